@@ -1,0 +1,138 @@
+//! Throws seeded faults at a lab, checks it at each calm point, and shrinks what fails.
+
+mod schedule;
+mod shrink;
+
+use std::ops::RangeInclusive;
+use std::sync::Mutex;
+use std::time::Duration;
+
+use routefleet_topology::Lab;
+
+pub use self::schedule::Mix;
+use self::schedule::Schedule;
+use crate::error::Error;
+use crate::run::{Observer, Report, RunOptions, with_lab};
+
+/// A schedule has to fit a lab file, with its pauses and checks.
+pub const MAX_CHANGES: usize = 30_000;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Length {
+    /// Steps that change the lab.
+    Steps(usize),
+    /// On the lab's clock.
+    Time(Duration),
+}
+
+#[derive(Clone, Debug)]
+pub struct Storm {
+    pub length: Length,
+    pub mix: Mix,
+}
+
+/// A lab that shows a failure.
+#[derive(Debug)]
+pub struct Reproduction {
+    pub lab: Lab,
+    /// It failed when it was run again. If not, it is the whole schedule, unshrunk.
+    pub replays: bool,
+}
+
+/// Runs the schedule that the lab's seed gives, up to the first failure. Returns the lab with the steps that ran.
+fn weather(
+    lab: &Lab,
+    storm: &Storm,
+    options: &RunOptions,
+    observer: &dyn Observer,
+) -> Result<(Report, Lab), Error> {
+    let (report, steps) = with_lab(lab, options, observer, async |run| {
+        let (mut schedule, began) = (Schedule::new(lab, storm.mix.clone()), run.session.now());
+        let (mut steps, mut changes) = (Vec::new(), 0);
+        loop {
+            let left = match storm.length {
+                Length::Steps(count) => count.min(MAX_CHANGES) - changes,
+                Length::Time(time) if run.session.now() - began < time => MAX_CHANGES - changes,
+                Length::Time(_) => 0,
+            };
+            if left == 0 || !run.is_ok() {
+                return Ok(steps);
+            }
+            let round = schedule.round(left);
+            if round.is_empty() {
+                return Err(Error::Input("none of the chosen faults can strike this lab".into()));
+            }
+            changes += round.iter().filter(|planned| planned.step.waiting().is_some()).count();
+            run.steps(&round).await?;
+            steps.extend(round);
+        }
+    })?;
+    Ok((report, Lab { steps, ..lab.clone() }))
+}
+
+/// Runs one storm. The lab's own steps are not run.
+pub fn chaos(
+    lab: &Lab,
+    storm: &Storm,
+    options: &RunOptions,
+    observer: &dyn Observer,
+) -> Result<(Report, Option<Reproduction>), Error> {
+    let (report, played) = weather(lab, storm, options, observer)?;
+    if report.ok {
+        return Ok((report, None));
+    }
+    observer.note(&format!("seed {} failed; shrinking its {} steps", lab.settings.seed, played.steps.len()));
+    let (lab, replays) = shrink::shrink(played, options)?;
+    Ok((report, Some(Reproduction { lab, replays })))
+}
+
+/// A seed that failed in a search.
+#[derive(Debug)]
+pub struct Finding {
+    pub seed: u64,
+    pub failure: String,
+    pub reproduction: Option<Reproduction>,
+}
+
+/// Findings that are shrunk, counting from the lowest seed. More would mostly be the same fault again.
+const MAX_SHRUNK: usize = 3;
+
+/// Runs a storm for each seed, on all cores. The findings are in order of their seeds.
+pub fn search(
+    lab: &Lab,
+    storm: &Storm,
+    seeds: RangeInclusive<u64>,
+    options: &RunOptions,
+    observer: &dyn Observer,
+) -> Result<Vec<Finding>, Error> {
+    let seeded = |seed| {
+        let mut lab = lab.clone();
+        lab.settings.seed = seed;
+        lab
+    };
+    let seeds = Mutex::new(seeds);
+    let work = || -> Result<Vec<Finding>, Error> {
+        let mut findings = Vec::new();
+        while let Some(seed) = seeds.lock().ok().and_then(|mut seeds| seeds.next()) {
+            let (report, _) = weather(&seeded(seed), storm, options, &())?;
+            findings.extend(report.failure().map(|failure| Finding { seed, failure, reproduction: None }));
+            observer.advanced();
+        }
+        Ok(findings)
+    };
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let results: Result<Vec<_>, Error> = std::thread::scope(|scope| {
+        let workers: Vec<_> = (0..cores).map(|_| scope.spawn(work)).collect();
+        workers
+            .into_iter()
+            .map(|worker| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            .collect()
+    });
+    let mut findings: Vec<Finding> = results?.into_iter().flatten().collect();
+    findings.sort_by_key(|finding| finding.seed);
+    for finding in findings.iter_mut().take(MAX_SHRUNK) {
+        observer.note(&format!("seed {} failed; shrinking it", finding.seed));
+        finding.reproduction = chaos(&seeded(finding.seed), storm, options, &())?.1;
+    }
+    Ok(findings)
+}

@@ -1,0 +1,257 @@
+//! Draws faults and repairs from a seed, as ordinary steps.
+
+use std::str::FromStr;
+use std::time::Duration;
+
+use routefleet_topology::step::{Expect, LinkChange, LinkValues, RouterChange, Selector, Step, Waiting};
+use routefleet_topology::{Cost, Lab, Network, NodeId, PlannedStep, Probability, Timer, did_you_mean};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Fault {
+    Fail,
+    Silent,
+    OneWay,
+    Flap,
+    Cost,
+    Loss,
+    Delay,
+    Kill,
+    Pause,
+    Restart,
+    Partition,
+}
+
+/// Each fault with its name and its default weight.
+const FAULTS: [(Fault, &str, u32); 11] = [
+    (Fault::Fail, "fail", 3),
+    (Fault::Silent, "silent", 1),
+    (Fault::OneWay, "one-way", 1),
+    (Fault::Flap, "flap", 1),
+    (Fault::Cost, "cost", 3),
+    (Fault::Loss, "loss", 2),
+    (Fault::Delay, "delay", 2),
+    (Fault::Kill, "kill", 1),
+    (Fault::Pause, "pause", 1),
+    (Fault::Restart, "restart", 2),
+    (Fault::Partition, "partition", 1),
+];
+const MAX_BURST: u32 = 4;
+
+/// Which faults strike, and how often against each other. Written `fail=3,kill,loss`.
+#[derive(Clone, Debug)]
+pub struct Mix(Vec<(Fault, u32)>);
+
+impl Default for Mix {
+    fn default() -> Self {
+        Mix(FAULTS.map(|(fault, _, weight)| (fault, weight)).into())
+    }
+}
+
+impl FromStr for Mix {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Mix, String> {
+        let parts = text.split(',').map(|part| {
+            let (name, weight) = part.trim().split_once('=').unwrap_or((part.trim(), "1"));
+            let names = FAULTS.map(|(_, name, _)| name);
+            let (fault, ..) =
+                FAULTS.iter().find(|(_, known, _)| known.eq_ignore_ascii_case(name)).ok_or_else(|| {
+                    format!(
+                        "unknown fault `{name}`{} (There are: {}.)",
+                        did_you_mean(name, names),
+                        names.join(", ")
+                    )
+                })?;
+            let weight = weight.parse().ok().filter(|weight| (1..=1000).contains(weight));
+            Ok((
+                *fault,
+                weight.ok_or_else(|| {
+                    format!("the weight of `{name}` has to be a whole number from 1 to 1000")
+                })?,
+            ))
+        });
+        parts.collect::<Result<_, String>>().map(Mix)
+    }
+}
+
+pub(super) struct Schedule {
+    random: fastrand::Rng,
+    mix: Mix,
+    /// The lab as the steps drawn so far leave it.
+    network: Network,
+    dead: Duration,
+    /// Steps that undo the faults still in force.
+    repairs: Vec<Step>,
+}
+
+impl Schedule {
+    pub(super) fn new(lab: &Lab, mix: Mix) -> Self {
+        let (random, dead) =
+            (fastrand::Rng::with_seed(lab.settings.seed), lab.settings.timers.get(Timer::Dead));
+        Schedule { random, mix, network: Network::new(lab), dead, repairs: Vec::new() }
+    }
+
+    fn pick<T>(&mut self, mut items: Vec<T>) -> Option<T> {
+        (!items.is_empty()).then(|| items.swap_remove(self.random.u32(..items.len() as u32) as usize))
+    }
+
+    fn link(&mut self) -> Option<(Selector, Cost)> {
+        let links = self
+            .network
+            .links_between_routers()
+            .map(|(_, wire)| (wire.ends, wire.name.clone(), wire.costs[0]))
+            .collect();
+        let (mut ends, name, cost) = self.pick(links)?;
+        self.random.shuffle(&mut ends);
+        Some((
+            Selector { name, ..Selector::between(self.network.name(ends[0]), self.network.name(ends[1])) },
+            cost,
+        ))
+    }
+
+    fn router(&mut self) -> Option<String> {
+        self.pick(self.network.running().collect()).map(|router| self.network.name(router).into())
+    }
+
+    /// A connected piece of up to half the network.
+    fn side(&mut self) -> Option<Vec<String>> {
+        let routers: Vec<NodeId> = self.network.routers().collect();
+        let size = self.random.u32(1..=(routers.len() as u32 / 2).clamp(1, 20)) as usize;
+        let mut side = vec![self.pick(routers)?];
+        while side.len() < size {
+            let border = side
+                .iter()
+                .flat_map(|router| self.network.links_of(*router).map(|(_, wire)| wire.far_end(*router)));
+            let border = border.filter(|next| !side.contains(next) && !self.network.is_host(*next)).collect();
+            let Some(next) = self.pick(border) else { break };
+            side.push(next);
+        }
+        Some(side.into_iter().map(|router| self.network.name(router).into()).collect())
+    }
+
+    /// The steps of a fault, and the repair that it needs later.
+    fn strike(&mut self, fault: Fault) -> Option<(Vec<Step>, Option<Step>)> {
+        let set = |link: &Selector, values| Step::from(LinkChange::Set { link: link.clone(), values });
+        let (nothing, ms) = (LinkValues::default(), Duration::from_millis);
+        Some(match fault {
+            Fault::Fail | Fault::Silent | Fault::OneWay | Fault::Flap => {
+                let (link, _) = self.link()?;
+                let fail = Step::from(LinkChange::Fail {
+                    link: link.clone(),
+                    silent: fault == Fault::Silent,
+                    one_way: fault == Fault::OneWay,
+                });
+                let restore = Step::from(LinkChange::Restore(link));
+                match fault {
+                    Fault::Flap => (vec![[fail, restore]; self.random.u32(1..=2) as usize].concat(), None),
+                    _ => (vec![fail], Some(restore)),
+                }
+            }
+            Fault::Cost => {
+                let (link, old) = self.link()?;
+                // Small whole numbers, which make ties.
+                let highest = (old.0 / 1000).clamp(10, 1000);
+                let [cost, reverse] = [(); 2].map(|()| Cost(self.random.u64(1..=highest) * 1000));
+                let reverse_cost = (self.random.u32(..3) == 0).then_some(reverse);
+                (vec![set(&link, LinkValues { cost: Some(cost), reverse_cost, ..nothing })], None)
+            }
+            Fault::Loss => {
+                let (link, _) = self.link()?;
+                let loss = |percent: u32| LinkValues { loss: Some(Probability(percent * 10_000)), ..nothing };
+                (vec![set(&link, loss(self.random.u32(1..=6) * 5))], Some(set(&link, loss(0))))
+            }
+            Fault::Delay => {
+                let (link, _) = self.link()?;
+                let (delay, disorder) = (self.random.u64(1..=40), self.random.u32(..=2) * 100_000);
+                let values = |delay: u64, disorder: u32| {
+                    let share = Some(Probability(disorder));
+                    LinkValues {
+                        delay: Some(ms(delay)),
+                        jitter: Some(ms(delay / 2)),
+                        duplicate: share,
+                        reorder: share,
+                        ..nothing
+                    }
+                };
+                (vec![set(&link, values(delay, disorder))], Some(set(&link, values(0, 0))))
+            }
+            Fault::Kill | Fault::Restart => {
+                let router = self.router()?;
+                let start = Step::from(RouterChange::Start { router: router.clone() });
+                let end = if self.random.u32(..4) == 0 {
+                    RouterChange::Stop { router }
+                } else {
+                    RouterChange::Kill { router }
+                };
+                if fault == Fault::Kill {
+                    (vec![end.into()], Some(start))
+                } else {
+                    (vec![end.into(), start], None)
+                }
+            }
+            Fault::Pause => {
+                let router = self.router()?;
+                (
+                    vec![RouterChange::Pause { router: router.clone() }.into()],
+                    Some(RouterChange::Resume { router }.into()),
+                )
+            }
+            Fault::Partition => {
+                let waiting = Waiting::default();
+                (vec![Step::Partition { routers: self.side()?, waiting }], Some(Step::Heal { waiting }))
+            }
+        })
+    }
+
+    /// A fault or a repair. The more is broken, the likelier a repair, so the lab neither heals nor falls apart.
+    fn draw(&mut self) -> Vec<Step> {
+        let broken = self.repairs.len() as u32;
+        if self.random.u32(..broken + 8) < broken {
+            return vec![self.repairs.swap_remove(self.random.u32(..broken) as usize)];
+        }
+        let weighted = self
+            .mix
+            .0
+            .iter()
+            .flat_map(|(fault, weight)| std::iter::repeat_n(*fault, *weight as usize))
+            .collect();
+        let (steps, repair) = self.pick(weighted).and_then(|fault| self.strike(fault)).unwrap_or_default();
+        self.repairs.extend(repair.filter(|repair| !self.repairs.contains(repair)));
+        steps
+    }
+
+    /// A pause that lands in the flood, in the retransmissions, or around the dead interval.
+    fn gap(&mut self) -> Duration {
+        Duration::from_micros(match self.random.u32(..10) {
+            0..4 => 0,
+            4..7 => self.random.u64(1..=20) * 100,
+            7..9 => self.random.u64(1..=300) * 1000,
+            _ => self.dead.as_millis() as u64 * self.random.u64(500..=1100),
+        })
+    }
+
+    /// Up to `most` changes that overlap, then a calm point. Empty if the mix has nothing for this lab.
+    pub(super) fn round(&mut self, most: usize) -> Vec<PlannedStep> {
+        let wanted = (self.random.u32(1..=MAX_BURST) as usize).min(most);
+        let mut changes = Vec::new();
+        for _ in 0..100 {
+            if changes.len() >= wanted {
+                break;
+            }
+            for step in self.draw() {
+                if changes.len() < most && self.network.apply(&step).is_ok() {
+                    changes.push(step);
+                }
+            }
+        }
+        let Some(last) = changes.pop() else { return Vec::new() };
+        let mut steps = Vec::new();
+        for change in changes {
+            steps.push(change.with_waiting(Waiting { no_wait: true, timeout: None }));
+            steps.extend(
+                Some(self.gap()).filter(|gap| !gap.is_zero()).map(|duration| Step::Wait { duration }),
+            );
+        }
+        steps.into_iter().chain([last, Step::Expect(Expect::Consistent)]).map(PlannedStep::from).collect()
+    }
+}

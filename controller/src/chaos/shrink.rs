@@ -1,0 +1,130 @@
+//! Cuts a failing schedule down to the few steps that matter, by delta debugging.
+
+use std::time::{Duration, Instant};
+
+use routefleet_topology::step::{Expect, Step, Waiting};
+use routefleet_topology::{Lab, Network, PlannedStep, RuntimeKind};
+
+use crate::error::Error;
+use crate::run::{RunOptions, with_lab};
+
+const MAX_RUNS: usize = 2000;
+/// With real processes, whose runs take real time.
+const MAX_TIME: Duration = Duration::from_secs(180);
+/// Removing a step changes which packets a lossy link drops, so a shorter schedule gets several seeds to fail with.
+const SEEDS_WITH_CHANCE: u64 = 12;
+
+struct Shrinker<'a> {
+    /// The smallest lab known to fail.
+    best: Lab,
+    options: &'a RunOptions,
+    runs: usize,
+    began: Instant,
+}
+
+fn fails(lab: &Lab, options: &RunOptions) -> Result<bool, Error> {
+    let is_check = |planned: &PlannedStep| planned.step == Step::Expect(Expect::Consistent);
+    let (report, ()) = with_lab(lab, options, &(), async |run| {
+        for round in lab.steps.split_inclusive(is_check) {
+            if run.is_ok() {
+                run.steps(round).await?;
+            }
+        }
+        Ok(())
+    })?;
+    Ok(!report.ok)
+}
+
+fn involves_chance(lab: &Lab) -> bool {
+    let mut network = Network::new(lab);
+    let is_random =
+        |network: &Network| network.links().any(|(_, wire)| wire.impairment != Default::default());
+    is_random(&network)
+        || lab.steps.iter().any(|planned| network.apply(&planned.step).is_ok() && is_random(&network))
+}
+
+impl Shrinker<'_> {
+    /// Adopts `steps` if they are valid and still fail.
+    fn attempt(&mut self, steps: Vec<PlannedStep>) -> Result<bool, Error> {
+        let mut lab = Lab { steps, ..self.best.clone() };
+        let is_simulated = lab.settings.runtime == RuntimeKind::Sim;
+        if Network::new(&lab).rehearse(&lab.steps).is_err() {
+            return Ok(false);
+        }
+        for _ in 0..if is_simulated && involves_chance(&lab) { SEEDS_WITH_CHANCE } else { 1 } {
+            if self.runs >= MAX_RUNS || (!is_simulated && self.began.elapsed() > MAX_TIME) {
+                break;
+            }
+            self.runs += 1;
+            if fails(&lab, self.options)? {
+                self.best = lab;
+                return Ok(true);
+            }
+            lab.settings.seed = lab.settings.seed.wrapping_add(1);
+        }
+        Ok(false)
+    }
+
+    fn attempt_without(&mut self, is_removed: impl Fn(usize) -> bool) -> Result<bool, Error> {
+        let kept = self.best.steps.iter().enumerate().filter(|(index, _)| !is_removed(*index));
+        self.attempt(kept.map(|(_, planned)| planned.clone()).collect())
+    }
+
+    /// Removes runs of steps, long ones first. Returns whether any went.
+    fn remove_runs(&mut self) -> Result<bool, Error> {
+        let before = self.best.steps.len();
+        let mut size = before;
+        while size > 0 {
+            let mut start = 0;
+            while start < self.best.steps.len() {
+                if !self.attempt_without(|index| (start..start + size).contains(&index))? {
+                    start += size;
+                }
+            }
+            size /= 2;
+        }
+        Ok(self.best.steps.len() < before)
+    }
+
+    /// A fault and its repair can often only go together.
+    fn remove_a_pair(&mut self) -> Result<bool, Error> {
+        let count = self.best.steps.len();
+        for (first, second) in
+            (0..count).flat_map(|first| (first + 1..count).map(move |second| (first, second)))
+        {
+            if self.attempt_without(|index| index == first || index == second)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Makes steps wait for convergence where overlapping is not needed.
+    fn calm_down(&mut self) -> Result<bool, Error> {
+        let mut changed = false;
+        for index in 0..self.best.steps.len() {
+            let mut steps = self.best.steps.clone();
+            steps[index].step = steps[index].step.clone().with_waiting(Waiting::default());
+            changed |= steps != self.best.steps && self.attempt(steps)?;
+        }
+        Ok(changed)
+    }
+}
+
+/// Returns the smallest lab found that fails, and whether it failed when it was run again.
+/// A failure of real processes moves to the simulator if it happens there too, where it replays exactly.
+pub(super) fn shrink(failing: Lab, options: &RunOptions) -> Result<(Lab, bool), Error> {
+    let options = &RunOptions { protocols: options.protocols, ..RunOptions::default() };
+    let mut simulated = failing.clone();
+    simulated.settings.runtime = RuntimeKind::Sim;
+    let best = if fails(&simulated, options)? {
+        simulated
+    } else if failing != simulated && fails(&failing, options)? {
+        failing
+    } else {
+        return Ok((failing, false));
+    };
+    let mut shrinker = Shrinker { best, options, runs: 0, began: Instant::now() };
+    while shrinker.remove_runs()? || shrinker.calm_down()? || shrinker.remove_a_pair()? {}
+    Ok((shrinker.best, true))
+}

@@ -1,0 +1,87 @@
+//! The spans of one event as a tree, and the critical path through it.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use routefleet_proto::{PathStep, Span, Stage, TimeSplit, millis, nanos};
+use routefleet_routing::Time;
+use routefleet_topology::{Network, NodeId};
+
+/// Spans whose chain of parents reaches the root, parents first.
+pub(crate) struct Tree {
+    pub(crate) spans: Vec<(NodeId, Span)>,
+}
+
+impl Tree {
+    /// Also returns how many spans were dropped, their parent having died with its router.
+    pub(super) fn grow(spans: Vec<(NodeId, Span)>) -> (Tree, u64) {
+        let total = spans.len();
+        let mut children = BTreeMap::<u64, Vec<_>>::new();
+        for (router, span) in spans {
+            children.entry(span.parent.unwrap_or_default().span).or_default().push((router, span));
+        }
+        let mut spans = children.remove(&0).unwrap_or_default();
+        let mut next = 0;
+        while let Some(id) = spans.get(next).map(|(_, span)| span.id) {
+            spans.extend(children.remove(&id).unwrap_or_default());
+            next += 1;
+        }
+        let dropped = (total - spans.len()) as u64;
+        (Tree { spans }, dropped)
+    }
+
+    /// The chain that ends in the last table change or, where no table changed, in the last adjacency change.
+    fn critical_chain(&self) -> Vec<&(NodeId, Span)> {
+        let last_of = |stages: &[Stage]| {
+            self.spans
+                .iter()
+                .filter(|(_, span)| stages.contains(&span.stage()))
+                .max_by_key(|(_, span)| span.end_ns)
+        };
+        let last = last_of(&[Stage::RoutesInstalled])
+            .or_else(|| last_of(&[Stage::NeighborUp, Stage::NeighborDown, Stage::CostChanged]));
+        // Parents come first, so one pass backwards finds them all.
+        let mut chain: Vec<_> = last.into_iter().collect();
+        for entry in self.spans.iter().rev() {
+            if chain
+                .last()
+                .is_some_and(|(_, child)| child.parent.is_some_and(|parent| parent.span == entry.1.id))
+            {
+                chain.push(entry);
+            }
+        }
+        chain.reverse();
+        chain
+    }
+
+    pub(super) fn critical_path(&self, injected: Time, network: &Network) -> (Vec<PathStep>, TimeSplit) {
+        let [mut detection, mut flooding, mut waiting, mut computing] = [Duration::ZERO; 4];
+        let mut reached = Duration::ZERO;
+        let since = |stamp: u64| Duration::from_nanos(stamp.saturating_sub(nanos(injected)));
+        let steps = self.critical_chain().into_iter().map(|(router, span)| {
+            let start = since(span.start_ns).max(reached);
+            let (gap, end) = (start - reached, since(span.end_ns).max(start));
+            *match span.stage() {
+                Stage::NeighborUp | Stage::NeighborDown | Stage::CostChanged => &mut detection,
+                Stage::AdvertisementFlooded | Stage::VectorReceived => &mut flooding,
+                _ => &mut waiting,
+            } += gap;
+            computing += end - start;
+            reached = end;
+            let given = |text: &String| Some(text.clone()).filter(|text| !text.is_empty());
+            PathStep {
+                router: network.name(*router).into(),
+                stage: span.stage,
+                start_ms: millis(start),
+                end_ms: millis(end),
+                gap_ms: millis(gap),
+                neighbor: given(&span.neighbor),
+                origin: given(&span.origin),
+            }
+        });
+        let steps = steps.collect();
+        let [detection_ms, flooding_ms, waiting_ms, computing_ms] =
+            [detection, flooding, waiting, computing].map(millis);
+        (steps, TimeSplit { detection_ms, flooding_ms, waiting_ms, computing_ms })
+    }
+}

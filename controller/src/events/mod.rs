@@ -1,0 +1,128 @@
+//! The events of a lab: those still open, and the history of those that were judged.
+//!
+//! Events may overlap. Spans name their event, but messages and table changes cannot, so these count for the
+//! newest open one; all that are open converge together.
+
+mod causes;
+mod impact;
+mod record;
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use routefleet_proto as pb;
+use routefleet_routing::{Delivery, Time};
+use routefleet_topology::NodeId;
+
+pub(crate) use self::causes::Tree;
+use self::record::Record;
+pub(crate) use self::record::Ticket;
+use crate::fleet::{Change, Fleet};
+
+pub(crate) const MAX_HISTORY: usize = 1000;
+const MAX_TRACES: usize = 100;
+
+/// An event that has just been judged.
+pub(crate) struct Closed {
+    pub(crate) injected: Time,
+    pub(crate) trace: pb::GetTraceResponse,
+    pub(crate) tree: Tree,
+}
+
+#[derive(Default)]
+pub(crate) struct Events {
+    pub(crate) next_id: u64,
+    pub(crate) history: VecDeque<pb::Event>,
+    traces: VecDeque<pb::GetTraceResponse>,
+    open: Vec<Record>,
+    last_change: Time,
+}
+
+impl Events {
+    pub(crate) fn take_id(&mut self) -> u64 {
+        self.next_id += 1;
+        self.next_id - 1
+    }
+
+    /// The network is about to change under the events that are open.
+    pub(crate) fn interrupt(&mut self, fleet: &Fleet) {
+        for record in &mut self.open {
+            record.ticket.borrow_mut().overlapped = true;
+            record.assess(fleet, fleet.runtime.now());
+        }
+    }
+
+    /// Starts the event's clock.
+    pub(crate) fn open(&mut self, event: pb::Event, timeout: Duration, fleet: &Fleet) -> Ticket {
+        let now = fleet.runtime.now();
+        // An earlier event cannot converge before this one does, so it gets as long.
+        self.open.iter_mut().for_each(|record| record.deadline = record.deadline.max(now + timeout));
+        self.open.push_mut(Record::new(event, now, now + timeout, fleet)).ticket.clone()
+    }
+
+    pub(crate) fn pending(&self) -> impl Iterator<Item = pb::Event> {
+        self.open.iter().map(|record| record.ticket.borrow().clone())
+    }
+
+    /// When the first open event runs out of time. `None`: none is open.
+    pub(crate) fn deadline(&self) -> Option<Time> {
+        self.open.iter().map(|record| record.deadline).min()
+    }
+
+    pub(crate) fn absorb(
+        &mut self,
+        router: NodeId,
+        report: &mut pb::ManageResponse,
+        changes: &[Change],
+        delivery: Delivery,
+    ) {
+        // Without tables, an event is over when its neighbours have noticed it.
+        let noticed = (delivery == Delivery::Flood).then(|| Time::from_nanos(report.adjacency_changed_ns));
+        // The rows of a full report are stamped when it was asked for, not when they changed.
+        let changes = if report.full && self.open.iter().all(|record| record.ticket.borrow().recovered) {
+            &[]
+        } else {
+            changes
+        };
+        self.last_change =
+            changes.iter().map(|change| change.at).chain(noticed).fold(self.last_change, Time::max);
+        if let Some(newest) = self.open.last_mut() {
+            newest.add_report(report, changes);
+        }
+        for span in report.spans.drain(..) {
+            if let Some(record) = self
+                .open
+                .iter_mut()
+                .find(|record| span.parent.is_some_and(|parent| parent.trace == record.id()))
+            {
+                record.add_span(router, span);
+            }
+        }
+    }
+
+    /// Closes `all` open events, or those whose time is up. They have converged if there are no problems.
+    pub(crate) fn close(&mut self, fleet: &Fleet, problems: &[String], all: bool) -> Vec<Closed> {
+        let now = fleet.runtime.now();
+        let records: Vec<Record> = self.open.extract_if(.., |record| all || record.deadline <= now).collect();
+        let closed = records.into_iter().map(|record| {
+            let injected = record.injected;
+            let (trace, tree) = record.close(fleet, self.last_change, problems.into());
+            self.history.extend(trace.event.clone());
+            self.history.drain(..self.history.len().saturating_sub(MAX_HISTORY));
+            self.traces.push_back(trace.clone());
+            self.traces.drain(..self.traces.len().saturating_sub(MAX_TRACES));
+            Closed { injected, trace, tree }
+        });
+        closed.collect()
+    }
+
+    pub(crate) fn trace(&self, id: Option<u64>) -> Result<pb::GetTraceResponse, String> {
+        let id = id.or(self.history.back().map(|event| event.id)).ok_or("no event has been judged yet")?;
+        let kept = self.traces.iter().find(|trace| trace.event.as_ref().is_some_and(|event| event.id == id));
+        kept.cloned().ok_or_else(|| match id {
+            _ if id >= self.next_id => format!("there is no event {id}; `routefleet events` lists them"),
+            _ if self.open.iter().any(|record| record.id() == id) => format!("event {id} has not converged yet"),
+            _ => format!("the record of event {id} is gone: a controller keeps those of its own last {MAX_TRACES} events"),
+        })
+    }
+}

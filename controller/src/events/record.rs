@@ -1,0 +1,138 @@
+//! All that is gathered about one event while it is open.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use routefleet_proto::{self as pb, millis};
+use routefleet_routing::{Delivery, Time};
+use routefleet_topology::NodeId;
+
+use super::causes::Tree;
+use super::impact;
+use crate::fleet::{Change, Fleet, Paths};
+
+/// Changes of next hop kept for one event's impact. Past this, the event reports none.
+const MAX_TIMELINE: usize = 4_000_000;
+/// Whatever routers send, an event keeps no more spans than this.
+const MAX_SPANS: usize = 100_000;
+
+/// An event as its step sees it: `pending` until it has been judged.
+pub(crate) type Ticket = Rc<RefCell<pb::Event>>;
+
+struct Involvement {
+    first: Time,
+    last_change: Option<Time>,
+    route_changes: u64,
+}
+
+pub(super) struct Record {
+    pub(super) ticket: Ticket,
+    pub(super) injected: Time,
+    pub(super) deadline: Time,
+    pub(super) spans: Vec<(NodeId, pb::Span)>,
+    spans_left_out: u64,
+    routers: BTreeMap<NodeId, Involvement>,
+    /// `None`: no impact is to be worked out, or it has been.
+    timeline: Option<Vec<Change>>,
+    worst_cases: Vec<pb::Outage>,
+}
+
+impl Record {
+    pub(super) fn new(event: pb::Event, injected: Time, deadline: Time, fleet: &Fleet) -> Self {
+        let has_impact = event.id > 0 && !event.recovered && fleet.delivery == Delivery::Adaptive;
+        Record {
+            ticket: Rc::new(RefCell::new(pb::Event { pending: true, ..event })),
+            injected,
+            deadline,
+            spans: Vec::new(),
+            spans_left_out: 0,
+            routers: BTreeMap::new(),
+            timeline: has_impact.then(Vec::new),
+            worst_cases: Vec::new(),
+        }
+    }
+
+    pub(super) fn id(&self) -> u64 {
+        self.ticket.borrow().id
+    }
+
+    fn involve(&mut self, router: NodeId, at: Time) -> &mut Involvement {
+        let involvement = self.routers.entry(router).or_insert(Involvement {
+            first: at,
+            last_change: None,
+            route_changes: 0,
+        });
+        involvement.first = involvement.first.min(at);
+        involvement
+    }
+
+    pub(super) fn add_span(&mut self, router: NodeId, span: pb::Span) {
+        self.involve(router, Time::from_nanos(span.start_ns));
+        if self.spans.len() < MAX_SPANS {
+            self.spans.push((router, span));
+        } else {
+            self.spans_left_out += 1;
+        }
+    }
+
+    pub(super) fn add_report(&mut self, report: &pb::ManageResponse, changes: &[Change]) {
+        self.spans_left_out += report.spans_left_out;
+        if let (Some(first), Some(last)) = (changes.first(), changes.last()) {
+            let involvement = self.involve(first.router, first.at);
+            involvement.last_change = Some(last.at);
+            involvement.route_changes += changes.len() as u64;
+        }
+        if let Some(timeline) = &mut self.timeline {
+            timeline.extend(changes.iter().filter(|change| change.old_hop != change.new_hop));
+        }
+        self.timeline.take_if(|timeline| timeline.len() > MAX_TIMELINE);
+        let mut event = self.ticket.borrow_mut();
+        event.messages += report.messages;
+        event.bytes += report.bytes;
+        event.route_changes += changes.len() as u64;
+    }
+
+    /// Works out the impact up to `end`. Call it while the network is still the one that this event made.
+    pub(super) fn assess(&mut self, fleet: &Fleet, end: Time) {
+        if let Some(timeline) = self.timeline.take() {
+            let (impact, worst_cases) = impact::assess(fleet, timeline, self.injected, end);
+            (self.ticket.borrow_mut().impact, self.worst_cases) = (Some(impact), worst_cases);
+        }
+    }
+
+    pub(super) fn close(
+        mut self,
+        fleet: &Fleet,
+        last_change: Time,
+        problems: Vec<String>,
+    ) -> (pb::GetTraceResponse, Tree) {
+        self.assess(fleet, if problems.is_empty() { last_change } else { fleet.runtime.now() });
+        let since = |at: Time| millis(at.saturating_sub(self.injected));
+        let mut event = self.ticket.borrow_mut();
+        event.convergence_ms = since(last_change);
+        event.undeliverable_pairs = Paths::new(fleet).undeliverable_pairs();
+        (event.pending, event.converged, event.problems) = (false, problems.is_empty(), problems);
+
+        let mut involved: Vec<_> = self.routers.into_iter().collect();
+        involved.sort_by_key(|(_, involvement)| involvement.first);
+        let routers = involved.into_iter().map(|(router, involvement)| pb::RouterTimeline {
+            router: fleet.network.name(router).into(),
+            first_ms: since(involvement.first),
+            last_change_ms: involvement.last_change.map(since),
+            route_changes: involvement.route_changes,
+        });
+        let (tree, orphans) = Tree::grow(self.spans);
+        let (critical_path, split) = tree.critical_path(self.injected, &fleet.network);
+        let trace = pb::GetTraceResponse {
+            event: Some(event.clone()),
+            routers: routers.collect(),
+            critical_path,
+            split: Some(split),
+            worst_cases: self.worst_cases,
+            spans: tree.spans.len() as u64,
+            spans_left_out: self.spans_left_out + orphans,
+        };
+        (trace, tree)
+    }
+}

@@ -1,0 +1,103 @@
+//! Turns finished work into OpenTelemetry spans, by replaying it through `tracing`.
+//!
+//! `tracing` stamps a span with the time of the replay and lets the SDK choose its id. So the SDK is given the
+//! ids to choose, and each span's real times are put back as it comes out.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, SystemTime};
+
+use opentelemetry::trace::{
+    SpanContext, SpanId, Status, TraceContextExt, TraceFlags, TraceId, TraceState, TracerProvider,
+};
+use opentelemetry::{Context, KeyValue};
+use opentelemetry_sdk::error::OTelSdkResult;
+use opentelemetry_sdk::trace::{IdGenerator, Sampler, SdkTracerProvider, Span, SpanData, SpanProcessor};
+use tracing::Dispatch;
+use tracing_opentelemetry::OpenTelemetrySpanExt;
+use tracing_subscriber::layer::SubscriberExt;
+
+/// A span that has already happened.
+pub(super) struct Work {
+    pub(super) service: String,
+    pub(super) name: String,
+    pub(super) id: SpanId,
+    pub(super) parent: Option<SpanId>,
+    pub(super) links: Vec<(TraceId, SpanId)>,
+    pub(super) start: SystemTime,
+    pub(super) end: SystemTime,
+    pub(super) attributes: Vec<KeyValue>,
+    pub(super) error: Option<String>,
+}
+
+/// The ids for the next span, and the last span that came out.
+#[derive(Clone, Debug)]
+struct Bench(Arc<Mutex<((TraceId, SpanId), Option<SpanData>)>>);
+
+impl Bench {
+    fn lock(&self) -> MutexGuard<'_, ((TraceId, SpanId), Option<SpanData>)> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl IdGenerator for Bench {
+    fn new_trace_id(&self) -> TraceId {
+        self.lock().0.0
+    }
+
+    fn new_span_id(&self) -> SpanId {
+        self.lock().0.1
+    }
+}
+
+impl SpanProcessor for Bench {
+    fn on_start(&self, _: &mut Span, _: &Context) {}
+
+    fn on_end(&self, span: SpanData) {
+        self.lock().1 = Some(span);
+    }
+
+    fn force_flush(&self) -> OTelSdkResult {
+        Ok(())
+    }
+
+    fn shutdown_with_timeout(&self, _: Duration) -> OTelSdkResult {
+        Ok(())
+    }
+}
+
+pub(super) struct Replayer {
+    bench: Bench,
+    dispatch: Dispatch,
+}
+
+impl Replayer {
+    pub(super) fn new() -> Self {
+        let bench = Bench(Arc::new(Mutex::new(((TraceId::INVALID, SpanId::INVALID), None))));
+        let provider =
+            SdkTracerProvider::builder().with_sampler(Sampler::AlwaysOn).with_id_generator(bench.clone());
+        let tracer = provider.with_span_processor(bench.clone()).build().tracer("routefleet");
+        let layer = tracing_opentelemetry::layer().with_tracer(tracer);
+        let layer =
+            layer.with_location(false).with_threads(false).with_target(false).with_tracked_inactivity(false);
+        Replayer { bench, dispatch: Dispatch::new(tracing_subscriber::registry().with(layer)) }
+    }
+
+    pub(super) fn replay(&self, trace: TraceId, work: Work) -> Option<SpanData> {
+        let remote =
+            |trace, span| SpanContext::new(trace, span, TraceFlags::SAMPLED, true, TraceState::default());
+        self.bench.lock().0 = (trace, work.id);
+        tracing::dispatcher::with_default(&self.dispatch, || {
+            let span = tracing::info_span!(parent: None, "work", otel.name = work.name.as_str());
+            if let Some(parent) = work.parent {
+                span.set_parent(Context::new().with_remote_span_context(remote(trace, parent))).ok()?;
+            }
+            work.links.into_iter().for_each(|(trace, linked)| span.add_link(remote(trace, linked)));
+            work.attributes
+                .into_iter()
+                .for_each(|attribute| span.set_attribute(attribute.key, attribute.value));
+            work.error.into_iter().for_each(|error| span.set_status(Status::error(error)));
+            Some(())
+        })?;
+        self.bench.lock().1.take().map(|span| SpanData { start_time: work.start, end_time: work.end, ..span })
+    }
+}

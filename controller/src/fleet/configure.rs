@@ -1,0 +1,97 @@
+//! What a router is told: its settings, and its own ports.
+
+use std::collections::BTreeSet;
+
+use routefleet_proto::{self as pb, nanos};
+use routefleet_topology::{LinkId, LoopAvoidance, Metric, Network, NodeId, Timer};
+
+use super::Fleet;
+use crate::home::stable_hash;
+
+/// The spans of one event, shared out evenly among the routers, of which each may record at least [`MIN_SPANS`].
+pub(crate) const SPAN_BUDGET: usize = 20_000;
+const MIN_SPANS: usize = 16;
+
+fn map(network: &Network) -> Vec<pb::MapLink> {
+    let from = |router| {
+        network.links_of(router).map(move |(id, wire)| pb::MapLink {
+            port: id.0,
+            from: network.name(router).into(),
+            to: network.name(wire.far_end(router)).into(),
+            cost_milli: wire.costs[wire.side(router)].0,
+        })
+    };
+    network.routers().flat_map(from).collect()
+}
+
+impl Fleet {
+    pub(crate) fn span_budget(&self) -> usize {
+        (SPAN_BUDGET / self.network.ids().len().max(1)).max(MIN_SPANS)
+    }
+
+    fn router_settings(&self, router: NodeId) -> pb::Settings {
+        let (settings, node) = (&self.settings, self.network.node(router));
+        let timer = |timer| nanos(settings.timers.get(timer));
+        let loop_avoidance = match settings.loop_avoidance {
+            LoopAvoidance::Feasibility => pb::LoopAvoidance::Feasibility,
+            LoopAvoidance::PoisonedReverse => pb::LoopAvoidance::PoisonedReverse,
+            LoopAvoidance::None => pb::LoopAvoidance::None,
+        };
+        let is_first = self.mirror(router).configured == 0;
+        pb::Settings {
+            name: node.name.clone(),
+            protocol: settings.protocol.clone(),
+            incarnation: node.incarnation,
+            seed: stable_hash(format!("{} {} {}", settings.seed, node.incarnation, node.name).as_bytes()),
+            timers: Some(pb::Timers {
+                hello_ns: timer(Timer::Hello),
+                dead_ns: timer(Timer::Dead),
+                retransmit_ns: timer(Timer::Retransmit),
+                ack_delay_ns: timer(Timer::AckDelay),
+                refresh_ns: timer(Timer::Refresh),
+                max_age_ns: timer(Timer::MaxAge),
+                spf_hold_ns: timer(Timer::SpfHold),
+                spf_max_hold_ns: timer(Timer::SpfMaxHold),
+                update_ns: timer(Timer::Update),
+            }),
+            loop_avoidance: loop_avoidance.into(),
+            infinity_milli: self.infinity.0,
+            measure_costs: settings.metric == Metric::Rtt,
+            span_budget: self.span_budget() as u32,
+            map: self.starting_network.as_ref().filter(|_| is_first).map(map).unwrap_or_default(),
+        }
+    }
+
+    /// `touched` says which ports the step with this `trace` concerns; `None` stands for all.
+    pub(super) fn configuration(
+        &self,
+        router: NodeId,
+        trace: Option<u64>,
+        touched: Option<&BTreeSet<LinkId>>,
+    ) -> pb::Configure {
+        let ports = self.network.links_of(router).map(|(id, wire)| {
+            let (far, link) = (wire.far_end(router), wire.impairment);
+            let host = self.network.is_host(far);
+            pb::Port {
+                id: id.0,
+                cost_milli: wire.costs[wire.side(router)].0,
+                enabled: wire.has_carrier() && !self.cabling,
+                dial: if far < router && !host { self.runtime.address(far) } else { String::new() },
+                host: if host { self.network.name(far).into() } else { String::new() },
+                impairment: Some(pb::Impairment {
+                    delay_ns: nanos(link.delay),
+                    jitter_ns: nanos(link.jitter),
+                    loss_ppm: wire.loss_from(router).0,
+                    duplicate_ppm: link.duplicate.0,
+                    reorder_ppm: link.reorder.0,
+                }),
+                touched: touched.is_none_or(|touched| touched.contains(&id)),
+            }
+        });
+        pb::Configure {
+            settings: Some(self.router_settings(router)),
+            ports: ports.collect(),
+            cause: trace.map(|trace| pb::TraceContext { trace, span: 0 }),
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! Compares what the routers have reported with the truth.
+
+use routefleet_routing::Delivery;
+use routefleet_topology::{Cost, Metric, NodeId, Oracle};
+
+use super::Fleet;
+
+/// Problems listed at most; the rest are counted.
+const MAX_PROBLEMS: usize = 20;
+
+/// One thing that stands between the fleet and convergence.
+enum Fault {
+    Silent(NodeId),
+    Busy(NodeId),
+    Adjacency { router: NodeId, neighbor: NodeId, expected: bool },
+    Route { router: NodeId, destination: NodeId },
+    StrangeRoute(NodeId, Box<str>),
+}
+
+impl Fleet {
+    fn unrest(&self) -> impl Iterator<Item = Fault> {
+        self.network.running().filter_map(|router| match self.mirror(router) {
+            mirror if mirror.epoch.is_none() || mirror.applied < mirror.configured => {
+                Some(Fault::Silent(router))
+            }
+            mirror => (!mirror.settled).then_some(Fault::Busy(router)),
+        })
+    }
+
+    /// A dead link that no shortest path used changes no table, but the event is not over until it is noticed.
+    fn wrong_adjacencies(&self) -> impl Iterator<Item = Fault> {
+        let links = self.network.links_between_routers().filter(|_| self.delivery != Delivery::Fixed);
+        links.flat_map(move |(id, wire)| {
+            let expected = self.network.works(wire);
+            let is_wrong = move |end: &NodeId| {
+                self.network.node(*end).state.is_active()
+                    && self.mirror(*end).adjacencies.contains_key(&id) != expected
+            };
+            wire.ends.into_iter().filter(is_wrong).map(move |router| Fault::Adjacency {
+                router,
+                neighbor: wire.far_end(router),
+                expected,
+            })
+        })
+    }
+
+    /// As far as the reports so far show, every router is idle and has the right neighbours.
+    pub(crate) fn looks_calm(&self) -> bool {
+        !self.cabling && self.unrest().next().is_none() && self.wrong_adjacencies().next().is_none()
+    }
+
+    pub(crate) fn oracle(&self) -> &Oracle {
+        self.oracle.get_or_init(|| match (&self.starting_network, self.settings.metric) {
+            (Some(start), _) => Oracle::new(start),
+            (None, Metric::Cost) => Oracle::new(&self.network),
+            (None, Metric::Rtt) => Oracle::with_costs(&self.network, |router, link| {
+                self.mirror(router).adjacencies.get(&link).copied()
+            }),
+        })
+    }
+
+    fn wrong_routes(&self) -> impl Iterator<Item = Fault> {
+        self.network.running().filter(|_| self.delivery != Delivery::Flood).flat_map(move |router| {
+            let (mirror, oracle) = (self.mirror(router), self.oracle());
+            let is_wrong = move |destination: &NodeId| match (
+                mirror.row(*destination),
+                oracle.cost(router, *destination),
+            ) {
+                (Some(row), Some(cost)) => {
+                    row.cost != cost
+                        || !oracle.next_hops(router, *destination).eq(row.next_hops.iter().copied())
+                }
+                (row, cost) => row.is_some() || cost.is_some(),
+            };
+            let strange =
+                mirror.strange_rows.values().map(move |name| Fault::StrangeRoute(router, name.clone()));
+            self.network
+                .ids()
+                .filter(is_wrong)
+                .map(move |destination| Fault::Route { router, destination })
+                .chain(strange)
+        })
+    }
+
+    /// Every cost and every whole set of next hops is right, and nothing unreachable is listed.
+    pub(crate) fn tables_are_right(&self) -> bool {
+        self.wrong_routes().next().is_none()
+    }
+
+    fn describe_route(&self, cost: Option<Cost>, next_hops: impl Iterator<Item = NodeId>) -> String {
+        let mut names: Vec<&str> = next_hops.map(|hop| self.network.name(hop)).collect();
+        names.sort();
+        cost.map_or_else(|| "no route".into(), |cost| format!("cost {cost} via {}", names.join(" and ")))
+    }
+
+    fn describe(&self, fault: Fault) -> String {
+        let name = |id| self.network.name(id);
+        match fault {
+            Fault::Silent(router) => format!("{} does not answer the controller", name(router)),
+            Fault::Busy(router) => format!("{} still has routing updates in flight or pending", name(router)),
+            Fault::Adjacency { router, neighbor, expected: true } => {
+                format!("{} has no adjacency with {}, though their link works", name(router), name(neighbor))
+            }
+            Fault::Adjacency { router, neighbor, .. } => {
+                format!(
+                    "{} keeps an adjacency with {}, though their link does not work",
+                    name(router),
+                    name(neighbor)
+                )
+            }
+            Fault::StrangeRoute(router, stranger) => {
+                format!("{} has a route that names `{stranger}`, which is not in the lab", name(router))
+            }
+            Fault::Route { router, destination } => {
+                let (row, cost) =
+                    (self.mirror(router).row(destination), self.oracle().cost(router, destination));
+                let found = self.describe_route(
+                    row.map(|row| row.cost),
+                    row.into_iter().flat_map(|row| row.next_hops.iter().copied()),
+                );
+                let expected = self.describe_route(cost, self.oracle().next_hops(router, destination));
+                let too_far = self.counts_to_infinity() && cost >= Some(self.infinity);
+                let hint = if too_far {
+                    format!(", which is not below `infinity` ({})", self.infinity)
+                } else {
+                    String::new()
+                };
+                format!("{} to {}: has {found}, expected {expected}{hint}", name(router), name(destination))
+            }
+        }
+    }
+
+    /// Why the fleet has not converged, in words.
+    pub(crate) fn problems(&self) -> Vec<String> {
+        let mut problems = Vec::new();
+        let mut list = |faults: &mut dyn Iterator<Item = Fault>, limit: usize, what: &str| {
+            problems.extend(faults.take(limit).map(|fault| self.describe(fault)));
+            problems.extend(
+                Some(faults.count()).filter(|rest| *rest > 0).map(|rest| format!("and {rest} more {what}")),
+            );
+        };
+        list(&mut self.wrong_routes(), MAX_PROBLEMS, "wrong routes");
+        list(&mut self.wrong_adjacencies(), MAX_PROBLEMS / 4, "wrong adjacencies");
+        list(&mut self.unrest(), MAX_PROBLEMS / 4, "routers that are not at rest");
+        let late =
+            self.network.running().filter(|router| self.mirror(*router).applied < self.mirror(*router).sent);
+        if problems.is_empty() {
+            problems.extend(late.take(MAX_PROBLEMS).map(|router| self.describe(Fault::Silent(router))));
+        }
+        if problems.is_empty() {
+            problems.push("the tables look right, but time ran out before that was proved".into());
+        }
+        problems
+    }
+}

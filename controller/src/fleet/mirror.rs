@@ -1,0 +1,116 @@
+//! What one router has reported of itself.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use routefleet_proto as pb;
+use routefleet_routing::Time;
+use routefleet_topology::{Cost, LinkId, Network, NodeId};
+use smallvec::SmallVec;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Row {
+    pub(crate) cost: Cost,
+    /// Sorted by number.
+    pub(crate) next_hops: SmallVec<[NodeId; 4]>,
+}
+
+impl Row {
+    /// The next hop that packets take.
+    pub(crate) fn first_hop(&self, network: &Network) -> Option<NodeId> {
+        self.next_hops.iter().copied().min_by_key(|hop| network.name(*hop))
+    }
+}
+
+/// A row changed at a router. The hops are those that packets took before and take now.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Change {
+    pub(crate) at: Time,
+    pub(crate) router: NodeId,
+    pub(crate) destination: NodeId,
+    pub(crate) old_hop: Option<NodeId>,
+    pub(crate) new_hop: Option<NodeId>,
+}
+
+#[derive(Default)]
+pub(crate) struct Mirror {
+    /// Serials: the last command sent, the last `Configure` sent, and the last that the router has applied.
+    pub(super) sent: u64,
+    pub(super) configured: u64,
+    pub(super) applied: u64,
+    /// `None` until its first report.
+    pub(super) epoch: Option<u64>,
+    pub(super) settled: bool,
+    pub(super) streams: usize,
+    pub(super) adjacencies: BTreeMap<LinkId, Cost>,
+    /// The router's own numbering of names. `Err`: a name that the lab never had.
+    names: Vec<Result<NodeId, Box<str>>>,
+    rows: Vec<Option<Row>>,
+    /// Rows that speak of such a name, by the router's number for their destination.
+    pub(super) strange_rows: BTreeMap<u32, Box<str>>,
+}
+
+impl Mirror {
+    pub(crate) fn row(&self, destination: NodeId) -> Option<&Row> {
+        self.rows.get(destination.index())?.as_ref()
+    }
+
+    fn resolve(&self, number: u32) -> Result<NodeId, Box<str>> {
+        self.names.get(number as usize).cloned().unwrap_or_else(|| Err(format!("#{number}").into()))
+    }
+
+    /// Takes in a report's state and rows, and returns the rows that changed.
+    pub(super) fn absorb(
+        &mut self,
+        router: NodeId,
+        report: &pb::ManageResponse,
+        network: &Network,
+    ) -> Vec<Change> {
+        (self.applied, self.epoch, self.settled) = (report.applied, Some(report.epoch), report.settled);
+        self.streams = report.streams as usize;
+        self.adjacencies =
+            report.adjacencies.iter().map(|up| (LinkId(up.port), Cost(up.cost_milli))).collect();
+        if report.full {
+            (self.names, self.rows, self.strange_rows) = Default::default();
+        }
+        self.names
+            .extend(report.names.iter().map(|name| network.id(name).ok_or_else(|| name.as_str().into())));
+        self.rows.resize(network.ids().len(), None);
+
+        let mut changes = Vec::new();
+        for batch in &report.route_changes {
+            let mut hops = batch.next_hops.iter().copied();
+            for ((number, cost), count) in
+                batch.destinations.iter().zip(&batch.costs_milli).zip(&batch.next_hop_counts)
+            {
+                let next_hops: SmallVec<[u32; 4]> = hops.by_ref().take(*count as usize).collect();
+                let next_hops: Result<SmallVec<_>, _> =
+                    next_hops.iter().map(|hop| self.resolve(*hop)).collect();
+                self.strange_rows.remove(number);
+                match (self.resolve(*number), next_hops) {
+                    (Ok(destination), Ok(mut next_hops)) => {
+                        next_hops.sort();
+                        let new = (*count > 0).then_some(Row { cost: Cost(*cost), next_hops });
+                        let row = &mut self.rows[destination.index()];
+                        if *row != new {
+                            let [old_hop, new_hop] =
+                                [&*row, &new].map(|row| row.as_ref()?.first_hop(network));
+                            changes.push(Change {
+                                at: Duration::from_nanos(batch.at_ns),
+                                router,
+                                destination,
+                                old_hop,
+                                new_hop,
+                            });
+                            *row = new;
+                        }
+                    }
+                    (Err(name), _) | (_, Err(name)) => {
+                        self.strange_rows.extend((*count > 0).then_some((*number, name)))
+                    }
+                }
+            }
+        }
+        changes
+    }
+}

@@ -1,0 +1,223 @@
+//! The routers of a lab: what is true of them, what they have been told, and what they have reported.
+
+mod configure;
+mod judge;
+mod mirror;
+mod paths;
+mod status;
+
+use std::cell::OnceCell;
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use routefleet_node::Protocols;
+use routefleet_proto::{self as pb, manage_request::Command};
+use routefleet_routing::Delivery;
+use routefleet_topology::{
+    Cost, Effect, LinkId, LoopAvoidance, Metric, Network, NodeId, NodeState, Oracle, Settings, Timer,
+};
+
+use self::mirror::Mirror;
+pub(crate) use self::mirror::{Change, Row};
+pub(crate) use self::paths::{Fate, Paths};
+use crate::error::Error;
+use crate::runtime::{Runtime, Signal};
+
+/// Every router keeps a row for every other, so memory grows with the square of this.
+pub(crate) const MAX_NODES: usize = 5000;
+const MIN_INFINITY: Cost = Cost(16_000);
+
+pub(crate) struct Fleet {
+    pub(crate) runtime: Box<dyn Runtime>,
+    pub(crate) settings: Settings,
+    pub(crate) delivery: Delivery,
+    pub(crate) network: Network,
+    /// The map of a protocol that does not adapt.
+    pub(crate) starting_network: Option<Network>,
+    /// Grows with every change to the truth, and with every report of new work.
+    pub(crate) version: u64,
+    /// Every port is held down while the streams open. Adjacencies that then form together make one flood, where
+    /// those that formed one by one would each make their own.
+    pub(crate) cabling: bool,
+    infinity: Cost,
+    mirrors: Vec<Mirror>,
+    oracle: OnceCell<Oracle>,
+}
+
+pub(crate) fn check_size(network: &Network) -> Result<(), Error> {
+    match network.ids().len() {
+        ..=MAX_NODES => Ok(()),
+        count => Err(Error::Input(format!(
+            "{count} routers and hosts are more than the {MAX_NODES} that one lab can run"
+        ))),
+    }
+}
+
+impl Fleet {
+    pub(crate) fn new(
+        runtime: Box<dyn Runtime>,
+        protocols: Protocols,
+        settings: Settings,
+        network: Network,
+    ) -> Result<Self, Error> {
+        let protocol = protocols.iter().find(|known| known.name == settings.protocol);
+        let delivery = protocol
+            .ok_or_else(|| Error::Input(format!("unknown protocol `{}`", settings.protocol)))?
+            .delivery;
+        let mut fleet = Fleet {
+            runtime,
+            delivery,
+            starting_network: (delivery == Delivery::Fixed).then(|| network.clone()),
+            network,
+            version: 0,
+            cabling: false,
+            infinity: settings.infinity.unwrap_or(MIN_INFINITY),
+            settings,
+            mirrors: Vec::new(),
+            oracle: OnceCell::new(),
+        };
+        fleet.note_new_truth();
+        Ok(fleet)
+    }
+
+    pub(crate) fn mirror(&self, router: NodeId) -> &Mirror {
+        &self.mirrors[router.index()]
+    }
+
+    pub(crate) fn has_reported(&self, router: NodeId) -> bool {
+        self.mirror(router).epoch.is_some()
+    }
+
+    pub(crate) fn has_applied(&self, router: NodeId, serial: u64) -> bool {
+        self.mirror(router).applied >= serial
+    }
+
+    pub(crate) fn is_cabled(&self) -> bool {
+        let links = |router| {
+            self.network
+                .links_of(router)
+                .filter(|(_, wire)| !self.network.is_host(wire.far_end(router)))
+                .count()
+        };
+        self.network.running().all(|router| self.mirror(router).streams >= links(router))
+    }
+
+    fn counts_to_infinity(&self) -> bool {
+        self.settings.protocol == "distance-vector"
+            && self.settings.loop_avoidance != LoopAvoidance::Feasibility
+    }
+
+    /// The longest that a packet can be held up by links on a path without loops.
+    pub(crate) fn worst_delay(&self) -> Duration {
+        let mut delays: Vec<Duration> = (self.network.links().map(|(_, wire)| wire.impairment))
+            .map(|link| (link.delay + link.jitter, link.reorder.0 > 0))
+            .map(|(delay, reorders)| if reorders { delay * 2 + Duration::from_millis(10) } else { delay })
+            .collect();
+        delays.sort();
+        delays.iter().rev().take(self.network.ids().len()).sum()
+    }
+
+    /// How long an event may take unless a step says otherwise.
+    pub(crate) fn timeout(&self) -> Duration {
+        self.settings.timeout.unwrap_or_else(|| {
+            let per_router = Duration::from_millis(100) + self.settings.timers.get(Timer::Retransmit) * 2;
+            let timers = self.settings.timers.get(Timer::Dead) + self.settings.timers.get(Timer::SpfMaxHold);
+            Duration::from_secs(20)
+                + timers * 2
+                + per_router * self.network.ids().len() as u32
+                + self.worst_delay() * 8
+        })
+    }
+
+    /// Call after every change to `network`. Returns whether every router has to be told a new `infinity`.
+    pub(crate) fn note_new_truth(&mut self) -> bool {
+        self.version += 1;
+        self.oracle.take();
+        self.mirrors.resize_with(self.network.ids().len(), Mirror::default);
+        if !self.counts_to_infinity() || self.settings.infinity.is_some() {
+            return false;
+        }
+        // Just above any real path: a bound that suits every possible failure would take ages to count to.
+        let longest = match self.settings.metric {
+            Metric::Cost => self.oracle().diameter().0,
+            Metric::Rtt => self.worst_delay().as_micros() as u64 * 2 + self.network.ids().len() as u64 * 5000,
+        };
+        let too_low = longest >= self.infinity.0;
+        if too_low {
+            self.infinity = Cost(longest * 2);
+        }
+        too_low
+    }
+
+    /// Returns the command's serial. Without a command, it asks for a report.
+    pub(crate) fn send(&mut self, router: NodeId, command: Option<Command>) -> u64 {
+        let mirror = &mut self.mirrors[router.index()];
+        mirror.sent += 1;
+        if let Some(Command::Configure(_)) = command {
+            mirror.configured = mirror.sent;
+        }
+        self.runtime.send(router, pb::ManageRequest { serial: mirror.sent, command });
+        mirror.sent
+    }
+
+    /// Tells those of `nodes` that are running what their ports are now. The rest are told when they run again.
+    pub(crate) fn configure(
+        &mut self,
+        nodes: impl IntoIterator<Item = NodeId>,
+        trace: Option<u64>,
+        touched: Option<&BTreeSet<LinkId>>,
+    ) {
+        for router in nodes {
+            if self.network.ids().len() > router.index()
+                && self.network.node(router).state == NodeState::Running
+            {
+                let configuration = self.configuration(router, trace, touched);
+                self.send(router, Some(Command::Configure(configuration)));
+            }
+        }
+    }
+
+    pub(crate) fn start(&mut self, router: NodeId) -> Result<(), Error> {
+        self.forget(router);
+        self.runtime.start(router, self.network.name(router))
+    }
+
+    /// The router's memory is gone.
+    pub(crate) fn forget(&mut self, router: NodeId) {
+        self.mirrors[router.index()] = Mirror::default();
+    }
+
+    /// Makes the routers match a change to `network`.
+    pub(crate) fn enact(&mut self, effect: &Effect, trace: u64, tell_all: bool) -> Result<(), Error> {
+        if let Some((router, before)) = effect.router {
+            match (before, self.network.node(router).state) {
+                (NodeState::Paused, NodeState::Running) => self.runtime.signal(router, Signal::Resume),
+                (_, NodeState::Running) => self.start(router)?,
+                (_, NodeState::Paused) => self.runtime.signal(router, Signal::Pause),
+                (_, state) => {
+                    self.runtime
+                        .signal(router, if state == NodeState::Killed { Signal::Kill } else { Signal::Stop });
+                    self.forget(router);
+                }
+            }
+        }
+        let told: Vec<NodeId> =
+            self.network.ids().filter(|node| tell_all || effect.nodes.contains(node)).collect();
+        self.configure(told, Some(trace), Some(&effect.links));
+        Ok(())
+    }
+
+    /// Returns the rows that changed.
+    pub(crate) fn absorb(&mut self, router: NodeId, report: &pb::ManageResponse) -> Vec<Change> {
+        let mirror = &mut self.mirrors[router.index()];
+        if report.full || (mirror.epoch, mirror.settled) != (Some(report.epoch), report.settled) {
+            self.version += 1;
+        }
+        let costs_before = std::mem::take(&mut mirror.adjacencies);
+        let changes = mirror.absorb(router, report, &self.network);
+        if self.settings.metric == Metric::Rtt && mirror.adjacencies != costs_before {
+            self.oracle.take();
+        }
+        changes
+    }
+}

@@ -1,0 +1,118 @@
+//! Where packets would go, by the reported tables, over the true links.
+
+use routefleet_routing::Delivery;
+use routefleet_topology::{NodeId, Wire};
+
+use super::Fleet;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fate {
+    Delivered,
+    BlackHole,
+    Loop,
+}
+
+/// The true network, arranged for following next hops.
+pub(crate) struct Paths<'a> {
+    fleet: &'a Fleet,
+    /// Each router's neighbours, and whether a packet sent to each arrives there.
+    exits: Vec<Vec<(NodeId, bool)>>,
+    components: Vec<Option<NodeId>>,
+}
+
+impl<'a> Paths<'a> {
+    pub(crate) fn new(fleet: &'a Fleet) -> Self {
+        let network = &fleet.network;
+        let exits_of = |router: NodeId| {
+            // Of parallel links, a router uses the cheapest that has carrier, as far as it knows their costs.
+            let mut links: Vec<&Wire> = network.links_of(router).map(|(_, wire)| wire).collect();
+            links.sort_by_key(|wire| {
+                (wire.far_end(router), !wire.has_carrier(), wire.costs[wire.side(router)])
+            });
+            let to_each = links.chunk_by(|a, b| a.far_end(router) == b.far_end(router)).map(|parallel| {
+                let used = if fleet.delivery == Delivery::Fixed { &parallel[..1] } else { parallel };
+                (parallel[0].far_end(router), used.iter().any(|wire| network.passes(wire, router)))
+            });
+            to_each.collect()
+        };
+        Paths {
+            fleet,
+            exits: network.ids().map(exits_of).collect(),
+            components: network.components(|_| true),
+        }
+    }
+
+    pub(crate) fn neighbors(&self, router: NodeId) -> impl Iterator<Item = (NodeId, bool)> {
+        self.exits[router.index()].iter().copied()
+    }
+
+    /// The routers at which a node's packets enter and leave the network: itself, or a host's own routers.
+    pub(crate) fn gateways(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        let is_host = self.fleet.network.is_host(node);
+        let attached =
+            self.neighbors(node).filter(move |(_, passes)| is_host && *passes).map(|(router, _)| router);
+        attached.chain((!is_host).then_some(node))
+    }
+
+    /// Whether working links lead from a router to a destination.
+    pub(crate) fn connects(&self, router: NodeId, destination: NodeId) -> bool {
+        let component = self.components[router.index()];
+        component.is_some()
+            && self.gateways(destination).any(|gateway| self.components[gateway.index()] == component)
+    }
+
+    /// Each node's next hop towards a destination.
+    pub(crate) fn next_hops(&self, destination: NodeId) -> Vec<Option<NodeId>> {
+        let hop = |router| self.fleet.mirror(router).row(destination)?.first_hop(&self.fleet.network);
+        self.fleet.network.ids().map(hop).collect()
+    }
+
+    /// Where a packet at `router` arrives next, if anywhere.
+    pub(crate) fn follow(&self, next_hops: &[Option<NodeId>], router: NodeId) -> Option<NodeId> {
+        next_hops[router.index()]
+            .filter(|next| self.exits[router.index()].binary_search(&(*next, true)).is_ok())
+    }
+
+    /// The fate of a packet from each node.
+    pub(crate) fn fates(&self, next_hops: &[Option<NodeId>], destination: NodeId) -> Vec<Fate> {
+        let mut fates = vec![None; next_hops.len()];
+        fates[destination.index()] = Some(Fate::Delivered);
+        let mut trail = Vec::new();
+        for source in self.fleet.network.ids() {
+            let mut at = Some(source);
+            // The trail is marked as a loop while it is walked, which is what meeting it again means.
+            while let Some(router) = at.filter(|router| fates[router.index()].is_none()) {
+                fates[router.index()] = Some(Fate::Loop);
+                trail.push(router);
+                at = self.follow(next_hops, router);
+            }
+            let fate = at.map_or(Some(Fate::BlackHole), |known| fates[known.index()]);
+            trail.drain(..).for_each(|router| fates[router.index()] = fate);
+        }
+        fates.into_iter().flatten().collect()
+    }
+
+    /// For each node, whether its packets for a destination arrive.
+    pub(crate) fn arrivals(&self, destination: NodeId) -> Vec<bool> {
+        match self.fleet.delivery {
+            Delivery::Flood => {
+                self.fleet.network.ids().map(|router| self.connects(router, destination)).collect()
+            }
+            _ => self
+                .fates(&self.next_hops(destination), destination)
+                .into_iter()
+                .map(|fate| fate == Fate::Delivered)
+                .collect(),
+        }
+    }
+
+    pub(crate) fn undeliverable_pairs(&self) -> u64 {
+        let network = &self.fleet.network;
+        let cut_off = |destination: NodeId| {
+            let arrivals = self.arrivals(destination);
+            network.running().filter(|source| *source != destination && !arrivals[source.index()]).count()
+                as u64
+        };
+        network.running().chain(network.hosts()).map(cut_off).sum()
+    }
+}

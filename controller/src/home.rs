@@ -1,0 +1,317 @@
+//! Where labs live on disk, and how one is removed with all its processes.
+//!
+//! ```text
+//! labs/NAME/   name  journal  controller.lock  controller.log  N.lock  N.log  sockets/{controller,N}
+//! runs/PID-…/  the same, for a lab that lasts as long as one command
+//! ```
+//!
+//! `N` is a router's number: a router's name never becomes a path.
+
+use std::fs::{self, DirBuilder};
+use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+use std::{env, io};
+
+use routefleet_node::pid_lock::{self, PidLock};
+use routefleet_topology::{NodeId, did_you_mean};
+use rustix::process::{Pid, Signal, kill_process};
+
+use crate::error::Error;
+
+/// Socket paths hold 103 bytes on macOS and 107 on Linux; this leaves room for the socket's own name.
+const MAX_SOCKET_FOLDER_BYTES: usize = 90;
+const SOCKET_FOLDER_PREFIX: &str = "routefleet-sockets-";
+
+#[derive(Clone, Debug)]
+pub struct Home(PathBuf);
+
+fn make_private(path: &Path) -> Result<(), Error> {
+    DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(path)
+        .map_err(Error::cannot(format!("create {}", path.display())))
+}
+
+fn temporary(parent: &Path, prefix: &str) -> io::Result<PathBuf> {
+    Ok(tempfile::Builder::new()
+        .prefix(prefix)
+        .permissions(fs::Permissions::from_mode(0o700))
+        .tempdir_in(parent)?
+        .keep())
+}
+
+fn entries(folder: &Path) -> Vec<PathBuf> {
+    let mut paths: Vec<PathBuf> =
+        fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+    paths.sort();
+    paths
+}
+
+fn file_name(path: &Path) -> &str {
+    path.file_name().and_then(|name| name.to_str()).unwrap_or_default()
+}
+
+/// FNV-1a. Unlike the standard library's hashes, it is the same in every release.
+pub(crate) fn stable_hash(bytes: &[u8]) -> u64 {
+    bytes
+        .iter()
+        .fold(0xcbf2_9ce4_8422_2325, |hash, byte| (hash ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3))
+}
+
+/// A name as one harmless file name. Different names stay different.
+pub fn file_stem(name: &str) -> String {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '-' || c == '_';
+    let plain: String = name.chars().map(|c| if is_plain(c) { c } else { '_' }).take(48).collect();
+    if plain == name && !name.starts_with('-') {
+        plain
+    } else {
+        format!("{}+{:016x}", plain.trim_start_matches('-'), stable_hash(name.as_bytes()))
+    }
+}
+
+impl Home {
+    /// `ROUTEFLEET_HOME`, or the user's state folder.
+    pub fn locate() -> Result<Home, Error> {
+        let variable = |name| env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+        let path = variable("ROUTEFLEET_HOME")
+            .or_else(|| Some(variable("XDG_STATE_HOME")?.join("routefleet")))
+            .or_else(|| Some(env::home_dir()?.join(".local/state/routefleet")))
+            .ok_or_else(|| Error::Environment("this user has no home folder; set ROUTEFLEET_HOME".into()))?;
+        std::path::absolute(path).map(Home).map_err(Error::cannot("find the state folder"))
+    }
+
+    /// Every lab that has been brought up and not down.
+    pub fn labs(&self) -> Vec<Folder> {
+        entries(&self.0.join("labs"))
+            .into_iter()
+            .filter(|path| path.is_dir() && !file_name(path).starts_with('.'))
+            .map(Folder)
+            .collect()
+    }
+
+    /// The lab with this name, or the only one.
+    pub fn find(&self, name: Option<&str>) -> Result<Folder, Error> {
+        let mut labs = self.labs();
+        let names: Vec<String> = labs.iter().map(Folder::name).collect();
+        match (name, &names[..]) {
+            (Some(name), _) => {
+                labs.into_iter().find(|lab| file_name(&lab.0) == file_stem(name)).ok_or_else(|| {
+                    Error::Environment(format!(
+                        "no lab named `{name}` is up{}",
+                        did_you_mean(name, names.iter().map(String::as_str))
+                    ))
+                })
+            }
+            (None, []) => Err(Error::Environment("no lab is up; start one with `routefleet up FILE`".into())),
+            (None, [_]) => Ok(labs.remove(0)),
+            (None, _) => Err(Error::Input(format!(
+                "several labs are up ({}); pick one with --lab NAME",
+                names.join(", ")
+            ))),
+        }
+    }
+
+    /// Makes a folder under a hidden name, locked, so that nobody sees it half made or takes it for abandoned.
+    fn stage(parent: &Path, name: &str) -> Result<(Folder, PidLock), Error> {
+        make_private(parent)?;
+        let folder = Folder(
+            temporary(parent, ".")
+                .map_err(Error::cannot(format!("create a folder in {}", parent.display())))?,
+        );
+        let prepared = folder.lock_controller().and_then(|lock| {
+            fs::write(folder.0.join("name"), name).map_err(Error::cannot("write to the lab's folder"))?;
+            lock.ok_or_else(|| Error::Environment("a new folder was already in use".into()))
+        });
+        match prepared {
+            Ok(lock) => Ok((folder, lock)),
+            Err(error) => folder.delete().and(Err(error)),
+        }
+    }
+
+    pub(crate) fn create_lab(&self, name: &str) -> Result<(Folder, PidLock), Error> {
+        let folder = Folder(self.0.join("labs").join(file_stem(name)));
+        // What a reboot leaves behind.
+        if folder.0.exists() && folder.holders().is_empty() {
+            folder.delete()?;
+        }
+        let (staged, lock) = Home::stage(&self.0.join("labs"), name)?;
+        if fs::rename(&staged.0, &folder.0).is_err() {
+            staged.delete()?;
+            return Err(Error::Environment(format!(
+                "a lab named `{name}` is already up; stop it with `routefleet down`, or name this one with --lab NAME"
+            )));
+        }
+        Ok((folder, lock))
+    }
+
+    /// A folder for one command. It also clears those of commands that were killed.
+    pub(crate) fn create_run() -> Result<(Folder, PidLock), Error> {
+        let own = format!("{}-", std::process::id());
+        let create_in = |runs: &Path| {
+            let (staged, lock) = Home::stage(runs, "run")?;
+            let folder = Folder(runs.join(format!("{own}{}", file_name(&staged.0).trim_start_matches('.'))));
+            fs::rename(&staged.0, &folder.0).map_err(Error::cannot("name the run's folder"))?;
+            Ok((folder, lock))
+        };
+        let at_home = Home::locate().and_then(|home| {
+            let runs = home.0.join("runs");
+            let is_foreign =
+                |path: &PathBuf| !file_name(path).starts_with('.') && !file_name(path).starts_with(&own);
+            for abandoned in entries(&runs)
+                .into_iter()
+                .filter(is_foreign)
+                .map(Folder)
+                .filter(|run| run.holders().is_empty())
+            {
+                // Another command may be clearing it too.
+                let _ = abandoned.delete();
+            }
+            create_in(&runs)
+        });
+        at_home.or_else(|error: Error| create_in(&env::temp_dir()).map_err(|_| error))
+    }
+}
+
+/// The folder of one lab.
+#[derive(Clone, Debug)]
+pub struct Folder(PathBuf);
+
+impl Folder {
+    pub fn name(&self) -> String {
+        fs::read_to_string(self.0.join("name")).unwrap_or_else(|_| file_name(&self.0).into())
+    }
+
+    pub(crate) fn exists(&self) -> bool {
+        self.0.exists()
+    }
+
+    pub(crate) fn journal(&self) -> PathBuf {
+        self.0.join("journal")
+    }
+
+    pub fn controller_log(&self) -> PathBuf {
+        self.0.join("controller.log")
+    }
+
+    pub fn controller_socket(&self) -> PathBuf {
+        self.sockets().join("controller")
+    }
+
+    pub(crate) fn router_log(&self, router: NodeId) -> PathBuf {
+        self.0.join(format!("{}.log", router.0))
+    }
+
+    pub(crate) fn router_lock(&self, router: NodeId) -> PathBuf {
+        self.0.join(format!("{}.lock", router.0))
+    }
+
+    /// `None` if another controller has the lab.
+    pub(crate) fn lock_controller(&self) -> Result<Option<PidLock>, Error> {
+        pid_lock::acquire(&self.0.join("controller.lock")).map_err(Error::cannot("lock the lab's folder"))
+    }
+
+    /// Never call this in the controller itself: it would release the lock.
+    pub fn controller_pid(&self) -> Option<u32> {
+        pid_lock::holder(&self.0.join("controller.lock")).map(|pid| pid.as_raw_pid() as u32)
+    }
+
+    /// How many router processes are alive.
+    pub fn live_routers(&self) -> usize {
+        self.holders().len().saturating_sub(usize::from(self.controller_pid().is_some()))
+    }
+
+    fn sockets(&self) -> PathBuf {
+        let inside = self.0.join("sockets");
+        fs::read_link(&inside).unwrap_or(inside)
+    }
+
+    /// Makes the folder for sockets: inside the lab's or, where that path would not do, a short one that it links to.
+    pub(crate) fn prepare_sockets(&self) -> Result<PathBuf, Error> {
+        let fits = |path: &Path| path.to_str().is_some_and(|text| text.len() <= MAX_SOCKET_FOLDER_BYTES);
+        let inside = self.0.join("sockets");
+        if inside.is_dir() {
+            return Ok(self.sockets());
+        }
+        if fits(&inside) {
+            return make_private(&inside).map(|()| inside);
+        }
+        let parent = Some(env::temp_dir())
+            .filter(|parent| parent.is_absolute() && fits(&parent.join(SOCKET_FOLDER_PREFIX).join("random")));
+        let link = |short: PathBuf| {
+            // A link to a folder that a reboot cleared.
+            let _ = fs::remove_file(&inside);
+            std::os::unix::fs::symlink(&short, &inside).map(|()| short)
+        };
+        temporary(&parent.unwrap_or_else(|| "/tmp".into()), SOCKET_FOLDER_PREFIX)
+            .and_then(link)
+            .map_err(Error::cannot("create a folder for sockets"))
+    }
+
+    /// The lab's live processes, the controller first.
+    fn holders(&self) -> Vec<Pid> {
+        let locks = entries(&self.0)
+            .into_iter()
+            .rev()
+            .filter(|path| path.extension().is_some_and(|kind| kind == "lock"));
+        locks.filter_map(|lock| pid_lock::holder(&lock)).collect()
+    }
+
+    fn kill_holders(&self) -> Result<(), Error> {
+        let deadline = Instant::now() + Duration::from_secs(20);
+        loop {
+            let holders = self.holders();
+            match holders.first() {
+                None => return Ok(()),
+                Some(pid) if Instant::now() > deadline => {
+                    return Err(Error::Environment(format!("process {pid} will not end")));
+                }
+                // It may have ended by itself meanwhile.
+                Some(_) => holders.into_iter().for_each(|pid| _ = kill_process(pid, Signal::KILL)),
+            }
+            std::thread::sleep(Duration::from_millis(2));
+        }
+    }
+
+    /// Kills whatever is left of the lab, and deletes it.
+    pub fn destroy(&self) -> Result<(), Error> {
+        self.kill_holders()?;
+        // A router that was only just spawned has either taken its lock by now, or will not find it.
+        let moved = Folder(self.0.with_file_name(format!(".{}-{}", file_name(&self.0), std::process::id())));
+        if fs::rename(&self.0, &moved.0).is_err() {
+            return self.delete();
+        }
+        moved.kill_holders().and_then(|()| moved.delete())
+    }
+
+    pub(crate) fn delete(&self) -> Result<(), Error> {
+        let sockets = Some(self.sockets()).filter(|path| file_name(path).starts_with(SOCKET_FOLDER_PREFIX));
+        for path in sockets.iter().chain([&self.0]) {
+            match fs::remove_dir_all(path) {
+                Err(error) if error.kind() != io::ErrorKind::NotFound => {
+                    return Err(Error::cannot(format!("remove {}", path.display()))(error));
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_name_leaves_its_folder_or_meets_another() {
+        let long = "x".repeat(255);
+        let names = ["campus", "..", "../x", "__", "a/b", "a_b", "-rf", "São", "Sêo", &long, &long[1..]];
+        let stems: std::collections::BTreeSet<String> = names.iter().map(|name| file_stem(name)).collect();
+        assert_eq!(stems.len(), names.len());
+        assert!(stems.contains("campus"));
+        assert!(
+            stems.iter().all(|stem| !stem.contains(['/', '.']) && !stem.starts_with('-') && stem.len() < 80)
+        );
+    }
+}

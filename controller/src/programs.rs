@@ -1,0 +1,18 @@
+//! Finds the programs that play the other roles.
+
+use std::process::Command;
+
+use crate::error::Error;
+
+/// The slim `routefleet-ROLE` if it stands beside this program, or else `routefleet ROLE`.
+pub fn command(role: &str) -> Result<Command, Error> {
+    let own = std::env::current_exe().map_err(Error::cannot("find this program's own file"))?;
+    let slim = own.with_file_name(format!("routefleet-{role}"));
+    if slim.is_file() {
+        return Ok(Command::new(slim));
+    }
+    let is_slim = own.file_name().is_some_and(|name| name == "routefleet-controller");
+    let mut command = Command::new(if is_slim { own.with_file_name("routefleet") } else { own });
+    command.arg(role);
+    Ok(command)
+}

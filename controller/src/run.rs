@@ -1,0 +1,245 @@
+//! Starts a lab, runs its steps, and stops it.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
+use routefleet_node::Protocols;
+use routefleet_proto::{self as pb, run_response::Outcome};
+use routefleet_routing::PROTOCOLS;
+use routefleet_topology::{Lab, Network, PlannedStep, RuntimeKind, read};
+use serde::Serialize;
+
+use crate::error::Error;
+use crate::export::{Collector, Exporter};
+use crate::fleet::{Fleet, check_size};
+use crate::home::Home;
+use crate::runtime::{Lifetime, Processes, Simulator};
+use crate::session::{Ending, Session, State};
+
+/// Options for reading labs, with the protocols that this build runs.
+pub fn read_options() -> read::Options {
+    read::Options {
+        protocols: PROTOCOLS.iter().map(|protocol| (protocol.name, protocol.aliases)).collect(),
+        ..Default::default()
+    }
+}
+
+/// Follows a job as it goes.
+pub trait Observer: Sync {
+    /// This many routers have been started.
+    fn started(&self, _routers: usize) {}
+
+    fn outcome(&self, _outcome: &Outcome) {}
+
+    /// One more of the job's parts is done: a seed, a failure or a protocol.
+    fn advanced(&self) {}
+
+    fn note(&self, _text: &str) {}
+}
+
+impl Observer for () {}
+
+#[derive(Clone)]
+pub struct RunOptions {
+    /// Read the final tables from the routers.
+    pub routes: bool,
+    /// Keep each event's convergence record.
+    pub traces: bool,
+    pub collector: Option<Collector>,
+    /// What simulated routers can run.
+    pub(crate) protocols: Protocols,
+}
+
+impl Default for RunOptions {
+    fn default() -> Self {
+        RunOptions { routes: false, traces: false, collector: None, protocols: PROTOCOLS }
+    }
+}
+
+/// The result of `run`, `up`, `script` and `chaos`.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Report {
+    schema: u32,
+    pub ok: bool,
+    pub name: String,
+    pub protocol: String,
+    pub runtime: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub seed: Option<u64>,
+    pub routers: usize,
+    pub hosts: usize,
+    pub links: usize,
+    pub events: Vec<pb::Event>,
+    pub expectations: Vec<pb::Expectation>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub pings: Vec<pb::Ping>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub journeys: Vec<pb::Journey>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub snapshots: Vec<pb::Snapshot>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub traces: Vec<pb::GetTraceResponse>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub routes: Option<BTreeMap<String, pb::Table>>,
+}
+
+impl Report {
+    /// A report with nothing in it yet, on a lab as it is now.
+    pub fn new(status: &pb::GetStatusResponse) -> Self {
+        let links =
+            status.links.iter().filter(|link| !link.ends.iter().any(|end| status.hosts.contains(end)));
+        Report {
+            schema: 1,
+            ok: true,
+            name: status.lab.clone(),
+            protocol: status.protocol.clone(),
+            runtime: status.runtime.clone(),
+            routers: status.routers.len(),
+            hosts: status.hosts.len(),
+            links: links.count(),
+            ..Report::default()
+        }
+    }
+
+    pub fn add(&mut self, outcome: Outcome) {
+        match outcome {
+            Outcome::Event(event) => {
+                self.ok &= (event.converged || event.pending) && !event.unasked;
+                self.events.insert(self.events.partition_point(|earlier| earlier.id < event.id), event);
+            }
+            Outcome::Expectation(expectation) => {
+                self.ok &= expectation.ok;
+                self.expectations.push(expectation);
+            }
+            Outcome::Ping(ping) => self.pings.push(ping),
+            Outcome::Journey(journey) => self.journeys.push(journey),
+            Outcome::Snapshot(snapshot) => self.snapshots.push(snapshot),
+        }
+    }
+
+    /// The first thing that went wrong, in a line.
+    pub fn failure(&self) -> Option<String> {
+        let event =
+            self.events.iter().find(|event| event.unasked || !(event.converged || event.pending)).map(
+                |event| match event.problems.first() {
+                    Some(problem) => format!("`{}` did not converge: {problem}", event.step),
+                    None => event.step.clone(),
+                },
+            );
+        event.or_else(|| {
+            self.expectations
+                .iter()
+                .find(|check| !check.ok)
+                .map(|check| format!("`{}`: {}", check.step, check.detail))
+        })
+    }
+}
+
+/// A lab that has started, and the report that its steps fill.
+pub(crate) struct Run<'a> {
+    pub(crate) session: &'a Session,
+    observer: &'a dyn Observer,
+    keeps_traces: bool,
+    report: RefCell<Report>,
+}
+
+impl Run<'_> {
+    fn add(&self, outcome: Outcome) {
+        self.observer.outcome(&outcome);
+        if let (Outcome::Event(event), true) = (&outcome, self.keeps_traces) {
+            self.report.borrow_mut().traces.extend(self.session.state().events.trace(Some(event.id)));
+        }
+        self.report.borrow_mut().add(outcome);
+    }
+
+    pub(crate) fn is_ok(&self) -> bool {
+        self.report.borrow().ok
+    }
+
+    pub(crate) fn last_event(&self) -> pb::Event {
+        self.report.borrow().events.last().cloned().unwrap_or_default()
+    }
+
+    /// A step that is refused when its time comes counts as a failed expectation, and ends the list.
+    pub(crate) async fn steps(&self, steps: &[PlannedStep]) -> Result<(), Error> {
+        let first_new = self.session.state().events.next_id;
+        match self.session.run_plan(steps, Ending::AwaitThem, &|outcome| self.add(outcome)).await {
+            Err((index, Error::Input(detail))) => {
+                self.add(Outcome::Expectation(pb::Expectation {
+                    step: steps[index].step.to_string(),
+                    detail,
+                    ..Default::default()
+                }));
+            }
+            other => other.map_err(|(_, error)| error)?,
+        }
+        self.add_deaths(first_new).await;
+        Ok(())
+    }
+
+    async fn add_deaths(&self, from_id: u64) {
+        self.session.settle().await;
+        let deaths: Vec<pb::Event> = self
+            .session
+            .state()
+            .events
+            .history
+            .iter()
+            .filter(|event| event.unasked && event.id >= from_id)
+            .cloned()
+            .collect();
+        deaths.into_iter().for_each(|death| self.add(Outcome::Event(death)));
+    }
+}
+
+/// Starts a lab, lets `job` use it, and stops it however that ends. The lab's own steps are left to `job`.
+pub(crate) fn with_lab<T>(
+    lab: &Lab,
+    options: &RunOptions,
+    observer: &dyn Observer,
+    job: impl AsyncFnOnce(&Run) -> Result<T, Error>,
+) -> Result<(Report, T), Error> {
+    let network = Network::new(lab);
+    check_size(&network)?;
+    let folder = (lab.settings.runtime == RuntimeKind::Process).then(Home::create_run).transpose()?;
+    let run_in_folder = || {
+        let runtime: Box<dyn crate::runtime::Runtime> = match &folder {
+            Some((folder, _)) => {
+                Box::new(Processes::new(folder.clone(), Lifetime::WithController, &network)?)
+            }
+            None => Box::new(Simulator::new(options.protocols)),
+        };
+        let mut state = State::new(Fleet::new(runtime, options.protocols, lab.settings.clone(), network)?);
+        state.exporter = options
+            .collector
+            .clone()
+            .map(|collector| Exporter::start(collector, &lab.name, &state.fleet, Some(lab)))
+            .transpose()?;
+        let status = pb::GetStatusResponse { lab: lab.name.clone(), ..state.fleet.status() };
+        let report = RefCell::new(Report { seed: Some(lab.settings.seed), ..Report::new(&status) });
+        Session::drive(state, async |session| {
+            let run = Run { session, observer, keeps_traces: options.traces, report };
+            run.add(Outcome::Event(session.start(&|routers| observer.started(routers)).await?));
+            run.add_deaths(0).await;
+            let result = job(&run).await?;
+            if options.routes {
+                let snapshot =
+                    session.inspect(pb::InspectRequest { routes: true, ..Default::default() }, None).await;
+                if let Some(router) = snapshot.unanswered.first() {
+                    return Err(Error::Environment(format!(
+                        "router `{router}` does not answer, so its table cannot be read"
+                    )));
+                }
+                run.report.borrow_mut().routes = Some(snapshot.routes);
+            }
+            Ok((run.report.into_inner(), result))
+        })
+    };
+    let result = run_in_folder();
+    let deleted = folder.map_or(Ok(()), |(folder, _lock)| folder.delete());
+    result.and_then(|result| deleted.map(|()| result))
+}
+
+pub fn run(lab: &Lab, options: &RunOptions, observer: &dyn Observer) -> Result<Report, Error> {
+    with_lab(lab, options, observer, async |run| run.steps(&lab.steps).await).map(|(report, ())| report)
+}

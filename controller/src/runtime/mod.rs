@@ -1,0 +1,79 @@
+//! The one interface behind which every kind of router sits.
+
+mod process;
+mod sim;
+
+use std::sync::Arc;
+use std::task::Wake;
+use std::thread::Thread;
+
+use routefleet_proto::{ManageRequest, ManageResponse};
+use routefleet_routing::Time;
+use routefleet_topology::NodeId;
+use tokio::sync::Notify;
+
+pub(crate) use self::process::{Lifetime, Processes};
+pub(crate) use self::sim::Simulator;
+use crate::error::Error;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Signal {
+    Kill,
+    Stop,
+    Pause,
+    Resume,
+}
+
+pub(crate) enum Notice {
+    Report(NodeId, Box<ManageResponse>),
+    /// The router ended without having been signalled, in the way described.
+    Exited(NodeId, String),
+}
+
+pub(crate) trait Runtime {
+    fn now(&self) -> Time;
+
+    /// Starts a router with empty memory. It does nothing until it is configured.
+    fn start(&mut self, router: NodeId, name: &str) -> Result<(), Error>;
+
+    /// Takes over a router that an earlier controller started. Returns whether it is still there.
+    fn adopt(&mut self, _router: NodeId) -> bool {
+        false
+    }
+
+    /// After `Kill` or `Stop`, the router is gone when this returns.
+    fn signal(&mut self, router: NodeId, signal: Signal);
+
+    /// What its neighbours dial.
+    fn address(&self, router: NodeId) -> String;
+
+    fn send(&mut self, router: NodeId, request: ManageRequest);
+
+    /// Lets the routers run until there is something to tell, the deadline comes, or the bell rings.
+    fn wait(&mut self, deadline: Option<Time>, bell: &Bell) -> Vec<Notice>;
+
+    fn pid(&self, _router: NodeId) -> Option<u32> {
+        None
+    }
+
+    fn log(&self, router: NodeId) -> Vec<String>;
+}
+
+/// Wakes the thread that waits in a runtime.
+pub(crate) struct Bell {
+    notify: Notify,
+    thread: Thread,
+}
+
+impl Bell {
+    pub(crate) fn for_this_thread() -> Arc<Bell> {
+        Arc::new(Bell { notify: Notify::new(), thread: std::thread::current() })
+    }
+}
+
+impl Wake for Bell {
+    fn wake(self: Arc<Self>) {
+        self.notify.notify_one();
+        self.thread.unpark();
+    }
+}

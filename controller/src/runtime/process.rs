@@ -1,0 +1,274 @@
+//! Each router is an OS process, reached over a Unix socket.
+
+use std::collections::BTreeMap;
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixListener;
+use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
+use std::process::{Child, Stdio};
+use std::time::{Duration, Instant};
+
+use routefleet_node::{clock, log, pid_lock, rpc};
+use routefleet_proto::node_service_client::NodeServiceClient;
+use routefleet_proto::{ManageRequest, ManageResponse};
+use routefleet_routing::Time;
+use routefleet_topology::{Network, NodeId};
+use rustix::process::{self as os, Pid, Resource, Rlimit};
+use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
+use tokio_stream::wrappers::ReceiverStream;
+
+use super::{Bell, Notice, Runtime, Signal};
+use crate::error::Error;
+use crate::home::Folder;
+use crate::programs;
+
+/// A router that leaves this many commands unread gets no more, and the judge names it.
+const COMMAND_QUEUE: usize = 16_384;
+const REPORT_QUEUE: usize = 256;
+const STOP_PATIENCE: Duration = Duration::from_secs(2);
+/// Files that a process needs besides one for each router or link.
+const SPARE_FILES: u64 = 48;
+
+/// Whether routers outlive a controller that is killed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Lifetime {
+    WithController,
+    UntilDown,
+}
+
+struct Process {
+    /// `None`: adopted.
+    child: Option<Child>,
+    lock: PathBuf,
+    pid: Pid,
+    commands: mpsc::Sender<ManageRequest>,
+    stream: JoinHandle<()>,
+}
+
+impl Process {
+    /// A child's pid stays ours until it is reaped; an adopted router's, while it holds its lock.
+    fn is_alive(&mut self) -> bool {
+        match &mut self.child {
+            Some(child) => matches!(child.try_wait(), Ok(None)),
+            None => pid_lock::holder(&self.lock) == Some(self.pid),
+        }
+    }
+
+    fn send(&mut self, signal: os::Signal) {
+        if self.is_alive() {
+            // It may have ended since.
+            let _ = os::kill_process(self.pid, signal);
+        }
+    }
+
+    fn wait_for_end(&mut self) {
+        let deadline = Instant::now() + STOP_PATIENCE;
+        while self.is_alive() && Instant::now() < deadline {
+            std::thread::sleep(Duration::from_micros(500));
+        }
+    }
+
+    /// Makes sure that it has ended, and says how it did.
+    fn finish(mut self) -> String {
+        self.stream.abort();
+        self.send(os::Signal::KILL);
+        match self.child.as_mut().map(Child::wait) {
+            Some(Ok(status)) => status.to_string(),
+            _ => {
+                self.wait_for_end();
+                "its process ended".into()
+            }
+        }
+    }
+}
+
+/// A report, or `None` for the end of the stream, with the process that it is from.
+type Message = (NodeId, Pid, Option<Box<ManageResponse>>);
+
+pub(crate) struct Processes {
+    folder: Folder,
+    sockets: PathBuf,
+    lifetime: Lifetime,
+    processes: BTreeMap<NodeId, Process>,
+    messages: (mpsc::Sender<Message>, mpsc::Receiver<Message>),
+    tokio: tokio::runtime::Runtime,
+}
+
+/// Raises the limit on open files, which the routers inherit.
+fn make_room(network: &Network) -> Result<(), Error> {
+    let busiest = network.routers().map(|router| network.links_of(router).count()).max().unwrap_or(0);
+    let needed = network.routers().count().max(busiest) as u64 + SPARE_FILES;
+    let Rlimit { maximum, current } = os::getrlimit(Resource::Nofile);
+    // macOS refuses an unlimited soft limit, so ask for less if the most is refused.
+    let raised = [maximum, Some(needed * 2), Some(needed)]
+        .into_iter()
+        .filter(|wanted| wanted.is_none_or(|n| Some(n) > current));
+    raised
+        .into_iter()
+        .any(|wanted| os::setrlimit(Resource::Nofile, Rlimit { current: wanted, maximum }).is_ok());
+    match os::getrlimit(Resource::Nofile).current {
+        Some(limit) if limit < needed => Err(Error::Environment(format!(
+            "this lab needs {needed} open files, but the hard limit is {limit}; raise it (`ulimit -Hn`), or use --runtime sim"
+        ))),
+        _ => Ok(()),
+    }
+}
+
+impl Processes {
+    pub(crate) fn new(folder: Folder, lifetime: Lifetime, network: &Network) -> Result<Self, Error> {
+        make_room(network)?;
+        Ok(Processes {
+            sockets: folder.prepare_sockets()?,
+            folder,
+            lifetime,
+            processes: BTreeMap::new(),
+            messages: mpsc::channel(REPORT_QUEUE),
+            tokio: rpc::runtime().map_err(Error::cannot("start the controller's event loop"))?,
+        })
+    }
+
+    fn socket(&self, router: NodeId) -> PathBuf {
+        self.sockets.join(router.0.to_string())
+    }
+
+    fn attach(&mut self, router: NodeId, pid: Pid, child: Option<Child>) {
+        let (commands, queue) = mpsc::channel(COMMAND_QUEUE);
+        let (socket, messages) = (self.socket(router), self.messages.0.clone());
+        let stream = self.tokio.spawn(async move {
+            let relay = async {
+                let client = NodeServiceClient::new(rpc::connect(&socket).await.ok()?);
+                let mut client = client.max_decoding_message_size(rpc::MAX_CONTROL_BYTES);
+                let mut reports = client.manage(ReceiverStream::new(queue)).await.ok()?.into_inner();
+                while let Some(report) = reports.message().await.ok()? {
+                    messages.send((router, pid, Some(Box::new(report)))).await.ok()?;
+                }
+                Some(())
+            };
+            relay.await;
+            let _ = messages.send((router, pid, None)).await;
+        });
+        self.processes
+            .insert(router, Process { child, lock: self.folder.router_lock(router), pid, commands, stream });
+    }
+}
+
+impl Runtime for Processes {
+    fn now(&self) -> Time {
+        clock::now()
+    }
+
+    fn start(&mut self, router: NodeId, name: &str) -> Result<(), Error> {
+        let (socket, log) = (self.socket(router), self.folder.router_log(router));
+        let mut command = programs::command("node")?;
+        command.arg(format!("--label={name}")).arg("--inherit-socket");
+        command.arg("--lock").arg(self.folder.router_lock(router)).arg("--log").arg(&log);
+        if self.lifetime == Lifetime::WithController {
+            command.arg(format!("--parent={}", std::process::id()));
+        }
+        // A group of its own keeps Ctrl-C from a router. A detached controller has no terminal, and there such a
+        // group would do harm: when the controller dies, the kernel hangs up on any group with a paused member.
+        if os::getsid(None) != Ok(os::getpid()) || self.lifetime == Lifetime::WithController {
+            command.process_group(0);
+        }
+        let failed = Error::cannot(format!("start router `{name}` with {}", command.get_program().display()));
+        // The socket of its last life, if it had one.
+        let _ = std::fs::remove_file(&socket);
+        let spawned = UnixListener::bind(&socket).and_then(|listener| {
+            let command = command.stdin(OwnedFd::from(listener)).stdout(Stdio::null());
+            command.stderr(log::open_for_append(&log)?).spawn()
+        });
+        let child = spawned.map_err(failed)?;
+        self.attach(router, Pid::from_child(&child), Some(child));
+        Ok(())
+    }
+
+    fn adopt(&mut self, router: NodeId) -> bool {
+        // A router that was spawned a moment ago has its socket, but may not have taken its lock yet.
+        let deadline = Instant::now() + STOP_PATIENCE;
+        loop {
+            if let Some(pid) = pid_lock::holder(&self.folder.router_lock(router)) {
+                self.attach(router, pid, None);
+                return true;
+            }
+            if std::os::unix::net::UnixStream::connect(self.socket(router)).is_err()
+                || Instant::now() > deadline
+            {
+                return false;
+            }
+            std::thread::sleep(Duration::from_millis(2));
+        }
+    }
+
+    fn signal(&mut self, router: NodeId, signal: Signal) {
+        let Some(process) = self.processes.get_mut(&router) else { return };
+        match signal {
+            Signal::Pause => return process.send(os::Signal::STOP),
+            Signal::Resume => return process.send(os::Signal::CONT),
+            Signal::Kill => {}
+            Signal::Stop => {
+                process.send(os::Signal::TERM);
+                process.send(os::Signal::CONT);
+                process.wait_for_end();
+            }
+        }
+        self.processes.remove(&router).map(Process::finish);
+    }
+
+    fn address(&self, router: NodeId) -> String {
+        self.socket(router).to_string_lossy().into()
+    }
+
+    fn send(&mut self, router: NodeId, request: ManageRequest) {
+        if let Some(process) = self.processes.get(&router) {
+            let _ = process.commands.try_send(request);
+        }
+    }
+
+    fn wait(&mut self, deadline: Option<Time>, bell: &Bell) -> Vec<Notice> {
+        let mut messages = Vec::new();
+        self.tokio.block_on(async {
+            tokio::task::yield_now().await;
+            tokio::select! {
+                biased;
+                _ = self.messages.1.recv_many(&mut messages, REPORT_QUEUE) => {}
+                () = bell.notify.notified() => {}
+                () = clock::sleep_until(deadline) => {}
+            }
+        });
+        let notices = messages.into_iter().filter_map(|(router, pid, report)| {
+            self.processes.get(&router).filter(|process| process.pid == pid)?;
+            Some(match report {
+                Some(report) => Notice::Report(router, report),
+                None => {
+                    let mut process = self.processes.remove(&router)?;
+                    // Its streams close a moment before its exit status is there to be read.
+                    process.wait_for_end();
+                    Notice::Exited(router, process.finish())
+                }
+            })
+        });
+        notices.collect()
+    }
+
+    fn pid(&self, router: NodeId) -> Option<u32> {
+        self.processes.get(&router).map(|process| process.pid.as_raw_pid() as u32)
+    }
+
+    fn log(&self, router: NodeId) -> Vec<String> {
+        log::read(&self.folder.router_log(router))
+    }
+}
+
+impl Drop for Processes {
+    fn drop(&mut self) {
+        if self.lifetime == Lifetime::UntilDown && std::thread::panicking() {
+            return;
+        }
+        // Frozen first, or those that are left would route around each one that goes.
+        for signal in [os::Signal::STOP, os::Signal::KILL] {
+            self.processes.values_mut().for_each(|process| process.send(signal));
+        }
+        std::mem::take(&mut self.processes).into_values().for_each(|process| drop(process.finish()));
+    }
+}

@@ -1,0 +1,114 @@
+//! Link-state routers with one fault each, made by tampering with the real one's packets and ports.
+
+use prost::Message;
+use routefleet_node::Protocols;
+use routefleet_proto::{self as pb, frame::Payload};
+use routefleet_routing::{Context, Cost, Delivery, Port, PortId, Protocol, Registration, Time, registration};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Fault {
+    /// Believes that whoever it hears also hears it.
+    NoTwoWayCheck,
+    /// Takes every update for delivered as soon as it is sent.
+    NoRetransmission,
+    /// Ignores its own advertisements from before a restart.
+    NoSequenceRecovery,
+    /// Router B thinks that its links cost half a unit more.
+    WrongCosts,
+}
+
+struct Faulty {
+    fault: Fault,
+    name: String,
+    real: Box<dyn Protocol>,
+    /// The last packet sent and the last received on each port.
+    sent: std::collections::BTreeMap<PortId, pb::Packet>,
+    received: std::collections::BTreeMap<PortId, pb::Packet>,
+}
+
+fn start(fault: Fault, context: &mut Context, settings: &pb::Settings) -> Box<dyn Protocol> {
+    let real = (registration("link-state").unwrap().start)(context, settings);
+    Box::new(Faulty {
+        fault,
+        name: settings.name.clone(),
+        real,
+        sent: Default::default(),
+        received: Default::default(),
+    })
+}
+
+impl Protocol for Faulty {
+    fn handle_port(&mut self, context: &mut Context, id: PortId, port: Option<&Port>) {
+        let extra = if self.fault == Fault::WrongCosts && self.name == "B" { 500 } else { 0 };
+        self.real.handle_port(
+            context,
+            id,
+            port.map(|port| Port { cost: Cost(port.cost.0 + extra), ..port.clone() }).as_ref(),
+        );
+    }
+
+    fn handle_packet(&mut self, context: &mut Context, port: PortId, bytes: &[u8]) {
+        let mut packet = pb::Packet::decode(bytes).unwrap();
+        match (self.fault, &mut packet.update, self.sent.get(&port)) {
+            (Fault::NoTwoWayCheck, _, Some(sent)) => packet.heard_session = sent.session,
+            (Fault::NoSequenceRecovery, Some(update), _) => {
+                update.advertisements.retain(|found| found.origin != self.name)
+            }
+            _ => {}
+        }
+        self.real.handle_packet(context, port, &packet.encode_to_vec());
+        self.received.insert(port, packet);
+    }
+
+    fn poll(&mut self, context: &mut Context) {
+        self.real.poll(context);
+        for frame in context.outgoing().clone() {
+            let Payload::Routing(bytes) = frame.payload else { continue };
+            let packet = pb::Packet::decode(bytes).unwrap();
+            if let (Fault::NoRetransmission, Some(update), Some(last)) =
+                (self.fault, &packet.update, self.received.get(&frame.port))
+            {
+                let ack = pb::Packet {
+                    acks: vec![update.number],
+                    update: None,
+                    hello: None,
+                    heard_session: packet.session,
+                    session: packet.heard_session,
+                    router: last.router.clone(),
+                };
+                self.real.handle_packet(context, frame.port, &ack.encode_to_vec());
+            }
+            self.sent.insert(frame.port, packet);
+        }
+    }
+
+    fn deadline(&self) -> Option<Time> {
+        self.real.deadline()
+    }
+
+    fn is_settled(&self) -> bool {
+        self.real.is_settled()
+    }
+
+    fn neighbors(&self, context: &Context) -> Vec<pb::Neighbor> {
+        self.real.neighbors(context)
+    }
+
+    fn database(&self, context: &Context) -> Vec<pb::DatabaseEntry> {
+        self.real.database(context)
+    }
+}
+
+const fn faulty(
+    name: &'static str,
+    start: fn(&mut Context, &pb::Settings) -> Box<dyn Protocol>,
+) -> Registration {
+    Registration { name, aliases: &[], delivery: Delivery::Adaptive, start }
+}
+
+pub(super) const FAULTY: Protocols = &[
+    faulty("no-two-way-check", |context, settings| start(Fault::NoTwoWayCheck, context, settings)),
+    faulty("no-retransmission", |context, settings| start(Fault::NoRetransmission, context, settings)),
+    faulty("no-sequence-recovery", |context, settings| start(Fault::NoSequenceRecovery, context, settings)),
+    faulty("wrong-costs", |context, settings| start(Fault::WrongCosts, context, settings)),
+];

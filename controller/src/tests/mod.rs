@@ -1,0 +1,49 @@
+//! Whole labs in the simulator.
+
+mod chaos;
+mod faulty;
+mod journal;
+mod properties;
+mod protocols;
+mod steps;
+mod traces;
+
+use routefleet_topology::{Lab, RuntimeKind, read};
+
+use crate::{Report, RunOptions, read_options, run};
+
+const ABILENE: &str = include_str!("../../../examples/abilene.yaml");
+const ADAPTIVE: [&str; 2] = ["link-state", "distance-vector"];
+const ALL: [&str; 4] = ["link-state", "distance-vector", "flooding", "static"];
+
+fn lab(protocol: &str, yaml: &str) -> Lab {
+    let mut lab = read::lab_from_bytes("test.yaml", yaml.as_bytes(), &read_options())
+        .unwrap_or_else(|error| panic!("{error}"))
+        .lab;
+    (lab.settings.runtime, lab.settings.protocol) = (RuntimeKind::Sim, protocol.into());
+    lab
+}
+
+fn options() -> RunOptions {
+    RunOptions { routes: true, traces: true, ..RunOptions::default() }
+}
+
+fn simulate(protocol: &str, yaml: &str) -> Report {
+    run(&lab(protocol, yaml), &options(), &()).unwrap()
+}
+
+#[track_caller]
+fn passes(protocol: &str, yaml: &str) -> Report {
+    let report = simulate(protocol, yaml);
+    assert_eq!(report.failure(), None, "{protocol}");
+    assert!(report.ok);
+    report
+}
+
+/// As in "4 via B,C".
+fn route(report: &Report, from: &str, to: &str) -> Option<String> {
+    report.routes.as_ref().unwrap()[from]
+        .routes
+        .get(to)
+        .map(|route| format!("{} via {}", route.cost, route.next_hops.join(",")))
+}

@@ -1,0 +1,121 @@
+//! Calls a lab's controller, and starts a new one if it has died.
+
+use std::time::{Duration, Instant};
+
+use routefleet_controller::Error;
+use routefleet_controller::home::{Folder, Home};
+use routefleet_node::rpc;
+use routefleet_proto::controller_service_client::ControllerServiceClient;
+use routefleet_proto::{self as pb, run_response::Outcome};
+use tonic::transport::Channel;
+use tonic::{Code, Response, Status, Streaming};
+
+use crate::{background, print};
+
+/// How long a controller may take to answer its first call: it may be starting a large lab.
+const PATIENCE: Duration = Duration::from_secs(120);
+const SHUTDOWN_PATIENCE: Duration = Duration::from_secs(2);
+
+type Api = ControllerServiceClient<Channel>;
+
+pub(crate) struct Client {
+    runtime: tokio::runtime::Runtime,
+    api: Api,
+    /// As it was when the connection was made.
+    pub(crate) status: pb::GetStatusResponse,
+}
+
+fn explain(status: Status) -> Error {
+    match status.code() {
+        Code::InvalidArgument => Error::Input(status.message().into()),
+        Code::FailedPrecondition | Code::ResourceExhausted => Error::Environment(status.message().into()),
+        _ => Error::Environment(format!(
+            "lost the controller ({}); `routefleet events` shows what was carried out",
+            status.message()
+        )),
+    }
+}
+
+async fn dial(folder: &Folder) -> Option<Api> {
+    Some(
+        Api::new(rpc::connect(&folder.controller_socket()).await.ok()?).max_decoding_message_size(usize::MAX),
+    )
+}
+
+fn runtime() -> Result<tokio::runtime::Runtime, Error> {
+    rpc::runtime().map_err(Error::cannot("start an event loop"))
+}
+
+/// Asks a controller to take its lab down. Returns whether it heard.
+pub(crate) fn request_shutdown(folder: &Folder) -> Result<bool, Error> {
+    let call = async {
+        // It may be gone before its answer is.
+        dial(folder).await?.shutdown(pb::ShutdownRequest {}).await.ok();
+        Some(())
+    };
+    Ok(runtime()?.block_on(async { tokio::time::timeout(SHUTDOWN_PATIENCE, call).await }) == Ok(Some(())))
+}
+
+impl Client {
+    pub(crate) fn connect(lab: Option<&str>) -> Result<Client, Error> {
+        let (runtime, began) = (runtime()?, Instant::now());
+        while began.elapsed() < PATIENCE {
+            let folder = Home::locate()?.find(lab)?;
+            let greeting = async {
+                let mut api = dial(&folder).await?;
+                Some((api.get_status(pb::GetStatusRequest {}).await.ok()?.into_inner(), api))
+            };
+            match runtime.block_on(async { tokio::time::timeout(PATIENCE, greeting).await }) {
+                Ok(Some((status, api))) => return Ok(Client { runtime, api, status }),
+                // One that has the lock is about to listen, or about to be gone.
+                _ if folder.controller_pid().is_some() => std::thread::sleep(Duration::from_millis(10)),
+                _ => {
+                    if background::launch(
+                        vec!["--resume".into(), format!("--lab={}", folder.name()).into()],
+                        "",
+                        |_| {},
+                    )? {
+                        print::note("the lab's controller had died; a new one has adopted its routers");
+                    }
+                }
+            }
+        }
+        Err(Error::Environment(
+            "the lab's controller does not answer; `routefleet down` still stops the lab".into(),
+        ))
+    }
+
+    pub(crate) fn call<T>(
+        &mut self,
+        call: impl AsyncFnOnce(&mut Api) -> Result<Response<T>, Status>,
+    ) -> Result<T, Error> {
+        self.runtime.block_on(call(&mut self.api)).map(Response::into_inner).map_err(explain)
+    }
+
+    pub(crate) fn next<T>(&self, stream: &mut Streaming<T>) -> Result<Option<T>, Error> {
+        self.runtime.block_on(stream.message()).map_err(explain)
+    }
+
+    pub(crate) fn run(
+        &mut self,
+        steps: Vec<pb::PlannedStep>,
+        mut each: impl FnMut(Outcome),
+    ) -> Result<(), Error> {
+        let mut results = self.call(async |api| api.run(pb::RunRequest { steps }).await)?;
+        while let Some(result) = self.next(&mut results)? {
+            result.outcome.into_iter().for_each(&mut each);
+        }
+        Ok(())
+    }
+
+    /// Gives each event to `each`, for as long as that returns true.
+    pub(crate) fn events(
+        &mut self,
+        follow: bool,
+        mut each: impl FnMut(pb::Event) -> bool,
+    ) -> Result<(), Error> {
+        let mut events = self.call(async |api| api.list_events(pb::ListEventsRequest { follow }).await)?;
+        while self.next(&mut events)?.is_some_and(|response| each(response.event.unwrap_or_default())) {}
+        Ok(())
+    }
+}

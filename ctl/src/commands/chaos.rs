@@ -1,0 +1,188 @@
+//! `routefleet chaos`.
+
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::Args;
+use routefleet_controller::chaos::{self, Length, MAX_CHANGES, Mix, Reproduction, Storm};
+use routefleet_controller::home::file_stem;
+use routefleet_controller::{Error, Report};
+use routefleet_topology::{Lab, RuntimeKind, parse_duration, printable, write};
+use serde::Serialize;
+
+use super::files::save;
+use super::jobs::run_options;
+use crate::Verdict;
+use crate::cli::{Globals, parse_range};
+use crate::print::{self, Narrator, counted, junit};
+use crate::source::{LabArgs, Tracing};
+
+const MAX_SEEDS: u64 = 1_000_000;
+
+#[derive(Args)]
+pub(crate) struct ChaosArgs {
+    /// How many faults and repairs
+    #[arg(long, value_name = "N", default_value_t = 50, value_parser = clap::value_parser!(u32).range(1..=MAX_CHANGES as i64))]
+    steps: u32,
+    /// Go on for this long instead, on the lab's clock
+    #[arg(long, value_parser = parse_duration, conflicts_with = "steps")]
+    duration: Option<Duration>,
+    /// The faults, each with an optional weight, as in fail=3,kill [default: all of fail, silent, one-way, flap,
+    /// cost, loss, delay, kill, pause, restart and partition]
+    #[arg(long, value_name = "LIST")]
+    mix: Option<Mix>,
+    /// Try every seed from A to B in the simulator, on all cores
+    #[arg(long, value_name = "A..B", value_parser = parse_range::<u64>, conflicts_with_all = ["seed", "routes", "otlp"])]
+    seeds: Option<RangeInclusive<u64>>,
+    /// Write the lab that reproduces a failure into this folder
+    #[arg(long, short, value_name = "DIR", default_value = ".")]
+    out: PathBuf,
+    /// Also show the final tables, read from the routers
+    #[arg(long)]
+    routes: bool,
+    /// Write JUnit XML to this file
+    #[arg(long, value_name = "FILE")]
+    junit: Option<PathBuf>,
+    #[command(flatten)]
+    lab: LabArgs,
+    #[command(flatten)]
+    tracing: Tracing,
+}
+
+/// A reproduction, as it was stored.
+#[derive(Serialize)]
+struct Stored {
+    /// `None`: it could not be written, and went to the standard error stream instead.
+    file: Option<String>,
+    replays: bool,
+    steps: Vec<String>,
+}
+
+impl Stored {
+    fn new(Reproduction { lab, replays }: &Reproduction, seed: u64, failure: &str, folder: &Path) -> Stored {
+        let text = format!(
+            "# Found by `routefleet chaos --seed {seed}`: {}\n{}",
+            printable(failure),
+            write::yaml(lab)
+        );
+        let path =
+            folder.join(format!("chaos-{}-{}-{seed}.yaml", file_stem(&lab.name), lab.settings.protocol));
+        let saved = std::fs::create_dir_all(folder)
+            .map_err(Error::cannot(format!("create {}", folder.display())))
+            .and_then(|()| save(&path, &text));
+        let file = saved
+            .inspect_err(|error| print::warning(&format!("{error}; here it is:\n{text}")))
+            .ok()
+            .map(|()| path.to_string_lossy().into());
+        Stored {
+            file,
+            replays: *replays,
+            steps: lab.steps.iter().map(|planned| planned.step.to_string()).collect(),
+        }
+    }
+
+    fn show(&self) {
+        if self.replays {
+            print::line(format!("It shrinks to {}:", counted(self.steps.len(), "step")));
+            self.steps.iter().for_each(|step| print::line(format!("  {step}")));
+        } else {
+            print::line("It did not fail again, so the whole schedule was kept.");
+        }
+        self.file.iter().for_each(|file| print::line(format!("Replay it with: routefleet run {file}")));
+    }
+}
+
+pub(crate) fn chaos(args: &ChaosArgs, globals: &Globals) -> Verdict {
+    let lab = args.lab.load(globals.lab.as_deref())?;
+    let storm = Storm {
+        length: args.duration.map_or(Length::Steps(args.steps as usize), Length::Time),
+        mix: args.mix.clone().unwrap_or_default(),
+    };
+    if let Some(seeds) = &args.seeds {
+        return search(lab, &storm, seeds, args, globals);
+    }
+    let mut options = run_options(&args.tracing)?;
+    options.routes = args.routes;
+    let (report, reproduction) = chaos::chaos(&lab, &storm, &options, &Narrator::of_lab(&lab, globals.json))?;
+    let stored = reproduction.map(|found| {
+        Stored::new(&found, lab.settings.seed, &report.failure().unwrap_or_default(), &args.out)
+    });
+    if !globals.json {
+        print::report(&report, false, true);
+        stored.iter().for_each(Stored::show);
+    }
+    args.junit.as_deref().map(|path| save(path, &junit::of_report(&report))).transpose()?;
+    #[derive(Serialize)]
+    struct Document<'a> {
+        #[serde(flatten)]
+        report: &'a Report,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        reproduction: Option<Stored>,
+    }
+    if globals.json {
+        print::json(&Document { report: &report, reproduction: stored });
+    }
+    Ok(report.ok)
+}
+
+fn search(
+    mut lab: Lab,
+    storm: &Storm,
+    seeds: &RangeInclusive<u64>,
+    args: &ChaosArgs,
+    globals: &Globals,
+) -> Verdict {
+    if args.lab.overrides.runtime.is_some_and(|runtime| runtime != RuntimeKind::Sim) {
+        return Err(Error::Input(
+            "--seeds searches in the simulator; use --seed N for another runtime".into(),
+        ));
+    }
+    if seeds.end() - seeds.start() >= MAX_SEEDS {
+        return Err(Error::Input(format!("--seeds takes at most {MAX_SEEDS} seeds at a time")));
+    }
+    lab.settings.runtime = RuntimeKind::Sim;
+    let count = seeds.end() - seeds.start() + 1;
+    let findings =
+        chaos::search(&lab, storm, seeds.clone(), &Default::default(), &Narrator::of_parts(count, "seeds"))?;
+    let failures = findings.iter().map(|finding| {
+        let stored = finding
+            .reproduction
+            .as_ref()
+            .map(|found| Stored::new(found, finding.seed, &finding.failure, &args.out));
+        if !globals.json {
+            print::line(format!("seed {}: {}", finding.seed, finding.failure));
+            stored.iter().for_each(Stored::show);
+        }
+        serde_json::json!({"seed": finding.seed, "failure": finding.failure, "reproduction": stored})
+    });
+    let (failures, passed) = (failures.collect::<Vec<_>>(), count - findings.len() as u64);
+    if !globals.json {
+        print::verdict(
+            findings.is_empty(),
+            &format!(
+                "{passed} of {} passed under {}",
+                counted(count as usize, "seed"),
+                lab.settings.protocol
+            ),
+        );
+    }
+    let case = |seed| {
+        let failure = findings
+            .binary_search_by_key(&seed, |finding| finding.seed)
+            .ok()
+            .map(|index| findings[index].failure.clone());
+        junit::Case { kind: "seed", name: format!("seed {seed}"), seconds: 0.0, failure }
+    };
+    args.junit
+        .as_deref()
+        .map(|path| save(path, &junit::suite(&lab.name, &seeds.clone().map(case).collect::<Vec<_>>())))
+        .transpose()?;
+    if globals.json {
+        print::json(&serde_json::json!({
+            "schema": 1, "ok": findings.is_empty(), "name": lab.name, "protocol": lab.settings.protocol,
+            "runtime": lab.settings.runtime, "seeds": count, "passed": passed, "failures": failures,
+        }));
+    }
+    Ok(findings.is_empty())
+}

@@ -1,0 +1,73 @@
+//! Commands that read and write files, and start nothing.
+
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use routefleet_controller::Error;
+use routefleet_topology::generate::{self, Shape};
+use routefleet_topology::{Network, write};
+use serde_json::json;
+
+use crate::Verdict;
+use crate::cli::{Globals, parse_range};
+use crate::print::{self, counted};
+use crate::source::Source;
+
+pub(crate) fn save(path: &Path, text: &str) -> Result<(), Error> {
+    std::fs::write(path, text).map_err(Error::cannot(format!("write {}", path.display())))
+}
+
+/// Puts a document into a file, or else on the standard output.
+pub(crate) fn deliver(text: &str, out: Option<&Path>, globals: &Globals) -> Verdict {
+    out.map(|path| save(path, text)).transpose()?;
+    match (out, globals.json) {
+        (Some(path), true) => print::json(&json!({"file": path.to_string_lossy()})),
+        (Some(path), false) => print::note(&format!("wrote {}", path.display())),
+        (None, true) => print::json(&json!({"text": text})),
+        (None, false) => print::line(text.trim_end_matches('\n')),
+    }
+    Ok(true)
+}
+
+pub(crate) fn validate(source: &Source, globals: &Globals) -> Verdict {
+    let loaded = source.read()?;
+    let lab = &loaded.lab;
+    let (routers, hosts, steps) = (lab.routers.len(), lab.hosts.len(), lab.steps.len());
+    let links = Network::new(lab).links_between_routers().count();
+    if globals.json {
+        let warnings: Vec<String> = loaded.warnings.iter().map(|warning| format!("{warning:#}")).collect();
+        print::json(
+            &json!({"routers": routers, "hosts": hosts, "links": links, "steps": steps, "warnings": warnings}),
+        );
+    } else {
+        let counts = [
+            counted(routers, "router"),
+            counted(hosts, "host"),
+            counted(links, "link"),
+            counted(steps, "step"),
+        ];
+        print::line(format!("{} is valid: {}", lab.name, counts.join(", ")));
+    }
+    Ok(true)
+}
+
+#[derive(Args)]
+pub(crate) struct GenerateArgs {
+    #[command(subcommand)]
+    shape: Shape,
+    /// Draw each link's cost from these whole numbers, as in 1..10
+    #[arg(long, global = true, value_name = "A..B", default_value = "1", value_parser = parse_range::<u32>)]
+    costs: RangeInclusive<u32>,
+    /// Seeds the costs, and a random graph
+    #[arg(long, global = true, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Write to this file [default: the standard output]
+    #[arg(long, short, global = true, value_name = "FILE")]
+    out: Option<PathBuf>,
+}
+
+pub(crate) fn generate(args: &GenerateArgs, globals: &Globals) -> Verdict {
+    let lab = generate::generate(args.shape, args.costs.clone(), args.seed).map_err(Error::Input)?;
+    deliver(&write::yaml(&lab), args.out.as_deref(), globals)
+}

@@ -1,0 +1,151 @@
+//! `up`, `down` and `list`.
+
+use std::ffi::OsString;
+use std::net::SocketAddr;
+use std::time::{Duration, Instant};
+
+use clap::Args;
+use routefleet_controller::home::{Folder, Home};
+use routefleet_controller::{Error, Observer, Report};
+use routefleet_proto::{self as pb, run_response::Outcome};
+use routefleet_topology::write;
+use serde_json::json;
+
+use crate::cli::Globals;
+use crate::client::{self, Client};
+use crate::print::{self, Narrator, counted};
+use crate::source::{LabArgs, Tracing, parse_address};
+use crate::{Verdict, background};
+
+/// Time for a controller to stop its routers and send its last spans, before it is killed.
+const DOWN_PATIENCE: Duration = Duration::from_secs(20);
+
+#[derive(Args)]
+pub(crate) struct UpArgs {
+    /// Also run the file's steps
+    #[arg(long)]
+    steps: bool,
+    /// Also show the tables, read from the routers
+    #[arg(long)]
+    routes: bool,
+    /// Serve Prometheus metrics on this port or address
+    #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
+    metrics: Option<SocketAddr>,
+    #[command(flatten)]
+    lab: LabArgs,
+    #[command(flatten)]
+    tracing: Tracing,
+}
+
+pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
+    let mut lab = args.lab.load(globals.lab.as_deref())?;
+    let steps = std::mem::take(&mut lab.steps);
+    args.tracing.collector()?;
+    let flags = [
+        ("topology", Some("-".into())),
+        ("lab", Some(lab.name.clone())),
+        ("metrics", args.metrics.map(|address| address.to_string())),
+        ("otlp", args.tracing.otlp.clone()),
+        ("jaeger-url", args.tracing.jaeger_url.clone()),
+    ];
+    let flags: Vec<OsString> =
+        flags.into_iter().filter_map(|(flag, value)| Some(format!("--{flag}={}", value?).into())).collect();
+    let narrator = Narrator::of_lab(&lab, globals.json);
+    if !background::launch(flags, &write::yaml(&lab), |routers| narrator.started(routers))? {
+        return Err(Error::Environment("the lab was taken down while it was starting".into()));
+    }
+
+    let mut client = Client::connect(Some(&lab.name))?;
+    let mut report = Report::new(&client.status);
+    let mut add = |outcome| {
+        narrator.outcome(&outcome);
+        report.add(outcome);
+    };
+    client.events(false, |event| {
+        add(Outcome::Event(event));
+        true
+    })?;
+    if args.steps {
+        let planned = steps.iter().map(|planned| pb::PlannedStep {
+            text: planned.step.to_string(),
+            at_ns: planned.at.map(pb::nanos),
+            place: String::new(),
+        });
+        client.run(planned.collect(), add)?;
+    } else if !steps.is_empty() {
+        print::note(&format!(
+            "the file has {}, which `up` runs only with --steps",
+            counted(steps.len(), "step")
+        ));
+    }
+    if args.routes {
+        client.run(vec![pb::PlannedStep { text: "routes".into(), ..Default::default() }], |outcome| {
+            if let Outcome::Snapshot(snapshot) = outcome {
+                report.routes = Some(snapshot.routes);
+            }
+        })?;
+    }
+    drop(narrator);
+    print::report(&report, globals.json, !globals.json);
+    client
+        .status
+        .controller
+        .and_then(|controller| controller.metrics_url)
+        .iter()
+        .for_each(|url| print::note(&format!("metrics are at {url}")));
+    print::note(&format!("{} is up, until `routefleet down`", lab.name));
+    Ok(report.ok)
+}
+
+fn take_down(folder: &Folder) -> Result<String, Error> {
+    let (name, began) = (folder.name(), Instant::now());
+    let controller = folder.controller_pid();
+    if client::request_shutdown(folder)? {
+        while folder.controller_pid().is_some() && began.elapsed() < DOWN_PATIENCE {
+            std::thread::sleep(Duration::from_millis(5));
+        }
+    }
+    // An orderly controller has removed the folder by now, and a new lab may already have the name.
+    if controller.is_none() || folder.controller_pid().is_none_or(|pid| Some(pid) == controller) {
+        folder.destroy()?;
+    }
+    Ok(name)
+}
+
+pub(crate) fn down(all: bool, globals: &Globals) -> Verdict {
+    let home = Home::locate()?;
+    let labs = if all { home.labs() } else { vec![home.find(globals.lab.as_deref())?] };
+    // One that resists is no reason to spare the others.
+    let results: Vec<Result<String, Error>> = labs.iter().map(take_down).collect();
+    let stopped: Vec<String> = results.into_iter().collect::<Result<_, _>>()?;
+    match &stopped[..] {
+        _ if globals.json => print::json(&json!({"stopped": stopped})),
+        [] => print::line("no lab is up"),
+        _ => stopped.iter().for_each(|name| print::line(format!("{name} is down"))),
+    }
+    Ok(true)
+}
+
+pub(crate) fn list(globals: &Globals) -> Verdict {
+    let labs: Vec<_> = Home::locate()?
+        .labs()
+        .iter()
+        .map(|lab| (lab.name(), lab.controller_pid(), lab.live_routers()))
+        .collect();
+    if globals.json {
+        let labs = labs.iter().map(|(name, pid, processes)| json!({"name": name, "controller": {"pid": pid}, "router_processes": processes}));
+        print::json(&json!({"labs": labs.collect::<Vec<_>>()}));
+    } else if labs.is_empty() {
+        print::line("no lab is up");
+    } else {
+        let row = |(name, pid, processes): (String, Option<u32>, usize)| {
+            vec![
+                name,
+                pid.map_or("dead; the next command replaces it".into(), |pid| format!("pid {pid}")),
+                processes.to_string(),
+            ]
+        };
+        print::table(&["lab", "controller", ">router processes"], labs.into_iter().map(row));
+    }
+    Ok(true)
+}

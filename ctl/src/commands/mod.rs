@@ -1,0 +1,7 @@
+//! The commands, in groups.
+
+pub(crate) mod chaos;
+pub(crate) mod files;
+pub(crate) mod jobs;
+pub(crate) mod lifecycle;
+pub(crate) mod live;

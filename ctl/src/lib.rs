@@ -1,0 +1,90 @@
+//! The command line: parse, call, print.
+//!
+//! | module | job |
+//! |---|---|
+//! | `cli`, `source` | the commands, and the flags that choose and adjust a lab |
+//! | `commands` | one module for each group of commands |
+//! | `client`, `background` | reaching a controller, and starting one |
+//! | `print` | results as text, JSON, JUnit XML, CSV and SVG |
+
+mod background;
+mod cli;
+mod client;
+mod commands;
+mod print;
+mod source;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+use routefleet_controller::Error;
+
+use crate::cli::{Cli, Command, Globals};
+use crate::commands::{chaos, files, jobs, lifecycle, live};
+
+/// Whether all held. An error is neither.
+type Verdict = Result<bool, Error>;
+
+fn dispatch(command: Command, globals: &Globals) -> Verdict {
+    match command {
+        Command::Run(args) => jobs::run(&args, globals),
+        Command::Compare(args) => jobs::compare(&args, globals),
+        Command::Sweep(args) => jobs::sweep(&args, globals),
+        Command::Chaos(args) => chaos::chaos(&args, globals),
+        Command::Up(args) => lifecycle::up(&args, globals),
+        Command::Down { all } => lifecycle::down(all, globals),
+        Command::List => lifecycle::list(globals),
+        Command::Status => live::status(globals),
+        Command::Step(step) => live::step(&step, globals),
+        Command::Script { file } => live::script(&file, globals),
+        Command::Logs { router } => live::logs(router, globals),
+        Command::Events { follow } => live::events(follow, globals),
+        Command::Trace { event } => live::trace(event, globals),
+        Command::Validate(source) => files::validate(&source, globals),
+        Command::Generate(args) => files::generate(&args, globals),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "routefleet", &mut script);
+            files::deliver(&String::from_utf8_lossy(&script), None, globals)
+        }
+        Command::Node(_) | Command::Controller(_) => unreachable!("main plays these roles itself"),
+    }
+}
+
+fn exit_code(verdict: Verdict, json: bool) -> ExitCode {
+    let error = match verdict.and_then(|held| print::check_stdout().map(|()| held)) {
+        Ok(held) => return ExitCode::from(u8::from(!held)),
+        Err(error) => error,
+    };
+    print::error(&error);
+    if json {
+        print::json(&serde_json::json!({"schema": 1, "ok": false, "error": error.to_string()}));
+    }
+    ExitCode::from(match error {
+        Error::Input(_) => 2,
+        Error::Environment(_) => 3,
+        Error::Interrupted => 130,
+    })
+}
+
+/// The program `routefleet`.
+pub fn main() -> ExitCode {
+    let Cli { command, globals } = Cli::parse();
+    match command {
+        Command::Node(args) => routefleet_node::run(&args),
+        Command::Controller(args) => exit_code(background::serve(&args, globals.lab.as_deref()), false),
+        command => exit_code(dispatch(command, &globals), globals.json),
+    }
+}
+
+/// The program `routefleet-controller`.
+pub fn controller_main() -> ExitCode {
+    let program = background::Program::parse();
+    exit_code(background::serve(&program.args, program.lab.as_deref()), false)
+}
+
+#[test]
+fn the_commands_are_well_formed() {
+    Cli::command().debug_assert();
+    background::Program::command().debug_assert();
+}

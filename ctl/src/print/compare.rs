@@ -1,0 +1,105 @@
+//! A comparison of protocols, as a table and as CSV.
+
+use routefleet_controller::compare::{Comparison, Standing};
+
+/// One figure for every protocol. `None`: there is none to give.
+pub(super) struct Measure {
+    pub(super) name: String,
+    pub(super) unit: &'static str,
+    pub(super) values: Vec<Option<f64>>,
+}
+
+impl Measure {
+    pub(super) fn show(&self, value: Option<f64>) -> String {
+        match (value, self.unit) {
+            (None, _) => "-".into(),
+            (Some(value), "ms") => super::ms(value),
+            (Some(value), unit) => format!("{}{unit}", (value * 100.0).round() / 100.0),
+        }
+    }
+}
+
+pub(super) fn measures(comparison: &Comparison) -> Vec<Measure> {
+    let measure = |name: &str, unit, read: &dyn Fn(&Standing) -> Option<f64>| Measure {
+        name: name.into(),
+        unit,
+        values: comparison.protocols.iter().map(read).collect(),
+    };
+    let steps = comparison
+        .protocols
+        .iter()
+        .map(|standing| &standing.events)
+        .max_by_key(|events| events.len())
+        .into_iter()
+        .flatten();
+    let mut all = Vec::new();
+    for (index, event) in steps.enumerate() {
+        let time = |standing: &Standing| {
+            standing.events.get(index).filter(|event| event.converged).map(|event| event.convergence_ms)
+        };
+        all.push(measure(&format!("{}: convergence", event.step), "ms", &time));
+        all.push(measure(&format!("{}: messages", event.step), "", &|standing| {
+            Some(standing.events.get(index)?.messages as f64)
+        }));
+    }
+    all.extend([
+        measure("control messages", "", &|standing| Some(standing.messages as f64)),
+        measure("control bytes", "", &|standing| Some(standing.bytes as f64)),
+        measure("delivery rate", "%", &|standing| {
+            standing.delivery_rate.map(|rate| (rate * 1e4).round() / 100.0)
+        }),
+        measure("data packets per delivery", "", &|standing| standing.data_packets_per_delivery),
+        measure("ping min", "ms", &|standing| standing.ping.min_ms),
+        measure("ping p50", "ms", &|standing| standing.ping.p50_ms),
+        measure("ping p95", "ms", &|standing| standing.ping.p95_ms),
+        measure("ping max", "ms", &|standing| standing.ping.max_ms),
+    ]);
+    all
+}
+
+pub(crate) fn table(comparison: &Comparison) {
+    super::line(format!("{}, {} runtime\n", comparison.name, comparison.runtime));
+    let headings: Vec<String> = [String::new()]
+        .into_iter()
+        .chain(comparison.protocols.iter().map(|standing| format!(">{}", standing.label())))
+        .collect();
+    let rows = measures(comparison).into_iter().map(|measure| {
+        [measure.name.clone()]
+            .into_iter()
+            .chain(measure.values.iter().map(|value| measure.show(*value)))
+            .collect()
+    });
+    super::table(&headings.iter().map(String::as_str).collect::<Vec<_>>(), rows);
+    for standing in comparison.protocols.iter().filter(|standing| !standing.ok) {
+        for event in standing.events.iter().filter(|event| event.unasked || !event.converged) {
+            super::verdict(
+                false,
+                &format!(
+                    "{}, `{}`: {}",
+                    standing.label(),
+                    event.step,
+                    event.problems.first().map_or("", String::as_str)
+                ),
+            );
+        }
+    }
+}
+
+/// Every cell begins with a word of ours or is a number, so a spreadsheet takes none for a formula.
+pub(crate) fn csv(comparison: &Comparison) -> String {
+    let heading = ["measure".into(), "unit".into()]
+        .into_iter()
+        .chain(comparison.protocols.iter().map(Standing::label))
+        .collect();
+    let rows = measures(comparison).into_iter().map(|Measure { name, unit, values }| {
+        [name, unit.into()]
+            .into_iter()
+            .chain(values.into_iter().map(|value| value.map(|value| value.to_string()).unwrap_or_default()))
+            .collect()
+    });
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    for row in [heading].into_iter().chain(rows) {
+        writer.write_record::<Vec<String>, _>(row).expect("rows of one length can be written to memory");
+    }
+    String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into()
+}

@@ -1,0 +1,83 @@
+//! Shows a job while it runs: a progress bar on a terminal, and each result as it comes.
+
+use indicatif::{ProgressBar, ProgressStyle};
+use routefleet_controller::Observer;
+use routefleet_proto::run_response::Outcome;
+use routefleet_topology::{Lab, Network};
+
+use super::counted;
+
+/// Fewer routers start faster than a bar could be read.
+const LARGE_FLEET: usize = 50;
+
+pub(crate) struct Narrator {
+    bar: ProgressBar,
+    /// Printed before the first result. `None`: results are not printed.
+    heading: Option<String>,
+}
+
+fn bar(length: u64, what: &str) -> ProgressBar {
+    let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {msg} ({elapsed})")
+        .unwrap_or_else(|_| ProgressStyle::default_bar());
+    ProgressBar::new(length).with_style(style).with_message(what.to_owned())
+}
+
+impl Narrator {
+    pub(crate) fn of_lab(lab: &Lab, quiet: bool) -> Self {
+        let (routers, links) = (lab.routers.len(), Network::new(lab).links_between_routers().count());
+        let hosts = if lab.hosts.is_empty() {
+            String::new()
+        } else {
+            format!(", {}", counted(lab.hosts.len(), "host"))
+        };
+        let size = format!("{}{hosts}, {}", counted(routers, "router"), counted(links, "link"));
+        Narrator {
+            bar: if routers >= LARGE_FLEET {
+                bar(routers as u64, "routers started")
+            } else {
+                ProgressBar::hidden()
+            },
+            heading: (!quiet).then(|| {
+                format!("{}: {size}, {}, {} runtime\n", lab.name, lab.settings.protocol, lab.settings.runtime)
+            }),
+        }
+    }
+
+    pub(crate) fn of_parts(count: u64, what: &str) -> Self {
+        Narrator { bar: bar(count, what), heading: None }
+    }
+}
+
+impl Observer for Narrator {
+    fn started(&self, routers: usize) {
+        self.bar.set_position(routers as u64);
+        if self.bar.length() == Some(routers as u64) {
+            self.bar.set_message("routers started; converging");
+            self.bar.enable_steady_tick(std::time::Duration::from_millis(500));
+        }
+    }
+
+    fn outcome(&self, outcome: &Outcome) {
+        if !self.bar.is_finished() {
+            self.bar.finish_and_clear();
+            self.heading.iter().for_each(super::line);
+        }
+        if self.heading.is_some() {
+            super::outcome(outcome);
+        }
+    }
+
+    fn advanced(&self) {
+        self.bar.inc(1);
+    }
+
+    fn note(&self, text: &str) {
+        self.bar.suspend(|| super::note(text));
+    }
+}
+
+impl Drop for Narrator {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
+}

@@ -1,0 +1,173 @@
+//! The result of each step as a line or a few, and the verdict on them all.
+
+use console::{Alignment, pad_str, style};
+use routefleet_controller::Report;
+use routefleet_proto::{self as pb, run_response::Outcome};
+use routefleet_topology::printable;
+
+use super::{counted, line, ms, tables, waterfall};
+
+const STEP_WIDTH: usize = 40;
+
+/// `None`: neither good nor bad.
+fn headline(prefix: &str, good: Option<bool>, step: &str, rest: &str) {
+    let mark = match good {
+        Some(true) => style("ok  ").green(),
+        Some(false) => style("FAIL").red().bold(),
+        None => style("    "),
+    };
+    line(
+        format!("{prefix}{mark} {} {rest}", pad_str(&printable(step), STEP_WIDTH, Alignment::Left, None))
+            .trim_end(),
+    );
+}
+
+fn detail(text: &str) {
+    line(format!("       {}", printable(text)));
+}
+
+fn pairs(count: u64) -> String {
+    counted(count as usize, "pair")
+}
+
+/// What an event cost the traffic. Empty if nothing.
+pub(super) fn harm(event: &pb::Event) -> Vec<String> {
+    let impact = event.impact.unwrap_or_default();
+    let parts = [
+        (impact.looped_pairs, format!("looped for up to {}", ms(impact.longest_loop_ms))),
+        (impact.black_holed_pairs, format!("black-holed for up to {}", ms(impact.longest_black_hole_ms))),
+        (event.undeliverable_pairs, "left undeliverable".into()),
+    ];
+    parts
+        .into_iter()
+        .filter(|(count, _)| *count > 0)
+        .map(|(count, what)| format!("{} {what}", pairs(count)))
+        .collect()
+}
+
+fn event(prefix: &str, event: &pb::Event) {
+    if event.pending {
+        return headline(prefix, None, &event.step, "applied; not judged yet");
+    }
+    let verdict = if event.converged {
+        format!("converged in {:>9}", ms(event.convergence_ms))
+    } else {
+        "did not converge".into()
+    };
+    let cost = format!(
+        "{}, {}",
+        counted(event.messages as usize, "message"),
+        counted(event.route_changes as usize, "route change")
+    );
+    let remark = match event {
+        pb::Event { recovered: true, .. } => " (after a new controller took over)",
+        pb::Event { overlapped: true, .. } => " (overlapped)",
+        _ => "",
+    };
+    headline(
+        prefix,
+        Some(event.converged && !event.unasked),
+        &event.step,
+        &format!("{verdict}  {cost}{remark}"),
+    );
+    Some(harm(event).join("; "))
+        .iter()
+        .filter(|harm| !harm.is_empty())
+        .chain(&event.problems)
+        .chain(&event.trace_url)
+        .for_each(|text| detail(text));
+}
+
+pub(crate) fn numbered_event(numbered: &pb::Event) {
+    event(&format!("{:>3}  ", numbered.id), numbered);
+}
+
+fn ping(ping: &pb::Ping) {
+    headline(
+        "",
+        None,
+        &ping.step,
+        &format!("{} of {} answered, {:.0}% loss", ping.received, ping.sent, ping.loss_percent),
+    );
+    let figures = [
+        ("min", ping.min_ms),
+        ("p50", ping.p50_ms),
+        ("p95", ping.p95_ms),
+        ("max", ping.max_ms),
+        ("mean", ping.mean_ms),
+    ];
+    let figures: Option<Vec<String>> =
+        figures.iter().map(|(name, value)| Some(format!("{name} {}", ms((*value)?)))).collect();
+    figures
+        .map(|figures| figures.join(", "))
+        .iter()
+        .chain(&ping.detail)
+        .chain(&ping.trace_url)
+        .for_each(|text| detail(text));
+}
+
+fn journey(journey: &pb::Journey) {
+    let verdict =
+        journey.detail.as_ref().map_or_else(|| "delivered".into(), |why| format!("not delivered: {why}"));
+    headline("", None, &journey.step, &verdict);
+    if journey.step.starts_with("traceroute") {
+        let width = journey.path.iter().map(|name| console::measure_text_width(name)).max().unwrap_or(0);
+        for (number, (name, time)) in journey.path.iter().zip(&journey.times_ms).enumerate() {
+            detail(&format!("{number:>2}  {} {:>9}", pad_str(name, width, Alignment::Left, None), ms(*time)));
+        }
+    } else if !journey.path.is_empty() {
+        detail(&journey.path.join(" -> "));
+    }
+    journey.trace_url.iter().for_each(|url| detail(url));
+}
+
+pub(crate) fn outcome(outcome: &Outcome) {
+    match outcome {
+        Outcome::Event(judged) => event("", judged),
+        Outcome::Expectation(expectation) => {
+            headline("", Some(expectation.ok), &expectation.step, &expectation.detail)
+        }
+        Outcome::Ping(result) => ping(result),
+        Outcome::Journey(result) => journey(result),
+        Outcome::Snapshot(snapshot) => tables::snapshot(snapshot),
+    }
+}
+
+/// Ends a job whose results have been shown as they came: the whole report as JSON, or the rest of it as text.
+pub(crate) fn report(report: &Report, as_json: bool, as_text: bool) {
+    if as_json {
+        super::json(report);
+    }
+    if !as_text {
+        return;
+    }
+    for trace in &report.traces {
+        line("");
+        waterfall::trace(trace);
+    }
+    if let Some(routes) = &report.routes {
+        line("");
+        tables::routes(routes);
+    }
+    let share = |good: usize, all: usize, noun: &str, verb: &str| {
+        (all > 0).then(|| format!("{good} of {} {verb}", counted(all, noun)))
+    };
+    let judged = report.events.iter().filter(|event| !event.pending);
+    let deaths = report.events.iter().filter(|event| event.unasked).count();
+    let parts = [
+        share(judged.clone().filter(|event| event.converged).count(), judged.count(), "event", "converged"),
+        share(
+            report.expectations.iter().filter(|check| check.ok).count(),
+            report.expectations.len(),
+            "expectation",
+            "held",
+        ),
+        (deaths > 0).then(|| format!("{} died unasked", counted(deaths, "router"))),
+    ];
+    let parts: Vec<String> = parts.into_iter().flatten().collect();
+    line("");
+    super::verdict(
+        report.ok,
+        &if parts.is_empty() { "there was nothing to judge".into() } else { parts.join(", ") },
+    );
+}

@@ -1,0 +1,146 @@
+//! The flags that choose a lab file and adjust what it says.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::{Args, ValueEnum};
+use routefleet_controller::{Collector, Error, read_options};
+use routefleet_topology::read::{self, Loaded};
+use routefleet_topology::{Cost, Lab, LoopAvoidance, Metric, RuntimeKind, Timer, parse_duration};
+
+use crate::print;
+
+#[derive(Args)]
+pub(crate) struct Source {
+    /// A lab file, or - for the standard input
+    pub(crate) file: PathBuf,
+    #[command(flatten)]
+    pub(crate) reading: Reading,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading the file")]
+pub(crate) struct Reading {}
+
+impl Reading {
+    /// Prints the file's warnings too.
+    pub(crate) fn read(&self, file: &Path) -> Result<Loaded, Error> {
+        let options = read_options();
+        let loaded = read::lab_from_file(file, &options).map_err(|error| Error::Input(error.to_string()))?;
+        loaded.warnings.iter().for_each(|warning| print::warning(&format!("{warning:#}")));
+        Ok(loaded)
+    }
+}
+
+impl Source {
+    pub(crate) fn read(&self) -> Result<Loaded, Error> {
+        self.reading.read(&self.file)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "In place of what the file says")]
+pub(crate) struct Overrides {
+    /// link-state, distance-vector, flooding or static
+    #[arg(long, value_parser = parse_protocol)]
+    pub(crate) protocol: Option<String>,
+    /// What a router is
+    #[arg(long, ignore_case = true)]
+    pub(crate) runtime: Option<RuntimeKind>,
+    /// Seeds loss, jitter, timers and chaos
+    #[arg(long, value_name = "N")]
+    pub(crate) seed: Option<u64>,
+    /// For distance-vector
+    #[arg(long, ignore_case = true, value_name = "MODE")]
+    loop_avoidance: Option<LoopAvoidance>,
+    /// The cost at which distance-vector gives a route up, unless it uses feasibility
+    #[arg(long, value_name = "COST")]
+    infinity: Option<Cost>,
+    /// Where link costs come from
+    #[arg(long, ignore_case = true)]
+    metric: Option<Metric>,
+    /// Set a timer, as in hello=100ms; may be repeated
+    #[arg(long, value_name = "NAME=DURATION", value_parser = parse_timer, value_delimiter = ',')]
+    timer: Vec<(Timer, Duration)>,
+    /// How long an event may take to converge
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    timeout: Option<Duration>,
+}
+
+pub(crate) fn parse_protocol(text: &str) -> Result<String, String> {
+    read_options().protocol(text)
+}
+
+fn parse_timer(text: &str) -> Result<(Timer, Duration), String> {
+    let (name, value) = text.split_once('=').ok_or("write it as in hello=100ms")?;
+    let timer = Timer::from_str(&name.replace('-', "_"), true).map_err(|_| {
+        let names = Timer::value_variants()
+            .iter()
+            .filter_map(|timer| Some(timer.to_possible_value()?.get_name().to_owned()));
+        format!("unknown timer `{name}` (There are: {}.)", names.collect::<Vec<_>>().join(", "))
+    })?;
+    Ok((timer, parse_duration(value)?))
+}
+
+impl Overrides {
+    pub(crate) fn apply(&self, Loaded { mut lab, .. }: Loaded, name: Option<&str>) -> Result<Lab, Error> {
+        if let Some(name) = name {
+            lab.rename(name).map_err(|cause| Error::Input(format!("--lab: {cause}")))?;
+        }
+        let settings = &mut lab.settings;
+        self.protocol.iter().for_each(|protocol| settings.protocol = protocol.clone());
+        settings.runtime = self.runtime.unwrap_or(settings.runtime);
+        settings.seed = self.seed.unwrap_or(settings.seed);
+        settings.loop_avoidance = self.loop_avoidance.unwrap_or(settings.loop_avoidance);
+        settings.infinity = self.infinity.or(settings.infinity);
+        settings.metric = self.metric.unwrap_or(settings.metric);
+        settings.timeout = self.timeout.or(settings.timeout);
+        settings.timers.0.extend(self.timer.iter().copied());
+        settings.timers.check().map_err(|(_, cause)| Error::Input(format!("--timer: {cause}")))?;
+        Ok(lab)
+    }
+}
+
+/// A lab to start.
+#[derive(Args)]
+pub(crate) struct LabArgs {
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    pub(crate) overrides: Overrides,
+}
+
+impl LabArgs {
+    pub(crate) fn load(&self, name: Option<&str>) -> Result<Lab, Error> {
+        self.overrides.apply(self.source.read()?, name)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Tracing")]
+pub(crate) struct Tracing {
+    /// Send spans to this OTLP collector, such as http://localhost:4317 [default: OTEL_EXPORTER_OTLP_ENDPOINT]
+    #[arg(long, value_name = "URL")]
+    pub(crate) otlp: Option<String>,
+    /// Jaeger's web page, for links [default: port 16686 of the collector's host]
+    #[arg(long, value_name = "URL")]
+    pub(crate) jaeger_url: Option<String>,
+}
+
+impl Tracing {
+    pub(crate) fn collector(&self) -> Result<Option<Collector>, Error> {
+        Collector::find(self.otlp.as_deref(), self.jaeger_url.as_deref())
+    }
+}
+
+/// A port alone means loopback.
+pub(crate) fn parse_address(text: &str) -> Result<SocketAddr, String> {
+    let port = text
+        .strip_prefix("localhost:")
+        .unwrap_or(text)
+        .parse()
+        .map(|port: u16| (Ipv4Addr::LOCALHOST, port).into());
+    port.or_else(|_| text.parse())
+        .map_err(|_| "write a port, or an address and a port, as in 9464 or 127.0.0.1:9464".into())
+}

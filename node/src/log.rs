@@ -1,0 +1,79 @@
+//! A log file of bounded size.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use tokio::signal::unix::{SignalKind, signal};
+
+/// At this size a log moves to `NAME.old`, replacing the one there.
+const MAX_BYTES: u64 = 512 * 1024;
+
+pub struct Log {
+    /// `None`: the standard error stream.
+    file: Option<(File, PathBuf)>,
+}
+
+fn older(path: &Path) -> PathBuf {
+    path.with_added_extension("old")
+}
+
+pub fn open_for_append(path: &Path) -> io::Result<File> {
+    File::options().append(true).create(true).open(path)
+}
+
+/// Makes a write past the limit on file size an error, like a full disk, and no longer the end of the process.
+/// Call it inside a runtime.
+pub fn survive_file_size_limit() {
+    // The handler stays when its stream is dropped.
+    let _ = signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()));
+}
+
+impl Log {
+    pub fn open(path: Option<&Path>) -> io::Result<Log> {
+        Ok(Log { file: path.map(|path| open_for_append(path).map(|file| (file, path.into()))).transpose()? })
+    }
+
+    /// A log that cannot be written must not stop routing, so errors are ignored.
+    pub fn write(&self, lines: &[String]) {
+        if lines.is_empty() {
+            return;
+        }
+        let stamp = humantime::format_rfc3339_micros(SystemTime::now());
+        let text: String = lines.iter().map(|line| format!("{stamp} {line}\n")).collect();
+        let Some((file, path)) = &self.file else {
+            let _ = io::stderr().write_all(text.as_bytes());
+            return;
+        };
+        // Copied rather than renamed, since the process's standard error is the same file.
+        if file.metadata().is_ok_and(|metadata| metadata.len() > MAX_BYTES) {
+            let _ = fs::copy(path, older(path));
+            let _ = file.set_len(0);
+        }
+        let _ = (&*file).write_all(text.as_bytes());
+    }
+}
+
+/// All the lines that are kept, oldest first.
+pub fn read(path: &Path) -> Vec<String> {
+    let bytes: Vec<u8> =
+        [&older(path), path].iter().flat_map(|path| fs::read(path).unwrap_or_default()).collect();
+    String::from_utf8_lossy(&bytes).lines().map(String::from).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_log_keeps_its_newest_lines_within_its_bound() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("router.log");
+        let log = Log::open(Some(&path)).unwrap();
+        (0..3000).for_each(|number| log.write(&[format!("{number:1000}")]));
+        let lines = read(&path);
+        assert!(lines.last().unwrap().ends_with(" 2999"));
+        assert!((500..1100).contains(&lines.len()), "{}", lines.len());
+    }
+}

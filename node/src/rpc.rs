@@ -1,0 +1,98 @@
+//! gRPC over Unix sockets, with health and reflection.
+
+use std::convert::Infallible;
+use std::io;
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+use std::task::{Context, Poll};
+
+use hyper_util::rt::TokioIo;
+use tokio::net::{UnixListener, UnixStream};
+use tokio_stream::wrappers::UnixListenerStream;
+use tonic::server::NamedService;
+use tonic::service::Routes;
+use tonic::transport::{Channel, Endpoint, Server};
+use tower::Service;
+
+/// The largest message between a controller and a router. Links keep gRPC's limit of 4 MiB.
+pub const MAX_CONTROL_BYTES: usize = 64 << 20;
+/// Small, so that a hello never queues behind much data.
+const STREAM_WINDOW: u32 = 256 << 10;
+
+pub fn runtime() -> io::Result<tokio::runtime::Runtime> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build()
+}
+
+pub async fn connect(socket: &Path) -> Result<Channel, tonic::transport::Error> {
+    let socket = socket.to_owned();
+    let dial = tower::service_fn(move |_| {
+        let socket = socket.clone();
+        async move { UnixStream::connect(socket).await.map(TokioIo::new) }
+    });
+    let endpoint = Endpoint::from_static("http://localhost").initial_stream_window_size(STREAM_WINDOW);
+    endpoint.buffer_size(16).connect_with_connector(dial).await
+}
+
+/// Serves `routes` until the runtime ends. Health reports the whole server and each of `names` as serving.
+pub async fn serve(
+    listener: std::os::unix::net::UnixListener,
+    routes: Routes,
+    names: &[&str],
+) -> io::Result<()> {
+    listener.set_nonblocking(true)?;
+    let incoming = UnixListenerStream::new(UnixListener::from_std(listener)?);
+    let (reporter, health) = tonic_health::server::health_reporter();
+    for name in names {
+        reporter.set_service_status(name, tonic_health::ServingStatus::Serving).await;
+    }
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(routefleet_proto::DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
+    let reflection = move || {
+        let served =
+            names.iter().copied().chain(["grpc.health.v1.Health"]).map(String::from).collect::<Vec<_>>();
+        move || served.iter().fold(reflection(), |builder, name| builder.with_service_name(name))
+    };
+    let (current, older) = (reflection(), reflection());
+    const VALID: &str = "the build made these descriptors";
+    let routes = routes
+        .add_service(health)
+        .add_service(Lazy::new(move || current().build_v1().expect(VALID)))
+        .add_service(Lazy::new(move || older().build_v1alpha().expect(VALID)));
+    let mut server = Server::builder().initial_stream_window_size(STREAM_WINDOW);
+    server.add_routes(routes).serve_with_incoming(incoming).await.map_err(io::Error::other)
+}
+
+/// A service that is built on its first call. Reflection's tables would otherwise be much of a router's memory.
+#[derive(Clone)]
+struct Lazy<S> {
+    build: Arc<dyn Fn() -> S + Send + Sync>,
+    built: Arc<OnceLock<S>>,
+}
+
+impl<S> Lazy<S> {
+    fn new(build: impl Fn() -> S + Send + Sync + 'static) -> Self {
+        Lazy { build: Arc::new(build), built: Arc::default() }
+    }
+}
+
+impl<S: NamedService> NamedService for Lazy<S> {
+    const NAME: &'static str = S::NAME;
+}
+
+impl<R, S: Service<R, Error = Infallible> + Clone> Service<R> for Lazy<S> {
+    type Response = S::Response;
+    type Error = Infallible;
+    type Future = S::Future;
+
+    /// tonic's generated servers are always ready.
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, request: R) -> S::Future {
+        self.built.get_or_init(&*self.build).clone().call(request)
+    }
+}

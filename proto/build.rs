@@ -1,0 +1,64 @@
+//! Generates the messages and services with a protobuf compiler written in Rust, so nobody installs `protoc`.
+
+use std::error::Error;
+use std::path::PathBuf;
+use std::{env, fs};
+
+use prost::Message;
+
+const FILES: [&str; 4] = ["link", "view", "node", "controller"];
+
+/// Messages that ctl prints as JSON.
+const PRINTED: &str = "Route Neighbor DatabaseEntry DatabaseLink Counters Expectation Ping Journey Snapshot \
+    GetStatusResponse ControllerStatus RouterStatus LinkStatus GetLogsResponse GetTraceResponse RouterTimeline \
+    PathStep TimeSplit Outage";
+/// Messages that print as their one field.
+const WRAPPERS: &str = "Table Neighbors Database";
+/// Messages that the journal also reads back.
+const STORED: &str = "Event Impact";
+/// Enum fields, which print as words.
+const ENUM_FIELDS: [(&str, &str); 4] = [
+    ("Neighbor.state", "NeighborState"),
+    ("RouterStatus.state", "RouterState"),
+    ("LinkStatus.state", "LinkState"),
+    ("PathStep.stage", "Stage"),
+];
+/// Fields that JSON leaves out when they hold nothing.
+const SPARSE: &str = "Event.impact Event.pending Event.overlapped Event.unasked Event.recovered Event.problems Event.trace_id \
+    Event.trace_url Expectation.path Ping.detail Ping.trace_id Ping.trace_url Journey.text Journey.detail \
+    Journey.trace_id Journey.trace_url Snapshot.routes Snapshot.neighbors Snapshot.lsdb Snapshot.counters \
+    Snapshot.unanswered ControllerStatus.metrics_url LinkStatus.name PathStep.neighbor PathStep.origin";
+
+fn path(name: &str) -> String {
+    format!(".routefleet.v1.{name}")
+}
+
+fn main() -> Result<(), Box<dyn Error>> {
+    println!("cargo:rerun-if-changed=routefleet");
+    let descriptors = protox::compile(FILES.map(|file| format!("routefleet/v1/{file}.proto")), ["."])?;
+    fs::write(PathBuf::from(env::var("OUT_DIR")?).join("descriptors.bin"), descriptors.encode_to_vec())?;
+
+    let mut builder = tonic_prost_build::configure().btree_map(".").bytes(path("Frame.routing"));
+    for (names, attribute) in [
+        (PRINTED, "#[derive(serde::Serialize)]"),
+        (WRAPPERS, "#[derive(serde::Serialize)] #[serde(transparent)]"),
+        (STORED, "#[derive(serde::Serialize, serde::Deserialize)] #[serde(default)]"),
+    ] {
+        for name in names.split_whitespace() {
+            builder = builder.type_attribute(path(name), attribute);
+        }
+    }
+    for (field, kind) in ENUM_FIELDS {
+        builder = builder
+            .type_attribute(path(kind), r#"#[derive(serde::Serialize)] #[serde(rename_all = "kebab-case")]"#)
+            .field_attribute(
+                path(field),
+                format!(r#"#[serde(serialize_with = "crate::as_word::<{kind}, _>")]"#),
+            );
+    }
+    for field in SPARSE.split_whitespace() {
+        builder =
+            builder.field_attribute(path(field), r#"#[serde(skip_serializing_if = "crate::is_default")]"#);
+    }
+    Ok(builder.compile_fds(descriptors)?)
+}

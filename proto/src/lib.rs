@@ -1,0 +1,60 @@
+//! The messages and services of package `routefleet.v1`, generated from `routefleet/v1/*.proto`, and the
+//! conversions between their units and Rust's.
+
+use std::time::Duration;
+
+use serde::{Serialize, Serializer};
+
+#[allow(clippy::large_enum_variant)]
+mod generated {
+    include!(concat!(env!("OUT_DIR"), "/routefleet.v1.rs"));
+}
+pub use generated::*;
+
+/// The encoded descriptors of the package, for gRPC reflection.
+pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+
+/// The value of a `*_ns` field.
+pub fn nanos(time: Duration) -> u64 {
+    u64::try_from(time.as_nanos()).unwrap_or(u64::MAX)
+}
+
+/// The value of a `*_ms` field, to the microsecond.
+pub fn millis(time: Duration) -> f64 {
+    time.as_micros() as f64 / 1000.0
+}
+
+/// A `*_milli` cost as users write it.
+pub fn cost_units(milli: u64) -> f64 {
+    milli as f64 / 1000.0
+}
+
+impl Stage {
+    /// The name of a span of this stage.
+    pub fn label(self) -> &'static str {
+        match self {
+            Stage::Unspecified => "unknown work",
+            Stage::NeighborUp => "neighbor up",
+            Stage::NeighborDown => "failure detected",
+            Stage::CostChanged => "cost changed",
+            Stage::AdvertisementOriginated => "advertisement originated",
+            Stage::AdvertisementFlooded => "advertisement received and flooded",
+            Stage::SpfRun => "SPF run",
+            Stage::VectorReceived => "vector received",
+            Stage::VectorRecomputed => "vector recomputed",
+            Stage::VectorSent => "vector sent",
+            Stage::RoutesInstalled => "routes installed",
+        }
+    }
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
+fn as_word<E: TryFrom<i32> + Default + Serialize, S: Serializer>(
+    number: &i32,
+    to: S,
+) -> Result<S::Ok, S::Error> {
+    E::try_from(*number).unwrap_or_default().serialize(to)
+}

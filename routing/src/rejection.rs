@@ -1,0 +1,48 @@
+//! Why a packet, or a part of one, was dropped.
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Rejection {
+    #[error("{0}")]
+    Undecodable(#[from] prost::DecodeError),
+    #[error("the frame holds nothing")]
+    EmptyFrame,
+    #[error("a name of {0} bytes")]
+    BadName(usize),
+    #[error("no room for another name")]
+    TooManyNames,
+    #[error("a link of cost 0")]
+    ZeroCost,
+    #[error("sequence number {0}")]
+    SequenceTooHigh(u64),
+    #[error("{0} links in one advertisement")]
+    TooManyLinks(usize),
+    #[error("the sender has this router's name")]
+    OwnName,
+    #[error("session {0} is over")]
+    OldSession(u64),
+    #[error("an update came before the two-way check passed")]
+    NotAdjacent,
+    #[error("the port has no carrier")]
+    PortDown,
+    #[error("this protocol takes no such packet")]
+    WrongProtocol,
+}
+
+impl Rejection {
+    /// The key under which drops are counted.
+    pub(crate) fn reason(&self) -> &'static str {
+        match self {
+            Rejection::Undecodable(_) | Rejection::EmptyFrame => "undecodable",
+            Rejection::BadName(_) => "bad-name",
+            Rejection::TooManyNames => "too-many-names",
+            Rejection::ZeroCost => "zero-cost",
+            Rejection::SequenceTooHigh(_) => "sequence-too-high",
+            Rejection::TooManyLinks(_) => "too-many-links",
+            Rejection::OwnName => "own-name",
+            Rejection::OldSession(_) => "old-session",
+            Rejection::NotAdjacent => "not-adjacent",
+            Rejection::PortDown => "port-down",
+            Rejection::WrongProtocol => "wrong-protocol",
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! A lab as it was written.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::settings::Settings;
+use crate::step::Step;
+use crate::units::{Cost, Probability};
+
+pub(crate) const MAX_NODES: usize = 250_000;
+/// Counting each pair on a shared segment.
+pub(crate) const MAX_LINKS: usize = 500_000;
+const MAX_NAME_BYTES: usize = 255;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Lab {
+    pub name: String,
+    pub settings: Settings,
+    pub routers: Vec<Router>,
+    pub hosts: Vec<String>,
+    /// Those of hosts included.
+    pub links: Vec<Link>,
+    pub steps: Vec<PlannedStep>,
+}
+
+impl Lab {
+    pub fn rename(&mut self, name: &str) -> Result<(), String> {
+        check_name(name).map(|()| self.name = name.into())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Router {
+    pub name: String,
+    pub position: Option<Position>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Position {
+    Globe { latitude: f64, longitude: f64 },
+    Plane { x: f64, y: f64 },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Link {
+    /// Three or more make a shared segment.
+    pub ends: Vec<String>,
+    pub name: Option<String>,
+    pub cost: Cost,
+    /// From the second end to the first.
+    pub reverse_cost: Cost,
+    pub impairment: Impairment,
+}
+
+impl Link {
+    pub(crate) fn new(ends: Vec<String>, cost: Cost) -> Self {
+        Link { ends, name: None, cost, reverse_cost: cost, impairment: Impairment::default() }
+    }
+
+    pub(crate) fn pairs(&self) -> impl Iterator<Item = [&str; 2]> {
+        let later = |index: usize| &self.ends[index + 1..];
+        self.ends
+            .iter()
+            .enumerate()
+            .flat_map(move |(index, a)| later(index).iter().map(move |b| [a.as_str(), b]))
+    }
+}
+
+/// What a link does to the packets of each direction.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Impairment {
+    pub delay: Duration,
+    pub jitter: Duration,
+    pub loss: Probability,
+    pub duplicate: Probability,
+    pub reorder: Probability,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct PlannedStep {
+    pub step: Step,
+    /// A fixed time after the start has converged. `None`: when the steps before it are done.
+    pub at: Option<Duration>,
+}
+
+impl From<Step> for PlannedStep {
+    fn from(step: Step) -> Self {
+        PlannedStep { step, at: None }
+    }
+}
+
+pub(crate) fn check_name(name: &str) -> Result<(), String> {
+    if name.trim().is_empty() {
+        Err("a name cannot be empty".into())
+    } else if name.len() > MAX_NAME_BYTES {
+        Err(format!("a name of {} bytes is above the limit of {MAX_NAME_BYTES}", name.len()))
+    } else if name.contains(char::is_control) {
+        Err(format!("the name {name:?} holds a control character"))
+    } else {
+        Ok(())
+    }
+}

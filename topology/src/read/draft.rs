@@ -1,0 +1,207 @@
+//! What every reader makes, and the one validator that turns it into a lab.
+
+use std::collections::{HashMap, HashSet};
+
+use crate::lab::{Impairment, Lab, Link, MAX_LINKS, MAX_NODES, PlannedStep, Position, Router, check_name};
+use crate::network::Network;
+use crate::problem::{Place, Problem, did_you_mean};
+use crate::settings::Settings;
+use crate::units::Cost;
+
+const MAX_STEPS: usize = 100_000;
+const MAX_WARNINGS: usize = 100;
+
+#[derive(Clone, Debug)]
+pub(super) struct Name {
+    pub(super) text: String,
+    pub(super) place: Place,
+}
+
+impl Name {
+    pub(super) fn new(text: &str, place: Place) -> Self {
+        Name { text: text.into(), place }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Warnings {
+    kept: Vec<Problem>,
+    beyond: usize,
+}
+
+impl Warnings {
+    pub(super) fn add(&mut self, warning: Problem) {
+        if self.kept.len() < MAX_WARNINGS {
+            self.kept.push(warning);
+        } else {
+            self.beyond += 1;
+        }
+    }
+
+    pub(super) fn into_list(mut self) -> Vec<Problem> {
+        self.kept.extend(
+            (self.beyond > 0).then(|| Problem::general(format!("and {} more warnings", self.beyond))),
+        );
+        self.kept
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Draft {
+    pub(super) name: Option<Name>,
+    pub(super) settings: Settings,
+    /// The file lists its routers, so a link to any other name is a mistake.
+    pub(super) lists_routers: bool,
+    pub(super) warnings: Warnings,
+    routers: Vec<(Name, Option<Position>)>,
+    hosts: Vec<Name>,
+    links: Vec<(Link, Vec<Place>)>,
+    pairs: usize,
+    steps: Vec<PlannedStep>,
+    step_places: Vec<Place>,
+}
+
+fn within(count: usize, limit: usize, what: &str, place: Place) -> Result<(), Problem> {
+    if count > limit {
+        Err(Problem::at(place, format!("the lab has more than the limit of {limit} {what}")))
+    } else {
+        Ok(())
+    }
+}
+
+impl Draft {
+    pub(super) fn add_router(&mut self, name: Name, position: Option<Position>) -> Result<(), Problem> {
+        within(self.routers.len() + self.hosts.len() + 1, MAX_NODES, "routers and hosts", name.place)?;
+        self.routers.push((name, position));
+        Ok(())
+    }
+
+    pub(super) fn add_host(&mut self, name: Name) -> Result<(), Problem> {
+        within(self.routers.len() + self.hosts.len() + 1, MAX_NODES, "routers and hosts", name.place)?;
+        self.hosts.push(name);
+        Ok(())
+    }
+
+    /// Returns the link, for the reader to add to.
+    pub(super) fn add_link(&mut self, ends: Vec<Name>, cost: Cost) -> Result<&mut Link, Problem> {
+        self.pairs += ends.len() * ends.len().saturating_sub(1) / 2;
+        let (names, places): (Vec<String>, Vec<Place>) =
+            ends.into_iter().map(|end| (end.text, end.place)).unzip();
+        within(self.pairs, MAX_LINKS, "links", places.first().copied().unwrap_or_default())?;
+        Ok(&mut self.links.push_mut((Link::new(names, cost), places)).0)
+    }
+
+    pub(super) fn add_step(&mut self, step: impl Into<PlannedStep>, place: Place) -> Result<(), Problem> {
+        within(self.steps.len() + 1, MAX_STEPS, "steps", place)?;
+        self.steps.push(step.into());
+        self.step_places.push(place);
+        Ok(())
+    }
+
+    pub(super) fn validate(mut self, default_name: &str) -> Result<(Lab, Warnings), Problem> {
+        let named = |name: &str, place| check_name(name).map_err(|cause| Problem::at(place, cause));
+        let mut is_host = HashMap::new();
+        let declared = self
+            .routers
+            .iter()
+            .map(|(name, _)| (name, false))
+            .chain(self.hosts.iter().map(|name| (name, true)));
+        for (Name { text, place }, host) in declared {
+            named(text, *place)?;
+            match is_host.insert(text.as_str(), host) {
+                Some(other) if other != host => {
+                    return Err(Problem::at(*place, format!("`{text}` is both a router and a host")));
+                }
+                Some(_) => return Err(Problem::at(*place, format!("`{text}` is listed twice"))),
+                None => {}
+            }
+        }
+
+        let mut routers: Vec<Router> = self
+            .routers
+            .iter()
+            .map(|(name, position)| Router { name: name.text.clone(), position: *position })
+            .collect();
+        let mut link_names = HashSet::new();
+        for (link, places) in &self.links {
+            for (end, place) in link.ends.iter().zip(places) {
+                if is_host.contains_key(end.as_str()) {
+                    continue;
+                }
+                named(end, *place)?;
+                if self.lists_routers {
+                    let known = routers
+                        .iter()
+                        .map(|router| &*router.name)
+                        .chain(self.hosts.iter().map(|host| &*host.text));
+                    return Err(Problem::at(
+                        *place,
+                        format!("`{end}` is not among the routers{}", did_you_mean(end, known)),
+                    ));
+                }
+                within(is_host.len() + 1, MAX_NODES, "routers and hosts", *place)?;
+                is_host.insert(end, false);
+                routers.push(Router { name: end.clone(), position: None });
+            }
+            let place = places.first().copied().unwrap_or_default();
+            check_link(link, |end| is_host.get(end) == Some(&true))
+                .map_err(|cause| Problem::at(place, cause))?;
+            if let Some(name) = &link.name {
+                named(name, place)?;
+                if !link_names.insert(name) {
+                    return Err(Problem::at(place, format!("two links are named `{name}`")));
+                }
+            }
+        }
+        if routers.is_empty() {
+            return Err(Problem::general(
+                "there is no router in this file; a lab needs `links` or `routers`",
+            ));
+        }
+        if let Some(name) = &self.name {
+            named(&name.text, name.place)?;
+        }
+
+        let lab = Lab {
+            name: self.name.map_or_else(|| default_name.into(), |name| name.text),
+            settings: self.settings,
+            routers,
+            hosts: self.hosts.iter().map(|host| host.text.clone()).collect(),
+            links: self.links.into_iter().map(|(link, _)| link).collect(),
+            steps: self.steps,
+        };
+        let network = Network::new(&lab);
+        network.rehearse(&lab.steps).map_err(|(index, cause)| Problem::at(self.step_places[index], cause))?;
+        for (host, name) in network.hosts().zip(&self.hosts) {
+            if network.links_of(host).next().is_none() {
+                self.warnings
+                    .add(Problem::at(name.place, format!("host `{}` is attached to no router", name.text)));
+            }
+        }
+        let parts = network.components(|_| true).into_iter().flatten().collect::<HashSet<_>>().len();
+        if parts > 1 {
+            self.warnings.add(Problem::general(format!(
+                "the network starts in {parts} parts that cannot reach each other"
+            )));
+        }
+        Ok((lab, self.warnings))
+    }
+}
+
+fn check_link(link: &Link, is_host: impl Fn(&str) -> bool) -> Result<(), String> {
+    if let Some([end, _]) = link.pairs().find(|[a, b]| a == b) {
+        return Err(format!("this link joins `{end}` to itself"));
+    }
+    let hosts = link.ends.iter().filter(|end| is_host(end)).count();
+    Err(match (link.ends.len(), hosts) {
+        (0 | 1, _) => "a link needs two ends",
+        (3.., 1..) => "a shared segment joins routers only; attach the host to one of them",
+        (3.., _) if link.cost != link.reverse_cost => {
+            "a shared segment has one cost, and so no `reverse_cost`"
+        }
+        (_, 2) => "two hosts cannot be linked; each attaches to a router",
+        (_, 1) if link.impairment != Impairment::default() => "a host's link cannot have delay or loss",
+        _ => return Ok(()),
+    }
+    .into())
+}

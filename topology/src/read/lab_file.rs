@@ -1,0 +1,226 @@
+//! routefleet's own YAML.
+
+use std::time::Duration;
+
+use super::draft::{Draft, Name};
+use super::node::{Node, Value, same_word};
+use super::{Options, position};
+use crate::lab::{Impairment, PlannedStep};
+use crate::problem::{Problem, did_you_mean};
+use crate::settings::Timer;
+use crate::units::{Cost, Probability, parse_duration};
+
+/// The newest format that this program reads, and the one that it writes.
+pub(crate) const VERSION: u32 = 1;
+
+pub(crate) const LAB_KEYS: &[&str] = &[
+    "version",
+    "name",
+    "protocol",
+    "runtime",
+    "seed",
+    "timeout",
+    "timers",
+    "loop_avoidance",
+    "infinity",
+    "metric",
+    "routers",
+    "hosts",
+    "links",
+    "steps",
+];
+pub(crate) const LINK_KEYS: &[&str] =
+    &["ends", "name", "cost", "reverse_cost", "delay", "jitter", "loss", "duplicate", "reorder"];
+pub(crate) const ROUTER_KEYS: &[&str] = &["latitude", "longitude", "x", "y"];
+const LINK_FORMS: &str = "a link, such as [A, B], [A, B, 2] or {ends: [A, B], cost: 2}";
+
+/// Says so if `key` is one of the lab's own, standing inside another.
+fn misplaced(key: &Node) -> Option<Problem> {
+    let text = key.as_text()?;
+    let known = LAB_KEYS.iter().any(|known| same_word(known, text));
+    known
+        .then(|| key.problem(format!("`{text}` belongs at the top level of the file; check its indentation")))
+}
+
+fn check_keys(node: &Node, what: &str, known: &[&str]) -> Result<(), Problem> {
+    let mut seen = Vec::new();
+    for (key, _) in node.map(what)? {
+        let text = key.text("a key")?;
+        match known.iter().find(|known| same_word(known, text)) {
+            Some(known) if seen.contains(known) => {
+                return Err(key.problem(format!("`{known}` is given twice")));
+            }
+            Some(known) => seen.push(known),
+            // A place to define anchors.
+            None if text.starts_with("x-") => {}
+            None => {
+                let hint = did_you_mean(text, known.iter().copied());
+                return Err(
+                    misplaced(key).unwrap_or_else(|| key.problem(format!("unknown key `{text}`{hint}")))
+                );
+            }
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn name(node: &Node) -> Result<Name, Problem> {
+    Ok(Name::new(node.text("a name")?, node.place))
+}
+
+fn duration(node: &Node) -> Result<Duration, Problem> {
+    node.read("a length of time, such as 50ms", parse_duration)
+}
+
+fn cost(node: &Node) -> Result<Cost, Problem> {
+    node.parse("a cost")
+}
+
+pub(super) fn read(root: &Node, options: &Options, draft: &mut Draft) -> Result<(), Problem> {
+    if let Some(node) = root.get("version")
+        && !(1..=VERSION).contains(&node.number("a format version, such as 1")?)
+    {
+        return Err(node.problem(format!(
+            "this routefleet reads lab files of version {VERSION}; a later release may read this one"
+        )));
+    }
+    check_keys(root, "a lab, with keys such as `links` and `steps`", LAB_KEYS)?;
+    draft.name = root.get("name").map(name).transpose()?;
+    read_settings(root, options, draft)?;
+    if let Some(routers) = root.get("routers") {
+        read_routers(routers, draft)?;
+    }
+    if let Some(links) = root.get("links") {
+        links
+            .list("a list of links, each on a line that begins with `- `")?
+            .iter()
+            .try_for_each(|link| read_link(link, draft))?;
+    }
+    if let Some(hosts) = root.get("hosts") {
+        read_hosts(hosts, draft)?;
+    }
+    if let Some(steps) = root.get("steps") {
+        for step in steps.list("a list of steps, each on a line that begins with `- `")? {
+            draft.add_step(read_step(step)?, step.get("do").unwrap_or(step).place)?;
+        }
+    }
+    Ok(())
+}
+
+fn read_settings(root: &Node, options: &Options, draft: &mut Draft) -> Result<(), Problem> {
+    let settings = &mut draft.settings;
+    if let Some(node) = root.get("protocol") {
+        settings.protocol = node.read("a protocol", |text| options.protocol(text))?;
+    }
+    settings.runtime =
+        root.get("runtime").map(|node| node.choice("runtime")).transpose()?.unwrap_or_default();
+    settings.metric = root.get("metric").map(|node| node.choice("metric")).transpose()?.unwrap_or_default();
+    settings.loop_avoidance =
+        root.get("loop_avoidance").map(|node| node.choice("loop avoidance")).transpose()?.unwrap_or_default();
+    settings.seed = root
+        .get("seed")
+        .map(|node| node.number("a whole number, 0 or more"))
+        .transpose()?
+        .unwrap_or_default();
+    settings.infinity = root.get("infinity").map(cost).transpose()?;
+    settings.timeout = root.get("timeout").map(duration).transpose()?;
+
+    let Some(timers) = root.get("timers") else { return Ok(()) };
+    let mut places = Vec::new();
+    for (key, value) in timers.map("timers, such as {hello: 1s, dead: 4s}")? {
+        let timer: Timer = key.choice("timer").map_err(|unknown| misplaced(key).unwrap_or(unknown))?;
+        if settings.timers.0.insert(timer, duration(value)?).is_some() {
+            return Err(key.problem("this timer is given twice"));
+        }
+        places.push((timer, key));
+    }
+    settings.timers.check().map_err(|(timer, cause)| {
+        places.iter().find(|(given, _)| *given == timer).map_or(timers, |(_, key)| key).problem(cause)
+    })
+}
+
+fn read_routers(routers: &Node, draft: &mut Draft) -> Result<(), Problem> {
+    draft.lists_routers = true;
+    if let Value::List(names) = &routers.value {
+        return names.iter().try_for_each(|node| draft.add_router(name(node)?, None));
+    }
+    for (key, settings) in routers.map("a list of names, or a map from names to settings")? {
+        check_keys(settings, "a router's settings, or {}", ROUTER_KEYS)
+            .map_err(|problem| misplaced(key).unwrap_or(problem))?;
+        let position =
+            position::read(|key| settings.get(key).map(Node::as_text).map(Option::unwrap_or_default));
+        draft.add_router(name(key)?, position.map_err(|cause| settings.problem(cause))?)?;
+    }
+    Ok(())
+}
+
+fn read_hosts(hosts: &Node, draft: &mut Draft) -> Result<(), Problem> {
+    for (key, attached) in hosts.map("a map from hosts to their routers, such as {alice: A}")? {
+        let routers = if attached.as_text().is_some() && !attached.is_null() {
+            std::slice::from_ref(attached)
+        } else {
+            attached.list("a router, or a list of routers")?
+        };
+        draft.add_host(name(key)?)?;
+        for router in routers {
+            let router = name(router).map_err(|problem| misplaced(key).unwrap_or(problem))?;
+            draft.add_link(vec![name(key)?, router], Cost::ONE)?;
+        }
+    }
+    Ok(())
+}
+
+fn read_link(node: &Node, draft: &mut Draft) -> Result<(), Problem> {
+    if let Value::List(items) = &node.value {
+        let ([a, b] | [a, b, _]) = &items[..] else { return Err(node.mismatch(LINK_FORMS)) };
+        let cost = items.get(2).map(cost).transpose().map_err(|mut problem| {
+            if problem.message.ends_with("not a number") {
+                problem.message += "; a segment of three routers is written {ends: [A, B, C]}";
+            }
+            problem
+        })?;
+        return draft.add_link(vec![name(a)?, name(b)?], cost.unwrap_or(Cost::ONE)).map(drop);
+    }
+    if node.is_null() {
+        return Err(node.mismatch(LINK_FORMS));
+    }
+    check_keys(node, LINK_FORMS, LINK_KEYS)?;
+    let ends = node.require("ends")?;
+    let names =
+        ends.list("a list of routers, such as [A, B]")?.iter().map(name).collect::<Result<Vec<_>, _>>()?;
+    if names.len() < 2 {
+        return Err(ends.problem("a link needs two ends"));
+    }
+    let link = draft.add_link(names, node.get("cost").map(cost).transpose()?.unwrap_or(Cost::ONE))?;
+    let time = |key| node.get(key).map(duration).transpose().map(Option::unwrap_or_default);
+    let share = |key| {
+        node.get(key)
+            .map(|node| node.parse::<Probability>("a share, such as 1%"))
+            .transpose()
+            .map(Option::unwrap_or_default)
+    };
+    link.name = node.get("name").map(name).transpose()?.map(|name| name.text);
+    link.reverse_cost = node.get("reverse_cost").map(cost).transpose()?.unwrap_or(link.cost);
+    link.impairment = Impairment {
+        delay: time("delay")?,
+        jitter: time("jitter")?,
+        loss: share("loss")?,
+        duplicate: share("duplicate")?,
+        reorder: share("reorder")?,
+    };
+    Ok(())
+}
+
+fn read_step(node: &Node) -> Result<PlannedStep, Problem> {
+    const FORMS: &str = "a step, such as `link fail A B` or {at: 2s, do: link fail A B}";
+    let Value::Map(entries) = &node.value else {
+        return Ok(PlannedStep { step: node.parse(FORMS)?, at: None });
+    };
+    if entries.iter().any(|(key, _)| key.as_text().is_some_and(|key| key.contains(' '))) {
+        return Err(
+            node.problem("YAML reads `: ` in a step as a key and a value; put the whole step in quotes")
+        );
+    }
+    check_keys(node, FORMS, &["at", "do"])?;
+    Ok(PlannedStep { step: node.require("do")?.parse(FORMS)?, at: node.get("at").map(duration).transpose()? })
+}

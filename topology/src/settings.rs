@@ -1,0 +1,159 @@
+//! How a lab runs: protocol, runtime and timers.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::time::Duration;
+
+use clap::ValueEnum;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::units::{Cost, format_duration};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum RuntimeKind {
+    /// One OS process per router
+    #[default]
+    Process,
+    /// A seeded simulation on a virtual clock
+    Sim,
+}
+
+impl fmt::Display for RuntimeKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&word(self))
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum LoopAvoidance {
+    /// Sequence numbers and a feasibility condition: never loops
+    #[default]
+    Feasibility,
+    /// Split horizon with poisoned reverse
+    PoisonedReverse,
+    /// Plain Bellman-Ford
+    None,
+}
+
+impl fmt::Display for LoopAvoidance {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&word(self))
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Metric {
+    /// The costs given in the lab
+    #[default]
+    Cost,
+    /// Round-trip times, in milliseconds
+    Rtt,
+}
+
+/// The word that users write for a choice.
+pub(crate) fn word(choice: &impl ValueEnum) -> String {
+    choice.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
+}
+
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum, Serialize, Deserialize, JsonSchema,
+)]
+#[serde(rename_all = "snake_case")]
+#[value(rename_all = "snake_case")]
+pub enum Timer {
+    Hello,
+    Dead,
+    Retransmit,
+    AckDelay,
+    Refresh,
+    MaxAge,
+    SpfHold,
+    SpfMaxHold,
+    Update,
+}
+
+/// The timers that were set. The rest follow from them, or have a default.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Timers(pub BTreeMap<Timer, Duration>);
+
+impl Timers {
+    pub fn get(&self, timer: Timer) -> Duration {
+        let (ms, s) = (Duration::from_millis, Duration::from_secs);
+        let given = |timer| self.0.get(&timer).copied();
+        let at_most = |default: Duration, other, divisor| {
+            given(other).map_or(default, |limit| default.min(limit / divisor))
+        };
+        given(timer).unwrap_or_else(|| match timer {
+            Timer::Hello => at_most(s(1), Timer::Dead, 4),
+            Timer::Dead => self.get(Timer::Hello) * 4,
+            Timer::Retransmit => ms(200),
+            Timer::AckDelay => at_most(ms(20), Timer::Retransmit, 4),
+            Timer::Refresh => at_most(s(1800), Timer::MaxAge, 2),
+            Timer::MaxAge => s(3600).max(self.get(Timer::Refresh) * 2),
+            Timer::SpfHold => at_most(ms(5), Timer::SpfMaxHold, 1),
+            Timer::SpfMaxHold => ms(200).max(self.get(Timer::SpfHold)),
+            Timer::Update => s(30),
+        })
+    }
+
+    /// Finds a timer that cannot work, and says why.
+    pub fn check(&self) -> Result<(), (Timer, String)> {
+        let show = |timer| format!("`{}` ({})", word(&timer), format_duration(self.get(timer)));
+        for timer in
+            [Timer::Dead, Timer::MaxAge, Timer::Hello, Timer::Retransmit, Timer::Refresh, Timer::Update]
+        {
+            if self.get(timer) < Duration::from_millis(1) {
+                return Err((timer, format!("{} is below the limit of 1ms", show(timer))));
+            }
+        }
+        for (short, long) in [
+            (Timer::Hello, Timer::Dead),
+            (Timer::Refresh, Timer::MaxAge),
+            (Timer::AckDelay, Timer::Retransmit),
+        ] {
+            if self.get(long) <= self.get(short) {
+                return Err((long, format!("{} has to be longer than {}", show(long), show(short))));
+            }
+        }
+        if self.get(Timer::SpfMaxHold) < self.get(Timer::SpfHold) {
+            return Err((
+                Timer::SpfMaxHold,
+                format!("{} is below {}", show(Timer::SpfMaxHold), show(Timer::SpfHold)),
+            ));
+        }
+        Ok(())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Settings {
+    pub protocol: String,
+    pub runtime: RuntimeKind,
+    pub seed: u64,
+    pub timers: Timers,
+    pub loop_avoidance: LoopAvoidance,
+    /// `None`: derived from the lab.
+    pub infinity: Option<Cost>,
+    pub metric: Metric,
+    /// How long an event may take. `None`: derived from the lab.
+    pub timeout: Option<Duration>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Settings {
+            protocol: "link-state".into(),
+            runtime: RuntimeKind::default(),
+            seed: 0,
+            timers: Timers::default(),
+            loop_avoidance: LoopAvoidance::default(),
+            infinity: None,
+            metric: Metric::default(),
+            timeout: None,
+        }
+    }
+}

@@ -1,0 +1,256 @@
+//! Steps to text and back. Quoting is the shell's, so a step can be pasted after `routefleet`.
+
+use std::borrow::Cow;
+use std::cell::RefCell;
+use std::fmt;
+use std::str::FromStr;
+
+use clap::error::{ContextKind, ErrorKind};
+use clap::{FromArgMatches, Subcommand};
+
+use super::{Expect, LinkChange, LinkValues, Pair, Path, Scope, Selector, Step};
+use crate::problem::did_you_mean;
+use crate::units::{Cost, format_duration};
+
+thread_local! {
+    static PARSER: RefCell<clap::Command> = RefCell::new(
+        Step::augment_subcommands(clap::Command::new("step"))
+            .no_binary_name(true)
+            .subcommand_required(true)
+            .disable_help_flag(true)
+            .disable_help_subcommand(true)
+            .color(clap::ColorChoice::Never),
+    );
+}
+
+fn split(line: &str) -> Result<Vec<String>, String> {
+    shlex::split(line).ok_or_else(|| "a quote is not closed; put a name that holds ' in double quotes".into())
+}
+
+impl FromStr for Step {
+    type Err = String;
+
+    fn from_str(line: &str) -> Result<Step, String> {
+        let words = split(line)?;
+        PARSER.with_borrow_mut(|parser| {
+            let step =
+                parser.try_get_matches_from_mut(&words).and_then(|matches| Step::from_arg_matches(&matches));
+            step.map_err(|error| explain(&error, parser, &words))
+        })
+    }
+}
+
+/// One line in place of clap's page.
+fn explain(error: &clap::Error, parser: &clap::Command, words: &[String]) -> String {
+    let command = words.iter().scan(parser, |command, word| {
+        *command = command.find_subcommand(word)?;
+        Some(*command)
+    });
+    let verbs: Vec<&str> =
+        command.last().unwrap_or(parser).get_subcommands().map(clap::Command::get_name).collect();
+    match (error.kind(), error.get(ContextKind::InvalidSubcommand)) {
+        (ErrorKind::InvalidSubcommand, Some(word)) => {
+            format!("unknown step word `{word}`{}", did_you_mean(&word.to_string(), verbs))
+        }
+        (ErrorKind::MissingSubcommand | ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand, _)
+            if !verbs.is_empty() =>
+        {
+            format!("the step is not complete: it goes on with one of {}", verbs.join(", "))
+        }
+        _ => {
+            let page = error.render().to_string();
+            let lines = page.lines().map(str::trim).take_while(|line| !line.starts_with("Usage:"));
+            let lines: Vec<&str> =
+                lines.filter(|line| !line.is_empty() && !line.starts_with("For more")).collect();
+            lines.join(" ").trim_start_matches("error: ").to_owned()
+        }
+    }
+}
+
+pub(super) fn parse_path(text: &str) -> Result<Path, String> {
+    let hops = split(text)?;
+    if hops.len() < 2 {
+        Err("a path has at least two hops; quote them together, as in --or 'A B C'".into())
+    } else {
+        Ok(Path(hops))
+    }
+}
+
+/// A path may cost more than any one link.
+pub(super) fn parse_path_cost(text: &str) -> Result<Cost, String> {
+    match text.parse::<f64>() {
+        Ok(units) if units > 1e9 && units < 9e12 => Ok(Cost((units * 1000.0).round() as u64)),
+        _ => text.parse(),
+    }
+}
+
+fn quote(word: &str) -> Cow<'_, str> {
+    let is_plain = |c: char| c.is_alphanumeric() || "+,-./:=@_%".contains(c);
+    if !word.is_empty() && word.chars().all(is_plain) {
+        word.into()
+    } else {
+        format!("'{}'", word.replace('\'', r"'\''")).into()
+    }
+}
+
+#[derive(Default)]
+struct Words {
+    verb: String,
+    operands: Vec<String>,
+    options: Vec<String>,
+}
+
+impl Words {
+    fn new<T: ToString>(verb: &str, operands: impl IntoIterator<Item = T>) -> Self {
+        Words {
+            verb: verb.into(),
+            operands: operands.into_iter().map(|word| word.to_string()).collect(),
+            options: Vec::new(),
+        }
+    }
+
+    fn pair(verb: &str, pair: &Pair) -> Self {
+        Words::new(verb, [&pair.from, &pair.to])
+    }
+
+    fn link(verb: &str, link: &Selector) -> Self {
+        Words::new(verb, [&link.a].into_iter().chain(&link.b)).option("name", link.name.as_ref())
+    }
+
+    fn and<T: ToString>(mut self, operands: impl IntoIterator<Item = T>) -> Self {
+        self.operands.extend(operands.into_iter().map(|word| word.to_string()));
+        self
+    }
+
+    fn flag(mut self, name: &str, set: bool) -> Self {
+        self.options.extend(set.then(|| format!("--{name}")));
+        self
+    }
+
+    fn option(mut self, name: &str, value: Option<impl ToString>) -> Self {
+        self.options.extend(value.map(|value| {
+            let value = value.to_string();
+            format!("--{name}{}{}", if value.starts_with('-') { "=" } else { " " }, quote(&value))
+        }));
+        self
+    }
+
+    fn values(self, values: &LinkValues) -> Self {
+        self.option("cost", values.cost)
+            .option("reverse-cost", values.reverse_cost)
+            .option("delay", values.delay.map(format_duration))
+            .option("jitter", values.jitter.map(format_duration))
+            .option("loss", values.loss)
+            .option("duplicate", values.duplicate)
+            .option("reorder", values.reorder)
+    }
+}
+
+fn quote_all(words: &[String]) -> Vec<String> {
+    words.iter().map(|word| quote(word).into()).collect()
+}
+
+impl fmt::Display for Step {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let scoped = |verb, scope: &Scope| Words::new(verb, &scope.router);
+        let words = match self {
+            Step::Link { change, .. } => match change {
+                LinkChange::Fail { link, silent, one_way } => {
+                    Words::link("link fail", link).flag("silent", *silent).flag("one-way", *one_way)
+                }
+                LinkChange::Restore(link) => Words::link("link restore", link),
+                LinkChange::Add { a, b, name, values } => {
+                    Words::new("link add", [a, b]).option("name", name.as_ref()).values(values)
+                }
+                LinkChange::Remove(link) => Words::link("link remove", link),
+                LinkChange::Set { link, values } => Words::link("link set", link).values(values),
+            },
+            Step::Router { change, .. } => {
+                let (verb, router) = change.parts();
+                Words::new(&format!("router {verb}"), [router])
+            }
+            Step::Partition { routers, .. } => Words::new("partition", routers),
+            Step::Heal { .. } => Words { verb: "heal".into(), ..Words::default() },
+            Step::Routes(scope) => scoped("routes", scope),
+            Step::Neighbors(scope) => scoped("neighbors", scope),
+            Step::Lsdb(scope) => scoped("lsdb", scope),
+            Step::Counters(scope) => scoped("counters", scope),
+            Step::Ping { pair, count, interval } => Words::pair("ping", pair)
+                .option("count", *count)
+                .option("interval", interval.map(format_duration)),
+            Step::Traceroute(pair) => Words::pair("traceroute", pair),
+            Step::Send { pair, text } => Words::pair("send", pair).and(text),
+            Step::Expect(Expect::Path { hops, or }) => {
+                or.iter().fold(Words::new("expect path", hops), |words, path| {
+                    words.option("or", Some(quote_all(&path.0).join(" ")))
+                })
+            }
+            Step::Expect(Expect::Reachable(pair)) => Words::pair("expect reachable", pair),
+            Step::Expect(Expect::Unreachable(pair)) => Words::pair("expect unreachable", pair),
+            Step::Expect(Expect::Cost { pair, cost }) => Words::pair("expect cost", pair).and([cost]),
+            Step::Expect(Expect::Within { limit }) => Words::new("expect within", [format_duration(*limit)]),
+            Step::Expect(Expect::Consistent) => {
+                Words { verb: "expect consistent".into(), ..Words::default() }
+            }
+            Step::Wait { duration } => Words::new("wait", [format_duration(*duration)]),
+        };
+        let waiting = self.waiting().unwrap_or_default();
+        let Words { verb, operands, options } =
+            words.flag("no-wait", waiting.no_wait).option("timeout", waiting.timeout.map(format_duration));
+        let parts = if operands.iter().any(|word| word.starts_with('-')) {
+            [vec![verb], options, vec!["--".into()], quote_all(&operands)].concat()
+        } else {
+            [vec![verb], quote_all(&operands), options].concat()
+        };
+        f.write_str(&parts.join(" "))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_step_prints_as_it_was_written() {
+        for line in [
+            "link fail San+Jose,+CA4112 'São Paulo' --silent --no-wait",
+            "link fail backup",
+            "link fail A B --name=-x --one-way --timeout 2s",
+            "link restore A B",
+            "link add A B --name x --cost 2.5 --reverse-cost 3",
+            "link remove --no-wait -- -1 B",
+            "link set A B --delay 5ms --jitter 250us --loss 0.5% --duplicate 1% --reorder 2%",
+            r"router kill 'O'\''Hare; $(rm -rf)'",
+            "partition A B",
+            "heal",
+            "routes",
+            "lsdb A",
+            "ping A B --count 3 --interval 1s",
+            "send A B hello '#there'",
+            "expect path A B D --or 'A C D'",
+            "expect cost A B 5000000000",
+            "expect within 50ms",
+            "expect consistent",
+            "wait 2s",
+        ] {
+            assert_eq!(line.parse::<Step>().unwrap().to_string(), line);
+        }
+    }
+
+    #[test]
+    fn mistakes_get_one_plain_line() {
+        for (line, message) in [
+            ("lnik fail A B", "did you mean `link`?"),
+            ("link fial A B", "did you mean `fail`?"),
+            ("link", "one of fail, restore"),
+            ("", "one of link, router"),
+            ("router kill", "<ROUTER>"),
+            ("link set A B --cost -1", "not positive"),
+            ("router kill O'Hare", "quote is not closed"),
+            ("heal --help", "--help"),
+        ] {
+            let error = line.parse::<Step>().unwrap_err();
+            assert!(error.contains(message) && !error.contains('\n'), "{line}: {error}");
+        }
+    }
+}
