@@ -88,6 +88,10 @@ pub(crate) enum Command {
     Chaos(chaos::ChaosArgs),
     /// Check a lab file without running it
     Validate(Source),
+    /// Write any topology file as a lab file, DOT, Mermaid or GraphML
+    Convert(files::ConvertArgs),
+    /// Print the JSON Schema of the lab file, for editors
+    Schema,
     /// Write a lab of a standard shape
     Generate(files::GenerateArgs),
     /// Print a script that completes commands in a shell

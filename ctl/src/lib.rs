@@ -41,6 +41,11 @@ fn dispatch(command: Command, globals: &Globals) -> Verdict {
         Command::Events { follow } => live::events(follow, globals),
         Command::Trace { event } => live::trace(event, globals),
         Command::Validate(source) => files::validate(&source, globals),
+        Command::Convert(args) => files::convert(&args, globals),
+        Command::Schema => {
+            print::line(routefleet_topology::write::schema().trim_end());
+            Ok(true)
+        }
         Command::Generate(args) => files::generate(&args, globals),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -13,7 +13,7 @@ use crate::print;
 
 #[derive(Args)]
 pub(crate) struct Source {
-    /// A lab file, or - for the standard input
+    /// A lab file or any other topology file, or - for the standard input
     pub(crate) file: PathBuf,
     #[command(flatten)]
     pub(crate) reading: Reading,
@@ -21,12 +21,27 @@ pub(crate) struct Source {
 
 #[derive(Args)]
 #[command(next_help_heading = "Reading the file")]
-pub(crate) struct Reading {}
+pub(crate) struct Reading {
+    /// The file's format [default: told from its content]
+    #[arg(long, ignore_case = true)]
+    format: Option<read::Format>,
+    /// The attribute or column that holds link costs [default: cost, weight or metric]
+    #[arg(long, value_name = "NAME")]
+    cost_attribute: Option<String>,
+    /// Give links the delay of light in fibre between their routers' coordinates
+    #[arg(long)]
+    delay_from_distance: bool,
+}
 
 impl Reading {
     /// Prints the file's warnings too.
     pub(crate) fn read(&self, file: &Path) -> Result<Loaded, Error> {
-        let options = read_options();
+        let options = read::Options {
+            format: self.format,
+            cost_attribute: self.cost_attribute.clone(),
+            delay_from_distance: self.delay_from_distance,
+            ..read_options()
+        };
         let loaded = read::lab_from_file(file, &options).map_err(|error| Error::Input(error.to_string()))?;
         loaded.warnings.iter().for_each(|warning| print::warning(&format!("{warning:#}")));
         Ok(loaded)
@@ -60,6 +75,9 @@ pub(crate) struct Overrides {
     /// Where link costs come from
     #[arg(long, ignore_case = true)]
     metric: Option<Metric>,
+    /// The spans that one event may have; 0 records none
+    #[arg(long, value_name = "N")]
+    span_budget: Option<u16>,
     /// Set a timer, as in hello=100ms; may be repeated
     #[arg(long, value_name = "NAME=DURATION", value_parser = parse_timer, value_delimiter = ',')]
     timer: Vec<(Timer, Duration)>,
@@ -95,6 +113,7 @@ impl Overrides {
         settings.loop_avoidance = self.loop_avoidance.unwrap_or(settings.loop_avoidance);
         settings.infinity = self.infinity.or(settings.infinity);
         settings.metric = self.metric.unwrap_or(settings.metric);
+        settings.span_budget = self.span_budget.or(settings.span_budget);
         settings.timeout = self.timeout.or(settings.timeout);
         settings.timers.0.extend(self.timer.iter().copied());
         settings.timers.check().map_err(|(_, cause)| Error::Input(format!("--timer: {cause}")))?;

@@ -141,6 +141,8 @@ pub struct Settings {
     pub metric: Metric,
     /// How long an event may take. `None`: derived from the lab.
     pub timeout: Option<Duration>,
+    /// The spans that one event may have. `None`: the default.
+    pub span_budget: Option<u16>,
 }
 
 impl Default for Settings {
@@ -154,6 +156,7 @@ impl Default for Settings {
             infinity: None,
             metric: Metric::default(),
             timeout: None,
+            span_budget: None,
         }
     }
 }

@@ -18,6 +18,7 @@ use super::requests::Request;
 use crate::error::Error;
 
 type Labels = Vec<(&'static str, String)>;
+type Reading = fn(&pb::Counters) -> u64;
 
 /// What the controller has seen of events.
 pub(super) struct Totals {
@@ -69,7 +70,7 @@ pub(super) fn render(
     );
     registry.register("events", "Events judged", totals.events.clone());
 
-    let per_router: [(&str, &str, fn(&pb::Counters) -> u64); 8] = [
+    let per_router: [(&str, &str, Reading); 8] = [
         ("hellos_sent", "Hellos sent", |counters| counters.hellos_sent),
         ("routing_packets_sent", "Routing packets sent, other than hellos", |counters| {
             counters.messages_sent

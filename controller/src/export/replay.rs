@@ -29,23 +29,29 @@ pub(super) struct Work {
     pub(super) error: Option<String>,
 }
 
-/// The ids for the next span, and the last span that came out.
+#[derive(Debug)]
+struct Workpiece {
+    /// For the next span.
+    ids: (TraceId, SpanId),
+    finished: Option<SpanData>,
+}
+
 #[derive(Clone, Debug)]
-struct Bench(Arc<Mutex<((TraceId, SpanId), Option<SpanData>)>>);
+struct Bench(Arc<Mutex<Workpiece>>);
 
 impl Bench {
-    fn lock(&self) -> MutexGuard<'_, ((TraceId, SpanId), Option<SpanData>)> {
+    fn lock(&self) -> MutexGuard<'_, Workpiece> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl IdGenerator for Bench {
     fn new_trace_id(&self) -> TraceId {
-        self.lock().0.0
+        self.lock().ids.0
     }
 
     fn new_span_id(&self) -> SpanId {
-        self.lock().0.1
+        self.lock().ids.1
     }
 }
 
@@ -53,7 +59,7 @@ impl SpanProcessor for Bench {
     fn on_start(&self, _: &mut Span, _: &Context) {}
 
     fn on_end(&self, span: SpanData) {
-        self.lock().1 = Some(span);
+        self.lock().finished = Some(span);
     }
 
     fn force_flush(&self) -> OTelSdkResult {
@@ -72,7 +78,10 @@ pub(super) struct Replayer {
 
 impl Replayer {
     pub(super) fn new() -> Self {
-        let bench = Bench(Arc::new(Mutex::new(((TraceId::INVALID, SpanId::INVALID), None))));
+        let bench = Bench(Arc::new(Mutex::new(Workpiece {
+            ids: (TraceId::INVALID, SpanId::INVALID),
+            finished: None,
+        })));
         let provider =
             SdkTracerProvider::builder().with_sampler(Sampler::AlwaysOn).with_id_generator(bench.clone());
         let tracer = provider.with_span_processor(bench.clone()).build().tracer("routefleet");
@@ -85,7 +94,7 @@ impl Replayer {
     pub(super) fn replay(&self, trace: TraceId, work: Work) -> Option<SpanData> {
         let remote =
             |trace, span| SpanContext::new(trace, span, TraceFlags::SAMPLED, true, TraceState::default());
-        self.bench.lock().0 = (trace, work.id);
+        self.bench.lock().ids = (trace, work.id);
         tracing::dispatcher::with_default(&self.dispatch, || {
             let span = tracing::info_span!(parent: None, "work", otel.name = work.name.as_str());
             if let Some(parent) = work.parent {
@@ -98,6 +107,10 @@ impl Replayer {
             work.error.into_iter().for_each(|error| span.set_status(Status::error(error)));
             Some(())
         })?;
-        self.bench.lock().1.take().map(|span| SpanData { start_time: work.start, end_time: work.end, ..span })
+        self.bench.lock().finished.take().map(|span| SpanData {
+            start_time: work.start,
+            end_time: work.end,
+            ..span
+        })
     }
 }

@@ -9,7 +9,7 @@ use super::Fleet;
 use crate::home::stable_hash;
 
 /// The spans of one event, shared out evenly among the routers, of which each may record at least [`MIN_SPANS`].
-pub(crate) const SPAN_BUDGET: usize = 20_000;
+const SPAN_BUDGET: u16 = 20_000;
 const MIN_SPANS: usize = 16;
 
 fn map(network: &Network) -> Vec<pb::MapLink> {
@@ -26,7 +26,10 @@ fn map(network: &Network) -> Vec<pb::MapLink> {
 
 impl Fleet {
     pub(crate) fn span_budget(&self) -> usize {
-        (SPAN_BUDGET / self.network.ids().len().max(1)).max(MIN_SPANS)
+        match self.settings.span_budget.unwrap_or(SPAN_BUDGET) {
+            0 => 0,
+            budget => (usize::from(budget) / self.network.ids().len().max(1)).max(MIN_SPANS),
+        }
     }
 
     fn router_settings(&self, router: NodeId) -> pb::Settings {

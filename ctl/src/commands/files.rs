@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 use routefleet_controller::Error;
 use routefleet_topology::generate::{self, Shape};
 use routefleet_topology::{Network, write};
@@ -50,6 +50,28 @@ pub(crate) fn validate(source: &Source, globals: &Globals) -> Verdict {
         print::line(format!("{} is valid: {}", lab.name, counts.join(", ")));
     }
     Ok(true)
+}
+
+#[derive(Args)]
+pub(crate) struct ConvertArgs {
+    /// The format to write [default: that of --out, or yaml]
+    #[arg(long, ignore_case = true, value_name = "FORMAT")]
+    to: Option<write::Format>,
+    /// Write to this file [default: the standard output]
+    #[arg(long, short, value_name = "FILE")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    source: Source,
+}
+
+pub(crate) fn convert(args: &ConvertArgs, globals: &Globals) -> Verdict {
+    let by_extension = || write::Format::from_str(args.out.as_ref()?.extension()?.to_str()?, true).ok();
+    let (text, losses) = write::convert(
+        &args.source.read()?.lab,
+        args.to.or_else(by_extension).unwrap_or(write::Format::Yaml),
+    );
+    losses.iter().for_each(|lost| print::warning(&format!("this format has no place for {lost}")));
+    deliver(&text, args.out.as_deref(), globals)
 }
 
 #[derive(Args)]

@@ -43,6 +43,7 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
     args.tracing.collector()?;
     let flags = [
         ("topology", Some("-".into())),
+        ("format", Some("yaml".into())),
         ("lab", Some(lab.name.clone())),
         ("metrics", args.metrics.map(|address| address.to_string())),
         ("otlp", args.tracing.otlp.clone()),

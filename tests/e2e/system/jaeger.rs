@@ -73,7 +73,9 @@ fn a_link_failure_in_abilene_is_one_whole_trace_in_jaeger() {
     let edges = items(&graph["data"]).iter().map(|edge| {
         (edge["parent"].as_str().unwrap().to_owned(), edge["child"].as_str().unwrap().to_owned())
     });
-    let between_routers: Vec<_> = edges.filter(|(parent, _)| parent != "routefleet-controller").collect();
+    // Jaeger's memory store also lists each service as depending on itself.
+    let between_routers: Vec<_> =
+        edges.filter(|(parent, child)| parent != "routefleet-controller" && parent != child).collect();
     assert!(
         between_routers.len() >= 14 && between_routers.iter().all(|edge| links.contains(edge)),
         "{between_routers:?}"

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::node::Node;
 use crate::lab::{Impairment, Lab, Link, MAX_LINKS, MAX_NODES, PlannedStep, Position, Router, check_name};
 use crate::network::Network;
 use crate::problem::{Place, Problem, did_you_mean};
@@ -20,6 +21,10 @@ pub(super) struct Name {
 impl Name {
     pub(super) fn new(text: &str, place: Place) -> Self {
         Name { text: text.into(), place }
+    }
+
+    pub(super) fn of(node: &Node) -> Result<Self, Problem> {
+        Ok(Name::new(node.text("a name")?, node.place))
     }
 }
 
@@ -61,7 +66,7 @@ pub(super) struct Draft {
     step_places: Vec<Place>,
 }
 
-fn within(count: usize, limit: usize, what: &str, place: Place) -> Result<(), Problem> {
+pub(super) fn within(count: usize, limit: usize, what: &str, place: Place) -> Result<(), Problem> {
     if count > limit {
         Err(Problem::at(place, format!("the lab has more than the limit of {limit} {what}")))
     } else {
@@ -70,6 +75,19 @@ fn within(count: usize, limit: usize, what: &str, place: Place) -> Result<(), Pr
 }
 
 impl Draft {
+    pub(super) fn warn(&mut self, place: Place, message: impl Into<String>) {
+        self.warnings.add(Problem::at(place, message));
+    }
+
+    /// Other tools' costs may have any number of decimals.
+    pub(super) fn nearest_cost(&mut self, text: &str, place: Place) -> Result<Cost, Problem> {
+        let (cost, is_exact) = Cost::nearest(text).map_err(|cause| Problem::at(place, cause))?;
+        if !is_exact {
+            self.warn(place, format!("the cost {text} is rounded to {cost}"));
+        }
+        Ok(cost)
+    }
+
     pub(super) fn add_router(&mut self, name: Name, position: Option<Position>) -> Result<(), Problem> {
         within(self.routers.len() + self.hosts.len() + 1, MAX_NODES, "routers and hosts", name.place)?;
         self.routers.push((name, position));

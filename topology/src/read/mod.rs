@@ -1,7 +1,10 @@
 //! Reads labs and scripts. `text` decodes, a reader fills a `draft`, and the draft validates itself.
 
 mod draft;
-pub(crate) mod lab_file;
+mod formats;
+mod graph;
+mod json;
+mod lexer;
 mod node;
 mod position;
 #[cfg(test)]
@@ -9,19 +12,29 @@ mod tests;
 mod text;
 mod tree;
 
+use std::ffi::OsStr;
 use std::fs::File;
 use std::path::Path;
 
 use self::draft::Draft;
+pub use self::formats::Format;
 use self::node::same_word;
-use crate::lab::Lab;
+use crate::lab::{Lab, check_name};
 use crate::problem::{Diagnostic, Problem, did_you_mean, printable};
 use crate::step::Step;
+
+/// The newest lab file that this program reads, and the one that it writes.
+pub(crate) const LAB_FILE_VERSION: u32 = 1;
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     /// The protocols that a lab may name, each with its other spellings.
     pub protocols: Vec<(&'static str, &'static [&'static str])>,
+    /// `None`: told from the content.
+    pub format: Option<Format>,
+    /// The attribute or column that holds costs, in place of `cost`, `weight` or `metric`.
+    pub cost_attribute: Option<String>,
+    pub delay_from_distance: bool,
 }
 
 impl Options {
@@ -71,14 +84,20 @@ pub fn lab_from_file(path: &Path, options: &Options) -> Result<Loaded, Diagnosti
 /// `file` names the source in messages, and gives the lab its default name.
 pub fn lab_from_bytes(file: &str, bytes: &[u8], options: &Options) -> Result<Loaded, Diagnostic> {
     let (text, guessed) = text::decode(bytes).map_err(|problem| problem.locate(file, ""))?;
-    let stem =
-        Path::new(file).file_stem().and_then(|stem| stem.to_str()).filter(|stem| !stem.trim().is_empty());
-    let mut draft = Draft::default();
-    guessed.into_iter().for_each(|warning| draft.warnings.add(warning));
-    let lab = tree::parse(&text)
-        .and_then(|root| lab_file::read(&root, options, &mut draft))
-        .and_then(|()| draft.validate(stem.unwrap_or("lab")));
-    let (lab, warnings) = lab.map_err(|problem| problem.locate(file, &text))?;
+    let path = Path::new(file);
+    let stem = path.file_stem().and_then(OsStr::to_str).filter(|stem| check_name(stem).is_ok());
+    let extension = path.extension().and_then(OsStr::to_str).unwrap_or_default().to_lowercase();
+    let read = || {
+        let mut draft = Draft::default();
+        guessed.into_iter().for_each(|warning| draft.warnings.add(warning));
+        formats::read(&text, &extension, options, &mut draft)?;
+        let (mut lab, mut warnings) = draft.validate(stem.unwrap_or("lab"))?;
+        if options.delay_from_distance {
+            position::set_delays(&mut lab)?.into_iter().for_each(|warning| warnings.add(warning));
+        }
+        Ok((lab, warnings))
+    };
+    let (lab, warnings) = read().map_err(|problem: Problem| problem.locate(file, &text))?;
     Ok(Loaded {
         lab,
         warnings: warnings.into_list().into_iter().map(|warning| warning.locate(file, &text)).collect(),

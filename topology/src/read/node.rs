@@ -87,6 +87,13 @@ impl Node {
         entry.map(|(_, value)| value).filter(|value| !value.is_null())
     }
 
+    /// Whether the key is there, even with nothing under it.
+    pub(super) fn has(&self, key: &str) -> bool {
+        self.map("").is_ok_and(|entries| {
+            entries.iter().any(|(found, _)| found.as_text().is_some_and(|found| same_word(found, key)))
+        })
+    }
+
     pub(super) fn require(&self, key: &str) -> Result<&Node, Problem> {
         self.get(key).ok_or_else(|| self.problem(format!("`{key}` is missing here")))
     }

@@ -11,11 +11,12 @@ use serde::de::{self, DeserializeSeed, Deserializer, EnumAccess, MapAccess, SeqA
 use super::node::{Node, Value};
 use crate::problem::{Place, Problem};
 
-const MAX_VALUES: usize = 3_000_000;
+pub(super) const MAX_VALUES: usize = 3_000_000;
 const MAX_EXPANDED_BYTES: usize = 64 << 20;
 pub(super) const MAX_DEPTH: usize = 64;
 
 pub(super) fn parse(text: &str) -> Result<Node, Problem> {
+    let text = &*super::json::tidy(text);
     check_limits(text)?;
     let mut survey = Survey::default();
     (&mut survey)
@@ -59,7 +60,7 @@ pub(super) fn too_deep() -> String {
     format!("nesting is deeper than the limit of {MAX_DEPTH}")
 }
 
-fn too_many() -> String {
+pub(super) fn too_many() -> String {
     format!("the file holds, or its aliases expand to, more than the limit of {MAX_VALUES} values or 64 MiB")
 }
 
@@ -77,6 +78,13 @@ fn explain(error: &serde_yaml::Error, text: &str) -> Problem {
         "the file holds several YAML documents, parted by `---`; a lab is one".into()
     } else if line.is_some_and(|line| line.trim_start_matches(' ').starts_with('\t')) {
         "YAML does not allow tabs for indentation; use spaces".into()
+    } else if ["a tag", "an anchor", "an alias", "unknown anchor", "start any token"]
+        .iter()
+        .any(|sign| message.contains(sign))
+    {
+        format!(
+            "YAML gives ! & * @ % and ` a meaning at the start of a word; such text goes in quotes ({message})"
+        )
     } else if ["expected key", "expected '-'", "mapping values", "block sequence entries"]
         .iter()
         .any(|sign| message.contains(sign))

@@ -1,20 +1,56 @@
 //! Writes labs out.
 
+mod drawings;
 mod yaml;
 
-pub use yaml::yaml;
+use clap::ValueEnum;
 
-/// Text that stays text in XML, in an attribute or between tags.
-pub fn escape_xml(text: &str) -> String {
-    let escaped = text.chars().map(|character| match character {
-        '&' => "&amp;".into(),
-        '<' => "&lt;".into(),
-        '>' => "&gt;".into(),
-        '"' => "&quot;".into(),
-        '\n' => "&#10;".into(),
-        // XML has no way to write these.
-        '\0'..='\u{1f}' | '\u{fffe}' | '\u{ffff}' => char::REPLACEMENT_CHARACTER.into(),
-        _ => String::from(character),
-    });
-    escaped.collect()
+pub use self::drawings::escape_xml;
+pub use self::yaml::yaml;
+use crate::lab::{Impairment, Lab};
+use crate::settings::Settings;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Format {
+    /// A lab file
+    #[value(alias = "lab", alias = "yml")]
+    Yaml,
+    /// Graphviz
+    #[value(alias = "gv")]
+    Dot,
+    /// A Mermaid flowchart
+    #[value(alias = "mmd")]
+    Mermaid,
+    Graphml,
+}
+
+/// The document, and what of the lab the format has no place for.
+pub fn convert(lab: &Lab, format: Format) -> (String, Vec<&'static str>) {
+    let text = match format {
+        Format::Yaml => return (yaml(lab), Vec::new()),
+        Format::Dot => drawings::dot(lab),
+        Format::Mermaid => drawings::mermaid(lab),
+        Format::Graphml => drawings::graphml(lab),
+    };
+    let has_detail =
+        lab.links.iter().any(|link| link.impairment != Impairment::default() || link.name.is_some());
+    let losses = [
+        (!lab.steps.is_empty(), "the steps"),
+        (lab.settings != Settings::default(), "the protocol and its settings"),
+        (
+            lab.links.iter().any(|link| link.ends.len() > 2),
+            "shared segments, which become links between each pair",
+        ),
+        (format == Format::Mermaid && has_detail, "links' names, delay and loss"),
+        (
+            format == Format::Mermaid && lab.routers.iter().any(|router| router.position.is_some()),
+            "positions",
+        ),
+    ];
+    (text, losses.into_iter().filter_map(|(lost, what)| lost.then_some(what)).collect())
+}
+
+/// The JSON Schema of the lab file.
+pub fn schema() -> String {
+    format!("{:#}\n", schemars::schema_for!(yaml::LabFile).as_value())
 }

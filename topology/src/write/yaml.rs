@@ -10,7 +10,7 @@ use serde::{Serialize, Serializer};
 use serde_json::Value;
 
 use crate::lab::{self, Impairment, Lab, Position};
-use crate::read::lab_file::VERSION;
+use crate::read::LAB_FILE_VERSION;
 use crate::settings::{LoopAvoidance, Metric, RuntimeKind, Settings, Timer};
 use crate::units::{Cost, Probability, format_duration};
 
@@ -39,6 +39,8 @@ pub(crate) struct LabFile {
     infinity: Option<Amount>,
     /// Where link costs come from.
     metric: Option<Metric>,
+    /// The spans that one event may have; 0 records none. Default: 20000.
+    span_budget: Option<u16>,
     /// Optional where the links name them all.
     routers: Option<Routers>,
     /// End points, each with its router or routers. Never transit.
@@ -233,7 +235,7 @@ impl From<&Lab> for LabFile {
             None => Step::InTurn(planned.step.to_string()),
         });
         LabFile {
-            version: Some(VERSION),
+            version: Some(LAB_FILE_VERSION),
             name: Some(Name(lab.name.clone())),
             protocol: Some(settings.protocol.clone()),
             runtime: unless(settings.runtime, default.runtime),
@@ -243,6 +245,7 @@ impl From<&Lab> for LabFile {
             loop_avoidance: unless(settings.loop_avoidance, default.loop_avoidance),
             infinity: settings.infinity.map(amount),
             metric: unless(settings.metric, default.metric),
+            span_budget: settings.span_budget,
             routers: Some(routers(lab)),
             hosts: filled(hosts).map(Ordered),
             links: filled(lab.links[..listed].iter().map(Link::from).collect()),

@@ -2,18 +2,15 @@
 
 use std::time::Duration;
 
-use super::draft::{Draft, Name};
-use super::node::{Node, Value, same_word};
-use super::{Options, position};
 use crate::lab::{Impairment, PlannedStep};
 use crate::problem::{Problem, did_you_mean};
+use crate::read::draft::{Draft, Name};
+use crate::read::node::{Node, Value, same_word};
+use crate::read::{LAB_FILE_VERSION, Options, position};
 use crate::settings::Timer;
 use crate::units::{Cost, Probability, parse_duration};
 
-/// The newest format that this program reads, and the one that it writes.
-pub(crate) const VERSION: u32 = 1;
-
-pub(crate) const LAB_KEYS: &[&str] = &[
+pub(in crate::read) const LAB_KEYS: &[&str] = &[
     "version",
     "name",
     "protocol",
@@ -24,14 +21,15 @@ pub(crate) const LAB_KEYS: &[&str] = &[
     "loop_avoidance",
     "infinity",
     "metric",
+    "span_budget",
     "routers",
     "hosts",
     "links",
     "steps",
 ];
-pub(crate) const LINK_KEYS: &[&str] =
+pub(in crate::read) const LINK_KEYS: &[&str] =
     &["ends", "name", "cost", "reverse_cost", "delay", "jitter", "loss", "duplicate", "reorder"];
-pub(crate) const ROUTER_KEYS: &[&str] = &["latitude", "longitude", "x", "y"];
+pub(in crate::read) const ROUTER_KEYS: &[&str] = &["latitude", "longitude", "x", "y"];
 const LINK_FORMS: &str = "a link, such as [A, B], [A, B, 2] or {ends: [A, B], cost: 2}";
 
 /// Says so if `key` is one of the lab's own, standing inside another.
@@ -64,10 +62,6 @@ fn check_keys(node: &Node, what: &str, known: &[&str]) -> Result<(), Problem> {
     Ok(())
 }
 
-pub(super) fn name(node: &Node) -> Result<Name, Problem> {
-    Ok(Name::new(node.text("a name")?, node.place))
-}
-
 fn duration(node: &Node) -> Result<Duration, Problem> {
     node.read("a length of time, such as 50ms", parse_duration)
 }
@@ -78,14 +72,14 @@ fn cost(node: &Node) -> Result<Cost, Problem> {
 
 pub(super) fn read(root: &Node, options: &Options, draft: &mut Draft) -> Result<(), Problem> {
     if let Some(node) = root.get("version")
-        && !(1..=VERSION).contains(&node.number("a format version, such as 1")?)
+        && !(1..=LAB_FILE_VERSION).contains(&node.number("a format version, such as 1")?)
     {
         return Err(node.problem(format!(
-            "this routefleet reads lab files of version {VERSION}; a later release may read this one"
+            "this routefleet reads lab files of version {LAB_FILE_VERSION}; a later release may read this one"
         )));
     }
     check_keys(root, "a lab, with keys such as `links` and `steps`", LAB_KEYS)?;
-    draft.name = root.get("name").map(name).transpose()?;
+    draft.name = root.get("name").map(Name::of).transpose()?;
     read_settings(root, options, draft)?;
     if let Some(routers) = root.get("routers") {
         read_routers(routers, draft)?;
@@ -123,6 +117,8 @@ fn read_settings(root: &Node, options: &Options, draft: &mut Draft) -> Result<()
         .transpose()?
         .unwrap_or_default();
     settings.infinity = root.get("infinity").map(cost).transpose()?;
+    settings.span_budget =
+        root.get("span_budget").map(|node| node.number("a whole number from 0 to 65535")).transpose()?;
     settings.timeout = root.get("timeout").map(duration).transpose()?;
 
     let Some(timers) = root.get("timers") else { return Ok(()) };
@@ -142,14 +138,14 @@ fn read_settings(root: &Node, options: &Options, draft: &mut Draft) -> Result<()
 fn read_routers(routers: &Node, draft: &mut Draft) -> Result<(), Problem> {
     draft.lists_routers = true;
     if let Value::List(names) = &routers.value {
-        return names.iter().try_for_each(|node| draft.add_router(name(node)?, None));
+        return names.iter().try_for_each(|node| draft.add_router(Name::of(node)?, None));
     }
     for (key, settings) in routers.map("a list of names, or a map from names to settings")? {
         check_keys(settings, "a router's settings, or {}", ROUTER_KEYS)
             .map_err(|problem| misplaced(key).unwrap_or(problem))?;
         let position =
             position::read(|key| settings.get(key).map(Node::as_text).map(Option::unwrap_or_default));
-        draft.add_router(name(key)?, position.map_err(|cause| settings.problem(cause))?)?;
+        draft.add_router(Name::of(key)?, position.map_err(|cause| settings.problem(cause))?)?;
     }
     Ok(())
 }
@@ -161,10 +157,10 @@ fn read_hosts(hosts: &Node, draft: &mut Draft) -> Result<(), Problem> {
         } else {
             attached.list("a router, or a list of routers")?
         };
-        draft.add_host(name(key)?)?;
+        draft.add_host(Name::of(key)?)?;
         for router in routers {
-            let router = name(router).map_err(|problem| misplaced(key).unwrap_or(problem))?;
-            draft.add_link(vec![name(key)?, router], Cost::ONE)?;
+            let router = Name::of(router).map_err(|problem| misplaced(key).unwrap_or(problem))?;
+            draft.add_link(vec![Name::of(key)?, router], Cost::ONE)?;
         }
     }
     Ok(())
@@ -179,15 +175,18 @@ fn read_link(node: &Node, draft: &mut Draft) -> Result<(), Problem> {
             }
             problem
         })?;
-        return draft.add_link(vec![name(a)?, name(b)?], cost.unwrap_or(Cost::ONE)).map(drop);
+        return draft.add_link(vec![Name::of(a)?, Name::of(b)?], cost.unwrap_or(Cost::ONE)).map(drop);
     }
     if node.is_null() {
         return Err(node.mismatch(LINK_FORMS));
     }
     check_keys(node, LINK_FORMS, LINK_KEYS)?;
     let ends = node.require("ends")?;
-    let names =
-        ends.list("a list of routers, such as [A, B]")?.iter().map(name).collect::<Result<Vec<_>, _>>()?;
+    let names = ends
+        .list("a list of routers, such as [A, B]")?
+        .iter()
+        .map(Name::of)
+        .collect::<Result<Vec<_>, _>>()?;
     if names.len() < 2 {
         return Err(ends.problem("a link needs two ends"));
     }
@@ -199,7 +198,7 @@ fn read_link(node: &Node, draft: &mut Draft) -> Result<(), Problem> {
             .transpose()
             .map(Option::unwrap_or_default)
     };
-    link.name = node.get("name").map(name).transpose()?.map(|name| name.text);
+    link.name = node.get("name").map(Name::of).transpose()?.map(|name| name.text);
     link.reverse_cost = node.get("reverse_cost").map(cost).transpose()?.unwrap_or(link.cost);
     link.impairment = Impairment {
         delay: time("delay")?,

@@ -1,3 +1,5 @@
+mod formats;
+
 use std::time::Duration;
 
 use super::*;
@@ -21,7 +23,7 @@ fn lab(text: &str) -> Lab {
     load("lab.yaml", text).lab
 }
 
-const CAMPUS: &str = include_str!("../../../examples/campus.yaml");
+const CAMPUS: &str = include_str!("../../../../examples/campus.yaml");
 
 #[test]
 fn names_stay_text_whatever_yaml_would_make_of_them() {
@@ -37,7 +39,7 @@ fn names_stay_text_whatever_yaml_would_make_of_them() {
 fn a_written_lab_reads_back_the_same() {
     let odd = r##"{name: 'a: b', routers: {"it's": {x: 1, y: -2.5}, '[x]': {latitude: 1.5, longitude: 2}, '-1': , 'a, "b" #c': {}, y: {}},
         hosts: {h: ["it's", '-1']}, links: [{ends: ['[x]', '-1', y]}], steps: ["link fail -- -1 y", "send y h 'a: b' '#'"]}"##;
-    for text in [CAMPUS, odd, include_str!("../../../tests/fixtures/reproduction-v1.yaml")] {
+    for text in [CAMPUS, odd, include_str!("../../../../tests/fixtures/reproduction-v1.yaml")] {
         assert_eq!(lab(&write::yaml(&lab(text))), lab(text));
     }
 }

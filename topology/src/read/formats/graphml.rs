@@ -1,0 +1,130 @@
+//! GraphML, as the Topology Zoo, NetworkX and yEd write it.
+
+use std::collections::HashMap;
+
+use roxmltree::{Document, Node, ParsingOptions};
+
+use crate::problem::Problem;
+use crate::read::draft::Name;
+use crate::read::graph::{Attributes, Direction, Graph};
+use crate::read::tree::{MAX_DEPTH, MAX_VALUES, too_deep};
+
+fn is(node: &Node, tag: &str) -> bool {
+    node.is_element() && node.tag_name().name().eq_ignore_ascii_case(tag)
+}
+
+fn required(node: Node, attribute: &str) -> Result<Name, Problem> {
+    let place = node.range().start;
+    let missing = || Problem::at(place, format!("this <{}> has no `{attribute}`", node.tag_name().name()));
+    node.attribute(attribute).map(|value| Name::new(value, place)).ok_or_else(missing)
+}
+
+/// The XML parser recurses, and an entity can stand for a great deal of text.
+fn check_limits(text: &str) -> Result<(), Problem> {
+    if let Some(place) = text.find("<!ENTITY") {
+        return Err(Problem::at(place, "entity declarations are not supported; write the text out"));
+    }
+    let (mut depth, mut place) = (0usize, 0);
+    while let Some(start) = text[place..].find('<').map(|offset| place + offset) {
+        let rest = &text[start..];
+        let unparsed = [("<!--", "-->"), ("<![CDATA[", "]]>"), ("<?", "?>")]
+            .into_iter()
+            .find(|(open, _)| rest.starts_with(open));
+        let mut quote = None;
+        let ends_tag = |c: char| {
+            quote = if quote == Some(c) { None } else { quote.or(matches!(c, '"' | '\'').then_some(c)) };
+            quote.is_none() && c == '>'
+        };
+        let Some(end) = unparsed.map_or_else(|| rest.find(ends_tag), |(_, close)| rest.find(close)) else {
+            break;
+        };
+        match rest.as_bytes()[1] {
+            b'/' => depth = depth.saturating_sub(1),
+            b'!' | b'?' => {}
+            _ => depth += usize::from(!rest[..end].ends_with('/')),
+        }
+        if depth > MAX_DEPTH {
+            return Err(Problem::at(start, too_deep()));
+        }
+        place = start + end.max(1);
+    }
+    Ok(())
+}
+
+fn parse(text: &str) -> Result<Document<'_>, Problem> {
+    check_limits(text)?;
+    let options = ParsingOptions { allow_dtd: true, nodes_limit: MAX_VALUES as u32, ..Default::default() };
+    Document::parse_with_options(text, options).map_err(|error| {
+        let line = text.split_inclusive('\n').take(error.pos().row as usize - 1).map(str::len).sum::<usize>();
+        let column =
+            text[line..].chars().take(error.pos().col as usize - 1).map(char::len_utf8).sum::<usize>();
+        let is_cut_short =
+            matches!(error, roxmltree::Error::UnexpectedEndOfStream | roxmltree::Error::UnclosedRootNode);
+        Problem::at(
+            if is_cut_short { text.trim_end().len() } else { line + column },
+            format!("this is not valid XML: {error}"),
+        )
+    })
+}
+
+pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
+    // XML allows nothing before its declaration, but editors leave blank lines there. Blanking it keeps every place.
+    let blank = text.len() - text.trim_start().len();
+    let declaration =
+        text[blank..].strip_prefix("<?xml").and_then(|rest| rest.find("?>")).filter(|_| blank > 0);
+    let padded = declaration.map(|end| " ".repeat(blank + end + 7) + &text[blank + end + 7..]);
+    let document = parse(padded.as_deref().unwrap_or(text))?;
+    let mut graphs = document.root_element().children().filter(|node| is(node, "graph"));
+    let first = graphs.next().ok_or_else(|| {
+        Problem::at(document.root_element().range().start, "this XML is not GraphML: it has no <graph>")
+    })?;
+    graphs.for_each(|other| graph.draft.warn(other.range().start, "only the first <graph> is read"));
+
+    let mut keys = HashMap::new();
+    let (mut node_defaults, mut edge_defaults) = (Attributes::default(), Attributes::default());
+    for key in document.root_element().children().filter(|node| is(node, "key")) {
+        let id = key.attribute("id").unwrap_or_default();
+        let name = key.attribute("attr.name").unwrap_or(id);
+        keys.insert(id, name);
+        if let Some(default) = key.children().find(|node| is(node, "default")) {
+            for (kind, defaults) in [("node", &mut node_defaults), ("edge", &mut edge_defaults)] {
+                if [kind, "all"].contains(&key.attribute("for").unwrap_or("all")) {
+                    graph.set(defaults, name, default.text().unwrap_or_default(), default.range().start);
+                }
+            }
+        }
+    }
+    let attributes = |graph: &Graph, element: Node, defaults: &Attributes| {
+        let mut attributes = defaults.clone();
+        for data in element.children().filter(|node| is(node, "data")) {
+            let id = data.attribute("key").unwrap_or_default();
+            let drawn_label = data.descendants().find(|node| is(node, "NodeLabel") || is(node, "EdgeLabel"));
+            let (key, holder) =
+                drawn_label.map_or((*keys.get(id).unwrap_or(&id), data), |label| ("label", label));
+            graph.set(&mut attributes, key, holder.text().unwrap_or_default(), holder.range().start);
+        }
+        attributes
+    };
+
+    (graph.uses_labels, graph.declares_nodes) = (true, true);
+    let parts =
+        || first.descendants().filter(|node| node.parent().is_some_and(|parent| is(&parent, "graph")));
+    for node in parts().filter(|node| is(node, "node")) {
+        graph.declare(&required(node, "id")?, &attributes(graph, node, &node_defaults))?;
+    }
+    for edge in parts().filter(|node| is(node, "edge")) {
+        let is_directed = edge
+            .attribute("directed")
+            .map_or(first.attribute("edgedefault") == Some("directed"), |directed| directed == "true");
+        let direction = if is_directed { Direction::Directed } else { Direction::Undirected };
+        graph.edge(
+            [&required(edge, "source")?, &required(edge, "target")?],
+            direction,
+            &attributes(graph, edge, &edge_defaults),
+        )?;
+    }
+    parts()
+        .filter(|node| is(node, "hyperedge"))
+        .for_each(|edge| graph.draft.warn(edge.range().start, "this <hyperedge> is dropped"));
+    Ok(())
+}

@@ -1,0 +1,351 @@
+//! What the graph formats share: nodes and edges with attributes, and how those become routers and links.
+
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::time::Duration;
+
+use super::draft::{Draft, Name};
+use super::node::{Node, same_word};
+use super::position;
+use crate::lab::{Impairment, MAX_LINKS, MAX_NODES};
+use crate::problem::{Place, Problem, did_you_mean};
+use crate::units::{Cost, Probability, parse_duration};
+
+/// The key under which the attribute of `--cost-attribute` is kept.
+const CHOSEN: &str = "";
+const COST_KEYS: [&str; 3] = ["cost", "weight", "metric"];
+const KEYS: [&str; 22] = [
+    "cost",
+    "weight",
+    "metric",
+    "reverse_cost",
+    "delay",
+    "jitter",
+    "loss",
+    "duplicate",
+    "reorder",
+    "link_name",
+    "label",
+    "role",
+    "dir",
+    "pos",
+    "x",
+    "y",
+    "latitude",
+    "lat",
+    "longitude",
+    "lon",
+    "lng",
+    "long",
+];
+/// No value that matters is longer, and DOT copies defaults to every edge.
+const MAX_VALUE_BYTES: usize = 300;
+
+/// The attributes that mean something here. The rest are decoration.
+#[derive(Clone, Default)]
+pub(super) struct Attributes(Vec<(&'static str, Name)>);
+
+impl Attributes {
+    fn get(&self, key: &str) -> Option<&Name> {
+        self.0
+            .iter()
+            .find(|(known, _)| *known == key)
+            .map(|(_, value)| value)
+            .filter(|value| !value.text.is_empty())
+    }
+
+    pub(super) fn text(&self, key: &str) -> Option<&str> {
+        self.get(key).map(|value| &*value.text)
+    }
+
+    fn put(&mut self, key: &'static str, value: Name) {
+        self.0.retain(|(known, _)| *known != key);
+        self.0.push((key, value));
+    }
+
+    /// Those of `newer` win.
+    pub(super) fn merge(&mut self, newer: &Attributes) {
+        newer.0.iter().for_each(|(key, value)| self.put(key, value.clone()));
+    }
+}
+
+/// How an edge relates to one between the same nodes in the other direction.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Direction {
+    /// Each is a link of its own.
+    Undirected,
+    /// The two are one link, and an edge without its opposite gets a warning.
+    Directed,
+    /// The two are one link, and an edge alone is one too.
+    Either,
+}
+
+struct Edge {
+    ends: [usize; 2],
+    place: Place,
+    direction: Direction,
+    cost: Option<Cost>,
+    reverse_cost: Option<Cost>,
+    name: Option<String>,
+    impairment: Impairment,
+}
+
+pub(super) struct Graph<'a> {
+    pub(super) draft: &'a mut Draft,
+    cost_attribute: Option<&'a str>,
+    /// A node's `label` is its name, where it has one.
+    pub(super) uses_labels: bool,
+    /// An edge may only join nodes that were declared.
+    pub(super) declares_nodes: bool,
+    nodes: Vec<(Name, Attributes)>,
+    numbers: HashMap<String, usize>,
+    edges: Vec<Edge>,
+    numeric_label: Option<Place>,
+}
+
+impl<'a> Graph<'a> {
+    pub(super) fn new(cost_attribute: Option<&'a str>, draft: &'a mut Draft) -> Self {
+        let (nodes, numbers, edges) = Default::default();
+        Graph {
+            draft,
+            cost_attribute,
+            uses_labels: false,
+            declares_nodes: false,
+            nodes,
+            numbers,
+            edges,
+            numeric_label: None,
+        }
+    }
+
+    pub(super) fn cost_attribute(&self) -> Option<&str> {
+        self.cost_attribute
+    }
+
+    /// Keeps an attribute if it means anything, and returns whether it does.
+    pub(super) fn set(&self, attributes: &mut Attributes, key: &str, value: &str, place: Place) -> bool {
+        let chosen = self.cost_attribute.filter(|chosen| same_word(chosen, key)).map(|_| CHOSEN);
+        let keys: Vec<&'static str> =
+            KEYS.into_iter().find(|known| same_word(known, key)).into_iter().chain(chosen).collect();
+        let value = value.trim();
+        keys.iter().for_each(|key| {
+            attributes.put(key, Name::new(&value[..value.floor_char_boundary(MAX_VALUE_BYTES)], place))
+        });
+        !keys.is_empty()
+    }
+
+    /// Those of a map's values that mean anything.
+    pub(super) fn attributes_of(&self, map: &Node) -> Attributes {
+        let mut attributes = Attributes::default();
+        for (key, value) in map.map("").unwrap_or_default().iter().filter(|(_, value)| !value.is_null()) {
+            // NetworkX keeps a position as a list.
+            let listed = || {
+                value
+                    .list("")
+                    .unwrap_or_default()
+                    .iter()
+                    .filter_map(Node::as_text)
+                    .collect::<Vec<_>>()
+                    .join(",")
+            };
+            self.set(
+                &mut attributes,
+                key.as_text().unwrap_or_default(),
+                &value.as_text().map_or_else(listed, String::from),
+                value.place,
+            );
+        }
+        attributes
+    }
+
+    /// Adds a node, or adds to it. Returns whether it was new.
+    pub(super) fn node(&mut self, id: &Name, attributes: &Attributes) -> Result<bool, Problem> {
+        if let Some(number) = self.numbers.get(&id.text) {
+            self.nodes[*number].1.merge(attributes);
+            return Ok(false);
+        }
+        super::draft::within(self.nodes.len() + 1, MAX_NODES, "routers and hosts", id.place)?;
+        self.numbers.insert(id.text.clone(), self.nodes.len());
+        self.nodes.push((id.clone(), attributes.clone()));
+        Ok(true)
+    }
+
+    /// For formats in which a node stands once.
+    pub(super) fn declare(&mut self, id: &Name, attributes: &Attributes) -> Result<(), Problem> {
+        if self.node(id, attributes)? {
+            Ok(())
+        } else {
+            Err(Problem::at(id.place, format!("two nodes have the id `{}`", id.text)))
+        }
+    }
+
+    fn number(&mut self, id: &Name) -> Result<usize, Problem> {
+        if !self.declares_nodes {
+            self.node(id, &Attributes::default())?;
+        }
+        self.numbers.get(&id.text).copied().ok_or_else(|| {
+            let hint = did_you_mean(&id.text, self.nodes.iter().map(|(id, _)| &*id.text));
+            Problem::at(id.place, format!("no node has the id `{}`{hint}", id.text))
+        })
+    }
+
+    /// Other tools use these keys in other ways, so a value that does not fit is no error.
+    fn lenient<T: Default>(
+        &mut self,
+        attributes: &Attributes,
+        key: &str,
+        parse: impl Fn(&str) -> Result<T, String>,
+    ) -> T {
+        let Some(value) = attributes.get(key) else { return T::default() };
+        parse(&value.text).unwrap_or_else(|cause| {
+            self.draft.warn(value.place, format!("the {key} is left out: {cause}"));
+            T::default()
+        })
+    }
+
+    pub(super) fn edge(
+        &mut self,
+        ends: [&Name; 2],
+        direction: Direction,
+        attributes: &Attributes,
+    ) -> Result<(), Problem> {
+        let (place, numbers) = (ends[0].place, [self.number(ends[0])?, self.number(ends[1])?]);
+        if numbers[0] == numbers[1] {
+            self.draft.warn(place, format!("the link from `{}` to itself is dropped", ends[0].text));
+            return Ok(());
+        }
+        super::draft::within(self.edges.len().div_ceil(2), MAX_LINKS, "links", place)?;
+        let cost = match self.cost_attribute {
+            Some(_) => attributes.get(CHOSEN),
+            None => COST_KEYS.iter().find_map(|key| attributes.get(key)),
+        };
+        let label = attributes.get("label").filter(|label| label.text.parse::<f64>().is_ok());
+        self.numeric_label = self.numeric_label.or(label.map(|label| label.place));
+        let reverse_cost = attributes.get("reverse_cost").filter(|_| self.cost_attribute.is_none());
+        let [cost, reverse_cost] = [cost, reverse_cost]
+            .map(|cost| cost.map(|cost| self.draft.nearest_cost(&cost.text, cost.place)).transpose());
+        let [delay, jitter]: [Duration; 2] =
+            ["delay", "jitter"].map(|key| self.lenient(attributes, key, parse_duration));
+        let [loss, duplicate, reorder]: [Probability; 3] =
+            ["loss", "duplicate", "reorder"].map(|key| self.lenient(attributes, key, str::parse));
+        let (impairment, name) = (
+            Impairment { delay, jitter, loss, duplicate, reorder },
+            attributes.text("link_name").map(String::from),
+        );
+        self.edges.push(Edge {
+            ends: numbers,
+            place,
+            direction,
+            cost: cost?,
+            reverse_cost: reverse_cost?,
+            name,
+            impairment,
+        });
+        Ok(())
+    }
+
+    /// Labels where they can serve. A label that several nodes share gets each one's id after it.
+    fn names(&self) -> Vec<Name> {
+        let label = |(id, attributes): &(Name, Attributes)| {
+            let label = attributes.text("label").filter(|label| self.uses_labels && *label != "None");
+            label.map_or_else(
+                || id.text.clone(),
+                |label| label.split_whitespace().collect::<Vec<_>>().join(" "),
+            )
+        };
+        let labels: Vec<String> = self.nodes.iter().map(label).collect();
+        let mut uses = HashMap::<&str, usize>::new();
+        labels.iter().for_each(|label| *uses.entry(label).or_default() += 1);
+        let mut taken: HashSet<String> = labels.iter().cloned().collect();
+        let unique = self.nodes.iter().zip(&labels).map(|((id, _), label)| {
+            let mut name = label.clone();
+            while uses[&**label] > 1 && *label != id.text && !taken.insert(name.clone()) {
+                name = format!("{name}-{}", id.text);
+            }
+            Name { text: name, place: id.place }
+        });
+        unique.collect()
+    }
+
+    /// Joins each directed edge with the first opposite one that is still single.
+    fn pair_up(&mut self) -> Vec<Edge> {
+        let mut links: Vec<Edge> = Vec::new();
+        let mut single = HashMap::<[usize; 2], VecDeque<usize>>::new();
+        for edge in std::mem::take(&mut self.edges) {
+            let pairs = edge.direction != Direction::Undirected && edge.reverse_cost.is_none();
+            match single
+                .get_mut(&[edge.ends[1], edge.ends[0]])
+                .filter(|_| pairs)
+                .and_then(VecDeque::pop_front)
+            {
+                Some(index) => {
+                    let link = &mut links[index];
+                    (link.direction, link.reverse_cost, link.cost) =
+                        (Direction::Undirected, edge.cost, link.cost.or(edge.cost));
+                    if link.impairment != edge.impairment {
+                        self.draft.warn(edge.place, "a link has one delay and loss for both directions; those of this direction are dropped");
+                    }
+                }
+                None => {
+                    pairs.then(|| single.entry(edge.ends).or_default().push_back(links.len()));
+                    links.push(edge);
+                }
+            }
+        }
+        links
+    }
+
+    fn check_costs(&mut self, links: &[Edge]) -> Result<(), Problem> {
+        let without: Vec<&Edge> = links.iter().filter(|link| link.cost.is_none()).collect();
+        match (without.first(), self.cost_attribute, self.numeric_label) {
+            (None, ..) => {}
+            (Some(first), ..) if without.len() < links.len() => {
+                self.draft.warn(
+                    first.place,
+                    format!("links without a cost get cost 1: this one, and {} more", without.len() - 1),
+                );
+            }
+            (_, Some(key), _) => return Err(Problem::general(format!("no link has the attribute `{key}`"))),
+            (_, None, Some(place)) => self
+                .draft
+                .warn(place, "every link gets cost 1; if the labels are costs, add --cost-attribute label"),
+            (_, None, None) => {}
+        }
+        Ok(())
+    }
+
+    pub(super) fn finish(mut self) -> Result<(), Problem> {
+        let (names, links) = (self.names(), self.pair_up());
+        self.check_costs(&links)?;
+        for (name, (_, attributes)) in names.iter().zip(&self.nodes) {
+            let point = attributes.text("pos").and_then(|pos| pos.trim_end_matches('!').split_once(','));
+            let position = position::read(|key| match (key, point) {
+                ("x", Some((x, _))) => Some(x),
+                ("y", Some((_, rest))) => rest.split(',').next(),
+                _ => attributes.text(key),
+            });
+            let position = position.inspect_err(|cause| {
+                self.draft.warn(name.place, format!("the position of `{}` is dropped: {cause}", name.text))
+            });
+            match attributes.text("role") {
+                Some("routefleet-host") => self.draft.add_host(name.clone())?,
+                _ => self.draft.add_router(name.clone(), position.unwrap_or_default())?,
+            }
+        }
+        for edge in links {
+            let ends = edge.ends.map(|number| Name::new(&names[number].text, edge.place));
+            if edge.direction == Direction::Directed && edge.reverse_cost.is_none() {
+                let [from, to] = [&ends[0].text, &ends[1].text];
+                self.draft.warn(
+                    edge.place,
+                    format!(
+                        "`{from}` has a link to `{to}`, but not the other way; it is taken to work both ways"
+                    ),
+                );
+            }
+            let link = self.draft.add_link(ends.into(), edge.cost.unwrap_or(Cost::ONE))?;
+            (link.reverse_cost, link.name, link.impairment) =
+                (edge.reverse_cost.unwrap_or(link.cost), edge.name, edge.impairment);
+        }
+        Ok(())
+    }
+}
