@@ -25,11 +25,25 @@ pub struct Contender {
 }
 
 impl Contender {
-    pub fn all() -> Vec<Contender> {
-        PROTOCOLS
+    /// Every protocol that can run the lab. `observer` hears why the others cannot.
+    pub fn all(lab: &Lab, observer: &dyn Observer) -> Vec<Contender> {
+        let all = PROTOCOLS
             .iter()
-            .map(|protocol| Contender { protocol: protocol.name.into(), loop_avoidance: None })
-            .collect()
+            .map(|protocol| Contender { protocol: protocol.name.into(), loop_avoidance: None });
+        let can_run = |contender: &Contender| {
+            let checked = contender.adapt(lab).check_runnable();
+            checked
+                .inspect_err(|cause| observer.note(&format!("{} is left out: {cause}", contender.protocol)))
+                .is_ok()
+        };
+        all.filter(can_run).collect()
+    }
+
+    fn adapt(&self, lab: &Lab) -> Lab {
+        let mut lab = lab.clone();
+        lab.settings.protocol = self.protocol.clone();
+        lab.settings.loop_avoidance = self.loop_avoidance.unwrap_or(lab.settings.loop_avoidance);
+        lab
     }
 }
 
@@ -103,9 +117,7 @@ fn connected_pairs(run: &Run, round: u64) -> Vec<(Pair, u32)> {
 }
 
 fn compete(lab: &Lab, contender: &Contender, options: &RunOptions) -> Result<Standing, Error> {
-    let mut lab = lab.clone();
-    lab.settings.protocol = contender.protocol.clone();
-    lab.settings.loop_avoidance = contender.loop_avoidance.unwrap_or(lab.settings.loop_avoidance);
+    let mut lab = contender.adapt(lab);
     // Expectations are written for one protocol, and would fail others for doing what they should.
     lab.steps.retain(|planned| planned.step.waiting().is_some() || matches!(planned.step, Step::Wait { .. }));
     // Pings between timed steps would upset their timing.
@@ -142,6 +154,9 @@ pub fn compare(
     options: &RunOptions,
     observer: &dyn Observer,
 ) -> Result<Comparison, Error> {
+    if contenders.is_empty() {
+        return Err(Error::Input("no protocol can run this lab".into()));
+    }
     let standings =
         contenders.iter().map(|contender| compete(lab, contender, options).inspect(|_| observer.advanced()));
     let protocols = standings.collect::<Result<Vec<_>, _>>()?;

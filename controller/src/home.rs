@@ -18,6 +18,7 @@ use routefleet_topology::{NodeId, did_you_mean};
 use rustix::process::{Pid, Signal, kill_process};
 
 use crate::error::Error;
+use crate::runtime::SWITCH;
 
 /// Socket paths hold 103 bytes on macOS and 107 on Linux; this leaves room for the socket's own name.
 const MAX_SOCKET_FOLDER_BYTES: usize = 90;
@@ -219,7 +220,8 @@ impl Folder {
 
     /// How many router processes are alive.
     pub fn live_routers(&self) -> usize {
-        self.holders().len().saturating_sub(usize::from(self.controller_pid().is_some()))
+        let others = [self.controller_pid().is_some(), pid_lock::holder(&self.router_lock(SWITCH)).is_some()];
+        self.holders().len().saturating_sub(others.into_iter().map(usize::from).sum())
     }
 
     fn sockets(&self) -> PathBuf {

@@ -31,3 +31,4 @@ mod tests;
 pub use error::Error;
 pub use export::Collector;
 pub use run::{Observer, Report, RunOptions, read_options, run};
+pub use session::inspect_request;

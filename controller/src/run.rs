@@ -6,14 +6,14 @@ use std::collections::BTreeMap;
 use routefleet_node::Protocols;
 use routefleet_proto::{self as pb, run_response::Outcome};
 use routefleet_routing::PROTOCOLS;
-use routefleet_topology::{Lab, Network, PlannedStep, RuntimeKind, read};
+use routefleet_topology::{Lab, PlannedStep, RuntimeKind, read};
 use serde::Serialize;
 
 use crate::error::Error;
 use crate::export::{Collector, Exporter};
 use crate::fleet::{Fleet, check_size};
 use crate::home::Home;
-use crate::runtime::{Lifetime, Processes, Simulator};
+use crate::runtime::{self, Lifetime, Simulator};
 use crate::session::{Ending, Session, State};
 
 /// Options for reading labs, with the protocols that this build runs.
@@ -199,13 +199,13 @@ pub(crate) fn with_lab<T>(
     observer: &dyn Observer,
     job: impl AsyncFnOnce(&Run) -> Result<T, Error>,
 ) -> Result<(Report, T), Error> {
-    let network = Network::new(lab);
+    let network = lab.check_runnable().map_err(Error::Input)?;
     check_size(&network)?;
-    let folder = (lab.settings.runtime == RuntimeKind::Process).then(Home::create_run).transpose()?;
+    let folder = (lab.settings.runtime != RuntimeKind::Sim).then(Home::create_run).transpose()?;
     let run_in_folder = || {
-        let runtime: Box<dyn crate::runtime::Runtime> = match &folder {
+        let runtime = match &folder {
             Some((folder, _)) => {
-                Box::new(Processes::new(folder.clone(), Lifetime::WithController, &network)?)
+                runtime::create(lab.settings.runtime, folder, Lifetime::WithController, &network)?
             }
             None => Box::new(Simulator::new(options.protocols)),
         };

@@ -8,7 +8,7 @@ use clap::{Args, Parser, Subcommand};
 use routefleet_topology::step::Step;
 
 use crate::background::ControllerArgs;
-use crate::commands::{chaos, files, jobs, lifecycle};
+use crate::commands::{capture, chaos, files, jobs, lifecycle};
 use crate::source::Source;
 
 const EXAMPLES: &str = "\
@@ -42,6 +42,9 @@ pub(crate) struct Globals {
     /// The lab to act on, where several are up; or the name for one that starts
     #[arg(long, global = true, env = "ROUTEFLEET_LAB", value_name = "NAME")]
     pub(crate) lab: Option<String>,
+    /// For routes, neighbors, lsdb and counters: ask the router that serves on this socket, in place of a lab
+    #[arg(long, global = true, value_name = "SOCKET")]
+    pub(crate) node: Option<PathBuf>,
 }
 
 #[derive(Subcommand)]
@@ -80,6 +83,8 @@ pub(crate) enum Command {
         /// Its number in `events` [default: the last]
         event: Option<u64>,
     },
+    /// Write the OSPF packets on a link as a pcap file
+    Capture(capture::CaptureArgs),
     /// Run a lab under each protocol, and print one table
     Compare(jobs::CompareArgs),
     /// Fail each link or router in turn, and rank the harm

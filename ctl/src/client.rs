@@ -1,11 +1,13 @@
 //! Calls a lab's controller, and starts a new one if it has died.
 
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use routefleet_controller::Error;
 use routefleet_controller::home::{Folder, Home};
 use routefleet_node::rpc;
 use routefleet_proto::controller_service_client::ControllerServiceClient;
+use routefleet_proto::node_service_client::NodeServiceClient;
 use routefleet_proto::{self as pb, run_response::Outcome};
 use tonic::transport::Channel;
 use tonic::{Code, Response, Status, Streaming};
@@ -14,6 +16,7 @@ use crate::{background, print};
 
 /// How long a controller may take to answer its first call: it may be starting a large lab.
 const PATIENCE: Duration = Duration::from_secs(120);
+const NODE_PATIENCE: Duration = Duration::from_secs(10);
 const SHUTDOWN_PATIENCE: Duration = Duration::from_secs(2);
 
 type Api = ControllerServiceClient<Channel>;
@@ -54,6 +57,23 @@ pub(crate) fn request_shutdown(folder: &Folder) -> Result<bool, Error> {
         Some(())
     };
     Ok(runtime()?.block_on(async { tokio::time::timeout(SHUTDOWN_PATIENCE, call).await }) == Ok(Some(())))
+}
+
+/// Asks a router that runs by itself.
+pub(crate) fn inspect_node(socket: &Path, what: pb::InspectRequest) -> Result<pb::Snapshot, Error> {
+    let call = async {
+        let mut node =
+            NodeServiceClient::new(rpc::connect(socket).await.ok()?).max_decoding_message_size(usize::MAX);
+        node.inspect(what).await.ok()
+    };
+    let answer =
+        runtime()?.block_on(async { tokio::time::timeout(NODE_PATIENCE, call).await }).ok().flatten();
+    let answer = answer
+        .ok_or_else(|| Error::Environment(format!("no router answers on {}", socket.display())))?
+        .into_inner();
+    let (mut snapshot, name) = (pb::Snapshot::default(), answer.router.clone());
+    snapshot.add(answer, name);
+    Ok(snapshot)
 }
 
 impl Client {

@@ -20,13 +20,17 @@ use clap::{CommandFactory, Parser};
 use routefleet_controller::Error;
 
 use crate::cli::{Cli, Command, Globals};
-use crate::commands::{chaos, files, jobs, lifecycle, live};
+use crate::commands::{capture, chaos, files, jobs, lifecycle, live};
 
 /// Whether all held. An error is neither.
 type Verdict = Result<bool, Error>;
 
 fn dispatch(command: Command, globals: &Globals) -> Verdict {
+    if globals.node.is_some() && !matches!(&command, Command::Step(step) if step.inspection().is_some()) {
+        return Err(Error::Input("--node goes with routes, neighbors, lsdb or counters".into()));
+    }
     match command {
+        Command::Capture(args) => capture::capture(&args, globals),
         Command::Run(args) => jobs::run(&args, globals),
         Command::Compare(args) => jobs::compare(&args, globals),
         Command::Sweep(args) => jobs::sweep(&args, globals),

@@ -57,7 +57,7 @@ impl Source {
 #[derive(Args)]
 #[command(next_help_heading = "In place of what the file says")]
 pub(crate) struct Overrides {
-    /// link-state, distance-vector, flooding or static
+    /// link-state, distance-vector, flooding, static or ospf
     #[arg(long, value_parser = parse_protocol)]
     pub(crate) protocol: Option<String>,
     /// What a router is

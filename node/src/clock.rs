@@ -18,3 +18,8 @@ pub async fn sleep_until(deadline: Option<Time>) {
         None => std::future::pending().await,
     }
 }
+
+/// A seed for a router that no controller gives one.
+pub(crate) fn fresh_seed() -> u64 {
+    std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), now())
+}

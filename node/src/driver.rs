@@ -13,11 +13,11 @@ use crate::log::Log;
 use crate::station::Station;
 
 /// While this many inputs wait, the streams are not read, which slows their senders down.
-const INPUT_QUEUE: usize = 256;
+pub(crate) const INPUT_QUEUE: usize = 256;
 const MAX_STREAMS: usize = 16_384;
-const REPORT_RETRY: Duration = Duration::from_millis(5);
+pub(crate) const REPORT_RETRY: Duration = Duration::from_millis(5);
 
-type Reports = mpsc::Sender<Box<pb::ManageResponse>>;
+pub(crate) type Reports = mpsc::Sender<Box<pb::ManageResponse>>;
 
 pub(crate) enum Input {
     Attached(StreamId, Reports),
@@ -33,6 +33,11 @@ pub(crate) enum Input {
 pub(crate) struct Inputs(mpsc::Sender<Input>);
 
 impl Inputs {
+    pub(crate) fn channel() -> (Inputs, mpsc::Receiver<Input>) {
+        let (inputs, queue) = mpsc::channel(INPUT_QUEUE);
+        (Inputs(inputs), queue)
+    }
+
     pub(crate) async fn send(&self, input: Input) {
         // It fails only while the process is ending.
         let _ = self.0.send(input).await;
@@ -42,7 +47,7 @@ impl Inputs {
 pub(crate) struct Driver<'a> {
     station: Station,
     log: &'a Log,
-    pub(crate) inputs: Inputs,
+    inputs: Inputs,
     queue: mpsc::Receiver<Input>,
     streams: BTreeMap<PortId, (StreamId, Queues)>,
     /// Every configured port, with its dialer if this end calls.
@@ -51,12 +56,11 @@ pub(crate) struct Driver<'a> {
 }
 
 impl<'a> Driver<'a> {
-    pub(crate) fn new(log: &'a Log) -> Self {
-        let (inputs, queue) = mpsc::channel(INPUT_QUEUE);
+    pub(crate) fn new(log: &'a Log, inputs: Inputs, queue: mpsc::Receiver<Input>) -> Self {
         Driver {
             station: Station::new(PROTOCOLS),
             log,
-            inputs: Inputs(inputs),
+            inputs,
             queue,
             streams: BTreeMap::new(),
             ports: BTreeMap::new(),

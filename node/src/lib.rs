@@ -6,20 +6,28 @@
 //! | `impair` | delay, jitter, loss, duplication and reordering, below the protocol |
 //! | `driver` | the loop that feeds a station from real streams and a real clock |
 //! | `link` | one gRPC stream per link, with its queues and its redialling |
+//! | `kernel` | OSPF on raw sockets, and a router in a network namespace |
 //! | `service` | the gRPC services of a node |
-//! | `program` | flags and start-up of `routefleet-node` |
+//! | `program`, `ospf_args` | flags and start-up of `routefleet-node` |
 //! | `rpc`, `clock`, `log`, `pid_lock` | plumbing that the controller shares |
 
 pub mod clock;
 mod driver;
 mod impair;
+#[cfg(target_os = "linux")]
+mod kernel;
+#[cfg(not(target_os = "linux"))]
+#[path = "kernel/elsewhere.rs"]
+mod kernel;
 mod link;
 pub mod log;
+mod ospf_args;
 pub mod pid_lock;
 mod program;
 pub mod rpc;
 mod service;
 mod station;
 
+pub use kernel::check_namespaces;
 pub use program::{NodeArgs, main, run};
 pub use station::{Protocols, Station};

@@ -2,22 +2,24 @@
 
 use std::io;
 use std::os::fd::AsFd;
-use std::os::unix::net::UnixListener;
-use std::path::PathBuf;
+use std::os::unix::fs::FileTypeExt;
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::driver::Driver;
+use crate::driver::{Driver, Inputs};
 use crate::log::Log;
-use crate::{pid_lock, rpc, service};
+use crate::ospf_args::OspfArgs;
+use crate::{kernel, pid_lock, rpc, service};
 
-/// Run one router, which waits for a controller to configure it
+/// Run one router: for a controller, or by itself on a real network
 #[derive(Debug, clap::Parser)]
 #[command(name = "routefleet-node", version)]
 pub struct NodeArgs {
     /// Serve on this Unix socket
-    #[arg(long, value_name = "PATH", required_unless_present = "inherit_socket")]
+    #[arg(long, value_name = "PATH", required_unless_present_any = ["inherit_socket", "ospf", "keep_namespace"])]
     socket: Option<PathBuf>,
     /// Write the log here [default: the standard error stream]
     #[arg(long, value_name = "FILE")]
@@ -34,6 +36,14 @@ pub struct NodeArgs {
     /// Only for those who read a process list
     #[arg(long, hide = true)]
     label: Option<String>,
+    /// Make a network namespace, and be the router in it
+    #[arg(long, hide = true)]
+    namespace: bool,
+    /// Be the first process of a pid namespace, and end with the parent
+    #[arg(long, hide = true)]
+    keep_namespace: bool,
+    #[command(flatten)]
+    ospf: OspfArgs,
 }
 
 pub fn main() -> ExitCode {
@@ -43,6 +53,10 @@ pub fn main() -> ExitCode {
 pub fn run(args: &NodeArgs) -> ExitCode {
     match serve(args) {
         Ok(()) => ExitCode::SUCCESS,
+        Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
+            eprintln!("error: {error}");
+            ExitCode::from(2)
+        }
         Err(error) => {
             eprintln!("error: the router cannot run: {error}");
             ExitCode::from(3)
@@ -50,36 +64,77 @@ pub fn run(args: &NodeArgs) -> ExitCode {
     }
 }
 
+/// This reaches even a paused router. Elsewhere than on Linux, a router ends when its controller hangs up.
+fn die_with_parent() -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;
+    Ok(())
+}
+
+/// Takes the place of a socket that a killed router left behind.
+fn listen(path: &Path) -> io::Result<UnixListener> {
+    let is_socket = path.metadata().is_ok_and(|metadata| metadata.file_type().is_socket());
+    if is_socket
+        && UnixStream::connect(path).is_err_and(|error| error.kind() == io::ErrorKind::ConnectionRefused)
+    {
+        std::fs::remove_file(path)?;
+    }
+    UnixListener::bind(path).map_err(|error| io::Error::other(format!("{}: {error}", path.display())))
+}
+
 fn serve(args: &NodeArgs) -> io::Result<()> {
+    if args.keep_namespace {
+        // The pipe covers a parent that has ended already.
+        return die_with_parent().and_then(|()| io::copy(&mut io::stdin(), &mut io::sink()).map(drop));
+    }
     if let Some(parent) = args.parent {
-        // This reaches even a paused router. Elsewhere, a router ends when its controller hangs up.
-        #[cfg(target_os = "linux")]
-        rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;
+        die_with_parent()?;
         if rustix::process::getppid() != rustix::process::Pid::from_raw(parent.max(0)) {
             return Err(io::Error::other("its controller has already ended"));
         }
     }
+    // Before the lock is taken, since others wire their links into the namespace of whoever holds that.
+    if args.namespace {
+        kernel::enter_new_namespace()?;
+    }
     let taken = || io::Error::other("another process is already this router");
     let _lock = args.lock.as_deref().map(|path| pid_lock::acquire(path)?.ok_or_else(taken)).transpose()?;
     let log = Log::open(args.log.as_deref())?;
-    let listener = match &args.socket {
-        Some(path) => UnixListener::bind(path)
-            .map_err(|error| io::Error::other(format!("{}: {error}", path.display())))?,
-        None => io::stdin().as_fd().try_clone_to_owned()?.into(),
-    };
+    let inherited = || io::stdin().as_fd().try_clone_to_owned().map(UnixListener::from);
+    let listener =
+        args.socket.as_deref().map(listen).or_else(|| args.inherit_socket.then(inherited)).transpose()?;
     let outcome = rpc::runtime()?.block_on(async {
         let (mut terminate, mut interrupt) =
             (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+        let stop = async {
+            tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
+        };
         crate::log::survive_file_size_limit();
-        let driver = Driver::new(&log);
-        let server = tokio::spawn(rpc::serve(listener, service::routes(&driver.inputs), &service::NAMES));
+        let (inputs, queue) = Inputs::channel();
+        let routes = service::routes(&inputs);
+        let server = tokio::spawn(async {
+            match listener {
+                Some(listener) => rpc::serve(listener, routes, &service::NAMES).await,
+                None => std::future::pending().await,
+            }
+        });
+        let router = async {
+            match () {
+                () if args.ospf.ospf => kernel::run_alone(&args.ospf, &log, (inputs, queue), stop).await,
+                () if args.namespace => kernel::run_in_lab(&log, (inputs, queue), stop).await,
+                () => {
+                    let driver = Driver::new(&log, inputs, queue);
+                    tokio::select! { () = driver.run(args.parent.is_some()) => Ok(()), () = stop => Ok(()) }
+                }
+            }
+        };
         tokio::select! {
-            () = driver.run(args.parent.is_some()) => Ok(()),
+            outcome = router => outcome,
             failure = server => failure?,
-            _ = terminate.recv() => Ok(()),
-            _ = interrupt.recv() => Ok(()),
         }
     });
-    log.write(&["stopped".into()]);
+    if outcome.is_ok() {
+        log.write(&["stopped".into()]);
+    }
     args.socket.iter().try_for_each(std::fs::remove_file).and(outcome)
 }

@@ -118,7 +118,7 @@ impl Station {
         }
         let mut changed = Vec::new();
         for id in old.keys().chain(self.ports.keys()).copied().collect::<BTreeSet<_>>() {
-            let visible = |port: &pb::Port| (port.cost_milli, port.enabled);
+            let visible = |port: &pb::Port| (port.cost_milli, port.enabled, port.interface.clone());
             match (old.get(&id), self.ports.get(&id)) {
                 (_, None) => {
                     self.connected.remove(&id);
@@ -153,6 +153,7 @@ impl Station {
             cost: Cost(port.cost_milli.max(1)),
             carrier,
             host: Some(port.host.clone()).filter(|host| !host.is_empty()),
+            interface: port.interface.clone(),
         });
         if let Some(router) = &mut self.router {
             router.handle_port(now, id, port.as_ref());
@@ -175,10 +176,29 @@ impl Station {
     }
 
     pub fn handle_frame(&mut self, now: Time, id: PortId, frame: pb::Frame) {
+        frame.payload.iter().for_each(|payload| self.capture(now, id, payload));
         match (self.has_carrier(id), &mut self.router) {
             (true, Some(router)) => router.handle_frame(now, id, frame),
             _ => frame.payload.into_iter().for_each(|payload| self.handle_loss("port-down", payload)),
         }
+    }
+
+    fn capture(&mut self, now: Time, id: PortId, payload: &Payload) {
+        if let Payload::Routing(packet) = payload
+            && self.ports.get(&id).is_some_and(|port| port.capture && port.enabled)
+        {
+            self.report.captured.push(pb::CapturedPacket {
+                port: id.0,
+                at_ns: pb::nanos(now),
+                packet: packet.to_vec(),
+            });
+            self.report_due = Some(now);
+        }
+    }
+
+    /// The router, once it has been configured.
+    pub(crate) fn router(&mut self) -> Option<&mut Router> {
+        self.router.as_mut()
     }
 
     /// A frame could not be sent or received.
@@ -205,7 +225,11 @@ impl Station {
         let settled = router.is_settled();
         self.state = (applied, epoch + u64::from(changed || (was_settled && !settled)), settled);
         let report = &self.report;
-        if report.route_changes.len() + report.spans.len() + report.sightings.len() + report.inspections.len()
+        if report.route_changes.len()
+            + report.spans.len()
+            + report.sightings.len()
+            + report.inspections.len()
+            + report.captured.len()
             > MAX_BACKLOG
         {
             self.restart_reports(now);
@@ -217,7 +241,9 @@ impl Station {
             false => Some(REPORT_WHEN_BUSY),
         };
         self.report_due = self.report_due.into_iter().chain(wait.map(|wait| now + wait)).min();
-        self.impairer.release(now)
+        let frames = self.impairer.release(now);
+        frames.iter().for_each(|frame| self.capture(now, frame.port, &frame.payload));
+        frames
     }
 
     /// When `poll` next has work.

@@ -14,6 +14,10 @@ pub use generated::*;
 /// The encoded descriptors of the package, for gRPC reflection.
 pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 
+/// Stands for the trace in a `TraceContext` whose router cannot know it, because packets carry none. The
+/// controller works it out.
+pub const UNKNOWN_TRACE: u64 = u64::MAX;
+
 /// The value of a `*_ns` field.
 pub fn nanos(time: Duration) -> u64 {
     u64::try_from(time.as_nanos()).unwrap_or(u64::MAX)
@@ -45,6 +49,16 @@ impl Stage {
             Stage::VectorSent => "vector sent",
             Stage::RoutesInstalled => "routes installed",
         }
+    }
+}
+
+impl Snapshot {
+    /// Takes in one router's answer.
+    pub fn add(&mut self, answer: InspectResponse, router: String) {
+        self.routes.extend(answer.routes.map(|routes| (router.clone(), routes)));
+        self.neighbors.extend(answer.neighbors.map(|neighbors| (router.clone(), neighbors)));
+        self.lsdb.extend(answer.database.map(|database| (router.clone(), database)));
+        self.counters.extend(answer.counters.map(|counters| (router, counters)));
     }
 }
 

@@ -2,7 +2,28 @@
 
 use std::time::Duration;
 
+use routefleet_proto as pb;
+
+use crate::trace::{Cause, Causes};
 use crate::units::Time;
+
+/// Work that backs off under churn, with the reasons for its next run.
+pub(crate) struct Task {
+    pub(crate) backoff: Backoff,
+    pub(crate) causes: Causes,
+}
+
+impl Task {
+    pub(crate) fn new(timers: &pb::Timers) -> Self {
+        let [first, max] = [timers.spf_hold_ns, timers.spf_max_hold_ns].map(Duration::from_nanos);
+        Task { backoff: Backoff::new(first, max), causes: Causes::default() }
+    }
+
+    pub(crate) fn request(&mut self, cause: Cause) {
+        self.backoff.request();
+        self.causes.add(cause);
+    }
+}
 
 /// Each run opens a hold. A request during the hold runs at its end, and doubles the next one. A hold that
 /// ends without a request resets everything.

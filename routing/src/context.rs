@@ -40,6 +40,7 @@ pub struct Context {
     pub(crate) names: Names,
     pub(crate) table: Table,
     pub(crate) adjacencies: BTreeMap<PortId, Adjacency>,
+    spare_slots: u32,
     pub(crate) adjacency_changed_at: Option<Time>,
     pub(crate) random: fastrand::Rng,
     pub(crate) recorder: Recorder,
@@ -61,6 +62,7 @@ impl Context {
             names: Names::new(&settings.name),
             table: Table::default(),
             adjacencies: BTreeMap::new(),
+            spare_slots: 0,
             adjacency_changed_at: None,
             recorder: Recorder::new(settings.span_budget, random.fork()),
             random,
@@ -110,16 +112,33 @@ impl Context {
 
     /// Makes, changes or ends an adjacency. If that is news, returns the cause for what follows.
     pub(crate) fn set_adjacency(&mut self, port: PortId, new: Option<Adjacency>, why: &str) -> Option<Cause> {
-        let (stage, adjacency) = match (self.adjacencies.get(&port).copied(), new) {
+        self.set_adjacency_in(port, port, new, why)
+    }
+
+    /// A number that no port has.
+    pub(crate) fn spare_slot(&mut self) -> PortId {
+        self.spare_slots = self.spare_slots.wrapping_add(1);
+        PortId(self.spare_slots | 1 << 31)
+    }
+
+    /// Like `set_adjacency`, where several neighbours share a port and each is kept in a `slot` of its own.
+    pub(crate) fn set_adjacency_in(
+        &mut self,
+        slot: PortId,
+        port: PortId,
+        new: Option<Adjacency>,
+        why: &str,
+    ) -> Option<Cause> {
+        let (stage, adjacency) = match (self.adjacencies.get(&slot).copied(), new) {
             (old, new) if old == new => return None,
             (Some(_), Some(new)) => (Stage::CostChanged, new),
             (None, new) => (Stage::NeighborUp, new?),
             (Some(old), None) => (Stage::NeighborDown, old),
         };
         if new.is_some() {
-            self.adjacencies.insert(port, adjacency);
+            self.adjacencies.insert(slot, adjacency);
         } else {
-            self.adjacencies.remove(&port);
+            self.adjacencies.remove(&slot);
             self.counters.adjacencies_lost += 1;
         }
         self.adjacency_changed_at = Some(self.now);

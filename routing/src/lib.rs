@@ -6,8 +6,8 @@
 //! | module | job |
 //! |---|---|
 //! | `protocol` | the [`Protocol`] interface and the list of protocols |
-//! | `link_state`, `distance_vector`, `static_routes`, `flooding` | one protocol each |
-//! | `neighbors` | hellos, the two-way check, reliable delivery and measured costs |
+//! | `link_state`, `distance_vector`, `static_routes`, `flooding`, `ospf` | one protocol each |
+//! | `neighbors`, `liveness` | hellos, the two-way check, reliable delivery and measured costs |
 //! | `spf`, `backoff` | shortest paths, and when to compute them |
 //! | `context`, `names`, `table`, `trace` | what a protocol writes to |
 //! | `forwarding` | the data plane |
@@ -19,8 +19,10 @@ mod distance_vector;
 mod flooding;
 mod forwarding;
 mod link_state;
+mod liveness;
 mod names;
 mod neighbors;
+mod ospf;
 mod protocol;
 mod rejection;
 mod router;
@@ -33,6 +35,7 @@ mod trace;
 mod units;
 
 pub use context::{Context, Priority, Transmit};
-pub use protocol::{Delivery, PROTOCOLS, Port, Protocol, Registration, registration};
+pub use ospf::LSA_KINDS;
+pub use protocol::{Delivery, Gateway, IpRoutes, PROTOCOLS, Port, Protocol, Registration, registration};
 pub use router::Router;
 pub use units::{Cost, PortId, Time};

@@ -1,22 +1,38 @@
 //! The interface that every protocol implements, and the list of them.
 
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+
+use ipnet::Ipv4Net;
 use routefleet_proto as pb;
 
 use crate::context::Context;
 use crate::distance_vector::DistanceVector;
 use crate::flooding::Flooding;
 use crate::link_state::LinkState;
+use crate::ospf::Ospf;
 use crate::static_routes::StaticRoutes;
 use crate::units::{Cost, PortId, Time};
 
 /// All that a router knows of one of its ports.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Port {
     pub cost: Cost,
     pub carrier: bool,
     /// The host on this port. A neighbouring router has to introduce itself.
     pub host: Option<String>,
+    /// For a protocol that speaks IP.
+    pub interface: Option<pb::Interface>,
 }
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Gateway {
+    pub interface: u32,
+    pub address: Ipv4Addr,
+}
+
+/// Each prefix with its equal-cost gateways, in order.
+pub type IpRoutes = BTreeMap<Ipv4Net, Vec<Gateway>>;
 
 /// A routing protocol. The `handle_*` calls only take note; a call to `poll` follows each batch of them.
 pub trait Protocol: Send {
@@ -40,6 +56,14 @@ pub trait Protocol: Send {
 
     fn database(&self, _context: &Context) -> Vec<pb::DatabaseEntry> {
         Vec::new()
+    }
+
+    /// Sends whatever tells the neighbours that this router is leaving.
+    fn shut_down(&mut self, _context: &mut Context) {}
+
+    /// The routes for a kernel, if they have been computed anew since the last call.
+    fn take_ip_routes(&mut self) -> Option<IpRoutes> {
+        None
     }
 }
 
@@ -67,6 +91,7 @@ pub const PROTOCOLS: &[Registration] = &[
     Registration { name: "flooding", aliases: &["flood"], delivery: Delivery::Flood, start: Flooding::start },
     Registration { name: "distance-vector", aliases: &["dv", "dvr"], delivery: Delivery::Adaptive, start: DistanceVector::start },
     Registration { name: "link-state", aliases: &["ls", "lsr"], delivery: Delivery::Adaptive, start: LinkState::start },
+    Registration { name: "ospf", aliases: &["ospfv2"], delivery: Delivery::Adaptive, start: Ospf::start },
 ];
 
 pub fn registration(name: &str) -> Option<&'static Registration> {

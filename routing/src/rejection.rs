@@ -26,13 +26,31 @@ pub(crate) enum Rejection {
     PortDown,
     #[error("this protocol takes no such packet")]
     WrongProtocol,
+    #[error("{0}")]
+    Malformed(&'static str),
+    #[error("the checksum of {0} is wrong")]
+    BadChecksum(&'static str),
+    /// The two routers are not configured alike.
+    #[error("{0}")]
+    Mismatch(String),
+    #[error("its cryptographic sequence number is lower than that of an earlier packet")]
+    Replayed,
+    #[error("an LSA of type {0}")]
+    UnknownLsa(u8),
+    #[error("no room for another {0}")]
+    NoRoom(&'static str),
 }
 
 impl Rejection {
     /// The key under which drops are counted.
     pub(crate) fn reason(&self) -> &'static str {
         match self {
-            Rejection::Undecodable(_) | Rejection::EmptyFrame => "undecodable",
+            Rejection::Undecodable(_) | Rejection::EmptyFrame | Rejection::Malformed(_) => "undecodable",
+            Rejection::BadChecksum(_) => "bad-checksum",
+            Rejection::Mismatch(_) => "mismatch",
+            Rejection::Replayed => "replayed",
+            Rejection::UnknownLsa(_) => "unknown-lsa-type",
+            Rejection::NoRoom(_) => "no-room",
             Rejection::BadName(_) => "bad-name",
             Rejection::TooManyNames => "too-many-names",
             Rejection::ZeroCost => "zero-cost",

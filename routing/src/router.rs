@@ -4,7 +4,8 @@ use routefleet_proto::{self as pb, TraceContext, frame::Payload, nanos};
 
 use crate::context::{Context, Transmit};
 use crate::forwarding::Forwarder;
-use crate::protocol::{Delivery, Port, Protocol, Registration};
+use crate::names::NameId;
+use crate::protocol::{Delivery, IpRoutes, Port, Protocol, Registration};
 use crate::rejection::Rejection;
 use crate::units::{PortId, Time};
 
@@ -85,6 +86,18 @@ impl Router {
         std::mem::take(&mut self.context.outgoing)
     }
 
+    /// Returns the frames that tell the neighbours that this router is leaving.
+    pub fn shut_down(&mut self, now: Time) -> Vec<Transmit> {
+        self.context.now = now;
+        self.protocol.shut_down(&mut self.context);
+        std::mem::take(&mut self.context.outgoing)
+    }
+
+    /// The routes for a kernel, if they have been computed anew since the last call.
+    pub fn take_ip_routes(&mut self) -> Option<IpRoutes> {
+        self.protocol.take_ip_routes()
+    }
+
     pub fn deadline(&self) -> Option<Time> {
         self.protocol.deadline()
     }
@@ -111,6 +124,9 @@ impl Router {
 
     /// Adds the names, adjacencies and totals to a report that is about to leave.
     pub fn complete(&mut self, report: &mut pb::ManageResponse) {
+        if self.is_settled() {
+            self.context.recorder.renew();
+        }
         let Context { names, adjacencies, counters, .. } = &self.context;
         report.names = names.ids().skip(self.reported_names).map(|id| names.text(id).into()).collect();
         self.reported_names = names.len();
@@ -138,6 +154,7 @@ impl Router {
         self.context.now = now;
         let context = &self.context;
         pb::InspectResponse {
+            router: context.names.text(NameId::OWN).into(),
             routes: request.routes.then(|| context.table.view(&context.names)),
             neighbors: request
                 .neighbors

@@ -55,8 +55,8 @@ impl Protocol for StaticRoutes {
             name: Some(context.names.text(neighbor).into()),
             state: state.into(),
             cost: cost.units(),
-            rtt_ms: None,
             host: port.is_some_and(|port| port.host.is_some()),
+            ..Default::default()
         };
         self.shown.insert(id, row);
     }

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use routefleet_proto::{Span, Stage, TraceContext, nanos};
+use routefleet_proto::{Span, Stage, TraceContext, UNKNOWN_TRACE, nanos};
 
 use crate::units::Time;
 
@@ -53,7 +53,12 @@ impl Recorder {
         Recorder { budget, ids, spent: BTreeMap::new(), spans: Vec::new(), left_out: 0 }
     }
 
-    /// Returns the cause for whatever follows from this work.
+    /// Gives work whose trace is unknown a new budget. Call it between events.
+    pub(crate) fn renew(&mut self) {
+        self.spent.remove(&UNKNOWN_TRACE);
+    }
+
+    /// Returns the cause for whatever follows from this work. A span without an id is given one.
     pub(crate) fn record(&mut self, now: Time, stage: Stage, span: Span) -> Cause {
         let trace = span.parent?.trace;
         if self.spent.len() >= MAX_OPEN_TRACES && !self.spent.contains_key(&trace) {
@@ -63,7 +68,8 @@ impl Recorder {
         // Flooding comes first and is plentiful; half the budget is kept for what it leads to.
         let budget = if stage == Stage::AdvertisementFlooded { self.budget / 2 } else { self.budget };
         if spent.spans < budget {
-            *spent = Spent { spans: spent.spans + 1, last_span: self.ids.u64(1..) };
+            let id = if span.id == 0 { self.ids.u64(1..) } else { span.id };
+            *spent = Spent { spans: spent.spans + 1, last_span: id };
             let at = nanos(now);
             self.spans.push(Span {
                 id: spent.last_span,

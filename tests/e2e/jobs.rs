@@ -126,7 +126,7 @@ fn compare_writes_a_table_csv_and_a_chart() {
             .iter()
             .all(|word| table.contains(word))
     );
-    assert!(sandbox.read("out.csv").contains("\ndelivery rate,%,66.67,100,100,100\n"));
+    assert!(sandbox.read("out.csv").contains("\ndelivery rate,%,66.67,100,100,100,100\n"));
     assert!(sandbox.read("out.svg").contains("<title>a&lt;b"));
     let counting = sandbox.json(&format!(
         "compare {} --protocols dv:none,dv:poisoned-reverse,dv:feasibility",

@@ -67,7 +67,7 @@ fn sized(routers: u128, least: u128, links: u128) -> Result<usize, String> {
 }
 
 fn numbered(kind: &str, count: usize, links: impl IntoIterator<Item = (usize, usize)>) -> Graph {
-    let routers = (1..=count).map(|number| Router { name: format!("r{number}"), position: None }).collect();
+    let routers = (1..=count).map(|number| Router::new(format!("r{number}"))).collect();
     Graph { name: format!("{kind}-{count}"), routers, links: links.into_iter().collect() }
 }
 
@@ -109,7 +109,7 @@ fn fat_tree(k: u32) -> Result<Graph, String> {
             links.extend([(upper * half + other, first + upper), (first + upper, first + half + other)]);
         }
     }
-    let routers = names.into_iter().map(|name| Router { name, position: None }).collect();
+    let routers = names.into_iter().map(Router::new).collect();
     Ok(Graph { name: format!("fat-tree-{k}"), routers, links })
 }
 

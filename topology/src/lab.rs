@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::settings::Settings;
+use crate::settings::{RouterKind, Settings};
 use crate::step::Step;
 use crate::units::{Cost, Probability};
 
@@ -34,6 +34,13 @@ impl Lab {
 pub struct Router {
     pub name: String,
     pub position: Option<Position>,
+    pub kind: RouterKind,
+}
+
+impl Router {
+    pub(crate) fn new(name: String) -> Self {
+        Router { name, position: None, kind: RouterKind::default() }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -24,5 +24,5 @@ pub use lab::{Impairment, Lab, Link, PlannedStep, Position, Router};
 pub use network::{Effect, LinkId, Network, Node, NodeId, NodeState, Wire};
 pub use oracle::Oracle;
 pub use problem::{Diagnostic, did_you_mean, printable};
-pub use settings::{LoopAvoidance, Metric, RuntimeKind, Settings, Timer, Timers};
+pub use settings::{LoopAvoidance, Metric, RouterKind, RuntimeKind, Settings, Timer, Timers};
 pub use units::{Cost, Probability, format_duration, parse_duration};

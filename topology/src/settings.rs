@@ -18,6 +18,8 @@ pub enum RuntimeKind {
     Process,
     /// A seeded simulation on a virtual clock
     Sim,
+    /// OSPF in network namespaces, with kernel routes; needs root
+    Netns,
 }
 
 impl fmt::Display for RuntimeKind {
@@ -54,6 +56,22 @@ pub enum Metric {
     Rtt,
 }
 
+/// The program that a router is, in the netns runtime.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum RouterKind {
+    #[default]
+    Routefleet,
+    Frr,
+    Bird,
+}
+
+impl fmt::Display for RouterKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&word(self))
+    }
+}
+
 /// The word that users write for a choice.
 pub(crate) fn word(choice: &impl ValueEnum) -> String {
     choice.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
@@ -74,6 +92,8 @@ pub enum Timer {
     SpfHold,
     SpfMaxHold,
     Update,
+    MinArrival,
+    MinInterval,
 }
 
 /// The timers that were set. The rest follow from them, or have a default.
@@ -97,6 +117,7 @@ impl Timers {
             Timer::SpfHold => at_most(ms(5), Timer::SpfMaxHold, 1),
             Timer::SpfMaxHold => ms(200).max(self.get(Timer::SpfHold)),
             Timer::Update => s(30),
+            Timer::MinArrival | Timer::MinInterval => Duration::ZERO,
         })
     }
 
@@ -143,6 +164,12 @@ pub struct Settings {
     pub timeout: Option<Duration>,
     /// The spans that one event may have. `None`: the default.
     pub span_budget: Option<u16>,
+}
+
+impl Settings {
+    pub fn is_ospf(&self) -> bool {
+        self.protocol == "ospf"
+    }
 }
 
 impl Default for Settings {

@@ -216,6 +216,10 @@ impl Schedule {
             .flat_map(|(fault, weight)| std::iter::repeat_n(*fault, *weight as usize))
             .collect();
         let (steps, repair) = self.pick(weighted).and_then(|fault| self.strike(fault)).unwrap_or_default();
+        // The lab's protocol or runtime may not be able to do it.
+        if steps.first().is_some_and(|step| self.network.obey_rules(step).is_err()) {
+            return Vec::new();
+        }
         self.repairs.extend(repair.filter(|repair| !self.repairs.contains(repair)));
         steps
     }

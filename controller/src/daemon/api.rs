@@ -8,7 +8,7 @@ use routefleet_proto as pb;
 use routefleet_proto::controller_service_server::{ControllerService, ControllerServiceServer, SERVICE_NAME};
 use routefleet_topology::PlannedStep;
 use tokio::sync::{mpsc, oneshot};
-use tokio_stream::wrappers::{BroadcastStream, UnboundedReceiverStream};
+use tokio_stream::wrappers::{BroadcastStream, ReceiverStream, UnboundedReceiverStream};
 use tokio_stream::{Stream, StreamExt};
 use tonic::service::Routes;
 use tonic::{Response, Status};
@@ -19,6 +19,8 @@ use crate::interrupt;
 
 pub(super) const NAMES: [&str; 1] = [SERVICE_NAME];
 const MAX_STEPS: usize = 100_000;
+/// Packets that the reader of a capture may fall behind by.
+const CAPTURE_QUEUE: usize = 16_384;
 const MAX_AT: Duration = Duration::from_secs(7 * 24 * 3600);
 
 type Responses<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
@@ -62,6 +64,7 @@ fn parse(step: &pb::PlannedStep) -> Result<PlannedStep, Status> {
 impl ControllerService for Api {
     type RunStream = Responses<pb::RunResponse>;
     type ListEventsStream = Responses<pb::ListEventsResponse>;
+    type CaptureStream = Responses<pb::CaptureResponse>;
 
     async fn run(&self, request: tonic::Request<pb::RunRequest>) -> Answer<Self::RunStream> {
         let written = request.into_inner().steps;
@@ -113,6 +116,15 @@ impl ControllerService for Api {
 
     async fn get_trace(&self, request: tonic::Request<pb::GetTraceRequest>) -> Answer<pb::GetTraceResponse> {
         ask(&self.0, |reply| Request::Trace(request.into_inner().event, reply)).await.map(Response::new)
+    }
+
+    async fn capture(&self, request: tonic::Request<pb::CaptureRequest>) -> Answer<Self::CaptureStream> {
+        let (packets, queue) = mpsc::channel(CAPTURE_QUEUE);
+        self.0
+            .send(Request::Capture(request.into_inner(), packets))
+            .await
+            .map_err(|_| status(Error::Interrupted))?;
+        Ok(Response::new(Box::pin(ReceiverStream::new(queue).map(|packet| packet.map_err(status)))))
     }
 
     async fn shutdown(&self, _: tonic::Request<pb::ShutdownRequest>) -> Answer<pb::ShutdownResponse> {

@@ -20,7 +20,7 @@ use crate::fleet::{Fleet, check_size};
 use crate::home::{Folder, Home};
 use crate::interrupt;
 use crate::journal::{Journal, Unfinished};
-use crate::runtime::{Lifetime, Processes, Runtime, Simulator};
+use crate::runtime::{self, Lifetime};
 use crate::session::{Session, State};
 
 /// Requests that wait for the controller's thread at most.
@@ -48,10 +48,7 @@ type Herald<'a> = &'a dyn Fn(Progress) -> Result<(), Error>;
 
 fn fleet(folder: &Folder, settings: Settings, network: Network) -> Result<Fleet, Error> {
     check_size(&network)?;
-    let runtime: Box<dyn Runtime> = match settings.runtime {
-        RuntimeKind::Process => Box::new(Processes::new(folder.clone(), Lifetime::UntilDown, &network)?),
-        RuntimeKind::Sim => Box::new(Simulator::new(PROTOCOLS)),
-    };
+    let runtime = runtime::create(settings.runtime, folder, Lifetime::UntilDown, &network)?;
     Fleet::new(runtime, PROTOCOLS, settings, network)
 }
 
@@ -62,7 +59,8 @@ pub fn start(lab: &Lab, mut services: Services, herald: Herald) -> Result<(), Er
         herald(Progress::Housed(&folder))?;
         let metrics = services.metrics.map(metrics::bind).transpose()?;
         services.metrics = metrics.as_ref().and_then(|listener| listener.local_addr().ok());
-        let mut state = State::new(fleet(&folder, lab.settings.clone(), Network::new(lab))?);
+        let mut state =
+            State::new(fleet(&folder, lab.settings.clone(), lab.check_runnable().map_err(Error::Input)?)?);
         state.journal = Some(Journal::create(folder.journal(), &state.fleet, services.clone())?);
         serve(&folder, state, services.collector, metrics, None, herald)
     };

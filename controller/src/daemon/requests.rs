@@ -2,9 +2,11 @@
 
 use std::cell::RefCell;
 use std::rc::Rc;
+use std::time::Duration;
 
 use routefleet_proto::{self as pb, run_response::Outcome};
 use routefleet_topology::PlannedStep;
+use routefleet_topology::step::Selector;
 use tokio::sync::{broadcast, mpsc, oneshot};
 
 use super::metrics::{self, Totals};
@@ -23,6 +25,7 @@ pub(super) enum Request {
         places: Vec<String>,
         results: mpsc::UnboundedSender<Result<Outcome, Error>>,
     },
+    Capture(pb::CaptureRequest, mpsc::Sender<Result<pb::CaptureResponse, Error>>),
     Status(Reply<pb::GetStatusResponse>),
     Logs(String, Reply<pb::GetLogsResponse>),
     /// The events that were judged, those that are open, and a feed of those judged from now on.
@@ -76,6 +79,21 @@ impl Desk {
                     },
                     // Ctrl-C in ctl ends a script. What was applied stays, and is judged as usual.
                     () = results.closed() => {}
+                }
+            }
+            Request::Capture(pb::CaptureRequest { a, b, name, duration_ns }, packets) => {
+                // The last place in the queue is kept for saying that it was full.
+                let sink = |packet| match packets.capacity() {
+                    0 | 1 => Err(Error::Environment("the capture's reader fell too far behind".into())),
+                    _ => packets.try_send(Ok(packet)).map_err(|_| Error::Interrupted),
+                };
+                let link = Selector { a, b, name };
+                tokio::select! {
+                    biased;
+                    ended = session.capture(&link, duration_ns.map(Duration::from_nanos), sink) => {
+                        ended.unwrap_or_else(|error| drop(packets.try_send(Err(error))));
+                    }
+                    () = packets.closed() => {}
                 }
             }
             Request::Status(reply) => drop(reply.send(Ok(self.status(&session.state())))),

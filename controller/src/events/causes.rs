@@ -1,6 +1,6 @@
 //! The spans of one event as a tree, and the critical path through it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use routefleet_proto::{PathStep, Span, Stage, TimeSplit, millis, nanos};
@@ -10,6 +10,16 @@ use routefleet_topology::{Network, NodeId};
 /// Spans whose chain of parents reaches the root, parents first.
 pub(crate) struct Tree {
     pub(crate) spans: Vec<(NodeId, Span)>,
+}
+
+/// Under OSPF a parent is worked out from an LSA, and may be at a router that records nothing or in another
+/// event. Such spans hang from the root. An id that was worked out twice counts once.
+pub(super) fn adopt_orphans(spans: &mut Vec<(NodeId, Span)>) {
+    let mut ids = BTreeSet::new();
+    spans.retain(|(_, span)| ids.insert(span.id));
+    for parent in spans.iter_mut().filter_map(|(_, span)| span.parent.as_mut()) {
+        parent.span = if ids.contains(&parent.span) { parent.span } else { 0 };
+    }
 }
 
 impl Tree {

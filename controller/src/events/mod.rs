@@ -89,12 +89,18 @@ impl Events {
         if let Some(newest) = self.open.last_mut() {
             newest.add_report(report, changes);
         }
-        for span in report.spans.drain(..) {
-            if let Some(record) = self
-                .open
-                .iter_mut()
-                .find(|record| span.parent.is_some_and(|parent| parent.trace == record.id()))
+        for mut span in report.spans.drain(..) {
+            // Work whose packets named no trace belongs to the last event that came before it.
+            let began = Time::from_nanos(span.start_ns);
+            let likely = self.open.iter().rfind(|record| record.injected <= began).map(Record::id);
+            for cause in
+                span.parent.iter_mut().chain(&mut span.links).filter(|cause| cause.trace == pb::UNKNOWN_TRACE)
             {
+                cause.trace = likely.unwrap_or(cause.trace);
+            }
+            span.links.retain(|cause| cause.trace != pb::UNKNOWN_TRACE);
+            let trace = span.parent.map(|parent| parent.trace);
+            if let Some(record) = self.open.iter_mut().find(|record| Some(record.id()) == trace) {
                 record.add_span(router, span);
             }
         }

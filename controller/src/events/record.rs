@@ -8,7 +8,7 @@ use routefleet_proto::{self as pb, millis};
 use routefleet_routing::{Delivery, Time};
 use routefleet_topology::NodeId;
 
-use super::causes::Tree;
+use super::causes::{self, Tree};
 use super::impact;
 use crate::fleet::{Change, Fleet, Paths};
 
@@ -122,6 +122,9 @@ impl Record {
             last_change_ms: involvement.last_change.map(since),
             route_changes: involvement.route_changes,
         });
+        if fleet.settings.is_ospf() {
+            causes::adopt_orphans(&mut self.spans);
+        }
         let (tree, orphans) = Tree::grow(self.spans);
         let (critical_path, split) = tree.critical_path(self.injected, &fleet.network);
         let trace = pb::GetTraceResponse {

@@ -3,10 +3,11 @@
 use std::collections::BTreeSet;
 
 use routefleet_proto::{self as pb, nanos};
-use routefleet_topology::{LinkId, LoopAvoidance, Metric, Network, NodeId, Timer};
+use routefleet_topology::{LinkId, LoopAvoidance, Metric, Network, NodeId, RouterKind, Timer, Wire};
 
-use super::Fleet;
+use super::{Fleet, addresses};
 use crate::home::stable_hash;
+use crate::runtime::SWITCH;
 
 /// The spans of one event, shared out evenly among the routers, of which each may record at least [`MIN_SPANS`].
 const SPAN_BUDGET: u16 = 20_000;
@@ -32,6 +33,15 @@ impl Fleet {
         }
     }
 
+    /// What routers call a node.
+    fn wire_name(&self, node: NodeId) -> String {
+        if self.settings.is_ospf() {
+            addresses::loopback(node).to_string()
+        } else {
+            self.network.name(node).into()
+        }
+    }
+
     fn router_settings(&self, router: NodeId) -> pb::Settings {
         let (settings, node) = (&self.settings, self.network.node(router));
         let timer = |timer| nanos(settings.timers.get(timer));
@@ -40,9 +50,14 @@ impl Fleet {
             LoopAvoidance::PoisonedReverse => pb::LoopAvoidance::PoisonedReverse,
             LoopAvoidance::None => pb::LoopAvoidance::None,
         };
+        let kind = match node.kind {
+            RouterKind::Routefleet => pb::RouterKind::Routefleet,
+            RouterKind::Frr => pb::RouterKind::Frr,
+            RouterKind::Bird => pb::RouterKind::Bird,
+        };
         let is_first = self.mirror(router).configured == 0;
         pb::Settings {
-            name: node.name.clone(),
+            name: self.wire_name(router),
             protocol: settings.protocol.clone(),
             incarnation: node.incarnation,
             seed: stable_hash(format!("{} {} {}", settings.seed, node.incarnation, node.name).as_bytes()),
@@ -56,12 +71,19 @@ impl Fleet {
                 spf_hold_ns: timer(Timer::SpfHold),
                 spf_max_hold_ns: timer(Timer::SpfMaxHold),
                 update_ns: timer(Timer::Update),
+                min_arrival_ns: timer(Timer::MinArrival),
+                min_interval_ns: timer(Timer::MinInterval),
             }),
             loop_avoidance: loop_avoidance.into(),
             infinity_milli: self.infinity.0,
             measure_costs: settings.metric == Metric::Rtt,
             span_budget: self.span_budget() as u32,
             map: self.starting_network.as_ref().filter(|_| is_first).map(map).unwrap_or_default(),
+            ospf: self.network.ospf_unit().map(|unit| pb::OspfSettings {
+                cost_unit_milli: unit.0,
+                kind: kind.into(),
+                ..Default::default()
+            }),
         }
     }
 
@@ -72,15 +94,25 @@ impl Fleet {
         trace: Option<u64>,
         touched: Option<&BTreeSet<LinkId>>,
     ) -> pb::Configure {
-        let ports = self.network.links_of(router).map(|(id, wire)| {
+        // A veth pair ends with the namespace at either end.
+        let exists = |wire: &Wire| {
+            !self.is_in_kernel()
+                || wire.segment.is_some()
+                || self.network.node(wire.far_end(router)).state.has_process()
+        };
+        let ports = self.network.links_of(router).filter(|(_, wire)| exists(wire)).map(|(id, wire)| {
             let (far, link) = (wire.far_end(router), wire.impairment);
             let host = self.network.is_host(far);
             pb::Port {
                 id: id.0,
                 cost_milli: wire.costs[wire.side(router)].0,
                 enabled: wire.has_carrier() && !self.cabling,
-                dial: if far < router && !host { self.runtime.address(far) } else { String::new() },
-                host: if host { self.network.name(far).into() } else { String::new() },
+                dial: match wire.segment {
+                    Some(_) if self.is_in_kernel() => self.runtime.address(SWITCH),
+                    _ if far < router && !host => self.runtime.address(far),
+                    _ => String::new(),
+                },
+                host: if host { self.wire_name(far) } else { String::new() },
                 impairment: Some(pb::Impairment {
                     delay_ns: nanos(link.delay),
                     jitter_ns: nanos(link.jitter),
@@ -89,6 +121,8 @@ impl Fleet {
                     reorder_ppm: link.reorder.0,
                 }),
                 touched: touched.is_none_or(|touched| touched.contains(&id)),
+                interface: (self.settings.is_ospf() && !host).then(|| addresses::interface(id, wire, router)),
+                capture: self.captures.values().any(|(at, links)| *at == router && links.contains(&id)),
             }
         });
         pb::Configure {

@@ -13,6 +13,7 @@ enum Fault {
     Silent(NodeId),
     Busy(NodeId),
     Adjacency { router: NodeId, neighbor: NodeId, expected: bool },
+    Database(NodeId, NodeId),
     Route { router: NodeId, destination: NodeId },
     StrangeRoute(NodeId, Box<str>),
 }
@@ -44,9 +45,22 @@ impl Fleet {
         })
     }
 
+    /// Other people's daemons do not say what they have in flight, but it shows as a difference between databases.
+    fn differing_databases(&self) -> impl Iterator<Item = Fault> {
+        let parts = if self.is_in_kernel() { self.network.components(|_| true) } else { Vec::new() };
+        self.network.ids().zip(parts).filter_map(|(router, first)| {
+            let first = first
+                .filter(|first| self.mirror(*first).database_digest != self.mirror(router).database_digest)?;
+            Some(Fault::Database(first, router))
+        })
+    }
+
     /// As far as the reports so far show, every router is idle and has the right neighbours.
     pub(crate) fn looks_calm(&self) -> bool {
-        !self.cabling && self.unrest().next().is_none() && self.wrong_adjacencies().next().is_none()
+        !self.cabling
+            && self.unrest().next().is_none()
+            && self.wrong_adjacencies().next().is_none()
+            && self.differing_databases().next().is_none()
     }
 
     pub(crate) fn oracle(&self) -> &Oracle {
@@ -108,6 +122,7 @@ impl Fleet {
                     name(neighbor)
                 )
             }
+            Fault::Database(a, b) => format!("the databases of {} and {} differ", name(a), name(b)),
             Fault::StrangeRoute(router, stranger) => {
                 format!("{} has a route that names `{stranger}`, which is not in the lab", name(router))
             }
@@ -142,6 +157,7 @@ impl Fleet {
         list(&mut self.wrong_routes(), MAX_PROBLEMS, "wrong routes");
         list(&mut self.wrong_adjacencies(), MAX_PROBLEMS / 4, "wrong adjacencies");
         list(&mut self.unrest(), MAX_PROBLEMS / 4, "routers that are not at rest");
+        list(&mut self.differing_databases(), MAX_PROBLEMS / 4, "databases that differ");
         let late =
             self.network.running().filter(|router| self.mirror(*router).applied < self.mirror(*router).sent);
         if problems.is_empty() {

@@ -42,6 +42,7 @@ pub(crate) struct Mirror {
     pub(super) epoch: Option<u64>,
     pub(super) settled: bool,
     pub(super) streams: usize,
+    pub(super) database_digest: u64,
     pub(super) adjacencies: BTreeMap<LinkId, Cost>,
     /// The router's own numbering of names. `Err`: a name that the lab never had.
     names: Vec<Result<NodeId, Box<str>>>,
@@ -67,7 +68,7 @@ impl Mirror {
         network: &Network,
     ) -> Vec<Change> {
         (self.applied, self.epoch, self.settled) = (report.applied, Some(report.epoch), report.settled);
-        self.streams = report.streams as usize;
+        (self.streams, self.database_digest) = (report.streams as usize, report.database_digest);
         self.adjacencies =
             report.adjacencies.iter().map(|up| (LinkId(up.port), Cost(up.cost_milli))).collect();
         if report.full {
@@ -105,6 +106,7 @@ impl Mirror {
                             *row = new;
                         }
                     }
+                    (Err(name), _) if name.is_empty() => {}
                     (Err(name), _) | (_, Err(name)) => {
                         self.strange_rows.extend((*count > 0).then_some((*number, name)))
                     }

@@ -1,5 +1,6 @@
 //! The routers of a lab: what is true of them, what they have been told, and what they have reported.
 
+mod addresses;
 mod configure;
 mod judge;
 mod mirror;
@@ -7,14 +8,15 @@ mod paths;
 mod status;
 
 use std::cell::OnceCell;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use routefleet_node::Protocols;
 use routefleet_proto::{self as pb, manage_request::Command};
 use routefleet_routing::Delivery;
 use routefleet_topology::{
-    Cost, Effect, LinkId, LoopAvoidance, Metric, Network, NodeId, NodeState, Oracle, Settings, Timer,
+    Cost, Effect, LinkId, LoopAvoidance, Metric, Network, NodeId, NodeState, Oracle, RouterKind, RuntimeKind,
+    Settings, Timer,
 };
 
 use self::mirror::Mirror;
@@ -39,6 +41,8 @@ pub(crate) struct Fleet {
     /// Every port is held down while the streams open. Adjacencies that then form together make one flood, where
     /// those that formed one by one would each make their own.
     pub(crate) cabling: bool,
+    /// The ports whose packets are wanted, by the number of the capture.
+    pub(crate) captures: BTreeMap<u64, (NodeId, BTreeSet<LinkId>)>,
     infinity: Cost,
     mirrors: Vec<Mirror>,
     oracle: OnceCell<Oracle>,
@@ -71,6 +75,7 @@ impl Fleet {
             network,
             version: 0,
             cabling: false,
+            captures: BTreeMap::new(),
             infinity: settings.infinity.unwrap_or(MIN_INFINITY),
             settings,
             mirrors: Vec::new(),
@@ -102,6 +107,32 @@ impl Fleet {
         self.network.running().all(|router| self.mirror(router).streams >= links(router))
     }
 
+    /// Tables are read from kernels, and packets are forwarded by them.
+    pub(crate) fn is_in_kernel(&self) -> bool {
+        self.settings.runtime == RuntimeKind::Netns
+    }
+
+    /// How many running routers are other people's programs.
+    fn foreign_routers(&self) -> usize {
+        self.network
+            .running()
+            .filter(|router| self.network.node(*router).kind != RouterKind::Routefleet)
+            .count()
+    }
+
+    /// How often to ask for reports while waiting. FRR and BIRD say how they are only when asked, and no router
+    /// announces a refreshed LSA. Answering takes CPU time from the convergence that is being measured.
+    pub(crate) fn poll_gap(&self) -> Option<Duration> {
+        self.is_in_kernel().then(|| Duration::from_millis(250 + 10 * self.foreign_routers() as u64))
+    }
+
+    /// Makes a report speak of names.
+    pub(crate) fn translate(&self, report: &mut pb::ManageResponse) {
+        if self.settings.is_ospf() {
+            addresses::name_report(&self.network, report);
+        }
+    }
+
     fn counts_to_infinity(&self) -> bool {
         self.settings.protocol == "distance-vector"
             && self.settings.loop_avoidance != LoopAvoidance::Feasibility
@@ -124,6 +155,8 @@ impl Fleet {
             let timers = self.settings.timers.get(Timer::Dead) + self.settings.timers.get(Timer::SpfMaxHold);
             Duration::from_secs(20)
                 + timers * 2
+                + self.settings.timers.get(Timer::MinInterval) * 4
+                + Duration::from_secs(if self.foreign_routers() == 0 { 0 } else { 30 })
                 + per_router * self.network.ids().len() as u32
                 + self.worst_delay() * 8
         })
@@ -150,7 +183,10 @@ impl Fleet {
     }
 
     /// Returns the command's serial. Without a command, it asks for a report.
-    pub(crate) fn send(&mut self, router: NodeId, command: Option<Command>) -> u64 {
+    pub(crate) fn send(&mut self, router: NodeId, mut command: Option<Command>) -> u64 {
+        if let (Some(Command::Probe(probe)), true) = (&mut command, self.settings.is_ospf()) {
+            addresses::address_probe(&self.network, probe);
+        }
         let mirror = &mut self.mirrors[router.index()];
         mirror.sent += 1;
         if let Some(Command::Configure(_)) = command {

@@ -3,7 +3,7 @@
 use routefleet_proto::{self as pb, LinkState, RouterState, millis};
 use routefleet_topology::{NodeState, Wire};
 
-use super::Fleet;
+use super::{Fleet, addresses};
 
 impl Fleet {
     pub(crate) fn status(&self) -> pb::GetStatusResponse {
@@ -20,6 +20,8 @@ impl Fleet {
                 name: self.network.name(router).into(),
                 state: state.into(),
                 pid: self.runtime.pid(router),
+                address: self.settings.is_ospf().then(|| addresses::loopback(router).to_string()),
+                kind: self.is_in_kernel().then(|| self.network.node(router).kind.to_string()),
             }
         });
         pb::GetStatusResponse {

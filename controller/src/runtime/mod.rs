@@ -8,13 +8,34 @@ use std::task::Wake;
 use std::thread::Thread;
 
 use routefleet_proto::{ManageRequest, ManageResponse};
-use routefleet_routing::Time;
-use routefleet_topology::NodeId;
+use routefleet_routing::{PROTOCOLS, Time};
+use routefleet_topology::{Network, NodeId, RuntimeKind};
 use tokio::sync::Notify;
 
-pub(crate) use self::process::{Lifetime, Processes};
+pub(crate) use self::process::Lifetime;
+use self::process::Processes;
 pub(crate) use self::sim::Simulator;
 use crate::error::Error;
+use crate::home::Folder;
+
+/// In the netns runtime, the process whose namespace holds the bridges of shared segments.
+pub(crate) const SWITCH: NodeId = NodeId(u32::MAX);
+
+/// The runtime of a lab that has a folder.
+pub(crate) fn create(
+    kind: RuntimeKind,
+    folder: &Folder,
+    lifetime: Lifetime,
+    network: &Network,
+) -> Result<Box<dyn Runtime>, Error> {
+    Ok(match kind {
+        RuntimeKind::Process => Box::new(Processes::new(folder.clone(), lifetime, network)?),
+        RuntimeKind::Netns => {
+            Box::new(Processes::new(folder.clone(), lifetime, network)?.in_namespaces(network)?)
+        }
+        RuntimeKind::Sim => Box::new(Simulator::new(PROTOCOLS)),
+    })
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Signal {

@@ -12,13 +12,13 @@ use routefleet_node::{clock, log, pid_lock, rpc};
 use routefleet_proto::node_service_client::NodeServiceClient;
 use routefleet_proto::{ManageRequest, ManageResponse};
 use routefleet_routing::Time;
-use routefleet_topology::{Network, NodeId};
+use routefleet_topology::{Network, NodeId, RouterKind};
 use rustix::process::{self as os, Pid, Resource, Rlimit};
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio_stream::wrappers::ReceiverStream;
 
-use super::{Bell, Notice, Runtime, Signal};
+use super::{Bell, Notice, Runtime, SWITCH, Signal};
 use crate::error::Error;
 use crate::home::Folder;
 use crate::programs;
@@ -62,6 +62,18 @@ impl Process {
         }
     }
 
+    /// A child of a stopped process cannot be reaped, so its pid stays its own until that process goes on.
+    fn send_with_daemons(&mut self, signal: os::Signal) {
+        self.send(os::Signal::STOP);
+        if self.is_alive() {
+            let children =
+                std::fs::read_to_string(format!("/proc/{0}/task/{0}/children", self.pid)).unwrap_or_default();
+            let pids = children.split_whitespace().filter_map(|pid| Pid::from_raw(pid.parse().ok()?));
+            pids.for_each(|pid| _ = os::kill_process(pid, signal));
+        }
+        self.send(signal);
+    }
+
     fn wait_for_end(&mut self) {
         let deadline = Instant::now() + STOP_PATIENCE;
         while self.is_alive() && Instant::now() < deadline {
@@ -90,6 +102,8 @@ pub(crate) struct Processes {
     folder: Folder,
     sockets: PathBuf,
     lifetime: Lifetime,
+    /// Each process makes a network namespace of its own.
+    has_namespaces: bool,
     processes: BTreeMap<NodeId, Process>,
     messages: (mpsc::Sender<Message>, mpsc::Receiver<Message>),
     tokio: tokio::runtime::Runtime,
@@ -122,10 +136,22 @@ impl Processes {
             sockets: folder.prepare_sockets()?,
             folder,
             lifetime,
+            has_namespaces: false,
             processes: BTreeMap::new(),
             messages: mpsc::channel(REPORT_QUEUE),
             tokio: rpc::runtime().map_err(Error::cannot("start the controller's event loop"))?,
         })
+    }
+
+    pub(crate) fn in_namespaces(mut self, network: &Network) -> Result<Self, Error> {
+        let uses = |kind| network.routers().any(|router| network.node(router).kind == kind);
+        routefleet_node::check_namespaces(uses(RouterKind::Frr), uses(RouterKind::Bird))
+            .map_err(Error::cannot("use the netns runtime"))?;
+        self.has_namespaces = true;
+        if network.links().any(|(_, wire)| wire.segment.is_some()) && !self.adopt(SWITCH) {
+            self.start(SWITCH, "switch")?;
+        }
+        Ok(self)
     }
 
     fn socket(&self, router: NodeId) -> PathBuf {
@@ -163,6 +189,7 @@ impl Runtime for Processes {
         let mut command = programs::command("node")?;
         command.arg(format!("--label={name}")).arg("--inherit-socket");
         command.arg("--lock").arg(self.folder.router_lock(router)).arg("--log").arg(&log);
+        command.args(self.has_namespaces.then_some("--namespace"));
         if self.lifetime == Lifetime::WithController {
             command.arg(format!("--parent={}", std::process::id()));
         }
@@ -203,12 +230,12 @@ impl Runtime for Processes {
     fn signal(&mut self, router: NodeId, signal: Signal) {
         let Some(process) = self.processes.get_mut(&router) else { return };
         match signal {
-            Signal::Pause => return process.send(os::Signal::STOP),
-            Signal::Resume => return process.send(os::Signal::CONT),
+            Signal::Pause => return process.send_with_daemons(os::Signal::STOP),
+            Signal::Resume => return process.send_with_daemons(os::Signal::CONT),
             Signal::Kill => {}
             Signal::Stop => {
                 process.send(os::Signal::TERM);
-                process.send(os::Signal::CONT);
+                process.send_with_daemons(os::Signal::CONT);
                 process.wait_for_end();
             }
         }
@@ -216,7 +243,9 @@ impl Runtime for Processes {
     }
 
     fn address(&self, router: NodeId) -> String {
-        self.socket(router).to_string_lossy().into()
+        // Whoever holds the lock is in the namespace that a veth pair leads to.
+        let path = if self.has_namespaces { self.folder.router_lock(router) } else { self.socket(router) };
+        path.to_string_lossy().into()
     }
 
     fn send(&mut self, router: NodeId, request: ManageRequest) {
@@ -237,7 +266,7 @@ impl Runtime for Processes {
             }
         });
         let notices = messages.into_iter().filter_map(|(router, pid, report)| {
-            self.processes.get(&router).filter(|process| process.pid == pid)?;
+            self.processes.get(&router).filter(|process| process.pid == pid && router != SWITCH)?;
             Some(match report {
                 Some(report) => Notice::Report(router, report),
                 None => {

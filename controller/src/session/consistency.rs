@@ -124,15 +124,19 @@ impl Session {
         let network = &self.state().fleet.network;
         let parts = network.components(|_| true);
         let part = |name: &str| parts[network.id(name)?.index()];
-        let held = |router: &String, database: &pb::Database| -> BTreeMap<String, Vec<pb::DatabaseLink>> {
+        let held = |router: &String, database: &pb::Database| -> BTreeMap<_, Vec<pb::DatabaseLink>> {
             let local = database.entries.iter().filter(|entry| part(&entry.origin) == part(router));
-            local.map(|entry| (entry.origin.clone(), entry.links.clone())).collect()
+            local
+                .map(|entry| {
+                    ((entry.origin.clone(), entry.kind.clone(), entry.id.clone()), entry.links.clone())
+                })
+                .collect()
         };
         let mut firsts = BTreeMap::new();
         let differences = databases.iter().filter_map(|(router, database)| {
             let own = held(router, database);
             let (first, theirs) = firsts.entry(part(router)).or_insert_with(|| (router, own.clone()));
-            let origin =
+            let (origin, ..) =
                 own.keys().chain(theirs.keys()).find(|origin| own.get(*origin) != theirs.get(*origin))?;
             Some(format!("the databases of {first} and {router} differ on {origin}"))
         });
@@ -165,8 +169,9 @@ impl Session {
             let deadline = self.now() + self.state().fleet.timeout();
             self.prove(deadline).await.map_err(|problems| problems.join("; "))?;
             let version = self.state().fleet.version;
-            problems = self.check_databases().await;
-            // Floods were part of the proof.
+            // Databases in network namespaces, and floods, were part of the proof.
+            let is_in_kernel = self.state().fleet.is_in_kernel();
+            problems = if is_in_kernel { Vec::new() } else { self.check_databases().await };
             if self.state().fleet.delivery != Delivery::Flood {
                 problems.extend(self.check_probes().await);
             }

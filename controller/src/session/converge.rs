@@ -42,12 +42,17 @@ impl Session {
         let version = || self.state().fleet.version;
         let mut examined = None;
         let mut undelivered = Vec::new();
-        while self
-            .until(Some(deadline), |State { fleet, .. }| {
-                examined != Some(fleet.version) && fleet.looks_calm()
-            })
-            .await
-        {
+        loop {
+            let pause = self.state().fleet.poll_gap().map_or(deadline, |gap| deadline.min(self.now() + gap));
+            let may_be_over =
+                |State { fleet, .. }: &State| examined != Some(fleet.version) && fleet.looks_calm();
+            if !self.until(Some(pause), may_be_over).await {
+                if pause == deadline {
+                    break;
+                }
+                self.hear_from_all(deadline).await;
+                continue;
+            }
             examined = Some(version());
             if self.state().fleet.tables_are_right()
                 && self.hear_from_all(deadline).await

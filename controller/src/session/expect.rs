@@ -54,6 +54,18 @@ impl Session {
         pb::Expectation { step: step.to_string(), ok, detail, path }
     }
 
+    /// A kernel breaks ties by a hash and takes no hint, so there its table has to vouch for each hop.
+    fn kernels_allow(&self, path: &[String]) -> bool {
+        let fleet = &self.state().fleet;
+        let hops: Vec<_> = path.iter().filter_map(|name| fleet.network.id(name)).collect();
+        let leads_on = |pair: &[_]| {
+            hops.last()
+                .and_then(|last| fleet.mirror(pair[0]).row(*last))
+                .is_some_and(|row| row.next_hops.contains(&pair[1]))
+        };
+        fleet.is_in_kernel() && hops.len() == path.len() && hops.windows(2).all(leads_on)
+    }
+
     /// Among equal-cost next hops the probe asks for the listed one, so a tie does not decide the verdict.
     async fn take_path(&self, first: &[String], others: &[Path]) -> (bool, Trip) {
         let pair = Pair { from: first[0].clone(), to: first[first.len() - 1].clone() };
@@ -62,7 +74,7 @@ impl Session {
             trip = self
                 .deliver(pb::Data { steer: wanted.into(), ..packet(DataKind::Message, &pair) }, TRIES)
                 .await;
-            if trip.fate == Fate::Delivered && trip.path() == wanted {
+            if trip.fate == Fate::Delivered && (trip.path() == wanted || self.kernels_allow(wanted)) {
                 return (true, trip);
             }
         }

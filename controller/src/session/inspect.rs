@@ -1,10 +1,19 @@
 //! Reads tables, neighbours, databases and counters from the routers themselves.
 
 use routefleet_proto::{self as pb, manage_request::Command};
-use routefleet_topology::step::Step;
+use routefleet_topology::step::{Step, Subject};
 use routefleet_topology::{NodeId, NodeState};
 
 use super::{ANSWER_PATIENCE, Session};
+
+pub fn inspect_request(subject: Subject) -> pb::InspectRequest {
+    pb::InspectRequest {
+        routes: subject == Subject::Routes,
+        neighbors: subject == Subject::Neighbors,
+        database: subject == Subject::Database,
+        counters: subject == Subject::Counters,
+    }
+}
 
 impl Session {
     /// Asks one router, or all that are running.
@@ -42,24 +51,14 @@ impl Session {
                 snapshot.unanswered.extend(is_running(&state).then_some(name));
                 continue;
             };
-            snapshot.routes.extend(answer.routes.map(|routes| (name.clone(), routes)));
-            snapshot.neighbors.extend(answer.neighbors.map(|neighbors| (name.clone(), neighbors)));
-            snapshot.lsdb.extend(answer.database.map(|database| (name.clone(), database)));
-            snapshot.counters.extend(answer.counters.map(|counters| (name, counters)));
+            snapshot.add(answer, name);
         }
         snapshot
     }
 
     pub(super) async fn snapshot(&self, step: &Step) -> pb::Snapshot {
-        let nothing = pb::InspectRequest::default();
-        let (what, scope) = match step {
-            Step::Routes(scope) => (pb::InspectRequest { routes: true, ..nothing }, scope),
-            Step::Neighbors(scope) => (pb::InspectRequest { neighbors: true, ..nothing }, scope),
-            Step::Lsdb(scope) => (pb::InspectRequest { database: true, ..nothing }, scope),
-            Step::Counters(scope) => (pb::InspectRequest { counters: true, ..nothing }, scope),
-            _ => return pb::Snapshot::default(),
-        };
+        let Some((subject, scope)) = step.inspection() else { return pb::Snapshot::default() };
         let only = scope.router.as_ref().and_then(|name| self.state().fleet.network.id(name));
-        pb::Snapshot { step: step.to_string(), ..self.inspect(what, only).await }
+        pb::Snapshot { step: step.to_string(), ..self.inspect(inspect_request(subject), only).await }
     }
 }

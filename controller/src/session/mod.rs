@@ -4,6 +4,7 @@
 //! thread, whose executor ([`Session::drive`]) polls them all and then lets the runtime run. So any number of
 //! them can be under way, in one definite order, on a real clock or a virtual one.
 
+mod capture;
 mod consistency;
 mod converge;
 mod expect;
@@ -23,6 +24,7 @@ use routefleet_proto as pb;
 use routefleet_routing::Time;
 use routefleet_topology::NodeId;
 
+pub use self::inspect::inspect_request;
 pub(crate) use self::plan::Ending;
 pub(crate) use self::probe::summarize;
 use crate::error::Error;
@@ -51,6 +53,7 @@ pub(crate) struct State {
     /// What is known of the probes and inspections that somebody waits for.
     sightings: BTreeMap<u64, Vec<pb::Sighting>>,
     inspections: BTreeMap<(NodeId, u64), Option<pb::InspectResponse>>,
+    captured: BTreeMap<u64, Vec<pb::CapturedPacket>>,
     /// Why a router ended before it ever reported.
     failed_start: Option<String>,
     random: fastrand::Rng,
@@ -69,11 +72,14 @@ impl State {
             last_probe: 0,
             sightings: BTreeMap::new(),
             inspections: BTreeMap::new(),
+            captured: BTreeMap::new(),
             failed_start: None,
         }
     }
 
     fn absorb(&mut self, router: NodeId, mut report: pb::ManageResponse) {
+        self.fleet.translate(&mut report);
+        self.sort_captured(router, &report.captured);
         let changes = self.fleet.absorb(router, &report);
         self.events.absorb(router, &mut report, &changes, self.fleet.delivery);
         self.data_packets += report.data_packets;

@@ -3,6 +3,7 @@
 mod chaos;
 mod faulty;
 mod journal;
+mod ospf;
 mod properties;
 mod protocols;
 mod steps;
@@ -13,8 +14,8 @@ use routefleet_topology::{Lab, RuntimeKind, read};
 use crate::{Report, RunOptions, read_options, run};
 
 const ABILENE: &str = include_str!("../../../examples/abilene.yaml");
-const ADAPTIVE: [&str; 2] = ["link-state", "distance-vector"];
-const ALL: [&str; 4] = ["link-state", "distance-vector", "flooding", "static"];
+const ADAPTIVE: [&str; 3] = ["link-state", "distance-vector", "ospf"];
+const ALL: [&str; 5] = ["link-state", "distance-vector", "ospf", "flooding", "static"];
 
 fn lab(protocol: &str, yaml: &str) -> Lab {
     let mut lab = read::lab_from_bytes("test.yaml", yaml.as_bytes(), &read_options())

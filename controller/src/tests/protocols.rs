@@ -89,7 +89,7 @@ fn infinity_follows_the_lab_unless_it_is_set() {
 fn measured_costs_follow_delay_and_do_not_flap() {
     let yaml = "metric: rtt\nlinks: [{ends: [A, B], delay: 5ms, jitter: 2ms}, {ends: [B, C], delay: 5ms}, {ends: [A, C], delay: 30ms}]\n\
                 steps: [expect path A B C, expect cost B C 10, counters A, wait 600s, counters A, link set B C --delay 80ms, expect path A C]";
-    for protocol in ADAPTIVE {
+    for protocol in ["link-state", "distance-vector"] {
         let report = passes(protocol, yaml);
         assert_eq!(
             report.snapshots[0].counters["A"].computations,
@@ -102,8 +102,8 @@ fn measured_costs_follow_delay_and_do_not_flap() {
 #[test]
 fn a_comparison_shows_what_each_protocol_pays() {
     let lab = lab("link-state", &format!("{FOUR}steps: [link fail B C, expect path A B C]"));
-    let comparison = compare(&lab, &Contender::all(), &RunOptions::default(), &()).unwrap();
-    let [fixed, flooding, vector, state] = &comparison.protocols[..] else { panic!() };
+    let comparison = compare(&lab, &Contender::all(&lab, &()), &RunOptions::default(), &()).unwrap();
+    let [fixed, flooding, vector, state, ospf] = &comparison.protocols[..] else { panic!() };
     assert!(comparison.ok);
     // Twelve pairs are pinged twice, and the failure cuts eight of them off under static routes.
     assert_eq!(
@@ -112,7 +112,10 @@ fn a_comparison_shows_what_each_protocol_pays() {
     );
     assert!(fixed.messages == 0 && flooding.messages == 0 && vector.messages > 0 && state.messages > 0);
     // Paths have 20 hops in all, both before the failure and after.
-    assert_eq!([vector, state].map(|standing| standing.data_packets_per_delivery.unwrap()), [1.6667; 2]);
+    assert_eq!(
+        [vector, state, ospf].map(|standing| standing.data_packets_per_delivery.unwrap()),
+        [1.6667; 3]
+    );
     assert!(flooding.data_packets_per_delivery > Some(2.0));
 }
 

@@ -33,10 +33,13 @@ pub(crate) fn deliver(text: &str, out: Option<&Path>, globals: &Globals) -> Verd
 pub(crate) fn validate(source: &Source, globals: &Globals) -> Verdict {
     let loaded = source.read()?;
     let lab = &loaded.lab;
+    let obstacle = lab.check_runnable().err().map(|cause| format!("it cannot run as it is written: {cause}"));
+    obstacle.iter().for_each(|warning| print::warning(warning));
     let (routers, hosts, steps) = (lab.routers.len(), lab.hosts.len(), lab.steps.len());
     let links = Network::new(lab).links_between_routers().count();
     if globals.json {
-        let warnings: Vec<String> = loaded.warnings.iter().map(|warning| format!("{warning:#}")).collect();
+        let warnings: Vec<String> =
+            loaded.warnings.iter().map(|warning| format!("{warning:#}")).chain(obstacle).collect();
         print::json(
             &json!({"routers": routers, "hosts": hosts, "links": links, "steps": steps, "warnings": warnings}),
         );

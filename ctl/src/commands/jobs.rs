@@ -92,7 +92,7 @@ pub(crate) fn compare(args: &CompareArgs, globals: &Globals) -> Verdict {
     let lab = args.lab.load(globals.lab.as_deref())?;
     let contenders = match (&args.lab.overrides.protocol, &args.protocols[..]) {
         (Some(protocol), _) => vec![Contender { protocol: protocol.clone(), loop_avoidance: None }],
-        (None, []) => Contender::all(),
+        (None, []) => Contender::all(&lab, &Narrator::of_parts(0, "protocols")),
         (None, listed) => listed.into(),
     };
     let progress = Narrator::of_parts(contenders.len() as u64, "protocols");

@@ -38,8 +38,8 @@ pub(crate) struct UpArgs {
 }
 
 pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
-    let mut lab = args.lab.load(globals.lab.as_deref())?;
-    let steps = std::mem::take(&mut lab.steps);
+    let lab = args.lab.load(globals.lab.as_deref())?;
+    let steps = &lab.steps;
     args.tracing.collector()?;
     let flags = [
         ("topology", Some("-".into())),

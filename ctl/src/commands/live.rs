@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use routefleet_controller::home::Home;
-use routefleet_controller::{Error, Report};
+use routefleet_controller::{Error, Report, inspect_request};
 use routefleet_proto::{self as pb, run_response::Outcome};
 use routefleet_topology::step::Step;
 use routefleet_topology::{printable, read};
@@ -11,19 +11,24 @@ use serde_json::json;
 
 use crate::Verdict;
 use crate::cli::Globals;
-use crate::client::Client;
+use crate::client::{self, Client};
 use crate::print;
 
-fn connect(globals: &Globals) -> Result<Client, Error> {
+pub(super) fn connect(globals: &Globals) -> Result<Client, Error> {
     Client::connect(globals.lab.as_deref())
 }
 
 pub(crate) fn step(step: &Step, globals: &Globals) -> Verdict {
     let mut result = None;
-    connect(globals)?
-        .run(vec![pb::PlannedStep { text: step.to_string(), ..Default::default() }], |outcome| {
-            result = Some(outcome)
-        })?;
+    match (&globals.node, step.inspection()) {
+        (Some(socket), Some((subject, _))) => {
+            result = Some(Outcome::Snapshot(client::inspect_node(socket, inspect_request(subject))?))
+        }
+        _ => connect(globals)?
+            .run(vec![pb::PlannedStep { text: step.to_string(), ..Default::default() }], |outcome| {
+                result = Some(outcome)
+            })?,
+    }
     if globals.json {
         match (&result, step) {
             (Some(Outcome::Event(event)), _) => print::json(event),

@@ -1,5 +1,6 @@
 //! The commands, in groups.
 
+pub(crate) mod capture;
 pub(crate) mod chaos;
 pub(crate) mod files;
 pub(crate) mod jobs;

@@ -26,9 +26,58 @@ pub(super) fn routes(tables: &BTreeMap<String, pb::Table>) {
     table(&["router", "destination", ">cost", "next hops"], rows);
 }
 
+fn ospf_neighbors(routers: &BTreeMap<String, pb::Neighbors>) {
+    let rows = routers.iter().flat_map(|(router, list)| {
+        list.neighbors.iter().map(|row| {
+            let state = row
+                .ospf_state
+                .clone()
+                .unwrap_or_else(|| word(row.state()) + if row.host { " (host)" } else { "" });
+            let [interface, name, address, role, own_role] =
+                [&row.interface, &row.name, &row.address, &row.role, &row.own_role]
+                    .map(|text| or_dash(text.clone()));
+            vec![
+                router.clone(),
+                interface,
+                name,
+                address,
+                state,
+                role,
+                own_role,
+                row.cost.to_string(),
+                row.problem().into(),
+            ]
+        })
+    });
+    table(
+        &["router", "interface", "neighbor", "address", "state", "its role", "own role", ">cost", "problem"],
+        rows,
+    );
+}
+
+fn lsdb(routers: &BTreeMap<String, pb::Database>) {
+    let rows = routers.iter().flat_map(|(router, database)| {
+        database.entries.iter().map(|entry| {
+            let links: Vec<String> =
+                entry.links.iter().map(|link| format!("{} ({})", link.neighbor, link.cost)).collect();
+            let (origin, sequence) = match &entry.kind {
+                Some(kind) => {
+                    (format!("{} ({kind} {})", entry.origin, entry.id()), format!("{:#x}", entry.sequence))
+                }
+                None => (entry.origin.clone(), entry.sequence.to_string()),
+            };
+            vec![router.clone(), origin, sequence, format!("{} s", entry.age_ms / 1000), links.join(", ")]
+        })
+    });
+    table(&["router", "origin", ">sequence", ">age", "links (cost)"], rows);
+}
+
 pub(super) fn snapshot(snapshot: &pb::Snapshot) {
     if !snapshot.routes.is_empty() {
         routes(&snapshot.routes);
+    } else if snapshot.neighbors.values().flat_map(|list| &list.neighbors).any(|row| row.interface.is_some())
+    {
+        ospf_neighbors(&snapshot.neighbors);
     } else if !snapshot.neighbors.is_empty() {
         let rows = snapshot.neighbors.iter().flat_map(|(router, list)| {
             list.neighbors.iter().map(|port| {
@@ -46,20 +95,7 @@ pub(super) fn snapshot(snapshot: &pb::Snapshot) {
         });
         table(&["router", ">port", "neighbor", "state", ">cost", ">round trip"], rows);
     } else if snapshot.lsdb.values().any(|database| !database.entries.is_empty()) {
-        let rows = snapshot.lsdb.iter().flat_map(|(router, database)| {
-            database.entries.iter().map(|entry| {
-                let links: Vec<String> =
-                    entry.links.iter().map(|link| format!("{} ({})", link.neighbor, link.cost)).collect();
-                vec![
-                    router.clone(),
-                    entry.origin.clone(),
-                    entry.sequence.to_string(),
-                    format!("{} s", entry.age_ms / 1000),
-                    links.join(", "),
-                ]
-            })
-        });
-        table(&["router", "origin", ">sequence", ">age", "links (cost)"], rows);
+        lsdb(&snapshot.lsdb);
     } else if !snapshot.lsdb.is_empty() {
         line("this protocol keeps no link-state database");
     } else if !snapshot.counters.is_empty() {
@@ -128,9 +164,12 @@ pub(crate) fn status(status: &pb::GetStatusResponse) {
     controller.metrics_url.iter().for_each(|url| line(format!("metrics: {url}")));
     line("");
     let router = |router: &pb::RouterStatus| {
-        vec![router.name.clone(), word(router.state()), or_dash(router.pid.map(|pid| pid.to_string()))]
+        let always =
+            [router.name.clone(), word(router.state()), or_dash(router.pid.map(|pid| pid.to_string()))];
+        always.into_iter().chain(router.address.clone()).chain(router.kind.clone()).collect::<Vec<_>>()
     };
-    table(&["router", "state", ">pid"], status.routers.iter().map(router));
+    let columns = status.routers.first().map_or(3, |first| router(first).len());
+    table(&["router", "state", ">pid", "address", "kind"][..columns], status.routers.iter().map(router));
     line("");
     let (healthy, troubled): (Vec<_>, Vec<_>) =
         status.links.iter().partition(|link| link.state() == LinkState::Up && impairments(link).is_empty());

@@ -126,6 +126,7 @@ impl Database {
                     sequence: entry.sequence,
                     age_ms: self.age_ms(entry, context.now),
                     links: entry.links.iter().map(link).collect(),
+                    ..Default::default()
                 })
                 .collect();
         entries.sort_by(|a, b| a.origin.cmp(&b.origin));

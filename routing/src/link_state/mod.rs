@@ -9,28 +9,14 @@ use prost::Message;
 use routefleet_proto::{self as pb, Span, Stage};
 
 use self::database::{Database, Entry};
-use crate::backoff::Backoff;
+use crate::backoff::Task;
 use crate::context::Context;
 use crate::names::NameId;
 use crate::neighbors::{Change, Motive, Neighbors};
 use crate::protocol::{Port, Protocol};
 use crate::rejection::Rejection;
 use crate::spf::shortest_paths;
-use crate::trace::{Cause, Causes};
 use crate::units::{PortId, Time, checked_sequence, period};
-
-/// Work that backs off under churn, with the reasons for its next run.
-struct Task {
-    backoff: Backoff,
-    causes: Causes,
-}
-
-impl Task {
-    fn request(&mut self, cause: Cause) {
-        self.backoff.request();
-        self.causes.add(cause);
-    }
-}
 
 pub(crate) struct LinkState {
     neighbors: Neighbors,
@@ -46,21 +32,14 @@ pub(crate) struct LinkState {
 impl LinkState {
     pub(crate) fn start(context: &mut Context, settings: &pb::Settings) -> Box<dyn Protocol> {
         let timers = settings.timers.unwrap_or_default();
-        let task = || Task {
-            backoff: Backoff::new(
-                Duration::from_nanos(timers.spf_hold_ns),
-                Duration::from_nanos(timers.spf_max_hold_ns),
-            ),
-            causes: Causes::default(),
-        };
         Box::new(LinkState {
             neighbors: Neighbors::new(context, settings),
             database: Database::new(period(timers.max_age_ns)),
             sequence: 0,
             refresh: period(timers.refresh_ns),
             next_refresh: context.now,
-            origination: task(),
-            spf: task(),
+            origination: Task::new(&timers),
+            spf: Task::new(&timers),
         })
     }
 

@@ -13,6 +13,7 @@ use routefleet_proto::{self as pb, NeighborState, millis};
 pub(crate) use self::outbox::Motive;
 use self::peer::{Heard, Peer};
 use crate::context::{Adjacency, Context, Priority};
+use crate::liveness::Intervals;
 use crate::names::NameId;
 use crate::protocol::Port;
 use crate::rejection::Rejection;
@@ -23,8 +24,7 @@ use crate::units::{Cost, PortId, Time, period};
 const UPDATE_BYTES: usize = 16 * 1024;
 
 struct Timers {
-    hello: Duration,
-    dead: Duration,
+    intervals: Intervals,
     retransmit: Duration,
     ack_delay: Duration,
     /// Shifts this router's hellos against those of other routers.
@@ -34,18 +34,8 @@ struct Timers {
 impl Timers {
     /// All ports share one tick, so that an idle router wakes once for its hellos.
     fn next_tick(&self, now: Time) -> Time {
-        now + self.hello
-            - Duration::from_nanos(((now + self.phase).as_nanos() % self.hello.as_nanos()) as u64)
-    }
-
-    /// A late neighbour is asked for a hello about twenty times before it is given up, so that a lossy link
-    /// keeps its adjacency.
-    fn probe_gap(&self) -> Duration {
-        (self.dead.saturating_sub(self.hello) / 24).max(Duration::from_millis(1))
-    }
-
-    fn overdue(&self) -> Duration {
-        (self.hello + self.probe_gap() * 4).min(self.dead)
+        let hello = self.intervals.hello;
+        now + hello - Duration::from_nanos(((now + self.phase).as_nanos() % hello.as_nanos()) as u64)
     }
 }
 
@@ -87,14 +77,13 @@ pub(crate) struct Neighbors {
 impl Neighbors {
     pub(crate) fn new(context: &mut Context, settings: &pb::Settings) -> Self {
         let timers = settings.timers.unwrap_or_default();
-        let hello = period(timers.hello_ns);
+        let intervals = Intervals::new(&timers);
         Neighbors {
             timers: Timers {
-                hello,
-                dead: period(timers.dead_ns),
+                intervals,
                 retransmit: period(timers.retransmit_ns),
                 ack_delay: Duration::from_nanos(timers.ack_delay_ns),
-                phase: hello.mul_f64(context.random.f64()),
+                phase: intervals.hello.mul_f64(context.random.f64()),
             },
             measure_costs: settings.measure_costs,
             last_session: u64::from(settings.incarnation) << 32,
@@ -290,6 +279,7 @@ impl Neighbors {
                 cost: adjacency.map_or(slot.cost, |adjacency| adjacency.cost).units(),
                 rtt_ms: peer.and_then(|peer| peer.round_trip).map(millis),
                 host: slot.host.is_some(),
+                ..Default::default()
             }
         });
         rows.collect()

@@ -18,10 +18,9 @@ use routefleet_proto::{self as pb, nanos};
 use super::Timers;
 use super::meter::Meter;
 use super::outbox::{Outbox, WINDOW};
+use crate::liveness::{Health, Retries, Silence};
 use crate::names::NameId;
 use crate::units::Time;
-
-const FIRST_RETRY: Duration = Duration::from_millis(50);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Heard {
@@ -34,13 +33,9 @@ pub(super) struct Peer {
     pub(super) session: u64,
     /// `None` while Down.
     pub(super) heard: Option<Heard>,
-    last_heard: Time,
-    /// When a silence was noticed. Measuring from here spares the neighbours of a router that itself stalled.
-    probing_since: Option<Time>,
-    /// The silence has lasted so long that the adjacency may be about to end.
-    doubtful: bool,
+    silence: Silence,
     next_hello: Time,
-    retry_gap: Duration,
+    retries: Retries,
     /// The stamp of the last hello received, and when it came.
     echo: Option<(u64, Time)>,
     pub(super) round_trip: Option<Duration>,
@@ -61,11 +56,9 @@ impl Peer {
         Peer {
             session,
             heard: None,
-            last_heard: now,
-            probing_since: None,
-            doubtful: false,
+            silence: Silence::new(now),
             next_hello: now,
-            retry_gap: FIRST_RETRY,
+            retries: Retries::default(),
             echo: None,
             round_trip: None,
             ack_time: Duration::ZERO,
@@ -85,7 +78,7 @@ impl Peer {
     }
 
     pub(super) fn hear(&mut self, now: Time, heard: Heard) {
-        (self.last_heard, self.probing_since, self.doubtful) = (now, None, false);
+        self.silence = Silence::new(now);
         let heard = Heard { two_way: heard.two_way || self.is_up(), ..heard };
         if self.heard.replace(heard) != Some(heard) {
             self.next_hello = now;
@@ -139,27 +132,13 @@ impl Peer {
         timers.retransmit.max(self.ack_time * 2 + timers.ack_delay)
     }
 
-    /// When the silence is noticed or, once it has been, when it ends the adjacency.
-    fn silence_deadline(&self, timers: &Timers) -> Option<Time> {
-        self.heard?;
-        Some(match self.probing_since {
-            None => self.last_heard + timers.overdue(),
-            Some(since) => since + timers.dead.saturating_sub(timers.overdue()),
-        })
-    }
-
     /// Returns whether the dead interval has passed.
     pub(super) fn check_silence(&mut self, now: Time, timers: &Timers) -> bool {
-        let passed = self.silence_deadline(timers).is_some_and(|deadline| deadline <= now);
-        match self.probing_since {
-            Some(since) => self.doubtful = now.saturating_sub(since) >= timers.probe_gap() * 12,
-            None if passed => {
-                (self.probing_since, self.next_hello) = (Some(now), now);
-                return false;
-            }
-            None => {}
+        let health = self.heard.map(|_| self.silence.check(now, &timers.intervals));
+        if health == Some(Health::Overdue) {
+            self.next_hello = now;
         }
-        passed
+        health == Some(Health::Dead)
     }
 
     pub(super) fn take_hello(&mut self, now: Time, timers: &Timers) -> Option<pb::Hello> {
@@ -167,13 +146,11 @@ impl Peer {
             return None;
         }
         let hurried_gap = if !self.is_up() {
-            let gap = self.retry_gap.min(timers.hello);
-            self.retry_gap = gap * 2;
-            Some(gap)
-        } else if self.probing_since.is_some() {
-            Some(timers.probe_gap())
+            Some(self.retries.next_gap(&timers.intervals))
+        } else if self.silence.is_noticed() {
+            Some(timers.intervals.probe_gap())
         } else {
-            self.is_measuring().then(|| timers.hello / 64)
+            self.is_measuring().then(|| timers.intervals.hello / 64)
         };
         // Two measuring routers that each asked in every answer would never stop answering.
         let answering = self.is_up() && self.echo.is_some_and(|(_, arrived)| arrived == now);
@@ -188,13 +165,14 @@ impl Peer {
     }
 
     pub(super) fn deadline(&self, timers: &Timers) -> Time {
-        [self.silence_deadline(timers), self.acks_due, self.outbox.deadline(self.patience(timers))]
+        let silence = self.heard.map(|_| self.silence.deadline(&timers.intervals));
+        [silence, self.acks_due, self.outbox.deadline(self.patience(timers))]
             .into_iter()
             .flatten()
             .fold(self.next_hello, Time::min)
     }
 
     pub(super) fn is_settled(&self) -> bool {
-        !self.is_up() || !(self.doubtful || self.is_measuring() || self.outbox.has_news())
+        !self.is_up() || !(self.silence.doubtful || self.is_measuring() || self.outbox.has_news())
     }
 }

@@ -14,17 +14,17 @@ use routefleet_proto::{self as pb, frame::Payload};
 
 use crate::{Cost, Port, PortId, Router, Time, registration};
 
-const SECOND: u64 = 1_000_000_000;
+pub(crate) const SECOND: u64 = 1_000_000_000;
 
-fn ms(millis: u64) -> Duration {
+pub(crate) fn ms(millis: u64) -> Duration {
     Duration::from_millis(millis)
 }
 
-fn seeded(cases: u32) -> Config {
+pub(crate) fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(2328), failure_persistence: None, ..Config::default() }
 }
 
-fn settings(protocol: &str) -> pb::Settings {
+pub(crate) fn settings(protocol: &str) -> pb::Settings {
     let timers = pb::Timers {
         hello_ns: SECOND,
         dead_ns: 4 * SECOND,
@@ -35,6 +35,7 @@ fn settings(protocol: &str) -> pb::Settings {
         spf_hold_ns: SECOND / 200,
         spf_max_hold_ns: SECOND / 5,
         update_ns: 30 * SECOND,
+        ..Default::default()
     };
     pb::Settings {
         protocol: protocol.into(),
@@ -101,7 +102,7 @@ impl Net {
     }
 
     fn tell(&mut self, router: usize, link: usize, carrier: bool) {
-        let port = Port { cost: Cost(self.links[link].2 * 1000), carrier, host: None };
+        let port = Port { cost: Cost(self.links[link].2 * 1000), carrier, host: None, interface: None };
         self.routers[router].handle_port(self.now, PortId(link as u32), Some(&port));
     }
 

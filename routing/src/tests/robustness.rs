@@ -9,6 +9,11 @@ use crate::PROTOCOLS;
 
 const PAIR: [(usize, usize, u64); 2] = [(0, 1, 1), (1, 2, 1)];
 
+/// OSPF has packets of its own, and tests like these for them.
+fn protobuf_protocols() -> impl Iterator<Item = &'static crate::Registration> {
+    PROTOCOLS.iter().filter(|protocol| protocol.name != "ospf")
+}
+
 fn number() -> impl Strategy<Value = u64> {
     prop_oneof![0..4u64, 1000..3000u64, Just(u64::MAX), Just(1 << 62), any::<u64>()]
 }
@@ -81,7 +86,7 @@ proptest! {
 
     #[test]
     fn arbitrary_bytes_change_no_route(packets in vec(vec(any::<u8>(), 0..60), 1..20)) {
-        for protocol in PROTOCOLS {
+        for protocol in protobuf_protocols() {
             let mut net = Net::converged(protocol.name, &PAIR);
             let before = net.table(1);
             packets.iter().for_each(|bytes| net.inject(1, 0, bytes.clone()));
@@ -92,7 +97,7 @@ proptest! {
 
     #[test]
     fn arbitrary_packets_leave_a_router_small_and_the_network_quiet(inputs in vec((packet(), any::<bool>(), data()), 1..12), measure_costs: bool) {
-        for protocol in PROTOCOLS {
+        for protocol in protobuf_protocols() {
             let mut net = Net::new(pb::Settings { measure_costs, span_budget: 50, ..settings(protocol.name) }, &PAIR);
             net.run(ms(2000));
             for (packet, within_adjacency, data) in inputs.clone() {

@@ -13,6 +13,8 @@ fn three_real_networks_end_with_their_recorded_tables() {
             ("link-state", "sim"),
             ("distance-vector", "process"),
             ("distance-vector", "sim"),
+            ("ospf", "process"),
+            ("ospf", "sim"),
         ] {
             let file = format!("labs/{name}.yaml");
             let report = sandbox
@@ -27,7 +29,7 @@ fn three_real_networks_end_with_their_recorded_tables() {
 #[ignore = "needs the outside test data"]
 fn geant_weathers_a_slice_of_chaos() {
     let sandbox = Sandbox::new();
-    for protocol in ["link-state", "distance-vector"] {
+    for protocol in ["link-state", "distance-vector", "ospf"] {
         let chaos = format!("chaos '{}' --protocol {protocol}", data("labs/geant.yaml"));
         assert_eq!(sandbox.json(&format!("{chaos} --seeds 1..50"))["passed"], 50);
         assert_eq!(

@@ -3,6 +3,9 @@
 mod formats;
 mod jaeger;
 mod labs;
+mod mixed;
+mod namespace;
+mod peers;
 
 use std::path::PathBuf;
 

@@ -28,6 +28,7 @@ impl Effect {
 impl Network {
     /// Carries out a step that changes the lab. Of any other step, it checks the names.
     pub fn apply(&mut self, step: &Step) -> Result<Effect, String> {
+        self.obey_rules(step)?;
         match step {
             Step::Link { change, .. } => self.change_link(change),
             Step::Router { change, .. } => self.change_router(change),
@@ -117,8 +118,25 @@ impl Network {
         }
     }
 
-    /// The links that a selector picks, and the end that it names first.
-    fn select(&self, Selector { a, b, name }: &Selector) -> Result<(Vec<LinkId>, Option<NodeId>), String> {
+    /// The links that a step with this selector acts on, and the end that it names first.
+    pub(super) fn select(&self, selector: &Selector) -> Result<(Vec<LinkId>, Option<NodeId>), String> {
+        let (links, first) = self.named_links(selector)?;
+        Ok((self.with_whole_segments(links), first))
+    }
+
+    /// One end of what a selector names, and its links to the other end.
+    pub fn point_of_view(&self, selector: &Selector) -> Result<(NodeId, BTreeSet<LinkId>), String> {
+        let (mut links, first) = self.named_links(selector)?;
+        let ends = |id: &LinkId| self.links.get(id).map(|wire| wire.ends);
+        let pair = links.first().and_then(ends).ok_or("there is no such link")?;
+        links.retain(|id| first.is_some() || ends(id) == Some(pair));
+        Ok((first.unwrap_or(pair[0]), links.into_iter().collect()))
+    }
+
+    fn named_links(
+        &self,
+        Selector { a, b, name }: &Selector,
+    ) -> Result<(Vec<LinkId>, Option<NodeId>), String> {
         let is_named = |wire: &Wire, name: &str| wire.name.as_deref() == Some(name);
         let Some(b) = b else {
             let links: Vec<LinkId> =
@@ -213,7 +231,8 @@ impl Network {
                 self.check_values(ends.into_iter(), values)?;
                 let cost = values.cost.unwrap_or(Cost::ONE);
                 let costs = [cost, values.reverse_cost.unwrap_or(cost)];
-                let id = self.add_link(ends, name.clone(), costs, values.impair(Impairment::default()));
+                let id =
+                    self.add_link(Wire::new(ends, name.clone(), costs, values.impair(Impairment::default())));
                 self.edit(vec![id], |_| {})
             }
         })

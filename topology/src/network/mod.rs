@@ -3,14 +3,17 @@
 //! The journal stores these types, so a change to their fields is a change of its format.
 
 mod apply;
+mod rules;
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
 pub use self::apply::Effect;
+use self::rules::Rules;
 use crate::lab::{Impairment, Lab};
 use crate::problem::did_you_mean;
+use crate::settings::RouterKind;
 use crate::units::{Cost, Probability};
 
 /// A router or host. A name keeps its number for the life of the lab.
@@ -57,6 +60,8 @@ pub struct Node {
     pub state: NodeState,
     /// How often it has been started.
     pub incarnation: u32,
+    #[serde(default)]
+    pub kind: RouterKind,
     links: Vec<LinkId>,
 }
 
@@ -71,9 +76,25 @@ pub struct Wire {
     pub partitioned: bool,
     /// Directions that silently drop everything.
     pub blocked: [bool; 2],
+    /// The shared segment that it is a part of, counted from 0.
+    #[serde(default)]
+    pub segment: Option<u32>,
 }
 
 impl Wire {
+    fn new(ends: [NodeId; 2], name: Option<String>, costs: [Cost; 2], impairment: Impairment) -> Self {
+        Wire {
+            ends,
+            name,
+            costs,
+            impairment,
+            failed: false,
+            partitioned: false,
+            blocked: [false; 2],
+            segment: None,
+        }
+    }
+
     /// The index of the direction away from `node`.
     pub fn side(&self, node: NodeId) -> usize {
         usize::from(self.ends[0] != node)
@@ -99,25 +120,29 @@ pub struct Network {
     ids: BTreeMap<String, NodeId>,
     links: BTreeMap<LinkId, Wire>,
     last_link: u32,
+    #[serde(default)]
+    rules: Rules,
 }
 
 impl Network {
     /// The lab before its first step, with every router running.
     pub fn new(lab: &Lab) -> Self {
-        let mut network = Network::default();
-        let routers = lab.routers.iter().map(|router| (&router.name, NodeState::Running));
-        for (name, state) in routers.chain(lab.hosts.iter().map(|host| (host, NodeState::Host))) {
-            network.add_node(name, state);
+        let mut network = Network { rules: Rules::of(lab), ..Network::default() };
+        for router in &lab.routers {
+            let id = network.add_node(&router.name, NodeState::Running);
+            network.nodes[id.index()].kind = router.kind;
         }
+        for host in &lab.hosts {
+            network.add_node(host, NodeState::Host);
+        }
+        let mut segments = 0..;
         for link in &lab.links {
+            let segment = if link.ends.len() > 2 { segments.next() } else { None };
             for [a, b] in link.pairs() {
                 if let (Some(a), Some(b)) = (network.id(a), network.id(b)) {
-                    network.add_link(
-                        [a, b],
-                        link.name.clone(),
-                        [link.cost, link.reverse_cost],
-                        link.impairment,
-                    );
+                    let wire =
+                        Wire::new([a, b], link.name.clone(), [link.cost, link.reverse_cost], link.impairment);
+                    network.add_link(Wire { segment, ..wire });
                 }
             }
         }
@@ -126,25 +151,22 @@ impl Network {
 
     fn add_node(&mut self, name: &str, state: NodeState) -> NodeId {
         let id = NodeId(self.nodes.len() as u32);
-        self.nodes.push(Node { name: name.into(), state, incarnation: 1, links: Vec::new() });
+        self.nodes.push(Node {
+            name: name.into(),
+            state,
+            incarnation: 1,
+            kind: RouterKind::default(),
+            links: Vec::new(),
+        });
         self.ids.insert(name.into(), id);
         id
     }
 
-    fn add_link(
-        &mut self,
-        ends: [NodeId; 2],
-        name: Option<String>,
-        costs: [Cost; 2],
-        impairment: Impairment,
-    ) -> LinkId {
+    fn add_link(&mut self, wire: Wire) -> LinkId {
         self.last_link += 1;
         let id = LinkId(self.last_link);
-        self.links.insert(
-            id,
-            Wire { ends, name, costs, impairment, failed: false, partitioned: false, blocked: [false; 2] },
-        );
-        ends.iter().for_each(|end| self.nodes[end.index()].links.push(id));
+        wire.ends.iter().for_each(|end| self.nodes[end.index()].links.push(id));
+        self.links.insert(id, wire);
         id
     }
 
@@ -213,6 +235,10 @@ impl Network {
 
     pub fn links(&self) -> impl Iterator<Item = (LinkId, &Wire)> {
         self.links.iter().map(|(id, wire)| (*id, wire))
+    }
+
+    pub fn wire(&self, id: LinkId) -> Option<&Wire> {
+        self.links.get(&id)
     }
 
     pub fn links_between_routers(&self) -> impl Iterator<Item = (LinkId, &Wire)> {

@@ -58,7 +58,7 @@ pub(super) struct Draft {
     /// The file lists its routers, so a link to any other name is a mistake.
     pub(super) lists_routers: bool,
     pub(super) warnings: Warnings,
-    routers: Vec<(Name, Option<Position>)>,
+    routers: Vec<(Name, Router)>,
     hosts: Vec<Name>,
     links: Vec<(Link, Vec<Place>)>,
     pairs: usize,
@@ -88,10 +88,15 @@ impl Draft {
         Ok(cost)
     }
 
-    pub(super) fn add_router(&mut self, name: Name, position: Option<Position>) -> Result<(), Problem> {
+    /// Returns the router, for the reader to add to.
+    pub(super) fn add_router(
+        &mut self,
+        name: Name,
+        position: Option<Position>,
+    ) -> Result<&mut Router, Problem> {
         within(self.routers.len() + self.hosts.len() + 1, MAX_NODES, "routers and hosts", name.place)?;
-        self.routers.push((name, position));
-        Ok(())
+        let router = Router { position, ..Router::new(name.text.clone()) };
+        Ok(&mut self.routers.push_mut((name, router)).1)
     }
 
     pub(super) fn add_host(&mut self, name: Name) -> Result<(), Problem> {
@@ -135,11 +140,7 @@ impl Draft {
             }
         }
 
-        let mut routers: Vec<Router> = self
-            .routers
-            .iter()
-            .map(|(name, position)| Router { name: name.text.clone(), position: *position })
-            .collect();
+        let mut routers: Vec<Router> = self.routers.iter().map(|(_, router)| router.clone()).collect();
         let mut link_names = HashSet::new();
         for (link, places) in &self.links {
             for (end, place) in link.ends.iter().zip(places) {
@@ -159,7 +160,7 @@ impl Draft {
                 }
                 within(is_host.len() + 1, MAX_NODES, "routers and hosts", *place)?;
                 is_host.insert(end, false);
-                routers.push(Router { name: end.clone(), position: None });
+                routers.push(Router::new(end.clone()));
             }
             let place = places.first().copied().unwrap_or_default();
             check_link(link, |end| is_host.get(end) == Some(&true))

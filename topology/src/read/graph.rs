@@ -328,7 +328,7 @@ impl<'a> Graph<'a> {
             });
             match attributes.text("role") {
                 Some("routefleet-host") => self.draft.add_host(name.clone())?,
-                _ => self.draft.add_router(name.clone(), position.unwrap_or_default())?,
+                _ => _ = self.draft.add_router(name.clone(), position.unwrap_or_default())?,
             }
         }
         for edge in links {

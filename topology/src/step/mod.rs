@@ -94,6 +94,17 @@ impl Step {
         }
     }
 
+    /// What the step reads from routers, if it does.
+    pub fn inspection(&self) -> Option<(Subject, &Scope)> {
+        match self {
+            Step::Routes(scope) => Some((Subject::Routes, scope)),
+            Step::Neighbors(scope) => Some((Subject::Neighbors, scope)),
+            Step::Lsdb(scope) => Some((Subject::Database, scope)),
+            Step::Counters(scope) => Some((Subject::Counters, scope)),
+            _ => None,
+        }
+    }
+
     /// The same step, waiting in another way.
     pub fn with_waiting(mut self, new: Waiting) -> Step {
         if let Step::Link { waiting, .. }
@@ -105,6 +116,14 @@ impl Step {
         }
         self
     }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Subject {
+    Routes,
+    Neighbors,
+    Database,
+    Counters,
 }
 
 impl From<LinkChange> for Step {

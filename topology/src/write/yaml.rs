@@ -11,7 +11,7 @@ use serde_json::Value;
 
 use crate::lab::{self, Impairment, Lab, Position};
 use crate::read::LAB_FILE_VERSION;
-use crate::settings::{LoopAvoidance, Metric, RuntimeKind, Settings, Timer};
+use crate::settings::{LoopAvoidance, Metric, RouterKind, RuntimeKind, Settings, Timer};
 use crate::units::{Cost, Probability, format_duration};
 
 /// A routefleet lab.
@@ -23,7 +23,7 @@ pub(crate) struct LabFile {
     /// Default: the file's stem.
     name: Option<Name>,
     /// Default: link-state.
-    #[schemars(extend("examples" = ["link-state", "distance-vector", "flooding", "static"]))]
+    #[schemars(extend("examples" = ["link-state", "distance-vector", "flooding", "static", "ospf"]))]
     protocol: Option<String>,
     /// What a router is.
     runtime: Option<RuntimeKind>,
@@ -86,10 +86,12 @@ enum Routers {
     WithSettings(#[schemars(with = "BTreeMap<String, Option<RouterSettings>>")] Ordered<RouterSettings>),
 }
 
-/// Where the router is drawn: a latitude and longitude in degrees, or x and y.
+/// A router is drawn at a latitude and longitude in degrees, or at x and y.
 #[derive(Default, Serialize, JsonSchema)]
 #[schemars(deny_unknown_fields)]
 struct RouterSettings {
+    /// Other kinds need the netns runtime.
+    kind: Option<RouterKind>,
     latitude: Option<f64>,
     longitude: Option<f64>,
     x: Option<f64>,
@@ -185,18 +187,22 @@ impl From<&lab::Link> for Link {
 }
 
 fn routers(lab: &Lab) -> Routers {
-    if lab.routers.iter().all(|router| router.position.is_none()) {
+    if lab.routers.iter().all(|router| *router == lab::Router::new(router.name.clone())) {
         return Routers::Names(lab.routers.iter().map(|router| Name(router.name.clone())).collect());
     }
-    let settings = |position| match position {
+    let placed = |position| match position {
         Some(Position::Globe { latitude, longitude }) => {
             RouterSettings { latitude: Some(latitude), longitude: Some(longitude), ..Default::default() }
         }
         Some(Position::Plane { x, y }) => RouterSettings { x: Some(x), y: Some(y), ..Default::default() },
         None => RouterSettings::default(),
     };
+    let settings = |router: &lab::Router| RouterSettings {
+        kind: unless(router.kind, RouterKind::default()),
+        ..placed(router.position)
+    };
     Routers::WithSettings(Ordered(
-        lab.routers.iter().map(|router| (router.name.clone(), settings(router.position))).collect(),
+        lab.routers.iter().map(|router| (router.name.clone(), settings(router))).collect(),
     ))
 }
 

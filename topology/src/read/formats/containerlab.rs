@@ -36,7 +36,7 @@ pub(super) fn read(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
         if is_bridge(node, topology) {
             bridges.push(Name::of(key)?)
         } else {
-            draft.add_router(Name::of(key)?, None)?
+            draft.add_router(Name::of(key)?, None)?;
         }
     }
     let numbers: HashMap<&str, usize> =

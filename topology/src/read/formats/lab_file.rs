@@ -29,7 +29,7 @@ pub(in crate::read) const LAB_KEYS: &[&str] = &[
 ];
 pub(in crate::read) const LINK_KEYS: &[&str] =
     &["ends", "name", "cost", "reverse_cost", "delay", "jitter", "loss", "duplicate", "reorder"];
-pub(in crate::read) const ROUTER_KEYS: &[&str] = &["latitude", "longitude", "x", "y"];
+pub(in crate::read) const ROUTER_KEYS: &[&str] = &["kind", "latitude", "longitude", "x", "y"];
 const LINK_FORMS: &str = "a link, such as [A, B], [A, B, 2] or {ends: [A, B], cost: 2}";
 
 /// Says so if `key` is one of the lab's own, standing inside another.
@@ -138,14 +138,16 @@ fn read_settings(root: &Node, options: &Options, draft: &mut Draft) -> Result<()
 fn read_routers(routers: &Node, draft: &mut Draft) -> Result<(), Problem> {
     draft.lists_routers = true;
     if let Value::List(names) = &routers.value {
-        return names.iter().try_for_each(|node| draft.add_router(Name::of(node)?, None));
+        return names.iter().try_for_each(|node| draft.add_router(Name::of(node)?, None).map(drop));
     }
     for (key, settings) in routers.map("a list of names, or a map from names to settings")? {
         check_keys(settings, "a router's settings, or {}", ROUTER_KEYS)
             .map_err(|problem| misplaced(key).unwrap_or(problem))?;
         let position =
             position::read(|key| settings.get(key).map(Node::as_text).map(Option::unwrap_or_default));
-        draft.add_router(Name::of(key)?, position.map_err(|cause| settings.problem(cause))?)?;
+        let router = draft.add_router(Name::of(key)?, position.map_err(|cause| settings.problem(cause))?)?;
+        router.kind =
+            settings.get("kind").map(|node| node.choice("kind of router")).transpose()?.unwrap_or_default();
     }
     Ok(())
 }

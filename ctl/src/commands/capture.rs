@@ -1,0 +1,77 @@
+//! `routefleet capture`.
+
+use std::fs::File;
+use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::Args;
+use pcap_file::DataLink;
+use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriter};
+use routefleet_controller::Error;
+use routefleet_proto as pb;
+use routefleet_topology::parse_duration;
+use routefleet_topology::step::Selector;
+
+use super::live::connect;
+use crate::cli::Globals;
+use crate::{Verdict, print};
+
+#[derive(Args)]
+pub(crate) struct CaptureArgs {
+    #[command(flatten)]
+    link: Selector,
+    /// Write to this file [default: the standard output]
+    #[arg(long, short, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Stop after this long [default: at Ctrl-C]
+    #[arg(long, value_parser = parse_duration)]
+    duration: Option<Duration>,
+    /// Stop after this many packets
+    #[arg(long, short, value_name = "N")]
+    count: Option<usize>,
+}
+
+pub(crate) fn capture(args: &CaptureArgs, globals: &Globals) -> Verdict {
+    if args.out.is_none() && (globals.json || io::stdout().is_terminal()) {
+        return Err(Error::Input(
+            "give --out FILE, or pipe the capture into a program such as `tshark -r -`".into(),
+        ));
+    }
+    let Selector { a, b, name } = args.link.clone();
+    let request = pb::CaptureRequest { a, b, name, duration_ns: args.duration.map(pb::nanos) };
+    let mut client = connect(globals)?;
+    let mut packets = client.call(async |api| api.capture(request).await)?;
+    client.next(&mut packets)?;
+
+    let sink: Box<dyn Write> = match &args.out {
+        Some(path) => {
+            Box::new(File::create(path).map_err(Error::cannot(format!("write {}", path.display())))?)
+        }
+        None => Box::new(io::stdout()),
+    };
+    let failed = || Error::cannot("write the capture");
+    let header = PcapHeader { datalink: DataLink::RAW, snaplen: u16::MAX.into(), ..Default::default() };
+    let mut writer = PcapWriter::with_header(sink, header).map_err(failed())?;
+    writer.flush().map_err(failed())?;
+    print::note("capturing");
+    let mut written = 0;
+    while Some(written) != args.count
+        && let Some(pb::CaptureResponse { time_ns, packet }) = client.next(&mut packets)?
+    {
+        let record = PcapPacket::new(Duration::from_nanos(time_ns), packet.len() as u32, packet);
+        // Flushed one by one, so that the file is whole whenever Ctrl-C comes.
+        writer
+            .write_packet(&record.map_err(Error::cannot("capture a packet"))?)
+            .and_then(|_| writer.flush())
+            .map_err(failed())?;
+        written += 1;
+    }
+    match &args.out {
+        Some(path) if globals.json => {
+            print::json(&serde_json::json!({"file": path.to_string_lossy(), "packets": written}))
+        }
+        _ => print::note(&format!("captured {}", print::counted(written, "packet"))),
+    }
+    Ok(true)
+}

@@ -1,0 +1,61 @@
+//! The kernel's network interfaces, as they are now.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::net::IpAddr;
+
+use ipnet::Ipv4Net;
+use netlink_packet_route::address::{AddressAttribute, AddressMessage};
+use netlink_packet_route::link::{LinkAttribute, LinkFlags, LinkMessage};
+use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
+
+use super::netlink::Netlink;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Device {
+    pub(super) name: String,
+    /// Tells it from an earlier interface with the same index.
+    pub(super) hardware_address: Vec<u8>,
+    pub(super) is_up: bool,
+    pub(super) has_carrier: bool,
+    pub(super) is_point_to_point: bool,
+    pub(super) mtu: u32,
+    pub(super) queue: String,
+    /// The first, if it has several.
+    pub(super) address: Option<Ipv4Net>,
+}
+
+/// By index.
+pub(super) type Devices = BTreeMap<u32, Device>;
+
+pub(super) fn read(netlink: &Netlink) -> io::Result<Devices> {
+    let mut devices = Devices::new();
+    for message in netlink.dump(Message::GetLink(LinkMessage::default()))? {
+        let Message::NewLink(link) = message else { continue };
+        let [is_up, has_carrier, is_point_to_point] =
+            [LinkFlags::Up, LinkFlags::Running | LinkFlags::LowerUp, LinkFlags::Pointopoint]
+                .map(|flags| link.header.flags.contains(flags));
+        let mut device = Device { is_up, has_carrier, is_point_to_point, ..Device::default() };
+        for attribute in link.attributes {
+            match attribute {
+                LinkAttribute::IfName(name) => device.name = name,
+                LinkAttribute::Address(address) => device.hardware_address = address,
+                LinkAttribute::Mtu(mtu) => device.mtu = mtu,
+                LinkAttribute::Qdisc(queue) => device.queue = queue,
+                _ => {}
+            }
+        }
+        devices.insert(link.header.index, device);
+    }
+    let mut request = AddressMessage::default();
+    request.header.family = AddressFamily::Inet;
+    for message in netlink.dump(Message::GetAddress(request))? {
+        let Message::NewAddress(AddressMessage { header, attributes, .. }) = message else { continue };
+        let local = attributes.iter().find_map(|attribute| match attribute {
+            AddressAttribute::Local(IpAddr::V4(address)) => Ipv4Net::new(*address, header.prefix_len).ok(),
+            _ => None,
+        });
+        devices.entry(header.index).and_modify(|device| device.address = device.address.or(local));
+    }
+    Ok(devices)
+}

@@ -1,0 +1,94 @@
+//! BIRD's configuration, and its control socket.
+
+use std::io;
+use std::path::Path;
+
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
+use tokio::net::UnixStream;
+
+use super::{Answers, Daemon, Plan, make_private};
+
+const FOLDER: &str = "/run/bird";
+const FILE: &str = "/run/bird/bird.conf";
+const SOCKET: &str = "/run/bird/bird.ctl";
+
+fn configuration(plan: &Plan) -> String {
+    let (hello, dead) = (plan.hello.as_secs(), plan.dead.as_secs());
+    let interfaces = plan.interfaces.iter().map(|(name, interface)| {
+        let (network, cost) = (if interface.broadcast { "broadcast" } else { "ptp" }, interface.metric);
+        format!("    interface \"{name}\" {{ type {network}; cost {cost}; hello {hello}; dead {dead}; wait {dead}; retransmit 2; }};\n")
+    });
+    format!(
+        "router id {};\nlog stderr {{ warning, error, fatal, bug }};\nprotocol device {{}}\n\
+         protocol kernel {{ ipv4 {{ export all; }}; }}\n\
+         protocol ospf v2 {{\n  ipv4 {{ import all; export none; }};\n  area 0 {{\n    interface \"lo\" {{ stub yes; }};\n{}  }};\n}}\n",
+        plan.id,
+        interfaces.collect::<String>()
+    )
+}
+
+pub(super) async fn start(daemon: &mut Daemon) -> io::Result<()> {
+    make_private(FOLDER)?;
+    std::fs::write(FILE, configuration(&daemon.plan))?;
+    daemon.spawn("bird", &format!("-f -c {FILE} -s {SOCKET}"), Path::new(SOCKET)).await
+}
+
+struct Control(BufReader<UnixStream>);
+
+impl Control {
+    async fn connect() -> io::Result<Control> {
+        let mut control = Control(BufReader::new(UnixStream::connect(SOCKET).await?));
+        control.answer().await.map(|_| control)
+    }
+
+    /// A line begins with a space, or with a code of four digits. A space after the code marks the last line.
+    async fn answer(&mut self) -> io::Result<Vec<String>> {
+        let mut lines = Vec::new();
+        loop {
+            let mut line = String::new();
+            if self.0.read_line(&mut line).await? == 0 {
+                return Err(io::ErrorKind::UnexpectedEof.into());
+            }
+            match line.split_at_checked(5).filter(|_| !line.starts_with(' ')) {
+                Some((code, text)) if code.starts_with(['8', '9']) => {
+                    return Err(io::Error::other(format!("BIRD: {}", text.trim())));
+                }
+                Some((code, _)) if code.ends_with(' ') => return Ok(lines),
+                Some((_, text)) => lines.push(text.into()),
+                None => lines.push(line),
+            }
+        }
+    }
+
+    async fn ask(&mut self, command: &str) -> io::Result<Vec<String>> {
+        self.0.write_all(format!("{command}\n").as_bytes()).await?;
+        self.answer().await
+    }
+}
+
+pub(super) async fn reconfigure(plan: &Plan) -> io::Result<()> {
+    std::fs::write(FILE, configuration(plan))?;
+    Control::connect().await?.ask("configure").await.map(drop)
+}
+
+pub(super) async fn inspect(answers: &mut Answers<'_>) -> io::Result<()> {
+    let mut control = Control::connect().await?;
+    for line in control.ask("show ospf neighbors").await? {
+        if let [id, _, state, _, interface, address] = line.split_whitespace().collect::<Vec<_>>()[..] {
+            answers.add_neighbor(id, state, interface, address);
+        }
+    }
+    // As in `10.255.0.2/32 unicast [ospf1 12:00:00.000] * I (150/10) [10.255.0.2]`.
+    for line in control.ask("show route primary").await? {
+        let metric = line.split_once('(').and_then(|(_, rest)| rest.split(['/', ')']).nth(1));
+        if let Some((prefix, metric)) = line.split_whitespace().next().zip(metric) {
+            answers.add_route(prefix, metric);
+        }
+    }
+    for line in control.ask("show ospf lsadb").await? {
+        if let [kind, id, origin, sequence, age, _] = line.split_whitespace().collect::<Vec<_>>()[..] {
+            answers.add_lsa(kind.parse().unwrap_or(0), [id, origin, sequence, age]);
+        }
+    }
+    Ok(())
+}

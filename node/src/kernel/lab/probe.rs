@@ -1,0 +1,97 @@
+//! Probes through the kernels of a lab, as ICMP echo requests.
+
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::time::Duration;
+
+use routefleet_proto::{self as pb, DataKind, Fate, nanos};
+use socket2::{Domain, Protocol, Socket, Type};
+use tokio::net::UdpSocket;
+
+use crate::clock;
+use crate::kernel::watched;
+
+/// Long enough for a second try at address resolution.
+const PATIENCE: Duration = Duration::from_millis(1500);
+const ECHO_REPLY: u8 = 0;
+const UNREACHABLE: u8 = 3;
+const ECHO_REQUEST: u8 = 8;
+const TIME_EXCEEDED: u8 = 11;
+const ICMP_HEADER: usize = 8;
+
+struct Answer {
+    kind: u8,
+    from: Ipv4Addr,
+    payload: Vec<u8>,
+}
+
+/// What follows an IP header.
+fn payload(packet: &[u8]) -> Option<&[u8]> {
+    packet.get(usize::from(packet.first()? & 0x0f) * 4..)
+}
+
+/// The packet as an answer to the request with this identifier and sequence number.
+fn answer(packet: &[u8], tag: [u8; 4]) -> Option<Answer> {
+    let (header, rest) = payload(packet)?.split_first_chunk::<ICMP_HEADER>()?;
+    let request = match header[0] {
+        ECHO_REPLY => header,
+        UNREACHABLE | TIME_EXCEEDED => payload(rest)?.first_chunk()?,
+        _ => return None,
+    };
+    let from = Ipv4Addr::from(*packet.get(12..)?.first_chunk::<4>()?);
+    (request[4..] == tag).then(|| Answer { kind: header[0], from, payload: rest.into() })
+}
+
+async fn echo(socket: &UdpSocket, to: Ipv4Addr, data: &pb::Data, ttl: u8) -> io::Result<Answer> {
+    let tag = ((data.probe as u32) << 8 | u32::from(ttl)).to_be_bytes();
+    let mut request = [&[ECHO_REQUEST, 0, 0, 0], &tag, data.text.as_bytes()].concat();
+    let sum = internet_checksum::checksum(&request);
+    request[2..4].copy_from_slice(&sum);
+    socket.set_ttl(ttl.into())?;
+    socket.send_to(&request, (to, 0)).await?;
+    let mut buffer = vec![0; request.len() + 1024];
+    let listen = async {
+        loop {
+            let length = socket.recv(&mut buffer).await?;
+            if let Some(answer) = answer(&buffer[..length], tag) {
+                return Ok(answer);
+            }
+        }
+    };
+    tokio::time::timeout(PATIENCE, listen).await?
+}
+
+/// A ping is one request. Anything else is traced hop by hop, and each hop is dated by its round trip.
+async fn travel(data: &mut pb::Data) -> io::Result<Fate> {
+    let [source, destination] =
+        [&data.source, &data.destination].map(|name| name.parse::<Ipv4Addr>().map_err(io::Error::other));
+    let socket = Socket::new(Domain::IPV4, Type::RAW.nonblocking(), Some(Protocol::ICMPV4))?;
+    socket.bind(&SocketAddr::from((source?, 0)).into())?;
+    let (socket, destination, start) = (watched(socket)?, destination?, clock::now());
+    data.hops.push(pb::Hop { name: data.source.clone(), at_ns: nanos(start) });
+    for ttl in if data.kind() == DataKind::EchoRequest { u8::MAX } else { 1 }..=u8::MAX {
+        let sent = clock::now();
+        let Answer { kind, from, payload } = echo(&socket, destination, data, ttl).await?;
+        let hop = pb::Hop { name: from.to_string(), at_ns: nanos(start + (clock::now() - sent)) };
+        let is_loop = data.hops.iter().any(|earlier| earlier.name == hop.name);
+        data.hops.extend((data.source != data.destination).then_some(hop));
+        match kind {
+            ECHO_REPLY => {
+                data.text = String::from_utf8_lossy(&payload).into();
+                return Ok(Fate::Delivered);
+            }
+            UNREACHABLE => return Ok(Fate::NoRoute),
+            _ if is_loop => break,
+            _ => {}
+        }
+    }
+    Ok(Fate::TtlExpired)
+}
+
+pub(super) async fn send(mut data: pb::Data) -> pb::Sighting {
+    let fate = travel(&mut data).await.unwrap_or_else(|error| match error.kind() {
+        io::ErrorKind::NetworkUnreachable | io::ErrorKind::HostUnreachable => Fate::NoRoute,
+        _ => Fate::Lost,
+    });
+    pb::Sighting { fate: fate.into(), data: Some(data) }
+}

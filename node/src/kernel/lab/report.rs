@@ -1,0 +1,76 @@
+//! Makes the reports of a router in a namespace, from the kernel's table and the router's own view.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::net::Ipv4Addr;
+
+use routefleet_proto::{self as pb, NeighborState, Stage, UNKNOWN_TRACE};
+
+const MAX_AGE_MS: u64 = 3_600_000;
+
+fn hash(value: impl Hash) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    hasher.finish()
+}
+
+/// The same for the same live instances, in whatever order.
+pub(super) fn digest(view: &pb::InspectResponse) -> u64 {
+    let live =
+        view.database.iter().flat_map(|database| &database.entries).filter(|entry| entry.age_ms < MAX_AGE_MS);
+    live.fold(0, |sum, entry| sum.wrapping_add(hash((&entry.kind, &entry.id, &entry.origin, entry.sequence))))
+}
+
+/// Gives each neighbour the number of the lab's port that leads to it, and returns the ports that are adjacent.
+pub(super) fn number_neighbors(view: &mut pb::InspectResponse, ports: &[pb::Port]) -> Vec<pb::Adjacency> {
+    let mut adjacencies = Vec::new();
+    for row in view.neighbors.iter_mut().flat_map(|list| &mut list.neighbors) {
+        let leads_there = |interface: &pb::Interface| {
+            interface.name == row.interface()
+                && row
+                    .name
+                    .as_ref()
+                    .is_none_or(|name| name.parse() == Ok(Ipv4Addr::from(interface.peer_router)))
+        };
+        if let Some(port) = ports.iter().find(|port| port.interface.as_ref().is_some_and(leads_there)) {
+            row.port = port.id;
+            adjacencies.extend(
+                (row.state() == NeighborState::Up)
+                    .then_some(pb::Adjacency { port: port.id, cost_milli: port.cost_milli }),
+            );
+        }
+    }
+    adjacencies.sort_by_key(|adjacency| adjacency.port);
+    adjacencies
+}
+
+/// FRR and BIRD record no spans, but it can be seen when they installed routes.
+pub(super) fn installation_spans(router: &str, changes: &[pb::RouteChanges]) -> Vec<pb::Span> {
+    let span = |batch: &pb::RouteChanges| pb::Span {
+        id: hash((router, batch.at_ns)).max(1),
+        parent: Some(pb::TraceContext { trace: UNKNOWN_TRACE, span: 0 }),
+        stage: Stage::RoutesInstalled.into(),
+        start_ns: batch.at_ns,
+        end_ns: batch.at_ns,
+        routes_changed: batch.destinations.len() as u32,
+        ..Default::default()
+    };
+    changes.iter().map(span).collect()
+}
+
+/// Counts the epochs: one ends whenever the router looks different from the last time.
+#[derive(Default)]
+pub(super) struct Epochs {
+    current: u64,
+    last_look: u64,
+}
+
+impl Epochs {
+    pub(super) fn stamp(&mut self, report: &mut pb::ManageResponse) {
+        let look =
+            hash((report.epoch, report.database_digest, report.settled, report.streams, &report.adjacencies));
+        self.current += u64::from(
+            std::mem::replace(&mut self.last_look, look) != look || !report.route_changes.is_empty(),
+        );
+        report.epoch = self.current;
+    }
+}

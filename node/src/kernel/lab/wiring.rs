@@ -1,0 +1,191 @@
+//! Makes a namespace's interfaces match its ports. It keeps no state: each pass starts from what the kernel says.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io;
+use std::net::Ipv4Addr;
+use std::os::fd::AsRawFd;
+use std::path::Path;
+
+use netlink_packet_core::{DefaultNla, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE};
+use netlink_packet_route::address::{AddressAttribute, AddressMessage};
+use netlink_packet_route::link::{
+    InfoData, InfoKind, InfoVeth, LinkAttribute, LinkFlags, LinkInfo, LinkMessage,
+};
+use netlink_packet_route::tc::{TcAttribute, TcHandle, TcMessage};
+use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
+use nix::sched::{CloneFlags, setns, unshare};
+use routefleet_proto as pb;
+
+use crate::kernel::cannot;
+use crate::kernel::devices::{Device, Devices};
+use crate::kernel::netlink::Netlink;
+use crate::pid_lock;
+
+const LOOPBACK: u32 = 1;
+/// A lab gives its interfaces indices far above those that the kernel chooses.
+const FIRST_LAB_INDEX: u32 = 1 << 24;
+/// With no room in it, this queue drops every packet and leaves the carrier alone.
+const BLOCKING_QUEUE: &str = "pfifo";
+const TCA_OPTIONS: u16 = 2;
+const ALWAYS: u32 = 1_000_000;
+
+pub(crate) fn enter_new_namespace() -> io::Result<()> {
+    unshare(CloneFlags::CLONE_NEWNET).map_err(cannot("make a network namespace"))?;
+    let settings = [
+        ("ip_forward", "1"),
+        ("conf/all/rp_filter", "0"),
+        ("conf/default/rp_filter", "0"),
+        ("conf/all/send_redirects", "0"),
+        ("conf/default/send_redirects", "0"),
+        ("icmp_ratemask", "0"),
+    ];
+    for (name, value) in settings {
+        fs::write(format!("/proc/sys/net/ipv4/{name}"), value)
+            .map_err(cannot(format!("set net/ipv4/{name}")))?;
+    }
+    // A kernel may have no IPv6 to switch off.
+    let _ = fs::write("/proc/sys/net/ipv6/conf/default/disable_ipv6", "1");
+    Ok(())
+}
+
+/// One port for each interface, numbered as the interface is. A shared segment comes as several.
+pub(super) fn by_interface(ports: &[pb::Port]) -> Vec<pb::Port> {
+    let mut merged = BTreeMap::<u32, pb::Port>::new();
+    for (port, id) in ports.iter().filter_map(|port| Some((port, port.interface.as_ref()?.id))) {
+        let one = merged.entry(id).or_insert_with(|| pb::Port { id, capture: false, ..port.clone() });
+        one.touched |= port.touched;
+    }
+    merged.into_values().collect()
+}
+
+fn link(index: u32, attributes: Vec<LinkAttribute>) -> LinkMessage {
+    let mut link = LinkMessage::default();
+    (link.header.index, link.attributes) = (index, attributes);
+    link
+}
+
+fn with_state(mut link: LinkMessage, up: bool) -> LinkMessage {
+    (link.header.flags, link.header.change_mask) =
+        (if up { LinkFlags::Up } else { LinkFlags::empty() }, LinkFlags::Up);
+    link
+}
+
+fn add_address(
+    netlink: &Netlink,
+    index: u32,
+    [local, peer]: [Ipv4Addr; 2],
+    prefix_length: u8,
+) -> io::Result<()> {
+    let mut request = AddressMessage::default();
+    (request.header.family, request.header.index, request.header.prefix_len) =
+        (AddressFamily::Inet, index, prefix_length);
+    request.attributes = vec![AddressAttribute::Local(local.into()), AddressAttribute::Address(peer.into())];
+    netlink.change(Message::NewAddress(request), NLM_F_CREATE | NLM_F_REPLACE)
+}
+
+pub(super) fn set_loopback(netlink: &Netlink, address: Ipv4Addr) -> io::Result<()> {
+    netlink.change(Message::SetLink(with_state(link(LOOPBACK, Vec::new()), true)), 0)?;
+    add_address(netlink, LOOPBACK, [address; 2], 32)
+}
+
+/// The namespace of the process that holds a lock.
+fn namespace_of(lock: &Path) -> io::Result<File> {
+    let gone = || io::Error::new(io::ErrorKind::NotFound, "the other end is not running");
+    let pid = pid_lock::holder(lock).ok_or_else(gone)?;
+    let namespace = File::open(format!("/proc/{pid}/ns/net"))?;
+    // Had it ended meanwhile, its pid could be that of a process outside the lab.
+    if pid_lock::holder(lock) == Some(pid) { Ok(namespace) } else { Err(gone()) }
+}
+
+fn create_veth(
+    netlink: &Netlink,
+    index: u32,
+    mut attributes: Vec<LinkAttribute>,
+    peer: LinkMessage,
+) -> io::Result<()> {
+    attributes.push(LinkAttribute::LinkInfo(vec![
+        LinkInfo::Kind(InfoKind::Veth),
+        LinkInfo::Data(InfoData::Veth(InfoVeth::Peer(peer))),
+    ]));
+    netlink.change(Message::NewLink(link(index, attributes)), NLM_F_CREATE | NLM_F_EXCL)
+}
+
+/// Makes the veth pair of an interface: to the neighbour, or to the bridge of its segment.
+fn plug(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -> io::Result<()> {
+    let (far, name) = (namespace_of(lock)?, || LinkAttribute::IfName(interface.name.clone()));
+    if !interface.broadcast {
+        let peer = link(interface.peer_id, vec![name(), LinkAttribute::NetNsFd(far.as_raw_fd())]);
+        return create_veth(netlink, interface.id, vec![name()], peer);
+    }
+    let home = File::open("/proc/thread-self/ns/net")?;
+    setns(&far, CloneFlags::CLONE_NEWNET)?;
+    let switch = Netlink::open();
+    setns(&home, CloneFlags::CLONE_NEWNET)?;
+    let (switch, bridge) = (switch?, interface.address >> (32 - interface.prefix_length.clamp(1, 32)));
+    let kind = LinkAttribute::LinkInfo(vec![LinkInfo::Kind(InfoKind::Bridge)]);
+    match switch.change(
+        Message::NewLink(with_state(link(bridge, vec![name(), kind]), true)),
+        NLM_F_CREATE | NLM_F_EXCL,
+    ) {
+        Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error),
+        _ => {}
+    }
+    let (socket, peer) =
+        (interface.id | 1 << 30, link(interface.id, vec![name(), LinkAttribute::NetNsFd(home.as_raw_fd())]));
+    create_veth(&switch, socket, Vec::new(), peer)?;
+    switch
+        .change(Message::SetLink(with_state(link(socket, vec![LinkAttribute::Controller(bridge)]), true)), 0)
+}
+
+fn block(netlink: &Netlink, index: u32, blocked: bool) -> io::Result<()> {
+    let mut queue = TcMessage::with_index(index as i32);
+    queue.header.parent = TcHandle::ROOT;
+    if !blocked {
+        return netlink.change(Message::DelQueueDiscipline(queue), 0);
+    }
+    queue.attributes = vec![
+        TcAttribute::Kind(BLOCKING_QUEUE.into()),
+        TcAttribute::Other(DefaultNla::new(TCA_OPTIONS, vec![0; 4])),
+    ];
+    netlink.change(Message::NewQueueDiscipline(queue), NLM_F_CREATE | NLM_F_REPLACE)
+}
+
+fn adjust(netlink: &Netlink, port: &pb::Port, interface: &pb::Interface, device: &Device) -> io::Result<()> {
+    if device.address.is_none() {
+        let peer = if interface.broadcast { interface.address } else { interface.peer_address };
+        add_address(
+            netlink,
+            port.id,
+            [interface.address.into(), peer.into()],
+            interface.prefix_length as u8,
+        )?;
+    }
+    let blocked = port.impairment.is_some_and(|link| link.loss_ppm >= ALWAYS);
+    if blocked != (device.queue == BLOCKING_QUEUE) {
+        block(netlink, port.id, blocked)?;
+    }
+    if port.enabled != device.is_up {
+        netlink.change(Message::SetLink(with_state(link(port.id, Vec::new()), port.enabled)), 0)?;
+    }
+    Ok(())
+}
+
+/// One pass over `by_interface` ports. Each change brings a notification, and so another pass. After an error, such
+/// as a neighbour whose last namespace is still being cleared away, the caller has to try again.
+pub(super) fn reconcile(netlink: &Netlink, ports: &[pb::Port], devices: &Devices) -> io::Result<()> {
+    let wanted =
+        ports.iter().filter_map(|port| Some((port, port.interface.as_ref()?))).map(|(port, interface)| {
+            let outcome = match devices.get(&port.id) {
+                Some(device) => adjust(netlink, port, interface, device),
+                None if port.dial.is_empty() => Ok(()),
+                None => plug(netlink, interface, Path::new(&port.dial)),
+            };
+            outcome.map_err(cannot(format!("set up {}", interface.name)))
+        });
+    let unwanted =
+        devices.range(FIRST_LAB_INDEX..).filter(|(index, _)| ports.iter().all(|port| port.id != **index));
+    let removed = unwanted.map(|(index, _)| netlink.change(Message::DelLink(link(*index, Vec::new())), 0));
+    // One that fails does not hold up the others.
+    wanted.chain(removed).collect::<Vec<_>>().into_iter().collect()
+}

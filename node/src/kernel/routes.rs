@@ -1,0 +1,123 @@
+//! Reads the kernel's main routing table, and keeps this router's routes in it.
+
+use std::io;
+use std::net::Ipv4Addr;
+
+use ipnet::Ipv4Net;
+use netlink_packet_core::{NLM_F_CREATE, NLM_F_REPLACE};
+use netlink_packet_route::route::{
+    RouteAddress, RouteAttribute, RouteFlags, RouteHeader, RouteMessage, RouteNextHop, RouteNextHopFlags,
+    RouteProtocol, RouteScope, RouteType,
+};
+use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
+use routefleet_routing::{Gateway, IpRoutes};
+
+use super::netlink::Netlink;
+
+/// The protocol number and the metric of this router's routes, after OSPF's number in IP. Neither is one that FRR,
+/// BIRD or a static route has by default, so theirs are never replaced or removed.
+const MARK: u8 = 89;
+
+fn gateway(attributes: &[RouteAttribute], interface: u32) -> Option<Gateway> {
+    attributes.iter().find_map(|attribute| match attribute {
+        RouteAttribute::Gateway(RouteAddress::Inet(address)) => {
+            Some(Gateway { interface, address: *address })
+        }
+        _ => None,
+    })
+}
+
+fn parse(route: &RouteMessage) -> Option<(Ipv4Net, Vec<Gateway>)> {
+    let (mut destination, mut gateways) = (Ipv4Addr::UNSPECIFIED, Vec::new());
+    for attribute in &route.attributes {
+        match attribute {
+            RouteAttribute::Destination(RouteAddress::Inet(address)) => destination = *address,
+            RouteAttribute::Oif(interface) if !route.header.flags.contains(RouteFlags::Dead) => {
+                gateways.extend(gateway(&route.attributes, *interface));
+            }
+            RouteAttribute::MultiPath(hops) => {
+                let alive = hops.iter().filter(|hop| !hop.flags.contains(RouteNextHopFlags::Dead));
+                gateways.extend(alive.filter_map(|hop| gateway(&hop.attributes, hop.interface_index)));
+            }
+            _ => {}
+        }
+    }
+    gateways.sort();
+    Some((Ipv4Net::new(destination, route.header.destination_prefix_length).ok()?, gateways))
+}
+
+/// The routes of the main table that lead through a gateway, or only this router's own.
+pub(super) fn read(netlink: &Netlink, only_own: bool) -> io::Result<IpRoutes> {
+    let mut request = RouteMessage::default();
+    request.header.address_family = AddressFamily::Inet;
+    let mut routes = IpRoutes::new();
+    for message in netlink.dump(Message::GetRoute(request))? {
+        if let Message::NewRoute(route) = message
+            && route.header.table == RouteHeader::RT_TABLE_MAIN
+            && (!only_own || route.header.protocol == RouteProtocol::from(MARK))
+            && let Some((prefix, gateways)) =
+                parse(&route).filter(|(_, gateways)| only_own || !gateways.is_empty())
+        {
+            // Of two routes to one prefix, the kernel lists first the one that it uses.
+            routes.entry(prefix).or_insert(gateways);
+        }
+    }
+    Ok(routes)
+}
+
+fn message(prefix: &Ipv4Net, gateways: &[Gateway]) -> RouteMessage {
+    let mut route = RouteMessage::default();
+    route.header = RouteHeader {
+        address_family: AddressFamily::Inet,
+        destination_prefix_length: prefix.prefix_len(),
+        table: RouteHeader::RT_TABLE_MAIN,
+        protocol: MARK.into(),
+        scope: RouteScope::Universe,
+        kind: RouteType::Unicast,
+        ..Default::default()
+    };
+    let hops = gateways.iter().map(|gateway| {
+        let mut hop = RouteNextHop::default();
+        (hop.interface_index, hop.flags) = (gateway.interface, RouteNextHopFlags::Onlink);
+        hop.attributes.push(RouteAttribute::Gateway(RouteAddress::Inet(gateway.address)));
+        hop
+    });
+    route.attributes = vec![
+        RouteAttribute::Destination(RouteAddress::Inet(prefix.addr())),
+        RouteAttribute::Priority(MARK.into()),
+    ];
+    route.attributes.extend((!gateways.is_empty()).then(|| RouteAttribute::MultiPath(hops.collect())));
+    route
+}
+
+/// This router's routes in the kernel.
+#[derive(Default)]
+pub(super) struct Installer {
+    wanted: IpRoutes,
+    /// `None`: unknown. An earlier run may have left routes, and the kernel drops some when a link goes down.
+    installed: Option<IpRoutes>,
+}
+
+impl Installer {
+    pub(super) fn doubt(&mut self) {
+        self.installed = None;
+    }
+
+    /// Brings the kernel in line, with a new table if there is one. Returns what it refused.
+    pub(super) fn install(&mut self, netlink: &Netlink, new: Option<IpRoutes>) -> io::Result<Vec<io::Error>> {
+        if new.is_none() && self.installed.is_some() {
+            return Ok(Vec::new());
+        }
+        new.into_iter().for_each(|new| self.wanted = new);
+        let old = self.installed.take().map_or_else(|| read(netlink, true), Ok)?;
+        let changed = self.wanted.iter().filter(|(prefix, gateways)| old.get(prefix) != Some(gateways));
+        let changed = changed.map(|(prefix, gateways)| {
+            (Message::NewRoute(message(prefix, gateways)), NLM_F_CREATE | NLM_F_REPLACE)
+        });
+        let gone = old.keys().filter(|prefix| !self.wanted.contains_key(prefix));
+        let refusals = netlink
+            .change_all(changed.chain(gone.map(|prefix| (Message::DelRoute(message(prefix, &[])), 0))))?;
+        self.installed = Some(self.wanted.clone());
+        Ok(refusals)
+    }
+}
