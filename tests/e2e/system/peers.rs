@@ -81,7 +81,7 @@ fn bird(space: &Namespace, case: Case) -> Peer {
     space.sandbox.write(
         "bird.conf",
         &format!(
-            r#"router id 5.5.5.5; protocol device {{}} protocol kernel {{ ipv4 {{ export where source != RTS_STATIC; }}; }}
+            r#"router id 5.5.5.5; protocol device {{}} protocol kernel {{ scan time 2; ipv4 {{ export where source != RTS_STATIC; }}; }}
             protocol static {{ ipv4; {routes} }}
             protocol ospf v2 {{ ipv4 {{ import all; export where source = RTS_STATIC; }}; area 51 {{ interface "lo" {{ stub yes; }};
             interface "wire" {{ type {network}; hello 1; dead 4; wait 4; retransmit 2; {secret} }}; }}; }}"#
@@ -154,8 +154,6 @@ fn meet(start: fn(&Namespace, Case) -> Peer, case: Case) {
         ask("neighbors")[0]["state"] == "no-carrier" && installed().is_empty()
     });
     theirs.run("ip link set wire up");
-    let t=std::time::Instant::now(); while !has_converged() && t.elapsed().as_secs()<25 {std::thread::sleep(std::time::Duration::from_millis(200));} //DBG
-    if !has_converged() { panic!("{case:?} {} {}\n{}\n{}\n{:.1500}\n{:.600}", installed().lines().count(), ask("neighbors"), ask("counters"), theirs.run("ip route").lines().count(), theirs.run(&show_database), ask("lsdb").to_string()); } //DBG
     wait_until("the routes are back", has_converged);
     signal(node.0.id().into(), Signal::TERM);
     assert!(node.0.wait().unwrap().success());

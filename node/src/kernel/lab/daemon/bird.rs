@@ -12,6 +12,7 @@ const FOLDER: &str = "/run/bird";
 const FILE: &str = "/run/bird/bird.conf";
 const SOCKET: &str = "/run/bird/bird.ctl";
 
+/// After a very short flap, BIRD puts back the routes that the kernel dropped only at its next scan.
 fn configuration(plan: &Plan) -> String {
     let (hello, dead) = (plan.hello.as_secs(), plan.dead.as_secs());
     let interfaces = plan.interfaces.iter().map(|(name, interface)| {
@@ -20,7 +21,7 @@ fn configuration(plan: &Plan) -> String {
     });
     format!(
         "router id {};\nlog stderr {{ warning, error, fatal, bug }};\nprotocol device {{}}\n\
-         protocol kernel {{ ipv4 {{ export all; }}; }}\n\
+         protocol kernel {{ scan time 10; ipv4 {{ export all; }}; }}\n\
          protocol ospf v2 {{\n  ipv4 {{ import all; export none; }};\n  area 0 {{\n    interface \"lo\" {{ stub yes; }};\n{}  }};\n}}\n",
         plan.id,
         interfaces.collect::<String>()
