@@ -6,7 +6,7 @@ use std::{env, fs};
 
 use prost::Message;
 
-const FILES: [&str; 4] = ["link", "view", "node", "controller"];
+const FILES: [&str; 5] = ["link", "view", "node", "worker", "controller"];
 
 /// Messages that ctl prints as JSON.
 const PRINTED: &str = "Route Neighbor DatabaseEntry DatabaseLink Counters Expectation Ping Journey Snapshot \
@@ -29,7 +29,7 @@ const SPARSE: &str = "Event.impact Event.pending Event.overlapped Event.unasked 
     Journey.trace_id Journey.trace_url Snapshot.routes Snapshot.neighbors Snapshot.lsdb Snapshot.counters \
     Snapshot.unanswered ControllerStatus.metrics_url LinkStatus.name PathStep.neighbor PathStep.origin \
     Neighbor.interface Neighbor.address Neighbor.ospf_state Neighbor.role Neighbor.own_role Neighbor.problem \
-    DatabaseEntry.kind DatabaseEntry.id RouterStatus.address RouterStatus.kind";
+    DatabaseEntry.kind DatabaseEntry.id RouterStatus.address RouterStatus.kind RouterStatus.worker";
 
 fn path(name: &str) -> String {
     format!(".routefleet.v1.{name}")

@@ -208,6 +208,10 @@ impl Folder {
         self.0.join(format!("{}.lock", router.0))
     }
 
+    pub(crate) fn worker_file(&self, slot: u32, extension: &str) -> PathBuf {
+        self.0.join(format!("_worker-{slot}.{extension}"))
+    }
+
     /// `None` if another controller has the lab.
     pub(crate) fn lock_controller(&self) -> Result<Option<PidLock>, Error> {
         pid_lock::acquire(&self.0.join("controller.lock")).map_err(Error::cannot("lock the lab's folder"))

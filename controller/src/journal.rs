@@ -1,6 +1,6 @@
 //! What a controller writes down so that another can take its place.
 //!
-//! One JSON value a line. The first is a checkpoint; each later one is a step, a death or a judged event. A line
+//! One JSON value a line. The first is a checkpoint; each later one is a step, a death, an outage or a judged event. A line
 //! counts once its newline is on disk, so a torn last line is one that was never acknowledged.
 
 use std::fs::{self, File};
@@ -48,6 +48,7 @@ pub(crate) struct Unfinished {
 enum Entry {
     Step { id: u64, step: String },
     Death { id: u64, router: String, step: String },
+    Outage { id: u64, step: String, routers: Vec<NodeId>, alive: bool },
     Event(pb::Event),
 }
 
@@ -81,7 +82,16 @@ impl Checkpoint {
                 Unfinished { id, step, unasked: false, starts: starts.map(|(router, _)| router) }
             }
             Entry::Death { id, router, step } => {
-                self.network.mark_dead(self.network.find_router(&router)?);
+                self.network.mark(self.network.find_router(&router)?, false);
+                Unfinished { id, step, unasked: true, starts: None }
+            }
+            Entry::Outage { id, step, routers, alive } => {
+                for router in routers {
+                    self.network.mark(
+                        self.network.ids().nth(router.index()).ok_or("there is no such router")?,
+                        alive,
+                    );
+                }
                 Unfinished { id, step, unasked: true, starts: None }
             }
             Entry::Event(event) => {
@@ -202,6 +212,10 @@ impl Journal {
 
     pub(crate) fn note_death(&mut self, id: u64, router: &str, step: &str) {
         self.note(&Entry::Death { id, router: router.into(), step: step.into() });
+    }
+
+    pub(crate) fn note_outage(&mut self, id: u64, step: &str, routers: &[NodeId], alive: bool) {
+        self.note(&Entry::Outage { id, step: step.into(), routers: routers.into(), alive });
     }
 
     pub(crate) fn note_event(&mut self, event: &pb::Event) {

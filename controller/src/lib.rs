@@ -30,5 +30,6 @@ mod tests;
 
 pub use error::Error;
 pub use export::Collector;
+pub use fleet::check_size;
 pub use run::{Observer, Report, RunOptions, read_options, run};
 pub use session::inspect_request;

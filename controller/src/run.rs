@@ -13,7 +13,7 @@ use crate::error::Error;
 use crate::export::{Collector, Exporter};
 use crate::fleet::{Fleet, check_size};
 use crate::home::Home;
-use crate::runtime::{self, Lifetime, Simulator};
+use crate::runtime::{self, Lifetime, Placement, Simulator};
 use crate::session::{Ending, Session, State};
 
 /// Options for reading labs, with the protocols that this build runs.
@@ -204,9 +204,13 @@ pub(crate) fn with_lab<T>(
     let folder = (lab.settings.runtime != RuntimeKind::Sim).then(Home::create_run).transpose()?;
     let run_in_folder = || {
         let runtime = match &folder {
-            Some((folder, _)) => {
-                runtime::create(lab.settings.runtime, folder, Lifetime::WithController, &network)?
-            }
+            Some((folder, _)) => runtime::create(
+                lab.settings.runtime,
+                folder,
+                Lifetime::WithController,
+                &network,
+                Placement::new(&network, &lab.settings),
+            )?,
             None => Box::new(Simulator::new(options.protocols)),
         };
         let mut state = State::new(Fleet::new(runtime, options.protocols, lab.settings.clone(), network)?);

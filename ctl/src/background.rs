@@ -3,13 +3,14 @@
 use std::ffi::OsString;
 use std::io::{BufRead, BufReader, Write};
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
 use clap::{Args, Parser};
-use routefleet_controller::daemon::{self, Progress, Services};
+use routefleet_controller::daemon::{self, Progress, Remote, Services};
 use routefleet_controller::home::Home;
 use routefleet_controller::{Error, interrupt, programs};
+use routefleet_topology::RuntimeKind;
 use serde::{Deserialize, Serialize};
 
 use crate::source::{Overrides, Reading, Tracing, parse_address};
@@ -22,6 +23,9 @@ pub(crate) struct Program {
     /// The lab's name [default: the one in the file]
     #[arg(long, env = "ROUTEFLEET_LAB", value_name = "NAME")]
     pub(crate) lab: Option<String>,
+    /// The controller's credentials, from `routefleet deploy`
+    #[arg(long, value_name = "FILE")]
+    pub(crate) credentials: Option<PathBuf>,
     #[command(flatten)]
     pub(crate) args: ControllerArgs,
 }
@@ -37,6 +41,12 @@ pub(crate) struct ControllerArgs {
     /// Serve Prometheus metrics on this port or address
     #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
     metrics: Option<SocketAddr>,
+    /// Also serve the API on this port or address, with mutual TLS
+    #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
+    listen: Option<SocketAddr>,
+    /// Wait for --workers workers to register there, and start none here
+    #[arg(long, requires_all = ["listen", "workers"], conflicts_with = "runtime")]
+    remote_workers: bool,
     /// Leave the terminal, and tell the parent how it goes on the standard output
     #[arg(long, hide = true)]
     detach: bool,
@@ -61,7 +71,7 @@ fn tell(word: &Word) -> Result<(), Error> {
     writeln!(std::io::stdout(), "{line}").map_err(|_| Error::Interrupted)
 }
 
-pub(crate) fn serve(args: &ControllerArgs, name: Option<&str>) -> Verdict {
+pub(crate) fn serve(args: &ControllerArgs, name: Option<&str>, credentials: Option<&Path>) -> Verdict {
     if args.detach {
         rustix::process::setsid().map_err(Error::cannot("leave the terminal"))?;
     }
@@ -76,6 +86,13 @@ pub(crate) fn serve(args: &ControllerArgs, name: Option<&str>) -> Verdict {
         }
         (Progress::Started(routers), true) => tell(&Word::Started(routers)),
         (Progress::Ready, true) => tell(&Word::Ready),
+        (Progress::Listening(address), false) => {
+            print::note(&format!(
+                "listening on {address}{}",
+                if args.remote_workers { "; waiting for the workers" } else { "" }
+            ));
+            Ok(())
+        }
         (Progress::Ready, false) => {
             print::note("the lab is up; Ctrl-C takes it down");
             Ok(())
@@ -84,10 +101,21 @@ pub(crate) fn serve(args: &ControllerArgs, name: Option<&str>) -> Verdict {
     };
     let outcome = match &args.topology {
         Some(file) => args.reading.read(file).and_then(|loaded| {
-            let services = Services { collector: args.tracing.collector()?, metrics: args.metrics };
-            daemon::start(&args.overrides.apply(loaded, name)?, services, &herald)
+            let remote = |listen| {
+                let credentials = credentials.and_then(|path| std::path::absolute(path).ok());
+                let credentials =
+                    credentials.ok_or_else(|| Error::Input("--listen needs --credentials".into()))?;
+                Ok(Remote { listen, credentials, has_workers: args.remote_workers })
+            };
+            let services =
+                Services::new(args.tracing.collector()?, args.metrics, args.listen.map(remote).transpose()?);
+            let mut lab = args.overrides.apply(loaded, name)?;
+            if args.remote_workers {
+                lab.settings.runtime = RuntimeKind::Packed;
+            }
+            daemon::start(&lab, services, &herald)
         }),
-        None => Home::locate().and_then(|home| daemon::resume(&home.find(name)?, &herald)),
+        None => Home::locate().and_then(|home| daemon::resume(&home.find(name)?, None, &herald)),
     };
     if let (Err(error), true) = (&outcome, args.detach) {
         // Its parent may be long gone.

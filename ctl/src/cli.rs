@@ -42,6 +42,12 @@ pub(crate) struct Globals {
     /// The lab to act on, where several are up; or the name for one that starts
     #[arg(long, global = true, env = "ROUTEFLEET_LAB", value_name = "NAME")]
     pub(crate) lab: Option<String>,
+    /// Act on the lab of this remote controller, as in HOST:7300
+    #[arg(long, global = true, env = "ROUTEFLEET_CONTROLLER", value_name = "URL")]
+    pub(crate) controller: Option<String>,
+    /// The operator's credentials for it, from `routefleet deploy`
+    #[arg(long, global = true, env = "ROUTEFLEET_CREDENTIALS", value_name = "FILE")]
+    pub(crate) credentials: Option<PathBuf>,
     /// For routes, neighbors, lsdb and counters: ask the router that serves on this socket, in place of a lab
     #[arg(long, global = true, value_name = "SOCKET")]
     pub(crate) node: Option<PathBuf>,
@@ -91,6 +97,8 @@ pub(crate) enum Command {
     Sweep(jobs::SweepArgs),
     /// Throw seeded faults at a lab, and shrink any failure to a few steps
     Chaos(chaos::ChaosArgs),
+    /// Write the files that run a lab on Compose, Swarm or Kubernetes
+    Deploy(crate::deploy::DeployArgs),
     /// Check a lab file without running it
     Validate(Source),
     /// Write any topology file as a lab file, DOT, Mermaid or GraphML
@@ -101,8 +109,9 @@ pub(crate) enum Command {
     Generate(files::GenerateArgs),
     /// Print a script that completes commands in a shell
     Completions { shell: clap_complete::Shell },
+    /// Exit with 0 if the controller or worker whose credentials these are answers on this address
     #[command(hide = true)]
-    Node(routefleet_node::NodeArgs),
+    Health { address: String },
     #[command(hide = true)]
     Controller(ControllerArgs),
 }

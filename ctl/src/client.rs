@@ -6,12 +6,14 @@ use std::time::{Duration, Instant};
 use routefleet_controller::Error;
 use routefleet_controller::home::{Folder, Home};
 use routefleet_node::rpc;
+use routefleet_node::tls::{Credentials, Role};
 use routefleet_proto::controller_service_client::ControllerServiceClient;
 use routefleet_proto::node_service_client::NodeServiceClient;
 use routefleet_proto::{self as pb, run_response::Outcome};
 use tonic::transport::Channel;
 use tonic::{Code, Response, Status, Streaming};
 
+use crate::cli::Globals;
 use crate::{background, print};
 
 /// How long a controller may take to answer its first call: it may be starting a large lab.
@@ -45,7 +47,7 @@ async fn dial(folder: &Folder) -> Option<Api> {
     )
 }
 
-fn runtime() -> Result<tokio::runtime::Runtime, Error> {
+pub(crate) fn runtime() -> Result<tokio::runtime::Runtime, Error> {
     rpc::runtime().map_err(Error::cannot("start an event loop"))
 }
 
@@ -76,7 +78,43 @@ pub(crate) fn inspect_node(socket: &Path, what: pb::InspectRequest) -> Result<pb
     Ok(snapshot)
 }
 
+/// Turns an error in reading or using credentials into one of ours.
+pub(crate) fn of_tls(address: &str) -> impl Fn(std::io::Error) -> Error {
+    move |error| match error.kind() {
+        std::io::ErrorKind::InvalidInput => Error::Input(error.to_string()),
+        _ => Error::Environment(format!("cannot reach {address}: {error}")),
+    }
+}
+
+pub(crate) fn credentials(globals: &Globals) -> Result<Credentials, Error> {
+    let path = globals
+        .credentials
+        .as_deref()
+        .ok_or_else(|| Error::Input("a remote controller needs --credentials FILE".into()))?;
+    Credentials::read(path).map_err(of_tls(""))
+}
+
 impl Client {
+    /// To the lab that the global flags pick, here or elsewhere.
+    pub(crate) fn of(globals: &Globals) -> Result<Client, Error> {
+        let Some(address) = &globals.controller else { return Client::connect(globals.lab.as_deref()) };
+        let (runtime, credentials) = (runtime()?, credentials(globals)?);
+        let channel =
+            runtime.block_on(credentials.connect(address, Role::Controller)).map_err(of_tls(address))?;
+        let mut api = Api::new(channel).max_decoding_message_size(usize::MAX);
+        let greeting = runtime.block_on(async {
+            tokio::time::timeout(PATIENCE, api.get_status(pb::GetStatusRequest {})).await
+        });
+        let status = greeting.map_err(|_| "its lab has not started; are all its workers running?".to_owned());
+        let status = status.and_then(|answer| {
+            answer.map_err(|status| {
+                std::error::Error::source(&status).map_or(status.message().into(), rpc::describe)
+            })
+        });
+        let status = status.map_err(Error::cannot(format!("use the controller at {address}")))?.into_inner();
+        Ok(Client { runtime, api, status })
+    }
+
     pub(crate) fn connect(lab: Option<&str>) -> Result<Client, Error> {
         let (runtime, began) = (runtime()?, Instant::now());
         while began.elapsed() < PATIENCE {

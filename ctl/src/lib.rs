@@ -5,12 +5,14 @@
 //! | `cli`, `source` | the commands, and the flags that choose and adjust a lab |
 //! | `commands` | one module for each group of commands |
 //! | `client`, `background` | reaching a controller, and starting one |
+//! | `deploy` | the files that run a lab on Compose, Swarm or Kubernetes |
 //! | `print` | results as text, JSON, JUnit XML, CSV and SVG |
 
 mod background;
 mod cli;
 mod client;
 mod commands;
+mod deploy;
 mod print;
 mod source;
 
@@ -30,6 +32,8 @@ fn dispatch(command: Command, globals: &Globals) -> Verdict {
         return Err(Error::Input("--node goes with routes, neighbors, lsdb or counters".into()));
     }
     match command {
+        Command::Deploy(args) => deploy::deploy(&args, globals),
+        Command::Health { address } => lifecycle::health(&address, globals),
         Command::Capture(args) => capture::capture(&args, globals),
         Command::Run(args) => jobs::run(&args, globals),
         Command::Compare(args) => jobs::compare(&args, globals),
@@ -56,7 +60,7 @@ fn dispatch(command: Command, globals: &Globals) -> Verdict {
             clap_complete::generate(shell, &mut Cli::command(), "routefleet", &mut script);
             files::deliver(&String::from_utf8_lossy(&script), None, globals)
         }
-        Command::Node(_) | Command::Controller(_) => unreachable!("main plays these roles itself"),
+        Command::Controller(_) => unreachable!("main plays this role itself"),
     }
 }
 
@@ -78,10 +82,16 @@ fn exit_code(verdict: Verdict, json: bool) -> ExitCode {
 
 /// The program `routefleet`.
 pub fn main() -> ExitCode {
+    // The node has flags of its own with the names of global ones.
+    let mut arguments = std::env::args_os().skip(1).peekable();
+    if arguments.next_if_eq("node").is_some() {
+        return routefleet_node::run(arguments);
+    }
     let Cli { command, globals } = Cli::parse();
     match command {
-        Command::Node(args) => routefleet_node::run(&args),
-        Command::Controller(args) => exit_code(background::serve(&args, globals.lab.as_deref()), false),
+        Command::Controller(args) => {
+            exit_code(background::serve(&args, globals.lab.as_deref(), globals.credentials.as_deref()), false)
+        }
         command => exit_code(dispatch(command, &globals), globals.json),
     }
 }
@@ -89,7 +99,7 @@ pub fn main() -> ExitCode {
 /// The program `routefleet-controller`.
 pub fn controller_main() -> ExitCode {
     let program = background::Program::parse();
-    exit_code(background::serve(&program.args, program.lab.as_deref()), false)
+    exit_code(background::serve(&program.args, program.lab.as_deref(), program.credentials.as_deref()), false)
 }
 
 #[test]

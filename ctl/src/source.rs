@@ -63,6 +63,9 @@ pub(crate) struct Overrides {
     /// What a router is
     #[arg(long, ignore_case = true)]
     pub(crate) runtime: Option<RuntimeKind>,
+    /// The worker processes of the packed runtime [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..))]
+    workers: Option<u8>,
     /// Seeds loss, jitter, timers and chaos
     #[arg(long, value_name = "N")]
     pub(crate) seed: Option<u64>,
@@ -114,6 +117,7 @@ impl Overrides {
         settings.infinity = self.infinity.or(settings.infinity);
         settings.metric = self.metric.unwrap_or(settings.metric);
         settings.span_budget = self.span_budget.or(settings.span_budget);
+        settings.workers = self.workers.or(settings.workers);
         settings.timeout = self.timeout.or(settings.timeout);
         settings.timers.0.extend(self.timer.iter().copied());
         settings.timers.check().map_err(|(_, cause)| Error::Input(format!("--timer: {cause}")))?;

@@ -19,7 +19,7 @@ pub async fn sleep_until(deadline: Option<Time>) {
     }
 }
 
-/// A seed for a router that no controller gives one.
-pub(crate) fn fresh_seed() -> u64 {
+/// A number that differs at every call, for what no lab's seed governs.
+pub fn fresh_seed() -> u64 {
     std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), now())
 }

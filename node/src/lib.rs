@@ -6,10 +6,11 @@
 //! | `impair` | delay, jitter, loss, duplication and reordering, below the protocol |
 //! | `driver` | the loop that feeds a station from real streams and a real clock |
 //! | `link` | one gRPC stream per link, with its queues and its redialling |
+//! | `rack`, `worker` | many stations in one thread, and the process that runs a rack for a controller |
 //! | `kernel` | OSPF on raw sockets, and a router in a network namespace |
 //! | `service` | the gRPC services of a node |
 //! | `program`, `ospf_args` | flags and start-up of `routefleet-node` |
-//! | `rpc`, `clock`, `log`, `pid_lock` | plumbing that the controller shares |
+//! | `rpc`, `tls`, `clock`, `log`, `pid_lock` | plumbing that the controller shares |
 
 pub mod clock;
 mod driver;
@@ -24,10 +25,14 @@ pub mod log;
 mod ospf_args;
 pub mod pid_lock;
 mod program;
+mod rack;
 pub mod rpc;
 mod service;
 mod station;
+pub mod tls;
+mod worker;
 
 pub use kernel::check_namespaces;
-pub use program::{NodeArgs, main, run};
-pub use station::{Protocols, Station};
+pub use program::{main, run};
+pub use rack::{Rack, Turn};
+pub use station::Protocols;

@@ -1,10 +1,10 @@
 //! The flags and start-up of `routefleet-node`.
 
+use std::ffi::OsString;
 use std::io;
 use std::os::fd::AsFd;
-use std::os::unix::fs::FileTypeExt;
-use std::os::unix::net::{UnixListener, UnixStream};
-use std::path::{Path, PathBuf};
+use std::os::unix::net::UnixListener;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use tokio::signal::unix::{SignalKind, signal};
@@ -12,14 +12,15 @@ use tokio::signal::unix::{SignalKind, signal};
 use crate::driver::{Driver, Inputs};
 use crate::log::Log;
 use crate::ospf_args::OspfArgs;
+use crate::worker::{self, WorkerArgs};
 use crate::{kernel, pid_lock, rpc, service};
 
-/// Run one router: for a controller, or by itself on a real network
+/// Run routers: one or many for a controller, or one by itself
 #[derive(Debug, clap::Parser)]
 #[command(name = "routefleet-node", version)]
-pub struct NodeArgs {
+struct NodeArgs {
     /// Serve on this Unix socket
-    #[arg(long, value_name = "PATH", required_unless_present_any = ["inherit_socket", "ospf", "keep_namespace"])]
+    #[arg(long, value_name = "PATH", required_unless_present_any = ["inherit_socket", "ospf", "worker", "keep_namespace"])]
     socket: Option<PathBuf>,
     /// Write the log here [default: the standard error stream]
     #[arg(long, value_name = "FILE")]
@@ -44,14 +45,16 @@ pub struct NodeArgs {
     keep_namespace: bool,
     #[command(flatten)]
     ospf: OspfArgs,
+    #[command(flatten)]
+    worker: WorkerArgs,
 }
 
 pub fn main() -> ExitCode {
-    run(&clap::Parser::parse())
+    run(std::env::args_os().skip(1))
 }
 
-pub fn run(args: &NodeArgs) -> ExitCode {
-    match serve(args) {
+pub fn run(arguments: impl Iterator<Item = OsString>) -> ExitCode {
+    match serve(&clap::Parser::parse_from(["routefleet-node".into()].into_iter().chain(arguments))) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
             eprintln!("error: {error}");
@@ -69,17 +72,6 @@ fn die_with_parent() -> io::Result<()> {
     #[cfg(target_os = "linux")]
     rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;
     Ok(())
-}
-
-/// Takes the place of a socket that a killed router left behind.
-fn listen(path: &Path) -> io::Result<UnixListener> {
-    let is_socket = path.metadata().is_ok_and(|metadata| metadata.file_type().is_socket());
-    if is_socket
-        && UnixStream::connect(path).is_err_and(|error| error.kind() == io::ErrorKind::ConnectionRefused)
-    {
-        std::fs::remove_file(path)?;
-    }
-    UnixListener::bind(path).map_err(|error| io::Error::other(format!("{}: {error}", path.display())))
 }
 
 fn serve(args: &NodeArgs) -> io::Result<()> {
@@ -101,8 +93,12 @@ fn serve(args: &NodeArgs) -> io::Result<()> {
     let _lock = args.lock.as_deref().map(|path| pid_lock::acquire(path)?.ok_or_else(taken)).transpose()?;
     let log = Log::open(args.log.as_deref())?;
     let inherited = || io::stdin().as_fd().try_clone_to_owned().map(UnixListener::from);
-    let listener =
-        args.socket.as_deref().map(listen).or_else(|| args.inherit_socket.then(inherited)).transpose()?;
+    let listener = args
+        .socket
+        .as_deref()
+        .map(rpc::listen)
+        .or_else(|| args.inherit_socket.then(inherited))
+        .transpose()?;
     let outcome = rpc::runtime()?.block_on(async {
         let (mut terminate, mut interrupt) =
             (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
@@ -110,6 +106,9 @@ fn serve(args: &NodeArgs) -> io::Result<()> {
             tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
         };
         crate::log::survive_file_size_limit();
+        if args.worker.worker {
+            return tokio::select! { outcome = worker::run(&args.worker, listener, &log) => outcome, () = stop => Ok(()) };
+        }
         let (inputs, queue) = Inputs::channel();
         let routes = service::routes(&inputs);
         let server = tokio::spawn(async {

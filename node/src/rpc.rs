@@ -2,6 +2,7 @@
 
 use std::convert::Infallible;
 use std::io;
+use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 use std::task::{Context, Poll};
@@ -16,6 +17,7 @@ use tower::Service;
 
 /// The largest message between a controller and a router. Links keep gRPC's limit of 4 MiB.
 pub const MAX_CONTROL_BYTES: usize = 64 << 20;
+const BATCH_BYTES: usize = 256 << 10;
 /// Small, so that a hello never queues behind much data.
 const STREAM_WINDOW: u32 = 256 << 10;
 
@@ -33,7 +35,7 @@ pub async fn connect(socket: &Path) -> Result<Channel, tonic::transport::Error> 
     endpoint.buffer_size(16).connect_with_connector(dial).await
 }
 
-/// Serves `routes` until the runtime ends. Health reports the whole server and each of `names` as serving.
+/// Serves `routes` until the runtime ends.
 pub async fn serve(
     listener: std::os::unix::net::UnixListener,
     routes: Routes,
@@ -41,6 +43,35 @@ pub async fn serve(
 ) -> io::Result<()> {
     listener.set_nonblocking(true)?;
     let incoming = UnixListenerStream::new(UnixListener::from_std(listener)?);
+    let mut server = Server::builder().initial_stream_window_size(STREAM_WINDOW);
+    server
+        .add_routes(with_basics(routes, names).await)
+        .serve_with_incoming(incoming)
+        .await
+        .map_err(io::Error::other)
+}
+
+/// Takes the place of a socket that a killed process left behind.
+pub fn listen(path: &Path) -> io::Result<std::os::unix::net::UnixListener> {
+    let is_socket = path.metadata().is_ok_and(|metadata| metadata.file_type().is_socket());
+    let is_refused = |error: io::Error| error.kind() == io::ErrorKind::ConnectionRefused;
+    if is_socket && std::os::unix::net::UnixStream::connect(path).is_err_and(is_refused) {
+        std::fs::remove_file(path)?;
+    }
+    std::os::unix::net::UnixListener::bind(path)
+        .map_err(|error| io::Error::other(format!("{}: {error}", path.display())))
+}
+
+/// An error with all its causes, which is where a transport says what went wrong.
+pub fn describe(error: &dyn std::error::Error) -> String {
+    let mut causes: Vec<String> =
+        std::iter::successors(Some(error), |error| error.source()).map(ToString::to_string).collect();
+    causes.dedup();
+    causes.join(": ")
+}
+
+/// Adds health, which reports the whole server and each of `names` as serving, and reflection.
+pub(crate) async fn with_basics(routes: Routes, names: &[&str]) -> Routes {
     let (reporter, health) = tonic_health::server::health_reporter();
     for name in names {
         reporter.set_service_status(name, tonic_health::ServingStatus::Serving).await;
@@ -57,12 +88,10 @@ pub async fn serve(
     };
     let (current, older) = (reflection(), reflection());
     const VALID: &str = "the build made these descriptors";
-    let routes = routes
+    routes
         .add_service(health)
         .add_service(Lazy::new(move || current().build_v1().expect(VALID)))
-        .add_service(Lazy::new(move || older().build_v1alpha().expect(VALID)));
-    let mut server = Server::builder().initial_stream_window_size(STREAM_WINDOW);
-    server.add_routes(routes).serve_with_incoming(incoming).await.map_err(io::Error::other)
+        .add_service(Lazy::new(move || older().build_v1alpha().expect(VALID)))
 }
 
 /// A service that is built on its first call. Reflection's tables would otherwise be much of a router's memory.
@@ -95,4 +124,23 @@ impl<R, S: Service<R, Error = Infallible> + Clone> Service<R> for Lazy<S> {
     fn call(&mut self, request: R) -> S::Future {
         self.built.get_or_init(&*self.build).clone().call(request)
     }
+}
+
+/// Takes from the front of `items` as many as make a message of moderate size, and at least one.
+pub fn take_batch<T: prost::Message>(items: &mut Vec<T>) -> Vec<T> {
+    let mut bytes = 0;
+    let fitting = items
+        .iter()
+        .take_while(|item| {
+            let has_room = bytes < BATCH_BYTES;
+            bytes += item.encoded_len();
+            has_room
+        })
+        .count();
+    items.drain(..fitting).collect()
+}
+
+pub(crate) fn number_header<T>(request: &tonic::Request<T>, name: &str) -> Result<u32, tonic::Status> {
+    let number = request.metadata().get(name).and_then(|value| value.to_str().ok()?.parse().ok());
+    number.ok_or_else(|| tonic::Status::invalid_argument(format!("the header {name} has to hold a number")))
 }

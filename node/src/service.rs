@@ -16,7 +16,7 @@ use tonic::{Request, Response, Status, Streaming};
 
 use crate::driver::{Input, Inputs};
 use crate::link::{self, PORT_HEADER, StreamId};
-use crate::rpc::MAX_CONTROL_BYTES;
+use crate::rpc::{self, MAX_CONTROL_BYTES};
 
 pub(crate) const NAMES: [&str; 2] = [link_service_server::SERVICE_NAME, node_service_server::SERVICE_NAME];
 
@@ -38,10 +38,7 @@ impl LinkService for Services {
         &self,
         request: Request<Streaming<ExchangeRequest>>,
     ) -> Result<Response<Self::ExchangeStream>, Status> {
-        let port = request.metadata().get(PORT_HEADER).and_then(|value| value.to_str().ok()?.parse().ok());
-        let port = port.ok_or_else(|| {
-            Status::invalid_argument(format!("the header {PORT_HEADER} has to hold a port number"))
-        })?;
+        let port = rpc::number_header(&request, PORT_HEADER)?;
         let frames = request.into_inner().map_while(|request| Some(request.ok()?.frame.unwrap_or_default()));
         let (inputs, (queues, outgoing)) = (self.0.clone(), link::queues());
         tokio::spawn(async move { link::pump(PortId(port), queues, frames, &inputs).await });

@@ -20,7 +20,7 @@ const ALWAYS: u32 = 1_000_000;
 /// The protocols that a station can be told to run.
 pub type Protocols = &'static [Registration];
 
-pub struct Station {
+pub(crate) struct Station {
     protocols: Protocols,
     /// Made by the first `Configure`.
     router: Option<Router>,
@@ -38,7 +38,7 @@ pub struct Station {
 }
 
 impl Station {
-    pub fn new(protocols: Protocols) -> Self {
+    pub(crate) fn new(protocols: Protocols) -> Self {
         Station {
             protocols,
             router: None,
@@ -54,7 +54,7 @@ impl Station {
     }
 
     /// A new controller has called, and knows nothing yet.
-    pub fn handle_attach(&mut self, now: Time) {
+    pub(crate) fn handle_attach(&mut self, now: Time) {
         self.state.0 = 0;
         self.restart_reports(now);
     }
@@ -68,7 +68,7 @@ impl Station {
         }
     }
 
-    pub fn handle_command(&mut self, now: Time, request: pb::ManageRequest) {
+    pub(crate) fn handle_command(&mut self, now: Time, request: pb::ManageRequest) {
         self.state.0 = request.serial;
         match request.command {
             Some(Command::Configure(configure)) => return self.configure(now, configure),
@@ -84,7 +84,7 @@ impl Station {
         self.report_due = Some(now);
     }
 
-    pub fn inspect(&mut self, now: Time, what: pb::InspectRequest) -> pb::InspectResponse {
+    pub(crate) fn inspect(&mut self, now: Time, what: pb::InspectRequest) -> pb::InspectResponse {
         self.router.as_mut().map(|router| router.inspect(now, what)).unwrap_or_default()
     }
 
@@ -167,7 +167,7 @@ impl Station {
     }
 
     /// The stream of a port opened or closed.
-    pub fn handle_connection(&mut self, now: Time, id: PortId, open: bool) {
+    pub(crate) fn handle_connection(&mut self, now: Time, id: PortId, open: bool) {
         let changed = if open { self.connected.insert(id) } else { self.connected.remove(&id) };
         self.state.1 += u64::from(changed);
         if changed && self.ports.contains_key(&id) {
@@ -175,7 +175,7 @@ impl Station {
         }
     }
 
-    pub fn handle_frame(&mut self, now: Time, id: PortId, frame: pb::Frame) {
+    pub(crate) fn handle_frame(&mut self, now: Time, id: PortId, frame: pb::Frame) {
         frame.payload.iter().for_each(|payload| self.capture(now, id, payload));
         match (self.has_carrier(id), &mut self.router) {
             (true, Some(router)) => router.handle_frame(now, id, frame),
@@ -202,7 +202,7 @@ impl Station {
     }
 
     /// A frame could not be sent or received.
-    pub fn handle_loss(&mut self, reason: &'static str, payload: Payload) {
+    pub(crate) fn handle_loss(&mut self, reason: &'static str, payload: Payload) {
         if let Some(router) = &mut self.router {
             router.handle_loss(reason, payload);
         }
@@ -210,7 +210,7 @@ impl Station {
 
     /// Does the work that is due, and returns the frames to put on the streams. `clock` is read when the
     /// protocol has finished, to stamp what it did.
-    pub fn poll(&mut self, now: Time, clock: impl FnOnce() -> Time) -> Vec<Transmit> {
+    pub(crate) fn poll(&mut self, now: Time, clock: impl FnOnce() -> Time) -> Vec<Transmit> {
         let Some(router) = &mut self.router else { return Vec::new() };
         for frame in router.poll(now) {
             let link = self.ports.get(&frame.port).and_then(|port| port.impairment).unwrap_or_default();
@@ -247,15 +247,15 @@ impl Station {
     }
 
     /// When `poll` next has work.
-    pub fn deadline(&self) -> Option<Time> {
+    pub(crate) fn deadline(&self) -> Option<Time> {
         self.router.as_ref().and_then(Router::deadline).into_iter().chain(self.impairer.deadline()).min()
     }
 
-    pub fn report_due(&self) -> Option<Time> {
+    pub(crate) fn report_due(&self) -> Option<Time> {
         self.report_due
     }
 
-    pub fn take_report(&mut self) -> pb::ManageResponse {
+    pub(crate) fn take_report(&mut self) -> pb::ManageResponse {
         let mut report = std::mem::take(&mut self.report);
         (report.applied, report.epoch, report.settled) = self.state;
         report.streams = self.connected.len() as u32;
@@ -266,7 +266,7 @@ impl Station {
         report
     }
 
-    pub fn take_log(&mut self) -> Vec<String> {
+    pub(crate) fn take_log(&mut self) -> Vec<String> {
         std::mem::take(&mut self.log)
     }
 }

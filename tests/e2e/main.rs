@@ -3,9 +3,12 @@
 mod api;
 mod cleanup;
 mod collector;
+mod deploy;
 mod jobs;
 mod live;
+mod packed;
 mod recovery;
+mod remote;
 mod support;
 mod system;
 mod tracing;

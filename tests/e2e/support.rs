@@ -9,6 +9,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 
 pub(crate) const PROGRAM: &str = env!("CARGO_BIN_EXE_routefleet");
+pub(crate) const NODE: &str = env!("CARGO_BIN_EXE_routefleet-node");
 pub(crate) const SQUARE: &str =
     "timers: {hello: 200ms, dead: 1s}\nlinks: [[A, B], [B, D], [A, C, 2], [C, D, 2]]\n";
 
@@ -170,6 +171,11 @@ pub(crate) fn items(list: &Value) -> &[Value] {
 #[track_caller]
 pub(crate) fn column<'a>(list: &'a Value, key: &str) -> Vec<&'a str> {
     items(list).iter().map(|item| item[key].as_str().unwrap()).collect()
+}
+
+/// An address on loopback that was free a moment ago.
+pub(crate) fn free_address() -> String {
+    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string()
 }
 
 pub(crate) fn block_on<T>(future: impl Future<Output = T>) -> T {

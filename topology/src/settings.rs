@@ -16,6 +16,8 @@ pub enum RuntimeKind {
     /// One OS process per router
     #[default]
     Process,
+    /// Many routers in each of a few worker processes
+    Packed,
     /// A seeded simulation on a virtual clock
     Sim,
     /// OSPF in network namespaces, with kernel routes; needs root
@@ -164,6 +166,9 @@ pub struct Settings {
     pub timeout: Option<Duration>,
     /// The spans that one event may have. `None`: the default.
     pub span_budget: Option<u16>,
+    /// The worker processes of the packed runtime. `None`: one for each core.
+    #[serde(default)]
+    pub workers: Option<u8>,
 }
 
 impl Settings {
@@ -184,6 +189,7 @@ impl Default for Settings {
             metric: Metric::default(),
             timeout: None,
             span_budget: None,
+            workers: None,
         }
     }
 }

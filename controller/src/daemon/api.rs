@@ -10,7 +10,6 @@ use routefleet_topology::PlannedStep;
 use tokio::sync::{mpsc, oneshot};
 use tokio_stream::wrappers::{BroadcastStream, ReceiverStream, UnboundedReceiverStream};
 use tokio_stream::{Stream, StreamExt};
-use tonic::service::Routes;
 use tonic::{Response, Status};
 
 use super::requests::Request;
@@ -26,10 +25,10 @@ const MAX_AT: Duration = Duration::from_secs(7 * 24 * 3600);
 type Responses<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 type Answer<T> = Result<Response<T>, Status>;
 
-struct Api(mpsc::Sender<Request>);
+pub(super) struct Api(mpsc::Sender<Request>);
 
-pub(super) fn routes(requests: mpsc::Sender<Request>) -> Routes {
-    Routes::new(ControllerServiceServer::new(Api(requests)).max_decoding_message_size(MAX_CONTROL_BYTES))
+pub(super) fn service(requests: mpsc::Sender<Request>) -> ControllerServiceServer<Api> {
+    ControllerServiceServer::new(Api(requests)).max_decoding_message_size(MAX_CONTROL_BYTES)
 }
 
 fn status(error: Error) -> Status {

@@ -1,43 +1,65 @@
 //! The controller of a lab that stays up.
 
 mod api;
+mod listen;
 mod metrics;
 mod requests;
 
 use std::net::SocketAddr;
-use std::os::unix::net::UnixListener;
+use std::path::PathBuf;
 
-use routefleet_node::rpc;
 use routefleet_routing::PROTOCOLS;
-use routefleet_topology::{Lab, Network, RuntimeKind, Settings};
+use routefleet_topology::{Lab, Network, RuntimeKind, Settings, write};
 use serde::{Deserialize, Serialize};
-use tokio::sync::mpsc;
 
-use self::requests::{Desk, Request};
+use self::listen::Listeners;
+use self::requests::Desk;
 use crate::error::Error;
 use crate::export::{Collector, Exporter};
 use crate::fleet::{Fleet, check_size};
-use crate::home::{Folder, Home};
-use crate::interrupt;
+use crate::home::{Folder, Home, stable_hash};
 use crate::journal::{Journal, Unfinished};
-use crate::runtime::{self, Lifetime};
+use crate::runtime::{self, Hub, Lifetime, Placement, Workers};
 use crate::session::{Session, State};
 
-/// Requests that wait for the controller's thread at most.
-const REQUEST_QUEUE: usize = 256;
+/// How a lab is reached from other machines.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Remote {
+    pub listen: SocketAddr,
+    pub credentials: PathBuf,
+    /// Workers register there, and none is started here.
+    pub has_workers: bool,
+}
 
-/// What a lab talks to, besides ctl.
+/// What a lab talks to, besides a ctl on this machine.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Services {
-    pub collector: Option<Collector>,
+    collector: Option<Collector>,
     /// Where to serve Prometheus metrics.
-    pub metrics: Option<SocketAddr>,
+    metrics: Option<SocketAddr>,
+    remote: Option<Remote>,
+    placement: Placement,
+    /// Of the lab as it was started.
+    fingerprint: u64,
+}
+
+impl Services {
+    pub fn new(collector: Option<Collector>, metrics: Option<SocketAddr>, remote: Option<Remote>) -> Self {
+        Services { collector, metrics, remote, ..Services::default() }
+    }
+
+    fn has_remote_workers(&self) -> bool {
+        self.remote.as_ref().is_some_and(|remote| remote.has_workers)
+    }
 }
 
 /// How far a controller has got.
 pub enum Progress<'a> {
     /// The lab has this folder.
     Housed(&'a Folder),
+    /// The API is served on this address.
+    Listening(SocketAddr),
     /// This many routers have been started.
     Started(usize),
     Ready,
@@ -46,43 +68,67 @@ pub enum Progress<'a> {
 /// An error from it stops a lab that is starting.
 type Herald<'a> = &'a dyn Fn(Progress) -> Result<(), Error>;
 
-fn fleet(folder: &Folder, settings: Settings, network: Network) -> Result<Fleet, Error> {
+fn prepare(
+    folder: &Folder,
+    settings: Settings,
+    network: Network,
+    services: &Services,
+    listeners: &mut Listeners,
+    is_resuming: bool,
+) -> Result<State, Error> {
     check_size(&network)?;
-    let runtime = runtime::create(settings.runtime, folder, Lifetime::UntilDown, &network)?;
-    Fleet::new(runtime, PROTOCOLS, settings, network)
+    let placement = services.placement.clone();
+    let runtime = if services.has_remote_workers() {
+        let (hub, arrivals) = Hub::service();
+        listeners.hub = Some(hub);
+        Box::new(Workers::remote(placement, arrivals, is_resuming)?)
+    } else {
+        runtime::create(settings.runtime, folder, Lifetime::UntilDown, &network, placement)?
+    };
+    Fleet::new(runtime, PROTOCOLS, settings, network).map(State::new)
 }
 
-/// Starts a lab and serves it until it is taken down.
+/// Starts a lab and serves it until it is taken down. An engine restarts a controller with the same command, so one
+/// with remote workers goes on from its journal if that is of the same lab.
 pub fn start(lab: &Lab, mut services: Services, herald: Herald) -> Result<(), Error> {
-    let (folder, _lock) = Home::locate()?.create_lab(&lab.name)?;
+    let (home, network) = (Home::locate()?, lab.check_runnable().map_err(Error::Input)?);
+    (services.placement, services.fingerprint) =
+        (Placement::new(&network, &lab.settings), stable_hash(write::yaml(lab).as_bytes()));
+    if let Some(folder) = home
+        .find(Some(&lab.name))
+        .ok()
+        .filter(|folder| services.has_remote_workers() && folder.journal().exists())
+        && folder.controller_pid().is_none()
+        && Journal::open(folder.journal())?.1.services.fingerprint == services.fingerprint
+    {
+        return resume(&folder, Some(services), herald);
+    }
+    let (folder, _lock) = home.create_lab(&lab.name)?;
     let run = || {
         herald(Progress::Housed(&folder))?;
-        let metrics = services.metrics.map(metrics::bind).transpose()?;
-        services.metrics = metrics.as_ref().and_then(|listener| listener.local_addr().ok());
-        let mut state =
-            State::new(fleet(&folder, lab.settings.clone(), lab.check_runnable().map_err(Error::Input)?)?);
+        let mut listeners = Listeners::bind(&mut services, true)?;
+        let mut state = prepare(&folder, lab.settings.clone(), network, &services, &mut listeners, false)?;
         state.journal = Some(Journal::create(folder.journal(), &state.fleet, services.clone())?);
-        serve(&folder, state, services.collector, metrics, None, herald)
+        serve(&folder, state, services.collector, listeners, None, herald)
     };
     let outcome = run();
     outcome.and(folder.delete())
 }
 
-/// Adopts a lab whose controller died. If another controller has it already, this does nothing.
-pub fn resume(folder: &Folder, herald: Herald) -> Result<(), Error> {
+/// Adopts a lab whose controller died, with its own services or `new` ones. If another controller has it already,
+/// this does nothing.
+pub fn resume(folder: &Folder, new: Option<Services>, herald: Herald) -> Result<(), Error> {
     let Some(_lock) = folder.lock_controller()? else { return Ok(()) };
     herald(Progress::Housed(folder))?;
     let (journal, checkpoint) = Journal::open(folder.journal())?;
-    let mut state = State::new(fleet(folder, checkpoint.settings, checkpoint.network)?);
+    let mut services = new.unwrap_or(checkpoint.services);
+    let mut listeners = Listeners::bind(&mut services, false)?;
+    let mut state =
+        prepare(folder, checkpoint.settings, checkpoint.network, &services, &mut listeners, true)?;
     state.fleet.starting_network = checkpoint.starting_network;
     (state.events.next_id, state.events.history) = (checkpoint.next_event, checkpoint.history.into());
     state.journal = Some(journal);
-    // Routing matters more than metrics whose port has since been taken.
-    let metrics = checkpoint
-        .services
-        .metrics
-        .and_then(|address| metrics::bind(address).inspect_err(|error| eprintln!("warning: {error}")).ok());
-    serve(folder, state, checkpoint.services.collector, metrics, Some(checkpoint.unfinished), herald)?;
+    serve(folder, state, services.collector, listeners, Some(checkpoint.unfinished), herald)?;
     folder.delete()
 }
 
@@ -90,20 +136,16 @@ fn serve(
     folder: &Folder,
     mut state: State,
     collector: Option<Collector>,
-    metrics: Option<std::net::TcpListener>,
+    listeners: Listeners,
     unfinished: Option<Vec<Unfinished>>,
     herald: Herald,
 ) -> Result<(), Error> {
     let name = folder.name();
     state.exporter =
         collector.map(|collector| Exporter::start(collector, &name, &state.fleet, None)).transpose()?;
-    let metrics_url = metrics
-        .as_ref()
-        .and_then(|listener| listener.local_addr().ok())
-        .map(|address| format!("http://{address}/metrics"));
-    let (requests, queue) = mpsc::channel::<Request>(REQUEST_QUEUE);
-    listen(folder, requests, metrics)?;
-    let desk = Desk::new(name, metrics_url, &mut state);
+    let desk = Desk::new(name, listeners.metrics_url(), &mut state);
+    listeners.remote_address().map(|address| herald(Progress::Listening(address))).transpose()?;
+    let queue = listeners.serve(folder)?;
     let outcome = Session::drive(state, async |session| {
         let is_simulated = session.state().fleet.settings.runtime == RuntimeKind::Sim;
         match unfinished {
@@ -121,36 +163,4 @@ fn serve(
         Ok(())
     });
     outcome.or_else(|error| if matches!(error, Error::Interrupted) { Ok(()) } else { Err(error) })
-}
-
-/// Serves the API from a thread of its own, so that health checks are answered however busy the lab is.
-fn listen(
-    folder: &Folder,
-    requests: mpsc::Sender<Request>,
-    metrics: Option<std::net::TcpListener>,
-) -> Result<(), Error> {
-    folder.prepare_sockets()?;
-    let socket = folder.controller_socket();
-    // That of a controller that was killed.
-    let _ = std::fs::remove_file(&socket);
-    let listener =
-        UnixListener::bind(&socket).map_err(Error::cannot(format!("listen on {}", socket.display())))?;
-    let runtime = rpc::runtime().map_err(Error::cannot("serve the API"))?;
-    let folder = folder.clone();
-    runtime.spawn(async move {
-        // Without its folder nobody could reach the lab, or ever take it down.
-        while folder.exists() {
-            tokio::time::sleep(std::time::Duration::from_secs(2)).await;
-        }
-        interrupt::raise();
-    });
-    metrics.map(|listener| runtime.spawn(metrics::serve(listener, requests.clone())));
-    let thread = std::thread::Builder::new().spawn(move || {
-        if let Err(error) =
-            runtime.block_on(async { rpc::serve(listener, api::routes(requests), &api::NAMES).await })
-        {
-            eprintln!("error: the API stopped: {error}");
-        }
-    });
-    thread.map(drop).map_err(Error::cannot("serve the API"))
 }

@@ -48,7 +48,8 @@ pub(crate) struct Fleet {
     oracle: OnceCell<Oracle>,
 }
 
-pub(crate) fn check_size(network: &Network) -> Result<(), Error> {
+/// Refuses a lab that is too large to run.
+pub fn check_size(network: &Network) -> Result<(), Error> {
     match network.ids().len() {
         ..=MAX_NODES => Ok(()),
         count => Err(Error::Input(format!(

@@ -20,6 +20,7 @@ impl Fleet {
                 name: self.network.name(router).into(),
                 state: state.into(),
                 pid: self.runtime.pid(router),
+                worker: self.runtime.worker(router),
                 address: self.settings.is_ospf().then(|| addresses::loopback(router).to_string()),
                 kind: self.is_in_kernel().then(|| self.network.node(router).kind.to_string()),
             }

@@ -1,8 +1,11 @@
 //! The one interface behind which every kind of router sits.
 
+mod child;
+mod packed;
 mod process;
 mod sim;
 
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::task::Wake;
 use std::thread::Thread;
@@ -12,7 +15,8 @@ use routefleet_routing::{PROTOCOLS, Time};
 use routefleet_topology::{Network, NodeId, RuntimeKind};
 use tokio::sync::Notify;
 
-pub(crate) use self::process::Lifetime;
+pub(crate) use self::child::Lifetime;
+pub(crate) use self::packed::{Hub, Placement, Workers};
 use self::process::Processes;
 pub(crate) use self::sim::Simulator;
 use crate::error::Error;
@@ -21,14 +25,36 @@ use crate::home::Folder;
 /// In the netns runtime, the process whose namespace holds the bridges of shared segments.
 pub(crate) const SWITCH: NodeId = NodeId(u32::MAX);
 
-/// The runtime of a lab that has a folder.
+const LOG_LINES: usize = 1000;
+
+/// The logs of routers that have no file of their own.
+#[derive(Default)]
+struct Logs(BTreeMap<NodeId, VecDeque<String>>);
+
+impl Logs {
+    fn add(&mut self, router: NodeId, lines: impl ExactSizeIterator<Item = String>) {
+        if lines.len() > 0 {
+            let log = self.0.entry(router).or_default();
+            log.extend(lines);
+            log.drain(..log.len().saturating_sub(LOG_LINES));
+        }
+    }
+
+    fn of(&self, router: NodeId) -> Vec<String> {
+        self.0.get(&router).into_iter().flatten().cloned().collect()
+    }
+}
+
+/// The runtime of a lab on this machine.
 pub(crate) fn create(
     kind: RuntimeKind,
     folder: &Folder,
     lifetime: Lifetime,
     network: &Network,
+    placement: Placement,
 ) -> Result<Box<dyn Runtime>, Error> {
     Ok(match kind {
+        RuntimeKind::Packed => Box::new(Workers::local(placement, folder, lifetime)?),
         RuntimeKind::Process => Box::new(Processes::new(folder.clone(), lifetime, network)?),
         RuntimeKind::Netns => {
             Box::new(Processes::new(folder.clone(), lifetime, network)?.in_namespaces(network)?)
@@ -49,10 +75,29 @@ pub(crate) enum Notice {
     Report(NodeId, Box<ManageResponse>),
     /// The router ended without having been signalled, in the way described.
     Exited(NodeId, String),
+    /// A worker has gone, and its routers with it.
+    WorkerLeft(u32, Vec<NodeId>),
+    WorkerJoined(u32),
+    /// The runtime cannot go on.
+    Failed(Error),
 }
 
 pub(crate) trait Runtime {
     fn now(&self) -> Time;
+
+    /// Every router can be started.
+    fn is_ready(&self) -> bool {
+        true
+    }
+
+    /// A router that has died can be brought back, because another worker has taken the place of its own.
+    fn can_revive(&self, _router: NodeId) -> bool {
+        false
+    }
+
+    fn worker(&self, _router: NodeId) -> Option<u32> {
+        None
+    }
 
     /// Starts a router with empty memory. It does nothing until it is configured.
     fn start(&mut self, router: NodeId, name: &str) -> Result<(), Error>;

@@ -1,11 +1,8 @@
 //! Each router is an OS process, reached over a Unix socket.
 
 use std::collections::BTreeMap;
-use std::os::fd::OwnedFd;
-use std::os::unix::net::UnixListener;
-use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
-use std::process::{Child, Stdio};
+use std::process::Child;
 use std::time::{Duration, Instant};
 
 use routefleet_node::{clock, log, pid_lock, rpc};
@@ -18,10 +15,9 @@ use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio_stream::wrappers::ReceiverStream;
 
-use super::{Bell, Notice, Runtime, SWITCH, Signal};
+use super::{Bell, Lifetime, Notice, Runtime, SWITCH, Signal, child};
 use crate::error::Error;
 use crate::home::Folder;
-use crate::programs;
 
 /// A router that leaves this many commands unread gets no more, and the judge names it.
 const COMMAND_QUEUE: usize = 16_384;
@@ -29,13 +25,6 @@ const REPORT_QUEUE: usize = 256;
 const STOP_PATIENCE: Duration = Duration::from_secs(2);
 /// Files that a process needs besides one for each router or link.
 const SPARE_FILES: u64 = 48;
-
-/// Whether routers outlive a controller that is killed.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Lifetime {
-    WithController,
-    UntilDown,
-}
 
 struct Process {
     /// `None`: adopted.
@@ -185,27 +174,10 @@ impl Runtime for Processes {
     }
 
     fn start(&mut self, router: NodeId, name: &str) -> Result<(), Error> {
-        let (socket, log) = (self.socket(router), self.folder.router_log(router));
-        let mut command = programs::command("node")?;
-        command.arg(format!("--label={name}")).arg("--inherit-socket");
-        command.arg("--lock").arg(self.folder.router_lock(router)).arg("--log").arg(&log);
-        command.args(self.has_namespaces.then_some("--namespace"));
-        if self.lifetime == Lifetime::WithController {
-            command.arg(format!("--parent={}", std::process::id()));
-        }
-        // A group of its own keeps Ctrl-C from a router. A detached controller has no terminal, and there such a
-        // group would do harm: when the controller dies, the kernel hangs up on any group with a paused member.
-        if os::getsid(None) != Ok(os::getpid()) || self.lifetime == Lifetime::WithController {
-            command.process_group(0);
-        }
-        let failed = Error::cannot(format!("start router `{name}` with {}", command.get_program().display()));
-        // The socket of its last life, if it had one.
-        let _ = std::fs::remove_file(&socket);
-        let spawned = UnixListener::bind(&socket).and_then(|listener| {
-            let command = command.stdin(OwnedFd::from(listener)).stdout(Stdio::null());
-            command.stderr(log::open_for_append(&log)?).spawn()
-        });
-        let child = spawned.map_err(failed)?;
+        let mut command = child::command(self.lifetime)?;
+        command.arg(format!("--label={name}")).args(self.has_namespaces.then_some("--namespace"));
+        let files = [self.socket(router), self.folder.router_lock(router), self.folder.router_log(router)];
+        let child = child::spawn(command, files, &format!("router `{name}`"))?;
         self.attach(router, Pid::from_child(&child), Some(child));
         Ok(())
     }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use routefleet_proto as pb;
 use routefleet_topology::step::{LinkChange, Step, Waiting};
-use routefleet_topology::{Effect, NodeId, NodeState};
+use routefleet_topology::{Effect, NodeId, NodeState, RuntimeKind};
 
 use super::{ANSWER_PATIENCE, Session, State};
 use crate::error::Error;
@@ -18,7 +18,7 @@ use crate::runtime::Signal;
 const ANNOUNCE_PATIENCE: Duration = Duration::from_secs(1);
 
 impl State {
-    fn open_event(&mut self, event: pb::Event, timeout: Option<Duration>) -> Ticket {
+    pub(super) fn open_event(&mut self, event: pb::Event, timeout: Option<Duration>) -> Ticket {
         let (trace_id, trace_url) =
             self.exporter.as_ref().map(|exporter| exporter.event_link(event.id)).unzip();
         let timeout = timeout.unwrap_or_else(|| self.fleet.timeout());
@@ -37,7 +37,7 @@ impl State {
             journal.note_death(id, &name, &step);
         }
         self.events.interrupt(&self.fleet);
-        let effect = self.fleet.network.mark_dead(router);
+        let effect = self.fleet.network.mark(router, false);
         let tell_all = self.fleet.note_new_truth();
         self.open_event(pb::Event { id, step, unasked: true, ..Default::default() }, None);
         // Only a start can fail.
@@ -55,9 +55,11 @@ impl State {
 impl Session {
     /// Starts every router, and waits for the verdict. `progress` hears how many are up.
     pub(crate) async fn start(&self, progress: &dyn Fn(usize)) -> Result<pb::Event, Error> {
+        self.until(None, |state| state.fleet.runtime.is_ready()).await;
         let routers: Vec<NodeId> = self.state().fleet.network.running().collect();
         let ticket = {
             let mut state = self.state_mut();
+            state.has_begun = true;
             let id = state.events.take_id();
             let ticket = state.open_event(pb::Event { id, step: "start".into(), ..Default::default() }, None);
             for (count, router) in routers.iter().enumerate() {
@@ -119,9 +121,11 @@ impl Session {
 
     /// Takes over the routers of a lab whose controller died, and finishes what that one had begun.
     pub(crate) async fn adopt(&self, unfinished: Vec<Unfinished>, restart_all: bool) -> Result<(), Error> {
+        self.until(Some(self.now() + ANSWER_PATIENCE), |state| state.fleet.runtime.is_ready()).await;
         let mut missing = Vec::new();
         {
             let state = &mut *self.state_mut();
+            state.has_begun = true;
             for router in state.fleet.network.ids() {
                 let fleet = &mut state.fleet;
                 let wanted = fleet.network.node(router).state;
@@ -132,7 +136,10 @@ impl Session {
                         if restart_all || was_starting || unfinished.iter().any(|event| event.id == 0) =>
                     {
                         fleet.network.reincarnate(router);
-                        fleet.start(router)?;
+                        match fleet.start(router) {
+                            Err(_) if fleet.runtime.worker(router).is_some() => missing.push(router),
+                            started => started?,
+                        }
                     }
                     (false, true) => missing.push(router),
                     _ => {}
@@ -148,7 +155,12 @@ impl Session {
             if let Some(journal) = &mut state.journal {
                 journal.compact(&state.fleet, &state.events);
             }
-            missing.into_iter().for_each(|router| state.note_death(router, "while no controller ran"));
+            if state.fleet.settings.runtime == RuntimeKind::Packed {
+                state.note_outage("workers were lost while no controller ran", missing);
+                state.note_return("workers came back");
+            } else {
+                missing.into_iter().for_each(|router| state.note_death(router, "while no controller ran"));
+            }
             state.failed_start = None;
             state.fleet.configure(state.fleet.network.ids(), None, None);
         }

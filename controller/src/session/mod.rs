@@ -10,6 +10,7 @@ mod converge;
 mod expect;
 mod inject;
 mod inspect;
+mod outage;
 mod plan;
 mod probe;
 
@@ -54,6 +55,8 @@ pub(crate) struct State {
     sightings: BTreeMap<u64, Vec<pb::Sighting>>,
     inspections: BTreeMap<(NodeId, u64), Option<pb::InspectResponse>>,
     captured: BTreeMap<u64, Vec<pb::CapturedPacket>>,
+    /// The lab has been started or adopted.
+    has_begun: bool,
     /// Why a router ended before it ever reported.
     failed_start: Option<String>,
     random: fastrand::Rng,
@@ -73,6 +76,7 @@ impl State {
             sightings: BTreeMap::new(),
             inspections: BTreeMap::new(),
             captured: BTreeMap::new(),
+            has_begun: false,
             failed_start: None,
         }
     }
@@ -160,6 +164,11 @@ impl Session {
                 match notice {
                     Notice::Report(router, report) => state.absorb(router, *report),
                     Notice::Exited(router, how) => state.note_death(router, &how),
+                    Notice::WorkerLeft(slot, routers) => {
+                        state.note_outage(&format!("worker {slot} was lost"), routers)
+                    }
+                    Notice::WorkerJoined(slot) => state.note_return(&format!("worker {slot} came back")),
+                    Notice::Failed(error) => return Err(error),
                 }
             }
         }

@@ -13,8 +13,8 @@ use routefleet_proto as pb;
 use routefleet_topology::parse_duration;
 use routefleet_topology::step::Selector;
 
-use super::live::connect;
 use crate::cli::Globals;
+use crate::client::Client;
 use crate::{Verdict, print};
 
 #[derive(Args)]
@@ -40,7 +40,7 @@ pub(crate) fn capture(args: &CaptureArgs, globals: &Globals) -> Verdict {
     }
     let Selector { a, b, name } = args.link.clone();
     let request = pb::CaptureRequest { a, b, name, duration_ns: args.duration.map(pb::nanos) };
-    let mut client = connect(globals)?;
+    let mut client = Client::of(globals)?;
     let mut packets = client.call(async |api| api.capture(request).await)?;
     client.next(&mut packets)?;
 

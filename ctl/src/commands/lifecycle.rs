@@ -1,5 +1,6 @@
 //! `up`, `down` and `list`.
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
@@ -10,6 +11,8 @@ use routefleet_controller::{Error, Observer, Report};
 use routefleet_proto::{self as pb, run_response::Outcome};
 use routefleet_topology::write;
 use serde_json::json;
+use tonic_health::pb::HealthCheckRequest;
+use tonic_health::pb::health_client::HealthClient;
 
 use crate::cli::Globals;
 use crate::client::{self, Client};
@@ -38,6 +41,11 @@ pub(crate) struct UpArgs {
 }
 
 pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
+    if globals.controller.is_some() {
+        return Err(Error::Input(
+            "`up` starts a lab on this machine; `routefleet deploy` prepares one for others".into(),
+        ));
+    }
     let lab = args.lab.load(globals.lab.as_deref())?;
     let steps = &lab.steps;
     args.tracing.collector()?;
@@ -114,11 +122,17 @@ fn take_down(folder: &Folder) -> Result<String, Error> {
 }
 
 pub(crate) fn down(all: bool, globals: &Globals) -> Verdict {
-    let home = Home::locate()?;
-    let labs = if all { home.labs() } else { vec![home.find(globals.lab.as_deref())?] };
-    // One that resists is no reason to spare the others.
-    let results: Vec<Result<String, Error>> = labs.iter().map(take_down).collect();
-    let stopped: Vec<String> = results.into_iter().collect::<Result<_, _>>()?;
+    let stopped = if globals.controller.is_some() {
+        let mut client = Client::of(globals)?;
+        // It may be gone before its answer is.
+        let _ = client.call(async |api| api.shutdown(pb::ShutdownRequest {}).await);
+        vec![client.status.lab]
+    } else {
+        let home = Home::locate()?;
+        let labs = if all { home.labs() } else { vec![home.find(globals.lab.as_deref())?] };
+        // One that resists is no reason to spare the others.
+        labs.iter().map(take_down).collect::<Vec<_>>().into_iter().collect::<Result<_, _>>()?
+    };
     match &stopped[..] {
         _ if globals.json => print::json(&json!({"stopped": stopped})),
         [] => print::line("no lab is up"),
@@ -128,11 +142,18 @@ pub(crate) fn down(all: bool, globals: &Globals) -> Verdict {
 }
 
 pub(crate) fn list(globals: &Globals) -> Verdict {
-    let labs: Vec<_> = Home::locate()?
-        .labs()
-        .iter()
-        .map(|lab| (lab.name(), lab.controller_pid(), lab.live_routers()))
-        .collect();
+    let labs: Vec<_> = if globals.controller.is_some() {
+        let status = Client::of(globals)?.status;
+        let workers: BTreeSet<_> =
+            status.routers.iter().filter_map(|router| Some((router.worker, router.pid?))).collect();
+        vec![(status.lab, status.controller.map(|controller| controller.pid), workers.len())]
+    } else {
+        Home::locate()?
+            .labs()
+            .iter()
+            .map(|lab| (lab.name(), lab.controller_pid(), lab.live_routers()))
+            .collect()
+    };
     if globals.json {
         let labs = labs.iter().map(|(name, pid, processes)| json!({"name": name, "controller": {"pid": pid}, "router_processes": processes}));
         print::json(&json!({"labs": labs.collect::<Vec<_>>()}));
@@ -149,4 +170,13 @@ pub(crate) fn list(globals: &Globals) -> Verdict {
         print::table(&["lab", "controller", ">router processes"], labs.into_iter().map(row));
     }
     Ok(true)
+}
+
+pub(crate) fn health(address: &str, globals: &Globals) -> Verdict {
+    let credentials = client::credentials(globals)?;
+    client::runtime()?.block_on(async {
+        let channel =
+            credentials.connect(address, credentials.role).await.map_err(client::of_tls(address))?;
+        Ok(HealthClient::new(channel).check(HealthCheckRequest::default()).await.is_ok())
+    })
 }

@@ -14,17 +14,13 @@ use crate::cli::Globals;
 use crate::client::{self, Client};
 use crate::print;
 
-pub(super) fn connect(globals: &Globals) -> Result<Client, Error> {
-    Client::connect(globals.lab.as_deref())
-}
-
 pub(crate) fn step(step: &Step, globals: &Globals) -> Verdict {
     let mut result = None;
     match (&globals.node, step.inspection()) {
         (Some(socket), Some((subject, _))) => {
             result = Some(Outcome::Snapshot(client::inspect_node(socket, inspect_request(subject))?))
         }
-        _ => connect(globals)?
+        _ => Client::of(globals)?
             .run(vec![pb::PlannedStep { text: step.to_string(), ..Default::default() }], |outcome| {
                 result = Some(outcome)
             })?,
@@ -61,7 +57,7 @@ pub(crate) fn step(step: &Step, globals: &Globals) -> Verdict {
 
 pub(crate) fn script(file: &Path, globals: &Globals) -> Verdict {
     let steps = read::script_from_file(file).map_err(|error| Error::Input(error.to_string()))?;
-    let mut client = connect(globals)?;
+    let mut client = Client::of(globals)?;
     let mut report = Report::new(&client.status);
     let planned =
         steps.into_iter().map(|(step, place)| pb::PlannedStep { text: step.to_string(), at_ns: None, place });
@@ -76,7 +72,7 @@ pub(crate) fn script(file: &Path, globals: &Globals) -> Verdict {
 }
 
 pub(crate) fn status(globals: &Globals) -> Verdict {
-    let status = connect(globals)?.status;
+    let status = Client::of(globals)?.status;
     if globals.json {
         print::json(&status)
     } else {
@@ -86,7 +82,7 @@ pub(crate) fn status(globals: &Globals) -> Verdict {
 }
 
 pub(crate) fn logs(router: String, globals: &Globals) -> Verdict {
-    let log = connect(globals)?.call(async |api| api.get_logs(pb::GetLogsRequest { router }).await)?;
+    let log = Client::of(globals)?.call(async |api| api.get_logs(pb::GetLogsRequest { router }).await)?;
     if globals.json {
         print::json(&log)
     } else {
@@ -96,7 +92,7 @@ pub(crate) fn logs(router: String, globals: &Globals) -> Verdict {
 }
 
 pub(crate) fn events(follow: bool, globals: &Globals) -> Verdict {
-    let mut client = connect(globals)?;
+    let mut client = Client::of(globals)?;
     let mut all = Vec::new();
     let ended = client.events(follow, |event| {
         match (globals.json, follow) {
@@ -110,12 +106,15 @@ pub(crate) fn events(follow: bool, globals: &Globals) -> Verdict {
         print::json(&json!({"events": all}));
     }
     // Following ends well when the lab goes down.
-    let is_down = || Home::locate().and_then(|home| home.find(Some(&client.status.lab))).is_err();
+    let is_down = || {
+        globals.controller.is_none()
+            && Home::locate().and_then(|home| home.find(Some(&client.status.lab))).is_err()
+    };
     ended.or_else(|error| if follow && is_down() { Ok(()) } else { Err(error) }).map(|()| true)
 }
 
 pub(crate) fn trace(event: Option<u64>, globals: &Globals) -> Verdict {
-    let trace = connect(globals)?.call(async |api| api.get_trace(pb::GetTraceRequest { event }).await)?;
+    let trace = Client::of(globals)?.call(async |api| api.get_trace(pb::GetTraceRequest { event }).await)?;
     if globals.json {
         print::json(&trace)
     } else {

@@ -163,13 +163,31 @@ pub(crate) fn status(status: &pb::GetStatusResponse) {
     ));
     controller.metrics_url.iter().for_each(|url| line(format!("metrics: {url}")));
     line("");
+    let extras = |router: &pb::RouterStatus| {
+        [
+            (">worker", router.worker.map(|slot| slot.to_string())),
+            ("address", router.address.clone()),
+            ("kind", router.kind.clone()),
+        ]
+    };
     let router = |router: &pb::RouterStatus| {
         let always =
             [router.name.clone(), word(router.state()), or_dash(router.pid.map(|pid| pid.to_string()))];
-        always.into_iter().chain(router.address.clone()).chain(router.kind.clone()).collect::<Vec<_>>()
+        always
+            .into_iter()
+            .chain(extras(router).into_iter().filter_map(|(_, value)| value))
+            .collect::<Vec<_>>()
     };
-    let columns = status.routers.first().map_or(3, |first| router(first).len());
-    table(&["router", "state", ">pid", "address", "kind"][..columns], status.routers.iter().map(router));
+    let present = status
+        .routers
+        .first()
+        .into_iter()
+        .flat_map(extras)
+        .filter_map(|(heading, value)| value.map(|_| heading));
+    table(
+        &["router", "state", ">pid"].into_iter().chain(present).collect::<Vec<_>>(),
+        status.routers.iter().map(router),
+    );
     line("");
     let (healthy, troubled): (Vec<_>, Vec<_>) =
         status.links.iter().partition(|link| link.state() == LinkState::Up && impairments(link).is_empty());

@@ -13,6 +13,8 @@ fn three_real_networks_end_with_their_recorded_tables() {
             ("link-state", "sim"),
             ("distance-vector", "process"),
             ("distance-vector", "sim"),
+            ("link-state", "packed"),
+            ("distance-vector", "packed"),
             ("ospf", "process"),
             ("ospf", "sim"),
         ] {
@@ -32,10 +34,10 @@ fn geant_weathers_a_slice_of_chaos() {
     for protocol in ["link-state", "distance-vector", "ospf"] {
         let chaos = format!("chaos '{}' --protocol {protocol}", data("labs/geant.yaml"));
         assert_eq!(sandbox.json(&format!("{chaos} --seeds 1..50"))["passed"], 50);
-        assert_eq!(
-            items(&sandbox.json(&format!("{chaos} --steps 40 --timer hello=250ms"))["events"]).len(),
-            41
-        );
+        for runtime in ["process", "packed"] {
+            let report = sandbox.json(&format!("{chaos} --steps 40 --timer hello=250ms --runtime {runtime}"));
+            assert_eq!(items(&report["events"]).len(), 41);
+        }
     }
 }
 

@@ -8,7 +8,6 @@ use rustix::process::Signal;
 use super::namespace::Namespace;
 use crate::support::*;
 
-const NODE: &str = env!("CARGO_BIN_EXE_routefleet-node");
 const EXTERNALS: usize = 200;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

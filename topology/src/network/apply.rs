@@ -90,9 +90,9 @@ impl Network {
         names.into_iter().try_for_each(|name| self.find(name).map(drop))
     }
 
-    /// A router ended without being asked to.
-    pub fn mark_dead(&mut self, router: NodeId) -> Effect {
-        self.set_state(router, NodeState::Died)
+    /// A router ended, or came back, without being asked to.
+    pub fn mark(&mut self, router: NodeId, alive: bool) -> Effect {
+        self.set_state(router, if alive { NodeState::Running } else { NodeState::Died })
     }
 
     /// A router that should be running has to be started afresh.

@@ -41,6 +41,9 @@ pub(crate) struct LabFile {
     metric: Option<Metric>,
     /// The spans that one event may have; 0 records none. Default: 20000.
     span_budget: Option<u16>,
+    /// The worker processes of the packed runtime. Default: one for each core.
+    #[schemars(range(min = 1))]
+    workers: Option<u8>,
     /// Optional where the links name them all.
     routers: Option<Routers>,
     /// End points, each with its router or routers. Never transit.
@@ -252,6 +255,7 @@ impl From<&Lab> for LabFile {
             infinity: settings.infinity.map(amount),
             metric: unless(settings.metric, default.metric),
             span_budget: settings.span_budget,
+            workers: settings.workers,
             routers: Some(routers(lab)),
             hosts: filled(hosts).map(Ordered),
             links: filled(lab.links[..listed].iter().map(Link::from).collect()),

@@ -22,6 +22,7 @@ pub(in crate::read) const LAB_KEYS: &[&str] = &[
     "infinity",
     "metric",
     "span_budget",
+    "workers",
     "routers",
     "hosts",
     "links",
@@ -119,6 +120,9 @@ fn read_settings(root: &Node, options: &Options, draft: &mut Draft) -> Result<()
     settings.infinity = root.get("infinity").map(cost).transpose()?;
     settings.span_budget =
         root.get("span_budget").map(|node| node.number("a whole number from 0 to 65535")).transpose()?;
+    let workers =
+        root.get("workers").map(|node| node.number::<std::num::NonZeroU8>("a whole number from 1 to 255"));
+    settings.workers = workers.transpose()?.map(u8::from);
     settings.timeout = root.get("timeout").map(duration).transpose()?;
 
     let Some(timers) = root.get("timers") else { return Ok(()) };

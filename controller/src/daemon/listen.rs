@@ -1,0 +1,101 @@
+//! A controller's sockets. A thread of their own serves them, so that health checks are answered however busy the
+//! lab is.
+
+use std::net::{SocketAddr, TcpListener};
+use std::time::Duration;
+
+use routefleet_node::rpc;
+use routefleet_node::tls::{self, Credentials, Role};
+use routefleet_proto::worker_service_server::WorkerServiceServer;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::mpsc;
+use tonic::service::Routes;
+use tonic::service::interceptor::InterceptedService;
+
+use super::requests::Request;
+use super::{Remote, Services, api, metrics};
+use crate::error::Error;
+use crate::home::Folder;
+use crate::interrupt;
+use crate::runtime::Hub;
+
+/// Requests that wait for the controller's thread at most.
+const REQUEST_QUEUE: usize = 256;
+
+pub(super) struct Listeners {
+    metrics: Option<TcpListener>,
+    remote: Option<(TcpListener, Credentials)>,
+    pub(super) hub: Option<WorkerServiceServer<Hub>>,
+}
+
+fn bind_remote(remote: &mut Remote) -> Result<(TcpListener, Credentials), Error> {
+    let credentials =
+        Credentials::read(&remote.credentials).map_err(|error| Error::Input(error.to_string()))?;
+    if credentials.role != Role::Controller {
+        return Err(Error::Input(format!(
+            "{}: these are not a controller's credentials",
+            remote.credentials.display()
+        )));
+    }
+    let listener = tls::listen(remote.listen).map_err(|error| Error::Environment(error.to_string()))?;
+    remote.listen = listener.local_addr().unwrap_or(remote.listen);
+    Ok((listener, credentials))
+}
+
+impl Listeners {
+    /// Writes the ports that were chosen back into `services`.
+    pub(super) fn bind(services: &mut Services, is_new: bool) -> Result<Listeners, Error> {
+        let metrics = match services.metrics.map(metrics::bind).transpose() {
+            // Routing matters more than metrics whose port has since been taken.
+            Err(error) if !is_new => {
+                eprintln!("warning: {error}");
+                None
+            }
+            bound => bound?,
+        };
+        services.metrics = metrics.as_ref().and_then(|listener| listener.local_addr().ok());
+        Ok(Listeners { metrics, remote: services.remote.as_mut().map(bind_remote).transpose()?, hub: None })
+    }
+
+    pub(super) fn metrics_url(&self) -> Option<String> {
+        Some(format!("http://{}/metrics", self.metrics.as_ref()?.local_addr().ok()?))
+    }
+
+    pub(super) fn remote_address(&self) -> Option<SocketAddr> {
+        self.remote.as_ref()?.0.local_addr().ok()
+    }
+
+    pub(super) fn serve(self, folder: &Folder) -> Result<mpsc::Receiver<Request>, Error> {
+        folder.prepare_sockets()?;
+        let failed = || Error::cannot("serve the API");
+        let (listener, runtime) =
+            (rpc::listen(&folder.controller_socket()).map_err(failed())?, rpc::runtime().map_err(failed())?);
+        let ((requests, queue), folder) = (mpsc::channel(REQUEST_QUEUE), folder.clone());
+        runtime.spawn(async move {
+            // Without its folder nobody could reach the lab, or ever take it down.
+            while folder.exists() {
+                tokio::time::sleep(Duration::from_secs(2)).await;
+            }
+            interrupt::raise();
+        });
+        self.metrics.map(|listener| runtime.spawn(metrics::serve(listener, requests.clone())));
+        let complain = |outcome: std::io::Result<()>| {
+            outcome.unwrap_or_else(|error| eprintln!("error: the API stopped: {error}"))
+        };
+        if let Some((listener, credentials)) = self.remote {
+            let mut routes =
+                Routes::new(InterceptedService::new(api::service(requests.clone()), Role::Operator.guard()));
+            if let Some(hub) = self.hub {
+                routes = routes.add_service(InterceptedService::new(hub, Role::Worker.guard()));
+            }
+            runtime.spawn(async move { complain(credentials.serve(listener, routes, &api::NAMES).await) });
+            // The first process of a container is not ended by a signal that it does not handle.
+            runtime.spawn(async {
+                signal(SignalKind::terminate()).ok()?.recv().await.map(|()| std::process::exit(143))
+            });
+        }
+        let local = rpc::serve(listener, Routes::new(api::service(requests)), &api::NAMES);
+        std::thread::Builder::new().spawn(move || complain(runtime.block_on(local))).map_err(failed())?;
+        Ok(queue)
+    }
+}

@@ -1,0 +1,92 @@
+//! The workers of a lab on this machine. Here the controller does what an engine does elsewhere: it starts them, and
+//! starts them again.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::process::Child;
+
+use routefleet_node::{log, pid_lock, rpc};
+use routefleet_proto::worker_service_server::SERVICE_NAME;
+use rustix::process::{Signal, kill_process};
+use tokio::sync::oneshot;
+use tonic::service::Routes;
+
+use super::hub::{Arrivals, Hub};
+use crate::error::Error;
+use crate::home::Folder;
+use crate::runtime::{Lifetime, child};
+
+const HUB: &str = "workers";
+
+pub(super) struct Local {
+    folder: Folder,
+    sockets: PathBuf,
+    lifetime: Lifetime,
+    slots: u32,
+    children: BTreeMap<u32, Child>,
+    /// Dropping it ends the hub's thread.
+    _hub: oneshot::Sender<()>,
+}
+
+impl Local {
+    pub(super) fn start(slots: u32, folder: &Folder, lifetime: Lifetime) -> Result<(Local, Arrivals), Error> {
+        let (sockets, failed) = (folder.prepare_sockets()?, || Error::cannot("listen for workers"));
+        let (listener, runtime) =
+            (rpc::listen(&sockets.join(HUB)).map_err(failed())?, rpc::runtime().map_err(failed())?);
+        let ((service, arrivals), (_hub, ended)) = (Hub::service(), oneshot::channel());
+        runtime.spawn(rpc::serve(listener, Routes::new(service), &[SERVICE_NAME]));
+        std::thread::Builder::new().spawn(move || runtime.block_on(ended)).map_err(failed())?;
+        let mut local =
+            Local { folder: folder.clone(), sockets, lifetime, slots, children: BTreeMap::new(), _hub };
+        // The others are those of a controller that died, and will call again.
+        for slot in (0..slots).filter(|slot| pid_lock::holder(&folder.worker_file(*slot, "lock")).is_none()) {
+            local.spawn(slot)?;
+        }
+        Ok((local, arrivals))
+    }
+
+    fn kill(&mut self, slot: u32) {
+        let lock = self.folder.worker_file(slot, "lock");
+        match self.children.remove(&slot) {
+            Some(mut child) => drop(child.kill().and_then(|()| child.wait())),
+            None => {
+                // Its lock is free a moment after the signal.
+                for pid in std::iter::from_fn(|| pid_lock::holder(&lock)).take(2000) {
+                    let _ = kill_process(pid, Signal::KILL);
+                    std::thread::sleep(std::time::Duration::from_millis(1));
+                }
+            }
+        }
+    }
+
+    pub(super) fn spawn(&mut self, slot: u32) -> Result<(), Error> {
+        self.kill(slot);
+        let mut command = child::command(self.lifetime)?;
+        command.args(["--worker", &format!("--slot={slot}"), "--controller"]).arg(self.sockets.join(HUB));
+        let files = [
+            self.sockets.join(format!("worker-{slot}")),
+            self.folder.worker_file(slot, "lock"),
+            self.folder.worker_file(slot, "log"),
+        ];
+        self.children.insert(slot, child::spawn(command, files, "a worker")?);
+        Ok(())
+    }
+
+    /// Fails if the worker of a slot that is vacant has ended.
+    pub(super) fn check(&mut self, slot: u32) -> Result<(), Error> {
+        let Some(status) = self.children.get_mut(&slot).and_then(|child| child.try_wait().ok()?) else {
+            return Ok(());
+        };
+        let last_words = log::read(&self.folder.worker_file(slot, "log")).pop().unwrap_or_default();
+        Err(Error::Environment(format!("worker {slot} would not start ({status}): {last_words}")))
+    }
+}
+
+impl Drop for Local {
+    fn drop(&mut self) {
+        if self.lifetime == Lifetime::WithController || !std::thread::panicking() {
+            self.children.values_mut().for_each(|child| drop(child.kill()));
+            (0..self.slots).for_each(|slot| self.kill(slot));
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! Shares the routers out among the workers, evenly and so that few links cross from one to another.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use routefleet_topology::{Network, NodeId, RuntimeKind, Settings};
+use serde::{Deserialize, Serialize};
+
+/// The journal stores it, since routers stay where they are however the network changes.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Placement {
+    pub(super) workers: u32,
+    slots: Vec<u8>,
+}
+
+/// Takes `size` routers out of `rest`. The part grows from an edge of the network, each time by the router that
+/// leaves the fewest links crossing, and among those by the one that has waited longest.
+fn carve(neighbors: &[Vec<usize>], rest: &mut [bool], size: usize) -> Vec<usize> {
+    let outside =
+        |router: usize, rest: &[bool]| neighbors[router].iter().filter(|far| rest[**far]).count() as isize;
+    let mut inside = vec![0; rest.len()];
+    let (mut part, mut border) = (Vec::new(), BinaryHeap::new());
+    while part.len() < size {
+        let next = std::iter::from_fn(|| border.pop())
+            .map(|(_, _, router)| router)
+            .find(|router: &usize| rest[*router]);
+        let loneliest =
+            || (0..rest.len()).filter(|router| rest[*router]).min_by_key(|router| outside(*router, rest));
+        let Some(router) = next.or_else(loneliest) else { break };
+        rest[router] = false;
+        part.push(router);
+        for &far in neighbors[router].iter().filter(|far| rest[**far]) {
+            inside[far] += 1;
+            border.push((inside[far] - outside(far, rest), Reverse(part.len()), far));
+        }
+    }
+    part
+}
+
+impl Placement {
+    /// Empty for a runtime that has no workers.
+    pub(crate) fn new(network: &Network, settings: &Settings) -> Placement {
+        if settings.runtime != RuntimeKind::Packed {
+            return Placement::default();
+        }
+        let mut left = network.routers().count();
+        let cores = || {
+            std::thread::available_parallelism().map_or(1, usize::from).min(left).clamp(1, u8::MAX.into())
+                as u8
+        };
+        let workers = settings.workers.unwrap_or_else(cores).max(1);
+        let far_ends =
+            |router| network.links_of(router).map(|(_, wire)| wire.far_end(router).index()).collect();
+        let neighbors: Vec<Vec<usize>> = network.ids().map(far_ends).collect();
+        let mut rest: Vec<bool> = network.ids().map(|node| !network.is_host(node)).collect();
+        let mut slots = vec![0; rest.len()];
+        for slot in 0..workers {
+            let part = carve(&neighbors, &mut rest, left.div_ceil((workers - slot).into()));
+            left -= part.len();
+            part.into_iter().for_each(|router| slots[router] = slot);
+        }
+        Placement { workers: workers.into(), slots }
+    }
+
+    /// Routers that are added later go round the workers.
+    pub(super) fn slot(&self, router: NodeId) -> u32 {
+        self.slots.get(router.index()).map_or(router.0, |slot| u32::from(*slot)) % self.workers.max(1)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use routefleet_topology::generate::{Shape, generate};
+
+    use super::*;
+
+    /// The links that cross, and the sizes of the parts.
+    fn cut(shape: Shape, workers: u8) -> (usize, Vec<usize>) {
+        let network = Network::new(&generate(shape, 1..=1, 0).unwrap());
+        let placement = Placement::new(
+            &network,
+            &Settings { runtime: RuntimeKind::Packed, workers: Some(workers), ..Settings::default() },
+        );
+        let crossing =
+            network.links().filter(|(_, wire)| placement.slot(wire.ends[0]) != placement.slot(wire.ends[1]));
+        let size = |slot| network.routers().filter(|router| placement.slot(*router) == slot).count();
+        (crossing.count(), (0..workers.into()).map(size).collect())
+    }
+
+    #[test]
+    fn parts_are_even_and_few_links_cross() {
+        assert_eq!(cut(Shape::Ring { routers: 10 }, 3), (3, vec![4, 3, 3]));
+        assert_eq!(cut(Shape::Line { routers: 2 }, 3), (1, vec![1, 1, 0]));
+        // Of 760 links; dealing the routers out at random would cut 570, and the best cut has 40.
+        let (crossing, sizes) = cut(Shape::Grid { size: (20, None), columns: None }, 4);
+        assert!(crossing <= 70 && sizes == [100; 4], "{crossing}");
+    }
+}

@@ -1,0 +1,110 @@
+//! The manifests for Kubernetes, in a namespace of the lab's own.
+
+use routefleet_node::tls::{CONTROLLER_PORT, Role};
+use serde_json::{Value, json};
+
+use super::{
+    CREDENTIALS_PATH, HOME, JAEGER_MEBIBYTES, JAEGER_PAGE_PORT, LAB_PATH, OTLP_PORT, Plan, USER, yaml,
+};
+
+fn stream(documents: impl IntoIterator<Item = Value>) -> String {
+    documents.into_iter().map(|document| yaml(&document)).collect::<Vec<_>>().join("---\n")
+}
+
+fn object(plan: &Plan, version: &str, kind: &str, name: &str, key: &str, value: Value) -> Value {
+    json!({"apiVersion": version, "kind": kind, "metadata": {"name": name, "namespace": plan.name}, key: value})
+}
+
+fn resources(mebibytes: u64) -> Value {
+    let memory = |mebibytes| format!("{mebibytes}Mi");
+    json!({"requests": {"memory": memory(mebibytes / 2), "cpu": "100m"}, "limits": {"memory": memory(mebibytes), "cpu": "1"}})
+}
+
+fn workload(name: &str, replicas: u8, mut container: Value, volumes: Value) -> Value {
+    container["name"] = name.into();
+    container["securityContext"] = json!({"allowPrivilegeEscalation": false, "readOnlyRootFilesystem": true, "capabilities": {"drop": ["ALL"]}});
+    let pod = json!({
+        "automountServiceAccountToken": false,
+        "enableServiceLinks": false,
+        "securityContext": {"runAsNonRoot": true, "runAsUser": USER, "fsGroup": USER, "fsGroupChangePolicy": "OnRootMismatch"},
+        "containers": [container],
+        "volumes": volumes,
+    });
+    json!({"replicas": replicas, "selector": {"matchLabels": {"app": name}}, "template": {"metadata": {"labels": {"app": name}}, "spec": pod}})
+}
+
+fn own_workload(plan: &Plan, role: Role, replicas: u8, mounts: &[Value], volumes: &[Value]) -> Value {
+    let probe = json!({"exec": {"command": plan.health_command(role)}, "periodSeconds": 5, "timeoutSeconds": 10, "failureThreshold": 6});
+    let key = json!({"name": "credentials", "mountPath": CREDENTIALS_PATH, "subPath": "routefleet.pem", "readOnly": true});
+    let secret = json!({"name": "credentials", "secret": {"secretName": role.word(), "defaultMode": 0o400}});
+    let (mounts, volumes) = ([mounts, &[key]].concat(), [volumes, &[secret]].concat());
+    let container = json!({
+        "image": plan.image,
+        "command": plan.command(role),
+        "resources": resources(plan.mebibytes(role)),
+        "readinessProbe": probe,
+        "livenessProbe": probe,
+        "volumeMounts": mounts,
+    });
+    workload(role.word(), replicas, container, volumes.into())
+}
+
+/// Without a cluster address, so the controller sees where each worker is.
+fn service(plan: &Plan, name: &str, ports: &[(&str, u16)]) -> Value {
+    let ports: Vec<Value> = ports.iter().map(|(name, port)| json!({"name": name, "port": port})).collect();
+    object(
+        plan,
+        "v1",
+        "Service",
+        name,
+        "spec",
+        json!({"clusterIP": "None", "selector": {"app": name}, "ports": ports}),
+    )
+}
+
+pub(super) fn manifests(plan: &Plan, lab: &str) -> String {
+    let mounts = [
+        json!({"name": "journal", "mountPath": HOME}),
+        json!({"name": "lab", "mountPath": LAB_PATH, "subPath": "lab.yaml"}),
+    ];
+    let mut controller = own_workload(
+        plan,
+        Role::Controller,
+        1,
+        &mounts,
+        &[json!({"name": "lab", "configMap": {"name": "lab"}})],
+    );
+    controller["serviceName"] = "controller".into();
+    let claim = json!({"accessModes": ["ReadWriteOnce"], "resources": {"requests": {"storage": "1Gi"}}});
+    controller["volumeClaimTemplates"] = json!([{"metadata": {"name": "journal"}, "spec": claim}]);
+    let jaeger = json!({
+        "image": plan.jaeger_image,
+        "env": [{"name": "JAEGER_LISTEN_HOST", "value": "0.0.0.0"}],
+        "resources": resources(JAEGER_MEBIBYTES),
+        "readinessProbe": {"tcpSocket": {"port": OTLP_PORT}},
+    });
+    stream([
+        json!({"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": plan.name}}),
+        object(plan, "v1", "ConfigMap", "lab", "data", json!({"lab.yaml": lab})),
+        service(plan, "controller", &[("api", CONTROLLER_PORT)]),
+        service(plan, "jaeger", &[("otlp", OTLP_PORT), ("page", JAEGER_PAGE_PORT)]),
+        object(plan, "apps/v1", "StatefulSet", "controller", "spec", controller),
+        object(
+            plan,
+            "apps/v1",
+            "Deployment",
+            "worker",
+            "spec",
+            own_workload(plan, Role::Worker, plan.workers, &[], &[]),
+        ),
+        object(plan, "apps/v1", "Deployment", "jaeger", "spec", workload("jaeger", 1, jaeger, json!([]))),
+    ])
+}
+
+/// The operator's credentials stay out of the cluster.
+pub(super) fn secrets(plan: &Plan, credentials: &[String]) -> String {
+    let inside = Role::ALL.iter().zip(credentials).filter(|(role, _)| **role != Role::Operator);
+    stream(inside.map(|(role, text)| {
+        object(plan, "v1", "Secret", role.word(), "stringData", json!({"routefleet.pem": text}))
+    }))
+}

@@ -1,0 +1,228 @@
+//! `routefleet deploy`. Documents are built as values and then serialised, so no name can change their structure.
+
+mod authority;
+mod docker;
+mod kubernetes;
+
+use std::fs;
+use std::io::Write;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueEnum};
+use routefleet_controller::Error;
+use routefleet_node::tls::{CONTROLLER_PORT, Role, WORKER_PORT};
+use routefleet_topology::{Lab, RuntimeKind, write};
+use serde_json::{Value, json};
+
+use crate::cli::Globals;
+use crate::source::LabArgs;
+use crate::{Verdict, print};
+
+const DEFAULT_WORKERS: u8 = 2;
+/// The user of the image.
+const USER: u32 = 65_532;
+const HOME: &str = "/var/lib/routefleet";
+const LAB_PATH: &str = "/etc/routefleet/lab.yaml";
+const CREDENTIALS_PATH: &str = "/run/secrets/routefleet.pem";
+const JAEGER_PAGE_PORT: u16 = 16_686;
+const OTLP_PORT: u16 = 4317;
+const JAEGER_MEBIBYTES: u64 = 1024;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Engine {
+    Compose,
+    Swarm,
+    #[value(alias = "k8s")]
+    Kubernetes,
+}
+
+#[derive(Args)]
+pub(crate) struct DeployArgs {
+    #[arg(ignore_case = true)]
+    engine: Engine,
+    #[command(flatten)]
+    lab: LabArgs,
+    /// Write the files into this folder
+    #[arg(long, short, value_name = "DIR", help_heading = "Deployment")]
+    out: PathBuf,
+    /// The image that deploy/Dockerfile builds
+    #[arg(long, default_value = concat!("routefleet:", env!("CARGO_PKG_VERSION")), value_parser = parse_image, help_heading = "Deployment")]
+    image: String,
+    /// Jaeger's image
+    #[arg(long, value_name = "IMAGE", default_value = "jaegertracing/jaeger:2.12.0", value_parser = parse_image, help_heading = "Deployment")]
+    jaeger_image: String,
+}
+
+fn parse_image(text: &str) -> Result<String, &'static str> {
+    let is_reference = text.starts_with(char::is_alphanumeric)
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || "._-/:@".contains(c));
+    is_reference.then(|| text.into()).ok_or("write an image's name, as in registry.example/routefleet:1")
+}
+
+/// What the files of every engine are made from.
+struct Plan<'a> {
+    /// A DNS label.
+    name: String,
+    workers: u8,
+    nodes: u64,
+    image: &'a str,
+    jaeger_image: &'a str,
+}
+
+impl Plan<'_> {
+    fn command(&self, role: Role) -> Vec<String> {
+        let line = match role {
+            Role::Worker => format!("routefleet-node --worker --controller controller:{CONTROLLER_PORT}"),
+            _ => format!(
+                "routefleet-controller --topology {LAB_PATH} --listen 0.0.0.0:{CONTROLLER_PORT} --remote-workers --workers {} \
+                 --otlp http://jaeger:{OTLP_PORT} --jaeger-url http://localhost:{JAEGER_PAGE_PORT}",
+                self.workers
+            ),
+        };
+        line.split(' ').chain(["--credentials", CREDENTIALS_PATH]).map(String::from).collect()
+    }
+
+    fn health_command(&self, role: Role) -> Vec<String> {
+        let address =
+            format!("127.0.0.1:{}", if role == Role::Worker { WORKER_PORT } else { CONTROLLER_PORT });
+        ["routefleet", "health", &address, "--credentials", CREDENTIALS_PATH].map(String::from).into()
+    }
+
+    /// Every router keeps something of every other. `docs/deploy.md` has the measurements behind these limits.
+    fn mebibytes(&self, role: Role) -> u64 {
+        let pairs = self.nodes * self.nodes;
+        128 + (if role == Role::Worker { pairs * 1024 / u64::from(self.workers) } else { pairs * 512 } >> 20)
+    }
+}
+
+fn label(lab: &str) -> String {
+    let words = lab.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
+    let joined = ["routefleet"].into_iter().chain(words).collect::<Vec<_>>().join("-").to_lowercase();
+    joined[..joined.len().min(40)].trim_end_matches('-').into()
+}
+
+fn yaml(document: &Value) -> String {
+    serde_yaml::to_string(document).expect("a JSON value is YAML too")
+}
+
+/// A file with a key in it is its owner's alone from the first byte.
+fn save_secret(path: &Path, text: &str) -> Result<(), Error> {
+    let opened = fs::File::options().write(true).create(true).truncate(true).mode(0o600).open(path);
+    let written = opened.and_then(|mut file| {
+        file.set_permissions(PermissionsExt::from_mode(0o600)).and_then(|()| file.write_all(text.as_bytes()))
+    });
+    written.map_err(Error::cannot(format!("write {}", path.display())))
+}
+
+/// Those that the folder has are kept, so that a lab that is running stays reachable.
+fn provide_credentials(folder: &Path) -> Result<Vec<String>, Error> {
+    let paths = Role::ALL.map(|role| folder.join(format!("{}.pem", role.word())));
+    if let Ok(kept) = paths.iter().map(fs::read_to_string).collect() {
+        return Ok(kept);
+    }
+    let texts = authority::issue().map_err(Error::cannot("make the credentials"))?;
+    paths.iter().zip(&texts).try_for_each(|(path, text)| save_secret(path, text)).map(|()| texts)
+}
+
+/// Compose mounts the keys as they are, so its containers run as their owner. That must not be root.
+fn owner_for_compose(folder: &Path) -> Result<u32, Error> {
+    let keys = ["controller.pem", "worker.pem"].map(|name| folder.join(name));
+    let owner = keys[0].metadata().and_then(|metadata| match metadata.uid() {
+        0 => keys.iter().try_for_each(|key| std::os::unix::fs::chown(key, Some(USER), None)).map(|()| USER),
+        owner => Ok(owner),
+    });
+    owner.map_err(Error::cannot("hand the keys to the containers' user"))
+}
+
+fn checked(args: &DeployArgs, globals: &Globals) -> Result<(Lab, String), Error> {
+    let mut lab = args.lab.load(globals.lab.as_deref())?;
+    if args.lab.overrides.runtime.is_some_and(|runtime| runtime != RuntimeKind::Packed) {
+        return Err(Error::Input("a deployed lab has the packed runtime".into()));
+    }
+    (lab.settings.runtime, lab.settings.workers) =
+        (RuntimeKind::Packed, lab.settings.workers.or(Some(DEFAULT_WORKERS)));
+    routefleet_controller::check_size(&lab.check_runnable().map_err(Error::Input)?)?;
+    let text = write::yaml(&lab);
+    match args.engine {
+        Engine::Swarm if text.len() > 500_000 => {
+            Err(Error::Input("the lab file is above the 500 kB that a Swarm config holds".into()))
+        }
+        Engine::Kubernetes if text.len() > 1_000_000 => {
+            Err(Error::Input("the lab file is above the 1 MB that a ConfigMap holds".into()))
+        }
+        _ => Ok((lab, text)),
+    }
+}
+
+pub(crate) fn deploy(args: &DeployArgs, globals: &Globals) -> Verdict {
+    let ((lab, text), folder) = (checked(args, globals)?, &args.out);
+    let plan = Plan {
+        name: label(&lab.name),
+        workers: lab.settings.workers.unwrap_or(DEFAULT_WORKERS),
+        nodes: (lab.routers.len() + lab.hosts.len()) as u64,
+        image: &args.image,
+        jaeger_image: &args.jaeger_image,
+    };
+    let mut files: Vec<(&str, String)> =
+        vec![(".gitignore", "*.pem\nsecrets.yaml\n".into()), (".dockerignore", "*\n".into())];
+    let lab_file = folder.join("lab.yaml");
+    if fs::read(&lab_file).is_ok() && !folder.join("operator.pem").exists() {
+        return Err(Error::Input(format!(
+            "{} would be overwritten; give --out a folder of its own",
+            lab_file.display()
+        )));
+    }
+    files.retain(|(name, _)| !folder.join(name).exists());
+    fs::create_dir_all(folder).map_err(Error::cannot(format!("create {}", folder.display())))?;
+    let (credentials, name) = (provide_credentials(folder)?, &plan.name);
+    let path = |file: &str| {
+        let path = std::path::absolute(folder.join(file)).unwrap_or_default();
+        shlex::try_quote(&path.to_string_lossy()).map(String::from).unwrap_or_default()
+    };
+    let mut next = match args.engine {
+        Engine::Compose => {
+            files.extend([
+                ("compose.yaml", docker::compose(&plan, owner_for_compose(folder)?)),
+                ("lab.yaml", text),
+            ]);
+            vec![format!("docker compose -p {name} -f {} up -d", path("compose.yaml"))]
+        }
+        Engine::Swarm => {
+            files.extend([("stack.yaml", docker::stack(&plan)), ("lab.yaml", text)]);
+            vec![format!("docker stack deploy -c {} {name}", path("stack.yaml"))]
+        }
+        Engine::Kubernetes => {
+            save_secret(&folder.join("secrets.yaml"), &kubernetes::secrets(&plan, &credentials))?;
+            files.push(("manifests.yaml", kubernetes::manifests(&plan, &text)));
+            let forward =
+                |service, port| format!("kubectl -n {name} port-forward service/{service} {port} &");
+            let apply = format!("kubectl apply -f {} -f {}", path("manifests.yaml"), path("secrets.yaml"));
+            let wait = format!("kubectl -n {name} rollout status statefulset/controller");
+            vec![apply, wait, forward("controller", CONTROLLER_PORT), forward("jaeger", JAEGER_PAGE_PORT)]
+        }
+    };
+    for (file, text) in &files {
+        crate::commands::files::save(&folder.join(file), text)?;
+        // The containers' user has to read the lab.
+        let _ = fs::set_permissions(folder.join(file), PermissionsExt::from_mode(0o644));
+    }
+    next.push(format!(
+        "export ROUTEFLEET_CONTROLLER=localhost:{CONTROLLER_PORT} ROUTEFLEET_CREDENTIALS={}",
+        path("operator.pem")
+    ));
+    next.push("routefleet status".into());
+    if globals.json {
+        print::json(
+            &json!({"folder": folder.to_string_lossy(), "name": name, "workers": plan.workers, "next": next}),
+        );
+    } else {
+        print::line(format!(
+            "Wrote {}. With the image {} on every host, go on with:\n",
+            folder.display(),
+            plan.image
+        ));
+        next.iter().for_each(|command| print::line(format!("  {command}")));
+    }
+    Ok(true)
+}

@@ -1,0 +1,53 @@
+//! The packed runtime on one machine.
+
+use rustix::process::Signal;
+
+use crate::support::*;
+
+const PACKED: &str = "--runtime packed --workers 3";
+
+#[test]
+fn every_protocol_ends_with_the_tables_of_the_simulator() {
+    let sandbox = Sandbox::new();
+    for protocol in ["link-state", "distance-vector", "ospf", "flooding"] {
+        let run = format!("run {} --routes --protocol {protocol}", example("abilene"));
+        assert_eq!(
+            sandbox.json(&format!("{run} {PACKED}"))["routes"],
+            sandbox.json(&format!("{run} --runtime sim"))["routes"]
+        );
+    }
+    sandbox.assert_nothing_remains();
+}
+
+#[test]
+fn it_weathers_chaos() {
+    let report =
+        Sandbox::new().json(&format!("chaos {} {PACKED} --steps 30 --timer hello=200ms", example("abilene")));
+    assert_eq!(items(&report["events"]).len(), 31);
+}
+
+#[test]
+fn a_worker_and_then_the_controller_are_killed_and_the_lab_comes_back_as_it_was() {
+    let sandbox = Sandbox::new();
+    sandbox.json(&format!("up {} {PACKED}", example("abilene")));
+    assert_eq!(sandbox.processes().len(), 4);
+    sandbox.json("link fail Denver Kansas-City");
+    sandbox.json("router kill Chicago");
+    let tables = sandbox.json("routes");
+    signal(sandbox.pid(Some("Seattle")), Signal::KILL);
+    wait_until("the worker is back", || items(&sandbox.json("events")["events"]).len() == 5);
+    sandbox.json("expect consistent");
+    assert_eq!(
+        column(&sandbox.json("events")["events"], "step")[3..],
+        ["worker 0 was lost, with 4 routers", "worker 0 came back, with 4 routers"]
+    );
+
+    let worker = sandbox.pid(Some("Seattle"));
+    signal(sandbox.pid(None), Signal::KILL);
+    sandbox.json("expect consistent");
+    assert_eq!((sandbox.json("routes"), sandbox.pid(Some("Seattle"))), (tables, worker));
+    sandbox.json("router start Chicago");
+    assert!(sandbox.run("logs Chicago").stdout.contains("(start 2)"));
+    sandbox.json("down");
+    sandbox.assert_nothing_remains();
+}
