@@ -6,7 +6,7 @@ use std::{env, fs};
 
 use prost::Message;
 
-const FILES: [&str; 5] = ["link", "view", "node", "worker", "controller"];
+const FILES: [&str; 7] = ["link", "view", "node", "worker", "program", "peer", "controller"];
 
 /// Messages that ctl prints as JSON.
 const PRINTED: &str = "Route Neighbor DatabaseEntry DatabaseLink Counters Expectation Ping Journey Snapshot \

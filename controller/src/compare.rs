@@ -17,6 +17,9 @@ use crate::session::summarize;
 const PAIRS: usize = 20;
 const PINGS_PER_PAIR: u32 = 5;
 
+/// Stands for a protocol where routers run the user's own program.
+pub const COMMAND: &str = "command";
+
 /// A protocol, and for distance-vector perhaps a loop avoidance other than the lab's.
 #[derive(Clone, Debug)]
 pub struct Contender {
@@ -27,9 +30,9 @@ pub struct Contender {
 impl Contender {
     /// Every protocol that can run the lab. `observer` hears why the others cannot.
     pub fn all(lab: &Lab, observer: &dyn Observer) -> Vec<Contender> {
-        let all = PROTOCOLS
-            .iter()
-            .map(|protocol| Contender { protocol: protocol.name.into(), loop_avoidance: None });
+        let names =
+            PROTOCOLS.iter().map(|protocol| protocol.name).chain(lab.has_commands().then_some(COMMAND));
+        let all = names.map(|name| Contender { protocol: name.into(), loop_avoidance: None });
         let can_run = |contender: &Contender| {
             let checked = contender.adapt(lab).check_runnable();
             checked
@@ -41,7 +44,10 @@ impl Contender {
 
     fn adapt(&self, lab: &Lab) -> Lab {
         let mut lab = lab.clone();
-        lab.settings.protocol = self.protocol.clone();
+        if self.protocol != COMMAND {
+            lab.settings.protocol = self.protocol.clone();
+            lab.routers.iter_mut().for_each(|router| router.command.clear());
+        }
         lab.settings.loop_avoidance = self.loop_avoidance.unwrap_or(lab.settings.loop_avoidance);
         lab
     }
@@ -154,6 +160,9 @@ pub fn compare(
     options: &RunOptions,
     observer: &dyn Observer,
 ) -> Result<Comparison, Error> {
+    if !lab.has_commands() && contenders.iter().any(|contender| contender.protocol == COMMAND) {
+        return Err(Error::Input("no router has a command; give one with --router-command".into()));
+    }
     if contenders.is_empty() {
         return Err(Error::Input("no protocol can run this lab".into()));
     }

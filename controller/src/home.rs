@@ -14,6 +14,7 @@ use std::time::{Duration, Instant};
 use std::{env, io};
 
 use routefleet_node::pid_lock::{self, PidLock};
+use routefleet_proto::stable_hash;
 use routefleet_topology::{NodeId, did_you_mean};
 use rustix::process::{Pid, Signal, kill_process};
 
@@ -52,13 +53,6 @@ fn entries(folder: &Path) -> Vec<PathBuf> {
 
 fn file_name(path: &Path) -> &str {
     path.file_name().and_then(|name| name.to_str()).unwrap_or_default()
-}
-
-/// FNV-1a. Unlike the standard library's hashes, it is the same in every release.
-pub(crate) fn stable_hash(bytes: &[u8]) -> u64 {
-    bytes
-        .iter()
-        .fold(0xcbf2_9ce4_8422_2325, |hash, byte| (hash ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3))
 }
 
 /// A name as one harmless file name. Different names stay different.

@@ -20,7 +20,6 @@ mod fleet;
 pub mod home;
 pub mod interrupt;
 mod journal;
-pub mod programs;
 mod run;
 mod runtime;
 mod session;

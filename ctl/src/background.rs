@@ -9,7 +9,8 @@ use std::process::Stdio;
 use clap::{Args, Parser};
 use routefleet_controller::daemon::{self, Progress, Remote, Services};
 use routefleet_controller::home::Home;
-use routefleet_controller::{Error, interrupt, programs};
+use routefleet_controller::{Error, interrupt};
+use routefleet_node::programs;
 use routefleet_topology::RuntimeKind;
 use serde::{Deserialize, Serialize};
 
@@ -109,7 +110,7 @@ pub(crate) fn serve(args: &ControllerArgs, name: Option<&str>, credentials: Opti
             };
             let services =
                 Services::new(args.tracing.collector()?, args.metrics, args.listen.map(remote).transpose()?);
-            let mut lab = args.overrides.apply(loaded, name)?;
+            let mut lab = args.overrides.apply(loaded, file, name)?;
             if args.remote_workers {
                 lab.settings.runtime = RuntimeKind::Packed;
             }
@@ -127,7 +128,8 @@ pub(crate) fn serve(args: &ControllerArgs, name: Option<&str>, credentials: Opti
 /// Starts a controller with `input` on its standard input, and waits until it is ready. Returns false if it
 /// ended without complaint instead, as one does that finds another in its place.
 pub(crate) fn launch(arguments: Vec<OsString>, input: &str, started: impl Fn(usize)) -> Result<bool, Error> {
-    let mut command = programs::command("controller")?;
+    let mut command =
+        programs::command("controller").map_err(Error::cannot("find this program's own file"))?;
     let failed = Error::cannot(format!("start {}", command.get_program().display()));
     let command = command
         .arg("--detach")

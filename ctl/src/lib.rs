@@ -85,7 +85,7 @@ pub fn main() -> ExitCode {
     // The node has flags of its own with the names of global ones.
     let mut arguments = std::env::args_os().skip(1).peekable();
     if arguments.next_if_eq("node").is_some() {
-        return routefleet_node::run(arguments);
+        return routefleet_classroom::run_node(arguments);
     }
     let Cli { command, globals } = Cli::parse();
     match command {

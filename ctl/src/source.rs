@@ -4,7 +4,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 use routefleet_controller::{Collector, Error, read_options};
 use routefleet_topology::read::{self, Loaded};
 use routefleet_topology::{Cost, Lab, LoopAvoidance, Metric, RuntimeKind, Timer, parse_duration};
@@ -82,8 +82,17 @@ pub(crate) struct Overrides {
     #[arg(long, value_name = "N")]
     span_budget: Option<u16>,
     /// Set a timer, as in hello=100ms; may be repeated
-    #[arg(long, value_name = "NAME=DURATION", value_parser = parse_timer, value_delimiter = ',')]
+    #[arg(long, value_name = "NAME=DURATION", value_parser = Timer::parse_setting, value_delimiter = ',')]
     timer: Vec<(Timer, Duration)>,
+    /// Make every router this routing program of your own, as in "python3 router.py"
+    #[arg(long, value_name = "COMMAND")]
+    router_command: Option<String>,
+    /// Run the programs that the file names as its routers' `command`
+    #[arg(long)]
+    allow_commands: bool,
+    /// Where they run, in place of the file's folder
+    #[arg(long, hide = true)]
+    command_folder: Option<PathBuf>,
     /// How long an event may take to converge
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     timeout: Option<Duration>,
@@ -93,21 +102,30 @@ pub(crate) fn parse_protocol(text: &str) -> Result<String, String> {
     read_options().protocol(text)
 }
 
-fn parse_timer(text: &str) -> Result<(Timer, Duration), String> {
-    let (name, value) = text.split_once('=').ok_or("write it as in hello=100ms")?;
-    let timer = Timer::from_str(&name.replace('-', "_"), true).map_err(|_| {
-        let names = Timer::value_variants()
-            .iter()
-            .filter_map(|timer| Some(timer.to_possible_value()?.get_name().to_owned()));
-        format!("unknown timer `{name}` (There are: {}.)", names.collect::<Vec<_>>().join(", "))
-    })?;
-    Ok((timer, parse_duration(value)?))
-}
-
 impl Overrides {
-    pub(crate) fn apply(&self, Loaded { mut lab, .. }: Loaded, name: Option<&str>) -> Result<Lab, Error> {
+    pub(crate) fn apply(
+        &self,
+        Loaded { mut lab, .. }: Loaded,
+        file: &Path,
+        name: Option<&str>,
+    ) -> Result<Lab, Error> {
         if let Some(name) = name {
             lab.rename(name).map_err(|cause| Error::Input(format!("--lab: {cause}")))?;
+        }
+        if let Some(line) = &self.router_command {
+            let words = shlex::split(line).filter(|words| !words.is_empty());
+            let words = words.ok_or_else(|| {
+                Error::Input("--router-command: write a program and its arguments, as in a shell".into())
+            })?;
+            lab.routers.iter_mut().for_each(|router| router.command = words.clone());
+        }
+        if self.allow_commands || self.router_command.is_some() {
+            let beside_file = file.parent().filter(|_| self.router_command.is_none());
+            let folder =
+                Path::new(".").join(self.command_folder.as_deref().or(beside_file).unwrap_or(Path::new("")));
+            let folder = std::path::absolute(folder).map_err(Error::cannot("find the current folder"))?;
+            lab.settings.command_folder = Some(folder.to_string_lossy().into());
+            routefleet_node::allow_commands();
         }
         let settings = &mut lab.settings;
         self.protocol.iter().for_each(|protocol| settings.protocol = protocol.clone());
@@ -136,7 +154,7 @@ pub(crate) struct LabArgs {
 
 impl LabArgs {
     pub(crate) fn load(&self, name: Option<&str>) -> Result<Lab, Error> {
-        self.overrides.apply(self.source.read()?, name)
+        self.overrides.apply(self.source.read()?, &self.source.file, name)
     }
 }
 

@@ -4,8 +4,9 @@ use std::ffi::OsString;
 use std::io;
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixListener;
+use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
-use std::process::ExitCode;
+use std::process::{Command, ExitCode};
 
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -15,16 +16,20 @@ use crate::ospf_args::OspfArgs;
 use crate::worker::{self, WorkerArgs};
 use crate::{kernel, pid_lock, rpc, service};
 
-/// Run routers: one or many for a controller, or one by itself
-#[derive(Debug, clap::Parser)]
-#[command(name = "routefleet-node", version)]
-struct NodeArgs {
+#[derive(Debug, clap::Args)]
+pub struct NodeArgs {
     /// Serve on this Unix socket
-    #[arg(long, value_name = "PATH", required_unless_present_any = ["inherit_socket", "ospf", "worker", "keep_namespace"])]
+    #[arg(long, value_name = "PATH", required_unless_present_any = ["inherit_socket", "ospf", "worker", "keep_namespace", "exec", "console", "topo"])]
     socket: Option<PathBuf>,
     /// Write the log here [default: the standard error stream]
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
+    /// Run the programs that a lab names as its routers' `command`
+    #[arg(long)]
+    allow_commands: bool,
+    /// Become this program
+    #[arg(long, hide = true, num_args = 1.., allow_hyphen_values = true)]
+    exec: Vec<OsString>,
     /// The standard input is the socket, bound already, so that nobody has to wait for it
     #[arg(long, hide = true, conflicts_with = "socket")]
     inherit_socket: bool,
@@ -49,12 +54,8 @@ struct NodeArgs {
     worker: WorkerArgs,
 }
 
-pub fn main() -> ExitCode {
-    run(std::env::args_os().skip(1))
-}
-
-pub fn run(arguments: impl Iterator<Item = OsString>) -> ExitCode {
-    match serve(&clap::Parser::parse_from(["routefleet-node".into()].into_iter().chain(arguments))) {
+pub fn exit_code(outcome: io::Result<()>) -> ExitCode {
+    match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
             eprintln!("error: {error}");
@@ -74,7 +75,7 @@ fn die_with_parent() -> io::Result<()> {
     Ok(())
 }
 
-fn serve(args: &NodeArgs) -> io::Result<()> {
+pub fn run(args: &NodeArgs) -> io::Result<()> {
     if args.keep_namespace {
         // The pipe covers a parent that has ended already.
         return die_with_parent().and_then(|()| io::copy(&mut io::stdin(), &mut io::sink()).map(drop));
@@ -84,6 +85,16 @@ fn serve(args: &NodeArgs) -> io::Result<()> {
         if rustix::process::getppid() != rustix::process::Pid::from_raw(parent.max(0)) {
             return Err(io::Error::other("its controller has already ended"));
         }
+    }
+    if let [program, arguments @ ..] = &args.exec[..] {
+        return Err(io::Error::other(format!(
+            "{}: {}",
+            program.display(),
+            Command::new(program).args(arguments).exec()
+        )));
+    }
+    if args.allow_commands {
+        crate::allow_commands();
     }
     // Before the lock is taken, since others wire their links into the namespace of whoever holds that.
     if args.namespace {

@@ -6,6 +6,7 @@ use std::time::Duration;
 use routefleet_proto::{self as pb, frame::Payload, manage_request::Command};
 use routefleet_routing::{Cost, Port, PortId, Registration, Router, Time, Transmit};
 
+use crate::guest::GUEST;
 use crate::impair::Impairer;
 
 /// Reports wait, to keep the controller off the CPU while routing converges. Their stamps stay exact.
@@ -93,7 +94,8 @@ impl Station {
         let router = match &mut self.router {
             Some(router) => router,
             None => {
-                let Some(protocol) = self.protocols.iter().find(|known| known.name == settings.protocol)
+                let built_in = || self.protocols.iter().find(|known| known.name == settings.protocol);
+                let Some(protocol) = (if settings.command.is_empty() { built_in() } else { Some(&GUEST) })
                 else {
                     return self.log.push(format!("cannot run the unknown protocol {:?}", settings.protocol));
                 };
@@ -154,6 +156,7 @@ impl Station {
             carrier,
             host: Some(port.host.clone()).filter(|host| !host.is_empty()),
             interface: port.interface.clone(),
+            built_in: port.built_in,
         });
         if let Some(router) = &mut self.router {
             router.handle_port(now, id, port.as_ref());
@@ -221,6 +224,8 @@ impl Station {
         let changed = router.collect(clock(), &mut self.report);
         self.log.append(&mut router.take_log());
 
+        self.report.failure = router.failure().unwrap_or_default().into();
+
         let (applied, epoch, was_settled) = self.state;
         let settled = router.is_settled();
         self.state = (applied, epoch + u64::from(changed || (was_settled && !settled)), settled);
@@ -235,7 +240,7 @@ impl Station {
             self.restart_reports(now);
         }
         let wait = match settled {
-            _ if !self.report.sightings.is_empty() => Some(Duration::ZERO),
+            _ if !self.report.sightings.is_empty() || !self.report.failure.is_empty() => Some(Duration::ZERO),
             _ if self.reported == Some(self.state) => None,
             true => Some(REPORT_WHEN_SETTLED),
             false => Some(REPORT_WHEN_BUSY),

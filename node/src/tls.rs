@@ -12,8 +12,8 @@ use rustls_pki_types::{CertificateDer, ServerName};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-use tokio_stream::StreamExt;
 use tokio_stream::wrappers::TcpListenerStream;
+use tokio_stream::{Stream, StreamExt};
 use tonic::service::Routes;
 use tonic::transport::server::{Connected, TcpConnectInfo};
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity, Server, ServerTlsConfig};
@@ -130,12 +130,7 @@ impl Credentials {
         routes: Routes,
         names: &[&str],
     ) -> io::Result<()> {
-        listener.set_nonblocking(true)?;
-        let room = Arc::new(Semaphore::new(MAX_CONNECTIONS));
-        let incoming = TcpListenerStream::new(TcpListener::from_std(listener)?).filter_map(move |stream| {
-            let (stream, _place) = (stream.ok()?, room.clone().try_acquire_owned().ok()?);
-            stream.set_nodelay(true).ok().map(|()| Ok::<_, io::Error>(Counted { stream, _place }))
-        });
+        let incoming = bounded(listener)?;
         let tls = ServerTlsConfig::new()
             .identity(self.identity)
             .client_ca_root(self.authority)
@@ -153,13 +148,23 @@ impl Credentials {
     }
 }
 
+/// The connections to a listener. Past the limit, a new one is closed at once.
+pub fn bounded(listener: std::net::TcpListener) -> io::Result<impl Stream<Item = io::Result<Counted>>> {
+    listener.set_nonblocking(true)?;
+    let room = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+    Ok(TcpListenerStream::new(TcpListener::from_std(listener)?).filter_map(move |stream| {
+        let (stream, _place) = (stream.ok()?, room.clone().try_acquire_owned().ok()?);
+        stream.set_nodelay(true).ok().map(|()| Ok(Counted { stream, _place }))
+    }))
+}
+
 pub fn listen(address: SocketAddr) -> io::Result<std::net::TcpListener> {
     std::net::TcpListener::bind(address)
         .map_err(|error| io::Error::other(format!("cannot listen on {address}: {error}")))
 }
 
 /// A connection that takes up one of a server's places for as long as it lasts.
-struct Counted {
+pub struct Counted {
     stream: TcpStream,
     _place: OwnedSemaphorePermit,
 }

@@ -33,6 +33,13 @@ pub fn cost_units(milli: u64) -> f64 {
     milli as f64 / 1000.0
 }
 
+/// FNV-1a. Unlike the standard library's hashes, it is the same in every release.
+pub fn stable_hash(bytes: &[u8]) -> u64 {
+    bytes
+        .iter()
+        .fold(0xcbf2_9ce4_8422_2325, |hash, byte| (hash ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3))
+}
+
 impl Stage {
     /// The name of a span of this stage.
     pub fn label(self) -> &'static str {
@@ -48,6 +55,8 @@ impl Stage {
             Stage::VectorRecomputed => "vector recomputed",
             Stage::VectorSent => "vector sent",
             Stage::RoutesInstalled => "routes installed",
+            Stage::PacketReceived => "packet received",
+            Stage::ProgramRun => "program run",
         }
     }
 }

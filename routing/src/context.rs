@@ -48,6 +48,7 @@ pub struct Context {
     pub(crate) port_causes: BTreeMap<PortId, TraceContext>,
     /// Ports whose delay may have changed, each with the time from which a measurement counts.
     pub(crate) unmeasured: BTreeMap<PortId, Time>,
+    pub(crate) taken_for_delivered: Vec<(PortId, u64)>,
     pub(crate) counters: pb::Counters,
     pub(crate) drops: BTreeMap<&'static str, u64>,
     pub(crate) outgoing: Vec<Transmit>,
@@ -68,6 +69,7 @@ impl Context {
             random,
             port_causes: BTreeMap::new(),
             unmeasured: BTreeMap::new(),
+            taken_for_delivered: Vec::new(),
             counters: pb::Counters::default(),
             drops: BTreeMap::new(),
             outgoing: Vec::new(),

@@ -7,6 +7,7 @@
 //! |---|---|
 //! | `protocol` | the [`Protocol`] interface and the list of protocols |
 //! | `link_state`, `distance_vector`, `static_routes`, `flooding`, `ospf` | one protocol each |
+//! | `guest` | a user's own program in place of a protocol |
 //! | `neighbors`, `liveness` | hellos, the two-way check, reliable delivery and measured costs |
 //! | `spf`, `backoff` | shortest paths, and when to compute them |
 //! | `context`, `names`, `table`, `trace` | what a protocol writes to |
@@ -18,6 +19,7 @@ mod context;
 mod distance_vector;
 mod flooding;
 mod forwarding;
+mod guest;
 mod link_state;
 mod liveness;
 mod names;
@@ -35,6 +37,7 @@ mod trace;
 mod units;
 
 pub use context::{Context, Priority, Transmit};
+pub use guest::{Guest, Program};
 pub use ospf::LSA_KINDS;
 pub use protocol::{Delivery, Gateway, IpRoutes, PROTOCOLS, Port, Protocol, Registration, registration};
 pub use router::Router;

@@ -23,6 +23,15 @@ pub struct Port {
     pub host: Option<String>,
     /// For a protocol that speaks IP.
     pub interface: Option<pb::Interface>,
+    /// For a user's program: the neighbour runs the built-in distance-vector protocol.
+    pub built_in: bool,
+}
+
+impl Port {
+    /// A port to a router.
+    pub fn new(cost: Cost, carrier: bool) -> Self {
+        Port { cost, carrier, host: None, interface: None, built_in: false }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -56,6 +65,11 @@ pub trait Protocol: Send {
 
     fn database(&self, _context: &Context) -> Vec<pb::DatabaseEntry> {
         Vec::new()
+    }
+
+    /// Why the protocol cannot go on.
+    fn failure(&self) -> Option<&str> {
+        None
     }
 
     /// Sends whatever tells the neighbours that this router is leaving.

@@ -69,6 +69,16 @@ impl Router {
         self.forwarder.originate(&mut self.context, probe);
     }
 
+    /// Takes an update for delivered, on a link whose far end acknowledges nothing. It is no sign of life.
+    pub fn acknowledge(&mut self, port: PortId, update: u64) {
+        self.context.taken_for_delivered.push((port, update));
+    }
+
+    /// A layer below could not use what it received.
+    pub fn count_drop(&mut self, reason: &'static str) {
+        self.context.count_drop(reason);
+    }
+
     /// A layer below dropped a frame.
     pub fn handle_loss(&mut self, reason: &'static str, payload: Payload) {
         self.context.count_drop(reason);
@@ -100,6 +110,10 @@ impl Router {
 
     pub fn deadline(&self) -> Option<Time> {
         self.protocol.deadline()
+    }
+
+    pub fn failure(&self) -> Option<&str> {
+        self.protocol.failure()
     }
 
     pub fn is_settled(&self) -> bool {

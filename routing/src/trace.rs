@@ -87,7 +87,8 @@ impl Recorder {
     /// The spans since the last call, and how many were left out. A protocol cannot read a clock, so the
     /// caller says when it finished: a computation ends then, and what followed it happens then.
     pub(crate) fn take(&mut self, finished: Time) -> (Vec<Span>, u64) {
-        let computes = |span: &Span| matches!(span.stage(), Stage::SpfRun | Stage::VectorRecomputed);
+        let computes =
+            |span: &Span| matches!(span.stage(), Stage::SpfRun | Stage::VectorRecomputed | Stage::ProgramRun);
         for (index, span) in self.spans.iter_mut().skip_while(|span| !computes(span)).enumerate() {
             span.end_ns = nanos(finished);
             if index > 0 {

@@ -1,3 +1,3 @@
 fn main() -> std::process::ExitCode {
-    routefleet_node::main()
+    routefleet_classroom::run_node(std::env::args_os().skip(1))
 }

@@ -3,7 +3,9 @@
 mod api;
 mod cleanup;
 mod collector;
+mod console;
 mod deploy;
+mod guests;
 mod jobs;
 mod live;
 mod packed;

@@ -22,9 +22,13 @@ impl Cluster {
         Cluster { sandbox, address: free_address() }
     }
 
-    pub(crate) fn controller(&self) -> Running {
+    pub(crate) fn controller_line(&self) -> String {
         let flags = "--topology lab/lab.yaml --remote-workers --workers 2 --credentials lab/controller.pem";
-        let controller = self.sandbox.spawn(&format!("controller {flags} --listen {}", self.address));
+        format!("controller {flags} --listen {}", self.address)
+    }
+
+    pub(crate) fn controller(&self) -> Running {
+        let controller = self.sandbox.spawn(&self.controller_line());
         wait_until("it is healthy", || {
             self.sandbox.run(&format!("health {} --credentials lab/controller.pem", self.address)).code
                 == Some(0)

@@ -25,6 +25,10 @@ pub struct Lab {
 }
 
 impl Lab {
+    pub fn has_commands(&self) -> bool {
+        self.routers.iter().any(|router| !router.command.is_empty())
+    }
+
     pub fn rename(&mut self, name: &str) -> Result<(), String> {
         check_name(name).map(|()| self.name = name.into())
     }
@@ -35,11 +39,13 @@ pub struct Router {
     pub name: String,
     pub position: Option<Position>,
     pub kind: RouterKind,
+    /// The user's own program, if it runs one.
+    pub command: Vec<String>,
 }
 
 impl Router {
     pub(crate) fn new(name: String) -> Self {
-        Router { name, position: None, kind: RouterKind::default() }
+        Router { name, position: None, kind: RouterKind::default(), command: Vec::new() }
     }
 }
 
@@ -97,7 +103,7 @@ impl From<Step> for PlannedStep {
     }
 }
 
-pub(crate) fn check_name(name: &str) -> Result<(), String> {
+pub fn check_name(name: &str) -> Result<(), String> {
     if name.trim().is_empty() {
         Err("a name cannot be empty".into())
     } else if name.len() > MAX_NAME_BYTES {

@@ -20,7 +20,7 @@ pub mod step;
 mod units;
 pub mod write;
 
-pub use lab::{Impairment, Lab, Link, PlannedStep, Position, Router};
+pub use lab::{Impairment, Lab, Link, PlannedStep, Position, Router, check_name};
 pub use network::{Effect, LinkId, Network, Node, NodeId, NodeState, Wire};
 pub use oracle::Oracle;
 pub use problem::{Diagnostic, did_you_mean, printable};

@@ -5,10 +5,11 @@ use std::fmt;
 use std::time::Duration;
 
 use clap::ValueEnum;
+use routefleet_proto as pb;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::units::{Cost, format_duration};
+use crate::units::{Cost, format_duration, parse_duration};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -96,6 +97,19 @@ pub enum Timer {
     Update,
     MinArrival,
     MinInterval,
+    Tick,
+}
+
+impl Timer {
+    /// Reads a flag's value, such as `hello=100ms`.
+    pub fn parse_setting(text: &str) -> Result<(Timer, Duration), String> {
+        let (name, value) = text.split_once('=').ok_or("write it as in hello=100ms")?;
+        let timer = Timer::from_str(&name.replace('-', "_"), true).map_err(|_| {
+            let names: Vec<String> = Timer::value_variants().iter().map(word).collect();
+            format!("unknown timer `{name}` (There are: {}.)", names.join(", "))
+        })?;
+        Ok((timer, parse_duration(value)?))
+    }
 }
 
 /// The timers that were set. The rest follow from them, or have a default.
@@ -119,16 +133,42 @@ impl Timers {
             Timer::SpfHold => at_most(ms(5), Timer::SpfMaxHold, 1),
             Timer::SpfMaxHold => ms(200).max(self.get(Timer::SpfHold)),
             Timer::Update => s(30),
+            Timer::Tick => ms(100),
             Timer::MinArrival | Timer::MinInterval => Duration::ZERO,
         })
+    }
+
+    /// As a router is told them.
+    pub fn message(&self) -> pb::Timers {
+        let timer = |timer| pb::nanos(self.get(timer));
+        pb::Timers {
+            hello_ns: timer(Timer::Hello),
+            dead_ns: timer(Timer::Dead),
+            retransmit_ns: timer(Timer::Retransmit),
+            ack_delay_ns: timer(Timer::AckDelay),
+            refresh_ns: timer(Timer::Refresh),
+            max_age_ns: timer(Timer::MaxAge),
+            spf_hold_ns: timer(Timer::SpfHold),
+            spf_max_hold_ns: timer(Timer::SpfMaxHold),
+            update_ns: timer(Timer::Update),
+            min_arrival_ns: timer(Timer::MinArrival),
+            min_interval_ns: timer(Timer::MinInterval),
+            tick_ns: timer(Timer::Tick),
+        }
     }
 
     /// Finds a timer that cannot work, and says why.
     pub fn check(&self) -> Result<(), (Timer, String)> {
         let show = |timer| format!("`{}` ({})", word(&timer), format_duration(self.get(timer)));
-        for timer in
-            [Timer::Dead, Timer::MaxAge, Timer::Hello, Timer::Retransmit, Timer::Refresh, Timer::Update]
-        {
+        for timer in [
+            Timer::Dead,
+            Timer::MaxAge,
+            Timer::Hello,
+            Timer::Retransmit,
+            Timer::Refresh,
+            Timer::Update,
+            Timer::Tick,
+        ] {
             if self.get(timer) < Duration::from_millis(1) {
                 return Err((timer, format!("{} is below the limit of 1ms", show(timer))));
             }
@@ -169,6 +209,9 @@ pub struct Settings {
     /// The worker processes of the packed runtime. `None`: one for each core.
     #[serde(default)]
     pub workers: Option<u8>,
+    /// Where routers' commands run. Only the user's flags set it, and without it they are not allowed to.
+    #[serde(default)]
+    pub command_folder: Option<String>,
 }
 
 impl Settings {
@@ -190,6 +233,7 @@ impl Default for Settings {
             timeout: None,
             span_budget: None,
             workers: None,
+            command_folder: None,
         }
     }
 }

@@ -8,6 +8,7 @@ mod requests;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
+use routefleet_proto::stable_hash;
 use routefleet_routing::PROTOCOLS;
 use routefleet_topology::{Lab, Network, RuntimeKind, Settings, write};
 use serde::{Deserialize, Serialize};
@@ -17,7 +18,7 @@ use self::requests::Desk;
 use crate::error::Error;
 use crate::export::{Collector, Exporter};
 use crate::fleet::{Fleet, check_size};
-use crate::home::{Folder, Home, stable_hash};
+use crate::home::{Folder, Home};
 use crate::journal::{Journal, Unfinished};
 use crate::runtime::{self, Hub, Lifetime, Placement, Workers};
 use crate::session::{Session, State};
@@ -77,6 +78,8 @@ fn prepare(
     is_resuming: bool,
 ) -> Result<State, Error> {
     check_size(&network)?;
+    // In the journal, this records what the lab's operator allowed at its start.
+    settings.command_folder.iter().for_each(|_| routefleet_node::allow_commands());
     let placement = services.placement.clone();
     let runtime = if services.has_remote_workers() {
         let (hub, arrivals) = Hub::service();

@@ -73,7 +73,7 @@ impl Tree {
             let (gap, end) = (start - reached, since(span.end_ns).max(start));
             *match span.stage() {
                 Stage::NeighborUp | Stage::NeighborDown | Stage::CostChanged => &mut detection,
-                Stage::AdvertisementFlooded | Stage::VectorReceived => &mut flooding,
+                Stage::AdvertisementFlooded | Stage::VectorReceived | Stage::PacketReceived => &mut flooding,
                 _ => &mut waiting,
             } += gap;
             computing += end - start;

@@ -23,7 +23,6 @@ use self::replay::{Replayer, Work};
 use crate::error::Error;
 use crate::events::Closed;
 use crate::fleet::Fleet;
-use crate::home::stable_hash;
 
 /// Traces that wait for the collector at most.
 const QUEUE: usize = 1024;
@@ -127,7 +126,7 @@ impl Exporter {
             finished,
             alarm,
             jaeger_url,
-            salt: stable_hash(seed.as_bytes()) | 1 << 63,
+            salt: pb::stable_hash(seed.as_bytes()) | 1 << 63,
             anchor: (fleet.runtime.now(), wall),
         })
     }

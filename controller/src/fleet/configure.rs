@@ -3,10 +3,9 @@
 use std::collections::BTreeSet;
 
 use routefleet_proto::{self as pb, nanos};
-use routefleet_topology::{LinkId, LoopAvoidance, Metric, Network, NodeId, RouterKind, Timer, Wire};
+use routefleet_topology::{LinkId, LoopAvoidance, Metric, Network, NodeId, RouterKind, Wire};
 
 use super::{Fleet, addresses};
-use crate::home::stable_hash;
 use crate::runtime::SWITCH;
 
 /// The spans of one event, shared out evenly among the routers, of which each may record at least [`MIN_SPANS`].
@@ -44,8 +43,9 @@ impl Fleet {
 
     fn router_settings(&self, router: NodeId) -> pb::Settings {
         let (settings, node) = (&self.settings, self.network.node(router));
-        let timer = |timer| nanos(settings.timers.get(timer));
         let loop_avoidance = match settings.loop_avoidance {
+            // A user's program sends no sequence numbers.
+            LoopAvoidance::Feasibility if self.has_guests => pb::LoopAvoidance::PoisonedReverse,
             LoopAvoidance::Feasibility => pb::LoopAvoidance::Feasibility,
             LoopAvoidance::PoisonedReverse => pb::LoopAvoidance::PoisonedReverse,
             LoopAvoidance::None => pb::LoopAvoidance::None,
@@ -60,20 +60,10 @@ impl Fleet {
             name: self.wire_name(router),
             protocol: settings.protocol.clone(),
             incarnation: node.incarnation,
-            seed: stable_hash(format!("{} {} {}", settings.seed, node.incarnation, node.name).as_bytes()),
-            timers: Some(pb::Timers {
-                hello_ns: timer(Timer::Hello),
-                dead_ns: timer(Timer::Dead),
-                retransmit_ns: timer(Timer::Retransmit),
-                ack_delay_ns: timer(Timer::AckDelay),
-                refresh_ns: timer(Timer::Refresh),
-                max_age_ns: timer(Timer::MaxAge),
-                spf_hold_ns: timer(Timer::SpfHold),
-                spf_max_hold_ns: timer(Timer::SpfMaxHold),
-                update_ns: timer(Timer::Update),
-                min_arrival_ns: timer(Timer::MinArrival),
-                min_interval_ns: timer(Timer::MinInterval),
-            }),
+            seed: pb::stable_hash(format!("{} {} {}", settings.seed, node.incarnation, node.name).as_bytes()),
+            timers: Some(settings.timers.message()),
+            command: node.command.clone(),
+            command_folder: settings.command_folder.clone().unwrap_or_default(),
             loop_avoidance: loop_avoidance.into(),
             infinity_milli: self.infinity.0,
             measure_costs: settings.metric == Metric::Rtt,
@@ -122,6 +112,7 @@ impl Fleet {
                 }),
                 touched: touched.is_none_or(|touched| touched.contains(&id)),
                 interface: (self.settings.is_ospf() && !host).then(|| addresses::interface(id, wire, router)),
+                built_in: self.has_guests && self.network.node(far).command.is_empty(),
                 capture: self.captures.values().any(|(at, links)| *at == router && links.contains(&id)),
             }
         });

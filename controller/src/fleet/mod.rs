@@ -43,6 +43,8 @@ pub(crate) struct Fleet {
     pub(crate) cabling: bool,
     /// The ports whose packets are wanted, by the number of the capture.
     pub(crate) captures: BTreeMap<u64, (NodeId, BTreeSet<LinkId>)>,
+    /// Some router runs a program of the user's.
+    has_guests: bool,
     infinity: Cost,
     mirrors: Vec<Mirror>,
     oracle: OnceCell<Oracle>,
@@ -73,6 +75,7 @@ impl Fleet {
             runtime,
             delivery,
             starting_network: (delivery == Delivery::Fixed).then(|| network.clone()),
+            has_guests: network.guests_and_others().0 > 0,
             network,
             version: 0,
             cabling: false,
@@ -135,8 +138,9 @@ impl Fleet {
     }
 
     fn counts_to_infinity(&self) -> bool {
-        self.settings.protocol == "distance-vector"
-            && self.settings.loop_avoidance != LoopAvoidance::Feasibility
+        self.has_guests
+            || (self.settings.protocol == "distance-vector"
+                && self.settings.loop_avoidance != LoopAvoidance::Feasibility)
     }
 
     /// The longest that a packet can be held up by links on a path without loops.

@@ -4,6 +4,7 @@ use routefleet_proto::{self as pb, LinkState, RouterState, millis};
 use routefleet_topology::{NodeState, Wire};
 
 use super::{Fleet, addresses};
+use crate::compare::COMMAND;
 
 impl Fleet {
     pub(crate) fn status(&self) -> pb::GetStatusResponse {
@@ -26,7 +27,11 @@ impl Fleet {
             }
         });
         pb::GetStatusResponse {
-            protocol: self.settings.protocol.clone(),
+            protocol: if self.has_guests && self.network.guests_and_others().1 == 0 {
+                COMMAND.into()
+            } else {
+                self.settings.protocol.clone()
+            },
             runtime: self.settings.runtime.to_string(),
             routers: routers.collect(),
             hosts: self.network.hosts().map(|host| self.network.name(host).into()).collect(),

@@ -6,11 +6,10 @@ use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 
-use routefleet_node::log;
+use routefleet_node::{log, programs};
 use rustix::process as os;
 
 use crate::error::Error;
-use crate::programs;
 
 /// Whether routers outlive a controller that is killed.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -20,7 +19,8 @@ pub(crate) enum Lifetime {
 }
 
 pub(super) fn command(lifetime: Lifetime) -> Result<Command, Error> {
-    let mut command = programs::command("node")?;
+    let mut command = programs::command("node").map_err(Error::cannot("find this program's own file"))?;
+    command.args(routefleet_node::commands_are_allowed().then_some("--allow-commands"));
     if lifetime == Lifetime::WithController {
         command.arg(format!("--parent={}", std::process::id()));
     }

@@ -29,7 +29,11 @@ impl State {
         let name = self.fleet.network.name(router).to_owned();
         if !self.fleet.has_reported(router) {
             let log = self.fleet.runtime.log(router);
-            let last_words = log.last().map(|line| format!(": {line}")).unwrap_or_default();
+            let last_words = log
+                .last()
+                .filter(|_| self.fleet.network.node(router).command.is_empty())
+                .map(|line| format!(": {line}"))
+                .unwrap_or_default();
             self.failed_start.get_or_insert(format!("router `{name}` would not start ({how}){last_words}"));
         }
         let (id, step) = (self.events.take_id(), format!("router {name} died ({how})"));

@@ -34,7 +34,7 @@ use crate::export::Exporter;
 use crate::fleet::Fleet;
 use crate::interrupt;
 use crate::journal::Journal;
-use crate::runtime::{Bell, Notice};
+use crate::runtime::{Bell, Notice, Signal};
 
 /// How long a running router may take to answer the controller.
 const ANSWER_PATIENCE: Duration = Duration::from_secs(10);
@@ -82,6 +82,13 @@ impl State {
     }
 
     fn absorb(&mut self, router: NodeId, mut report: pb::ManageResponse) {
+        if !report.failure.is_empty() {
+            if self.fleet.network.node(router).state.has_process() {
+                self.fleet.runtime.signal(router, Signal::Kill);
+                self.note_death(router, &report.failure);
+            }
+            return;
+        }
         self.fleet.translate(&mut report);
         self.sort_captured(router, &report.captured);
         let changes = self.fleet.absorb(router, &report);

@@ -56,6 +56,8 @@ struct Stored {
     /// `None`: it could not be written, and went to the standard error stream instead.
     file: Option<String>,
     replays: bool,
+    #[serde(skip)]
+    flags: &'static str,
     steps: Vec<String>,
 }
 
@@ -78,6 +80,7 @@ impl Stored {
         Stored {
             file,
             replays: *replays,
+            flags: if lab.has_commands() { " --allow-commands" } else { "" },
             steps: lab.steps.iter().map(|planned| planned.step.to_string()).collect(),
         }
     }
@@ -89,7 +92,9 @@ impl Stored {
         } else {
             print::line("It did not fail again, so the whole schedule was kept.");
         }
-        self.file.iter().for_each(|file| print::line(format!("Replay it with: routefleet run {file}")));
+        self.file
+            .iter()
+            .for_each(|file| print::line(format!("Replay it with: routefleet run {file}{}", self.flags)));
     }
 }
 

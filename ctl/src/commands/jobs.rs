@@ -69,7 +69,11 @@ pub(crate) struct CompareArgs {
 fn parse_contender(text: &str) -> Result<Contender, String> {
     let (protocol, avoidance) =
         text.split_once(':').map_or((text, None), |(protocol, avoidance)| (protocol, Some(avoidance)));
-    let protocol = parse_protocol(protocol.trim())?;
+    let protocol = if protocol.trim() == compare::COMMAND {
+        compare::COMMAND.into()
+    } else {
+        parse_protocol(protocol.trim())?
+    };
     if avoidance.is_some() && protocol != "distance-vector" {
         return Err("only distance-vector takes a loop avoidance after a colon".into());
     }

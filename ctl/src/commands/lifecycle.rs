@@ -53,12 +53,14 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
         ("topology", Some("-".into())),
         ("format", Some("yaml".into())),
         ("lab", Some(lab.name.clone())),
+        ("command-folder", lab.settings.command_folder.clone()),
         ("metrics", args.metrics.map(|address| address.to_string())),
         ("otlp", args.tracing.otlp.clone()),
         ("jaeger-url", args.tracing.jaeger_url.clone()),
     ];
-    let flags: Vec<OsString> =
+    let mut flags: Vec<OsString> =
         flags.into_iter().filter_map(|(flag, value)| Some(format!("--{flag}={}", value?).into())).collect();
+    flags.extend(lab.settings.command_folder.as_ref().map(|_| "--allow-commands".into()));
     let narrator = Narrator::of_lab(&lab, globals.json);
     if !background::launch(flags, &write::yaml(&lab), |routers| narrator.started(routers))? {
         return Err(Error::Environment("the lab was taken down while it was starting".into()));

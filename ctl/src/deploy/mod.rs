@@ -66,6 +66,7 @@ struct Plan<'a> {
     name: String,
     workers: u8,
     nodes: u64,
+    allows_commands: bool,
     image: &'a str,
     jaeger_image: &'a str,
 }
@@ -80,7 +81,11 @@ impl Plan<'_> {
                 self.workers
             ),
         };
-        line.split(' ').chain(["--credentials", CREDENTIALS_PATH]).map(String::from).collect()
+        line.split(' ')
+            .chain(["--credentials", CREDENTIALS_PATH])
+            .chain(self.allows_commands.then_some("--allow-commands"))
+            .map(String::from)
+            .collect()
     }
 
     fn health_command(&self, role: Role) -> Vec<String> {
@@ -161,6 +166,7 @@ pub(crate) fn deploy(args: &DeployArgs, globals: &Globals) -> Verdict {
         name: label(&lab.name),
         workers: lab.settings.workers.unwrap_or(DEFAULT_WORKERS),
         nodes: (lab.routers.len() + lab.hosts.len()) as u64,
+        allows_commands: lab.has_commands(),
         image: &args.image,
         jaeger_image: &args.jaeger_image,
     };

@@ -46,7 +46,7 @@ pub(crate) struct WorkerArgs {
     #[arg(long, value_name = "FILE", requires = "worker")]
     credentials: Option<PathBuf>,
     /// Take links from other workers here
-    #[arg(long, value_name = "ADDRESS", default_value = "0.0.0.0:7301")]
+    #[arg(long, value_name = "ADDRESS", default_value = "0.0.0.0:7301", requires = "worker")]
     listen: SocketAddr,
     /// Where other workers reach that [default: the address that the controller sees]
     #[arg(long, value_name = "HOST:PORT", requires = "worker")]

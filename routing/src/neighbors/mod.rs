@@ -235,9 +235,17 @@ impl Neighbors {
         }
     }
 
+    /// The lowest subject that the neighbour on `port` has not acknowledged.
+    pub(crate) fn lowest_pending(&mut self, port: PortId) -> Option<NameId> {
+        self.peer(port)?.outbox.lowest()
+    }
+
     /// Sends all that is due. `writer` fills in the updates.
     pub(crate) fn transmit(&mut self, context: &mut Context, writer: &impl UpdateWriter) {
         let now = context.now;
+        for (port, update) in context.taken_for_delivered.drain(..) {
+            self.peer(port).map(|peer| peer.outbox.acknowledge(update));
+        }
         for (&port, slot) in &mut self.slots {
             let Some(peer) = &mut slot.peer else { continue };
             context.counters.retransmissions += peer.outbox.expire(now, peer.patience(&self.timers));

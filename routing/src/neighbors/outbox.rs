@@ -108,6 +108,12 @@ impl Outbox {
         expired
     }
 
+    /// The lowest subject that has not been acknowledged.
+    pub(super) fn lowest(&self) -> Option<NameId> {
+        let in_flight = self.flights.values().flat_map(|flight| &flight.subjects).map(|(subject, _)| subject);
+        in_flight.chain(self.waiting.keys().next()).min().copied()
+    }
+
     pub(super) fn has_news(&self) -> bool {
         let in_flight = self.flights.values().flat_map(|flight| &flight.subjects).map(|(_, motive)| motive);
         in_flight.chain(self.waiting.values()).any(Motive::is_news)

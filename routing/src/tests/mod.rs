@@ -102,7 +102,7 @@ impl Net {
     }
 
     fn tell(&mut self, router: usize, link: usize, carrier: bool) {
-        let port = Port { cost: Cost(self.links[link].2 * 1000), carrier, host: None, interface: None };
+        let port = Port::new(Cost(self.links[link].2 * 1000), carrier);
         self.routers[router].handle_port(self.now, PortId(link as u32), Some(&port));
     }
 

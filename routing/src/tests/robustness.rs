@@ -48,7 +48,13 @@ fn update() -> impl Strategy<Value = pb::Update> {
         },
     );
     (number(), vec(advertisement, 0..4), vec(distance, 0..4), cause()).prop_map(
-        |(number, advertisements, distances, cause)| pb::Update { number, advertisements, distances, cause },
+        |(number, advertisements, distances, cause)| pb::Update {
+            number,
+            advertisements,
+            distances,
+            cause,
+            parcels: Vec::new(),
+        },
     )
 }
 
@@ -129,7 +135,7 @@ fn an_endless_stream_of_new_names_fills_a_bounded_space() {
         let distances = names()
             .map(|destination| pb::Distance { destination, cost_milli: Some(1), ..Default::default() })
             .collect();
-        net.forge(1, 0, pb::Update { number: 99, advertisements, distances, cause: None });
+        net.forge(1, 0, pb::Update { number: 99, advertisements, distances, ..Default::default() });
         net.run(ms(100));
         assert_eq!(net.drops(1, "too-many-names"), 70_000 + 2 - 65_536, "{protocol}");
         assert_eq!(net.route(1, 0).unwrap(), "1 via 0");

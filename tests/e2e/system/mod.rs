@@ -7,6 +7,8 @@ mod labs;
 mod mixed;
 mod namespace;
 mod peers;
+mod python;
+mod redis;
 
 use std::path::PathBuf;
 
@@ -16,6 +18,11 @@ fn needed(variable: &str) -> PathBuf {
     std::env::var_os(variable)
         .unwrap_or_else(|| panic!("{variable} is not set; .ci/system-tests sets it"))
         .into()
+}
+
+/// A Python that has the kit and the Redis client.
+fn python() -> String {
+    needed("ROUTEFLEET_TEST_TOOLS").join("bin/python").to_str().unwrap().into()
 }
 
 /// A file of the outside test data.

@@ -268,7 +268,15 @@ impl Network {
                 return Err(format!("the lab is at the limit of {MAX_NODES} routers and hosts"));
             }
             (RouterChange::Add { .. }, None) => {
-                check_name(name).map(|()| self.add_node(name, NodeState::Removed))?
+                check_name(name)?;
+                // Where every router is the user's, so is a new one.
+                let model = self.routers().next().filter(|_| self.guests_and_others().1 == 0);
+                let (command, id) = (
+                    model.map(|model| self.node(model).command.clone()),
+                    self.add_node(name, NodeState::Removed),
+                );
+                self.nodes[id.index()].command = command.unwrap_or_default();
+                id
             }
             _ => self.find_router(name)?,
         };

@@ -62,6 +62,8 @@ pub struct Node {
     pub incarnation: u32,
     #[serde(default)]
     pub kind: RouterKind,
+    #[serde(default)]
+    pub command: Vec<String>,
     links: Vec<LinkId>,
 }
 
@@ -130,7 +132,8 @@ impl Network {
         let mut network = Network { rules: Rules::of(lab), ..Network::default() };
         for router in &lab.routers {
             let id = network.add_node(&router.name, NodeState::Running);
-            network.nodes[id.index()].kind = router.kind;
+            let node = &mut network.nodes[id.index()];
+            (node.kind, node.command) = (router.kind, router.command.clone());
         }
         for host in &lab.hosts {
             network.add_node(host, NodeState::Host);
@@ -156,6 +159,7 @@ impl Network {
             state,
             incarnation: 1,
             kind: RouterKind::default(),
+            command: Vec::new(),
             links: Vec::new(),
         });
         self.ids.insert(name.into(), id);
@@ -223,6 +227,12 @@ impl Network {
     /// The routers of the lab as it is now, running or not.
     pub fn routers(&self) -> impl Iterator<Item = NodeId> {
         self.ids().filter(|id| !matches!(self.node(*id).state, NodeState::Host | NodeState::Removed))
+    }
+
+    /// How many routers run a program of the user's, and how many do not.
+    pub fn guests_and_others(&self) -> (usize, usize) {
+        let guests = self.routers().filter(|router| !self.node(*router).command.is_empty()).count();
+        (guests, self.routers().count() - guests)
     }
 
     pub fn running(&self) -> impl Iterator<Item = NodeId> {

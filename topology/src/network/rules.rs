@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::{LinkId, Network};
-use crate::lab::{Impairment, Lab};
+use crate::lab::{Impairment, Lab, Router};
 use crate::settings::{Metric, RouterKind, RuntimeKind, Timer};
 use crate::step::{LinkChange, LinkValues, Step};
 use crate::units::Cost;
@@ -162,6 +162,25 @@ impl Lab {
             .iter()
             .flat_map(|link| [link.cost, link.reverse_cost])
             .try_for_each(|cost| rules.check_cost(cost))?;
+        if let Some(Router { name, command, .. }) =
+            self.routers.iter().find(|router| !router.command.is_empty())
+        {
+            let allowed: &[&str] = if network.guests_and_others().1 == 0 {
+                &["link-state", "distance-vector"]
+            } else {
+                &["distance-vector"]
+            };
+            if settings.command_folder.is_none() {
+                return Err(format!(
+                    "router `{name}` would run the program {command:?}; if you trust this file, add --allow-commands"
+                ));
+            }
+            if !allowed.contains(&&*settings.protocol) {
+                return Err(format!(
+                    "router `{name}` runs a program of its own, which needs --protocol distance-vector"
+                ));
+            }
+        }
         if settings.is_ospf() && settings.metric == Metric::Rtt {
             return refuse("OSPF's hellos measure no round trip, so it cannot use `metric: rtt`");
         }

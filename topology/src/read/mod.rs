@@ -6,6 +6,7 @@ mod graph;
 mod json;
 mod lexer;
 mod node;
+mod one_router;
 mod position;
 #[cfg(test)]
 mod tests;
@@ -19,6 +20,7 @@ use std::path::Path;
 use self::draft::Draft;
 pub use self::formats::Format;
 use self::node::same_word;
+pub use self::one_router::{RouterFile, names_from_file, router_from_file};
 use crate::lab::{Lab, check_name};
 use crate::problem::{Diagnostic, Problem, did_you_mean, printable};
 use crate::step::Step;

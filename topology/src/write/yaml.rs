@@ -95,6 +95,8 @@ enum Routers {
 struct RouterSettings {
     /// Other kinds need the netns runtime.
     kind: Option<RouterKind>,
+    /// A routing program of your own, with its arguments. It runs only with --allow-commands.
+    command: Option<Vec<Name>>,
     latitude: Option<f64>,
     longitude: Option<f64>,
     x: Option<f64>,
@@ -202,6 +204,7 @@ fn routers(lab: &Lab) -> Routers {
     };
     let settings = |router: &lab::Router| RouterSettings {
         kind: unless(router.kind, RouterKind::default()),
+        command: filled(router.command.iter().cloned().map(Name).collect()),
         ..placed(router.position)
     };
     Routers::WithSettings(Ordered(

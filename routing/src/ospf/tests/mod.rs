@@ -110,7 +110,7 @@ impl Area {
             let (address, broadcast) = (address(network, router).into(), members.len() > 2);
             let interface =
                 Some(pb::Interface { id: network as u32, address, broadcast, ..plan.interface.clone() });
-            let port = Port { cost: Cost(plan.cost * 1000), carrier: true, host: None, interface };
+            let port = Port { interface, ..Port::new(Cost(plan.cost * 1000), true) };
             self.routers[router].as_mut().unwrap().handle_port(self.now, PortId(network as u32), Some(&port));
         }
     }

@@ -30,7 +30,7 @@ pub(in crate::read) const LAB_KEYS: &[&str] = &[
 ];
 pub(in crate::read) const LINK_KEYS: &[&str] =
     &["ends", "name", "cost", "reverse_cost", "delay", "jitter", "loss", "duplicate", "reorder"];
-pub(in crate::read) const ROUTER_KEYS: &[&str] = &["kind", "latitude", "longitude", "x", "y"];
+pub(in crate::read) const ROUTER_KEYS: &[&str] = &["kind", "command", "latitude", "longitude", "x", "y"];
 const LINK_FORMS: &str = "a link, such as [A, B], [A, B, 2] or {ends: [A, B], cost: 2}";
 
 /// Says so if `key` is one of the lab's own, standing inside another.
@@ -139,6 +139,14 @@ fn read_settings(root: &Node, options: &Options, draft: &mut Draft) -> Result<()
     })
 }
 
+fn read_command(node: &Node) -> Result<Vec<String>, Problem> {
+    const FORM: &str = "a program and its arguments, such as [python3, router.py]";
+    let words = node.list(FORM)?.iter().map(|word| word.text("a word of the command").map(String::from));
+    Some(words.collect::<Result<Vec<_>, _>>()?)
+        .filter(|words| !words.is_empty())
+        .ok_or_else(|| node.mismatch(FORM))
+}
+
 fn read_routers(routers: &Node, draft: &mut Draft) -> Result<(), Problem> {
     draft.lists_routers = true;
     if let Value::List(names) = &routers.value {
@@ -150,6 +158,7 @@ fn read_routers(routers: &Node, draft: &mut Draft) -> Result<(), Problem> {
         let position =
             position::read(|key| settings.get(key).map(Node::as_text).map(Option::unwrap_or_default));
         let router = draft.add_router(Name::of(key)?, position.map_err(|cause| settings.problem(cause))?)?;
+        router.command = settings.get("command").map(read_command).transpose()?.unwrap_or_default();
         router.kind =
             settings.get("kind").map(|node| node.choice("kind of router")).transpose()?.unwrap_or_default();
     }

@@ -10,7 +10,7 @@ mod graphml;
 pub(super) mod lab_file;
 mod node_link;
 mod table;
-mod topo;
+pub(super) mod topo;
 
 use clap::ValueEnum;
 

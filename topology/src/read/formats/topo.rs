@@ -9,7 +9,7 @@ use crate::read::node::{Node, Value};
 
 const NEIGHBORS: &str = "a list of neighbours, or a map from neighbours to costs";
 
-fn is_comment((key, value): &(Node, Node)) -> bool {
+pub(in crate::read) fn is_comment((key, value): &(Node, Node)) -> bool {
     let key = key.as_text().unwrap_or_default().to_lowercase();
     key.starts_with("//")
         || key.trim_matches(['_', '$']).starts_with("comment")

@@ -171,8 +171,8 @@ pub(super) struct Daemon {
 
 impl Daemon {
     pub(super) async fn start(kind: RouterKind, configure: &pb::Configure) -> io::Result<Daemon> {
-        let mut keeper = Command::new(std::env::current_exe()?);
-        keeper.args(std::env::args_os().nth(1).filter(|role| role == "node")).arg("--keep-namespace");
+        let mut keeper = crate::programs::command("node")?;
+        keeper.arg("--keep-namespace");
         unshare(CloneFlags::CLONE_NEWNS | CloneFlags::CLONE_NEWPID)
             .map_err(cannot("make namespaces for the daemon"))?;
         mount(None::<&str>, "/", None::<&str>, MsFlags::MS_REC | MsFlags::MS_SLAVE, None::<&str>)?;

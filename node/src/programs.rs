@@ -2,11 +2,9 @@
 
 use std::process::Command;
 
-use crate::error::Error;
-
 /// The slim `routefleet-ROLE` if it stands beside this program, or else `routefleet ROLE`.
-pub fn command(role: &str) -> Result<Command, Error> {
-    let own = std::env::current_exe().map_err(Error::cannot("find this program's own file"))?;
+pub fn command(role: &str) -> std::io::Result<Command> {
+    let own = std::env::current_exe()?;
     let slim = own.with_file_name(format!("routefleet-{role}"));
     if slim.is_file() {
         return Ok(Command::new(slim));

@@ -1,0 +1,244 @@
+//! The flags and files of a router that is run by hand.
+
+use std::collections::BTreeMap;
+use std::net::{IpAddr, SocketAddr};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use redis::IntoConnectionInfo;
+use routefleet_node::clock;
+use routefleet_proto as pb;
+use routefleet_routing::{Delivery, PROTOCOLS, PortId, Registration, registration};
+use routefleet_topology::{Cost, Network, Timer, Timers, check_name, read};
+
+use crate::pubsub::{Form, Server};
+
+/// As the course whose files `--config` reads has them.
+const PORTS_WITH_CONFIG: usize = 4;
+const MAX_PORTS: u16 = 256;
+const PASSWORD_VARIABLE: &str = "ROUTEFLEET_REDIS_PASSWORD";
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "A router by hand")]
+pub(crate) struct HandArgs {
+    /// Run one router with no controller, and take commands; `help` lists them
+    #[arg(long, conflicts_with_all = ["ospf", "worker", "socket"])]
+    pub(crate) console: bool,
+    /// A file with its name and port, as socs.network.router.ip and .port
+    #[arg(long, value_name = "FILE", requires = "console")]
+    config: Option<PathBuf>,
+    /// The router's name
+    #[arg(long)]
+    name: Option<String>,
+    /// Its TCP port; 0 takes any that is free
+    #[arg(long)]
+    port: Option<u16>,
+    /// The address to listen on; 0.0.0.0 lets other machines attach
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1")]
+    bind: IpAddr,
+    /// Agree to every request to attach
+    #[arg(long)]
+    accept: bool,
+    /// Refuse further links past this many [default: 4 with --config, or else 256]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=i64::from(MAX_PORTS)))]
+    max_ports: Option<u16>,
+    /// link-state or distance-vector or flooding; with --topo also static
+    #[arg(long, default_value = "link-state")]
+    protocol: String,
+    /// Take the neighbours from this file
+    #[arg(long, value_name = "FILE", requires_all = ["names", "name"], conflicts_with_all = ["ospf", "worker", "socket", "config"])]
+    topo: Option<PathBuf>,
+    /// Each router's Redis channel, or its port
+    #[arg(long, value_name = "FILE", requires = "topo")]
+    names: Option<PathBuf>,
+    /// Link over this Redis server, as in redis://HOST:6379; its password may be in ROUTEFLEET_REDIS_PASSWORD
+    #[arg(long, value_name = "URL", requires = "topo")]
+    redis: Option<String>,
+    /// The form of the link-state packets that are sent over Redis
+    #[arg(long, value_name = "FORM", default_value = "neighbors")]
+    info_form: Form,
+    /// Over Redis, the cost at which distance-vector gives a route up
+    #[arg(long, value_name = "COST", default_value = "1000")]
+    infinity: Cost,
+    /// Set a timer, as in hello=100ms; may be repeated
+    #[arg(long, value_name = "NAME=DURATION", value_parser = Timer::parse_setting, value_delimiter = ',')]
+    timer: Vec<(Timer, Duration)>,
+}
+
+/// A neighbour that the files give.
+#[derive(Clone)]
+pub(crate) struct Listed {
+    pub(crate) cost: Cost,
+    /// Its channel, or its HOST:PORT.
+    pub(crate) address: String,
+}
+
+pub(crate) struct Setup {
+    pub(crate) protocol: &'static Registration,
+    pub(crate) settings: pb::Settings,
+    pub(crate) listed: BTreeMap<String, Listed>,
+    pub(crate) accepts_all: bool,
+    pub(crate) max_ports: usize,
+}
+
+pub(crate) enum Transport {
+    Grpc(SocketAddr),
+    Redis(Box<Server>),
+}
+
+/// Both ends of a link have to give it the same number, and so does everyone who hears of it.
+pub(crate) fn port_between(a: &str, b: &str) -> PortId {
+    PortId(pb::stable_hash(format!("{}\n{}", a.min(b), a.max(b)).as_bytes()) as u32)
+}
+
+fn read_network(file: &Path) -> Result<Network, String> {
+    let loaded = read::lab_from_file(file, &options()).map_err(|error| error.to_string())?;
+    loaded.warnings.iter().for_each(|warning| eprintln!("warning: {warning:#}"));
+    Ok(Network::new(&loaded.lab))
+}
+
+fn options() -> read::Options {
+    read::Options {
+        protocols: PROTOCOLS.iter().map(|protocol| (protocol.name, protocol.aliases)).collect(),
+        ..Default::default()
+    }
+}
+
+fn map(network: &Network) -> Vec<pb::MapLink> {
+    let directions = network.links().flat_map(|(_, wire)| wire.ends.map(|from| (wire, from)));
+    let link = |(wire, from): (&routefleet_topology::Wire, _)| {
+        let (cost_milli, [from, to]) = (
+            wire.costs[wire.side(from)].0,
+            [from, wire.far_end(from)].map(|end| network.name(end).to_owned()),
+        );
+        pb::MapLink { port: port_between(&from, &to).0, from, to, cost_milli }
+    };
+    directions.map(link).collect()
+}
+
+fn socket_address(name: &str, address: &str) -> Result<(String, u16), String> {
+    let (host, port) = address.rsplit_once(':').unwrap_or(("127.0.0.1", address));
+    let port = port.parse().map_err(|_| format!("the names file gives `{name}` the address `{address}`, which is no port; for channels, add --redis URL"))?;
+    Ok((format!("{host}:{port}"), port))
+}
+
+impl HandArgs {
+    pub(crate) fn is_wanted(&self) -> bool {
+        self.console || self.topo.is_some()
+    }
+
+    fn settings(&self, name: String, protocol: &str) -> Result<pb::Settings, String> {
+        check_name(&name)?;
+        // Other people's routers acknowledge nothing, so over Redis only repetition mends a loss.
+        let patient = [
+            (Timer::Hello, 3),
+            (Timer::Dead, 15),
+            (Timer::Refresh, 10),
+            (Timer::MaxAge, 120),
+            (Timer::Update, 10),
+        ];
+        let defaults = patient
+            .map(|(timer, seconds)| (timer, Duration::from_secs(seconds)))
+            .into_iter()
+            .filter(|_| self.redis.is_some());
+        let timers = Timers(defaults.chain(self.timer.iter().copied()).collect());
+        timers.check().map_err(|(_, cause)| format!("--timer: {cause}"))?;
+        let avoidance = if self.redis.is_some() {
+            pb::LoopAvoidance::PoisonedReverse
+        } else {
+            pb::LoopAvoidance::Feasibility
+        };
+        Ok(pb::Settings {
+            name,
+            protocol: protocol.into(),
+            incarnation: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs() as u32,
+            seed: clock::fresh_seed(),
+            timers: Some(timers.message()),
+            loop_avoidance: avoidance.into(),
+            infinity_milli: self.infinity.0,
+            ..Default::default()
+        })
+    }
+
+    fn server(&self, url: &str, channel: String, names: BTreeMap<String, String>) -> Result<Server, String> {
+        // The URL may hold the password, so no message repeats it.
+        let url = if url.contains("://") { url.into() } else { format!("redis://{url}") };
+        let mut connection = url
+            .into_connection_info()
+            .map_err(|_| "--redis: write it as in redis://HOST:6379 (TLS is not supported)")?;
+        if let Ok(password) = std::env::var(PASSWORD_VARIABLE) {
+            let settings = connection.redis_settings().clone().set_password(password);
+            connection = connection.set_redis_settings(settings);
+        }
+        Ok(Server { connection, channel, names, form: self.info_form })
+    }
+
+    pub(crate) fn read(&self) -> Result<(Setup, Transport), String> {
+        let file = self
+            .config
+            .as_deref()
+            .map(read::router_from_file)
+            .transpose()
+            .map_err(|error| error.to_string())?
+            .unwrap_or_default();
+        let name = self
+            .name
+            .clone()
+            .or(file.name)
+            .ok_or("the router needs a name: give --name, or --config with socs.network.router.ip")?;
+        let protocol =
+            registration(&options().protocol(&self.protocol)?).filter(|protocol| protocol.name != "ospf");
+        let protocol = protocol.ok_or("OSPF runs by itself on real interfaces, with --ospf")?;
+        let mut setup = Setup {
+            protocol,
+            settings: self.settings(name.clone(), protocol.name)?,
+            listed: BTreeMap::new(),
+            accepts_all: self.accept,
+            max_ports: self.max_ports.map_or(
+                if self.config.is_some() { PORTS_WITH_CONFIG } else { MAX_PORTS.into() },
+                usize::from,
+            ),
+        };
+        let Some((topo, names_file)) = self.topo.as_deref().zip(self.names.as_deref()) else {
+            if protocol.delivery == Delivery::Fixed {
+                return Err("static routing needs the map: give --topo and --names".into());
+            }
+            let port = self
+                .port
+                .or(file.port)
+                .ok_or("the router needs a port: give --port, or --config with socs.network.router.port")?;
+            return Ok((setup, Transport::Grpc((self.bind, port).into())));
+        };
+
+        let (network, names) =
+            (read_network(topo)?, read::names_from_file(names_file).map_err(|error| error.to_string())?);
+        let own = network.find(&name).map_err(|cause| format!("{}: {cause}", topo.display()))?;
+        let address = |name: &str| {
+            names
+                .get(name)
+                .cloned()
+                .ok_or_else(|| format!("{} has no entry for `{name}`", names_file.display()))
+        };
+        for (_, wire) in network.links_of(own) {
+            let (far, cost) = (network.name(wire.far_end(own)), wire.costs[wire.side(own)]);
+            let address =
+                if self.redis.is_some() { address(far)? } else { socket_address(far, &address(far)?)?.0 };
+            let listed = setup.listed.entry(far.into()).or_insert(Listed { cost, address });
+            listed.cost = listed.cost.min(cost);
+        }
+        if protocol.delivery == Delivery::Fixed {
+            setup.settings.map = map(&network);
+        }
+        let transport = match &self.redis {
+            Some(url) => Transport::Redis(Box::new(self.server(url, address(&name)?, names.clone())?)),
+            None => Transport::Grpc(
+                (
+                    self.bind,
+                    self.port.map_or_else(|| socket_address(&name, &address(&name)?).map(|own| own.1), Ok)?,
+                )
+                    .into(),
+            ),
+        };
+        Ok((setup, transport))
+    }
+}

@@ -1,0 +1,229 @@
+//! Runs a user's routing program as a child process, and talks to it over gRPC.
+//!
+//! The router waits for each answer. So the program also runs in the simulator, where it takes no time.
+
+use std::collections::VecDeque;
+use std::io::{self, BufRead, BufReader, Read};
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::pin::Pin;
+use std::process::{Child, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError, SyncSender};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::{Builder, JoinHandle};
+use std::time::{Duration, Instant};
+
+use routefleet_proto::program_service_server::{ProgramService, ProgramServiceServer, SERVICE_NAME};
+use routefleet_proto::{self as pb, RouteRequest, RouteResponse};
+use routefleet_routing::{Delivery, Guest, Program, Registration};
+use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process_group, waitid};
+use tokio::sync::oneshot;
+use tokio_stream::wrappers::ReceiverStream;
+use tokio_stream::{Stream, StreamExt};
+use tonic::{Request, Response, Status, Streaming};
+
+use crate::{programs, rpc};
+
+const START_PATIENCE: Duration = Duration::from_secs(15);
+const ANSWER_PATIENCE: Duration = Duration::from_secs(3);
+/// For a program that has hung up to end, and for its last output to arrive.
+const END_PATIENCE: Duration = Duration::from_millis(500);
+const LOOK_INTERVAL: Duration = Duration::from_millis(10);
+const MAX_LINE_BYTES: u64 = 500;
+const MAX_UNLOGGED_LINES: usize = 200;
+const LAST_WORDS: usize = 8;
+
+static ALLOWED: AtomicBool = AtomicBool::new(false);
+
+/// From now on this process runs the commands that it is configured with. Call it only at its operator's word.
+pub fn allow_commands() {
+    ALLOWED.store(true, Ordering::Relaxed);
+}
+
+pub fn commands_are_allowed() -> bool {
+    ALLOWED.load(Ordering::Relaxed)
+}
+
+pub(crate) const GUEST: Registration = Registration {
+    name: "its own program",
+    aliases: &[],
+    delivery: Delivery::Adaptive,
+    start: |context, settings| Guest::start(context, settings, Box::new(Process(Running::start(settings)))),
+};
+
+struct Service {
+    events: Mutex<Option<tokio::sync::mpsc::Receiver<RouteResponse>>>,
+    /// `None`: the program has hung up.
+    answers: SyncSender<Option<RouteRequest>>,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[tonic::async_trait]
+impl ProgramService for Service {
+    type RouteStream = Pin<Box<dyn Stream<Item = Result<RouteResponse, Status>> + Send>>;
+
+    async fn route(
+        &self,
+        request: Request<Streaming<RouteRequest>>,
+    ) -> Result<Response<Self::RouteStream>, Status> {
+        let events =
+            lock(&self.events).take().ok_or_else(|| Status::already_exists("Route is called once"))?;
+        let (mut requests, answers) = (request.into_inner(), self.answers.clone());
+        tokio::spawn(async move {
+            while let Some(Ok(request)) = requests.next().await
+                && answers.try_send(Some(request)).is_ok()
+            {}
+            let _ = answers.try_send(None);
+        });
+        Ok(Response::new(Box::pin(ReceiverStream::new(events).map(Ok))))
+    }
+}
+
+#[derive(Default)]
+struct Output {
+    unlogged: VecDeque<String>,
+    last_errors: VecDeque<String>,
+}
+
+fn listen(
+    pipe: impl Read + Send + 'static,
+    output: Arc<Mutex<Output>>,
+    is_stderr: bool,
+) -> io::Result<JoinHandle<()>> {
+    Builder::new().spawn(move || {
+        let (mut pipe, mut bytes) = (BufReader::new(pipe), Vec::new());
+        while pipe.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut bytes).is_ok_and(|count| count > 0) {
+            let line = String::from_utf8_lossy(&std::mem::take(&mut bytes)).replace(char::is_control, " ");
+            let Output { unlogged, last_errors } = &mut *lock(&output);
+            unlogged.push_back(format!("program: {}", line.trim_end()));
+            unlogged.drain(..unlogged.len().saturating_sub(MAX_UNLOGGED_LINES));
+            last_errors.extend(Some(line.trim().to_owned()).filter(|line| is_stderr && !line.is_empty()));
+            last_errors.drain(..last_errors.len().saturating_sub(LAST_WORDS));
+        }
+    })
+}
+
+struct Running {
+    child: Child,
+    events: tokio::sync::mpsc::Sender<RouteResponse>,
+    answers: mpsc::Receiver<Option<RouteRequest>>,
+    output: Arc<Mutex<Output>>,
+    stderr: JoinHandle<()>,
+    /// It holds the socket until the program has called.
+    folder: Option<tempfile::TempDir>,
+    /// Dropping it ends the server's thread.
+    _server: oneshot::Sender<()>,
+}
+
+impl Running {
+    fn start(settings: &pb::Settings) -> io::Result<Running> {
+        if !commands_are_allowed() {
+            return Err(io::Error::other("its node was started without --allow-commands"));
+        }
+        let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
+        // A longer path would not do for a socket.
+        let parent = Some(std::env::temp_dir())
+            .filter(|parent| parent.as_os_str().len() < 70)
+            .unwrap_or("/tmp".into());
+        let folder =
+            tempfile::Builder::new().prefix("routefleet-").permissions(private).tempdir_in(parent)?;
+        let (socket, runtime) = (folder.path().join("node"), rpc::runtime()?);
+        let ((events, queue), (replies, answers), (_server, ended)) =
+            (tokio::sync::mpsc::channel(1), mpsc::sync_channel(4), oneshot::channel());
+        let service =
+            ProgramServiceServer::new(Service { events: Mutex::new(Some(queue)), answers: replies });
+        let routes = tonic::service::Routes::new(service.max_decoding_message_size(rpc::MAX_CONTROL_BYTES));
+        runtime.spawn(rpc::serve(rpc::listen(&socket)?, routes, &[SERVICE_NAME]));
+        Builder::new().spawn(move || drop(runtime.block_on(ended)))?;
+
+        // A node in between sees to it that the program ends with this process.
+        let mut command = programs::command("node")?;
+        command.arg(format!("--parent={}", std::process::id())).arg("--exec").args(&settings.command);
+        Some(Path::new(&settings.command_folder))
+            .filter(|folder| folder.is_dir())
+            .map(|folder| command.current_dir(folder));
+        command.env("ROUTEFLEET_SOCKET", socket).env("PYTHONUNBUFFERED", "1").process_group(0);
+        let mut child = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
+        let (output, pipes) = (Arc::<Mutex<Output>>::default(), child.stdout.take().zip(child.stderr.take()));
+        let (stdout, stderr) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
+        listen(stdout, output.clone(), false)?;
+        let stderr = listen(stderr, output.clone(), true)?;
+        Ok(Running { child, events, answers, output, stderr, folder: Some(folder), _server })
+    }
+
+    /// It leaves the process unreaped, so that its group's number stays ours.
+    fn ending(&self) -> Option<String> {
+        let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
+        let status = waitid(WaitId::Pid(Pid::from_child(&self.child)), options).ok()??;
+        let signal = || format!("was ended by signal {}", status.terminating_signal().unwrap_or(0));
+        Some(status.exit_status().map_or_else(signal, |code| format!("ended with status {code}")))
+    }
+
+    fn ask(&mut self, events: RouteResponse) -> Result<RouteRequest, String> {
+        let patience = if self.folder.is_some() { START_PATIENCE } else { ANSWER_PATIENCE };
+        let mut has_hung_up = match self.answers.try_recv() {
+            Ok(Some(_)) => return Err("floods: it answered more than once".into()),
+            Ok(None) => true,
+            Err(_) => self.events.try_send(events).is_err(),
+        };
+        // Counted in looks, so that a time in which both were paused is not held against it.
+        let mut looks = patience.div_duration_f32(LOOK_INTERVAL) as u32;
+        while looks > 0 {
+            match self.answers.recv_timeout(LOOK_INTERVAL) {
+                Ok(Some(answer)) => {
+                    self.folder = None;
+                    return Ok(answer);
+                }
+                Ok(None) | Err(RecvTimeoutError::Disconnected) => has_hung_up = true,
+                Err(RecvTimeoutError::Timeout) => self.ending().map_or(Ok(()), Err)?,
+            }
+            looks = if has_hung_up {
+                looks.min(END_PATIENCE.div_duration_f32(LOOK_INTERVAL) as u32)
+            } else {
+                looks
+            } - 1;
+        }
+        Err(if has_hung_up {
+            "hung up".into()
+        } else {
+            format!("hangs: it gave no answer in {} s", patience.as_secs())
+        })
+    }
+
+    fn kill(&self) {
+        let _ = kill_process_group(Pid::from_child(&self.child), Signal::KILL);
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.kill();
+        let _ = self.child.wait();
+    }
+}
+
+struct Process(io::Result<Running>);
+
+impl Program for Process {
+    fn ask(&mut self, events: RouteResponse) -> Result<RouteRequest, String> {
+        self.0.as_mut().map_err(|error| format!("cannot be started: {error}"))?.ask(events)
+    }
+
+    fn take_output(&mut self) -> Vec<String> {
+        self.0.iter().flat_map(|running| std::mem::take(&mut lock(&running.output).unlogged)).collect()
+    }
+
+    fn end(&mut self) -> Vec<String> {
+        let (Ok(running), began) = (&mut self.0, Instant::now()) else { return Vec::new() };
+        running.kill();
+        running.folder = None;
+        while !running.stderr.is_finished() && began.elapsed() < END_PATIENCE {
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        std::mem::take(&mut lock(&running.output).last_errors).into()
+    }
+}
