@@ -11,7 +11,7 @@ const FILES: [&str; 7] = ["link", "view", "node", "worker", "program", "peer", "
 /// Messages that ctl prints as JSON.
 const PRINTED: &str = "Route Neighbor DatabaseEntry DatabaseLink Counters Expectation Ping Journey Snapshot \
     GetStatusResponse ControllerStatus RouterStatus LinkStatus GetLogsResponse GetTraceResponse RouterTimeline \
-    PathStep TimeSplit Outage";
+    PathStep TimeSplit Outage GetReplayResponse Flight Trouble";
 /// Messages that print as their one field.
 const WRAPPERS: &str = "Table Neighbors Database";
 /// Messages that the journal also reads back.
@@ -29,7 +29,8 @@ const SPARSE: &str = "Event.impact Event.pending Event.overlapped Event.unasked 
     Journey.trace_id Journey.trace_url Snapshot.routes Snapshot.neighbors Snapshot.lsdb Snapshot.counters \
     Snapshot.unanswered ControllerStatus.metrics_url LinkStatus.name PathStep.neighbor PathStep.origin \
     Neighbor.interface Neighbor.address Neighbor.ospf_state Neighbor.role Neighbor.own_role Neighbor.problem \
-    DatabaseEntry.kind DatabaseEntry.id RouterStatus.address RouterStatus.kind RouterStatus.worker";
+    DatabaseEntry.kind DatabaseEntry.id RouterStatus.address RouterStatus.kind RouterStatus.worker \
+    RouterStatus.latitude RouterStatus.longitude RouterStatus.x RouterStatus.y";
 
 fn path(name: &str) -> String {
     format!(".routefleet.v1.{name}")

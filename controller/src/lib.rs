@@ -8,6 +8,7 @@
 //! | `session` | steps, probes and the proof of convergence, written once for every runtime |
 //! | `run`, `compare`, `sweep`, `chaos` | jobs that start a lab, use it and stop it |
 //! | `daemon`, `journal`, `home` | a lab that stays up, and outlives its controller |
+//! | `web` | the map in the browser, live or saved |
 //! | `export` | spans to an OTLP collector |
 
 pub mod chaos;
@@ -26,6 +27,7 @@ mod session;
 pub mod sweep;
 #[cfg(test)]
 mod tests;
+pub mod web;
 
 pub use error::Error;
 pub use export::Collector;

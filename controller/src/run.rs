@@ -1,7 +1,7 @@
 //! Starts a lab, runs its steps, and stops it.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use routefleet_node::Protocols;
 use routefleet_proto::{self as pb, run_response::Outcome};
@@ -15,6 +15,8 @@ use crate::fleet::{Fleet, check_size};
 use crate::home::Home;
 use crate::runtime::{self, Lifetime, Placement, Simulator};
 use crate::session::{Ending, Session, State};
+
+const MAX_REPLAYS: usize = 200;
 
 /// Options for reading labs, with the protocols that this build runs.
 pub fn read_options() -> read::Options {
@@ -45,6 +47,8 @@ pub struct RunOptions {
     pub routes: bool,
     /// Keep each event's convergence record.
     pub traces: bool,
+    /// Keep what it takes to play the last events back.
+    pub replays: bool,
     pub collector: Option<Collector>,
     /// What simulated routers can run.
     pub(crate) protocols: Protocols,
@@ -52,7 +56,7 @@ pub struct RunOptions {
 
 impl Default for RunOptions {
     fn default() -> Self {
-        RunOptions { routes: false, traces: false, collector: None, protocols: PROTOCOLS }
+        RunOptions { routes: false, traces: false, replays: false, collector: None, protocols: PROTOCOLS }
     }
 }
 
@@ -81,6 +85,8 @@ pub struct Report {
     pub traces: Vec<pb::GetTraceResponse>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub routes: Option<BTreeMap<String, pb::Table>>,
+    #[serde(skip)]
+    pub(crate) replays: VecDeque<pb::GetReplayResponse>,
 }
 
 impl Report {
@@ -139,15 +145,20 @@ impl Report {
 pub(crate) struct Run<'a> {
     pub(crate) session: &'a Session,
     observer: &'a dyn Observer,
-    keeps_traces: bool,
+    options: &'a RunOptions,
     report: RefCell<Report>,
 }
 
 impl Run<'_> {
     fn add(&self, outcome: Outcome) {
         self.observer.outcome(&outcome);
-        if let (Outcome::Event(event), true) = (&outcome, self.keeps_traces) {
+        if let (Outcome::Event(event), true) = (&outcome, self.options.traces) {
             self.report.borrow_mut().traces.extend(self.session.state().events.trace(Some(event.id)));
+        }
+        if let (Outcome::Event(event), true) = (&outcome, self.options.replays) {
+            let replays = &mut self.report.borrow_mut().replays;
+            replays.extend(self.session.state().events.replay(event.id));
+            replays.drain(..replays.len().saturating_sub(MAX_REPLAYS));
         }
         self.report.borrow_mut().add(outcome);
     }
@@ -222,7 +233,7 @@ pub(crate) fn with_lab<T>(
         let status = pb::GetStatusResponse { lab: lab.name.clone(), ..state.fleet.status() };
         let report = RefCell::new(Report { seed: Some(lab.settings.seed), ..Report::new(&status) });
         Session::drive(state, async |session| {
-            let run = Run { session, observer, keeps_traces: options.traces, report };
+            let run = Run { session, observer, options, report };
             run.add(Outcome::Event(session.start(&|routers| observer.started(routers)).await?));
             run.add_deaths(0).await;
             let result = job(&run).await?;

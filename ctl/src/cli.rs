@@ -8,7 +8,7 @@ use clap::{Args, Parser, Subcommand};
 use routefleet_topology::step::Step;
 
 use crate::background::ControllerArgs;
-use crate::commands::{capture, chaos, files, jobs, lifecycle};
+use crate::commands::{capture, chaos, files, jobs, lifecycle, web};
 use crate::source::Source;
 
 const EXAMPLES: &str = "\
@@ -89,6 +89,8 @@ pub(crate) enum Command {
         /// Its number in `events` [default: the last]
         event: Option<u64>,
     },
+    /// Open a live map of the lab in the browser
+    Web(web::WebArgs),
     /// Write the OSPF packets on a link as a pcap file
     Capture(capture::CaptureArgs),
     /// Run a lab under each protocol, and print one table

@@ -25,7 +25,7 @@ type Api = ControllerServiceClient<Channel>;
 
 pub(crate) struct Client {
     runtime: tokio::runtime::Runtime,
-    api: Api,
+    channel: Channel,
     /// As it was when the connection was made.
     pub(crate) status: pb::GetStatusResponse,
 }
@@ -41,10 +41,12 @@ fn explain(status: Status) -> Error {
     }
 }
 
-async fn dial(folder: &Folder) -> Option<Api> {
-    Some(
-        Api::new(rpc::connect(&folder.controller_socket()).await.ok()?).max_decoding_message_size(usize::MAX),
-    )
+fn api(channel: &Channel) -> Api {
+    Api::new(channel.clone()).max_decoding_message_size(usize::MAX)
+}
+
+async fn dial(folder: &Folder) -> Option<Channel> {
+    rpc::connect(&folder.controller_socket()).await.ok()
 }
 
 pub(crate) fn runtime() -> Result<tokio::runtime::Runtime, Error> {
@@ -55,7 +57,7 @@ pub(crate) fn runtime() -> Result<tokio::runtime::Runtime, Error> {
 pub(crate) fn request_shutdown(folder: &Folder) -> Result<bool, Error> {
     let call = async {
         // It may be gone before its answer is.
-        dial(folder).await?.shutdown(pb::ShutdownRequest {}).await.ok();
+        api(&dial(folder).await?).shutdown(pb::ShutdownRequest {}).await.ok();
         Some(())
     };
     Ok(runtime()?.block_on(async { tokio::time::timeout(SHUTDOWN_PATIENCE, call).await }) == Ok(Some(())))
@@ -101,7 +103,7 @@ impl Client {
         let (runtime, credentials) = (runtime()?, credentials(globals)?);
         let channel =
             runtime.block_on(credentials.connect(address, Role::Controller)).map_err(of_tls(address))?;
-        let mut api = Api::new(channel).max_decoding_message_size(usize::MAX);
+        let mut api = api(&channel);
         let greeting = runtime.block_on(async {
             tokio::time::timeout(PATIENCE, api.get_status(pb::GetStatusRequest {})).await
         });
@@ -112,7 +114,7 @@ impl Client {
             })
         });
         let status = status.map_err(Error::cannot(format!("use the controller at {address}")))?.into_inner();
-        Ok(Client { runtime, api, status })
+        Ok(Client { runtime, channel, status })
     }
 
     pub(crate) fn connect(lab: Option<&str>) -> Result<Client, Error> {
@@ -120,11 +122,11 @@ impl Client {
         while began.elapsed() < PATIENCE {
             let folder = Home::locate()?.find(lab)?;
             let greeting = async {
-                let mut api = dial(&folder).await?;
-                Some((api.get_status(pb::GetStatusRequest {}).await.ok()?.into_inner(), api))
+                let channel = dial(&folder).await?;
+                Some((api(&channel).get_status(pb::GetStatusRequest {}).await.ok()?.into_inner(), channel))
             };
             match runtime.block_on(async { tokio::time::timeout(PATIENCE, greeting).await }) {
-                Ok(Some((status, api))) => return Ok(Client { runtime, api, status }),
+                Ok(Some((status, channel))) => return Ok(Client { runtime, channel, status }),
                 // One that has the lock is about to listen, or about to be gone.
                 _ if folder.controller_pid().is_some() => std::thread::sleep(Duration::from_millis(10)),
                 _ => {
@@ -147,7 +149,11 @@ impl Client {
         &mut self,
         call: impl AsyncFnOnce(&mut Api) -> Result<Response<T>, Status>,
     ) -> Result<T, Error> {
-        self.runtime.block_on(call(&mut self.api)).map(Response::into_inner).map_err(explain)
+        self.runtime.block_on(call(&mut api(&self.channel))).map(Response::into_inner).map_err(explain)
+    }
+
+    pub(crate) fn into_parts(self) -> (tokio::runtime::Runtime, Channel) {
+        (self.runtime, self.channel)
     }
 
     pub(crate) fn next<T>(&self, stream: &mut Streaming<T>) -> Result<Option<T>, Error> {
@@ -172,7 +178,8 @@ impl Client {
         follow: bool,
         mut each: impl FnMut(pb::Event) -> bool,
     ) -> Result<(), Error> {
-        let mut events = self.call(async |api| api.list_events(pb::ListEventsRequest { follow }).await)?;
+        let mut events =
+            self.call(async |api| api.list_events(pb::ListEventsRequest { follow, from_id: 0 }).await)?;
         while self.next(&mut events)?.is_some_and(|response| each(response.event.unwrap_or_default())) {}
         Ok(())
     }

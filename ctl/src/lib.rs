@@ -22,7 +22,7 @@ use clap::{CommandFactory, Parser};
 use routefleet_controller::Error;
 
 use crate::cli::{Cli, Command, Globals};
-use crate::commands::{capture, chaos, files, jobs, lifecycle, live};
+use crate::commands::{capture, chaos, files, jobs, lifecycle, live, web};
 
 /// Whether all held. An error is neither.
 type Verdict = Result<bool, Error>;
@@ -34,6 +34,7 @@ fn dispatch(command: Command, globals: &Globals) -> Verdict {
     match command {
         Command::Deploy(args) => deploy::deploy(&args, globals),
         Command::Health { address } => lifecycle::health(&address, globals),
+        Command::Web(args) => web::web(&args, globals),
         Command::Capture(args) => capture::capture(&args, globals),
         Command::Run(args) => jobs::run(&args, globals),
         Command::Compare(args) => jobs::compare(&args, globals),

@@ -14,3 +14,4 @@ mod remote;
 mod support;
 mod system;
 mod tracing;
+mod web;

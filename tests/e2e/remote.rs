@@ -12,7 +12,7 @@ use crate::support::*;
 
 pub(crate) struct Cluster {
     pub(crate) sandbox: Sandbox,
-    address: String,
+    pub(crate) address: String,
 }
 
 impl Cluster {

@@ -182,13 +182,25 @@ pub(crate) fn block_on<T>(future: impl Future<Output = T>) -> T {
     routefleet_node::rpc::runtime().unwrap().block_on(future)
 }
 
-/// The body of a GET on loopback, if it succeeds.
-pub(crate) fn http_get(address: &str, path: &str) -> Option<String> {
+/// Sends a request on loopback, and returns the status and the body. `head` is its first line and its headers.
+pub(crate) fn http(address: &str, head: &str, body: &str) -> Option<(u16, String)> {
     use std::io::{Read, Write};
     let mut stream = std::net::TcpStream::connect(address).ok()?;
-    write!(stream, "GET {path} HTTP/1.0\r\nHost: {address}\r\n\r\n").ok()?;
+    stream
+        .write_all(
+            format!("{}\r\nContent-Length: {}\r\n\r\n{body}", head.replace('\n', "\r\n"), body.len())
+                .as_bytes(),
+        )
+        .ok()?;
     let mut response = String::new();
     stream.read_to_string(&mut response).ok()?;
     let (head, body) = response.split_once("\r\n\r\n")?;
-    head.contains(" 200 ").then(|| body.into())
+    Some((head.split(' ').nth(1)?.parse().ok()?, body.into()))
+}
+
+/// The body of a GET, if it succeeds.
+pub(crate) fn http_get(address: &str, path: &str) -> Option<String> {
+    http(address, &format!("GET {path} HTTP/1.0\nHost: {address}"), "")
+        .filter(|(status, _)| *status == 200)
+        .map(|(_, body)| body)
 }

@@ -49,7 +49,8 @@ impl Router {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Position {
     Globe { latitude: f64, longitude: f64 },
     Plane { x: f64, y: f64 },

@@ -1,20 +1,21 @@
 //! The controller's gRPC service. It only passes messages to and from the controller's thread.
 
+use std::path::PathBuf;
 use std::pin::Pin;
 use std::time::Duration;
 
-use routefleet_node::rpc::MAX_CONTROL_BYTES;
+use routefleet_node::rpc::{self, MAX_CONTROL_BYTES};
 use routefleet_proto as pb;
 use routefleet_proto::controller_service_server::{ControllerService, ControllerServiceServer, SERVICE_NAME};
 use routefleet_topology::PlannedStep;
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{Mutex, mpsc, oneshot};
 use tokio_stream::wrappers::{BroadcastStream, ReceiverStream, UnboundedReceiverStream};
 use tokio_stream::{Stream, StreamExt};
 use tonic::{Response, Status};
 
 use super::requests::Request;
 use crate::error::Error;
-use crate::interrupt;
+use crate::{interrupt, web};
 
 pub(super) const NAMES: [&str; 1] = [SERVICE_NAME];
 const MAX_STEPS: usize = 100_000;
@@ -25,10 +26,20 @@ const MAX_AT: Duration = Duration::from_secs(7 * 24 * 3600);
 type Responses<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 type Answer<T> = Result<Response<T>, Status>;
 
-pub(super) struct Api(mpsc::Sender<Request>);
+pub(super) struct Api {
+    requests: mpsc::Sender<Request>,
+    /// The socket that this is served on, if it is the local one.
+    socket: Option<PathBuf>,
+    /// The port and the URL of the map, once it is served.
+    web: Mutex<Option<(u16, String)>>,
+}
 
-pub(super) fn service(requests: mpsc::Sender<Request>) -> ControllerServiceServer<Api> {
-    ControllerServiceServer::new(Api(requests)).max_decoding_message_size(MAX_CONTROL_BYTES)
+pub(super) fn service(
+    requests: mpsc::Sender<Request>,
+    socket: Option<PathBuf>,
+) -> ControllerServiceServer<Api> {
+    ControllerServiceServer::new(Api { requests, socket, web: Mutex::default() })
+        .max_decoding_message_size(MAX_CONTROL_BYTES)
 }
 
 fn status(error: Error) -> Status {
@@ -76,11 +87,14 @@ impl ControllerService for Api {
         let steps = written.iter().map(parse).collect::<Result<_, _>>()?;
         let (places, (results, outcomes)) =
             (written.into_iter().map(|step| step.place).collect(), mpsc::unbounded_channel());
-        self.0.send(Request::Run { steps, places, results }).await.map_err(|_| status(Error::Interrupted))?;
+        self.requests
+            .send(Request::Run { steps, places, results })
+            .await
+            .map_err(|_| status(Error::Interrupted))?;
         let responses = UnboundedReceiverStream::new(outcomes)
             .map(|result| result.map(|outcome| pb::RunResponse { outcome: Some(outcome) }).map_err(status));
         // A lab that goes down in mid-call must not look like a call that is complete.
-        let requests = self.0.clone();
+        let requests = self.requests.clone();
         let ending = tokio_stream::once(()).filter_map(move |()| {
             (interrupt::check().is_err() || requests.is_closed()).then(|| Err(status(Error::Interrupted)))
         });
@@ -88,19 +102,23 @@ impl ControllerService for Api {
     }
 
     async fn get_status(&self, _: tonic::Request<pb::GetStatusRequest>) -> Answer<pb::GetStatusResponse> {
-        ask(&self.0, Request::Status).await.map(Response::new)
+        ask(&self.requests, Request::Status).await.map(Response::new)
     }
 
     async fn get_logs(&self, request: tonic::Request<pb::GetLogsRequest>) -> Answer<pb::GetLogsResponse> {
-        ask(&self.0, |reply| Request::Logs(request.into_inner().router, reply)).await.map(Response::new)
+        ask(&self.requests, |reply| Request::Logs(request.into_inner().router, reply))
+            .await
+            .map(Response::new)
     }
 
     async fn list_events(
         &self,
         request: tonic::Request<pb::ListEventsRequest>,
     ) -> Answer<Self::ListEventsStream> {
-        let (judged, open, feed) = ask(&self.0, Request::Events).await?;
-        let events: Responses<pb::Event> = if request.into_inner().follow {
+        let (mut judged, open, feed) = ask(&self.requests, Request::Events).await?;
+        let pb::ListEventsRequest { follow, from_id } = request.into_inner();
+        judged.retain(|event| event.id >= from_id);
+        let events: Responses<pb::Event> = if follow {
             let later = BroadcastStream::new(feed).map(|event| {
                 event.map_err(|_| Status::resource_exhausted("this follower fell too far behind"))
             });
@@ -114,12 +132,41 @@ impl ControllerService for Api {
     }
 
     async fn get_trace(&self, request: tonic::Request<pb::GetTraceRequest>) -> Answer<pb::GetTraceResponse> {
-        ask(&self.0, |reply| Request::Trace(request.into_inner().event, reply)).await.map(Response::new)
+        ask(&self.requests, |reply| Request::Trace(request.into_inner().event, reply))
+            .await
+            .map(Response::new)
+    }
+
+    async fn get_replay(
+        &self,
+        request: tonic::Request<pb::GetReplayRequest>,
+    ) -> Answer<pb::GetReplayResponse> {
+        ask(&self.requests, |reply| Request::Replay(request.into_inner().event, reply))
+            .await
+            .map(Response::new)
+    }
+
+    async fn start_web(&self, request: tonic::Request<pb::StartWebRequest>) -> Answer<pb::StartWebResponse> {
+        let socket = self
+            .socket
+            .as_ref()
+            .ok_or_else(|| Status::failed_precondition("the map is served on loopback alone"))?;
+        let port = u16::try_from(request.into_inner().port)
+            .map_err(|_| Status::invalid_argument("a port is at most 65535"))?;
+        let mut served = self.web.lock().await;
+        if served.as_ref().is_none_or(|(own, _)| ![0, *own].contains(&port)) {
+            let channel =
+                rpc::connect(socket).await.map_err(Error::cannot("serve the map")).map_err(status)?;
+            let site = web::Site::bind(port, channel).await.map_err(status)?;
+            *served = Some((site.port(), site.url()));
+            tokio::spawn(site.serve());
+        }
+        Ok(Response::new(pb::StartWebResponse { url: served.iter().map(|(_, url)| url.as_str()).collect() }))
     }
 
     async fn capture(&self, request: tonic::Request<pb::CaptureRequest>) -> Answer<Self::CaptureStream> {
         let (packets, queue) = mpsc::channel(CAPTURE_QUEUE);
-        self.0
+        self.requests
             .send(Request::Capture(request.into_inner(), packets))
             .await
             .map_err(|_| status(Error::Interrupted))?;

@@ -67,9 +67,10 @@ impl Listeners {
 
     pub(super) fn serve(self, folder: &Folder) -> Result<mpsc::Receiver<Request>, Error> {
         folder.prepare_sockets()?;
+        let socket = folder.controller_socket();
         let failed = || Error::cannot("serve the API");
         let (listener, runtime) =
-            (rpc::listen(&folder.controller_socket()).map_err(failed())?, rpc::runtime().map_err(failed())?);
+            (rpc::listen(&socket).map_err(failed())?, rpc::runtime().map_err(failed())?);
         let ((requests, queue), folder) = (mpsc::channel(REQUEST_QUEUE), folder.clone());
         runtime.spawn(async move {
             // Without its folder nobody could reach the lab, or ever take it down.
@@ -83,8 +84,10 @@ impl Listeners {
             outcome.unwrap_or_else(|error| eprintln!("error: the API stopped: {error}"))
         };
         if let Some((listener, credentials)) = self.remote {
-            let mut routes =
-                Routes::new(InterceptedService::new(api::service(requests.clone()), Role::Operator.guard()));
+            let mut routes = Routes::new(InterceptedService::new(
+                api::service(requests.clone(), None),
+                Role::Operator.guard(),
+            ));
             if let Some(hub) = self.hub {
                 routes = routes.add_service(InterceptedService::new(hub, Role::Worker.guard()));
             }
@@ -94,7 +97,7 @@ impl Listeners {
                 signal(SignalKind::terminate()).ok()?.recv().await.map(|()| std::process::exit(143))
             });
         }
-        let local = rpc::serve(listener, Routes::new(api::service(requests)), &api::NAMES);
+        let local = rpc::serve(listener, Routes::new(api::service(requests, Some(socket))), &api::NAMES);
         std::thread::Builder::new().spawn(move || complain(runtime.block_on(local))).map_err(failed())?;
         Ok(queue)
     }

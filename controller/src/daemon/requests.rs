@@ -31,6 +31,7 @@ pub(super) enum Request {
     /// The events that were judged, those that are open, and a feed of those judged from now on.
     Events(Reply<(Vec<pb::Event>, Vec<pb::Event>, broadcast::Receiver<pb::Event>)>),
     Trace(Option<u64>, Reply<pb::GetTraceResponse>),
+    Replay(u64, Reply<pb::GetReplayResponse>),
     Metrics(Reply<String>),
 }
 
@@ -120,6 +121,9 @@ impl Desk {
             }
             Request::Trace(event, reply) => {
                 drop(reply.send(session.state().events.trace(event).map_err(Error::Input)))
+            }
+            Request::Replay(event, reply) => {
+                drop(reply.send(session.state().events.replay(event).map_err(Error::Input)))
             }
             Request::Metrics(reply) => {
                 let counters = session

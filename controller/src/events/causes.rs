@@ -1,11 +1,13 @@
 //! The spans of one event as a tree, and the critical path through it.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::time::Duration;
 
-use routefleet_proto::{PathStep, Span, Stage, TimeSplit, millis, nanos};
+use routefleet_proto::{Flight, PathStep, Span, Stage, TimeSplit, millis, nanos};
 use routefleet_routing::Time;
 use routefleet_topology::{Network, NodeId};
+
+const MAX_FLIGHTS: usize = 5000;
 
 /// Spans whose chain of parents reaches the root, parents first.
 pub(crate) struct Tree {
@@ -62,6 +64,24 @@ impl Tree {
         }
         chain.reverse();
         chain
+    }
+
+    /// Each time that work at one router led to work at another.
+    pub(super) fn flights(&self, injected: Time, network: &Network) -> Vec<Flight> {
+        let places: HashMap<u64, (NodeId, u64)> =
+            self.spans.iter().map(|(router, span)| (span.id, (*router, span.end_ns))).collect();
+        let since = |stamp: u64| millis(Duration::from_nanos(stamp).saturating_sub(injected));
+        let flights = self.spans.iter().filter_map(|(to, span)| {
+            let (from, sent) = places.get(&span.parent?.span).filter(|(from, _)| from != to)?;
+            let [from, to] = [from, to].map(|router| network.name(*router).into());
+            Some(Flight {
+                from,
+                to,
+                sent_ms: since(*sent.min(&span.start_ns)),
+                arrived_ms: since(span.start_ns),
+            })
+        });
+        flights.take(MAX_FLIGHTS).collect()
     }
 
     pub(super) fn critical_path(&self, injected: Time, network: &Network) -> (Vec<PathStep>, TimeSplit) {

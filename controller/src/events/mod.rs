@@ -10,6 +10,7 @@ mod record;
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use prost::Message;
 use routefleet_proto as pb;
 use routefleet_routing::{Delivery, Time};
 use routefleet_topology::NodeId;
@@ -33,7 +34,8 @@ pub(crate) struct Closed {
 pub(crate) struct Events {
     pub(crate) next_id: u64,
     pub(crate) history: VecDeque<pb::Event>,
-    traces: VecDeque<pb::GetTraceResponse>,
+    /// Each with the rest of its replay, encoded to take less room.
+    traces: VecDeque<(pb::GetTraceResponse, Vec<u8>)>,
     open: Vec<Record>,
     last_change: Time,
 }
@@ -112,10 +114,10 @@ impl Events {
         let records: Vec<Record> = self.open.extract_if(.., |record| all || record.deadline <= now).collect();
         let closed = records.into_iter().map(|record| {
             let injected = record.injected;
-            let (trace, tree) = record.close(fleet, self.last_change, problems.into());
+            let (trace, tree, replay) = record.close(fleet, self.last_change, problems.into());
             self.history.extend(trace.event.clone());
             self.history.drain(..self.history.len().saturating_sub(MAX_HISTORY));
-            self.traces.push_back(trace.clone());
+            self.traces.push_back((trace.clone(), replay.encode_to_vec()));
             self.traces.drain(..self.traces.len().saturating_sub(MAX_TRACES));
             Closed { injected, trace, tree }
         });
@@ -123,9 +125,22 @@ impl Events {
     }
 
     pub(crate) fn trace(&self, id: Option<u64>) -> Result<pb::GetTraceResponse, String> {
+        self.kept(id).map(|(trace, _)| trace.clone())
+    }
+
+    pub(crate) fn replay(&self, id: u64) -> Result<pb::GetReplayResponse, String> {
+        let (trace, rest) = self.kept(Some(id))?;
+        Ok(pb::GetReplayResponse {
+            trace: Some(trace.clone()),
+            ..Message::decode(&rest[..]).unwrap_or_default()
+        })
+    }
+
+    fn kept(&self, id: Option<u64>) -> Result<&(pb::GetTraceResponse, Vec<u8>), String> {
         let id = id.or(self.history.back().map(|event| event.id)).ok_or("no event has been judged yet")?;
-        let kept = self.traces.iter().find(|trace| trace.event.as_ref().is_some_and(|event| event.id == id));
-        kept.cloned().ok_or_else(|| match id {
+        let kept =
+            self.traces.iter().find(|(trace, _)| trace.event.as_ref().is_some_and(|event| event.id == id));
+        kept.ok_or_else(|| match id {
             _ if id >= self.next_id => format!("there is no event {id}; `routefleet events` lists them"),
             _ if self.open.iter().any(|record| record.id() == id) => format!("event {id} has not converged yet"),
             _ => format!("the record of event {id} is gone: a controller keeps those of its own last {MAX_TRACES} events"),

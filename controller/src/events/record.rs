@@ -36,6 +36,7 @@ pub(super) struct Record {
     /// `None`: no impact is to be worked out, or it has been.
     timeline: Option<Vec<Change>>,
     worst_cases: Vec<pb::Outage>,
+    replay: pb::GetReplayResponse,
 }
 
 impl Record {
@@ -50,6 +51,7 @@ impl Record {
             routers: BTreeMap::new(),
             timeline: has_impact.then(Vec::new),
             worst_cases: Vec::new(),
+            replay: Default::default(),
         }
     }
 
@@ -95,8 +97,11 @@ impl Record {
 
     /// Works out the impact up to `end`. Call it while the network is still the one that this event made.
     pub(super) fn assess(&mut self, fleet: &Fleet, end: Time) {
+        self.replay.map.get_or_insert_with(|| fleet.status());
         if let Some(timeline) = self.timeline.take() {
-            let (impact, worst_cases) = impact::assess(fleet, timeline, self.injected, end);
+            let (impact, worst_cases, mut spots) = impact::assess(fleet, timeline, self.injected, end);
+            [self.replay.loops, self.replay.black_holes] =
+                [true, false].map(|of_loops| spots.list(of_loops, self.injected, &fleet.network));
             (self.ticket.borrow_mut().impact, self.worst_cases) = (Some(impact), worst_cases);
         }
     }
@@ -106,7 +111,7 @@ impl Record {
         fleet: &Fleet,
         last_change: Time,
         problems: Vec<String>,
-    ) -> (pb::GetTraceResponse, Tree) {
+    ) -> (pb::GetTraceResponse, Tree, pb::GetReplayResponse) {
         self.assess(fleet, if problems.is_empty() { last_change } else { fleet.runtime.now() });
         let since = |at: Time| millis(at.saturating_sub(self.injected));
         let mut event = self.ticket.borrow_mut();
@@ -136,6 +141,7 @@ impl Record {
             spans: tree.spans.len() as u64,
             spans_left_out: self.spans_left_out + orphans,
         };
-        (trace, tree)
+        self.replay.flights = tree.flights(self.injected, &fleet.network);
+        (trace, tree, self.replay)
     }
 }

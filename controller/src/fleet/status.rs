@@ -1,7 +1,7 @@
 //! The true state of routers and links, as `status` shows it.
 
 use routefleet_proto::{self as pb, LinkState, RouterState, millis};
-use routefleet_topology::{NodeState, Wire};
+use routefleet_topology::{NodeState, Position, Wire};
 
 use super::{Fleet, addresses};
 use crate::compare::COMMAND;
@@ -17,7 +17,18 @@ impl Fleet {
                 NodeState::Died => RouterState::Died,
                 NodeState::Host | NodeState::Removed => RouterState::Unspecified,
             };
+            let (latitude, longitude, x, y) = match self.network.node(router).position {
+                Some(Position::Globe { latitude, longitude }) => {
+                    (Some(latitude), Some(longitude), None, None)
+                }
+                Some(Position::Plane { x, y }) => (None, None, Some(x), Some(y)),
+                None => Default::default(),
+            };
             pb::RouterStatus {
+                latitude,
+                longitude,
+                x,
+                y,
                 name: self.network.name(router).into(),
                 state: state.into(),
                 pid: self.runtime.pid(router),

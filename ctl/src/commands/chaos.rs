@@ -12,7 +12,7 @@ use routefleet_topology::{Lab, RuntimeKind, parse_duration, printable, write};
 use serde::Serialize;
 
 use super::files::save;
-use super::jobs::run_options;
+use super::jobs::{ReportFiles, run_options};
 use crate::Verdict;
 use crate::cli::{Globals, parse_range};
 use crate::print::{self, Narrator, counted, junit};
@@ -33,7 +33,7 @@ pub(crate) struct ChaosArgs {
     #[arg(long, value_name = "LIST")]
     mix: Option<Mix>,
     /// Try every seed from A to B in the simulator, on all cores
-    #[arg(long, value_name = "A..B", value_parser = parse_range::<u64>, conflicts_with_all = ["seed", "routes", "otlp"])]
+    #[arg(long, value_name = "A..B", value_parser = parse_range::<u64>, conflicts_with_all = ["seed", "routes", "otlp", "html"])]
     seeds: Option<RangeInclusive<u64>>,
     /// Write the lab that reproduces a failure into this folder
     #[arg(long, short, value_name = "DIR", default_value = ".")]
@@ -41,9 +41,8 @@ pub(crate) struct ChaosArgs {
     /// Also show the final tables, read from the routers
     #[arg(long)]
     routes: bool,
-    /// Write JUnit XML to this file
-    #[arg(long, value_name = "FILE")]
-    junit: Option<PathBuf>,
+    #[command(flatten)]
+    files: ReportFiles,
     #[command(flatten)]
     lab: LabArgs,
     #[command(flatten)]
@@ -108,7 +107,7 @@ pub(crate) fn chaos(args: &ChaosArgs, globals: &Globals) -> Verdict {
         return search(lab, &storm, seeds, args, globals);
     }
     let mut options = run_options(&args.tracing)?;
-    options.routes = args.routes;
+    (options.routes, options.replays) = (args.routes, args.files.html.is_some());
     let (report, reproduction) = chaos::chaos(&lab, &storm, &options, &Narrator::of_lab(&lab, globals.json))?;
     let stored = reproduction.map(|found| {
         Stored::new(&found, lab.settings.seed, &report.failure().unwrap_or_default(), &args.out)
@@ -117,7 +116,7 @@ pub(crate) fn chaos(args: &ChaosArgs, globals: &Globals) -> Verdict {
         print::report(&report, false, true);
         stored.iter().for_each(Stored::show);
     }
-    args.junit.as_deref().map(|path| save(path, &junit::of_report(&report))).transpose()?;
+    args.files.save(&report)?;
     #[derive(Serialize)]
     struct Document<'a> {
         #[serde(flatten)]
@@ -179,7 +178,8 @@ fn search(
             .map(|index| findings[index].failure.clone());
         junit::Case { kind: "seed", name: format!("seed {seed}"), seconds: 0.0, failure }
     };
-    args.junit
+    args.files
+        .junit
         .as_deref()
         .map(|path| save(path, &junit::suite(&lab.name, &seeds.clone().map(case).collect::<Vec<_>>())))
         .transpose()?;

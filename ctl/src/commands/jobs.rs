@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use routefleet_controller::compare::{self, Contender};
 use routefleet_controller::sweep::{self, Target};
-use routefleet_controller::{Error, RunOptions, interrupt};
+use routefleet_controller::{Error, Report, RunOptions, interrupt, web};
 use routefleet_topology::LoopAvoidance;
 
 use super::files::save;
@@ -22,6 +22,26 @@ pub(super) fn run_options(tracing: &Tracing) -> Result<RunOptions, Error> {
     Ok(options)
 }
 
+/// The files that a report can also go to.
+#[derive(Args)]
+pub(super) struct ReportFiles {
+    /// Write JUnit XML to this file
+    #[arg(long, value_name = "FILE")]
+    pub(super) junit: Option<PathBuf>,
+    /// Write the map, with a replay of each event, to this file
+    #[arg(long, value_name = "FILE")]
+    pub(super) html: Option<PathBuf>,
+}
+
+impl ReportFiles {
+    /// One that cannot be written does not keep the other from it.
+    pub(super) fn save(&self, report: &Report) -> Result<(), Error> {
+        let junit = self.junit.as_deref().map(|path| save(path, &print::junit::of_report(report)));
+        let html = self.html.as_deref().map(|path| save(path, &web::saved_report(report)));
+        junit.into_iter().chain(html).collect()
+    }
+}
+
 #[derive(Args)]
 pub(crate) struct RunArgs {
     /// Also show the final tables, read from the routers
@@ -30,9 +50,8 @@ pub(crate) struct RunArgs {
     /// Also show how each event converged, as `trace` does
     #[arg(long)]
     trace: bool,
-    /// Write JUnit XML to this file
-    #[arg(long, value_name = "FILE")]
-    junit: Option<PathBuf>,
+    #[command(flatten)]
+    files: ReportFiles,
     #[command(flatten)]
     lab: LabArgs,
     #[command(flatten)]
@@ -42,9 +61,9 @@ pub(crate) struct RunArgs {
 pub(crate) fn run(args: &RunArgs, globals: &Globals) -> Verdict {
     let lab = args.lab.load(globals.lab.as_deref())?;
     let mut options = run_options(&args.tracing)?;
-    (options.routes, options.traces) = (args.routes, args.trace);
+    (options.routes, options.traces, options.replays) = (args.routes, args.trace, args.files.html.is_some());
     let report = routefleet_controller::run(&lab, &options, &Narrator::of_lab(&lab, globals.json))?;
-    let saved = args.junit.as_deref().map(|path| save(path, &print::junit::of_report(&report))).transpose();
+    let saved = args.files.save(&report);
     print::report(&report, globals.json && saved.is_ok(), !globals.json);
     saved.map(|_| report.ok)
 }

@@ -6,3 +6,4 @@ pub(crate) mod files;
 pub(crate) mod jobs;
 pub(crate) mod lifecycle;
 pub(crate) mod live;
+pub(crate) mod web;

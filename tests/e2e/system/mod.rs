@@ -1,5 +1,6 @@
 //! Tests against outside data and real peers. One whose part is missing fails.
 
+mod browser;
 mod engines;
 mod formats;
 mod jaeger;

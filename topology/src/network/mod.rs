@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::apply::Effect;
 use self::rules::Rules;
-use crate::lab::{Impairment, Lab};
+use crate::lab::{Impairment, Lab, Position};
 use crate::problem::did_you_mean;
 use crate::settings::RouterKind;
 use crate::units::{Cost, Probability};
@@ -64,6 +64,8 @@ pub struct Node {
     pub kind: RouterKind,
     #[serde(default)]
     pub command: Vec<String>,
+    #[serde(default)]
+    pub position: Option<Position>,
     links: Vec<LinkId>,
 }
 
@@ -133,7 +135,7 @@ impl Network {
         for router in &lab.routers {
             let id = network.add_node(&router.name, NodeState::Running);
             let node = &mut network.nodes[id.index()];
-            (node.kind, node.command) = (router.kind, router.command.clone());
+            (node.kind, node.command, node.position) = (router.kind, router.command.clone(), router.position);
         }
         for host in &lab.hosts {
             network.add_node(host, NodeState::Host);
@@ -160,6 +162,7 @@ impl Network {
             incarnation: 1,
             kind: RouterKind::default(),
             command: Vec::new(),
+            position: None,
             links: Vec::new(),
         });
         self.ids.insert(name.into(), id);

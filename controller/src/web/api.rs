@@ -1,0 +1,119 @@
+//! The JSON API. Its documents have the shapes of ctl's.
+
+use axum::extract::rejection::{JsonRejection, PathRejection, QueryRejection};
+use axum::extract::{DefaultBodyLimit, Path, Query, State};
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use axum::{Json, Router};
+use routefleet_proto as pb;
+use routefleet_proto::controller_service_client::ControllerServiceClient;
+use serde::Deserialize;
+use serde_json::json;
+use tokio_stream::StreamExt;
+use tonic::transport::Channel;
+use tonic::{Code, Status};
+
+use crate::run::Report;
+
+const MAX_BODY_BYTES: usize = 1 << 20;
+
+type Controller = State<ControllerServiceClient<Channel>>;
+
+struct Failure(Status);
+
+type Answer<T> = Result<Json<T>, Failure>;
+
+pub(super) fn refusal(status: StatusCode, cause: &str) -> Response {
+    (status, Json(json!({"schema": 1, "ok": false, "error": cause}))).into_response()
+}
+
+fn bad(cause: impl ToString) -> Failure {
+    Failure(Status::invalid_argument(cause.to_string()))
+}
+
+impl From<Status> for Failure {
+    fn from(status: Status) -> Self {
+        Failure(status)
+    }
+}
+
+impl IntoResponse for Failure {
+    fn into_response(self) -> Response {
+        let status = match self.0.code() {
+            Code::InvalidArgument => StatusCode::BAD_REQUEST,
+            Code::FailedPrecondition => StatusCode::CONFLICT,
+            _ => StatusCode::BAD_GATEWAY,
+        };
+        refusal(status, self.0.message())
+    }
+}
+
+async fn status(State(mut controller): Controller) -> Answer<pb::GetStatusResponse> {
+    Ok(Json(controller.get_status(pb::GetStatusRequest {}).await?.into_inner()))
+}
+
+#[derive(Deserialize)]
+struct Since {
+    #[serde(default)]
+    from: u64,
+}
+
+async fn events(
+    State(mut controller): Controller,
+    since: Result<Query<Since>, QueryRejection>,
+) -> Answer<serde_json::Value> {
+    let stream = controller
+        .list_events(pb::ListEventsRequest { follow: false, from_id: since.map_err(bad)?.from })
+        .await?
+        .into_inner();
+    let events: Vec<_> =
+        stream.map(|response| response.map(|response| response.event)).collect::<Result<_, _>>().await?;
+    Ok(Json(json!({"events": events})))
+}
+
+async fn replay(
+    State(mut controller): Controller,
+    event: Result<Path<u64>, PathRejection>,
+) -> Answer<pb::GetReplayResponse> {
+    Ok(Json(controller.get_replay(pb::GetReplayRequest { event: event.map_err(bad)?.0 }).await?.into_inner()))
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "a step is a text, or a list of words")]
+enum Step {
+    Line(String),
+    Words(Vec<String>),
+}
+
+#[derive(Deserialize)]
+struct Script {
+    steps: Vec<Step>,
+}
+
+async fn steps(controller: Controller, script: Result<Json<Script>, JsonRejection>) -> Answer<Report> {
+    let planned = script.map_err(bad)?.0.steps.into_iter().map(|step| {
+        let text = match step {
+            Step::Line(line) => line,
+            Step::Words(words) => shlex::try_join(words.iter().map(String::as_str)).map_err(bad)?,
+        };
+        Ok(pb::PlannedStep { text, ..Default::default() })
+    });
+    let (steps, mut report) =
+        (planned.collect::<Result<_, Failure>>()?, Report::new(&status(controller.clone()).await?.0));
+    let mut results = controller.0.clone().run(pb::RunRequest { steps }).await?.into_inner();
+    while let Some(result) = results.message().await? {
+        result.outcome.into_iter().for_each(|outcome| report.add(outcome));
+    }
+    Ok(Json(report))
+}
+
+pub(super) fn routes(controller: Channel) -> Router {
+    Router::new()
+        .route("/api/status", get(status))
+        .route("/api/events", get(events))
+        .route("/api/events/{id}", get(replay))
+        .route("/api/steps", post(steps))
+        .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
+        .with_state(ControllerServiceClient::new(controller).max_decoding_message_size(usize::MAX))
+}

@@ -1,0 +1,107 @@
+//! Serves the map and its JSON API on loopback, to whoever has the token. It is a client of the controller's own API,
+//! so ctl can serve it for a controller elsewhere.
+
+mod api;
+mod page;
+
+use std::io::Read;
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+
+use axum::extract::{Request, State};
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::middleware::{self, Next};
+use axum::response::{Html, Response};
+use axum::routing::get;
+use tokio::net::TcpListener;
+use tonic::transport::Channel;
+
+pub use self::page::saved_report;
+use crate::error::Error;
+
+const HEADERS: [(&str, &str); 4] = [
+    ("cache-control", "no-store"),
+    ("referrer-policy", "no-referrer"),
+    ("x-content-type-options", "nosniff"),
+    ("x-frame-options", "DENY"),
+];
+
+struct Lock {
+    port: u16,
+    token: String,
+}
+
+impl Lock {
+    /// The Host check stops a site that points its own name at loopback; the Origin check, one that just calls.
+    fn check(&self, request: &Request) -> Result<(), (StatusCode, &'static str)> {
+        let header = |name| request.headers().get(name).map(|value| value.to_str().unwrap_or_default());
+        let own = ["127.0.0.1", "localhost"].map(|name| format!("{name}:{}", self.port));
+        let host = header(header::HOST).filter(|host| own.iter().any(|own| own == host));
+        if host.is_none()
+            || header(header::ORIGIN).is_some_and(|origin| origin.strip_prefix("http://") != host)
+        {
+            return Err((StatusCode::FORBIDDEN, "this request comes from another site"));
+        }
+        let in_query = || request.uri().query()?.split('&').find_map(|pair| pair.strip_prefix("token="));
+        let given = header(header::AUTHORIZATION)
+            .and_then(|value| value.strip_prefix("Bearer "))
+            .or_else(in_query)
+            .unwrap_or_default();
+        let differences = given
+            .bytes()
+            .zip(self.token.bytes())
+            .fold(given.len() ^ self.token.len(), |sum, (a, b)| sum | usize::from(a ^ b));
+        if differences == 0 {
+            Ok(())
+        } else {
+            Err((StatusCode::UNAUTHORIZED, "use the URL that `routefleet web` prints, with its token"))
+        }
+    }
+}
+
+async fn guard(State(lock): State<Arc<Lock>>, request: Request, next: Next) -> Response {
+    let mut response = match lock.check(&request) {
+        Ok(()) => next.run(request).await,
+        Err((status, cause)) => api::refusal(status, cause),
+    };
+    HEADERS
+        .into_iter()
+        .for_each(|(name, value)| _ = response.headers_mut().insert(name, HeaderValue::from_static(value)));
+    response
+}
+
+pub struct Site {
+    listener: TcpListener,
+    lock: Lock,
+    controller: Channel,
+}
+
+impl Site {
+    pub async fn bind(port: u16, controller: Channel) -> Result<Site, Error> {
+        let failed = || Error::cannot(format!("serve the map on port {port}"));
+        let (listener, mut secret) =
+            (TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await.map_err(failed())?, [0; 16]);
+        std::fs::File::open("/dev/urandom")
+            .and_then(|mut random| random.read_exact(&mut secret))
+            .map_err(failed())?;
+        let lock = Lock {
+            port: listener.local_addr().map_err(failed())?.port(),
+            token: format!("{:032x}", u128::from_ne_bytes(secret)),
+        };
+        Ok(Site { listener, lock, controller })
+    }
+
+    pub(crate) fn port(&self) -> u16 {
+        self.lock.port
+    }
+
+    pub fn url(&self) -> String {
+        format!("http://127.0.0.1:{}/?token={}", self.lock.port, self.lock.token)
+    }
+
+    pub async fn serve(self) -> std::io::Result<()> {
+        let routes = api::routes(self.controller).route("/", get(async || Html(page::live())));
+        axum::serve(self.listener, routes.layer(middleware::from_fn_with_state(Arc::new(self.lock), guard)))
+            .await
+    }
+}

@@ -1,0 +1,68 @@
+//! Puts the files of `web/` together as one HTML document, which needs no other.
+
+use std::collections::HashMap;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde_json::{Map, Value, json};
+
+use crate::run::Report;
+
+macro_rules! asset {
+    ($file:literal) => {
+        include_str!(concat!("../../../web/", $file))
+    };
+}
+
+/// By the names under which they import each other.
+const MODULES: [(&str, &str); 9] = [
+    ("cytoscape", asset!("vendor/cytoscape-3.35.1.min.mjs")),
+    ("routefleet/details", asset!("details.js")),
+    ("routefleet/dom", asset!("dom.js")),
+    ("routefleet/layout", asset!("layout.js")),
+    ("routefleet/main", asset!("main.js")),
+    ("routefleet/map", asset!("map.js")),
+    ("routefleet/replay", asset!("replay.js")),
+    ("routefleet/source", asset!("source.js")),
+    ("routefleet/style", asset!("map-style.js")),
+];
+
+/// Inside a script element, only `<` can end the text early.
+fn script(attributes: &str, document: &Value) -> String {
+    format!("<script {attributes}>{}</script>\n", document.to_string().replace('<', "\\u003c"))
+}
+
+fn page(saved: Option<Value>) -> String {
+    let url = |source| {
+        format!("data:text/javascript;charset=utf-8;base64,{}", BASE64_STANDARD.encode(source)).into()
+    };
+    let imports: Map<String, Value> =
+        MODULES.into_iter().map(|(name, source)| (name.into(), url(source))).collect();
+    let head = [
+        format!("<!-- This page holds Cytoscape.js.\n{}-->\n", asset!("vendor/cytoscape-LICENSE")),
+        format!("<style>{}</style>\n", asset!("page.css")),
+        script(r#"type="importmap""#, &json!({"imports": imports})),
+        saved.map(|saved| script(r#"type="application/json" id="saved""#, &saved)).unwrap_or_default(),
+    ];
+    asset!("index.html").replacen("<!-- assets -->", &head.concat(), 1)
+}
+
+pub(super) fn live() -> String {
+    page(None)
+}
+
+/// The map and the replays of a report that was made with them. Maps differ little from event to event, so each
+/// lists its routers and links by their places in one pool.
+pub fn saved_report(report: &Report) -> String {
+    let (mut places, mut pool) = (HashMap::new(), Vec::new());
+    let mut replays: Vec<Value> = report.replays.iter().map(|replay| json!(replay)).collect();
+    for map in replays.iter_mut().map(|replay| &mut replay["map"]) {
+        for key in ["routers", "links"] {
+            for item in map[key].as_array_mut().into_iter().flatten() {
+                let place = *places.entry(item.to_string()).or_insert(pool.len());
+                let item = std::mem::replace(item, place.into());
+                pool.extend((place == pool.len()).then_some(item));
+            }
+        }
+    }
+    page(Some(json!({"report": report, "replays": replays, "pool": pool})))
+}

@@ -1,0 +1,54 @@
+//! `routefleet web`.
+
+use std::io::IsTerminal;
+use std::process::{Command, Stdio};
+
+use clap::Args;
+use routefleet_controller::Error;
+use routefleet_controller::web::Site;
+use routefleet_proto as pb;
+
+use crate::cli::Globals;
+use crate::client::Client;
+use crate::{Verdict, print};
+
+#[derive(Args)]
+pub(crate) struct WebArgs {
+    /// The port on loopback [default: any that is free]
+    #[arg(long)]
+    port: Option<u16>,
+    /// Only print the URL
+    #[arg(long)]
+    no_open: bool,
+}
+
+fn show(url: &str, args: &WebArgs, globals: &Globals) {
+    if globals.json {
+        return print::json(&serde_json::json!({"url": url}));
+    }
+    print::line(url);
+    if !args.no_open && std::io::stdout().is_terminal() {
+        let mut opener = Command::new(if cfg!(target_os = "macos") { "open" } else { "xdg-open" });
+        // Without a browser, the URL is all there is to give.
+        let _ = opener.arg(url).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn();
+    }
+}
+
+pub(crate) fn web(args: &WebArgs, globals: &Globals) -> Verdict {
+    let (mut client, port) = (Client::of(globals)?, args.port.unwrap_or(0));
+    if globals.controller.is_none() {
+        show(
+            &client.call(async |api| api.start_web(pb::StartWebRequest { port: port.into() }).await)?.url,
+            args,
+            globals,
+        );
+        return Ok(true);
+    }
+    let (runtime, channel) = client.into_parts();
+    runtime.block_on(async {
+        let site = Site::bind(port, channel).await?;
+        show(&site.url(), args, globals);
+        print::note("serving the remote lab's map from here, until Ctrl-C");
+        site.serve().await.map(|()| true).map_err(Error::cannot("serve the map"))
+    })
+}

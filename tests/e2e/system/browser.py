@@ -1,0 +1,100 @@
+"""Uses the map in Chromium as a person would.
+
+Usage: browser.py live URL ROUTEFLEET | saved FILE | markup URL NAME
+"""
+
+import subprocess
+import sys
+
+from playwright.sync_api import expect, sync_playwright
+
+GRAPH = "document.getElementById('map')._cyreg.cy"
+NODE = f"{GRAPH}.nodes().filter(node => node.data('key') === name)"
+
+
+def count(page, selector):
+    return page.evaluate(f"selector => {GRAPH}.elements(selector).length", selector)
+
+
+def click(page, names, **options):
+    """Clicks a router, or halfway between two."""
+    points = [page.evaluate(f"name => {NODE}.renderedPosition()", name) for name in names]
+    position = {axis: sum(point[axis] for point in points) / len(points) for axis in "xy"}
+    page.locator("#map").click(position=position, **options)
+
+
+def replay(page, step):
+    page.locator("#events button", has_text=step).click()
+    expect(page.locator("#details")).to_contain_text("Critical path")
+    page.locator("#scrubber").fill("0")
+    waiting = count(page, ".waiting")
+    assert waiting > 2 and count(page, ".path-on, .path-back") == 0
+    updates = 0
+    for _ in range(20):
+        page.keyboard.press("PageUp")
+        updates += count(page, ".news-on, .news-back")
+    assert updates > 0 and count(page, ".waiting") == 0 and count(page, ".correct") >= waiting
+    assert count(page, ".path-on, .path-back") > 0
+    page.get_by_role("button", name="Play").click()
+    expect(page.get_by_role("button", name="Pause")).to_be_visible()
+    page.get_by_role("button", name="Close").click()
+
+
+def live(page, routefleet):
+    details = page.locator("#details")
+    expect(page.locator("#summary")).to_contain_text("40 routers")
+
+    def way():
+        click(page, ["IS"])
+        expect(details.locator("h2")).to_have_text("IS")
+        expect(details).to_contain_text("via")
+        click(page, ["UK"], modifiers=["Shift"])
+        return expect(page.locator("#way"))
+
+    way().to_have_text("IS → UK")
+    click(page, ["IS", "UK"])
+    details.get_by_role("button", name="Fail", exact=True).click()
+    expect(page.locator("#events li").first).to_contain_text("✓")
+    expect(details).to_contain_text("failed")
+    way().to_contain_text("IS → DK")
+    details.get_by_role("button", name="Ping").click()
+    expect(details).to_contain_text("10 of 10")
+    replay(page, "link fail")
+
+    subprocess.run([routefleet, "router", "kill", "DE"], check=True)
+    expect(page.locator("#events li").first).to_contain_text("router kill DE✓")
+    for key in ["/", "D", "E", "Enter", "Tab", "Enter"]:
+        page.keyboard.press(key)
+    expect(details).to_contain_text("running")
+    assert not errors, errors
+    subprocess.run([routefleet, "down"], check=True)
+    expect(page.get_by_role("alert")).to_contain_text("The controller is gone")
+    errors.clear()
+
+
+def saved(page):
+    expect(page.locator("#verdict")).to_contain_text("passed")
+    replay(page, "link fail IS UK")
+
+
+def markup(page, name):
+    expect(page.locator("#lab")).to_have_text(name)
+    click(page, [name])
+    expect(page.locator("#details h2")).to_have_text(name)
+    page.get_by_role("button", name="Kill").click()
+    expect(page.locator("#events li").first).to_contain_text("✓")
+    page.locator("#events button").first.click()
+    expect(page.locator("#details h2")).to_contain_text("onerror")
+    assert page.locator("img").count() == 0
+
+
+errors = []
+with sync_playwright() as playwright:
+    scene, target, *rest = sys.argv[1:]
+    page = playwright.chromium.launch(executable_path="/usr/bin/chromium").new_page()
+    page.on("console", lambda message: message.type in ("error", "warning") and errors.append(message.text))
+    page.on("pageerror", lambda error: errors.append(error))
+    expect.set_options(timeout=20_000)
+    page.goto(target)
+    {"live": live, "saved": saved, "markup": markup}[scene](page, *rest)
+    assert not errors, errors

@@ -1,0 +1,5 @@
+// .ci/run copies this to where it has installed ESLint.
+import js from "@eslint/js";
+import globals from "globals";
+
+export default [{ ignores: ["**/vendor/"] }, js.configs.recommended, { languageOptions: { globals: globals.browser } }];

@@ -1,0 +1,53 @@
+// How the map looks. Every state has a shape, a dash or a sign of its own, besides its colour.
+
+export const LEGENDS = {
+  map: [["accent", "●", "router"], ["quiet", "■", "host"], ["bad", "✕", "down"], ["bad", "╌╌", "failed link"], ["warn", "┈┈", "drops packets silently"], ["warn", "≈", "impaired"]],
+  replay: [["warn", "○", "not yet correct"], ["good", "●", "correct ✓"], ["accent", "→", "update"], ["bad", "◆", "loop"], ["bad", "▼", "black hole"], ["critical", "▬▶", "critical path"]],
+};
+
+export const FONT_PIXELS = 12;
+
+/** Sizes are given in pixels on the screen, whatever the zoom. `size` is that of a router. */
+export function stylesheet(zoom, size, showsCosts) {
+  const colors = getComputedStyle(document.documentElement);
+  const color = (name) => colors.getPropertyValue(`--${name}`).trim();
+  const px = (pixels) => pixels / zoom;
+  const thin = Math.max(1, size / 9);
+  const sized = (pixels) => ({ width: px(pixels), height: px(pixels) });
+  const line = (name, pixels) => ({ "line-color": color(name), "source-arrow-color": color(name), "target-arrow-color": color(name), width: px(pixels) });
+  const lettering = {
+    color: color("ink"),
+    "font-family": "system-ui, sans-serif",
+    "font-size": px(FONT_PIXELS),
+    "text-outline-color": color("paper"),
+    "text-outline-width": px(2),
+  };
+  const arrows = (end, ...classes) => [classes.map((name) => `edge.${name}`).join(), { [`${end}-arrow-shape`]: "triangle" }];
+  const rules = [
+    ["node", { ...lettering, ...sized(size), "background-color": color("accent"), "text-valign": "bottom", "text-margin-y": px(3) }],
+    ["node.named, node:selected", { label: "data(label)" }],
+    ["node.host", { shape: "rectangle", ...sized(size * 0.7), "background-color": color("quiet") }],
+    ["node.down", { "background-color": color("paper"), "border-color": color("bad"), "border-width": px(2), "border-style": "dotted", color: color("bad"), label: "data(label)" }],
+    ["node.waiting", { "background-color": color("paper"), "border-color": color("warn"), "border-width": px(thin + 0.5) }],
+    ["node.correct", { "background-color": color("good") }],
+    ["node.correct.named", { label: (node) => `${node.data("label")} ✓` }],
+    ["node.loop, node.hole", { ...sized(size + 8), "background-color": color("bad"), "border-width": 0, "z-index": 2 }],
+    ["node.hole", { shape: "polygon", "shape-polygon-points": "-1 -0.8 1 -0.8 0 1" }],
+    ["node.loop", { shape: "diamond" }],
+    ["edge", { ...lettering, ...line("link", thin), "curve-style": "bezier", "control-point-step-size": px(22), "arrow-scale": Math.min(1.2, px(1)), color: color("quiet"), "font-size": px(11) }],
+    [showsCosts ? "edge" : "edge.troubled, edge:selected", { label: showsCosts ? "data(label)" : "data(signs)" }],
+    ["edge.impaired", { "line-color": color("warn"), color: color("warn") }],
+    ["edge.idle", { opacity: 0.35 }],
+    ["edge.failed, edge.partitioned", { ...line("bad", thin + 0.5), color: color("bad"), "line-style": "dashed", "line-dash-pattern": [px(7), px(5)] }],
+    ["edge.silent, edge.one-way", { ...line("warn", thin + 0.5), color: color("warn"), "line-style": "dashed", "line-dash-pattern": [px(2), px(4)] }],
+    ["edge.news-on, edge.news-back", { ...line("accent", thin + 1.5), "z-index": 2 }],
+    ["edge.path-on, edge.path-back", { ...line("critical", thin + 3), "z-index": 3 }],
+    arrows("target", "news-on", "path-on"),
+    arrows("source", "news-back", "path-back"),
+    [":selected", { "underlay-color": color("accent"), "underlay-opacity": 0.25, "underlay-padding": px(7) }],
+    ["node:selected", { "underlay-shape": "ellipse", "font-weight": "bold", "z-index": 3 }],
+    ["core", { "active-bg-opacity": 0 }],
+    [":active", { "overlay-opacity": 0 }],
+  ];
+  return rules.map(([selector, style]) => ({ selector, style }));
+}
