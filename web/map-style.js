@@ -25,7 +25,7 @@ export function stylesheet(zoom, size, showsCosts) {
   const arrows = (end, ...classes) => [classes.map((name) => `edge.${name}`).join(), { [`${end}-arrow-shape`]: "triangle" }];
   const rules = [
     ["node", { ...lettering, ...sized(size), "background-color": color("accent"), "text-valign": "bottom", "text-margin-y": px(3) }],
-    ["node.named, node:selected", { label: "data(label)" }],
+    ["node.named, node:selected", { label: "data(label)", "z-index": 1 }],
     ["node.host", { shape: "rectangle", ...sized(size * 0.7), "background-color": color("quiet") }],
     ["node.down", { "background-color": color("paper"), "border-color": color("bad"), "border-width": px(2), "border-style": "dotted", color: color("bad"), label: "data(label)" }],
     ["node.waiting", { "background-color": color("paper"), "border-color": color("warn"), "border-width": px(thin + 0.5) }],
@@ -36,6 +36,7 @@ export function stylesheet(zoom, size, showsCosts) {
     ["node.loop", { shape: "diamond" }],
     ["edge", { ...lettering, ...line("link", thin), "curve-style": "bezier", "control-point-step-size": px(22), "arrow-scale": Math.min(1.2, px(1)), color: color("quiet"), "font-size": px(11) }],
     [showsCosts ? "edge" : "edge.troubled, edge:selected", { label: showsCosts ? "data(label)" : "data(signs)" }],
+    ["edge", { "text-background-color": color("paper"), "text-background-opacity": 1, "text-background-padding": px(1) }],
     ["edge.impaired", { "line-color": color("warn"), color: color("warn") }],
     ["edge.idle", { opacity: 0.35 }],
     ["edge.failed, edge.partitioned", { ...line("bad", thin + 0.5), color: color("bad"), "line-style": "dashed", "line-dash-pattern": [px(7), px(5)] }],

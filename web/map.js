@@ -15,6 +15,8 @@ const nodes = new Map();
 const edges = new Map();
 let marked = new Map();
 let lastId = 0;
+/** The view shows it all, and goes on doing so when the room for it changes. */
+let isFitted = false;
 
 export const isImpaired = (link) => link.delay_ms + link.jitter_ms + link.loss_percent + link.duplicate_percent + link.reorder_percent > 0;
 
@@ -51,7 +53,7 @@ function chooseNames(size) {
 
 export function restyle() {
   const reach = SPACING * cy.zoom();
-  const size = Math.min(20, Math.max(5, reach / 4));
+  const size = Math.min(20, Math.max(5, reach / 5.5));
   cy.batch(() => chooseNames(size));
   cy.style(stylesheet(cy.zoom(), size, reach > 55));
 }
@@ -62,6 +64,7 @@ function fit() {
   const zoom = Math.max(0.001, Math.min(2, (cy.width() - 110) / (right - left + 1), (cy.height() - 90) / (bottom - top + 1)));
   cy.zoomRange({ min: zoom / 2, max: 5 });
   cy.viewport({ zoom, pan: { x: (cy.width() - (left + right) * zoom) / 2, y: (cy.height() - (top + bottom) * zoom) / 2 } });
+  isFitted = true;
   restyle();
 }
 
@@ -87,6 +90,7 @@ export function show({ routers, hosts, links }) {
     place(all, links, points).forEach((point, name) => points.has(name) || points.set(name, point));
   }
   const down = new Set(all.filter((node) => !["running", "host"].includes(node.state)).map((node) => node.name));
+  const hasCosts = links.some((link) => link.cost !== 1 || link.reverse_cost !== 1);
   marked = new Map();
   cy.batch(() => {
     update(nodes, new Map(all.map((node) => [node.name, node])), ({ name, state }) => {
@@ -97,7 +101,7 @@ export function show({ routers, hosts, links }) {
     update(edges, keyed(links), (link) => {
       const [source, target] = link.ends.map((end) => nodes.get(end).id());
       const signs = [SIGNS[link.state], isImpaired(link) && "≈"].filter(Boolean).join(" ");
-      const cost = link.cost === link.reverse_cost ? link.cost : `${link.cost}/${link.reverse_cost}`;
+      const cost = !hasCosts ? "" : link.cost === link.reverse_cost ? link.cost : `${link.cost}/${link.reverse_cost}`;
       const classes = [link.state, signs && "troubled", isImpaired(link) && "impaired", link.ends.some((end) => down.has(end)) && "idle"];
       return { data: { source, target, signs, label: `${signs} ${cost}`.trim() }, classes };
     });
@@ -130,7 +134,8 @@ export function select(...keys) {
 }
 
 export function goTo(name) {
-  if (cy.zoom() < 0.6) cy.zoom(0.8);
+  if (isFitted && cy.zoom() >= 0.6) return;
+  cy.zoom(Math.max(cy.zoom(), 0.8));
   cy.center(nodes.get(name));
 }
 
@@ -154,8 +159,13 @@ export function onPick({ router, link, nothing }) {
 
 let pendingStyle;
 cy.on("viewport", () => {
+  isFitted = false;
   clearTimeout(pendingStyle);
   pendingStyle = setTimeout(restyle, 80);
 });
 cy.on("mouseover mouseout", "node, edge", ({ type }) => (byId("map").style.cursor = type === "mouseover" ? "pointer" : ""));
-new ResizeObserver(() => cy.resize()).observe(byId("stage"));
+new ResizeObserver(() => {
+  const wasFitted = isFitted;
+  cy.resize();
+  if (wasFitted) fit();
+}).observe(byId("stage"));

@@ -54,6 +54,7 @@ async fn attach(desk: &Desk, words: &[&str]) -> Result<PortId, String> {
     };
     let port: u16 = words[1].parse().map_err(|_| format!("`{}` is not a port", words[1]))?;
     let cost: routefleet_topology::Cost = words.get(3).unwrap_or(&"1").parse()?;
+    desk.say(format!("asking {}", words[2]));
     let link = peers::attach(desk, &format!("{host}:{port}"), words[2], Cost(cost.0)).await?;
     desk.say(format!("{} is attached", words[2]));
     Ok(link)
@@ -164,7 +165,11 @@ async fn detect(desk: &Desk, to: &str) -> String {
     } else {
         path_in(&database, &own, to)
     };
-    path.map_or("No path found".into(), |path| path.join(" -> "))
+    let unanswered = || {
+        let route = desk.change(State::inspect).routes?.routes.remove(to)?;
+        Some(format!("{to} is at cost {} via {}, but does not answer the probe that would show the path", route.cost, route.next_hops.join(", ")))
+    };
+    path.map(|path| path.join(" -> ")).or_else(unanswered).unwrap_or_else(|| "No path found".into())
 }
 
 async fn ping(desk: &Desk, to: &str) -> Result<String, String> {

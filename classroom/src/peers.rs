@@ -138,13 +138,17 @@ async fn ask_operator(
 }
 
 async fn consider(desk: &Desk, call: &mut Call) -> Result<PortId, String> {
-    let pb::Introduction { caller, called, cost_milli, port } = call.introduction.clone();
+    let pb::Introduction { caller, called, cost_milli, port, protocol } = call.introduction.clone();
     check_name(&caller)?;
     let (own, listed, accepts_all) = desk.read(|state| {
         (state.name().to_owned(), state.setup.listed.get(&caller).cloned(), state.setup.accepts_all)
     });
     if called != own {
         return Err(format!("the router there is {own}"));
+    }
+    let own_protocol = desk.read(|state| state.setup.protocol.name);
+    if protocol != own_protocol {
+        return Err(format!("{own} runs {own_protocol}, and {caller} runs {protocol:.20}"));
     }
     let offered: routefleet_topology::Cost = pb::cost_units(cost_milli).to_string().parse()?;
     desk.read(|state| state.obstacle(&caller)).map_or(Ok(()), Err)?;
@@ -192,9 +196,9 @@ pub(crate) async fn attach(desk: &Desk, address: &str, name: &str, cost: Cost) -
         format!("cannot reach {address}: {}", rpc::describe(&error).rsplit(": ").next().unwrap_or_default())
     };
     let mut client = PeerServiceClient::new(endpoint.connect().await.map_err(unreachable)?);
-    let (caller, port) = desk.read(|state| (state.name().into(), state.own_port.into()));
+    let (caller, port, protocol) = desk.read(|state| (state.name().into(), state.own_port.into(), state.setup.protocol.name.into()));
     let introduction =
-        Content::Introduction(pb::Introduction { caller, called: name.into(), cost_milli: cost.0, port });
+        Content::Introduction(pb::Introduction { caller, called: name.into(), cost_milli: cost.0, port, protocol });
     let (outgoing, queue) = mpsc::channel(QUEUE);
     let requests = tokio_stream::once(introduction)
         .chain(ReceiverStream::new(queue))

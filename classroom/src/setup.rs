@@ -25,10 +25,10 @@ pub(crate) struct HandArgs {
     #[arg(long, conflicts_with_all = ["ospf", "worker", "socket"])]
     pub(crate) console: bool,
     /// A file with its name and port, as socs.network.router.ip and .port
-    #[arg(long, value_name = "FILE", requires = "console")]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["ospf", "worker", "socket"])]
     config: Option<PathBuf>,
     /// The router's name
-    #[arg(long)]
+    #[arg(long, conflicts_with_all = ["ospf", "worker", "socket"])]
     name: Option<String>,
     /// Its TCP port; 0 takes any that is free
     #[arg(long)]
@@ -124,7 +124,7 @@ fn socket_address(name: &str, address: &str) -> Result<(String, u16), String> {
 
 impl HandArgs {
     pub(crate) fn is_wanted(&self) -> bool {
-        self.console || self.topo.is_some()
+        self.console || self.name.is_some() || self.config.is_some()
     }
 
     fn settings(&self, name: String, protocol: &str) -> Result<pb::Settings, String> {

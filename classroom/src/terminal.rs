@@ -3,6 +3,7 @@
 use std::io::{self, BufRead, IsTerminal, Read, Write};
 
 use routefleet_topology::printable;
+use rustix::process::{Signal, getpid, kill_process};
 use rustix::termios::{OptionalActions, Termios, tcgetattr, tcsetattr};
 use rustyline::error::ReadlineError;
 use rustyline::{DefaultEditor, ExternalPrinter};
@@ -23,6 +24,8 @@ fn edit(mut editor: DefaultEditor, lines: &mpsc::Sender<String>) {
         let line = match editor.readline(PROMPT) {
             Ok(line) => line,
             Err(ReadlineError::Signal(_)) => continue,
+            // Ctrl-C does not wait for the command that is running.
+            Err(ReadlineError::Interrupted) => return kill_process(getpid(), Signal::INT).unwrap_or_default(),
             Err(_) => "quit".into(),
         };
         let _ = editor.add_history_entry(&line);

@@ -128,8 +128,8 @@ impl Report {
         let event =
             self.events.iter().find(|event| event.unasked || !(event.converged || event.pending)).map(
                 |event| match event.problems.first() {
-                    Some(problem) => format!("`{}` did not converge: {problem}", event.step),
-                    None => event.step.clone(),
+                    Some(problem) if !event.unasked => format!("`{}` did not converge: {problem}", event.step),
+                    _ => event.step.clone(),
                 },
             );
         event.or_else(|| {

@@ -96,24 +96,52 @@ pub(crate) fn credentials(globals: &Globals) -> Result<Credentials, Error> {
     Credentials::read(path).map_err(of_tls(""))
 }
 
+/// Asks for the status, and again while the lab is waiting for its workers.
+async fn greet(channel: &Channel) -> Result<pb::GetStatusResponse, String> {
+    let mut cause = String::new();
+    let ask = async {
+        loop {
+            match api(channel).get_status(pb::GetStatusRequest {}).await {
+                Ok(status) => return Ok(status.into_inner()),
+                Err(status) if status.code() != Code::FailedPrecondition => {
+                    return Err(std::error::Error::source(&status).map_or(status.message().into(), rpc::describe));
+                }
+                Err(status) if std::mem::replace(&mut cause, status.message().into()) != cause => print::note(&cause),
+                Err(_) => tokio::time::sleep(Duration::from_millis(100)).await,
+            }
+        }
+    };
+    let answer = tokio::time::timeout(PATIENCE, ask).await;
+    answer.unwrap_or(Err(if cause.is_empty() { "it does not answer".into() } else { cause }))
+}
+
+fn dial_remote(address: &str, globals: &Globals) -> Result<(tokio::runtime::Runtime, Channel), Error> {
+    let (runtime, credentials) = (runtime()?, credentials(globals)?);
+    let channel = runtime.block_on(credentials.connect(address, Role::Controller)).map_err(of_tls(address))?;
+    Ok((runtime, channel))
+}
+
+/// Takes a remote lab down, even one that has not started. Returns its name, or else the address.
+pub(crate) fn shut_down_remote(address: &str, globals: &Globals) -> Result<String, Error> {
+    let (runtime, channel) = dial_remote(address, globals)?;
+    runtime.block_on(async {
+        let name = match api(&channel).get_status(pb::GetStatusRequest {}).await {
+            Ok(status) => status.into_inner().lab,
+            Err(status) if status.code() == Code::FailedPrecondition => address.into(),
+            Err(status) => return Err(Error::cannot(format!("use the controller at {address}"))(status.message())),
+        };
+        // It may be gone before its answer is.
+        let _ = api(&channel).shutdown(pb::ShutdownRequest {}).await;
+        Ok(name)
+    })
+}
+
 impl Client {
     /// To the lab that the global flags pick, here or elsewhere.
     pub(crate) fn of(globals: &Globals) -> Result<Client, Error> {
         let Some(address) = &globals.controller else { return Client::connect(globals.lab.as_deref()) };
-        let (runtime, credentials) = (runtime()?, credentials(globals)?);
-        let channel =
-            runtime.block_on(credentials.connect(address, Role::Controller)).map_err(of_tls(address))?;
-        let mut api = api(&channel);
-        let greeting = runtime.block_on(async {
-            tokio::time::timeout(PATIENCE, api.get_status(pb::GetStatusRequest {})).await
-        });
-        let status = greeting.map_err(|_| "its lab has not started; are all its workers running?".to_owned());
-        let status = status.and_then(|answer| {
-            answer.map_err(|status| {
-                std::error::Error::source(&status).map_or(status.message().into(), rpc::describe)
-            })
-        });
-        let status = status.map_err(Error::cannot(format!("use the controller at {address}")))?.into_inner();
+        let (runtime, channel) = dial_remote(address, globals)?;
+        let status = runtime.block_on(greet(&channel)).map_err(Error::cannot(format!("use the controller at {address}")))?;
         Ok(Client { runtime, channel, status })
     }
 
@@ -123,10 +151,10 @@ impl Client {
             let folder = Home::locate()?.find(lab)?;
             let greeting = async {
                 let channel = dial(&folder).await?;
-                Some((api(&channel).get_status(pb::GetStatusRequest {}).await.ok()?.into_inner(), channel))
+                Some((greet(&channel).await.ok()?, channel))
             };
-            match runtime.block_on(async { tokio::time::timeout(PATIENCE, greeting).await }) {
-                Ok(Some((status, channel))) => return Ok(Client { runtime, channel, status }),
+            match runtime.block_on(greeting) {
+                Some((status, channel)) => return Ok(Client { runtime, channel, status }),
                 // One that has the lock is about to listen, or about to be gone.
                 _ if folder.controller_pid().is_some() => std::thread::sleep(Duration::from_millis(10)),
                 _ => {

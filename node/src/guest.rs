@@ -101,7 +101,7 @@ fn listen(
             let Output { unlogged, last_errors } = &mut *lock(&output);
             unlogged.push_back(format!("program: {}", line.trim_end()));
             unlogged.drain(..unlogged.len().saturating_sub(MAX_UNLOGGED_LINES));
-            last_errors.extend(Some(line.trim().to_owned()).filter(|line| is_stderr && !line.is_empty()));
+            last_errors.extend(Some(line.trim_end().to_owned()).filter(|line| is_stderr && !line.is_empty()));
             last_errors.drain(..last_errors.len().saturating_sub(LAST_WORDS));
         }
     })

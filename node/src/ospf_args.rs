@@ -53,28 +53,28 @@ pub(crate) struct OspfArgs {
     #[arg(long, value_name = "ADDRESS", requires = "ospf")]
     router_id: Option<Ipv4Addr>,
     /// As a number or an address
-    #[arg(long, default_value = "0", value_parser = parse_area)]
+    #[arg(long, default_value = "0", value_parser = parse_area, requires = "ospf")]
     area: u32,
     /// For interfaces that do not set their own [default: what the kernel says the interface is]
-    #[arg(long, value_name = "TYPE", ignore_case = true)]
+    #[arg(long, value_name = "TYPE", ignore_case = true, requires = "ospf")]
     pub(crate) network: Option<NetworkType>,
     /// For interfaces that do not set their own
-    #[arg(long, default_value_t = 10, value_parser = value_parser!(u16).range(1..))]
+    #[arg(long, default_value_t = 10, value_parser = value_parser!(u16).range(1..), requires = "ospf")]
     pub(crate) cost: u16,
     /// For interfaces that do not set their own; 0 never becomes the designated router
-    #[arg(long, default_value_t = 1)]
+    #[arg(long, default_value_t = 1, requires = "ospf")]
     pub(crate) priority: u8,
     /// Also advertise this prefix; may be repeated
-    #[arg(long, value_name = "PREFIX")]
+    #[arg(long, value_name = "PREFIX", requires = "ospf")]
     stub: Vec<Ipv4Net>,
     /// The hello interval
-    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = parse_seconds)]
+    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = parse_seconds, requires = "ospf")]
     hello: Duration,
     /// The dead interval [default: four hello intervals]
-    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds, requires = "ospf")]
     dead: Option<Duration>,
     /// The retransmission interval
-    #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = parse_seconds)]
+    #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = parse_seconds, requires = "ospf")]
     retransmit: Duration,
     /// A simple password, of up to 8 bytes
     #[arg(long, env = "ROUTEFLEET_OSPF_PASSWORD", hide_env_values = true, conflicts_with = "md5_key")]
@@ -83,10 +83,10 @@ pub(crate) struct OspfArgs {
     #[arg(long, env = "ROUTEFLEET_OSPF_MD5_KEY", hide_env_values = true, value_name = "KEY")]
     md5_key: Option<Secret>,
     /// The id of that key
-    #[arg(long, default_value_t = 1, value_name = "ID")]
+    #[arg(long, default_value_t = 1, value_name = "ID", requires = "ospf")]
     md5_key_id: u8,
     /// Put the routes into the kernel, and take them out again on exit
-    #[arg(long)]
+    #[arg(long, requires = "ospf")]
     pub(crate) install_routes: bool,
 }
 
@@ -154,6 +154,10 @@ impl OspfArgs {
     /// What is not set here has the value that RFC 2328 gives or suggests.
     pub(crate) fn settings(&self) -> Result<pb::Settings, String> {
         let id = self.router_id.filter(|id| !id.is_unspecified()).ok_or("a router id cannot be 0.0.0.0")?;
+        let names: std::collections::BTreeSet<_> = self.interface.iter().map(|interface| &interface.name).collect();
+        if names.len() < self.interface.len() {
+            return Err("an interface is given twice".into());
+        }
         let (dead, second) = (self.dead.unwrap_or(self.hello * 4), Duration::from_secs(1));
         if dead <= self.hello {
             return Err("--dead has to be longer than --hello".into());

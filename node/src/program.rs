@@ -19,7 +19,7 @@ use crate::{kernel, pid_lock, rpc, service};
 #[derive(Debug, clap::Args)]
 pub struct NodeArgs {
     /// Serve on this Unix socket
-    #[arg(long, value_name = "PATH", required_unless_present_any = ["inherit_socket", "ospf", "worker", "keep_namespace", "exec", "console", "topo"])]
+    #[arg(long, value_name = "PATH", required_unless_present_any = ["inherit_socket", "ospf", "worker", "keep_namespace", "exec", "console", "topo", "name", "config"])]
     socket: Option<PathBuf>,
     /// Write the log here [default: the standard error stream]
     #[arg(long, value_name = "FILE")]
@@ -75,6 +75,13 @@ fn die_with_parent() -> io::Result<()> {
     Ok(())
 }
 
+/// As under `nohup`.
+fn ignores_hangup() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    mask.is_some_and(|mask| mask & 1 == 1)
+}
+
 pub fn run(args: &NodeArgs) -> io::Result<()> {
     if args.keep_namespace {
         // The pipe covers a parent that has ended already.
@@ -87,11 +94,9 @@ pub fn run(args: &NodeArgs) -> io::Result<()> {
         }
     }
     if let [program, arguments @ ..] = &args.exec[..] {
-        return Err(io::Error::other(format!(
-            "{}: {}",
-            program.display(),
-            Command::new(program).args(arguments).exec()
-        )));
+        let (error, name) = (Command::new(program).args(arguments).exec(), program.display());
+        let hint = if std::fs::exists(program)? { format!("; name its interpreter, as in \"python3 {name}\"") } else { String::new() };
+        return Err(io::Error::other(format!("{name}: {error}{hint}")));
     }
     if args.allow_commands {
         crate::allow_commands();
@@ -113,8 +118,11 @@ pub fn run(args: &NodeArgs) -> io::Result<()> {
     let outcome = rpc::runtime()?.block_on(async {
         let (mut terminate, mut interrupt) =
             (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+        // A router with routes to withdraw also ends in order when its terminal closes.
+        let mut hangup = (args.ospf.ospf && !ignores_hangup()).then(|| signal(SignalKind::hangup())).transpose()?;
         let stop = async {
-            tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
+            let hangup = async { hangup.as_mut()?.recv().await };
+            tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {}, Some(()) = hangup => {} }
         };
         crate::log::survive_file_size_limit();
         if args.worker.worker {

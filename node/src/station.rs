@@ -12,6 +12,8 @@ use crate::impair::Impairer;
 /// Reports wait, to keep the controller off the CPU while routing converges. Their stamps stay exact.
 const REPORT_WHEN_SETTLED: Duration = Duration::from_millis(3);
 const REPORT_WHEN_BUSY: Duration = Duration::from_millis(250);
+/// In a crowd, routers come to rest and are woken again many times, so reports wait for so many of its paces.
+const REPORT_PACES: [u32; 2] = [1, 25];
 /// Past this many unsent items, a report is replaced by a full one.
 const MAX_BACKLOG: usize = 50_000;
 /// Time for the far end of a link to apply the same impairment.
@@ -26,6 +28,8 @@ pub(crate) struct Station {
     /// Made by the first `Configure`.
     router: Option<Router>,
     ports: BTreeMap<PortId, pb::Port>,
+    /// A configuration whose time has not come.
+    postponed: Option<pb::Configure>,
     /// Ports whose stream is open.
     connected: BTreeSet<PortId>,
     impairer: Impairer,
@@ -33,6 +37,7 @@ pub(crate) struct Station {
 
     report: pb::ManageResponse,
     report_due: Option<Time>,
+    pace: Duration,
     /// `applied`, `epoch` and `settled`, now and as last reported.
     state: (u64, u64, bool),
     reported: Option<(u64, u64, bool)>,
@@ -43,12 +48,14 @@ impl Station {
         Station {
             protocols,
             router: None,
+postponed: None,
             ports: BTreeMap::new(),
             connected: BTreeSet::new(),
             impairer: Impairer::new(0),
             log: Vec::new(),
             report: pb::ManageResponse::default(),
             report_due: None,
+pace: Duration::ZERO,
             state: (0, 0, false),
             reported: None,
         }
@@ -90,6 +97,10 @@ impl Station {
     }
 
     fn configure(&mut self, now: Time, configure: pb::Configure) {
+        self.postponed = None;
+        if pb::nanos(now) < configure.not_before_ns {
+            return self.postponed = Some(configure);
+        }
         let settings = configure.settings.unwrap_or_default();
         let router = match &mut self.router {
             Some(router) => router,
@@ -108,6 +119,7 @@ impl Station {
             }
         };
         router.handle_settings(&settings);
+        self.pace = Duration::from_nanos(settings.timers.unwrap_or_default().pace_ns);
         let wanted = configure.ports.into_iter().map(|port| (PortId(port.id), port)).collect();
         let old = std::mem::replace(&mut self.ports, wanted);
         for (id, port) in &self.ports {
@@ -214,6 +226,7 @@ impl Station {
     /// Does the work that is due, and returns the frames to put on the streams. `clock` is read when the
     /// protocol has finished, to stamp what it did.
     pub(crate) fn poll(&mut self, now: Time, clock: impl FnOnce() -> Time) -> Vec<Transmit> {
+        self.postponed.take().into_iter().for_each(|configure| self.configure(now, configure));
         let Some(router) = &mut self.router else { return Vec::new() };
         for frame in router.poll(now) {
             let link = self.ports.get(&frame.port).and_then(|port| port.impairment).unwrap_or_default();
@@ -227,7 +240,7 @@ impl Station {
         self.report.failure = router.failure().unwrap_or_default().into();
 
         let (applied, epoch, was_settled) = self.state;
-        let settled = router.is_settled();
+        let settled = router.is_settled() && self.postponed.is_none();
         self.state = (applied, epoch + u64::from(changed || (was_settled && !settled)), settled);
         let report = &self.report;
         if report.route_changes.len()
@@ -242,8 +255,8 @@ impl Station {
         let wait = match settled {
             _ if !self.report.sightings.is_empty() || !self.report.failure.is_empty() => Some(Duration::ZERO),
             _ if self.reported == Some(self.state) => None,
-            true => Some(REPORT_WHEN_SETTLED),
-            false => Some(REPORT_WHEN_BUSY),
+            true => Some(REPORT_WHEN_SETTLED.max(self.pace * REPORT_PACES[0])),
+            false => Some(REPORT_WHEN_BUSY.max(self.pace * REPORT_PACES[1])),
         };
         self.report_due = self.report_due.into_iter().chain(wait.map(|wait| now + wait)).min();
         let frames = self.impairer.release(now);
@@ -253,7 +266,8 @@ impl Station {
 
     /// When `poll` next has work.
     pub(crate) fn deadline(&self) -> Option<Time> {
-        self.router.as_ref().and_then(Router::deadline).into_iter().chain(self.impairer.deadline()).min()
+        let postponed = self.postponed.as_ref().map(|configure| Time::from_nanos(configure.not_before_ns));
+        [self.router.as_ref().and_then(Router::deadline), self.impairer.deadline(), postponed].into_iter().flatten().min()
     }
 
     pub(crate) fn report_due(&self) -> Option<Time> {

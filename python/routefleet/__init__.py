@@ -55,7 +55,11 @@ class Router:
 
     def set_route(self, destination: str, cost: float, next_hops: Iterable[str] | str) -> None:
         """Give every neighbour that is on a shortest path."""
-        hops = [next_hops] if isinstance(next_hops, str) else next_hops
+        hops = list(next_hops) if isinstance(next_hops, Iterable) else []
+        if isinstance(next_hops, str):
+            hops = [next_hops]
+        elif not isinstance(next_hops, Iterable) or not all(isinstance(hop, str) for hop in hops):
+            raise TypeError(f"a next hop is a neighbour's name, such as link.neighbor; got {next_hops!r}")
         self._answer.routes.add(destination=destination, cost=cost, next_hops=hops)
 
     def remove_route(self, destination: str) -> None:

@@ -1,4 +1,4 @@
-//! Runs work at once the first time it is asked for, and ever more rarely while requests keep coming.
+//! Two ways to do work at once when it is first asked for, and more rarely while requests keep coming.
 
 use std::time::Duration;
 
@@ -26,27 +26,52 @@ impl Task {
 }
 
 /// Each run opens a hold. A request during the hold runs at its end, and doubles the next one. A hold that
-/// ends without a request resets everything.
+/// ends without a request resets everything. A long hold also ends once the requests have stopped.
 pub(crate) struct Backoff {
     first_hold: Duration,
     max_hold: Duration,
     hold: Duration,
     held_until: Option<Time>,
+    last_request: Time,
     requested: bool,
+    /// There has been a request since the last poll.
+    is_fresh: bool,
 }
+
+/// Requests have stopped when there was none for this long, or for an eighth of the longest hold if that is more.
+const QUIET: Duration = Duration::from_millis(200);
 
 impl Backoff {
     pub(crate) fn new(first_hold: Duration, max_hold: Duration) -> Self {
-        Backoff { first_hold, max_hold, hold: first_hold, held_until: None, requested: false }
+        Backoff {
+            first_hold,
+            max_hold,
+            hold: first_hold,
+            held_until: None,
+            last_request: Time::ZERO,
+            requested: false,
+            is_fresh: false,
+        }
     }
 
     pub(crate) fn request(&mut self) {
-        self.requested = true;
+        (self.requested, self.is_fresh) = (true, true);
+    }
+
+    pub(crate) fn is_requested(&self) -> bool {
+        self.requested
+    }
+
+    fn quiet_from(&self) -> Time {
+        self.last_request + QUIET.max(self.max_hold / 8).max(self.first_hold * 2)
     }
 
     /// Whether to run now.
     pub(crate) fn poll(&mut self, now: Time) -> bool {
-        if self.held_until.is_some_and(|end| now < end) {
+        if std::mem::take(&mut self.is_fresh) {
+            self.last_request = now;
+        }
+        if self.deadline().is_some_and(|end| now < end) {
             return false;
         }
         let churning = self.held_until.take().is_some();
@@ -54,17 +79,56 @@ impl Backoff {
             return false;
         }
         self.hold = if churning { (self.hold * 2).min(self.max_hold) } else { self.first_hold };
-        self.held_until = Some(now + self.hold);
+        self.held_until = Some(now + self.hold).filter(|_| now < self.quiet_from());
         true
     }
 
     pub(crate) fn deadline(&self) -> Option<Time> {
-        self.held_until
+        self.held_until.map(|end| end.min(self.quiet_from()))
     }
 
     /// The next request would run at once.
     pub(crate) fn is_idle(&self) -> bool {
         self.held_until.is_none() && !self.requested
+    }
+}
+
+/// Lets a burst of work through at once, and after that one piece in each gap.
+pub(crate) struct Pacer {
+    gap: Duration,
+    /// When the work so far will have been paid for.
+    paid_at: Time,
+    /// Too much is owed for a new burst.
+    is_tired: bool,
+}
+
+const BURST: u32 = 8;
+
+impl Pacer {
+    pub(crate) fn new(gap: Duration) -> Self {
+        Pacer { gap, paid_at: Time::ZERO, is_tired: false }
+    }
+
+    pub(crate) fn next_turn(&self) -> Time {
+        self.paid_at.saturating_sub(self.gap * BURST)
+    }
+
+    /// Call it at each poll.
+    pub(crate) fn record(&mut self, now: Time, has_worked: bool) {
+        if has_worked {
+            self.paid_at = self.paid_at.max(now) + self.gap;
+        }
+        self.is_tired = now + self.gap * (BURST / 2) < self.paid_at;
+    }
+
+    /// While it is tired: when it will have rested.
+    pub(crate) fn rested_at(&self) -> Option<Time> {
+        self.is_tired.then(|| self.paid_at - self.gap * (BURST / 2))
+    }
+
+    /// How long others that are as busy may keep an answer waiting.
+    pub(crate) fn lag(&self) -> Duration {
+        self.gap * BURST
     }
 }
 
@@ -87,5 +151,29 @@ mod tests {
         }
         assert_eq!(runs, [0, 5, 15, 35, 55, 75, 150]);
         assert!(backoff.is_idle());
+    }
+
+    #[test]
+    fn a_long_hold_ends_when_the_requests_have_stopped() {
+        let ms = Duration::from_millis;
+        let mut backoff = Backoff::new(ms(100), ms(1600));
+        let runs = (0..2000).filter(|now| {
+            (*now <= 800).then(|| backoff.request());
+            backoff.poll(ms(*now))
+        });
+        assert_eq!(runs.collect::<Vec<_>>(), [0, 100, 300, 700, 1000]);
+    }
+
+    #[test]
+    fn a_pacer_allows_a_burst_and_then_one_in_each_gap() {
+        let ms = Duration::from_millis;
+        let mut pacer = Pacer::new(ms(100));
+        let turns = (1000..1350).filter(|now| {
+            let is_turn = pacer.next_turn() <= ms(*now);
+            pacer.record(ms(*now), is_turn);
+            is_turn
+        });
+        assert_eq!(turns.collect::<Vec<_>>()[8..], [1008, 1100, 1200, 1300]);
+        assert_eq!(pacer.rested_at(), Some(ms(1800)));
     }
 }

@@ -98,6 +98,7 @@ pub enum Timer {
     MinArrival,
     MinInterval,
     Tick,
+    Pace,
 }
 
 impl Timer {
@@ -134,8 +135,18 @@ impl Timers {
             Timer::SpfMaxHold => ms(200).max(self.get(Timer::SpfHold)),
             Timer::Update => s(30),
             Timer::Tick => ms(100),
-            Timer::MinArrival | Timer::MinInterval => Duration::ZERO,
+            Timer::MinArrival | Timer::MinInterval | Timer::Pace => Duration::ZERO,
         })
+    }
+
+    /// With the defaults for this many routers that share a machine's processors. The more they are, the longer each
+    /// waits for its turn, and the more it gains by working in larger batches.
+    pub fn for_crowd(&self, routers: usize) -> Timers {
+        let mut timers = self.clone();
+        let (routers, longest_hold) = (routers.min(u16::MAX.into()) as u32, self.get(Timer::SpfMaxHold));
+        timers.0.entry(Timer::Pace).or_insert(Duration::from_micros(100) * routers);
+        timers.0.entry(Timer::SpfMaxHold).or_insert(longest_hold.max(Duration::from_millis(4) * routers));
+        timers
     }
 
     /// As a router is told them.
@@ -154,21 +165,17 @@ impl Timers {
             min_arrival_ns: timer(Timer::MinArrival),
             min_interval_ns: timer(Timer::MinInterval),
             tick_ns: timer(Timer::Tick),
+            pace_ns: timer(Timer::Pace),
         }
     }
 
     /// Finds a timer that cannot work, and says why.
     pub fn check(&self) -> Result<(), (Timer, String)> {
         let show = |timer| format!("`{}` ({})", word(&timer), format_duration(self.get(timer)));
-        for timer in [
-            Timer::Dead,
-            Timer::MaxAge,
-            Timer::Hello,
-            Timer::Retransmit,
-            Timer::Refresh,
-            Timer::Update,
-            Timer::Tick,
-        ] {
+        let mut periods = [Timer::Dead, Timer::MaxAge, Timer::Hello, Timer::Retransmit, Timer::Refresh, Timer::Update, Timer::Tick];
+        // One that was given is to blame before those that follow from it.
+        periods.sort_by_key(|timer| !self.0.contains_key(timer));
+        for timer in periods {
             if self.get(timer) < Duration::from_millis(1) {
                 return Err((timer, format!("{} is below the limit of 1ms", show(timer))));
             }

@@ -148,7 +148,7 @@ fn serve(
         collector.map(|collector| Exporter::start(collector, &name, &state.fleet, None)).transpose()?;
     let desk = Desk::new(name, listeners.metrics_url(), &mut state);
     listeners.remote_address().map(|address| herald(Progress::Listening(address))).transpose()?;
-    let queue = listeners.serve(folder)?;
+    let mut queue = listeners.serve(folder)?;
     let outcome = Session::drive(state, async |session| {
         let is_simulated = session.state().fleet.settings.runtime == RuntimeKind::Sim;
         match unfinished {
@@ -158,6 +158,7 @@ fn serve(
                 let _ = herald(Progress::Ready);
             }
             None => {
+                desk.await_workers(session, &mut queue).await;
                 session.start(&|routers| drop(herald(Progress::Started(routers)))).await?;
                 herald(Progress::Ready)?;
             }

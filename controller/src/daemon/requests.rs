@@ -55,6 +55,22 @@ impl Desk {
         desk
     }
 
+    /// Until the lab can start, a caller is told why. Every ctl command begins by asking for the status.
+    pub(super) async fn await_workers(&self, session: &Session, queue: &mut mpsc::Receiver<Request>) {
+        let turn_away = async {
+            while let Some(request) = queue.recv().await {
+                let missing = session.state().fleet.runtime.missing_workers();
+                let cause = Error::Environment(format!("the lab is waiting for {missing} more of its workers"));
+                match request {
+                    Request::Status(reply) => drop(reply.send(Err(cause))),
+                    Request::Run { results, .. } => drop(results.send(Err(cause))),
+                    _ => {}
+                }
+            }
+        };
+        tokio::select! { biased; () = session.gather_workers() => {}, () = turn_away => {} }
+    }
+
     pub(super) async fn serve(&self, session: &Session, mut queue: mpsc::Receiver<Request>) {
         let mut tasks = Tasks::default();
         while let Some(request) = tasks.during(queue.recv()).await {

@@ -117,7 +117,11 @@ impl Record {
         let mut event = self.ticket.borrow_mut();
         event.convergence_ms = since(last_change);
         event.undeliverable_pairs = Paths::new(fleet).undeliverable_pairs();
-        (event.pending, event.converged, event.problems) = (false, problems.is_empty(), problems);
+        (event.pending, event.converged) = (false, problems.is_empty());
+        // A death brings its own.
+        if event.problems.is_empty() {
+ event.problems = problems;
+ }
 
         let mut involved: Vec<_> = self.routers.into_iter().collect();
         involved.sort_by_key(|(_, involvement)| involvement.first);

@@ -1,7 +1,7 @@
 //! Compares what the routers have reported with the truth.
 
 use routefleet_routing::Delivery;
-use routefleet_topology::{Cost, Metric, NodeId, Oracle};
+use routefleet_topology::{Cost, Metric, NodeId, NodeState, Oracle};
 
 use super::Fleet;
 
@@ -143,6 +143,13 @@ impl Fleet {
                 format!("{} to {}: has {found}, expected {expected}{hint}", name(router), name(destination))
             }
         }
+    }
+
+    /// The others may well route around a user's program that has failed, but that earns it no pass.
+    pub(crate) fn failed_programs(&self) -> Vec<String> {
+        let nodes = self.network.routers().map(|router| self.network.node(router));
+        let failed = nodes.filter(|node| node.state == NodeState::Died && !node.command.is_empty());
+        failed.take(MAX_PROBLEMS / 4).map(|node| format!("the program of {} has failed", node.name)).collect()
     }
 
     /// Why the fleet has not converged, in words.

@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use routefleet_node::Protocols;
 use routefleet_proto::{self as pb, manage_request::Command};
-use routefleet_routing::Delivery;
+use routefleet_routing::{Delivery, Time};
 use routefleet_topology::{
     Cost, Effect, LinkId, LoopAvoidance, Metric, Network, NodeId, NodeState, Oracle, RouterKind, RuntimeKind,
     Settings, Timer,
@@ -27,6 +27,8 @@ use crate::runtime::{Runtime, Signal};
 
 /// Every router keeps a row for every other, so memory grows with the square of this.
 pub(crate) const MAX_NODES: usize = 5000;
+/// For one router process to be sent its ports, and to read them.
+const TIME_TO_TELL: Duration = Duration::from_micros(400);
 const MIN_INFINITY: Cost = Cost(16_000);
 
 pub(crate) struct Fleet {
@@ -41,6 +43,9 @@ pub(crate) struct Fleet {
     /// Every port is held down while the streams open. Adjacencies that then form together make one flood, where
     /// those that formed one by one would each make their own.
     pub(crate) cabling: bool,
+    /// When that ends. The first routers to be told would otherwise take the processors from the controller, and the
+    /// last would wait for their word for as long as that lasts.
+    ports_open_at: Time,
     /// The ports whose packets are wanted, by the number of the capture.
     pub(crate) captures: BTreeMap<u64, (NodeId, BTreeSet<LinkId>)>,
     /// Some router runs a program of the user's.
@@ -64,9 +69,12 @@ impl Fleet {
     pub(crate) fn new(
         runtime: Box<dyn Runtime>,
         protocols: Protocols,
-        settings: Settings,
+        mut settings: Settings,
         network: Network,
     ) -> Result<Self, Error> {
+        if settings.runtime != RuntimeKind::Sim {
+            settings.timers = settings.timers.for_crowd(network.routers().count());
+        }
         let protocol = protocols.iter().find(|known| known.name == settings.protocol);
         let delivery = protocol
             .ok_or_else(|| Error::Input(format!("unknown protocol `{}`", settings.protocol)))?
@@ -79,6 +87,7 @@ impl Fleet {
             network,
             version: 0,
             cabling: false,
+ports_open_at: Time::ZERO,
             captures: BTreeMap::new(),
             infinity: settings.infinity.unwrap_or(MIN_INFINITY),
             settings,
@@ -109,6 +118,14 @@ impl Fleet {
                 .count()
         };
         self.network.running().all(|router| self.mirror(router).streams >= links(router))
+    }
+
+    pub(crate) fn end_cabling(&mut self, trace: u64) {
+        self.cabling = false;
+        if self.settings.runtime == RuntimeKind::Process {
+            self.ports_open_at = self.runtime.now() + TIME_TO_TELL * self.network.running().count() as u32;
+        }
+        self.configure(self.network.ids(), Some(trace), None);
     }
 
     /// Tables are read from kernels, and packets are forwarded by them.

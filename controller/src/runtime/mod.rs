@@ -85,9 +85,9 @@ pub(crate) enum Notice {
 pub(crate) trait Runtime {
     fn now(&self) -> Time;
 
-    /// Every router can be started.
-    fn is_ready(&self) -> bool {
-        true
+    /// While this is not 0, some routers cannot be started.
+    fn missing_workers(&self) -> usize {
+        0
     }
 
     /// A router that has died can be brought back, because another worker has taken the place of its own.

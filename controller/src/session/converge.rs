@@ -84,7 +84,7 @@ impl Session {
                 _ = self.until(None, |state| deadline(state) != Some(first)) => continue,
                 verdict = self.prove(first) => verdict,
             };
-            let problems = verdict.err().unwrap_or_default();
+            let problems = verdict.err().unwrap_or_else(|| self.state().fleet.failed_programs());
             // Wrong deliveries are found before the deadline, and no waiting mends them.
             let conclusive = self.now() < first;
             self.state_mut().close_events(&problems, conclusive || problems.is_empty());

@@ -27,13 +27,13 @@ impl State {
 
     pub(super) fn note_death(&mut self, router: NodeId, how: &str) {
         let name = self.fleet.network.name(router).to_owned();
+        let mut lines = how.lines().map(String::from);
+        let (how, mut problems) = (lines.next().unwrap_or_default(), lines.collect::<Vec<_>>());
         if !self.fleet.has_reported(router) {
-            let log = self.fleet.runtime.log(router);
-            let last_words = log
-                .last()
-                .filter(|_| self.fleet.network.node(router).command.is_empty())
-                .map(|line| format!(": {line}"))
-                .unwrap_or_default();
+            if self.fleet.network.node(router).command.is_empty() {
+                problems.extend(self.fleet.runtime.log(router).pop());
+            }
+            let last_words: String = problems.iter().map(|line| format!("\n  {line}")).collect();
             self.failed_start.get_or_insert(format!("router `{name}` would not start ({how}){last_words}"));
         }
         let (id, step) = (self.events.take_id(), format!("router {name} died ({how})"));
@@ -43,7 +43,7 @@ impl State {
         self.events.interrupt(&self.fleet);
         let effect = self.fleet.network.mark(router, false);
         let tell_all = self.fleet.note_new_truth();
-        self.open_event(pb::Event { id, step, unasked: true, ..Default::default() }, None);
+        self.open_event(pb::Event { id, step, unasked: true, problems, ..Default::default() }, None);
         // Only a start can fail.
         let _ = self.fleet.enact(&effect, id, tell_all);
     }
@@ -57,9 +57,13 @@ impl State {
 }
 
 impl Session {
+    pub(crate) async fn gather_workers(&self) {
+ self.until(None, |state| state.fleet.runtime.missing_workers() == 0).await;
+ }
+
     /// Starts every router, and waits for the verdict. `progress` hears how many are up.
     pub(crate) async fn start(&self, progress: &dyn Fn(usize)) -> Result<pb::Event, Error> {
-        self.until(None, |state| state.fleet.runtime.is_ready()).await;
+        self.gather_workers().await;
         let routers: Vec<NodeId> = self.state().fleet.network.running().collect();
         let ticket = {
             let mut state = self.state_mut();
@@ -80,8 +84,7 @@ impl Session {
             is_over(state) || state.events.pending().count() > 1 || state.fleet.is_cabled()
         })
         .await;
-        self.state_mut().fleet.cabling = false;
-        self.state_mut().fleet.configure(routers, Some(ticket.borrow().id), None);
+        self.state_mut().fleet.end_cabling(ticket.borrow().id);
         self.until(None, is_over).await;
         match self.state_mut().failed_start.take() {
             Some(cause) => Err(Error::Environment(cause)),
@@ -125,7 +128,7 @@ impl Session {
 
     /// Takes over the routers of a lab whose controller died, and finishes what that one had begun.
     pub(crate) async fn adopt(&self, unfinished: Vec<Unfinished>, restart_all: bool) -> Result<(), Error> {
-        self.until(Some(self.now() + ANSWER_PATIENCE), |state| state.fleet.runtime.is_ready()).await;
+        self.until(Some(self.now() + ANSWER_PATIENCE), |state| state.fleet.runtime.missing_workers() == 0).await;
         let mut missing = Vec::new();
         {
             let state = &mut *self.state_mut();

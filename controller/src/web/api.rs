@@ -42,6 +42,7 @@ impl IntoResponse for Failure {
     fn into_response(self) -> Response {
         let status = match self.0.code() {
             Code::InvalidArgument => StatusCode::BAD_REQUEST,
+            Code::NotFound => StatusCode::NOT_FOUND,
             Code::FailedPrecondition => StatusCode::CONFLICT,
             _ => StatusCode::BAD_GATEWAY,
         };
@@ -76,7 +77,9 @@ async fn replay(
     State(mut controller): Controller,
     event: Result<Path<u64>, PathRejection>,
 ) -> Answer<pb::GetReplayResponse> {
-    Ok(Json(controller.get_replay(pb::GetReplayRequest { event: event.map_err(bad)?.0 }).await?.into_inner()))
+    let event = event.map_err(|_| bad("an event's id is a whole number"))?.0;
+    let missing = |status: Status| if status.code() == Code::InvalidArgument { Status::not_found(status.message()) } else { status };
+    Ok(Json(controller.get_replay(pb::GetReplayRequest { event }).await.map_err(missing)?.into_inner()))
 }
 
 #[derive(Deserialize)]
@@ -114,6 +117,8 @@ pub(super) fn routes(controller: Channel) -> Router {
         .route("/api/events", get(events))
         .route("/api/events/{id}", get(replay))
         .route("/api/steps", post(steps))
+        .fallback(async || refusal(StatusCode::NOT_FOUND, "there is no such path"))
+        .method_not_allowed_fallback(async || refusal(StatusCode::METHOD_NOT_ALLOWED, "this path takes another method"))
         .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
         .with_state(ControllerServiceClient::new(controller).max_decoding_message_size(usize::MAX))
 }

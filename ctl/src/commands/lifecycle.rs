@@ -124,11 +124,8 @@ fn take_down(folder: &Folder) -> Result<String, Error> {
 }
 
 pub(crate) fn down(all: bool, globals: &Globals) -> Verdict {
-    let stopped = if globals.controller.is_some() {
-        let mut client = Client::of(globals)?;
-        // It may be gone before its answer is.
-        let _ = client.call(async |api| api.shutdown(pb::ShutdownRequest {}).await);
-        vec![client.status.lab]
+    let stopped = if let Some(address) = &globals.controller {
+        vec![client::shut_down_remote(address, globals)?]
     } else {
         let home = Home::locate()?;
         let labs = if all { home.labs() } else { vec![home.find(globals.lab.as_deref())?] };

@@ -136,7 +136,7 @@ pub(super) fn snapshot(snapshot: &pb::Snapshot) {
             rows,
         );
     } else {
-        line("no router answers");
+        line("no router has this to show");
     }
 }
 

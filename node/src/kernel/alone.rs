@@ -68,7 +68,7 @@ pub(crate) async fn run(
                 args.interface.iter().filter_map(|wanted| port(args, wanted, &devices).ok()).collect();
             speaker.configure(
                 now,
-                pb::Configure { settings: Some(settings.clone()), ports, cause: None },
+                pb::Configure { settings: Some(settings.clone()), ports, ..Default::default() },
                 &devices,
             );
         }

@@ -214,10 +214,7 @@ impl Protocol for Guest {
             context.compute(Stage::ProgramRun, &mut causes, |context, cause| {
                 outcome = self.run_program(context, cause)
             });
-            self.failure = outcome.err().map(|cause| match self.program.end() {
-                lines if lines.is_empty() => format!("its program {cause}"),
-                lines => format!("its program {cause}; its stderr ends: {}", lines.join(" | ")),
-            });
+            self.failure = outcome.err().map(|cause| [vec![format!("its program {cause}")], self.program.end()].concat().join("\n"));
             context.log.extend(self.program.take_output());
         }
         self.neighbors.transmit(context, &self.posts);

@@ -9,11 +9,13 @@ use crate::context::Context;
 use crate::names::{NameId, Names};
 use crate::neighbors::UpdateWriter;
 use crate::rejection::Rejection;
+use crate::table::Table;
 use crate::trace::Cause;
 use crate::units::{Cost, PortId, Time};
 
 const MAX_LINKS: usize = 16_384;
 
+#[derive(PartialEq)]
 struct Link {
     port: PortId,
     neighbor: NameId,
@@ -56,9 +58,12 @@ impl Entry {
         (self.sequence, &self.encoded)
     }
 
-    fn leads_back(&self, port: PortId, to: NameId) -> bool {
-        let found = self.links.binary_search_by_key(&port, |link| link.port);
-        found.is_ok_and(|index| self.links[index].neighbor == to)
+    fn link(&self, port: PortId) -> Option<&Link> {
+        self.links.binary_search_by_key(&port, |link| link.port).ok().map(|index| &self.links[index])
+    }
+
+    fn link_back(&self, port: PortId, to: NameId) -> Option<&Link> {
+        self.link(port).filter(|link| link.neighbor == to)
     }
 }
 
@@ -76,6 +81,31 @@ impl Database {
 
     pub(super) fn get(&self, origin: NameId) -> Option<&Entry> {
         self.entries.get(origin.index())?.as_ref()
+    }
+
+    /// Whether a new advertisement can change a table that is up to date. It cannot if no link that it adds, changes
+    /// or removes is both usable and as short as a known path.
+    pub(super) fn affects(&self, table: &Table, origin: NameId, new: &Entry) -> bool {
+        let distance = |name| {
+            if name == NameId::OWN { Some(Cost::ZERO) } else { table.get(name).map(|route| route.cost) }
+        };
+        let is_short = |from, to, cost| {
+            distance(from).is_some_and(|near| distance(to).is_none_or(|far| near + cost <= far))
+        };
+        let matters = |link: &Link| {
+            let back = self.get(link.neighbor).and_then(|far| far.link_back(link.port, origin));
+            (link.host || back.is_some()) && is_short(origin, link.neighbor, link.cost)
+                || back.is_some_and(|back| is_short(link.neighbor, origin, back.cost))
+        };
+        let only_in = |entry: &Entry, other: Option<&Entry>| {
+            entry
+                .links
+                .iter()
+                .filter(|link| other.and_then(|other| other.link(link.port)) != Some(link))
+                .any(matters)
+        };
+        let old = self.get(origin);
+        only_in(new, old) || old.is_some_and(|old| only_in(old, Some(new)))
     }
 
     /// Returns whether the links differ from those held before.
@@ -107,7 +137,8 @@ impl Database {
         links
             .iter()
             .filter(move |link| {
-                link.host || self.get(link.neighbor).is_some_and(|far| far.leads_back(link.port, origin))
+                link.host
+                    || self.get(link.neighbor).is_some_and(|far| far.link_back(link.port, origin).is_some())
             })
             .map(|link| (link.neighbor, link.cost))
     }

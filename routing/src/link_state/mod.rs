@@ -16,6 +16,7 @@ use crate::neighbors::{Change, Motive, Neighbors};
 use crate::protocol::{Port, Protocol};
 use crate::rejection::Rejection;
 use crate::spf::shortest_paths;
+use crate::trace::Cause;
 use crate::units::{PortId, Time, checked_sequence, period};
 
 pub(crate) struct LinkState {
@@ -52,6 +53,17 @@ impl LinkState {
                 }
             }
         }
+    }
+
+    /// Returns whether the links differ from those held before.
+    fn install(&mut self, context: &Context, origin: NameId, entry: Entry, cause: Cause) -> bool {
+        let affects =
+            self.spf.backoff.is_requested() || self.database.affects(&context.table, origin, &entry);
+        let differs = self.database.install(origin, entry);
+        if differs && affects {
+            self.spf.request(cause);
+        }
+        differs
     }
 
     fn receive(
@@ -91,12 +103,8 @@ impl LinkState {
             self.originate(context, true);
             return Ok(());
         }
-        let motive = if self.database.install(origin, entry) {
-            self.spf.request(cause);
-            Motive::News(cause)
-        } else {
-            Motive::Routine
-        };
+        let motive =
+            if self.install(context, origin, entry, cause) { Motive::News(cause) } else { Motive::Routine };
         let sender = context.adjacencies.get(&port).map(|adjacency| adjacency.neighbor);
         self.neighbors.cancel(port, origin);
         self.neighbors.queue_where(origin, motive, |neighbor| Some(neighbor) != sender);
@@ -120,10 +128,7 @@ impl LinkState {
         let cause = context.record(Stage::AdvertisementOriginated, span);
         match Entry::decode(&mut context.names, self.sequence, context.now + self.database.max_age, encoded) {
             Ok(entry) => {
-                let changed = self.database.install(NameId::OWN, entry);
-                if changed {
-                    self.spf.request(cause);
-                }
+                let changed = self.install(context, NameId::OWN, entry, cause);
                 let motive = if changed || overtaking { Motive::News(cause) } else { Motive::Routine };
                 self.neighbors.queue_where(NameId::OWN, motive, |_| true);
             }

@@ -12,6 +12,7 @@ use routefleet_proto::{self as pb, NeighborState, millis};
 
 pub(crate) use self::outbox::Motive;
 use self::peer::{Heard, Peer};
+use crate::backoff::Pacer;
 use crate::context::{Adjacency, Context, Priority};
 use crate::liveness::Intervals;
 use crate::names::NameId;
@@ -27,7 +28,10 @@ struct Timers {
     intervals: Intervals,
     retransmit: Duration,
     ack_delay: Duration,
-    /// Shifts this router's hellos against those of other routers.
+    /// Of the rounds in which updates leave.
+    pacer: Pacer,
+    /// Shifts this router's hellos against those of others. In a crowd on one machine there is none, so that a router
+    /// hears several each time it wakes.
     phase: Duration,
 }
 
@@ -83,7 +87,8 @@ impl Neighbors {
                 intervals,
                 retransmit: period(timers.retransmit_ns),
                 ack_delay: Duration::from_nanos(timers.ack_delay_ns),
-                phase: intervals.hello.mul_f64(context.random.f64()),
+                pacer: Pacer::new(Duration::from_nanos(timers.pace_ns)),
+                phase: intervals.hello.mul_f64(if timers.pace_ns == 0 { context.random.f64() } else { 0.0 }),
             },
             measure_costs: settings.measure_costs,
             last_session: u64::from(settings.incarnation) << 32,
@@ -246,11 +251,15 @@ impl Neighbors {
         for (port, update) in context.taken_for_delivered.drain(..) {
             self.peer(port).map(|peer| peer.outbox.acknowledge(update));
         }
+        let (is_turn, mut has_sent) = (self.timers.pacer.next_turn() <= now, false);
         for (&port, slot) in &mut self.slots {
             let Some(peer) = &mut slot.peer else { continue };
             context.counters.retransmissions += peer.outbox.expire(now, peer.patience(&self.timers));
             if let Some(hello) = peer.take_hello(now, &self.timers) {
                 send(context, port, peer, pb::Packet { hello: Some(hello), ..Default::default() });
+            }
+            if !is_turn {
+                continue;
             }
             loop {
                 let update = next_update(context, port, peer, writer);
@@ -258,17 +267,20 @@ impl Neighbors {
                 if update.is_none() && acks.is_empty() {
                     break;
                 }
+                has_sent |= update.is_some();
+                peer.last_sent = Some(now);
                 send(context, port, peer, pb::Packet { update, acks, ..Default::default() });
             }
         }
+        self.timers.pacer.record(now, has_sent);
     }
 
     pub(crate) fn deadline(&self) -> Option<Time> {
-        self.peers().map(|peer| peer.deadline(&self.timers)).min()
+        self.peers().map(|peer| peer.deadline(&self.timers)).chain(self.timers.pacer.rested_at()).min()
     }
 
     pub(crate) fn is_settled(&self) -> bool {
-        self.peers().all(Peer::is_settled)
+        self.timers.pacer.rested_at().is_none() && self.peers().all(Peer::is_settled)
     }
 
     pub(crate) fn view(&self, context: &Context) -> Vec<pb::Neighbor> {

@@ -61,9 +61,13 @@ impl Outbox {
         self.waiting.remove(&subject);
     }
 
+    pub(super) fn can_launch(&self) -> bool {
+        !self.waiting.is_empty() && self.flights.len() < WINDOW
+    }
+
     /// Starts an update, and returns its number. `write` adds a subject and says whether there is room for more.
     pub(super) fn launch(&mut self, now: Time, mut write: impl FnMut(NameId, Motive) -> bool) -> Option<u64> {
-        if self.waiting.is_empty() || self.flights.len() >= WINDOW {
+        if !self.can_launch() {
             return None;
         }
         let mut subjects = Vec::new();

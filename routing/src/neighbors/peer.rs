@@ -35,6 +35,9 @@ pub(super) struct Peer {
     pub(super) heard: Option<Heard>,
     silence: Silence,
     next_hello: Time,
+    /// That hello is only the regular one, which any other recent packet can stand in for.
+    is_hello_routine: bool,
+    pub(super) last_sent: Option<Time>,
     retries: Retries,
     /// The stamp of the last hello received, and when it came.
     echo: Option<(u64, Time)>,
@@ -58,6 +61,8 @@ impl Peer {
             heard: None,
             silence: Silence::new(now),
             next_hello: now,
+            is_hello_routine: false,
+            last_sent: None,
             retries: Retries::default(),
             echo: None,
             round_trip: None,
@@ -73,6 +78,10 @@ impl Peer {
         self.heard.is_some_and(|heard| heard.two_way)
     }
 
+    fn hurry(&mut self, now: Time) {
+        (self.next_hello, self.is_hello_routine) = (now, false);
+    }
+
     fn is_measuring(&self) -> bool {
         self.is_up() && self.meter.as_ref().is_some_and(Meter::is_measuring)
     }
@@ -81,7 +90,7 @@ impl Peer {
         self.silence = Silence::new(now);
         let heard = Heard { two_way: heard.two_way || self.is_up(), ..heard };
         if self.heard.replace(heard) != Some(heard) {
-            self.next_hello = now;
+            self.hurry(now);
         }
     }
 
@@ -89,7 +98,7 @@ impl Peer {
     pub(super) fn handle_hello(&mut self, now: Time, hello: &pb::Hello) -> Option<Time> {
         self.echo = Some((hello.sent_ns, now));
         if hello.reply {
-            self.next_hello = now;
+            self.hurry(now);
         }
         let sent_at = Duration::from_nanos(hello.echo_ns?);
         let sample = now.checked_sub(sent_at)?.checked_sub(Duration::from_nanos(hello.held_ns))?;
@@ -100,7 +109,7 @@ impl Peer {
             meter.sample(sample);
         }
         if self.is_measuring() && !was_measuring {
-            self.next_hello = now;
+            self.hurry(now);
         }
         Some(sent_at)
     }
@@ -129,14 +138,14 @@ impl Peer {
     }
 
     pub(super) fn patience(&self, timers: &Timers) -> Duration {
-        timers.retransmit.max(self.ack_time * 2 + timers.ack_delay)
+        timers.retransmit.max(self.ack_time * 2 + timers.ack_delay + timers.pacer.lag())
     }
 
     /// Returns whether the dead interval has passed.
     pub(super) fn check_silence(&mut self, now: Time, timers: &Timers) -> bool {
         let health = self.heard.map(|_| self.silence.check(now, &timers.intervals));
         if health == Some(Health::Overdue) {
-            self.next_hello = now;
+            self.hurry(now);
         }
         health == Some(Health::Dead)
     }
@@ -155,6 +164,11 @@ impl Peer {
         // Two measuring routers that each asked in every answer would never stop answering.
         let answering = self.is_up() && self.echo.is_some_and(|(_, arrived)| arrived == now);
         self.next_hello = hurried_gap.map_or_else(|| timers.next_tick(now), |gap| now + gap);
+        let is_covered = self.meter.is_none()
+            && self.last_sent.is_some_and(|sent| now < sent + timers.intervals.hello / 4);
+        if std::mem::replace(&mut self.is_hello_routine, hurried_gap.is_none()) && is_covered {
+            return None;
+        }
         let echo = self.echo.take();
         Some(pb::Hello {
             sent_ns: nanos(now),
@@ -166,10 +180,15 @@ impl Peer {
 
     pub(super) fn deadline(&self, timers: &Timers) -> Time {
         let silence = self.heard.map(|_| self.silence.deadline(&timers.intervals));
-        [silence, self.acks_due, self.outbox.deadline(self.patience(timers))]
-            .into_iter()
-            .flatten()
-            .fold(self.next_hello, Time::min)
+        let sending = if self.outbox.can_launch() { Some(Time::ZERO) } else { self.acks_due };
+        [
+            silence,
+            sending.map(|due| due.max(timers.pacer.next_turn())),
+            self.outbox.deadline(self.patience(timers)),
+        ]
+        .into_iter()
+        .flatten()
+        .fold(self.next_hello, Time::min)
     }
 
     pub(super) fn is_settled(&self) -> bool {

@@ -61,8 +61,8 @@ fn it_is_traced_compared_and_weathers_chaos_also_among_built_in_routers() {
 #[ignore = "needs Python"]
 fn a_program_that_crashes_hangs_or_floods_is_named_with_its_stderr() {
     for (fault, verdict) in [
-        ("1 / 0", "ZeroDivisionError"),
-        ("__import__('time').sleep(100)", "hangs: it gave no answer in 3 s; its stderr ends: my last words"),
+        ("1 / 0", "ended with status 1"),
+        ("__import__('time').sleep(100)", "hangs: it gave no answer in 3 s"),
         ("[self.send(each, 'x') for each in self.links.values() for _ in range(5000)]", "floods"),
     ] {
         let planted =
@@ -75,6 +75,8 @@ fn a_program_that_crashes_hangs_or_floods_is_named_with_its_stderr() {
         let report = sandbox.run(&format!("--json run lab.yaml {flag}")).exits(1).json();
         let death = column(&report["events"], "step")[2];
         assert!(death.starts_with("router B died (its program") && death.contains(verdict), "{death}");
+        assert!(report["events"][2]["problems"].to_string().contains(if fault == "1 / 0" { "ZeroDivisionError" } else { "my last words" }));
+        assert_eq!(report["events"][1]["problems"], json!(["the program of B has failed"]));
         sandbox.assert_nothing_remains();
     }
 }
