@@ -21,7 +21,9 @@ def build() -> None:
 
 def call(*words: str, stdin: str = "") -> Any:
     """Runs routefleet with --json. Anything but success ends the benchmark."""
-    done = subprocess.run([PROGRAM, "--json", *words], input=stdin, text=True, capture_output=True)
+    done = subprocess.run(
+        [PROGRAM, "--json", *words], input=stdin, text=True, capture_output=True, check=False
+    )
     if done.returncode:
         raise SystemExit(f"routefleet {' '.join(words)} failed:\n{done.stderr}{done.stdout[:2000]}")
     return json.loads(done.stdout)
@@ -29,7 +31,7 @@ def call(*words: str, stdin: str = "") -> Any:
 
 def spread(values: list[float]) -> str:
     """The median, and the middle half."""
-    low, median, high = statistics.quantiles(values, n=4)
+    low, median, high = statistics.quantiles(values, n=4, method="inclusive")
     return f"{median:.1f} ({low:.1f} to {high:.1f})"
 
 

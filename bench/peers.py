@@ -26,7 +26,13 @@ CONTENDERS = {
     "FRR, fast hellos": ("frr", f"{NETNS} --timer hello=100ms,dead=1s"),
     "BIRD": ("bird", NETNS),
 }
-FIGURES = ["cold start, ms", "link fails, ms", "link returns, ms", "PSS a router, MiB", "idle CPU, % of a core"]
+FIGURES = [
+    "cold start, ms",
+    "link fails, ms",
+    "link returns, ms",
+    "PSS a router, MiB",
+    "idle CPU, % of a core",
+]
 FLAPS = 3
 IDLE_SECONDS = 5
 

@@ -167,7 +167,11 @@ async fn detect(desk: &Desk, to: &str) -> String {
     };
     let unanswered = || {
         let route = desk.change(State::inspect).routes?.routes.remove(to)?;
-        Some(format!("{to} is at cost {} via {}, but does not answer the probe that would show the path", route.cost, route.next_hops.join(", ")))
+        Some(format!(
+            "{to} is at cost {} via {}, but does not answer the probe that would show the path",
+            route.cost,
+            route.next_hops.join(", ")
+        ))
     };
     path.map(|path| path.join(" -> ")).or_else(unanswered).unwrap_or_else(|| "No path found".into())
 }

@@ -196,9 +196,15 @@ pub(crate) async fn attach(desk: &Desk, address: &str, name: &str, cost: Cost) -
         format!("cannot reach {address}: {}", rpc::describe(&error).rsplit(": ").next().unwrap_or_default())
     };
     let mut client = PeerServiceClient::new(endpoint.connect().await.map_err(unreachable)?);
-    let (caller, port, protocol) = desk.read(|state| (state.name().into(), state.own_port.into(), state.setup.protocol.name.into()));
-    let introduction =
-        Content::Introduction(pb::Introduction { caller, called: name.into(), cost_milli: cost.0, port, protocol });
+    let (caller, port, protocol) =
+        desk.read(|state| (state.name().into(), state.own_port.into(), state.setup.protocol.name.into()));
+    let introduction = Content::Introduction(pb::Introduction {
+        caller,
+        called: name.into(),
+        cost_milli: cost.0,
+        port,
+        protocol,
+    });
     let (outgoing, queue) = mpsc::channel(QUEUE);
     let requests = tokio_stream::once(introduction)
         .chain(ReceiverStream::new(queue))

@@ -25,7 +25,9 @@ fn edit(mut editor: DefaultEditor, lines: &mpsc::Sender<String>) {
             Ok(line) => line,
             Err(ReadlineError::Signal(_)) => continue,
             // Ctrl-C does not wait for the command that is running.
-            Err(ReadlineError::Interrupted) => return kill_process(getpid(), Signal::INT).unwrap_or_default(),
+            Err(ReadlineError::Interrupted) => {
+                return kill_process(getpid(), Signal::INT).unwrap_or_default();
+            }
             Err(_) => "quit".into(),
         };
         let _ = editor.add_history_entry(&line);

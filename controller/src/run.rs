@@ -125,13 +125,14 @@ impl Report {
 
     /// The first thing that went wrong, in a line.
     pub fn failure(&self) -> Option<String> {
-        let event =
-            self.events.iter().find(|event| event.unasked || !(event.converged || event.pending)).map(
-                |event| match event.problems.first() {
-                    Some(problem) if !event.unasked => format!("`{}` did not converge: {problem}", event.step),
-                    _ => event.step.clone(),
-                },
-            );
+        let event = self
+            .events
+            .iter()
+            .find(|event| event.unasked || !(event.converged || event.pending))
+            .map(|event| match event.problems.first() {
+                Some(problem) if !event.unasked => format!("`{}` did not converge: {problem}", event.step),
+                _ => event.step.clone(),
+            });
         event.or_else(|| {
             self.expectations
                 .iter()

@@ -104,9 +104,13 @@ async fn greet(channel: &Channel) -> Result<pb::GetStatusResponse, String> {
             match api(channel).get_status(pb::GetStatusRequest {}).await {
                 Ok(status) => return Ok(status.into_inner()),
                 Err(status) if status.code() != Code::FailedPrecondition => {
-                    return Err(std::error::Error::source(&status).map_or(status.message().into(), rpc::describe));
+                    return Err(
+                        std::error::Error::source(&status).map_or(status.message().into(), rpc::describe)
+                    );
                 }
-                Err(status) if std::mem::replace(&mut cause, status.message().into()) != cause => print::note(&cause),
+                Err(status) if std::mem::replace(&mut cause, status.message().into()) != cause => {
+                    print::note(&cause)
+                }
                 Err(_) => tokio::time::sleep(Duration::from_millis(100)).await,
             }
         }
@@ -117,7 +121,8 @@ async fn greet(channel: &Channel) -> Result<pb::GetStatusResponse, String> {
 
 fn dial_remote(address: &str, globals: &Globals) -> Result<(tokio::runtime::Runtime, Channel), Error> {
     let (runtime, credentials) = (runtime()?, credentials(globals)?);
-    let channel = runtime.block_on(credentials.connect(address, Role::Controller)).map_err(of_tls(address))?;
+    let channel =
+        runtime.block_on(credentials.connect(address, Role::Controller)).map_err(of_tls(address))?;
     Ok((runtime, channel))
 }
 
@@ -128,7 +133,9 @@ pub(crate) fn shut_down_remote(address: &str, globals: &Globals) -> Result<Strin
         let name = match api(&channel).get_status(pb::GetStatusRequest {}).await {
             Ok(status) => status.into_inner().lab,
             Err(status) if status.code() == Code::FailedPrecondition => address.into(),
-            Err(status) => return Err(Error::cannot(format!("use the controller at {address}"))(status.message())),
+            Err(status) => {
+                return Err(Error::cannot(format!("use the controller at {address}"))(status.message()));
+            }
         };
         // It may be gone before its answer is.
         let _ = api(&channel).shutdown(pb::ShutdownRequest {}).await;
@@ -141,7 +148,9 @@ impl Client {
     pub(crate) fn of(globals: &Globals) -> Result<Client, Error> {
         let Some(address) = &globals.controller else { return Client::connect(globals.lab.as_deref()) };
         let (runtime, channel) = dial_remote(address, globals)?;
-        let status = runtime.block_on(greet(&channel)).map_err(Error::cannot(format!("use the controller at {address}")))?;
+        let status = runtime
+            .block_on(greet(&channel))
+            .map_err(Error::cannot(format!("use the controller at {address}")))?;
         Ok(Client { runtime, channel, status })
     }
 

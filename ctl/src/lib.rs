@@ -31,8 +31,12 @@ fn dispatch(command: Command, globals: &Globals) -> Verdict {
     if globals.node.is_some() && !matches!(&command, Command::Step(step) if step.inspection().is_some()) {
         return Err(Error::Input("--node goes with routes, neighbors, lsdb or counters".into()));
     }
-    if let (Some(address), Command::Run(_) | Command::Compare(_) | Command::Sweep(_) | Command::Chaos(_)) = (&globals.controller, &command) {
-        print::note(&format!("this starts a lab of its own on this machine, and leaves the one at {address} alone"));
+    if let (Some(address), Command::Run(_) | Command::Compare(_) | Command::Sweep(_) | Command::Chaos(_)) =
+        (&globals.controller, &command)
+    {
+        print::note(&format!(
+            "this starts a lab of its own on this machine, and leaves the one at {address} alone"
+        ));
     }
     match command {
         Command::Deploy(args) => deploy::deploy(&args, globals),

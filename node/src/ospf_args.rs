@@ -154,7 +154,8 @@ impl OspfArgs {
     /// What is not set here has the value that RFC 2328 gives or suggests.
     pub(crate) fn settings(&self) -> Result<pb::Settings, String> {
         let id = self.router_id.filter(|id| !id.is_unspecified()).ok_or("a router id cannot be 0.0.0.0")?;
-        let names: std::collections::BTreeSet<_> = self.interface.iter().map(|interface| &interface.name).collect();
+        let names: std::collections::BTreeSet<_> =
+            self.interface.iter().map(|interface| &interface.name).collect();
         if names.len() < self.interface.len() {
             return Err("an interface is given twice".into());
         }

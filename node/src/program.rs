@@ -78,7 +78,8 @@ fn die_with_parent() -> io::Result<()> {
 /// As under `nohup`.
 fn ignores_hangup() -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    let mask =
+        status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
     mask.is_some_and(|mask| mask & 1 == 1)
 }
 
@@ -95,7 +96,11 @@ pub fn run(args: &NodeArgs) -> io::Result<()> {
     }
     if let [program, arguments @ ..] = &args.exec[..] {
         let (error, name) = (Command::new(program).args(arguments).exec(), program.display());
-        let hint = if std::fs::exists(program)? { format!("; name its interpreter, as in \"python3 {name}\"") } else { String::new() };
+        let hint = if std::fs::exists(program)? {
+            format!("; name its interpreter, as in \"python3 {name}\"")
+        } else {
+            String::new()
+        };
         return Err(io::Error::other(format!("{name}: {error}{hint}")));
     }
     if args.allow_commands {

@@ -48,14 +48,14 @@ impl Station {
         Station {
             protocols,
             router: None,
-postponed: None,
+            postponed: None,
             ports: BTreeMap::new(),
             connected: BTreeSet::new(),
             impairer: Impairer::new(0),
             log: Vec::new(),
             report: pb::ManageResponse::default(),
             report_due: None,
-pace: Duration::ZERO,
+            pace: Duration::ZERO,
             state: (0, 0, false),
             reported: None,
         }
@@ -267,7 +267,10 @@ pace: Duration::ZERO,
     /// When `poll` next has work.
     pub(crate) fn deadline(&self) -> Option<Time> {
         let postponed = self.postponed.as_ref().map(|configure| Time::from_nanos(configure.not_before_ns));
-        [self.router.as_ref().and_then(Router::deadline), self.impairer.deadline(), postponed].into_iter().flatten().min()
+        [self.router.as_ref().and_then(Router::deadline), self.impairer.deadline(), postponed]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     pub(crate) fn report_due(&self) -> Option<Time> {

@@ -127,7 +127,9 @@ fn a_no_a_wrong_name_and_a_fifth_attach_are_refused() {
         .type_in(&format!("attach localhost {} somebody", hub.port))
         .expect("the router there is 192.168.1.1");
     let mut other = Console::start(&sandbox, "--name X --port 0 --protocol dv");
-    other.type_in(&format!("attach localhost {} {}", hub.port, name(1))).expect("runs link-state, and X runs distance-vector");
+    other
+        .type_in(&format!("attach localhost {} {}", hub.port, name(1)))
+        .expect("runs link-state, and X runs distance-vector");
     for (spoke, answer) in
         spokes.iter_mut().zip(["synchronised"; 4].into_iter().chain(["all 4 ports of 192.168.1.1 are taken"]))
     {
@@ -160,7 +162,9 @@ fn nothing_is_taken_from_a_peer_that_was_not_accepted() {
         caller: "B".into(),
         called: "A".into(),
         cost_milli: 1000,
-        port: 1, protocol: "flooding".into() });
+        port: 1,
+        protocol: "flooding".into(),
+    });
     let address = format!("http://127.0.0.1:{}", router.port);
     let call = |contents: Vec<Content>| {
         let requests = contents

@@ -35,9 +35,7 @@ fn a_program_that_does_not_start_is_named_with_its_stderr() {
         .exits(3)
         .stderr;
     assert!(
-        error.contains(
-            "router `A` would not start (its program ended with status 7)\n  line 3: oops"
-        ),
+        error.contains("router `A` would not start (its program ended with status 7)\n  line 3: oops"),
         "{error}"
     );
     assert!(

@@ -172,7 +172,15 @@ impl Timers {
     /// Finds a timer that cannot work, and says why.
     pub fn check(&self) -> Result<(), (Timer, String)> {
         let show = |timer| format!("`{}` ({})", word(&timer), format_duration(self.get(timer)));
-        let mut periods = [Timer::Dead, Timer::MaxAge, Timer::Hello, Timer::Retransmit, Timer::Refresh, Timer::Update, Timer::Tick];
+        let mut periods = [
+            Timer::Dead,
+            Timer::MaxAge,
+            Timer::Hello,
+            Timer::Retransmit,
+            Timer::Refresh,
+            Timer::Update,
+            Timer::Tick,
+        ];
         // One that was given is to blame before those that follow from it.
         periods.sort_by_key(|timer| !self.0.contains_key(timer));
         for timer in periods {

@@ -60,7 +60,8 @@ impl Desk {
         let turn_away = async {
             while let Some(request) = queue.recv().await {
                 let missing = session.state().fleet.runtime.missing_workers();
-                let cause = Error::Environment(format!("the lab is waiting for {missing} more of its workers"));
+                let cause =
+                    Error::Environment(format!("the lab is waiting for {missing} more of its workers"));
                 match request {
                     Request::Status(reply) => drop(reply.send(Err(cause))),
                     Request::Run { results, .. } => drop(results.send(Err(cause))),

@@ -120,8 +120,8 @@ impl Record {
         (event.pending, event.converged) = (false, problems.is_empty());
         // A death brings its own.
         if event.problems.is_empty() {
- event.problems = problems;
- }
+            event.problems = problems;
+        }
 
         let mut involved: Vec<_> = self.routers.into_iter().collect();
         involved.sort_by_key(|(_, involvement)| involvement.first);

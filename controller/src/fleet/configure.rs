@@ -120,7 +120,7 @@ impl Fleet {
             settings: Some(self.router_settings(router)),
             ports: ports.collect(),
             cause: trace.map(|trace| pb::TraceContext { trace, span: 0 }),
-not_before_ns: nanos(self.ports_open_at),
+            not_before_ns: nanos(self.ports_open_at),
         }
     }
 }

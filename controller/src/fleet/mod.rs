@@ -87,7 +87,7 @@ impl Fleet {
             network,
             version: 0,
             cabling: false,
-ports_open_at: Time::ZERO,
+            ports_open_at: Time::ZERO,
             captures: BTreeMap::new(),
             infinity: settings.infinity.unwrap_or(MIN_INFINITY),
             settings,

@@ -58,8 +58,8 @@ impl State {
 
 impl Session {
     pub(crate) async fn gather_workers(&self) {
- self.until(None, |state| state.fleet.runtime.missing_workers() == 0).await;
- }
+        self.until(None, |state| state.fleet.runtime.missing_workers() == 0).await;
+    }
 
     /// Starts every router, and waits for the verdict. `progress` hears how many are up.
     pub(crate) async fn start(&self, progress: &dyn Fn(usize)) -> Result<pb::Event, Error> {
@@ -128,7 +128,8 @@ impl Session {
 
     /// Takes over the routers of a lab whose controller died, and finishes what that one had begun.
     pub(crate) async fn adopt(&self, unfinished: Vec<Unfinished>, restart_all: bool) -> Result<(), Error> {
-        self.until(Some(self.now() + ANSWER_PATIENCE), |state| state.fleet.runtime.missing_workers() == 0).await;
+        self.until(Some(self.now() + ANSWER_PATIENCE), |state| state.fleet.runtime.missing_workers() == 0)
+            .await;
         let mut missing = Vec::new();
         {
             let state = &mut *self.state_mut();

@@ -42,6 +42,29 @@ fn a_journal_of_version_1_opens_whole() {
 }
 
 #[test]
+fn a_journal_of_version_1_with_ospf_workers_and_an_outage_opens_whole() {
+    let Checkpoint { network, history, unfinished, settings, .. } =
+        open(include_bytes!("../../../tests/fixtures/journal-v1-workers.jsonl")).unwrap();
+    assert_eq!((history.len(), unfinished.len(), settings.workers), (4, 0, Some(2)));
+    assert_eq!(
+        (
+            network.running().count(),
+            network.routers().map(|router| network.node(router).incarnation).sum::<u32>()
+        ),
+        (4, 6)
+    );
+    let wires: Vec<_> = network.links().map(|(_, wire)| (wire.segment, wire.failed)).collect();
+    assert_eq!(wires, [(Some(0), false), (Some(0), false), (Some(0), false), (None, true)]);
+    assert_eq!(
+        (
+            network.ospf_unit().unwrap().0,
+            network.routers().filter_map(|router| network.node(router).position).count()
+        ),
+        (500, 2)
+    );
+}
+
+#[test]
 fn a_journal_cut_anywhere_keeps_every_whole_line() {
     let ends: Vec<usize> = VERSION_1.match_indices('\n').map(|(end, _)| end + 1).collect();
     for length in ends[0]..VERSION_1.len() {

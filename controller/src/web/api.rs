@@ -78,7 +78,9 @@ async fn replay(
     event: Result<Path<u64>, PathRejection>,
 ) -> Answer<pb::GetReplayResponse> {
     let event = event.map_err(|_| bad("an event's id is a whole number"))?.0;
-    let missing = |status: Status| if status.code() == Code::InvalidArgument { Status::not_found(status.message()) } else { status };
+    let missing = |status: Status| {
+        if status.code() == Code::InvalidArgument { Status::not_found(status.message()) } else { status }
+    };
     Ok(Json(controller.get_replay(pb::GetReplayRequest { event }).await.map_err(missing)?.into_inner()))
 }
 
@@ -118,7 +120,9 @@ pub(super) fn routes(controller: Channel) -> Router {
         .route("/api/events/{id}", get(replay))
         .route("/api/steps", post(steps))
         .fallback(async || refusal(StatusCode::NOT_FOUND, "there is no such path"))
-        .method_not_allowed_fallback(async || refusal(StatusCode::METHOD_NOT_ALLOWED, "this path takes another method"))
+        .method_not_allowed_fallback(async || {
+            refusal(StatusCode::METHOD_NOT_ALLOWED, "this path takes another method")
+        })
         .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
         .with_state(ControllerServiceClient::new(controller).max_decoding_message_size(usize::MAX))
 }

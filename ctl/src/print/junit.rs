@@ -49,7 +49,11 @@ pub(crate) fn of_report(report: &Report) -> String {
         name: format!("{}: {}", event.id, event.step),
         seconds: event.convergence_ms / 1000.0,
         failure: (event.unasked || !event.converged).then(|| {
-            if event.converged { "no step asked for this".into() } else { event.problems.join("\n") }
+            if event.problems.is_empty() {
+                "no step asked for this".into()
+            } else {
+                event.problems.join("\n")
+            }
         }),
     });
     let expectations = report.expectations.iter().enumerate().map(|(index, check)| Case {

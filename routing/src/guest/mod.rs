@@ -214,7 +214,9 @@ impl Protocol for Guest {
             context.compute(Stage::ProgramRun, &mut causes, |context, cause| {
                 outcome = self.run_program(context, cause)
             });
-            self.failure = outcome.err().map(|cause| [vec![format!("its program {cause}")], self.program.end()].concat().join("\n"));
+            self.failure = outcome
+                .err()
+                .map(|cause| [vec![format!("its program {cause}")], self.program.end()].concat().join("\n"));
             context.log.extend(self.program.take_output());
         }
         self.neighbors.transmit(context, &self.posts);

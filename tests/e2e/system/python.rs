@@ -75,7 +75,11 @@ fn a_program_that_crashes_hangs_or_floods_is_named_with_its_stderr() {
         let report = sandbox.run(&format!("--json run lab.yaml {flag}")).exits(1).json();
         let death = column(&report["events"], "step")[2];
         assert!(death.starts_with("router B died (its program") && death.contains(verdict), "{death}");
-        assert!(report["events"][2]["problems"].to_string().contains(if fault == "1 / 0" { "ZeroDivisionError" } else { "my last words" }));
+        assert!(report["events"][2]["problems"].to_string().contains(if fault == "1 / 0" {
+            "ZeroDivisionError"
+        } else {
+            "my last words"
+        }));
         assert_eq!(report["events"][1]["problems"], json!(["the program of B has failed"]));
         sandbox.assert_nothing_remains();
     }

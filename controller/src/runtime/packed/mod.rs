@@ -234,7 +234,8 @@ impl Runtime for Workers {
 
     fn wait(&mut self, deadline: Option<Time>, bell: &Bell) -> Vec<Notice> {
         let behind = self.workers.values_mut().map(Worker::flush).filter(|is_behind| *is_behind).count();
-        let retry = (behind > 0 || (self.local.is_some() && self.missing_workers() > 0)).then(|| clock::now() + RETRY);
+        let retry = (behind > 0 || (self.local.is_some() && self.missing_workers() > 0))
+            .then(|| clock::now() + RETRY);
         let (mut arrivals, mut notices) = (Vec::new(), Vec::new());
         self.tokio.block_on(async {
             tokio::select! {
