@@ -219,7 +219,10 @@ impl Protocol for Guest {
                 .map(|cause| [vec![format!("its program {cause}")], self.program.end()].concat().join("\n"));
             context.log.extend(self.program.take_output());
         }
-        self.neighbors.transmit(context, &self.posts);
+        // Nothing of an answer that broke a limit may reach the neighbours.
+        if self.failure.is_none() {
+            self.neighbors.transmit(context, &self.posts);
+        }
     }
 
     fn deadline(&self) -> Option<Time> {

@@ -3,6 +3,8 @@
 Usage: browser.py live URL ROUTEFLEET | saved FILE | markup URL NAME
 """
 
+import re
+import shutil
 import subprocess
 import sys
 
@@ -54,7 +56,7 @@ def live(page, routefleet):
     way().to_have_text("IS → UK")
     click(page, ["IS", "UK"])
     details.get_by_role("button", name="Fail", exact=True).click()
-    expect(page.locator("#events li").first).to_contain_text("✓")
+    expect(page.locator("#events li").first).to_contain_text(re.compile("link fail.*✓"))
     expect(details).to_contain_text("failed")
     way().to_contain_text("IS → DK")
     details.get_by_role("button", name="Ping").click()
@@ -82,7 +84,7 @@ def markup(page, name):
     click(page, [name])
     expect(page.locator("#details h2")).to_have_text(name)
     page.get_by_role("button", name="Kill").click()
-    expect(page.locator("#events li").first).to_contain_text("✓")
+    expect(page.locator("#events li").first).to_contain_text(re.compile("router kill.*✓"))
     page.locator("#events button").first.click()
     expect(page.locator("#details h2")).to_contain_text("onerror")
     assert page.locator("img").count() == 0
@@ -91,7 +93,7 @@ def markup(page, name):
 errors = []
 with sync_playwright() as playwright:
     scene, target, *rest = sys.argv[1:]
-    page = playwright.chromium.launch(executable_path="/usr/bin/chromium").new_page()
+    page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
     page.on("console", lambda message: message.type in ("error", "warning") and errors.append(message.text))
     page.on("pageerror", lambda error: errors.append(error))
     expect.set_options(timeout=20_000)

@@ -71,6 +71,10 @@ fn ends(cells: &[impl AsRef<str>]) -> Option<[usize; 2]> {
     named.or_else(|| column_of(cells, COST).filter(|cost| *cost >= 2).map(|cost| [cost - 2, cost - 1]))
 }
 
+fn is_half_a_heading(cells: &[String]) -> bool {
+    column_of(cells, COST).is_some() && column_of(cells, FROM).or(column_of(cells, TO)).is_some()
+}
+
 pub(super) fn is_heading(cells: &[&str]) -> bool {
     ends(cells).is_some()
 }
@@ -113,7 +117,7 @@ fn with_point(cell: &str, commas: bool) -> Result<Cow<'_, str>, String> {
 }
 
 /// Takes the title and the heading off the top, and returns the heading: a made-up one if there is none.
-fn take_heading(rows: &mut Vec<Row>, graph: &mut Graph) -> Row {
+fn take_heading(rows: &mut Vec<Row>, graph: &mut Graph) -> Result<Row, Problem> {
     let is_word = |cell: &str| !cell.is_empty() && cell.replace(',', ".").parse::<f64>().is_err();
     let known = rows.iter().take(SEARCHED_ROWS).position(|row| ends(&row.cells).is_some());
     let top = known.or_else(|| rows.iter().position(|row| row.filled() > 1)).unwrap_or(0);
@@ -122,7 +126,10 @@ fn take_heading(rows: &mut Vec<Row>, graph: &mut Graph) -> Row {
     }
     let mut made_up = Row { place: 0, cells: ["from", "to", "cost"].map(String::from).into() };
     match &rows[..] {
-        _ if known.is_some() => return rows.remove(0),
+        _ if known.is_some() => return Ok(rows.remove(0)),
+        [first, ..] if is_half_a_heading(&first.cells) => {
+            return Err(Problem::at(first.place, "this heading has a column for only one end of a link"));
+        }
         [first, second, ..]
             if is_word(first.cell(2))
                 && !is_word(second.cell(2))
@@ -137,7 +144,7 @@ fn take_heading(rows: &mut Vec<Row>, graph: &mut Graph) -> Row {
         }
         _ => {}
     }
-    made_up
+    Ok(made_up)
 }
 
 pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
@@ -145,7 +152,7 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
         return Err(Problem::general(too_many()));
     }
     let mut rows: Vec<Row> = rows(text, delimiter(text)).collect();
-    let heading = take_heading(&mut rows, graph);
+    let heading = take_heading(&mut rows, graph)?;
     let ends = ends(&heading.cells).unwrap_or([0, 1]);
     let mut columns: Vec<(usize, &str, &str)> = Vec::new();
     for (column, cell) in

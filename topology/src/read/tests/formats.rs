@@ -154,6 +154,7 @@ fn bad_and_ambiguous_files_are_refused_at_their_line() {
         let message = refusal("x", text);
         assert!(message.starts_with(&format!("x:{line}:")) && message.contains(cause), "{text}\n{message}");
     }
+    assert!(refusal("x.csv", "target,cost\nB,1").starts_with("x.csv:1:"));
     for deep in
         ["graph ".to_owned() + &"{".repeat(100_000), "graph [ ".repeat(100_000), "<a b='/>'>".repeat(100_000)]
     {
