@@ -79,6 +79,11 @@ impl Node {
         }
     }
 
+    /// Whether one of this map's keys came from an anchor, by `<<`. Those follow its own, which override them.
+    pub(super) fn inherits(&self, key: &Node) -> bool {
+        key.place < self.place
+    }
+
     /// The value under a key, however it is spelled, unless that is nothing.
     pub(super) fn get(&self, key: &str) -> Option<&Node> {
         let Value::Map(entries) = &self.value else { return None };

@@ -273,6 +273,8 @@ fn scalar(text: &str, in_brackets: bool) -> String {
         |c: char| c.is_alphanumeric() || " +-./_%=@".contains(c) || (!in_brackets && "',".contains(c));
     let unquoted = text.starts_with(char::is_alphanumeric)
         && text.chars().all(is_plain)
+        // YAML 1.1 has more words for true and false, and takes `1_000` for a number and `2020-01-01` for a date.
+        && !(text.contains(['_', '-']) && text.chars().all(|c| c.is_ascii_digit() || "_-.".contains(c)))
         && !["y", "n", "yes", "no", "on", "off"].contains(&&*text.to_lowercase())
         && serde_yaml::to_string(text).is_ok_and(|yaml| yaml.trim_end_matches('\n') == text);
     if unquoted {

@@ -54,6 +54,9 @@ pub(super) fn unless_tree(text: &str, extension: &str) -> Option<Format> {
         {
             None
         }
+        _ if !has_lab_key && lines.iter().all(|line| edge_list::split_data(line).is_some()) => {
+            Some(Format::EdgeList)
+        }
         "csv" | "tsv" if !has_lab_key && !is_pairs => Some(Format::Csv),
         _ if has_lab_key => None,
         _ if is_pairs => Some(Format::EdgeList),

@@ -1,6 +1,7 @@
 //! Graphviz DOT. A node's id is its name; ports are ignored.
 
-use std::collections::HashSet;
+use std::collections::hash_map::Entry;
+use std::collections::{HashMap, HashSet};
 use std::iter::Peekable;
 
 use crate::lab::MAX_LINKS;
@@ -23,9 +24,15 @@ struct Parser<'t, 'g, 'd> {
     end: Place,
     graph: &'g mut Graph<'d>,
     is_directed: bool,
-    /// In a strict graph, the edges so far.
-    strict: Option<HashSet<[String; 2]>>,
+    strict: Option<Strict>,
     edges: usize,
+}
+
+/// The edges of a strict graph, which are held until its end: naming one again adds to its attributes.
+#[derive(Default)]
+struct Strict {
+    edges: Vec<([Name; 2], Direction, Attributes)>,
+    numbers: HashMap<[String; 2], usize>,
 }
 
 /// A line break in an id, written or escaped, becomes a space.
@@ -154,31 +161,34 @@ impl<'t> Parser<'t, '_, '_> {
         let mut attributes = scope.edge.clone();
         attributes.merge(&own);
         for pair in chain.windows(2) {
-            pair[0]
-                .iter()
-                .try_for_each(|from| pair[1].iter().try_for_each(|to| self.edge([from, to], &attributes)))?;
+            pair[0].iter().try_for_each(|from| {
+                pair[1].iter().try_for_each(|to| self.edge([from, to], &attributes, &own))
+            })?;
         }
         Ok(chain.concat())
     }
 
-    fn edge(&mut self, ends: [&Name; 2], attributes: &Attributes) -> Result<(), Problem> {
+    fn edge(&mut self, ends: [&Name; 2], attributes: &Attributes, own: &Attributes) -> Result<(), Problem> {
         self.edges += 1;
         within(self.edges / 2, MAX_LINKS, "links", ends[0].place)?;
         let is_directed = self.is_directed && !matches!(attributes.text("dir"), Some("both" | "none"));
-        let is_repeated = |seen: &mut HashSet<[String; 2]>| {
-            let mut key = ends.map(|end| end.text.clone());
-            (!is_directed).then(|| key.sort());
-            !seen.insert(key)
-        };
-        if self.strict.as_mut().is_some_and(is_repeated) {
-            self.graph.draft.warn(ends[0].place, "the graph is strict, so this repeated edge is dropped");
-            return Ok(());
+        let direction = if is_directed { Direction::Directed } else { Direction::Undirected };
+        let Some(strict) = &mut self.strict else { return self.graph.edge(ends, direction, attributes) };
+        let mut key = ends.map(|end| end.text.clone());
+        (!is_directed).then(|| key.sort());
+        match strict.numbers.entry(key) {
+            Entry::Occupied(known) => {
+                strict.edges[*known.get()].2.merge(own);
+                self.graph
+                    .draft
+                    .warn(ends[0].place, "the graph is strict, so this repeated edge joins the first");
+            }
+            Entry::Vacant(new) => {
+                new.insert(strict.edges.len());
+                strict.edges.push((ends.map(Name::clone), direction, attributes.clone()));
+            }
         }
-        self.graph.edge(
-            ends,
-            if is_directed { Direction::Directed } else { Direction::Undirected },
-            attributes,
-        )
+        Ok(())
     }
 }
 
@@ -186,13 +196,16 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
     let tokens = Lexer::new(text).peekable();
     let mut parser =
         Parser { tokens, end: text.trim_end().len(), graph, is_directed: false, strict: None, edges: 0 };
-    parser.strict = parser.keyword("strict").then(HashSet::new);
+    parser.strict = parser.keyword("strict").then(Strict::default);
     parser.is_directed = parser.keyword("digraph");
     if !parser.is_directed && !parser.keyword("graph") {
         return Err(parser.unexpected("`graph` or `digraph`"));
     }
     parser.optional_id();
     parser.block(Scope::default())?;
+    for ([from, to], direction, attributes) in parser.strict.take().unwrap_or_default().edges {
+        parser.graph.edge([&from, &to], direction, &attributes)?;
+    }
     parser.mark(";");
     if let Some((place, _)) = parser.tokens.next().transpose()? {
         parser.graph.draft.warn(place, "only the first graph is read, and it ends before this");

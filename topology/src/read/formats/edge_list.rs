@@ -1,14 +1,10 @@
 //! Edge lists: `A B 3` a line, or `A-B:3, B-C:1, …`.
 
-use super::table::is_heading;
+use super::table::{is_heading, is_number};
 use crate::problem::Problem;
 use crate::read::draft::Name;
 use crate::read::graph::{Attributes, Direction, Graph};
 use crate::read::{lines, place_of, tree};
-
-fn is_number(text: &str) -> bool {
-    text.trim().replace(',', ".").parse::<f64>().is_ok()
-}
 
 fn items(line: &str) -> impl Iterator<Item = &str> {
     line.split([',', ';']).map(str::trim).filter(|item| !item.is_empty())
@@ -27,13 +23,21 @@ pub(super) fn is_pairs(lines: &[&str]) -> bool {
         || (![0, 2].contains(&first.len()) && first.iter().all(is_bare))
 }
 
+/// NetworkX's own form, `A B {'weight': 3}`, with any delimiter: the two ends and the rest.
+pub(super) fn split_data(line: &str) -> Option<(&str, &str, &str)> {
+    let (head, data) = line.split_at(line.find('{').filter(|_| line.ends_with('}'))?);
+    let delimiter = head.chars().last().filter(|last| " \t,;|".contains(*last))?;
+    match head.split(delimiter).filter(|end| !end.is_empty()).collect::<Vec<_>>()[..] {
+        [a, b] => Some((a.trim(), b.trim(), data)),
+        _ => None,
+    }
+}
+
 /// Whether most lines are columns parted by spaces. Rocketfuel's names have commas in them.
 pub(super) fn is_columns(lines: &[&str]) -> bool {
     let fits = |line: &&&str| match line.split_whitespace().collect::<Vec<_>>()[..] {
         _ if line.contains('\t') => false,
-        [a, b, cost, ..] if is_number(cost) || cost.starts_with('{') => {
-            ![a, b].iter().any(|end| end.ends_with([',', ';']))
-        }
+        [a, b, cost, ..] if is_number(cost) => ![a, b].iter().any(|end| end.ends_with([',', ';'])),
         _ => !line.contains([',', ';', '|']),
     };
     lines.iter().filter(fits).count() * 2 > lines.len()
@@ -65,12 +69,10 @@ fn read_pair(item: &str, text: &str, graph: &mut Graph) -> Result<(), Problem> {
 fn read_columns(line: &str, text: &str, graph: &mut Graph) -> Result<(), Problem> {
     let name = |part: &str| Name::new(part, place_of(part, text));
     let mut attributes = Attributes::default();
-    let (a, b) = match line.split_whitespace().take(4).collect::<Vec<_>>()[..] {
-        [a, b] => (a, b),
-        // NetworkX's own form: A B {'weight': 3}
-        [a, b, data, ..] if data.starts_with('{') => {
-            let (place, start) = (place_of(data, text), place_of(data, line));
-            let data = tree::parse(&line[start..]).map_err(|problem| Problem::at(place, problem.message))?;
+    let (a, b) = match (split_data(line), &line.split_whitespace().take(4).collect::<Vec<_>>()[..]) {
+        (Some((a, b, data)), _) => {
+            let place = place_of(data, text);
+            let data = tree::parse(data).map_err(|problem| Problem::at(place, problem.message))?;
             for (key, value) in data.map("").unwrap_or_default() {
                 graph.set(
                     &mut attributes,
@@ -81,7 +83,8 @@ fn read_columns(line: &str, text: &str, graph: &mut Graph) -> Result<(), Problem
             }
             (a, b)
         }
-        [a, b, cost] => {
+        (_, &[a, b]) => (a, b),
+        (_, &[a, b, cost]) => {
             graph.set(&mut attributes, "cost", cost, place_of(cost, text));
             (a, b)
         }
@@ -103,6 +106,10 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
     if is_pairs(lines.peek().copied().as_slice()) {
         return lines.flat_map(items).try_for_each(|item| read_pair(item, text, graph));
     }
-    lines.next_if(|line| is_heading(&line.split_whitespace().collect::<Vec<_>>()));
+    let other_words =
+        self::lines(text).map(|(_, line)| line).filter(is_content).skip(1).flat_map(str::split_whitespace);
+    lines.next_if(|line| {
+        split_data(line).is_none() && is_heading(&line.split_whitespace().collect::<Vec<_>>(), other_words)
+    });
     lines.try_for_each(|line| read_columns(line, text, graph))
 }

@@ -1,6 +1,6 @@
 //! GraphML, as the Topology Zoo, NetworkX and yEd write it.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use roxmltree::{Document, Node, ParsingOptions};
 
@@ -98,7 +98,8 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
         let mut attributes = defaults.clone();
         for data in element.children().filter(|node| is(node, "data")) {
             let id = data.attribute("key").unwrap_or_default();
-            let drawn_label = data.descendants().find(|node| is(node, "NodeLabel") || is(node, "EdgeLabel"));
+            let mut labels = data.descendants().filter(|node| is(node, "NodeLabel") || is(node, "EdgeLabel"));
+            let drawn_label = labels.find(|label| label.text().is_some_and(|text| !text.trim().is_empty()));
             let (key, holder) =
                 drawn_label.map_or((*keys.get(id).unwrap_or(&id), data), |label| ("label", label));
             graph.set(&mut attributes, key, holder.text().unwrap_or_default(), holder.range().start);
@@ -109,7 +110,14 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
     (graph.uses_labels, graph.declares_nodes) = (true, true);
     let parts =
         || first.descendants().filter(|node| node.parent().is_some_and(|parent| is(&parent, "graph")));
-    for node in parts().filter(|node| is(node, "node")) {
+    let linked: HashSet<&str> =
+        parts().flat_map(|part| ["source", "target"].map(|end| part.attribute(end))).flatten().collect();
+    // A node with a graph inside is a box drawn around routers, unless a link ends at it.
+    let is_box = |node: &Node| {
+        node.children().any(|child| is(&child, "graph"))
+            && node.attribute("id").is_none_or(|id| !linked.contains(id))
+    };
+    for node in parts().filter(|node| is(node, "node") && !is_box(node)) {
         graph.declare(&required(node, "id")?, &attributes(graph, node, &node_defaults))?;
     }
     for edge in parts().filter(|node| is(node, "edge")) {

@@ -1,5 +1,6 @@
 //! routefleet's own YAML.
 
+use std::collections::btree_map::Entry;
 use std::time::Duration;
 
 use crate::lab::{Impairment, PlannedStep};
@@ -46,7 +47,7 @@ fn check_keys(node: &Node, what: &str, known: &[&str]) -> Result<(), Problem> {
     for (key, _) in node.map(what)? {
         let text = key.text("a key")?;
         match known.iter().find(|known| same_word(known, text)) {
-            Some(known) if seen.contains(known) => {
+            Some(known) if seen.contains(known) && !node.inherits(key) => {
                 return Err(key.problem(format!("`{known}` is given twice")));
             }
             Some(known) => seen.push(known),
@@ -129,10 +130,12 @@ fn read_settings(root: &Node, options: &Options, draft: &mut Draft) -> Result<()
     let mut places = Vec::new();
     for (key, value) in timers.map("timers, such as {hello: 1s, dead: 4s}")? {
         let timer: Timer = key.choice("timer").map_err(|unknown| misplaced(key).unwrap_or(unknown))?;
-        if settings.timers.0.insert(timer, duration(value)?).is_some() {
+        if let Entry::Vacant(entry) = settings.timers.0.entry(timer) {
+            entry.insert(duration(value)?);
+            places.push((timer, key));
+        } else if !timers.inherits(key) {
             return Err(key.problem("this timer is given twice"));
         }
-        places.push((timer, key));
     }
     settings.timers.check().map_err(|(timer, cause)| {
         places.iter().find(|(given, _)| *given == timer).map_or(timers, |(_, key)| key).problem(cause)

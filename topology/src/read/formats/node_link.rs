@@ -1,4 +1,4 @@
-//! Node-link JSON, as NetworkX and D3 write it.
+//! Node-link JSON, as NetworkX and D3 write it, and NetworkX's adjacency form.
 
 use crate::problem::Problem;
 use crate::read::draft::Name;
@@ -16,11 +16,15 @@ fn id(node: &Node) -> Result<Name, Problem> {
 pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
     let nodes = root.get("nodes").map_or(Ok(&[][..]), |nodes| nodes.list("a list of nodes"))?;
     (graph.uses_labels, graph.declares_nodes) = (true, !nodes.is_empty());
+    if !root.has("edges") && !root.has("adjacency") && !root.has("links") {
+        return Err(root.problem("`links` is missing here"));
+    }
     let edges =
         root.get("links").or(root.get("edges")).map_or(Ok(&[][..]), |edges| edges.list("a list of links"))?;
     // Without ids, links give a node's place in the list, or its name.
     let by_place =
         edges.iter().filter_map(|edge| edge.get("source")).all(|end| end.number::<usize>("").is_ok());
+    let mut ids = Vec::new();
     for (index, node) in nodes.iter().enumerate() {
         let mut attributes = graph.attributes_of(node);
         let id = match (node.get("id"), node.get("name")) {
@@ -35,9 +39,24 @@ pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
             }
         };
         graph.declare(&id, &attributes)?;
+        ids.push(id);
     }
     let is_directed =
         root.get("directed").and_then(Node::as_text).is_some_and(|word| word.eq_ignore_ascii_case("true"));
+    if let Some(adjacency) = root.get("adjacency") {
+        let rows = adjacency.list("a list with each node's neighbours")?;
+        if rows.len() != ids.len() {
+            return Err(adjacency.mismatch(&format!("a list for each of the {} nodes", ids.len())));
+        }
+        // An undirected edge stands under both its ends.
+        let direction = if is_directed { Direction::Directed } else { Direction::Either };
+        for (from, row) in ids.iter().zip(rows) {
+            for edge in row.list("a list of neighbours")? {
+                let ends = [&Name::new(&from.text, edge.place), &id(edge.require("id")?)?];
+                graph.edge(ends, direction, &graph.attributes_of(edge))?;
+            }
+        }
+    }
     for edge in edges {
         let direction = if is_directed { Direction::Directed } else { Direction::Undirected };
         graph.edge(

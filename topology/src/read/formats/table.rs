@@ -10,10 +10,23 @@ use crate::read::tree::{MAX_VALUES, too_many};
 
 /// The heading may stand this far down, below a title.
 const SEARCHED_ROWS: usize = 50;
-const FROM: &[&str] =
-    &["from", "source", "src", "origin", "start", "node1", "router1", "node a", "router a", "end a"];
-const TO: &[&str] =
-    &["to", "target", "dst", "dest", "destination", "end", "node2", "router2", "node b", "router b", "end b"];
+const FROM: &[&str] = &[
+    "from", "source", "src", "origin", "origen", "start", "node1", "router1", "node a", "router a", "end a",
+];
+const TO: &[&str] = &[
+    "to",
+    "target",
+    "dst",
+    "dest",
+    "destination",
+    "destino",
+    "end",
+    "node2",
+    "router2",
+    "node b",
+    "router b",
+    "end b",
+];
 const COST: &[&str] = &["cost", "weight", "metric"];
 
 struct Row {
@@ -75,8 +88,22 @@ fn is_half_a_heading(cells: &[String]) -> bool {
     column_of(cells, COST).is_some() && column_of(cells, FROM).or(column_of(cells, TO)).is_some()
 }
 
-pub(super) fn is_heading(cells: &[&str]) -> bool {
-    ends(cells).is_some()
+/// Routers, too, are called `Router1` or `source`. So unless a row names the costs, it is a link if it has a number,
+/// or if one of its ends is a router's name that `other_cells` have as well.
+pub(super) fn is_heading<'a>(
+    cells: &[impl AsRef<str>],
+    mut other_cells: impl Iterator<Item = &'a str>,
+) -> bool {
+    let Some(ends) = ends(cells).map(|ends| ends.map(|column| cells[column].as_ref())) else { return false };
+    let is_like_a_router =
+        |end: &str| ["node", "router"].iter().any(|kind| end.to_lowercase().starts_with(kind));
+    column_of(cells, COST).is_some()
+        || !(cells.iter().any(|cell| is_number(cell.as_ref()))
+            || is_like_a_router(ends[0]) && other_cells.any(|cell| ends.contains(&cell)))
+}
+
+pub(super) fn is_number(text: &str) -> bool {
+    text.trim().replace(',', ".").parse::<f64>().is_ok()
 }
 
 /// The one under which a heading shows, or else the most rows have several cells.
@@ -118,8 +145,11 @@ fn with_point(cell: &str, commas: bool) -> Result<Cow<'_, str>, String> {
 
 /// Takes the title and the heading off the top, and returns the heading: a made-up one if there is none.
 fn take_heading(rows: &mut Vec<Row>, graph: &mut Graph) -> Result<Row, Problem> {
-    let is_word = |cell: &str| !cell.is_empty() && cell.replace(',', ".").parse::<f64>().is_err();
-    let known = rows.iter().take(SEARCHED_ROWS).position(|row| ends(&row.cells).is_some());
+    let is_word = |cell: &str| !cell.is_empty() && !is_number(cell);
+    let known = rows.iter().take(SEARCHED_ROWS).position(|row| {
+        let others = rows.iter().filter(|other| other.cells != row.cells);
+        is_heading(&row.cells, others.flat_map(|other| &other.cells).map(String::as_str))
+    });
     let top = known.or_else(|| rows.iter().position(|row| row.filled() > 1)).unwrap_or(0);
     for title in rows.drain(..top).filter(|row| known.is_none() || row.filled() > 2) {
         graph.draft.warn(title.place, "this row is taken for a title, and left out");
@@ -177,9 +207,9 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
             );
         }
     }
-    let is_number = |key: &str| key != "link_name";
+    let is_numeric = |key: &str| key != "link_name";
     let numbers = rows.iter().flat_map(|row| {
-        columns.iter().filter(|(_, key, _)| is_number(key)).map(|(column, ..)| row.cell(*column))
+        columns.iter().filter(|(_, key, _)| is_numeric(key)).map(|(column, ..)| row.cell(*column))
     });
     let commas = numbers.into_iter().any(|cell| has_comma_number(cell) && !is_ambiguous(cell, ','));
 
@@ -201,7 +231,7 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
         }
         let mut attributes = Attributes::default();
         for (column, key, unit) in &columns {
-            let value = if is_number(key) {
+            let value = if is_numeric(key) {
                 with_point(row.cell(*column), commas).map_err(problem)?
             } else {
                 row.cell(*column).into()

@@ -5,7 +5,7 @@ use super::*;
 use crate::Position;
 
 /// One triangle in every format: A-B costs 2.5, B-C 1, and A-C 4.
-const TRIANGLES: [&str; 16] = [
+const TRIANGLES: [&str; 22] = [
     "links: [[A, B, 2.5], [A, C, 4], [B, C]]",
     r#"{"routers": ["A", "B", "C"], "clients": [], "links": [["A", "B", 1, 1, 2.5, 2.5], ["A", "C", 2, 1, 4], ["B", "C", 1]]}"#,
     "// by hand\n{\"type\": \"topo\", 'config': {\n\t'A': {'B': 2.5, \"C\": \"4\",}, /* B */ 'B': [['A', 2.5], ['C', 1]], 'C': {'A': 4, 'B': 1}}}",
@@ -27,6 +27,15 @@ const TRIANGLES: [&str; 16] = [
     "Our network: version 2;;;\n;;;\n;Cost;SOURCE;Target\n;2,5;A;B\n;4;A;C \n\n;\"1\";B;C\n",
     "sep=,\na,b,cost,\nA,B,\"2,5\",\nA,C,4,\nB,C,1,",
     "Router A\tRouter B\tWeight\nA\tB\t2.5\nA\tC\t4\nB\tC\t1",
+    "Origen,Destino,Cost\nA,B,2.5\nA,C,4\nB,C,1",
+    "A,B,{'weight': 2.5, 'up': True}\nA,C,{'weight': 4}\nB,C,{'weight': 1}",
+    "A\tB\t{'weight': 2.5}\nA\tC\t{'weight': 4}\nB\tC\t{'weight': 1}",
+    r#"{"nodes": [{"id": "A"}, {"id": "B"}, {"id": "C"}], "adjacency": [[{"id": "B", "weight": 2.5}, {"id": "C", "weight": 4}],
+        [{"id": "A", "weight": 2.5}, {"id": "C", "weight": 1}], [{"id": "A", "weight": 4}, {"id": "B", "weight": 1}]]}"#,
+    r#"<graphml><graph><node id="site"><graph><node id="0"><data key="d"><NodeLabel/><NodeLabel>A</NodeLabel></data></node></graph></node>
+       <node id="B"/><node id="C"/><edge source="0" target="B"><data key="cost">2.5</data></edge>
+       <edge source="0" target="C"><data key="cost">4</data></edge><edge source="B" target="C"><data key="cost">1</data></edge></graph></graphml>"#,
+    "x-far: &far {cost: 4}\nlinks: [{<<: *far, ends: [A, B], Cost: 2.5}, {<<: *far, ends: [A, C]}, [B, C]]",
 ];
 
 fn links(lab: &Lab) -> Vec<String> {
@@ -50,6 +59,32 @@ fn every_format_is_recognised_without_an_extension_and_gives_the_same_lab() {
         let loaded = load("lab", text);
         assert_eq!((&loaded.lab, &*warnings(&loaded)), (&lab(TRIANGLES[0]), ""), "{text}");
     }
+}
+
+#[test]
+fn routers_that_are_named_like_headings_keep_their_links() {
+    for (text, expected) in [
+        ("node1 node2 5\nnode3 node4 1", ["node1-node2 5/5", "node3-node4 1/1"]),
+        ("node1 node2\nnode2 node3", ["node1-node2 1/1", "node2-node3 1/1"]),
+        ("Router1,Router2\nRouter2,Router3", ["Router1-Router2 1/1", "Router2-Router3 1/1"]),
+        ("A,B,2\nsource,target,5", ["A-B 2/2", "source-target 5/5"]),
+        ("Router1,Router2\nA,B\nB,C", ["A-B 1/1", "B-C 1/1"]),
+        ("source,target\nsource,B\nB,target", ["source-B 1/1", "B-target 1/1"]),
+    ] {
+        assert_eq!(links(&load("x", text).lab), expected, "{text}");
+    }
+}
+
+#[test]
+fn an_edge_that_a_strict_graph_repeats_takes_the_later_attributes() {
+    let text = "strict graph { a -- b [cost=3]; b -- a [cost=9]; edge [cost=2]; a -- b }";
+    assert_eq!(links(&load("x", text).lab), ["a-b 9/9"]);
+}
+
+#[test]
+fn names_that_older_yaml_takes_for_numbers_or_dates_are_written_in_quotes() {
+    let written = crate::write::yaml(&lab("links: [[1_000, 2020-01-01]]"));
+    assert!(written.contains(r#"["1_000", "2020-01-01"]"#), "{written}");
 }
 
 #[test]
@@ -138,6 +173,8 @@ fn bad_and_ambiguous_files_are_refused_at_their_line() {
         ("from;to;cost\nA;B;1,000", 2, "thousands separator"),
         ("from;to;cost\nA;B;2,5\nB;C;1.000", 3, "thousands separator"),
         ("from,to,cost\nA,,1", 2, "both ends"),
+        ("target,cost\nB,1", 1, "only one end"),
+        ("{nodes: [{id: A}], connections: []}", 1, "`links` is missing"),
         ("A B 1\nB C 2,5", 2, "use a point"),
         ("A-B:1,\nr-1-r-2:3", 2, "several hyphens"),
         (
@@ -154,7 +191,6 @@ fn bad_and_ambiguous_files_are_refused_at_their_line() {
         let message = refusal("x", text);
         assert!(message.starts_with(&format!("x:{line}:")) && message.contains(cause), "{text}\n{message}");
     }
-    assert!(refusal("x.csv", "target,cost\nB,1").starts_with("x.csv:1:"));
     for deep in
         ["graph ".to_owned() + &"{".repeat(100_000), "graph [ ".repeat(100_000), "<a b='/>'>".repeat(100_000)]
     {
