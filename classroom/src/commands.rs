@@ -204,8 +204,18 @@ async fn send(desk: &Desk, to: &str, text: &str) -> Result<String, String> {
     }
 }
 
+/// Each word, with the rest of the line after it. Quotes keep a name with spaces together.
+fn words(line: &str) -> impl Iterator<Item = (&str, &str)> {
+    fn first(text: &str) -> Option<(&str, &str)> {
+        let text = Some(text.trim()).filter(|text| !text.is_empty())?;
+        let quoted = ['"', '\''].into_iter().find_map(|quote| text.strip_prefix(quote)?.split_once(quote));
+        quoted.or_else(|| text.split_once(char::is_whitespace)).or(Some((text, "")))
+    }
+    std::iter::successors(first(line), |(_, rest)| first(rest))
+}
+
 async fn execute(desk: &Desk, line: &str) -> Result<(), String> {
-    let words: Vec<&str> = line.split_whitespace().collect();
+    let (words, rests): (Vec<&str>, Vec<&str>) = words(line).unzip();
     let Some((verb, operands)) = words.split_first().filter(|(verb, _)| !verb.starts_with('#')) else {
         return Ok(());
     };
@@ -220,9 +230,7 @@ async fn execute(desk: &Desk, line: &str) -> Result<(), String> {
         ("neighbors" | "neighbours", []) => list(desk.read(neighbors), "no neighbours"),
         ("detect", [name]) => desk.say(detect(desk, name).await),
         ("ping", [name]) => desk.say(ping(desk, name).await?),
-        ("send", [name, first, ..]) => {
-            desk.say(send(desk, name, line[first.as_ptr().addr() - line.as_ptr().addr()..].trim_end()).await?)
-        }
+        ("send", [name, _, ..]) => desk.say(send(desk, name, rests[1].trim()).await?),
         ("routes", []) => {
             let routes = desk.change(State::inspect).routes.unwrap_or_default().routes;
             list(

@@ -1,7 +1,7 @@
 //! The router with its links. The tasks of one thread share it, and each change is followed by a poll.
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -36,6 +36,8 @@ pub(crate) struct State {
     pub(crate) own_port: u16,
     /// Requests to attach that wait for the operator, the first of which has been put.
     pub(crate) questions: VecDeque<(String, oneshot::Sender<bool>)>,
+    /// Routers that have been asked for a link, and have not answered.
+    pub(crate) asked: BTreeSet<String>,
     /// The probe that a command waits for, and how it ended.
     pub(crate) probe: (u64, Option<pb::Sighting>),
 }
@@ -168,9 +170,18 @@ pub(crate) struct Desk(Rc<(RefCell<State>, Notify)>);
 impl Desk {
     pub(crate) fn new(setup: Setup, terminal: Terminal) -> Desk {
         let router = Router::new(clock::now(), setup.protocol, &setup.settings);
-        let (links, questions) = Default::default();
-        let state =
-            State { setup, router, links, gateway: None, terminal, own_port: 0, questions, probe: (0, None) };
+        let (links, questions, asked) = Default::default();
+        let state = State {
+            setup,
+            router,
+            links,
+            gateway: None,
+            terminal,
+            own_port: 0,
+            questions,
+            asked,
+            probe: (0, None),
+        };
         Desk(Rc::new((RefCell::new(state), Notify::new())))
     }
 

@@ -19,6 +19,7 @@ use tonic::transport::{Endpoint, Server};
 use tonic::{Code, Request, Response, Status, Streaming};
 
 use crate::desk::{Desk, State};
+use crate::setup::port_between;
 
 const QUEUE: usize = 256;
 const MAX_QUESTIONS: usize = 8;
@@ -161,6 +162,8 @@ async fn consider(desk: &Desk, call: &mut Call) -> Result<PortId, String> {
         )
         .await?;
     }
+    // Of two requests that cross, that of the lower name counts.
+    desk.until(|state| caller < own || !state.asked.contains(&caller)).await;
     let cost = Cost(listed.map_or(offered, |listed| listed.cost).0);
     desk.change(|state| state.add_link(&caller, cost, address, Some(call.outgoing.clone())))
 }
@@ -186,6 +189,17 @@ async fn receive(desk: Desk, mut call: Call) {
 pub(crate) async fn attach(desk: &Desk, address: &str, name: &str, cost: Cost) -> Result<PortId, String> {
     check_name(name)?;
     desk.read(|state| state.obstacle(name)).map_or(Ok(()), Err)?;
+    desk.change(|state| state.asked.insert(name.into()));
+    let outcome = call(desk, address, name, cost).await;
+    desk.change(|state| {
+        state.asked.remove(name);
+        // The other router's own request may have made the link.
+        let port = port_between(state.name(), name);
+        outcome.or_else(|cause| state.links.contains_key(&port).then_some(port).ok_or(cause))
+    })
+}
+
+async fn call(desk: &Desk, address: &str, name: &str, cost: Cost) -> Result<PortId, String> {
     let endpoint = Endpoint::from_shared(format!("http://{address}"))
         .map_err(|_| format!("`{address}` is not a host and a port"))?;
     let endpoint = endpoint

@@ -20,15 +20,16 @@ const PASSWORD_VARIABLE: &str = "ROUTEFLEET_REDIS_PASSWORD";
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "A router by hand")]
+#[group(conflicts_with_all = ["ospf", "worker", "socket"])]
 pub(crate) struct HandArgs {
     /// Run one router with no controller, and take commands; `help` lists them
-    #[arg(long, conflicts_with_all = ["ospf", "worker", "socket"])]
+    #[arg(long)]
     pub(crate) console: bool,
     /// A file with its name and port, as socs.network.router.ip and .port
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["ospf", "worker", "socket"])]
+    #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
     /// The router's name
-    #[arg(long, conflicts_with_all = ["ospf", "worker", "socket"])]
+    #[arg(long)]
     name: Option<String>,
     /// Its TCP port; 0 takes any that is free
     #[arg(long)]
@@ -46,7 +47,7 @@ pub(crate) struct HandArgs {
     #[arg(long, default_value = "link-state")]
     protocol: String,
     /// Take the neighbours from this file
-    #[arg(long, value_name = "FILE", requires_all = ["names", "name"], conflicts_with_all = ["ospf", "worker", "socket", "config"])]
+    #[arg(long, value_name = "FILE", requires_all = ["names", "name"], conflicts_with = "config")]
     topo: Option<PathBuf>,
     /// Each router's Redis channel, or its port
     #[arg(long, value_name = "FILE", requires = "topo")]

@@ -148,6 +148,29 @@ fn a_no_a_wrong_name_and_a_fifth_attach_are_refused() {
 }
 
 #[test]
+fn requests_that_cross_leave_one_link_and_a_name_may_be_quoted() {
+    let sandbox = Sandbox::new();
+    let names = ["'São Paulo'", "Y"];
+    let mut pair = names.map(|name| Console::start(&sandbox, &format!("--name {name} --port 0")));
+    for near in 0..2 {
+        let line = format!("connect 127.0.0.1 {} {}", pair[1 - near].port, names[1 - near]);
+        pair[near].type_in(&line);
+    }
+    pair.iter().for_each(|console| _ = console.expect("Accept?"));
+    pair.iter_mut().for_each(|console| _ = console.type_in("y"));
+    pair.iter().for_each(|console| _ = console.expect("synchronised"));
+    pair[1].comes_to_say("detect \"São Paulo\"", "Y -> São Paulo");
+    pair[1].type_in("send 'São Paulo' it's \"here\"");
+    pair[0].expect("message from Y: it's \"here\"");
+}
+
+#[test]
+fn flags_of_the_console_are_refused_in_other_roles() {
+    let flags = "--ospf --router-id 1.1.1.1 --interface none0 --timer hello=1s".split(' ');
+    assert!(Output::of(Sandbox::new().program(NODE).args(flags)).exits(2).stderr.contains("--timer"));
+}
+
+#[test]
 fn nothing_is_taken_from_a_peer_that_was_not_accepted() {
     let sandbox = Sandbox::new();
     let mut router = Console::start(&sandbox, "--console --name A --port 0 --protocol flooding");
