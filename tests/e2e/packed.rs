@@ -42,10 +42,20 @@ fn a_worker_and_then_the_controller_are_killed_and_the_lab_comes_back_as_it_was(
         ["worker 0 was lost, with 4 routers", "worker 0 came back, with 4 routers"]
     );
 
-    let worker = sandbox.pid(Some("Seattle"));
+    let losses = || {
+        let counters = sandbox.json("counters");
+        counters
+            .as_object()
+            .unwrap()
+            .values()
+            .map(|router| router["adjacencies_lost"].as_u64().unwrap())
+            .sum::<u64>()
+    };
+    let (worker, lost_before) = (sandbox.pid(Some("Seattle")), losses());
     signal(sandbox.pid(None), Signal::KILL);
     sandbox.json("expect consistent");
     assert_eq!((sandbox.json("routes"), sandbox.pid(Some("Seattle"))), (tables, worker));
+    assert_eq!(losses(), lost_before);
     sandbox.json("router start Chicago");
     assert!(sandbox.run("logs Chicago").stdout.contains("(start 2)"));
     sandbox.json("down");

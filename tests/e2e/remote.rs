@@ -88,6 +88,8 @@ fn workers_and_controller_start_in_any_order_and_any_of_them_can_be_replaced() {
 fn no_certificate_a_foreign_one_and_one_of_the_wrong_role_are_refused() {
     let cluster = Cluster::new();
     let _all = (cluster.controller(), cluster.worker(""), cluster.worker(""));
+    // Until its workers are there, the controller turns everyone away. ctl waits for that.
+    cluster.ctl("status");
     cluster.sandbox.json(&format!("deploy swarm {} --out other", example("abilene")));
     let parts = |file: &str| -> Vec<String> {
         cluster

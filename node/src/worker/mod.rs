@@ -90,15 +90,17 @@ impl Worker<'_> {
     fn seat(&mut self, pb::Seating { slot: own, seats }: pb::Seating) {
         let has_moved = std::mem::replace(&mut self.greeting.slot, own) != own;
         if has_moved {
+            self.seats.clear();
             self.log.write(&[own.map_or("every slot is taken; waiting as a spare".into(), |slot| {
                 format!("serving slot {slot}")
             })]);
         }
         self.rack.set_slot(own);
+        if seats.is_empty() {
+            return;
+        }
         let old = std::mem::replace(&mut self.seats, seats.clone());
-        for (slot, seat) in
-            (0..).zip(seats).filter(|(slot, seat)| has_moved || old.get(*slot as usize) != Some(seat))
-        {
+        for (slot, seat) in (0..).zip(seats).filter(|(slot, seat)| old.get(*slot as usize) != Some(seat)) {
             // A new worker in a higher slot calls by itself, and may have done so already.
             if own.is_none_or(|own| slot < own) || seat.address.is_empty() {
                 self.dialers.remove(&slot);
@@ -259,7 +261,13 @@ pub(crate) async fn run(args: &WorkerArgs, socket: Option<UnixListener>, log: &L
         log,
         caller,
         rack: Rack::new(PROTOCOLS, Duration::ZERO),
-        greeting: pb::Greeting { slot: args.slot, address, pid: std::process::id(), lives: BTreeMap::new() },
+        greeting: pb::Greeting {
+            slot: args.slot,
+            address,
+            pid: std::process::id(),
+            lives: BTreeMap::new(),
+            instance: clock::fresh_seed(),
+        },
         controller: None,
         is_attached: false,
         last_complaint: String::new(),

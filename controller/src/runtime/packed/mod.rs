@@ -103,6 +103,7 @@ impl Workers {
 
     fn host(&mut self, router: NodeId) -> Option<&mut Worker> {
         if std::mem::take(&mut self.is_gathering) {
+            self.announce_seats();
             self.workers.values_mut().for_each(|worker| worker.order(0, Action::Attach(true)));
         }
         self.tenant(router).and_then(|number| self.workers.get_mut(&number))
@@ -134,13 +135,18 @@ impl Workers {
                 notices.push(Notice::WorkerJoined(slot));
             }
         }
+        self.announce_seats();
+    }
+
+    fn announce_seats(&mut self) {
         let seat = |number: &Option<u64>| {
-            let tenant = number.and_then(|number| Some((number, self.workers.get(&number)?)));
-            tenant
-                .map(|(tenancy, worker)| pb::Seat { address: worker.greeting.address.clone(), tenancy })
+            let greeting = number.and_then(|number| Some(&self.workers.get(&number)?.greeting));
+            greeting
+                .map(|greeting| pb::Seat { address: greeting.address.clone(), instance: greeting.instance })
                 .unwrap_or_default()
         };
-        let seats: Vec<pb::Seat> = self.seats.iter().map(seat).collect();
+        // A worker that has not called yet may well be routing, so its trunks must not be given up.
+        let seats: Vec<pb::Seat> = self.seats.iter().filter(|_| !self.is_gathering).map(seat).collect();
         self.workers.values_mut().for_each(|worker| {
             worker.order(0, Action::Seating(pb::Seating { slot: worker.slot, seats: seats.clone() }))
         });
