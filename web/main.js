@@ -96,7 +96,9 @@ async function openReplay(id) {
 function showStatus() {
   document.title = `${status.lab} · routefleet`;
   byId("lab").textContent = status.lab;
-  byId("summary").textContent = `${counted(status.routers.length, "router")} · ${counted(status.links.length, "link")} · ${status.protocol} · ${status.runtime}`;
+  const hosts = new Set(status.hosts);
+  const links = status.links.filter((link) => !link.ends.some((end) => hosts.has(end)));
+  byId("summary").textContent = `${counted(status.routers.length, "router")} · ${counted(links.length, "link")} · ${status.protocol} · ${status.runtime}`;
   const isPending = events.values().some((event) => event.pending);
   const verdicts = source.isLive ? ["✓ converged", "✕ not converged"] : ["✓ passed", "✕ failed"];
   const [kind, textContent] = isPending ? ["warn", "… converging"] : (source.report?.ok ?? status.converged) ? ["good", verdicts[0]] : ["bad", verdicts[1]];

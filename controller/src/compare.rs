@@ -94,19 +94,17 @@ struct Traffic {
 }
 
 impl Traffic {
-    async fn measure(&mut self, run: &Run<'_>, pairs: Vec<(Pair, u32)>) {
+    async fn measure(&mut self, run: &Run<'_>, pairs: Vec<Pair>) {
         let before = run.session.state().data_packets;
-        for (pair, count) in pairs {
-            self.sent += count;
-            self.round_trips.extend(run.session.round_trips(&pair, count).await);
-        }
+        self.sent += pairs.len() as u32 * PINGS_PER_PAIR;
+        self.round_trips.extend(run.session.round_trips(pairs, PINGS_PER_PAIR).await);
         run.session.drain_data().await;
         self.packets += run.session.state().data_packets - before;
     }
 }
 
 /// The same pairs for every protocol: they depend on the seed and the true network alone.
-fn connected_pairs(run: &Run, round: u64) -> Vec<(Pair, u32)> {
+fn connected_pairs(run: &Run, round: u64) -> Vec<Pair> {
     let fleet = &run.session.state().fleet;
     let (network, paths) = (&fleet.network, Paths::new(fleet));
     let all =
@@ -116,9 +114,7 @@ fn connected_pairs(run: &Run, round: u64) -> Vec<(Pair, u32)> {
         fastrand::Rng::with_seed(fleet.settings.seed.wrapping_add(round)).choose_multiple(connected, PAIRS);
     drawn
         .into_iter()
-        .map(|(from, to)| {
-            (Pair { from: network.name(from).into(), to: network.name(to).into() }, PINGS_PER_PAIR)
-        })
+        .map(|(from, to)| Pair { from: network.name(from).into(), to: network.name(to).into() })
         .collect()
 }
 

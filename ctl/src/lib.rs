@@ -72,6 +72,10 @@ fn dispatch(command: Command, globals: &Globals) -> Verdict {
     }
 }
 
+fn print_json_error(cause: &str) {
+    print::json(&serde_json::json!({"schema": 1, "ok": false, "error": cause}));
+}
+
 fn exit_code(verdict: Verdict, json: bool) -> ExitCode {
     let error = match verdict.and_then(|held| print::check_stdout().map(|()| held)) {
         Ok(held) => return ExitCode::from(u8::from(!held)),
@@ -79,7 +83,7 @@ fn exit_code(verdict: Verdict, json: bool) -> ExitCode {
     };
     print::error(&error);
     if json {
-        print::json(&serde_json::json!({"schema": 1, "ok": false, "error": error.to_string()}));
+        print_json_error(&error.to_string());
     }
     ExitCode::from(match error {
         Error::Input(_) => 2,
@@ -95,7 +99,14 @@ pub fn main() -> ExitCode {
     if arguments.next_if_eq("node").is_some() {
         return routefleet_classroom::run_node(arguments);
     }
-    let Cli { command, globals } = Cli::parse();
+    let Cli { command, globals } = Cli::try_parse().unwrap_or_else(|error| {
+        if error.use_stderr() && arguments.take_while(|word| word != "--").any(|word| word == "--json") {
+            let text = error.to_string();
+            let cause = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+            print_json_error(cause);
+        }
+        error.exit()
+    });
     match command {
         Command::Controller(args) => {
             exit_code(background::serve(&args, globals.lab.as_deref(), globals.credentials.as_deref()), false)

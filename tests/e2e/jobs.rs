@@ -91,6 +91,8 @@ fn the_exit_status_tells_a_failed_check_from_bad_input_and_a_missing_lab() {
     sandbox.write("bad.yaml", &format!("{FOUR}steps: [link fail A D]"));
     let refused = sandbox.run("run bad.yaml --json").exits(2);
     assert!(refused.stderr.contains("bad.yaml:2:") && refused.json()["ok"] == false);
+    let usage = sandbox.run("ping A B --count 0 --json").exits(2).json();
+    assert!(usage["ok"] == false && usage["error"].as_str().unwrap().contains("--count"), "{usage}");
     for (line, code) in [
         ("run missing.yaml", 2),
         ("run lab.yaml --protocol rip", 2),

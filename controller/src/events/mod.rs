@@ -73,6 +73,7 @@ impl Events {
 
     pub(crate) fn absorb(
         &mut self,
+        now: Time,
         router: NodeId,
         report: &mut pb::ManageResponse,
         changes: &[Change],
@@ -89,7 +90,7 @@ impl Events {
         self.last_change =
             changes.iter().map(|change| change.at).chain(noticed).fold(self.last_change, Time::max);
         if let Some(newest) = self.open.last_mut() {
-            newest.add_report(report, changes);
+            newest.add_report(now, report, changes);
         }
         for mut span in report.spans.drain(..) {
             // Work whose packets named no trace belongs to the last event that came before it.

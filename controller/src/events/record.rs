@@ -32,6 +32,8 @@ pub(super) struct Record {
     pub(super) deadline: Time,
     pub(super) spans: Vec<(NodeId, pb::Span)>,
     spans_left_out: u64,
+    /// When a change to a table was last reported.
+    last_heard: Time,
     routers: BTreeMap<NodeId, Involvement>,
     /// `None`: no impact is to be worked out, or it has been.
     timeline: Option<Vec<Change>>,
@@ -48,6 +50,7 @@ impl Record {
             deadline,
             spans: Vec::new(),
             spans_left_out: 0,
+            last_heard: Time::ZERO,
             routers: BTreeMap::new(),
             timeline: has_impact.then(Vec::new),
             worst_cases: Vec::new(),
@@ -78,12 +81,13 @@ impl Record {
         }
     }
 
-    pub(super) fn add_report(&mut self, report: &pb::ManageResponse, changes: &[Change]) {
+    pub(super) fn add_report(&mut self, now: Time, report: &pb::ManageResponse, changes: &[Change]) {
         self.spans_left_out += report.spans_left_out;
         if let (Some(first), Some(last)) = (changes.first(), changes.last()) {
             let involvement = self.involve(first.router, first.at);
             involvement.last_change = Some(last.at);
             involvement.route_changes += changes.len() as u64;
+            self.last_heard = now;
         }
         if let Some(timeline) = &mut self.timeline {
             timeline.extend(changes.iter().filter(|change| change.old_hop != change.new_hop));
@@ -112,6 +116,9 @@ impl Record {
         last_change: Time,
         problems: Vec<String>,
     ) -> (pb::GetTraceResponse, Tree, pb::GetReplayResponse) {
+        // A kernel holds no costs, so it cannot date an event that changed nothing else.
+        let is_undated = fleet.is_in_kernel() && last_change <= self.injected;
+        let last_change = if is_undated { self.last_heard } else { last_change };
         self.assess(fleet, if problems.is_empty() { last_change } else { fleet.runtime.now() });
         let since = |at: Time| millis(at.saturating_sub(self.injected));
         let mut event = self.ticket.borrow_mut();

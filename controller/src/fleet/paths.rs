@@ -1,7 +1,7 @@
 //! Where packets would go, by the reported tables, over the true links.
 
 use routefleet_routing::Delivery;
-use routefleet_topology::{NodeId, Wire};
+use routefleet_topology::{Cost, NodeId, Wire};
 
 use super::Fleet;
 
@@ -24,11 +24,14 @@ impl<'a> Paths<'a> {
     pub(crate) fn new(fleet: &'a Fleet) -> Self {
         let network = &fleet.network;
         let exits_of = |router: NodeId| {
-            // Of parallel links, a router uses the cheapest that has carrier, as far as it knows their costs.
-            let mut links: Vec<&Wire> = network.links_of(router).map(|(_, wire)| wire).collect();
-            links.sort_by_key(|wire| {
-                (wire.far_end(router), !wire.has_carrier(), wire.costs[wire.side(router)])
-            });
+            // Of parallel links, a router uses the cheapest that has carrier. A static one knows only the first map.
+            let known = fleet.starting_network.as_ref().unwrap_or(network);
+            let mut links: Vec<(&Wire, Cost)> = network
+                .links_of(router)
+                .filter_map(|(id, wire)| Some((wire, known.wire(id)?.costs[wire.side(router)])))
+                .collect();
+            links.sort_by_key(|(wire, cost)| (wire.far_end(router), !wire.has_carrier(), *cost));
+            let links: Vec<&Wire> = links.into_iter().map(|(wire, _)| wire).collect();
             let to_each = links.chunk_by(|a, b| a.far_end(router) == b.far_end(router)).map(|parallel| {
                 let used = if fleet.delivery == Delivery::Fixed { &parallel[..1] } else { parallel };
                 (parallel[0].far_end(router), used.iter().any(|wire| network.passes(wire, router)))

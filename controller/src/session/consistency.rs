@@ -144,19 +144,19 @@ impl Session {
     }
 
     async fn check_probes(&self) -> Vec<String> {
-        let mut problems = Vec::new();
         let pairs = self.state_mut().draw_pairs(PROBED_PAIRS);
-        for pair in pairs {
-            let expected = self.should_arrive(&pair);
-            let trip = self.deliver(packet(DataKind::Message, &pair), if expected { TRIES } else { 1 }).await;
-            match trip.failure() {
-                None if !expected => problems
-                    .push(format!("a probe from {} reached {} where no path exists", pair.from, pair.to)),
-                Some(_) if trip.fate == Fate::Lost && self.state().fleet.has_random_loss() => {}
-                Some(failure) if expected => {
-                    problems.push(format!("a probe from {} to {} failed: {failure}", pair.from, pair.to))
-                }
-                _ => {}
+        let (hopeful, doomed): (Vec<_>, Vec<_>) =
+            pairs.into_iter().partition(|pair| self.should_arrive(pair));
+        let trips = self.deliver_together(DataKind::Message, doomed.iter()).await;
+        let strays = doomed.iter().zip(trips).filter(|(_, trip)| trip.fate == Fate::Delivered);
+        let mut problems: Vec<String> = strays
+            .map(|(pair, _)| format!("a probe from {} reached {} where no path exists", pair.from, pair.to))
+            .collect();
+        for pair in hopeful {
+            let trip = self.deliver(packet(DataKind::Message, &pair), TRIES).await;
+            let is_bad_luck = trip.fate == Fate::Lost && self.state().fleet.has_random_loss();
+            if let Some(failure) = trip.failure().filter(|_| !is_bad_luck) {
+                problems.push(format!("a probe from {} to {} failed: {failure}", pair.from, pair.to));
             }
         }
         problems

@@ -92,7 +92,7 @@ impl State {
         self.fleet.translate(&mut report);
         self.sort_captured(router, &report.captured);
         let changes = self.fleet.absorb(router, &report);
-        self.events.absorb(router, &mut report, &changes, self.fleet.delivery);
+        self.events.absorb(self.fleet.runtime.now(), router, &mut report, &changes, self.fleet.delivery);
         self.data_packets += report.data_packets;
         for sighting in report.sightings {
             if let Some(awaited) = sighting.data.as_ref().and_then(|data| self.sightings.get_mut(&data.probe))

@@ -8,7 +8,7 @@ use routefleet_topology::step::{Pair, Step};
 use routefleet_topology::{NodeId, Probability};
 
 use super::{ANSWER_PATIENCE, Session, State};
-use crate::fleet::Fleet;
+use crate::fleet::{Fleet, Paths};
 
 /// Besides the delays of links, a packet gets this long to arrive.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -86,10 +86,14 @@ impl Fleet {
                 Err(format!("{name} is not running"))
             };
         }
+        // Flooding has no costs to choose by, so any router with a path will do.
+        let floods = (self.delivery == Delivery::Flood).then(|| Paths::new(self));
         let choices = network.links_of(source).filter(|(_, wire)| network.works(wire)).map(|(_, wire)| {
             let router = wire.far_end(source);
             let rest = if router == destination {
                 Some(0)
+            } else if let Some(paths) = &floods {
+                paths.connects(router, destination).then_some(0)
             } else {
                 self.mirror(router).row(destination).map(|row| row.cost.0)
             };
@@ -165,6 +169,23 @@ impl Session {
         Trip { fate, hops: data.hops, text: data.text, unsent: None }
     }
 
+    async fn land_all(&self, probes: Vec<Result<Probe<'_>, String>>) -> Vec<Trip> {
+        let mut trips = Vec::new();
+        for probe in probes {
+            trips.push(self.land(probe).await);
+        }
+        trips
+    }
+
+    /// Sends a packet for each pair at once. Those that vanish unseen then cost one wait, and not one each.
+    pub(super) async fn deliver_together(
+        &self,
+        kind: DataKind,
+        pairs: impl Iterator<Item = &Pair>,
+    ) -> Vec<Trip> {
+        self.land_all(pairs.map(|pair| self.launch(packet(kind, pair))).collect()).await
+    }
+
     /// Sends a packet, and again while a lossy link may be to blame.
     pub(super) async fn deliver(&self, data: pb::Data, mut tries: usize) -> Trip {
         loop {
@@ -200,16 +221,21 @@ impl Session {
             self.sleep_until(start + interval * number).await;
             probes.push(self.launch(packet(DataKind::EchoRequest, pair)));
         }
-        let mut trips = Vec::new();
-        for probe in probes {
-            trips.push(self.land(probe).await);
-        }
-        trips
+        self.land_all(probes).await
     }
 
-    /// The round trips of those of `count` pings that were answered.
-    pub(crate) async fn round_trips(&self, pair: &Pair, count: u32) -> Vec<Duration> {
-        answered(&self.echo(pair, count, Duration::from_millis(1)).await)
+    /// Pings each pair `count` times, and returns the round trips of the pings that were answered.
+    pub(crate) async fn round_trips(&self, pairs: Vec<Pair>, count: u32) -> Vec<Duration> {
+        let (hopeful, doomed): (Vec<_>, Vec<_>) = pairs.into_iter().partition(|pair| {
+            self.should_arrive(pair)
+                && self.should_arrive(&Pair { from: pair.to.clone(), to: pair.from.clone() })
+        });
+        let doomed = doomed.iter().flat_map(|pair| std::iter::repeat_n(pair, count as usize));
+        let mut trips = self.deliver_together(DataKind::EchoRequest, doomed).await;
+        for pair in &hopeful {
+            trips.extend(self.echo(pair, count, Duration::from_millis(1)).await);
+        }
+        answered(&trips)
     }
 
     pub(super) async fn ping(

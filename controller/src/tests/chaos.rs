@@ -88,6 +88,20 @@ fn loss_on_the_open_direction_of_a_one_way_link_is_not_blamed_on_static_routes()
 }
 
 #[test]
+fn probes_that_vanish_unseen_are_awaited_together() {
+    let yaml = "links: [[A, B], [B, C], [C, D], [D, E]]\nsteps: [router pause C, expect consistent]";
+    let lab = lab("static", yaml);
+    let (report, took) = crate::run::with_lab(&lab, &options(), &(), async |run| {
+        let began = run.session.now();
+        run.steps(&lab.steps).await?;
+        Ok(run.session.now() - began)
+    })
+    .unwrap();
+    // Twelve pairs lead into C, and a probe gets two seconds of virtual time.
+    assert!(report.ok && took.as_secs() == 2, "{took:?}");
+}
+
+#[test]
 fn a_stored_reproduction_of_version_1_replays() {
     let report = passes("link-state", include_str!("../../../tests/fixtures/reproduction-v1.yaml"));
     assert_eq!((report.seed, report.events.len(), report.expectations.len()), (Some(17), 4, 1));

@@ -86,6 +86,21 @@ fn infinity_follows_the_lab_unless_it_is_set() {
 }
 
 #[test]
+fn a_static_router_keeps_to_the_parallel_link_that_was_cheapest_at_the_start() {
+    let yaml = "links: [{ends: [B, C], name: p1, cost: 2}, {ends: [B, C], name: p2, cost: 3}]\n\
+                steps: [link set p1 --cost 9, link add B C, link fail p1 --one-way, expect consistent, expect unreachable B C]";
+    assert_eq!(passes("static", yaml).events[3].undeliverable_pairs, 1);
+}
+
+#[test]
+fn a_host_with_two_routers_floods_through_the_one_that_has_a_path() {
+    passes(
+        "flooding",
+        "links: [[A, B], [B, C]]\nhosts: {h: [A, B]}\nsteps: [link fail A B, expect reachable h C]",
+    );
+}
+
+#[test]
 fn measured_costs_follow_delay_and_do_not_flap() {
     let yaml = "metric: rtt\nlinks: [{ends: [A, B], delay: 5ms, jitter: 2ms}, {ends: [B, C], delay: 5ms}, {ends: [A, C], delay: 30ms}]\n\
                 steps: [expect path A B C, expect cost B C 10, counters A, wait 600s, counters A, link set B C --delay 80ms, expect path A C]";

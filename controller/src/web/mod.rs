@@ -44,7 +44,8 @@ impl Lock {
         }
         let in_query = || request.uri().query()?.split('&').find_map(|pair| pair.strip_prefix("token="));
         let given = header(header::AUTHORIZATION)
-            .and_then(|value| value.strip_prefix("Bearer "))
+            .and_then(|value| value.split_once(' '))
+            .and_then(|(scheme, token)| scheme.eq_ignore_ascii_case("bearer").then_some(token))
             .or_else(in_query)
             .unwrap_or_default();
         let differences = given

@@ -10,8 +10,8 @@ use pcap_file::DataLink;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriter};
 use routefleet_controller::Error;
 use routefleet_proto as pb;
-use routefleet_topology::parse_duration;
 use routefleet_topology::step::Selector;
+use routefleet_topology::{RuntimeKind, parse_duration};
 
 use crate::cli::Globals;
 use crate::client::Client;
@@ -55,6 +55,9 @@ pub(crate) fn capture(args: &CaptureArgs, globals: &Globals) -> Verdict {
     let mut writer = PcapWriter::with_header(sink, header).map_err(failed())?;
     writer.flush().map_err(failed())?;
     print::note("capturing");
+    if client.status.runtime == RuntimeKind::Sim.to_string() && args.duration.is_none() {
+        print::note("a simulated lab stands still between steps; --duration lets its time pass");
+    }
     let mut written = 0;
     while Some(written) != args.count
         && let Some(pb::CaptureResponse { time_ns, packet }) = client.next(&mut packets)?

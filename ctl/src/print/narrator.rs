@@ -2,6 +2,7 @@
 
 use indicatif::{ProgressBar, ProgressStyle};
 use routefleet_controller::Observer;
+use routefleet_controller::compare::COMMAND;
 use routefleet_proto::run_response::Outcome;
 use routefleet_topology::{Lab, Network};
 
@@ -31,15 +32,16 @@ impl Narrator {
             format!(", {}", counted(lab.hosts.len(), "host"))
         };
         let size = format!("{}{hosts}, {}", counted(routers, "router"), counted(links, "link"));
+        let is_all_commands = lab.routers.iter().all(|router| !router.command.is_empty());
+        let protocol = if is_all_commands { COMMAND } else { &lab.settings.protocol };
         Narrator {
             bar: if routers >= LARGE_FLEET {
                 bar(routers as u64, "routers started")
             } else {
                 ProgressBar::hidden()
             },
-            heading: (!quiet).then(|| {
-                format!("{}: {size}, {}, {} runtime\n", lab.name, lab.settings.protocol, lab.settings.runtime)
-            }),
+            heading: (!quiet)
+                .then(|| format!("{}: {size}, {protocol}, {} runtime\n", lab.name, lab.settings.runtime)),
         }
     }
 

@@ -105,6 +105,10 @@ fn a_mixed_fleet_takes_every_kind_of_step_and_outlives_its_controller() {
     assert_eq!(sandbox.json("send A D hello")["text"], "hello");
     assert_eq!(sandbox.json("ping D A")["received"], 10);
     sandbox.run("link set A B --loss 5%").exits(2);
+    sandbox.json("link fail C E");
+    sandbox.json("link add A E");
+    let costs_only = sandbox.json("link set A E --cost 2");
+    assert!(costs_only["convergence_ms"].as_f64().unwrap() > 0.0, "{costs_only}");
     sandbox.json("router pause B");
     sandbox.json("down");
     sandbox.assert_nothing_remains();
