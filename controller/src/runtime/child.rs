@@ -7,7 +7,6 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 
 use routefleet_node::{log, programs};
-use rustix::process as os;
 
 use crate::error::Error;
 
@@ -24,9 +23,9 @@ pub(super) fn command(lifetime: Lifetime) -> Result<Command, Error> {
     if lifetime == Lifetime::WithController {
         command.arg(format!("--parent={}", std::process::id()));
     }
-    // A group of its own keeps Ctrl-C from a router. A detached controller has no terminal, and there such a
-    // group would do harm: when the controller dies, the kernel hangs up on any group with a paused member.
-    if os::getsid(None) != Ok(os::getpid()) || lifetime == Lifetime::WithController {
+    // A group of its own keeps Ctrl-C from a router. Without a terminal such a group would only do harm to one
+    // that is to live on: when the controller dies, the kernel hangs up on any group with a paused member.
+    if lifetime == Lifetime::WithController || std::fs::File::open("/dev/tty").is_ok() {
         command.process_group(0);
     }
     Ok(command)

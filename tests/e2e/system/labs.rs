@@ -67,3 +67,25 @@ fn a_full_disk_loses_nothing_that_was_acknowledged() {
     sandbox.json("link fail A B");
     sandbox.json("down");
 }
+
+/// As under `docker exec`: the parent, the process group and the session all have the id 0 there.
+#[test]
+#[ignore = "needs root, for a pid namespace"]
+fn labs_run_where_the_session_began_outside_the_pid_namespace() {
+    let sandbox = Sandbox::with_lab(SQUARE);
+    let script = "for runtime in process packed; do
+        \"$0\" run lab.yaml --runtime $runtime; \"$0\" up lab.yaml --runtime $runtime
+        \"$0\" link fail A B; \"$0\" down
+    done";
+    Output::of(sandbox.program("unshare").args([
+        "--pid",
+        "--fork",
+        "--mount-proc",
+        "sh",
+        "-ec",
+        script,
+        PROGRAM,
+    ]))
+    .exits(0);
+    sandbox.assert_nothing_remains();
+}
