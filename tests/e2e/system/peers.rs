@@ -148,12 +148,16 @@ fn meet(start: fn(&Namespace, Case) -> Peer, case: Case) {
             && own == listed(&theirs.run(&show_database))
     });
 
+    let their_lsa = || listed(&theirs.run(&show_database)).into_iter().find(|(id, ..)| id == "5.5.5.5");
+    let before = their_lsa();
     theirs.run("ip link set wire down");
     wait_until("it has lost carrier", || {
         ask("neighbors")[0]["state"] == "no-carrier" && installed().is_empty()
     });
+    // BIRD 2.0 can stay without routes after a flap that is too short to show in its own LSA.
+    wait_until("the peer has advertised the loss", || their_lsa() != before);
     theirs.run("ip link set wire up");
-    wait_until("the routes are back", has_converged);
+    wait_until(&format!("the routes are back: {case:?}"), has_converged);
     signal(node.0.id().into(), Signal::TERM);
     assert!(node.0.wait().unwrap().success());
     assert_eq!(installed(), "");

@@ -149,15 +149,33 @@ impl Agent<'_> {
             .map_or(Ok(()), |_| self.table.refresh(&self.netlink, &self.configure.ports, self.last_activity))
     }
 
+    /// FRR 8.4 hears of interfaces and of addresses in two threads, and forgets an address that overtakes its interface.
+    fn repeat_addresses(&self, idle_interfaces: &[String]) -> io::Result<()> {
+        let interfaces = self.configure.ports.iter().filter_map(|port| port.interface.as_ref());
+        for interface in interfaces.filter(|interface| idle_interfaces.contains(&interface.name)) {
+            if devices::read(&self.netlink)?.get(&interface.id).is_some_and(|device| device.has_carrier)
+                && wiring::set_address(&self.netlink, interface).is_ok()
+            {
+                self.log.write(&[format!("{}: FRR has no address for it; announced again", interface.name)]);
+            }
+        }
+        Ok(())
+    }
+
     /// The router's own view, and whether it is at rest. `None` if a daemon does not answer.
     async fn ask(&mut self) -> io::Result<Option<(pb::InspectResponse, bool)>> {
         let view = match &mut self.member {
             Some(Member::Own(speaker)) => Some((speaker.station.inspect(clock::now(), EVERYTHING), true)),
-            Some(Member::Foreign(daemon)) => daemon
-                .inspect()
-                .await
-                .inspect_err(|error| self.log.write(&[format!("no answer: {error}")]))
-                .ok(),
+            Some(Member::Foreign(daemon)) => match daemon.inspect().await {
+                Ok(inspection) => {
+                    self.repeat_addresses(&inspection.idle_interfaces)?;
+                    Some((inspection.view, inspection.seems_at_rest))
+                }
+                Err(error) => {
+                    self.log.write(&[format!("no answer: {error}")]);
+                    None
+                }
+            },
             None => None,
         };
         self.follow_kernel()?;

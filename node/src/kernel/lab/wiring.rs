@@ -151,15 +151,15 @@ fn block(netlink: &Netlink, index: u32, blocked: bool) -> io::Result<()> {
     netlink.change(Message::NewQueueDiscipline(queue), NLM_F_CREATE | NLM_F_REPLACE)
 }
 
+/// The kernel announces the address anew even if the interface has it already.
+pub(super) fn set_address(netlink: &Netlink, interface: &pb::Interface) -> io::Result<()> {
+    let peer = if interface.broadcast { interface.address } else { interface.peer_address };
+    add_address(netlink, interface.id, [interface.address.into(), peer.into()], interface.prefix_length as u8)
+}
+
 fn adjust(netlink: &Netlink, port: &pb::Port, interface: &pb::Interface, device: &Device) -> io::Result<()> {
     if device.address.is_none() {
-        let peer = if interface.broadcast { interface.address } else { interface.peer_address };
-        add_address(
-            netlink,
-            port.id,
-            [interface.address.into(), peer.into()],
-            interface.prefix_length as u8,
-        )?;
+        set_address(netlink, interface)?;
     }
     let blocked = port.impairment.is_some_and(|link| link.loss_ppm >= ALWAYS);
     if blocked != (device.queue == BLOCKING_QUEUE) {

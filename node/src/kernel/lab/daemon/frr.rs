@@ -111,6 +111,13 @@ pub(super) async fn inspect(answers: &mut Answers<'_>) -> io::Result<()> {
             answers.is_retransmitting |= retransmissions.parse().is_ok_and(|count: u32| count > 0);
         }
     }
+    let is_lonely = |name: &&String| answers.neighbors.iter().all(|row| row.interface() != *name);
+    let mut lonely: Vec<String> = answers.plan.interfaces.keys().filter(is_lonely).cloned().collect();
+    if !lonely.is_empty() {
+        let listing = ask(&mut vty, "show ip ospf interface").await?;
+        lonely.retain(|name| words(&listing).all(|line| !line.starts_with(&[name, "is", "up"])));
+    }
+    answers.idle_interfaces = lonely;
     for line in words(&ask(&mut vty, "show ip ospf route").await?) {
         if let ["N", prefix, cost, ..] = line[..] {
             answers.add_route(prefix, cost.trim_matches(['[', ']']));

@@ -87,6 +87,16 @@ struct Answers<'a> {
     neighbors: Vec<pb::Neighbor>,
     entries: Vec<pb::DatabaseEntry>,
     is_retransmitting: bool,
+    idle_interfaces: Vec<String>,
+}
+
+/// How a daemon is.
+pub(super) struct Inspection {
+    /// Its costs, neighbours and database.
+    pub(super) view: pb::InspectResponse,
+    pub(super) seems_at_rest: bool,
+    /// Those on which FRR does not run OSPF.
+    pub(super) idle_interfaces: Vec<String>,
 }
 
 impl Answers<'_> {
@@ -222,10 +232,16 @@ impl Daemon {
         tokio::time::timeout(START_PATIENCE, change).await?
     }
 
-    /// Its costs, neighbours and database, and whether it seems to be at rest.
-    pub(super) async fn inspect(&self) -> io::Result<(pb::InspectResponse, bool)> {
-        let (routes, neighbors, entries) = Default::default();
-        let mut answers = Answers { plan: &self.plan, routes, neighbors, entries, is_retransmitting: false };
+    pub(super) async fn inspect(&self) -> io::Result<Inspection> {
+        let (routes, neighbors, entries, idle_interfaces) = Default::default();
+        let mut answers = Answers {
+            plan: &self.plan,
+            routes,
+            neighbors,
+            entries,
+            is_retransmitting: false,
+            idle_interfaces,
+        };
         let questions = async {
             if self.kind == RouterKind::Frr {
                 frr::inspect(&mut answers).await
@@ -234,18 +250,17 @@ impl Daemon {
             }
         };
         tokio::time::timeout(ANSWER_PATIENCE, questions).await??;
-        let (settled, Answers { routes, neighbors, entries, .. }) = (answers.is_settled(), answers);
+        let (seems_at_rest, Answers { routes, neighbors, entries, idle_interfaces, .. }) =
+            (answers.is_settled(), answers);
         let (neighbors, database) = (Some(pb::Neighbors { neighbors }), Some(pb::Database { entries }));
-        Ok((
-            pb::InspectResponse {
-                routes: Some(routes),
-                neighbors,
-                database,
-                counters: None,
-                router: self.plan.id.clone(),
-            },
-            settled,
-        ))
+        let view = pb::InspectResponse {
+            routes: Some(routes),
+            neighbors,
+            database,
+            counters: None,
+            router: self.plan.id.clone(),
+        };
+        Ok(Inspection { view, seems_at_rest, idle_interfaces })
     }
 
     /// Lets the routing program take its leave. The end of the pid namespace takes care of the rest.
