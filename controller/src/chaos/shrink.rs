@@ -117,7 +117,7 @@ pub(super) fn shrink(failing: Lab, options: &RunOptions) -> Result<(Lab, bool), 
     let options = &RunOptions { protocols: options.protocols, ..RunOptions::default() };
     let mut simulated = failing.clone();
     simulated.settings.runtime = RuntimeKind::Sim;
-    let best = if fails(&simulated, options)? {
+    let best = if simulated.check_runnable().is_ok() && fails(&simulated, options)? {
         simulated
     } else if failing != simulated && fails(&failing, options)? {
         failing

@@ -124,6 +124,14 @@ fn a_mixed_fleet_weathers_chaos() {
 }
 
 #[test]
+#[ignore = "needs root and BIRD"]
+fn a_failure_that_the_simulator_cannot_run_is_still_written_down() {
+    let sandbox = Sandbox::with_lab(&(routers(["A", "B"], &["bird"]) + "links: [[A, B]]"));
+    let report = sandbox.run(&format!("--json chaos lab.yaml {NETNS} --timeout 1ms")).exits(1).json();
+    assert!(sandbox.read(report["reproduction"]["file"].as_str().unwrap()).contains("runtime: netns"));
+}
+
+#[test]
 #[ignore = "needs root and tshark"]
 fn tshark_finds_all_five_packet_types_and_nothing_malformed_in_every_runtime() {
     for runtime in ["process", "sim", "netns"] {
