@@ -79,6 +79,7 @@ fn a_router_killed_from_outside_is_noticed_reported_and_counted() {
             && death["unasked"] == true
     );
     assert_eq!(sandbox.json("status")["routers"][1], json!({"name": "B", "state": "died", "pid": null}));
+    assert!(sandbox.run("status").exits(0).stdout.contains("converged, 1 router died;"));
     assert_eq!(sandbox.json("routes")["A"]["D"]["next_hops"], json!(["C"]));
     assert!(sandbox.run("expect consistent").exits(1).stdout.contains("B died unasked"));
     sandbox.json("router start B");

@@ -153,7 +153,7 @@ pub(crate) fn report(report: &Report, as_json: bool, as_text: bool) {
         (all > 0).then(|| format!("{good} of {} {verb}", counted(all, noun)))
     };
     let judged = report.events.iter().filter(|event| !event.pending);
-    let deaths = report.events.iter().filter(|event| event.unasked).count();
+    let unasked = report.events.iter().filter(|event| event.unasked).count();
     let parts = [
         share(judged.clone().filter(|event| event.converged).count(), judged.count(), "event", "converged"),
         share(
@@ -162,7 +162,7 @@ pub(crate) fn report(report: &Report, as_json: bool, as_text: bool) {
             "expectation",
             "held",
         ),
-        (deaths > 0).then(|| format!("{} died unasked", counted(deaths, "router"))),
+        (unasked > 0).then(|| format!("{} that no step asked for", counted(unasked, "event"))),
     ];
     let parts: Vec<String> = parts.into_iter().flatten().collect();
     line("");

@@ -157,8 +157,10 @@ fn impairments(link: &pb::LinkStatus) -> Vec<String> {
 pub(crate) fn status(status: &pb::GetStatusResponse) {
     let controller = status.controller.clone().unwrap_or_default();
     let calm = if status.converged { "converged" } else { "not converged" };
+    let dead = status.routers.iter().filter(|router| router.state() == pb::RouterState::Died).count();
+    let deaths = if dead > 0 { format!(", {} died", counted(dead, "router")) } else { String::new() };
     line(format!(
-        "{}: {}, {} runtime, {calm}; controller pid {}",
+        "{}: {}, {} runtime, {calm}{deaths}; controller pid {}",
         status.lab, status.protocol, status.runtime, controller.pid
     ));
     controller.metrics_url.iter().for_each(|url| line(format!("metrics: {url}")));
