@@ -7,17 +7,8 @@ use crate::support::*;
 const FOUR: &str = "links: [[A, B, 1], [B, C, 2], [A, C, 4], [C, D, 1]]\n";
 
 #[test]
-fn every_example_passes() {
-    let sandbox = Sandbox::new();
-    for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/examples")).unwrap() {
-        let output = Output::of(sandbox.command("run").arg(entry.unwrap().path())).exits(0);
-        assert!(
-            output.stdout.contains("converged in")
-                && output.stdout.lines().last().unwrap().starts_with("PASS")
-        );
-        assert!(!output.stdout.contains('\x1b') && output.stderr.is_empty(), "{output:?}");
-    }
-    sandbox.assert_nothing_remains();
+fn every_example_without_namespaces_passes() {
+    assert_examples_pass(|text| !text.contains("runtime: netns"));
 }
 
 #[test]

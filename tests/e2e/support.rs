@@ -17,6 +17,24 @@ pub(crate) fn example(name: &str) -> String {
     format!("{}/examples/{name}.yaml", env!("CARGO_MANIFEST_DIR"))
 }
 
+/// Runs each example whose text is `chosen`.
+pub(crate) fn assert_examples_pass(chosen: impl Fn(&str) -> bool) {
+    let folder = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/examples")).unwrap();
+    let mut files: Vec<PathBuf> = folder.map(|entry| entry.unwrap().path()).collect();
+    files.retain(|file| chosen(&fs::read_to_string(file).unwrap()));
+    assert!(!files.is_empty());
+    let sandbox = Sandbox::new();
+    for file in files {
+        let output = Output::of(sandbox.command("run").arg(file)).exits(0);
+        assert!(
+            output.stdout.contains("converged in")
+                && output.stdout.lines().last().unwrap().starts_with("PASS")
+        );
+        assert!(!output.stdout.contains('\x1b') && output.stderr.is_empty(), "{output:?}");
+    }
+    sandbox.assert_nothing_remains();
+}
+
 #[derive(Debug)]
 pub(crate) struct Output {
     pub(crate) code: Option<i32>,

@@ -33,6 +33,12 @@ fn abilene(kinds: &[&str]) -> Sandbox {
 }
 
 #[test]
+#[ignore = "needs root, FRR and BIRD"]
+fn every_example_with_namespaces_passes() {
+    assert_examples_pass(|text| text.contains("runtime: netns"));
+}
+
+#[test]
 #[ignore = "needs root, FRR, BIRD and the outside test data"]
 fn mixed_abilene_ends_with_its_recorded_tables_and_carries_a_kernel_ping() {
     for kinds in [&KINDS[..], &KINDS[1..]] {
