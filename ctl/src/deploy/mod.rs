@@ -97,7 +97,7 @@ impl Plan<'_> {
     /// Every router keeps something of every other. `docs/deploy.md` has the measurements behind these limits.
     fn mebibytes(&self, role: Role) -> u64 {
         let pairs = self.nodes * self.nodes;
-        128 + (if role == Role::Worker { pairs * 1024 / u64::from(self.workers) } else { pairs * 512 } >> 20)
+        128 + (if role == Role::Worker { pairs * 1024 / u64::from(self.workers) } else { pairs * 256 } >> 20)
     }
 }
 
