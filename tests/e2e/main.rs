@@ -10,6 +10,7 @@ mod jobs;
 mod live;
 mod packed;
 mod recovery;
+mod released;
 mod remote;
 mod support;
 mod system;

@@ -131,6 +131,13 @@ impl Sandbox {
         entry["pid"].as_u64().unwrap()
     }
 
+    /// What a lab that is up with `--metrics` serves.
+    pub(crate) fn metrics(&self) -> String {
+        let status = self.json("status");
+        let url = status["controller"]["metrics_url"].as_str().unwrap();
+        http_get(url.trim_start_matches("http://").trim_end_matches("/metrics"), "/metrics").unwrap()
+    }
+
     /// The live processes that were started with this home.
     pub(crate) fn processes(&self) -> Vec<u64> {
         let mark = format!("ROUTEFLEET_HOME={}\0", self.home.display());

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
-fn address_and_token(url: &str) -> (String, String) {
+pub(crate) fn address_and_token(url: &str) -> (String, String) {
     let (address, token) = url.trim().strip_prefix("http://").unwrap().split_once("/?token=").unwrap();
     (address.into(), token.into())
 }

@@ -1,6 +1,6 @@
 """Uses the map in Chromium as a person would.
 
-Usage: browser.py live URL ROUTEFLEET | saved FILE | markup URL NAME
+Usage: browser.py live URL ROUTEFLEET | saved FILE | released FILE | markup URL NAME
 """
 
 import re
@@ -79,6 +79,12 @@ def saved(page):
     replay(page, "link fail IS UK")
 
 
+def released(page):
+    expect(page.locator("#verdict")).to_contain_text("passed")
+    page.locator("#events button", has_text="link fail B D").click()
+    expect(page.locator("#details")).to_contain_text("Critical path")
+
+
 def markup(page, name):
     expect(page.locator("#lab")).to_have_text(name)
     click(page, [name])
@@ -98,5 +104,5 @@ with sync_playwright() as playwright:
     page.on("pageerror", lambda error: errors.append(error))
     expect.set_options(timeout=20_000)
     page.goto(target)
-    {"live": live, "saved": saved, "markup": markup}[scene](page, *rest)
+    {"live": live, "saved": saved, "released": released, "markup": markup}[scene](page, *rest)
     assert not errors, errors

@@ -3,7 +3,7 @@
 use super::*;
 use crate::support::*;
 
-fn play(sandbox: &Sandbox, arguments: &[&str]) {
+pub(super) fn play(sandbox: &Sandbox, arguments: &[&str]) {
     sandbox.write("browser.py", include_str!("browser.py"));
     Output::of(sandbox.program(python()).arg("browser.py").args(arguments).env("HOME", sandbox.path("")))
         .exits(0);

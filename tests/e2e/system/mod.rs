@@ -10,6 +10,7 @@ mod namespace;
 mod peers;
 mod python;
 mod redis;
+mod released;
 
 use std::path::PathBuf;
 
