@@ -43,6 +43,20 @@ pub(crate) struct Unfinished {
     pub(crate) starts: Option<NodeId>,
 }
 
+impl Unfinished {
+    /// The event, as a new controller opens it again.
+    pub(crate) fn into_event(self) -> pb::Event {
+        let worker_returned = is_worker_return(&self.step);
+        let Unfinished { id, step, unasked, .. } = self;
+        pb::Event { id, step, unasked, worker_returned, recovered: true, ..Default::default() }
+    }
+}
+
+/// Version 1 of the journal may say this in an event's text alone.
+fn is_worker_return(step: &str) -> bool {
+    step.starts_with("worker") && step.contains(" came back")
+}
+
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 enum Entry {
@@ -170,6 +184,9 @@ impl Journal {
                 .map_err(|cause| damaged(index + 2, format!("the journal is damaged ({cause})")))?;
         }
         checkpoint.history.drain(..checkpoint.history.len().saturating_sub(MAX_HISTORY));
+        for event in &mut checkpoint.history {
+            event.worker_returned |= is_worker_return(&event.step);
+        }
         let file = File::options().write(true).open(&path).map_err(unreadable())?;
         let (length, checkpoint_length) = (whole.len() as u64, first.len() as u64);
         Ok((

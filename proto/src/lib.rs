@@ -61,6 +61,18 @@ impl Stage {
     }
 }
 
+impl Event {
+    /// Routers ended without having been asked to.
+    pub fn is_death(&self) -> bool {
+        self.unasked && !self.worker_returned
+    }
+
+    /// It makes its run fail.
+    pub fn has_failed(&self) -> bool {
+        self.is_death() || !(self.converged || self.pending)
+    }
+}
+
 impl Snapshot {
     /// Takes in one router's answer.
     pub fn add(&mut self, answer: InspectResponse, router: String) {

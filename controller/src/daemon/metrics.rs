@@ -38,7 +38,9 @@ impl Default for Totals {
 impl Totals {
     pub(super) fn observe(&mut self, event: &pb::Event) {
         let words = if event.step.starts_with("link ") || event.step.starts_with("router ") { 2 } else { 1 };
-        let kind = if event.unasked {
+        let kind = if event.worker_returned {
+            "worker returned".into()
+        } else if event.unasked {
             "router died".into()
         } else {
             event.step.split(' ').take(words).collect::<Vec<_>>().join(" ")

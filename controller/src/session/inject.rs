@@ -1,6 +1,6 @@
 //! Changes to a lab: its start, its steps, a death that nobody asked for, and its adoption by a new controller.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use routefleet_proto as pb;
 use routefleet_topology::step::{LinkChange, Step, Waiting};
@@ -134,6 +134,8 @@ impl Session {
         {
             let state = &mut *self.state_mut();
             state.has_begun = true;
+            // Probes of the last controller may still be on their way, and must not be taken for new ones.
+            state.last_probe = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as u64;
             for router in state.fleet.network.ids() {
                 let fleet = &mut state.fleet;
                 let wanted = fleet.network.node(router).state;
@@ -156,9 +158,8 @@ impl Session {
                     .runtime
                     .signal(router, if wanted == NodeState::Paused { Signal::Pause } else { Signal::Resume });
             }
-            for Unfinished { id, step, unasked, .. } in unfinished {
-                state
-                    .open_event(pb::Event { id, step, unasked, recovered: true, ..Default::default() }, None);
+            for event in unfinished {
+                state.open_event(event.into_event(), None);
             }
             if let Some(journal) = &mut state.journal {
                 journal.compact(&state.fleet, &state.events);

@@ -26,7 +26,10 @@ impl State {
             all.nodes.extend(effect.nodes);
         }
         let tell_all = self.fleet.note_new_truth();
-        self.open_event(pb::Event { id, step, unasked: true, ..Default::default() }, None);
+        self.open_event(
+            pb::Event { id, step, unasked: true, worker_returned: alive, ..Default::default() },
+            None,
+        );
         for router in routers {
             self.fleet.forget(router);
             // It cannot fail: only routers whose worker is there come back.

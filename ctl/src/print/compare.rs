@@ -71,7 +71,7 @@ pub(crate) fn table(comparison: &Comparison) {
     });
     super::table(&headings.iter().map(String::as_str).collect::<Vec<_>>(), rows);
     for standing in comparison.protocols.iter().filter(|standing| !standing.ok) {
-        for event in standing.events.iter().filter(|event| event.unasked || !event.converged) {
+        for event in standing.events.iter().filter(|event| event.has_failed()) {
             super::verdict(
                 false,
                 &format!(
