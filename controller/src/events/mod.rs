@@ -66,6 +66,11 @@ impl Events {
         self.open.iter().map(|record| record.ticket.borrow().clone())
     }
 
+    /// The event that began last.
+    pub(crate) fn newest_id(&self) -> Option<u64> {
+        self.history.iter().map(|event| event.id).chain(self.open.iter().map(Record::id)).max()
+    }
+
     /// When the first open event runs out of time. `None`: none is open.
     pub(crate) fn deadline(&self) -> Option<Time> {
         self.open.iter().map(|record| record.deadline).min()

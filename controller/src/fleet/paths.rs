@@ -1,5 +1,7 @@
 //! Where packets would go, by the reported tables, over the true links.
 
+use std::collections::BTreeSet;
+
 use routefleet_routing::Delivery;
 use routefleet_topology::{Cost, NodeId, Wire};
 
@@ -72,8 +74,12 @@ impl<'a> Paths<'a> {
 
     /// Where a packet at `router` arrives next, if anywhere.
     pub(crate) fn follow(&self, next_hops: &[Option<NodeId>], router: NodeId) -> Option<NodeId> {
-        next_hops[router.index()]
-            .filter(|next| self.exits[router.index()].binary_search(&(*next, true)).is_ok())
+        next_hops[router.index()].filter(|next| self.passes(router, *next))
+    }
+
+    /// Whether a packet that a router sends to a neighbour arrives there.
+    pub(crate) fn passes(&self, router: NodeId, neighbor: NodeId) -> bool {
+        self.exits[router.index()].binary_search(&(neighbor, true)).is_ok()
     }
 
     /// The fate of a packet from each node.
@@ -107,6 +113,34 @@ impl<'a> Paths<'a> {
                 .map(|fate| fate == Fate::Delivered)
                 .collect(),
         }
+    }
+
+    /// Whether a packet gets across by the tables or adjacencies that the routers have reported, right or not.
+    pub(crate) fn routers_deliver(&self, router: NodeId, destination: NodeId) -> bool {
+        if self.fleet.delivery != Delivery::Flood {
+            return self.arrivals(destination)[router.index()];
+        }
+        let network = &self.fleet.network;
+        let mut reached = BTreeSet::from([router]);
+        let mut frontier = vec![router];
+        while let Some(router) = frontier.pop() {
+            for (link, wire) in network.links_of(router) {
+                let is_adjacent = self.fleet.mirror(router).adjacencies.contains_key(&link);
+                if is_adjacent && network.passes(wire, router) && reached.insert(wire.far_end(router)) {
+                    frontier.push(wire.far_end(router));
+                }
+            }
+        }
+        self.gateways(destination).any(|gateway| reached.contains(&gateway))
+    }
+
+    /// Whether each hop is one of the next hops of the one before, and a packet sent there arrives.
+    pub(crate) fn is_forwarding_path(&self, hops: &[NodeId]) -> bool {
+        let Some(&destination) = hops.last() else { return false };
+        hops.windows(2).all(|link| {
+            let row = self.fleet.mirror(link[0]).row(destination);
+            row.is_some_and(|row| row.next_hops.contains(&link[1])) && self.passes(link[0], link[1])
+        })
     }
 
     pub(crate) fn undeliverable_pairs(&self) -> u64 {

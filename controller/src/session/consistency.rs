@@ -1,6 +1,6 @@
 //! Checks that go beyond the tables: floods, databases, probes and deaths.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use routefleet_proto::{self as pb, DataKind, Fate};
 use routefleet_routing::Delivery;
@@ -8,7 +8,7 @@ use routefleet_topology::step::Pair;
 use routefleet_topology::{NodeId, NodeState, Probability};
 
 use super::expect::TRIES;
-use super::probe::packet;
+use super::probe::{Trip, packet};
 use super::{Session, State};
 use crate::fleet::Paths;
 
@@ -104,23 +104,23 @@ impl Session {
         problems
     }
 
-    /// Whether the true links carry a packet where the tables send it.
+    /// Whether a path exists that the lab's protocol should find. Static routing finds only those of its tables.
     pub(super) fn should_arrive(&self, pair: &Pair) -> bool {
         let fleet = &self.state().fleet;
         let (Some(from), Some(to)) = (fleet.network.id(&pair.from), fleet.network.id(&pair.to)) else {
             return false;
         };
         let paths = Paths::new(fleet);
-        fleet.gateway(from, to, None).is_ok_and(|router| match fleet.delivery {
-            Delivery::Fixed => paths.arrivals(to)[router.index()],
-            _ => paths.connects(router, to),
-        })
+        if fleet.delivery == Delivery::Fixed {
+            return fleet.gateway(from, to, None).is_ok_and(|router| paths.routers_deliver(router, to));
+        }
+        paths.gateways(from).any(|router| paths.connects(router, to))
     }
 
     /// Within each part of the network, every router has to hold the same links for every router of that part.
     async fn check_databases(&self) -> Vec<String> {
-        let databases =
-            self.inspect(pb::InspectRequest { database: true, ..Default::default() }, None).await.lsdb;
+        let pb::Snapshot { lsdb: databases, unanswered, .. } =
+            self.inspect(pb::InspectRequest { database: true, ..Default::default() }, None).await;
         let network = &self.state().fleet.network;
         let parts = network.components(|_| true);
         let part = |name: &str| parts[network.id(name)?.index()];
@@ -140,7 +140,23 @@ impl Session {
                 own.keys().chain(theirs.keys()).find(|origin| own.get(*origin) != theirs.get(*origin))?;
             Some(format!("the databases of {first} and {router} differ on {origin}"))
         });
-        differences.take(MAX_LISTED).collect()
+        let silences = unanswered.iter().map(|router| format!("{router} did not show its database"));
+        silences.chain(differences).take(MAX_LISTED).collect()
+    }
+
+    /// Where lossy links take every probe, the next ones start at the furthest router that any had reached. Each hop is
+    /// then still crossed by a real packet, however small the chance that one packet crosses them all.
+    async fn probe_in_legs(&self, pair: &Pair) -> Trip {
+        let mut leg = pair.clone();
+        let mut starts = BTreeSet::from([leg.from.clone()]);
+        loop {
+            let trip = self.deliver(packet(DataKind::Message, &leg), TRIES).await;
+            let may_be_chance = trip.fate == Fate::Lost && self.state().fleet.has_random_loss();
+            match trip.hops.last() {
+                Some(hop) if may_be_chance && starts.insert(hop.name.clone()) => leg.from = hop.name.clone(),
+                _ => return trip,
+            }
+        }
     }
 
     async fn check_probes(&self) -> Vec<String> {
@@ -153,9 +169,7 @@ impl Session {
             .map(|(pair, _)| format!("a probe from {} reached {} where no path exists", pair.from, pair.to))
             .collect();
         for pair in hopeful {
-            let trip = self.deliver(packet(DataKind::Message, &pair), TRIES).await;
-            let is_bad_luck = trip.fate == Fate::Lost && self.state().fleet.has_random_loss();
-            if let Some(failure) = trip.failure().filter(|_| !is_bad_luck) {
+            if let Some(failure) = self.probe_in_legs(&pair).await.failure() {
                 problems.push(format!("a probe from {} to {} failed: {failure}", pair.from, pair.to));
             }
         }

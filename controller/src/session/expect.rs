@@ -1,84 +1,106 @@
 //! The `expect` steps. Each looks at the routers themselves, by a real packet or by reading a table.
+//!
+//! An expectation holds only on evidence. A packet that was lost, a router that did not answer and a time that
+//! was not measured are no evidence, so each of them makes it fail.
 
 use std::time::Duration;
 
 use routefleet_proto::{self as pb, DataKind, Fate, millis};
 use routefleet_routing::Delivery;
 use routefleet_topology::step::{Expect, Pair, Path, Step};
-use routefleet_topology::{Cost, format_duration};
+use routefleet_topology::{Cost, NodeId, format_duration};
 
-use super::Session;
 use super::probe::{Trip, packet};
+use super::{ANSWER_PATIENCE, Session};
+use crate::fleet::Paths;
 
 /// Packets that an expectation may lose to lossy links.
 pub(super) const TRIES: usize = 100;
 
-fn describe(trip: &Trip) -> String {
-    let path = trip.path().join(" -> ");
-    match trip.failure() {
-        None => format!("took {path}"),
-        Some(failure) if trip.fate == Fate::TtlExpired || trip.hops.len() < 2 => failure,
-        Some(failure) => format!("{failure}, after {path}"),
-    }
+fn judged_by_probe(ok: bool, trip: &Trip) -> pb::Expectation {
+    let path = trip.path();
+    let detail = match trip.failure() {
+        None => format!("took {}", path.join(" -> ")),
+        Some(failure) if trip.fate == Fate::TtlExpired || path.len() < 2 => failure,
+        Some(failure) => format!("{failure}, after {}", path.join(" -> ")),
+    };
+    pb::Expectation { ok, detail, path, ..Default::default() }
+}
+
+fn judged_in_words(result: Result<String, String>) -> pb::Expectation {
+    let ok = result.is_ok();
+    pb::Expectation { ok, detail: result.unwrap_or_else(|detail| detail), ..Default::default() }
 }
 
 impl Session {
     pub(super) async fn expect(&self, step: &Step, expectation: &Expect) -> pb::Expectation {
-        let of_trip = |ok, trip: Trip| (ok, describe(&trip), trip.path());
-        let of_words = |result: Result<String, String>| {
-            (result.is_ok(), result.unwrap_or_else(|detail| detail), Vec::new())
+        let result = match expectation {
+            Expect::Reachable(pair) => self.expect_reachable(pair).await,
+            Expect::Unreachable(pair) => self.expect_unreachable(pair).await,
+            Expect::Path { hops, or } => self.expect_path(hops, or).await,
+            Expect::Cost { pair, cost } => judged_in_words(self.expect_cost(pair, *cost).await),
+            Expect::Within { limit } => judged_in_words(self.expect_within(*limit).await),
+            Expect::Consistent => judged_in_words(self.check_consistency().await),
         };
-        let (ok, detail, path) = match expectation {
-            Expect::Reachable(pair) | Expect::Unreachable(pair) => {
-                let trip = self.deliver(packet(DataKind::Message, pair), TRIES).await;
-                let arrived = trip.fate == Fate::Delivered;
-                // A packet that chance took proves nothing either way.
-                let by_chance = trip.fate == Fate::Lost && self.should_arrive(pair);
-                of_trip(
-                    if matches!(expectation, Expect::Reachable(_)) {
-                        arrived
-                    } else {
-                        !arrived && !by_chance
-                    },
-                    trip,
-                )
-            }
-            Expect::Path { hops, or } => {
-                let (ok, trip) = self.take_path(hops, or).await;
-                of_trip(ok, trip)
-            }
-            Expect::Cost { pair, cost } => of_words(self.expect_cost(pair, *cost).await),
-            Expect::Within { limit } => of_words(self.expect_within(*limit).await),
-            Expect::Consistent => of_words(self.check_consistency().await),
-        };
-        pb::Expectation { step: step.to_string(), ok, detail, path }
+        pb::Expectation { step: step.to_string(), ..result }
     }
 
-    /// A kernel breaks ties by a hash and takes no hint, so there its table has to vouch for each hop.
-    fn kernels_allow(&self, path: &[String]) -> bool {
-        let fleet = &self.state().fleet;
-        let hops: Vec<_> = path.iter().filter_map(|name| fleet.network.id(name)).collect();
-        let leads_on = |pair: &[_]| {
-            hops.last()
-                .and_then(|last| fleet.mirror(pair[0]).row(*last))
-                .is_some_and(|row| row.next_hops.contains(&pair[1]))
+    async fn expect_reachable(&self, pair: &Pair) -> pb::Expectation {
+        let trip = self.deliver(packet(DataKind::Message, pair), TRIES).await;
+        judged_by_probe(trip.fate == Fate::Delivered, &trip)
+    }
+
+    /// A probe can show that a destination is reachable, but never by itself that it is not. It may have been lost,
+    /// or have met a router whose adjacency a lossy link had just ended. So the true network has to agree.
+    async fn expect_unreachable(&self, pair: &Pair) -> pb::Expectation {
+        let path_exists = self.should_arrive(pair);
+        let routers_would_deliver = self.routers_would_deliver(pair);
+        let trip = self.deliver(packet(DataKind::Message, pair), TRIES).await;
+        let is_doubtful = match trip.fate {
+            Fate::Delivered => return judged_by_probe(false, &trip),
+            Fate::NoRoute | Fate::TtlExpired => path_exists,
+            Fate::Lost | Fate::Unspecified => path_exists || routers_would_deliver,
         };
-        fleet.is_in_kernel() && hops.len() == path.len() && hops.windows(2).all(leads_on)
+        let mut result = judged_by_probe(!is_doubtful, &trip);
+        if is_doubtful {
+            result.detail += ", but a path exists";
+        }
+        result
+    }
+
+    /// Whether the routers, as they last reported, get a packet across. Until they notice that a link has failed in
+    /// one direction, they still use the other.
+    fn routers_would_deliver(&self, pair: &Pair) -> bool {
+        let fleet = &self.state().fleet;
+        let (Some(from), Some(to)) = (fleet.network.id(&pair.from), fleet.network.id(&pair.to)) else {
+            return false;
+        };
+        fleet.gateway(from, to, None).is_ok_and(|router| Paths::new(fleet).routers_deliver(router, to))
     }
 
     /// Among equal-cost next hops the probe asks for the listed one, so a tie does not decide the verdict.
-    async fn take_path(&self, first: &[String], others: &[Path]) -> (bool, Trip) {
+    async fn expect_path(&self, first: &[String], others: &[Path]) -> pb::Expectation {
         let pair = Pair { from: first[0].clone(), to: first[first.len() - 1].clone() };
         let mut trip = Trip::default();
         for wanted in [first].into_iter().chain(others.iter().map(|path| &path.0[..])) {
-            trip = self
-                .deliver(pb::Data { steer: wanted.into(), ..packet(DataKind::Message, &pair) }, TRIES)
-                .await;
-            if trip.fate == Fate::Delivered && (trip.path() == wanted || self.kernels_allow(wanted)) {
-                return (true, trip);
+            let probe = pb::Data { steer: wanted.into(), ..packet(DataKind::Message, &pair) };
+            trip = self.deliver(probe, TRIES).await;
+            if trip.fate == Fate::Delivered && (trip.path() == wanted || self.kernels_allow(wanted).await) {
+                return judged_by_probe(true, &trip);
             }
         }
-        (false, trip)
+        judged_by_probe(false, &trip)
+    }
+
+    /// A kernel breaks ties by a hash and takes no hint. So there each hop has to be in a table that was just read,
+    /// and to cross a link that passes packets.
+    async fn kernels_allow(&self, path: &[String]) -> bool {
+        if !self.state().fleet.is_in_kernel() {
+            return false;
+        }
+        let hops: Vec<NodeId> = path.iter().filter_map(|name| self.state().fleet.network.id(name)).collect();
+        let has_fresh_tables = self.hear_from(hops.clone(), self.now() + ANSWER_PATIENCE).await;
+        has_fresh_tables && Paths::new(&self.state().fleet).is_forwarding_path(&hops)
     }
 
     async fn expect_cost(&self, pair: &Pair, wanted: Cost) -> Result<String, String> {
@@ -87,7 +109,8 @@ impl Session {
             if fleet.delivery == Delivery::Flood {
                 return Err(format!("{} keeps no tables, so it has no costs", fleet.settings.protocol));
             }
-            let (source, destination) = (fleet.network.find(&pair.from)?, fleet.network.find(&pair.to)?);
+            let source = fleet.network.find(&pair.from)?;
+            let destination = fleet.network.find(&pair.to)?;
             let router = fleet.gateway(source, destination, None)?;
             let to_router = fleet
                 .network
@@ -107,14 +130,26 @@ impl Session {
         if found == wanted { Ok(format!("cost {found}")) } else { Err(format!("cost {found}")) }
     }
 
+    /// It concerns the event that began last before this step, whichever is judged last.
     async fn expect_within(&self, limit: Duration) -> Result<String, String> {
+        let id = self.state().events.newest_id();
         self.settle().await;
-        let event = self.state().events.history.back().cloned().unwrap_or_default();
-        let took = format!("`{}` took {} ms", event.step, event.convergence_ms);
-        match event.converged {
-            true if event.convergence_ms <= millis(limit) => Ok(took),
-            true => Err(format!("{took}, more than {}", format_duration(limit))),
-            false => Err(format!("`{}` did not converge", event.step)),
+        let event = self.state().events.history.iter().rfind(|event| Some(event.id) == id).cloned();
+        let event = event.ok_or("the last event is no longer in the history")?;
+        let step = &event.step;
+        if !event.converged {
+            return Err(format!("`{step}` did not converge"));
         }
+        if event.recovered {
+            return Err(format!("the controller died during `{step}`, so its time is not known"));
+        }
+        if event.is_death() {
+            return Err(format!("`{step}` was noticed after it began, so its time is not known"));
+        }
+        let took = format!("`{step}` took {} ms", event.convergence_ms);
+        if event.convergence_ms > millis(limit) {
+            return Err(format!("{took}, more than {}", format_duration(limit)));
+        }
+        Ok(took)
     }
 }

@@ -24,6 +24,13 @@ pub(super) struct Probe<'a> {
     pub(super) deadline: Time,
 }
 
+impl Probe<'_> {
+    /// Some router has reported how its journey ended.
+    fn has_ended(&self, state: &State) -> bool {
+        state.sightings.get(&self.number).is_some_and(|seen| !seen.is_empty())
+    }
+}
+
 impl Drop for Probe<'_> {
     fn drop(&mut self) {
         self.session.state_mut().sightings.remove(&self.number);
@@ -157,10 +164,7 @@ impl Session {
             Ok(probe) => probe,
             Err(cause) => return Trip { unsent: Some(cause), ..Trip::default() },
         };
-        self.until(Some(probe.deadline), |state| {
-            state.sightings.get(&probe.number).is_some_and(|seen| !seen.is_empty())
-        })
-        .await;
+        self.until(Some(probe.deadline), |state| probe.has_ended(state)).await;
         let seen = self.state_mut().sightings.remove(&probe.number).unwrap_or_default();
         // A link may have duplicated it.
         let best =
@@ -186,22 +190,37 @@ impl Session {
         self.land_all(pairs.map(|pair| self.launch(packet(kind, pair))).collect()).await
     }
 
-    /// Sends a packet, and again while a lossy link may be to blame.
-    pub(super) async fn deliver(&self, data: pb::Data, mut tries: usize) -> Trip {
-        loop {
-            let trip = self.land(self.launch(data.clone())).await;
-            let fleet = &self.state().fleet;
-            // A flood's loss shows only as a wait, so it is tried less often.
-            let price = match trip.fate {
-                Fate::Lost => 1,
-                Fate::Unspecified if fleet.delivery == Delivery::Flood && trip.unsent.is_none() => 10,
-                _ => return trip,
-            };
-            if tries <= price || !fleet.has_random_loss() {
-                return trip;
-            }
-            tries -= price;
+    /// Sends a packet, and again while a lossy link may be to blame. Of packets that were all lost, it returns the
+    /// one that got furthest.
+    pub(super) async fn deliver(&self, data: pb::Data, tries: usize) -> Trip {
+        let mut best = self.land(self.launch(data.clone())).await;
+        if !self.state().fleet.has_random_loss() {
+            return best;
         }
+        let is_flooded = self.state().fleet.delivery == Delivery::Flood && data.steer.is_empty();
+        if is_flooded && best.fate == Fate::Unspecified {
+            return self.flood_together(&data, tries - 1).await.unwrap_or(best);
+        }
+        for _ in 1..tries {
+            if best.fate != Fate::Lost {
+                break;
+            }
+            let trip = self.land(self.launch(data.clone())).await;
+            if trip.fate != Fate::Lost || trip.hops.len() > best.hops.len() {
+                best = trip;
+            }
+        }
+        best
+    }
+
+    /// Nobody reports the loss of a flood, so each lost one costs a whole wait. Sent together, they cost one.
+    /// Returns the first that arrives.
+    async fn flood_together(&self, data: &pb::Data, count: usize) -> Option<Trip> {
+        let probes: Vec<Probe> = (0..count).filter_map(|_| self.launch(data.clone()).ok()).collect();
+        let deadline = probes.last()?.deadline;
+        self.until(Some(deadline), |state| probes.iter().any(|probe| probe.has_ended(state))).await;
+        let first = probes.into_iter().find(|probe| probe.has_ended(&self.state()))?;
+        Some(self.land(Ok(first)).await)
     }
 
     fn export_trips(&self, step: &Step, trips: &[Trip]) -> (Option<String>, Option<String>) {

@@ -2,16 +2,12 @@ use std::time::Duration;
 
 use routefleet_topology::write;
 
-use super::faulty::FAULTY;
+use super::faulty::with_faulty_routers;
 use super::*;
 use crate::chaos::{Length, Mix, Storm, chaos, search};
 
 fn storm(steps: usize) -> Storm {
     Storm { length: Length::Steps(steps), mix: Mix::default() }
-}
-
-fn with_faulty_routers() -> RunOptions {
-    RunOptions { protocols: FAULTY, ..RunOptions::default() }
 }
 
 #[test]

@@ -1,9 +1,11 @@
-//! Link-state routers with one fault each, made by tampering with the real one's packets and ports.
+//! Routers with one fault each, made by tampering with a real protocol's packets and ports.
 
 use prost::Message;
 use routefleet_node::Protocols;
 use routefleet_proto::{self as pb, frame::Payload};
 use routefleet_routing::{Context, Cost, Delivery, Port, PortId, Protocol, Registration, Time, registration};
+
+use crate::RunOptions;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Fault {
@@ -15,6 +17,10 @@ enum Fault {
     NoSequenceRecovery,
     /// Router B thinks that its links cost half a unit more.
     WrongCosts,
+    /// Router B forwards no data.
+    DropsData,
+    /// Router B leaves C's advertisement out when it shows its database.
+    HidesAnAdvertisement,
 }
 
 struct Faulty {
@@ -37,9 +43,15 @@ fn start(fault: Fault, context: &mut Context, settings: &pb::Settings) -> Box<dy
     })
 }
 
+impl Faulty {
+    fn is_b_with(&self, fault: Fault) -> bool {
+        self.fault == fault && self.name == "B"
+    }
+}
+
 impl Protocol for Faulty {
     fn handle_port(&mut self, context: &mut Context, id: PortId, port: Option<&Port>) {
-        let extra = if self.fault == Fault::WrongCosts && self.name == "B" { 500 } else { 0 };
+        let extra = if self.is_b_with(Fault::WrongCosts) { 500 } else { 0 };
         self.real.handle_port(
             context,
             id,
@@ -62,6 +74,9 @@ impl Protocol for Faulty {
 
     fn poll(&mut self, context: &mut Context) {
         self.real.poll(context);
+        if self.is_b_with(Fault::DropsData) {
+            context.outgoing().retain(|frame| !matches!(frame.payload, Payload::Data(_)));
+        }
         for frame in context.outgoing().clone() {
             let Payload::Routing(bytes) = frame.payload else { continue };
             let packet = pb::Packet::decode(bytes).unwrap();
@@ -95,7 +110,11 @@ impl Protocol for Faulty {
     }
 
     fn database(&self, context: &Context) -> Vec<pb::DatabaseEntry> {
-        self.real.database(context)
+        let mut entries = self.real.database(context);
+        if self.is_b_with(Fault::HidesAnAdvertisement) {
+            entries.retain(|entry| entry.origin != "C");
+        }
+        entries
     }
 }
 
@@ -106,9 +125,17 @@ const fn faulty(
     Registration { name, aliases: &[], delivery: Delivery::Adaptive, start }
 }
 
-pub(super) const FAULTY: Protocols = &[
+pub(super) fn with_faulty_routers() -> RunOptions {
+    RunOptions { protocols: FAULTY, ..RunOptions::default() }
+}
+
+const FAULTY: Protocols = &[
     faulty("no-two-way-check", |context, settings| start(Fault::NoTwoWayCheck, context, settings)),
     faulty("no-retransmission", |context, settings| start(Fault::NoRetransmission, context, settings)),
     faulty("no-sequence-recovery", |context, settings| start(Fault::NoSequenceRecovery, context, settings)),
     faulty("wrong-costs", |context, settings| start(Fault::WrongCosts, context, settings)),
+    faulty("drops-data", |context, settings| start(Fault::DropsData, context, settings)),
+    faulty("hides-an-advertisement", |context, settings| {
+        start(Fault::HidesAnAdvertisement, context, settings)
+    }),
 ];

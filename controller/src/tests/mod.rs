@@ -1,6 +1,7 @@
 //! Whole labs in the simulator.
 
 mod chaos;
+mod expectations;
 mod faulty;
 mod journal;
 mod ospf;
