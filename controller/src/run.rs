@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, VecDeque};
+use std::rc::Rc;
 
 use routefleet_node::Protocols;
 use routefleet_proto::{self as pb, run_response::Outcome};
@@ -110,7 +111,7 @@ impl Report {
     pub fn add(&mut self, outcome: Outcome) {
         match outcome {
             Outcome::Event(event) => {
-                self.ok &= (event.converged || event.pending) && !event.unasked;
+                self.ok &= !event.has_failed();
                 self.events.insert(self.events.partition_point(|earlier| earlier.id < event.id), event);
             }
             Outcome::Expectation(expectation) => {
@@ -119,26 +120,26 @@ impl Report {
             }
             Outcome::Ping(ping) => self.pings.push(ping),
             Outcome::Journey(journey) => self.journeys.push(journey),
-            Outcome::Snapshot(snapshot) => self.snapshots.push(snapshot),
+            Outcome::Snapshot(snapshot) => {
+                self.ok &= snapshot.unanswered.is_empty();
+                self.snapshots.push(snapshot);
+            }
         }
     }
 
     /// The first thing that went wrong, in a line.
     pub fn failure(&self) -> Option<String> {
-        let event = self
-            .events
-            .iter()
-            .find(|event| event.unasked || !(event.converged || event.pending))
-            .map(|event| match event.problems.first() {
-                Some(problem) if !event.unasked => format!("`{}` did not converge: {problem}", event.step),
+        if let Some(event) = self.events.iter().find(|event| event.has_failed()) {
+            return Some(match event.problems.first() {
+                Some(problem) if !event.is_death() => format!("`{}` did not converge: {problem}", event.step),
                 _ => event.step.clone(),
             });
-        event.or_else(|| {
-            self.expectations
-                .iter()
-                .find(|check| !check.ok)
-                .map(|check| format!("`{}`: {}", check.step, check.detail))
-        })
+        }
+        if let Some(check) = self.expectations.iter().find(|check| !check.ok) {
+            return Some(format!("`{}`: {}", check.step, check.detail));
+        }
+        let snapshot = self.snapshots.iter().find(|snapshot| !snapshot.unanswered.is_empty())?;
+        Some(format!("`{}`: router `{}` does not answer", snapshot.step, snapshot.unanswered[0]))
     }
 }
 
@@ -148,6 +149,8 @@ pub(crate) struct Run<'a> {
     observer: &'a dyn Observer,
     options: &'a RunOptions,
     report: RefCell<Report>,
+    /// Judged events that no step asked for, until they are in the report.
+    unasked: Rc<RefCell<Vec<pb::Event>>>,
 }
 
 impl Run<'_> {
@@ -174,7 +177,6 @@ impl Run<'_> {
 
     /// A step that is refused when its time comes counts as a failed expectation, and ends the list.
     pub(crate) async fn steps(&self, steps: &[PlannedStep]) -> Result<(), Error> {
-        let first_new = self.session.state().events.next_id;
         match self.session.run_plan(steps, Ending::AwaitThem, &|outcome| self.add(outcome)).await {
             Err((index, Error::Input(detail))) => {
                 self.add(Outcome::Expectation(pb::Expectation {
@@ -185,22 +187,15 @@ impl Run<'_> {
             }
             other => other.map_err(|(_, error)| error)?,
         }
-        self.add_deaths(first_new).await;
+        self.add_unasked_events().await;
         Ok(())
     }
 
-    async fn add_deaths(&self, from_id: u64) {
+    async fn add_unasked_events(&self) {
         self.session.settle().await;
-        let deaths: Vec<pb::Event> = self
-            .session
-            .state()
-            .events
-            .history
-            .iter()
-            .filter(|event| event.unasked && event.id >= from_id)
-            .cloned()
-            .collect();
-        deaths.into_iter().for_each(|death| self.add(Outcome::Event(death)));
+        for event in self.unasked.take() {
+            self.add(Outcome::Event(event));
+        }
     }
 }
 
@@ -233,10 +228,17 @@ pub(crate) fn with_lab<T>(
             .transpose()?;
         let status = pb::GetStatusResponse { lab: lab.name.clone(), ..state.fleet.status() };
         let report = RefCell::new(Report { seed: Some(lab.settings.seed), ..Report::new(&status) });
+        let unasked = Rc::new(RefCell::new(Vec::new()));
+        let heard = unasked.clone();
+        state.listener = Some(Box::new(move |event| {
+            if event.unasked {
+                heard.borrow_mut().push(event.clone());
+            }
+        }));
         Session::drive(state, async |session| {
-            let run = Run { session, observer, options, report };
+            let run = Run { session, observer, options, report, unasked };
             run.add(Outcome::Event(session.start(&|routers| observer.started(routers)).await?));
-            run.add_deaths(0).await;
+            run.add_unasked_events().await;
             let result = job(&run).await?;
             if options.routes {
                 let snapshot =
@@ -248,6 +250,7 @@ pub(crate) fn with_lab<T>(
                 }
                 run.report.borrow_mut().routes = Some(snapshot.routes);
             }
+            run.add_unasked_events().await;
             Ok((run.report.into_inner(), result))
         })
     };

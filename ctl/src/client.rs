@@ -209,6 +209,26 @@ impl Client {
         Ok(())
     }
 
+    /// Runs the steps of a report. Events that no step asked for, but that happen meanwhile, belong in it too.
+    pub(crate) fn run_script(
+        &mut self,
+        steps: Vec<pb::PlannedStep>,
+        mut each: impl FnMut(Outcome),
+    ) -> Result<(), Error> {
+        let mut first_new = 0;
+        self.events(false, |event| {
+            first_new = first_new.max(event.id + 1);
+            true
+        })?;
+        self.run(steps, &mut each)?;
+        self.events(false, |event| {
+            if event.unasked && event.id >= first_new {
+                each(Outcome::Event(event));
+            }
+            true
+        })
+    }
+
     /// Gives each event to `each`, for as long as that returns true.
     pub(crate) fn events(
         &mut self,

@@ -15,4 +15,5 @@ mod remote;
 mod support;
 mod system;
 mod tracing;
+mod verdicts;
 mod web;

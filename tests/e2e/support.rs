@@ -1,6 +1,7 @@
 //! A home folder for one test, and ways to run the programs in it.
 
 use std::fs;
+use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
@@ -166,6 +167,15 @@ impl Drop for Sandbox {
 
 /// A process that ends with the test.
 pub(crate) struct Running(pub(crate) Child);
+
+pub(crate) type Lines = Box<dyn Iterator<Item = String>>;
+
+impl Running {
+    /// What it prints, as it comes.
+    pub(crate) fn lines(&mut self) -> Lines {
+        Box::new(BufReader::new(self.0.stdout.take().unwrap()).lines().map(Result::unwrap))
+    }
+}
 
 impl Drop for Running {
     fn drop(&mut self) {

@@ -82,7 +82,7 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
             at_ns: planned.at.map(pb::nanos),
             place: String::new(),
         });
-        client.run(planned.collect(), add)?;
+        client.run_script(planned.collect(), add)?;
     } else if !steps.is_empty() {
         print::note(&format!(
             "the file has {}, which `up` runs only with --steps",
@@ -92,6 +92,8 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
     if args.routes {
         client.run(vec![pb::PlannedStep { text: "routes".into(), ..Default::default() }], |outcome| {
             if let Outcome::Snapshot(snapshot) = outcome {
+                print::unanswered(&snapshot);
+                report.ok &= snapshot.unanswered.is_empty();
                 report.routes = Some(snapshot.routes);
             }
         })?;

@@ -46,9 +46,9 @@ pub(crate) fn step(step: &Step, globals: &Globals) -> Verdict {
         Some(Outcome::Ping(ping)) => ping.received > 0,
         Some(Outcome::Journey(journey)) => journey.delivered,
         Some(Outcome::Snapshot(snapshot)) => {
-            snapshot.unanswered.iter().for_each(|router| {
-                print::warning(&format!("router `{router}` does not answer, and is left out"))
-            });
+            if globals.json {
+                print::unanswered(&snapshot);
+            }
             snapshot.unanswered.is_empty()
         }
         None => true,
@@ -61,7 +61,7 @@ pub(crate) fn script(file: &Path, globals: &Globals) -> Verdict {
     let mut report = Report::new(&client.status);
     let planned =
         steps.into_iter().map(|(step, place)| pb::PlannedStep { text: step.to_string(), at_ns: None, place });
-    client.run(planned.collect(), |outcome| {
+    client.run_script(planned.collect(), |outcome| {
         if !globals.json {
             print::outcome(&outcome);
         }

@@ -18,7 +18,7 @@ use routefleet_controller::Error;
 use serde::Serialize;
 
 pub(crate) use self::narrator::Narrator;
-pub(crate) use self::outcome::{numbered_event, outcome, report};
+pub(crate) use self::outcome::{numbered_event, outcome, report, unanswered};
 
 /// The first failure to write. A job goes on to its end regardless, since it has routers to stop.
 static STDOUT_FAILURE: OnceLock<io::Error> = OnceLock::new();

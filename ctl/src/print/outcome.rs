@@ -64,12 +64,7 @@ fn event(prefix: &str, event: &pb::Event) {
         pb::Event { overlapped: true, .. } => " (overlapped)",
         _ => "",
     };
-    headline(
-        prefix,
-        Some(event.converged && !event.unasked),
-        &event.step,
-        &format!("{verdict}  {cost}{remark}"),
-    );
+    headline(prefix, Some(!event.has_failed()), &event.step, &format!("{verdict}  {cost}{remark}"));
     Some(harm(event).join("; "))
         .iter()
         .filter(|harm| !harm.is_empty())
@@ -129,7 +124,16 @@ pub(crate) fn outcome(outcome: &Outcome) {
         }
         Outcome::Ping(result) => ping(result),
         Outcome::Journey(result) => journey(result),
-        Outcome::Snapshot(snapshot) => tables::snapshot(snapshot),
+        Outcome::Snapshot(snapshot) => {
+            tables::snapshot(snapshot);
+            unanswered(snapshot);
+        }
+    }
+}
+
+pub(crate) fn unanswered(snapshot: &pb::Snapshot) {
+    for router in &snapshot.unanswered {
+        super::warning(&format!("router `{router}` does not answer, and is left out"));
     }
 }
 
@@ -154,6 +158,7 @@ pub(crate) fn report(report: &Report, as_json: bool, as_text: bool) {
     };
     let judged = report.events.iter().filter(|event| !event.pending);
     let unasked = report.events.iter().filter(|event| event.unasked).count();
+    let silences: usize = report.snapshots.iter().map(|snapshot| snapshot.unanswered.len()).sum();
     let parts = [
         share(judged.clone().filter(|event| event.converged).count(), judged.count(), "event", "converged"),
         share(
@@ -163,6 +168,7 @@ pub(crate) fn report(report: &Report, as_json: bool, as_text: bool) {
             "held",
         ),
         (unasked > 0).then(|| format!("{} that no step asked for", counted(unasked, "event"))),
+        (silences > 0).then(|| format!("{} went unanswered", counted(silences, "request"))),
     ];
     let parts: Vec<String> = parts.into_iter().flatten().collect();
     line("");
