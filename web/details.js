@@ -21,9 +21,19 @@ function runner() {
 
 const stateOf = (state, isWell) => text(isWell ? "good" : "bad", `${isWell ? "✓" : "✕"} ${state}`);
 
-export function link(shown) {
+/** The flags that make a step take this link, and none of those parallel to it. */
+function flagsToPick(shown, links) {
+  if (shown.name) return [`--name=${shown.name}`];
+  const parallel = links.filter((each) => shown.ends.every((end) => each.ends.includes(end)));
+  if (parallel.length === 1) return [];
+  let number = `#${parallel.indexOf(shown) + 1}`;
+  while (parallel.some((each) => each.name === number)) number = `#${number}`;
+  return [`--name=${number}`];
+}
+
+export function link(shown, links) {
   const [outcome, run] = runner();
-  const change = (verb, ...flags) => run(["link", verb, "--no-wait", ...flags, ...(shown.name ? [`--name=${shown.name}`] : []), "--", ...shown.ends]);
+  const change = (verb, ...flags) => run(["link", verb, "--no-wait", ...flags, ...flagsToPick(shown, links), "--", ...shown.ends]);
   const values = [
     ["cost", "Cost", `${shown.cost}`],
     ["delay", "Delay", `${shown.delay_ms}ms`],

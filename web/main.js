@@ -33,7 +33,7 @@ function showPicked() {
   map.mark([], []);
   map.select(...Object.values(picked));
   if (link) {
-    if (shownLink !== before) showPanel(details.link(link));
+    if (shownLink !== before) showPanel(details.link(link, status.links));
   } else if (names().includes(picked.router)) showPanel(details.router(picked.router, status, pick));
   else if (picked.from !== undefined) showPanel(details.pair(picked.from, picked.to, status));
   else showPanel(details.overview());

@@ -1,8 +1,6 @@
 //! Fails each link, or each router, in turn, and ranks the failures by their harm.
 
-use std::collections::BTreeSet;
-
-use routefleet_topology::step::{LinkChange, RouterChange, Selector, Step};
+use routefleet_topology::step::{LinkChange, RouterChange, Step};
 use routefleet_topology::{Lab, Network};
 use serde::Serialize;
 
@@ -43,7 +41,7 @@ pub struct Failure {
     pub convergence_ms: f64,
 }
 
-/// Each failure with its repair. Parallel links without names fail together, as in any step.
+/// Each failure with its repair.
 pub fn trials(lab: &Lab, target: Target) -> Vec<[Step; 2]> {
     let network = Network::new(lab);
     if target == Target::Routers {
@@ -54,16 +52,8 @@ pub fn trials(lab: &Lab, target: Target) -> Vec<[Step; 2]> {
             })
             .collect();
     }
-    let mut seen = BTreeSet::new();
-    let links = network.links_between_routers().map(|(_, wire)| wire);
-    let distinct = links.filter(|wire| {
-        seen.insert((wire.ends[0].min(wire.ends[1]), wire.ends[0].max(wire.ends[1]), &wire.name))
-    });
-    let trial = distinct.map(|wire| {
-        let link = Selector {
-            name: wire.name.clone(),
-            ..Selector::between(network.name(wire.ends[0]), network.name(wire.ends[1]))
-        };
+    let links = network.links_between_routers().filter_map(|(link, _)| network.selector_of(link));
+    let trial = links.map(|link| {
         [
             LinkChange::Fail { link: link.clone(), silent: false, one_way: false }.into(),
             LinkChange::Restore(link).into(),

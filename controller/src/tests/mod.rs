@@ -8,6 +8,7 @@ mod ospf;
 mod properties;
 mod protocols;
 mod steps;
+mod sweep;
 mod traces;
 
 use routefleet_topology::{Lab, RuntimeKind, read};

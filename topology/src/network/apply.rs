@@ -133,6 +133,28 @@ impl Network {
         Ok((first.unwrap_or(pair[0]), links.into_iter().collect()))
     }
 
+    /// In order of their numbers.
+    fn links_joining(&self, near: NodeId, far: NodeId) -> Vec<LinkId> {
+        self.links_of(near).filter(|(_, wire)| wire.far_end(near) == far).map(|(id, _)| id).collect()
+    }
+
+    /// A selector that takes this link, and none of those parallel to it.
+    pub fn selector_of(&self, link: LinkId) -> Option<Selector> {
+        let wire = self.wire(link)?;
+        let [near, far] = wire.ends;
+        let parallel = self.links_joining(near, far);
+        let mut name = wire.name.clone();
+        if name.is_none() && parallel.len() > 1 {
+            let mut number = format!("#{}", parallel.iter().position(|id| *id == link)? + 1);
+            // A name wins over a number, and another link may be named like this one's number.
+            while parallel.iter().any(|id| self.links[id].name.as_ref() == Some(&number)) {
+                number.insert(0, '#');
+            }
+            name = Some(number);
+        }
+        Some(Selector { name, ..Selector::between(self.name(near), self.name(far)) })
+    }
+
     fn named_links(
         &self,
         Selector { a, b, name }: &Selector,
@@ -150,12 +172,12 @@ impl Network {
             return Ok((links, None));
         };
         let (near, far) = (self.find(a)?, self.find(b)?);
-        let links: Vec<LinkId> = (self.links_of(near))
-            .filter(|(_, wire)| {
-                wire.far_end(near) == far && name.as_ref().is_none_or(|name| is_named(wire, name))
-            })
-            .map(|(id, _)| id)
-            .collect();
+        let mut links = self.links_joining(near, far);
+        if let Some(name) = name {
+            let named = links.iter().find(|id| is_named(&self.links[id], name));
+            let numbered = || links.get(parse_link_number(name)? - 1);
+            links = named.or_else(numbered).into_iter().copied().collect();
+        }
         if links.is_empty() {
             let named = name.as_ref().map(|name| format!(" named `{name}`")).unwrap_or_default();
             return Err(format!("there is no link{named} between `{a}` and `{b}`"));
@@ -302,6 +324,12 @@ impl Network {
         }
         Ok(effect)
     }
+}
+
+/// Reads `#2`, which stands for the second of parallel links.
+fn parse_link_number(name: &str) -> Option<usize> {
+    let number = name.strip_prefix('#')?.trim_start_matches('#');
+    number.parse().ok().filter(|number| *number > 0)
 }
 
 fn in_state(router: &str, state: NodeState) -> String {

@@ -168,7 +168,7 @@ pub struct Selector {
     pub a: String,
     /// The other end
     pub b: Option<String>,
-    /// Of parallel links, only the one with this name
+    /// Of parallel links, only the one with this name; '#2' is the second
     #[arg(long)]
     pub name: Option<String>,
 }
