@@ -16,6 +16,7 @@ use routefleet_routing::{Delivery, Time};
 use routefleet_topology::NodeId;
 
 pub(crate) use self::causes::Tree;
+use self::impact::End;
 use self::record::Record;
 pub(crate) use self::record::Ticket;
 use crate::fleet::{Change, Fleet};
@@ -50,7 +51,7 @@ impl Events {
     pub(crate) fn interrupt(&mut self, fleet: &Fleet) {
         for record in &mut self.open {
             record.ticket.borrow_mut().overlapped = true;
-            record.assess(fleet, fleet.runtime.now());
+            record.assess(fleet, End::CutShort(fleet.runtime.now()));
         }
     }
 
@@ -95,7 +96,7 @@ impl Events {
         self.last_change =
             changes.iter().map(|change| change.at).chain(noticed).fold(self.last_change, Time::max);
         if let Some(newest) = self.open.last_mut() {
-            newest.add_report(now, report, changes);
+            newest.add_report(now, router, report, changes);
         }
         for mut span in report.spans.drain(..) {
             // Work whose packets named no trace belongs to the last event that came before it.

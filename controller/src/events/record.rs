@@ -9,11 +9,9 @@ use routefleet_routing::{Delivery, Time};
 use routefleet_topology::NodeId;
 
 use super::causes::{self, Tree};
-use super::impact;
+use super::impact::{End, Timeline};
 use crate::fleet::{Change, Fleet, Paths};
 
-/// Changes of next hop kept for one event's impact. Past this, the event reports none.
-const MAX_TIMELINE: usize = 4_000_000;
 /// Whatever routers send, an event keeps no more spans than this.
 const MAX_SPANS: usize = 100_000;
 
@@ -36,7 +34,7 @@ pub(super) struct Record {
     last_heard: Time,
     routers: BTreeMap<NodeId, Involvement>,
     /// `None`: no impact is to be worked out, or it has been.
-    timeline: Option<Vec<Change>>,
+    timeline: Option<Timeline>,
     worst_cases: Vec<pb::Outage>,
     replay: pb::GetReplayResponse,
 }
@@ -52,7 +50,7 @@ impl Record {
             spans_left_out: 0,
             last_heard: Time::ZERO,
             routers: BTreeMap::new(),
-            timeline: has_impact.then(Vec::new),
+            timeline: has_impact.then(|| Timeline::new(injected, fleet)),
             worst_cases: Vec::new(),
             replay: Default::default(),
         }
@@ -81,18 +79,24 @@ impl Record {
         }
     }
 
-    pub(super) fn add_report(&mut self, now: Time, report: &pb::ManageResponse, changes: &[Change]) {
+    pub(super) fn add_report(
+        &mut self,
+        now: Time,
+        router: NodeId,
+        report: &pb::ManageResponse,
+        changes: &[Change],
+    ) {
         self.spans_left_out += report.spans_left_out;
         if let (Some(first), Some(last)) = (changes.first(), changes.last()) {
-            let involvement = self.involve(first.router, first.at);
+            let involvement = self.involve(router, first.at);
             involvement.last_change = Some(last.at);
             involvement.route_changes += changes.len() as u64;
             self.last_heard = now;
         }
         if let Some(timeline) = &mut self.timeline {
-            timeline.extend(changes.iter().filter(|change| change.old_hop != change.new_hop));
+            timeline.add_report(now, router, report, changes);
         }
-        self.timeline.take_if(|timeline| timeline.len() > MAX_TIMELINE);
+        self.timeline.take_if(|timeline| timeline.is_too_long());
         let mut event = self.ticket.borrow_mut();
         event.messages += report.messages;
         event.bytes += report.bytes;
@@ -100,13 +104,14 @@ impl Record {
     }
 
     /// Works out the impact up to `end`. Call it while the network is still the one that this event made.
-    pub(super) fn assess(&mut self, fleet: &Fleet, end: Time) {
+    pub(super) fn assess(&mut self, fleet: &Fleet, end: End) {
         self.replay.map.get_or_insert_with(|| fleet.status());
         if let Some(timeline) = self.timeline.take() {
-            let (impact, worst_cases, mut spots) = impact::assess(fleet, timeline, self.injected, end);
-            [self.replay.loops, self.replay.black_holes] =
-                [true, false].map(|of_loops| spots.list(of_loops, self.injected, &fleet.network));
-            (self.ticket.borrow_mut().impact, self.worst_cases) = (Some(impact), worst_cases);
+            let assessment = timeline.assess(fleet, end);
+            self.ticket.borrow_mut().impact = Some(assessment.impact);
+            self.worst_cases = assessment.worst_cases;
+            self.replay.loops = assessment.loops;
+            self.replay.black_holes = assessment.black_holes;
         }
     }
 
@@ -119,7 +124,14 @@ impl Record {
         // A kernel holds no costs, so it cannot date an event that changed nothing else.
         let is_undated = fleet.is_in_kernel() && last_change <= self.injected;
         let last_change = if is_undated { self.last_heard } else { last_change };
-        self.assess(fleet, if problems.is_empty() { last_change } else { fleet.runtime.now() });
+        self.assess(
+            fleet,
+            if problems.is_empty() {
+                End::Converged(last_change)
+            } else {
+                End::CutShort(fleet.runtime.now())
+            },
+        );
         let since = |at: Time| millis(at.saturating_sub(self.injected));
         let mut event = self.ticket.borrow_mut();
         event.convergence_ms = since(last_change);

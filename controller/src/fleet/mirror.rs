@@ -8,11 +8,13 @@ use routefleet_routing::Time;
 use routefleet_topology::{Cost, LinkId, Network, NodeId};
 use smallvec::SmallVec;
 
+/// Sorted by number.
+pub(crate) type NextHops = SmallVec<[NodeId; 4]>;
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Row {
     pub(crate) cost: Cost,
-    /// Sorted by number.
-    pub(crate) next_hops: SmallVec<[NodeId; 4]>,
+    pub(crate) next_hops: NextHops,
 }
 
 impl Row {
@@ -22,14 +24,16 @@ impl Row {
     }
 }
 
-/// A row changed at a router. The hops are those that packets took before and take now.
-#[derive(Clone, Copy, Debug)]
+/// A row changed at a router.
+#[derive(Clone, Debug)]
 pub(crate) struct Change {
     pub(crate) at: Time,
     pub(crate) router: NodeId,
     pub(crate) destination: NodeId,
-    pub(crate) old_hop: Option<NodeId>,
-    pub(crate) new_hop: Option<NodeId>,
+    /// Empty: it had no route.
+    pub(crate) old_next_hops: NextHops,
+    /// The next hops changed, and not the cost alone.
+    pub(crate) moves_traffic: bool,
 }
 
 #[derive(Default)]
@@ -43,7 +47,7 @@ pub(crate) struct Mirror {
     pub(super) settled: bool,
     pub(super) streams: usize,
     pub(super) database_digest: u64,
-    pub(super) adjacencies: BTreeMap<LinkId, Cost>,
+    pub(crate) adjacencies: BTreeMap<LinkId, Cost>,
     /// The router's own numbering of names. `Err`: a name that the lab never had.
     names: Vec<Result<NodeId, Box<str>>>,
     rows: Vec<Option<Row>>,
@@ -58,6 +62,16 @@ impl Mirror {
 
     fn resolve(&self, number: u32) -> Result<NodeId, Box<str>> {
         self.names.get(number as usize).cloned().unwrap_or_else(|| Err(format!("#{number}").into()))
+    }
+
+    fn set_row(&mut self, at: Time, router: NodeId, destination: NodeId, new: Option<Row>) -> Option<Change> {
+        let row = &mut self.rows[destination.index()];
+        if *row == new {
+            return None;
+        }
+        let old_next_hops = std::mem::replace(row, new).map(|old| old.next_hops).unwrap_or_default();
+        let moves_traffic = row.as_ref().is_none_or(|new| new.next_hops != old_next_hops);
+        Some(Change { at, router, destination, old_next_hops, moves_traffic })
     }
 
     /// Takes in a report's state and rows, and returns the rows that changed.
@@ -92,19 +106,8 @@ impl Mirror {
                     (Ok(destination), Ok(mut next_hops)) => {
                         next_hops.sort();
                         let new = (*count > 0).then_some(Row { cost: Cost(*cost), next_hops });
-                        let row = &mut self.rows[destination.index()];
-                        if *row != new {
-                            let [old_hop, new_hop] =
-                                [&*row, &new].map(|row| row.as_ref()?.first_hop(network));
-                            changes.push(Change {
-                                at: Duration::from_nanos(batch.at_ns),
-                                router,
-                                destination,
-                                old_hop,
-                                new_hop,
-                            });
-                            *row = new;
-                        }
+                        let at = Duration::from_nanos(batch.at_ns);
+                        changes.extend(self.set_row(at, router, destination, new));
                     }
                     (Err(name), _) if name.is_empty() => {}
                     (Err(name), _) | (_, Err(name)) => {

@@ -20,8 +20,8 @@ use routefleet_topology::{
 };
 
 use self::mirror::Mirror;
-pub(crate) use self::mirror::{Change, Row};
-pub(crate) use self::paths::{Fate, Paths};
+pub(crate) use self::mirror::{Change, NextHops, Row};
+pub(crate) use self::paths::Paths;
 use crate::error::Error;
 use crate::runtime::{Runtime, Signal};
 

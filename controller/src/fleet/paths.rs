@@ -7,13 +7,6 @@ use routefleet_topology::{Cost, NodeId, Wire};
 
 use super::Fleet;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Fate {
-    Delivered,
-    BlackHole,
-    Loop,
-}
-
 /// The true network, arranged for following next hops.
 pub(crate) struct Paths<'a> {
     fleet: &'a Fleet,
@@ -66,15 +59,10 @@ impl<'a> Paths<'a> {
             && self.gateways(destination).any(|gateway| self.components[gateway.index()] == component)
     }
 
-    /// Each node's next hop towards a destination.
-    pub(crate) fn next_hops(&self, destination: NodeId) -> Vec<Option<NodeId>> {
-        let hop = |router| self.fleet.mirror(router).row(destination)?.first_hop(&self.fleet.network);
-        self.fleet.network.ids().map(hop).collect()
-    }
-
     /// Where a packet at `router` arrives next, if anywhere.
-    pub(crate) fn follow(&self, next_hops: &[Option<NodeId>], router: NodeId) -> Option<NodeId> {
-        next_hops[router.index()].filter(|next| self.passes(router, *next))
+    fn next_arrival(&self, router: NodeId, destination: NodeId) -> Option<NodeId> {
+        let next_hop = self.fleet.mirror(router).row(destination)?.first_hop(&self.fleet.network)?;
+        self.passes(router, next_hop).then_some(next_hop)
     }
 
     /// Whether a packet that a router sends to a neighbour arrives there.
@@ -82,37 +70,29 @@ impl<'a> Paths<'a> {
         self.exits[router.index()].binary_search(&(neighbor, true)).is_ok()
     }
 
-    /// The fate of a packet from each node.
-    pub(crate) fn fates(&self, next_hops: &[Option<NodeId>], destination: NodeId) -> Vec<Fate> {
-        let mut fates = vec![None; next_hops.len()];
-        fates[destination.index()] = Some(Fate::Delivered);
-        let mut trail = Vec::new();
-        for source in self.fleet.network.ids() {
-            let mut at = Some(source);
-            // The trail is marked as a loop while it is walked, which is what meeting it again means.
-            while let Some(router) = at.filter(|router| fates[router.index()].is_none()) {
-                fates[router.index()] = Some(Fate::Loop);
-                trail.push(router);
-                at = self.follow(next_hops, router);
-            }
-            let fate = at.map_or(Some(Fate::BlackHole), |known| fates[known.index()]);
-            trail.drain(..).for_each(|router| fates[router.index()] = fate);
-        }
-        fates.into_iter().flatten().collect()
-    }
-
     /// For each node, whether its packets for a destination arrive.
     pub(crate) fn arrivals(&self, destination: NodeId) -> Vec<bool> {
-        match self.fleet.delivery {
-            Delivery::Flood => {
-                self.fleet.network.ids().map(|router| self.connects(router, destination)).collect()
-            }
-            _ => self
-                .fates(&self.next_hops(destination), destination)
-                .into_iter()
-                .map(|fate| fate == Fate::Delivered)
-                .collect(),
+        let nodes = self.fleet.network.ids();
+        if self.fleet.delivery == Delivery::Flood {
+            return nodes.map(|router| self.connects(router, destination)).collect();
         }
+        let mut arrives = vec![None; nodes.len()];
+        arrives[destination.index()] = Some(true);
+        let mut trail = Vec::new();
+        for source in nodes {
+            let mut at = Some(source);
+            // The trail is marked as not arriving while it is walked, since meeting it again means a loop.
+            while let Some(router) = at.filter(|router| arrives[router.index()].is_none()) {
+                arrives[router.index()] = Some(false);
+                trail.push(router);
+                at = self.next_arrival(router, destination);
+            }
+            let outcome = at.map_or(Some(false), |known| arrives[known.index()]);
+            for router in trail.drain(..) {
+                arrives[router.index()] = outcome;
+            }
+        }
+        arrives.into_iter().flatten().collect()
     }
 
     /// Whether a packet gets across by the tables or adjacencies that the routers have reported, right or not.

@@ -3,6 +3,7 @@
 mod chaos;
 mod expectations;
 mod faulty;
+mod impact;
 mod journal;
 mod ospf;
 mod properties;
