@@ -7,14 +7,28 @@ use crate::support::*;
 const PACKED: &str = "--runtime packed --workers 3";
 
 #[test]
-fn every_protocol_ends_with_the_tables_of_the_simulator() {
+fn every_adaptive_protocol_ends_with_the_tables_of_the_simulator() {
     let sandbox = Sandbox::new();
-    for protocol in ["link-state", "distance-vector", "ospf", "flooding"] {
+    for protocol in ["link-state", "distance-vector", "ospf"] {
         let run = format!("run {} --routes --protocol {protocol}", example("abilene"));
-        assert_eq!(
-            sandbox.json(&format!("{run} {PACKED}"))["routes"],
-            sandbox.json(&format!("{run} --runtime sim"))["routes"]
-        );
+        let tables = sandbox.json(&format!("{run} {PACKED}"))["routes"].take();
+        assert_eq!(tables["Seattle"].as_object().unwrap().len(), 9);
+        assert_eq!(tables, sandbox.json(&format!("{run} --runtime sim"))["routes"]);
+    }
+    sandbox.assert_nothing_remains();
+}
+
+#[test]
+fn a_flood_crosses_every_link_between_workers_as_in_the_simulator() {
+    let sandbox = Sandbox::new();
+    sandbox.json("generate line 6 --out lab.yaml");
+    let steps =
+        "steps: [traceroute r1 r6, link fail r4 r5, expect unreachable r1 r6, expect reachable r1 r4]";
+    sandbox.write("lab.yaml", &(sandbox.read("lab.yaml") + steps));
+    for runtime in [PACKED, "--runtime sim"] {
+        let report = sandbox.json(&format!("run lab.yaml --protocol flooding {runtime}"));
+        assert_eq!(report["journeys"][0]["path"], serde_json::json!(["r1", "r2", "r3", "r4", "r5", "r6"]));
+        assert_eq!(report["events"][1]["undeliverable_pairs"], 16);
     }
     sandbox.assert_nothing_remains();
 }

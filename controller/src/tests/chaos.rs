@@ -28,7 +28,7 @@ fn the_judge_rejects_a_wrong_table_and_names_the_route() {
 fn each_faulty_router_is_caught_and_shrunk_to_five_steps_or_fewer() {
     for (protocol, telltale) in [
         ("no-two-way-check", "--one-way"),
-        ("no-retransmission", "link set"),
+        ("no-retransmission", "--loss"),
         ("no-sequence-recovery", "router start"),
     ] {
         let findings =
@@ -41,7 +41,7 @@ fn each_faulty_router_is_caught_and_shrunk_to_five_steps_or_fewer() {
             honest.settings.protocol = "link-state".into();
             let file = write::yaml(&honest);
             assert!(found.replays && found.lab.steps.len() <= 5, "{protocol}:\n{file}");
-            assert!(protocol == "no-retransmission" || file.contains(telltale), "{protocol}:\n{file}");
+            assert!(file.contains(telltale), "{protocol}:\n{file}");
             assert!(
                 !run(&lab(protocol, &file), &with_faulty_routers(), &()).unwrap().ok,
                 "{protocol}:\n{file}"

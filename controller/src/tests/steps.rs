@@ -89,13 +89,20 @@ fn ping_and_traceroute_see_the_links_delay_and_loss() {
 fn the_seed_decides_every_byte_of_a_simulation() {
     let yaml = |seed| {
         format!(
-            "seed: {seed}\nlinks: [{{ends: [A, B, C], loss: 20%, delay: 5ms, jitter: 3ms, duplicate: 5%, reorder: 5%}}]\nsteps: [link fail A B --silent, ping A B]"
+            "seed: {seed}\nlinks: [{{ends: [A, B, C], loss: 20%, delay: 5ms, jitter: 3ms, duplicate: 5%, reorder: 5%}}]\nsteps: [link fail A B --silent, ping A C, traceroute A C, expect consistent, neighbors, lsdb, counters]"
         )
     };
     for protocol in ALL {
-        let printed = |seed| serde_json::to_string(&passes(protocol, &yaml(seed)).events).unwrap();
-        assert_eq!(printed(1), printed(1));
-        assert!(protocol == "static" || printed(1) != printed(2), "{protocol}");
+        // The HTML report holds the whole JSON report, with its traces and tables, and each event's replay.
+        let printed = |seed| {
+            let options = RunOptions { replays: true, ..options() };
+            let mut report = run(&lab(protocol, &yaml(seed)), &options, &()).unwrap();
+            assert_eq!(report.failure(), None, "{protocol}");
+            report.seed = None;
+            crate::web::saved_report(&report)
+        };
+        assert!(printed(1) == printed(1), "{protocol}");
+        assert!(printed(1) != printed(2), "{protocol}");
     }
 }
 
