@@ -174,6 +174,11 @@ impl Home {
 pub struct Folder(PathBuf);
 
 impl Folder {
+    #[cfg(test)]
+    pub(crate) fn at(path: &Path) -> Folder {
+        Folder(path.into())
+    }
+
     pub fn name(&self) -> String {
         fs::read_to_string(self.0.join("name")).unwrap_or_else(|_| file_name(&self.0).into())
     }

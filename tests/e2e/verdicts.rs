@@ -109,3 +109,19 @@ fn a_table_that_cannot_be_read_fails_a_script() {
             && output.stderr.contains("`B` does not answer")
     );
 }
+
+#[test]
+fn a_step_is_not_lost_behind_a_full_queue_of_commands() {
+    let sandbox = Sandbox::up("timers: {hello: 1h}\nlinks: [[A, B]]");
+    let frozen = sandbox.pid(Some("A"));
+    signal(frozen, Signal::STOP);
+    // These are more than the queue and the socket hold together.
+    let pings = [(); 5].map(|()| sandbox.spawn("ping A B --count 10000 --interval 0s"));
+    for mut ping in pings {
+        assert_eq!(ping.0.wait().unwrap().code(), Some(1));
+    }
+    sandbox.json("link set A B --cost 5 --no-wait");
+    signal(frozen, Signal::CONT);
+    sandbox.json("expect consistent");
+    sandbox.json("expect cost A B 5");
+}

@@ -1,9 +1,11 @@
 //! Compares what the routers have reported with the truth.
 
-use routefleet_routing::Delivery;
-use routefleet_topology::{Cost, Metric, NodeId, NodeState, Oracle};
+use std::ops::RangeInclusive;
 
-use super::Fleet;
+use routefleet_routing::Delivery;
+use routefleet_topology::{Cost, Metric, NodeId, NodeState, Oracle, Timer};
+
+use super::{Fleet, round_trip};
 
 /// Problems listed at most; the rest are counted.
 const MAX_PROBLEMS: usize = 20;
@@ -13,6 +15,7 @@ enum Fault {
     Silent(NodeId),
     Busy(NodeId),
     Adjacency { router: NodeId, neighbor: NodeId, expected: bool },
+    Measurement { router: NodeId, neighbor: NodeId, cost: Cost, possible: RangeInclusive<Cost> },
     Database(NodeId, NodeId),
     Route { router: NodeId, destination: NodeId },
     StrangeRoute(NodeId, Box<str>),
@@ -20,11 +23,14 @@ enum Fault {
 
 impl Fleet {
     fn unrest(&self) -> impl Iterator<Item = Fault> {
-        self.network.running().filter_map(|router| match self.mirror(router) {
-            mirror if mirror.epoch.is_none() || mirror.applied < mirror.configured => {
+        self.network.running().filter_map(|router| {
+            let mirror = self.mirror(router);
+            let is_configured = mirror.applied >= mirror.configured && !self.unconfigured.contains(&router);
+            if mirror.epoch.is_none() || !is_configured {
                 Some(Fault::Silent(router))
+            } else {
+                (!mirror.settled).then_some(Fault::Busy(router))
             }
-            mirror => (!mirror.settled).then_some(Fault::Busy(router)),
         })
     }
 
@@ -45,6 +51,22 @@ impl Fleet {
         })
     }
 
+    /// Under `metric: rtt` the oracle takes its costs from the routers, so each has to fit its link's delay.
+    fn wrong_measurements(&self) -> impl Iterator<Item = Fault> {
+        let are_measured = self.settings.metric == Metric::Rtt && self.delivery == Delivery::Adaptive;
+        // Routers that share processors wait longer for them the more they are, as their pace allows for.
+        let latency = self.runtime.link_latency() + self.settings.timers.get(Timer::Pace);
+        let links = self.network.links_between_routers().filter(move |_| are_measured);
+        links.filter(|(_, wire)| self.network.works(wire)).flat_map(move |(id, wire)| {
+            wire.ends.into_iter().filter_map(move |router| {
+                let cost = *self.mirror(router).adjacencies.get(&id)?;
+                let possible = round_trip::possible_costs(wire.impairment, latency);
+                let neighbor = wire.far_end(router);
+                (!possible.contains(&cost)).then_some(Fault::Measurement { router, neighbor, cost, possible })
+            })
+        })
+    }
+
     /// Other people's daemons do not say what they have in flight, but it shows as a difference between databases.
     fn differing_databases(&self) -> impl Iterator<Item = Fault> {
         let parts = if self.is_in_kernel() { self.network.components(|_| true) } else { Vec::new() };
@@ -58,8 +80,10 @@ impl Fleet {
     /// As far as the reports so far show, every router is idle and has the right neighbours.
     pub(crate) fn looks_calm(&self) -> bool {
         !self.cabling
+            && !self.runtime.is_stopping()
             && self.unrest().next().is_none()
             && self.wrong_adjacencies().next().is_none()
+            && self.wrong_measurements().next().is_none()
             && self.differing_databases().next().is_none()
     }
 
@@ -122,6 +146,13 @@ impl Fleet {
                     name(neighbor)
                 )
             }
+            Fault::Measurement { router, neighbor, cost, possible } => format!(
+                "{} measures {cost} ms to {}, but their link's round trip allows only {} to {} ms",
+                name(router),
+                name(neighbor),
+                possible.start(),
+                possible.end()
+            ),
             Fault::Database(a, b) => format!("the databases of {} and {} differ", name(a), name(b)),
             Fault::StrangeRoute(router, stranger) => {
                 format!("{} has a route that names `{stranger}`, which is not in the lab", name(router))
@@ -163,6 +194,7 @@ impl Fleet {
         };
         list(&mut self.wrong_routes(), MAX_PROBLEMS, "wrong routes");
         list(&mut self.wrong_adjacencies(), MAX_PROBLEMS / 4, "wrong adjacencies");
+        list(&mut self.wrong_measurements(), MAX_PROBLEMS / 4, "wrong measurements");
         list(&mut self.unrest(), MAX_PROBLEMS / 4, "routers that are not at rest");
         list(&mut self.differing_databases(), MAX_PROBLEMS / 4, "databases that differ");
         let late =

@@ -5,6 +5,7 @@ mod configure;
 mod judge;
 mod mirror;
 mod paths;
+mod round_trip;
 mod status;
 
 use std::cell::OnceCell;
@@ -23,7 +24,7 @@ use self::mirror::Mirror;
 pub(crate) use self::mirror::{Change, NextHops, Row};
 pub(crate) use self::paths::Paths;
 use crate::error::Error;
-use crate::runtime::{Runtime, Signal};
+use crate::runtime::{QueueFull, Runtime, Signal};
 
 /// Every router keeps a row for every other, so memory grows with the square of this.
 pub(crate) const MAX_NODES: usize = 5000;
@@ -52,6 +53,8 @@ pub(crate) struct Fleet {
     has_guests: bool,
     infinity: Cost,
     mirrors: Vec<Mirror>,
+    /// Routers whose queue of commands was full when they had to be configured.
+    unconfigured: BTreeSet<NodeId>,
     oracle: OnceCell<Oracle>,
 }
 
@@ -92,6 +95,7 @@ impl Fleet {
             infinity: settings.infinity.unwrap_or(MIN_INFINITY),
             settings,
             mirrors: Vec::new(),
+            unconfigured: BTreeSet::new(),
             oracle: OnceCell::new(),
         };
         fleet.note_new_truth();
@@ -162,10 +166,8 @@ impl Fleet {
 
     /// The longest that a packet can be held up by links on a path without loops.
     pub(crate) fn worst_delay(&self) -> Duration {
-        let mut delays: Vec<Duration> = (self.network.links().map(|(_, wire)| wire.impairment))
-            .map(|link| (link.delay + link.jitter, link.reorder.0 > 0))
-            .map(|(delay, reorders)| if reorders { delay * 2 + Duration::from_millis(10) } else { delay })
-            .collect();
+        let mut delays: Vec<Duration> =
+            self.network.links().map(|(_, wire)| round_trip::longest_delay(wire.impairment)).collect();
         delays.sort();
         delays.iter().rev().take(self.network.ids().len()).sum()
     }
@@ -175,7 +177,9 @@ impl Fleet {
         self.settings.timeout.unwrap_or_else(|| {
             let per_router = Duration::from_millis(100) + self.settings.timers.get(Timer::Retransmit) * 2;
             let timers = self.settings.timers.get(Timer::Dead) + self.settings.timers.get(Timer::SpfMaxHold);
+            let hellos = if self.settings.metric == Metric::Rtt { round_trip::HELLOS_TO_NOTICE } else { 0 };
             Duration::from_secs(20)
+                + self.settings.timers.get(Timer::Hello) * hellos
                 + timers * 2
                 + self.settings.timers.get(Timer::MinInterval) * 4
                 + Duration::from_secs(if self.foreign_routers() == 0 { 0 } else { 30 })
@@ -204,18 +208,39 @@ impl Fleet {
         too_low
     }
 
-    /// Returns the command's serial. Without a command, it asks for a report.
-    pub(crate) fn send(&mut self, router: NodeId, mut command: Option<Command>) -> u64 {
-        if let (Some(Command::Probe(probe)), true) = (&mut command, self.settings.is_ospf()) {
+    /// Returns the command's serial.
+    pub(crate) fn send(&mut self, router: NodeId, mut command: Command) -> Result<u64, QueueFull> {
+        if let (Command::Probe(probe), true) = (&mut command, self.settings.is_ospf()) {
             addresses::address_probe(&self.network, probe);
         }
-        let mirror = &mut self.mirrors[router.index()];
-        mirror.sent += 1;
-        if let Some(Command::Configure(_)) = command {
-            mirror.configured = mirror.sent;
+        self.send_request(router, Some(command))
+    }
+
+    /// Returns the serial that the router's report will have reached.
+    pub(crate) fn ask_for_report(&mut self, router: NodeId) -> u64 {
+        let serial = self.mirror(router).sent + 1;
+        if self.send_request(router, None).is_err() {
+            // A configuration is answered with a report too.
+            self.unconfigured.insert(router);
         }
-        self.runtime.send(router, pb::ManageRequest { serial: mirror.sent, command });
-        mirror.sent
+        serial
+    }
+
+    fn send_request(&mut self, router: NodeId, command: Option<Command>) -> Result<u64, QueueFull> {
+        // Nothing may overtake a configuration.
+        if self.unconfigured.contains(&router) {
+            return Err(QueueFull);
+        }
+        let serial = self.mirror(router).sent + 1;
+        self.runtime.send(router, pb::ManageRequest { serial, command })?;
+        self.mirrors[router.index()].sent = serial;
+        Ok(serial)
+    }
+
+    /// A configuration is the whole wanted state, so the latest makes up for all that found the queue full.
+    pub(crate) fn resend_configurations(&mut self) {
+        let routers = std::mem::take(&mut self.unconfigured);
+        self.configure(routers, None, None);
     }
 
     /// Tells those of `nodes` that are running what their ports are now. The rest are told when they run again.
@@ -230,7 +255,10 @@ impl Fleet {
                 && self.network.node(router).state == NodeState::Running
             {
                 let configuration = self.configuration(router, trace, touched);
-                self.send(router, Some(Command::Configure(configuration)));
+                match self.send(router, Command::Configure(configuration)) {
+                    Ok(serial) => self.mirrors[router.index()].configured = serial,
+                    Err(QueueFull) => _ = self.unconfigured.insert(router),
+                }
             }
         }
     }
@@ -243,6 +271,7 @@ impl Fleet {
     /// The router's memory is gone.
     pub(crate) fn forget(&mut self, router: NodeId) {
         self.mirrors[router.index()] = Mirror::default();
+        self.unconfigured.remove(&router);
     }
 
     /// Makes the routers match a change to `network`.

@@ -9,6 +9,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::task::Wake;
 use std::thread::Thread;
+use std::time::Duration;
 
 use routefleet_proto::{ManageRequest, ManageResponse};
 use routefleet_routing::{PROTOCOLS, Time};
@@ -26,6 +27,8 @@ use crate::home::Folder;
 pub(crate) const SWITCH: NodeId = NodeId(u32::MAX);
 
 const LOG_LINES: usize = 1000;
+/// How long a packet between two processes of one machine may wait for the processor.
+const LOCAL_LATENCY: Duration = Duration::from_millis(10);
 
 /// The logs of routers that have no file of their own.
 #[derive(Default)]
@@ -82,6 +85,10 @@ pub(crate) enum Notice {
     Failed(Error),
 }
 
+/// A router has left so many commands unread that it gets no more for now.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct QueueFull;
+
 pub(crate) trait Runtime {
     fn now(&self) -> Time;
 
@@ -107,13 +114,22 @@ pub(crate) trait Runtime {
         false
     }
 
-    /// After `Kill` or `Stop`, the router is gone when this returns.
+    /// After `Kill` or `Stop`, nothing more is heard of the router. After `Stop` it may take a while to end.
     fn signal(&mut self, router: NodeId, signal: Signal);
+
+    /// Some router that was stopped has not ended yet.
+    fn is_stopping(&self) -> bool {
+        false
+    }
 
     /// What its neighbours dial.
     fn address(&self, router: NodeId) -> String;
 
-    fn send(&mut self, router: NodeId, request: ManageRequest);
+    /// A command that is accepted reaches the router, in order, unless the router ends first.
+    fn send(&mut self, router: NodeId, request: ManageRequest) -> Result<(), QueueFull>;
+
+    /// The most that the runtime itself adds to a link's delay, on machines that are not overloaded.
+    fn link_latency(&self) -> Duration;
 
     /// Lets the routers run until there is something to tell, the deadline comes, or the bell rings.
     fn wait(&mut self, deadline: Option<Time>, bell: &Bell) -> Vec<Notice>;

@@ -11,18 +11,19 @@ use routefleet_proto::{ManageRequest, ManageResponse};
 use routefleet_routing::Time;
 use routefleet_topology::{Network, NodeId, RouterKind};
 use rustix::process::{self as os, Pid, Resource, Rlimit};
-use tokio::sync::mpsc;
+use tokio::sync::mpsc::{self, error::TrySendError};
 use tokio::task::JoinHandle;
 use tokio_stream::wrappers::ReceiverStream;
 
-use super::{Bell, Lifetime, Notice, Runtime, SWITCH, Signal, child};
+use super::{Bell, LOCAL_LATENCY, Lifetime, Notice, QueueFull, Runtime, SWITCH, Signal, child};
 use crate::error::Error;
 use crate::home::Folder;
 
-/// A router that leaves this many commands unread gets no more, and the judge names it.
+/// While a router leaves this many commands unread, it gets no more.
 const COMMAND_QUEUE: usize = 16_384;
 const REPORT_QUEUE: usize = 256;
 const STOP_PATIENCE: Duration = Duration::from_secs(2);
+const END_POLL_INTERVAL: Duration = Duration::from_millis(1);
 /// Files that a process needs besides one for each router or link.
 const SPARE_FILES: u64 = 48;
 
@@ -84,6 +85,14 @@ impl Process {
     }
 }
 
+/// A process that has been told to end, or whose stream has closed.
+struct Ending {
+    process: Process,
+    /// When it is killed, if it is still there.
+    deadline: Time,
+    is_unasked: bool,
+}
+
 /// A report, or `None` for the end of the stream, with the process that it is from.
 type Message = (NodeId, Pid, Option<Box<ManageResponse>>);
 
@@ -94,6 +103,7 @@ pub(crate) struct Processes {
     /// Each process makes a network namespace of its own.
     has_namespaces: bool,
     processes: BTreeMap<NodeId, Process>,
+    ending: BTreeMap<NodeId, Ending>,
     messages: (mpsc::Sender<Message>, mpsc::Receiver<Message>),
     tokio: tokio::runtime::Runtime,
 }
@@ -127,6 +137,7 @@ impl Processes {
             lifetime,
             has_namespaces: false,
             processes: BTreeMap::new(),
+            ending: BTreeMap::new(),
             messages: mpsc::channel(REPORT_QUEUE),
             tokio: rpc::runtime().map_err(Error::cannot("start the controller's event loop"))?,
         })
@@ -145,6 +156,28 @@ impl Processes {
 
     fn socket(&self, router: NodeId) -> PathBuf {
         self.sockets.join(router.0.to_string())
+    }
+
+    /// Gives a router time to end, while the controller goes on with its work.
+    fn await_end(&mut self, router: NodeId, is_unasked: bool) {
+        if let Some(process) = self.processes.remove(&router) {
+            self.ending
+                .insert(router, Ending { process, deadline: clock::now() + STOP_PATIENCE, is_unasked });
+        }
+    }
+
+    /// Reaps the processes that have ended, and kills those whose time is up.
+    fn collect_ended(&mut self) -> Vec<Notice> {
+        let now = clock::now();
+        let mut notices = Vec::new();
+        let is_over = |_: &NodeId, ending: &mut Ending| !ending.process.is_alive() || ending.deadline <= now;
+        for (router, ending) in self.ending.extract_if(.., is_over) {
+            let how = ending.process.finish();
+            if ending.is_unasked {
+                notices.push(Notice::Exited(router, how));
+            }
+        }
+        notices
     }
 
     fn attach(&mut self, router: NodeId, pid: Pid, child: Option<Child>) {
@@ -174,6 +207,10 @@ impl Runtime for Processes {
     }
 
     fn start(&mut self, router: NodeId, name: &str) -> Result<(), Error> {
+        // Its last process may still hold the lock and the socket.
+        if let Some(ending) = self.ending.remove(&router) {
+            ending.process.finish();
+        }
         let mut command = child::command(self.lifetime)?;
         command.arg(format!("--label={name}")).args(self.has_namespaces.then_some("--namespace"));
         let files = [self.socket(router), self.folder.router_lock(router), self.folder.router_log(router)];
@@ -200,18 +237,24 @@ impl Runtime for Processes {
     }
 
     fn signal(&mut self, router: NodeId, signal: Signal) {
+        if let (Some(ending), Signal::Kill | Signal::Stop) = (self.ending.get_mut(&router), signal) {
+            ending.is_unasked = false;
+        }
         let Some(process) = self.processes.get_mut(&router) else { return };
         match signal {
-            Signal::Pause => return process.send_with_daemons(os::Signal::STOP),
-            Signal::Resume => return process.send_with_daemons(os::Signal::CONT),
-            Signal::Kill => {}
+            Signal::Pause => process.send_with_daemons(os::Signal::STOP),
+            Signal::Resume => process.send_with_daemons(os::Signal::CONT),
+            Signal::Kill => drop(self.processes.remove(&router).map(Process::finish)),
             Signal::Stop => {
                 process.send(os::Signal::TERM);
                 process.send_with_daemons(os::Signal::CONT);
-                process.wait_for_end();
+                self.await_end(router, false);
             }
         }
-        self.processes.remove(&router).map(Process::finish);
+    }
+
+    fn is_stopping(&self) -> bool {
+        !self.ending.is_empty()
     }
 
     fn address(&self, router: NodeId) -> String {
@@ -220,13 +263,20 @@ impl Runtime for Processes {
         path.to_string_lossy().into()
     }
 
-    fn send(&mut self, router: NodeId, request: ManageRequest) {
-        if let Some(process) = self.processes.get(&router) {
-            let _ = process.commands.try_send(request);
+    fn send(&mut self, router: NodeId, request: ManageRequest) -> Result<(), QueueFull> {
+        match self.processes.get(&router).map(|process| process.commands.try_send(request)) {
+            Some(Err(TrySendError::Full(_))) => Err(QueueFull),
+            // A stream that has closed is reported as the router's end.
+            _ => Ok(()),
         }
     }
 
+    fn link_latency(&self) -> Duration {
+        LOCAL_LATENCY
+    }
+
     fn wait(&mut self, deadline: Option<Time>, bell: &Bell) -> Vec<Notice> {
+        let next_look = self.is_stopping().then(|| clock::now() + END_POLL_INTERVAL);
         let mut messages = Vec::new();
         self.tokio.block_on(async {
             tokio::task::yield_now().await;
@@ -234,22 +284,21 @@ impl Runtime for Processes {
                 biased;
                 _ = self.messages.1.recv_many(&mut messages, REPORT_QUEUE) => {}
                 () = bell.notify.notified() => {}
-                () = clock::sleep_until(deadline) => {}
+                () = clock::sleep_until(deadline.into_iter().chain(next_look).min()) => {}
             }
         });
-        let notices = messages.into_iter().filter_map(|(router, pid, report)| {
-            self.processes.get(&router).filter(|process| process.pid == pid && router != SWITCH)?;
-            Some(match report {
-                Some(report) => Notice::Report(router, report),
-                None => {
-                    let mut process = self.processes.remove(&router)?;
-                    // Its streams close a moment before its exit status is there to be read.
-                    process.wait_for_end();
-                    Notice::Exited(router, process.finish())
-                }
-            })
-        });
-        notices.collect()
+        let mut notices = Vec::new();
+        for (router, pid, report) in messages {
+            let is_current = self.processes.get(&router).is_some_and(|process| process.pid == pid);
+            match report {
+                _ if !is_current || router == SWITCH => {}
+                Some(report) => notices.push(Notice::Report(router, report)),
+                // Its streams close a moment before its exit status is there to be read.
+                None => self.await_end(router, true),
+            }
+        }
+        notices.extend(self.collect_ended());
+        notices
     }
 
     fn pid(&self, router: NodeId) -> Option<u32> {
@@ -266,10 +315,42 @@ impl Drop for Processes {
         if self.lifetime == Lifetime::UntilDown && std::thread::panicking() {
             return;
         }
+        for ending in std::mem::take(&mut self.ending).into_values() {
+            ending.process.finish();
+        }
         // Frozen first, or those that are left would route around each one that goes.
         for signal in [os::Signal::STOP, os::Signal::KILL] {
             self.processes.values_mut().for_each(|process| process.send(signal));
         }
         std::mem::take(&mut self.processes).into_values().for_each(|process| drop(process.finish()));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Read;
+    use std::process::{Command, Stdio};
+
+    use super::*;
+
+    #[test]
+    fn a_router_that_ignores_sigterm_does_not_hold_the_controller_up_and_is_killed_in_the_end() {
+        let scratch = tempfile::tempdir().unwrap();
+        let folder = Folder::at(scratch.path());
+        let mut runtime = Processes::new(folder, Lifetime::WithController, &Network::default()).unwrap();
+        let mut stubborn = Command::new("sh");
+        stubborn.args(["-c", "trap '' TERM; echo; exec sleep 60"]).stdout(Stdio::piped());
+        let mut child = stubborn.spawn().unwrap();
+        child.stdout.take().unwrap().read_exact(&mut [0]).unwrap();
+        let pid = Pid::from_child(&child);
+        runtime.attach(NodeId(0), pid, Some(child));
+
+        runtime.signal(NodeId(0), Signal::Stop);
+        assert!(os::test_kill_process(pid).is_ok() && runtime.is_stopping());
+        let deadline = clock::now() + Duration::from_secs(30);
+        while runtime.is_stopping() && clock::now() < deadline {
+            assert!(runtime.wait(Some(deadline), &Bell::for_this_thread()).is_empty());
+        }
+        assert!(os::test_kill_process(pid).is_err());
     }
 }

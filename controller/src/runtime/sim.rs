@@ -10,7 +10,7 @@ use routefleet_proto::ManageRequest;
 use routefleet_routing::Time;
 use routefleet_topology::NodeId;
 
-use super::{Bell, Logs, Notice, Runtime, Signal};
+use super::{Bell, Logs, Notice, QueueFull, Runtime, Signal};
 use crate::error::Error;
 
 const LATENCY: Duration = Duration::from_micros(100);
@@ -50,8 +50,13 @@ impl Runtime for Simulator {
         router.0.to_string()
     }
 
-    fn send(&mut self, router: NodeId, request: ManageRequest) {
+    fn send(&mut self, router: NodeId, request: ManageRequest) -> Result<(), QueueFull> {
         self.rack.command(router.0, request);
+        Ok(())
+    }
+
+    fn link_latency(&self) -> Duration {
+        LATENCY
     }
 
     fn wait(&mut self, deadline: Option<Time>, _: &Bell) -> Vec<Notice> {

@@ -17,7 +17,7 @@ impl Session {
             let fleet = &mut self.state_mut().fleet;
             let node = fleet.network.node(router);
             if node.state == NodeState::Running {
-                asked.push((router, node.incarnation, fleet.send(router, None)));
+                asked.push((router, node.incarnation, fleet.ask_for_report(router)));
             }
         }
         self.until(Some(deadline), |State { fleet, .. }| {

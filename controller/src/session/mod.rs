@@ -178,6 +178,7 @@ impl Session {
                     Notice::Failed(error) => return Err(error),
                 }
             }
+            state.fleet.resend_configurations();
         }
     }
 

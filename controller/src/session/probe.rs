@@ -154,8 +154,10 @@ impl Session {
         let deadline = fleet.runtime.now() + PATIENCE + fleet.worst_delay() * 2;
         state.last_probe += 1;
         let data = pb::Data { probe: state.last_probe, ttl: network.ids().len().max(MIN_TTL) as u32, ..data };
-        state.sightings.insert(data.probe, Vec::new());
-        state.fleet.send(gateway, Some(Command::Probe(data)));
+        if state.fleet.send(gateway, Command::Probe(data)).is_err() {
+            return Err(format!("{} does not read its commands", state.fleet.network.name(gateway)));
+        }
+        state.sightings.insert(state.last_probe, Vec::new());
         Ok(Probe { session: self, number: state.last_probe, deadline })
     }
 

@@ -1,4 +1,4 @@
-//! Routers with one fault each, made by tampering with a real protocol's packets and ports.
+//! Link-state routers with one fault each, made by tampering with the real one's packets and ports.
 
 use prost::Message;
 use routefleet_node::Protocols;
@@ -6,6 +6,9 @@ use routefleet_proto::{self as pb, frame::Payload};
 use routefleet_routing::{Context, Cost, Delivery, Port, PortId, Protocol, Registration, Time, registration};
 
 use crate::RunOptions;
+
+/// Of a link with a delay of 50 ms.
+const ROUND_TRIP_NS: u64 = 100_000_000;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Fault {
@@ -17,6 +20,9 @@ enum Fault {
     NoSequenceRecovery,
     /// Router B thinks that its links cost half a unit more.
     WrongCosts,
+    /// Router B takes every round trip for none, or for three times as long as it was.
+    MeasuresTooLittle,
+    MeasuresTooMuch,
     /// Router B forwards no data.
     DropsData,
     /// Router B leaves C's advertisement out when it shows its database.
@@ -67,6 +73,13 @@ impl Protocol for Faulty {
                 update.advertisements.retain(|found| found.origin != self.name)
             }
             _ => {}
+        }
+        if let Some(hello) = &mut packet.hello {
+            if self.is_b_with(Fault::MeasuresTooLittle) {
+                hello.held_ns += ROUND_TRIP_NS;
+            } else if self.is_b_with(Fault::MeasuresTooMuch) {
+                hello.echo_ns = hello.echo_ns.and_then(|sent| sent.checked_sub(2 * ROUND_TRIP_NS));
+            }
         }
         self.real.handle_packet(context, port, &packet.encode_to_vec());
         self.received.insert(port, packet);
@@ -134,6 +147,8 @@ const FAULTY: Protocols = &[
     faulty("no-retransmission", |context, settings| start(Fault::NoRetransmission, context, settings)),
     faulty("no-sequence-recovery", |context, settings| start(Fault::NoSequenceRecovery, context, settings)),
     faulty("wrong-costs", |context, settings| start(Fault::WrongCosts, context, settings)),
+    faulty("measures-too-little", |context, settings| start(Fault::MeasuresTooLittle, context, settings)),
+    faulty("measures-too-much", |context, settings| start(Fault::MeasuresTooMuch, context, settings)),
     faulty("drops-data", |context, settings| start(Fault::DropsData, context, settings)),
     faulty("hides-an-advertisement", |context, settings| {
         start(Fault::HidesAnAdvertisement, context, settings)

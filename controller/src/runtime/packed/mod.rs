@@ -20,14 +20,16 @@ pub(crate) use self::hub::Hub;
 use self::hub::{Arrival, Arrivals};
 use self::local::Local;
 pub(crate) use self::placement::Placement;
-use super::{Bell, Lifetime, Logs, Notice, Runtime, Signal};
+use super::{Bell, LOCAL_LATENCY, Lifetime, Logs, Notice, QueueFull, Runtime, Signal};
 use crate::error::Error;
 use crate::home::Folder;
 
 /// How soon to look again at a worker that is starting, or is behind with its orders.
 const RETRY: Duration = Duration::from_millis(20);
-/// A worker that leaves this many orders unread gets no more, and the judge names its routers.
+/// While a worker leaves this many orders unread, its routers get no more commands.
 const MAX_WAITING_ORDERS: usize = 200_000;
+/// How long a packet between workers on different machines may take.
+const REMOTE_LATENCY: Duration = Duration::from_millis(150);
 const RESERVATION: Duration = Duration::from_secs(4);
 const FAREWELL_PATIENCE: Duration = Duration::from_secs(2);
 
@@ -41,9 +43,7 @@ struct Worker {
 
 impl Worker {
     fn order(&mut self, router: u32, action: Action) {
-        self.waiting.extend(
-            (self.waiting.len() < MAX_WAITING_ORDERS).then_some(pb::Order { router, action: Some(action) }),
-        );
+        self.waiting.push(pb::Order { router, action: Some(action) });
     }
 
     /// Returns whether any order is left waiting.
@@ -232,10 +232,17 @@ impl Runtime for Workers {
         format!("{}/{}", self.placement.slot(router), router.0)
     }
 
-    fn send(&mut self, router: NodeId, request: ManageRequest) {
-        if let Some(worker) = self.host(router) {
-            worker.order(router.0, Action::Manage(request));
+    fn send(&mut self, router: NodeId, request: ManageRequest) -> Result<(), QueueFull> {
+        match self.host(router) {
+            Some(worker) if worker.waiting.len() >= MAX_WAITING_ORDERS => return Err(QueueFull),
+            Some(worker) => worker.order(router.0, Action::Manage(request)),
+            None => {}
         }
+        Ok(())
+    }
+
+    fn link_latency(&self) -> Duration {
+        if self.local.is_some() { LOCAL_LATENCY } else { REMOTE_LATENCY }
     }
 
     fn wait(&mut self, deadline: Option<Time>, bell: &Bell) -> Vec<Notice> {
