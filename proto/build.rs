@@ -25,7 +25,8 @@ const ENUM_FIELDS: [(&str, &str); 4] = [
 ];
 /// Fields that JSON leaves out when they hold nothing.
 const SPARSE: &str = "Event.impact Event.pending Event.overlapped Event.unasked Event.recovered Event.problems Event.trace_id \
-    Event.trace_url Event.worker_returned Expectation.path Ping.detail Ping.trace_id Ping.trace_url Journey.text Journey.detail \
+    Event.trace_url Event.worker_returned Event.trace_problem Ping.trace_problem Journey.trace_problem \
+    Expectation.path Ping.detail Ping.trace_id Ping.trace_url Journey.text Journey.detail \
     Journey.trace_id Journey.trace_url Snapshot.routes Snapshot.neighbors Snapshot.lsdb Snapshot.counters \
     Snapshot.unanswered ControllerStatus.metrics_url LinkStatus.name PathStep.neighbor PathStep.origin \
     Neighbor.interface Neighbor.address Neighbor.ospf_state Neighbor.role Neighbor.own_role Neighbor.problem \

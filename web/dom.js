@@ -33,5 +33,6 @@ export const milliseconds = (value) => `${value.toFixed(value < 10 ? 2 : value <
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 export function traceLink(event, label) {
+  if (event.trace_problem) return element("span", { className: "warn", title: event.trace_problem }, "no trace");
   return /^https?:/.test(event.trace_url ?? "") && element("a", { href: event.trace_url, target: "_blank", rel: "noreferrer" }, label);
 }

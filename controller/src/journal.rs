@@ -110,7 +110,11 @@ impl Checkpoint {
             }
             Entry::Event(event) => {
                 self.unfinished.retain(|open| open.id != event.id);
-                self.history.push(event);
+                // An event is written again when its trace has arrived.
+                match self.history.iter_mut().rfind(|earlier| earlier.id == event.id) {
+                    Some(earlier) => *earlier = event,
+                    None => self.history.push(event),
+                }
                 return Ok(());
             }
         };

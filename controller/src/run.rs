@@ -11,11 +11,11 @@ use routefleet_topology::{Lab, PlannedStep, RuntimeKind, read};
 use serde::Serialize;
 
 use crate::error::Error;
-use crate::export::{Collector, Exporter};
+use crate::export::{Collector, Exporter, Traced, WaitingResults};
 use crate::fleet::{Fleet, check_size};
 use crate::home::Home;
 use crate::runtime::{self, Lifetime, Placement, Simulator};
-use crate::session::{Ending, Session, State};
+use crate::session::{Ending, Session, State, Tasks};
 
 const MAX_REPLAYS: usize = 200;
 
@@ -33,6 +33,9 @@ pub trait Observer: Sync {
     fn started(&self, _routers: usize) {}
 
     fn outcome(&self, _outcome: &Outcome) {}
+
+    /// A result again, at the end of the job, if its trace was still on its way when `outcome` got it.
+    fn late_trace(&self, _outcome: &Outcome) {}
 
     /// One more of the job's parts is done: a seed, a failure or a protocol.
     fn advanced(&self) {}
@@ -143,10 +146,57 @@ impl Report {
     }
 }
 
+/// Results on their way to an observer. Each waits a little for the link to its trace.
+struct ObservedResults<'a> {
+    observer: &'a dyn Observer,
+    waiting: WaitingResults<Outcome>,
+    /// Those that were shown before their traces had arrived.
+    late: RefCell<Vec<Outcome>>,
+}
+
+impl ObservedResults<'_> {
+    fn show_ready(&self, exporter: Option<&Exporter>) {
+        while let Some(outcome) = self.waiting.pop_ready(exporter) {
+            self.observer.outcome(&outcome);
+            if exporter.is_some_and(|exporter| exporter.is_late(outcome.trace_id())) {
+                self.late.borrow_mut().push(outcome);
+            }
+        }
+    }
+
+    async fn show_as_links_come(&self, session: &Session) {
+        loop {
+            session.until(None, |state| self.waiting.has_ready(state.exporter.as_ref())).await;
+            self.show_ready(session.state().exporter.as_ref());
+        }
+    }
+
+    /// Waits for the last traces, and puts the links of all into the report.
+    fn finish(&self, mut exporter: Exporter, report: &mut Report) {
+        exporter.finish();
+        self.show_ready(Some(&exporter));
+        for mut outcome in self.late.take() {
+            exporter.add_link(&mut outcome);
+            self.observer.late_trace(&outcome);
+        }
+        let in_replays = report.replays.iter_mut().filter_map(|replay| replay.trace.as_mut());
+        let in_traces = report.traces.iter_mut().chain(in_replays).filter_map(|trace| trace.event.as_mut());
+        for event in report.events.iter_mut().chain(in_traces) {
+            exporter.add_link(event);
+        }
+        for ping in &mut report.pings {
+            exporter.add_link(ping);
+        }
+        for journey in &mut report.journeys {
+            exporter.add_link(journey);
+        }
+    }
+}
+
 /// A lab that has started, and the report that its steps fill.
 pub(crate) struct Run<'a> {
     pub(crate) session: &'a Session,
-    observer: &'a dyn Observer,
+    results: &'a ObservedResults<'a>,
     options: &'a RunOptions,
     report: RefCell<Report>,
     /// Judged events that no step asked for, until they are in the report.
@@ -155,7 +205,8 @@ pub(crate) struct Run<'a> {
 
 impl Run<'_> {
     fn add(&self, outcome: Outcome) {
-        self.observer.outcome(&outcome);
+        self.results.waiting.push(outcome.clone());
+        self.results.show_ready(self.session.state().exporter.as_ref());
         if let (Outcome::Event(event), true) = (&outcome, self.options.traces) {
             self.report.borrow_mut().traces.extend(self.session.state().events.trace(Some(event.id)));
         }
@@ -191,6 +242,26 @@ impl Run<'_> {
         Ok(())
     }
 
+    async fn start_and_do<T>(&self, job: impl AsyncFnOnce(&Run) -> Result<T, Error>) -> Result<T, Error> {
+        self.add(Outcome::Event(
+            self.session.start(&|routers| self.results.observer.started(routers)).await?,
+        ));
+        self.add_unasked_events().await;
+        let result = job(self).await?;
+        if self.options.routes {
+            let snapshot =
+                self.session.inspect(pb::InspectRequest { routes: true, ..Default::default() }, None).await;
+            if let Some(router) = snapshot.unanswered.first() {
+                return Err(Error::Environment(format!(
+                    "router `{router}` does not answer, so its table cannot be read"
+                )));
+            }
+            self.report.borrow_mut().routes = Some(snapshot.routes);
+        }
+        self.add_unasked_events().await;
+        Ok(result)
+    }
+
     async fn add_unasked_events(&self) {
         self.session.settle().await;
         for event in self.unasked.take() {
@@ -209,6 +280,7 @@ pub(crate) fn with_lab<T>(
     let network = lab.check_runnable().map_err(Error::Input)?;
     check_size(&network)?;
     let folder = (lab.settings.runtime != RuntimeKind::Sim).then(Home::create_run).transpose()?;
+    let results = ObservedResults { observer, waiting: WaitingResults::default(), late: RefCell::default() };
     let run_in_folder = || {
         let runtime = match &folder {
             Some((folder, _)) => runtime::create(
@@ -224,7 +296,7 @@ pub(crate) fn with_lab<T>(
         state.exporter = options
             .collector
             .clone()
-            .map(|collector| Exporter::start(collector, &lab.name, &state.fleet, Some(lab)))
+            .map(|collector| Exporter::for_job(collector, lab, state.fleet.runtime.now()))
             .transpose()?;
         let status = pb::GetStatusResponse { lab: lab.name.clone(), ..state.fleet.status() };
         let report = RefCell::new(Report { seed: Some(lab.settings.seed), ..Report::new(&status) });
@@ -236,27 +308,22 @@ pub(crate) fn with_lab<T>(
             }
         }));
         Session::drive(state, async |session| {
-            let run = Run { session, observer, options, report, unasked };
-            run.add(Outcome::Event(session.start(&|routers| observer.started(routers)).await?));
-            run.add_unasked_events().await;
-            let result = job(&run).await?;
-            if options.routes {
-                let snapshot =
-                    session.inspect(pb::InspectRequest { routes: true, ..Default::default() }, None).await;
-                if let Some(router) = snapshot.unanswered.first() {
-                    return Err(Error::Environment(format!(
-                        "router `{router}` does not answer, so its table cannot be read"
-                    )));
-                }
-                run.report.borrow_mut().routes = Some(snapshot.routes);
-            }
-            run.add_unasked_events().await;
-            Ok((run.report.into_inner(), result))
+            let run = Run { session, results: &results, options, report, unasked };
+            let mut tasks = Tasks::default();
+            tasks.add(results.show_as_links_come(session));
+            let result = tasks.during(run.start_and_do(job)).await?;
+            // The exporter outlives the session, so that the routers need not wait for the collector.
+            let exporter = session.state_mut().exporter.take();
+            Ok((run.report.into_inner(), result, exporter))
         })
     };
-    let result = run_in_folder();
+    let ended = run_in_folder();
     let deleted = folder.map_or(Ok(()), |(folder, _lock)| folder.delete());
-    result.and_then(|result| deleted.map(|()| result))
+    let (mut report, result, exporter) = ended.inspect_err(|_| results.show_ready(None))?;
+    if let Some(exporter) = exporter {
+        results.finish(exporter, &mut report);
+    }
+    deleted.map(|()| (report, result))
 }
 
 pub fn run(lab: &Lab, options: &RunOptions, observer: &dyn Observer) -> Result<Report, Error> {

@@ -76,3 +76,27 @@ fn the_controller_refuses_bad_steps_with_their_place() {
         }
     });
 }
+
+#[test]
+fn a_script_goes_no_faster_than_its_caller_reads() {
+    let sandbox = Sandbox::new();
+    sandbox.json("generate grid 8x8 --out lab.yaml");
+    sandbox.json("up lab.yaml --runtime sim --lab slow");
+    let texts = std::iter::repeat_n("routes", 200).chain(["router kill r1"]);
+    let steps = texts.map(|text| pb::PlannedStep { text: text.into(), ..Default::default() }).collect();
+    block_on(async {
+        let channel = connect(&sandbox.home.join("labs/slow/sockets/controller")).await;
+        let mut controller = ControllerServiceClient::new(channel.unwrap());
+        let mut results = controller.run(pb::RunRequest { steps }).await.unwrap().into_inner();
+        // Scripts run side by side, so the first would be done by now if nothing held it up.
+        sandbox.write("script", &"routes\n".repeat(250));
+        sandbox.run("script script --json").exits(0);
+        assert_eq!(items(&sandbox.json("events")["events"]).len(), 1);
+
+        let mut count = 0;
+        while results.message().await.unwrap().is_some() {
+            count += 1;
+        }
+        assert_eq!(count, 201);
+    });
+}

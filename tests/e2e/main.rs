@@ -5,6 +5,7 @@ mod cleanup;
 mod collector;
 mod console;
 mod deploy;
+mod export;
 mod guests;
 mod jobs;
 mod live;

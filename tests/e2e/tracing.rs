@@ -121,5 +121,8 @@ fn a_dead_or_mute_collector_gives_one_warning_and_changes_no_result() {
             "{}",
             output.stderr
         );
+        assert!(
+            output.stdout.matches("its trace was lost").count() == 3 && !output.stdout.contains("/trace/")
+        );
     }
 }

@@ -9,11 +9,12 @@ use routefleet_proto as pb;
 use routefleet_proto::controller_service_server::{ControllerService, ControllerServiceServer, SERVICE_NAME};
 use routefleet_topology::PlannedStep;
 use tokio::sync::{Mutex, mpsc, oneshot};
-use tokio_stream::wrappers::{BroadcastStream, ReceiverStream, UnboundedReceiverStream};
+use tokio_stream::wrappers::{BroadcastStream, ReceiverStream};
 use tokio_stream::{Stream, StreamExt};
 use tonic::{Response, Status};
 
 use super::requests::Request;
+use super::script::Script;
 use crate::error::Error;
 use crate::{interrupt, web};
 
@@ -21,6 +22,7 @@ pub(super) const NAMES: [&str; 1] = [SERVICE_NAME];
 const MAX_STEPS: usize = 100_000;
 /// Packets that the reader of a capture may fall behind by.
 const CAPTURE_QUEUE: usize = 16_384;
+const RESULT_QUEUE: usize = 2;
 const MAX_AT: Duration = Duration::from_secs(7 * 24 * 3600);
 
 type Responses<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
@@ -85,13 +87,13 @@ impl ControllerService for Api {
             )));
         }
         let steps = written.iter().map(parse).collect::<Result<_, _>>()?;
-        let (places, (results, outcomes)) =
-            (written.into_iter().map(|step| step.place).collect(), mpsc::unbounded_channel());
+        let places = written.into_iter().map(|step| step.place).collect();
+        let (caller, outcomes) = mpsc::channel(RESULT_QUEUE);
         self.requests
-            .send(Request::Run { steps, places, results })
+            .send(Request::Run(Script { steps, places, caller }))
             .await
             .map_err(|_| status(Error::Interrupted))?;
-        let responses = UnboundedReceiverStream::new(outcomes)
+        let responses = ReceiverStream::new(outcomes)
             .map(|result| result.map(|outcome| pb::RunResponse { outcome: Some(outcome) }).map_err(status));
         // A lab that goes down in mid-call must not look like a call that is complete.
         let requests = self.requests.clone();
@@ -115,16 +117,18 @@ impl ControllerService for Api {
         &self,
         request: tonic::Request<pb::ListEventsRequest>,
     ) -> Answer<Self::ListEventsStream> {
-        let (mut judged, open, feed) = ask(&self.requests, Request::Events).await?;
         let pb::ListEventsRequest { follow, from_id } = request.into_inner();
-        judged.retain(|event| event.id >= from_id);
         let events: Responses<pb::Event> = if follow {
+            let (mut judged, feed) = ask(&self.requests, Request::FollowEvents).await?;
+            judged.retain(|event| event.id >= from_id);
             let later = BroadcastStream::new(feed).map(|event| {
                 event.map_err(|_| Status::resource_exhausted("this follower fell too far behind"))
             });
             Box::pin(tokio_stream::iter(judged).map(Ok).chain(later))
         } else {
-            Box::pin(tokio_stream::iter([judged, open].concat()).map(Ok))
+            let mut events = ask(&self.requests, Request::Events).await?;
+            events.retain(|event| event.id >= from_id || event.pending);
+            Box::pin(tokio_stream::iter(events).map(Ok))
         };
         Ok(Response::new(Box::pin(
             events.map(|event| event.map(|event| pb::ListEventsResponse { event: Some(event) })),

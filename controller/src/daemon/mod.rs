@@ -4,6 +4,7 @@ mod api;
 mod listen;
 mod metrics;
 mod requests;
+mod script;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -144,8 +145,9 @@ fn serve(
     herald: Herald,
 ) -> Result<(), Error> {
     let name = folder.name();
-    state.exporter =
-        collector.map(|collector| Exporter::start(collector, &name, &state.fleet, None)).transpose()?;
+    state.exporter = collector
+        .map(|collector| Exporter::for_lab_that_stays_up(collector, &name, state.fleet.runtime.now()))
+        .transpose()?;
     let desk = Desk::new(name, listeners.metrics_url(), &mut state);
     listeners.remote_address().map(|address| herald(Progress::Listening(address))).transpose()?;
     let mut queue = listeners.serve(folder)?;

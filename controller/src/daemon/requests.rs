@@ -4,14 +4,15 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::time::Duration;
 
-use routefleet_proto::{self as pb, run_response::Outcome};
-use routefleet_topology::PlannedStep;
+use routefleet_proto as pb;
 use routefleet_topology::step::Selector;
 use tokio::sync::{broadcast, mpsc, oneshot};
 
 use super::metrics::{self, Totals};
+use super::script::Script;
 use crate::error::Error;
-use crate::session::{Ending, Session, State, Tasks};
+use crate::export::WaitingResults;
+use crate::session::{Session, State, Tasks};
 
 /// Events that a follower may fall behind by.
 const FOLLOW_QUEUE: usize = 1024;
@@ -19,17 +20,14 @@ const FOLLOW_QUEUE: usize = 1024;
 type Reply<T> = oneshot::Sender<Result<T, Error>>;
 
 pub(super) enum Request {
-    /// The results wait in a queue that is bounded by the number of steps.
-    Run {
-        steps: Vec<PlannedStep>,
-        places: Vec<String>,
-        results: mpsc::UnboundedSender<Result<Outcome, Error>>,
-    },
+    Run(Script),
     Capture(pb::CaptureRequest, mpsc::Sender<Result<pb::CaptureResponse, Error>>),
     Status(Reply<pb::GetStatusResponse>),
     Logs(String, Reply<pb::GetLogsResponse>),
-    /// The events that were judged, those that are open, and a feed of those judged from now on.
-    Events(Reply<(Vec<pb::Event>, Vec<pb::Event>, broadcast::Receiver<pb::Event>)>),
+    /// The events that were judged, and then those that are open.
+    Events(Reply<Vec<pb::Event>>),
+    /// The events that were judged, and a feed of the later ones.
+    FollowEvents(Reply<(Vec<pb::Event>, broadcast::Receiver<pb::Event>)>),
     Trace(Option<u64>, Reply<pb::GetTraceResponse>),
     Replay(u64, Reply<pb::GetReplayResponse>),
     Metrics(Reply<String>),
@@ -39,18 +37,25 @@ pub(super) struct Desk {
     name: String,
     metrics_url: Option<String>,
     feed: broadcast::Sender<pb::Event>,
+    /// Judged events that have not been put on the feed yet.
+    unannounced: Rc<WaitingResults<pb::Event>>,
     totals: Rc<RefCell<Totals>>,
 }
 
 impl Desk {
     pub(super) fn new(name: String, metrics_url: Option<String>, state: &mut State) -> Self {
-        let desk =
-            Desk { name, metrics_url, feed: broadcast::Sender::new(FOLLOW_QUEUE), totals: Rc::default() };
-        let (feed, totals) = (desk.feed.clone(), desk.totals.clone());
+        let desk = Desk {
+            name,
+            metrics_url,
+            feed: broadcast::Sender::new(FOLLOW_QUEUE),
+            unannounced: Rc::default(),
+            totals: Rc::default(),
+        };
+        let unannounced = desk.unannounced.clone();
+        let totals = desk.totals.clone();
         state.listener = Some(Box::new(move |event| {
             totals.borrow_mut().observe(event);
-            // Often nobody follows.
-            let _ = feed.send(event.clone());
+            unannounced.push(event.clone());
         }));
         desk
     }
@@ -64,7 +69,7 @@ impl Desk {
                     Error::Environment(format!("the lab is waiting for {missing} more of its workers"));
                 match request {
                     Request::Status(reply) => drop(reply.send(Err(cause))),
-                    Request::Run { results, .. } => drop(results.send(Err(cause))),
+                    Request::Run(script) => drop(script.caller.try_send(Err(cause))),
                     _ => {}
                 }
             }
@@ -74,6 +79,12 @@ impl Desk {
 
     pub(super) async fn serve(&self, session: &Session, mut queue: mpsc::Receiver<Request>) {
         let mut tasks = Tasks::default();
+        tasks.add(async {
+            loop {
+                // It fails if nobody follows.
+                let _ = self.feed.send(session.next_result(&self.unannounced).await);
+            }
+        });
         while let Some(request) = tasks.during(queue.recv()).await {
             tasks.add(self.answer(session, request));
         }
@@ -82,23 +93,7 @@ impl Desk {
     /// A caller that has hung up needs no answer, so failures to send one are ignored.
     async fn answer(&self, session: &Session, request: Request) {
         match request {
-            Request::Run { steps, places, results } => {
-                let rehearsal = session.state().fleet.network.rehearse(&steps);
-                let plan = async {
-                    rehearsal.map_err(|(index, cause)| (index, Error::Input(cause)))?;
-                    session
-                        .run_plan(&steps, Ending::ReportPending, &|outcome| drop(results.send(Ok(outcome))))
-                        .await
-                };
-                tokio::select! {
-                    biased;
-                    ended = plan => if let Err((index, error)) = ended {
-                        let _ = results.send(Err(error.at(&places[index])));
-                    },
-                    // Ctrl-C in ctl ends a script. What was applied stays, and is judged as usual.
-                    () = results.closed() => {}
-                }
-            }
+            Request::Run(script) => script.run(session).await,
             Request::Capture(pb::CaptureRequest { a, b, name, duration_ns }, packets) => {
                 // The last place in the queue is kept for saying that it was full.
                 let sink = |packet| match packets.capacity() {
@@ -129,18 +124,23 @@ impl Desk {
                 );
             }
             Request::Events(reply) => {
+                session.await_links().await;
                 let events = &session.state().events;
-                let _ = reply.send(Ok((
-                    events.history.iter().cloned().collect(),
-                    events.pending().collect(),
-                    self.feed.subscribe(),
-                )));
+                let _ = reply.send(Ok(events.history.iter().cloned().chain(events.pending()).collect()));
+            }
+            Request::FollowEvents(reply) => {
+                let history = &session.state().events.history;
+                let announced =
+                    history.iter().filter(|event| !self.unannounced.any(|other| other.id == event.id));
+                let _ = reply.send(Ok((announced.cloned().collect(), self.feed.subscribe())));
             }
             Request::Trace(event, reply) => {
-                drop(reply.send(session.state().events.trace(event).map_err(Error::Input)))
+                session.await_links().await;
+                let _ = reply.send(session.state().events.trace(event).map_err(Error::Input));
             }
             Request::Replay(event, reply) => {
-                drop(reply.send(session.state().events.replay(event).map_err(Error::Input)))
+                session.await_links().await;
+                let _ = reply.send(session.state().events.replay(event).map_err(Error::Input));
             }
             Request::Metrics(reply) => {
                 let counters = session

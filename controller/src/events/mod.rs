@@ -131,6 +131,19 @@ impl Events {
         closed.collect()
     }
 
+    /// Changes the judged event that has this trace, wherever it is kept, and returns it.
+    pub(crate) fn amend(&mut self, trace_id: &str, change: impl Fn(&mut pb::Event)) -> Option<&pb::Event> {
+        let is_wanted = |event: &&mut pb::Event| event.trace_id() == trace_id;
+        if let Some(copy) =
+            self.traces.iter_mut().filter_map(|(trace, _)| trace.event.as_mut()).rfind(is_wanted)
+        {
+            change(copy);
+        }
+        let event = self.history.iter_mut().rfind(is_wanted)?;
+        change(event);
+        Some(event)
+    }
+
     pub(crate) fn trace(&self, id: Option<u64>) -> Result<pb::GetTraceResponse, String> {
         self.kept(id).map(|(trace, _)| trace.clone())
     }

@@ -1,287 +1,192 @@
 //! Sends each event and probe to an OTLP collector as one trace, from a thread of its own.
 //!
 //! Routers record spans and report them to the controller, which exports whole trees. So a router never waits
-//! for a collector, and no span goes out without its parent.
+//! for a collector, and no span goes out without its parent. A result gets the link to its trace only when the
+//! collector has taken all of it.
+//!
+//! | module | job |
+//! |---|---|
+//! | `collector`, `environment` | where spans go, and the flag and variables that say so |
+//! | `spans`, `replay`, `request` | from an event to an OTLP request |
+//! | `sender`, `client`, `tls` | the queue with its retries, and one request on the wire |
+//! | `results` | results that wait for their links |
 
+mod client;
 mod collector;
+mod environment;
 mod replay;
+mod request;
+mod results;
+mod sender;
+mod spans;
+mod tls;
 
-use std::collections::BTreeMap;
-use std::sync::mpsc::{self, Receiver, SyncSender};
-use std::sync::{Arc, Once};
-use std::time::{Duration, SystemTime};
+use std::collections::{HashMap, VecDeque};
+use std::task::{Context, Poll};
+use std::thread::JoinHandle;
+use std::time::SystemTime;
 
-use opentelemetry::KeyValue;
-use opentelemetry::trace::{SpanId, TraceId};
-use opentelemetry_sdk::Resource;
 use routefleet_proto as pb;
 use routefleet_routing::Time;
 use routefleet_topology::{Lab, RuntimeKind, write};
+use tokio::sync::mpsc;
 
 pub use self::collector::Collector;
-use self::replay::{Replayer, Work};
+pub(crate) use self::results::{Traced, WaitingResults};
+use self::sender::{Receipt, Sender, Status};
+use self::spans::{Trace, TraceBuilder};
 use crate::error::Error;
 use crate::events::Closed;
 use crate::fleet::Fleet;
 
-/// Traces that wait for the collector at most.
-const QUEUE: usize = 1024;
-/// How long the end of a lab waits for them.
-const FLUSH_PATIENCE: Duration = Duration::from_secs(15);
-const SPANS_PER_REQUEST: usize = 2000;
-/// Packets of one ping that get spans.
-const MAX_TRACED_PACKETS: usize = 100;
-const CONTROLLER: &str = "routefleet-controller";
-/// Marks the trace numbers of probes, which are counted apart from events.
-const PROBE_BIT: u64 = 1 << 63;
-
-type Trace = (TraceId, Vec<Work>);
-
-/// Speaks once, however much goes wrong.
-struct Alarm {
-    url: String,
-    once: Once,
-}
-
-impl Alarm {
-    fn ring(&self, cause: &str) {
-        self.once.call_once(|| {
-            eprintln!(
-                "warning: spans are being lost on the way to {}, and routing goes on: {cause}",
-                self.url
-            )
-        });
-    }
-}
+/// A lab that stays up remembers what became of this many traces.
+const REMEMBERED_TRACES: usize = 10_000;
 
 pub(crate) struct Exporter {
-    /// `None` only while it is being dropped.
-    queue: Option<SyncSender<Trace>>,
-    /// Closes when the thread has sent everything.
-    finished: Receiver<()>,
-    alarm: Arc<Alarm>,
+    builder: TraceBuilder,
     jaeger_url: String,
-    salt: u64,
-    /// An instant on the lab's clock, and the same on the wall clock.
-    anchor: (Time, SystemTime),
-}
-
-async fn send_all(
-    collector: Collector,
-    lab: String,
-    queue: Receiver<Trace>,
-    alarm: &Alarm,
-) -> Result<(), String> {
-    let (mut connection, replayer) = (collector.connect()?, Replayer::new());
-    // Blocking is fine here: this thread has no other work.
-    for (trace, works) in &queue {
-        let mut by_service = BTreeMap::<String, Vec<_>>::new();
-        for work in works {
-            by_service.entry(work.service.clone()).or_default().extend(replayer.replay(trace, work));
-        }
-        'trace: for (service, spans) in by_service {
-            let resource = Resource::builder_empty()
-                .with_service_name(service)
-                .with_attribute(KeyValue::new("service.namespace", lab.clone()))
-                .build();
-            for batch in spans.chunks(SPANS_PER_REQUEST) {
-                if let Err(cause) = connection.send(&resource, batch.into()).await {
-                    alarm.ring(&cause);
-                    // What has piled up would only wait out the same failure. Later traces try again.
-                    queue.try_iter().for_each(drop);
-                    break 'trace;
-                }
-            }
-        }
-    }
-    Ok(())
+    /// `None` once it has finished. The sender empties this channel at once, and bounds its own queue.
+    running: Option<(mpsc::UnboundedSender<Trace>, JoinHandle<()>)>,
+    receipts: mpsc::UnboundedReceiver<Receipt>,
+    /// By trace id, and those ids with the oldest first.
+    statuses: HashMap<String, Status>,
+    ids: VecDeque<String>,
+    remembered_traces: usize,
 }
 
 impl Exporter {
-    /// With `replayable`, a simulation takes its trace ids from that lab, so that its output stays the same.
-    pub(crate) fn start(
+    /// For a job, which reports on all its traces at its end. A simulation takes its trace ids from its lab, so that
+    /// its output stays the same.
+    pub(crate) fn for_job(collector: Collector, lab: &Lab, now: Time) -> Result<Exporter, Error> {
+        let seed = if lab.settings.runtime == RuntimeKind::Sim { write::yaml(lab) } else { unique_seed() };
+        Exporter::start(collector, &lab.name, TraceBuilder::new(&seed, now), usize::MAX)
+    }
+
+    pub(crate) fn for_lab_that_stays_up(
         collector: Collector,
         lab: &str,
-        fleet: &Fleet,
-        replayable: Option<&Lab>,
+        now: Time,
     ) -> Result<Exporter, Error> {
-        let wall = SystemTime::now();
-        let seed = match replayable.filter(|lab| lab.settings.runtime == RuntimeKind::Sim) {
-            Some(lab) => write::yaml(lab),
-            None => format!("{wall:?} {}", std::process::id()),
-        };
-        let alarm = Arc::new(Alarm { url: collector.url().into(), once: Once::new() });
-        let ((queue, traces), (finishing, finished)) = (mpsc::sync_channel(QUEUE), mpsc::channel::<()>());
-        let (jaeger_url, lab, thread_alarm) = (collector.jaeger_url.clone(), lab.to_owned(), alarm.clone());
+        Exporter::start(collector, lab, TraceBuilder::new(&unique_seed(), now), REMEMBERED_TRACES)
+    }
+
+    fn start(
+        collector: Collector,
+        lab: &str,
+        builder: TraceBuilder,
+        remembered_traces: usize,
+    ) -> Result<Exporter, Error> {
+        let jaeger_url = collector.jaeger_url.clone();
+        let (traces, incoming) = mpsc::unbounded_channel();
+        let (outgoing, receipts) = mpsc::unbounded_channel();
+        let sender = Sender::new(collector, lab, outgoing);
         let runtime = routefleet_node::rpc::runtime().map_err(Error::cannot("start the span exporter"))?;
         let thread = std::thread::Builder::new().spawn(move || {
-            if let Err(cause) = runtime.block_on(send_all(collector, lab, traces, &thread_alarm)) {
-                thread_alarm.ring(&cause);
-            }
-            drop(finishing);
+            runtime.block_on(sender.run(incoming));
+            // A name look-up that hangs is not waited for.
+            runtime.shutdown_background();
         });
-        thread.map_err(Error::cannot("start the span exporter"))?;
         Ok(Exporter {
-            queue: Some(queue),
-            finished,
-            alarm,
+            builder,
             jaeger_url,
-            salt: pb::stable_hash(seed.as_bytes()) | 1 << 63,
-            anchor: (fleet.runtime.now(), wall),
+            running: Some((traces, thread.map_err(Error::cannot("start the span exporter"))?)),
+            receipts,
+            statuses: HashMap::new(),
+            ids: VecDeque::new(),
+            remembered_traces,
         })
     }
 
-    fn trace_id(&self, number: u64) -> TraceId {
-        // Jaeger shows a trace by its first digits, so those have to differ too.
-        let high = fastrand::Rng::with_seed(self.salt ^ number).u64(..) | 1 << 63;
-        TraceId::from(u128::from(high) << 64 | u128::from(self.salt.wrapping_add(number)))
+    pub(crate) fn trace_id_of_event(&self, event: u64) -> String {
+        self.builder.trace_id(event).to_string()
     }
 
-    /// The trace id of an event, and its page in Jaeger.
-    pub(crate) fn event_link(&self, number: u64) -> (String, String) {
-        let id = self.trace_id(number);
-        (id.to_string(), format!("{}/trace/{id}", self.jaeger_url))
+    pub(crate) fn export_event(&mut self, event: Closed, fleet: &Fleet) {
+        self.enqueue(self.builder.of_event(event, fleet));
     }
 
-    fn wall(&self, stamp_ns: u64) -> SystemTime {
-        self.anchor.1 + Duration::from_nanos(stamp_ns).saturating_sub(self.anchor.0)
-    }
-
-    /// A trace's root has number 0 among the routers, which OpenTelemetry keeps for "no span".
-    fn span_id(&self, context: pb::TraceContext) -> SpanId {
-        SpanId::from(if context.span == 0 { (self.salt ^ context.trace).max(1) } else { context.span })
-    }
-
-    fn work(
-        &self,
-        service: &str,
-        name: &str,
-        id: pb::TraceContext,
-        parent: Option<pb::TraceContext>,
-        stamps: [u64; 2],
-    ) -> Work {
-        Work {
-            service: service.into(),
-            name: name.into(),
-            id: self.span_id(id),
-            parent: parent.map(|parent| self.span_id(parent)),
-            links: Vec::new(),
-            start: self.wall(stamps[0]),
-            end: self.wall(stamps[1].max(stamps[0])),
-            attributes: Vec::new(),
-            error: None,
-        }
-    }
-
-    fn enqueue(&self, number: u64, works: Vec<Work>) {
-        if self.queue.as_ref().is_some_and(|queue| queue.try_send((self.trace_id(number), works)).is_err()) {
-            self.alarm.ring("the collector does not keep up");
-        }
-    }
-
-    pub(crate) fn export_event(&self, Closed { injected, trace, tree }: Closed, fleet: &Fleet) {
-        let event = trace.event.unwrap_or_default();
-        let context = |span| pb::TraceContext { trace: event.id, span };
-        let count = |key: &'static str, value: u64| KeyValue::new(key, value as i64);
-        let (start, recorded) = (
-            pb::nanos(injected),
-            tree.spans.iter().map(|(_, span)| span.id).collect::<std::collections::BTreeSet<_>>(),
-        );
-        let end = tree
-            .spans
-            .iter()
-            .map(|(_, span)| span.end_ns)
-            .fold(start + (event.convergence_ms * 1e6) as u64, u64::max);
-        let mut works = vec![Work {
-            attributes: vec![
-                KeyValue::new("protocol", fleet.settings.protocol.clone()),
-                KeyValue::new("converged", event.converged),
-                KeyValue::new("convergence_ms", event.convergence_ms),
-                count("event", event.id),
-                count("messages", event.messages),
-                count("routes_changed", event.route_changes),
-                count("span_budget_per_router", fleet.span_budget() as u64),
-                count("spans_left_out", trace.spans_left_out),
-            ],
-            error: event.problems.first().cloned(),
-            ..self.work(CONTROLLER, &event.step, context(0), None, [start, end])
-        }];
-        for (router, span) in tree.spans {
-            let mut work = self.work(
-                fleet.network.name(router),
-                span.stage().label(),
-                context(span.id),
-                span.parent,
-                [span.start_ns, span.end_ns],
-            );
-            let links = span
-                .links
-                .iter()
-                .filter(|link| link.trace != event.id || link.span == 0 || recorded.contains(&link.span));
-            work.links = links.map(|link| (self.trace_id(link.trace), self.span_id(*link))).collect();
-            let texts = [("neighbor", span.neighbor), ("origin", span.origin)]
-                .into_iter()
-                .filter(|(_, text)| !text.is_empty());
-            let counts = [("sequence", span.sequence), ("routes_changed", span.routes_changed.into())]
-                .into_iter()
-                .filter(|(_, value)| *value > 0);
-            work.attributes = texts
-                .map(|(key, text)| KeyValue::new(key, text))
-                .chain(counts.map(|(key, value)| count(key, value)))
-                .collect();
-            works.push(work);
-        }
-        self.enqueue(event.id, works);
-    }
-
-    /// One trace for a probe step: a chain of hops for each packet. Returns its id and its page in Jaeger.
+    /// One trace for a probe step, from the hops of each packet and why it did not arrive. Returns the trace's id.
     pub(crate) fn export_probes<'a>(
-        &self,
+        &mut self,
         probe: u64,
         step: String,
         now: Time,
         packets: impl ExactSizeIterator<Item = (&'a [pb::Hop], Option<String>)>,
-    ) -> (String, String) {
-        let trace = probe | PROBE_BIT;
-        let (root, mut ids) =
-            (pb::TraceContext { trace, span: 0 }, fastrand::Rng::with_seed(self.salt ^ trace));
-        let (total, mut stamps, mut works) = (packets.len(), None::<[u64; 2]>, Vec::new());
-        for (number, (hops, failure)) in packets.take(MAX_TRACED_PACKETS).enumerate() {
-            let mut parent = root;
-            for (index, hop) in hops.iter().enumerate() {
-                let (id, next) = (pb::TraceContext { trace, span: ids.u64(1..) }, hops.get(index + 1));
-                let name = match (next, &failure) {
-                    (Some(_), _) => "packet forwarded",
-                    (None, None) => "packet delivered",
-                    (None, Some(_)) => "packet dropped",
-                };
-                let end = next.unwrap_or(hop).at_ns;
-                let mut work = self.work(&hop.name, name, id, Some(parent), [hop.at_ns, end]);
-                work.attributes.push(KeyValue::new("packet", number as i64 + 1));
-                work.attributes.extend(next.map(|next| KeyValue::new("neighbor", next.name.clone())));
-                work.error = failure.clone().filter(|_| next.is_none());
-                works.push(work);
-                stamps = Some(
-                    stamps.map_or([hop.at_ns, end], |[first, last]| [first.min(hop.at_ns), last.max(end)]),
-                );
-                parent = id;
-            }
+    ) -> String {
+        self.enqueue(self.builder.of_probes(probe, step, now, packets))
+    }
+
+    fn enqueue(&mut self, trace: Trace) -> String {
+        let id = trace.id.to_string();
+        let is_queued = self.running.as_ref().is_some_and(|(traces, _)| traces.send(trace).is_ok());
+        let status =
+            if is_queued { Status::Sending } else { Status::Lost("the exporter has stopped".into()) };
+        self.statuses.insert(id.clone(), status);
+        self.ids.push_back(id.clone());
+        if self.ids.len() > self.remembered_traces
+            && let Some(oldest) = self.ids.pop_front()
+        {
+            self.statuses.remove(&oldest);
         }
-        let mut first = self.work(CONTROLLER, &step, root, None, stamps.unwrap_or([pb::nanos(now); 2]));
-        first
-            .attributes
-            .push(KeyValue::new("packets_left_out", total.saturating_sub(MAX_TRACED_PACKETS) as i64));
-        works.insert(0, first);
-        self.enqueue(trace, works);
-        self.event_link(trace)
+        id
+    }
+
+    fn note(&mut self, receipt: Receipt) -> String {
+        let id = receipt.trace.to_string();
+        if let Some(status) = self.statuses.get_mut(&id) {
+            *status = receipt.status;
+        }
+        id
+    }
+
+    /// The id of the next trace of which there is news. If there is none, the waker is woken when there is.
+    pub(crate) fn poll_news(&mut self, context: &mut Context) -> Option<String> {
+        match self.receipts.poll_recv(context) {
+            Poll::Ready(Some(receipt)) => Some(self.note(receipt)),
+            _ => None,
+        }
+    }
+
+    /// It will soon be known whether the trace has arrived, so its result should wait.
+    pub(crate) fn is_sending(&self, trace_id: &str) -> bool {
+        self.statuses.get(trace_id) == Some(&Status::Sending)
+    }
+
+    pub(crate) fn is_late(&self, trace_id: &str) -> bool {
+        self.statuses.get(trace_id) == Some(&Status::Late)
+    }
+
+    /// Gives a result the link to its trace if that has arrived whole, or else says why there is none.
+    pub(crate) fn add_link(&self, result: &mut impl Traced) {
+        let link = match self.statuses.get(result.trace_id()) {
+            None => return,
+            Some(Status::Arrived) => Ok(format!("{}/trace/{}", self.jaeger_url, result.trace_id())),
+            Some(Status::Sending | Status::Late) => Err("its trace has not reached the collector yet".into()),
+            Some(Status::NotSampled) => Err("its trace was left out by OTEL_TRACES_SAMPLER".into()),
+            Some(Status::Lost(cause)) => Err(format!("its trace was lost: {cause}")),
+        };
+        result.set_link(link);
+    }
+
+    /// Waits until every trace has arrived or has been given up.
+    pub(crate) fn finish(&mut self) {
+        if let Some((traces, thread)) = self.running.take() {
+            drop(traces);
+            // A panic has been printed already, and its traces get no link.
+            let _ = thread.join();
+        }
+        while let Ok(receipt) = self.receipts.try_recv() {
+            self.note(receipt);
+        }
     }
 }
 
 impl Drop for Exporter {
     fn drop(&mut self) {
-        self.queue = None;
-        if self.finished.recv_timeout(FLUSH_PATIENCE) == Err(mpsc::RecvTimeoutError::Timeout) {
-            self.alarm.ring("the collector is too slow");
-        }
+        self.finish();
     }
+}
+
+fn unique_seed() -> String {
+    format!("{:?} {}", SystemTime::now(), std::process::id())
 }

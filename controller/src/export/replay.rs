@@ -18,7 +18,8 @@ use tracing_subscriber::layer::SubscriberExt;
 
 /// A span that has already happened.
 pub(super) struct Work {
-    pub(super) service: String,
+    /// `None`: the controller.
+    pub(super) router: Option<String>,
     pub(super) name: String,
     pub(super) id: SpanId,
     pub(super) parent: Option<SpanId>,

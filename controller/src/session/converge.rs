@@ -107,7 +107,7 @@ impl State {
             if let Some(listener) = &mut self.listener {
                 listener(event);
             }
-            if let Some(exporter) = &self.exporter {
+            if let Some(exporter) = &mut self.exporter {
                 exporter.export_event(closed, &self.fleet);
             }
         }

@@ -19,10 +19,9 @@ const ANNOUNCE_PATIENCE: Duration = Duration::from_secs(1);
 
 impl State {
     pub(super) fn open_event(&mut self, event: pb::Event, timeout: Option<Duration>) -> Ticket {
-        let (trace_id, trace_url) =
-            self.exporter.as_ref().map(|exporter| exporter.event_link(event.id)).unzip();
+        let trace_id = self.exporter.as_ref().map(|exporter| exporter.trace_id_of_event(event.id));
         let timeout = timeout.unwrap_or_else(|| self.fleet.timeout());
-        self.events.open(pb::Event { trace_id, trace_url, ..event }, timeout, &self.fleet)
+        self.events.open(pb::Event { trace_id, ..event }, timeout, &self.fleet)
     }
 
     pub(super) fn note_death(&mut self, router: NodeId, how: &str) {

@@ -10,6 +10,7 @@ mod converge;
 mod expect;
 mod inject;
 mod inspect;
+mod links;
 mod outage;
 mod plan;
 mod probe;
@@ -26,7 +27,7 @@ use routefleet_routing::Time;
 use routefleet_topology::NodeId;
 
 pub use self::inspect::inspect_request;
-pub(crate) use self::plan::Ending;
+pub(crate) use self::plan::{Ending, ResultSink};
 pub(crate) use self::probe::summarize;
 use crate::error::Error;
 use crate::events::Events;
@@ -158,9 +159,11 @@ impl Session {
         let mut all = pin!(judge.during(job(&session)));
         loop {
             interrupt::check()?;
+            let mut context = Context::from_waker(&waker);
+            session.state_mut().take_news_of_traces(&mut context);
             session.wake.set(None);
             session.changed.set(false);
-            if let Poll::Ready(result) = all.as_mut().poll(&mut Context::from_waker(&waker)) {
+            if let Poll::Ready(result) = all.as_mut().poll(&mut context) {
                 return result;
             }
             if session.changed.get() {
@@ -197,7 +200,7 @@ impl Session {
     }
 
     /// Waits until `holds`, and returns true; or until the deadline, and returns false.
-    async fn until(&self, deadline: Option<Time>, mut holds: impl FnMut(&State) -> bool) -> bool {
+    pub(crate) async fn until(&self, deadline: Option<Time>, mut holds: impl FnMut(&State) -> bool) -> bool {
         poll_fn(|_| match deadline {
             _ if holds(&self.state()) => Poll::Ready(true),
             Some(deadline) if deadline <= self.now() => Poll::Ready(false),

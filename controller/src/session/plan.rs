@@ -10,6 +10,9 @@ use super::{Session, Tasks};
 use crate::error::Error;
 use crate::events::Ticket;
 
+/// Timed steps of one list that read routers at once. Further ones wait their turn.
+const MAX_INSPECTIONS: usize = 8;
+
 /// What happens to events that are still open when the last step is done.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Ending {
@@ -17,10 +20,28 @@ pub(crate) enum Ending {
     ReportPending,
 }
 
+/// Takes the results of steps.
+pub(crate) trait ResultSink {
+    fn take(&self, outcome: Outcome);
+
+    /// While this is false, steps that read routers wait. Their results are the only large ones.
+    fn has_room(&self) -> bool {
+        true
+    }
+}
+
+impl<F: Fn(Outcome)> ResultSink for F {
+    fn take(&self, outcome: Outcome) {
+        self(outcome);
+    }
+}
+
 /// Gives out events in the order of their steps, each when it has been judged.
 struct Outlet<'a> {
     tickets: RefCell<Vec<Ticket>>,
-    sink: &'a dyn Fn(Outcome),
+    sink: &'a dyn ResultSink,
+    /// Steps that are reading routers.
+    inspections: Cell<usize>,
 }
 
 impl Outlet<'_> {
@@ -34,7 +55,9 @@ impl Outlet<'_> {
             .borrow_mut()
             .extract_if(.., |ticket| pending_too || !ticket.borrow().pending)
             .collect();
-        ready.into_iter().for_each(|ticket| (self.sink)(Outcome::Event(ticket.borrow().clone())));
+        for ticket in ready {
+            self.sink.take(Outcome::Event(ticket.borrow().clone()));
+        }
     }
 }
 
@@ -62,10 +85,17 @@ impl Session {
                 self.sleep_until(self.now() + *duration).await;
                 return Ok(());
             }
-            _ => Outcome::Snapshot(self.snapshot(step).await),
+            _ => {
+                self.until(None, |_| outlet.sink.has_room() && outlet.inspections.get() < MAX_INSPECTIONS)
+                    .await;
+                outlet.inspections.update(|count| count + 1);
+                let snapshot = self.snapshot(step).await;
+                outlet.inspections.update(|count| count - 1);
+                Outcome::Snapshot(snapshot)
+            }
         };
         outlet.flush(false);
-        (outlet.sink)(outcome);
+        outlet.sink.take(outcome);
         Ok(())
     }
 
@@ -74,9 +104,10 @@ impl Session {
         &self,
         steps: &[PlannedStep],
         ending: Ending,
-        sink: &dyn Fn(Outcome),
+        sink: &dyn ResultSink,
     ) -> Result<(), (usize, Error)> {
-        let (origin, outlet) = (self.now(), Outlet { tickets: RefCell::default(), sink });
+        let origin = self.now();
+        let outlet = Outlet { tickets: RefCell::default(), sink, inspections: Cell::new(0) };
         let done: Vec<Cell<bool>> = vec![Cell::new(false); steps.len()];
         let refusal = RefCell::new(None);
         let run = async |index: usize| {

@@ -225,15 +225,14 @@ impl Session {
         Some(self.land(Ok(first)).await)
     }
 
-    fn export_trips(&self, step: &Step, trips: &[Trip]) -> (Option<String>, Option<String>) {
-        let State { exporter, fleet, last_probe, .. } = &*self.state();
+    /// Returns the id of the step's trace.
+    fn export_trips(&self, step: &Step, trips: &[Trip]) -> Option<String> {
+        let State { exporter, fleet, last_probe, .. } = &mut *self.state_mut();
+        let exporter = exporter.as_mut()?;
+        // The trace takes a number of its own, since steps that overlap or send nothing share their last probe's.
+        *last_probe += 1;
         let journeys = trips.iter().map(|trip| (&trip.hops[..], trip.failure()));
-        exporter
-            .as_ref()
-            .map(|exporter| {
-                exporter.export_probes(*last_probe, step.to_string(), fleet.runtime.now(), journeys)
-            })
-            .unzip()
+        Some(exporter.export_probes(*last_probe, step.to_string(), fleet.runtime.now(), journeys))
     }
 
     async fn echo(&self, pair: &Pair, count: u32, interval: Duration) -> Vec<Trip> {
@@ -268,16 +267,16 @@ impl Session {
     ) -> pb::Ping {
         let count = count.unwrap_or(PING_COUNT);
         let trips = self.echo(pair, count, interval.unwrap_or(PING_INTERVAL)).await;
-        let (trace_id, trace_url) = self.export_trips(step, &trips);
+        let trace_id = self.export_trips(step, &trips);
         let detail = trips.iter().rev().find_map(Trip::failure);
-        pb::Ping { step: step.to_string(), detail, trace_id, trace_url, ..summarize(count, answered(&trips)) }
+        pb::Ping { step: step.to_string(), detail, trace_id, ..summarize(count, answered(&trips)) }
     }
 
     /// `send` with a text, `traceroute` without.
     pub(super) async fn journey(&self, step: &Step, pair: &Pair, text: Option<String>) -> pb::Journey {
         let data = pb::Data { text: text.clone().unwrap_or_default(), ..packet(DataKind::Message, pair) };
         let trip = self.deliver(data, if text.is_some() { 1 } else { TRACEROUTE_TRIES }).await;
-        let (trace_id, trace_url) = self.export_trips(step, std::slice::from_ref(&trip));
+        let trace_id = self.export_trips(step, std::slice::from_ref(&trip));
         let delivered = trip.fate == Fate::Delivered;
         pb::Journey {
             step: step.to_string(),
@@ -287,7 +286,7 @@ impl Session {
             detail: trip.failure(),
             text: (delivered && text.is_some()).then_some(trip.text),
             trace_id,
-            trace_url,
+            ..Default::default()
         }
     }
 

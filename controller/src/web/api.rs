@@ -6,6 +6,7 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
+use prost::Message;
 use routefleet_proto as pb;
 use routefleet_proto::controller_service_client::ControllerServiceClient;
 use serde::Deserialize;
@@ -17,6 +18,8 @@ use tonic::{Code, Status};
 use crate::run::Report;
 
 const MAX_BODY_BYTES: usize = 1 << 20;
+/// A report is held whole until its last step is done. This counts its results as protobuf.
+const MAX_REPORT_BYTES: usize = 16 << 20;
 
 type Controller = State<ControllerServiceClient<Channel>>;
 
@@ -107,7 +110,14 @@ async fn steps(controller: Controller, script: Result<Json<Script>, JsonRejectio
     let (steps, mut report) =
         (planned.collect::<Result<_, Failure>>()?, Report::new(&status(controller.clone()).await?.0));
     let mut results = controller.0.clone().run(pb::RunRequest { steps }).await?.into_inner();
+    let mut bytes = 0;
     while let Some(result) = results.message().await? {
+        bytes += result.encoded_len();
+        if bytes > MAX_REPORT_BYTES {
+            return Err(bad(
+                "the results are above the limit of 16 MiB, so the rest of the steps were not run",
+            ));
+        }
         result.outcome.into_iter().for_each(|outcome| report.add(outcome));
     }
     Ok(Json(report))

@@ -69,6 +69,12 @@ impl Observer for Narrator {
         }
     }
 
+    fn late_trace(&self, outcome: &Outcome) {
+        if self.heading.is_some() {
+            super::outcome::late_trace(outcome);
+        }
+    }
+
     fn advanced(&self) {
         self.bar.inc(1);
     }

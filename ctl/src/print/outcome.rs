@@ -70,6 +70,7 @@ fn event(prefix: &str, event: &pb::Event) {
         .filter(|harm| !harm.is_empty())
         .chain(&event.problems)
         .chain(&event.trace_url)
+        .chain(&event.trace_problem)
         .for_each(|text| detail(text));
 }
 
@@ -98,6 +99,7 @@ fn ping(ping: &pb::Ping) {
         .iter()
         .chain(&ping.detail)
         .chain(&ping.trace_url)
+        .chain(&ping.trace_problem)
         .for_each(|text| detail(text));
 }
 
@@ -113,7 +115,22 @@ fn journey(journey: &pb::Journey) {
     } else if !journey.path.is_empty() {
         detail(&journey.path.join(" -> "));
     }
-    journey.trace_url.iter().for_each(|url| detail(url));
+    for text in journey.trace_url.iter().chain(&journey.trace_problem) {
+        detail(text);
+    }
+}
+
+/// What became of a trace that was still on its way when its result was printed.
+pub(super) fn late_trace(outcome: &Outcome) {
+    let (step, url, problem) = match outcome {
+        Outcome::Event(event) => (&event.step, &event.trace_url, &event.trace_problem),
+        Outcome::Ping(ping) => (&ping.step, &ping.trace_url, &ping.trace_problem),
+        Outcome::Journey(journey) => (&journey.step, &journey.trace_url, &journey.trace_problem),
+        Outcome::Expectation(_) | Outcome::Snapshot(_) => return,
+    };
+    if let Some(text) = url.as_ref().or(problem.as_ref()) {
+        headline("", None, step, &printable(text));
+    }
 }
 
 pub(crate) fn outcome(outcome: &Outcome) {

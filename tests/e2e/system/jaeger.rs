@@ -26,6 +26,7 @@ fn read_trace(query: &str, id: &str) -> Option<Vec<Span>> {
             start_us: span["startTime"].as_u64().unwrap(),
             duration_us: span["duration"].as_u64().unwrap(),
             tags: Default::default(),
+            resource: Default::default(),
         }
     });
     Some(spans.collect())

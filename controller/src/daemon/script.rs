@@ -1,0 +1,79 @@
+//! Runs the steps of one `Run` call, no faster than its caller reads their results.
+
+use std::cell::Cell;
+
+use routefleet_proto::run_response::Outcome;
+use routefleet_topology::PlannedStep;
+use tokio::sync::mpsc;
+
+use crate::error::Error;
+use crate::export::WaitingResults;
+use crate::session::{Ending, ResultSink, Session};
+
+/// While results of this size wait for the caller, no further tables are read for it.
+const MAX_UNREAD_BYTES: usize = 256 << 10;
+
+pub(super) struct Script {
+    pub(super) steps: Vec<PlannedStep>,
+    /// Where each step was written.
+    pub(super) places: Vec<String>,
+    pub(super) caller: mpsc::Sender<Result<Outcome, Error>>,
+}
+
+#[derive(Default)]
+struct UnreadResults {
+    results: WaitingResults<Outcome>,
+    snapshot_bytes: Cell<usize>,
+}
+
+fn snapshot_bytes(outcome: &Outcome) -> usize {
+    if matches!(outcome, Outcome::Snapshot(_)) { outcome.encoded_len() } else { 0 }
+}
+
+impl ResultSink for UnreadResults {
+    fn take(&self, outcome: Outcome) {
+        self.snapshot_bytes.update(|bytes| bytes + snapshot_bytes(&outcome));
+        self.results.push(outcome);
+    }
+
+    fn has_room(&self) -> bool {
+        self.snapshot_bytes.get() < MAX_UNREAD_BYTES
+    }
+}
+
+impl Script {
+    pub(super) async fn run(self, session: &Session) {
+        let unread = UnreadResults::default();
+        let run_steps = async {
+            let ended = self.run_steps(session, &unread).await;
+            session.until(None, |_| unread.results.is_empty()).await;
+            ended
+        };
+        let ended = tokio::select! {
+            biased;
+            ended = run_steps => ended,
+            () = self.pass_on(session, &unread) => return,
+            // Ctrl-C in ctl ends a script. What was applied stays, and is judged as usual.
+            () = self.caller.closed() => return,
+        };
+        if let Err((index, error)) = ended {
+            // A caller that has hung up needs no answer.
+            let _ = self.caller.send(Err(error.at(&self.places[index]))).await;
+        }
+    }
+
+    async fn run_steps(&self, session: &Session, unread: &UnreadResults) -> Result<(), (usize, Error)> {
+        let rehearsal = session.state().fleet.network.rehearse(&self.steps);
+        rehearsal.map_err(|(index, cause)| (index, Error::Input(cause)))?;
+        session.run_plan(&self.steps, Ending::ReportPending, unread).await
+    }
+
+    /// Returns when the caller has hung up.
+    async fn pass_on(&self, session: &Session, unread: &UnreadResults) {
+        while let Ok(place) = self.caller.reserve().await {
+            let outcome = session.next_result(&unread.results).await;
+            unread.snapshot_bytes.update(|bytes| bytes - snapshot_bytes(&outcome));
+            place.send(Ok(outcome));
+        }
+    }
+}

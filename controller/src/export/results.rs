@@ -1,0 +1,94 @@
+//! Results that have a trace, and wait to be shown until it is known whether that has arrived.
+
+use std::cell::RefCell;
+use std::collections::VecDeque;
+
+use routefleet_proto::{self as pb, run_response::Outcome};
+
+use super::Exporter;
+
+/// A result that may have a trace.
+pub(crate) trait Traced {
+    /// Empty if it has none.
+    fn trace_id(&self) -> &str;
+
+    /// Takes the URL of the trace, or the reason that there is none.
+    fn set_link(&mut self, link: Result<String, String>);
+}
+
+macro_rules! impl_traced {
+    ($($message:ty),*) => {$(
+        impl Traced for $message {
+            fn trace_id(&self) -> &str {
+                self.trace_id.as_deref().unwrap_or_default()
+            }
+
+            fn set_link(&mut self, link: Result<String, String>) {
+                self.trace_url = link.clone().ok();
+                self.trace_problem = link.err();
+            }
+        }
+    )*};
+}
+
+impl_traced!(pb::Event, pb::Ping, pb::Journey);
+
+impl Traced for Outcome {
+    fn trace_id(&self) -> &str {
+        match self {
+            Outcome::Event(event) => event.trace_id(),
+            Outcome::Ping(ping) => ping.trace_id(),
+            Outcome::Journey(journey) => journey.trace_id(),
+            Outcome::Expectation(_) | Outcome::Snapshot(_) => "",
+        }
+    }
+
+    fn set_link(&mut self, link: Result<String, String>) {
+        match self {
+            Outcome::Event(event) => event.set_link(link),
+            Outcome::Ping(ping) => ping.set_link(link),
+            Outcome::Journey(journey) => journey.set_link(link),
+            Outcome::Expectation(_) | Outcome::Snapshot(_) => {}
+        }
+    }
+}
+
+/// Results in their order. Only their readers wait for the collector; the steps that make them go on.
+pub(crate) struct WaitingResults<T>(RefCell<VecDeque<T>>);
+
+impl<T> Default for WaitingResults<T> {
+    fn default() -> Self {
+        WaitingResults(RefCell::default())
+    }
+}
+
+impl<T: Traced> WaitingResults<T> {
+    pub(crate) fn push(&self, result: T) {
+        self.0.borrow_mut().push_back(result);
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.borrow().is_empty()
+    }
+
+    pub(crate) fn any(&self, is_wanted: impl Fn(&T) -> bool) -> bool {
+        self.0.borrow().iter().any(is_wanted)
+    }
+
+    pub(crate) fn has_ready(&self, exporter: Option<&Exporter>) -> bool {
+        let is_sending = |first: &T| exporter.is_some_and(|exporter| exporter.is_sending(first.trace_id()));
+        self.0.borrow().front().is_some_and(|first| !is_sending(first))
+    }
+
+    /// The first result, with its link, unless it still has to wait.
+    pub(crate) fn pop_ready(&self, exporter: Option<&Exporter>) -> Option<T> {
+        if !self.has_ready(exporter) {
+            return None;
+        }
+        let mut result = self.0.borrow_mut().pop_front()?;
+        if let Some(exporter) = exporter {
+            exporter.add_link(&mut result);
+        }
+        Some(result)
+    }
+}

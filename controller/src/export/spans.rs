@@ -1,0 +1,170 @@
+//! Turns an event, or the packets of a probe step, into the spans of one trace.
+
+use std::time::{Duration, SystemTime};
+
+use opentelemetry::KeyValue;
+use opentelemetry::trace::{SpanId, TraceId};
+use routefleet_proto as pb;
+use routefleet_routing::Time;
+
+use super::replay::Work;
+use crate::events::Closed;
+use crate::fleet::Fleet;
+
+/// Packets of one ping that get spans.
+const MAX_TRACED_PACKETS: usize = 100;
+/// Marks the trace numbers of probes, which are counted apart from events.
+const PROBE_BIT: u64 = 1 << 63;
+
+pub(super) struct Trace {
+    pub(super) id: TraceId,
+    /// Parents first.
+    pub(super) spans: Vec<Work>,
+}
+
+/// Gives a lab's traces and spans their ids, and their times on the wall clock.
+pub(super) struct TraceBuilder {
+    salt: u64,
+    /// An instant on the lab's clock, and the same on the wall clock.
+    anchor: (Time, SystemTime),
+}
+
+impl TraceBuilder {
+    /// The same seed gives the same ids.
+    pub(super) fn new(seed: &str, now: Time) -> Self {
+        TraceBuilder { salt: pb::stable_hash(seed.as_bytes()) | 1 << 63, anchor: (now, SystemTime::now()) }
+    }
+
+    /// An event's trace has the event's number.
+    pub(super) fn trace_id(&self, number: u64) -> TraceId {
+        // Jaeger shows a trace by its first digits, so those have to differ too.
+        let high = fastrand::Rng::with_seed(self.salt ^ number).u64(..) | 1 << 63;
+        TraceId::from(u128::from(high) << 64 | u128::from(self.salt.wrapping_add(number)))
+    }
+
+    fn wall(&self, stamp_ns: u64) -> SystemTime {
+        self.anchor.1 + Duration::from_nanos(stamp_ns).saturating_sub(self.anchor.0)
+    }
+
+    /// A trace's root has number 0 among the routers, which OpenTelemetry keeps for "no span".
+    fn span_id(&self, context: pb::TraceContext) -> SpanId {
+        SpanId::from(if context.span == 0 { (self.salt ^ context.trace).max(1) } else { context.span })
+    }
+
+    fn work(
+        &self,
+        router: Option<&str>,
+        name: &str,
+        id: pb::TraceContext,
+        parent: Option<pb::TraceContext>,
+        stamps: [u64; 2],
+    ) -> Work {
+        Work {
+            router: router.map(String::from),
+            name: name.into(),
+            id: self.span_id(id),
+            parent: parent.map(|parent| self.span_id(parent)),
+            links: Vec::new(),
+            start: self.wall(stamps[0]),
+            end: self.wall(stamps[1].max(stamps[0])),
+            attributes: Vec::new(),
+            error: None,
+        }
+    }
+
+    pub(super) fn of_event(&self, Closed { injected, trace, tree }: Closed, fleet: &Fleet) -> Trace {
+        let event = trace.event.unwrap_or_default();
+        let context = |span| pb::TraceContext { trace: event.id, span };
+        let count = |key: &'static str, value: u64| KeyValue::new(key, value as i64);
+        let (start, recorded) = (
+            pb::nanos(injected),
+            tree.spans.iter().map(|(_, span)| span.id).collect::<std::collections::BTreeSet<_>>(),
+        );
+        let end = tree
+            .spans
+            .iter()
+            .map(|(_, span)| span.end_ns)
+            .fold(start + (event.convergence_ms * 1e6) as u64, u64::max);
+        let mut works = vec![Work {
+            attributes: vec![
+                KeyValue::new("protocol", fleet.settings.protocol.clone()),
+                KeyValue::new("converged", event.converged),
+                KeyValue::new("convergence_ms", event.convergence_ms),
+                count("event", event.id),
+                count("messages", event.messages),
+                count("routes_changed", event.route_changes),
+                count("span_budget_per_router", fleet.span_budget() as u64),
+                count("spans_left_out", trace.spans_left_out),
+            ],
+            error: event.problems.first().cloned(),
+            ..self.work(None, &event.step, context(0), None, [start, end])
+        }];
+        for (router, span) in tree.spans {
+            let mut work = self.work(
+                Some(fleet.network.name(router)),
+                span.stage().label(),
+                context(span.id),
+                span.parent,
+                [span.start_ns, span.end_ns],
+            );
+            let links = span
+                .links
+                .iter()
+                .filter(|link| link.trace != event.id || link.span == 0 || recorded.contains(&link.span));
+            work.links = links.map(|link| (self.trace_id(link.trace), self.span_id(*link))).collect();
+            let texts = [("neighbor", span.neighbor), ("origin", span.origin)]
+                .into_iter()
+                .filter(|(_, text)| !text.is_empty());
+            let counts = [("sequence", span.sequence), ("routes_changed", span.routes_changed.into())]
+                .into_iter()
+                .filter(|(_, value)| *value > 0);
+            work.attributes = texts
+                .map(|(key, text)| KeyValue::new(key, text))
+                .chain(counts.map(|(key, value)| count(key, value)))
+                .collect();
+            works.push(work);
+        }
+        Trace { id: self.trace_id(event.id), spans: works }
+    }
+
+    /// One trace for a probe step: a chain of hops for each packet.
+    pub(super) fn of_probes<'a>(
+        &self,
+        probe: u64,
+        step: String,
+        now: Time,
+        packets: impl ExactSizeIterator<Item = (&'a [pb::Hop], Option<String>)>,
+    ) -> Trace {
+        let trace = probe | PROBE_BIT;
+        let (root, mut ids) =
+            (pb::TraceContext { trace, span: 0 }, fastrand::Rng::with_seed(self.salt ^ trace));
+        let (total, mut stamps, mut works) = (packets.len(), None::<[u64; 2]>, Vec::new());
+        for (number, (hops, failure)) in packets.take(MAX_TRACED_PACKETS).enumerate() {
+            let mut parent = root;
+            for (index, hop) in hops.iter().enumerate() {
+                let (id, next) = (pb::TraceContext { trace, span: ids.u64(1..) }, hops.get(index + 1));
+                let name = match (next, &failure) {
+                    (Some(_), _) => "packet forwarded",
+                    (None, None) => "packet delivered",
+                    (None, Some(_)) => "packet dropped",
+                };
+                let end = next.unwrap_or(hop).at_ns;
+                let mut work = self.work(Some(&hop.name), name, id, Some(parent), [hop.at_ns, end]);
+                work.attributes.push(KeyValue::new("packet", number as i64 + 1));
+                work.attributes.extend(next.map(|next| KeyValue::new("neighbor", next.name.clone())));
+                work.error = failure.clone().filter(|_| next.is_none());
+                works.push(work);
+                stamps = Some(
+                    stamps.map_or([hop.at_ns, end], |[first, last]| [first.min(hop.at_ns), last.max(end)]),
+                );
+                parent = id;
+            }
+        }
+        let mut first = self.work(None, &step, root, None, stamps.unwrap_or([pb::nanos(now); 2]));
+        first
+            .attributes
+            .push(KeyValue::new("packets_left_out", total.saturating_sub(MAX_TRACED_PACKETS) as i64));
+        works.insert(0, first);
+        Trace { id: self.trace_id(trace), spans: works }
+    }
+}
