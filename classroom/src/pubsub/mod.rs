@@ -8,7 +8,7 @@ use std::io;
 use std::time::Duration;
 
 use redis::aio::{MultiplexedConnection, PubSub};
-use redis::{Client, ConnectionInfo, ErrorKind, RedisError, RedisResult};
+use redis::{AsyncConnectionConfig, Client, ConnectionInfo, ErrorKind, RedisError, RedisResult};
 use routefleet_routing::Cost;
 use tokio::sync::mpsc;
 use tokio_stream::StreamExt;
@@ -37,7 +37,9 @@ async fn in_time<T>(call: impl Future<Output = RedisResult<T>>) -> RedisResult<T
 
 /// It subscribes before anything is published, so whoever hears this router can be heard by it.
 async fn connect(client: &Client, channel: &str) -> RedisResult<Connections> {
-    let mut publisher = client.get_multiplexed_async_connection().await?;
+    // The client's own time-outs are a second or less, and `in_time` stands in for them.
+    let config = AsyncConnectionConfig::new().set_connection_timeout(None).set_response_timeout(None);
+    let mut publisher = client.get_multiplexed_async_connection_with_config(&config).await?;
     redis::cmd("PING").exec_async(&mut publisher).await?;
     let mut subscriber = client.get_async_pubsub().await?;
     subscriber.subscribe(channel).await?;

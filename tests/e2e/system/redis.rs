@@ -123,3 +123,32 @@ fn a_python_peer_that_speaks_only_json_exchanges_routes_and_messages() {
     let error = Output::of(sandbox.program(NODE).args(flags)).exits(3).stderr;
     assert!(error.contains("wants another password") && !error.contains("not-this"), "{error}");
 }
+
+#[test]
+#[ignore = "needs Redis"]
+fn a_server_that_is_slow_for_two_seconds_costs_no_adjacency() {
+    let (sandbox, address) = (Sandbox::new(), free_address());
+    let _redis = server(&sandbox, &address);
+    sandbox.write("topo", r#"{"A": ["B"], "B": ["A"]}"#);
+    sandbox.write("names", r#"{"A": "chan.a", "B": "chan.b"}"#);
+    let [mut a, b] = ["A", "B"]
+        .map(|name| router(&sandbox, &address, &format!("--name {name} --topo topo --names names")));
+    a.comes_to_say("routes", "B: cost 1 via B");
+    let (host, port) = address.split_once(':').unwrap();
+    let cli = |words: &str| {
+        let mut cli = sandbox.program("redis-cli");
+        cli.args(["-h", host, "-p", port]).args(words.split(' ')).env("REDISCLI_AUTH", PASSWORD);
+        Output::of(&mut cli).exits(0).stdout
+    };
+    let subscribers = || {
+        cli("client list type pubsub")
+            .lines()
+            .map(|line| line.split(' ').next().unwrap().to_owned())
+            .collect::<Vec<_>>()
+    };
+    let before = subscribers();
+    cli("client pause 2000");
+    a.type_in("send B slowly");
+    b.expect("message from A: slowly");
+    assert!(before.len() == 2 && subscribers() == before);
+}
