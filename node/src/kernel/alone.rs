@@ -87,7 +87,7 @@ pub(crate) async fn run(
             _ = &mut stop => return speaker.shut_down(&netlink),
             _ = queue.recv_many(&mut batch, INPUT_QUEUE) => {}
             ready = monitor.wait() => ready?,
-            () = clock::sleep_until(speaker.station.deadline()) => {}
+            () = clock::sleep_until(speaker.deadline()) => {}
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::net::Ipv4Addr;
+use std::time::Duration;
 
 use ipnet::Ipv4Net;
 use netlink_packet_core::{NLM_F_CREATE, NLM_F_REPLACE};
@@ -10,13 +11,14 @@ use netlink_packet_route::route::{
     RouteProtocol, RouteScope, RouteType,
 };
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
-use routefleet_routing::{Gateway, IpRoutes};
+use routefleet_routing::{Gateway, IpRoutes, Time};
 
 use super::netlink::Netlink;
 
 /// The protocol number and the metric of this router's routes, after OSPF's number in IP. Neither is one that FRR,
 /// BIRD or a static route has by default, so theirs are never replaced or removed.
 const MARK: u8 = 89;
+const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
 fn gateway(attributes: &[RouteAttribute], interface: u32) -> Option<Gateway> {
     attributes.iter().find_map(|attribute| match attribute {
@@ -96,6 +98,8 @@ pub(super) struct Installer {
     wanted: IpRoutes,
     /// `None`: unknown. An earlier run may have left routes, and the kernel drops some when a link goes down.
     installed: Option<IpRoutes>,
+    /// When to try again for what the kernel has refused.
+    retry_at: Option<Time>,
 }
 
 impl Installer {
@@ -103,21 +107,38 @@ impl Installer {
         self.installed = None;
     }
 
-    /// Brings the kernel in line, with a new table if there is one. Returns what it refused.
-    pub(super) fn install(&mut self, netlink: &Netlink, new: Option<IpRoutes>) -> io::Result<Vec<io::Error>> {
-        if new.is_none() && self.installed.is_some() {
-            return Ok(Vec::new());
+    pub(super) fn deadline(&self) -> Option<Time> {
+        self.retry_at
+    }
+
+    /// Brings the kernel in line, with a new table if there is one. Returns why the kernel refused a route, unless
+    /// it had refused one the last time too.
+    pub(super) fn install(
+        &mut self,
+        now: Time,
+        netlink: &Netlink,
+        new: Option<IpRoutes>,
+    ) -> io::Result<Option<io::Error>> {
+        let is_retry_due = self.retry_at.is_some_and(|due| due <= now);
+        match new {
+            Some(new) => self.wanted = new,
+            None if self.installed.is_some() && !is_retry_due => return Ok(None),
+            None => {}
         }
-        new.into_iter().for_each(|new| self.wanted = new);
         let old = self.installed.take().map_or_else(|| read(netlink, true), Ok)?;
         let changed = self.wanted.iter().filter(|(prefix, gateways)| old.get(prefix) != Some(gateways));
         let changed = changed.map(|(prefix, gateways)| {
             (Message::NewRoute(message(prefix, gateways)), NLM_F_CREATE | NLM_F_REPLACE)
         });
         let gone = old.keys().filter(|prefix| !self.wanted.contains_key(prefix));
-        let refusals = netlink
+        let errors = netlink
             .change_all(changed.chain(gone.map(|prefix| (Message::DelRoute(message(prefix, &[])), 0))))?;
-        self.installed = Some(self.wanted.clone());
-        Ok(refusals)
+        // A route that the kernel has already dropped cannot be removed, which is as good.
+        let refusal = errors.into_iter().find(|error| error.raw_os_error() != Some(nix::libc::ESRCH));
+
+        let was_refused_before = self.retry_at.is_some();
+        self.retry_at = refusal.is_some().then(|| now + RETRY_INTERVAL);
+        self.installed = Some(if refusal.is_some() { read(netlink, true)? } else { self.wanted.clone() });
+        Ok(refusal.filter(|_| !was_refused_before))
     }
 }

@@ -141,15 +141,20 @@ impl<'a> Speaker<'a> {
                 self.station.handle_loss("send-failed", payload);
             }
         }
-        let refusals =
-            self.installer.as_mut().map(|installer| installer.install(netlink, routes)).transpose()?;
         let mut lines = self.station.take_log();
-        // A route that the kernel has already dropped cannot be removed, which is as good.
-        let refusal =
-            refusals.into_iter().flatten().find(|error| error.raw_os_error() != Some(nix::libc::ESRCH));
-        lines.extend(refusal.map(|error| format!("the kernel refused a route: {error}")));
+        if let Some(installer) = &mut self.installer
+            && let Some(error) = installer.install(clock::now(), netlink, routes)?
+        {
+            lines.push(format!("the kernel refused a route: {error}; trying again each second"));
+        }
         self.log.write(&lines);
         Ok(())
+    }
+
+    /// When `poll` next has work.
+    pub(super) fn deadline(&self) -> Option<Time> {
+        let retry = self.installer.as_ref().and_then(Installer::deadline);
+        self.station.deadline().into_iter().chain(retry).min()
     }
 
     pub(super) fn poll(&mut self, now: Time, netlink: &Netlink) -> io::Result<()> {

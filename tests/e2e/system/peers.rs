@@ -195,6 +195,29 @@ fn a_lone_router_installs_equal_cost_routes_and_clears_those_of_a_killed_one() {
 }
 
 #[test]
+#[ignore = "needs root"]
+fn a_route_that_the_kernel_refuses_is_installed_once_it_is_allowed() {
+    let sandbox = Sandbox::new();
+    let [a, b] = [(); 2].map(|()| Namespace::new(&sandbox));
+    a.join(&b, "wire", "10.9.0");
+    // The kernel takes no gateway that it holds for an address of its own.
+    a.run("sh -c 'echo 1 > /proc/sys/net/ipv4/conf/wire/accept_local'");
+    a.run("ip route add local 10.9.0.2 dev lo table local");
+    let node = |id| {
+        format!(
+            "{NODE} --ospf --interface wire --network p2p --hello 1 --install-routes --router-id {id} --log {id}"
+        )
+    };
+    let _both = (a.spawn(&node("1.1.1.1")), b.spawn(&node("2.2.2.2")));
+    wait_until("the refusal is logged", || {
+        sandbox.path("1.1.1.1").exists() && sandbox.read("1.1.1.1").contains("the kernel refused a route")
+    });
+    assert_eq!(a.run("ip route show proto 89"), "");
+    a.run("ip route delete local 10.9.0.2 dev lo table local");
+    wait_until("the route is installed", || a.run("ip route show proto 89").contains("2.2.2.2 via 10.9.0.2"));
+}
+
+#[test]
 #[ignore = "needs root, to give up privileges"]
 fn a_missing_privilege_is_named() {
     let sandbox = Sandbox::with_lab(SQUARE);

@@ -74,7 +74,7 @@ struct Agent<'a> {
 impl Agent<'_> {
     fn speaker_due(&self) -> [Option<Time>; 2] {
         match &self.member {
-            Some(Member::Own(speaker)) => [speaker.station.deadline(), speaker.station.report_due()],
+            Some(Member::Own(speaker)) => [speaker.deadline(), speaker.station.report_due()],
             _ => [None; 2],
         }
     }
