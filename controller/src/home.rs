@@ -14,6 +14,7 @@ use std::time::{Duration, Instant};
 use std::{env, io};
 
 use routefleet_node::pid_lock::{self, PidLock};
+use routefleet_node::rpc;
 use routefleet_proto::stable_hash;
 use routefleet_topology::{NodeId, did_you_mean};
 use rustix::process::{Pid, Signal, kill_process};
@@ -242,15 +243,13 @@ impl Folder {
         if fits(&inside) {
             return make_private(&inside).map(|()| inside);
         }
-        let parent = Some(env::temp_dir())
-            .filter(|parent| parent.is_absolute() && fits(&parent.join(SOCKET_FOLDER_PREFIX).join("random")));
         let link = |short: PathBuf| {
             // A link to a folder that a reboot cleared.
             let _ = fs::remove_file(&inside);
             std::os::unix::fs::symlink(&short, &inside).map(|()| short)
         };
-        temporary(&parent.unwrap_or_else(|| "/tmp".into()), SOCKET_FOLDER_PREFIX)
-            .and_then(link)
+        rpc::private_folder(SOCKET_FOLDER_PREFIX)
+            .and_then(|short| link(short.keep()))
             .map_err(Error::cannot("create a folder for sockets"))
     }
 

@@ -1,6 +1,7 @@
 //! Runs a user's routing program as a child process, and talks to it over gRPC.
 //!
-//! The router waits for each answer. So the program also runs in the simulator, where it takes no time.
+//! In the simulator the router waits for each answer, so the program takes no time. On a real clock it waits only a
+//! moment, and then goes on with its hellos, as do the other routers of its worker.
 
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Read};
@@ -30,6 +31,10 @@ const ANSWER_PATIENCE: Duration = Duration::from_secs(3);
 /// For a program that has hung up to end, and for its last output to arrive.
 const END_PATIENCE: Duration = Duration::from_millis(500);
 const LOOK_INTERVAL: Duration = Duration::from_millis(10);
+/// A longer time between two looks counts as this much. The router was paused, and most likely its program too.
+const MAX_COUNTED_GAP: Duration = Duration::from_millis(50);
+/// On a real clock, a program whose last answer came quickly is waited for this long.
+const QUICK_ANSWER: Duration = Duration::from_millis(2);
 const MAX_LINE_BYTES: u64 = 500;
 const MAX_UNLOGGED_LINES: usize = 200;
 const LAST_WORDS: usize = 8;
@@ -45,11 +50,16 @@ pub fn commands_are_allowed() -> bool {
     ALLOWED.load(Ordering::Relaxed)
 }
 
-pub(crate) const GUEST: Registration = Registration {
+pub(crate) const ON_REAL_CLOCK: Registration = Registration {
     name: "its own program",
     aliases: &[],
     delivery: Delivery::Adaptive,
-    start: |context, settings| Guest::start(context, settings, Box::new(Process(Running::start(settings)))),
+    start: |context, settings| Guest::start(context, settings, Box::new(Process::start(settings, false))),
+};
+
+pub(crate) const ON_VIRTUAL_CLOCK: Registration = Registration {
+    start: |context, settings| Guest::start(context, settings, Box::new(Process::start(settings, true))),
+    ..ON_REAL_CLOCK
 };
 
 struct Service {
@@ -107,7 +117,31 @@ fn listen(
     })
 }
 
+/// How long the program has been thinking about its last question.
+struct Thinking {
+    counted: Duration,
+    last_look: Instant,
+    /// What `counted` was when the program hung up.
+    hung_up_after: Option<Duration>,
+}
+
+impl Thinking {
+    fn begin() -> Self {
+        Thinking { counted: Duration::ZERO, last_look: Instant::now(), hung_up_after: None }
+    }
+
+    fn count_time(&mut self) {
+        self.counted += self.last_look.elapsed().min(MAX_COUNTED_GAP);
+        self.last_look = Instant::now();
+    }
+
+    fn note_hang_up(&mut self) {
+        self.hung_up_after.get_or_insert(self.counted);
+    }
+}
+
 struct Running {
+    thinking: Thinking,
     child: Child,
     events: tokio::sync::mpsc::Sender<RouteResponse>,
     answers: mpsc::Receiver<Option<RouteRequest>>,
@@ -124,13 +158,7 @@ impl Running {
         if !commands_are_allowed() {
             return Err(io::Error::other("its node was started without --allow-commands"));
         }
-        let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
-        // A longer path would not do for a socket.
-        let parent = Some(std::env::temp_dir())
-            .filter(|parent| parent.as_os_str().len() < 70)
-            .unwrap_or("/tmp".into());
-        let folder =
-            tempfile::Builder::new().prefix("routefleet-").permissions(private).tempdir_in(parent)?;
+        let folder = rpc::private_folder("routefleet-")?;
         let (socket, runtime) = (folder.path().join("node"), rpc::runtime()?);
         let ((events, queue), (replies, answers), (_server, ended)) =
             (tokio::sync::mpsc::channel(1), mpsc::sync_channel(4), oneshot::channel());
@@ -152,7 +180,16 @@ impl Running {
         let (stdout, stderr) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
         listen(stdout, output.clone(), false)?;
         let stderr = listen(stderr, output.clone(), true)?;
-        Ok(Running { child, events, answers, output, stderr, folder: Some(folder), _server })
+        Ok(Running {
+            thinking: Thinking::begin(),
+            child,
+            events,
+            answers,
+            output,
+            stderr,
+            folder: Some(folder),
+            _server,
+        })
     }
 
     /// It leaves the process unreaped, so that its group's number stays ours.
@@ -163,35 +200,39 @@ impl Running {
         Some(status.exit_status().map_or_else(signal, |code| format!("ended with status {code}")))
     }
 
-    fn ask(&mut self, events: RouteResponse) -> Result<RouteRequest, String> {
-        let patience = if self.folder.is_some() { START_PATIENCE } else { ANSWER_PATIENCE };
-        let mut has_hung_up = match self.answers.try_recv() {
+    fn send_question(&mut self, events: RouteResponse) -> Result<(), String> {
+        self.thinking = Thinking::begin();
+        let has_hung_up = match self.answers.try_recv() {
             Ok(Some(_)) => return Err("floods: it answered more than once".into()),
             Ok(None) => true,
             Err(_) => self.events.try_send(events).is_err(),
         };
-        // Counted in looks, so that a time in which both were paused is not held against it.
-        let mut looks = patience.div_duration_f32(LOOK_INTERVAL) as u32;
-        while looks > 0 {
-            match self.answers.recv_timeout(LOOK_INTERVAL) {
-                Ok(Some(answer)) => {
-                    self.folder = None;
-                    return Ok(answer);
-                }
-                Ok(None) | Err(RecvTimeoutError::Disconnected) => has_hung_up = true,
-                Err(RecvTimeoutError::Timeout) => self.ending().map_or(Ok(()), Err)?,
-            }
-            looks = if has_hung_up {
-                looks.min(END_PATIENCE.div_duration_f32(LOOK_INTERVAL) as u32)
-            } else {
-                looks
-            } - 1;
+        if has_hung_up {
+            self.thinking.note_hang_up();
         }
-        Err(if has_hung_up {
-            "hung up".into()
-        } else {
-            format!("hangs: it gave no answer in {} s", patience.as_secs())
-        })
+        Ok(())
+    }
+
+    /// `None`: there is no answer yet, and the program still has time.
+    fn await_answer(&mut self, longest: Duration) -> Result<Option<RouteRequest>, String> {
+        let received = self.answers.recv_timeout(longest);
+        self.thinking.count_time();
+        match received {
+            Ok(Some(answer)) => {
+                self.folder = None;
+                return Ok(Some(answer));
+            }
+            Ok(None) | Err(RecvTimeoutError::Disconnected) => self.thinking.note_hang_up(),
+            Err(RecvTimeoutError::Timeout) => self.ending().map_or(Ok(()), Err)?,
+        }
+        let limit = if self.folder.is_some() { START_PATIENCE } else { ANSWER_PATIENCE };
+        match self.thinking.hung_up_after {
+            Some(then) if self.thinking.counted > then + END_PATIENCE => Err("hung up".into()),
+            None if self.thinking.counted > limit => {
+                Err(format!("hangs: it gave no answer in {} s", limit.as_secs()))
+            }
+            _ => Ok(None),
+        }
     }
 
     fn kill(&self) {
@@ -206,19 +247,53 @@ impl Drop for Running {
     }
 }
 
-struct Process(io::Result<Running>);
+struct Process {
+    running: io::Result<Running>,
+    is_on_virtual_clock: bool,
+}
+
+impl Process {
+    fn start(settings: &pb::Settings, is_on_virtual_clock: bool) -> Self {
+        Process { running: Running::start(settings), is_on_virtual_clock }
+    }
+
+    fn running(&mut self) -> Result<&mut Running, String> {
+        self.running.as_mut().map_err(|error| format!("cannot be started: {error}"))
+    }
+}
 
 impl Program for Process {
     fn ask(&mut self, events: RouteResponse) -> Result<RouteRequest, String> {
-        self.0.as_mut().map_err(|error| format!("cannot be started: {error}"))?.ask(events)
+        let running = self.running()?;
+        running.send_question(events)?;
+        loop {
+            if let Some(answer) = running.await_answer(LOOK_INTERVAL)? {
+                return Ok(answer);
+            }
+        }
+    }
+
+    fn begin_asking(&mut self, events: RouteResponse) -> Result<Option<RouteRequest>, String> {
+        if self.is_on_virtual_clock {
+            return self.ask(events).map(Some);
+        }
+        let running = self.running()?;
+        // An answer that is polled for is seen up to a few milliseconds after it came.
+        let was_quick = running.thinking.counted < QUICK_ANSWER * 3;
+        running.send_question(events)?;
+        running.await_answer(if was_quick { QUICK_ANSWER } else { Duration::ZERO })
+    }
+
+    fn poll_answer(&mut self) -> Result<Option<RouteRequest>, String> {
+        self.running()?.await_answer(Duration::ZERO)
     }
 
     fn take_output(&mut self) -> Vec<String> {
-        self.0.iter().flat_map(|running| std::mem::take(&mut lock(&running.output).unlogged)).collect()
+        self.running.iter().flat_map(|running| std::mem::take(&mut lock(&running.output).unlogged)).collect()
     }
 
     fn end(&mut self) -> Vec<String> {
-        let (Ok(running), began) = (&mut self.0, Instant::now()) else { return Vec::new() };
+        let (Ok(running), began) = (&mut self.running, Instant::now()) else { return Vec::new() };
         running.kill();
         running.folder = None;
         while !running.stderr.is_finished() && began.elapsed() < END_PATIENCE {

@@ -2,7 +2,7 @@
 
 use std::convert::Infallible;
 use std::io;
-use std::os::unix::fs::FileTypeExt;
+use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 use std::task::{Context, Poll};
@@ -17,6 +17,8 @@ use tower::Service;
 
 /// The largest message between a controller and a router. Links keep gRPC's limit of 4 MiB.
 pub const MAX_CONTROL_BYTES: usize = 64 << 20;
+/// A socket's path holds about 100 bytes. This leaves room for a folder and a socket inside it.
+const MAX_TEMPORARY_PATH_BYTES: usize = 64;
 const BATCH_BYTES: usize = 256 << 10;
 /// Small, so that a hello never queues behind much data.
 const STREAM_WINDOW: u32 = 256 << 10;
@@ -49,6 +51,18 @@ pub async fn serve(
         .serve_with_incoming(incoming)
         .await
         .map_err(io::Error::other)
+}
+
+/// A new folder, for this user alone, whose path is short enough for sockets. A container may have no temporary
+/// folder that can be written, but it has shared memory.
+pub fn private_folder(prefix: &str) -> io::Result<tempfile::TempDir> {
+    let mut builder = tempfile::Builder::new();
+    builder.prefix(prefix).permissions(PermissionsExt::from_mode(0o700));
+    let usual = std::env::temp_dir();
+    let is_usable =
+        usual.is_absolute() && usual.to_str().is_some_and(|path| path.len() <= MAX_TEMPORARY_PATH_BYTES);
+    let first_choice = if is_usable { &usual } else { Path::new("/tmp") };
+    builder.tempdir_in(first_choice).or_else(|error| builder.tempdir_in("/dev/shm").map_err(|_| error))
 }
 
 /// Takes the place of a socket that a killed process left behind.

@@ -6,7 +6,7 @@ use std::time::Duration;
 use routefleet_proto::{self as pb, frame::Payload, manage_request::Command};
 use routefleet_routing::{Cost, Port, PortId, Registration, Router, Time, Transmit};
 
-use crate::guest::GUEST;
+use crate::guest;
 use crate::impair::Impairer;
 
 /// Reports wait, to keep the controller off the CPU while routing converges. Their stamps stay exact.
@@ -25,6 +25,8 @@ pub type Protocols = &'static [Registration];
 
 pub(crate) struct Station {
     protocols: Protocols,
+    /// What runs a user's program.
+    guest: &'static Registration,
     /// Made by the first `Configure`.
     router: Option<Router>,
     ports: BTreeMap<PortId, pb::Port>,
@@ -47,6 +49,7 @@ impl Station {
     pub(crate) fn new(protocols: Protocols) -> Self {
         Station {
             protocols,
+            guest: &guest::ON_REAL_CLOCK,
             router: None,
             postponed: None,
             ports: BTreeMap::new(),
@@ -59,6 +62,10 @@ impl Station {
             state: (0, 0, false),
             reported: None,
         }
+    }
+
+    pub(crate) fn on_virtual_clock(protocols: Protocols) -> Self {
+        Station { guest: &guest::ON_VIRTUAL_CLOCK, ..Station::new(protocols) }
     }
 
     /// A new controller has called, and knows nothing yet.
@@ -106,7 +113,8 @@ impl Station {
             Some(router) => router,
             None => {
                 let built_in = || self.protocols.iter().find(|known| known.name == settings.protocol);
-                let Some(protocol) = (if settings.command.is_empty() { built_in() } else { Some(&GUEST) })
+                let Some(protocol) =
+                    (if settings.command.is_empty() { built_in() } else { Some(self.guest) })
                 else {
                     return self.log.push(format!("cannot run the unknown protocol {:?}", settings.protocol));
                 };
@@ -274,7 +282,8 @@ impl Station {
     }
 
     pub(crate) fn report_due(&self) -> Option<Time> {
-        self.report_due
+        let is_waiting = self.router.as_ref().is_some_and(Router::is_waiting);
+        self.report_due.filter(|_| !is_waiting)
     }
 
     pub(crate) fn take_report(&mut self) -> pb::ManageResponse {

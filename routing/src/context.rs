@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 use routefleet_proto::{self as pb, Span, Stage, TraceContext, frame::Payload};
 
-use crate::names::{NameId, Names};
+use crate::names::{NameId, Names, NamesInUse};
 use crate::rejection::Rejection;
 use crate::table::{Route, Table};
 use crate::trace::{Cause, Causes, Recorder};
@@ -164,6 +164,16 @@ impl Context {
         if routes_changed > 0 {
             self.record(Stage::RoutesInstalled, Span { parent, routes_changed, ..Span::default() });
         }
+    }
+
+    /// Frees the names that nothing refers to, if a sweep is due. `mark` is given those of the table and the
+    /// adjacencies, and adds those that the protocol holds. Every protocol that learns names calls this as it polls.
+    pub(crate) fn sweep_names(&mut self, mark: impl FnOnce(&mut NamesInUse)) {
+        let Some(mut in_use) = self.names.begin_sweep(self.now) else { return };
+        in_use.mark(self.table.names());
+        in_use.mark(self.adjacencies.values().map(|adjacency| adjacency.neighbor));
+        mark(&mut in_use);
+        self.names.finish_sweep(self.now, &in_use);
     }
 
     /// Replaces the whole table with routes indexed by name.

@@ -43,6 +43,7 @@ impl Protocol for Flooding {
         self.neighbors.expire(context);
         self.neighbors.take_changes();
         self.neighbors.transmit(context, &NoUpdates);
+        context.sweep_names(|in_use| in_use.mark(self.neighbors.names()));
     }
 
     fn deadline(&self) -> Option<Time> {

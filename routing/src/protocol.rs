@@ -67,6 +67,11 @@ pub trait Protocol: Send {
         Vec::new()
     }
 
+    /// It is in the middle of work that another process does for it, and its router makes no report until that is done.
+    fn is_waiting(&self) -> bool {
+        false
+    }
+
     /// Why the protocol cannot go on.
     fn failure(&self) -> Option<&str> {
         None

@@ -116,6 +116,11 @@ impl Router {
         self.protocol.failure()
     }
 
+    /// Its state is not to be reported now.
+    pub fn is_waiting(&self) -> bool {
+        self.protocol.is_waiting()
+    }
+
     pub fn is_settled(&self) -> bool {
         self.protocol.is_settled()
             && !self.context.unmeasured.keys().any(|port| self.context.adjacencies.contains_key(port))
@@ -124,6 +129,12 @@ impl Router {
     /// Moves what the last poll did into `report`, stamped with the time at which it `finished`.
     /// Returns whether the table or an adjacency changed.
     pub fn collect(&mut self, finished: Time, report: &mut pb::ManageResponse) -> bool {
+        if self.context.names.take_reuse() {
+            report.full = true;
+            report.route_changes.clear();
+            self.reported_names = 0;
+            self.context.table.mark_all_changed();
+        }
         let changes = self.context.table.take_changes(nanos(finished));
         let adjacency_changed_at = self.context.adjacency_changed_at.take();
         let changed = changes.is_some() || adjacency_changed_at.is_some();

@@ -54,6 +54,12 @@ impl Table {
         }
     }
 
+    /// Every destination and next hop.
+    pub(crate) fn names(&self) -> impl Iterator<Item = NameId> {
+        let rows = (0..).map(NameId).zip(&self.routes).filter_map(|(id, route)| Some((id, route.as_ref()?)));
+        rows.flat_map(|(destination, route)| route.next_hops.iter().copied().chain([destination]))
+    }
+
     pub(crate) fn unreported_changes(&self) -> usize {
         self.changed.len()
     }

@@ -51,6 +51,7 @@ pub struct Rack {
     protocols: Protocols,
     /// Of a link within the rack.
     latency: Duration,
+    new_station: fn(Protocols) -> Station,
     lives: Vec<Option<Box<Life>>>,
     links: Links,
     /// In order of arrival, since every link takes the same time.
@@ -61,9 +62,22 @@ pub struct Rack {
 }
 
 impl Rack {
+    /// A rack for a virtual clock, which stands still while a user's program thinks.
     pub fn new(protocols: Protocols, latency: Duration) -> Self {
-        let (lives, links, flights, wakes, ready) = Default::default();
-        Rack { protocols, latency, lives, links, flights, wakes, ready }
+        Rack {
+            protocols,
+            latency,
+            new_station: Station::on_virtual_clock,
+            lives: Vec::new(),
+            links: Links::default(),
+            flights: VecDeque::new(),
+            wakes: BinaryHeap::new(),
+            ready: BTreeSet::new(),
+        }
+    }
+
+    pub(crate) fn on_real_clock(protocols: Protocols) -> Self {
+        Rack { new_station: Station::new, ..Rack::new(protocols, Duration::ZERO) }
     }
 
     fn life(&mut self, router: u32) -> Option<&mut Life> {
@@ -82,7 +96,7 @@ impl Rack {
     pub fn start(&mut self, now: Time, router: u32) {
         self.kill(router);
         self.lives.resize_with(self.lives.len().max(router as usize + 1), || None);
-        let mut station = Station::new(self.protocols);
+        let mut station = (self.new_station)(self.protocols);
         station.handle_attach(now);
         let life = Life { station, inputs: Vec::new(), paused: false, wake: None, ports: BTreeMap::new() };
         self.lives[router as usize] = Some(Box::new(life));

@@ -260,7 +260,7 @@ pub(crate) async fn run(args: &WorkerArgs, socket: Option<UnixListener>, log: &L
     let mut worker = Worker {
         log,
         caller,
-        rack: Rack::new(PROTOCOLS, Duration::ZERO),
+        rack: Rack::on_real_clock(PROTOCOLS),
         greeting: pb::Greeting {
             slot: args.slot,
             address,

@@ -51,15 +51,23 @@ pub(super) struct Destination {
     pub(super) sequence: u64,
     /// The highest sequence number that this router, or anyone behind it, has needed.
     pub(super) wanted: u64,
+    /// A neighbour has spoken of it since the last sweep of names.
+    is_recent: bool,
 }
 
 impl Destination {
     pub(super) fn offer(&mut self, port: PortId) -> &mut Offer {
+        self.is_recent = true;
         let index = self.offers.iter().position(|offer| offer.port == port).unwrap_or_else(|| {
             self.offers.push(Offer { port, update: 0, cost: None, sequence: 0, asked: 0 });
             self.offers.len() - 1
         });
         &mut self.offers[index]
+    }
+
+    /// A destination that nobody offers outlives one sweep, since a late update may still speak of it.
+    pub(super) fn survives_sweep(&mut self) -> bool {
+        std::mem::take(&mut self.is_recent) || self.offers.iter().any(|offer| offer.cost.is_some())
     }
 
     pub(super) fn has_offer(&self, port: PortId) -> bool {

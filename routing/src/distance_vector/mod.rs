@@ -12,7 +12,7 @@ use routefleet_proto::{self as pb, LoopAvoidance, Stage};
 
 use self::destination::Destination;
 use crate::context::Context;
-use crate::names::NameId;
+use crate::names::{NameId, NamesInUse};
 use crate::neighbors::{Change, Motive, Neighbors, UpdateWriter};
 use crate::protocol::{Port, Protocol};
 use crate::rejection::Rejection;
@@ -156,6 +156,18 @@ impl DistanceVector {
         Ok(news)
     }
 
+    fn forget_unused(&mut self, in_use: &mut NamesInUse) {
+        in_use.mark(self.neighbors.names());
+        in_use.mark(self.neighbors.pending_subjects());
+        for (id, destination) in (0..).map(NameId).zip(&mut self.vector.destinations) {
+            if destination.survives_sweep() {
+                in_use.mark([id]);
+            } else if !in_use.contains(id) {
+                *destination = Destination::default();
+            }
+        }
+    }
+
     fn select(&mut self, context: &mut Context, id: NameId, motive: Motive) {
         let destination = id.slot(&mut self.vector.destinations);
         if id == NameId::OWN {
@@ -229,6 +241,7 @@ impl Protocol for DistanceVector {
             Self::reachable(context).for_each(|id| self.neighbors.queue_where(id, Motive::Routine, |_| true));
         }
         self.neighbors.transmit(context, &self.vector);
+        context.sweep_names(|in_use| self.forget_unused(in_use));
     }
 
     fn deadline(&self) -> Option<Time> {

@@ -19,10 +19,23 @@ use crate::units::{Cost, PortId, Time, period};
 
 const MAX_PACKET_BYTES: usize = 1 << 20;
 const MAX_PACKETS_PER_SECOND: usize = 20_000;
+/// While packets of this size wait for a slow program, further ones are dropped, and so sent again.
+const MAX_UNREAD_BYTES: usize = 16 << 20;
+const ANSWER_POLL_INTERVAL: Duration = Duration::from_millis(2);
 
 /// Whatever runs the program. Errors complete the sentence "its program …".
 pub trait Program: Send {
+    /// Gives it events, and waits for its answer.
     fn ask(&mut self, events: pb::RouteResponse) -> Result<pb::RouteRequest, String>;
+
+    /// Gives it events. With `None`, the answer is to be fetched by `poll_answer`, and the router goes on meanwhile.
+    fn begin_asking(&mut self, events: pb::RouteResponse) -> Result<Option<pb::RouteRequest>, String> {
+        self.ask(events).map(Some)
+    }
+
+    fn poll_answer(&mut self) -> Result<Option<pb::RouteRequest>, String> {
+        Err("was not asked".into())
+    }
 
     /// What it has printed since the last call.
     fn take_output(&mut self) -> Vec<String>;
@@ -43,6 +56,12 @@ impl UpdateWriter for Posts {
     }
 }
 
+/// Events that the program has been given, and has not answered yet.
+struct Question {
+    causes: Causes,
+    has_news: bool,
+}
+
 pub struct Guest {
     program: Box<dyn Program>,
     failure: Option<String>,
@@ -57,6 +76,10 @@ pub struct Guest {
     events: Vec<Event>,
     causes: Causes,
     has_news: bool,
+    unread_bytes: usize,
+    question: Option<Question>,
+    /// When to look for its answer, or to ask the next question.
+    next_look: Option<Time>,
     tick: Duration,
     next_tick: Time,
     /// The present second of the lab's clock, and the packets sent in it.
@@ -81,6 +104,9 @@ impl Guest {
             events: Vec::new(),
             causes: Causes::default(),
             has_news: false,
+            unread_bytes: 0,
+            question: None,
+            next_look: None,
             tick: period(settings.timers.unwrap_or_default().tick_ns),
             next_tick: context.now,
             rate: (0, 0),
@@ -127,16 +153,54 @@ impl Guest {
         Ok(())
     }
 
-    fn run_program(&mut self, context: &mut Context, cause: Cause) -> Result<(), String> {
-        let answer = self.program.ask(pb::RouteResponse {
+    /// Asks the program, or looks for the answer to the last question, and carries out what it says.
+    fn run_program(&mut self, context: &mut Context) -> Result<(), String> {
+        let (mut question, answer) = match self.question.take() {
+            Some(question) => (question, self.program.poll_answer()?),
+            None if self.events.is_empty() => return Ok(()),
+            None => {
+                let question = Question {
+                    causes: std::mem::take(&mut self.causes),
+                    has_news: std::mem::take(&mut self.has_news),
+                };
+                let events = self.take_events(context);
+                (question, self.program.begin_asking(events)?)
+            }
+        };
+        let Some(answer) = answer else {
+            self.question = Some(question);
+            self.next_look = Some(context.now + ANSWER_POLL_INTERVAL);
+            return Ok(());
+        };
+        // The next question waits for another poll, so that the router can report in between.
+        self.next_look = (!self.events.is_empty()).then_some(context.now);
+        let mut outcome = Ok(());
+        context.compute(Stage::ProgramRun, &mut question.causes, |context, cause| {
+            outcome = self.carry_out(context, answer, question.has_news, cause);
+        });
+        outcome
+    }
+
+    fn take_events(&mut self, context: &Context) -> pb::RouteResponse {
+        self.unread_bytes = 0;
+        pb::RouteResponse {
             router: context.names.text(NameId::OWN).into(),
             seconds: context.now.saturating_sub(self.started).as_secs_f64(),
             infinity: self.infinity.units(),
             events: self.events.drain(..).map(|event| pb::ProgramEvent { event: Some(event) }).collect(),
-        })?;
+        }
+    }
+
+    fn carry_out(
+        &mut self,
+        context: &mut Context,
+        answer: pb::RouteRequest,
+        follows_news: bool,
+        cause: Cause,
+    ) -> Result<(), String> {
         let before = context.table.unreported_changes();
         answer.routes.iter().try_for_each(|entry| Self::install(context, entry))?;
-        let routine = !std::mem::take(&mut self.has_news) && context.table.unreported_changes() == before;
+        let routine = !follows_news && context.table.unreported_changes() == before;
         let second = context.now.as_secs();
         self.rate = (second, answer.packets.len() + if self.rate.0 == second { self.rate.1 } else { 0 });
         if self.rate.1 > MAX_PACKETS_PER_SECOND {
@@ -149,7 +213,9 @@ impl Guest {
                     data.len()
                 ));
             }
-            let Some(post) = self.posts.0.get_mut(&PortId(port)) else {
+            // The link that the program meant may have gone down while it was thinking, and another have come up.
+            let is_outdated = self.events.contains(&Event::LinkDown(port));
+            let Some(post) = self.posts.0.get_mut(&PortId(port)).filter(|_| !is_outdated) else {
                 context.count_drop("no-router-on-port");
                 continue;
             };
@@ -178,6 +244,10 @@ impl Protocol for Guest {
     }
 
     fn handle_packet(&mut self, context: &mut Context, port: PortId, packet: &[u8]) {
+        if self.unread_bytes >= MAX_UNREAD_BYTES {
+            context.count_drop("queue-full");
+            return;
+        }
         let update = self.neighbors.handle_packet(context, port, packet);
         self.absorb_changes(context);
         for parcel in update
@@ -187,6 +257,7 @@ impl Protocol for Guest {
         {
             self.causes.add(context.record(Stage::PacketReceived, context.neighbor_span(port, parcel.cause)));
             self.has_news |= !parcel.routine;
+            self.unread_bytes += parcel.data.len();
             self.events.push(Event::Packet(pb::ProgramPacket { port: port.0, data: parcel.data }));
         }
     }
@@ -207,18 +278,17 @@ impl Protocol for Guest {
             .for_each(|(port, post)| post.acknowledge(self.neighbors.lowest_pending(*port)));
         if self.next_tick <= context.now {
             self.next_tick = context.now + self.tick;
-            self.events.push(Event::Tick(true));
+            // A program that is slow gets one tick for all that it has missed.
+            if !self.events.contains(&Event::Tick(true)) {
+                self.events.push(Event::Tick(true));
+            }
         }
-        if !self.events.is_empty() {
-            let (mut causes, mut outcome) = (std::mem::take(&mut self.causes), Ok(()));
-            context.compute(Stage::ProgramRun, &mut causes, |context, cause| {
-                outcome = self.run_program(context, cause)
-            });
-            self.failure = outcome
-                .err()
-                .map(|cause| [vec![format!("its program {cause}")], self.program.end()].concat().join("\n"));
-            context.log.extend(self.program.take_output());
+        if let Err(cause) = self.run_program(context) {
+            self.failure =
+                Some([vec![format!("its program {cause}")], self.program.end()].concat().join("\n"));
         }
+        context.log.extend(self.program.take_output());
+        context.sweep_names(|in_use| in_use.mark(self.neighbors.names()));
         // Nothing of an answer that broke a limit may reach the neighbours.
         if self.failure.is_none() {
             self.neighbors.transmit(context, &self.posts);
@@ -226,13 +296,17 @@ impl Protocol for Guest {
     }
 
     fn deadline(&self) -> Option<Time> {
-        self.failure.is_none().then(|| {
-            self.neighbors.deadline().map_or(self.next_tick, |deadline| deadline.min(self.next_tick))
-        })
+        let deadlines = [self.neighbors.deadline(), self.next_look, Some(self.next_tick)];
+        deadlines.into_iter().flatten().min().filter(|_| self.failure.is_none())
     }
 
     fn is_settled(&self) -> bool {
-        !self.has_news && self.neighbors.is_settled()
+        let awaits_answer_to_news = self.question.as_ref().is_some_and(|question| question.has_news);
+        !self.has_news && !awaits_answer_to_news && self.neighbors.is_settled()
+    }
+
+    fn is_waiting(&self) -> bool {
+        self.question.is_some()
     }
 
     fn neighbors(&self, context: &Context) -> Vec<pb::Neighbor> {

@@ -127,6 +127,13 @@ impl Database {
         expired > 0
     }
 
+    /// Every origin, and every neighbour that one of them lists.
+    pub(super) fn names(&self) -> impl Iterator<Item = NameId> {
+        let entries =
+            (0..).map(NameId).zip(&self.entries).filter_map(|(id, entry)| Some((id, entry.as_ref()?)));
+        entries.flat_map(|(origin, entry)| entry.links.iter().map(|link| link.neighbor).chain([origin]))
+    }
+
     pub(super) fn deadline(&self) -> Option<Time> {
         self.next_expiry
     }

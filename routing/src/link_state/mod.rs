@@ -173,6 +173,10 @@ impl Protocol for LinkState {
                 }));
             });
         }
+        context.sweep_names(|in_use| {
+            in_use.mark(self.database.names());
+            in_use.mark(self.neighbors.names());
+        });
     }
 
     fn deadline(&self) -> Option<Time> {

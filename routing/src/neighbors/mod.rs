@@ -240,6 +240,16 @@ impl Neighbors {
         }
     }
 
+    /// The hosts and routers that are on the ports, or were there last.
+    pub(crate) fn names(&self) -> impl Iterator<Item = NameId> {
+        self.slots.values().filter_map(|slot| slot.last_name)
+    }
+
+    /// The subjects that some neighbour has not acknowledged.
+    pub(crate) fn pending_subjects(&self) -> impl Iterator<Item = NameId> {
+        self.peers().flat_map(|peer| peer.outbox.subjects())
+    }
+
     /// The lowest subject that the neighbour on `port` has not acknowledged.
     pub(crate) fn lowest_pending(&mut self, port: PortId) -> Option<NameId> {
         self.peer(port)?.outbox.lowest()

@@ -112,6 +112,12 @@ impl Outbox {
         expired
     }
 
+    /// Those that have not been acknowledged.
+    pub(super) fn subjects(&self) -> impl Iterator<Item = NameId> {
+        let in_flight = self.flights.values().flat_map(|flight| &flight.subjects).map(|(subject, _)| subject);
+        in_flight.chain(self.waiting.keys()).copied()
+    }
+
     /// The lowest subject that has not been acknowledged.
     pub(super) fn lowest(&self) -> Option<NameId> {
         let in_flight = self.flights.values().flat_map(|flight| &flight.subjects).map(|(subject, _)| subject);

@@ -137,6 +137,7 @@ impl Protocol for Ospf {
         self.age(context.now);
         self.originate(context);
         self.transmit(context);
+        context.sweep_names(|in_use| self.names.retain(|_, name| in_use.contains(*name)));
         if self.spf.backoff.poll(context.now) {
             let (mut causes, mut names) =
                 (std::mem::take(&mut self.spf.causes), std::mem::take(&mut self.names));

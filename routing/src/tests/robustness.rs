@@ -141,3 +141,77 @@ fn an_endless_stream_of_new_names_fills_a_bounded_space() {
         assert_eq!(net.route(1, 0).unwrap(), "1 via 0");
     }
 }
+
+/// Follows a router's reports as a controller does, and holds the destinations that they say it has.
+#[derive(Default)]
+struct ReportedTable {
+    names: Vec<String>,
+    destinations: std::collections::BTreeSet<String>,
+}
+
+impl ReportedTable {
+    fn follow(&mut self, router: &mut Router, now: Time) {
+        let mut report = pb::ManageResponse::default();
+        router.collect(now, &mut report);
+        router.complete(&mut report);
+        if report.full {
+            *self = ReportedTable::default();
+        }
+        self.names.extend(report.names);
+        for batch in report.route_changes {
+            for (number, next_hops) in batch.destinations.iter().zip(batch.next_hop_counts) {
+                let name = self.names[*number as usize].clone();
+                if next_hops > 0 {
+                    self.destinations.insert(name);
+                } else {
+                    self.destinations.remove(&name);
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn a_router_goes_on_learning_after_any_number_of_names_have_come_and_gone() {
+    for protocol in ["link-state", "distance-vector"] {
+        let mut net = Net::converged(protocol, &PAIR);
+        let mut reported = [(); 2].map(|()| ReportedTable::default());
+        let names = |round: u64| (0..10_000).map(move |number| format!("n{round}-{number}"));
+        for round in 1..=9 {
+            // Router 0 seems to have other hosts in each round.
+            let mut update = pb::Update { number: 1000 * round, ..Default::default() };
+            if protocol == "link-state" {
+                let to_router =
+                    pb::AdvertisedLink { port: 0, neighbor: "1".into(), cost_milli: 1000, host: false };
+                let to_hosts = (1..).zip(names(round)).map(|(port, neighbor)| pb::AdvertisedLink {
+                    port,
+                    neighbor,
+                    cost_milli: 1000,
+                    host: true,
+                });
+                let links =
+                    pb::AdvertisedLinks { links: to_hosts.chain([to_router]).collect() }.encode_to_vec();
+                update.advertisements = vec![pb::Advertisement {
+                    origin: "0".into(),
+                    sequence: 1000 * round,
+                    links,
+                    ..Default::default()
+                }];
+            } else {
+                let distance =
+                    |destination, cost_milli| pb::Distance { destination, cost_milli, ..Default::default() };
+                update.distances.extend(names(round - 1).map(|name| distance(name, None)));
+                update.distances.extend(names(round).map(|name| distance(name, Some(1000))));
+            }
+            net.forge(1, 0, update);
+            net.run(ms(1000));
+            for (router, reported) in [1, 2].into_iter().zip(&mut reported) {
+                let table = net.table(router);
+                assert!(names(round).all(|name| table.contains_key(&name)), "{protocol}, round {round}");
+                assert_eq!(table.len(), 10_002);
+                reported.follow(&mut net.routers[router], net.now);
+                assert!(reported.destinations.iter().eq(table.keys()), "{protocol}, round {round}");
+            }
+        }
+    }
+}

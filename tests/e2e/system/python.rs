@@ -107,3 +107,22 @@ fn a_paused_program_goes_on_and_none_outlives_its_node() {
     sandbox.json("down");
     sandbox.assert_nothing_remains();
 }
+
+#[test]
+#[ignore = "needs Python"]
+fn a_program_that_is_thinking_holds_up_no_other_router_of_its_worker() {
+    // At a tick, B thinks for as long as the file `think` is there.
+    let think = "os = __import__('os')\n        while os.path.exists('think'): open('thinking', 'w'); __import__('time').sleep(0.01)";
+    let (sandbox, _) =
+        with_router("self.update()  # `infinity` may have grown", &format!("{think}\n        self.update()"));
+    let routers = format!("{{A: {{}}, B: {{command: ['{}', router.py]}}, C: {{}}, D: {{}}}}", python());
+    sandbox.write("lab.yaml", &format!("{SQUARE}protocol: dv\nrouters: {routers}"));
+    sandbox.json("up lab.yaml --allow-commands --runtime packed --workers 1");
+    sandbox.write("think", "");
+    wait_until("B is thinking", || sandbox.path("thinking").exists());
+    // B would be killed after 3 s, which is when a stalled worker would go on.
+    sandbox.json("expect path A B D");
+    std::fs::remove_file(sandbox.path("think")).unwrap();
+    sandbox.json("expect consistent");
+    assert_eq!(sandbox.json("counters B")["B"]["adjacencies_lost"], 0);
+}

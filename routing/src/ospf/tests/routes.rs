@@ -89,3 +89,17 @@ fn external_routes_follow_type_metric_and_forwarding_address() {
     ];
     assert_eq!(routes, expected);
 }
+
+#[test]
+fn new_prefixes_are_learnt_after_any_number_have_come_and_gone() {
+    let mut area = listener();
+    for round in 0..16 {
+        let hosts =
+            (0..5000).map(|host| Ipv4Addr::from_bits(ip("20.0.0.0").to_bits() + (round << 16) + host));
+        let to_router = link(LinkKind::PointToPoint, id(1), 10);
+        let links = hosts.map(|host| link(LinkKind::Stub, host, 1)).chain([to_router]).collect();
+        let content = Content::Router { area_border: false, as_boundary: false, links };
+        area.forge(2, 1, vec![Lsa::new(Key::router(id(2)), 1 + round as i32, content.encode())]);
+        assert_eq!(area.route(1, &format!("20.{round}.19.135")).unwrap(), "11 via 1.1.1.2", "round {round}");
+    }
+}
