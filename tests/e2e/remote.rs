@@ -85,6 +85,39 @@ fn workers_and_controller_start_in_any_order_and_any_of_them_can_be_replaced() {
 }
 
 #[test]
+fn a_changed_lab_keeps_none_of_the_routers_that_the_workers_bring_along() {
+    let cluster = Cluster::new();
+    let _workers = (cluster.worker(""), cluster.worker(""));
+    let first = cluster.controller();
+    cluster.ctl("link fail Denver Kansas-City");
+    drop(first);
+
+    cluster.sandbox.write("lab/lab.yaml", "name: abilene\nlinks: [[A, B], [B, C]]");
+    let _second = cluster.controller();
+    cluster.ctl("expect consistent");
+    assert_eq!(column(&cluster.ctl("status")["routers"], "name"), ["A", "B", "C"]);
+    assert_eq!(cluster.steps(), ["start"]);
+}
+
+#[test]
+fn a_controller_that_goes_on_from_its_journal_adopts_no_router_of_another_lab() {
+    let cluster = Cluster::new();
+    cluster.sandbox.write("other.yaml", "links: [[A, B], [B, C]]");
+    let _workers = (cluster.worker(""), cluster.worker(""));
+    let first = cluster.controller();
+    let tables = cluster.ctl("routes");
+    drop(first);
+
+    let other = cluster.sandbox.spawn(&cluster.controller_line().replace("lab/lab.yaml", "other.yaml"));
+    wait_until("the other lab is up", || cluster.run_as("lab/operator.pem", "routes A").code == Some(0));
+    drop(other);
+
+    let _first_again = cluster.controller();
+    cluster.ctl("expect consistent");
+    assert_eq!(cluster.ctl("routes"), tables);
+}
+
+#[test]
 fn no_certificate_a_foreign_one_and_one_of_the_wrong_role_are_refused() {
     let cluster = Cluster::new();
     let _all = (cluster.controller(), cluster.worker(""), cluster.worker(""));

@@ -125,7 +125,10 @@ pub fn resume(folder: &Folder, new: Option<Services>, herald: Herald) -> Result<
     let Some(_lock) = folder.lock_controller()? else { return Ok(()) };
     herald(Progress::Housed(folder))?;
     let (journal, checkpoint) = Journal::open(folder.journal())?;
-    let mut services = new.unwrap_or(checkpoint.services);
+    let mut services = match new {
+        Some(new) => Services { placement: checkpoint.services.placement, ..new },
+        None => checkpoint.services,
+    };
     let mut listeners = Listeners::bind(&mut services, false)?;
     let mut state =
         prepare(folder, checkpoint.settings, checkpoint.network, &services, &mut listeners, true)?;

@@ -87,7 +87,8 @@ impl Worker<'_> {
         self.rack.set_trunk(slot, false);
     }
 
-    fn seat(&mut self, pb::Seating { slot: own, seats }: pb::Seating) {
+    fn seat(&mut self, pb::Seating { slot: own, seats, lab_instance }: pb::Seating) {
+        self.greeting.lab_instance = lab_instance;
         let has_moved = std::mem::replace(&mut self.greeting.slot, own) != own;
         if has_moved {
             self.seats.clear();
@@ -267,6 +268,7 @@ pub(crate) async fn run(args: &WorkerArgs, socket: Option<UnixListener>, log: &L
             pid: std::process::id(),
             lives: BTreeMap::new(),
             instance: clock::fresh_seed(),
+            lab_instance: 0,
         },
         controller: None,
         is_attached: false,

@@ -65,6 +65,7 @@ pub(crate) struct Workers {
     seats: Vec<Option<u64>>,
     /// Until the lab's first order, a worker may bring the routers that it ran for the last controller.
     is_gathering: bool,
+    is_resuming: bool,
     /// Until then, a vacant slot is kept for the worker that had it under the last controller.
     reserved_until: Option<Time>,
     logs: Logs,
@@ -84,6 +85,7 @@ impl Workers {
             workers: BTreeMap::new(),
             seats,
             is_gathering: true,
+            is_resuming,
             reserved_until: is_resuming.then(|| clock::now() + RESERVATION),
             logs: Logs::default(),
             tokio,
@@ -116,7 +118,14 @@ impl Workers {
     /// Fills the vacant slots, and tells every worker who sits where.
     fn seat_workers(&mut self, notices: &mut Vec<Notice>) {
         for (&number, worker) in self.workers.iter_mut().filter(|(_, worker)| worker.slot.is_none()) {
-            let wished = worker.greeting.slot.filter(|slot| self.seats.get(*slot as usize) == Some(&None));
+            // A worker of release 0.1.0 does not name its lab.
+            let is_of_this_lab = worker.greeting.lab_instance == self.placement.lab_instance
+                || (worker.greeting.lab_instance == 0 && self.is_resuming);
+            let may_choose = is_of_this_lab || self.reserved_until.is_none();
+            let wished = worker
+                .greeting
+                .slot
+                .filter(|slot| may_choose && self.seats.get(*slot as usize) == Some(&None));
             let first_vacant = || {
                 self.seats
                     .iter()
@@ -125,7 +134,7 @@ impl Workers {
                     .map(|slot| slot as u32)
             };
             worker.slot = wished.or_else(first_vacant);
-            if wished.is_none() || !self.is_gathering {
+            if wished.is_none() || !is_of_this_lab || !self.is_gathering {
                 worker.greeting.lives.clear();
                 worker.order(0, Action::Kill(pb::Kill { all: true }));
             }
@@ -145,10 +154,14 @@ impl Workers {
                 .map(|greeting| pb::Seat { address: greeting.address.clone(), instance: greeting.instance })
                 .unwrap_or_default()
         };
+        let lab_instance = self.placement.lab_instance;
         // A worker that has not called yet may well be routing, so its trunks must not be given up.
         let seats: Vec<pb::Seat> = self.seats.iter().filter(|_| !self.is_gathering).map(seat).collect();
         self.workers.values_mut().for_each(|worker| {
-            worker.order(0, Action::Seating(pb::Seating { slot: worker.slot, seats: seats.clone() }))
+            worker.order(
+                0,
+                Action::Seating(pb::Seating { slot: worker.slot, seats: seats.clone(), lab_instance }),
+            )
         });
     }
 

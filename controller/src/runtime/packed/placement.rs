@@ -11,6 +11,9 @@ use serde::{Deserialize, Serialize};
 pub(crate) struct Placement {
     pub(super) workers: u32,
     slots: Vec<u8>,
+    /// Tells this start of a lab from every other, whose routers a worker may still be running.
+    #[serde(default)]
+    pub(super) lab_instance: u64,
 }
 
 /// Takes `size` routers out of `rest`. The part grows from an edge of the network, each time by the router that
@@ -59,7 +62,7 @@ impl Placement {
             left -= part.len();
             part.into_iter().for_each(|router| slots[router] = slot);
         }
-        Placement { workers: workers.into(), slots }
+        Placement { workers: workers.into(), slots, lab_instance: routefleet_node::clock::fresh_seed() }
     }
 
     /// Routers that are added later go round the workers.
