@@ -8,6 +8,7 @@ version: "3.8"
 x-routefleet: &routefleet
   image: routefleet:0.1.0
   read_only: true
+  tmpfs: [/tmp]
   cap_drop: [ALL]
   depends_on:
     credentials: {condition: service_completed_successfully}

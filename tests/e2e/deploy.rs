@@ -14,6 +14,38 @@ fn documents(text: &str) -> Value {
     serde_yaml::Deserializer::from_str(text).map(|document| Value::deserialize(document).unwrap()).collect()
 }
 
+/// Blanks out each word of ten hexadecimal digits.
+fn without_digests(text: &str) -> String {
+    let words = text.split(|c: char| !c.is_ascii_alphanumeric());
+    let digests = words.filter(|word| word.len() == 10 && word.chars().all(|c| c.is_ascii_hexdigit()));
+    digests.fold(text.into(), |text, digest| text.replace(digest, "digest"))
+}
+
+#[test]
+fn only_a_changed_lab_or_new_keys_change_what_an_engine_is_told() {
+    for (engine, file) in FILES {
+        let sandbox = Sandbox::new();
+        let deploy = |cost: u32| {
+            sandbox.write("lab.yaml", &format!("links: [[A, B, {cost}]]"));
+            sandbox.json(&format!("deploy {engine} lab.yaml --out out"));
+            let documents = documents(&sandbox.read(&format!("out/{file}")));
+            let pointers = if engine == "kubernetes" {
+                ["/4/spec/template", "/5/spec/template"]
+            } else {
+                ["/0/services/controller", "/0/services/worker"]
+            };
+            pointers.map(|pointer| documents.pointer(pointer).unwrap().clone())
+        };
+        let [controller, worker] = deploy(1);
+        assert_eq!(deploy(1), [controller.clone(), worker.clone()], "{engine}");
+        let changed = deploy(2);
+        assert!(changed[0] != controller && changed[1] == worker, "{engine}");
+        std::fs::remove_file(sandbox.path("out/worker.pem")).unwrap();
+        let with_new_keys = deploy(2);
+        assert!(with_new_keys[0] != changed[0] && with_new_keys[1] != worker, "{engine}");
+    }
+}
+
 #[test]
 fn odd_names_change_nothing_but_the_lab_file_and_one_label() {
     let odd = ["x\": {a: b} # $(id) ${HOME} '", "--- ", "&a *b !!c | >", "São/../`Paulo`"];
@@ -25,7 +57,7 @@ fn odd_names_change_nothing_but_the_lab_file_and_one_label() {
                 sandbox.json(&format!("deploy {engine} lab.yaml --out out"))["name"],
                 "routefleet-x-a-b-id-home"
             );
-            let mut documents = documents(&sandbox.read(&format!("out/{file}")));
+            let mut documents = documents(&without_digests(&sandbox.read(&format!("out/{file}"))));
             let inner = documents.pointer_mut("/1/data/lab.yaml").map(Value::take);
             let lab =
                 inner.map_or_else(|| sandbox.read("out/lab.yaml"), |text| text.as_str().unwrap().into());

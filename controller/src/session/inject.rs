@@ -16,6 +16,9 @@ use crate::runtime::Signal;
 
 /// How long a step waits for the routers that it concerns to hear of it beforehand.
 const ANNOUNCE_PATIENCE: Duration = Duration::from_secs(1);
+/// A new controller may have a new address. Its workers need 8 s to give the old one up, and a cluster's DNS may go on
+/// giving it out for 30 s.
+const FIRST_WORKER_TIMEOUT: Duration = Duration::from_secs(45);
 
 impl State {
     pub(super) fn open_event(&mut self, event: pb::Event, timeout: Option<Duration>) -> Ticket {
@@ -125,10 +128,17 @@ impl Session {
         Ok(ticket)
     }
 
+    /// Routers whose workers do not call in time count as dead.
+    async fn await_returning_workers(&self) {
+        let missing = |state: &State| state.fleet.runtime.missing_workers();
+        let all = missing(&self.state());
+        self.until(Some(self.now() + FIRST_WORKER_TIMEOUT), |state| all == 0 || missing(state) < all).await;
+        self.until(Some(self.now() + ANSWER_PATIENCE), |state| missing(state) == 0).await;
+    }
+
     /// Takes over the routers of a lab whose controller died, and finishes what that one had begun.
     pub(crate) async fn adopt(&self, unfinished: Vec<Unfinished>, restart_all: bool) -> Result<(), Error> {
-        self.until(Some(self.now() + ANSWER_PATIENCE), |state| state.fleet.runtime.missing_workers() == 0)
-            .await;
+        self.await_returning_workers().await;
         let mut missing = Vec::new();
         {
             let state = &mut *self.state_mut();

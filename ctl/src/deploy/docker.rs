@@ -3,7 +3,9 @@
 use routefleet_node::tls::{CONTROLLER_PORT, Role};
 use serde_json::{Value, json};
 
-use super::{CREDENTIALS_PATH, HOME, JAEGER_MEBIBYTES, JAEGER_PAGE_PORT, LAB_PATH, Plan, USER, yaml};
+use super::{
+    CREDENTIALS_PATH, HOME, JAEGER_MEBIBYTES, JAEGER_PAGE_PORT, LAB_PATH, Plan, TEMPORARY_FOLDER, USER, yaml,
+};
 
 fn limits(mebibytes: u64, cores: u8) -> Value {
     json!({"resources": {"limits": {"memory": format!("{mebibytes}M"), "cpus": cores.to_string()}}})
@@ -16,12 +18,20 @@ fn service(plan: &Plan, role: Role, user: u32) -> Value {
         "image": plan.image,
         "command": plan.command(role),
         "user": user.to_string(),
+        "labels": plan.labels(role),
         "read_only": true,
+        "volumes": [{"type": "tmpfs", "target": TEMPORARY_FOLDER}],
         "cap_drop": ["ALL"],
         "secrets": [{"source": role.word(), "target": target}],
         "healthcheck": {"test": test, "interval": "5s", "timeout": "10s", "retries": 6},
         "deploy": limits(plan.mebibytes(role), 1),
     })
+}
+
+fn mount(service: &mut Value, volume: String) {
+    if let Some(volumes) = service["volumes"].as_array_mut() {
+        volumes.push(volume.into());
+    }
 }
 
 fn document(plan: &Plan, user: u32) -> Value {
@@ -33,7 +43,7 @@ fn document(plan: &Plan, user: u32) -> Value {
         "secrets": {"controller": {"file": "./controller.pem"}, "worker": {"file": "./worker.pem"}},
     });
     document["services"]["worker"]["deploy"]["replicas"] = plan.workers.into();
-    document["services"]["controller"]["volumes"] = json!([format!("journal:{HOME}")]);
+    mount(&mut document["services"]["controller"], format!("journal:{HOME}"));
     document
 }
 
@@ -41,8 +51,7 @@ fn document(plan: &Plan, user: u32) -> Value {
 pub(super) fn compose(plan: &Plan, user: u32) -> String {
     let mut document = document(plan, user);
     let services = &mut document["services"];
-    services["controller"]["volumes"] =
-        json!([format!("journal:{HOME}"), format!("./lab.yaml:{LAB_PATH}:ro")]);
+    mount(&mut services["controller"], format!("./lab.yaml:{LAB_PATH}:ro"));
     for (name, port, restart) in [
         ("controller", Some(CONTROLLER_PORT), "on-failure"),
         ("worker", None, "unless-stopped"),
@@ -58,9 +67,16 @@ pub(super) fn compose(plan: &Plan, user: u32) -> String {
 /// Names resolve to the containers themselves, so the controller sees where each worker is.
 pub(super) fn stack(plan: &Plan) -> String {
     let mut document = document(plan, USER);
-    document["configs"] = json!({"lab": {"file": "./lab.yaml"}});
+    // Swarm never changes a config or a secret, so other contents need another name.
+    let lab = format!("lab-{}", plan.lab_digest);
+    let secret_name = |role: &str| format!("{role}-{}", plan.keys_digest);
+    document["configs"] = json!({&lab: {"file": "./lab.yaml"}});
+    document["secrets"] = json!({
+        secret_name("controller"): {"file": "./controller.pem"},
+        secret_name("worker"): {"file": "./worker.pem"},
+    });
     let services = &mut document["services"];
-    services["controller"]["configs"] = json!([{"source": "lab", "target": LAB_PATH}]);
+    services["controller"]["configs"] = json!([{"source": lab, "target": LAB_PATH}]);
     for (name, port, restart) in [
         ("controller", Some(CONTROLLER_PORT), "on-failure"),
         ("worker", None, "any"),
@@ -75,7 +91,9 @@ pub(super) fn stack(plan: &Plan) -> String {
             service["ports"] = json!([{"target": port, "published": port, "mode": "host"}]);
         }
         if let Some(secret) = service.pointer_mut("/secrets/0") {
-            (secret["uid"], secret["mode"]) = (USER.to_string().into(), 0o400.into());
+            secret["source"] = secret_name(name).into();
+            secret["uid"] = USER.to_string().into();
+            secret["mode"] = 0o400.into();
         }
     }
     yaml(&document)

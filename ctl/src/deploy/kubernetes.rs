@@ -4,7 +4,8 @@ use routefleet_node::tls::{CONTROLLER_PORT, Role};
 use serde_json::{Value, json};
 
 use super::{
-    CREDENTIALS_PATH, HOME, JAEGER_MEBIBYTES, JAEGER_PAGE_PORT, LAB_PATH, OTLP_PORT, Plan, USER, yaml,
+    CREDENTIALS_PATH, HOME, JAEGER_MEBIBYTES, JAEGER_PAGE_PORT, LAB_PATH, OTLP_PORT, Plan, TEMPORARY_FOLDER,
+    USER, yaml,
 };
 
 fn stream(documents: impl IntoIterator<Item = Value>) -> String {
@@ -37,7 +38,8 @@ fn own_workload(plan: &Plan, role: Role, replicas: u8, mounts: &[Value], volumes
     let probe = json!({"exec": {"command": plan.health_command(role)}, "periodSeconds": 5, "timeoutSeconds": 10, "failureThreshold": 6});
     let key = json!({"name": "credentials", "mountPath": CREDENTIALS_PATH, "subPath": "routefleet.pem", "readOnly": true});
     let secret = json!({"name": "credentials", "secret": {"secretName": role.word(), "defaultMode": 0o400}});
-    let (mounts, volumes) = ([mounts, &[key]].concat(), [volumes, &[secret]].concat());
+    let mounts = [mounts, &[key, json!({"name": "temporary", "mountPath": TEMPORARY_FOLDER})]].concat();
+    let volumes = [volumes, &[secret, json!({"name": "temporary", "emptyDir": {}})]].concat();
     let container = json!({
         "image": plan.image,
         "command": plan.command(role),
@@ -46,10 +48,13 @@ fn own_workload(plan: &Plan, role: Role, replicas: u8, mounts: &[Value], volumes
         "livenessProbe": probe,
         "volumeMounts": mounts,
     });
-    workload(role.word(), replicas, container, volumes.into())
+    let mut workload = workload(role.word(), replicas, container, volumes.into());
+    workload["template"]["metadata"]["annotations"] = plan.labels(role);
+    workload
 }
 
-/// Without a cluster address, so the controller sees where each worker is.
+/// Without a cluster address, so the controller sees where each worker is. The name resolves before its pod is
+/// ready, since callers try again at once, while the cluster's DNS may remember a missing name for half a minute.
 fn service(plan: &Plan, name: &str, ports: &[(&str, u16)]) -> Value {
     let ports: Vec<Value> = ports.iter().map(|(name, port)| json!({"name": name, "port": port})).collect();
     object(
@@ -58,7 +63,7 @@ fn service(plan: &Plan, name: &str, ports: &[(&str, u16)]) -> Value {
         "Service",
         name,
         "spec",
-        json!({"clusterIP": "None", "selector": {"app": name}, "ports": ports}),
+        json!({"clusterIP": "None", "publishNotReadyAddresses": true, "selector": {"app": name}, "ports": ports}),
     )
 }
 

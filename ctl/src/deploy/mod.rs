@@ -23,6 +23,8 @@ const DEFAULT_WORKERS: u8 = 2;
 /// The user of the image.
 const USER: u32 = 65_532;
 const HOME: &str = "/var/lib/routefleet";
+/// For the sockets of users' programs. The rest of a container cannot be written.
+const TEMPORARY_FOLDER: &str = "/tmp";
 const LAB_PATH: &str = "/etc/routefleet/lab.yaml";
 const CREDENTIALS_PATH: &str = "/run/secrets/routefleet.pem";
 const JAEGER_PAGE_PORT: u16 = 16_686;
@@ -67,6 +69,9 @@ struct Plan<'a> {
     workers: u8,
     nodes: u64,
     allows_commands: bool,
+    /// An engine restarts a container only if its description changes, so these go into it.
+    lab_digest: String,
+    keys_digest: String,
     image: &'a str,
     jaeger_image: &'a str,
 }
@@ -94,6 +99,15 @@ impl Plan<'_> {
         ["routefleet", "health", &address, "--credentials", CREDENTIALS_PATH].map(String::from).into()
     }
 
+    /// Of all the files that a container reads at its start.
+    fn labels(&self, role: Role) -> Value {
+        let mut labels = json!({"routefleet.keys": self.keys_digest});
+        if role == Role::Controller {
+            labels["routefleet.lab"] = self.lab_digest.clone().into();
+        }
+        labels
+    }
+
     /// Every router keeps something of every other. `docs/deploy.md` has the measurements behind these limits.
     fn mebibytes(&self, role: Role) -> u64 {
         let pairs = self.nodes * self.nodes;
@@ -105,6 +119,11 @@ fn label(lab: &str) -> String {
     let words = lab.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
     let joined = ["routefleet"].into_iter().chain(words).collect::<Vec<_>>().join("-").to_lowercase();
     joined[..joined.len().min(40)].trim_end_matches('-').into()
+}
+
+/// Short enough to go into the name of a Swarm secret, which has 64 characters at most.
+fn digest(text: &str) -> String {
+    format!("{:010x}", routefleet_proto::stable_hash(text.as_bytes()) & 0xff_ffff_ffff)
 }
 
 fn yaml(document: &Value) -> String {
@@ -162,14 +181,6 @@ fn checked(args: &DeployArgs, globals: &Globals) -> Result<(Lab, String), Error>
 
 pub(crate) fn deploy(args: &DeployArgs, globals: &Globals) -> Verdict {
     let ((lab, text), folder) = (checked(args, globals)?, &args.out);
-    let plan = Plan {
-        name: label(&lab.name),
-        workers: lab.settings.workers.unwrap_or(DEFAULT_WORKERS),
-        nodes: (lab.routers.len() + lab.hosts.len()) as u64,
-        allows_commands: lab.has_commands(),
-        image: &args.image,
-        jaeger_image: &args.jaeger_image,
-    };
     let mut files: Vec<(&str, String)> =
         vec![(".gitignore", "*.pem\nsecrets.yaml\n".into()), (".dockerignore", "*\n".into())];
     let lab_file = folder.join("lab.yaml");
@@ -181,7 +192,20 @@ pub(crate) fn deploy(args: &DeployArgs, globals: &Globals) -> Verdict {
     }
     files.retain(|(name, _)| !folder.join(name).exists());
     fs::create_dir_all(folder).map_err(Error::cannot(format!("create {}", folder.display())))?;
-    let (credentials, name) = (provide_credentials(folder)?, &plan.name);
+    let credentials = provide_credentials(folder)?;
+    // The authority's certificate, which is no secret, ends each of the files.
+    let authority = credentials[0].rsplit("-----BEGIN").next().unwrap_or_default();
+    let plan = Plan {
+        name: label(&lab.name),
+        workers: lab.settings.workers.unwrap_or(DEFAULT_WORKERS),
+        nodes: (lab.routers.len() + lab.hosts.len()) as u64,
+        allows_commands: lab.has_commands(),
+        lab_digest: digest(&text),
+        keys_digest: digest(authority),
+        image: &args.image,
+        jaeger_image: &args.jaeger_image,
+    };
+    let name = &plan.name;
     let path = |file: &str| {
         let path = std::path::absolute(folder.join(file)).unwrap_or_default();
         shlex::try_quote(&path.to_string_lossy()).map(String::from).unwrap_or_default()
@@ -203,7 +227,12 @@ pub(crate) fn deploy(args: &DeployArgs, globals: &Globals) -> Verdict {
             files.push(("manifests.yaml", kubernetes::manifests(&plan, &text)));
             let forward =
                 |service, port| format!("kubectl -n {name} port-forward service/{service} {port} &");
-            let apply = format!("kubectl apply -f {} -f {}", path("manifests.yaml"), path("secrets.yaml"));
+            // A client-side apply copies each object into an annotation, which holds only 256 KiB.
+            let apply = format!(
+                "kubectl apply --server-side --force-conflicts -f {} -f {}",
+                path("manifests.yaml"),
+                path("secrets.yaml")
+            );
             let wait = format!("kubectl -n {name} rollout status statefulset/controller");
             vec![apply, wait, forward("controller", CONTROLLER_PORT), forward("jaeger", JAEGER_PAGE_PORT)]
         }

@@ -12,7 +12,7 @@ use crate::support::*;
 
 const IMAGES: &str = "--image routefleet:0.1.0 --jaeger-image jaegertracing/jaeger:2.12.0";
 
-struct Host<'a> {
+pub(super) struct Host<'a> {
     space: Namespace<'a>,
     name: &'static str,
     socket: String,
@@ -20,7 +20,7 @@ struct Host<'a> {
 }
 
 /// No image can be pulled here, so these are made from the built programs, by the Dockerfile's own last stage.
-fn prepare_images(sandbox: &Sandbox) {
+pub(super) fn prepare_images(sandbox: &Sandbox) {
     let (root, programs) = (env!("CARGO_MANIFEST_DIR"), Path::new(PROGRAM).parent().unwrap());
     Output::of(sandbox.program(format!("{root}/deploy/make-root")).arg(programs).arg("own/image")).exits(0);
     let dockerfile = include_str!("../../../deploy/Dockerfile");
@@ -35,7 +35,7 @@ fn prepare_images(sandbox: &Sandbox) {
 }
 
 impl<'a> Host<'a> {
-    fn start(space: Namespace<'a>, name: &'static str) -> Self {
+    pub(super) fn start(space: Namespace<'a>, name: &'static str) -> Self {
         let folder = space.sandbox.path(name).display().to_string();
         let socket = format!("unix://{folder}.sock");
         let daemon = space.spawn(&format!(
@@ -59,7 +59,7 @@ impl<'a> Host<'a> {
     }
 
     #[track_caller]
-    fn run(&self, line: &str) -> String {
+    pub(super) fn run(&self, line: &str) -> String {
         self.try_run(line).exits(0).stdout
     }
 
@@ -89,6 +89,11 @@ impl Drop for Host<'_> {
         let _ = self.daemon.0.wait();
     }
 }
+
+/// A lab that takes the place of GÉANT in a folder that is deployed already. The path of a socket would be too long
+/// with its name.
+pub(super) const CHANGED_LAB: &str =
+    "name: a lab whose long name has forty-one chars\nlinks: [[A, B], [B, C]]";
 
 fn await_trace(host: &Host, event: &Value) {
     let url =
@@ -120,7 +125,22 @@ fn geant_runs_on_compose_and_its_trace_reaches_jaeger() {
     wait_until("all are healthy", || {
         host.run("docker ps --quiet --filter health=healthy").lines().count() == 4
     });
+
+    sandbox.write("changed.yaml", CHANGED_LAB);
+    sandbox.json(&format!("deploy compose changed.yaml --out out --workers 3 {IMAGES}"));
+    host.run("docker-compose -f out/compose.yaml up -d");
+    wait_until("the changed lab is up", || host.running() == Some(3));
+    host.ctl("expect consistent");
     host.run("docker-compose -f out/compose.yaml down --volumes");
+
+    // The image has no router program, but any program shows whether its node can start one.
+    for flags in ["", "--read-only --tmpfs /var/lib/routefleet:mode=1777"] {
+        let lab = format!("--volume {}:/lab.yaml", sandbox.path("changed.yaml").display());
+        let run = "routefleet run /lab.yaml --router-command 'routefleet --version'";
+        let error =
+            host.try_run(&format!("docker run --rm {lab} {flags} routefleet:0.1.0 {run}")).exits(3).stderr;
+        assert!(error.contains("its program ended with status 0"), "{error}");
+    }
 
     let example = format!("docker-compose -f {}/deploy/compose.yaml", env!("CARGO_MANIFEST_DIR"));
     host.run(&format!("{example} up -d --no-build"));
@@ -170,24 +190,12 @@ fn geant_on_a_swarm_of_two_hosts_survives_a_killed_worker_and_a_cut() {
     });
     other.run("ip link set wire up");
     assert_whole(5);
-}
 
-#[test]
-#[ignore = "needs kubernetes-validate"]
-fn the_kubernetes_manifests_pass_schema_validation() {
-    let sandbox = Sandbox::new();
-    sandbox.json(&format!("deploy kubernetes {} --out out", example("abilene")));
-    sandbox.write("wrong.yaml", &sandbox.read("out/manifests.yaml").replace("readinessProbe", "readyProbe"));
-    let validate = |file| {
-        Output::of(
-            sandbox
-                .program(needed("ROUTEFLEET_TEST_TOOLS").join("bin/kubernetes-validate"))
-                .args(["--strict", file]),
-        )
-    };
-    assert_eq!(validate("out/manifests.yaml").exits(0).stdout.matches("passed").count(), 7);
-    validate("out/secrets.yaml").exits(0);
-    assert_ne!(validate("wrong.yaml").code, Some(0));
+    sandbox.write("changed.yaml", CHANGED_LAB);
+    sandbox.json(&format!("deploy swarm changed.yaml --out out --workers 2 {IMAGES}"));
+    manager.run("docker stack deploy --resolve-image never -c out/stack.yaml lab");
+    wait_until("the changed lab is up", || manager.running() == Some(3));
+    manager.ctl("expect consistent");
 }
 
 #[test]

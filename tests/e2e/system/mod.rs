@@ -4,6 +4,7 @@ mod browser;
 mod engines;
 mod formats;
 mod jaeger;
+mod kubernetes;
 mod labs;
 mod mixed;
 mod namespace;
