@@ -129,6 +129,7 @@ fn within_judges_the_event_before_it_and_no_other() {
     let steps = "[link fail A B --silent --no-wait, link fail C D --timeout 1s, expect within 1h]";
     let report = simulate("link-state", &format!("{square}\nsteps: {steps}"));
     assert_eq!(verdicts(&report), [(false, "`link fail C D` did not converge")]);
+    assert!(report.events[1].converged);
 
     // A quick event begins while the expectation waits for the slow one.
     let steps = "[link fail A B --silent --no-wait, expect within 1s, {at: 2900ms, do: link fail A B}]";

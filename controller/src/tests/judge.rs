@@ -207,3 +207,24 @@ fn honest_measurements_pass_through_any_change_of_delay() {
         assert!(findings.is_empty(), "{findings:?}");
     }
 }
+
+#[test]
+fn every_kind_of_problem_is_listed_five_times_at_most() {
+    let mut mesh = generate(Shape::FullMesh { routers: 8 }, 1..=1, 0).unwrap();
+    mesh.settings.runtime = RuntimeKind::Netns;
+    mesh.settings.metric = routefleet_topology::Metric::Rtt;
+    for router in &mut mesh.routers {
+        router.command = vec!["program".into()];
+    }
+    let mut fleet = fleet_of(&mesh);
+    let adjacencies = (1..=7).map(|port| pb::Adjacency { port, cost_milli: 900_000 }).collect();
+    fleet.absorb(A, &pb::ManageResponse { adjacencies, database_digest: 7, ..Default::default() });
+    let problems = fleet.problems();
+    for rest in ["and 2 more wrong measurements", "and 2 more databases that differ"] {
+        assert!(problems.contains(&rest.into()), "{problems:?}");
+    }
+    for router in fleet.network.ids() {
+        fleet.network.mark(router, false);
+    }
+    assert_eq!(fleet.failed_programs().len(), 5);
+}
