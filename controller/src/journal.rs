@@ -190,6 +190,11 @@ impl Journal {
         checkpoint.history.drain(..checkpoint.history.len().saturating_sub(MAX_HISTORY));
         for event in &mut checkpoint.history {
             event.worker_returned |= is_worker_return(&event.step);
+            if event.trace_id.is_some() && event.trace_url.is_none() {
+                event
+                    .trace_problem
+                    .get_or_insert("its trace was still on its way when the controller died".into());
+            }
         }
         let file = File::options().write(true).open(&path).map_err(unreadable())?;
         let (length, checkpoint_length) = (whole.len() as u64, first.len() as u64);

@@ -205,3 +205,41 @@ fn a_new_controller_goes_on_with_the_settings_and_the_links_of_the_last() {
     assert_eq!(column(&sandbox.json("events")["events"], "trace_url").len(), 2);
     assert!(collector.state().requests.iter().all(|request| request.headers["key"] == "abc"));
 }
+
+#[test]
+fn a_trace_that_is_waiting_when_its_controller_dies_or_its_run_is_interrupted_is_said_to_be_lost() {
+    let collector = Collector::start(false);
+    collector.state().answers = [Answer::Throttle(80); 2].into();
+    let sandbox = Sandbox::with_lab("runtime: sim\nlinks: [[A, B]]");
+    let mut run = sandbox.spawn(&format!("run lab.yaml --otlp {}", collector.url));
+    wait_until("it has been throttled", || collector.state().requests.len() == 1);
+    signal(run.0.id().into(), rustix::process::Signal::INT);
+    let printed: String = run.lines().collect();
+    assert!(!printed.contains("/trace/") && collector.state().requests.len() == 1, "{printed}");
+
+    sandbox.json(&format!("up lab.yaml --otlp {}", collector.url));
+    signal(sandbox.pid(None), rustix::process::Signal::KILL);
+    assert!(column(&sandbox.json("events")["events"], "trace_problem")[0].contains("the controller died"));
+}
+
+#[test]
+fn an_answer_that_is_cut_off_is_no_acknowledgement() {
+    use std::io::{Read, Write};
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("http://{}/v1/traces", listener.local_addr().unwrap());
+    let server = std::thread::spawn(move || {
+        let head = "HTTP/1.1 200 OK\r\nConnection: close\r\nContent-Type: application/json\r\nContent-Length: 39\r\n\r\n";
+        let body = r#"{"partialSuccess": {"rejectedSpans":5}}"#;
+        for answer in [&body[..20], body] {
+            let (mut stream, _) = listener.accept().unwrap();
+            stream.read_exact(&mut [0]).unwrap();
+            stream.write_all(format!("{head}{answer}").as_bytes()).unwrap();
+            stream.shutdown(std::net::Shutdown::Write).unwrap();
+            let _ = stream.read_to_end(&mut Vec::new());
+        }
+    });
+    let report =
+        Sandbox::with_lab("runtime: sim\nlinks: [[A, B]]").json(&format!("run lab.yaml --otlp {url}"));
+    assert!(column(&report["events"], "trace_problem")[0].contains("rejected 5"));
+    server.join().unwrap();
+}

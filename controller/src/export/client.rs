@@ -46,6 +46,8 @@ pub(super) struct Failure {
 /// In the order of how sure it makes us that the request found an OTLP collector.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum FailureKind {
+    /// Something answers, but it does not speak OTLP in this way.
+    NoCollector,
     /// The connection failed, or time ran out. Worth trying again.
     NoAnswer,
     /// The same request would be refused again.
@@ -74,6 +76,7 @@ impl Failure {
             | Code::Unavailable
             | Code::DataLoss => FailureKind::Busy(pause),
             Code::ResourceExhausted if pause.is_some() => FailureKind::Busy(pause),
+            Code::Unimplemented => FailureKind::NoCollector,
             _ => FailureKind::Refused,
         };
         Failure { kind, cause: format!("gRPC status {:?}: {}", status.code(), quote(status.message())) }
@@ -82,6 +85,7 @@ impl Failure {
     fn of_http(status: StatusCode, headers: &HeaderMap, body: &[u8]) -> Self {
         let kind = match status.as_u16() {
             429 | 502 | 503 | 504 => FailureKind::Busy(headers.get(RETRY_AFTER).and_then(parse_retry_after)),
+            404 | 405 | 415 => FailureKind::NoCollector,
             _ => FailureKind::Refused,
         };
         let explanation = match tonic_types::Status::decode(body) {
@@ -259,24 +263,27 @@ impl Client {
         let response =
             endpoint.connections.request(post).await.map_err(|error| Failure::no_answer(&error))?;
         let (head, body) = response.into_parts();
-        let body = Limited::new(body, MAX_ANSWER_BYTES)
-            .collect()
-            .await
-            .map(|body| body.to_bytes())
-            .unwrap_or_default();
+        let body = Limited::new(body, MAX_ANSWER_BYTES).collect().await.map(|body| body.to_bytes());
         if !head.status.is_success() {
-            return Err(Failure::of_http(head.status, &head.headers, &body));
+            return Err(Failure::of_http(head.status, &head.headers, &body.unwrap_or_default()));
         }
-        if has_type(&head.headers, "text/html") && !body.is_empty() {
-            // Jaeger's own page answers any path like this, and its port is easily taken for the collector's.
-            return Err(Failure {
-                kind: FailureKind::Refused,
-                cause: "it answers with a web page, so it is no collector".into(),
-            });
-        }
-        Ok(match serde_json::from_slice(&body) {
-            Ok(answer) => partial_success_in_json(&answer),
-            Err(_) => ExportTraceServiceResponse::decode(body).unwrap_or_default().partial_success,
-        })
+        // An answer that is cut off may have been about to reject spans.
+        read_http_answer(&head.headers, body.map_err(|error| Failure::no_answer(&*error))?)
     }
+}
+
+/// Reads the body of a success. Some collectors send none, or a word such as "OK".
+fn read_http_answer(headers: &HeaderMap, body: Bytes) -> Result<Option<ExportTracePartialSuccess>, Failure> {
+    if let Ok(answer) = serde_json::from_slice(&body) {
+        return Ok(partial_success_in_json(&answer));
+    }
+    if let Ok(answer) = ExportTraceServiceResponse::decode(body.clone()) {
+        return Ok(answer.partial_success);
+    }
+    // Jaeger's own page answers any path, and its port is easily taken for the collector's.
+    if [JSON, PROTOBUF, "text/html"].iter().any(|content_type| has_type(headers, content_type)) {
+        let cause = format!("its answer is not OTLP: {}", quote(&String::from_utf8_lossy(&body)));
+        return Err(Failure { kind: FailureKind::NoCollector, cause });
+    }
+    Ok(None)
 }

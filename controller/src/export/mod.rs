@@ -24,7 +24,7 @@ mod tls;
 use std::collections::{HashMap, VecDeque};
 use std::task::{Context, Poll};
 use std::thread::JoinHandle;
-use std::time::SystemTime;
+use std::time::{Duration, Instant, SystemTime};
 
 use routefleet_proto as pb;
 use routefleet_routing::Time;
@@ -38,9 +38,12 @@ use self::spans::{Trace, TraceBuilder};
 use crate::error::Error;
 use crate::events::Closed;
 use crate::fleet::Fleet;
+use crate::interrupt;
 
 /// A lab that stays up remembers what became of this many traces.
 const REMEMBERED_TRACES: usize = 10_000;
+const WAIT_WHEN_INTERRUPTED: Duration = Duration::from_secs(1);
+const EXPLAIN_WAIT_AFTER: Duration = Duration::from_secs(12);
 
 pub(crate) struct Exporter {
     builder: TraceBuilder,
@@ -51,7 +54,8 @@ pub(crate) struct Exporter {
     /// By trace id, and those ids with the oldest first.
     statuses: HashMap<String, Status>,
     ids: VecDeque<String>,
-    remembered_traces: usize,
+    /// A job reports on all its traces, and does not wait for them once it has been interrupted.
+    is_for_job: bool,
 }
 
 impl Exporter {
@@ -59,7 +63,7 @@ impl Exporter {
     /// its output stays the same.
     pub(crate) fn for_job(collector: Collector, lab: &Lab, now: Time) -> Result<Exporter, Error> {
         let seed = if lab.settings.runtime == RuntimeKind::Sim { write::yaml(lab) } else { unique_seed() };
-        Exporter::start(collector, &lab.name, TraceBuilder::new(&seed, now), usize::MAX)
+        Exporter::start(collector, &lab.name, TraceBuilder::new(&seed, now), true)
     }
 
     pub(crate) fn for_lab_that_stays_up(
@@ -67,14 +71,14 @@ impl Exporter {
         lab: &str,
         now: Time,
     ) -> Result<Exporter, Error> {
-        Exporter::start(collector, lab, TraceBuilder::new(&unique_seed(), now), REMEMBERED_TRACES)
+        Exporter::start(collector, lab, TraceBuilder::new(&unique_seed(), now), false)
     }
 
     fn start(
         collector: Collector,
         lab: &str,
         builder: TraceBuilder,
-        remembered_traces: usize,
+        is_for_job: bool,
     ) -> Result<Exporter, Error> {
         let jaeger_url = collector.jaeger_url.clone();
         let (traces, incoming) = mpsc::unbounded_channel();
@@ -93,7 +97,7 @@ impl Exporter {
             receipts,
             statuses: HashMap::new(),
             ids: VecDeque::new(),
-            remembered_traces,
+            is_for_job,
         })
     }
 
@@ -123,7 +127,8 @@ impl Exporter {
             if is_queued { Status::Sending } else { Status::Lost("the exporter has stopped".into()) };
         self.statuses.insert(id.clone(), status);
         self.ids.push_back(id.clone());
-        if self.ids.len() > self.remembered_traces
+        if !self.is_for_job
+            && self.ids.len() > REMEMBERED_TRACES
             && let Some(oldest) = self.ids.pop_front()
         {
             self.statuses.remove(&oldest);
@@ -172,11 +177,30 @@ impl Exporter {
     pub(crate) fn finish(&mut self) {
         if let Some((traces, thread)) = self.running.take() {
             drop(traces);
-            // A panic has been printed already, and its traces get no link.
-            let _ = thread.join();
+            self.await_sender(&thread);
         }
         while let Ok(receipt) = self.receipts.try_recv() {
             self.note(receipt);
+        }
+        for status in
+            self.statuses.values_mut().filter(|status| matches!(status, Status::Sending | Status::Late))
+        {
+            *status = Status::Lost("the lab ended before it was sent".into());
+        }
+    }
+
+    fn await_sender(&self, thread: &JoinHandle<()>) {
+        let began = Instant::now();
+        let mut has_explained = false;
+        while !thread.is_finished() {
+            if self.is_for_job && interrupt::check().is_err() && began.elapsed() > WAIT_WHEN_INTERRUPTED {
+                return;
+            }
+            if self.is_for_job && !has_explained && began.elapsed() > EXPLAIN_WAIT_AFTER {
+                eprintln!("note: waiting for the collector to take the last traces; Ctrl-C gives them up");
+                has_explained = true;
+            }
+            std::thread::sleep(Duration::from_millis(1));
         }
     }
 }
