@@ -282,15 +282,21 @@ impl Station {
     }
 
     pub(crate) fn report_due(&self) -> Option<Time> {
-        let is_waiting = self.router.as_ref().is_some_and(Router::is_waiting);
-        self.report_due.filter(|_| !is_waiting)
+        // The end of a probe's journey cannot wait for a slow program.
+        self.report_due.filter(|_| !self.is_waiting() || !self.report.sightings.is_empty())
+    }
+
+    fn is_waiting(&self) -> bool {
+        self.router.as_ref().is_some_and(Router::is_waiting)
     }
 
     pub(crate) fn take_report(&mut self) -> pb::ManageResponse {
         let mut report = std::mem::take(&mut self.report);
         (report.applied, report.epoch, report.settled) = self.state;
+        report.settled &= !self.is_waiting();
         report.streams = self.connected.len() as u32;
-        (self.reported, self.report_due) = (Some(self.state), None);
+        self.reported = Some((report.applied, report.epoch, report.settled));
+        self.report_due = None;
         if let Some(router) = &mut self.router {
             router.complete(&mut report);
         }

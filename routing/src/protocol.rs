@@ -67,7 +67,7 @@ pub trait Protocol: Send {
         Vec::new()
     }
 
-    /// It is in the middle of work that another process does for it, and its router makes no report until that is done.
+    /// It is in the middle of work that another process does for it, so its router may not report itself at rest.
     fn is_waiting(&self) -> bool {
         false
     }

@@ -116,7 +116,7 @@ impl Router {
         self.protocol.failure()
     }
 
-    /// Its state is not to be reported now.
+    /// It may not be reported as at rest now, whatever `is_settled` says.
     pub fn is_waiting(&self) -> bool {
         self.protocol.is_waiting()
     }

@@ -122,6 +122,7 @@ fn a_program_that_is_thinking_holds_up_no_other_router_of_its_worker() {
     wait_until("B is thinking", || sandbox.path("thinking").exists());
     // B would be killed after 3 s, which is when a stalled worker would go on.
     sandbox.json("expect path A B D");
+    sandbox.json("expect reachable A B");
     std::fs::remove_file(sandbox.path("think")).unwrap();
     sandbox.json("expect consistent");
     assert_eq!(sandbox.json("counters B")["B"]["adjacencies_lost"], 0);
