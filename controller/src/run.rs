@@ -2,7 +2,6 @@
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, VecDeque};
-use std::rc::Rc;
 
 use routefleet_node::Protocols;
 use routefleet_proto::{self as pb, run_response::Outcome};
@@ -11,6 +10,7 @@ use routefleet_topology::{Lab, PlannedStep, RuntimeKind, read};
 use serde::Serialize;
 
 use crate::error::Error;
+use crate::events::UnaskedEvents;
 use crate::export::{Collector, Exporter, Traced, WaitingResults};
 use crate::fleet::{Fleet, check_size};
 use crate::home::Home;
@@ -199,8 +199,8 @@ pub(crate) struct Run<'a> {
     results: &'a ObservedResults<'a>,
     options: &'a RunOptions,
     report: RefCell<Report>,
-    /// Judged events that no step asked for, until they are in the report.
-    unasked: Rc<RefCell<Vec<pb::Event>>>,
+    /// Those that are not in the report yet.
+    unasked: UnaskedEvents,
 }
 
 impl Run<'_> {
@@ -264,8 +264,8 @@ impl Run<'_> {
 
     async fn add_unasked_events(&self) {
         self.session.settle().await;
-        for event in self.unasked.take() {
-            self.add(Outcome::Event(event));
+        for ticket in self.unasked.take() {
+            self.add(Outcome::Event(ticket.borrow().clone()));
         }
     }
 }
@@ -300,13 +300,7 @@ pub(crate) fn with_lab<T>(
             .transpose()?;
         let status = pb::GetStatusResponse { lab: lab.name.clone(), ..state.fleet.status() };
         let report = RefCell::new(Report { seed: Some(lab.settings.seed), ..Report::new(&status) });
-        let unasked = Rc::new(RefCell::new(Vec::new()));
-        let heard = unasked.clone();
-        state.listener = Some(Box::new(move |event| {
-            if event.unasked {
-                heard.borrow_mut().push(event.clone());
-            }
-        }));
+        let unasked = state.events.watch_unasked();
         Session::drive(state, async |session| {
             let run = Run { session, results: &results, options, report, unasked };
             let mut tasks = Tasks::default();

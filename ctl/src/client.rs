@@ -200,33 +200,32 @@ impl Client {
     pub(crate) fn run(
         &mut self,
         steps: Vec<pb::PlannedStep>,
-        mut each: impl FnMut(Outcome),
+        each: impl FnMut(Outcome),
     ) -> Result<(), Error> {
-        let mut results = self.call(async |api| api.run(pb::RunRequest { steps }).await)?;
-        while let Some(result) = self.next(&mut results)? {
-            result.outcome.into_iter().for_each(&mut each);
-        }
-        Ok(())
+        self.stream_results(tonic::Request::new(pb::RunRequest { steps }), each)
     }
 
     /// Runs the steps of a report. Events that no step asked for, but that happen meanwhile, belong in it too.
     pub(crate) fn run_script(
         &mut self,
         steps: Vec<pb::PlannedStep>,
+        each: impl FnMut(Outcome),
+    ) -> Result<(), Error> {
+        self.stream_results(pb::RunRequest { steps }.with_unasked_events(), each)
+    }
+
+    fn stream_results(
+        &mut self,
+        request: tonic::Request<pb::RunRequest>,
         mut each: impl FnMut(Outcome),
     ) -> Result<(), Error> {
-        let mut first_new = 0;
-        self.events(false, |event| {
-            first_new = first_new.max(event.id + 1);
-            true
-        })?;
-        self.run(steps, &mut each)?;
-        self.events(false, |event| {
-            if event.unasked && event.id >= first_new {
-                each(Outcome::Event(event));
+        let mut results = self.call(async |api| api.run(request).await)?;
+        while let Some(result) = self.next(&mut results)? {
+            if let Some(outcome) = result.outcome {
+                each(outcome);
             }
-            true
-        })
+        }
+        Ok(())
     }
 
     /// Gives each event to `each`, for as long as that returns true.

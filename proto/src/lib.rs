@@ -61,6 +61,18 @@ impl Stage {
     }
 }
 
+/// The request header that makes a `Run` call also give the unasked events of its time.
+pub const UNASKED_EVENTS_HEADER: &str = "routefleet-unasked-events";
+
+impl RunRequest {
+    /// The call for steps whose results make a report, which a death in their time has to fail.
+    pub fn with_unasked_events(self) -> tonic::Request<RunRequest> {
+        let mut request = tonic::Request::new(self);
+        request.metadata_mut().insert(UNASKED_EVENTS_HEADER, 1.into());
+        request
+    }
+}
+
 impl Event {
     /// Routers ended without having been asked to.
     pub fn is_death(&self) -> bool {

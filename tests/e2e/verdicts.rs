@@ -72,17 +72,28 @@ fn a_probe_of_the_last_controller_is_not_taken_for_a_new_one() {
 }
 
 #[test]
-fn a_death_during_a_script_fails_it() {
-    let sandbox = Sandbox::up("timers: {hello: 1h}\nlinks: [[A, B], [B, C]]");
-    // The silent failure goes unnoticed, so the script waits until the link is restored.
-    sandbox.write("script", "link fail A B --silent\n");
+fn a_death_fails_a_script_and_a_request_to_the_map_however_many_events_follow_it() {
+    let sandbox = Sandbox::up("timeout: 1m\ntimers: {hello: 1h}\nlinks: [[A, B], [B, C]]");
+    let (address, token) = crate::web::address_and_token(&sandbox.run("web").exits(0).stdout);
+    // The silent failure goes unnoticed, so each of the two waits until the link is restored.
+    let flaps = "link fail A B --no-wait\nlink restore A B --no-wait\n".repeat(550);
+    sandbox.write("script", &format!("link fail A B --silent\n{flaps}heal\n"));
     let mut script = sandbox.spawn("script script");
-    wait_until("the script has begun", || items(&sandbox.json("events")["events"]).len() == 2);
+    let request = std::thread::spawn(move || {
+        let head = format!(
+            "POST /api/steps?token={token} HTTP/1.0\nHost: {address}\nContent-Type: application/json"
+        );
+        http(&address, &head, r#"{"steps": ["link fail A B --silent"]}"#).unwrap().1
+    });
+    wait_until("both have begun", || items(&sandbox.json("events")["events"]).len() == 3);
     signal(sandbox.pid(Some("C")), Signal::KILL);
-    wait_until("the death is noticed", || items(&sandbox.json("events")["events"]).len() == 3);
+    wait_until("the death is noticed", || items(&sandbox.json("events")["events"]).len() == 4);
     sandbox.json("link restore A B");
-    assert!(script.lines().any(|line| line.starts_with("FAIL router C died")));
+
+    assert_eq!(script.lines().filter(|line| line.starts_with("FAIL router C died")).count(), 1);
     assert_eq!(script.0.wait().unwrap().code(), Some(1));
+    let report: serde_json::Value = serde_json::from_str(&request.join().unwrap()).unwrap();
+    assert!(report["ok"] == false && column(&report["events"], "step")[1].starts_with("router C died"));
 }
 
 #[test]
@@ -90,8 +101,9 @@ fn a_death_fails_a_run_however_many_events_follow_it() {
     let flaps = "link fail A B --no-wait, link restore A B --no-wait, ".repeat(550);
     // The first step ends with C's death, since nothing else would notice it.
     let steps = format!("[link fail B C --silent, {flaps}heal]");
-    let sandbox =
-        Sandbox::with_lab(&format!("timers: {{hello: 1h}}\nlinks: [[A, B], [B, C]]\nsteps: {steps}"));
+    let sandbox = Sandbox::with_lab(&format!(
+        "timeout: 1m\ntimers: {{hello: 1h}}\nlinks: [[A, B], [B, C]]\nsteps: {steps}"
+    ));
     let (mut run, lines) = start_run(&sandbox);
     signal(process_with(&sandbox, "--label=C"), Signal::KILL);
     assert_eq!(lines.filter(|line| line.starts_with("FAIL router C died")).count(), 1);
@@ -112,16 +124,16 @@ fn a_table_that_cannot_be_read_fails_a_script() {
 
 #[test]
 fn a_step_is_not_lost_behind_a_full_queue_of_commands() {
-    let sandbox = Sandbox::up("timers: {hello: 1h}\nlinks: [[A, B]]");
+    // A long name makes large probes, of which the socket's buffers hold few.
+    let far = "B".repeat(250);
+    let sandbox = Sandbox::up(&format!("timeout: 1m\ntimers: {{hello: 1h}}\nlinks: [[A, {far}]]"));
     let frozen = sandbox.pid(Some("A"));
     signal(frozen, Signal::STOP);
-    // These are more than the queue and the socket hold together.
-    let pings = [(); 5].map(|()| sandbox.spawn("ping A B --count 10000 --interval 0s"));
-    for mut ping in pings {
-        assert_eq!(ping.0.wait().unwrap().code(), Some(1));
-    }
-    sandbox.json("link set A B --cost 5 --no-wait");
+    let ping = format!("ping A {far} --count 10000 --interval 0s");
+    sandbox.run(&ping).exits(1);
+    sandbox.run(&ping).exits(1);
+    sandbox.json(&format!("link set A {far} --cost 5 --no-wait"));
     signal(frozen, Signal::CONT);
     sandbox.json("expect consistent");
-    sandbox.json("expect cost A B 5");
+    sandbox.json(&format!("expect cost A {far} 5"));
 }

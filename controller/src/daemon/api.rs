@@ -79,6 +79,7 @@ impl ControllerService for Api {
     type CaptureStream = Responses<pb::CaptureResponse>;
 
     async fn run(&self, request: tonic::Request<pb::RunRequest>) -> Answer<Self::RunStream> {
+        let wants_unasked_events = request.metadata().contains_key(pb::UNASKED_EVENTS_HEADER);
         let written = request.into_inner().steps;
         if written.len() > MAX_STEPS {
             return Err(Status::invalid_argument(format!(
@@ -90,7 +91,7 @@ impl ControllerService for Api {
         let places = written.into_iter().map(|step| step.place).collect();
         let (caller, outcomes) = mpsc::channel(RESULT_QUEUE);
         self.requests
-            .send(Request::Run(Script { steps, places, caller }))
+            .send(Request::Run(Script { steps, places, wants_unasked_events, caller }))
             .await
             .map_err(|_| status(Error::Interrupted))?;
         let responses = ReceiverStream::new(outcomes)

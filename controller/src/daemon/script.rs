@@ -17,6 +17,7 @@ pub(super) struct Script {
     pub(super) steps: Vec<PlannedStep>,
     /// Where each step was written.
     pub(super) places: Vec<String>,
+    pub(super) wants_unasked_events: bool,
     pub(super) caller: mpsc::Sender<Result<Outcome, Error>>,
 }
 
@@ -65,7 +66,14 @@ impl Script {
     async fn run_steps(&self, session: &Session, unread: &UnreadResults) -> Result<(), (usize, Error)> {
         let rehearsal = session.state().fleet.network.rehearse(&self.steps);
         rehearsal.map_err(|(index, cause)| (index, Error::Input(cause)))?;
-        session.run_plan(&self.steps, Ending::ReportPending, unread).await
+        let unasked = session.state_mut().events.watch_unasked();
+        session.run_plan(&self.steps, Ending::ReportPending, unread).await?;
+        if self.wants_unasked_events {
+            for ticket in unasked.take() {
+                unread.take(Outcome::Event(ticket.borrow().clone()));
+            }
+        }
+        Ok(())
     }
 
     /// Returns when the caller has hung up.

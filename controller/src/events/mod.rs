@@ -7,7 +7,9 @@ mod causes;
 mod impact;
 mod record;
 
+use std::cell::RefCell;
 use std::collections::VecDeque;
+use std::rc::{Rc, Weak};
 use std::time::Duration;
 
 use prost::Message;
@@ -24,6 +26,8 @@ use crate::fleet::{Change, Fleet};
 pub(crate) const MAX_HISTORY: usize = 1000;
 const MAX_TRACES: usize = 100;
 
+pub(crate) type UnaskedEvents = Rc<RefCell<Vec<Ticket>>>;
+
 /// An event that has just been judged.
 pub(crate) struct Closed {
     pub(crate) injected: Time,
@@ -39,6 +43,7 @@ pub(crate) struct Events {
     traces: VecDeque<(pb::GetTraceResponse, Vec<u8>)>,
     open: Vec<Record>,
     last_change: Time,
+    watchers: Vec<Weak<RefCell<Vec<Ticket>>>>,
 }
 
 impl Events {
@@ -60,7 +65,22 @@ impl Events {
         let now = fleet.runtime.now();
         // An earlier event cannot converge before this one does, so it gets as long.
         self.open.iter_mut().for_each(|record| record.deadline = record.deadline.max(now + timeout));
-        self.open.push_mut(Record::new(event, now, now + timeout, fleet)).ticket.clone()
+        let ticket = self.open.push_mut(Record::new(event, now, now + timeout, fleet)).ticket.clone();
+        if ticket.borrow().unasked {
+            for list in self.watchers.iter().filter_map(Weak::upgrade) {
+                list.borrow_mut().push(ticket.clone());
+            }
+        }
+        ticket
+    }
+
+    /// A list that gets every event that begins from now on without a step having asked for it. The history would not
+    /// do for a verdict, since it forgets.
+    pub(crate) fn watch_unasked(&mut self) -> UnaskedEvents {
+        let list = UnaskedEvents::default();
+        self.watchers.retain(|watcher| watcher.strong_count() > 0);
+        self.watchers.push(Rc::downgrade(&list));
+        list
     }
 
     pub(crate) fn pending(&self) -> impl Iterator<Item = pb::Event> {

@@ -264,8 +264,9 @@ impl Runtime for Processes {
     }
 
     fn send(&mut self, router: NodeId, request: ManageRequest) -> Result<(), QueueFull> {
-        match self.processes.get(&router).map(|process| process.commands.try_send(request)) {
-            Some(Err(TrySendError::Full(_))) => Err(QueueFull),
+        let Some(process) = self.processes.get(&router) else { return Ok(()) };
+        match process.commands.try_send(request) {
+            Err(TrySendError::Full(_)) => Err(QueueFull),
             // A stream that has closed is reported as the router's end.
             _ => Ok(()),
         }

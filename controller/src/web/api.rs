@@ -109,7 +109,8 @@ async fn steps(controller: Controller, script: Result<Json<Script>, JsonRejectio
     });
     let (steps, mut report) =
         (planned.collect::<Result<_, Failure>>()?, Report::new(&status(controller.clone()).await?.0));
-    let mut results = controller.0.clone().run(pb::RunRequest { steps }).await?.into_inner();
+    let mut results =
+        controller.0.clone().run(pb::RunRequest { steps }.with_unasked_events()).await?.into_inner();
     let mut bytes = 0;
     while let Some(result) = results.message().await? {
         bytes += result.encoded_len();

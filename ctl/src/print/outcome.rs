@@ -47,7 +47,12 @@ pub(super) fn harm(event: &pb::Event) -> Vec<String> {
 
 fn event(prefix: &str, event: &pb::Event) {
     if event.pending {
-        return headline(prefix, None, &event.step, "applied; not judged yet");
+        return headline(
+            prefix,
+            event.is_death().then_some(false),
+            &event.step,
+            if event.unasked { "not judged yet" } else { "applied; not judged yet" },
+        );
     }
     let verdict = if event.converged {
         format!("converged in {:>9}", ms(event.convergence_ms))

@@ -126,7 +126,7 @@ fn add_faults(fields: &mut Fields) {
         &["neighbors", "lsdb", "status", "capture A B --duration 1ms --out a.pcap", "down"],
     );
 
-    let sandbox = Sandbox::up("timers: {hello: 1h}\nlinks: [[A, B], [B, C]]");
+    let sandbox = Sandbox::up("timeout: 1m\ntimers: {hello: 1h}\nlinks: [[A, B], [B, C]]");
     signal(sandbox.pid(Some("C")), Signal::KILL);
     wait_until("the death is judged", || sandbox.json("events")["events"][1]["converged"] == true);
     sandbox.json("link fail A B --silent --no-wait");
