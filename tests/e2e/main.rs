@@ -10,6 +10,7 @@ mod guests;
 mod jobs;
 mod live;
 mod packed;
+mod recorded;
 mod recovery;
 mod released;
 mod remote;
