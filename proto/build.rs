@@ -9,11 +9,11 @@ use prost::Message;
 const FILES: [&str; 7] = ["link", "view", "node", "worker", "program", "peer", "controller"];
 
 /// Messages that ctl prints as JSON.
-const PRINTED: &str = "Route Neighbor DatabaseEntry DatabaseLink Counters Expectation Ping Journey Snapshot \
+const PRINTED: &str = "Route PrefixRoute Neighbor DatabaseEntry DatabaseLink Counters Expectation Ping Journey Snapshot \
     GetStatusResponse ControllerStatus RouterStatus LinkStatus GetLogsResponse GetTraceResponse RouterTimeline \
     PathStep TimeSplit Outage GetReplayResponse Flight Trouble";
 /// Messages that print as their one field.
-const WRAPPERS: &str = "Table Neighbors Database";
+const WRAPPERS: &str = "Table PrefixTable Neighbors Database";
 /// Messages that the journal also reads back.
 const STORED: &str = "Event Impact";
 /// Enum fields, which print as words.
@@ -28,7 +28,7 @@ const SPARSE: &str = "Event.impact Event.pending Event.overlapped Event.unasked 
     Event.trace_url Event.worker_returned Event.trace_problem Ping.trace_problem Journey.trace_problem \
     Expectation.path Ping.detail Ping.trace_id Ping.trace_url Journey.text Journey.detail \
     Journey.trace_id Journey.trace_url Snapshot.routes Snapshot.neighbors Snapshot.lsdb Snapshot.counters \
-    Snapshot.unanswered ControllerStatus.metrics_url LinkStatus.name PathStep.neighbor PathStep.origin \
+    Snapshot.prefixes Snapshot.unanswered ControllerStatus.metrics_url LinkStatus.name PathStep.neighbor PathStep.origin \
     Neighbor.interface Neighbor.address Neighbor.ospf_state Neighbor.role Neighbor.own_role Neighbor.problem \
     DatabaseEntry.kind DatabaseEntry.id RouterStatus.address RouterStatus.kind RouterStatus.worker \
     RouterStatus.latitude RouterStatus.longitude RouterStatus.x RouterStatus.y";

@@ -17,7 +17,7 @@ use std::time::{Duration, Instant};
 
 use routefleet_proto::program_service_server::{ProgramService, ProgramServiceServer, SERVICE_NAME};
 use routefleet_proto::{self as pb, RouteRequest, RouteResponse};
-use routefleet_routing::{Delivery, Guest, Program, Registration};
+use routefleet_routing::{Delivery, ExternalProgram, Program, Registration};
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process_group, waitid};
 use tokio::sync::oneshot;
 use tokio_stream::wrappers::ReceiverStream;
@@ -54,11 +54,15 @@ pub(crate) const ON_REAL_CLOCK: Registration = Registration {
     name: "its own program",
     aliases: &[],
     delivery: Delivery::Adaptive,
-    start: |context, settings| Guest::start(context, settings, Box::new(Process::start(settings, false))),
+    start: |context, settings| {
+        ExternalProgram::start(context, settings, Box::new(Process::start(settings, false)))
+    },
 };
 
 pub(crate) const ON_VIRTUAL_CLOCK: Registration = Registration {
-    start: |context, settings| Guest::start(context, settings, Box::new(Process::start(settings, true))),
+    start: |context, settings| {
+        ExternalProgram::start(context, settings, Box::new(Process::start(settings, true)))
+    },
     ..ON_REAL_CLOCK
 };
 

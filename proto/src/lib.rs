@@ -3,6 +3,7 @@
 
 use std::time::Duration;
 
+use ipnet::Ipv4Net;
 use serde::{Serialize, Serializer};
 
 #[allow(clippy::large_enum_variant)]
@@ -57,6 +58,7 @@ impl Stage {
             Stage::RoutesInstalled => "routes installed",
             Stage::PacketReceived => "packet received",
             Stage::ProgramRun => "program run",
+            Stage::PrefixesChanged => "prefixes changed",
         }
     }
 }
@@ -85,10 +87,26 @@ impl Event {
     }
 }
 
+impl From<Ipv4Net> for Prefix {
+    fn from(prefix: Ipv4Net) -> Prefix {
+        Prefix { address: prefix.network().into(), length: prefix.prefix_len().into() }
+    }
+}
+
+impl Prefix {
+    /// `None` if the length is above 32, or if the address has bits set beyond it.
+    pub fn checked(self) -> Option<Ipv4Net> {
+        let length = u8::try_from(self.length).ok()?;
+        let prefix = Ipv4Net::new(self.address.into(), length).ok()?;
+        (prefix == prefix.trunc()).then_some(prefix)
+    }
+}
+
 impl Snapshot {
     /// Takes in one router's answer.
     pub fn add(&mut self, answer: InspectResponse, router: String) {
         self.routes.extend(answer.routes.map(|routes| (router.clone(), routes)));
+        self.prefixes.extend(answer.prefixes.map(|prefixes| (router.clone(), prefixes)));
         self.neighbors.extend(answer.neighbors.map(|neighbors| (router.clone(), neighbors)));
         self.lsdb.extend(answer.database.map(|database| (router.clone(), database)));
         self.counters.extend(answer.counters.map(|counters| (router, counters)));

@@ -2,21 +2,22 @@
 
 use std::time::Duration;
 
-use routefleet_proto as pb;
-
+use crate::config::Timers;
 use crate::trace::{Cause, Causes};
 use crate::units::Time;
 
 /// Work that backs off under churn, with the reasons for its next run.
-pub(crate) struct Task {
+pub(crate) struct ThrottledTask {
     pub(crate) backoff: Backoff,
     pub(crate) causes: Causes,
 }
 
-impl Task {
-    pub(crate) fn new(timers: &pb::Timers) -> Self {
-        let [first, max] = [timers.spf_hold_ns, timers.spf_max_hold_ns].map(Duration::from_nanos);
-        Task { backoff: Backoff::new(first, max), causes: Causes::default() }
+impl ThrottledTask {
+    pub(crate) fn new(timers: &Timers) -> Self {
+        ThrottledTask {
+            backoff: Backoff::new(timers.spf_hold, timers.spf_max_hold),
+            causes: Causes::default(),
+        }
     }
 
     pub(crate) fn request(&mut self, cause: Cause) {
@@ -35,7 +36,7 @@ pub(crate) struct Backoff {
     last_request: Time,
     requested: bool,
     /// There has been a request since the last poll.
-    is_fresh: bool,
+    has_new_request: bool,
 }
 
 /// Requests have stopped when there was none for this long, or for an eighth of the longest hold if that is more.
@@ -50,12 +51,12 @@ impl Backoff {
             held_until: None,
             last_request: Time::ZERO,
             requested: false,
-            is_fresh: false,
+            has_new_request: false,
         }
     }
 
     pub(crate) fn request(&mut self) {
-        (self.requested, self.is_fresh) = (true, true);
+        (self.requested, self.has_new_request) = (true, true);
     }
 
     pub(crate) fn is_requested(&self) -> bool {
@@ -68,17 +69,17 @@ impl Backoff {
 
     /// Whether to run now.
     pub(crate) fn poll(&mut self, now: Time) -> bool {
-        if std::mem::take(&mut self.is_fresh) {
+        if std::mem::take(&mut self.has_new_request) {
             self.last_request = now;
         }
         if self.deadline().is_some_and(|end| now < end) {
             return false;
         }
-        let churning = self.held_until.take().is_some();
+        let follows_hold = self.held_until.take().is_some();
         if !std::mem::take(&mut self.requested) {
             return false;
         }
-        self.hold = if churning { (self.hold * 2).min(self.max_hold) } else { self.first_hold };
+        self.hold = if follows_hold { (self.hold * 2).min(self.max_hold) } else { self.first_hold };
         self.held_until = Some(now + self.hold).filter(|_| now < self.quiet_from());
         true
     }
@@ -96,37 +97,37 @@ impl Backoff {
 /// Lets a burst of work through at once, and after that one piece in each gap.
 pub(crate) struct Pacer {
     gap: Duration,
-    /// When the work so far will have been paid for.
-    paid_at: Time,
-    /// Too much is owed for a new burst.
-    is_tired: bool,
+    /// When the work so far would be done, had each piece taken one gap.
+    busy_until: Time,
+    /// So much work was done lately that there is no room for a new burst.
+    is_throttling: bool,
 }
 
 const BURST: u32 = 8;
 
 impl Pacer {
     pub(crate) fn new(gap: Duration) -> Self {
-        Pacer { gap, paid_at: Time::ZERO, is_tired: false }
+        Pacer { gap, busy_until: Time::ZERO, is_throttling: false }
     }
 
     pub(crate) fn next_turn(&self) -> Time {
-        self.paid_at.saturating_sub(self.gap * BURST)
+        self.busy_until.saturating_sub(self.gap * BURST)
     }
 
     /// Call it at each poll.
     pub(crate) fn record(&mut self, now: Time, has_worked: bool) {
         if has_worked {
-            self.paid_at = self.paid_at.max(now) + self.gap;
+            self.busy_until = self.busy_until.max(now) + self.gap;
         }
-        self.is_tired = now + self.gap * (BURST / 2) < self.paid_at;
+        self.is_throttling = now + self.gap * (BURST / 2) < self.busy_until;
     }
 
-    /// While it is tired: when it will have rested.
-    pub(crate) fn rested_at(&self) -> Option<Time> {
-        self.is_tired.then(|| self.paid_at - self.gap * (BURST / 2))
+    /// If there is no room for a burst, the time at which there will be.
+    pub(crate) fn throttling_until(&self) -> Option<Time> {
+        self.is_throttling.then(|| self.busy_until - self.gap * (BURST / 2))
     }
 
-    /// How long others that are as busy may keep an answer waiting.
+    /// How long the pacer of an equally busy neighbour may hold an answer back.
     pub(crate) fn lag(&self) -> Duration {
         self.gap * BURST
     }
@@ -158,7 +159,9 @@ mod tests {
         let ms = Duration::from_millis;
         let mut backoff = Backoff::new(ms(100), ms(1600));
         let runs = (0..2000).filter(|now| {
-            (*now <= 800).then(|| backoff.request());
+            if *now <= 800 {
+                backoff.request();
+            }
             backoff.poll(ms(*now))
         });
         assert_eq!(runs.collect::<Vec<_>>(), [0, 100, 300, 700, 1000]);
@@ -174,6 +177,6 @@ mod tests {
             is_turn
         });
         assert_eq!(turns.collect::<Vec<_>>()[8..], [1008, 1100, 1200, 1300]);
-        assert_eq!(pacer.rested_at(), Some(ms(1800)));
+        assert_eq!(pacer.throttling_until(), Some(ms(1800)));
     }
 }

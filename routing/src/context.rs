@@ -1,77 +1,73 @@
-//! Everything that a protocol writes to: the table, adjacencies, outgoing packets, spans, counters and log.
+//! Everything that a protocol writes to: the FIB, adjacencies, outgoing packets, spans, counters and the log.
 
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
-use routefleet_proto::{self as pb, Span, Stage, TraceContext, frame::Payload};
+use ipnet::Ipv4Net;
 
-use crate::names::{NameId, Names, NamesInUse};
+use crate::destinations::{DestinationId, Destinations, DestinationsInUse, with_ids};
+use crate::fib::{Fib, RouteKind};
+use crate::log::LogRecord;
 use crate::rejection::Rejection;
-use crate::table::{Route, Table};
-use crate::trace::{Cause, Causes, Recorder};
+use crate::spf::Path;
+use crate::trace::{Cause, Causes, Span, SpanContext, SpanRecorder, Stage};
 use crate::units::{Cost, PortId, Time};
+use crate::view::Counters;
+use crate::wire::frame::{Priority, Transmit};
 
-/// Which of a link's queues a frame joins.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Priority {
-    /// Hellos and acknowledgements, which must not wait behind anything.
-    Urgent,
-    Routing,
-    Data,
-}
-
-#[derive(Clone, Debug)]
-pub struct Transmit {
-    pub port: PortId,
-    pub priority: Priority,
-    pub payload: Payload,
-}
-
-/// A port that data may leave by.
+/// A neighbour that data may be sent to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Adjacency {
-    pub(crate) neighbor: NameId,
+    pub(crate) neighbor: DestinationId,
     pub(crate) cost: Cost,
-    pub(crate) host: bool,
+    pub(crate) is_host: bool,
 }
 
 pub struct Context {
     pub(crate) now: Time,
-    pub(crate) names: Names,
-    pub(crate) table: Table,
+    pub(crate) destinations: Destinations,
+    pub(crate) fib: Fib,
+    /// The name of each router and host is an IPv4 address, and the route to it is that of its /32.
+    pub(crate) names_are_addresses: bool,
+    own_prefixes: BTreeMap<Ipv4Net, Cost>,
+    attached_prefixes: BTreeMap<Ipv4Net, Cost>,
     pub(crate) adjacencies: BTreeMap<PortId, Adjacency>,
-    spare_slots: u32,
+    last_extra_key: u32,
     pub(crate) adjacency_changed_at: Option<Time>,
     pub(crate) random: fastrand::Rng,
-    pub(crate) recorder: Recorder,
-    /// The last step that touched each port.
-    pub(crate) port_causes: BTreeMap<PortId, TraceContext>,
+    pub(crate) spans: SpanRecorder,
+    /// The last step that touched each port, and the step that brought the present settings.
+    pub(crate) port_causes: BTreeMap<PortId, SpanContext>,
+    pub(crate) settings_cause: Cause,
     /// Ports whose delay may have changed, each with the time from which a measurement counts.
     pub(crate) unmeasured: BTreeMap<PortId, Time>,
-    pub(crate) taken_for_delivered: Vec<(PortId, u64)>,
-    pub(crate) counters: pb::Counters,
-    pub(crate) drops: BTreeMap<&'static str, u64>,
+    /// The numbers of updates that count as acknowledged, on links whose far end acknowledges nothing.
+    pub(crate) assumed_acks: Vec<(PortId, u64)>,
+    pub(crate) counters: Counters,
     pub(crate) outgoing: Vec<Transmit>,
-    pub(crate) log: Vec<String>,
+    pub(crate) log: Vec<LogRecord>,
 }
 
 impl Context {
-    pub(crate) fn new(now: Time, settings: &pb::Settings) -> Self {
-        let mut random = fastrand::Rng::with_seed(settings.seed);
+    pub(crate) fn new(now: Time, name: &str, seed: u64, span_budget: u32) -> Self {
+        let mut random = fastrand::Rng::with_seed(seed);
         Context {
             now,
-            names: Names::new(&settings.name),
-            table: Table::default(),
+            destinations: Destinations::new(name),
+            fib: Fib::default(),
+            names_are_addresses: false,
+            own_prefixes: BTreeMap::new(),
+            attached_prefixes: BTreeMap::new(),
             adjacencies: BTreeMap::new(),
-            spare_slots: 0,
+            last_extra_key: 0,
             adjacency_changed_at: None,
-            recorder: Recorder::new(settings.span_budget, random.fork()),
+            spans: SpanRecorder::new(span_budget, random.fork()),
             random,
             port_causes: BTreeMap::new(),
+            settings_cause: None,
             unmeasured: BTreeMap::new(),
-            taken_for_delivered: Vec::new(),
-            counters: pb::Counters::default(),
-            drops: BTreeMap::new(),
+            assumed_acks: Vec::new(),
+            counters: Counters::default(),
             outgoing: Vec::new(),
             log: Vec::new(),
         }
@@ -83,103 +79,182 @@ impl Context {
     }
 
     pub(crate) fn send_routing(&mut self, port: PortId, priority: Priority, packet: Bytes) {
-        self.outgoing.push(Transmit { port, priority, payload: Payload::Routing(packet) });
+        self.outgoing.push(Transmit::routing(port, priority, packet));
     }
 
-    /// Counts a drop that is part of normal work, and returns how many of its kind there have been.
-    pub(crate) fn count_drop(&mut self, reason: &'static str) -> u64 {
-        let count = self.drops.entry(reason).or_default();
-        *count += 1;
-        *count
+    pub(crate) fn info(&mut self, message: String) {
+        self.log.push(LogRecord::info(message));
     }
 
+    pub(crate) fn warn(&mut self, message: String) {
+        self.log.push(LogRecord::warning(message));
+    }
+
+    /// Counts a drop that is part of normal work.
+    pub(crate) fn count_drop(&mut self, reason: &'static str) {
+        *self.counters.drops.entry(reason).or_default() += 1;
+    }
+
+    /// Counts and logs a packet, or a part of one, that was refused.
     pub(crate) fn reject(&mut self, port: PortId, rejection: &Rejection) {
-        let count = self.count_drop(rejection.reason());
+        let reason = rejection.reason();
+        self.count_drop(reason);
+        let count = self.counters.drops[reason];
         // Ever more rarely, so that a neighbour cannot fill the log.
         if count.is_power_of_two() {
-            self.log.push(format!("{port}: dropped a packet ({} #{count}): {rejection}", rejection.reason()));
+            let message = format!("{port}: dropped a packet ({reason} #{count}): {rejection}");
+            self.log.push(LogRecord {
+                port: Some(port),
+                reason: Some(reason),
+                ..LogRecord::warning(message)
+            });
         }
     }
 
+    /// Records a span, and returns the cause for whatever follows from it.
     pub(crate) fn record(&mut self, stage: Stage, span: Span) -> Cause {
-        self.recorder.record(self.now, stage, span)
+        self.spans.record(self.now, stage, span)
     }
 
     /// A span that concerns the neighbour on `port`.
     pub(crate) fn neighbor_span(&self, port: PortId, parent: Cause) -> Span {
-        let neighbor =
-            parent.and(self.adjacencies.get(&port)).map(|adjacency| self.names.text(adjacency.neighbor));
-        Span { parent, neighbor: neighbor.unwrap_or_default().into(), ..Span::default() }
+        let mut span = Span { parent, ..Span::default() };
+        if parent.is_some()
+            && let Some(adjacency) = self.adjacencies.get(&port)
+        {
+            span.neighbor = self.destinations.name(adjacency.neighbor).into();
+        }
+        span
     }
 
     /// Makes, changes or ends an adjacency. If that is news, returns the cause for what follows.
-    pub(crate) fn set_adjacency(&mut self, port: PortId, new: Option<Adjacency>, why: &str) -> Option<Cause> {
-        self.set_adjacency_in(port, port, new, why)
-    }
-
-    /// A number that no port has.
-    pub(crate) fn spare_slot(&mut self) -> PortId {
-        self.spare_slots = self.spare_slots.wrapping_add(1);
-        PortId(self.spare_slots | 1 << 31)
-    }
-
-    /// Like `set_adjacency`, where several neighbours share a port and each is kept in a `slot` of its own.
-    pub(crate) fn set_adjacency_in(
+    pub(crate) fn set_adjacency(
         &mut self,
-        slot: PortId,
         port: PortId,
         new: Option<Adjacency>,
-        why: &str,
+        reason: &'static str,
     ) -> Option<Cause> {
-        let (stage, adjacency) = match (self.adjacencies.get(&slot).copied(), new) {
+        self.set_adjacency_under_key(port, port, new, reason)
+    }
+
+    /// Adjacencies are kept by port. This is a key for one whose port another neighbour has already.
+    pub(crate) fn extra_adjacency_key(&mut self) -> PortId {
+        self.last_extra_key = self.last_extra_key.wrapping_add(1);
+        PortId(self.last_extra_key | 1 << 31)
+    }
+
+    /// Like `set_adjacency`, where several neighbours may share a port.
+    pub(crate) fn set_adjacency_under_key(
+        &mut self,
+        key: PortId,
+        port: PortId,
+        new: Option<Adjacency>,
+        reason: &'static str,
+    ) -> Option<Cause> {
+        let (stage, words, adjacency) = match (self.adjacencies.get(&key).copied(), new) {
             (old, new) if old == new => return None,
-            (Some(_), Some(new)) => (Stage::CostChanged, new),
-            (None, new) => (Stage::NeighborUp, new?),
-            (Some(old), None) => (Stage::NeighborDown, old),
+            (Some(_), Some(new)) => (Stage::CostChanged, "cost changed", new),
+            (None, new) => (Stage::NeighborUp, "neighbor up", new?),
+            (Some(old), None) => (Stage::NeighborDown, "failure detected", old),
         };
         if new.is_some() {
-            self.adjacencies.insert(slot, adjacency);
+            self.adjacencies.insert(key, adjacency);
         } else {
-            self.adjacencies.remove(&slot);
+            self.adjacencies.remove(&key);
             self.counters.adjacencies_lost += 1;
         }
         self.adjacency_changed_at = Some(self.now);
-        let neighbor = self.names.text(adjacency.neighbor).to_owned();
-        self.log.push(format!(
-            "{port}: {}: {neighbor:?}, cost {} ({why})",
-            stage.label(),
-            adjacency.cost.units()
-        ));
+
+        let neighbor = self.destinations.name(adjacency.neighbor).to_owned();
+        let message = format!("{port}: {words}: {neighbor:?}, cost {} ({reason})", adjacency.cost.units());
+        self.log.push(LogRecord {
+            port: Some(port),
+            neighbor: Some(neighbor.clone()),
+            reason: Some(reason),
+            ..LogRecord::info(message)
+        });
         let parent = self.port_causes.get(&port).copied();
         Some(self.record(stage, Span { parent, neighbor, ..Span::default() }))
     }
 
+    /// The prefixes that this router holds, and has to advertise, with their costs.
+    pub(crate) fn own_prefixes(&self) -> &BTreeMap<Ipv4Net, Cost> {
+        &self.own_prefixes
+    }
+
+    /// If that is news, returns the cause for what follows.
+    pub(crate) fn set_own_prefixes(&mut self, prefixes: BTreeMap<Ipv4Net, Cost>) -> Option<Cause> {
+        if self.own_prefixes == prefixes {
+            return None;
+        }
+        let old = std::mem::replace(&mut self.own_prefixes, prefixes);
+        self.update_connected_routes(old);
+        self.info(format!("its prefixes changed; it now holds {}", self.own_prefixes.len()));
+        Some(self.record(Stage::PrefixesChanged, Span { parent: self.settings_cause, ..Span::default() }))
+    }
+
+    /// The networks and addresses that the router's own interfaces are on.
+    pub(crate) fn set_attached_prefixes(&mut self, prefixes: BTreeMap<Ipv4Net, Cost>) {
+        if self.attached_prefixes != prefixes {
+            let old = std::mem::replace(&mut self.attached_prefixes, prefixes);
+            self.update_connected_routes(old);
+        }
+    }
+
+    fn update_connected_routes(&mut self, old: BTreeMap<Ipv4Net, Cost>) {
+        for prefix in old.keys().chain(self.own_prefixes.keys()).chain(self.attached_prefixes.keys()) {
+            let cost = self.own_prefixes.get(prefix).or(self.attached_prefixes.get(prefix));
+            match self.destinations.add_prefix(*prefix) {
+                Ok(id) => self.fib.set_connected(id, cost.copied()),
+                Err(rejection) => {
+                    self.log.push(LogRecord::warning(format!("cannot hold {prefix}: {rejection}")))
+                }
+            }
+        }
+    }
+
     /// Runs a route computation, with a span for it and one for the routes that it changed.
-    pub(crate) fn compute(&mut self, stage: Stage, causes: &mut Causes, work: impl FnOnce(&mut Self, Cause)) {
+    pub(crate) fn compute<T>(
+        &mut self,
+        stage: Stage,
+        causes: &mut Causes,
+        work: impl FnOnce(&mut Self, Cause) -> T,
+    ) -> T {
         self.counters.computations += 1;
         let parent = self.record(stage, causes.take_span());
-        let before = self.table.unreported_changes();
-        work(self, parent);
-        let routes_changed = (self.table.unreported_changes() - before) as u32;
+        let changes_before = self.fib.learned_changes();
+        let result = work(self, parent);
+        let routes_changed = (self.fib.learned_changes() - changes_before) as u32;
         if routes_changed > 0 {
             self.record(Stage::RoutesInstalled, Span { parent, routes_changed, ..Span::default() });
         }
+        result
     }
 
-    /// Frees the names that nothing refers to, if a sweep is due. `mark` is given those of the table and the
-    /// adjacencies, and adds those that the protocol holds. Every protocol that learns names calls this as it polls.
-    pub(crate) fn sweep_names(&mut self, mark: impl FnOnce(&mut NamesInUse)) {
-        let Some(mut in_use) = self.names.begin_sweep(self.now) else { return };
-        in_use.mark(self.table.names());
+    /// Installs or removes the learned route to one destination.
+    pub(crate) fn set_route(&mut self, destination: DestinationId, path: Option<&Path<DestinationId>>) {
+        match path {
+            Some(path) if destination != DestinationId::OWN => {
+                self.fib.install(destination, RouteKind::Internal, path.cost, &path.first_hops);
+            }
+            _ => self.fib.remove(destination),
+        }
+    }
+
+    /// Replaces every learned route with the paths, which are indexed by destination.
+    pub(crate) fn set_all_routes(&mut self, paths: &[Option<Path<DestinationId>>]) {
+        for (destination, path) in with_ids(paths) {
+            self.set_route(destination, path.as_ref());
+        }
+    }
+
+    /// Frees the destinations that nothing refers to, if that is due. `mark` adds those that the protocol holds to
+    /// those of the FIB and the adjacencies. Every protocol that learns destinations calls this as it polls.
+    pub(crate) fn free_unused_destinations(&mut self, mark: impl FnOnce(&mut DestinationsInUse)) {
+        let Some(mut in_use) = self.destinations.begin_collection(self.now) else { return };
+        in_use.mark(self.fib.destinations_in_use());
         in_use.mark(self.adjacencies.values().map(|adjacency| adjacency.neighbor));
         mark(&mut in_use);
-        self.names.finish_sweep(self.now, &in_use);
-    }
-
-    /// Replaces the whole table with routes indexed by name.
-    pub(crate) fn install(&mut self, routes: Vec<Option<Route>>) {
-        for (destination, route) in self.names.ids().zip(routes) {
-            self.table.set(destination, route);
-        }
+        self.destinations.finish_collection(self.now, &in_use);
     }
 }

@@ -5,40 +5,46 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | `protocol` | the [`Protocol`] interface and the list of protocols |
-//! | `link_state`, `distance_vector`, `static_routes`, `flooding`, `ospf` | one protocol each |
-//! | `guest` | a user's own program in place of a protocol |
+//! | `protocols` | the list of protocols, and a file or folder for each |
+//! | `protocol`, `config`, `view` | what a protocol implements, is told, and shows to users |
+//! | `context`, `trace`, `log` | what a protocol writes to |
+//! | `destinations`, `fib`, `data_plane` | the one forwarding table, and the packets that follow it |
 //! | `neighbors`, `liveness` | hellos, the two-way check, reliable delivery and measured costs |
 //! | `spf`, `backoff` | shortest paths, and when to compute them |
-//! | `context`, `names`, `table`, `trace` | what a protocol writes to |
-//! | `forwarding` | the data plane |
-//! | `router` | a protocol and the data plane behind one face |
+//! | `sharing` | one copy of each advertisement for all the routers of a thread |
+//! | `wire`, `adapter`, `router` | the edge, where protobuf messages become this crate's types and back |
 
+mod adapter;
 mod backoff;
+mod config;
 mod context;
-mod distance_vector;
-mod flooding;
-mod forwarding;
-mod guest;
-mod link_state;
+mod data_packet;
+mod data_plane;
+mod destinations;
+mod fib;
 mod liveness;
-mod names;
+mod log;
 mod neighbors;
-mod ospf;
 mod protocol;
+mod protocols;
 mod rejection;
+mod released;
 mod router;
+mod sharing;
 mod spf;
-mod static_routes;
-mod table;
 #[cfg(test)]
 mod tests;
 mod trace;
 mod units;
+mod view;
+mod wire;
 
-pub use context::{Context, Priority, Transmit};
-pub use guest::{Guest, Program};
-pub use ospf::LSA_KINDS;
-pub use protocol::{Delivery, Gateway, IpRoutes, PROTOCOLS, Port, Protocol, Registration, registration};
+pub use adapter::{Delivery, Port, Protocol, Registration};
+pub use context::Context;
+pub use fib::{Gateway, IpRoutes};
+pub use log::{LogLevel, LogRecord};
+pub use protocols::{ExternalProgram, LSA_KINDS, PROTOCOLS, Program, registration};
+pub use released::*;
 pub use router::Router;
 pub use units::{Cost, PortId, Time};
+pub use wire::frame::{Priority, Transmit};

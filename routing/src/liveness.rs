@@ -2,19 +2,18 @@
 
 use std::time::Duration;
 
-use routefleet_proto as pb;
-
-use crate::units::{Time, period};
+use crate::config::Timers;
+use crate::units::Time;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Intervals {
+pub(crate) struct HelloIntervals {
     pub(crate) hello: Duration,
     pub(crate) dead: Duration,
 }
 
-impl Intervals {
-    pub(crate) fn new(timers: &pb::Timers) -> Self {
-        Intervals { hello: period(timers.hello_ns), dead: period(timers.dead_ns) }
+impl HelloIntervals {
+    pub(crate) fn new(timers: &Timers) -> Self {
+        HelloIntervals { hello: timers.hello, dead: timers.dead }
     }
 
     /// A late neighbour is asked for a sign of life about twenty times before it is given up, so that a lossy
@@ -29,16 +28,16 @@ impl Intervals {
 }
 
 /// Paces hellos to a neighbour that has not answered yet: soon at first, then at the usual interval.
-pub(crate) struct Retries(Duration);
+pub(crate) struct HelloRetries(Duration);
 
-impl Default for Retries {
+impl Default for HelloRetries {
     fn default() -> Self {
-        Retries(Duration::from_millis(50))
+        HelloRetries(Duration::from_millis(50))
     }
 }
 
-impl Retries {
-    pub(crate) fn next_gap(&mut self, intervals: &Intervals) -> Duration {
+impl HelloRetries {
+    pub(crate) fn next_gap(&mut self, intervals: &HelloIntervals) -> Duration {
         let gap = self.0.min(intervals.hello);
         self.0 = gap * 2;
         gap
@@ -46,51 +45,52 @@ impl Retries {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Health {
+pub(crate) enum Liveness {
     Unchanged,
-    /// It is time to begin asking.
+    /// It is time to begin asking the neighbour for a sign of life.
     Overdue,
     Dead,
 }
 
-/// The time since a neighbour was last heard.
-pub(crate) struct Silence {
-    since: Time,
-    /// When it was noticed. Measuring from here spares the neighbours of a router that itself stalled.
-    noticed: Option<Time>,
-    /// It has lasted so long that the adjacency may be about to end.
-    pub(crate) doubtful: bool,
+/// Measures how long a neighbour has been silent.
+pub(crate) struct InactivityTimer {
+    last_heard: Time,
+    /// When this router saw that a hello was overdue. The rest of the dead interval counts from here, so a router
+    /// that was itself stalled does not give up its neighbours at once.
+    overdue_since: Option<Time>,
+    /// The silence has lasted so long that the adjacency may be about to end.
+    pub(crate) is_about_to_expire: bool,
 }
 
-impl Silence {
+impl InactivityTimer {
     pub(crate) fn new(now: Time) -> Self {
-        Silence { since: now, noticed: None, doubtful: false }
+        InactivityTimer { last_heard: now, overdue_since: None, is_about_to_expire: false }
     }
 
-    pub(crate) fn is_noticed(&self) -> bool {
-        self.noticed.is_some()
+    pub(crate) fn is_overdue(&self) -> bool {
+        self.overdue_since.is_some()
     }
 
-    /// When it is noticed or, once it has been, when it ends the adjacency.
-    pub(crate) fn deadline(&self, intervals: &Intervals) -> Time {
-        match self.noticed {
-            None => self.since + intervals.overdue(),
-            Some(noticed) => noticed + intervals.dead.saturating_sub(intervals.overdue()),
+    /// When the neighbour becomes overdue or, once it is, when it counts as dead.
+    pub(crate) fn deadline(&self, intervals: &HelloIntervals) -> Time {
+        match self.overdue_since {
+            None => self.last_heard + intervals.overdue(),
+            Some(overdue_since) => overdue_since + intervals.dead.saturating_sub(intervals.overdue()),
         }
     }
 
-    pub(crate) fn check(&mut self, now: Time, intervals: &Intervals) -> Health {
-        match (self.noticed, self.deadline(intervals) <= now) {
-            (Some(_), true) => return Health::Dead,
+    pub(crate) fn check(&mut self, now: Time, intervals: &HelloIntervals) -> Liveness {
+        match (self.overdue_since, self.deadline(intervals) <= now) {
+            (Some(_), true) => return Liveness::Dead,
             (None, true) => {
-                self.noticed = Some(now);
-                return Health::Overdue;
+                self.overdue_since = Some(now);
+                return Liveness::Overdue;
             }
-            (Some(noticed), false) => {
-                self.doubtful = now.saturating_sub(noticed) >= intervals.probe_gap() * 12
+            (Some(overdue_since), false) => {
+                self.is_about_to_expire = now.saturating_sub(overdue_since) >= intervals.probe_gap() * 12
             }
             (None, false) => {}
         }
-        Health::Unchanged
+        Liveness::Unchanged
     }
 }

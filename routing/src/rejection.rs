@@ -8,8 +8,8 @@ pub(crate) enum Rejection {
     EmptyFrame,
     #[error("a name of {0} bytes")]
     BadName(usize),
-    #[error("no room for another name")]
-    TooManyNames,
+    #[error("no room for another destination")]
+    TooManyDestinations,
     #[error("a link of cost 0")]
     ZeroCost,
     #[error("sequence number {0}")]
@@ -52,7 +52,7 @@ impl Rejection {
             Rejection::UnknownLsa(_) => "unknown-lsa-type",
             Rejection::NoRoom(_) => "no-room",
             Rejection::BadName(_) => "bad-name",
-            Rejection::TooManyNames => "too-many-names",
+            Rejection::TooManyDestinations => "too-many-names",
             Rejection::ZeroCost => "zero-cost",
             Rejection::SequenceTooHigh(_) => "sequence-too-high",
             Rejection::TooManyLinks(_) => "too-many-links",

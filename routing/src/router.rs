@@ -1,43 +1,77 @@
 //! A protocol and the data plane, as whoever runs a router sees them.
 
-use routefleet_proto::{self as pb, TraceContext, frame::Payload, nanos};
+use routefleet_proto::{self as pb, frame::Payload};
 
-use crate::context::{Context, Transmit};
-use crate::forwarding::Forwarder;
-use crate::names::NameId;
-use crate::protocol::{Delivery, IpRoutes, Port, Protocol, Registration};
+use crate::adapter::{Delivery, Port, Protocol, Registration};
+use crate::context::Context;
+use crate::data_plane::DataPlane;
+use crate::destinations::Destination;
+use crate::fib::IpRoutes;
+use crate::log::LogRecord;
 use crate::rejection::Rejection;
 use crate::units::{PortId, Time};
+use crate::wire;
+use crate::wire::frame::Transmit;
 
 pub struct Router {
     context: Context,
     protocol: Box<dyn Protocol>,
-    forwarder: Forwarder,
-    /// How many names, and what totals, earlier reports have covered.
-    reported_names: usize,
-    reported_totals: [u64; 3],
+    data_plane: DataPlane,
+    reported: ReportedTotals,
+}
+
+/// What earlier reports have covered.
+#[derive(Default)]
+struct ReportedTotals {
+    destinations: usize,
+    messages: u64,
+    bytes: u64,
+    data_packets: u64,
 }
 
 impl Router {
+    /// With settings that the protocol cannot use, the router does nothing, and [`Router::failure`] says why.
     pub fn new(now: Time, protocol: &Registration, settings: &pb::Settings) -> Self {
-        let mut context = Context::new(now, settings);
+        Router::caused_by(now, protocol, settings, None)
+    }
+
+    /// Like `new`, naming the step that starts the router.
+    pub fn caused_by(
+        now: Time,
+        protocol: &Registration,
+        settings: &pb::Settings,
+        step: Option<pb::TraceContext>,
+    ) -> Self {
+        let mut context = Context::new(now, &settings.name, settings.seed, settings.span_budget);
+        context.settings_cause = step.map(Into::into);
         Router {
-            forwarder: Forwarder::new(&mut context, protocol.delivery == Delivery::Flood),
+            data_plane: DataPlane::new(&mut context, protocol.delivery == Delivery::Flood),
             protocol: (protocol.start)(&mut context, settings),
             context,
-            reported_names: 0,
-            reported_totals: [0; 3],
+            reported: ReportedTotals::default(),
         }
     }
 
     pub fn handle_settings(&mut self, settings: &pb::Settings) {
-        self.context.recorder.budget = settings.span_budget;
+        self.handle_settings_caused_by(self.context.now, settings, None);
+    }
+
+    /// Like `handle_settings`, naming the step behind whatever is new in them.
+    pub fn handle_settings_caused_by(
+        &mut self,
+        now: Time,
+        settings: &pb::Settings,
+        step: Option<pb::TraceContext>,
+    ) {
+        self.context.now = now;
+        self.context.settings_cause = step.map(Into::into);
+        self.context.spans.budget = settings.span_budget;
         self.protocol.handle_settings(&mut self.context, settings);
     }
 
     /// Names the step behind whatever the protocol next notices on a port. It changes no behaviour.
-    pub fn attribute(&mut self, port: PortId, cause: TraceContext) {
-        self.context.port_causes.insert(port, cause);
+    pub fn attribute(&mut self, port: PortId, cause: pb::TraceContext) {
+        self.context.port_causes.insert(port, cause.into());
     }
 
     /// Keeps the router unsettled until it has timed a hello sent on `port` at `since` or later.
@@ -59,19 +93,19 @@ impl Router {
         self.context.counters.packets_received += 1;
         match frame.payload {
             Some(Payload::Routing(packet)) => self.protocol.handle_packet(&mut self.context, port, &packet),
-            Some(Payload::Data(data)) => self.forwarder.forward(&mut self.context, Some(port), data),
+            Some(Payload::Data(data)) => self.data_plane.forward(&mut self.context, Some(port), data.into()),
             None => self.context.reject(port, &Rejection::EmptyFrame),
         }
     }
 
     pub fn handle_probe(&mut self, now: Time, probe: pb::Data) {
         self.context.now = now;
-        self.forwarder.originate(&mut self.context, probe);
+        self.data_plane.originate(&mut self.context, probe.into());
     }
 
     /// Takes an update for delivered, on a link whose far end acknowledges nothing. It is no sign of life.
     pub fn acknowledge(&mut self, port: PortId, update: u64) {
-        self.context.taken_for_delivered.push((port, update));
+        self.context.assumed_acks.push((port, update));
     }
 
     /// A layer below could not use what it received.
@@ -82,10 +116,8 @@ impl Router {
     /// A layer below dropped a frame.
     pub fn handle_loss(&mut self, reason: &'static str, payload: Payload) {
         self.context.count_drop(reason);
-        if let Payload::Data(data) = payload
-            && !self.forwarder.is_flooded(&data)
-        {
-            self.forwarder.end(pb::Fate::Lost, data);
+        if let Payload::Data(data) = payload {
+            self.data_plane.handle_loss(data.into());
         }
     }
 
@@ -103,9 +135,10 @@ impl Router {
         std::mem::take(&mut self.context.outgoing)
     }
 
-    /// The routes for a kernel, if they have been computed anew since the last call.
+    /// The routes for a kernel, if any has changed since the last call.
     pub fn take_ip_routes(&mut self) -> Option<IpRoutes> {
-        self.protocol.take_ip_routes()
+        let context = &mut self.context;
+        self.protocol.take_ip_routes().or_else(|| context.fib.take_kernel_routes(&context.destinations))
     }
 
     pub fn deadline(&self) -> Option<Time> {
@@ -127,69 +160,92 @@ impl Router {
     }
 
     /// Moves what the last poll did into `report`, stamped with the time at which it `finished`.
-    /// Returns whether the table or an adjacency changed.
+    /// Returns whether the FIB or an adjacency changed.
     pub fn collect(&mut self, finished: Time, report: &mut pb::ManageResponse) -> bool {
-        if self.context.names.take_reuse() {
+        let context = &mut self.context;
+        if context.destinations.take_has_reused_number() {
             report.full = true;
             report.route_changes.clear();
-            self.reported_names = 0;
-            self.context.table.mark_all_changed();
+            self.reported.destinations = 0;
+            context.fib.mark_all_unreported();
         }
-        let changes = self.context.table.take_changes(nanos(finished));
-        let adjacency_changed_at = self.context.adjacency_changed_at.take();
-        let changed = changes.is_some() || adjacency_changed_at.is_some();
-        report.route_changes.extend(changes);
-        report.adjacency_changed_ns = adjacency_changed_at.map_or(report.adjacency_changed_ns, nanos);
-        let (spans, left_out) = self.context.recorder.take(finished);
-        report.spans.extend(spans);
-        report.spans_left_out += left_out;
-        report.sightings.append(&mut self.forwarder.sightings);
-        changed
+        let changed_rows = context.fib.take_unreported();
+        if !changed_rows.is_empty() {
+            report.route_changes.push(wire::report::route_changes(&context.fib, &changed_rows, finished));
+        }
+        let adjacency_changed_at = context.adjacency_changed_at.take();
+        if let Some(time) = adjacency_changed_at {
+            report.adjacency_changed_ns = pb::nanos(time);
+        }
+        report.spans.extend(context.spans.take_spans(finished).into_iter().map(wire::report::span));
+        report.spans_left_out += context.spans.take_left_out();
+        report.sightings.extend(self.data_plane.take_ended().into_iter().map(wire::report::ended_packet));
+        !changed_rows.is_empty() || adjacency_changed_at.is_some()
     }
 
     /// Adds the names, adjacencies and totals to a report that is about to leave.
     pub fn complete(&mut self, report: &mut pb::ManageResponse) {
         if self.is_settled() {
-            self.context.recorder.renew();
+            self.context.spans.renew_budget();
         }
-        let Context { names, adjacencies, counters, .. } = &self.context;
-        report.names = names.ids().skip(self.reported_names).map(|id| names.text(id).into()).collect();
-        self.reported_names = names.len();
-        report.adjacencies = (adjacencies.iter().filter(|(_, adjacency)| !adjacency.host))
+        let Context { destinations, adjacencies, counters, .. } = &self.context;
+        report.names.clear();
+        report.prefix_places.clear();
+        for id in destinations.ids().skip(self.reported.destinations) {
+            let destination = destinations.get(id);
+            if matches!(destination, Destination::Prefix(_)) {
+                report.prefix_places.push(report.names.len() as u32);
+            }
+            report.names.push(destination.to_string());
+        }
+        report.adjacencies = adjacencies
+            .iter()
+            .filter(|(_, adjacency)| !adjacency.is_host)
             .map(|(port, adjacency)| pb::Adjacency { port: port.0, cost_milli: adjacency.cost.0 })
             .collect();
-        let totals = [counters.messages_sent, counters.bytes_sent, counters.data_packets_sent];
-        let before = std::mem::replace(&mut self.reported_totals, totals);
-        [report.messages, report.bytes, report.data_packets] =
-            [0, 1, 2].map(|index| totals[index] - before[index]);
+        report.messages = counters.messages_sent - self.reported.messages;
+        report.bytes = counters.bytes_sent - self.reported.bytes;
+        report.data_packets = counters.data_packets_sent - self.reported.data_packets;
+        self.reported = ReportedTotals {
+            destinations: destinations.ids().len(),
+            messages: counters.messages_sent,
+            bytes: counters.bytes_sent,
+            data_packets: counters.data_packets_sent,
+        };
     }
 
-    /// The next report goes to someone new, and so has to hold every name and route.
+    /// The next report goes to a new controller, and so has to hold every name and route.
     pub fn restart_reports(&mut self) {
         self.complete(&mut pb::ManageResponse::default());
-        self.reported_names = 0;
-        self.context.table.mark_all_changed();
+        self.reported.destinations = 0;
+        self.context.fib.mark_all_unreported();
     }
 
-    pub fn take_log(&mut self) -> Vec<String> {
+    pub fn take_log_records(&mut self) -> Vec<LogRecord> {
         std::mem::take(&mut self.context.log)
+    }
+
+    /// Like `take_log_records`, with the messages alone.
+    pub fn take_log(&mut self) -> Vec<String> {
+        self.take_log_records().into_iter().map(|record| record.message).collect()
     }
 
     pub fn inspect(&mut self, now: Time, request: pb::InspectRequest) -> pb::InspectResponse {
         self.context.now = now;
         let context = &self.context;
+        let destinations = &context.destinations;
+        let adjacent_routers = context.adjacencies.values().filter(|adjacency| !adjacency.is_host).count();
         pb::InspectResponse {
-            router: context.names.text(NameId::OWN).into(),
-            routes: request.routes.then(|| context.table.view(&context.names)),
+            router: destinations.own_name().into(),
+            routes: request
+                .routes
+                .then(|| wire::view::routes(&context.fib, destinations, context.names_are_addresses)),
+            prefixes: request.routes.then(|| wire::view::prefixes(&context.fib, destinations)),
             neighbors: request
                 .neighbors
                 .then(|| pb::Neighbors { neighbors: self.protocol.neighbors(context) }),
             database: request.database.then(|| pb::Database { entries: self.protocol.database(context) }),
-            counters: request.counters.then(|| pb::Counters {
-                adjacencies: context.adjacencies.values().filter(|adjacency| !adjacency.host).count() as u64,
-                drops: context.drops.iter().map(|(reason, count)| (reason.to_string(), *count)).collect(),
-                ..context.counters.clone()
-            }),
+            counters: request.counters.then(|| wire::view::counters(&context.counters, adjacent_routers)),
         }
     }
 }

@@ -5,18 +5,72 @@
 
 use std::collections::BTreeMap;
 
-use routefleet_proto::{Span, Stage, TraceContext, UNKNOWN_TRACE, nanos};
-
 use crate::units::Time;
 
-pub(crate) type Cause = Option<TraceContext>;
-
+/// Stands for the trace where packets carry none. The controller works out which it is.
+pub(crate) const UNKNOWN_TRACE: u64 = routefleet_proto::UNKNOWN_TRACE;
 const MAX_CAUSES: usize = 8;
 const MAX_OPEN_TRACES: usize = 16;
 
+/// Names a span. Span 0 of a trace is its root: the controller's step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct SpanContext {
+    pub(crate) trace: u64,
+    pub(crate) span: u64,
+}
+
+/// The span that led to a piece of work. Routine work has none.
+pub(crate) type Cause = Option<SpanContext>;
+
+/// A kind of work in a convergence.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stage {
+    NeighborUp,
+    NeighborDown,
+    CostChanged,
+    PrefixesChanged,
+    AdvertisementOriginated,
+    AdvertisementFlooded,
+    SpfRun,
+    VectorReceived,
+    VectorRecomputed,
+    VectorSent,
+    RoutesInstalled,
+    PacketReceived,
+    ProgramRun,
+}
+
+impl Stage {
+    fn is_computation(self) -> bool {
+        matches!(self, Stage::SpfRun | Stage::VectorRecomputed | Stage::ProgramRun)
+    }
+}
+
+/// One piece of work, as a protocol describes it.
+#[derive(Default)]
+pub(crate) struct Span {
+    /// 0: the recorder chooses one.
+    pub(crate) id: u64,
+    pub(crate) parent: Cause,
+    /// Further causes that the same work served.
+    pub(crate) links: Vec<SpanContext>,
+    pub(crate) neighbor: String,
+    /// The origin and the sequence number of the advertisement that it concerns.
+    pub(crate) origin: String,
+    pub(crate) sequence: u64,
+    pub(crate) routes_changed: u32,
+}
+
+pub(crate) struct RecordedSpan {
+    pub(crate) span: Span,
+    pub(crate) stage: Stage,
+    pub(crate) start: Time,
+    pub(crate) end: Time,
+}
+
 /// The latest causes of work that has not run yet.
 #[derive(Default)]
-pub(crate) struct Causes(Vec<TraceContext>);
+pub(crate) struct Causes(Vec<SpanContext>);
 
 impl Causes {
     pub(crate) fn add(&mut self, cause: Cause) {
@@ -34,67 +88,69 @@ impl Causes {
     }
 }
 
+/// How much of its budget one trace has used.
 #[derive(Default)]
-struct Spent {
+struct BudgetUse {
     spans: u32,
     last_span: u64,
 }
 
-pub(crate) struct Recorder {
+pub(crate) struct SpanRecorder {
+    /// The most spans to record in one trace.
     pub(crate) budget: u32,
     ids: fastrand::Rng,
-    spent: BTreeMap<u64, Spent>,
-    spans: Vec<Span>,
+    used_by_trace: BTreeMap<u64, BudgetUse>,
+    spans: Vec<RecordedSpan>,
     left_out: u64,
 }
 
-impl Recorder {
+impl SpanRecorder {
     pub(crate) fn new(budget: u32, ids: fastrand::Rng) -> Self {
-        Recorder { budget, ids, spent: BTreeMap::new(), spans: Vec::new(), left_out: 0 }
+        SpanRecorder { budget, ids, used_by_trace: BTreeMap::new(), spans: Vec::new(), left_out: 0 }
     }
 
     /// Gives work whose trace is unknown a new budget. Call it between events.
-    pub(crate) fn renew(&mut self) {
-        self.spent.remove(&UNKNOWN_TRACE);
+    pub(crate) fn renew_budget(&mut self) {
+        self.used_by_trace.remove(&UNKNOWN_TRACE);
     }
 
-    /// Returns the cause for whatever follows from this work. A span without an id is given one.
-    pub(crate) fn record(&mut self, now: Time, stage: Stage, span: Span) -> Cause {
+    /// Returns the cause for whatever follows from this work.
+    pub(crate) fn record(&mut self, now: Time, stage: Stage, mut span: Span) -> Cause {
         let trace = span.parent?.trace;
-        if self.spent.len() >= MAX_OPEN_TRACES && !self.spent.contains_key(&trace) {
-            self.spent.pop_first();
+        if self.used_by_trace.len() >= MAX_OPEN_TRACES && !self.used_by_trace.contains_key(&trace) {
+            self.used_by_trace.pop_first();
         }
-        let spent = self.spent.entry(trace).or_default();
+        let used = self.used_by_trace.entry(trace).or_default();
         // Flooding comes first and is plentiful; half the budget is kept for what it leads to.
         let budget = if stage == Stage::AdvertisementFlooded { self.budget / 2 } else { self.budget };
-        if spent.spans < budget {
-            let id = if span.id == 0 { self.ids.u64(1..) } else { span.id };
-            *spent = Spent { spans: spent.spans + 1, last_span: id };
-            let at = nanos(now);
-            self.spans.push(Span {
-                id: spent.last_span,
-                stage: stage.into(),
-                start_ns: at,
-                end_ns: at,
-                ..span
-            });
+        if used.spans < budget {
+            if span.id == 0 {
+                span.id = self.ids.u64(1..);
+            }
+            used.spans += 1;
+            used.last_span = span.id;
+            self.spans.push(RecordedSpan { span, stage, start: now, end: now });
         } else {
             self.left_out += 1;
         }
-        Some(TraceContext { trace, span: spent.last_span })
+        Some(SpanContext { trace, span: used.last_span })
     }
 
-    /// The spans since the last call, and how many were left out. A protocol cannot read a clock, so the
-    /// caller says when it finished: a computation ends then, and what followed it happens then.
-    pub(crate) fn take(&mut self, finished: Time) -> (Vec<Span>, u64) {
-        let computes =
-            |span: &Span| matches!(span.stage(), Stage::SpfRun | Stage::VectorRecomputed | Stage::ProgramRun);
-        for (index, span) in self.spans.iter_mut().skip_while(|span| !computes(span)).enumerate() {
-            span.end_ns = nanos(finished);
+    /// The spans since the last call. A protocol cannot read a clock, so the caller says when it finished: a
+    /// computation ends then, and what followed it happens then.
+    pub(crate) fn take_spans(&mut self, finished: Time) -> Vec<RecordedSpan> {
+        let from_computation = self.spans.iter_mut().skip_while(|span| !span.stage.is_computation());
+        for (index, span) in from_computation.enumerate() {
+            span.end = finished;
             if index > 0 {
-                span.start_ns = span.end_ns;
+                span.start = finished;
             }
         }
-        (std::mem::take(&mut self.spans), std::mem::take(&mut self.left_out))
+        std::mem::take(&mut self.spans)
+    }
+
+    /// How many spans were over the budget since the last call.
+    pub(crate) fn take_left_out(&mut self) -> u64 {
+        std::mem::take(&mut self.left_out)
     }
 }

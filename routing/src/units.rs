@@ -31,8 +31,13 @@ impl Cost {
         if milli == 0 { Err(Rejection::ZeroCost) } else { Ok(Cost(milli)) }
     }
 
+    /// As users write it.
     pub(crate) fn units(self) -> f64 {
-        routefleet_proto::cost_units(self.0)
+        self.0 as f64 / 1000.0
+    }
+
+    pub(crate) fn from_units(units: f64) -> Cost {
+        Cost((units * 1000.0).round() as u64)
     }
 }
 
@@ -47,9 +52,4 @@ impl Add for Cost {
 /// Refuses a sequence number so high that nobody could count past it.
 pub(crate) fn checked_sequence(sequence: u64) -> Result<u64, Rejection> {
     if sequence > 1 << 62 { Err(Rejection::SequenceTooHigh(sequence)) } else { Ok(sequence) }
-}
-
-/// A timer from the settings. The floor keeps a missing one from making a busy loop.
-pub(crate) fn period(nanos: u64) -> Duration {
-    Duration::from_nanos(nanos).max(Duration::from_millis(1))
 }

@@ -296,6 +296,7 @@ impl Gateway {
             source: packet.from,
             destination: packet.to,
             steer: Vec::new(),
+            address: None,
         };
         self.in_transit = Some((id, original));
         router.handle_frame(clock::now(), port, pb::Frame { payload: Some(Payload::Data(data)) });

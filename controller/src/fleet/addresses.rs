@@ -43,6 +43,7 @@ pub(super) fn interface(link: LinkId, wire: &Wire, router: NodeId) -> pb::Interf
         mtu: MTU,
         peer_id: peer_address,
         peer_address,
+        address_is_unrouted: false,
         peer_router: loopback(wire.far_end(router)).into(),
     }
 }

@@ -66,6 +66,7 @@ impl Fleet {
             command_folder: settings.command_folder.clone().unwrap_or_default(),
             loop_avoidance: loop_avoidance.into(),
             infinity_milli: self.infinity.0,
+            prefixes: Vec::new(),
             measure_costs: settings.metric == Metric::Rtt,
             span_budget: self.span_budget() as u32,
             map: self.starting_network.as_ref().filter(|_| is_first).map(map).unwrap_or_default(),

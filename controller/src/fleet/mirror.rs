@@ -103,6 +103,8 @@ impl Mirror {
                     next_hops.iter().map(|hop| self.resolve(*hop)).collect();
                 self.strange_rows.remove(number);
                 match (self.resolve(*number), next_hops) {
+                    // Under OSPF its own loopback address is a connected route.
+                    (Ok(destination), _) if destination == router => {}
                     (Ok(destination), Ok(mut next_hops)) => {
                         next_hops.sort();
                         let new = (*count > 0).then_some(Row { cost: Cost(*cost), next_hops });

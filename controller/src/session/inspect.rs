@@ -67,7 +67,7 @@ impl Session {
             }
             let name = self.state().fleet.network.name(inspection.router).to_owned();
             match inspection.take_answer() {
-                Some(answer) => snapshot.add(answer, name),
+                Some(answer) => snapshot.add(pb::InspectResponse { prefixes: None, ..answer }, name),
                 None if is_running(&self.state()) => snapshot.unanswered.push(name),
                 None => {}
             }

@@ -2,12 +2,11 @@
 //!
 //! The outbox holds subjects (an origin, a destination), never packets: the protocol writes its current
 //! knowledge of a subject when it leaves. So a retransmission is never out of date, repeated changes merge,
-//! and memory is bounded by the number of names.
+//! and memory is bounded by the number of destinations.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use crate::names::NameId;
 use crate::trace::Cause;
 use crate::units::Time;
 
@@ -17,92 +16,103 @@ const MAX_DOUBLINGS: u32 = 2;
 
 /// Why a subject is to be sent.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Motive {
+pub(crate) enum SendReason {
     /// A refresh, which says nothing new and so keeps no router from being settled.
     Routine,
     News(Cause),
 }
 
-impl Motive {
+impl SendReason {
     pub(crate) fn cause(self) -> Cause {
         match self {
-            Motive::Routine => None,
-            Motive::News(cause) => cause,
+            SendReason::Routine => None,
+            SendReason::News(cause) => cause,
         }
     }
 
     fn is_news(&self) -> bool {
-        matches!(self, Motive::News(_))
+        matches!(self, SendReason::News(_))
     }
 }
 
-struct Flight {
+struct SentUpdate<S> {
     sent_at: Time,
-    subjects: Vec<(NameId, Motive)>,
+    subjects: Vec<(S, SendReason)>,
 }
 
-#[derive(Default)]
-pub(super) struct Outbox {
-    waiting: BTreeMap<NameId, Motive>,
-    flights: BTreeMap<u64, Flight>,
+/// `S` is the protocol's type for a subject.
+pub(super) struct Outbox<S> {
+    waiting: BTreeMap<S, SendReason>,
+    unacknowledged: BTreeMap<u64, SentUpdate<S>>,
     last_number: u64,
+    /// How often the retransmission time-out has doubled since the last acknowledgement.
     doublings: u32,
 }
 
-impl Outbox {
-    pub(super) fn add(&mut self, subject: NameId, motive: Motive) {
-        let waiting = self.waiting.entry(subject).or_insert(motive);
-        if motive.is_news() {
-            *waiting = motive;
+impl<S: Copy + Ord> Outbox<S> {
+    pub(super) fn new() -> Self {
+        Outbox { waiting: BTreeMap::new(), unacknowledged: BTreeMap::new(), last_number: 0, doublings: 0 }
+    }
+
+    pub(super) fn add(&mut self, subject: S, reason: SendReason) {
+        let waiting = self.waiting.entry(subject).or_insert(reason);
+        if reason.is_news() {
+            *waiting = reason;
         }
     }
 
-    pub(super) fn cancel(&mut self, subject: NameId) {
+    pub(super) fn cancel(&mut self, subject: S) {
         self.waiting.remove(&subject);
     }
 
-    pub(super) fn can_launch(&self) -> bool {
-        !self.waiting.is_empty() && self.flights.len() < WINDOW
+    pub(super) fn can_send(&self) -> bool {
+        !self.waiting.is_empty() && self.unacknowledged.len() < WINDOW
     }
 
     /// Starts an update, and returns its number. `write` adds a subject and says whether there is room for more.
-    pub(super) fn launch(&mut self, now: Time, mut write: impl FnMut(NameId, Motive) -> bool) -> Option<u64> {
-        if !self.can_launch() {
+    pub(super) fn begin_update(
+        &mut self,
+        now: Time,
+        mut write: impl FnMut(S, SendReason) -> bool,
+    ) -> Option<u64> {
+        if !self.can_send() {
             return None;
         }
         let mut subjects = Vec::new();
-        while let Some((subject, motive)) = self.waiting.pop_first() {
-            subjects.push((subject, motive));
-            if !write(subject, motive) {
+        while let Some((subject, reason)) = self.waiting.pop_first() {
+            subjects.push((subject, reason));
+            if !write(subject, reason) {
                 break;
             }
         }
         self.last_number += 1;
-        self.flights.insert(self.last_number, Flight { sent_at: now, subjects });
+        self.unacknowledged.insert(self.last_number, SentUpdate { sent_at: now, subjects });
         Some(self.last_number)
     }
 
     /// Returns when the update was sent, if it was still in flight.
     pub(super) fn acknowledge(&mut self, number: u64) -> Option<Time> {
-        let flight = self.flights.remove(&number)?;
+        let update = self.unacknowledged.remove(&number)?;
         self.doublings = 0;
-        Some(flight.sent_at)
+        Some(update.sent_at)
     }
 
-    pub(super) fn deadline(&self, patience: Duration) -> Option<Time> {
-        self.flights.first_key_value().map(|(_, flight)| flight.sent_at + patience * (1 << self.doublings))
+    pub(super) fn deadline(&self, timeout: Duration) -> Option<Time> {
+        self.unacknowledged
+            .first_key_value()
+            .map(|(_, update)| update.sent_at + timeout * (1 << self.doublings))
     }
 
     /// Puts the subjects of overdue updates back in line, and returns how many updates those were.
-    pub(super) fn expire(&mut self, now: Time, patience: Duration) -> u64 {
+    pub(super) fn expire(&mut self, now: Time, timeout: Duration) -> u64 {
         let mut expired = 0;
-        while self.deadline(patience).is_some_and(|deadline| deadline <= now)
-            && let Some((_, flight)) = self.flights.pop_first()
+        while self.deadline(timeout).is_some_and(|deadline| deadline <= now)
+            && let Some((_, update)) = self.unacknowledged.pop_first()
         {
             expired += 1;
-            for (subject, motive) in flight.subjects {
-                if !self.waiting.get(&subject).is_some_and(Motive::is_news) {
-                    self.add(subject, motive);
+            for (subject, reason) in update.subjects {
+                if !self.waiting.get(&subject).is_some_and(SendReason::is_news) {
+                    self.add(subject, reason);
                 }
             }
         }
@@ -113,19 +123,22 @@ impl Outbox {
     }
 
     /// Those that have not been acknowledged.
-    pub(super) fn subjects(&self) -> impl Iterator<Item = NameId> {
-        let in_flight = self.flights.values().flat_map(|flight| &flight.subjects).map(|(subject, _)| subject);
+    pub(super) fn subjects(&self) -> impl Iterator<Item = S> {
+        let in_flight =
+            self.unacknowledged.values().flat_map(|update| &update.subjects).map(|(subject, _)| subject);
         in_flight.chain(self.waiting.keys()).copied()
     }
 
     /// The lowest subject that has not been acknowledged.
-    pub(super) fn lowest(&self) -> Option<NameId> {
-        let in_flight = self.flights.values().flat_map(|flight| &flight.subjects).map(|(subject, _)| subject);
+    pub(super) fn lowest(&self) -> Option<S> {
+        let in_flight =
+            self.unacknowledged.values().flat_map(|update| &update.subjects).map(|(subject, _)| subject);
         in_flight.chain(self.waiting.keys().next()).min().copied()
     }
 
     pub(super) fn has_news(&self) -> bool {
-        let in_flight = self.flights.values().flat_map(|flight| &flight.subjects).map(|(_, motive)| motive);
-        in_flight.chain(self.waiting.values()).any(Motive::is_news)
+        let in_flight =
+            self.unacknowledged.values().flat_map(|update| &update.subjects).map(|(_, reason)| reason);
+        in_flight.chain(self.waiting.values()).any(SendReason::is_news)
     }
 }

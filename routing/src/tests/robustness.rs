@@ -45,6 +45,7 @@ fn update() -> impl Strategy<Value = pb::Update> {
             cost_milli,
             sequence,
             wanted_sequence,
+            prefix: None,
         },
     );
     (number(), vec(advertisement, 0..4), vec(distance, 0..4), cause()).prop_map(

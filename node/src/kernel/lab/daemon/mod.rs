@@ -258,6 +258,7 @@ impl Daemon {
             neighbors,
             database,
             counters: None,
+            prefixes: None,
             router: self.plan.id.clone(),
         };
         Ok(Inspection { view, seems_at_rest, idle_interfaces })

@@ -1,0 +1,227 @@
+//! [`Protocol`], through which a router drives any protocol, and the adapter that gives it to those of this crate.
+//!
+//! Other crates implement `Protocol`, so it speaks in protobuf messages, which stay compatible. The protocols of this
+//! crate implement [`RoutingProtocol`], and see only types that have been checked.
+
+use routefleet_proto as pb;
+
+use crate::config::{ConfigError, PortConfig, RouterConfig};
+use crate::context::Context;
+use crate::fib::IpRoutes;
+use crate::protocol::RoutingProtocol;
+use crate::units::{Cost, PortId, Time};
+use crate::wire;
+
+/// All that a router knows of one of its ports.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Port {
+    pub cost: Cost,
+    pub carrier: bool,
+    /// The host on this port. A neighbouring router has to introduce itself.
+    pub host: Option<String>,
+    /// For a protocol that speaks IP.
+    pub interface: Option<pb::Interface>,
+    /// For a user's program: the neighbour runs the built-in distance-vector protocol.
+    pub built_in: bool,
+}
+
+impl Port {
+    /// A port to a router.
+    pub fn new(cost: Cost, carrier: bool) -> Self {
+        Port { cost, carrier, host: None, interface: None, built_in: false }
+    }
+}
+
+/// A routing protocol. The `handle_*` calls only take note; a call to `poll` follows each batch of them.
+pub trait Protocol: Send {
+    /// A port appeared or changed, or (`None`) is gone.
+    fn handle_port(&mut self, context: &mut Context, id: PortId, port: Option<&Port>);
+
+    fn handle_packet(&mut self, context: &mut Context, port: PortId, packet: &[u8]);
+
+    fn handle_settings(&mut self, _context: &mut Context, _settings: &pb::Settings) {}
+
+    /// Does all the work that is due.
+    fn poll(&mut self, context: &mut Context);
+
+    /// When `poll` next has work, if no input comes first.
+    fn deadline(&self) -> Option<Time>;
+
+    /// No news is waiting to be sent, acknowledged or computed. The proof of convergence relies on this.
+    fn is_settled(&self) -> bool;
+
+    fn neighbors(&self, context: &Context) -> Vec<pb::Neighbor>;
+
+    fn database(&self, _context: &Context) -> Vec<pb::DatabaseEntry> {
+        Vec::new()
+    }
+
+    /// Another process is doing work for it, so its router may not report itself at rest.
+    fn is_waiting(&self) -> bool {
+        false
+    }
+
+    /// Why the protocol cannot go on.
+    fn failure(&self) -> Option<&str> {
+        None
+    }
+
+    /// Sends whatever tells the neighbours that this router is leaving.
+    fn shut_down(&mut self, _context: &mut Context) {}
+
+    /// Routes for a kernel, in place of those in the router's FIB.
+    fn take_ip_routes(&mut self) -> Option<IpRoutes> {
+        None
+    }
+}
+
+/// How a protocol gets data across.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Delivery {
+    /// By tables that follow the topology.
+    Adaptive,
+    /// By tables made from the map.
+    Fixed,
+    /// To every neighbour, without tables.
+    Flood,
+}
+
+/// A protocol's names, and how to start it.
+pub struct Registration {
+    pub name: &'static str,
+    pub aliases: &'static [&'static str],
+    pub delivery: Delivery,
+    pub start: fn(&mut Context, &pb::Settings) -> Box<dyn Protocol>,
+}
+
+/// Checks the settings, and starts a protocol with them.
+pub(crate) fn start<P: RoutingProtocol + 'static>(
+    context: &mut Context,
+    settings: &pb::Settings,
+    new: impl FnOnce(&mut Context, &RouterConfig) -> P,
+) -> Box<dyn Protocol> {
+    match wire::settings::read(settings) {
+        Ok(config) => {
+            let mut adapter = Adapter { protocol: new(context, &config), failure: None };
+            adapter.apply(context, &config);
+            Box::new(adapter)
+        }
+        Err(error) => refuse(&error),
+    }
+}
+
+/// Stands in for a protocol that cannot start, so that the router reports why.
+pub(crate) fn refuse(error: &ConfigError) -> Box<dyn Protocol> {
+    Box::new(Misconfigured { reason: error.to_string() })
+}
+
+struct Adapter<P> {
+    protocol: P,
+    /// Why later settings were refused.
+    failure: Option<String>,
+}
+
+impl<P: RoutingProtocol> Adapter<P> {
+    fn apply(&mut self, context: &mut Context, config: &RouterConfig) {
+        let own = config.prefixes.iter().filter(|held| held.router == config.name);
+        if let Some(cause) = context.set_own_prefixes(own.map(|held| (held.prefix, held.cost)).collect()) {
+            self.protocol.handle_own_prefixes(context, cause);
+        }
+        self.protocol.handle_config(context, config);
+    }
+}
+
+impl<P: RoutingProtocol> Protocol for Adapter<P> {
+    fn handle_port(&mut self, context: &mut Context, id: PortId, port: Option<&Port>) {
+        let config = port.map(|port| read_port(context, id, port));
+        self.protocol.handle_port(context, id, config.as_ref());
+    }
+
+    fn handle_packet(&mut self, context: &mut Context, port: PortId, packet: &[u8]) {
+        self.protocol.handle_packet(context, port, packet);
+    }
+
+    fn handle_settings(&mut self, context: &mut Context, settings: &pb::Settings) {
+        match wire::settings::read(settings) {
+            Ok(config) => self.apply(context, &config),
+            Err(error) => self.failure = Some(error.to_string()),
+        }
+    }
+
+    fn poll(&mut self, context: &mut Context) {
+        self.protocol.poll(context);
+    }
+
+    fn deadline(&self) -> Option<Time> {
+        self.protocol.deadline()
+    }
+
+    fn is_settled(&self) -> bool {
+        self.protocol.is_settled()
+    }
+
+    fn neighbors(&self, context: &Context) -> Vec<pb::Neighbor> {
+        self.protocol.neighbors(context).into_iter().map(wire::view::neighbor).collect()
+    }
+
+    fn database(&self, context: &Context) -> Vec<pb::DatabaseEntry> {
+        self.protocol.database(context).into_iter().map(wire::view::database_entry).collect()
+    }
+
+    fn is_waiting(&self) -> bool {
+        self.protocol.is_waiting()
+    }
+
+    fn failure(&self) -> Option<&str> {
+        self.failure.as_deref().or(self.protocol.failure())
+    }
+
+    fn shut_down(&mut self, context: &mut Context) {
+        self.protocol.shut_down(context);
+    }
+}
+
+fn read_port(context: &mut Context, id: PortId, port: &Port) -> PortConfig {
+    let interface = match port.interface.as_ref().map(wire::settings::read_interface).transpose() {
+        Ok(interface) => interface,
+        Err(error) => {
+            context.warn(format!("{id} gets no interface: {error}"));
+            None
+        }
+    };
+    PortConfig {
+        cost: port.cost,
+        carrier: port.carrier,
+        host: port.host.clone(),
+        interface,
+        neighbor_is_built_in: port.built_in,
+    }
+}
+
+struct Misconfigured {
+    reason: String,
+}
+
+impl Protocol for Misconfigured {
+    fn handle_port(&mut self, _: &mut Context, _: PortId, _: Option<&Port>) {}
+
+    fn handle_packet(&mut self, _: &mut Context, _: PortId, _: &[u8]) {}
+
+    fn poll(&mut self, _: &mut Context) {}
+
+    fn deadline(&self) -> Option<Time> {
+        None
+    }
+
+    fn is_settled(&self) -> bool {
+        false
+    }
+
+    fn neighbors(&self, _: &Context) -> Vec<pb::Neighbor> {
+        Vec::new()
+    }
+
+    fn failure(&self) -> Option<&str> {
+        Some(&self.reason)
+    }
+}

@@ -1,0 +1,100 @@
+//! What a router is told about itself and its ports, once that has been checked.
+
+use std::time::Duration;
+
+use ipnet::Ipv4Net;
+
+use crate::units::{Cost, PortId};
+
+/// Why a router cannot run with the settings that it was given.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum ConfigError {
+    #[error("its router id {0:?} is not an IPv4 address other than 0.0.0.0")]
+    RouterId(String),
+    #[error("{0} is not an IPv4 prefix")]
+    Prefix(String),
+    #[error("its MD5 key id {0} is above 255")]
+    KeyId(u32),
+}
+
+pub(crate) struct RouterConfig {
+    pub(crate) name: String,
+    /// Larger at each start of this router.
+    pub(crate) incarnation: u32,
+    pub(crate) timers: Timers,
+    pub(crate) loop_avoidance: LoopAvoidance,
+    pub(crate) infinity: Cost,
+    /// Link costs are taken from round-trip times.
+    pub(crate) measure_costs: bool,
+    /// The whole network, for a protocol that learns nothing from its neighbours.
+    pub(crate) map: Vec<MapLink>,
+    /// This router's prefixes and, with a map, those of every other router.
+    pub(crate) prefixes: Vec<HeldPrefix>,
+}
+
+/// `docs/lab-file.md` says what each timer does.
+#[derive(Clone, Copy)]
+pub(crate) struct Timers {
+    pub(crate) hello: Duration,
+    pub(crate) dead: Duration,
+    pub(crate) retransmit: Duration,
+    pub(crate) ack_delay: Duration,
+    pub(crate) refresh: Duration,
+    pub(crate) max_age: Duration,
+    pub(crate) spf_hold: Duration,
+    pub(crate) spf_max_hold: Duration,
+    pub(crate) update: Duration,
+    pub(crate) min_arrival: Duration,
+    pub(crate) min_interval: Duration,
+    pub(crate) tick: Duration,
+    pub(crate) pace: Duration,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum LoopAvoidance {
+    Feasibility,
+    PoisonedReverse,
+    None,
+}
+
+/// One direction of a link.
+pub(crate) struct MapLink {
+    pub(crate) port: PortId,
+    pub(crate) from: String,
+    pub(crate) to: String,
+    pub(crate) cost: Cost,
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct HeldPrefix {
+    pub(crate) router: String,
+    pub(crate) prefix: Ipv4Net,
+    pub(crate) cost: Cost,
+}
+
+pub(crate) struct PortConfig {
+    pub(crate) cost: Cost,
+    pub(crate) carrier: bool,
+    /// The host on this port. A neighbouring router has to introduce itself.
+    pub(crate) host: Option<String>,
+    /// For a protocol that speaks IP.
+    pub(crate) interface: Option<IpInterface>,
+    /// For a user's program: the neighbour runs the built-in distance-vector protocol.
+    pub(crate) neighbor_is_built_in: bool,
+}
+
+/// The ports that make up a shared segment belong to one interface.
+#[derive(Clone, PartialEq)]
+pub(crate) struct IpInterface {
+    /// In a kernel, the interface's index.
+    pub(crate) id: u32,
+    pub(crate) name: String,
+    /// This router's own address, and the network that it is in. A /32 is an unnumbered point-to-point link.
+    pub(crate) address: Ipv4Net,
+    /// The address only stands in packet headers, so another router may hold it as a prefix.
+    pub(crate) address_is_unrouted: bool,
+    pub(crate) broadcast: bool,
+    /// In the election of a designated router.
+    pub(crate) priority: u8,
+    pub(crate) mtu: u16,
+}

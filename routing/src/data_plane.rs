@@ -1,0 +1,218 @@
+//! The data plane: moves packets one hop, by the FIB or by flooding.
+
+use std::collections::{BTreeSet, VecDeque};
+
+use crate::context::{Adjacency, Context};
+use crate::data_packet::{DataKind, DataPacket, EndedPacket, Fate, Hop, MessageId};
+use crate::destinations::DestinationId;
+use crate::fib::Route;
+use crate::units::PortId;
+use crate::wire::frame::Transmit;
+
+const REMEMBERED_FLOODS: usize = 16_384;
+
+/// The ids of the most recent flooded packets.
+#[derive(Default)]
+struct DuplicateFilter {
+    ids: BTreeSet<MessageId>,
+    oldest_first: VecDeque<MessageId>,
+}
+
+impl DuplicateFilter {
+    fn is_new(&mut self, id: MessageId) -> bool {
+        if !self.ids.insert(id) {
+            return false;
+        }
+        self.oldest_first.push_back(id);
+        if self.oldest_first.len() > REMEMBERED_FLOODS
+            && let Some(oldest) = self.oldest_first.pop_front()
+        {
+            self.ids.remove(&oldest);
+        }
+        true
+    }
+}
+
+enum ForwardingDecision {
+    Deliver,
+    SendTo(DestinationId),
+    Flood,
+    NoRoute,
+}
+
+pub(crate) struct DataPlane {
+    /// The router keeps no table, and sends each packet to every neighbour.
+    floods: bool,
+    last_id: MessageId,
+    duplicates: DuplicateFilter,
+    ended: Vec<EndedPacket>,
+}
+
+impl DataPlane {
+    pub(crate) fn new(context: &mut Context, floods: bool) -> Self {
+        let last_id = MessageId { sender: context.random.u64(..), number: 0 };
+        DataPlane { floods, last_id, duplicates: DuplicateFilter::default(), ended: Vec::new() }
+    }
+
+    /// The packets whose journeys have ended here since the last call.
+    pub(crate) fn take_ended(&mut self) -> Vec<EndedPacket> {
+        std::mem::take(&mut self.ended)
+    }
+
+    fn is_flooded(&self, packet: &DataPacket) -> bool {
+        self.floods && packet.preferred_path.is_empty()
+    }
+
+    /// A layer below dropped a packet.
+    pub(crate) fn handle_loss(&mut self, packet: DataPacket) {
+        // A flooded packet has many copies, so the loss of one says nothing about the rest.
+        if !self.is_flooded(&packet) {
+            self.end(Fate::Lost, packet);
+        }
+    }
+
+    /// Sends a packet from this router or one of its hosts.
+    pub(crate) fn originate(&mut self, context: &mut Context, mut packet: DataPacket) {
+        self.last_id.number += 1;
+        packet.id = self.last_id;
+        if packet.hops.is_empty() && packet.source != context.destinations.own_name() {
+            packet.hops.push(Hop { name: packet.source.clone(), at: context.now });
+        }
+        self.forward(context, None, packet);
+    }
+
+    pub(crate) fn forward(&mut self, context: &mut Context, ingress: Option<PortId>, mut packet: DataPacket) {
+        if self.floods && !self.duplicates.is_new(packet.id) {
+            context.count_drop("duplicate-data");
+            return;
+        }
+        let here = Hop { name: context.destinations.own_name().into(), at: context.now };
+        if packet.kind == DataKind::Broadcast {
+            packet.hops.clear();
+            self.end(Fate::Delivered, DataPacket { hops: vec![here], ..packet.clone() });
+            flood(context, ingress, &packet);
+            return;
+        }
+        if packet.hops.last() != Some(&here) {
+            packet.hops.push(here);
+        }
+        match self.decide(context, &packet) {
+            ForwardingDecision::Deliver => self.deliver(context, packet),
+            ForwardingDecision::SendTo(neighbor) => self.send_to(context, neighbor, packet),
+            ForwardingDecision::Flood => flood(context, ingress, &packet),
+            ForwardingDecision::NoRoute => self.drop_unroutable(context, packet),
+        }
+    }
+
+    fn decide(&self, context: &Context, packet: &DataPacket) -> ForwardingDecision {
+        use ForwardingDecision::{Deliver, Flood, NoRoute, SendTo};
+        let destinations = &context.destinations;
+        if packet.address.is_none() && packet.destination == destinations.own_name() {
+            return Deliver;
+        }
+        if self.is_flooded(packet) {
+            let is_own_host =
+                |name: &DestinationId| cheapest_port(context, *name).is_some_and(|(_, to)| to.is_host);
+            return destinations.find_name(&packet.destination).filter(is_own_host).map_or(Flood, SendTo);
+        }
+        let preferred =
+            packet.preferred_path.get(packet.hops.len()).and_then(|name| destinations.find_name(name));
+        if self.floods {
+            return preferred.map_or(NoRoute, SendTo);
+        }
+        let Some(route) = look_up(context, packet) else { return NoRoute };
+        // A packet for a named router has not arrived at another router whose prefix holds that router's address.
+        if route.is_connected() && packet.address.is_some() {
+            return Deliver;
+        }
+        let preferred = route.neighbors().find(|neighbor| Some(*neighbor) == preferred);
+        let first_by_name = || route.neighbors().min_by_key(|neighbor| destinations.name(*neighbor));
+        preferred.or_else(first_by_name).map_or(NoRoute, SendTo)
+    }
+
+    fn send_to(&mut self, context: &mut Context, neighbor: DestinationId, mut packet: DataPacket) {
+        let Some((port, adjacency)) = cheapest_port(context, neighbor) else {
+            self.drop_unroutable(context, packet);
+            return;
+        };
+        if adjacency.is_host {
+            // A host has no process, so its router takes its packets for it.
+            if context.destinations.name(neighbor) == packet.destination {
+                packet.hops.push(Hop { name: packet.destination.clone(), at: context.now });
+                self.deliver(context, packet);
+            } else {
+                self.drop_unroutable(context, packet);
+            }
+        } else if packet.ttl == 0 {
+            context.count_drop("ttl-expired");
+            self.end(Fate::TtlExpired, packet);
+        } else {
+            send(context, port, packet);
+        }
+    }
+
+    fn drop_unroutable(&mut self, context: &mut Context, packet: DataPacket) {
+        context.count_drop("no-route");
+        self.end(Fate::NoRoute, packet);
+    }
+
+    fn deliver(&mut self, context: &mut Context, packet: DataPacket) {
+        if packet.kind == DataKind::EchoRequest {
+            let reply = DataPacket {
+                kind: DataKind::EchoReply,
+                ttl: packet.ttl.saturating_add(packet.hops.len() as u32),
+                source: packet.destination,
+                destination: packet.source,
+                address: None,
+                ..packet
+            };
+            self.originate(context, reply);
+            return;
+        }
+        if !packet.text.is_empty() {
+            context.info(format!(
+                "message from {:?} for {:?}: {:?}",
+                packet.source, packet.destination, packet.text
+            ));
+        }
+        self.end(Fate::Delivered, packet);
+    }
+
+    fn end(&mut self, fate: Fate, packet: DataPacket) {
+        self.ended.push(EndedPacket { fate, packet });
+    }
+}
+
+fn look_up<'a>(context: &'a Context, packet: &DataPacket) -> Option<&'a Route> {
+    let address = match packet.address {
+        Some(address) => address,
+        None if context.names_are_addresses => packet.destination.parse().ok()?,
+        None => return context.fib.get(context.destinations.find_name(&packet.destination)?),
+    };
+    context.fib.longest_match(&context.destinations, address)
+}
+
+fn cheapest_port(context: &Context, neighbor: DestinationId) -> Option<(PortId, Adjacency)> {
+    let ports = context.adjacencies.iter().filter(|(_, adjacency)| adjacency.neighbor == neighbor);
+    ports.min_by_key(|(_, adjacency)| adjacency.cost).map(|(port, adjacency)| (*port, *adjacency))
+}
+
+/// Sends a packet to every neighbouring router but the one that it came from.
+fn flood(context: &mut Context, ingress: Option<PortId>, packet: &DataPacket) {
+    if packet.ttl == 0 {
+        context.count_drop("ttl-expired");
+        return;
+    }
+    let sender = ingress.and_then(|port| context.adjacencies.get(&port)).map(|adjacency| adjacency.neighbor);
+    let others = context.adjacencies.iter().filter(|(_, to)| !to.is_host && Some(to.neighbor) != sender);
+    let ports: Vec<PortId> = others.map(|(port, _)| *port).collect();
+    for port in ports {
+        send(context, port, packet.clone());
+    }
+}
+
+fn send(context: &mut Context, port: PortId, mut packet: DataPacket) {
+    packet.ttl -= 1;
+    context.counters.data_packets_sent += 1;
+    context.outgoing.push(Transmit::data(port, packet));
+}

@@ -1,0 +1,246 @@
+//! The forwarding table (FIB). The data plane, the kernel, the reports and users all read this one table.
+
+use std::collections::{BTreeMap, HashSet};
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+
+use foldhash::fast::FixedState;
+use ipnet::Ipv4Net;
+use smallvec::SmallVec;
+
+use crate::destinations::{Destination, DestinationId, Destinations, with_ids};
+use crate::units::Cost;
+
+/// With fewer next-hop groups than this, those that no route uses are kept.
+const MIN_GROUPS_TO_PRUNE: usize = 64;
+
+/// Where an IP packet is sent next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Gateway {
+    pub interface: u32,
+    pub address: Ipv4Addr,
+}
+
+/// Each prefix with its equal-cost gateways, in order.
+pub type IpRoutes = BTreeMap<Ipv4Net, Vec<Gateway>>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct NextHop {
+    pub(crate) neighbor: DestinationId,
+    /// Only a protocol that speaks IP knows it.
+    pub(crate) gateway: Option<Gateway>,
+}
+
+impl From<DestinationId> for NextHop {
+    fn from(neighbor: DestinationId) -> NextHop {
+        NextHop { neighbor, gateway: None }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum RouteKind {
+    /// The router holds the prefix, or is attached to it. No learned route replaces this one.
+    Connected,
+    /// Learned by a protocol that has only one kind of route.
+    Internal,
+    IntraArea,
+    InterArea,
+    External1,
+    External2,
+}
+
+impl RouteKind {
+    pub(crate) fn word(self) -> &'static str {
+        match self {
+            RouteKind::Connected => "connected",
+            RouteKind::Internal => "internal",
+            RouteKind::IntraArea => "intra-area",
+            RouteKind::InterArea => "inter-area",
+            RouteKind::External1 => "external-1",
+            RouteKind::External2 => "external-2",
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Route {
+    pub(crate) cost: Cost,
+    pub(crate) kind: RouteKind,
+    /// Sorted, and shared with the other routes that have the same. A connected route has none.
+    next_hops: Arc<[NextHop]>,
+}
+
+impl Route {
+    pub(crate) fn is_connected(&self) -> bool {
+        self.kind == RouteKind::Connected
+    }
+
+    /// Each once, even where parallel links lead to it.
+    pub(crate) fn neighbors(&self) -> impl Iterator<Item = DestinationId> {
+        self.next_hops.chunk_by(|a, b| a.neighbor == b.neighbor).map(|hops| hops[0].neighbor)
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Fib {
+    routes: Vec<Option<Route>>,
+    /// A router has many routes, but few different sets of next hops.
+    next_hop_groups: HashSet<Arc<[NextHop]>, FixedState>,
+    groups_after_pruning: usize,
+    /// The rows whose cost or neighbours have changed since the last report.
+    unreported: Vec<DestinationId>,
+    learned_changes: u64,
+    kernel_is_up_to_date: bool,
+}
+
+impl Fib {
+    pub(crate) fn get(&self, destination: DestinationId) -> Option<&Route> {
+        self.routes.get(destination.index())?.as_ref()
+    }
+
+    /// The route of the longest prefix that holds the address.
+    pub(crate) fn longest_match(&self, destinations: &Destinations, address: Ipv4Addr) -> Option<&Route> {
+        (0..=32).rev().find_map(|length| {
+            let prefix = Ipv4Net::new_assert(address, length).trunc();
+            self.get(destinations.find_prefix(prefix)?)
+        })
+    }
+
+    pub(crate) fn rows(&self) -> impl Iterator<Item = (DestinationId, &Route)> {
+        with_ids(&self.routes).filter_map(|(id, route)| Some((id, route.as_ref()?)))
+    }
+
+    /// Installs a learned route, unless the destination is connected. The next hops have to be sorted.
+    pub(crate) fn install<H: Copy + Into<NextHop>>(
+        &mut self,
+        destination: DestinationId,
+        kind: RouteKind,
+        cost: Cost,
+        next_hops: &[H],
+    ) {
+        let next_hops = || next_hops.iter().map(|hop| (*hop).into());
+        if let Some(old) = self.get(destination) {
+            let is_same =
+                old.cost == cost && old.kind == kind && old.next_hops.iter().copied().eq(next_hops());
+            if is_same || old.is_connected() {
+                return;
+            }
+        }
+        let next_hops = self.next_hop_group(&next_hops().collect::<SmallVec<[NextHop; 8]>>());
+        self.replace(destination, Some(Route { cost, kind, next_hops }));
+    }
+
+    /// Removes a learned route.
+    pub(crate) fn remove(&mut self, destination: DestinationId) {
+        if self.get(destination).is_some_and(|route| !route.is_connected()) {
+            self.replace(destination, None);
+        }
+    }
+
+    /// Makes a prefix connected at this cost. With `None`, it is connected no longer.
+    pub(crate) fn set_connected(&mut self, prefix: DestinationId, cost: Option<Cost>) {
+        let old_cost = self.get(prefix).filter(|route| route.is_connected()).map(|route| route.cost);
+        if old_cost != cost {
+            let next_hops = self.next_hop_group(&[]);
+            self.replace(prefix, cost.map(|cost| Route { cost, kind: RouteKind::Connected, next_hops }));
+        }
+    }
+
+    fn replace(&mut self, destination: DestinationId, new: Option<Route>) {
+        let entry = destination.entry_in(&mut self.routes);
+        let old = std::mem::replace(entry, new);
+        self.kernel_is_up_to_date = false;
+        // Reports name neighbours, so they do not show which of parallel links a route takes.
+        if let (Some(old), Some(new)) = (&old, &*entry)
+            && old.cost == new.cost
+            && old.neighbors().eq(new.neighbors())
+        {
+            return;
+        }
+        self.unreported.push(destination);
+        if old.iter().chain(&*entry).any(|route| !route.is_connected()) {
+            self.learned_changes += 1;
+        }
+    }
+
+    fn next_hop_group(&mut self, next_hops: &[NextHop]) -> Arc<[NextHop]> {
+        if let Some(group) = self.next_hop_groups.get(next_hops) {
+            return group.clone();
+        }
+        if self.next_hop_groups.len() >= MIN_GROUPS_TO_PRUNE.max(self.groups_after_pruning * 2) {
+            self.next_hop_groups.retain(|group| Arc::strong_count(group) > 1);
+            self.groups_after_pruning = self.next_hop_groups.len();
+        }
+        let group: Arc<[NextHop]> = next_hops.into();
+        self.next_hop_groups.insert(group.clone());
+        group
+    }
+
+    /// How often a learned route has been added, changed or removed since the router started.
+    pub(crate) fn learned_changes(&self) -> u64 {
+        self.learned_changes
+    }
+
+    /// Every destination and next hop.
+    pub(crate) fn destinations_in_use(&self) -> impl Iterator<Item = DestinationId> {
+        self.rows().flat_map(|(destination, route)| route.neighbors().chain([destination]))
+    }
+
+    /// Makes the next [`Fib::take_unreported`] give every row.
+    pub(crate) fn mark_all_unreported(&mut self) {
+        self.unreported = self.rows().map(|(destination, _)| destination).collect();
+    }
+
+    pub(crate) fn take_unreported(&mut self) -> Vec<DestinationId> {
+        std::mem::take(&mut self.unreported)
+    }
+
+    /// The routes that have gateways, if any route has changed since the last call.
+    pub(crate) fn take_kernel_routes(&mut self, destinations: &Destinations) -> Option<IpRoutes> {
+        if self.kernel_is_up_to_date {
+            return None;
+        }
+        self.kernel_is_up_to_date = true;
+        let mut routes = IpRoutes::new();
+        for (destination, route) in self.rows() {
+            let mut gateways: Vec<Gateway> = route.next_hops.iter().filter_map(|hop| hop.gateway).collect();
+            gateways.sort();
+            gateways.dedup();
+            if let Destination::Prefix(prefix) = destinations.get(destination)
+                && !gateways.is_empty()
+            {
+                routes.insert(*prefix, gateways);
+            }
+        }
+        Some(routes)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_longest_prefix_wins_and_a_connected_route_is_never_replaced() {
+        let mut destinations = Destinations::new("A");
+        let mut fib = Fib::default();
+        let mut ids = Vec::new();
+        for (prefix, cost) in [("0.0.0.0/0", 1), ("10.1.0.0/16", 2), ("10.1.2.3/32", 3)] {
+            let id = destinations.add_prefix(prefix.parse().unwrap()).unwrap();
+            fib.install(id, RouteKind::Internal, Cost(cost), &[DestinationId(9)]);
+            ids.push(id);
+        }
+        let cost = |fib: &Fib, address: &str| {
+            fib.longest_match(&destinations, address.parse().unwrap()).unwrap().cost.0
+        };
+        assert_eq!(["10.1.2.3", "10.1.2.4", "10.2.0.0"].map(|address| cost(&fib, address)), [3, 2, 1]);
+
+        fib.remove(ids[2]);
+        fib.set_connected(ids[1], Some(Cost(7)));
+        fib.install(ids[1], RouteKind::Internal, Cost(4), &[DestinationId(9)]);
+        fib.remove(ids[1]);
+        assert_eq!(cost(&fib, "10.1.2.3"), 7);
+        fib.set_connected(ids[1], None);
+        assert_eq!(cost(&fib, "10.1.2.3"), 1);
+    }
+}

@@ -1,0 +1,173 @@
+//! The link-state database, and the ageing of what it holds (12.2, 14).
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::wire::{Lsa, LsaContent, LsaHeader, LsaKey, LsaType, MAX_AGE};
+use crate::sharing::{Shared, SharedAdvertisements};
+use crate::units::Time;
+
+pub(super) const MAX_LSAS: usize = 100_000;
+const MAX_BYTES: usize = 64 << 20;
+
+thread_local! {
+    /// By LS type, since the same bytes mean something else in each.
+    static BODIES: RefCell<BTreeMap<LsaType, SharedAdvertisements<LsaContent>>> = RefCell::default();
+}
+
+/// How an LSA came into the database.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum LsaSource {
+    Originated,
+    Flooded,
+    Requested,
+}
+
+pub(super) struct DatabaseEntry {
+    pub(super) lsa: Lsa,
+    body: Arc<Shared<LsaContent>>,
+    pub(super) source: LsaSource,
+    pub(super) installed: Time,
+    /// When it was last sent to a neighbour that had offered an older instance.
+    pub(super) sent_back: Option<Time>,
+}
+
+impl DatabaseEntry {
+    fn new(now: Time, mut lsa: Lsa, content: LsaContent, source: LsaSource) -> Self {
+        let body = BODIES.with_borrow_mut(|bodies| {
+            let of_type = bodies.entry(lsa.header.key.kind).or_default();
+            of_type.find(&lsa.body).unwrap_or_else(|| of_type.add(lsa.body.clone(), content))
+        });
+        lsa.body = body.bytes.clone();
+        DatabaseEntry { lsa, body, source, installed: now, sent_back: None }
+    }
+
+    pub(super) fn key(&self) -> LsaKey {
+        self.lsa.header.key
+    }
+
+    pub(super) fn content(&self) -> &LsaContent {
+        &self.body.decoded
+    }
+
+    /// With its present age.
+    pub(super) fn header(&self, now: Time) -> LsaHeader {
+        let age = u64::from(self.lsa.header.age) + now.saturating_sub(self.installed).as_secs();
+        LsaHeader { age: age.min(MAX_AGE.into()) as u16, ..self.lsa.header }
+    }
+
+    /// As it leaves: older by InfTransDelay.
+    pub(super) fn outgoing(&self, now: Time) -> Lsa {
+        let header = self.header(now);
+        Lsa {
+            header: LsaHeader { age: (header.age + 1).min(MAX_AGE), ..header },
+            body: self.lsa.body.clone(),
+        }
+    }
+
+    /// It has reached MaxAge, or was flushed, and routing no longer uses it.
+    pub(super) fn is_max_age(&self) -> bool {
+        self.lsa.header.is_max_age()
+    }
+
+    fn expiry(&self) -> Option<Time> {
+        (!self.is_max_age())
+            .then(|| self.installed + Duration::from_secs((MAX_AGE - self.lsa.header.age).into()))
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Database {
+    entries: BTreeMap<LsaKey, DatabaseEntry>,
+    bytes: usize,
+    /// Entries at MaxAge, which stay until every neighbour has acknowledged that.
+    at_max_age: BTreeSet<LsaKey>,
+    /// No entry reaches MaxAge before this.
+    next_expiry: Option<Time>,
+}
+
+impl Database {
+    pub(super) fn get(&self, key: &LsaKey) -> Option<&DatabaseEntry> {
+        self.entries.get(key)
+    }
+
+    pub(super) fn get_mut(&mut self, key: &LsaKey) -> Option<&mut DatabaseEntry> {
+        self.entries.get_mut(key)
+    }
+
+    /// In order of their keys.
+    pub(super) fn entries(&self) -> impl Iterator<Item = &DatabaseEntry> {
+        self.entries.values()
+    }
+
+    /// Those of this LS type and the higher ones.
+    pub(super) fn entries_from(&self, kind: LsaType) -> impl Iterator<Item = &DatabaseEntry> {
+        let lowest_key = LsaKey { kind, id: Ipv4Addr::UNSPECIFIED, origin: Ipv4Addr::UNSPECIFIED };
+        self.entries.range(lowest_key..).map(|(_, entry)| entry)
+    }
+
+    pub(super) fn has_room(&self, lsa: &Lsa) -> bool {
+        match self.get(&lsa.header.key) {
+            Some(held) => self.bytes + lsa.body.len() <= MAX_BYTES.max(self.bytes) + held.lsa.body.len(),
+            None => self.entries.len() < MAX_LSAS && self.bytes + lsa.body.len() <= MAX_BYTES,
+        }
+    }
+
+    /// Returns whether routing may be changed by it (13.2).
+    pub(super) fn install(&mut self, now: Time, lsa: Lsa, content: LsaContent, source: LsaSource) -> bool {
+        let entry = DatabaseEntry::new(now, lsa, content, source);
+        let key = entry.key();
+        if entry.is_max_age() {
+            self.at_max_age.insert(key);
+        } else {
+            self.at_max_age.remove(&key);
+        }
+        self.next_expiry = self.next_expiry.into_iter().chain(entry.expiry()).min();
+        let old = self.entries.get(&key);
+        let differs =
+            old.is_none_or(|old| (old.is_max_age(), &old.lsa.body) != (entry.is_max_age(), &entry.lsa.body));
+        self.bytes = self.bytes + entry.lsa.body.len() - old.map_or(0, |old| old.lsa.body.len());
+        self.entries.insert(key, entry);
+        differs
+    }
+
+    /// Sets an entry's age to MaxAge. Returns its header, unless it was there already.
+    pub(super) fn set_max_age(&mut self, key: &LsaKey) -> Option<LsaHeader> {
+        let entry = self.entries.get_mut(key).filter(|entry| !entry.is_max_age())?;
+        entry.lsa.header.age = MAX_AGE;
+        self.at_max_age.insert(*key);
+        Some(entry.lsa.header)
+    }
+
+    /// Marks the entries that have reached MaxAge, and returns their headers.
+    pub(super) fn expire(&mut self, now: Time) -> Vec<LsaHeader> {
+        if self.next_expiry.is_none_or(|next| now < next) {
+            return Vec::new();
+        }
+        let old = self.entries().filter(|entry| entry.expiry().is_some_and(|expiry| expiry <= now));
+        let keys: Vec<LsaKey> = old.map(|entry| entry.lsa.header.key).collect();
+        let headers = keys.iter().filter_map(|key| self.set_max_age(key)).collect();
+        self.next_expiry = self.entries().filter_map(DatabaseEntry::expiry).min();
+        headers
+    }
+
+    /// Removes the entries at MaxAge that `may_be_removed` accepts, and returns their keys.
+    pub(super) fn remove_max_age(&mut self, may_be_removed: impl Fn(&LsaKey) -> bool) -> Vec<LsaKey> {
+        let keys: Vec<LsaKey> = self.at_max_age.extract_if(.., may_be_removed).collect();
+        for entry in keys.iter().filter_map(|key| self.entries.remove(key)) {
+            self.bytes -= entry.lsa.body.len();
+        }
+        keys
+    }
+
+    pub(super) fn has_max_age_entries(&self) -> bool {
+        !self.at_max_age.is_empty()
+    }
+
+    pub(super) fn deadline(&self) -> Option<Time> {
+        self.next_expiry
+    }
+}

@@ -1,0 +1,243 @@
+//! Reliable flooding (13), and the flooding of LSAs that have reached MaxAge (14).
+
+use std::cmp::Ordering;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::net::Ipv4Addr;
+
+use super::area::{Area, AreaChange, NeighborId};
+use super::config::OspfConfig;
+use super::database::LsaSource;
+use super::interface::InterfaceState;
+use super::neighbor::{NeighborEvent, NeighborState};
+use super::wire::{Lsa, LsaContent, LsaHeader};
+use crate::context::Context;
+use crate::rejection::Rejection;
+use crate::trace::{Span, SpanContext, Stage, UNKNOWN_TRACE};
+use crate::units::Time;
+
+/// The span in which `router` took up an instance. Its neighbours can work out the same id, so a trace needs
+/// nothing in the packets.
+pub(super) fn span_of(router: Ipv4Addr, header: &LsaHeader) -> Span {
+    let (key, mut hasher) = (header.key, DefaultHasher::new());
+    (router, key.kind.0, key.id, key.origin, header.sequence, header.checksum, header.is_max_age())
+        .hash(&mut hasher);
+    let sequence = header.sequence.cast_unsigned().into();
+    Span { id: hasher.finish().max(1), origin: key.origin.to_string(), sequence, ..Span::default() }
+}
+
+/// Passes on an instance that is now in the database (13.3). `is_news`: it is more than a refresh. Returns whether
+/// it goes back out of the interface that it came from.
+pub(super) fn flood(
+    area: &mut Area,
+    now: Time,
+    header: &LsaHeader,
+    is_news: bool,
+    sender: Option<NeighborId>,
+) -> bool {
+    let mut is_flooded_back = false;
+    for (&id, interface) in &mut area.interfaces {
+        let designated = interface.designated();
+        let mut is_needed = false;
+        let mut came_from_dr_or_backup = false;
+        // Step 1: the retransmission lists.
+        for (&key, neighbor) in &mut interface.neighbors {
+            let replaces_news = neighbor.retransmissions.remove(&header.key) == Some(true);
+            let has_it = neighbor.exchange.satisfy_request(header).is_some_and(Ordering::is_le);
+            if sender == Some(NeighborId { interface: id, key }) {
+                came_from_dr_or_backup = designated.include(neighbor.router.address);
+            } else if neighbor.state() >= NeighborState::Exchange && !has_it {
+                neighbor.retransmissions.add(header.key, now, is_news || replaces_news);
+                is_needed = true;
+            }
+        }
+        // Steps 3 and 4: on the network that it came from, flooding is left to the designated router.
+        let came_from_here = sender.is_some_and(|sender| sender.interface == id);
+        let is_left_to_dr =
+            came_from_here && (came_from_dr_or_backup || interface.state() == InterfaceState::Backup);
+        if is_needed && !is_left_to_dr {
+            interface.to_flood.insert(header.key);
+            is_flooded_back |= came_from_here;
+        } else {
+            interface.to_flood.remove(&header.key);
+        }
+    }
+    is_flooded_back
+}
+
+/// Sends a delayed acknowledgement where table 19 asks for one (13.5). `is_implied_ack`: the LSA was taken as an
+/// acknowledgement of this router's own copy.
+fn acknowledge(
+    area: &mut Area,
+    config: &OspfConfig,
+    now: Time,
+    sender: NeighborId,
+    header: LsaHeader,
+    is_implied_ack: bool,
+) {
+    let Some(interface) = area.interfaces.get_mut(&sender.interface) else { return };
+    // The copy that was about to leave is no longer needed, but it would have served as the acknowledgement.
+    let cancels_own_copy =
+        is_implied_ack && !interface.ip.broadcast && interface.to_flood.remove(&header.key);
+    let should_acknowledge = match interface.state() {
+        InterfaceState::Backup => sender.key == interface.designated().dr,
+        _ => !is_implied_ack || cancels_own_copy,
+    };
+    if should_acknowledge {
+        interface.acknowledge_later(now, config, header);
+    }
+}
+
+/// The event BadLSReq: the exchange with a neighbour has gone wrong, and begins again.
+pub(super) fn restart_exchange(
+    area: &mut Area,
+    context: &mut Context,
+    neighbor: NeighborId,
+    reason: &'static str,
+) {
+    context.count_drop("exchange-restarted");
+    area.handle_neighbor_event(neighbor, NeighborEvent::BadLsReq, reason);
+}
+
+pub(super) fn handle_update(
+    area: &mut Area,
+    context: &mut Context,
+    config: &OspfConfig,
+    sender: NeighborId,
+    lsas: Vec<Lsa>,
+) {
+    for lsa in lsas {
+        let Some(neighbor) =
+            area.neighbor(sender).filter(|neighbor| neighbor.state() >= NeighborState::Exchange)
+        else {
+            return;
+        };
+        let port = neighbor.port;
+        if let Err(rejection) = handle_lsa(area, context, config, sender, lsa) {
+            context.reject(port, &rejection);
+        }
+    }
+}
+
+/// The numbered steps of section 13.
+fn handle_lsa(
+    area: &mut Area,
+    context: &mut Context,
+    config: &OspfConfig,
+    sender: NeighborId,
+    lsa: Lsa,
+) -> Result<(), Rejection> {
+    let header = lsa.header;
+    // Steps 1 and 2: the checksum and the type.
+    let content = lsa.content()?;
+    let held = area.database.get(&header.key).map(|entry| entry.header(context.now));
+    let flushes_nothing = held.is_none() && header.is_max_age() && !area.is_exchanging();
+    let Some(neighbor) = area.neighbor(sender) else { return Ok(()) };
+    match held.map_or(Ordering::Greater, |held| header.compare(&held)) {
+        // Step 4.
+        _ if flushes_nothing => neighbor.direct_acks.push(header),
+        // Step 5.
+        Ordering::Greater => handle_newer_lsa(area, context, config, sender, lsa, content)?,
+        // Step 6.
+        _ if neighbor.exchange.is_requested(&header.key) => {
+            restart_exchange(area, context, sender, "it described a newer LSA than it sent");
+        }
+        // Step 7.
+        Ordering::Equal => {
+            context.count_drop("duplicate-advertisement");
+            if neighbor.retransmissions.acknowledge(&header.key) {
+                acknowledge(area, config, context.now, sender, header, true);
+            } else {
+                neighbor.direct_acks.push(header);
+            }
+        }
+        // Step 8.
+        Ordering::Less => {
+            context.count_drop("stale-advertisement");
+            let is_wrapping = held.is_some_and(|held| held.is_max_age() && held.sequence == i32::MAX);
+            if !is_wrapping && !neighbor.retransmissions.contains(&header.key) {
+                send_back(area, config, context.now, sender, &header);
+            }
+        }
+    }
+    Ok(())
+}
+
+fn handle_newer_lsa(
+    area: &mut Area,
+    context: &mut Context,
+    config: &OspfConfig,
+    sender: NeighborId,
+    lsa: Lsa,
+    content: LsaContent,
+) -> Result<(), Rejection> {
+    let now = context.now;
+    let header = lsa.header;
+    let held = area.database.get(&header.key);
+    if held
+        .is_some_and(|entry| entry.source == LsaSource::Flooded && now < entry.installed + config.min_arrival)
+    {
+        // It goes unacknowledged, so that it comes again.
+        context.count_drop("min-arrival");
+        return Ok(());
+    }
+    let has_room = area.database.has_room(&lsa);
+    let Some(neighbor) = area.neighbor(sender) else { return Ok(()) };
+    if !has_room {
+        neighbor.exchange.satisfy_request(&header);
+        neighbor.direct_acks.push(header);
+        return Err(Rejection::NoRoom("LSA"));
+    }
+    let was_requested = neighbor.exchange.is_requested(&header.key);
+    let sender_id = neighbor.router.id;
+    // What an exchange brings is older than the step that brought the link up, so that step is its cause.
+    let step = context.port_causes.get(&neighbor.port).copied().filter(|_| was_requested);
+
+    let is_own = area.is_self_originated(config, &header.key);
+    let source = if was_requested { LsaSource::Requested } else { LsaSource::Flooded };
+    let is_news = area.database.install(now, lsa, content, source) || is_own;
+    if is_news {
+        let parent = step
+            .unwrap_or_else(|| SpanContext { trace: UNKNOWN_TRACE, span: span_of(sender_id, &header).id });
+        let span =
+            Span { parent: Some(parent), neighbor: sender_id.to_string(), ..span_of(config.id, &header) };
+        let cause = context.record(Stage::AdvertisementFlooded, span);
+        area.note(AreaChange::Database(cause));
+        if is_own {
+            area.note(AreaChange::OwnLsaReceived(header, cause));
+        }
+    }
+    if !flood(area, now, &header, is_news, Some(sender)) {
+        acknowledge(area, config, now, sender, header, false);
+    }
+    Ok(())
+}
+
+/// Answers an older instance with the database's, at most once in MinLSArrival.
+fn send_back(area: &mut Area, config: &OspfConfig, now: Time, sender: NeighborId, header: &LsaHeader) {
+    let Some(entry) = area.database.get_mut(&header.key) else { return };
+    if entry.sent_back.is_some_and(|sent| now < sent + config.min_arrival) {
+        return;
+    }
+    entry.sent_back = Some(now);
+    if let Some(neighbor) = area.neighbor(sender) {
+        neighbor.direct_lsas.insert(header.key);
+    }
+}
+
+/// Section 13.7.
+pub(super) fn handle_acknowledgement(area: &mut Area, now: Time, sender: NeighborId, headers: &[LsaHeader]) {
+    for header in headers {
+        let is_for_held_instance =
+            area.database.get(&header.key).is_some_and(|entry| header.compare(&entry.header(now)).is_eq());
+        if is_for_held_instance && let Some(neighbor) = area.neighbor(sender) {
+            neighbor.retransmissions.acknowledge(&header.key);
+        }
+    }
+}
+
+pub(super) fn flood_expired_lsas(area: &mut Area, now: Time) {
+    for header in area.database.expire(now) {
+        flood(area, now, &header, true, None);
+        area.note(AreaChange::Database(None));
+    }
+}

@@ -1,0 +1,115 @@
+//! When hellos are sent (9.5), which are accepted (10.5), and whose packets were refused.
+
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use crate::config::IpInterface;
+use crate::liveness::HelloRetries;
+use crate::protocols::ospf::config::OspfConfig;
+use crate::protocols::ospf::wire::{EXTERNAL_OPTION, Hello, PacketHeader};
+use crate::rejection::Rejection;
+use crate::units::Time;
+
+const MAX_REFUSED_ROUTERS: usize = 64;
+/// A refused router is shown for as long as the RFC's dead interval, whatever this router's is.
+const MIN_TIME_SHOWN: Duration = Duration::from_secs(40);
+/// Hellos that may be sent ahead of their time, one after another, before they are spaced out.
+const MAX_BURST: u32 = 8;
+
+#[derive(Default)]
+pub(super) struct HelloTimer {
+    next: Time,
+    last: Time,
+    /// Hellos since the last pause.
+    burst: u32,
+    retries: HelloRetries,
+}
+
+impl HelloTimer {
+    pub(super) fn deadline(&self) -> Time {
+        self.next
+    }
+
+    /// There is news for the neighbours.
+    pub(super) fn send_soon(&mut self, now: Time, config: &OspfConfig) {
+        let soonest = if self.burst < MAX_BURST { now } else { self.last + config.intervals.hello / 20 };
+        self.next = self.next.min(soonest);
+    }
+
+    /// Goes back to quick hellos for as long as no neighbour hears this router.
+    pub(super) fn restart_retries(&mut self) {
+        self.retries = HelloRetries::default();
+    }
+
+    /// Whether to send a hello now. `is_heard`: some neighbour hears this router.
+    pub(super) fn poll(&mut self, now: Time, config: &OspfConfig, is_heard: bool) -> bool {
+        if now < self.next {
+            return false;
+        }
+        let interval = config.intervals.hello;
+        let follows_closely = now.saturating_sub(self.last) < interval / 2;
+        self.burst = if follows_closely { self.burst.saturating_add(1) } else { 0 };
+        self.last = now;
+        self.next = now + if is_heard { interval } else { self.retries.next_gap(&config.intervals) };
+        true
+    }
+}
+
+/// Refuses a hello whose sender is not configured like this router.
+pub(super) fn check_hello(
+    config: &OspfConfig,
+    interface: &IpInterface,
+    from: &PacketHeader,
+    hello: &Hello,
+) -> Result<(), Rejection> {
+    let (own_hello, own_dead) = config.stated_intervals();
+    let network = interface.address;
+    let difference = |what: &str, theirs: String, own: String| {
+        format!("its {what} is {theirs}, and this router's is {own}")
+    };
+    let seconds = |count: u32| if count == 0 { "below a second".into() } else { format!("{count} s") };
+    let problem = if interface.broadcast && hello.mask != network.netmask() {
+        difference("network mask", hello.mask.to_string(), network.netmask().to_string())
+    } else if interface.broadcast && !network.contains(&from.source) {
+        format!("its address is outside this router's network {}", network.trunc())
+    } else if hello.hello_seconds != own_hello {
+        difference("hello interval", seconds(hello.hello_seconds.into()), seconds(own_hello.into()))
+    } else if hello.dead_seconds != own_dead {
+        difference("dead interval", seconds(hello.dead_seconds), seconds(own_dead))
+    } else if hello.options & EXTERNAL_OPTION == 0 {
+        "it takes the area for a stub area, and this router does not".into()
+    } else {
+        return Ok(());
+    };
+    Err(Rejection::Mismatch(problem))
+}
+
+pub(crate) struct RefusedRouter {
+    pub(crate) id: Ipv4Addr,
+    pub(crate) problem: String,
+    /// It is forgotten then, unless it is heard again.
+    until: Time,
+}
+
+/// The routers whose packets are refused, by address. They are kept so that `neighbors` can say why.
+#[derive(Default)]
+pub(crate) struct RefusedRouters(BTreeMap<Ipv4Addr, RefusedRouter>);
+
+impl RefusedRouters {
+    pub(crate) fn add(&mut self, now: Time, config: &OspfConfig, from: &PacketHeader, problem: &str) {
+        self.0.retain(|address, router| now < router.until && *address != from.source);
+        if self.0.len() < MAX_REFUSED_ROUTERS {
+            let until = now + config.intervals.dead.max(MIN_TIME_SHOWN);
+            self.0.insert(from.source, RefusedRouter { id: from.router, problem: problem.into(), until });
+        }
+    }
+
+    pub(super) fn remove(&mut self, address: Ipv4Addr) {
+        self.0.remove(&address);
+    }
+
+    pub(crate) fn current(&self, now: Time) -> impl Iterator<Item = (&Ipv4Addr, &RefusedRouter)> {
+        self.0.iter().filter(move |(_, router)| now < router.until)
+    }
+}

@@ -1,0 +1,101 @@
+//! What a router shows of itself to users: its neighbours, its database and its counters.
+
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use crate::units::{Cost, PortId};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum NeighborStatus {
+    NoCarrier,
+    /// The port has carrier, but nothing is heard on it.
+    Down,
+    /// The neighbour is heard, but does not hear this router.
+    OneWay,
+    Synchronizing,
+    Up,
+    /// Its packets are refused, because the two routers are not configured alike.
+    Mismatch,
+}
+
+/// A row of `routefleet neighbors`.
+#[derive(Clone)]
+pub(crate) struct NeighborRow {
+    pub(crate) port: PortId,
+    pub(crate) status: NeighborStatus,
+    pub(crate) cost: Cost,
+    /// The last name heard on the port.
+    pub(crate) name: Option<String>,
+    pub(crate) is_host: bool,
+    pub(crate) round_trip: Option<Duration>,
+    pub(crate) interface: Option<String>,
+    pub(crate) address: Option<Ipv4Addr>,
+    /// The protocol's own word for the neighbour's state.
+    pub(crate) protocol_state: Option<&'static str>,
+    /// On a broadcast network, the neighbour's role and this router's.
+    pub(crate) role: Option<&'static str>,
+    pub(crate) own_role: Option<&'static str>,
+    pub(crate) problem: Option<String>,
+}
+
+impl NeighborRow {
+    pub(crate) fn new(port: PortId, status: NeighborStatus, cost: Cost) -> Self {
+        NeighborRow {
+            port,
+            status,
+            cost,
+            name: None,
+            is_host: false,
+            round_trip: None,
+            interface: None,
+            address: None,
+            protocol_state: None,
+            role: None,
+            own_role: None,
+            problem: None,
+        }
+    }
+}
+
+/// A row of `routefleet lsdb`.
+pub(crate) struct DatabaseRow {
+    pub(crate) origin: String,
+    pub(crate) sequence: u64,
+    pub(crate) age: Duration,
+    pub(crate) links: Vec<DatabaseLink>,
+    /// Where a router makes several advertisements, these tell them apart.
+    pub(crate) kind: Option<&'static str>,
+    pub(crate) id: Option<Ipv4Addr>,
+}
+
+pub(crate) struct DatabaseLink {
+    /// A router, a host, a network or a prefix.
+    pub(crate) to: String,
+    pub(crate) cost: Cost,
+}
+
+/// Totals since the router started.
+#[derive(Default)]
+pub(crate) struct Counters {
+    pub(crate) hellos_sent: u64,
+    /// Routing packets other than hellos, and their size.
+    pub(crate) messages_sent: u64,
+    pub(crate) bytes_sent: u64,
+    pub(crate) retransmissions: u64,
+    pub(crate) packets_received: u64,
+    pub(crate) data_packets_sent: u64,
+    /// SPF runs, or recomputations of the vector.
+    pub(crate) computations: u64,
+    pub(crate) adjacencies_lost: u64,
+    /// By reason.
+    pub(crate) drops: BTreeMap<&'static str, u64>,
+}
+
+impl Counters {
+    /// Counts a routing packet other than a hello.
+    pub(crate) fn count_message(&mut self, bytes: usize) {
+        self.messages_sent += 1;
+        self.bytes_sent += bytes as u64;
+    }
+}

@@ -1,0 +1,96 @@
+//! Frames that leave a router, and the data packets and causes that they carry.
+
+use bytes::Bytes;
+use routefleet_proto::{self as pb, frame::Payload};
+
+use crate::data_packet::{DataKind, DataPacket, Hop, MessageId};
+use crate::trace::SpanContext;
+use crate::units::{PortId, Time};
+
+/// Which of a link's queues a frame joins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Priority {
+    /// Hellos and acknowledgements, which must not wait behind anything.
+    Urgent,
+    Routing,
+    Data,
+}
+
+/// A frame to be sent.
+#[derive(Clone, Debug)]
+pub struct Transmit {
+    pub port: PortId,
+    pub priority: Priority,
+    pub payload: Payload,
+}
+
+impl Transmit {
+    pub(crate) fn routing(port: PortId, priority: Priority, packet: Bytes) -> Self {
+        Transmit { port, priority, payload: Payload::Routing(packet) }
+    }
+
+    pub(crate) fn data(port: PortId, packet: DataPacket) -> Self {
+        Transmit { port, priority: Priority::Data, payload: Payload::Data(packet.into()) }
+    }
+}
+
+impl From<pb::TraceContext> for SpanContext {
+    fn from(context: pb::TraceContext) -> Self {
+        SpanContext { trace: context.trace, span: context.span }
+    }
+}
+
+impl From<SpanContext> for pb::TraceContext {
+    fn from(context: SpanContext) -> Self {
+        pb::TraceContext { trace: context.trace, span: context.span }
+    }
+}
+
+impl From<pb::Data> for DataPacket {
+    fn from(data: pb::Data) -> Self {
+        let kind = match data.kind() {
+            pb::DataKind::Unspecified | pb::DataKind::Message => DataKind::Message,
+            pb::DataKind::EchoRequest => DataKind::EchoRequest,
+            pb::DataKind::EchoReply => DataKind::EchoReply,
+            pb::DataKind::Broadcast => DataKind::Broadcast,
+        };
+        let id = data.id.unwrap_or_default();
+        let hops = data.hops.into_iter().map(|hop| Hop { name: hop.name, at: Time::from_nanos(hop.at_ns) });
+        DataPacket {
+            kind,
+            source: data.source,
+            destination: data.destination,
+            address: data.address.map(Into::into),
+            ttl: data.ttl,
+            id: MessageId { sender: id.sender, number: id.number },
+            probe: data.probe,
+            text: data.text,
+            hops: hops.collect(),
+            preferred_path: data.steer,
+        }
+    }
+}
+
+impl From<DataPacket> for pb::Data {
+    fn from(packet: DataPacket) -> Self {
+        let kind = match packet.kind {
+            DataKind::Message => pb::DataKind::Message,
+            DataKind::EchoRequest => pb::DataKind::EchoRequest,
+            DataKind::EchoReply => pb::DataKind::EchoReply,
+            DataKind::Broadcast => pb::DataKind::Broadcast,
+        };
+        let hops = packet.hops.into_iter().map(|hop| pb::Hop { name: hop.name, at_ns: pb::nanos(hop.at) });
+        pb::Data {
+            kind: kind.into(),
+            source: packet.source,
+            destination: packet.destination,
+            address: packet.address.map(Into::into),
+            ttl: packet.ttl,
+            id: Some(pb::MessageId { sender: packet.id.sender, number: packet.id.number }),
+            probe: packet.probe,
+            text: packet.text,
+            hops: hops.collect(),
+            steer: packet.preferred_path,
+        }
+    }
+}

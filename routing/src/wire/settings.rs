@@ -1,0 +1,81 @@
+//! Checks the settings that a router is sent.
+
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use ipnet::Ipv4Net;
+use routefleet_proto as pb;
+
+use crate::config::{ConfigError, HeldPrefix, IpInterface, LoopAvoidance, MapLink, RouterConfig, Timers};
+use crate::units::{Cost, PortId};
+
+pub(crate) fn read(settings: &pb::Settings) -> Result<RouterConfig, ConfigError> {
+    let loop_avoidance = match settings.loop_avoidance() {
+        pb::LoopAvoidance::Unspecified | pb::LoopAvoidance::Feasibility => LoopAvoidance::Feasibility,
+        pb::LoopAvoidance::PoisonedReverse => LoopAvoidance::PoisonedReverse,
+        pb::LoopAvoidance::None => LoopAvoidance::None,
+    };
+    let map = settings.map.iter().map(|link| MapLink {
+        port: PortId(link.port),
+        from: link.from.clone(),
+        to: link.to.clone(),
+        cost: Cost(link.cost_milli),
+    });
+    Ok(RouterConfig {
+        name: settings.name.clone(),
+        incarnation: settings.incarnation,
+        timers: read_timers(&settings.timers.unwrap_or_default()),
+        loop_avoidance,
+        infinity: Cost(settings.infinity_milli),
+        measure_costs: settings.measure_costs,
+        map: map.collect(),
+        prefixes: settings.prefixes.iter().map(read_held_prefix).collect::<Result<_, _>>()?,
+    })
+}
+
+fn read_timers(timers: &pb::Timers) -> Timers {
+    // A timer that repeats would make a busy loop if it were missing, and so zero.
+    let repeating = |nanos| Duration::from_nanos(nanos).max(Duration::from_millis(1));
+    Timers {
+        hello: repeating(timers.hello_ns),
+        dead: repeating(timers.dead_ns),
+        retransmit: repeating(timers.retransmit_ns),
+        refresh: repeating(timers.refresh_ns),
+        max_age: repeating(timers.max_age_ns),
+        update: repeating(timers.update_ns),
+        tick: repeating(timers.tick_ns),
+        ack_delay: Duration::from_nanos(timers.ack_delay_ns),
+        spf_hold: Duration::from_nanos(timers.spf_hold_ns),
+        spf_max_hold: Duration::from_nanos(timers.spf_max_hold_ns),
+        min_arrival: Duration::from_nanos(timers.min_arrival_ns),
+        min_interval: Duration::from_nanos(timers.min_interval_ns),
+        pace: Duration::from_nanos(timers.pace_ns),
+    }
+}
+
+fn not_a_prefix(address: u32, length: u32) -> ConfigError {
+    ConfigError::Prefix(format!("{}/{length}", Ipv4Addr::from(address)))
+}
+
+fn read_held_prefix(held: &pb::HeldPrefix) -> Result<HeldPrefix, ConfigError> {
+    let given = held.prefix.ok_or_else(|| ConfigError::Prefix("an empty field".into()))?;
+    let prefix = given.checked().ok_or_else(|| not_a_prefix(given.address, given.length))?;
+    Ok(HeldPrefix { router: held.router.clone(), prefix, cost: Cost(held.cost_milli) })
+}
+
+pub(crate) fn read_interface(interface: &pb::Interface) -> Result<IpInterface, ConfigError> {
+    let address = u8::try_from(interface.prefix_length)
+        .ok()
+        .and_then(|length| Ipv4Net::new(interface.address.into(), length).ok())
+        .ok_or_else(|| not_a_prefix(interface.address, interface.prefix_length))?;
+    Ok(IpInterface {
+        id: interface.id,
+        name: interface.name.clone(),
+        address,
+        address_is_unrouted: interface.address_is_unrouted,
+        broadcast: interface.broadcast,
+        priority: interface.priority.try_into().unwrap_or(u8::MAX),
+        // A loopback device has an MTU above the largest IP packet.
+        mtu: interface.mtu.try_into().unwrap_or(u16::MAX),
+    })
+}
