@@ -2,12 +2,15 @@
 
 use std::time::Duration;
 
+use ipnet::Ipv4Net;
 use serde::{Deserialize, Serialize};
 
 use crate::settings::{RouterKind, Settings};
 use crate::step::Step;
-use crate::units::{Cost, Probability};
+use crate::units::{Cost, Impairment};
 
+/// The newest lab file that this program reads, and the one that it writes.
+pub(crate) const LAB_FILE_VERSION: u32 = 1;
 pub(crate) const MAX_NODES: usize = 250_000;
 /// Counting each pair on a shared segment.
 pub(crate) const MAX_LINKS: usize = 500_000;
@@ -19,6 +22,8 @@ pub struct Lab {
     pub settings: Settings,
     pub routers: Vec<Router>,
     pub hosts: Vec<String>,
+    /// In the order of their routers.
+    pub prefixes: Vec<RouterPrefix>,
     /// Those of hosts included.
     pub links: Vec<Link>,
     pub steps: Vec<PlannedStep>,
@@ -29,8 +34,10 @@ impl Lab {
         self.routers.iter().any(|router| !router.command.is_empty())
     }
 
-    pub fn rename(&mut self, name: &str) -> Result<(), String> {
-        check_name(name).map(|()| self.name = name.into())
+    pub fn set_name(&mut self, name: &str) -> Result<(), NameError> {
+        validate_name(name)?;
+        self.name = name.into();
+        Ok(())
     }
 }
 
@@ -46,6 +53,22 @@ pub struct Router {
 impl Router {
     pub(crate) fn new(name: String) -> Self {
         Router { name, position: None, kind: RouterKind::default(), command: Vec::new() }
+    }
+}
+
+/// A prefix that a router holds from the start. Several routers may hold the same one.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct RouterPrefix {
+    pub router: String,
+    pub prefix: Ipv4Net,
+    /// Added to the cost of the path to the router.
+    pub cost: Cost,
+}
+
+impl RouterPrefix {
+    pub fn new(router: &str, prefix: Ipv4Net, cost: Cost) -> Self {
+        RouterPrefix { router: router.into(), prefix: prefix.trunc(), cost }
     }
 }
 
@@ -81,16 +104,6 @@ impl Link {
     }
 }
 
-/// What a link does to the packets of each direction.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Impairment {
-    pub delay: Duration,
-    pub jitter: Duration,
-    pub loss: Probability,
-    pub duplicate: Probability,
-    pub reorder: Probability,
-}
-
 #[derive(Clone, Debug, PartialEq)]
 pub struct PlannedStep {
     pub step: Step,
@@ -104,13 +117,24 @@ impl From<Step> for PlannedStep {
     }
 }
 
-pub fn check_name(name: &str) -> Result<(), String> {
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum NameError {
+    #[error("a name cannot be empty")]
+    Empty,
+    #[error("a name of {0} bytes is above the limit of {MAX_NAME_BYTES}")]
+    TooLong(usize),
+    #[error("the name {0:?} holds a control character")]
+    ControlCharacter(String),
+}
+
+pub fn validate_name(name: &str) -> Result<(), NameError> {
     if name.trim().is_empty() {
-        Err("a name cannot be empty".into())
+        Err(NameError::Empty)
     } else if name.len() > MAX_NAME_BYTES {
-        Err(format!("a name of {} bytes is above the limit of {MAX_NAME_BYTES}", name.len()))
+        Err(NameError::TooLong(name.len()))
     } else if name.contains(char::is_control) {
-        Err(format!("the name {name:?} holds a control character"))
+        Err(NameError::ControlCharacter(name.into()))
     } else {
         Ok(())
     }

@@ -1,28 +1,42 @@
-//! Labs: what they hold, the steps that change them, the files they come from, and their right tables.
+//! Labs: what they hold, the steps that change them, and the files they come from.
 //!
 //! | module | job |
 //! |---|---|
 //! | `lab`, `settings`, `units` | a lab as it was written |
+//! | `protocols`, `runtimes`, `validate` | what each protocol and runtime can do, and labs that ask for more |
 //! | `step` | the one vocabulary of files, scripts and ctl |
-//! | `network` | the true state of a lab as steps change it |
-//! | `oracle` | the right tables for a network |
+//! | `network`, `distances` | the true state of a lab as steps change it, and its shortest paths |
+//! | `addresses` | the addresses that a lab is given if its protocol speaks IP |
 //! | `read`, `problem` | files in, with errors that name the place |
 //! | `write`, `generate` | files out |
 
+pub mod addresses;
+mod choice;
+mod distances;
 pub mod generate;
+mod ids;
 mod lab;
 mod network;
-mod oracle;
 mod problem;
+mod protocols;
 pub mod read;
+mod released;
+mod runtimes;
 mod settings;
 pub mod step;
 mod units;
+mod validate;
 pub mod write;
 
-pub use lab::{Impairment, Lab, Link, PlannedStep, Position, Router, check_name};
-pub use network::{Effect, LinkId, Network, Node, NodeId, NodeState, Wire};
-pub use oracle::Oracle;
+pub use distances::Distances;
+pub use ids::{Destination, LinkId, NodeId, PrefixId};
+pub use ipnet::Ipv4Net;
+pub use lab::{Lab, Link, NameError, PlannedStep, Position, Router, RouterPrefix, validate_name};
+pub use network::{Effect, Network, Node, NodeState, Prefixes, RefusedStep, StepError, Target, Wire};
 pub use problem::{Diagnostic, did_you_mean, printable};
-pub use settings::{LoopAvoidance, Metric, RouterKind, RuntimeKind, Settings, Timer, Timers};
-pub use units::{Cost, Probability, format_duration, parse_duration};
+pub use protocols::{ProgramSupport, ProtocolCapabilities};
+pub use released::root::*;
+pub use runtimes::{RuntimeCapabilities, RuntimeKind};
+pub use settings::{LoopAvoidance, Metric, RouterKind, Settings, Timer, TimerError, TimerValue, Timers};
+pub use units::{Cost, Impairment, Probability, ValueError, format_duration, read_duration};
+pub use validate::LabError;

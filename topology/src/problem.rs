@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+
 /// A byte offset into a file's decoded text.
 pub(crate) type Place = usize;
 
@@ -13,31 +15,31 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
-    pub(crate) fn at(place: Place, message: impl Into<String>) -> Self {
-        Problem { place: Some(place), message: message.into() }
+    pub(crate) fn at(place: Place, message: impl ToString) -> Self {
+        Problem { place: Some(place), message: message.to_string() }
     }
 
-    pub(crate) fn general(message: impl Into<String>) -> Self {
-        Problem { place: None, message: message.into() }
+    pub(crate) fn general(message: impl ToString) -> Self {
+        Problem { place: None, message: message.to_string() }
     }
 
     pub(crate) fn locate(self, file: &str, text: &str) -> Diagnostic {
         const REACH: usize = 70;
-        let spot = self.place.map(|place| {
+        let source_line = self.place.map(|place| {
             let (before, after) = text.split_at(text.floor_char_boundary(place));
             let head = before.rsplit('\n').next().unwrap_or_default();
             let tail = after.lines().next().unwrap_or_default();
             let column = head.chars().count();
             let shown_head = printable(&head.chars().skip(column.saturating_sub(REACH)).collect::<String>());
             let shown_tail = printable(&tail.chars().take(REACH).collect::<String>());
-            Spot {
+            SourceLine {
                 line: before.matches('\n').count() + 1,
                 column: column + 1,
-                indent: shown_head.chars().count(),
+                offset: shown_head.len(),
                 excerpt: shown_head + shown_tail.trim_end(),
             }
         });
-        Diagnostic { file: file.into(), message: shorten(&self.message), spot }
+        Diagnostic { file: file.into(), message: shorten(&self.message), source_line }
     }
 }
 
@@ -52,11 +54,12 @@ fn shorten(message: &str) -> String {
 }
 
 #[derive(Debug)]
-struct Spot {
+struct SourceLine {
     line: usize,
     column: usize,
     excerpt: String,
-    indent: usize,
+    /// Where in `excerpt` the problem is, in bytes.
+    offset: usize,
 }
 
 /// A problem with its file, line and the line's text. `{:#}` leaves the text out.
@@ -64,18 +67,23 @@ struct Spot {
 pub struct Diagnostic {
     file: String,
     message: String,
-    spot: Option<Spot>,
+    source_line: Option<SourceLine>,
 }
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Diagnostic { file, message, .. } = self;
-        let Some(Spot { line, column, excerpt, indent }) = &self.spot else {
+        let Some(SourceLine { line, column, excerpt, offset }) = &self.source_line else {
             return write!(f, "{file}: {message}");
         };
         write!(f, "{file}:{line}:{column}: {message}")?;
         if !f.alternate() {
-            write!(f, "\n{line:>5} | {excerpt}\n{:>5} | {:indent$}^", "", "")?;
+            let marker = AnnotationKind::Primary.span(*offset..*offset);
+            let snippet = Snippet::source(excerpt).line_start(*line).fold(false).annotation(marker);
+            let excerpt = Renderer::plain()
+                .term_width(usize::from(u16::MAX))
+                .render(&[Group::with_level(Level::ERROR).element(snippet)]);
+            write!(f, "\n{excerpt}")?;
         }
         Ok(())
     }

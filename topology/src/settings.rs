@@ -9,27 +9,10 @@ use routefleet_proto as pb;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::units::{Cost, format_duration, parse_duration};
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-pub enum RuntimeKind {
-    /// One OS process per router
-    #[default]
-    Process,
-    /// Many routers in each of a few worker processes
-    Packed,
-    /// A seeded simulation on a virtual clock
-    Sim,
-    /// OSPF in network namespaces, with kernel routes; needs root
-    Netns,
-}
-
-impl fmt::Display for RuntimeKind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&word(self))
-    }
-}
+use crate::choice::word;
+use crate::protocols::{DEFAULT_PROTOCOL, ProtocolCapabilities};
+use crate::runtimes::RuntimeKind;
+use crate::units::{Cost, ValueError, format_duration, read_duration};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -75,11 +58,6 @@ impl fmt::Display for RouterKind {
     }
 }
 
-/// The word that users write for a choice.
-pub(crate) fn word(choice: &impl ValueEnum) -> String {
-    choice.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
-}
-
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum, Serialize, Deserialize, JsonSchema,
 )]
@@ -101,15 +79,59 @@ pub enum Timer {
     Pace,
 }
 
+/// A timer with its value, as messages show it.
+#[derive(Clone, Copy, Debug)]
+pub struct TimerValue {
+    timer: Timer,
+    value: Duration,
+}
+
+impl fmt::Display for TimerValue {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "`{}` ({})", word(&self.timer), format_duration(self.value))
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum TimerError {
+    #[error("write it as in hello=100ms")]
+    NotAnAssignment,
+    #[error("unknown timer `{0}` (There are: {known}.)", known = Timer::all_words())]
+    Unknown(String),
+    #[error(transparent)]
+    Value(#[from] ValueError),
+    #[error("{0} is below the limit of 1ms")]
+    TooShort(TimerValue),
+    #[error("{0} has to be longer than {1}")]
+    NotLonger(TimerValue, TimerValue),
+    #[error("{0} is below {1}")]
+    Below(TimerValue, TimerValue),
+}
+
+impl TimerError {
+    /// The timer whose value is wrong.
+    pub(crate) fn timer(&self) -> Option<Timer> {
+        match self {
+            TimerError::TooShort(wrong) | TimerError::NotLonger(wrong, _) | TimerError::Below(wrong, _) => {
+                Some(wrong.timer)
+            }
+            _ => None,
+        }
+    }
+}
+
 impl Timer {
+    fn all_words() -> String {
+        Timer::value_variants().iter().map(word).collect::<Vec<_>>().join(", ")
+    }
+
     /// Reads a flag's value, such as `hello=100ms`.
-    pub fn parse_setting(text: &str) -> Result<(Timer, Duration), String> {
-        let (name, value) = text.split_once('=').ok_or("write it as in hello=100ms")?;
-        let timer = Timer::from_str(&name.replace('-', "_"), true).map_err(|_| {
-            let names: Vec<String> = Timer::value_variants().iter().map(word).collect();
-            format!("unknown timer `{name}` (There are: {}.)", names.join(", "))
-        })?;
-        Ok((timer, parse_duration(value)?))
+    pub fn read_assignment(text: &str) -> Result<(Timer, Duration), TimerError> {
+        let (name, value) = text.split_once('=').ok_or(TimerError::NotAnAssignment)?;
+        let timer =
+            Timer::from_str(&name.replace('-', "_"), true).map_err(|_| TimerError::Unknown(name.into()))?;
+        Ok((timer, read_duration(value)?))
     }
 }
 
@@ -141,7 +163,7 @@ impl Timers {
 
     /// With the defaults for this many routers that share a machine's processors. The more they are, the longer each
     /// waits for its turn, and the more it gains by working in larger batches.
-    pub fn for_crowd(&self, routers: usize) -> Timers {
+    pub fn for_shared_machine(&self, routers: usize) -> Timers {
         let mut timers = self.clone();
         let (routers, longest_hold) = (routers.min(u16::MAX.into()) as u32, self.get(Timer::SpfMaxHold));
         timers.0.entry(Timer::Pace).or_insert(Duration::from_micros(100) * routers);
@@ -170,8 +192,8 @@ impl Timers {
     }
 
     /// Finds a timer that cannot work, and says why.
-    pub fn check(&self) -> Result<(), (Timer, String)> {
-        let show = |timer| format!("`{}` ({})", word(&timer), format_duration(self.get(timer)));
+    pub fn validate(&self) -> Result<(), TimerError> {
+        let show = |timer| TimerValue { timer, value: self.get(timer) };
         let mut periods = [
             Timer::Dead,
             Timer::MaxAge,
@@ -185,7 +207,7 @@ impl Timers {
         periods.sort_by_key(|timer| !self.0.contains_key(timer));
         for timer in periods {
             if self.get(timer) < Duration::from_millis(1) {
-                return Err((timer, format!("{} is below the limit of 1ms", show(timer))));
+                return Err(TimerError::TooShort(show(timer)));
             }
         }
         for (short, long) in [
@@ -194,14 +216,11 @@ impl Timers {
             (Timer::AckDelay, Timer::Retransmit),
         ] {
             if self.get(long) <= self.get(short) {
-                return Err((long, format!("{} has to be longer than {}", show(long), show(short))));
+                return Err(TimerError::NotLonger(show(long), show(short)));
             }
         }
         if self.get(Timer::SpfMaxHold) < self.get(Timer::SpfHold) {
-            return Err((
-                Timer::SpfMaxHold,
-                format!("{} is below {}", show(Timer::SpfMaxHold), show(Timer::SpfHold)),
-            ));
+            return Err(TimerError::Below(show(Timer::SpfMaxHold), show(Timer::SpfHold)));
         }
         Ok(())
     }
@@ -230,15 +249,15 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub fn is_ospf(&self) -> bool {
-        self.protocol == "ospf"
+    pub fn protocol_capabilities(&self) -> &'static ProtocolCapabilities {
+        ProtocolCapabilities::of(&self.protocol)
     }
 }
 
 impl Default for Settings {
     fn default() -> Self {
         Settings {
-            protocol: "link-state".into(),
+            protocol: DEFAULT_PROTOCOL.into(),
             runtime: RuntimeKind::default(),
             seed: 0,
             timers: Timers::default(),

@@ -2,12 +2,16 @@
 
 use std::collections::{HashMap, HashSet};
 
+use ipnet::Ipv4Net;
+
 use super::node::Node;
-use crate::lab::{Impairment, Lab, Link, MAX_LINKS, MAX_NODES, PlannedStep, Position, Router, check_name};
-use crate::network::Network;
+use crate::lab::{
+    Lab, Link, MAX_LINKS, MAX_NODES, PlannedStep, Position, Router, RouterPrefix, validate_name,
+};
+use crate::network::{MAX_PREFIXES, MAX_PREFIXES_PER_ROUTER, Network};
 use crate::problem::{Place, Problem, did_you_mean};
 use crate::settings::Settings;
-use crate::units::Cost;
+use crate::units::{Cost, Impairment};
 
 const MAX_STEPS: usize = 100_000;
 const MAX_WARNINGS: usize = 100;
@@ -60,6 +64,8 @@ pub(super) struct Draft {
     pub(super) warnings: Warnings,
     routers: Vec<(Name, Router)>,
     hosts: Vec<Name>,
+    prefixes: Vec<RouterPrefix>,
+    distinct_prefixes: HashSet<Ipv4Net>,
     links: Vec<(Link, Vec<Place>)>,
     pairs: usize,
     steps: Vec<PlannedStep>,
@@ -75,7 +81,7 @@ pub(super) fn within(count: usize, limit: usize, what: &str, place: Place) -> Re
 }
 
 impl Draft {
-    pub(super) fn warn(&mut self, place: Place, message: impl Into<String>) {
+    pub(super) fn warn(&mut self, place: Place, message: impl ToString) {
         self.warnings.add(Problem::at(place, message));
     }
 
@@ -97,6 +103,24 @@ impl Draft {
         within(self.routers.len() + self.hosts.len() + 1, MAX_NODES, "routers and hosts", name.place)?;
         let router = Router { position, ..Router::new(name.text.clone()) };
         Ok(&mut self.routers.push_mut((name, router)).1)
+    }
+
+    /// Takes all the prefixes of one router, each with its place.
+    pub(super) fn add_prefixes(&mut self, prefixes: Vec<(RouterPrefix, Place)>) -> Result<(), Problem> {
+        let mut own = HashSet::new();
+        for (held, place) in prefixes {
+            if !own.insert(held.prefix) {
+                return Err(Problem::at(
+                    place,
+                    format!("router `{}` lists {} twice", held.router, held.prefix),
+                ));
+            }
+            self.distinct_prefixes.insert(held.prefix);
+            within(own.len(), MAX_PREFIXES_PER_ROUTER, "prefixes on one router", place)?;
+            within(self.distinct_prefixes.len(), MAX_PREFIXES, "prefixes", place)?;
+            self.prefixes.push(held);
+        }
+        Ok(())
     }
 
     pub(super) fn add_host(&mut self, name: Name) -> Result<(), Problem> {
@@ -122,7 +146,7 @@ impl Draft {
     }
 
     pub(super) fn validate(mut self, default_name: &str) -> Result<(Lab, Warnings), Problem> {
-        let named = |name: &str, place| check_name(name).map_err(|cause| Problem::at(place, cause));
+        let named = |name: &str, place| validate_name(name).map_err(|cause| Problem::at(place, cause));
         let mut is_host = HashMap::new();
         let declared = self
             .routers
@@ -163,8 +187,7 @@ impl Draft {
                 routers.push(Router::new(end.clone()));
             }
             let place = places.first().copied().unwrap_or_default();
-            check_link(link, |end| is_host.get(end) == Some(&true))
-                .map_err(|cause| Problem::at(place, cause))?;
+            check_link(link, place, |end| is_host.get(end) == Some(&true))?;
             if let Some(name) = &link.name {
                 named(name, place)?;
                 if !link_names.insert(name) {
@@ -187,10 +210,13 @@ impl Draft {
             routers,
             hosts: self.hosts.iter().map(|host| host.text.clone()).collect(),
             links: self.links.into_iter().map(|(link, _)| link).collect(),
+            prefixes: self.prefixes,
             steps: self.steps,
         };
         let network = Network::new(&lab);
-        network.rehearse(&lab.steps).map_err(|(index, cause)| Problem::at(self.step_places[index], cause))?;
+        network
+            .try_steps(&lab.steps)
+            .map_err(|refused| Problem::at(self.step_places[refused.index], refused.error))?;
         for (host, name) in network.hosts().zip(&self.hosts) {
             if network.links_of(host).next().is_none() {
                 self.warnings
@@ -207,12 +233,12 @@ impl Draft {
     }
 }
 
-fn check_link(link: &Link, is_host: impl Fn(&str) -> bool) -> Result<(), String> {
+fn check_link(link: &Link, place: Place, is_host: impl Fn(&str) -> bool) -> Result<(), Problem> {
     if let Some([end, _]) = link.pairs().find(|[a, b]| a == b) {
-        return Err(format!("this link joins `{end}` to itself"));
+        return Err(Problem::at(place, format!("this link joins `{end}` to itself")));
     }
     let hosts = link.ends.iter().filter(|end| is_host(end)).count();
-    Err(match (link.ends.len(), hosts) {
+    let mistake = match (link.ends.len(), hosts) {
         (0 | 1, _) => "a link needs two ends",
         (3.., 1..) => "a shared segment joins routers only; attach the host to one of them",
         (3.., _) if link.cost != link.reverse_cost => {
@@ -221,6 +247,6 @@ fn check_link(link: &Link, is_host: impl Fn(&str) -> bool) -> Result<(), String>
         (_, 2) => "two hosts cannot be linked; each attaches to a router",
         (_, 1) if link.impairment != Impairment::default() => "a host's link cannot have delay or loss",
         _ => return Ok(()),
-    }
-    .into())
+    };
+    Err(Problem::at(place, mistake))
 }

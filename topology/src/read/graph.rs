@@ -6,9 +6,9 @@ use std::time::Duration;
 use super::draft::{Draft, Name};
 use super::node::{Node, same_word};
 use super::position;
-use crate::lab::{Impairment, MAX_LINKS, MAX_NODES};
+use crate::lab::{MAX_LINKS, MAX_NODES};
 use crate::problem::{Place, Problem, did_you_mean};
-use crate::units::{Cost, Probability, parse_duration};
+use crate::units::{Cost, Impairment, Probability, ValueError, read_duration};
 
 /// The key under which the attribute of `--cost-attribute` is kept.
 const CHOSEN: &str = "";
@@ -193,7 +193,7 @@ impl<'a> Graph<'a> {
         &mut self,
         attributes: &Attributes,
         key: &str,
-        parse: impl Fn(&str) -> Result<T, String>,
+        parse: impl Fn(&str) -> Result<T, ValueError>,
     ) -> T {
         let Some(value) = attributes.get(key) else { return T::default() };
         parse(&value.text).unwrap_or_else(|cause| {
@@ -224,9 +224,9 @@ impl<'a> Graph<'a> {
         let [cost, reverse_cost] = [cost, reverse_cost]
             .map(|cost| cost.map(|cost| self.draft.nearest_cost(&cost.text, cost.place)).transpose());
         let [delay, jitter]: [Duration; 2] =
-            ["delay", "jitter"].map(|key| self.lenient(attributes, key, parse_duration));
+            ["delay", "jitter"].map(|key| self.lenient(attributes, key, read_duration));
         let [loss, duplicate, reorder]: [Probability; 3] =
-            ["loss", "duplicate", "reorder"].map(|key| self.lenient(attributes, key, str::parse));
+            ["loss", "duplicate", "reorder"].map(|key| self.lenient(attributes, key, Probability::read));
         let (impairment, name) = (
             Impairment { delay, jitter, loss, duplicate, reorder },
             attributes.text("link_name").map(String::from),

@@ -32,6 +32,14 @@ impl<'t> Token<'t> {
     }
 }
 
+#[derive(Debug, thiserror::Error)]
+enum TokenError {
+    #[error("this quote is never closed")]
+    OpenQuote,
+    #[error("unexpected `{0}`; a name that holds one goes in double quotes")]
+    Unexpected(char),
+}
+
 pub(super) struct Lexer<'t> {
     text: &'t str,
     place: Place,
@@ -59,7 +67,7 @@ impl<'t> Lexer<'t> {
     }
 
     /// The next token and its length.
-    fn token(&self, rest: &'t str) -> Result<(Token<'t>, usize), String> {
+    fn token(&self, rest: &'t str) -> Result<(Token<'t>, usize), TokenError> {
         if let Some(mark) = ["--", "->", "{", "}", "[", "]", "=", ";", ",", ":"]
             .into_iter()
             .find(|mark| rest.starts_with(mark))
@@ -79,7 +87,7 @@ impl<'t> Lexer<'t> {
             }
         };
         if rest.starts_with(['"', '<']) {
-            let length = rest[1..].find(closes).ok_or("this quote is never closed")?;
+            let length = rest[1..].find(closes).ok_or(TokenError::OpenQuote)?;
             return Ok((Token::Quoted(&rest[1..=length]), length + 2));
         }
         let is_number =
@@ -96,10 +104,7 @@ impl<'t> Lexer<'t> {
         };
         match &rest[..rest.find(ends).unwrap_or(rest.len())] {
             "+" => Ok((Token::Mark("+"), 1)),
-            "" | "-" => Err(format!(
-                "unexpected `{}`; a name that holds one goes in double quotes",
-                &rest[..rest.ceil_char_boundary(1)]
-            )),
+            "" | "-" => Err(TokenError::Unexpected(rest.chars().next().unwrap_or_default())),
             word => Ok((Token::Word(word), word.len())),
         }
     }

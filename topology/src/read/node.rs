@@ -1,11 +1,12 @@
 //! A value of a parsed document, and ways to take it apart that fail in the user's terms.
 
+use std::error::Error;
 use std::str::FromStr;
 
 use clap::ValueEnum;
 
+use crate::choice::word;
 use crate::problem::{Place, Problem, did_you_mean};
-use crate::settings::word;
 
 #[derive(Debug)]
 pub(super) struct Node {
@@ -30,7 +31,7 @@ pub(super) fn same_word(a: &str, b: &str) -> bool {
 }
 
 impl Node {
-    pub(super) fn problem(&self, message: impl Into<String>) -> Problem {
+    pub(super) fn problem(&self, message: impl ToString) -> Problem {
         Problem::at(self.place, message)
     }
 
@@ -103,16 +104,12 @@ impl Node {
         self.get(key).ok_or_else(|| self.problem(format!("`{key}` is missing here")))
     }
 
-    pub(super) fn read<T>(
+    pub(super) fn read<T, E: Error>(
         &self,
         what: &str,
-        parse: impl FnOnce(&str) -> Result<T, String>,
+        parse: impl FnOnce(&str) -> Result<T, E>,
     ) -> Result<T, Problem> {
-        parse(self.text(what)?).map_err(|message| self.problem(message))
-    }
-
-    pub(super) fn parse<T: FromStr<Err = String>>(&self, what: &str) -> Result<T, Problem> {
-        self.read(what, str::parse)
+        parse(self.text(what)?).map_err(|cause| self.problem(cause))
     }
 
     pub(super) fn number<T: FromStr>(&self, what: &str) -> Result<T, Problem> {

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::node::{Node, Value};
-use super::{lines, load, text, tree};
-use crate::lab::check_name;
+use super::text::{self, lines, load};
+use super::tree;
+use crate::lab::validate_name;
 use crate::problem::{Diagnostic, Problem};
 
 #[derive(Debug, Default, PartialEq)]
@@ -42,7 +43,9 @@ fn read_router(text: &str) -> Result<RouterFile, Problem> {
         let was_given = match key.rsplit('.').next() {
             Some("ip") => router
                 .name
-                .replace(check_name(value).map(|()| value.into()).map_err(|cause| Problem::at(place, cause))?)
+                .replace(
+                    validate_name(value).map(|()| value.into()).map_err(|cause| Problem::at(place, cause))?,
+                )
                 .is_some(),
             Some("port") => {
                 let port = value

@@ -10,19 +10,29 @@ const EARTH_RADIUS_KM: f64 = 6371.0;
 /// Light in fibre goes at two thirds of its speed in a vacuum.
 const MICROS_PER_KM: f64 = 5.0;
 
+#[derive(Debug, thiserror::Error)]
+pub(super) enum PositionError {
+    #[error("`{text}` is not a valid {key}")]
+    Invalid { text: String, key: String },
+    #[error("a position needs both `latitude` and `longitude`, or both `x` and `y`")]
+    Incomplete,
+}
+
 /// Reads a node's position through `attribute`, which looks a key up.
-pub(super) fn read<'a>(attribute: impl Fn(&str) -> Option<&'a str>) -> Result<Option<Position>, String> {
-    let number = |keys: &[&str], limit: f64| -> Result<Option<f64>, String> {
+pub(super) fn read<'a>(
+    attribute: impl Fn(&str) -> Option<&'a str>,
+) -> Result<Option<Position>, PositionError> {
+    let number = |keys: &[&str], limit: f64| -> Result<Option<f64>, PositionError> {
         let Some(text) = keys.iter().find_map(|key| attribute(key)) else { return Ok(None) };
         let number = text.trim().parse::<f64>().ok().filter(|number| number.abs() <= limit);
-        number.map(Some).ok_or_else(|| format!("`{text}` is not a valid {}", keys[0]))
+        number.map(Some).ok_or_else(|| PositionError::Invalid { text: text.into(), key: keys[0].into() })
     };
     let globe = (number(&["latitude", "lat"], 90.0)?, number(&["longitude", "lon", "lng", "long"], 360.0)?);
     match (globe, (number(&["x"], 1e12)?, number(&["y"], 1e12)?)) {
         ((Some(latitude), Some(longitude)), _) => Ok(Some(Position::Globe { latitude, longitude })),
         ((None, None), (Some(x), Some(y))) => Ok(Some(Position::Plane { x, y })),
         ((None, None), (None, None)) => Ok(None),
-        _ => Err("a position needs both `latitude` and `longitude`, or both `x` and `y`".into()),
+        _ => Err(PositionError::Incomplete),
     }
 }
 

@@ -1,10 +1,12 @@
 //! Bytes to text, however the file was saved.
 
+use std::fs::File;
 use std::io::Read;
+use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::problem::Problem;
+use crate::problem::{Diagnostic, Problem, printable};
 
 const MAX_FILE_MIB: u64 = 32;
 
@@ -67,4 +69,29 @@ pub(super) fn decode(bytes: &[u8]) -> Result<(String, Option<Problem>), Problem>
         )
     });
     Ok((text, warning))
+}
+
+/// A file's name for messages, and its bytes. `-` is the standard input.
+pub(super) fn load(path: &Path) -> Result<(String, Vec<u8>), Diagnostic> {
+    let (name, bytes) = if path == Path::new("-") {
+        ("stdin".into(), read_bounded(std::io::stdin()))
+    } else {
+        let bytes = File::open(path).map_err(unreadable).and_then(|file| {
+            check_size(file.metadata().map_or(0, |metadata| metadata.len()))?;
+            read_bounded(file)
+        });
+        (printable(&path.to_string_lossy()), bytes)
+    };
+    let bytes = bytes.map_err(|problem| problem.locate(&name, ""))?;
+    Ok((name, bytes))
+}
+
+/// Each line, trimmed, with its place.
+pub(super) fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    text.lines().map(str::trim).map(|line| (place_of(line, text), line))
+}
+
+/// Where a slice of `text` begins in it.
+pub(super) fn place_of(part: &str, text: &str) -> usize {
+    part.as_ptr().addr() - text.as_ptr().addr()
 }

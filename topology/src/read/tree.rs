@@ -18,14 +18,14 @@ pub(super) const MAX_DEPTH: usize = 64;
 pub(super) fn parse(text: &str) -> Result<Node, Problem> {
     let text = &*super::json::tidy(text);
     check_limits(text)?;
-    let mut survey = Survey::default();
-    (&mut survey)
+    let mut visitor = ShapeVisitor::default();
+    (&mut visitor)
         .deserialize(serde_yaml::Deserializer::from_str(text))
         .map_err(|error| explain(&error, text))?;
-    if survey.shapes == [Shape::Null] {
+    if visitor.shapes == [Shape::Null] {
         return Ok(Node { place: 0, value: Value::Null(String::new()) });
     }
-    let mut builder = Builder { text, shapes: survey.shapes.into_iter(), last_place: 0, problem: None };
+    let mut builder = TreeBuilder { text, shapes: visitor.shapes.into_iter(), last_place: 0, problem: None };
     let tree = (&mut builder).deserialize(serde_yaml::Deserializer::from_str(text));
     builder.problem.map_or_else(|| tree.map_err(|error| explain(&error, text)), Err)
 }
@@ -106,13 +106,13 @@ enum Shape {
 
 /// The first pass: the shape of each value, parents first.
 #[derive(Default)]
-struct Survey {
+struct ShapeVisitor {
     shapes: Vec<Shape>,
     bytes: usize,
     depth: usize,
 }
 
-impl Survey {
+impl ShapeVisitor {
     fn note<E: de::Error>(&mut self, shape: Shape) -> Result<(), E> {
         self.shapes.push(shape);
         if self.shapes.len() > MAX_VALUES || self.bytes > MAX_EXPANDED_BYTES {
@@ -138,7 +138,7 @@ impl Survey {
     }
 }
 
-impl<'de> DeserializeSeed<'de> for &mut Survey {
+impl<'de> DeserializeSeed<'de> for &mut ShapeVisitor {
     type Value = ();
 
     fn deserialize<D: Deserializer<'de>>(self, from: D) -> Result<(), D::Error> {
@@ -154,7 +154,7 @@ macro_rules! scalars {
     )*};
 }
 
-impl<'de> Visitor<'de> for &mut Survey {
+impl<'de> Visitor<'de> for &mut ShapeVisitor {
     type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -177,12 +177,12 @@ impl<'de> Visitor<'de> for &mut Survey {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<(), A::Error> {
-        self.nest(Shape::List, |survey| Ok(list.next_element_seed(survey)?.is_some()))
+        self.nest(Shape::List, |visitor| Ok(list.next_element_seed(visitor)?.is_some()))
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
-        self.nest(Shape::Map, |survey| match map.next_key_seed(&mut *survey)? {
-            Some(()) => map.next_value_seed(survey).map(|()| true),
+        self.nest(Shape::Map, |visitor| match map.next_key_seed(&mut *visitor)? {
+            Some(()) => map.next_value_seed(visitor).map(|()| true),
             None => Ok(false),
         })
     }
@@ -193,7 +193,7 @@ impl<'de> Visitor<'de> for &mut Survey {
 }
 
 /// The second pass.
-struct Builder<'t> {
+struct TreeBuilder<'t> {
     text: &'t str,
     shapes: std::vec::IntoIter<Shape>,
     /// Stands in for the place of a value that is empty or has escapes.
@@ -201,7 +201,7 @@ struct Builder<'t> {
     problem: Option<Problem>,
 }
 
-impl<'de> DeserializeSeed<'de> for &mut Builder<'_> {
+impl<'de> DeserializeSeed<'de> for &mut TreeBuilder<'_> {
     type Value = Node;
 
     fn deserialize<D: Deserializer<'de>>(self, from: D) -> Result<Node, D::Error> {
@@ -217,7 +217,7 @@ impl<'de> DeserializeSeed<'de> for &mut Builder<'_> {
     }
 }
 
-impl<'de> Visitor<'de> for &mut Builder<'_> {
+impl<'de> Visitor<'de> for &mut TreeBuilder<'_> {
     type Value = Node;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

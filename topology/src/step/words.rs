@@ -3,14 +3,14 @@
 use std::borrow::Cow;
 use std::cell::RefCell;
 use std::fmt;
-use std::str::FromStr;
 
 use clap::error::{ContextKind, ErrorKind};
 use clap::{FromArgMatches, Subcommand};
 
-use super::{Expect, LinkChange, LinkValues, Pair, Path, Scope, Selector, Step};
+use super::arguments::{SyntaxError, split_words};
+use super::kinds::{Expect, LinkChange, LinkValues, Pair, Scope, Selector, Step};
 use crate::problem::did_you_mean;
-use crate::units::{Cost, format_duration};
+use crate::units::format_duration;
 
 thread_local! {
     static PARSER: RefCell<clap::Command> = RefCell::new(
@@ -23,19 +23,17 @@ thread_local! {
     );
 }
 
-fn split(line: &str) -> Result<Vec<String>, String> {
-    shlex::split(line).ok_or_else(|| "a quote is not closed; put a name that holds ' in double quotes".into())
-}
-
-impl FromStr for Step {
-    type Err = String;
-
-    fn from_str(line: &str) -> Result<Step, String> {
-        let words = split(line)?;
+impl Step {
+    /// Reads one line, which has the words of a ctl command.
+    pub fn read(line: &str) -> Result<Step, SyntaxError> {
+        let words = split_words(line)?;
         PARSER.with_borrow_mut(|parser| {
             let step =
                 parser.try_get_matches_from_mut(&words).and_then(|matches| Step::from_arg_matches(&matches));
-            step.map_err(|error| explain(&error, parser, &words))
+            step.map_err(|source| SyntaxError::Words {
+                explanation: explain(&source, parser, &words),
+                source,
+            })
         })
     }
 }
@@ -67,23 +65,6 @@ fn explain(error: &clap::Error, parser: &clap::Command, words: &[String]) -> Str
     }
 }
 
-pub(super) fn parse_path(text: &str) -> Result<Path, String> {
-    let hops = split(text)?;
-    if hops.len() < 2 {
-        Err("a path has at least two hops; quote them together, as in --or 'A B C'".into())
-    } else {
-        Ok(Path(hops))
-    }
-}
-
-/// A path may cost more than any one link.
-pub(super) fn parse_path_cost(text: &str) -> Result<Cost, String> {
-    match text.parse::<f64>() {
-        Ok(units) if units > 1e9 && units < 9e12 => Ok(Cost((units * 1000.0).round() as u64)),
-        _ => text.parse(),
-    }
-}
-
 fn quote(word: &str) -> Cow<'_, str> {
     let is_plain = |c: char| c.is_alphanumeric() || "+,-./:=@_%".contains(c);
     if !word.is_empty() && word.chars().all(is_plain) {
@@ -94,15 +75,15 @@ fn quote(word: &str) -> Cow<'_, str> {
 }
 
 #[derive(Default)]
-struct Words {
+struct StepText {
     verb: String,
     operands: Vec<String>,
     options: Vec<String>,
 }
 
-impl Words {
+impl StepText {
     fn new<T: ToString>(verb: &str, operands: impl IntoIterator<Item = T>) -> Self {
-        Words {
+        StepText {
             verb: verb.into(),
             operands: operands.into_iter().map(|word| word.to_string()).collect(),
             options: Vec::new(),
@@ -110,11 +91,11 @@ impl Words {
     }
 
     fn pair(verb: &str, pair: &Pair) -> Self {
-        Words::new(verb, [&pair.from, &pair.to])
+        StepText::new(verb, [&pair.from, &pair.to])
     }
 
     fn link(verb: &str, link: &Selector) -> Self {
-        Words::new(verb, [&link.a].into_iter().chain(&link.b)).option("name", link.name.as_ref())
+        StepText::new(verb, [&link.a].into_iter().chain(&link.b)).option("name", link.name.as_ref())
     }
 
     fn and<T: ToString>(mut self, operands: impl IntoIterator<Item = T>) -> Self {
@@ -152,50 +133,57 @@ fn quote_all(words: &[String]) -> Vec<String> {
 
 impl fmt::Display for Step {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let scoped = |verb, scope: &Scope| Words::new(verb, &scope.router);
+        let scoped = |verb, scope: &Scope| StepText::new(verb, &scope.router);
         let words = match self {
             Step::Link { change, .. } => match change {
                 LinkChange::Fail { link, silent, one_way } => {
-                    Words::link("link fail", link).flag("silent", *silent).flag("one-way", *one_way)
+                    StepText::link("link fail", link).flag("silent", *silent).flag("one-way", *one_way)
                 }
-                LinkChange::Restore(link) => Words::link("link restore", link),
+                LinkChange::Restore(link) => StepText::link("link restore", link),
                 LinkChange::Add { a, b, name, values } => {
-                    Words::new("link add", [a, b]).option("name", name.as_ref()).values(values)
+                    StepText::new("link add", [a, b]).option("name", name.as_ref()).values(values)
                 }
-                LinkChange::Remove(link) => Words::link("link remove", link),
-                LinkChange::Set { link, values } => Words::link("link set", link).values(values),
+                LinkChange::Remove(link) => StepText::link("link remove", link),
+                LinkChange::Set { link, values } => StepText::link("link set", link).values(values),
             },
             Step::Router { change, .. } => {
                 let (verb, router) = change.parts();
-                Words::new(&format!("router {verb}"), [router])
+                StepText::new(&format!("router {verb}"), [router])
             }
-            Step::Partition { routers, .. } => Words::new("partition", routers),
-            Step::Heal { .. } => Words { verb: "heal".into(), ..Words::default() },
+            Step::Partition { routers, .. } => StepText::new("partition", routers),
+            Step::Heal { .. } => StepText { verb: "heal".into(), ..StepText::default() },
+            Step::Announce { router, prefix, cost, .. } => {
+                StepText::new("announce", [router]).and([prefix]).option("cost", *cost)
+            }
+            Step::Withdraw { router, prefix, .. } => StepText::new("withdraw", [router]).and([prefix]),
             Step::Routes(scope) => scoped("routes", scope),
+            Step::Prefixes(scope) => scoped("prefixes", scope),
             Step::Neighbors(scope) => scoped("neighbors", scope),
             Step::Lsdb(scope) => scoped("lsdb", scope),
             Step::Counters(scope) => scoped("counters", scope),
-            Step::Ping { pair, count, interval } => Words::pair("ping", pair)
+            Step::Ping { pair, count, interval } => StepText::pair("ping", pair)
                 .option("count", *count)
                 .option("interval", interval.map(format_duration)),
-            Step::Traceroute(pair) => Words::pair("traceroute", pair),
-            Step::Send { pair, text } => Words::pair("send", pair).and(text),
+            Step::Traceroute(pair) => StepText::pair("traceroute", pair),
+            Step::Send { pair, text } => StepText::pair("send", pair).and(text),
             Step::Expect(Expect::Path { hops, or }) => {
-                or.iter().fold(Words::new("expect path", hops), |words, path| {
+                or.iter().fold(StepText::new("expect path", hops), |words, path| {
                     words.option("or", Some(quote_all(&path.0).join(" ")))
                 })
             }
-            Step::Expect(Expect::Reachable(pair)) => Words::pair("expect reachable", pair),
-            Step::Expect(Expect::Unreachable(pair)) => Words::pair("expect unreachable", pair),
-            Step::Expect(Expect::Cost { pair, cost }) => Words::pair("expect cost", pair).and([cost]),
-            Step::Expect(Expect::Within { limit }) => Words::new("expect within", [format_duration(*limit)]),
-            Step::Expect(Expect::Consistent) => {
-                Words { verb: "expect consistent".into(), ..Words::default() }
+            Step::Expect(Expect::Reachable(pair)) => StepText::pair("expect reachable", pair),
+            Step::Expect(Expect::Unreachable(pair)) => StepText::pair("expect unreachable", pair),
+            Step::Expect(Expect::Cost { pair, cost }) => StepText::pair("expect cost", pair).and([cost]),
+            Step::Expect(Expect::Within { limit }) => {
+                StepText::new("expect within", [format_duration(*limit)])
             }
-            Step::Wait { duration } => Words::new("wait", [format_duration(*duration)]),
+            Step::Expect(Expect::Consistent) => {
+                StepText { verb: "expect consistent".into(), ..StepText::default() }
+            }
+            Step::Wait { duration } => StepText::new("wait", [format_duration(*duration)]),
         };
         let waiting = self.waiting().unwrap_or_default();
-        let Words { verb, operands, options } =
+        let StepText { verb, operands, options } =
             words.flag("no-wait", waiting.no_wait).option("timeout", waiting.timeout.map(format_duration));
         let parts = if operands.iter().any(|word| word.starts_with('-')) {
             [vec![verb], options, vec!["--".into()], quote_all(&operands)].concat()
@@ -223,6 +211,9 @@ mod tests {
             r"router kill 'O'\''Hare; $(rm -rf)'",
             "partition A B",
             "heal",
+            "announce A 10.1.0.0/16 --cost 2.5 --no-wait",
+            "withdraw A 0.0.0.0/0",
+            "prefixes A",
             "routes",
             "lsdb A",
             "ping A B --count 3 --interval 1s",
@@ -233,7 +224,7 @@ mod tests {
             "expect consistent",
             "wait 2s",
         ] {
-            assert_eq!(line.parse::<Step>().unwrap().to_string(), line);
+            assert_eq!(Step::read(line).unwrap().to_string(), line);
         }
     }
 
@@ -249,7 +240,7 @@ mod tests {
             ("router kill O'Hare", "quote is not closed"),
             ("heal --help", "--help"),
         ] {
-            let error = line.parse::<Step>().unwrap_err();
+            let error = Step::read(line).unwrap_err().to_string();
             assert!(error.contains(message) && !error.contains('\n'), "{line}: {error}");
         }
     }

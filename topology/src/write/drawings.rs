@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use crate::lab::{Impairment, Lab, Link, Position};
-use crate::units::format_duration;
+use crate::lab::{Lab, Link, Position};
+use crate::units::{Impairment, format_duration};
 
 type Attributes = Vec<(&'static str, String)>;
 

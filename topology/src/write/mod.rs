@@ -7,8 +7,9 @@ use clap::ValueEnum;
 
 pub use self::drawings::escape_xml;
 pub use self::yaml::yaml;
-use crate::lab::{Impairment, Lab};
+use crate::lab::Lab;
 use crate::settings::Settings;
+use crate::units::Impairment;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Format {
@@ -36,6 +37,7 @@ pub fn convert(lab: &Lab, format: Format) -> (String, Vec<&'static str>) {
         lab.links.iter().any(|link| link.impairment != Impairment::default() || link.name.is_some());
     let losses = [
         (!lab.steps.is_empty(), "the steps"),
+        (!lab.prefixes.is_empty(), "the prefixes"),
         (lab.settings != Settings::default(), "the protocol and its settings"),
         (
             lab.links.iter().any(|link| link.ends.len() > 2),

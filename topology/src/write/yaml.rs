@@ -9,10 +9,11 @@ use schemars::JsonSchema;
 use serde::{Serialize, Serializer};
 use serde_json::Value;
 
-use crate::lab::{self, Impairment, Lab, Position};
-use crate::read::LAB_FILE_VERSION;
-use crate::settings::{LoopAvoidance, Metric, RouterKind, RuntimeKind, Settings, Timer};
-use crate::units::{Cost, Probability, format_duration};
+use crate::lab::LAB_FILE_VERSION;
+use crate::lab::{self, Lab, Position};
+use crate::runtimes::RuntimeKind;
+use crate::settings::{LoopAvoidance, Metric, RouterKind, Settings, Timer};
+use crate::units::{Cost, Impairment, Probability, format_duration};
 
 /// A routefleet lab.
 #[derive(Serialize, JsonSchema)]
@@ -97,10 +98,26 @@ struct RouterSettings {
     kind: Option<RouterKind>,
     /// A routing program of your own, with its arguments. It runs only with --allow-commands.
     command: Option<Vec<Name>>,
+    /// IPv4 prefixes that the router holds and advertises. Several routers may hold the same one.
+    prefixes: Option<Vec<Prefix>>,
     latitude: Option<f64>,
     longitude: Option<f64>,
     x: Option<f64>,
     y: Option<f64>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(untagged)]
+#[schemars(deny_unknown_fields)]
+enum Prefix {
+    /// Such as 10.1.0.0/16.
+    Plain(String),
+    WithCost {
+        prefix: String,
+        /// Added to the cost of the path to the router. Default: 0.
+        #[schemars(range(min = 0, max = 1_000_000_000))]
+        cost: Option<f64>,
+    },
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -192,7 +209,9 @@ impl From<&lab::Link> for Link {
 }
 
 fn routers(lab: &Lab) -> Routers {
-    if lab.routers.iter().all(|router| *router == lab::Router::new(router.name.clone())) {
+    if lab.prefixes.is_empty()
+        && lab.routers.iter().all(|router| *router == lab::Router::new(router.name.clone()))
+    {
         return Routers::Names(lab.routers.iter().map(|router| Name(router.name.clone())).collect());
     }
     let placed = |position| match position {
@@ -202,7 +221,16 @@ fn routers(lab: &Lab) -> Routers {
         Some(Position::Plane { x, y }) => RouterSettings { x: Some(x), y: Some(y), ..Default::default() },
         None => RouterSettings::default(),
     };
-    let settings = |router: &lab::Router| RouterSettings {
+    let mut prefixes = BTreeMap::<&str, Vec<Prefix>>::new();
+    for held in &lab.prefixes {
+        let prefix = held.prefix.to_string();
+        prefixes.entry(&held.router).or_default().push(match held.cost {
+            Cost::ZERO => Prefix::Plain(prefix),
+            cost => Prefix::WithCost { prefix, cost: Some(cost.units()) },
+        });
+    }
+    let mut settings = |router: &lab::Router| RouterSettings {
+        prefixes: prefixes.remove(router.name.as_str()),
         kind: unless(router.kind, RouterKind::default()),
         command: filled(router.command.iter().cloned().map(Name).collect()),
         ..placed(router.position)

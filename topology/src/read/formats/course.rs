@@ -187,7 +187,7 @@ pub(super) fn read(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
         }
     }
     draft.lists_routers = true;
-    draft.settings.infinity = root.get("infinity").map(|node| node.parse("a cost")).transpose()?;
+    draft.settings.infinity = root.get("infinity").map(|node| node.read("a cost", Cost::read)).transpose()?;
     let locations =
         root.get("visualize").and_then(|look| look.get("locations")?.map("").ok()).unwrap_or_default();
     let locations: HashMap<_, _> =

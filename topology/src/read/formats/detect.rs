@@ -1,8 +1,9 @@
 //! Tells formats apart by their content. The extension decides only what the content leaves open.
 
-use super::{Format, edge_list};
+use super::edge_list;
 use crate::read::lexer::{Lexer, Token};
 use crate::read::node::{Node, Value, same_word};
+use crate::read::options::Format;
 
 /// Lines that are looked at.
 const SAMPLE: usize = 50;

@@ -4,7 +4,8 @@ use super::table::{is_heading, is_number};
 use crate::problem::Problem;
 use crate::read::draft::Name;
 use crate::read::graph::{Attributes, Direction, Graph};
-use crate::read::{lines, place_of, tree};
+use crate::read::text::{lines, place_of};
+use crate::read::tree;
 
 fn items(line: &str) -> impl Iterator<Item = &str> {
     line.split([',', ';']).map(str::trim).filter(|item| !item.is_empty())

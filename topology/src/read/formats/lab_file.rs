@@ -3,13 +3,15 @@
 use std::collections::btree_map::Entry;
 use std::time::Duration;
 
-use crate::lab::{Impairment, PlannedStep};
+use crate::lab::{LAB_FILE_VERSION, PlannedStep, RouterPrefix};
 use crate::problem::{Problem, did_you_mean};
 use crate::read::draft::{Draft, Name};
 use crate::read::node::{Node, Value, same_word};
-use crate::read::{LAB_FILE_VERSION, Options, position};
+use crate::read::options::Options;
+use crate::read::position;
 use crate::settings::Timer;
-use crate::units::{Cost, Probability, parse_duration};
+use crate::step::Step;
+use crate::units::{Cost, Impairment, Probability, read_duration, read_prefix};
 
 pub(in crate::read) const LAB_KEYS: &[&str] = &[
     "version",
@@ -31,7 +33,8 @@ pub(in crate::read) const LAB_KEYS: &[&str] = &[
 ];
 pub(in crate::read) const LINK_KEYS: &[&str] =
     &["ends", "name", "cost", "reverse_cost", "delay", "jitter", "loss", "duplicate", "reorder"];
-pub(in crate::read) const ROUTER_KEYS: &[&str] = &["kind", "command", "latitude", "longitude", "x", "y"];
+pub(in crate::read) const ROUTER_KEYS: &[&str] =
+    &["kind", "command", "prefixes", "latitude", "longitude", "x", "y"];
 const LINK_FORMS: &str = "a link, such as [A, B], [A, B, 2] or {ends: [A, B], cost: 2}";
 
 /// Says so if `key` is one of the lab's own, standing inside another.
@@ -65,11 +68,11 @@ fn check_keys(node: &Node, what: &str, known: &[&str]) -> Result<(), Problem> {
 }
 
 fn duration(node: &Node) -> Result<Duration, Problem> {
-    node.read("a length of time, such as 50ms", parse_duration)
+    node.read("a length of time, such as 50ms", read_duration)
 }
 
 fn cost(node: &Node) -> Result<Cost, Problem> {
-    node.parse("a cost")
+    node.read("a cost", Cost::read)
 }
 
 pub(super) fn read(root: &Node, options: &Options, draft: &mut Draft) -> Result<(), Problem> {
@@ -106,7 +109,7 @@ pub(super) fn read(root: &Node, options: &Options, draft: &mut Draft) -> Result<
 fn read_settings(root: &Node, options: &Options, draft: &mut Draft) -> Result<(), Problem> {
     let settings = &mut draft.settings;
     if let Some(node) = root.get("protocol") {
-        settings.protocol = node.read("a protocol", |text| options.protocol(text))?;
+        settings.protocol = node.read("a protocol", |text| options.find_protocol(text))?;
     }
     settings.runtime =
         root.get("runtime").map(|node| node.choice("runtime")).transpose()?.unwrap_or_default();
@@ -137,8 +140,12 @@ fn read_settings(root: &Node, options: &Options, draft: &mut Draft) -> Result<()
             return Err(key.problem("this timer is given twice"));
         }
     }
-    settings.timers.check().map_err(|(timer, cause)| {
-        places.iter().find(|(given, _)| *given == timer).map_or(timers, |(_, key)| key).problem(cause)
+    settings.timers.validate().map_err(|cause| {
+        places
+            .iter()
+            .find(|(given, _)| Some(*given) == cause.timer())
+            .map_or(timers, |(_, key)| key)
+            .problem(cause)
     })
 }
 
@@ -164,8 +171,30 @@ fn read_routers(routers: &Node, draft: &mut Draft) -> Result<(), Problem> {
         router.command = settings.get("command").map(read_command).transpose()?.unwrap_or_default();
         router.kind =
             settings.get("kind").map(|node| node.choice("kind of router")).transpose()?.unwrap_or_default();
+        if let Some(prefixes) = settings.get("prefixes") {
+            read_prefixes(key.text("a name")?, prefixes, draft)?;
+        }
     }
     Ok(())
+}
+
+fn read_prefixes(router: &str, prefixes: &Node, draft: &mut Draft) -> Result<(), Problem> {
+    const FORMS: &str = "a prefix, such as 10.1.0.0/16 or {prefix: 10.1.0.0/16, cost: 3}";
+    let items = match prefixes.value {
+        Value::Text(_) => std::slice::from_ref(prefixes),
+        _ => prefixes.list("a list of prefixes, such as [10.1.0.0/16]")?,
+    };
+    let mut held = Vec::new();
+    for item in items {
+        let mut prefix = item;
+        if matches!(item.value, Value::Map(_)) {
+            check_keys(item, FORMS, &["prefix", "cost"])?;
+            prefix = item.require("prefix")?;
+        }
+        let cost = item.get("cost").map_or(Ok(Cost::ZERO), |cost| cost.read("a cost", Cost::read_or_zero))?;
+        held.push((RouterPrefix::new(router, prefix.read(FORMS, read_prefix)?, cost), prefix.place));
+    }
+    draft.add_prefixes(held)
 }
 
 fn read_hosts(hosts: &Node, draft: &mut Draft) -> Result<(), Problem> {
@@ -212,7 +241,7 @@ fn read_link(node: &Node, draft: &mut Draft) -> Result<(), Problem> {
     let time = |key| node.get(key).map(duration).transpose().map(Option::unwrap_or_default);
     let share = |key| {
         node.get(key)
-            .map(|node| node.parse::<Probability>("a share, such as 1%"))
+            .map(|node| node.read("a share, such as 1%", Probability::read))
             .transpose()
             .map(Option::unwrap_or_default)
     };
@@ -231,7 +260,7 @@ fn read_link(node: &Node, draft: &mut Draft) -> Result<(), Problem> {
 fn read_step(node: &Node) -> Result<PlannedStep, Problem> {
     const FORMS: &str = "a step, such as `link fail A B` or {at: 2s, do: link fail A B}";
     let Value::Map(entries) = &node.value else {
-        return Ok(PlannedStep { step: node.parse(FORMS)?, at: None });
+        return Ok(PlannedStep { step: node.read(FORMS, Step::read)?, at: None });
     };
     if entries.iter().any(|(key, _)| key.as_text().is_some_and(|key| key.contains(' '))) {
         return Err(
@@ -239,5 +268,8 @@ fn read_step(node: &Node) -> Result<PlannedStep, Problem> {
         );
     }
     check_keys(node, FORMS, &["at", "do"])?;
-    Ok(PlannedStep { step: node.require("do")?.parse(FORMS)?, at: node.get("at").map(duration).transpose()? })
+    Ok(PlannedStep {
+        step: node.require("do")?.read(FORMS, Step::read)?,
+        at: node.get("at").map(duration).transpose()?,
+    })
 }

@@ -12,39 +12,11 @@ mod node_link;
 mod table;
 pub(super) mod topo;
 
-use clap::ValueEnum;
-
 use super::draft::Draft;
 use super::graph::Graph;
-use super::{Options, tree};
+use super::options::{Format, Options};
+use super::tree;
 use crate::problem::Problem;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum Format {
-    /// routefleet's own YAML
-    #[value(alias = "lab")]
-    Yaml,
-    /// JSON with routers, clients, links, changes and correct_routes
-    Course,
-    /// JSON that maps each router to its neighbours
-    #[value(alias = "topo-json")]
-    Topo,
-    /// A containerlab topology
-    #[value(alias = "clab")]
-    Containerlab,
-    /// NetworkX node-link JSON
-    NodeLink,
-    Graphml,
-    Gml,
-    /// Graphviz
-    Dot,
-    /// `A B 3` a line, as Rocketfuel has it, or `A-B:3, …`
-    #[value(alias = "rocketfuel", alias = "edgelist")]
-    EdgeList,
-    /// CSV or TSV
-    #[value(alias = "tsv")]
-    Csv,
-}
 
 pub(super) fn read(text: &str, extension: &str, options: &Options, draft: &mut Draft) -> Result<(), Problem> {
     let (format, root) = match options.format.or_else(|| detect::unless_tree(text, extension)) {

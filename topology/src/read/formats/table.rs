@@ -134,14 +134,18 @@ fn has_comma_number(cell: &str) -> bool {
 }
 
 /// Turns a decimal comma into a point. `commas`: other numbers of the file show that it uses them.
-fn with_point(cell: &str, commas: bool) -> Result<Cow<'_, str>, String> {
+fn with_point(cell: &str, commas: bool) -> Result<Cow<'_, str>, AmbiguousNumber> {
     if is_ambiguous(cell, if commas { '.' } else { ',' }) {
-        return Err(format!(
-            "`{cell}` could have decimals or a thousands separator; write it without a separator, or with fewer decimals"
-        ));
+        return Err(AmbiguousNumber(cell.into()));
     }
     Ok(if has_comma_number(cell) { cell.replacen(',', ".", 1).into() } else { cell.into() })
 }
+
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "`{0}` could have decimals or a thousands separator; write it without a separator, or with fewer decimals"
+)]
+struct AmbiguousNumber(String);
 
 /// Takes the title and the heading off the top, and returns the heading: a made-up one if there is none.
 fn take_heading(rows: &mut Vec<Row>, graph: &mut Graph) -> Result<Row, Problem> {
@@ -214,7 +218,7 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
     let commas = numbers.into_iter().any(|cell| has_comma_number(cell) && !is_ambiguous(cell, ','));
 
     for row in rows.iter().filter(|row| row.cells != heading.cells) {
-        let problem = |cause: String| Problem::at(row.place, cause);
+        let problem = |cause| Problem::at(row.place, cause);
         if let Some((_, extra)) = row
             .cells
             .iter()
@@ -232,7 +236,7 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
         let mut attributes = Attributes::default();
         for (column, key, unit) in &columns {
             let value = if is_numeric(key) {
-                with_point(row.cell(*column), commas).map_err(problem)?
+                with_point(row.cell(*column), commas).map_err(|cause| problem(cause.to_string()))?
             } else {
                 row.cell(*column).into()
             };

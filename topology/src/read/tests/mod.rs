@@ -3,7 +3,7 @@ mod formats;
 use std::time::Duration;
 
 use super::*;
-use crate::{Cost, Network, Oracle, Timer, write};
+use crate::{Cost, Distances, Network, Timer, write};
 
 fn options() -> Options {
     Options { protocols: vec![("link-state", &["lsr"]), ("distance-vector", &["dvr"])], ..Options::default() }
@@ -75,7 +75,7 @@ fn every_usual_encoding_gives_the_same_lab() {
 
 #[test]
 fn an_unknown_key_shows_the_file_the_line_its_text_and_the_nearest_key() {
-    let expected = "lab.yaml:3:20: unknown key `dealy`; did you mean `delay`?\n    3 |   - {ends: [B, C], dealy: 5ms}\n      |                    ^";
+    let expected = "lab.yaml:3:20: unknown key `dealy`; did you mean `delay`?\n  |\n3 |   - {ends: [B, C], dealy: 5ms}\n  |                    ^";
     assert_eq!(refusal("lab.yaml", "links:\n  - [A, B]\n  - {ends: [B, C], dealy: 5ms}\n"), expected);
 }
 
@@ -145,7 +145,7 @@ fn the_oracle_keeps_ties_and_routes_around_hosts() {
     let network = Network::new(&lab(
         "hosts: {h: [A, D]}\nlinks: [[A, B, 2], [B, D, 2], [A, C, 1], [C, D, 3], [A, C, 7]]",
     ));
-    let (oracle, id) = (Oracle::new(&network), |name| network.id(name).unwrap());
+    let (oracle, id) = (Distances::new(&network), |name| network.id(name).unwrap());
     assert_eq!(oracle.cost(id("A"), id("D")), Some(Cost(4000)));
     assert_eq!(oracle.next_hops(id("A"), id("D")).collect::<Vec<_>>(), [id("B"), id("C")]);
     assert_eq!(oracle.next_hops(id("B"), id("h")).collect::<Vec<_>>(), [id("A"), id("D")]);

@@ -1,4 +1,4 @@
-//! The right tables for a network.
+//! The shortest paths between all the routers and hosts of a network, from which the oracle works.
 //!
 //! It shares nothing with the routers' SPF, not even the method: distances come from petgraph, and a next hop
 //! is any neighbour whose own distance accounts for the rest of the way.
@@ -6,20 +6,21 @@
 use petgraph::algo::dijkstra;
 use petgraph::graph::{DiGraph, NodeIndex};
 
-use crate::network::{LinkId, Network, NodeId};
+use crate::ids::{LinkId, NodeId};
+use crate::network::Network;
 use crate::units::Cost;
 
 const UNREACHABLE: u64 = u64::MAX;
 
-pub struct Oracle {
+pub struct Distances {
     /// Each node's neighbours in order, with the cheapest working link to each. A host has none: it is never transit.
     neighbors: Vec<Vec<(NodeId, u64)>>,
     distances: Vec<Vec<u64>>,
 }
 
-impl Oracle {
+impl Distances {
     pub fn new(network: &Network) -> Self {
-        Oracle::with_costs(network, |_, _| None)
+        Distances::with_costs(network, |_, _| None)
     }
 
     /// `measured` may replace the cost of a link in the direction away from a router.
@@ -47,7 +48,7 @@ impl Oracle {
             }
             row
         };
-        Oracle { neighbors, distances: indices.iter().map(row).collect() }
+        Distances { neighbors, distances: indices.iter().map(row).collect() }
     }
 
     /// `None` for the router itself, and for what it cannot reach.

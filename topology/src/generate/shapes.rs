@@ -1,4 +1,4 @@
-//! Makes labs of standard shapes. The doc comments on [`Shape`] are ctl's help.
+//! The shapes, and the graph of each. The doc comments on [`Shape`] are ctl's help.
 
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
@@ -39,8 +39,27 @@ pub enum Shape {
     },
 }
 
-fn parse_size(text: &str) -> Result<(u32, Option<u32>), String> {
-    let number = |part: &str| part.parse().map_err(|_| format!("`{text}` is not a size, such as 10x10"));
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ShapeError {
+    #[error("`{0}` is not a size, such as 10x10")]
+    NoSize(String),
+    #[error("this shape needs at least {0} routers")]
+    TooSmall(u128),
+    #[error("{routers} routers and {links} links are above the limits of {MAX_NODES} and {MAX_LINKS}")]
+    TooLarge { routers: u128, links: u128 },
+    #[error("a fat-tree needs an even k, 2 or more")]
+    OddFatTree,
+    #[error("{routers} connected routers have from {least} to {most} links")]
+    ImpossibleLinkCount { routers: u32, least: u128, most: u128 },
+    #[error("costs go from at least 1 to at most 1000000000, the lower first, as in 1..10")]
+    Costs,
+    #[error("the columns are given twice")]
+    ColumnsTwice,
+}
+
+fn parse_size(text: &str) -> Result<(u32, Option<u32>), ShapeError> {
+    let number = |part: &str| part.parse().map_err(|_| ShapeError::NoSize(text.into()));
     match text.split_once(['x', 'X', '×']) {
         Some((rows, columns)) => Ok((number(rows)?, Some(number(columns)?))),
         None => Ok((number(text)?, None)),
@@ -54,13 +73,11 @@ struct Graph {
 }
 
 /// Checks a size before anything of that size is made.
-fn sized(routers: u128, least: u128, links: u128) -> Result<usize, String> {
+fn sized(routers: u128, least: u128, links: u128) -> Result<usize, ShapeError> {
     if routers < least {
-        Err(format!("this shape needs at least {least} routers"))
+        Err(ShapeError::TooSmall(least))
     } else if routers > MAX_NODES as u128 || links > MAX_LINKS as u128 {
-        Err(format!(
-            "{routers} routers and {links} links are above the limits of {MAX_NODES} and {MAX_LINKS}"
-        ))
+        Err(ShapeError::TooLarge { routers, links })
     } else {
         Ok(routers as usize)
     }
@@ -75,7 +92,7 @@ fn all_pairs(count: usize) -> impl Iterator<Item = (usize, usize)> {
     (0..count).flat_map(move |a| (a + 1..count).map(move |b| (a, b)))
 }
 
-fn grid(rows: u32, columns: u32) -> Result<Graph, String> {
+fn grid(rows: u32, columns: u32) -> Result<Graph, ShapeError> {
     let cells = u128::from(rows) * u128::from(columns);
     let count = sized(cells, 1, (2 * cells).saturating_sub(u128::from(rows) + u128::from(columns)))?;
     let width = columns as usize;
@@ -90,9 +107,9 @@ fn grid(rows: u32, columns: u32) -> Result<Graph, String> {
     Ok(graph)
 }
 
-fn fat_tree(k: u32) -> Result<Graph, String> {
+fn fat_tree(k: u32) -> Result<Graph, ShapeError> {
     if k == 0 || !k.is_multiple_of(2) {
-        return Err("a fat-tree needs an even k, 2 or more".into());
+        return Err(ShapeError::OddFatTree);
     }
     sized(u128::from(k).pow(2) * 5 / 4, 1, u128::from(k).pow(3) / 2)?;
     let half = k as usize / 2;
@@ -113,12 +130,12 @@ fn fat_tree(k: u32) -> Result<Graph, String> {
     Ok(Graph { name: format!("fat-tree-{k}"), routers, links })
 }
 
-fn random_graph(routers: u32, links: Option<u32>, random: &mut fastrand::Rng) -> Result<Graph, String> {
+fn random_graph(routers: u32, links: Option<u32>, random: &mut fastrand::Rng) -> Result<Graph, ShapeError> {
     let (least, most) = (u128::from(routers).saturating_sub(1), pairs_of(routers));
     let wanted = links.map_or((2 * u128::from(routers)).min(most), u128::from);
     let count = sized(routers.into(), 1, wanted)?;
     if !(least..=most).contains(&wanted) {
-        return Err(format!("{routers} connected routers have from {least} to {most} links"));
+        return Err(ShapeError::ImpossibleLinkCount { routers, least, most });
     }
     // A random tree first, so that the graph is connected.
     let mut chosen: BTreeSet<_> =
@@ -134,43 +151,45 @@ fn pairs_of(routers: u32) -> u128 {
     u128::from(routers) * u128::from(routers.saturating_sub(1)) / 2
 }
 
-/// A lab of the given shape. Each link's cost is a whole number drawn from `costs`.
-pub fn generate(shape: Shape, costs: RangeInclusive<u32>, seed: u64) -> Result<Lab, String> {
-    if costs.is_empty() || *costs.start() == 0 || *costs.end() > 1_000_000_000 {
-        return Err("costs go from at least 1 to at most 1000000000, the lower first, as in 1..10".into());
+impl Shape {
+    /// A lab of this shape. Each link's cost is a whole number drawn from `costs`.
+    pub fn generate(self, costs: RangeInclusive<u32>, seed: u64) -> Result<Lab, ShapeError> {
+        if costs.is_empty() || *costs.start() == 0 || *costs.end() > 1_000_000_000 {
+            return Err(ShapeError::Costs);
+        }
+        let mut random = fastrand::Rng::with_seed(seed);
+        let graph = match self {
+            Shape::Line { routers } => {
+                let count = sized(routers.into(), 1, routers.into())?;
+                numbered("line", count, (1..count).map(|router| (router - 1, router)))
+            }
+            Shape::Ring { routers } => {
+                let count = sized(routers.into(), 3, routers.into())?;
+                numbered("ring", count, (0..count).map(|router| (router, (router + 1) % count)))
+            }
+            Shape::Grid { size: (_, Some(_)), columns: Some(_) } => {
+                return Err(ShapeError::ColumnsTwice);
+            }
+            Shape::Grid { size: (rows, joined), columns } => grid(rows, joined.or(columns).unwrap_or(rows))?,
+            Shape::FullMesh { routers } => {
+                let count = sized(routers.into(), 1, pairs_of(routers))?;
+                numbered("full-mesh", count, all_pairs(count))
+            }
+            Shape::FatTree { k } => fat_tree(k)?,
+            Shape::Random { routers, links } => random_graph(routers, links, &mut random)?,
+        };
+        let links = graph.links.iter().map(|(a, b)| {
+            let ends = vec![graph.routers[*a].name.clone(), graph.routers[*b].name.clone()];
+            Link::new(ends, Cost(u64::from(random.u32(costs.clone())) * 1000))
+        });
+        Ok(Lab { links: links.collect(), name: graph.name, routers: graph.routers, ..Lab::default() })
     }
-    let mut random = fastrand::Rng::with_seed(seed);
-    let graph = match shape {
-        Shape::Line { routers } => {
-            let count = sized(routers.into(), 1, routers.into())?;
-            numbered("line", count, (1..count).map(|router| (router - 1, router)))
-        }
-        Shape::Ring { routers } => {
-            let count = sized(routers.into(), 3, routers.into())?;
-            numbered("ring", count, (0..count).map(|router| (router, (router + 1) % count)))
-        }
-        Shape::Grid { size: (_, Some(_)), columns: Some(_) } => {
-            return Err("the columns are given twice".into());
-        }
-        Shape::Grid { size: (rows, joined), columns } => grid(rows, joined.or(columns).unwrap_or(rows))?,
-        Shape::FullMesh { routers } => {
-            let count = sized(routers.into(), 1, pairs_of(routers))?;
-            numbered("full-mesh", count, all_pairs(count))
-        }
-        Shape::FatTree { k } => fat_tree(k)?,
-        Shape::Random { routers, links } => random_graph(routers, links, &mut random)?,
-    };
-    let links = graph.links.iter().map(|(a, b)| {
-        let ends = vec![graph.routers[*a].name.clone(), graph.routers[*b].name.clone()];
-        Link::new(ends, Cost(u64::from(random.u32(costs.clone())) * 1000))
-    });
-    Ok(Lab { links: links.collect(), name: graph.name, routers: graph.routers, ..Lab::default() })
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Network;
+    use crate::network::Network;
 
     #[test]
     fn shapes_have_their_textbook_sizes_and_are_connected() {
@@ -183,7 +202,7 @@ mod tests {
             (Shape::Random { routers: 30, links: None }, 30, 60),
             (Shape::Random { routers: 4, links: Some(6) }, 4, 6),
         ] {
-            let lab = generate(shape, 1..=10, 7).unwrap();
+            let lab = shape.generate(1..=10, 7).unwrap();
             assert_eq!((lab.routers.len(), lab.links.len()), (routers, links), "{shape:?}");
             let parts = Network::new(&lab).components(|_| true);
             assert!(parts.iter().all(|part| *part == parts[0]), "{shape:?}");
@@ -192,7 +211,7 @@ mod tests {
 
     #[test]
     fn the_seed_decides_the_lab() {
-        let make = |seed| generate(Shape::Random { routers: 20, links: None }, 1..=10, seed).unwrap();
+        let make = |seed| Shape::Random { routers: 20, links: None }.generate(1..=10, seed).unwrap();
         assert_eq!(make(1), make(1));
         assert_ne!(make(1), make(2));
     }
@@ -207,7 +226,7 @@ mod tests {
             Shape::Grid { size: (0, None), columns: None },
             Shape::Random { routers: 5, links: Some(3) },
         ] {
-            assert!(generate(shape, 1..=1, 0).is_err(), "{shape:?}");
+            assert!(shape.generate(1..=1, 0).is_err(), "{shape:?}");
         }
     }
 }

@@ -1,0 +1,40 @@
+//! The numbers of a lab's routers, hosts, links and prefixes.
+
+use serde::{Deserialize, Serialize};
+
+/// A router or host. A name keeps its number for the life of the lab.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct NodeId(pub u32);
+
+impl NodeId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// Also the port number at both ends. Never reused.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct LinkId(pub u32);
+
+/// A prefix keeps its number for the life of the lab, even while no router holds it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct PrefixId(pub u32);
+
+impl PrefixId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// What a route leads to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Destination {
+    Node(NodeId),
+    Prefix(PrefixId),
+}
+
+impl From<NodeId> for Destination {
+    fn from(node: NodeId) -> Self {
+        Destination::Node(node)
+    }
+}

@@ -1,0 +1,159 @@
+//! The changes that steps make to a network. Each has been checked, so making it cannot fail.
+
+use std::collections::BTreeSet;
+
+use ipnet::Ipv4Net;
+
+use super::parts::{NodeState, Wire};
+use super::state::Network;
+use crate::ids::{LinkId, NodeId, PrefixId};
+use crate::step::LinkValues;
+use crate::units::Cost;
+
+/// What a runtime has to do about a step.
+#[derive(Debug, Default)]
+pub struct Effect {
+    /// The links concerned, and the nodes at their ends.
+    pub links: BTreeSet<LinkId>,
+    pub nodes: BTreeSet<NodeId>,
+    /// A router whose state changed, and the state that it left.
+    pub router: Option<(NodeId, NodeState)>,
+}
+
+pub(super) enum LinkEdit {
+    Fail,
+    BlockBothWays,
+    /// Blocks the direction away from this end, or else from the link's first.
+    BlockFrom(Option<NodeId>),
+    Restore,
+    SetPartitioned(bool),
+    Set {
+        near_end: Option<NodeId>,
+        values: LinkValues,
+    },
+}
+
+impl LinkEdit {
+    fn apply(&self, wire: &mut Wire) {
+        match self {
+            LinkEdit::Fail => wire.failed = true,
+            LinkEdit::BlockBothWays => wire.blocked = [true; 2],
+            LinkEdit::BlockFrom(end) => wire.blocked[end.map_or(0, |end| wire.side(end))] = true,
+            LinkEdit::Restore => {
+                wire.failed = false;
+                wire.partitioned = false;
+                wire.blocked = [false; 2];
+            }
+            LinkEdit::SetPartitioned(partitioned) => wire.partitioned = *partitioned,
+            LinkEdit::Set { near_end, values } => {
+                let far_side = 1 - near_end.map_or(0, |end| wire.side(end));
+                if let Some(cost) = values.cost {
+                    wire.costs = [cost; 2];
+                }
+                if let Some(cost) = values.reverse_cost {
+                    wire.costs[far_side] = cost;
+                }
+                wire.impairment = values.impair(wire.impairment);
+            }
+        }
+    }
+}
+
+pub(super) enum Change {
+    Nothing,
+    EditLinks(Vec<LinkId>, LinkEdit),
+    AddLink(Wire),
+    RemoveLinks(Vec<LinkId>),
+    /// A router under a name that the lab has never had.
+    AddRouter(String),
+    SetRouterState(NodeId, NodeState),
+    Announce {
+        router: NodeId,
+        prefix: Ipv4Net,
+        cost: Cost,
+    },
+    Withdraw {
+        router: NodeId,
+        prefix: PrefixId,
+    },
+}
+
+fn effect_on_links(network: &Network, links: &[LinkId]) -> Effect {
+    let ends = links.iter().filter_map(|id| network.wire(*id)).flat_map(|wire| wire.ends);
+    Effect { links: links.iter().copied().collect(), nodes: ends.collect(), router: None }
+}
+
+fn set_router_state(network: &mut Network, router: NodeId, state: NodeState) {
+    if state.has_process() && !network.node(router).state.has_process() {
+        network.count_restart(router);
+    }
+    network.node_mut(router).state = state;
+    if state == NodeState::Removed {
+        let links = network.node(router).links.iter().copied().collect();
+        network.remove_links(&links);
+        network.prefixes_mut().withdraw_all(router);
+    }
+}
+
+impl Change {
+    /// Takes the network as it is before the change.
+    pub(super) fn effect(&self, network: &Network) -> Effect {
+        match self {
+            Change::Nothing => Effect::default(),
+            Change::EditLinks(links, _) | Change::RemoveLinks(links) => effect_on_links(network, links),
+            Change::AddLink(wire) => {
+                Effect { links: [network.next_link_id()].into(), nodes: wire.ends.into(), router: None }
+            }
+            Change::AddRouter(_) => {
+                let router = NodeId(network.ids().len() as u32);
+                Effect {
+                    nodes: [router].into(),
+                    router: Some((router, NodeState::Removed)),
+                    ..Effect::default()
+                }
+            }
+            Change::SetRouterState(router, _) => {
+                let node = network.node(*router);
+                let mut effect = effect_on_links(network, &node.links);
+                effect.nodes.insert(*router);
+                effect.router = Some((*router, node.state));
+                effect
+            }
+            Change::Announce { router, .. } | Change::Withdraw { router, .. } => {
+                Effect { nodes: [*router].into(), ..Effect::default() }
+            }
+        }
+    }
+
+    pub(super) fn apply(self, network: &mut Network) -> Effect {
+        let effect = self.effect(network);
+        match self {
+            Change::Nothing => {}
+            Change::EditLinks(links, edit) => {
+                for id in links {
+                    if let Some(wire) = network.wire_mut(id) {
+                        edit.apply(wire);
+                    }
+                }
+            }
+            Change::AddLink(wire) => {
+                network.add_link(wire);
+            }
+            Change::RemoveLinks(_) => network.remove_links(&effect.links),
+            Change::AddRouter(name) => {
+                // Where every router runs the user's program, so does a new one.
+                let model = network.routers().next().filter(|_| network.has_only_programs());
+                let command = model.map(|model| network.node(model).command.clone());
+                let router = network.add_node(&name, NodeState::Removed);
+                network.node_mut(router).command = command.unwrap_or_default();
+                set_router_state(network, router, NodeState::Running);
+            }
+            Change::SetRouterState(router, state) => set_router_state(network, router, state),
+            Change::Announce { router, prefix, cost } => {
+                network.prefixes_mut().announce(router, prefix, cost)
+            }
+            Change::Withdraw { router, prefix } => network.prefixes_mut().withdraw(router, prefix),
+        }
+        effect
+    }
+}

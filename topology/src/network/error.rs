@@ -1,0 +1,88 @@
+//! Why a step is refused.
+
+use std::net::Ipv4Addr;
+
+use ipnet::Ipv4Net;
+
+use crate::lab::NameError;
+use crate::runtimes::RuntimeKind;
+use crate::units::{Cost, ValueError};
+
+/// A `hint` is empty, or offers the nearest name.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum StepError {
+    #[error(transparent)]
+    Name(#[from] NameError),
+    #[error(transparent)]
+    Value(#[from] ValueError),
+    #[error("the lab is at the limit of {limit} {what}")]
+    LabIsFull { limit: usize, what: &'static str },
+    #[error("no router or host is named `{name}`{hint}")]
+    UnknownNode { name: String, hint: String },
+    #[error("router `{0}` has been removed")]
+    RouterWasRemoved(String),
+    #[error("`{0}` is a host, not a router")]
+    NotARouter(String),
+    #[error("`{0}` is already in the lab")]
+    NodeExists(String),
+    #[error("router `{0}` is already running")]
+    RouterIsRunning(String),
+    #[error("router `{0}` is paused; `router resume` lets it go on")]
+    RouterIsPaused(String),
+    #[error("router `{0}` is not running; `router start` starts it")]
+    RouterIsNotRunning(String),
+    #[error("give both ends of the link, or its name alone: no link is named `{name}`{hint}")]
+    UnknownLinkName { name: String, hint: String },
+    #[error("there is no link between `{0}` and `{1}`")]
+    NoLink(String, String),
+    #[error("there is no link named `{name}` between `{a}` and `{b}`")]
+    NoLinkNamed { name: String, a: String, b: String },
+    #[error("another link is named `{0}`")]
+    LinkNameIsTaken(String),
+    #[error("a link joins a router to another router or to a host")]
+    ImpossibleEnds,
+    #[error("`{host}` is a host, and a host's link cannot {action}")]
+    HostLink { host: String, action: &'static str },
+    #[error("say what to set: --cost, --reverse-cost, --delay, --jitter, --loss, --duplicate or --reorder")]
+    NothingToSet,
+    #[error("name the routers of one side only: this leaves none on the other")]
+    PartitionHasOneSide,
+    #[error("the text is above the limit of {0} bytes")]
+    TextIsTooLong(usize),
+    #[error("each --or path has to begin and end where the first path does")]
+    PathsHaveOtherEnds,
+    #[error(
+        "OSPF cannot hold the cost {cost}: its metric is a whole number up to {max}, which in this lab counts steps of {unit}"
+    )]
+    CostIsNoMetric { cost: Cost, unit: Cost, max: u64 },
+    #[error("under OSPF a shared segment is one link, and has no direction")]
+    SegmentHasNoDirection,
+    #[error("the {0} runtime cannot add delay, jitter, loss, duplication or reordering to a link")]
+    CannotImpair(RuntimeKind),
+    #[error("the {runtime} runtime cannot split the shared segment of `{a}` and `{b}`")]
+    CannotSplitSegment { runtime: RuntimeKind, a: String, b: String },
+    #[error("{0} carries no prefixes; use a protocol that does, such as link-state")]
+    ProtocolHasNoPrefixes(String),
+    #[error("the {0} runtime carries no prefixes; use another runtime")]
+    RuntimeHasNoPrefixes(RuntimeKind),
+    #[error("a lab in which a router runs a program of its own has no prefixes")]
+    ProgramsHaveNoPrefixes,
+    #[error("`{prefix}` is among the addresses that this lab gives to {purpose}")]
+    PrefixIsReserved { prefix: Ipv4Net, purpose: &'static str },
+    #[error("router `{router}` already holds {prefix} at cost {cost}")]
+    PrefixIsHeld { router: String, prefix: Ipv4Net, cost: Cost },
+    #[error("router `{router}` does not hold {prefix}{hint}")]
+    PrefixIsNotHeld { router: String, prefix: Ipv4Net, hint: String },
+    #[error("{0} is on a shared segment; name a router in its place")]
+    AddressIsOnSegment(Ipv4Addr),
+}
+
+/// A step of a list that is refused.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct RefusedStep {
+    /// Its place in the list, counted from 0.
+    pub index: usize,
+    pub error: StepError,
+}

@@ -1,0 +1,310 @@
+//! Checks a step against a network, and says which change it makes.
+
+use std::collections::BTreeSet;
+
+use ipnet::Ipv4Net;
+
+use super::change::{Change, LinkEdit};
+use super::error::StepError;
+use super::limits::{costs_in, link_values};
+use super::parts::{NodeState, Wire};
+use super::prefixes::{MAX_PREFIXES, MAX_PREFIXES_PER_ROUTER};
+use super::select::select;
+use super::state::Network;
+use super::target;
+use crate::addresses::{self, AddressUse};
+use crate::ids::{LinkId, NodeId};
+use crate::lab::{MAX_LINKS, MAX_NODES, validate_name};
+use crate::problem::did_you_mean;
+use crate::step::{Expect, LinkChange, LinkValues, MAX_TEXT_BYTES, Pair, Path, RouterChange, Step};
+use crate::units::{Cost, Impairment};
+
+pub(super) fn plan(network: &Network, step: &Step) -> Result<Change, StepError> {
+    check_limits(network, step)?;
+    match step {
+        Step::Link { change, .. } => plan_link_change(network, change),
+        Step::Router { change, .. } => plan_router_change(network, change),
+        Step::Partition { routers, .. } => plan_partition(network, routers),
+        Step::Heal { .. } => {
+            let cut = network.links().filter(|(_, wire)| wire.partitioned).map(|(id, _)| id);
+            Ok(Change::EditLinks(cut.collect(), LinkEdit::SetPartitioned(false)))
+        }
+        Step::Announce { router, prefix, cost, .. } => {
+            plan_announcement(network, router, *prefix, cost.unwrap_or(Cost::ZERO))
+        }
+        Step::Withdraw { router, prefix, .. } => plan_withdrawal(network, router, *prefix),
+        _ => check_names(network, step).map(|()| Change::Nothing),
+    }
+}
+
+fn impairs(values: &LinkValues) -> bool {
+    values.impair(Impairment::default()) != Impairment::default()
+}
+
+/// Refuses a step that the lab's protocol or runtime cannot carry out.
+pub(crate) fn check_limits(network: &Network, step: &Step) -> Result<(), StepError> {
+    let runtime = network.limits().runtime;
+    for cost in costs_in(step) {
+        network.check_cost(cost)?;
+    }
+    if link_values(step).is_some_and(impairs) && !runtime.capabilities().impairs_links {
+        return Err(StepError::CannotImpair(runtime));
+    }
+    match step {
+        Step::Link {
+            change:
+                LinkChange::Fail { link, one_way: true, .. }
+                | LinkChange::Set { link, values: LinkValues { reverse_cost: Some(_), .. } },
+            ..
+        } if network.protocol().has_broadcast_networks => {
+            let is_on_segment = |id: &LinkId| network.wire(*id).is_some_and(|wire| wire.segment.is_some());
+            if select(network, link)?.links.iter().any(is_on_segment) {
+                return Err(StepError::SegmentHasNoDirection);
+            }
+        }
+        Step::Partition { routers, .. } if !runtime.capabilities().splits_segments => {
+            for (_, wire) in network.links().filter(|(_, wire)| wire.segment.is_some()) {
+                let [a, b] = wire.ends.map(|end| network.name(end).to_owned());
+                if routers.contains(&a) != routers.contains(&b) {
+                    return Err(StepError::CannotSplitSegment { runtime, a, b });
+                }
+            }
+        }
+        Step::Announce { prefix, .. } => check_prefix(network, *prefix)?,
+        _ => {}
+    }
+    Ok(())
+}
+
+/// Refuses a prefix that no router of this lab can hold.
+pub(crate) fn check_prefix(network: &Network, prefix: Ipv4Net) -> Result<(), StepError> {
+    let limits = network.limits();
+    if !network.protocol().carries_prefixes {
+        return Err(StepError::ProtocolHasNoPrefixes(limits.protocol.clone()));
+    }
+    if !limits.runtime.capabilities().carries_prefixes {
+        return Err(StepError::RuntimeHasNoPrefixes(limits.runtime));
+    }
+    if network.has_programs() {
+        return Err(StepError::ProgramsHaveNoPrefixes);
+    }
+    let is_loopback = prefix.prefix_len() == 32
+        && matches!(addresses::use_of(prefix.addr()), Some(AddressUse::Loopback(_)));
+    if is_loopback && network.protocol().speaks_ip {
+        return Err(StepError::PrefixIsReserved { prefix, purpose: "routers and hosts" });
+    }
+    if target::segment_containing(network, prefix.addr()).is_some_and(|segment| segment.contains(&prefix)) {
+        return Err(StepError::PrefixIsReserved { prefix, purpose: "a shared segment" });
+    }
+    Ok(())
+}
+
+/// Checks a step that does not change the lab.
+pub(crate) fn check_names(network: &Network, step: &Step) -> Result<(), StepError> {
+    if let Some((_, scope)) = step.inspection()
+        && let Some(router) = &scope.router
+    {
+        let state = network.node(network.lookup_router(router)?).state;
+        return if state == NodeState::Running { Ok(()) } else { Err(wrong_state(router, state)) };
+    }
+    match step {
+        Step::Send { text, .. } if text.join(" ").len() > MAX_TEXT_BYTES => {
+            Err(StepError::TextIsTooLong(MAX_TEXT_BYTES))
+        }
+        // A removed router is rightly unreachable.
+        Step::Expect(Expect::Unreachable(pair)) if network.id(&pair.to).is_some() => {
+            network.lookup(&pair.from).map(drop)
+        }
+        Step::Ping { pair, .. }
+        | Step::Traceroute(pair)
+        | Step::Send { pair, .. }
+        | Step::Expect(Expect::Reachable(pair) | Expect::Unreachable(pair) | Expect::Cost { pair, .. }) => {
+            check_pair(network, pair)
+        }
+        Step::Expect(Expect::Path { hops, or }) => check_paths(network, hops, or),
+        _ => Ok(()),
+    }
+}
+
+fn check_pair(network: &Network, pair: &Pair) -> Result<(), StepError> {
+    network.lookup(&pair.from)?;
+    target::lookup(network, &pair.to).map(drop)
+}
+
+fn check_paths(network: &Network, first: &[String], others: &[Path]) -> Result<(), StepError> {
+    if others.iter().any(|Path(other)| other.first() != first.first() || other.last() != first.last()) {
+        return Err(StepError::PathsHaveOtherEnds);
+    }
+    for path in [first].into_iter().chain(others.iter().map(|Path(other)| &other[..])) {
+        let Some((destination, hops)) = path.split_last() else { continue };
+        for hop in hops {
+            network.lookup(hop)?;
+        }
+        target::lookup(network, destination)?;
+    }
+    Ok(())
+}
+
+fn ends_of(network: &Network, links: &[LinkId]) -> Vec<NodeId> {
+    links.iter().filter_map(|id| network.wire(*id)).flat_map(|wire| wire.ends).collect()
+}
+
+/// A host runs no protocol and no link layer, so its link can only be up or down.
+fn refuse_hosts(network: &Network, ends: &[NodeId], action: &'static str) -> Result<(), StepError> {
+    match ends.iter().find(|end| network.is_host(**end)) {
+        Some(host) => Err(StepError::HostLink { host: network.name(*host).into(), action }),
+        None => Ok(()),
+    }
+}
+
+fn plan_link_change(network: &Network, change: &LinkChange) -> Result<Change, StepError> {
+    match change {
+        LinkChange::Fail { link, silent, one_way } => {
+            let selection = select(network, link)?;
+            if *silent || *one_way {
+                refuse_hosts(network, &ends_of(network, &selection.links), "fail silently")?;
+            }
+            let edit = if *one_way {
+                LinkEdit::BlockFrom(selection.near_end)
+            } else if *silent {
+                LinkEdit::BlockBothWays
+            } else {
+                LinkEdit::Fail
+            };
+            Ok(Change::EditLinks(selection.links, edit))
+        }
+        LinkChange::Restore(link) => Ok(Change::EditLinks(select(network, link)?.links, LinkEdit::Restore)),
+        LinkChange::Remove(link) => Ok(Change::RemoveLinks(select(network, link)?.links)),
+        LinkChange::Set { link, values } => {
+            if *values == LinkValues::default() {
+                return Err(StepError::NothingToSet);
+            }
+            let selection = select(network, link)?;
+            if impairs(values) {
+                refuse_hosts(network, &ends_of(network, &selection.links), "have delay or loss")?;
+            }
+            Ok(Change::EditLinks(
+                selection.links,
+                LinkEdit::Set { near_end: selection.near_end, values: *values },
+            ))
+        }
+        LinkChange::Add { a, b, name, values } => {
+            plan_new_link(network, [network.lookup(a)?, network.lookup(b)?], name.as_deref(), values)
+        }
+    }
+}
+
+fn plan_new_link(
+    network: &Network,
+    ends: [NodeId; 2],
+    name: Option<&str>,
+    values: &LinkValues,
+) -> Result<Change, StepError> {
+    if ends[0] == ends[1] || ends.iter().all(|end| network.is_host(*end)) {
+        return Err(StepError::ImpossibleEnds);
+    }
+    if network.link_count() >= MAX_LINKS {
+        return Err(StepError::LabIsFull { limit: MAX_LINKS, what: "links" });
+    }
+    if let Some(name) = name {
+        validate_name(name)?;
+        if network.links().any(|(_, wire)| wire.name.as_deref() == Some(name)) {
+            return Err(StepError::LinkNameIsTaken(name.into()));
+        }
+    }
+    if impairs(values) {
+        refuse_hosts(network, &ends, "have delay or loss")?;
+    }
+    let cost = values.cost.unwrap_or(Cost::ONE);
+    let costs = [cost, values.reverse_cost.unwrap_or(cost)];
+    Ok(Change::AddLink(Wire::new(ends, name.map(String::from), costs, values.impair(Impairment::default()))))
+}
+
+fn plan_partition(network: &Network, routers: &[String]) -> Result<Change, StepError> {
+    let side = routers.iter().map(|name| network.lookup_router(name)).collect::<Result<BTreeSet<_>, _>>()?;
+    if side.len() == network.routers().count() {
+        return Err(StepError::PartitionHasOneSide);
+    }
+    let crossing = network
+        .links_between_routers()
+        .filter(|(_, wire)| side.contains(&wire.ends[0]) != side.contains(&wire.ends[1]));
+    Ok(Change::EditLinks(crossing.map(|(id, _)| id).collect(), LinkEdit::SetPartitioned(true)))
+}
+
+fn wrong_state(router: &str, state: NodeState) -> StepError {
+    match state {
+        NodeState::Running => StepError::RouterIsRunning(router.into()),
+        NodeState::Paused => StepError::RouterIsPaused(router.into()),
+        _ => StepError::RouterIsNotRunning(router.into()),
+    }
+}
+
+fn plan_new_router(network: &Network, name: &str) -> Result<Change, StepError> {
+    match network.id(name) {
+        Some(router) if network.node(router).state == NodeState::Removed => {
+            Ok(Change::SetRouterState(router, NodeState::Running))
+        }
+        Some(_) => Err(StepError::NodeExists(name.into())),
+        None if network.ids().len() >= MAX_NODES => {
+            Err(StepError::LabIsFull { limit: MAX_NODES, what: "routers and hosts" })
+        }
+        None => {
+            validate_name(name)?;
+            Ok(Change::AddRouter(name.into()))
+        }
+    }
+}
+
+fn plan_router_change(network: &Network, change: &RouterChange) -> Result<Change, StepError> {
+    if let RouterChange::Add { router } = change {
+        return plan_new_router(network, router);
+    }
+    let (_, name) = change.parts();
+    let router = network.lookup_router(name)?;
+    let state = network.node(router).state;
+    let next = match change {
+        RouterChange::Kill { .. } if state.has_process() => NodeState::Killed,
+        RouterChange::Stop { .. } if state.has_process() => NodeState::Stopped,
+        RouterChange::Start { .. } if !state.has_process() => NodeState::Running,
+        RouterChange::Pause { .. } if state == NodeState::Running => NodeState::Paused,
+        RouterChange::Resume { .. } if state == NodeState::Paused => NodeState::Running,
+        RouterChange::Remove { .. } => NodeState::Removed,
+        _ => return Err(wrong_state(name, state)),
+    };
+    Ok(Change::SetRouterState(router, next))
+}
+
+fn plan_announcement(
+    network: &Network,
+    name: &str,
+    prefix: Ipv4Net,
+    cost: Cost,
+) -> Result<Change, StepError> {
+    let router = network.lookup_router(name)?;
+    let prefixes = network.prefixes();
+    let id = prefixes.id(prefix);
+    let old_cost = id.and_then(|id| prefixes.cost_at(router, id));
+    if old_cost == Some(cost) {
+        return Err(StepError::PrefixIsHeld { router: name.into(), prefix, cost });
+    }
+    if id.is_none() && prefixes.ids().len() >= MAX_PREFIXES {
+        return Err(StepError::LabIsFull { limit: MAX_PREFIXES, what: "prefixes" });
+    }
+    if old_cost.is_none() && prefixes.count_held_by(router) >= MAX_PREFIXES_PER_ROUTER {
+        return Err(StepError::LabIsFull { limit: MAX_PREFIXES_PER_ROUTER, what: "prefixes on one router" });
+    }
+    Ok(Change::Announce { router, prefix, cost })
+}
+
+fn plan_withdrawal(network: &Network, name: &str, prefix: Ipv4Net) -> Result<Change, StepError> {
+    let router = network.lookup_router(name)?;
+    let prefixes = network.prefixes();
+    match prefixes.id(prefix) {
+        Some(id) if prefixes.cost_at(router, id).is_some() => Ok(Change::Withdraw { router, prefix: id }),
+        _ => {
+            let held: Vec<String> = prefixes.held_by(router).map(|(held, _)| held.to_string()).collect();
+            let hint = did_you_mean(&prefix.to_string(), held.iter().map(String::as_str));
+            Err(StepError::PrefixIsNotHeld { router: name.into(), prefix, hint })
+        }
+    }
+}

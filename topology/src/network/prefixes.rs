@@ -1,0 +1,119 @@
+//! The prefixes of a lab, and the routers that hold each.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::Ipv4Addr;
+
+use ipnet::Ipv4Net;
+use serde::{Deserialize, Serialize};
+
+use crate::ids::{NodeId, PrefixId};
+use crate::units::Cost;
+
+/// Counting those that have been withdrawn.
+pub(crate) const MAX_PREFIXES: usize = 16_384;
+/// As many as fit into one OSPF router-LSA, with room left for the router's links.
+pub(crate) const MAX_PREFIXES_PER_ROUTER: usize = 4096;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Entry {
+    prefix: Ipv4Net,
+    holders: BTreeMap<NodeId, Cost>,
+}
+
+/// Every prefix that the lab has ever had.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(from = "Vec<Entry>", into = "Vec<Entry>")]
+pub struct Prefixes {
+    entries: Vec<Entry>,
+    ids: BTreeMap<Ipv4Net, PrefixId>,
+    by_router: BTreeMap<NodeId, BTreeSet<PrefixId>>,
+}
+
+impl From<Vec<Entry>> for Prefixes {
+    fn from(entries: Vec<Entry>) -> Prefixes {
+        let mut prefixes = Prefixes::default();
+        for entry in entries {
+            prefixes.add(entry.prefix);
+            for (router, cost) in entry.holders {
+                prefixes.announce(router, entry.prefix, cost);
+            }
+        }
+        prefixes
+    }
+}
+
+impl From<Prefixes> for Vec<Entry> {
+    fn from(prefixes: Prefixes) -> Vec<Entry> {
+        prefixes.entries
+    }
+}
+
+impl Prefixes {
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    pub fn ids(&self) -> impl ExactSizeIterator<Item = PrefixId> + Clone + use<> {
+        (0..self.entries.len() as u32).map(PrefixId)
+    }
+
+    pub fn id(&self, prefix: Ipv4Net) -> Option<PrefixId> {
+        self.ids.get(&prefix).copied()
+    }
+
+    pub fn prefix(&self, id: PrefixId) -> Ipv4Net {
+        self.entries[id.index()].prefix
+    }
+
+    /// The routers that hold a prefix, running or not, each with its cost for it.
+    pub fn holders(&self, id: PrefixId) -> impl Iterator<Item = (NodeId, Cost)> {
+        let entry = self.entries.get(id.index());
+        entry.into_iter().flat_map(|entry| &entry.holders).map(|(router, cost)| (*router, *cost))
+    }
+
+    /// `None` if the router does not hold the prefix.
+    pub fn cost_at(&self, router: NodeId, id: PrefixId) -> Option<Cost> {
+        self.entries.get(id.index())?.holders.get(&router).copied()
+    }
+
+    pub fn held_by(&self, router: NodeId) -> impl Iterator<Item = (Ipv4Net, Cost)> {
+        let entries = self.by_router.get(&router).into_iter().flatten().map(|id| &self.entries[id.index()]);
+        entries.map(move |entry| (entry.prefix, entry.holders[&router]))
+    }
+
+    pub(super) fn count_held_by(&self, router: NodeId) -> usize {
+        self.by_router.get(&router).map_or(0, BTreeSet::len)
+    }
+
+    /// The prefixes that contain an address, the longest first.
+    pub fn containing(&self, address: Ipv4Addr) -> impl Iterator<Item = PrefixId> {
+        (0..=32).rev().filter_map(move |length| self.id(Ipv4Net::new_assert(address, length).trunc()))
+    }
+
+    fn add(&mut self, prefix: Ipv4Net) -> PrefixId {
+        *self.ids.entry(prefix).or_insert_with(|| {
+            self.entries.push(Entry { prefix, holders: BTreeMap::new() });
+            PrefixId(self.entries.len() as u32 - 1)
+        })
+    }
+
+    pub(super) fn announce(&mut self, router: NodeId, prefix: Ipv4Net, cost: Cost) {
+        let id = self.add(prefix);
+        self.entries[id.index()].holders.insert(router, cost);
+        self.by_router.entry(router).or_default().insert(id);
+    }
+
+    pub(super) fn withdraw(&mut self, router: NodeId, id: PrefixId) {
+        self.entries[id.index()].holders.remove(&router);
+        if let Some(held) = self.by_router.get_mut(&router) {
+            held.remove(&id);
+        }
+        self.by_router.retain(|_, held| !held.is_empty());
+    }
+
+    pub(super) fn withdraw_all(&mut self, router: NodeId) {
+        for id in self.by_router.remove(&router).unwrap_or_default() {
+            self.entries[id.index()].holders.remove(&router);
+        }
+    }
+}

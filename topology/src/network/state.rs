@@ -1,0 +1,314 @@
+//! The network itself, and the questions that it answers.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use ipnet::Ipv4Net;
+use serde::{Deserialize, Serialize};
+
+use super::error::StepError;
+use super::limits::Limits;
+use super::parts::{Node, NodeState, Wire};
+use super::prefixes::Prefixes;
+use crate::addresses::{self, AddressUse};
+use crate::ids::{Destination, LinkId, NodeId};
+use crate::lab::Lab;
+use crate::problem::did_you_mean;
+use crate::protocols::ProtocolCapabilities;
+use crate::settings::{RouterKind, Settings};
+use crate::units::{Cost, Probability};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Network {
+    nodes: Vec<Node>,
+    ids: BTreeMap<String, NodeId>,
+    links: BTreeMap<LinkId, Wire>,
+    last_link: u32,
+    #[serde(default, rename = "rules")]
+    limits: Limits,
+    #[serde(default, skip_serializing_if = "Prefixes::is_empty")]
+    prefixes: Prefixes,
+}
+
+impl Network {
+    /// The lab before its first step, with every router running.
+    pub fn new(lab: &Lab) -> Self {
+        let mut network = Network { limits: Limits::of(lab), ..Network::default() };
+        for router in &lab.routers {
+            let id = network.add_node(&router.name, NodeState::Running);
+            let node = &mut network.nodes[id.index()];
+            node.kind = router.kind;
+            node.command = router.command.clone();
+            node.position = router.position;
+        }
+        for held in &lab.prefixes {
+            if let Some(router) = network.id(&held.router) {
+                network.prefixes.announce(router, held.prefix, held.cost);
+            }
+        }
+        for host in &lab.hosts {
+            network.add_node(host, NodeState::Host);
+        }
+        let mut segments = 0..;
+        for link in &lab.links {
+            let segment = if link.ends.len() > 2 { segments.next() } else { None };
+            for [a, b] in link.pairs() {
+                if let (Some(a), Some(b)) = (network.id(a), network.id(b)) {
+                    let wire =
+                        Wire::new([a, b], link.name.clone(), [link.cost, link.reverse_cost], link.impairment);
+                    network.add_link(Wire { segment, ..wire });
+                }
+            }
+        }
+        network
+    }
+
+    pub(super) fn add_node(&mut self, name: &str, state: NodeState) -> NodeId {
+        let id = NodeId(self.nodes.len() as u32);
+        self.nodes.push(Node {
+            name: name.into(),
+            state,
+            incarnation: 1,
+            kind: RouterKind::default(),
+            command: Vec::new(),
+            position: None,
+            links: Vec::new(),
+        });
+        self.ids.insert(name.into(), id);
+        id
+    }
+
+    pub(super) fn add_link(&mut self, wire: Wire) -> LinkId {
+        self.last_link += 1;
+        let id = LinkId(self.last_link);
+        for end in wire.ends {
+            self.nodes[end.index()].links.push(id);
+        }
+        self.links.insert(id, wire);
+        id
+    }
+
+    pub(super) fn next_link_id(&self) -> LinkId {
+        LinkId(self.last_link + 1)
+    }
+
+    pub(super) fn remove_links(&mut self, links: &BTreeSet<LinkId>) {
+        for id in links {
+            for end in self.links.remove(id).iter().flat_map(|wire| wire.ends) {
+                self.nodes[end.index()].links.retain(|other| other != id);
+            }
+        }
+    }
+
+    pub(super) fn link_count(&self) -> usize {
+        self.links.len()
+    }
+
+    pub(super) fn node_mut(&mut self, id: NodeId) -> &mut Node {
+        &mut self.nodes[id.index()]
+    }
+
+    pub(super) fn wire_mut(&mut self, id: LinkId) -> Option<&mut Wire> {
+        self.links.get_mut(&id)
+    }
+
+    pub(super) fn prefixes_mut(&mut self) -> &mut Prefixes {
+        &mut self.prefixes
+    }
+
+    pub(super) fn limits(&self) -> &Limits {
+        &self.limits
+    }
+
+    /// A router that should be running has to be started afresh.
+    pub fn count_restart(&mut self, router: NodeId) {
+        self.node_mut(router).incarnation += 1;
+    }
+
+    /// For a network that was read from a file, which may not say what its protocol and runtime are.
+    pub fn set_protocol_and_runtime(&mut self, settings: &Settings) {
+        self.limits.protocol = settings.protocol.clone();
+        self.limits.runtime = settings.runtime;
+    }
+
+    /// Whether every number in a network that was read from a file stands for something.
+    pub fn is_well_formed(&self) -> bool {
+        let named = self.ids.values().copied();
+        let link_ends = self.links.values().flat_map(|wire| wire.ends);
+        let holders = self.prefixes.ids().flat_map(|id| self.prefixes.holders(id)).map(|(router, _)| router);
+        named.chain(link_ends).chain(holders).all(|id| id.index() < self.nodes.len())
+            && self.limits.metric_unit != Some(Cost::ZERO)
+    }
+
+    pub fn protocol(&self) -> &'static ProtocolCapabilities {
+        self.limits.protocol()
+    }
+
+    /// Where the protocol's metrics are whole numbers: the cost that a metric of 1 stands for.
+    pub fn metric_unit(&self) -> Option<Cost> {
+        self.limits.metric_unit
+    }
+
+    pub(crate) fn check_cost(&self, cost: Cost) -> Result<(), StepError> {
+        self.limits.check_cost(cost)
+    }
+
+    pub fn prefixes(&self) -> &Prefixes {
+        &self.prefixes
+    }
+
+    /// Every node and every prefix that the lab has ever had.
+    pub fn destinations(&self) -> impl Iterator<Item = Destination> + use<> {
+        self.ids().map(Destination::Node).chain(self.prefixes.ids().map(Destination::Prefix))
+    }
+
+    /// The running routers, the hosts, and the prefixes that a running router holds.
+    pub fn live_destinations(&self) -> impl Iterator<Item = Destination> {
+        let prefixes = self.prefixes.ids().map(Destination::Prefix).filter(|prefix| self.is_live(*prefix));
+        self.running().chain(self.hosts()).map(Destination::Node).chain(prefixes)
+    }
+
+    pub fn is_live(&self, destination: Destination) -> bool {
+        match destination {
+            Destination::Node(node) => self.node(node).state.is_active(),
+            Destination::Prefix(id) => {
+                self.prefixes.holders(id).any(|(router, _)| self.node(router).state.is_active())
+            }
+        }
+    }
+
+    /// As users write it.
+    pub fn destination_name(&self, destination: Destination) -> String {
+        match destination {
+            Destination::Node(node) => self.name(node).into(),
+            Destination::Prefix(id) => self.prefixes.prefix(id).to_string(),
+        }
+    }
+
+    /// Where the protocol speaks IP: the address of one end of a link, with the length of its prefix.
+    pub fn interface_address(&self, link: LinkId, wire: &Wire, end: NodeId) -> Ipv4Net {
+        match wire.segment {
+            Some(segment) => addresses::on_segment(segment, end),
+            None => addresses::on_link(link, wire.side(end)),
+        }
+    }
+
+    /// Where the protocol speaks IP: the node that has this loopback or interface address.
+    pub fn owner_of(&self, address: std::net::Ipv4Addr) -> Option<NodeId> {
+        let node = match addresses::use_of(address)? {
+            AddressUse::Loopback(node) | AddressUse::OnSegment(node) => node,
+            AddressUse::LinkEnd { link, side } => self.wire(link)?.ends[side],
+        };
+        (node.index() < self.nodes.len()).then_some(node)
+    }
+
+    /// The number of any name that the lab has ever had.
+    pub fn id(&self, name: &str) -> Option<NodeId> {
+        self.ids.get(name).copied()
+    }
+
+    /// A router or host of the lab as it is now.
+    pub fn lookup(&self, name: &str) -> Result<NodeId, StepError> {
+        match self.id(name) {
+            Some(id) if self.node(id).state == NodeState::Removed => {
+                Err(StepError::RouterWasRemoved(name.into()))
+            }
+            Some(id) => Ok(id),
+            None => {
+                let present = self.nodes.iter().filter(|node| node.state != NodeState::Removed);
+                Err(StepError::UnknownNode {
+                    name: name.into(),
+                    hint: did_you_mean(name, present.map(|node| &*node.name)),
+                })
+            }
+        }
+    }
+
+    pub fn lookup_router(&self, name: &str) -> Result<NodeId, StepError> {
+        let id = self.lookup(name)?;
+        if self.is_host(id) { Err(StepError::NotARouter(name.into())) } else { Ok(id) }
+    }
+
+    pub fn node(&self, id: NodeId) -> &Node {
+        &self.nodes[id.index()]
+    }
+
+    pub fn name(&self, id: NodeId) -> &str {
+        &self.node(id).name
+    }
+
+    pub fn is_host(&self, id: NodeId) -> bool {
+        self.node(id).state == NodeState::Host
+    }
+
+    /// Every node that the lab has ever had.
+    pub fn ids(&self) -> impl ExactSizeIterator<Item = NodeId> + Clone + use<> {
+        (0..self.nodes.len() as u32).map(NodeId)
+    }
+
+    /// The routers of the lab as it is now, running or not.
+    pub fn routers(&self) -> impl Iterator<Item = NodeId> {
+        self.ids().filter(|id| !matches!(self.node(*id).state, NodeState::Host | NodeState::Removed))
+    }
+
+    /// Some router runs a program of the user's in place of the protocol.
+    pub fn has_programs(&self) -> bool {
+        self.routers().any(|router| !self.node(router).command.is_empty())
+    }
+
+    pub fn has_only_programs(&self) -> bool {
+        self.routers().all(|router| !self.node(router).command.is_empty())
+    }
+
+    pub fn running(&self) -> impl Iterator<Item = NodeId> {
+        self.ids().filter(|id| self.node(*id).state == NodeState::Running)
+    }
+
+    pub fn hosts(&self) -> impl Iterator<Item = NodeId> {
+        self.ids().filter(|id| self.is_host(*id))
+    }
+
+    pub fn links(&self) -> impl Iterator<Item = (LinkId, &Wire)> {
+        self.links.iter().map(|(id, wire)| (*id, wire))
+    }
+
+    pub fn wire(&self, id: LinkId) -> Option<&Wire> {
+        self.links.get(&id)
+    }
+
+    pub fn links_between_routers(&self) -> impl Iterator<Item = (LinkId, &Wire)> {
+        self.links().filter(|(_, wire)| !wire.ends.iter().any(|end| self.is_host(*end)))
+    }
+
+    /// In order of their numbers.
+    pub fn links_of(&self, node: NodeId) -> impl Iterator<Item = (LinkId, &Wire)> {
+        self.node(node).links.iter().filter_map(|id| Some((*id, self.links.get(id)?)))
+    }
+
+    /// Whether a packet that `node` puts on the wire can be received at the other end.
+    pub fn passes(&self, wire: &Wire, node: NodeId) -> bool {
+        wire.has_carrier()
+            && wire.loss_from(node) < Probability::ALWAYS
+            && wire.ends.iter().all(|end| self.node(*end).state.is_active())
+    }
+
+    /// Whether routing should use the link: it passes packets both ways.
+    pub fn works(&self, wire: &Wire) -> bool {
+        wire.ends.iter().all(|end| self.passes(wire, *end))
+    }
+
+    /// Labels each running router with the first router that it can reach over links that `usable` accepts.
+    pub fn components(&self, usable: impl Fn(&Wire) -> bool) -> Vec<Option<NodeId>> {
+        let mut labels = vec![None; self.nodes.len()];
+        for first in self.running() {
+            let mut frontier = vec![first];
+            while let Some(router) = frontier.pop() {
+                if labels[router.index()].is_none() && !self.is_host(router) {
+                    labels[router.index()] = Some(first);
+                    let links = self.links_of(router).filter(|(_, wire)| self.works(wire) && usable(wire));
+                    frontier.extend(links.map(|(_, wire)| wire.far_end(router)));
+                }
+            }
+        }
+        labels
+    }
+}

@@ -1,0 +1,77 @@
+//! The runtimes, and what each can do. Other code asks for a capability, and never which runtime it has.
+
+use std::fmt;
+
+use clap::ValueEnum;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::choice::word;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum RuntimeKind {
+    /// One OS process per router
+    #[default]
+    Process,
+    /// Many routers in each of a few worker processes
+    Packed,
+    /// A seeded simulation on a virtual clock
+    Sim,
+    /// OSPF in network namespaces, with kernel routes; needs root
+    Netns,
+}
+
+impl fmt::Display for RuntimeKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&word(self))
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct RuntimeCapabilities {
+    /// Time jumps from one thing that happens to the next, and a run repeats exactly. The routers live in the
+    /// controller, and take no processor time from each other.
+    pub has_virtual_clock: bool,
+    /// The routers are shared out among worker processes, and come and go with them.
+    pub has_workers: bool,
+    /// Kernels hold the tables and forward the packets, so the protocol has to speak IP. FRR and BIRD can take part.
+    pub forwards_in_kernel: bool,
+    /// It can add delay, jitter, loss, duplication and reordering to a link.
+    pub impairs_links: bool,
+    /// A partition may run through a shared segment.
+    pub splits_segments: bool,
+    pub has_hosts: bool,
+    pub carries_prefixes: bool,
+    /// Each router is a process that the controller tells of changes one after the other.
+    pub is_slow_to_configure: bool,
+}
+
+impl RuntimeKind {
+    pub fn capabilities(self) -> RuntimeCapabilities {
+        let emulated = RuntimeCapabilities {
+            has_virtual_clock: false,
+            has_workers: false,
+            forwards_in_kernel: false,
+            impairs_links: true,
+            splits_segments: true,
+            has_hosts: true,
+            carries_prefixes: true,
+            is_slow_to_configure: false,
+        };
+        match self {
+            RuntimeKind::Process => RuntimeCapabilities { is_slow_to_configure: true, ..emulated },
+            RuntimeKind::Packed => RuntimeCapabilities { has_workers: true, ..emulated },
+            RuntimeKind::Sim => RuntimeCapabilities { has_virtual_clock: true, ..emulated },
+            RuntimeKind::Netns => RuntimeCapabilities {
+                forwards_in_kernel: true,
+                impairs_links: false,
+                splits_segments: false,
+                has_hosts: false,
+                carries_prefixes: false,
+                ..emulated
+            },
+        }
+    }
+}

@@ -1,0 +1,347 @@
+//! Every kind of step, with its arguments. The doc comments here are ctl's help.
+
+use std::time::Duration;
+
+use clap::{Args, Subcommand};
+use ipnet::Ipv4Net;
+
+use super::arguments::{Path, read_path, read_path_cost};
+use crate::units::{Cost, Impairment, Probability, read_duration, read_prefix};
+
+pub const MAX_TEXT_BYTES: usize = 16 * 1024;
+
+#[derive(Clone, Debug, PartialEq, Subcommand)]
+pub enum Step {
+    /// Fail, restore, add, remove or change a link
+    Link {
+        #[command(subcommand)]
+        change: LinkChange,
+        #[command(flatten)]
+        waiting: Waiting,
+    },
+    /// Kill, stop, start, pause, resume, add or remove a router
+    Router {
+        #[command(subcommand)]
+        change: RouterChange,
+        #[command(flatten)]
+        waiting: Waiting,
+    },
+    /// Cut every link between the named routers and the rest
+    Partition {
+        /// The routers of one side
+        #[arg(required = true)]
+        routers: Vec<String>,
+        #[command(flatten)]
+        waiting: Waiting,
+    },
+    /// Undo every partition; links failed by `link fail` stay failed
+    Heal {
+        #[command(flatten)]
+        waiting: Waiting,
+    },
+    /// Make a router hold and advertise a prefix, or change its cost there
+    Announce {
+        router: String,
+        /// Such as 10.1.0.0/16
+        #[arg(value_parser = read_prefix)]
+        prefix: Ipv4Net,
+        /// Added to the cost of the path to the router [default: 0]
+        #[arg(long, value_parser = Cost::read_or_zero, allow_negative_numbers = true)]
+        cost: Option<Cost>,
+        #[command(flatten)]
+        waiting: Waiting,
+    },
+    /// Take a prefix away from a router
+    Withdraw {
+        router: String,
+        /// Such as 10.1.0.0/16
+        #[arg(value_parser = read_prefix)]
+        prefix: Ipv4Net,
+        #[command(flatten)]
+        waiting: Waiting,
+    },
+    /// Show the routes to routers and hosts, read from the routers
+    Routes(Scope),
+    /// Show the routes to prefixes, read from the routers
+    Prefixes(Scope),
+    /// Show each port's neighbour, state, cost and round-trip time
+    Neighbors(Scope),
+    /// Show link-state databases
+    Lsdb(Scope),
+    /// Show packets sent, drops by reason and route computations
+    Counters(Scope),
+    /// Send echo requests through the routers' tables
+    Ping {
+        #[command(flatten)]
+        pair: Pair,
+        /// How many requests to send [default: 10]
+        #[arg(long, short, value_parser = clap::value_parser!(u32).range(1..=10_000))]
+        count: Option<u32>,
+        /// Time between requests [default: 10ms]
+        #[arg(long, short, value_parser = read_duration)]
+        interval: Option<Duration>,
+    },
+    /// Show the hops that a packet takes
+    Traceroute(Pair),
+    /// Send a text through the routers' tables
+    Send {
+        #[command(flatten)]
+        pair: Pair,
+        /// The message
+        #[arg(required = true)]
+        text: Vec<String>,
+    },
+    /// Check something, and exit with status 1 if it does not hold
+    #[command(subcommand)]
+    Expect(Expect),
+    /// Let time pass
+    Wait {
+        /// Such as 50ms or 2s
+        #[arg(value_parser = read_duration)]
+        duration: Duration,
+    },
+}
+
+impl Step {
+    /// How the step waits, if it changes the lab.
+    pub fn waiting(&self) -> Option<Waiting> {
+        match self {
+            Step::Link { waiting, .. }
+            | Step::Router { waiting, .. }
+            | Step::Partition { waiting, .. }
+            | Step::Announce { waiting, .. }
+            | Step::Withdraw { waiting, .. }
+            | Step::Heal { waiting } => Some(*waiting),
+            _ => None,
+        }
+    }
+
+    /// What the step reads from routers, if it does.
+    pub fn inspection(&self) -> Option<(Subject, &Scope)> {
+        match self {
+            Step::Routes(scope) => Some((Subject::Routes, scope)),
+            Step::Prefixes(scope) => Some((Subject::Prefixes, scope)),
+            Step::Neighbors(scope) => Some((Subject::Neighbors, scope)),
+            Step::Lsdb(scope) => Some((Subject::Database, scope)),
+            Step::Counters(scope) => Some((Subject::Counters, scope)),
+            _ => None,
+        }
+    }
+
+    /// The same step, waiting in another way.
+    pub fn with_waiting(mut self, new: Waiting) -> Step {
+        if let Step::Link { waiting, .. }
+        | Step::Router { waiting, .. }
+        | Step::Partition { waiting, .. }
+        | Step::Announce { waiting, .. }
+        | Step::Withdraw { waiting, .. }
+        | Step::Heal { waiting } = &mut self
+        {
+            *waiting = new;
+        }
+        self
+    }
+}
+
+/// What a step reads from routers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Subject {
+    Routes,
+    Prefixes,
+    Neighbors,
+    Database,
+    Counters,
+}
+
+impl From<LinkChange> for Step {
+    fn from(change: LinkChange) -> Step {
+        Step::Link { change, waiting: Waiting::default() }
+    }
+}
+
+impl From<RouterChange> for Step {
+    fn from(change: RouterChange) -> Step {
+        Step::Router { change, waiting: Waiting::default() }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Args)]
+pub struct Waiting {
+    /// Go on without waiting for convergence
+    #[arg(long, global = true)]
+    pub no_wait: bool,
+    /// How long convergence may take
+    #[arg(long, global = true, value_parser = read_duration, value_name = "DURATION")]
+    pub timeout: Option<Duration>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Args)]
+pub struct Scope {
+    /// Only this router [default: all that are running]
+    pub router: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Args)]
+pub struct Pair {
+    /// A router or host
+    pub from: String,
+    /// A router, a host, an address or a prefix
+    pub to: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Args)]
+pub struct Selector {
+    /// One end; or, alone, a link's name
+    pub a: String,
+    /// The other end
+    pub b: Option<String>,
+    /// Of parallel links, only the one with this name; '#2' is the second
+    #[arg(long)]
+    pub name: Option<String>,
+}
+
+impl Selector {
+    pub fn between(a: &str, b: &str) -> Self {
+        Selector { a: a.into(), b: Some(b.into()), name: None }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Subcommand)]
+pub enum LinkChange {
+    /// Take a link down; both ends lose carrier
+    Fail {
+        #[command(flatten)]
+        link: Selector,
+        /// Drop all packets but keep carrier, so that only a dead timer can notice
+        #[arg(long)]
+        silent: bool,
+        /// Silently drop only the packets from A to B
+        #[arg(long)]
+        one_way: bool,
+    },
+    /// Bring a failed link back
+    Restore(Selector),
+    /// Add a link
+    Add {
+        /// One end
+        a: String,
+        /// The other end
+        b: String,
+        /// A name that tells it from parallel links
+        #[arg(long)]
+        name: Option<String>,
+        #[command(flatten)]
+        values: LinkValues,
+    },
+    /// Remove a link for good
+    Remove(Selector),
+    /// Change a link's cost, delay or loss
+    Set {
+        #[command(flatten)]
+        link: Selector,
+        #[command(flatten)]
+        values: LinkValues,
+    },
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Args)]
+pub struct LinkValues {
+    /// The cost of both directions
+    #[arg(long, value_parser = Cost::read, allow_negative_numbers = true)]
+    pub cost: Option<Cost>,
+    /// The cost from B to A
+    #[arg(long, value_parser = Cost::read, value_name = "COST", allow_negative_numbers = true)]
+    pub reverse_cost: Option<Cost>,
+    /// One-way delay, such as 5ms
+    #[arg(long, value_parser = read_duration, value_name = "DURATION")]
+    pub delay: Option<Duration>,
+    /// The delay varies by up to this much, either way
+    #[arg(long, value_parser = read_duration, value_name = "DURATION")]
+    pub jitter: Option<Duration>,
+    /// The share of packets lost, such as 20%
+    #[arg(long, value_parser = Probability::read, value_name = "PERCENT")]
+    pub loss: Option<Probability>,
+    /// The share of packets delivered twice
+    #[arg(long, value_parser = Probability::read, value_name = "PERCENT")]
+    pub duplicate: Option<Probability>,
+    /// The share of packets that later ones may overtake
+    #[arg(long, value_parser = Probability::read, value_name = "PERCENT")]
+    pub reorder: Option<Probability>,
+}
+
+impl LinkValues {
+    pub(crate) fn impair(&self, old: Impairment) -> Impairment {
+        Impairment {
+            delay: self.delay.unwrap_or(old.delay),
+            jitter: self.jitter.unwrap_or(old.jitter),
+            loss: self.loss.unwrap_or(old.loss),
+            duplicate: self.duplicate.unwrap_or(old.duplicate),
+            reorder: self.reorder.unwrap_or(old.reorder),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Subcommand)]
+pub enum RouterChange {
+    /// Crash it (SIGKILL)
+    Kill { router: String },
+    /// Shut it down in order (SIGTERM)
+    Stop { router: String },
+    /// Start it again, with empty memory
+    Start { router: String },
+    /// Freeze it (SIGSTOP); its links keep carrier
+    Pause { router: String },
+    /// Let a paused router go on
+    Resume { router: String },
+    /// Start a new router, without links
+    Add { router: String },
+    /// Stop it, and remove it with its links
+    Remove { router: String },
+}
+
+impl RouterChange {
+    pub(crate) fn parts(&self) -> (&'static str, &str) {
+        match self {
+            RouterChange::Kill { router } => ("kill", router),
+            RouterChange::Stop { router } => ("stop", router),
+            RouterChange::Start { router } => ("start", router),
+            RouterChange::Pause { router } => ("pause", router),
+            RouterChange::Resume { router } => ("resume", router),
+            RouterChange::Add { router } => ("add", router),
+            RouterChange::Remove { router } => ("remove", router),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Subcommand)]
+pub enum Expect {
+    /// A packet can take exactly these hops, first to last
+    Path {
+        /// Source, routers on the way, destination; an address or a prefix comes after the router that holds it
+        #[arg(required = true, num_args = 2..)]
+        hops: Vec<String>,
+        /// Another path that also passes, as one quoted list of hops
+        #[arg(long, value_name = "HOPS", value_parser = read_path)]
+        or: Vec<Path>,
+    },
+    /// A packet arrives
+    Reachable(Pair),
+    /// No packet arrives
+    Unreachable(Pair),
+    /// The route has this cost
+    Cost {
+        #[command(flatten)]
+        pair: Pair,
+        /// The cost of the whole path
+        #[arg(value_parser = read_path_cost, allow_negative_numbers = true)]
+        cost: Cost,
+    },
+    /// The last event converged within this time
+    Within {
+        /// Such as 50ms or 2s
+        #[arg(value_parser = read_duration)]
+        limit: Duration,
+    },
+    /// Tables are right, databases agree, probes arrive where a path exists, and no router died unasked
+    Consistent,
+}

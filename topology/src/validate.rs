@@ -1,0 +1,137 @@
+//! Finds whatever a lab asks for that its protocol or runtime cannot do.
+
+use std::time::Duration;
+
+use crate::addresses::MAX_SEGMENTS;
+use crate::lab::{Lab, Router};
+use crate::network::{Network, StepError, check_prefix};
+use crate::protocols::ProgramSupport;
+use crate::runtimes::RuntimeKind;
+use crate::settings::{Metric, RouterKind, Timer, Timers};
+use crate::units::Impairment;
+
+/// Why a lab cannot run.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum LabError {
+    /// A cost, a prefix or an impairment that a step would be refused for too.
+    #[error(transparent)]
+    Unsupported(#[from] StepError),
+    #[error("step {number} (`{step}`): {source}")]
+    Step { number: usize, step: String, source: StepError },
+    #[error("router `{router}` is of kind {kind}, which needs --runtime netns --protocol ospf")]
+    DaemonNeedsKernel { router: String, kind: RouterKind },
+    #[error("BIRD takes `hello` and `dead` in whole seconds")]
+    BirdTimers,
+    #[error(
+        "FRR takes `hello` and `dead` in whole seconds, or `dead: 1s` with 2 to 10 hellos in that second"
+    )]
+    FrrTimers,
+    #[error(
+        "router `{router}` would run the program {command:?}; if you trust this file, add --allow-commands"
+    )]
+    ProgramIsNotAllowed { router: String, command: Vec<String> },
+    #[error("router `{0}` runs a program of its own, which needs --protocol distance-vector")]
+    ProgramNeedsOtherProtocol(String),
+    #[error("OSPF's hellos measure no round trip, so it cannot use `metric: rtt`")]
+    CannotMeasureCosts,
+    #[error("an OSPF lab has {MAX_SEGMENTS} shared segments at most")]
+    TooManySegments,
+    #[error("the {0} runtime runs OSPF alone; add --protocol ospf")]
+    KernelNeedsIp(RuntimeKind),
+    #[error("the {0} runtime has no hosts; make them routers, or use another runtime")]
+    NoHosts(RuntimeKind),
+}
+
+/// Hellos state their intervals in seconds, and each daemon has its own limits.
+fn check_daemon_timers(kind: RouterKind, timers: &Timers) -> Result<(), LabError> {
+    let hello = timers.get(Timer::Hello);
+    let dead = timers.get(Timer::Dead);
+    let second = Duration::from_secs(1);
+    let in_seconds =
+        [hello, dead].iter().all(|time| time.subsec_nanos() == 0 && time.as_secs() <= u16::MAX.into());
+    let are_fast_hellos = dead == second && (2..=10).any(|count| hello * count == second);
+    match kind {
+        RouterKind::Bird if !in_seconds => Err(LabError::BirdTimers),
+        RouterKind::Frr if !in_seconds && !are_fast_hellos => Err(LabError::FrrTimers),
+        _ => Ok(()),
+    }
+}
+
+fn check_daemons(lab: &Lab) -> Result<(), LabError> {
+    let settings = &lab.settings;
+    for router in lab.routers.iter().filter(|router| router.kind != RouterKind::Routefleet) {
+        if !settings.runtime.capabilities().forwards_in_kernel || !settings.protocol_capabilities().speaks_ip
+        {
+            return Err(LabError::DaemonNeedsKernel { router: router.name.clone(), kind: router.kind });
+        }
+        check_daemon_timers(router.kind, &settings.timers)?;
+    }
+    Ok(())
+}
+
+fn check_programs(lab: &Lab, network: &Network) -> Result<(), LabError> {
+    let Some(Router { name, command, .. }) = lab.routers.iter().find(|router| !router.command.is_empty())
+    else {
+        return Ok(());
+    };
+    if lab.settings.command_folder.is_none() {
+        return Err(LabError::ProgramIsNotAllowed { router: name.clone(), command: command.clone() });
+    }
+    match network.protocol().programs {
+        ProgramSupport::BesideBuiltInRouters => Ok(()),
+        ProgramSupport::OnEveryRouter if network.has_only_programs() => Ok(()),
+        _ => Err(LabError::ProgramNeedsOtherProtocol(name.clone())),
+    }
+}
+
+fn check_protocol(lab: &Lab, network: &Network) -> Result<(), LabError> {
+    for link in &lab.links {
+        network.check_cost(link.cost)?;
+        network.check_cost(link.reverse_cost)?;
+    }
+    for held in &lab.prefixes {
+        check_prefix(network, held.prefix)?;
+        network.check_cost(held.cost)?;
+    }
+    if lab.settings.metric == Metric::Rtt && !network.protocol().accepts_measured_costs {
+        return Err(LabError::CannotMeasureCosts);
+    }
+    let segments = lab.links.iter().filter(|link| link.ends.len() > 2).count();
+    if network.protocol().speaks_ip && segments > MAX_SEGMENTS {
+        return Err(LabError::TooManySegments);
+    }
+    Ok(())
+}
+
+fn check_runtime(lab: &Lab) -> Result<(), LabError> {
+    let runtime = lab.settings.runtime;
+    let capabilities = runtime.capabilities();
+    if capabilities.forwards_in_kernel && !lab.settings.protocol_capabilities().speaks_ip {
+        return Err(LabError::KernelNeedsIp(runtime));
+    }
+    if !capabilities.has_hosts && !lab.hosts.is_empty() {
+        return Err(LabError::NoHosts(runtime));
+    }
+    if !capabilities.impairs_links && lab.links.iter().any(|link| link.impairment != Impairment::default()) {
+        return Err(StepError::CannotImpair(runtime).into());
+    }
+    Ok(())
+}
+
+impl Lab {
+    /// Checks the lab and its steps. Returns the network that it starts with.
+    pub fn validate(&self) -> Result<Network, LabError> {
+        let network = Network::new(self);
+        check_daemons(self)?;
+        check_programs(self, &network)?;
+        check_protocol(self, &network)?;
+        check_runtime(self)?;
+        network.try_steps(&self.steps).map_err(|refused| LabError::Step {
+            number: refused.index + 1,
+            step: self.steps[refused.index].step.to_string(),
+            source: refused.error,
+        })?;
+        Ok(network)
+    }
+}

@@ -1,0 +1,75 @@
+//! A router that has parallel links to a neighbour keeps its next hop when one of them dies. Its table then shows
+//! nothing, but its packets vanish until it gives that link up.
+
+use std::time::Duration;
+
+use routefleet_topology::{LinkId, NodeId};
+
+use crate::reported::{LabState, ReportedState};
+
+struct DeadLink {
+    link: LinkId,
+    router: NodeId,
+    neighbor: NodeId,
+    /// When the router ended its adjacency on the link.
+    given_up: Option<Duration>,
+}
+
+pub(super) struct DeadLinks(Vec<DeadLink>);
+
+impl DeadLinks {
+    /// The dead links that routers use in place of a parallel one that works, as an event begins.
+    pub(super) fn find(lab: LabState) -> DeadLinks {
+        let network = lab.network;
+        let mut dead = Vec::new();
+        for (link, wire) in network.links_between_routers() {
+            for router in wire.ends.into_iter().filter(|end| !network.passes(wire, *end)) {
+                let neighbor = wire.far_end(router);
+                let adjacencies = &lab.reported_by(router).adjacencies;
+                let Some(cost) = adjacencies.get(&link) else { continue };
+                let spares: Vec<LinkId> = network
+                    .links_of(router)
+                    .filter(|(_, spare)| spare.far_end(router) == neighbor && network.passes(spare, router))
+                    .map(|(spare, _)| spare)
+                    .collect();
+                let has_cheaper_spare =
+                    spares.iter().filter_map(|spare| adjacencies.get(spare)).any(|other| other < cost);
+                if !spares.is_empty() && !has_cheaper_spare {
+                    dead.push(DeadLink { link, router, neighbor, given_up: None });
+                }
+            }
+        }
+        DeadLinks(dead)
+    }
+
+    /// Takes a router's adjacencies, which last changed at `changed_at`.
+    pub(super) fn note_adjacencies(
+        &mut self,
+        router: NodeId,
+        reported: &ReportedState,
+        changed_at: Duration,
+    ) {
+        for dead in self.0.iter_mut().filter(|dead| dead.router == router && dead.given_up.is_none()) {
+            if !reported.adjacencies.contains_key(&dead.link) {
+                dead.given_up = Some(changed_at);
+            }
+        }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// When each router gave up a link.
+    pub(super) fn endings(&self) -> impl Iterator<Item = (Duration, NodeId)> {
+        self.0.iter().filter_map(|dead| Some((dead.given_up?, dead.router)))
+    }
+
+    pub(super) fn is_used(&self, at: Duration, router: NodeId, next_hops: &[NodeId]) -> bool {
+        self.0.iter().any(|dead| {
+            dead.router == router
+                && next_hops.contains(&dead.neighbor)
+                && dead.given_up.is_none_or(|end| at < end)
+        })
+    }
+}

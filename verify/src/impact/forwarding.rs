@@ -1,0 +1,238 @@
+//! What can happen to the packets for one destination, kept up to date while next hops change.
+
+use std::collections::BTreeSet;
+
+use petgraph::algo::kosaraju_scc;
+use petgraph::graphmap::DiGraphMap;
+use routefleet_topology::{Destination, NodeId};
+
+use crate::paths::Paths;
+use crate::reported::NextHops;
+
+/// What a packet from one router may meet, on any of its equal-cost paths. Both can be true at once.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct Harm {
+    pub(super) may_loop: bool,
+    pub(super) may_vanish: bool,
+}
+
+impl Harm {
+    fn add(&mut self, downstream: Harm) {
+        self.may_loop |= downstream.may_loop;
+        self.may_vanish |= downstream.may_vanish;
+    }
+}
+
+#[derive(Clone, Default)]
+struct RouterForwarding {
+    /// The next hops at which its packets arrive.
+    next_hops: NextHops,
+    /// It has no route, or one of its next hops leads onto a dead link.
+    drops: bool,
+    harm: Harm,
+    is_on_loop: bool,
+    /// While its harm is being worked out: how many of its next hops have theirs still to come.
+    unresolved: Option<usize>,
+}
+
+pub(super) struct Forwarding<'a> {
+    paths: &'a Paths<'a>,
+    destination: Destination,
+    routers: Vec<RouterForwarding>,
+    /// Routers whose harm may have changed since the last `update`.
+    changed: Vec<NodeId>,
+}
+
+impl<'a> Forwarding<'a> {
+    /// No router forwards or drops anything until its route is set.
+    pub(super) fn new(paths: &'a Paths<'a>, destination: Destination, nodes: usize) -> Self {
+        Forwarding {
+            paths,
+            destination,
+            routers: vec![RouterForwarding::default(); nodes],
+            changed: Vec::new(),
+        }
+    }
+
+    pub(super) fn harm(&self, router: NodeId) -> Harm {
+        self.routers[router.index()].harm
+    }
+
+    pub(super) fn drops(&self, router: NodeId) -> bool {
+        self.routers[router.index()].drops
+    }
+
+    pub(super) fn is_on_loop(&self, router: NodeId) -> bool {
+        self.routers[router.index()].is_on_loop
+    }
+
+    /// `uses_dead_link`: it sends to one of the next hops over a dead link, although a parallel one works.
+    pub(super) fn set_route(&mut self, router: NodeId, next_hops: &[NodeId], uses_dead_link: bool) {
+        if self.destination == router.into() {
+            return;
+        }
+        let working: NextHops =
+            next_hops.iter().copied().filter(|hop| self.paths.passes(router, *hop)).collect();
+        let holds_prefix = next_hops == [router];
+        let drops =
+            !holds_prefix && (next_hops.is_empty() || working.len() < next_hops.len() || uses_dead_link);
+
+        // Most changes only take a next hop away. That cannot make a loop, so the neighbours show what is left.
+        let old = &self.routers[router.index()];
+        let gains_next_hop = working.iter().any(|hop| !old.next_hops.contains(hop));
+        let may_vanish = drops || working.iter().any(|hop| self.harm(*hop).may_vanish);
+        if gains_next_hop || old.harm.may_loop || old.harm.may_vanish != may_vanish {
+            self.changed.push(router);
+        }
+        self.routers[router.index()].next_hops = working;
+        self.routers[router.index()].drops = drops;
+    }
+
+    /// The neighbours that send their packets to a router.
+    fn upstream_of(&self, router: NodeId) -> NextHops {
+        let neighbors = self.paths.neighbors(router);
+        neighbors.filter(|neighbor| self.routers[neighbor.index()].next_hops.contains(&router)).collect()
+    }
+
+    /// Works out what follows from the routes that were set. Returns the routers that it may have touched.
+    pub(super) fn update(&mut self) -> Vec<NodeId> {
+        let affected = self.take_affected();
+        self.resolve_from_downstream(&affected);
+        // A router that still waits for a next hop waits, in the end, for itself or for another that does.
+        let looping: Vec<NodeId> = affected
+            .iter()
+            .copied()
+            .filter(|router| self.routers[router.index()].unresolved.is_some())
+            .collect();
+        if !looping.is_empty() {
+            self.resolve_loops(&looping);
+        }
+        affected
+    }
+
+    /// The changed routers and all that send through them, each marked as unresolved.
+    fn take_affected(&mut self) -> Vec<NodeId> {
+        let mut affected = Vec::new();
+        while let Some(router) = self.changed.pop() {
+            if self.routers[router.index()].unresolved.replace(0).is_none() {
+                affected.push(router);
+                self.changed.extend(self.upstream_of(router));
+            }
+        }
+        affected
+    }
+
+    /// Gives each affected router the harm of its next hops, once theirs is known.
+    fn resolve_from_downstream(&mut self, affected: &[NodeId]) {
+        let mut ready = Vec::new();
+        for &router in affected {
+            let mut harm = Harm { may_loop: false, may_vanish: self.drops(router) };
+            let mut unresolved = 0;
+            for hop in &self.routers[router.index()].next_hops {
+                match self.routers[hop.index()].unresolved {
+                    Some(_) => unresolved += 1,
+                    None => harm.add(self.harm(*hop)),
+                }
+            }
+            let entry = &mut self.routers[router.index()];
+            entry.harm = harm;
+            entry.is_on_loop = false;
+            entry.unresolved = Some(unresolved);
+            if unresolved == 0 {
+                ready.push(router);
+            }
+        }
+        while let Some(router) = ready.pop() {
+            self.routers[router.index()].unresolved = None;
+            let harm = self.harm(router);
+            for sender in self.upstream_of(router) {
+                let entry = &mut self.routers[sender.index()];
+                entry.harm.add(harm);
+                entry.unresolved = entry.unresolved.map(|count| count - 1);
+                if entry.unresolved == Some(0) {
+                    ready.push(sender);
+                }
+            }
+        }
+    }
+
+    /// Takes the routers that are on a loop or lead into one.
+    fn resolve_loops(&mut self, looping: &[NodeId]) {
+        let mut graph = DiGraphMap::<NodeId, ()>::new();
+        for &router in looping {
+            let entry = &mut self.routers[router.index()];
+            entry.unresolved = None;
+            entry.harm.may_loop = true;
+            graph.extend(entry.next_hops.iter().map(|hop| (router, *hop)));
+        }
+        for router in kosaraju_scc(&graph).into_iter().filter(|component| component.len() > 1).flatten() {
+            self.routers[router.index()].is_on_loop = true;
+        }
+
+        let mut vanishing: BTreeSet<NodeId> =
+            looping.iter().copied().filter(|router| self.harm(*router).may_vanish).collect();
+        while let Some(router) = vanishing.pop_first() {
+            for sender in self.upstream_of(router) {
+                if !self.harm(sender).may_vanish {
+                    self.routers[sender.index()].harm.may_vanish = true;
+                    vanishing.insert(sender);
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+
+    use routefleet_topology::Network;
+    use routefleet_topology::generate::Shape;
+
+    use super::*;
+    use crate::reported::LabState;
+
+    const ROUTERS: usize = 7;
+
+    /// The routers that a packet can be at after leaving `source`.
+    fn downstream(tables: &[NextHops], source: NodeId) -> BTreeSet<NodeId> {
+        let mut reached = BTreeSet::new();
+        let mut frontier = vec![source];
+        while let Some(router) = frontier.pop() {
+            frontier.extend(tables[router.index()].iter().filter(|hop| reached.insert(**hop)));
+        }
+        reached
+    }
+
+    #[test]
+    fn updates_agree_with_following_every_path_afresh() {
+        let lab = Shape::FullMesh { routers: ROUTERS as u32 }.generate(1..=1, 0).unwrap();
+        let network = Network::new(&lab);
+        let paths = Paths::new(LabState { network: &network, starting_network: None, reported: &[] });
+        let destination = NodeId(0);
+        let sources: Vec<NodeId> = network.ids().skip(1).collect();
+
+        let mut forwarding = Forwarding::new(&paths, destination.into(), ROUTERS);
+        let mut tables = vec![NextHops::new(); ROUTERS];
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut changing = sources.clone();
+        for _ in 0..5000 {
+            for router in changing {
+                let others = network.ids().filter(|other| *other != router);
+                tables[router.index()] = others.filter(|_| random.u8(..4) == 0).collect();
+                forwarding.set_route(router, &tables[router.index()], false);
+            }
+            forwarding.update();
+            for &source in &sources {
+                let is_on_loop = |router: &NodeId| downstream(&tables, *router).contains(router);
+                let drops = |router: &NodeId| *router != destination && tables[router.index()].is_empty();
+                let mut reached = downstream(&tables, source);
+                reached.insert(source);
+                assert_eq!(forwarding.is_on_loop(source), is_on_loop(&source), "{tables:?}");
+                assert_eq!(forwarding.harm(source).may_loop, reached.iter().any(is_on_loop), "{tables:?}");
+                assert_eq!(forwarding.harm(source).may_vanish, reached.iter().any(drops), "{tables:?}");
+            }
+            let count = random.usize(1..=3);
+            changing = random.choose_multiple(sources.iter().copied(), count);
+        }
+    }
+}

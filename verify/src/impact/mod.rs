@@ -1,0 +1,220 @@
+//! Replays an event's table changes to find the pairs whose packets would have looped or vanished.
+//!
+//! A pair counts if any of its equal-cost paths harms it, so the result does not depend on how a router breaks ties.
+
+mod dead_links;
+mod forwarding;
+mod periods;
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use routefleet_topology::{Destination, NodeId};
+
+use self::dead_links::DeadLinks;
+use self::forwarding::{Forwarding, Harm};
+use self::periods::Periods;
+pub use self::periods::TroublePeriod;
+use crate::paths::Paths;
+use crate::reported::{LabState, NextHops, ReportedState, RouteChange};
+
+const WORST_CASES: usize = 10;
+/// Changes of next hop kept for one event. Past this, the event reports no impact.
+const MAX_CHANGES: usize = 4_000_000;
+
+/// What happened to the tables during one event.
+pub struct Timeline {
+    start: Duration,
+    changes: Vec<RouteChange>,
+    dead_links: DeadLinks,
+}
+
+/// How an event's timeline ends.
+#[derive(Clone, Copy)]
+pub enum TimelineEnd {
+    /// The tables have been right since this change.
+    Converged(Duration),
+    /// Another event began at this time, or time ran out.
+    CutShort(Duration),
+}
+
+/// What an event cost the traffic.
+#[derive(Default)]
+pub struct Impact {
+    pub looped_pairs: u64,
+    pub black_holed_pairs: u64,
+    pub longest_loop: Duration,
+    pub longest_black_hole: Duration,
+    pub worst_cases: Vec<Outage>,
+    /// The routers at which packets circled, and those at which they were dropped.
+    pub loops: Vec<TroublePeriod>,
+    pub black_holes: Vec<TroublePeriod>,
+}
+
+/// How long the packets of one pair were harmed.
+pub struct Outage {
+    pub source: NodeId,
+    pub destination: Destination,
+    pub looped: Duration,
+    pub black_holed: Duration,
+}
+
+/// Replays the changes for one destination after another.
+struct Replay<'a> {
+    lab: LabState<'a>,
+    paths: &'a Paths<'a>,
+    dead_links: &'a DeadLinks,
+    start: Duration,
+    end: Duration,
+    loops: Periods,
+    black_holes: Periods,
+}
+
+impl Timeline {
+    pub fn new(start: Duration, lab: LabState) -> Self {
+        Timeline { start, changes: Vec::new(), dead_links: DeadLinks::find(lab) }
+    }
+
+    /// Takes what one report changed, with all that the router has now reported.
+    pub fn add_report(
+        &mut self,
+        router: NodeId,
+        changes: &[RouteChange],
+        reported: &ReportedState,
+        adjacencies_changed_at: Duration,
+    ) {
+        self.changes.extend(changes.iter().filter(|change| change.moves_traffic).cloned());
+        self.dead_links.note_adjacencies(router, reported, adjacencies_changed_at);
+    }
+
+    pub fn is_too_long(&self) -> bool {
+        self.changes.len() > MAX_CHANGES
+    }
+
+    /// `lab` has to hold the network that the event made, and the tables that its changes led to.
+    pub fn assess(self, lab: LabState, end: TimelineEnd) -> Impact {
+        let network = lab.network;
+        let mut by_destination = BTreeMap::<Destination, Vec<RouteChange>>::new();
+        for change in self.changes {
+            by_destination.entry(change.destination).or_default().push(change);
+        }
+        let end_time = match end {
+            TimelineEnd::Converged(last_change) => {
+                self.dead_links.endings().map(|(at, _)| at).fold(last_change, Duration::max)
+            }
+            TimelineEnd::CutShort(at) => at,
+        };
+        let mut replay = Replay {
+            lab,
+            paths: &Paths::new(lab),
+            dead_links: &self.dead_links,
+            start: self.start,
+            end: end_time.max(self.start),
+            loops: Periods::default(),
+            black_holes: Periods::default(),
+        };
+
+        let mut impact = Impact::default();
+        let mut worst = Vec::new();
+        for destination in network.live_destinations() {
+            let changes = by_destination.remove(&destination).unwrap_or_default();
+            // Routes that are right at the end, and never changed, were right all along.
+            if changes.is_empty() && self.dead_links.is_empty() && matches!(end, TimelineEnd::Converged(_)) {
+                continue;
+            }
+            for outage in replay.outages(destination, changes) {
+                impact.looped_pairs += u64::from(!outage.looped.is_zero());
+                impact.black_holed_pairs += u64::from(!outage.black_holed.is_zero());
+                impact.longest_loop = impact.longest_loop.max(outage.looped);
+                impact.longest_black_hole = impact.longest_black_hole.max(outage.black_holed);
+                worst.push(outage);
+            }
+            worst.sort_by_key(|outage| Reverse(outage.looped + outage.black_holed));
+            worst.truncate(WORST_CASES);
+        }
+        Impact {
+            worst_cases: worst,
+            loops: replay.loops.into_troubles(self.start),
+            black_holes: replay.black_holes.into_troubles(self.start),
+            ..impact
+        }
+    }
+}
+
+/// The routers whose forwarding changes at one instant, each with its new next hops if those changed.
+type Updates = Vec<(NodeId, Option<NextHops>)>;
+
+impl Replay<'_> {
+    /// Undoes the changes, last first. Returns each node's next hops at the start, and what follows, by time.
+    fn rewind(
+        &self,
+        destination: Destination,
+        changes: Vec<RouteChange>,
+    ) -> (Vec<NextHops>, BTreeMap<Duration, Updates>) {
+        let final_hops =
+            |node| self.lab.reported_by(node).route(destination).map(|route| route.next_hops.clone());
+        let mut next_hops: Vec<NextHops> =
+            self.lab.network.ids().map(|node| final_hops(node).unwrap_or_default()).collect();
+        let mut updates = BTreeMap::<Duration, Updates>::new();
+        for change in changes.into_iter().rev() {
+            let new = std::mem::replace(&mut next_hops[change.router.index()], change.old_next_hops);
+            updates
+                .entry(change.at.clamp(self.start, self.end))
+                .or_default()
+                .push((change.router, Some(new)));
+        }
+        for at_one_time in updates.values_mut() {
+            at_one_time.reverse();
+        }
+        for (at, router) in self.dead_links.endings() {
+            updates.entry(at.clamp(self.start, self.end)).or_default().push((router, None));
+        }
+        (next_hops, updates)
+    }
+
+    /// The sources that have a path to the destination, and were harmed on the way there.
+    fn outages(&mut self, destination: Destination, changes: Vec<RouteChange>) -> Vec<Outage> {
+        let (mut next_hops, updates) = self.rewind(destination, changes);
+        // A pair that had no route loses nothing by waiting for its first.
+        let mut has_had_route: Vec<bool> = next_hops.iter().map(|hops| !hops.is_empty()).collect();
+        let mut forwarding = Forwarding::new(self.paths, destination, next_hops.len());
+        let mut looped = Periods::default();
+        let mut black_holed = Periods::default();
+
+        let everyone: Updates = self.lab.network.running().map(|router| (router, None)).collect();
+        for (at, updates) in [(self.start, everyone)].into_iter().chain(updates) {
+            let mut touched = Vec::new();
+            for (router, new) in updates {
+                if let Some(new) = new {
+                    next_hops[router.index()] = new;
+                }
+                let hops = &next_hops[router.index()];
+                forwarding.set_route(router, hops, self.dead_links.is_used(at, router, hops));
+                touched.push(router);
+            }
+            touched.extend(forwarding.update());
+            for router in touched.into_iter().filter(|router| self.paths.connects(*router, destination)) {
+                let harm = forwarding.harm(router);
+                has_had_route[router.index()] |= harm == Harm::default();
+                let counts = has_had_route[router.index()];
+                looped.set(router, at, counts && harm.may_loop);
+                black_holed.set(router, at, counts && harm.may_vanish);
+                self.loops.set(router, at, forwarding.is_on_loop(router));
+                self.black_holes.set(router, at, counts && forwarding.drops(router));
+            }
+        }
+        for periods in [&mut looped, &mut black_holed, &mut self.loops, &mut self.black_holes] {
+            periods.close_all(self.end);
+        }
+
+        let sources: BTreeSet<NodeId> = looped.routers().chain(black_holed.routers()).collect();
+        let outage = |source| Outage {
+            source,
+            destination,
+            looped: looped.total(source),
+            black_holed: black_holed.total(source),
+        };
+        sources.into_iter().map(outage).collect()
+    }
+}

@@ -1,0 +1,20 @@
+//! What is right, and how far the routers are from it. This crate does no I/O, and uses nothing of the routers' code.
+//!
+//! | module | job |
+//! |---|---|
+//! | `reported` | the tables and adjacencies that routers have reported, beside the true network |
+//! | `oracle` | the right table of each router |
+//! | `faults` | the comparison of the two |
+//! | `round_trip` | the costs that a router may rightly measure |
+//! | `paths` | where packets would go by the reported tables |
+//! | `impact` | which packets would have looped or vanished while the tables changed |
+
+pub mod faults;
+pub mod impact;
+pub mod oracle;
+mod paths;
+mod reported;
+pub mod round_trip;
+
+pub use paths::Paths;
+pub use reported::{LabState, NextHops, ReportedState, Route, RouteChange};

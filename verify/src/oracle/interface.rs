@@ -1,0 +1,13 @@
+//! What every oracle answers.
+
+use routefleet_topology::{Cost, Destination, NodeId};
+
+use crate::reported::Route;
+
+pub trait Oracle {
+    /// The route that a running router should have, with every equal-cost next hop. `None`: it should have none.
+    fn route(&self, router: NodeId, destination: Destination) -> Option<Route>;
+
+    /// No right route costs more than this.
+    fn highest_cost(&self) -> Cost;
+}

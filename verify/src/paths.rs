@@ -1,0 +1,180 @@
+//! Where packets would go, by the reported tables, over the true links.
+
+use std::collections::BTreeSet;
+
+use routefleet_topology::{Cost, Destination, NodeId, Target, Wire};
+
+use crate::reported::{LabState, Route};
+
+/// The true network, arranged for following next hops.
+pub struct Paths<'a> {
+    lab: LabState<'a>,
+    /// Each node's neighbours in order, and whether a packet sent to each arrives there.
+    neighbors: Vec<Vec<(NodeId, bool)>>,
+    components: Vec<Option<NodeId>>,
+}
+
+fn neighbors_of(lab: LabState, router: NodeId) -> Vec<(NodeId, bool)> {
+    let network = lab.network;
+    // Of parallel links, a router uses the cheapest that has carrier. A static one knows only the first map.
+    let known = lab.starting_network.unwrap_or(network);
+    let mut links: Vec<(&Wire, Cost)> = network
+        .links_of(router)
+        .filter_map(|(id, wire)| Some((wire, known.wire(id)?.costs[wire.side(router)])))
+        .collect();
+    links.sort_by_key(|(wire, cost)| (wire.far_end(router), !wire.has_carrier(), *cost));
+    let mut neighbors = Vec::new();
+    for parallel in links.chunk_by(|(a, _), (b, _)| a.far_end(router) == b.far_end(router)) {
+        let used = if lab.starting_network.is_some() { &parallel[..1] } else { parallel };
+        neighbors
+            .push((parallel[0].0.far_end(router), used.iter().any(|(wire, _)| network.passes(wire, router))));
+    }
+    neighbors
+}
+
+impl<'a> Paths<'a> {
+    pub fn new(lab: LabState<'a>) -> Self {
+        Paths {
+            lab,
+            neighbors: lab.network.ids().map(|node| neighbors_of(lab, node)).collect(),
+            components: lab.network.components(|_| true),
+        }
+    }
+
+    pub(crate) fn neighbors(&self, router: NodeId) -> impl Iterator<Item = NodeId> {
+        self.neighbors[router.index()].iter().map(|(neighbor, _)| *neighbor)
+    }
+
+    /// Whether a packet that a router sends to a neighbour arrives there.
+    pub(crate) fn passes(&self, router: NodeId, neighbor: NodeId) -> bool {
+        self.neighbors[router.index()].binary_search(&(neighbor, true)).is_ok()
+    }
+
+    /// The routers at which a node's packets enter and leave the network: itself, or a host's own routers.
+    pub fn gateways(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        let is_host = self.lab.network.is_host(node);
+        let attached = self.neighbors(node).filter(move |router| is_host && self.passes(node, *router));
+        attached.chain((!is_host).then_some(node))
+    }
+
+    /// Whether working links lead from a router to a destination.
+    pub fn connects(&self, router: NodeId, destination: Destination) -> bool {
+        let Some(component) = self.components[router.index()] else { return false };
+        let is_within = |other: NodeId| self.components[other.index()] == Some(component);
+        match destination {
+            Destination::Node(node) => self.gateways(node).any(is_within),
+            Destination::Prefix(prefix) => {
+                self.lab.network.prefixes().holders(prefix).any(|(holder, _)| is_within(holder))
+            }
+        }
+    }
+
+    /// Whether working links lead from a router to a node, or to a router that holds a prefix with the address.
+    pub fn connects_to_target(&self, router: NodeId, target: Target) -> bool {
+        match target {
+            Target::Node(node) => self.connects(router, node.into()),
+            Target::Address(address) => self
+                .lab
+                .network
+                .prefixes()
+                .containing(address)
+                .any(|prefix| self.connects(router, Destination::Prefix(prefix))),
+        }
+    }
+
+    /// For each node, whether its packets arrive if every router forwards them by the route that `route_at` gives.
+    fn follow(&self, last: Option<NodeId>, route_at: impl Fn(NodeId) -> Option<&'a Route>) -> Vec<bool> {
+        let network = self.lab.network;
+        let mut arrives = vec![None; network.ids().len()];
+        for node in network.ids() {
+            let holds_prefix =
+                last.is_none() && route_at(node).is_some_and(|route| route.is_connected_at(node));
+            if holds_prefix || Some(node) == last {
+                arrives[node.index()] = Some(true);
+            }
+        }
+        let mut trail = Vec::new();
+        for source in network.ids() {
+            let mut at = Some(source);
+            // The trail is marked as not arriving while it is walked, since meeting it again means a loop.
+            while let Some(router) = at.filter(|router| arrives[router.index()].is_none()) {
+                arrives[router.index()] = Some(false);
+                trail.push(router);
+                at = route_at(router)
+                    .and_then(|route| route.first_hop(network))
+                    .filter(|hop| self.passes(router, *hop));
+            }
+            let outcome = at.map_or(Some(false), |known| arrives[known.index()]);
+            for router in trail.drain(..) {
+                arrives[router.index()] = outcome;
+            }
+        }
+        arrives.into_iter().flatten().collect()
+    }
+
+    /// For each node, whether its packets for a destination arrive.
+    pub fn arrivals(&self, destination: Destination) -> Vec<bool> {
+        if !self.lab.network.protocol().keeps_tables {
+            return self.lab.network.ids().map(|router| self.connects(router, destination)).collect();
+        }
+        let last = match destination {
+            Destination::Node(node) => Some(node),
+            Destination::Prefix(_) => None,
+        };
+        self.follow(last, |router| self.lab.reported_by(router).route(destination))
+    }
+
+    /// Whether a packet gets across by the tables or adjacencies that the routers have reported, right or not.
+    pub fn routers_deliver(&self, router: NodeId, target: Target) -> bool {
+        match target {
+            Target::Node(node) if self.lab.network.protocol().keeps_tables => {
+                self.arrivals(node.into())[router.index()]
+            }
+            Target::Node(node) => {
+                let reached = self.reached_by_flood(router);
+                self.gateways(node).any(|gateway| reached.contains(&gateway))
+            }
+            Target::Address(_) => {
+                self.follow(None, |router| self.lab.route_for(router, target))[router.index()]
+            }
+        }
+    }
+
+    fn reached_by_flood(&self, source: NodeId) -> BTreeSet<NodeId> {
+        let network = self.lab.network;
+        let mut reached = BTreeSet::from([source]);
+        let mut frontier = vec![source];
+        while let Some(router) = frontier.pop() {
+            for (link, wire) in network.links_of(router) {
+                let is_adjacent = self.lab.reported_by(router).adjacencies.contains_key(&link);
+                if is_adjacent && network.passes(wire, router) && reached.insert(wire.far_end(router)) {
+                    frontier.push(wire.far_end(router));
+                }
+            }
+        }
+        reached
+    }
+
+    /// Whether each hop is one of the next hops of the one before, and a packet sent there arrives.
+    pub fn is_forwarding_path(&self, hops: &[NodeId], target: Target) -> bool {
+        let Some(&last) = hops.last() else { return false };
+        let ends_there = target == Target::Node(last)
+            || self.lab.route_for(last, target).is_some_and(|route| route.is_connected_at(last));
+        ends_there
+            && hops.windows(2).all(|link| {
+                let route = self.lab.route_for(link[0], target);
+                route.is_some_and(|route| route.next_hops.contains(&link[1])) && self.passes(link[0], link[1])
+            })
+    }
+
+    /// Pairs of a running router and a live destination, between which packets do not arrive.
+    pub fn undeliverable_pairs(&self) -> u64 {
+        let network = self.lab.network;
+        let mut pairs = 0;
+        for destination in network.live_destinations() {
+            let arrivals = self.arrivals(destination);
+            pairs += network.running().filter(|source| !arrivals[source.index()]).count() as u64;
+        }
+        pairs
+    }
+}

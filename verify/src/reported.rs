@@ -1,0 +1,120 @@
+//! What routers have reported of themselves, and the true network that it is held against.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use routefleet_topology::{Cost, Destination, LinkId, Network, NodeId, Target};
+use smallvec::SmallVec;
+
+/// Sorted by number.
+pub type NextHops = SmallVec<[NodeId; 4]>;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Route {
+    pub cost: Cost,
+    /// The route to a prefix that a router holds has that router as its only next hop.
+    pub next_hops: NextHops,
+}
+
+impl Route {
+    /// Whether this route of `router` leads to a prefix that it holds.
+    pub fn is_connected_at(&self, router: NodeId) -> bool {
+        self.next_hops[..] == [router]
+    }
+
+    /// The next hop that a lone packet takes.
+    pub(crate) fn first_hop(&self, network: &Network) -> Option<NodeId> {
+        self.next_hops.iter().copied().min_by_key(|hop| network.name(*hop))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct RouteChange {
+    /// On the lab's clock.
+    pub at: Duration,
+    pub router: NodeId,
+    pub destination: Destination,
+    /// Empty: it had no route.
+    pub(crate) old_next_hops: NextHops,
+    /// The next hops changed, and not the cost alone.
+    pub(crate) moves_traffic: bool,
+}
+
+/// What one router has reported.
+#[derive(Default)]
+pub struct ReportedState {
+    pub adjacencies: BTreeMap<LinkId, Cost>,
+    /// Equal at routers whose link-state databases are. It is 0 where the router does not say.
+    pub database_digest: u64,
+    /// For each route that names something which the lab never had, that name. The key is the router's own.
+    pub unknown_names: BTreeMap<u32, Box<str>>,
+    to_nodes: Vec<Option<Route>>,
+    to_prefixes: Vec<Option<Route>>,
+}
+
+impl ReportedState {
+    pub fn route(&self, destination: Destination) -> Option<&Route> {
+        match destination {
+            Destination::Node(node) => self.to_nodes.get(node.index())?.as_ref(),
+            Destination::Prefix(prefix) => self.to_prefixes.get(prefix.index())?.as_ref(),
+        }
+    }
+
+    /// Takes a row of the table of `router`, which is `None` if it was removed. Returns what that changed.
+    pub fn set_route(
+        &mut self,
+        at: Duration,
+        router: NodeId,
+        destination: Destination,
+        new: Option<Route>,
+    ) -> Option<RouteChange> {
+        let (routes, index) = match destination {
+            Destination::Node(node) => (&mut self.to_nodes, node.index()),
+            Destination::Prefix(prefix) => (&mut self.to_prefixes, prefix.index()),
+        };
+        if routes.len() <= index {
+            routes.resize(index + 1, None);
+        }
+        let route = &mut routes[index];
+        if *route == new {
+            return None;
+        }
+        let old_next_hops = std::mem::replace(route, new).map(|old| old.next_hops).unwrap_or_default();
+        let moves_traffic = route.as_ref().is_none_or(|new| new.next_hops != old_next_hops);
+        Some(RouteChange { at, router, destination, old_next_hops, moves_traffic })
+    }
+
+    /// Makes room for routes to this many nodes at once, so that the table takes no more memory than it needs.
+    pub fn reserve(&mut self, nodes: usize) {
+        self.to_nodes.reserve_exact(nodes.saturating_sub(self.to_nodes.len()));
+    }
+}
+
+/// A lab at one moment: what is true, and what its routers have reported.
+#[derive(Clone, Copy)]
+pub struct LabState<'a> {
+    pub network: &'a Network,
+    /// The map that the routers were given, if their protocol does not adapt.
+    pub starting_network: Option<&'a Network>,
+    /// One for each node, by its number.
+    pub reported: &'a [ReportedState],
+}
+
+impl<'a> LabState<'a> {
+    pub fn reported_by(self, router: NodeId) -> &'a ReportedState {
+        &self.reported[router.index()]
+    }
+
+    /// The reported route that a packet follows at a router. For an address, that is the longest match.
+    pub fn route_for(self, router: NodeId, target: Target) -> Option<&'a Route> {
+        let reported = self.reported_by(router);
+        match target {
+            Target::Node(node) => reported.route(node.into()),
+            Target::Address(address) => self
+                .network
+                .prefixes()
+                .containing(address)
+                .find_map(|prefix| reported.route(Destination::Prefix(prefix))),
+        }
+    }
+}
