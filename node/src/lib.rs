@@ -1,42 +1,44 @@
-//! Runs a router.
+//! Runs routers. This is the program `routefleet-node`, and the simulator uses its core.
 //!
 //! | module | job |
 //! |---|---|
-//! | `station` | a router with its ports, impairments and reports; no I/O, so the simulator runs it too |
-//! | `impair` | delay, jitter, loss, duplication and reordering, below the protocol |
-//! | `driver` | the loop that feeds a station from real streams and a real clock |
-//! | `link` | one gRPC stream per link, with its queues and its redialling |
-//! | `rack`, `worker` | many stations in one thread, and the process that runs a rack for a controller |
-//! | `guest` | a user's routing program, as a child process |
-//! | `kernel` | OSPF on raw sockets, and a router in a network namespace |
-//! | `service` | the gRPC services of a node |
-//! | `program`, `ospf_args` | flags and start-up of `routefleet-node` |
-//! | `rpc`, `tls`, `clock`, `log`, `pid_lock`, `programs` | plumbing that the controller shares |
+//! | `instance` | one router with its ports, impairments and reports; no I/O |
+//! | `router_set` | many instances in one thread, with the links between them; no I/O |
+//! | `event_loop` | the one loop that drives routers on a real clock |
+//! | `transport` | how packets reach a neighbour: gRPC, raw sockets or Redis |
+//! | `process`, `worker`, `kernel`, `console` | what the loop drives: one router of a lab, many, OSPF on Linux's own stack, or a router that is run by hand |
+//! | `user_program` | a user's routing program, as a child process |
+//! | `program`, `ospf_args` | flags and start-up |
+//! | `logging`, `log` | levels and formats, and a log file of bounded size |
+//! | `rpc`, `tls`, `clock`, `pid_lock`, `programs` | plumbing that the controller shares |
 
 pub mod clock;
-mod driver;
-mod guest;
-mod impair;
+mod console;
+mod event_loop;
+mod instance;
 #[cfg(target_os = "linux")]
 mod kernel;
 #[cfg(not(target_os = "linux"))]
 #[path = "kernel/elsewhere.rs"]
 mod kernel;
-mod link;
 pub mod log;
+pub mod logging;
 mod ospf_args;
 pub mod pid_lock;
+mod process;
 mod program;
 pub mod programs;
-mod rack;
+mod released;
+mod router_set;
 pub mod rpc;
-mod service;
-mod station;
 pub mod tls;
+mod transport;
+mod user_program;
 mod worker;
 
-pub use guest::{allow_commands, commands_are_allowed};
+pub use instance::Protocols;
 pub use kernel::check_namespaces;
-pub use program::{NodeArgs, exit_code, run};
-pub use rack::{Rack, Turn};
-pub use station::Protocols;
+pub use program::{NodeArgs, exit_code, main, run};
+pub use released::*;
+pub use router_set::{RouterOutput, RouterSet};
+pub use user_program::{allow_commands, commands_are_allowed};

@@ -3,7 +3,6 @@
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
 
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -31,17 +30,17 @@ pub fn survive_file_size_limit() {
 }
 
 impl Log {
+    pub fn on_standard_error() -> Log {
+        Log { file: None }
+    }
+
     pub fn open(path: Option<&Path>) -> io::Result<Log> {
         Ok(Log { file: path.map(|path| open_for_append(path).map(|file| (file, path.into()))).transpose()? })
     }
 
     /// A log that cannot be written must not stop routing, so errors are ignored.
-    pub fn write(&self, lines: &[String]) {
-        if lines.is_empty() {
-            return;
-        }
-        let stamp = humantime::format_rfc3339_micros(SystemTime::now());
-        let text: String = lines.iter().map(|line| format!("{stamp} {line}\n")).collect();
+    pub fn append(&self, line: &str) {
+        let text = format!("{line}\n");
         let Some((file, path)) = &self.file else {
             let _ = io::stderr().write_all(text.as_bytes());
             return;
@@ -71,7 +70,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("router.log");
         let log = Log::open(Some(&path)).unwrap();
-        (0..3000).for_each(|number| log.write(&[format!("{number:1000}")]));
+        (0..3000).for_each(|number| log.append(&format!(" {number:1000}")));
         let lines = read(&path);
         assert!(lines.last().unwrap().ends_with(" 2999"));
         assert!((500..1100).contains(&lines.len()), "{}", lines.len());

@@ -90,53 +90,71 @@ pub(crate) struct OspfArgs {
     pub(crate) install_routes: bool,
 }
 
-fn parse_interface(text: &str) -> Result<InterfaceArg, String> {
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum OspfFlagError {
+    #[error("a cost is from 1 to 65535")]
+    Cost,
+    #[error("a priority is from 0 to 255")]
+    Priority,
+    #[error("a network is broadcast or point-to-point")]
+    NetworkType,
+    #[error("write it as in 0, 51 or 0.0.0.51")]
+    Area,
+    #[error("write whole seconds up to 65535, or a part of one second such as 250ms")]
+    Seconds,
+    #[error("OSPF's password holds 8 bytes at most")]
+    PasswordIsTooLong,
+    #[error("OSPF's MD5 key holds 16 bytes at most")]
+    KeyIsTooLong,
+    #[error("a router id cannot be 0.0.0.0")]
+    RouterId,
+    #[error("an interface is given twice")]
+    InterfaceTwice,
+    #[error("--dead has to be longer than --hello")]
+    DeadInterval,
+    #[error("`{0}` is none of cost=, priority= and network=; repeat --interface for another interface")]
+    UnknownSetting(String),
+}
+
+fn parse_interface(text: &str) -> Result<InterfaceArg, OspfFlagError> {
     let mut parts = text.split(',');
     let mut interface = InterfaceArg { name: parts.next().unwrap_or_default().into(), ..Default::default() };
     for part in parts {
         match part.split_once('=') {
             Some(("cost", cost)) => {
-                interface.cost =
-                    Some(cost.parse().ok().filter(|cost| *cost > 0).ok_or("a cost is from 1 to 65535")?)
+                interface.cost = Some(cost.parse().ok().filter(|cost| *cost > 0).ok_or(OspfFlagError::Cost)?)
             }
             Some(("priority", priority)) => {
-                interface.priority = Some(priority.parse().or(Err("a priority is from 0 to 255"))?)
+                interface.priority = Some(priority.parse().or(Err(OspfFlagError::Priority))?)
             }
             Some(("network", kind)) => {
-                interface.network = Some(
-                    NetworkType::from_str(kind, true).or(Err("a network is broadcast or point-to-point"))?,
-                );
+                interface.network =
+                    Some(NetworkType::from_str(kind, true).or(Err(OspfFlagError::NetworkType))?);
             }
             _ => {
-                return Err(format!(
-                    "`{part}` is none of cost=, priority= and network=; repeat --interface for another interface"
-                ));
+                return Err(OspfFlagError::UnknownSetting(part.into()));
             }
         }
     }
     Ok(interface)
 }
 
-fn parse_area(text: &str) -> Result<u32, &'static str> {
-    text.parse()
-        .or_else(|_| text.parse::<Ipv4Addr>().map(u32::from))
-        .or(Err("write it as in 0, 51 or 0.0.0.51"))
+fn parse_area(text: &str) -> Result<u32, OspfFlagError> {
+    text.parse().or_else(|_| text.parse::<Ipv4Addr>().map(u32::from)).or(Err(OspfFlagError::Area))
 }
 
-fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
+fn parse_seconds(text: &str) -> Result<Duration, OspfFlagError> {
     let time = text.parse().map(Duration::from_secs).or_else(|_| humantime::parse_duration(text)).ok();
     let range = Duration::from_millis(10)..=Duration::from_secs(u16::MAX.into());
     let time = time.filter(|time| range.contains(time) && (time.as_secs() == 0 || time.subsec_nanos() == 0));
-    time.ok_or("write whole seconds up to 65535, or a part of one second such as 250ms")
+    time.ok_or(OspfFlagError::Seconds)
 }
 
 impl OspfArgs {
-    fn authentication(&self) -> Result<Option<Authentication>, String> {
+    fn authentication(&self) -> Result<Option<Authentication>, OspfFlagError> {
         match (&self.password, &self.md5_key) {
-            (Some(Secret(password)), _) if password.len() > 8 => {
-                Err("OSPF's password holds 8 bytes at most".into())
-            }
-            (_, Some(Secret(key))) if key.len() > 16 => Err("OSPF's MD5 key holds 16 bytes at most".into()),
+            (Some(Secret(password)), _) if password.len() > 8 => Err(OspfFlagError::PasswordIsTooLong),
+            (_, Some(Secret(key))) if key.len() > 16 => Err(OspfFlagError::KeyIsTooLong),
             (Some(Secret(password)), _) => Ok(Some(Authentication::Password(password.clone()))),
             (_, Some(Secret(key))) => {
                 // The time of day keeps the numbers rising across restarts.
@@ -152,16 +170,16 @@ impl OspfArgs {
     }
 
     /// What is not set here has the value that RFC 2328 gives or suggests.
-    pub(crate) fn settings(&self) -> Result<pb::Settings, String> {
-        let id = self.router_id.filter(|id| !id.is_unspecified()).ok_or("a router id cannot be 0.0.0.0")?;
+    pub(crate) fn settings(&self) -> Result<pb::Settings, OspfFlagError> {
+        let id = self.router_id.filter(|id| !id.is_unspecified()).ok_or(OspfFlagError::RouterId)?;
         let names: std::collections::BTreeSet<_> =
             self.interface.iter().map(|interface| &interface.name).collect();
         if names.len() < self.interface.len() {
-            return Err("an interface is given twice".into());
+            return Err(OspfFlagError::InterfaceTwice);
         }
         let (dead, second) = (self.dead.unwrap_or(self.hello * 4), Duration::from_secs(1));
         if dead <= self.hello {
-            return Err("--dead has to be longer than --hello".into());
+            return Err(OspfFlagError::DeadInterval);
         }
         let timers = pb::Timers {
             hello_ns: nanos(self.hello),

@@ -8,13 +8,30 @@ use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Command, ExitCode};
 
+use clap::Parser;
 use tokio::signal::unix::{SignalKind, signal};
+use tracing::Level;
 
-use crate::driver::{Driver, Inputs};
+use crate::console::{self, ConsoleArgs};
+use crate::kernel::{self, NamespaceRouter, StandaloneRouter};
 use crate::log::Log;
+use crate::logging::LogFlags;
 use crate::ospf_args::OspfArgs;
+use crate::process::RouterProcess;
+use crate::transport::input::InputSender;
+use crate::transport::services;
 use crate::worker::{self, WorkerArgs};
-use crate::{kernel, pid_lock, rpc, service};
+use crate::{event_loop, pid_lock, rpc, user_program};
+
+/// Run routers: one or many for a controller, or one by itself
+#[derive(Parser)]
+#[command(name = "routefleet-node", version)]
+struct NodeProgram {
+    #[command(flatten)]
+    node: NodeArgs,
+    #[command(flatten)]
+    console: ConsoleArgs,
+}
 
 #[derive(Debug, clap::Args)]
 pub struct NodeArgs {
@@ -24,6 +41,8 @@ pub struct NodeArgs {
     /// Write the log here [default: the standard error stream]
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
+    #[command(flatten)]
+    logging: LogFlags,
     /// Run the programs that a lab names as its routers' `command`
     #[arg(long)]
     allow_commands: bool,
@@ -104,7 +123,7 @@ pub fn run(args: &NodeArgs) -> io::Result<()> {
         return Err(io::Error::other(format!("{name}: {error}{hint}")));
     }
     if args.allow_commands {
-        crate::allow_commands();
+        user_program::allow_commands();
     }
     // Before the lock is taken, since others wire their links into the namespace of whoever holds that.
     if args.namespace {
@@ -112,7 +131,7 @@ pub fn run(args: &NodeArgs) -> io::Result<()> {
     }
     let taken = || io::Error::other("another process is already this router");
     let _lock = args.lock.as_deref().map(|path| pid_lock::acquire(path)?.ok_or_else(taken)).transpose()?;
-    let log = Log::open(args.log.as_deref())?;
+    args.logging.start_logging(Level::INFO, Log::open(args.log.as_deref())?);
     let inherited = || io::stdin().as_fd().try_clone_to_owned().map(UnixListener::from);
     let listener = args
         .socket
@@ -120,44 +139,74 @@ pub fn run(args: &NodeArgs) -> io::Result<()> {
         .map(rpc::listen)
         .or_else(|| args.inherit_socket.then(inherited))
         .transpose()?;
-    let outcome = rpc::runtime()?.block_on(async {
-        let (mut terminate, mut interrupt) =
-            (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-        // A router with routes to withdraw also ends in order when its terminal closes.
-        let mut hangup = (args.ospf.ospf && !ignores_hangup()).then(|| signal(SignalKind::hangup())).transpose()?;
-        let stop = async {
-            let hangup = async { hangup.as_mut()?.recv().await };
-            tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {}, Some(()) = hangup => {} }
-        };
-        crate::log::survive_file_size_limit();
-        if args.worker.worker {
-            return tokio::select! { outcome = worker::run(&args.worker, listener, &log) => outcome, () = stop => Ok(()) };
-        }
-        let (inputs, queue) = Inputs::channel();
-        let routes = service::routes(&inputs);
-        let server = tokio::spawn(async {
-            match listener {
-                Some(listener) => rpc::serve(listener, routes, &service::NAMES).await,
-                None => std::future::pending().await,
-            }
-        });
-        let router = async {
-            match () {
-                () if args.ospf.ospf => kernel::run_alone(&args.ospf, &log, (inputs, queue), stop).await,
-                () if args.namespace => kernel::run_in_lab(&log, (inputs, queue), stop).await,
-                () => {
-                    let driver = Driver::new(&log, inputs, queue);
-                    tokio::select! { () = driver.run(args.parent.is_some()) => Ok(()), () = stop => Ok(()) }
-                }
-            }
-        };
+    let outcome = rpc::runtime()?.block_on(run_routers(args, listener));
+    if outcome.is_ok() {
+        tracing::info!("stopped");
+    }
+    match &args.socket {
+        Some(socket) => std::fs::remove_file(socket).and(outcome),
+        None => outcome,
+    }
+}
+
+/// Completes at the first signal that tells this process to end.
+fn stop_signal(also_hangup: bool) -> io::Result<impl Future<Output = ()>> {
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut hangup = also_hangup.then(|| signal(SignalKind::hangup())).transpose()?;
+    Ok(async move {
+        let hangup = async { hangup.as_mut()?.recv().await };
         tokio::select! {
-            outcome = router => outcome,
-            failure = server => failure?,
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+            Some(()) = hangup => {}
+        }
+    })
+}
+
+async fn run_routers(args: &NodeArgs, listener: Option<UnixListener>) -> io::Result<()> {
+    // A router with routes to withdraw also ends in order when its terminal closes.
+    let stop = stop_signal(args.ospf.ospf && !ignores_hangup())?;
+    crate::log::survive_file_size_limit();
+    if args.worker.worker {
+        return worker::run(&args.worker, listener, stop).await;
+    }
+    let (inputs, queue) = InputSender::channel();
+    let routes = services::routes(&inputs);
+    let server = tokio::spawn(async {
+        match listener {
+            Some(listener) => rpc::serve(listener, routes, &services::NAMES).await,
+            None => std::future::pending().await,
         }
     });
-    if outcome.is_ok() {
-        log.write(&["stopped".into()]);
+    let router = async {
+        if args.ospf.ospf {
+            event_loop::run(StandaloneRouter::start(&args.ospf, inputs)?, queue, stop).await
+        } else if args.namespace {
+            event_loop::run(NamespaceRouter::start(inputs)?, queue, stop).await
+        } else {
+            event_loop::run(RouterProcess::new(inputs, args.parent.is_some()), queue, stop).await
+        }
+    };
+    tokio::select! {
+        outcome = router => outcome,
+        failure = server => failure?,
     }
-    args.socket.iter().try_for_each(std::fs::remove_file).and(outcome)
+}
+
+fn run_console(program: &NodeProgram) -> io::Result<()> {
+    // The console tells its operator of neighbours and messages itself.
+    program.node.logging.start_logging(Level::ERROR, Log::open(program.node.log.as_deref())?);
+    tokio::task::LocalSet::new().block_on(&rpc::runtime()?, console::run(&program.console))
+}
+
+/// The program `routefleet-node`. The arguments do not include the program's own name.
+pub fn main(arguments: impl Iterator<Item = OsString>) -> ExitCode {
+    let program = NodeProgram::parse_from(["routefleet-node".into()].into_iter().chain(arguments));
+    exit_code(if program.console.is_wanted() { run_console(&program) } else { run(&program.node) })
+}
+
+#[test]
+fn the_flags_are_well_formed() {
+    <NodeProgram as clap::CommandFactory>::command().debug_assert();
 }

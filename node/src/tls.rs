@@ -26,10 +26,10 @@ pub const WORKER_PORT: u16 = 7301;
 const MAX_CONNECTIONS: usize = 512;
 const MAX_CALLS_PER_CONNECTION: u32 = 32;
 const MAX_FILE_BYTES: u64 = 64 << 10;
-const HANDSHAKE_PATIENCE: Duration = Duration::from_secs(5);
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
 /// A peer that is gone without a word is given up after the sum of these.
 const PING_INTERVAL: Duration = Duration::from_secs(2);
-const PING_PATIENCE: Duration = Duration::from_secs(6);
+const PING_TIMEOUT: Duration = Duration::from_secs(6);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -116,10 +116,9 @@ impl Credentials {
             Endpoint::from_shared(format!("https://{}:{port}", authority.host())).map_err(|_| unusable())?;
         let tls =
             ClientTlsConfig::new().identity(self.identity.clone()).ca_certificate(self.authority.clone());
-        let endpoint =
-            (endpoint.connect_timeout(HANDSHAKE_PATIENCE).http2_keep_alive_interval(PING_INTERVAL))
-                .keep_alive_timeout(PING_PATIENCE)
-                .tls_config(tls.domain_name(server.dns_name()).timeout(HANDSHAKE_PATIENCE));
+        let endpoint = (endpoint.connect_timeout(HANDSHAKE_TIMEOUT).http2_keep_alive_interval(PING_INTERVAL))
+            .keep_alive_timeout(PING_TIMEOUT)
+            .tls_config(tls.domain_name(server.dns_name()).timeout(HANDSHAKE_TIMEOUT));
         async { endpoint?.connect().await }.await.map_err(|error| io::Error::other(rpc::describe(&error)))
     }
 
@@ -134,12 +133,12 @@ impl Credentials {
         let tls = ServerTlsConfig::new()
             .identity(self.identity)
             .client_ca_root(self.authority)
-            .timeout(HANDSHAKE_PATIENCE);
+            .timeout(HANDSHAKE_TIMEOUT);
         let mut server =
             (Server::builder().tls_config(tls).map_err(|error| io::Error::other(rpc::describe(&error)))?)
                 .max_concurrent_streams(MAX_CALLS_PER_CONNECTION)
                 .http2_keepalive_interval(Some(PING_INTERVAL))
-                .http2_keepalive_timeout(Some(PING_PATIENCE));
+                .http2_keepalive_timeout(Some(PING_TIMEOUT));
         server
             .add_routes(rpc::with_basics(routes, names).await)
             .serve_with_incoming(incoming)

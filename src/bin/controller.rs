@@ -1,3 +1,3 @@
 fn main() -> std::process::ExitCode {
-    routefleet_ctl::controller_main()
+    routefleet_controller::program::main()
 }

@@ -1,3 +1,3 @@
 fn main() -> std::process::ExitCode {
-    routefleet_classroom::run_node(std::env::args_os().skip(1))
+    routefleet_node::main(std::env::args_os().skip(1))
 }

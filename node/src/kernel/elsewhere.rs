@@ -2,26 +2,34 @@
 
 use std::io;
 
-use tokio::sync::mpsc;
-
-use crate::driver::{Input, Inputs};
-use crate::log::Log;
 use crate::ospf_args::OspfArgs;
+use crate::process::RouterProcess;
+use crate::transport::input::InputSender;
 
-type Channel = (Inputs, mpsc::Receiver<Input>);
+fn unsupported() -> io::Error {
+    io::Error::other("raw sockets and network namespaces are supported on Linux alone")
+}
 
 pub(crate) fn enter_new_namespace() -> io::Result<()> {
-    Err(io::Error::other("raw sockets and network namespaces are supported on Linux alone"))
+    Err(unsupported())
 }
 
 pub fn check_namespaces(_frr: bool, _bird: bool) -> io::Result<()> {
-    enter_new_namespace()
+    Err(unsupported())
 }
 
-pub(crate) async fn run_alone(_: &OspfArgs, _: &Log, _: Channel, _: impl Future) -> io::Result<()> {
-    enter_new_namespace()
+pub(crate) struct StandaloneRouter;
+
+impl StandaloneRouter {
+    pub(crate) fn start(_: &OspfArgs, _: InputSender) -> io::Result<RouterProcess> {
+        Err(unsupported())
+    }
 }
 
-pub(crate) async fn run_in_lab(_: &Log, _: Channel, _: impl Future) -> io::Result<()> {
-    enter_new_namespace()
+pub(crate) struct NamespaceRouter;
+
+impl NamespaceRouter {
+    pub(crate) fn start(_: InputSender) -> io::Result<RouterProcess> {
+        Err(unsupported())
+    }
 }

@@ -14,7 +14,7 @@ use nix::sys::socket::{MsgFlags, recv};
 use tokio::io::Interest;
 use tokio::net::UdpSocket;
 
-use super::watched;
+use crate::transport::raw_socket::watched;
 
 /// The largest datagram that the kernel sends.
 const BUFFER_BYTES: usize = 32 << 10;
@@ -101,7 +101,7 @@ impl Netlink {
 
 /// What has changed in the kernel. The details are read afresh, which also covers lost notifications.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) struct News {
+pub(super) struct KernelChanges {
     pub(super) devices: bool,
     pub(super) routes: bool,
 }
@@ -120,8 +120,8 @@ impl Monitor {
     }
 
     /// Whatever has been announced by now.
-    pub(super) fn drain(&self) -> News {
-        let mut news = News::default();
+    pub(super) fn drain(&self) -> KernelChanges {
+        let mut changes = KernelChanges::default();
         // Each notification is a datagram, and its type is all that is needed of it.
         let mut head = [0; 8];
         loop {
@@ -130,11 +130,11 @@ impl Monitor {
                     if [libc::RTM_NEWROUTE, libc::RTM_DELROUTE]
                         .contains(&u16::from_ne_bytes([head[4], head[5]])) =>
                 {
-                    news.routes = true
+                    changes.routes = true
                 }
-                Ok(_) => news.devices = true,
-                Err(nix::Error::ENOBUFS) => news = News { devices: true, routes: true },
-                Err(_) => return news,
+                Ok(_) => changes.devices = true,
+                Err(nix::Error::ENOBUFS) => changes = KernelChanges { devices: true, routes: true },
+                Err(_) => return changes,
             }
         }
     }

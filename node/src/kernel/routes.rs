@@ -94,7 +94,7 @@ fn message(prefix: &Ipv4Net, gateways: &[Gateway]) -> RouteMessage {
 
 /// This router's routes in the kernel.
 #[derive(Default)]
-pub(super) struct Installer {
+pub(super) struct RouteInstaller {
     wanted: IpRoutes,
     /// `None`: unknown. An earlier run may have left routes, and the kernel drops some when a link goes down.
     installed: Option<IpRoutes>,
@@ -102,8 +102,8 @@ pub(super) struct Installer {
     retry_at: Option<Time>,
 }
 
-impl Installer {
-    pub(super) fn doubt(&mut self) {
+impl RouteInstaller {
+    pub(super) fn forget_installed(&mut self) {
         self.installed = None;
     }
 

@@ -1,14 +1,14 @@
 //! A worker: a process that registers with a controller, and hosts the routers that it is given.
 
-mod calls;
-mod skew;
+mod clock_offset;
+mod streams;
 
 use std::collections::BTreeMap;
 use std::io;
 use std::net::SocketAddr;
 use std::os::unix::net::UnixListener;
 use std::path::PathBuf;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use routefleet_proto::trunk_service_server::SERVICE_NAME;
 use routefleet_proto::{self as pb, order::Action};
@@ -18,15 +18,16 @@ use tokio::task::JoinHandle;
 use tonic::service::Routes;
 use tonic::service::interceptor::InterceptedService;
 
-use self::calls::{Caller, Event};
-use crate::driver::{INPUT_QUEUE, REPORT_RETRY};
-use crate::link::StreamId;
-use crate::log::Log;
-use crate::rack::Rack;
+use self::streams::{WorkerInput, WorkerStreams};
+use crate::event_loop::{self, INPUT_QUEUE, RouterHost};
+use crate::instance::REPORT_RETRY;
+use crate::logging;
+use crate::router_set::RouterSet;
 use crate::tls::{self, Credentials, Role};
+use crate::transport::input::StreamId;
 use crate::{clock, rpc};
 
-/// How long routers run before the streams get a turn.
+/// How long routers run before the streams get a output.
 const SLICE: Duration = Duration::from_millis(2);
 /// While this many reports wait for the controller, routers keep theirs.
 const MAX_WAITING_REPORTS: usize = 256;
@@ -65,134 +66,145 @@ impl Drop for Dialer {
     }
 }
 
-struct Worker<'a> {
-    log: &'a Log,
-    caller: Caller,
-    rack: Rack,
-    /// It holds the worker's slot, and the lives of its routers.
+struct Worker {
+    /// The task that takes trunks from other workers.
+    server: JoinHandle<io::Result<()>>,
+    streams: WorkerStreams,
+    routers: RouterSet,
+    /// It holds the worker's slot, and the number that the controller gave each of its routers' starts.
     greeting: pb::Greeting,
     controller: Option<Sender<pb::RegisterRequest>>,
     is_attached: bool,
-    last_complaint: String,
+    last_error: String,
     clock_offset: u64,
     reports: Vec<pb::RouterReport>,
-    seats: Vec<pb::Seat>,
+    /// The worker in each slot.
+    workers: Vec<pb::Seat>,
     dialers: BTreeMap<u32, Dialer>,
     trunks: BTreeMap<u32, (StreamId, Sender<Vec<pb::TrunkItem>>)>,
 }
 
-impl Worker<'_> {
+impl Worker {
     fn drop_trunk(&mut self, slot: u32) {
         self.trunks.remove(&slot);
-        self.rack.set_trunk(slot, false);
+        self.routers.set_trunk(slot, false);
     }
 
-    fn seat(&mut self, pb::Seating { slot: own, seats, lab_instance }: pb::Seating) {
+    fn set_slots(&mut self, pb::Seating { slot: own, seats, lab_instance }: pb::Seating) {
         self.greeting.lab_instance = lab_instance;
         let has_moved = std::mem::replace(&mut self.greeting.slot, own) != own;
         if has_moved {
-            self.seats.clear();
-            self.log.write(&[own.map_or("every slot is taken; waiting as a spare".into(), |slot| {
-                format!("serving slot {slot}")
-            })]);
+            self.workers.clear();
+            match own {
+                Some(slot) => tracing::info!("serving slot {slot}"),
+                None => tracing::info!("every slot is taken; waiting as a spare"),
+            }
         }
-        self.rack.set_slot(own);
+        self.routers.set_slot(own);
         if seats.is_empty() {
             return;
         }
-        let old = std::mem::replace(&mut self.seats, seats.clone());
-        for (slot, seat) in (0..).zip(seats).filter(|(slot, seat)| old.get(*slot as usize) != Some(seat)) {
+        let old = std::mem::replace(&mut self.workers, seats.clone());
+        for (slot, other) in (0..).zip(seats).filter(|(slot, other)| old.get(*slot as usize) != Some(other)) {
             // A new worker in a higher slot calls by itself, and may have done so already.
-            if own.is_none_or(|own| slot < own) || seat.address.is_empty() {
+            if own.is_none_or(|own| slot < own) || other.address.is_empty() {
                 self.dialers.remove(&slot);
                 self.drop_trunk(slot);
             }
-            if let Some(own) = own.filter(|own| slot < *own && !seat.address.is_empty()) {
+            if let Some(own) = own.filter(|own| slot < *own && !other.address.is_empty()) {
                 self.dialers.insert(
                     slot,
-                    Dialer(tokio::spawn(self.caller.clone().keep_trunk(own, slot, seat.address))),
+                    Dialer(tokio::spawn(self.streams.clone().keep_trunk(own, slot, other.address))),
                 );
             }
         }
     }
 
-    fn obey(&mut self, now: Time, pb::Order { router, action }: pb::Order) {
+    fn handle_command(&mut self, now: Time, pb::Order { router, action }: pb::Order) {
         match action {
-            Some(Action::Seating(seating)) => self.seat(seating),
-            Some(Action::Start(life)) if router < MAX_ROUTER => {
-                self.greeting.lives.insert(router, life);
-                self.rack.start(now, router);
+            Some(Action::Seating(seating)) => self.set_slots(seating),
+            Some(Action::Start(process_id)) if router < MAX_ROUTER => {
+                self.greeting.lives.insert(router, process_id);
+                self.routers.start(now, router);
             }
             Some(Action::Kill(pb::Kill { all })) => {
                 self.greeting
                     .lives
                     .extract_if(.., |each, _| all || *each == router)
-                    .for_each(|(router, _)| self.rack.kill(router));
+                    .for_each(|(router, _)| self.routers.kill(router));
             }
             Some(Action::Attach(_)) => {
                 self.is_attached = true;
-                self.rack.attach(now);
+                self.routers.attach(now);
             }
-            Some(Action::Pause(paused)) => self.rack.pause(router, paused),
-            Some(Action::Manage(request)) => self.rack.command(router, request),
+            Some(Action::Pause(paused)) => self.routers.pause(router, paused),
+            Some(Action::Manage(request)) => self.routers.command(router, request),
             _ => {}
         }
     }
 
-    fn handle(&mut self, now: Time, event: Event) {
+    fn handle_input(&mut self, now: Time, event: WorkerInput) {
         let is_current = |slot, stream| self.trunks.get(&slot).is_some_and(|(current, _)| *current == stream);
         match event {
-            Event::Registered(controller) => {
+            WorkerInput::Registered(controller) => {
                 // Its queue is empty, so this fails only if the call has ended already.
                 let _ = controller.try_send(pb::RegisterRequest {
                     greeting: Some(self.greeting.clone()),
                     ..Default::default()
                 });
-                (self.controller, self.reports, self.last_complaint) =
+                (self.controller, self.reports, self.last_error) =
                     (Some(controller), Vec::new(), String::new());
-                self.log.write(&["registered with the controller".into()]);
+                tracing::info!("registered with the controller");
             }
-            Event::Unregistered(cause) => {
+            WorkerInput::Unregistered(cause) => {
                 (self.controller, self.is_attached) = (None, false);
-                if std::mem::replace(&mut self.last_complaint, cause.clone()) != cause {
-                    self.log.write(&[format!("waiting for the controller: {cause}")]);
+                if std::mem::replace(&mut self.last_error, cause.clone()) != cause {
+                    tracing::warn!("waiting for the controller: {cause}");
                 }
             }
-            Event::ClockOffset(offset) => self.clock_offset = offset,
-            Event::Orders(orders) => orders.into_iter().for_each(|order| self.obey(now, order)),
-            Event::TrunkUp(slot, stream, outgoing) => {
+            WorkerInput::ClockOffset(offset) => self.clock_offset = offset,
+            WorkerInput::Commands(orders) => {
+                orders.into_iter().for_each(|order| self.handle_command(now, order))
+            }
+            WorkerInput::TrunkUp(slot, stream, outgoing) => {
                 self.trunks.insert(slot, (stream, outgoing));
-                self.rack.set_trunk(slot, true);
+                self.routers.set_trunk(slot, true);
             }
-            Event::Items(slot, stream, items) if is_current(slot, stream) => {
+            WorkerInput::Items(slot, stream, items) if is_current(slot, stream) => {
                 for mut item in items {
-                    skew::shift_item(&mut item, self.clock_offset.wrapping_neg());
-                    self.rack.handle_trunk(now, slot, item);
+                    clock_offset::shift_item(&mut item, self.clock_offset.wrapping_neg());
+                    self.routers.handle_trunk(now, slot, item);
                 }
             }
-            Event::TrunkDown(slot, stream) if is_current(slot, stream) => self.drop_trunk(slot),
-            Event::Items(..) | Event::TrunkDown(..) => {}
+            WorkerInput::TrunkDown(slot, stream) if is_current(slot, stream) => self.drop_trunk(slot),
+            WorkerInput::Items(..) | WorkerInput::TrunkDown(..) => {}
         }
     }
 
     fn run_routers(&mut self, began: Time) {
         while clock::now() < began + SLICE {
-            if !self.rack.is_in_round() {
-                self.rack.advance(clock::now());
+            if !self.routers.is_in_round() {
+                self.routers.advance(clock::now());
             }
-            let Some(turn) = self.rack.step(clock::now, self.reports.len() < MAX_WAITING_REPORTS) else {
+            let Some(output) = self.routers.run_next(clock::now, self.reports.len() < MAX_WAITING_REPORTS)
+            else {
                 return;
             };
-            if let Some(&life) = self.greeting.lives.get(&turn.router)
+            if let Some(&process_id) = self.greeting.lives.get(&output.router)
                 && self.is_attached
-                && (turn.report.is_some()
-                    || !turn.log.is_empty() && self.reports.len() < MAX_WAITING_REPORTS * 64)
+                && (output.report.is_some()
+                    || !output.log.is_empty() && self.reports.len() < MAX_WAITING_REPORTS * 64)
             {
-                let (mut report, stamp) =
-                    (turn.report.map(|report| *report), humantime::format_rfc3339_micros(SystemTime::now()));
-                report.iter_mut().for_each(|report| skew::shift_report(report, self.clock_offset));
-                let log = turn.log.iter().map(|line| format!("{stamp} {line}")).collect();
-                self.reports.push(pb::RouterReport { router: turn.router, life, report, log });
+                let mut report = output.report.map(|report| *report);
+                if let Some(report) = &mut report {
+                    clock_offset::shift_report(report, self.clock_offset);
+                }
+                let log = output
+                    .log
+                    .iter()
+                    .filter_map(|record| logging::router_line(&logging::time_of_day(), record))
+                    .collect();
+                self.reports.push(pb::RouterReport { router: output.router, life: process_id, report, log });
             }
         }
     }
@@ -201,10 +213,10 @@ impl Worker<'_> {
     fn flush(&mut self) -> bool {
         let mut is_behind = false;
         for (slot, (_, trunk)) in &self.trunks {
-            while let Some(waiting) = self.rack.waiting_for_trunk(*slot) {
+            while let Some(waiting) = self.routers.waiting_for_trunk(*slot) {
                 let Ok(place) = trunk.try_reserve().inspect_err(|_| is_behind = true) else { break };
                 let mut items = rpc::take_batch(waiting);
-                items.iter_mut().for_each(|item| skew::shift_item(item, self.clock_offset));
+                items.iter_mut().for_each(|item| clock_offset::shift_item(item, self.clock_offset));
                 place.send(items);
             }
         }
@@ -227,24 +239,24 @@ impl Worker<'_> {
 /// Begins to take trunks. Returns the server, and the address to greet with.
 fn serve(
     args: &WorkerArgs,
-    caller: Caller,
+    streams: WorkerStreams,
     socket: Option<UnixListener>,
 ) -> io::Result<(JoinHandle<io::Result<()>>, String)> {
     let invalid = |cause| Err(io::Error::new(io::ErrorKind::InvalidInput, cause));
-    match (caller.credentials.clone(), socket) {
+    match (streams.credentials.clone(), socket) {
         (Some(credentials), _) if credentials.role != Role::Worker => {
             invalid("--credentials: these are not a worker's")
         }
         (Some(credentials), _) => {
             let listener = tls::listen(args.listen)?;
             let address = args.advertise.clone().unwrap_or(format!(":{}", listener.local_addr()?.port()));
-            let routes = Routes::new(InterceptedService::new(caller.trunk_service(), Role::Worker.guard()));
+            let routes = Routes::new(InterceptedService::new(streams.trunk_service(), Role::Worker.guard()));
             Ok((tokio::spawn(credentials.serve(listener, routes, &[SERVICE_NAME])), address))
         }
         (None, Some(socket)) => {
             let path = socket.local_addr()?.as_pathname().map(|path| path.to_string_lossy().into());
             Ok((
-                tokio::spawn(rpc::serve(socket, Routes::new(caller.trunk_service()), &[SERVICE_NAME])),
+                tokio::spawn(rpc::serve(socket, Routes::new(streams.trunk_service()), &[SERVICE_NAME])),
                 path.unwrap_or_default(),
             ))
         }
@@ -252,16 +264,22 @@ fn serve(
     }
 }
 
-pub(crate) async fn run(args: &WorkerArgs, socket: Option<UnixListener>, log: &Log) -> io::Result<()> {
-    let (events, mut queue) = mpsc::channel(INPUT_QUEUE);
-    let caller =
-        Caller { credentials: args.credentials.as_deref().map(Credentials::read).transpose()?, events };
-    let (mut server, address) = serve(args, caller.clone(), socket)?;
-    tokio::spawn(caller.clone().stay_registered(args.controller.clone().unwrap_or_default()));
-    let mut worker = Worker {
-        log,
-        caller,
-        rack: Rack::on_real_clock(PROTOCOLS),
+pub(crate) async fn run(
+    args: &WorkerArgs,
+    socket: Option<UnixListener>,
+    stop: impl Future,
+) -> io::Result<()> {
+    let (events, queue) = mpsc::channel(INPUT_QUEUE);
+    let streams = WorkerStreams {
+        credentials: args.credentials.as_deref().map(Credentials::read).transpose()?,
+        events,
+    };
+    let (server, address) = serve(args, streams.clone(), socket)?;
+    tokio::spawn(streams.clone().stay_registered(args.controller.clone().unwrap_or_default()));
+    let worker = Worker {
+        server,
+        streams,
+        routers: RouterSet::on_real_clock(PROTOCOLS),
         greeting: pb::Greeting {
             slot: args.slot,
             address,
@@ -272,29 +290,37 @@ pub(crate) async fn run(args: &WorkerArgs, socket: Option<UnixListener>, log: &L
         },
         controller: None,
         is_attached: false,
-        last_complaint: String::new(),
+        last_error: String::new(),
         clock_offset: 0,
         reports: Vec::new(),
-        seats: Vec::new(),
+        workers: Vec::new(),
         dialers: BTreeMap::new(),
         trunks: BTreeMap::new(),
     };
-    let (mut batch, mut wake) = (Vec::new(), None);
-    loop {
-        tokio::select! {
-            biased;
-            _ = queue.recv_many(&mut batch, INPUT_QUEUE) => {}
-            failure = &mut server => return failure?,
-            () = clock::sleep_until(wake) => {}
-        }
-        let now = clock::now();
-        batch.drain(..).for_each(|event| worker.handle(now, event));
-        worker.run_routers(now);
-        let retry = worker.flush().then(|| now + REPORT_RETRY);
-        wake = [worker.rack.is_in_round().then_some(now), worker.rack.next_instant(), retry]
+    event_loop::run(worker, queue, stop).await
+}
+
+impl RouterHost for Worker {
+    type Input = WorkerInput;
+
+    async fn handle(&mut self, now: Time, input: WorkerInput) -> io::Result<()> {
+        self.handle_input(now, input);
+        Ok(())
+    }
+
+    async fn work(&mut self, now: Time) -> io::Result<Option<Time>> {
+        self.run_routers(now);
+        let retry = self.flush().then(|| now + REPORT_RETRY);
+        // The streams run in this thread too, and a busy worker would never wait.
+        tokio::task::yield_now().await;
+        Ok([self.routers.is_in_round().then_some(now), self.routers.next_instant(), retry]
             .into_iter()
             .flatten()
-            .min();
-        tokio::task::yield_now().await;
+            .min())
+    }
+
+    async fn wait_for_other_work(&mut self) -> io::Result<()> {
+        (&mut self.server).await??;
+        Err(io::Error::other("it no longer takes links from other workers"))
     }
 }

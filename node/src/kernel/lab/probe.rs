@@ -9,17 +9,17 @@ use socket2::{Domain, Protocol, Socket, Type};
 use tokio::net::UdpSocket;
 
 use crate::clock;
-use crate::kernel::watched;
+use crate::transport::raw_socket::watched;
 
 /// Long enough for a second try at address resolution.
-const PATIENCE: Duration = Duration::from_millis(1500);
+const TIMEOUT: Duration = Duration::from_millis(1500);
 const ECHO_REPLY: u8 = 0;
 const UNREACHABLE: u8 = 3;
 const ECHO_REQUEST: u8 = 8;
 const TIME_EXCEEDED: u8 = 11;
 const ICMP_HEADER: usize = 8;
 
-struct Answer {
+struct IcmpAnswer {
     kind: u8,
     from: Ipv4Addr,
     payload: Vec<u8>,
@@ -31,7 +31,7 @@ fn payload(packet: &[u8]) -> Option<&[u8]> {
 }
 
 /// The packet as an answer to the request with this identifier and sequence number.
-fn answer(packet: &[u8], tag: [u8; 4]) -> Option<Answer> {
+fn answer(packet: &[u8], tag: [u8; 4]) -> Option<IcmpAnswer> {
     let (header, rest) = payload(packet)?.split_first_chunk::<ICMP_HEADER>()?;
     let request = match header[0] {
         ECHO_REPLY => header,
@@ -39,10 +39,10 @@ fn answer(packet: &[u8], tag: [u8; 4]) -> Option<Answer> {
         _ => return None,
     };
     let from = Ipv4Addr::from(*packet.get(12..)?.first_chunk::<4>()?);
-    (request[4..] == tag).then(|| Answer { kind: header[0], from, payload: rest.into() })
+    (request[4..] == tag).then(|| IcmpAnswer { kind: header[0], from, payload: rest.into() })
 }
 
-async fn echo(socket: &UdpSocket, to: Ipv4Addr, data: &pb::Data, ttl: u8) -> io::Result<Answer> {
+async fn echo(socket: &UdpSocket, to: Ipv4Addr, data: &pb::Data, ttl: u8) -> io::Result<IcmpAnswer> {
     let tag = ((data.probe as u32) << 8 | u32::from(ttl)).to_be_bytes();
     let mut request = [&[ECHO_REQUEST, 0, 0, 0], &tag, data.text.as_bytes()].concat();
     let sum = internet_checksum::checksum(&request);
@@ -58,7 +58,7 @@ async fn echo(socket: &UdpSocket, to: Ipv4Addr, data: &pb::Data, ttl: u8) -> io:
             }
         }
     };
-    tokio::time::timeout(PATIENCE, listen).await?
+    tokio::time::timeout(TIMEOUT, listen).await?
 }
 
 /// A ping is one request. Anything else is traced hop by hop, and each hop is dated by its round trip.
@@ -69,9 +69,10 @@ async fn travel(data: &mut pb::Data) -> io::Result<Fate> {
     socket.bind(&SocketAddr::from((source?, 0)).into())?;
     let (socket, destination, start) = (watched(socket)?, destination?, clock::now());
     data.hops.push(pb::Hop { name: data.source.clone(), at_ns: nanos(start) });
-    for ttl in if data.kind() == DataKind::EchoRequest { u8::MAX } else { 1 }..=u8::MAX {
+    let first_ttl = if data.kind() == DataKind::EchoRequest { u8::MAX } else { 1 };
+    for ttl in first_ttl..=u8::MAX {
         let sent = clock::now();
-        let Answer { kind, from, payload } = echo(&socket, destination, data, ttl).await?;
+        let IcmpAnswer { kind, from, payload } = echo(&socket, destination, data, ttl).await?;
         let hop = pb::Hop { name: from.to_string(), at_ns: nanos(start + (clock::now() - sent)) };
         let is_loop = data.hops.iter().any(|earlier| earlier.name == hop.name);
         data.hops.extend((data.source != data.destination).then_some(hop));

@@ -59,17 +59,17 @@ pub(super) fn installation_spans(router: &str, changes: &[pb::RouteChanges]) -> 
 
 /// Counts the epochs: one ends whenever the router looks different from the last time.
 #[derive(Default)]
-pub(super) struct Epochs {
+pub(super) struct EpochCounter {
     current: u64,
-    last_look: u64,
+    last_seen: u64,
 }
 
-impl Epochs {
+impl EpochCounter {
     pub(super) fn stamp(&mut self, report: &mut pb::ManageResponse) {
-        let look =
+        let digest =
             hash((report.epoch, report.database_digest, report.settled, report.streams, &report.adjacencies));
         self.current += u64::from(
-            std::mem::replace(&mut self.last_look, look) != look || !report.route_changes.is_empty(),
+            std::mem::replace(&mut self.last_seen, digest) != digest || !report.route_changes.is_empty(),
         );
         report.epoch = self.current;
     }

@@ -17,9 +17,9 @@ use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
 use nix::sched::{CloneFlags, setns, unshare};
 use routefleet_proto as pb;
 
-use crate::kernel::cannot;
 use crate::kernel::devices::{Device, Devices};
 use crate::kernel::netlink::Netlink;
+use crate::kernel::system::cannot;
 use crate::pid_lock;
 
 const LOOPBACK: u32 = 1;
@@ -112,16 +112,16 @@ fn create_veth(
 }
 
 /// Makes the veth pair of an interface: to the neighbour, or to the bridge of its segment.
-fn plug(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -> io::Result<()> {
+fn create_interface(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -> io::Result<()> {
     let (far, name) = (namespace_of(lock)?, || LinkAttribute::IfName(interface.name.clone()));
     if !interface.broadcast {
         let peer = link(interface.peer_id, vec![name(), LinkAttribute::NetNsFd(far.as_raw_fd())]);
         return create_veth(netlink, interface.id, vec![name()], peer);
     }
-    let home = File::open("/proc/thread-self/ns/net")?;
+    let own_namespace = File::open("/proc/thread-self/ns/net")?;
     setns(&far, CloneFlags::CLONE_NEWNET)?;
     let switch = Netlink::open();
-    setns(&home, CloneFlags::CLONE_NEWNET)?;
+    setns(&own_namespace, CloneFlags::CLONE_NEWNET)?;
     let (switch, bridge) = (switch?, interface.address >> (32 - interface.prefix_length.clamp(1, 32)));
     let kind = LinkAttribute::LinkInfo(vec![LinkInfo::Kind(InfoKind::Bridge)]);
     match switch.change(
@@ -131,8 +131,10 @@ fn plug(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -> io::Result
         Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error),
         _ => {}
     }
-    let (socket, peer) =
-        (interface.id | 1 << 30, link(interface.id, vec![name(), LinkAttribute::NetNsFd(home.as_raw_fd())]));
+    let (socket, peer) = (
+        interface.id | 1 << 30,
+        link(interface.id, vec![name(), LinkAttribute::NetNsFd(own_namespace.as_raw_fd())]),
+    );
     create_veth(&switch, socket, Vec::new(), peer)?;
     switch
         .change(Message::SetLink(with_state(link(socket, vec![LinkAttribute::Controller(bridge)]), true)), 0)
@@ -179,7 +181,7 @@ pub(super) fn reconcile(netlink: &Netlink, ports: &[pb::Port], devices: &Devices
             let outcome = match devices.get(&port.id) {
                 Some(device) => adjust(netlink, port, interface, device),
                 None if port.dial.is_empty() => Ok(()),
-                None => plug(netlink, interface, Path::new(&port.dial)),
+                None => create_interface(netlink, interface, Path::new(&port.dial)),
             };
             outcome.map_err(cannot(format!("set up {}", interface.name)))
         });

@@ -6,16 +6,18 @@ use std::path::Path;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::UnixStream;
 
-use super::{Answers, Daemon, Plan, make_private};
+use super::answers::DaemonAnswers;
+use super::config::DaemonConfig;
+use super::programs::{DaemonPrograms, make_private};
 
 const FOLDER: &str = "/run/bird";
 const FILE: &str = "/run/bird/bird.conf";
 const SOCKET: &str = "/run/bird/bird.ctl";
 
 /// After a very short flap, BIRD puts back the routes that the kernel dropped only at its next scan.
-fn configuration(plan: &Plan) -> String {
-    let (hello, dead) = (plan.hello.as_secs(), plan.dead.as_secs());
-    let interfaces = plan.interfaces.iter().map(|(name, interface)| {
+fn configuration(config: &DaemonConfig) -> String {
+    let (hello, dead) = (config.hello.as_secs(), config.dead.as_secs());
+    let interfaces = config.interfaces.iter().map(|(name, interface)| {
         let (network, cost) = (if interface.broadcast { "broadcast" } else { "ptp" }, interface.metric);
         format!("    interface \"{name}\" {{ type {network}; cost {cost}; hello {hello}; dead {dead}; wait {dead}; retransmit 2; }};\n")
     });
@@ -23,15 +25,15 @@ fn configuration(plan: &Plan) -> String {
         "router id {};\nlog stderr {{ warning, error, fatal, bug }};\nprotocol device {{}}\n\
          protocol kernel {{ scan time 10; ipv4 {{ export all; }}; }}\n\
          protocol ospf v2 {{\n  ipv4 {{ import all; export none; }};\n  area 0 {{\n    interface \"lo\" {{ stub yes; }};\n{}  }};\n}}\n",
-        plan.id,
+        config.id,
         interfaces.collect::<String>()
     )
 }
 
-pub(super) async fn start(daemon: &mut Daemon) -> io::Result<()> {
+pub(super) async fn start(config: &DaemonConfig, programs: &mut DaemonPrograms) -> io::Result<()> {
     make_private(FOLDER)?;
-    std::fs::write(FILE, configuration(&daemon.plan))?;
-    daemon.spawn("bird", &format!("-f -c {FILE} -s {SOCKET}"), Path::new(SOCKET)).await
+    std::fs::write(FILE, configuration(config))?;
+    programs.spawn("bird", &format!("-f -c {FILE} -s {SOCKET}"), Path::new(SOCKET)).await
 }
 
 struct Control(BufReader<UnixStream>);
@@ -67,12 +69,12 @@ impl Control {
     }
 }
 
-pub(super) async fn reconfigure(plan: &Plan) -> io::Result<()> {
-    std::fs::write(FILE, configuration(plan))?;
+pub(super) async fn reconfigure(config: &DaemonConfig) -> io::Result<()> {
+    std::fs::write(FILE, configuration(config))?;
     Control::connect().await?.ask("configure").await.map(drop)
 }
 
-pub(super) async fn inspect(answers: &mut Answers<'_>) -> io::Result<()> {
+pub(super) async fn inspect(answers: &mut DaemonAnswers<'_>) -> io::Result<()> {
     let mut control = Control::connect().await?;
     for line in control.ask("show ospf neighbors").await? {
         if let [id, _, state, _, interface, address] = line.split_whitespace().collect::<Vec<_>>()[..] {

@@ -6,18 +6,20 @@ use std::path::Path;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::UnixStream;
 
-use super::{Answers, Daemon, InterfacePlan, Plan, make_private};
+use super::answers::DaemonAnswers;
+use super::config::{DaemonConfig, InterfaceConfig};
+use super::programs::{DaemonPrograms, make_private};
 
 const FOLDER: &str = "/run/frr";
 const VTY: &str = "/run/frr/ospfd.vty";
 /// With next-hop objects, FRR 8.4 loses an equal-cost next hop when a link returns.
 const ZEBRA: &str = "no zebra nexthop kernel enable\n";
 
-fn interface(plan: &Plan, name: &str, interface: &InterfacePlan) -> Vec<String> {
+fn interface(config: &DaemonConfig, name: &str, interface: &InterfaceConfig) -> Vec<String> {
     let network = if interface.broadcast { "broadcast" } else { "point-to-point" };
-    let timers = match plan.hello.as_secs() {
-        0 => vec![format!("dead-interval minimal hello-multiplier {}", 1.0 / plan.hello.as_secs_f32())],
-        hello => vec![format!("hello-interval {hello}"), format!("dead-interval {}", plan.dead.as_secs())],
+    let timers = match config.hello.as_secs() {
+        0 => vec![format!("dead-interval minimal hello-multiplier {}", 1.0 / config.hello.as_secs_f32())],
+        hello => vec![format!("hello-interval {hello}"), format!("dead-interval {}", config.dead.as_secs())],
     };
     let always = [
         format!("network {network}"),
@@ -30,21 +32,21 @@ fn interface(plan: &Plan, name: &str, interface: &InterfacePlan) -> Vec<String> 
 }
 
 /// Its own delays are off, as those of this program's routers are in a lab.
-fn configuration(plan: &Plan) -> String {
+fn configuration(config: &DaemonConfig) -> String {
     let interfaces: Vec<String> =
-        plan.interfaces.iter().flat_map(|(name, each)| interface(plan, name, each)).collect();
+        config.interfaces.iter().flat_map(|(name, each)| interface(config, name, each)).collect();
     format!(
         "interface lo\n ip ospf area 0\nexit\n{}\nrouter ospf\n ospf router-id {}\n timers throttle spf 0 0 0\n \
          timers throttle lsa all 0\n timers lsa min-arrival 0\nexit\n",
         interfaces.join("\n"),
-        plan.id
+        config.id
     )
 }
 
-pub(super) async fn start(daemon: &mut Daemon) -> io::Result<()> {
+pub(super) async fn start(config: &DaemonConfig, programs: &mut DaemonPrograms) -> io::Result<()> {
     [FOLDER, "/var/tmp/frr"].into_iter().try_for_each(make_private)?;
     for (program, text, socket) in
-        [("zebra", ZEBRA.into(), "/run/frr/zserv"), ("ospfd", configuration(&daemon.plan), VTY)]
+        [("zebra", ZEBRA.into(), "/run/frr/zserv"), ("ospfd", configuration(config), VTY)]
     {
         let file = format!("{FOLDER}/{program}.conf");
         std::fs::write(&file, text)?;
@@ -53,7 +55,7 @@ pub(super) async fn start(daemon: &mut Daemon) -> io::Result<()> {
             "-f {file} -i {FOLDER}/{program}.pid -z {FOLDER}/zserv --vty_socket {FOLDER} -P 0 --limit-fds 1024 \
              --log stdout --log-level warnings"
         );
-        daemon.spawn(program, &arguments, Path::new(socket)).await?;
+        programs.spawn(program, &arguments, Path::new(socket)).await?;
     }
     Ok(())
 }
@@ -79,7 +81,7 @@ async fn ask(vty: &mut UnixStream, command: &str) -> io::Result<String> {
     }
 }
 
-pub(super) async fn reconfigure(old: &Plan, new: &Plan) -> io::Result<()> {
+pub(super) async fn reconfigure(old: &DaemonConfig, new: &DaemonConfig) -> io::Result<()> {
     let mut commands = vec!["enable".to_owned(), "configure terminal".into()];
     for (name, each) in &new.interfaces {
         match old.interfaces.get(name) {
@@ -103,7 +105,7 @@ fn words(text: &str) -> impl Iterator<Item = Vec<&str>> {
     text.lines().map(|line| line.split_whitespace().collect())
 }
 
-pub(super) async fn inspect(answers: &mut Answers<'_>) -> io::Result<()> {
+pub(super) async fn inspect(answers: &mut DaemonAnswers<'_>) -> io::Result<()> {
     let mut vty = UnixStream::connect(VTY).await?;
     for line in words(&ask(&mut vty, "show ip ospf neighbor").await?) {
         if let [id, _, state, .., address, interface, retransmissions, _, _] = line[..] {
@@ -111,13 +113,14 @@ pub(super) async fn inspect(answers: &mut Answers<'_>) -> io::Result<()> {
             answers.is_retransmitting |= retransmissions.parse().is_ok_and(|count: u32| count > 0);
         }
     }
-    let is_lonely = |name: &&String| answers.neighbors.iter().all(|row| row.interface() != *name);
-    let mut lonely: Vec<String> = answers.plan.interfaces.keys().filter(is_lonely).cloned().collect();
-    if !lonely.is_empty() {
+    let has_no_neighbor = |name: &&String| answers.neighbors.iter().all(|row| row.interface() != *name);
+    let mut without_neighbors: Vec<String> =
+        answers.config.interfaces.keys().filter(has_no_neighbor).cloned().collect();
+    if !without_neighbors.is_empty() {
         let listing = ask(&mut vty, "show ip ospf interface").await?;
-        lonely.retain(|name| words(&listing).all(|line| !line.starts_with(&[name, "is", "up"])));
+        without_neighbors.retain(|name| words(&listing).all(|line| !line.starts_with(&[name, "is", "up"])));
     }
-    answers.idle_interfaces = lonely;
+    answers.idle_interfaces = without_neighbors;
     for line in words(&ask(&mut vty, "show ip ospf route").await?) {
         if let ["N", prefix, cost, ..] = line[..] {
             answers.add_route(prefix, cost.trim_matches(['[', ']']));

@@ -1,0 +1,58 @@
+//! A router that people run by hand, with no controller.
+//!
+//! | module | job |
+//! |---|---|
+//! | `setup` | the flags and files that say who the router is |
+//! | `router` | the router with its links, shared by the tasks below |
+//! | `terminal`, `commands` | lines in and out, and what they mean |
+//! | `peers` | links over gRPC, which the far end has to accept |
+//! | `redis_links` | links over Redis |
+
+mod commands;
+mod error;
+mod peers;
+mod redis_links;
+mod router;
+mod setup;
+mod terminal;
+
+use std::io;
+use std::time::Duration;
+
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::mpsc;
+use tokio::task::spawn_local;
+
+use self::router::Console;
+pub(crate) use self::setup::ConsoleArgs;
+use self::setup::Transport;
+use self::terminal::Terminal;
+use crate::event_loop;
+
+/// Messages are not acknowledged, so one that was sent just before `quit` gets this long to leave.
+const LINGER: Duration = Duration::from_millis(50);
+
+/// Call it inside a `LocalSet`.
+pub(crate) async fn run(args: &ConsoleArgs) -> io::Result<()> {
+    let (setup, transport) =
+        args.read().map_err(|cause| io::Error::new(io::ErrorKind::InvalidInput, cause))?;
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let (terminal, lines) = Terminal::open()?;
+    let console = Console::new(setup, terminal);
+    let links = match transport {
+        Transport::Grpc(address) => spawn_local(peers::listen(&console, address)?),
+        Transport::Redis(server) => spawn_local(redis_links::join(&console, *server).await?),
+    };
+    let quit = async {
+        commands::serve(&console, lines, args.console).await;
+        tokio::time::sleep(LINGER).await;
+    };
+    let (_, no_inputs) = mpsc::channel(1);
+    tokio::select! {
+        outcome = event_loop::run(console.clone(), no_inputs, quit) => outcome,
+        failure = links => failure?,
+        _ = terminate.recv() => Ok(()),
+        _ = interrupt.recv() => Ok(()),
+    }
+}

@@ -1,0 +1,267 @@
+//! The flags and files of a router that is run by hand.
+
+use std::collections::BTreeMap;
+use std::net::{IpAddr, SocketAddr};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use crate::clock;
+use redis::IntoConnectionInfo;
+use routefleet_proto as pb;
+use routefleet_routing::{PROTOCOLS, Registration, registration};
+use routefleet_topology::{
+    Cost, Diagnostic, NameError, Network, ProtocolCapabilities, StepError, Timer, TimerError, Timers, read,
+    validate_name,
+};
+
+use crate::transport::named_link::port_between;
+use crate::transport::redis::{InfoForm, RedisServer};
+
+/// As the course whose files `--config` reads has them.
+const PORTS_WITH_CONFIG: usize = 4;
+const MAX_PORTS: u16 = 256;
+const PASSWORD_VARIABLE: &str = "ROUTEFLEET_REDIS_PASSWORD";
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "A router by hand")]
+#[group(conflicts_with_all = ["ospf", "worker", "socket"])]
+pub(crate) struct ConsoleArgs {
+    /// Run one router with no controller, and take commands; `help` lists them
+    #[arg(long)]
+    pub(super) console: bool,
+    /// A file with its name and port, as socs.network.router.ip and .port
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// The router's name
+    #[arg(long)]
+    name: Option<String>,
+    /// Its TCP port; 0 takes any that is free
+    #[arg(long)]
+    port: Option<u16>,
+    /// The address to listen on; 0.0.0.0 lets other machines attach
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1")]
+    bind: IpAddr,
+    /// Agree to every request to attach
+    #[arg(long)]
+    accept: bool,
+    /// Refuse further links past this many [default: 4 with --config, or else 256]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=i64::from(MAX_PORTS)))]
+    max_ports: Option<u16>,
+    /// link-state or distance-vector or flooding; with --topo also static
+    #[arg(long, default_value = "link-state")]
+    protocol: String,
+    /// Take the neighbours from this file
+    #[arg(long, value_name = "FILE", requires_all = ["names", "name"], conflicts_with = "config")]
+    topo: Option<PathBuf>,
+    /// Each router's Redis channel, or its port
+    #[arg(long, value_name = "FILE", requires = "topo")]
+    names: Option<PathBuf>,
+    /// Link over this Redis server, as in redis://HOST:6379; its password may be in ROUTEFLEET_REDIS_PASSWORD
+    #[arg(long, value_name = "URL", requires = "topo")]
+    redis: Option<String>,
+    /// The form of the link-state packets that are sent over Redis
+    #[arg(long, value_name = "FORM", default_value = "neighbors")]
+    info_form: InfoForm,
+    /// Over Redis, the cost at which distance-vector gives a route up
+    #[arg(long, value_name = "COST", value_parser = Cost::read, default_value = "1000")]
+    infinity: Cost,
+    /// Set a timer, as in hello=100ms; may be repeated
+    #[arg(long, value_name = "NAME=DURATION", value_parser = Timer::read_assignment, value_delimiter = ',')]
+    timer: Vec<(Timer, Duration)>,
+}
+
+/// A neighbour that the files give.
+#[derive(Clone)]
+pub(super) struct ListedNeighbor {
+    pub(super) cost: Cost,
+    /// Its channel, or its HOST:PORT.
+    pub(super) address: String,
+}
+
+pub(super) struct Setup {
+    pub(super) protocol: &'static Registration,
+    pub(super) settings: pb::Settings,
+    pub(super) listed: BTreeMap<String, ListedNeighbor>,
+    pub(super) accepts_all: bool,
+    pub(super) max_ports: usize,
+}
+
+pub(super) enum Transport {
+    Grpc(SocketAddr),
+    Redis(Box<RedisServer>),
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum SetupError {
+    #[error(transparent)]
+    File(#[from] Diagnostic),
+    #[error(transparent)]
+    Name(#[from] NameError),
+    #[error(transparent)]
+    Protocol(#[from] read::UnknownProtocol),
+    #[error("--timer: {0}")]
+    Timer(#[from] TimerError),
+    #[error("{}: {source}", file.display())]
+    NotInTopology { file: PathBuf, source: StepError },
+    #[error("{} has no entry for `{name}`", file.display())]
+    NoEntry { file: PathBuf, name: String },
+    #[error(
+        "the names file gives `{name}` the address `{address}`, which is no port; for channels, add --redis URL"
+    )]
+    AddressIsNoPort { name: String, address: String },
+    #[error("--redis: write it as in redis://HOST:6379 (TLS is not supported)")]
+    RedisUrl,
+    #[error("the router needs a name: give --name, or --config with socs.network.router.ip")]
+    NoName,
+    #[error("OSPF runs by itself on real interfaces, with --ospf")]
+    NeedsInterfaces,
+    #[error("static routing needs the map: give --topo and --names")]
+    NoMap,
+    #[error("the router needs a port: give --port, or --config with socs.network.router.port")]
+    NoPort,
+}
+
+fn read_network(file: &Path) -> Result<Network, SetupError> {
+    let loaded = read::lab_from_file(file, &options())?;
+    loaded.warnings.iter().for_each(|warning| eprintln!("warning: {warning:#}"));
+    Ok(Network::new(&loaded.lab))
+}
+
+fn options() -> read::Options {
+    read::Options {
+        protocols: PROTOCOLS.iter().map(|protocol| (protocol.name, protocol.aliases)).collect(),
+        ..Default::default()
+    }
+}
+
+fn map(network: &Network) -> Vec<pb::MapLink> {
+    let directions = network.links().flat_map(|(_, wire)| wire.ends.map(|from| (wire, from)));
+    let link = |(wire, from): (&routefleet_topology::Wire, _)| {
+        let (cost_milli, [from, to]) = (
+            wire.costs[wire.side(from)].0,
+            [from, wire.far_end(from)].map(|end| network.name(end).to_owned()),
+        );
+        pb::MapLink { port: port_between(&from, &to).0, from, to, cost_milli }
+    };
+    directions.map(link).collect()
+}
+
+fn socket_address(name: &str, address: &str) -> Result<(String, u16), SetupError> {
+    let (host, port) = address.rsplit_once(':').unwrap_or(("127.0.0.1", address));
+    let port = port
+        .parse()
+        .map_err(|_| SetupError::AddressIsNoPort { name: name.into(), address: address.into() })?;
+    Ok((format!("{host}:{port}"), port))
+}
+
+impl ConsoleArgs {
+    pub(crate) fn is_wanted(&self) -> bool {
+        self.console || self.name.is_some() || self.config.is_some()
+    }
+
+    fn settings(&self, name: String, protocol: &str) -> Result<pb::Settings, SetupError> {
+        validate_name(&name)?;
+        // Other people's routers acknowledge nothing, so over Redis only repetition mends a loss.
+        let over_redis = [
+            (Timer::Hello, 3),
+            (Timer::Dead, 15),
+            (Timer::Refresh, 10),
+            (Timer::MaxAge, 120),
+            (Timer::Update, 10),
+        ];
+        let defaults = over_redis
+            .map(|(timer, seconds)| (timer, Duration::from_secs(seconds)))
+            .into_iter()
+            .filter(|_| self.redis.is_some());
+        let timers = Timers(defaults.chain(self.timer.iter().copied()).collect());
+        timers.validate()?;
+        let avoidance = if self.redis.is_some() {
+            pb::LoopAvoidance::PoisonedReverse
+        } else {
+            pb::LoopAvoidance::Feasibility
+        };
+        Ok(pb::Settings {
+            name,
+            protocol: protocol.into(),
+            incarnation: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs() as u32,
+            seed: clock::fresh_seed(),
+            timers: Some(timers.message()),
+            loop_avoidance: avoidance.into(),
+            infinity_milli: self.infinity.0,
+            ..Default::default()
+        })
+    }
+
+    fn server(
+        &self,
+        url: &str,
+        channel: String,
+        names: BTreeMap<String, String>,
+    ) -> Result<RedisServer, SetupError> {
+        // The URL may hold the password, so no message repeats it.
+        let url = if url.contains("://") { url.into() } else { format!("redis://{url}") };
+        let mut connection = url.into_connection_info().map_err(|_| SetupError::RedisUrl)?;
+        if let Ok(password) = std::env::var(PASSWORD_VARIABLE) {
+            let settings = connection.redis_settings().clone().set_password(password);
+            connection = connection.set_redis_settings(settings);
+        }
+        Ok(RedisServer { connection, channel, names, form: self.info_form })
+    }
+
+    pub(super) fn read(&self) -> Result<(Setup, Transport), SetupError> {
+        let file = self.config.as_deref().map(read::router_from_file).transpose()?.unwrap_or_default();
+        let name = self.name.clone().or(file.name).ok_or(SetupError::NoName)?;
+        let protocol = registration(&options().find_protocol(&self.protocol)?)
+            .filter(|protocol| !ProtocolCapabilities::of(protocol.name).speaks_ip);
+        let protocol = protocol.ok_or(SetupError::NeedsInterfaces)?;
+        let mut setup = Setup {
+            protocol,
+            settings: self.settings(name.clone(), protocol.name)?,
+            listed: BTreeMap::new(),
+            accepts_all: self.accept,
+            max_ports: self.max_ports.map_or(
+                if self.config.is_some() { PORTS_WITH_CONFIG } else { MAX_PORTS.into() },
+                usize::from,
+            ),
+        };
+        let Some((topo, names_file)) = self.topo.as_deref().zip(self.names.as_deref()) else {
+            if !ProtocolCapabilities::of(protocol.name).adapts {
+                return Err(SetupError::NoMap);
+            }
+            let port = self.port.or(file.port).ok_or(SetupError::NoPort)?;
+            return Ok((setup, Transport::Grpc((self.bind, port).into())));
+        };
+
+        let (network, names) = (read_network(topo)?, read::names_from_file(names_file)?);
+        let own = network
+            .lookup(&name)
+            .map_err(|source| SetupError::NotInTopology { file: topo.into(), source })?;
+        let address = |name: &str| {
+            names
+                .get(name)
+                .cloned()
+                .ok_or_else(|| SetupError::NoEntry { file: names_file.into(), name: name.into() })
+        };
+        for (_, wire) in network.links_of(own) {
+            let (far, cost) = (network.name(wire.far_end(own)), wire.costs[wire.side(own)]);
+            let address =
+                if self.redis.is_some() { address(far)? } else { socket_address(far, &address(far)?)?.0 };
+            let listed = setup.listed.entry(far.into()).or_insert(ListedNeighbor { cost, address });
+            listed.cost = listed.cost.min(cost);
+        }
+        if !ProtocolCapabilities::of(protocol.name).adapts {
+            setup.settings.map = map(&network);
+        }
+        let transport = match &self.redis {
+            Some(url) => Transport::Redis(Box::new(self.server(url, address(&name)?, names.clone())?)),
+            None => Transport::Grpc(
+                (
+                    self.bind,
+                    self.port.map_or_else(|| socket_address(&name, &address(&name)?).map(|own| own.1), Ok)?,
+                )
+                    .into(),
+            ),
+        };
+        Ok((setup, transport))
+    }
+}

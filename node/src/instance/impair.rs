@@ -1,0 +1,133 @@
+//! Delay, jitter, loss, duplication and reordering, applied by the sender below the protocol.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use routefleet_proto::Impairment;
+use routefleet_routing::{PortId, Priority, Time, Transmit};
+
+/// Frames that one router holds back at most. Urgent ones may fill twice that.
+const MAX_HELD: usize = 8192;
+/// A reordered frame is late by up to this much more than the link's delay.
+const REORDER_LAG: Duration = Duration::from_millis(10);
+
+pub(crate) struct Impairer {
+    random: fastrand::Rng,
+    held: BTreeMap<(Time, u64), Transmit>,
+    count: u64,
+    /// Jitter keeps frames in order: none leaves before the one ahead of it.
+    last_due: BTreeMap<PortId, Time>,
+}
+
+impl Impairer {
+    pub(crate) fn new(seed: u64) -> Self {
+        Impairer {
+            random: fastrand::Rng::with_seed(seed),
+            held: BTreeMap::new(),
+            count: 0,
+            last_due: BTreeMap::new(),
+        }
+    }
+
+    fn happens(&mut self, ppm: u32) -> bool {
+        ppm > 0 && self.random.u32(..1_000_000) < ppm
+    }
+
+    /// Takes a frame, or gives it back with the reason for dropping it.
+    pub(crate) fn admit(
+        &mut self,
+        now: Time,
+        link: &Impairment,
+        frame: Transmit,
+    ) -> Option<(&'static str, Transmit)> {
+        if self.happens(link.loss_ppm) {
+            return Some(("link-loss", frame));
+        }
+        let limit = if frame.priority == Priority::Urgent { 2 * MAX_HELD } else { MAX_HELD };
+        if self.held.len() >= limit {
+            return Some(("queue-full", frame));
+        }
+        if self.happens(link.duplicate_ppm) {
+            self.hold(now, link, frame.clone());
+        }
+        self.hold(now, link, frame);
+        None
+    }
+
+    fn hold(&mut self, now: Time, link: &Impairment, frame: Transmit) {
+        let spread =
+            if link.jitter_ns == 0 { 0 } else { self.random.u64(..=link.jitter_ns.saturating_mul(2)) };
+        let delay = Duration::from_nanos(link.delay_ns.saturating_add(spread).saturating_sub(link.jitter_ns));
+        let due = if self.happens(link.reorder_ppm) {
+            now + delay + (delay + REORDER_LAG).mul_f64(self.random.f64())
+        } else {
+            let last = self.last_due.entry(frame.port).or_default();
+            *last = (now + delay).max(*last);
+            *last
+        };
+        self.count += 1;
+        self.held.insert((due, self.count), frame);
+    }
+
+    /// The link broke, and takes the frames on it along.
+    pub(crate) fn cut(&mut self, port: PortId) -> Vec<Transmit> {
+        self.last_due.remove(&port);
+        self.held.extract_if(.., |_, frame| frame.port == port).map(|(_, frame)| frame).collect()
+    }
+
+    pub(crate) fn release(&mut self, now: Time) -> Vec<Transmit> {
+        self.held.extract_if(..=(now, u64::MAX), |_, _| true).map(|(_, frame)| frame).collect()
+    }
+
+    pub(crate) fn deadline(&self) -> Option<Time> {
+        self.held.first_key_value().map(|((due, _), _)| *due)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use routefleet_proto::frame::Payload;
+
+    use super::*;
+
+    /// Sends numbered frames a millisecond apart, and returns each arrival with its delay in milliseconds.
+    fn arrivals(link: Impairment) -> Vec<(u64, u64)> {
+        let mut impairer = Impairer::new(1);
+        let mut arrived = Vec::new();
+        for tick in 0..5200u64 {
+            let now = Duration::from_millis(tick);
+            if tick < 5000 {
+                let payload = Payload::Routing(tick.to_be_bytes().to_vec().into());
+                impairer.admit(
+                    now,
+                    &link,
+                    Transmit { port: PortId(1), priority: Priority::Routing, payload },
+                );
+            }
+            for frame in impairer.release(now) {
+                let Payload::Routing(bytes) = frame.payload else { panic!() };
+                let sent = u64::from_be_bytes(bytes[..].try_into().unwrap());
+                arrived.push((sent, tick - sent));
+            }
+        }
+        arrived
+    }
+
+    #[test]
+    fn jitter_varies_the_delay_and_keeps_the_order() {
+        let arrived =
+            arrivals(Impairment { delay_ns: 20_000_000, jitter_ns: 5_000_000, ..Default::default() });
+        assert_eq!(arrived.len(), 5000);
+        assert!(arrived.is_sorted() && arrived.iter().all(|(_, delay)| (15..=25).contains(delay)));
+        assert!(arrived.iter().any(|(_, delay)| *delay != arrived[0].1));
+    }
+
+    #[test]
+    fn loss_duplication_and_reordering_happen_at_their_rates() {
+        let count = |link| arrivals(link).len();
+        assert!((3850..4150).contains(&count(Impairment { loss_ppm: 200_000, ..Default::default() })));
+        assert!((5400..5600).contains(&count(Impairment { duplicate_ppm: 100_000, ..Default::default() })));
+        let reordered = arrivals(Impairment { reorder_ppm: 100_000, ..Default::default() });
+        assert!(reordered.len() == 5000 && !reordered.is_sorted());
+    }
+}

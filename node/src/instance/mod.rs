@@ -1,0 +1,9 @@
+//! A router with everything around it that needs no I/O: commands, carrier, impairments and reports.
+
+mod impair;
+mod reporting;
+mod router;
+
+pub(crate) use self::reporting::REPORT_RETRY;
+pub use self::router::Protocols;
+pub(crate) use self::router::RouterInstance;

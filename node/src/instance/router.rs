@@ -1,0 +1,284 @@
+//! One router from its start to its end: the controller's commands, and the ports that its protocol is shown.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use routefleet_proto::{self as pb, frame::Payload, manage_request::Command};
+use routefleet_routing::{Cost, LogRecord, Port, PortId, Registration, Router, Time, Transmit};
+
+use super::impair::Impairer;
+use super::reporting::NextReport;
+use crate::user_program;
+
+/// Time for the far end of a link to apply the same impairment.
+const IMPAIRMENT_SKEW: Duration = Duration::from_millis(100);
+/// In parts per million.
+const TOTAL_LOSS: u32 = 1_000_000;
+
+/// The protocols that a router can be told to run.
+pub type Protocols = &'static [Registration];
+
+pub(crate) struct RouterInstance {
+    protocols: Protocols,
+    /// What runs a user's program in place of a protocol.
+    user_program: &'static Registration,
+    /// Made by the first configuration.
+    router: Option<Router>,
+    ports: BTreeMap<PortId, pb::Port>,
+    /// A configuration whose time has not come.
+    postponed: Option<pb::Configure>,
+    /// Ports whose stream is open.
+    connected: BTreeSet<PortId>,
+    impairer: Impairer,
+    log: Vec<LogRecord>,
+    next_report: NextReport,
+}
+
+/// Whether a protocol would see a difference. It is not shown a link's impairments.
+fn looks_different(old: &pb::Port, new: &pb::Port) -> bool {
+    old.cost_milli != new.cost_milli || old.enabled != new.enabled || old.interface != new.interface
+}
+
+impl RouterInstance {
+    pub(crate) fn new(protocols: Protocols) -> Self {
+        RouterInstance {
+            protocols,
+            user_program: &user_program::ON_REAL_CLOCK,
+            router: None,
+            postponed: None,
+            ports: BTreeMap::new(),
+            connected: BTreeSet::new(),
+            impairer: Impairer::new(0),
+            log: Vec::new(),
+            next_report: NextReport::default(),
+        }
+    }
+
+    pub(crate) fn on_virtual_clock(protocols: Protocols) -> Self {
+        RouterInstance { user_program: &user_program::ON_VIRTUAL_CLOCK, ..RouterInstance::new(protocols) }
+    }
+
+    /// A new controller has called, and knows nothing yet.
+    pub(crate) fn handle_attach(&mut self, now: Time) {
+        self.next_report.set_applied(0);
+        self.next_report.restart(now, self.router.as_mut());
+    }
+
+    pub(crate) fn handle_command(&mut self, now: Time, request: pb::ManageRequest) {
+        self.next_report.set_applied(request.serial);
+        match request.command {
+            Some(Command::Configure(configure)) => self.configure(now, configure),
+            Some(Command::Probe(probe)) => {
+                if let Some(router) = &mut self.router {
+                    router.handle_probe(now, probe);
+                }
+            }
+            Some(Command::Inspect(what)) => {
+                let answer = self.inspect(now, what);
+                self.next_report.add_inspection(request.serial, answer);
+                self.next_report.make_due(now);
+            }
+            None => self.next_report.make_due(now),
+        }
+    }
+
+    pub(crate) fn inspect(&mut self, now: Time, what: pb::InspectRequest) -> pb::InspectResponse {
+        self.router.as_mut().map(|router| router.inspect(now, what)).unwrap_or_default()
+    }
+
+    fn start_router(&mut self, now: Time, settings: &pb::Settings, cause: Option<pb::TraceContext>) {
+        let built_in = self.protocols.iter().find(|known| known.name == settings.protocol);
+        let protocol = if settings.command.is_empty() { built_in } else { Some(self.user_program) };
+        let Some(protocol) = protocol else {
+            self.log
+                .push(LogRecord::warning(format!("cannot run the unknown protocol {:?}", settings.protocol)));
+            return;
+        };
+        self.log.push(LogRecord::info(format!(
+            "router {:?} runs {} (start {})",
+            settings.name, protocol.name, settings.incarnation
+        )));
+        self.impairer = Impairer::new(!settings.seed);
+        self.router = Some(Router::caused_by(now, protocol, settings, cause));
+    }
+
+    fn configure(&mut self, now: Time, configure: pb::Configure) {
+        if pb::nanos(now) < configure.not_before_ns {
+            self.postponed = Some(configure);
+            return;
+        }
+        self.postponed = None;
+        let settings = configure.settings.unwrap_or_default();
+        if self.router.is_none() {
+            self.start_router(now, &settings, configure.cause);
+        }
+        let Some(router) = &mut self.router else { return };
+        router.handle_settings_caused_by(now, &settings, configure.cause);
+        self.next_report.set_pace(Duration::from_nanos(settings.timers.unwrap_or_default().pace_ns));
+        let wanted = configure.ports.into_iter().map(|port| (PortId(port.id), port)).collect();
+        let old_ports = std::mem::replace(&mut self.ports, wanted);
+        let mut changed = Vec::new();
+        for &id in old_ports.keys().chain(self.ports.keys()).collect::<BTreeSet<_>>() {
+            let old = old_ports.get(&id);
+            let new = self.ports.get(&id);
+            // The removal of a port is this step's doing too.
+            if let Some(cause) = configure.cause
+                && new.is_none_or(|port| port.touched)
+            {
+                router.attribute(id, cause);
+            }
+            match (old, new) {
+                (Some(old), Some(new)) => {
+                    if settings.measure_costs && old.impairment != new.impairment {
+                        router.await_measurement(id, now + IMPAIRMENT_SKEW);
+                    }
+                    if looks_different(old, new) {
+                        changed.push(id);
+                    }
+                }
+                (None, _) => changed.push(id),
+                (_, None) => {
+                    self.connected.remove(&id);
+                    changed.push(id);
+                }
+            }
+        }
+        for id in changed {
+            self.tell_port(now, id);
+        }
+        let broken = self
+            .ports
+            .iter()
+            .filter(|(_, port)| port.impairment.is_some_and(|link| link.loss_ppm >= TOTAL_LOSS));
+        for id in broken.map(|(id, _)| *id).collect::<Vec<_>>() {
+            self.lose_held_frames(id);
+        }
+    }
+
+    fn has_carrier(&self, id: PortId) -> bool {
+        self.ports
+            .get(&id)
+            .is_some_and(|port| port.enabled && (!port.host.is_empty() || self.connected.contains(&id)))
+    }
+
+    fn tell_port(&mut self, now: Time, id: PortId) {
+        let carrier = self.has_carrier(id);
+        if !carrier {
+            self.lose_held_frames(id);
+        }
+        let port = self.ports.get(&id).map(|port| Port {
+            cost: Cost(port.cost_milli.max(1)),
+            carrier,
+            host: Some(port.host.clone()).filter(|host| !host.is_empty()),
+            interface: port.interface.clone(),
+            built_in: port.built_in,
+        });
+        if let Some(router) = &mut self.router {
+            router.handle_port(now, id, port.as_ref());
+        }
+    }
+
+    fn lose_held_frames(&mut self, id: PortId) {
+        for frame in self.impairer.cut(id) {
+            self.handle_loss("link-loss", frame.payload);
+        }
+    }
+
+    /// The stream of a port opened or closed.
+    pub(crate) fn handle_connection(&mut self, now: Time, id: PortId, open: bool) {
+        let has_changed = if open { self.connected.insert(id) } else { self.connected.remove(&id) };
+        if !has_changed {
+            return;
+        }
+        self.next_report.note_work();
+        if self.ports.contains_key(&id) {
+            self.tell_port(now, id);
+        }
+    }
+
+    pub(crate) fn handle_frame(&mut self, now: Time, id: PortId, frame: pb::Frame) {
+        if let Some(payload) = &frame.payload {
+            self.capture(now, id, payload);
+        }
+        let has_carrier = self.has_carrier(id);
+        let Some(router) = &mut self.router else { return };
+        if has_carrier {
+            router.handle_frame(now, id, frame);
+        } else if let Some(payload) = frame.payload {
+            router.handle_loss("port-down", payload);
+        }
+    }
+
+    fn capture(&mut self, now: Time, id: PortId, payload: &Payload) {
+        if let Payload::Routing(packet) = payload
+            && self.ports.get(&id).is_some_and(|port| port.capture && port.enabled)
+        {
+            self.next_report.add_captured(pb::CapturedPacket {
+                port: id.0,
+                at_ns: pb::nanos(now),
+                packet: packet.to_vec(),
+            });
+            self.next_report.make_due(now);
+        }
+    }
+
+    /// The router, once it has been configured.
+    pub(crate) fn router(&mut self) -> Option<&mut Router> {
+        self.router.as_mut()
+    }
+
+    /// A frame could not be sent or received.
+    pub(crate) fn handle_loss(&mut self, reason: &'static str, payload: Payload) {
+        if let Some(router) = &mut self.router {
+            router.handle_loss(reason, payload);
+        }
+    }
+
+    /// Does the work that is due, and returns the frames to put on the streams. `clock` is read when the
+    /// protocol has finished, to stamp what it did.
+    pub(crate) fn poll(&mut self, now: Time, clock: impl FnOnce() -> Time) -> Vec<Transmit> {
+        if let Some(configure) = self.postponed.take() {
+            self.configure(now, configure);
+        }
+        let Some(router) = &mut self.router else { return Vec::new() };
+        for frame in router.poll(now) {
+            let link = self.ports.get(&frame.port).and_then(|port| port.impairment).unwrap_or_default();
+            if let Some((reason, frame)) = self.impairer.admit(now, &link, frame) {
+                router.handle_loss(reason, frame.payload);
+            }
+        }
+        self.next_report.collect(now, clock(), router, self.postponed.is_some());
+        self.log.append(&mut router.take_log_records());
+        let frames = self.impairer.release(now);
+        for frame in &frames {
+            self.capture(now, frame.port, &frame.payload);
+        }
+        frames
+    }
+
+    /// When `poll` next has work.
+    pub(crate) fn deadline(&self) -> Option<Time> {
+        let postponed = self.postponed.as_ref().map(|configure| Time::from_nanos(configure.not_before_ns));
+        [self.router.as_ref().and_then(Router::deadline), self.impairer.deadline(), postponed]
+            .into_iter()
+            .flatten()
+            .min()
+    }
+
+    /// A report waits while a user's program is working, unless it has the end of a probe's journey to tell.
+    pub(crate) fn report_due(&self) -> Option<Time> {
+        let is_waiting = self.router.as_ref().is_some_and(Router::is_waiting);
+        self.next_report.due().filter(|_| !is_waiting || self.next_report.has_ended_probes())
+    }
+
+    pub(crate) fn take_report(&mut self) -> pb::ManageResponse {
+        pb::ManageResponse {
+            streams: self.connected.len() as u32,
+            ..self.next_report.take(self.router.as_mut())
+        }
+    }
+
+    pub(crate) fn take_log(&mut self) -> Vec<LogRecord> {
+        std::mem::take(&mut self.log)
+    }
+}

@@ -1,0 +1,76 @@
+//! Turns what either daemon prints into neighbours, routes and database entries.
+
+use routefleet_proto::{self as pb, NeighborState};
+use routefleet_routing::LSA_KINDS;
+
+use super::config::DaemonConfig;
+
+/// Gathers a daemon's answers.
+pub(super) struct DaemonAnswers<'a> {
+    pub(super) config: &'a DaemonConfig,
+    pub(super) routes: pb::Table,
+    pub(super) neighbors: Vec<pb::Neighbor>,
+    pub(super) entries: Vec<pb::DatabaseEntry>,
+    pub(super) is_retransmitting: bool,
+    pub(super) idle_interfaces: Vec<String>,
+}
+
+impl DaemonAnswers<'_> {
+    pub(super) fn add_route(&mut self, prefix: &str, metric: &str) {
+        let cost = metric.parse().map_or(0.0, |metric: u64| pb::cost_units(metric * self.config.cost_unit));
+        self.routes
+            .routes
+            .insert(prefix.trim_end_matches("/32").into(), pb::Route { cost, next_hops: Vec::new() });
+    }
+
+    /// `state` is as both daemons print it, as in Full/DR.
+    pub(super) fn add_neighbor(&mut self, id: &str, state: &str, interface: &str, address: &str) {
+        let (state, config) = (state.to_lowercase(), self.config.interfaces.get(interface));
+        let (Some((state, role)), Some(config)) = (state.split_once('/'), config) else { return };
+        let summary = match state {
+            "full" | "2-way" => NeighborState::Up,
+            "init" => NeighborState::OneWay,
+            "exstart" | "exchange" | "loading" => NeighborState::Synchronizing,
+            _ => return,
+        };
+        let role = match role {
+            "dr" => "dr",
+            "backup" | "bdr" => "backup",
+            _ => "other",
+        };
+        self.neighbors.push(pb::Neighbor {
+            name: Some(id.into()),
+            state: summary.into(),
+            cost: pb::cost_units(config.metric * self.config.cost_unit),
+            interface: Some(interface.into()),
+            address: Some(address.into()),
+            ospf_state: Some(state.into()),
+            role: config.broadcast.then(|| role.into()),
+            ..Default::default()
+        });
+    }
+
+    pub(super) fn add_lsa(&mut self, kind: usize, [id, origin, sequence, age]: [&str; 4]) -> Option<()> {
+        self.entries.push(pb::DatabaseEntry {
+            origin: origin.into(),
+            sequence: u64::from_str_radix(sequence.trim_start_matches("0x"), 16).ok()?,
+            age_ms: u64::from(age.parse::<u16>().ok()?) * 1000,
+            links: Vec::new(),
+            kind: Some(LSA_KINDS.get(kind.checked_sub(1)?)?.to_string()),
+            id: Some(id.into()),
+        });
+        Some(())
+    }
+
+    pub(super) fn is_settled(&self) -> bool {
+        let is_elected = |row: &pb::Neighbor| {
+            self.neighbors
+                .iter()
+                .any(|other| other.interface == row.interface && other.ospf_state() == "full")
+        };
+        !self.is_retransmitting
+            && self.neighbors.iter().all(|row| {
+                row.state() == NeighborState::OneWay || (row.state() == NeighborState::Up && is_elected(row))
+            })
+    }
+}

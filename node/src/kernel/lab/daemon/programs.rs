@@ -1,0 +1,97 @@
+//! Finds and starts the programs of a daemon.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+use nix::mount::{MsFlags, mount};
+use rustix::process::{Pid, Signal, kill_process};
+use rustix::thread::CapabilitySet;
+use tokio::net::UnixStream;
+
+use crate::kernel::system::{cannot, require};
+
+pub(super) const START_TIMEOUT: Duration = Duration::from_secs(60);
+const STOP_TIMEOUT: Duration = Duration::from_secs(1);
+const FOLDERS: [&str; 6] =
+    ["/usr/lib/frr", "/usr/libexec/frr", "/usr/sbin", "/usr/local/sbin", "/sbin", "/usr/bin"];
+
+fn find(program: &str) -> io::Result<PathBuf> {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let mut candidates =
+        std::env::split_paths(&path).chain(FOLDERS.map(PathBuf::from)).map(|folder| folder.join(program));
+    candidates.find(|file| file.is_file()).ok_or_else(|| {
+        let package = if program == "bird" { "bird2" } else { "frr" };
+        io::Error::other(format!(
+            "the program `{program}` is not installed; on Debian it is in the package {package}"
+        ))
+    })
+}
+
+/// Says what is missing for a lab in network namespaces, with these daemons in it.
+pub fn check_namespaces(frr: bool, bird: bool) -> io::Result<()> {
+    require(CapabilitySet::NET_RAW | CapabilitySet::NET_ADMIN | CapabilitySet::SYS_ADMIN)?;
+    let programs = [("zebra", frr), ("ospfd", frr), ("bird", bird)];
+    programs.into_iter().filter(|(_, is_used)| *is_used).try_for_each(|(program, _)| find(program).map(drop))
+}
+
+/// Hides a folder of the host behind an empty one.
+pub(super) fn make_private(folder: &str) -> io::Result<()> {
+    std::fs::create_dir_all(folder)?;
+    Ok(mount(
+        Some("tmpfs"),
+        folder,
+        Some("tmpfs"),
+        MsFlags::MS_NOSUID | MsFlags::MS_NODEV,
+        Some("mode=1777"),
+    )?)
+}
+
+/// Each with its name, in the order of their starts.
+#[derive(Default)]
+pub(super) struct DaemonPrograms {
+    programs: Vec<(&'static str, Child)>,
+}
+
+impl DaemonPrograms {
+    /// Starts a program, and waits until it listens on `socket`.
+    pub(super) async fn spawn(
+        &mut self,
+        program: &'static str,
+        arguments: &str,
+        socket: &Path,
+    ) -> io::Result<()> {
+        let mut command = Command::new(find(program)?);
+        command.args(arguments.split(' ')).stdin(Stdio::null()).stdout(io::stderr());
+        self.programs.push((program, command.spawn().map_err(cannot(format!("start {program}")))?));
+        let began = Instant::now();
+        while UnixStream::connect(socket).await.is_err() {
+            self.check()?;
+            if began.elapsed() > START_TIMEOUT {
+                return Err(io::Error::other(format!("{program} does not listen on {}", socket.display())));
+            }
+            tokio::time::sleep(Duration::from_millis(5).max(began.elapsed() / 20)).await;
+        }
+        Ok(())
+    }
+
+    /// Fails if a program has ended.
+    pub(super) fn check(&mut self) -> io::Result<()> {
+        self.programs.iter_mut().try_for_each(|(name, child)| match child.try_wait()? {
+            Some(status) => Err(io::Error::other(format!("{name} ended ({status})"))),
+            None => Ok(()),
+        })
+    }
+
+    /// Lets the routing program, which was started last, tell its neighbours that it is leaving.
+    pub(super) async fn stop(&mut self) {
+        let Some((_, child)) = self.programs.last_mut() else { return };
+        let began = Instant::now();
+        // It may have ended already.
+        let _ = kill_process(Pid::from_child(child), Signal::TERM);
+        while matches!(child.try_wait(), Ok(None)) && began.elapsed() < STOP_TIMEOUT {
+            tokio::time::sleep(Duration::from_millis(2)).await;
+        }
+    }
+}

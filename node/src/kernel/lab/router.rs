@@ -1,0 +1,365 @@
+//! The router in a namespace, as its controller sees it: commands in, and reports of the kernel's table out.
+
+use std::io;
+use std::time::Duration;
+
+use routefleet_proto::{self as pb, RouterKind, manage_request::Command};
+use routefleet_routing::Time;
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::task::JoinSet;
+
+use super::capture::PacketCapture;
+use super::daemon::Daemon;
+use super::report::{self, EpochCounter};
+use super::table::KernelTable;
+use super::{probe, wiring};
+use crate::clock;
+use crate::event_loop::RouterHost;
+use crate::instance::REPORT_RETRY;
+use crate::kernel::devices;
+use crate::kernel::netlink::{Monitor, Netlink};
+use crate::kernel::ospf::OspfProcess;
+use crate::transport::input::{ControllerStream, Input, InputSender};
+
+/// Changes to the kernel's table within this time are read together, and all dated to the last.
+const TABLE_DELAY: Duration = Duration::from_millis(10);
+/// A daemon that has been busy within this time is not disturbed with questions.
+const DAEMON_REST: Duration = Duration::from_millis(100);
+const WIRING_RETRY: Duration = Duration::from_millis(10);
+const MAX_CAPTURED: usize = 10_000;
+const EVERYTHING: pb::InspectRequest =
+    pb::InspectRequest { routes: true, neighbors: true, database: true, counters: true };
+
+enum RoutingSoftware {
+    BuiltIn(Box<OspfProcess>),
+    Daemon(Daemon),
+}
+
+pub(crate) struct NamespaceRouter {
+    ended_children: Signal,
+    inputs: InputSender,
+    netlink: Netlink,
+    monitor: Monitor,
+    configure: pb::Configure,
+    /// Made by the first `Configure`.
+    software: Option<RoutingSoftware>,
+    table: KernelTable,
+    /// When the kernel last announced anything, when its table is next read, and when the wiring is next checked.
+    last_activity: Time,
+    table_due: Option<Time>,
+    wiring_due: Option<Time>,
+    wiring_failures: u32,
+    /// Ports whose interface exists.
+    wired: u32,
+    probes: JoinSet<pb::Sighting>,
+    capture: Option<PacketCapture>,
+
+    controller: Option<ControllerStream>,
+    report: pb::ManageResponse,
+    report_due: Option<Time>,
+    applied: u64,
+    epochs: EpochCounter,
+}
+
+impl NamespaceRouter {
+    pub(crate) fn start(inputs: InputSender) -> io::Result<Self> {
+        Ok(NamespaceRouter {
+            ended_children: signal(SignalKind::child())?,
+            inputs,
+            netlink: Netlink::open()?,
+            monitor: Monitor::open(true)?,
+            configure: pb::Configure::default(),
+            software: None,
+            table: KernelTable::default(),
+            last_activity: Time::ZERO,
+            table_due: None,
+            wiring_due: None,
+            wiring_failures: 0,
+            wired: 0,
+            probes: JoinSet::new(),
+            capture: None,
+            controller: None,
+            report: pb::ManageResponse::default(),
+            report_due: None,
+            applied: 0,
+            epochs: EpochCounter::default(),
+        })
+    }
+
+    fn ospf_deadlines(&self) -> [Option<Time>; 2] {
+        match &self.software {
+            Some(RoutingSoftware::BuiltIn(ospf)) => [ospf.deadline(), ospf.instance.report_due()],
+            _ => [None; 2],
+        }
+    }
+
+    async fn configure(&mut self, now: Time, configure: pb::Configure) -> io::Result<()> {
+        match &mut self.software {
+            Some(RoutingSoftware::Daemon(daemon)) => daemon.configure(&configure).await?,
+            Some(RoutingSoftware::BuiltIn(_)) => {}
+            None => {
+                let settings = configure.settings.clone().unwrap_or_default();
+                wiring::set_loopback(&self.netlink, settings.name.parse().map_err(io::Error::other)?)?;
+                self.software = Some(match settings.ospf.unwrap_or_default().kind() {
+                    kind @ (RouterKind::Frr | RouterKind::Bird) => {
+                        RoutingSoftware::Daemon(Daemon::start(kind, &configure).await?)
+                    }
+                    _ => RoutingSoftware::BuiltIn(Box::new(OspfProcess::new(self.inputs.clone(), true))),
+                });
+            }
+        }
+        let captures = configure.ports.iter().any(|port| port.capture);
+        self.capture =
+            if captures { Some(self.capture.take().map_or_else(PacketCapture::open, Ok)?) } else { None };
+        (self.configure, self.last_activity) = (configure, now);
+        self.rewire(now)
+    }
+
+    fn rewire(&mut self, now: Time) -> io::Result<()> {
+        let (devices, ports) = (devices::read(&self.netlink)?, wiring::by_interface(&self.configure.ports));
+        let is_wired = |port: &&pb::Port| {
+            port.interface.as_ref().is_some_and(|interface| devices.contains_key(&interface.id))
+        };
+        let wired = self.configure.ports.iter().filter(is_wired).count() as u32;
+        if std::mem::replace(&mut self.wired, wired) != wired {
+            self.report_due = self.report_due.or(Some(now + TABLE_DELAY));
+        }
+        if let Some(RoutingSoftware::BuiltIn(ospf)) = &mut self.software {
+            // Like a daemon, it learns of a failed link from the kernel.
+            let told = ports
+                .iter()
+                .map(|port| pb::Port { enabled: true, impairment: None, ..port.clone() })
+                .collect();
+            ospf.configure(now, pb::Configure { ports: told, ..self.configure.clone() }, &devices);
+            ospf.poll(now, &self.netlink)?;
+        }
+        self.wiring_due = match wiring::reconcile(&self.netlink, &ports, &devices) {
+            Ok(()) => {
+                self.wiring_failures = 0;
+                None
+            }
+            Err(error) => {
+                self.wiring_failures += 1;
+                if self.wiring_failures >= 16 && self.wiring_failures.is_power_of_two() {
+                    tracing::warn!("{error}");
+                }
+                Some(now + WIRING_RETRY * self.wiring_failures.min(100))
+            }
+        };
+
+        Ok(())
+    }
+
+    fn follow_kernel(&mut self) -> io::Result<()> {
+        let (changes, now) = (self.monitor.drain(), clock::now());
+        if changes.routes || changes.devices {
+            (self.last_activity, self.table_due) = (now, self.table_due.or(Some(now + TABLE_DELAY)));
+        }
+        if self.software.is_some() && (changes.devices || self.wiring_due.is_some_and(|due| due <= now)) {
+            self.rewire(now)?;
+        }
+        Ok(())
+    }
+
+    fn read_table(&mut self) -> io::Result<()> {
+        self.table_due
+            .take()
+            .map_or(Ok(()), |_| self.table.refresh(&self.netlink, &self.configure.ports, self.last_activity))
+    }
+
+    /// FRR 8.4 hears of interfaces and of addresses in two threads, and forgets an address that overtakes its interface.
+    fn repeat_addresses(&self, idle_interfaces: &[String]) -> io::Result<()> {
+        let interfaces = self.configure.ports.iter().filter_map(|port| port.interface.as_ref());
+        for interface in interfaces.filter(|interface| idle_interfaces.contains(&interface.name)) {
+            if devices::read(&self.netlink)?.get(&interface.id).is_some_and(|device| device.has_carrier)
+                && wiring::set_address(&self.netlink, interface).is_ok()
+            {
+                tracing::info!(
+                    interface = interface.name,
+                    "FRR has no address for an interface, so it is announced again"
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// The router's own view, and whether it is at rest. `None` if a daemon does not answer.
+    async fn ask(&mut self) -> io::Result<Option<(pb::InspectResponse, bool)>> {
+        let view = match &mut self.software {
+            Some(RoutingSoftware::BuiltIn(ospf)) => {
+                Some((ospf.instance.inspect(clock::now(), EVERYTHING), true))
+            }
+            Some(RoutingSoftware::Daemon(daemon)) => match daemon.inspect().await {
+                Ok(inspection) => {
+                    self.repeat_addresses(&inspection.idle_interfaces)?;
+                    Some((inspection.view, inspection.seems_at_rest))
+                }
+                Err(error) => {
+                    tracing::warn!(%error, "the daemon gave no answer");
+                    None
+                }
+            },
+            None => None,
+        };
+        self.follow_kernel()?;
+        self.read_table().map(|()| view)
+    }
+
+    async fn inspect(&mut self, what: pb::InspectRequest) -> io::Result<Option<pb::InspectResponse>> {
+        let Some((mut view, _)) = self.ask().await? else { return Ok(None) };
+        report::number_neighbors(&mut view, &self.configure.ports);
+        Ok(Some(pb::InspectResponse {
+            routes: view.routes.filter(|_| what.routes).map(|costs| self.table.view(&costs)),
+            neighbors: view.neighbors.filter(|_| what.neighbors),
+            database: view.database.filter(|_| what.database),
+            counters: view.counters.filter(|_| what.counters),
+            ..view
+        }))
+    }
+
+    async fn make_report(&mut self, now: Time) -> io::Result<pb::ManageResponse> {
+        let is_daemon = matches!(self.software, Some(RoutingSoftware::Daemon(_)));
+        let view =
+            if is_daemon && now < self.last_activity + DAEMON_REST { None } else { self.ask().await? };
+        let mut report = std::mem::take(&mut self.report);
+        (report.applied, report.streams, report.settled) =
+            (self.applied, self.wired, self.wiring_due.is_none());
+        if let Some(RoutingSoftware::BuiltIn(ospf)) = &mut self.software {
+            let pb::ManageResponse { settled, epoch, spans, spans_left_out, messages, bytes, .. } =
+                ospf.instance.take_report();
+            report = pb::ManageResponse {
+                settled: settled && report.settled,
+                epoch,
+                spans,
+                spans_left_out,
+                messages,
+                bytes,
+                ..report
+            };
+        }
+        report.settled &= view.as_ref().is_some_and(|(_, settled)| *settled);
+        if let Some((mut view, _)) = view {
+            self.table.report(&view.routes.take().unwrap_or_default(), &mut report);
+            report.adjacencies = report::number_neighbors(&mut view, &self.configure.ports);
+            report.database_digest = report::digest(&view);
+            if is_daemon && self.configure.settings.as_ref().is_some_and(|settings| settings.span_budget > 0)
+            {
+                report.spans = report::installation_spans(&view.router, &report.route_changes);
+            }
+        }
+        self.epochs.stamp(&mut report);
+        Ok(report)
+    }
+
+    fn note_packet(&mut self, interface: u32, packet: Vec<u8>) {
+        let now = clock::now();
+        let ports =
+            self.configure.ports.iter().filter(|port| {
+                port.capture && port.interface.as_ref().is_some_and(|each| each.id == interface)
+            });
+        for port in ports.take(MAX_CAPTURED.saturating_sub(self.report.captured.len())) {
+            self.report.captured.push(pb::CapturedPacket {
+                port: port.id,
+                at_ns: pb::nanos(now),
+                packet: packet.clone(),
+            });
+            self.report_due = self.report_due.or(Some(now + DAEMON_REST));
+        }
+    }
+}
+
+impl RouterHost for NamespaceRouter {
+    type Input = Input;
+
+    async fn handle(&mut self, now: Time, input: Input) -> io::Result<()> {
+        match (input, &mut self.software) {
+            (Input::Frame(port, _, frame), Some(RoutingSoftware::BuiltIn(ospf))) => {
+                ospf.instance.handle_frame(now, port, *frame)
+            }
+            (Input::Attached(stream, reports), _) => {
+                (self.controller, self.applied) = (Some(ControllerStream { id: stream, reports }), 0);
+                self.report = pb::ManageResponse { full: true, ..Default::default() };
+                self.table.restart_reports();
+            }
+            (Input::Command(stream, request), _)
+                if self.controller.as_ref().is_some_and(|controller| controller.id == stream) =>
+            {
+                self.applied = request.serial;
+                match request.command {
+                    Some(Command::Configure(configure)) => {
+                        self.report_due = self.report_due.or(Some(now + TABLE_DELAY));
+                        return self.configure(now, configure).await;
+                    }
+                    Some(Command::Probe(data)) => _ = self.probes.spawn(probe::send(data)),
+                    Some(Command::Inspect(what)) => {
+                        let answer = self.inspect(what).await?;
+                        self.report.inspections.extend(answer.map(|answer| (request.serial, answer)));
+                    }
+                    None => {}
+                }
+                self.report_due = Some(now);
+            }
+            (Input::Inspect(what, reply), _) => {
+                drop(reply.send(self.inspect(what).await?.unwrap_or_default()))
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    async fn work(&mut self, now: Time) -> io::Result<Option<Time>> {
+        self.follow_kernel()?;
+        if let Some(RoutingSoftware::BuiltIn(ospf)) = &mut self.software {
+            ospf.poll(clock::now(), &self.netlink)?;
+        }
+        if self.table_due.is_some_and(|due| due <= now) {
+            self.follow_kernel()?;
+            self.read_table()?;
+            self.report_due = self.report_due.or(Some(now + DAEMON_REST)
+                .filter(|_| matches!(self.software, Some(RoutingSoftware::BuiltIn(_)))));
+        }
+        if [self.report_due, self.ospf_deadlines()[1]].iter().flatten().any(|due| *due <= now) {
+            let reports = self.controller.as_ref().map(|controller| controller.reports.clone());
+            if reports.as_ref().is_some_and(|reports| !reports.is_closed() && reports.capacity() == 0) {
+                return Ok(Some(now + REPORT_RETRY));
+            }
+            self.report_due = None;
+            let report = self.make_report(now).await?;
+            // Whoever calls next gets a full report.
+            let _ = reports.map(|reports| reports.try_send(Box::new(report)));
+        }
+        Ok([self.report_due, self.table_due, self.wiring_due]
+            .into_iter()
+            .chain(self.ospf_deadlines())
+            .flatten()
+            .min())
+    }
+
+    async fn wait_for_other_work(&mut self) -> io::Result<()> {
+        let next_captured = async { Some(self.capture.as_ref()?.next().await) };
+        tokio::select! {
+            biased;
+            ready = self.monitor.wait() => ready?,
+            Some(Ok(ended)) = self.probes.join_next() => {
+                self.report.sightings.push(ended);
+                self.report_due = Some(Time::ZERO);
+            }
+            Some((interface, packet)) = next_captured => self.note_packet(interface, packet),
+            _ = self.ended_children.recv() => {
+                if let Some(RoutingSoftware::Daemon(daemon)) = &mut self.software {
+                    daemon.check()?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    async fn shut_down(self) -> io::Result<()> {
+        match self.software {
+            Some(RoutingSoftware::BuiltIn(mut ospf)) => ospf.shut_down(&self.netlink)?,
+            Some(RoutingSoftware::Daemon(daemon)) => daemon.stop().await,
+            None => {}
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,223 @@
+//! Runs the routers of a set in rounds: `advance` delivers what is due, and `run_next` then runs each router that has
+//! something to do.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeSet, BinaryHeap};
+use std::time::Duration;
+
+use routefleet_proto::{Frame, ManageRequest, ManageResponse, TrunkItem, manage_request::Command};
+use routefleet_routing::{LogRecord, PortId, Time};
+
+use super::links::{Links, RouterAddress};
+use crate::instance::{Protocols, REPORT_RETRY, RouterInstance};
+
+/// Frames that wait for a paused router at most, as a socket's buffer would hold them.
+const PAUSED_BACKLOG: usize = 1024;
+
+enum Input {
+    Command(Box<ManageRequest>),
+    Connection(PortId, bool),
+    Frame(PortId, Frame),
+}
+
+struct ScheduledRouter {
+    instance: RouterInstance,
+    inputs: Vec<Input>,
+    is_paused: bool,
+    wake_at: Option<Time>,
+}
+
+impl ScheduledRouter {
+    /// When it has to run again, having just run at `now`.
+    fn next_work(&self, now: Time) -> Option<Time> {
+        let report = self.instance.report_due().map(|due| if due > now { due } else { now + REPORT_RETRY });
+        // Time moves on even for a protocol that always wants to run again at once.
+        let protocol =
+            self.instance.deadline().map(|due| if due > now { due } else { now + Duration::from_micros(1) });
+        protocol.into_iter().chain(report).min()
+    }
+}
+
+/// What a router has to say after it has run.
+#[non_exhaustive]
+pub struct RouterOutput {
+    pub router: u32,
+    pub report: Option<Box<ManageResponse>>,
+    pub log: Vec<LogRecord>,
+}
+
+pub struct RouterSet {
+    protocols: Protocols,
+    new_instance: fn(Protocols) -> RouterInstance,
+    /// By their numbers.
+    routers: Vec<Option<Box<ScheduledRouter>>>,
+    links: Links,
+    timers: BinaryHeap<Reverse<(Time, u32)>>,
+    /// Routers with something to do in this round.
+    ready: BTreeSet<u32>,
+}
+
+impl RouterSet {
+    /// A set for a virtual clock, which stands still while a user's program works. Each link takes `latency`.
+    pub fn new(protocols: Protocols, latency: Duration) -> Self {
+        RouterSet {
+            protocols,
+            new_instance: RouterInstance::on_virtual_clock,
+            routers: Vec::new(),
+            links: Links::new(latency),
+            timers: BinaryHeap::new(),
+            ready: BTreeSet::new(),
+        }
+    }
+
+    pub(crate) fn on_real_clock(protocols: Protocols) -> Self {
+        RouterSet { new_instance: RouterInstance::new, ..RouterSet::new(protocols, Duration::ZERO) }
+    }
+
+    fn router_mut(&mut self, number: u32) -> Option<&mut ScheduledRouter> {
+        self.routers.get_mut(number as usize)?.as_deref_mut()
+    }
+
+    fn give(&mut self, number: u32, input: Input) {
+        let Some(router) = self.router_mut(number) else { return };
+        let is_dropped =
+            router.is_paused && router.inputs.len() >= PAUSED_BACKLOG && matches!(input, Input::Frame(..));
+        if !is_dropped {
+            router.inputs.push(input);
+            self.ready.insert(number);
+        }
+    }
+
+    /// Call after anything that may have opened or closed a link.
+    fn give_connection_changes(&mut self) {
+        for change in self.links.take_changes() {
+            self.give(change.router, Input::Connection(change.port, change.is_open));
+        }
+    }
+
+    /// Starts a router with empty memory. It does nothing until it is configured.
+    pub fn start(&mut self, now: Time, router: u32) {
+        self.kill(router);
+        self.routers.resize_with(self.routers.len().max(router as usize + 1), || None);
+        let mut instance = (self.new_instance)(self.protocols);
+        instance.handle_attach(now);
+        self.routers[router as usize] =
+            Some(Box::new(ScheduledRouter { instance, inputs: Vec::new(), is_paused: false, wake_at: None }));
+        self.links.add_router(router);
+        self.give_connection_changes();
+    }
+
+    pub fn kill(&mut self, router: u32) {
+        if self.routers.get_mut(router as usize).and_then(Option::take).is_some() {
+            self.links.remove_router(router);
+            self.give_connection_changes();
+        }
+    }
+
+    pub fn pause(&mut self, router: u32, paused: bool) {
+        if let Some(router) = self.router_mut(router) {
+            router.is_paused = paused;
+        }
+        self.ready.insert(router);
+    }
+
+    /// A new controller has called, and knows nothing yet.
+    pub(crate) fn attach(&mut self, now: Time) {
+        for (number, router) in (0..).zip(&mut self.routers) {
+            if let Some(router) = router {
+                router.instance.handle_attach(now);
+                self.ready.insert(number);
+            }
+        }
+    }
+
+    /// A port's `dial` is the number of a router, with its worker's slot and a slash in front if it has one.
+    pub fn command(&mut self, router: u32, request: ManageRequest) {
+        if let Some(Command::Configure(configure)) = &request.command {
+            let ports =
+                configure.ports.iter().map(|port| (PortId(port.id), RouterAddress::parse(&port.dial)));
+            self.links.set_ports(router, ports.collect());
+        }
+        self.give(router, Input::Command(Box::new(request)));
+        self.give_connection_changes();
+    }
+
+    /// Runs the next router of this round. `None`: the round is over. Without `may_report`, a report waits.
+    pub fn run_next(&mut self, clock: impl Fn() -> Time, may_report: bool) -> Option<RouterOutput> {
+        let number = self.ready.pop_first()?;
+        let now = clock();
+        let mut output = RouterOutput { router: number, report: None, log: Vec::new() };
+        let Some(router) = self.router_mut(number).filter(|router| !router.is_paused) else {
+            return Some(output);
+        };
+        for input in std::mem::take(&mut router.inputs) {
+            match input {
+                Input::Command(request) => router.instance.handle_command(now, *request),
+                Input::Connection(port, open) => router.instance.handle_connection(now, port, open),
+                Input::Frame(port, frame) => router.instance.handle_frame(now, port, frame),
+            }
+        }
+        let frames = router.instance.poll(now, &clock);
+        output.log = router.instance.take_log();
+        if may_report && router.instance.report_due().is_some_and(|due| due <= now) {
+            output.report = Some(Box::new(router.instance.take_report()));
+        }
+        let wake_at = router.next_work(now);
+        if router.wake_at != wake_at {
+            router.wake_at = wake_at;
+            self.timers.extend(wake_at.map(|time| Reverse((time, number))));
+        }
+        for frame in frames {
+            self.links.transmit(now, number, frame.port, Frame { payload: Some(frame.payload) });
+        }
+        Some(output)
+    }
+
+    pub(crate) fn is_in_round(&self) -> bool {
+        !self.ready.is_empty()
+    }
+
+    /// When the next round has anything to do.
+    pub fn next_instant(&self) -> Option<Time> {
+        self.links.next_arrival().into_iter().chain(self.timers.peek().map(|Reverse((time, _))| *time)).min()
+    }
+
+    /// Begins a round.
+    pub fn advance(&mut self, now: Time) {
+        while let Some(arrived) = self.links.take_arrived(now) {
+            self.give(arrived.to, Input::Frame(arrived.port, arrived.frame));
+        }
+        while let Some(&Reverse((time, number))) = self.timers.peek()
+            && time <= now
+        {
+            self.timers.pop();
+            // A timer that has been set anew leaves its old entry behind.
+            if let Some(router) = self.router_mut(number)
+                && router.wake_at == Some(time)
+            {
+                router.wake_at = None;
+                self.ready.insert(number);
+            }
+        }
+    }
+
+    /// The slot of the worker that this set is in.
+    pub(crate) fn set_slot(&mut self, slot: Option<u32>) {
+        self.links.set_slot(slot);
+    }
+
+    /// A trunk that comes up takes the place of an earlier one to the same slot.
+    pub(crate) fn set_trunk(&mut self, slot: u32, is_up: bool) {
+        self.links.set_trunk(slot, is_up);
+        self.give_connection_changes();
+    }
+
+    pub(crate) fn waiting_for_trunk(&mut self, slot: u32) -> Option<&mut Vec<TrunkItem>> {
+        self.links.waiting_for_trunk(slot)
+    }
+
+    pub(crate) fn handle_trunk(&mut self, now: Time, slot: u32, item: TrunkItem) {
+        self.links.handle_trunk(now, slot, item);
+        self.give_connection_changes();
+    }
+}

@@ -1,0 +1,54 @@
+//! What transports, and the stream from the controller, hand to the event loop of a single router.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use routefleet_proto as pb;
+use routefleet_routing::PortId;
+use tokio::sync::{mpsc, oneshot};
+
+use super::send_queues::SendQueues;
+use crate::event_loop::INPUT_QUEUE;
+
+/// Tells a stream from the one that replaces it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct StreamId(u64);
+
+impl StreamId {
+    pub(crate) fn next() -> Self {
+        static LAST: AtomicU64 = AtomicU64::new(0);
+        StreamId(LAST.fetch_add(1, Ordering::Relaxed))
+    }
+}
+
+pub(crate) type ReportSender = mpsc::Sender<Box<pb::ManageResponse>>;
+
+pub(crate) enum Input {
+    Attached(StreamId, ReportSender),
+    Command(StreamId, Box<pb::ManageRequest>),
+    Detached(StreamId),
+    Inspect(pb::InspectRequest, oneshot::Sender<pb::InspectResponse>),
+    LinkOpened(PortId, StreamId, SendQueues),
+    Frame(PortId, StreamId, Box<pb::Frame>),
+    LinkClosed(PortId, StreamId),
+}
+
+#[derive(Clone)]
+pub(crate) struct InputSender(mpsc::Sender<Input>);
+
+impl InputSender {
+    pub(crate) fn channel() -> (InputSender, mpsc::Receiver<Input>) {
+        let (inputs, queue) = mpsc::channel(INPUT_QUEUE);
+        (InputSender(inputs), queue)
+    }
+
+    pub(crate) async fn send(&self, input: Input) {
+        // It fails only while the process is ending.
+        let _ = self.0.send(input).await;
+    }
+}
+
+/// The stream of the controller that called last.
+pub(crate) struct ControllerStream {
+    pub(crate) id: StreamId,
+    pub(crate) reports: ReportSender,
+}

@@ -1,0 +1,83 @@
+//! OSPF packets on one interface of the kernel. The interface's index is the number of its port.
+
+use std::io;
+use std::mem::MaybeUninit;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::sync::Arc;
+
+use bytes::Bytes;
+use nix::sys::socket::{MsgFlags, recv};
+use routefleet_proto::{self as pb, frame::Payload};
+use routefleet_routing::PortId;
+use socket2::{Domain, InterfaceIndexOrAddress, SockRef, Socket, Type};
+use tokio::io::Interest;
+use tokio::net::UdpSocket;
+use tokio::task::JoinHandle;
+
+use super::input::{Input, InputSender, StreamId};
+
+const OSPF: i32 = 89;
+const GROUPS: [Ipv4Addr; 2] = [Ipv4Addr::new(224, 0, 0, 5), Ipv4Addr::new(224, 0, 0, 6)];
+const INTERNETWORK_CONTROL: u32 = 0xc0;
+const RECEIVE_BUFFER_BYTES: usize = 1 << 20;
+
+pub(crate) struct RawSocket {
+    socket: Arc<UdpSocket>,
+    reader: JoinHandle<()>,
+}
+
+impl Drop for RawSocket {
+    fn drop(&mut self) {
+        self.reader.abort();
+    }
+}
+
+impl RawSocket {
+    pub(crate) fn open(
+        index: u32,
+        name: &str,
+        address: Ipv4Addr,
+        inputs: InputSender,
+    ) -> io::Result<RawSocket> {
+        let socket = Socket::new(Domain::IPV4, Type::RAW.nonblocking(), Some(OSPF.into()))?;
+        socket.bind_device(Some(name.as_bytes()))?;
+        socket.set_multicast_if_v4(&address)?;
+        socket.set_multicast_loop_v4(false)?;
+        socket.set_ttl_v4(1)?;
+        socket.set_tos_v4(INTERNETWORK_CONTROL)?;
+        socket.set_recv_buffer_size(RECEIVE_BUFFER_BYTES)?;
+        GROUPS.iter().try_for_each(|group| {
+            socket.join_multicast_v4_n(group, &InterfaceIndexOrAddress::Index(index))
+        })?;
+        // Until it was bound, it took in the packets of every interface.
+        while socket.recv(&mut [MaybeUninit::uninit()]).is_ok() {}
+        let socket = Arc::new(watched(socket)?);
+        let (source, stream) = (socket.clone(), StreamId::next());
+        let reader = tokio::spawn(async move {
+            let receive = || {
+                let mut buffer = [0; 1 << 16];
+                let length = recv(source.as_raw_fd(), &mut buffer, MsgFlags::empty())?;
+                Ok(Bytes::copy_from_slice(&buffer[..length]))
+            };
+            while let Ok(packet) = source.async_io(Interest::READABLE, receive).await {
+                let frame = pb::Frame { payload: Some(Payload::Routing(packet)) };
+                inputs.send(Input::Frame(PortId(index), stream, Box::new(frame))).await;
+            }
+        });
+        Ok(RawSocket { socket, reader })
+    }
+
+    /// The kernel writes its own IP header, so that it can fragment.
+    pub(crate) fn send(&self, packet: &[u8]) -> Option<usize> {
+        let (header, payload) = packet.split_first_chunk::<20>()?;
+        SockRef::from(&*self.socket)
+            .send_to(payload, &SocketAddr::from((*header.last_chunk::<4>()?, 0)).into())
+            .ok()
+    }
+}
+
+/// Lets the event loop watch a non-blocking datagram socket of any family.
+pub(crate) fn watched(socket: impl Into<OwnedFd>) -> io::Result<tokio::net::UdpSocket> {
+    tokio::net::UdpSocket::from_std(socket.into().into())
+}

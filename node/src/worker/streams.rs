@@ -1,0 +1,178 @@
+//! A worker's streams: the one to its controller, and its trunks. They only pass messages to and from its loop.
+
+use std::io;
+use std::path::Path;
+use std::pin::Pin;
+use std::time::Duration;
+
+use routefleet_proto::trunk_service_client::TrunkServiceClient;
+use routefleet_proto::trunk_service_server::{TrunkService, TrunkServiceServer};
+use routefleet_proto::worker_service_client::WorkerServiceClient;
+use routefleet_proto::{self as pb, nanos};
+use tokio::sync::mpsc::{self, Sender};
+use tokio_stream::wrappers::ReceiverStream;
+use tokio_stream::{Stream, StreamExt};
+use tonic::transport::Channel;
+use tonic::{Request, Response, Status, Streaming};
+
+use super::clock_offset::{ClockOffset, READINGS};
+use crate::tls::{Credentials, Role};
+use crate::transport::input::StreamId;
+use crate::{clock, rpc};
+
+const SLOT_HEADER: &str = "routefleet-slot";
+/// Messages that wait for one stream at most.
+const QUEUE: usize = 16;
+const FIRST_REDIAL: Duration = Duration::from_millis(10);
+const MAX_REDIAL: Duration = Duration::from_secs(1);
+const CLOCK_INTERVAL: Duration = Duration::from_secs(2);
+
+pub(super) enum WorkerInput {
+    Registered(Sender<pb::RegisterRequest>),
+    /// With the reason.
+    Unregistered(String),
+    ClockOffset(u64),
+    Commands(Vec<pb::Order>),
+    TrunkUp(u32, StreamId, Sender<Vec<pb::TrunkItem>>),
+    Items(u32, StreamId, Vec<pb::TrunkItem>),
+    TrunkDown(u32, StreamId),
+}
+
+#[derive(Clone)]
+pub(super) struct WorkerStreams {
+    /// `None`: addresses are the paths of sockets.
+    pub(super) credentials: Option<Credentials>,
+    pub(super) events: Sender<WorkerInput>,
+}
+
+impl WorkerStreams {
+    async fn tell(&self, event: WorkerInput) {
+        // It fails only while the process is ending.
+        let _ = self.events.send(event).await;
+    }
+
+    async fn connect(&self, address: &str, server: Role) -> io::Result<Channel> {
+        match &self.credentials {
+            Some(credentials) => credentials.connect(address, server).await,
+            None => rpc::connect(Path::new(address))
+                .await
+                .map_err(|error| io::Error::other(rpc::describe(&error))),
+        }
+    }
+
+    /// Makes a call again whenever it ends. It returns whether it was answered.
+    async fn redial_forever<F: Future<Output = bool>>(call: impl Fn() -> F) {
+        let mut pause = FIRST_REDIAL;
+        loop {
+            pause = if call().await { FIRST_REDIAL } else { (pause * 2).min(MAX_REDIAL) };
+            tokio::time::sleep(pause).await;
+        }
+    }
+
+    async fn register(&self, controller: &str) -> io::Result<()> {
+        let channel = self.connect(controller, Role::Controller).await?;
+        let mut client = WorkerServiceClient::new(channel).max_decoding_message_size(rpc::MAX_CONTROL_BYTES);
+        let (requests, queue) = mpsc::channel(QUEUE);
+        let refused = |status: Status| io::Error::other(status.message().to_owned());
+        let mut responses = client.register(ReceiverStream::new(queue)).await.map_err(refused)?.into_inner();
+        let ask_time = || {
+            _ = requests
+                .try_send(pb::RegisterRequest { clock_ns: Some(nanos(clock::now())), ..Default::default() })
+        };
+        // On one host all read the same clock.
+        let (mut clocks, is_remote) = (ClockOffset::default(), self.credentials.is_some());
+        let readings = if is_remote { READINGS } else { 0 };
+        for _ in 0..readings {
+            ask_time();
+            let answer = responses.message().await.map_err(refused)?;
+            answer
+                .iter()
+                .flat_map(|answer| &answer.clock)
+                .for_each(|reading| clocks.add(reading, nanos(clock::now())));
+        }
+        self.tell(WorkerInput::ClockOffset(clocks.offset())).await;
+        self.tell(WorkerInput::Registered(requests.clone())).await;
+        let mut ticks = tokio::time::interval(CLOCK_INTERVAL);
+        ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        loop {
+            tokio::select! {
+                response = responses.message() => {
+                    let Ok(Some(response)) = response else { return Ok(()) };
+                    if let Some(reading) = response.clock {
+                        clocks.add(&reading, nanos(clock::now()));
+                        self.tell(WorkerInput::ClockOffset(clocks.offset())).await;
+                    }
+                    self.tell(WorkerInput::Commands(response.orders)).await;
+                }
+                _ = ticks.tick(), if is_remote => ask_time(),
+            }
+        }
+    }
+
+    pub(super) async fn stay_registered(self, controller: String) {
+        let call = || async {
+            let outcome = self.register(&controller).await;
+            self.tell(WorkerInput::Unregistered(
+                outcome.as_ref().err().map_or_else(|| "it hung up".into(), io::Error::to_string),
+            ))
+            .await;
+            outcome.is_ok()
+        };
+        WorkerStreams::redial_forever(call).await;
+    }
+
+    async fn relay(
+        &self,
+        slot: u32,
+        outgoing: Sender<Vec<pb::TrunkItem>>,
+        mut incoming: impl Stream<Item = Vec<pb::TrunkItem>> + Unpin,
+    ) {
+        let stream = StreamId::next();
+        self.tell(WorkerInput::TrunkUp(slot, stream, outgoing)).await;
+        while let Some(items) = incoming.next().await {
+            self.tell(WorkerInput::Items(slot, stream, items)).await;
+        }
+        self.tell(WorkerInput::TrunkDown(slot, stream)).await;
+    }
+
+    pub(super) async fn keep_trunk(self, own: u32, slot: u32, address: String) {
+        let call = || async {
+            let Ok(channel) = self.connect(&address, Role::Worker).await else { return false };
+            let mut client =
+                TrunkServiceClient::new(channel).max_decoding_message_size(rpc::MAX_CONTROL_BYTES);
+            let (outgoing, queue) = mpsc::channel(QUEUE);
+            let mut request =
+                Request::new(ReceiverStream::new(queue).map(|items| pb::CarryRequest { items }));
+            request.metadata_mut().insert(SLOT_HEADER, own.into());
+            let Ok(response) = client.carry(request).await else { return false };
+            self.relay(
+                slot,
+                outgoing,
+                response.into_inner().map_while(|response| Some(response.ok()?.items)),
+            )
+            .await;
+            true
+        };
+        WorkerStreams::redial_forever(call).await;
+    }
+
+    pub(super) fn trunk_service(self) -> TrunkServiceServer<WorkerStreams> {
+        TrunkServiceServer::new(self).max_decoding_message_size(rpc::MAX_CONTROL_BYTES)
+    }
+}
+
+#[tonic::async_trait]
+impl TrunkService for WorkerStreams {
+    type CarryStream = Pin<Box<dyn Stream<Item = Result<pb::CarryResponse, Status>> + Send>>;
+
+    async fn carry(
+        &self,
+        request: Request<Streaming<pb::CarryRequest>>,
+    ) -> Result<Response<Self::CarryStream>, Status> {
+        let slot = rpc::number_header(&request, SLOT_HEADER)?;
+        let (streams, (outgoing, queue)) = (self.clone(), mpsc::channel(QUEUE));
+        let incoming = request.into_inner().map_while(|request| Some(request.ok()?.items));
+        tokio::spawn(async move { streams.relay(slot, outgoing, incoming).await });
+        Ok(Response::new(Box::pin(ReceiverStream::new(queue).map(|items| Ok(pb::CarryResponse { items })))))
+    }
+}
