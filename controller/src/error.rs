@@ -20,6 +20,11 @@ impl Error {
         move |cause| Error::Environment(format!("cannot {action}: {cause}"))
     }
 
+    /// For `map_err`: the user asked for something that cannot be, for this reason.
+    pub fn input(cause: impl std::error::Error) -> Error {
+        Error::Input(cause.to_string())
+    }
+
     /// Puts the place of its cause in front of the message, if there is one.
     pub(crate) fn at(self, place: &str) -> Error {
         match self {

@@ -9,13 +9,14 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use routefleet_proto as pb;
-use routefleet_topology::{Network, NodeId, NodeState, Settings};
+use routefleet_topology::step::{Step, SyntaxError};
+use routefleet_topology::{Network, NodeId, NodeState, Settings, StepError};
 use serde::{Deserialize, Serialize};
 
-use crate::daemon::Services;
 use crate::error::Error;
 use crate::events::{Events, MAX_HISTORY};
 use crate::fleet::Fleet;
+use crate::services::Services;
 
 const VERSION: u32 = 1;
 /// Once this much follows the checkpoint, the journal is written anew.
@@ -30,12 +31,12 @@ pub(crate) struct Checkpoint {
     pub(crate) starting_network: Option<Network>,
     pub(crate) next_event: u64,
     pub(crate) history: Vec<pb::Event>,
-    pub(crate) unfinished: Vec<Unfinished>,
+    pub(crate) unfinished: Vec<UnfinishedEvent>,
 }
 
 /// An event that had not been judged.
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Unfinished {
+pub(crate) struct UnfinishedEvent {
     pub(crate) id: u64,
     pub(crate) step: String,
     pub(crate) unasked: bool,
@@ -43,11 +44,11 @@ pub(crate) struct Unfinished {
     pub(crate) starts: Option<NodeId>,
 }
 
-impl Unfinished {
+impl UnfinishedEvent {
     /// The event, as a new controller opens it again.
     pub(crate) fn into_event(self) -> pb::Event {
         let worker_returned = is_worker_return(&self.step);
-        let Unfinished { id, step, unasked, .. } = self;
+        let UnfinishedEvent { id, step, unasked, .. } = self;
         pb::Event { id, step, unasked, worker_returned, recovered: true, ..Default::default() }
     }
 }
@@ -66,9 +67,26 @@ enum Entry {
     Event(pb::Event),
 }
 
+/// Why a line of a journal cannot be used.
+#[derive(Debug, thiserror::Error)]
+enum LineError {
+    #[error("the journal has version {0}, and this routefleet reads version {VERSION}")]
+    Version(u32),
+    #[error("the journal is damaged ({0})")]
+    Json(#[from] serde_json::Error),
+    #[error("the journal is damaged ({0})")]
+    Syntax(#[from] SyntaxError),
+    #[error("the journal is damaged ({0})")]
+    Step(#[from] StepError),
+    #[error("the journal is damaged (there is no such router)")]
+    NoSuchRouter,
+    #[error("the journal is damaged (a link has no router)")]
+    DanglingLink,
+}
+
 impl Checkpoint {
     fn of(fleet: &Fleet, events: &Events, services: &Services) -> Self {
-        let unfinished = |event: pb::Event| Unfinished {
+        let unfinished = |event: pb::Event| UnfinishedEvent {
             id: event.id,
             step: event.step,
             unasked: event.unasked,
@@ -76,37 +94,37 @@ impl Checkpoint {
         };
         Checkpoint {
             version: VERSION,
-            settings: fleet.settings.clone(),
+            settings: fleet.settings().clone(),
             services: services.clone(),
-            network: fleet.network.clone(),
-            starting_network: fleet.starting_network.clone(),
-            next_event: events.next_id,
-            history: events.history.iter().cloned().collect(),
+            network: fleet.network().clone(),
+            starting_network: fleet.truth().starting_network().cloned(),
+            next_event: events.next_id(),
+            history: events.history().iter().cloned().collect(),
             unfinished: events.pending().map(unfinished).collect(),
         }
     }
 
-    fn replay(&mut self, entry: Entry) -> Result<(), String> {
+    fn replay(&mut self, entry: Entry) -> Result<(), LineError> {
         let unfinished = match entry {
             Entry::Step { id, step } => {
-                let router = self.network.apply(&step.parse()?)?.router;
+                let router = self.network.carry_out(&Step::read(&step)?)?.router;
                 let starts = router.filter(|(router, before)| {
                     !before.has_process() && self.network.node(*router).state == NodeState::Running
                 });
-                Unfinished { id, step, unasked: false, starts: starts.map(|(router, _)| router) }
+                UnfinishedEvent { id, step, unasked: false, starts: starts.map(|(router, _)| router) }
             }
             Entry::Death { id, router, step } => {
-                self.network.mark(self.network.find_router(&router)?, false);
-                Unfinished { id, step, unasked: true, starts: None }
+                self.network.set_alive(self.network.lookup_router(&router)?, false);
+                UnfinishedEvent { id, step, unasked: true, starts: None }
             }
             Entry::Outage { id, step, routers, alive } => {
                 for router in routers {
-                    self.network.mark(
-                        self.network.ids().nth(router.index()).ok_or("there is no such router")?,
+                    self.network.set_alive(
+                        self.network.ids().nth(router.index()).ok_or(LineError::NoSuchRouter)?,
                         alive,
                     );
                 }
-                Unfinished { id, step, unasked: true, starts: None }
+                UnfinishedEvent { id, step, unasked: true, starts: None }
             }
             Entry::Event(event) => {
                 self.unfinished.retain(|open| open.id != event.id);
@@ -156,7 +174,7 @@ fn write_checkpoint(path: &Path, checkpoint: &Checkpoint) -> io::Result<(File, u
 impl Journal {
     /// The journal of a lab that is about to start.
     pub(crate) fn create(path: PathBuf, fleet: &Fleet, services: Services) -> Result<Journal, Error> {
-        let start = Unfinished { id: 0, step: "start".into(), unasked: false, starts: None };
+        let start = UnfinishedEvent { id: 0, step: "start".into(), unasked: false, starts: None };
         let checkpoint = Checkpoint {
             next_event: 1,
             unfinished: vec![start],
@@ -172,7 +190,7 @@ impl Journal {
         let unreadable = || Error::cannot::<io::Error>(format!("read {}", path.display()));
         let bytes = fs::read(&path).map_err(unreadable())?;
         let whole = &bytes[..bytes.iter().rposition(|byte| *byte == b'\n').map_or(0, |end| end + 1)];
-        let damaged = |number: usize, cause: String| {
+        let damaged = |number: usize, cause: LineError| {
             Error::Environment(format!(
                 "{}:{number}: {cause}; `routefleet down` still stops the lab",
                 path.display()
@@ -182,10 +200,8 @@ impl Journal {
         let first = lines.next().unwrap_or_default();
         let mut checkpoint = read_checkpoint(first).map_err(|cause| damaged(1, cause))?;
         for (index, line) in lines.enumerate() {
-            let entry = serde_json::from_slice(line).map_err(|cause| cause.to_string());
-            entry
-                .and_then(|entry| checkpoint.replay(entry))
-                .map_err(|cause| damaged(index + 2, format!("the journal is damaged ({cause})")))?;
+            let entry = serde_json::from_slice(line).map_err(LineError::from);
+            entry.and_then(|entry| checkpoint.replay(entry)).map_err(|cause| damaged(index + 2, cause))?;
         }
         checkpoint.history.drain(..checkpoint.history.len().saturating_sub(MAX_HISTORY));
         for event in &mut checkpoint.history {
@@ -265,22 +281,21 @@ impl Journal {
     }
 }
 
-fn read_checkpoint(line: &[u8]) -> Result<Checkpoint, String> {
+fn read_checkpoint(line: &[u8]) -> Result<Checkpoint, LineError> {
     #[derive(Deserialize)]
     struct Versioned {
         version: u32,
     }
-    let damaged = |cause: serde_json::Error| format!("the journal is damaged ({cause})");
-    match serde_json::from_slice::<Versioned>(line).map_err(damaged)?.version {
-        VERSION => {}
-        other => {
-            return Err(format!(
-                "the journal has version {other}, and this routefleet reads version {VERSION}"
-            ));
-        }
+    let Versioned { version } = serde_json::from_slice(line)?;
+    if version != VERSION {
+        return Err(LineError::Version(version));
     }
-    let checkpoint: Checkpoint = serde_json::from_slice(line).map_err(damaged)?;
-    let whole =
-        checkpoint.network.is_whole() && checkpoint.starting_network.as_ref().is_none_or(Network::is_whole);
-    if whole { Ok(checkpoint) } else { Err("the journal is damaged (a link has no router)".into()) }
+    let mut checkpoint: Checkpoint = serde_json::from_slice(line)?;
+    for network in [&mut checkpoint.network].into_iter().chain(&mut checkpoint.starting_network) {
+        if !network.is_well_formed() {
+            return Err(LineError::DanglingLink);
+        }
+        network.set_protocol_and_runtime(&checkpoint.settings);
+    }
+    Ok(checkpoint)
 }

@@ -2,29 +2,32 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | `runtime` | what a router is: a process, or a part of a simulation |
-//! | `fleet` | the true network, what the routers have reported, and the judge's comparison of the two |
+//! | `runtime` | what a router is: a process, a part of a worker, or a part of a simulation |
+//! | `fleet` | the true network, what the routers have been told and have reported, and whether that is right |
 //! | `events` | the history, with each event's critical path and impact |
 //! | `session` | steps, probes and the proof of convergence, written once for every runtime |
-//! | `run`, `compare`, `sweep`, `chaos` | jobs that start a lab, use it and stop it |
-//! | `daemon`, `journal`, `home` | a lab that stays up, and outlives its controller |
+//! | `jobs` | run, compare, sweep and chaos, which start a lab, use it and stop it |
+//! | `daemon`, `services`, `journal`, `folders` | a lab that stays up, and outlives its controller |
 //! | `web` | the map in the browser, live or saved |
 //! | `export` | spans to an OTLP collector |
+//! | `program`, `flags`, `stderr` | the program `routefleet-controller`, and what it shares with ctl |
 
-pub mod chaos;
-pub mod compare;
 pub mod daemon;
 mod error;
 mod events;
 mod export;
+pub mod flags;
 mod fleet;
-pub mod home;
+pub mod folders;
 pub mod interrupt;
+mod jobs;
 mod journal;
-mod run;
+pub mod program;
+mod released;
 mod runtime;
+mod services;
 mod session;
-pub mod sweep;
+pub mod stderr;
 #[cfg(test)]
 mod tests;
 pub mod web;
@@ -32,5 +35,8 @@ pub mod web;
 pub use error::Error;
 pub use export::Collector;
 pub use fleet::check_size;
-pub use run::{Observer, Report, RunOptions, read_options, run};
-pub use session::inspect_request;
+pub use jobs::report::Report;
+pub use jobs::run::{Observer, RunOptions, read_options, run};
+pub use jobs::{chaos, compare, sweep};
+pub use released::home;
+pub use session::{inspect_request, keep_subject};

@@ -8,12 +8,13 @@ use routefleet_node::rpc::{self, MAX_CONTROL_BYTES};
 use routefleet_proto as pb;
 use routefleet_proto::controller_service_server::{ControllerService, ControllerServiceServer, SERVICE_NAME};
 use routefleet_topology::PlannedStep;
-use tokio::sync::{Mutex, mpsc, oneshot};
+use routefleet_topology::step::Step;
+use tokio::sync::{Mutex, mpsc};
 use tokio_stream::wrappers::{BroadcastStream, ReceiverStream};
 use tokio_stream::{Stream, StreamExt};
 use tonic::{Response, Status};
 
-use super::requests::Request;
+use super::requests::{Request, ask, status};
 use super::script::Script;
 use crate::error::Error;
 use crate::{interrupt, web};
@@ -44,32 +45,13 @@ pub(super) fn service(
         .max_decoding_message_size(MAX_CONTROL_BYTES)
 }
 
-fn status(error: Error) -> Status {
-    match error {
-        Error::Input(message) => Status::invalid_argument(message),
-        Error::Environment(message) => Status::failed_precondition(message),
-        Error::Interrupted => Status::unavailable("the lab is going down"),
-    }
-}
-
-/// Sends a request that has one answer, and waits for that.
-pub(super) async fn ask<T>(
-    requests: &mpsc::Sender<Request>,
-    request: impl FnOnce(oneshot::Sender<Result<T, Error>>) -> Request,
-) -> Result<T, Status> {
-    let (reply, answer) = oneshot::channel();
-    // If it cannot be sent, the reply is dropped with it.
-    let _ = requests.send(request(reply)).await;
-    answer.await.unwrap_or(Err(Error::Interrupted)).map_err(status)
-}
-
 fn parse(step: &pb::PlannedStep) -> Result<PlannedStep, Status> {
     let at = step.at_ns.map(Duration::from_nanos);
-    let parsed =
-        if at > Some(MAX_AT) { Err("its time is more than 7 days away".into()) } else { step.text.parse() };
-    parsed
-        .map(|parsed| PlannedStep { step: parsed, at })
-        .map_err(|cause| status(Error::Input(cause).at(&step.place)))
+    let refuse = |error: Error| status(error.at(&step.place));
+    if at > Some(MAX_AT) {
+        return Err(refuse(Error::Input("its time is more than 7 days away".into())));
+    }
+    Ok(PlannedStep { step: Step::read(&step.text).map_err(Error::input).map_err(refuse)?, at })
 }
 
 #[tonic::async_trait]
@@ -162,7 +144,7 @@ impl ControllerService for Api {
         if served.as_ref().is_none_or(|(own, _)| ![0, *own].contains(&port)) {
             let channel =
                 rpc::connect(socket).await.map_err(Error::cannot("serve the map")).map_err(status)?;
-            let site = web::Site::bind(port, channel).await.map_err(status)?;
+            let site = web::WebServer::bind(port, channel).await.map_err(status)?;
             *served = Some((site.port(), site.url()));
             tokio::spawn(site.serve());
         }

@@ -13,11 +13,12 @@ use tonic::service::Routes;
 use tonic::service::interceptor::InterceptedService;
 
 use super::requests::Request;
-use super::{Remote, Services, api, metrics};
+use super::{api, metrics};
 use crate::error::Error;
-use crate::home::Folder;
+use crate::folders::LabFolder;
 use crate::interrupt;
-use crate::runtime::Hub;
+use crate::runtime::WorkerRegistry;
+use crate::services::{Remote, Services};
 
 /// Requests that wait for the controller's thread at most.
 const REQUEST_QUEUE: usize = 256;
@@ -25,7 +26,7 @@ const REQUEST_QUEUE: usize = 256;
 pub(super) struct Listeners {
     metrics: Option<TcpListener>,
     remote: Option<(TcpListener, Credentials)>,
-    pub(super) hub: Option<WorkerServiceServer<Hub>>,
+    pub(super) registry: Option<WorkerServiceServer<WorkerRegistry>>,
 }
 
 fn bind_remote(remote: &mut Remote) -> Result<(TcpListener, Credentials), Error> {
@@ -48,13 +49,17 @@ impl Listeners {
         let metrics = match services.metrics.map(metrics::bind).transpose() {
             // Routing matters more than metrics whose port has since been taken.
             Err(error) if !is_new => {
-                eprintln!("warning: {error}");
+                tracing::warn!(%error, "metrics are not served");
                 None
             }
             bound => bound?,
         };
         services.metrics = metrics.as_ref().and_then(|listener| listener.local_addr().ok());
-        Ok(Listeners { metrics, remote: services.remote.as_mut().map(bind_remote).transpose()?, hub: None })
+        Ok(Listeners {
+            metrics,
+            remote: services.remote.as_mut().map(bind_remote).transpose()?,
+            registry: None,
+        })
     }
 
     pub(super) fn metrics_url(&self) -> Option<String> {
@@ -65,7 +70,7 @@ impl Listeners {
         self.remote.as_ref()?.0.local_addr().ok()
     }
 
-    pub(super) fn serve(self, folder: &Folder) -> Result<mpsc::Receiver<Request>, Error> {
+    pub(super) fn serve(self, folder: &LabFolder) -> Result<mpsc::Receiver<Request>, Error> {
         folder.prepare_sockets()?;
         let socket = folder.controller_socket();
         let failed = || Error::cannot("serve the API");
@@ -81,15 +86,15 @@ impl Listeners {
         });
         self.metrics.map(|listener| runtime.spawn(metrics::serve(listener, requests.clone())));
         let complain = |outcome: std::io::Result<()>| {
-            outcome.unwrap_or_else(|error| eprintln!("error: the API stopped: {error}"))
+            outcome.unwrap_or_else(|error| tracing::error!(%error, "the API stopped"))
         };
         if let Some((listener, credentials)) = self.remote {
             let mut routes = Routes::new(InterceptedService::new(
                 api::service(requests.clone(), None),
                 Role::Operator.guard(),
             ));
-            if let Some(hub) = self.hub {
-                routes = routes.add_service(InterceptedService::new(hub, Role::Worker.guard()));
+            if let Some(registry) = self.registry {
+                routes = routes.add_service(InterceptedService::new(registry, Role::Worker.guard()));
             }
             runtime.spawn(async move { complain(credentials.serve(listener, routes, &api::NAMES).await) });
             // The first process of a container is not ended by a signal that it does not handle.

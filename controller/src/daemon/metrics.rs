@@ -13,29 +13,28 @@ use prometheus_client::registry::Registry;
 use routefleet_proto as pb;
 use tokio::sync::mpsc;
 
-use super::api::ask;
-use super::requests::Request;
+use super::requests::{Request, ask};
 use crate::error::Error;
 
 type Labels = Vec<(&'static str, String)>;
 type Reading = fn(&pb::Counters) -> u64;
 
 /// What the controller has seen of events.
-pub(super) struct Totals {
+pub(super) struct EventMetrics {
     convergence: Family<Labels, Histogram, fn() -> Histogram>,
     events: Family<Labels, Counter>,
 }
 
-impl Default for Totals {
+impl Default for EventMetrics {
     fn default() -> Self {
-        Totals {
+        EventMetrics {
             convergence: Family::new_with_constructor(|| Histogram::new(exponential_buckets(0.001, 2.0, 16))),
             events: Family::default(),
         }
     }
 }
 
-impl Totals {
+impl EventMetrics {
     pub(super) fn observe(&mut self, event: &pb::Event) {
         let words = if event.step.starts_with("link ") || event.step.starts_with("router ") { 2 } else { 1 };
         let kind = if event.worker_returned {
@@ -60,7 +59,7 @@ fn router_label(name: &str) -> (&'static str, String) {
 }
 
 pub(super) fn render(
-    totals: &Totals,
+    totals: &EventMetrics,
     status: &pb::GetStatusResponse,
     counters: &BTreeMap<String, pb::Counters>,
 ) -> String {

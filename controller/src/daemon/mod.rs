@@ -1,65 +1,34 @@
 //! The controller of a lab that stays up.
 
 mod api;
+mod handler;
 mod listen;
 mod metrics;
 mod requests;
 mod script;
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
 
 use routefleet_proto::stable_hash;
 use routefleet_routing::PROTOCOLS;
-use routefleet_topology::{Lab, Network, RuntimeKind, Settings, write};
-use serde::{Deserialize, Serialize};
+use routefleet_topology::{Lab, Network, Settings, write};
 
+use self::handler::RequestHandler;
 use self::listen::Listeners;
-use self::requests::Desk;
 use crate::error::Error;
+use crate::events::Events;
 use crate::export::{Collector, Exporter};
 use crate::fleet::{Fleet, check_size};
-use crate::home::{Folder, Home};
-use crate::journal::{Journal, Unfinished};
-use crate::runtime::{self, Hub, Lifetime, Placement, Workers};
-use crate::session::{Session, State};
-
-/// How a lab is reached from other machines.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Remote {
-    pub listen: SocketAddr,
-    pub credentials: PathBuf,
-    /// Workers register there, and none is started here.
-    pub has_workers: bool,
-}
-
-/// What a lab talks to, besides a ctl on this machine.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Services {
-    collector: Option<Collector>,
-    /// Where to serve Prometheus metrics.
-    metrics: Option<SocketAddr>,
-    remote: Option<Remote>,
-    placement: Placement,
-    /// Of the lab as it was started.
-    fingerprint: u64,
-}
-
-impl Services {
-    pub fn new(collector: Option<Collector>, metrics: Option<SocketAddr>, remote: Option<Remote>) -> Self {
-        Services { collector, metrics, remote, ..Services::default() }
-    }
-
-    fn has_remote_workers(&self) -> bool {
-        self.remote.as_ref().is_some_and(|remote| remote.has_workers)
-    }
-}
+use crate::folders::{LabFolder, StateFolder};
+use crate::journal::{Journal, UnfinishedEvent};
+use crate::runtime::{self, Lifetime, Placement, Runtime, WorkerRegistry, Workers};
+pub use crate::services::{Remote, Services};
+use crate::session::{self, State};
 
 /// How far a controller has got.
 pub enum Progress<'a> {
     /// The lab has this folder.
-    Housed(&'a Folder),
+    Housed(&'a LabFolder),
     /// The API is served on this address.
     Listening(SocketAddr),
     /// This many routers have been started.
@@ -68,34 +37,42 @@ pub enum Progress<'a> {
 }
 
 /// An error from it stops a lab that is starting.
-type Herald<'a> = &'a dyn Fn(Progress) -> Result<(), Error>;
+type ProgressCallback<'a> = &'a dyn Fn(Progress) -> Result<(), Error>;
 
-fn prepare(
-    folder: &Folder,
-    settings: Settings,
-    network: Network,
+fn create_runtime(
+    folder: &LabFolder,
+    settings: &Settings,
+    network: &Network,
     services: &Services,
     listeners: &mut Listeners,
     is_resuming: bool,
-) -> Result<State, Error> {
-    check_size(&network)?;
+) -> Result<Box<dyn Runtime>, Error> {
+    check_size(network)?;
+    runtime::check_protocol(PROTOCOLS, &settings.protocol)?;
     // In the journal, this records what the lab's operator allowed at its start.
-    settings.command_folder.iter().for_each(|_| routefleet_node::allow_commands());
+    if settings.command_folder.is_some() {
+        routefleet_node::allow_commands();
+    }
     let placement = services.placement.clone();
-    let runtime = if services.has_remote_workers() {
-        let (hub, arrivals) = Hub::service();
-        listeners.hub = Some(hub);
-        Box::new(Workers::remote(placement, arrivals, is_resuming)?)
-    } else {
-        runtime::create(settings.runtime, folder, Lifetime::UntilDown, &network, placement)?
-    };
-    Fleet::new(runtime, PROTOCOLS, settings, network).map(State::new)
+    if services.has_remote_workers() {
+        let (registry, messages) = WorkerRegistry::service();
+        listeners.registry = Some(registry);
+        return Ok(Box::new(Workers::remote(placement, messages, is_resuming)?));
+    }
+    runtime::create(
+        settings.runtime,
+        || Ok(folder.clone()),
+        Lifetime::UntilDown,
+        network,
+        placement,
+        PROTOCOLS,
+    )
 }
 
 /// Starts a lab and serves it until it is taken down. An engine restarts a controller with the same command, so one
 /// with remote workers goes on from its journal if that is of the same lab.
-pub fn start(lab: &Lab, mut services: Services, herald: Herald) -> Result<(), Error> {
-    let (home, network) = (Home::locate()?, lab.check_runnable().map_err(Error::Input)?);
+pub fn start(lab: &Lab, mut services: Services, on_progress: ProgressCallback) -> Result<(), Error> {
+    let (home, network) = (StateFolder::locate()?, lab.validate().map_err(Error::input)?);
     (services.placement, services.fingerprint) =
         (Placement::new(&network, &lab.settings), stable_hash(write::yaml(lab).as_bytes()));
     if let Some(folder) = home
@@ -105,15 +82,16 @@ pub fn start(lab: &Lab, mut services: Services, herald: Herald) -> Result<(), Er
         && folder.controller_pid().is_none()
         && Journal::open(folder.journal())?.1.services.fingerprint == services.fingerprint
     {
-        return resume(&folder, Some(services), herald);
+        return resume(&folder, Some(services), on_progress);
     }
     let (folder, _lock) = home.create_lab(&lab.name)?;
     let run = || {
-        herald(Progress::Housed(&folder))?;
+        on_progress(Progress::Housed(&folder))?;
         let mut listeners = Listeners::bind(&mut services, true)?;
-        let mut state = prepare(&folder, lab.settings.clone(), network, &services, &mut listeners, false)?;
+        let runtime = create_runtime(&folder, &lab.settings, &network, &services, &mut listeners, false)?;
+        let mut state = State::new(Fleet::new(runtime, lab.settings.clone(), network));
         state.journal = Some(Journal::create(folder.journal(), &state.fleet, services.clone())?);
-        serve(&folder, state, services.collector, listeners, None, herald)
+        serve(&folder, state, services.collector, listeners, None, on_progress)
     };
     let outcome = run();
     outcome.and(folder.delete())
@@ -121,54 +99,58 @@ pub fn start(lab: &Lab, mut services: Services, herald: Herald) -> Result<(), Er
 
 /// Adopts a lab whose controller died, with its own services or `new` ones. If another controller has it already,
 /// this does nothing.
-pub fn resume(folder: &Folder, new: Option<Services>, herald: Herald) -> Result<(), Error> {
+pub fn resume(folder: &LabFolder, new: Option<Services>, on_progress: ProgressCallback) -> Result<(), Error> {
     let Some(_lock) = folder.lock_controller()? else { return Ok(()) };
-    herald(Progress::Housed(folder))?;
+    on_progress(Progress::Housed(folder))?;
     let (journal, checkpoint) = Journal::open(folder.journal())?;
     let mut services = match new {
         Some(new) => Services { placement: checkpoint.services.placement, ..new },
         None => checkpoint.services,
     };
     let mut listeners = Listeners::bind(&mut services, false)?;
-    let mut state =
-        prepare(folder, checkpoint.settings, checkpoint.network, &services, &mut listeners, true)?;
-    state.fleet.starting_network = checkpoint.starting_network;
-    (state.events.next_id, state.events.history) = (checkpoint.next_event, checkpoint.history.into());
+    let runtime =
+        create_runtime(folder, &checkpoint.settings, &checkpoint.network, &services, &mut listeners, true)?;
+    let mut state = State::new(Fleet::resumed(
+        runtime,
+        checkpoint.settings,
+        checkpoint.network,
+        checkpoint.starting_network,
+    ));
+    state.events = Events::resumed(checkpoint.next_event, checkpoint.history);
     state.journal = Some(journal);
-    serve(folder, state, services.collector, listeners, Some(checkpoint.unfinished), herald)?;
+    serve(folder, state, services.collector, listeners, Some(checkpoint.unfinished), on_progress)?;
     folder.delete()
 }
 
 fn serve(
-    folder: &Folder,
+    folder: &LabFolder,
     mut state: State,
     collector: Option<Collector>,
     listeners: Listeners,
-    unfinished: Option<Vec<Unfinished>>,
-    herald: Herald,
+    unfinished: Option<Vec<UnfinishedEvent>>,
+    on_progress: ProgressCallback,
 ) -> Result<(), Error> {
     let name = folder.name();
     state.exporter = collector
-        .map(|collector| Exporter::for_lab_that_stays_up(collector, &name, state.fleet.runtime.now()))
+        .map(|collector| Exporter::for_lab_that_stays_up(collector, &name, state.fleet.runtime().now()))
         .transpose()?;
-    let desk = Desk::new(name, listeners.metrics_url(), &mut state);
-    listeners.remote_address().map(|address| herald(Progress::Listening(address))).transpose()?;
+    let handler = RequestHandler::new(name, listeners.metrics_url(), &mut state);
+    listeners.remote_address().map(|address| on_progress(Progress::Listening(address))).transpose()?;
     let mut queue = listeners.serve(folder)?;
-    let outcome = Session::drive(state, async |session| {
-        let is_simulated = session.state().fleet.settings.runtime == RuntimeKind::Sim;
+    let outcome = session::drive(state, async |session| {
         match unfinished {
             Some(unfinished) => {
-                session.adopt(unfinished, is_simulated).await?;
+                session::adopt(session, unfinished).await?;
                 // The lab is not to be lost just because its caller has gone.
-                let _ = herald(Progress::Ready);
+                let _ = on_progress(Progress::Ready);
             }
             None => {
-                desk.await_workers(session, &mut queue).await;
-                session.start(&|routers| drop(herald(Progress::Started(routers)))).await?;
-                herald(Progress::Ready)?;
+                handler.await_workers(session, &mut queue).await;
+                session::start(session, &|routers| drop(on_progress(Progress::Started(routers)))).await?;
+                on_progress(Progress::Ready)?;
             }
         }
-        desk.serve(session, queue).await;
+        handler.serve(session, queue).await;
         Ok(())
     });
     outcome.or_else(|error| if matches!(error, Error::Interrupted) { Ok(()) } else { Err(error) })

@@ -1,21 +1,11 @@
-//! Answers the API's requests on the controller's own thread. Each runs beside the others.
-
-use std::cell::RefCell;
-use std::rc::Rc;
-use std::time::Duration;
+//! What the threads that serve sockets ask of the controller's own thread.
 
 use routefleet_proto as pb;
-use routefleet_topology::step::Selector;
 use tokio::sync::{broadcast, mpsc, oneshot};
+use tonic::Status;
 
-use super::metrics::{self, Totals};
 use super::script::Script;
 use crate::error::Error;
-use crate::export::WaitingResults;
-use crate::session::{Session, State, Tasks};
-
-/// Events that a follower may fall behind by.
-const FOLLOW_QUEUE: usize = 1024;
 
 type Reply<T> = oneshot::Sender<Result<T, Error>>;
 
@@ -33,139 +23,21 @@ pub(super) enum Request {
     Metrics(Reply<String>),
 }
 
-pub(super) struct Desk {
-    name: String,
-    metrics_url: Option<String>,
-    feed: broadcast::Sender<pb::Event>,
-    /// Judged events that have not been put on the feed yet.
-    unannounced: Rc<WaitingResults<pb::Event>>,
-    totals: Rc<RefCell<Totals>>,
+pub(super) fn status(error: Error) -> Status {
+    match error {
+        Error::Input(message) => Status::invalid_argument(message),
+        Error::Environment(message) => Status::failed_precondition(message),
+        Error::Interrupted => Status::unavailable("the lab is going down"),
+    }
 }
 
-impl Desk {
-    pub(super) fn new(name: String, metrics_url: Option<String>, state: &mut State) -> Self {
-        let desk = Desk {
-            name,
-            metrics_url,
-            feed: broadcast::Sender::new(FOLLOW_QUEUE),
-            unannounced: Rc::default(),
-            totals: Rc::default(),
-        };
-        let unannounced = desk.unannounced.clone();
-        let totals = desk.totals.clone();
-        state.listener = Some(Box::new(move |event| {
-            totals.borrow_mut().observe(event);
-            unannounced.push(event.clone());
-        }));
-        desk
-    }
-
-    /// Until the lab can start, a caller is told why. Every ctl command begins by asking for the status.
-    pub(super) async fn await_workers(&self, session: &Session, queue: &mut mpsc::Receiver<Request>) {
-        let turn_away = async {
-            while let Some(request) = queue.recv().await {
-                let missing = session.state().fleet.runtime.missing_workers();
-                let cause =
-                    Error::Environment(format!("the lab is waiting for {missing} more of its workers"));
-                match request {
-                    Request::Status(reply) => drop(reply.send(Err(cause))),
-                    Request::Run(script) => drop(script.caller.try_send(Err(cause))),
-                    _ => {}
-                }
-            }
-        };
-        tokio::select! { biased; () = session.gather_workers() => {}, () = turn_away => {} }
-    }
-
-    pub(super) async fn serve(&self, session: &Session, mut queue: mpsc::Receiver<Request>) {
-        let mut tasks = Tasks::default();
-        tasks.add(async {
-            loop {
-                // It fails if nobody follows.
-                let _ = self.feed.send(session.next_result(&self.unannounced).await);
-            }
-        });
-        while let Some(request) = tasks.during(queue.recv()).await {
-            tasks.add(self.answer(session, request));
-        }
-    }
-
-    /// A caller that has hung up needs no answer, so failures to send one are ignored.
-    async fn answer(&self, session: &Session, request: Request) {
-        match request {
-            Request::Run(script) => script.run(session).await,
-            Request::Capture(pb::CaptureRequest { a, b, name, duration_ns }, packets) => {
-                // The last place in the queue is kept for saying that it was full.
-                let sink = |packet| match packets.capacity() {
-                    0 | 1 => Err(Error::Environment("the capture's reader fell too far behind".into())),
-                    _ => packets.try_send(Ok(packet)).map_err(|_| Error::Interrupted),
-                };
-                let link = Selector { a, b, name };
-                tokio::select! {
-                    biased;
-                    ended = session.capture(&link, duration_ns.map(Duration::from_nanos), sink) => {
-                        ended.unwrap_or_else(|error| drop(packets.try_send(Err(error))));
-                    }
-                    () = packets.closed() => {}
-                }
-            }
-            Request::Status(reply) => drop(reply.send(Ok(self.status(&session.state())))),
-            Request::Logs(router, reply) => {
-                let fleet = &session.state().fleet;
-                let lines = fleet
-                    .network
-                    .id(&router)
-                    .filter(|id| !fleet.network.is_host(*id))
-                    .map_or_else(|| fleet.network.find_router(&router), Ok);
-                let _ = reply.send(
-                    lines
-                        .map(|id| pb::GetLogsResponse { router, lines: fleet.runtime.log(id) })
-                        .map_err(Error::Input),
-                );
-            }
-            Request::Events(reply) => {
-                session.await_links().await;
-                let events = &session.state().events;
-                let _ = reply.send(Ok(events.history.iter().cloned().chain(events.pending()).collect()));
-            }
-            Request::FollowEvents(reply) => {
-                let history = &session.state().events.history;
-                let announced =
-                    history.iter().filter(|event| !self.unannounced.any(|other| other.id == event.id));
-                let _ = reply.send(Ok((announced.cloned().collect(), self.feed.subscribe())));
-            }
-            Request::Trace(event, reply) => {
-                session.await_links().await;
-                let _ = reply.send(session.state().events.trace(event).map_err(Error::Input));
-            }
-            Request::Replay(event, reply) => {
-                session.await_links().await;
-                let _ = reply.send(session.state().events.replay(event).map_err(Error::Input));
-            }
-            Request::Metrics(reply) => {
-                let counters = session
-                    .inspect(pb::InspectRequest { counters: true, ..Default::default() }, None)
-                    .await
-                    .counters;
-                let _ = reply.send(Ok(metrics::render(
-                    &self.totals.borrow(),
-                    &session.state().fleet.status(),
-                    &counters,
-                )));
-            }
-        }
-    }
-
-    fn status(&self, state: &State) -> pb::GetStatusResponse {
-        pb::GetStatusResponse {
-            lab: self.name.clone(),
-            converged: state.events.deadline().is_none()
-                && state.events.history.back().is_some_and(|event| event.converged),
-            controller: Some(pb::ControllerStatus {
-                pid: std::process::id(),
-                metrics_url: self.metrics_url.clone(),
-            }),
-            ..state.fleet.status()
-        }
-    }
+/// Sends a request that has one answer, and waits for that.
+pub(super) async fn ask<T>(
+    requests: &mpsc::Sender<Request>,
+    request: impl FnOnce(oneshot::Sender<Result<T, Error>>) -> Request,
+) -> Result<T, Status> {
+    let (reply, answer) = oneshot::channel();
+    // If it cannot be sent, the reply is dropped with it.
+    let _ = requests.send(request(reply)).await;
+    answer.await.unwrap_or(Err(Error::Interrupted)).map_err(status)
 }

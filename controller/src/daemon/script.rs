@@ -8,7 +8,7 @@ use tokio::sync::mpsc;
 
 use crate::error::Error;
 use crate::export::WaitingResults;
-use crate::session::{Ending, ResultSink, Session};
+use crate::session::{self, OpenEventsAtEnd, ResultSink, Session};
 
 /// While results of this size wait for the caller, no further tables are read for it.
 const MAX_UNREAD_BYTES: usize = 256 << 10;
@@ -64,13 +64,13 @@ impl Script {
     }
 
     async fn run_steps(&self, session: &Session, unread: &UnreadResults) -> Result<(), (usize, Error)> {
-        let rehearsal = session.state().fleet.network.rehearse(&self.steps);
-        rehearsal.map_err(|(index, cause)| (index, Error::Input(cause)))?;
+        let trial = session.state().fleet.network().try_steps(&self.steps);
+        trial.map_err(|refused| (refused.index, Error::input(refused.error)))?;
         let unasked = session.state_mut().events.watch_unasked();
-        session.run_plan(&self.steps, Ending::ReportPending, unread).await?;
+        session::run_plan(session, &self.steps, OpenEventsAtEnd::ReportPending, unread).await?;
         if self.wants_unasked_events {
-            for ticket in unasked.take() {
-                unread.take(Outcome::Event(ticket.borrow().clone()));
+            for handle in unasked.take() {
+                unread.take(Outcome::Event(handle.borrow().clone()));
             }
         }
         Ok(())
@@ -79,7 +79,7 @@ impl Script {
     /// Returns when the caller has hung up.
     async fn pass_on(&self, session: &Session, unread: &UnreadResults) {
         while let Ok(place) = self.caller.reserve().await {
-            let outcome = session.next_result(&unread.results).await;
+            let outcome = session::next_result(session, &unread.results).await;
             unread.snapshot_bytes.update(|bytes| bytes - snapshot_bytes(&outcome));
             place.send(Ok(outcome));
         }

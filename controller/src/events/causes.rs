@@ -10,7 +10,7 @@ use routefleet_topology::{Network, NodeId};
 const MAX_FLIGHTS: usize = 5000;
 
 /// Spans whose chain of parents reaches the root, parents first.
-pub(crate) struct Tree {
+pub(crate) struct SpanTree {
     pub(crate) spans: Vec<(NodeId, Span)>,
 }
 
@@ -24,9 +24,9 @@ pub(super) fn adopt_orphans(spans: &mut Vec<(NodeId, Span)>) {
     }
 }
 
-impl Tree {
+impl SpanTree {
     /// Also returns how many spans were dropped, their parent having died with its router.
-    pub(super) fn grow(spans: Vec<(NodeId, Span)>) -> (Tree, u64) {
+    pub(super) fn build(spans: Vec<(NodeId, Span)>) -> (SpanTree, u64) {
         let total = spans.len();
         let mut children = BTreeMap::<u64, Vec<_>>::new();
         for (router, span) in spans {
@@ -39,7 +39,7 @@ impl Tree {
             next += 1;
         }
         let dropped = (total - spans.len()) as u64;
-        (Tree { spans }, dropped)
+        (SpanTree { spans }, dropped)
     }
 
     /// The chain that ends in the last table change or, where no table changed, in the last adjacency change.
@@ -91,11 +91,14 @@ impl Tree {
         let steps = self.critical_chain().into_iter().map(|(router, span)| {
             let start = since(span.start_ns).max(reached);
             let (gap, end) = (start - reached, since(span.end_ns).max(start));
-            *match span.stage() {
-                Stage::NeighborUp | Stage::NeighborDown | Stage::CostChanged => &mut detection,
+            let share = match span.stage() {
+                Stage::NeighborUp | Stage::NeighborDown | Stage::CostChanged | Stage::PrefixesChanged => {
+                    &mut detection
+                }
                 Stage::AdvertisementFlooded | Stage::VectorReceived | Stage::PacketReceived => &mut flooding,
                 _ => &mut waiting,
-            } += gap;
+            };
+            *share += gap;
             computing += end - start;
             reached = end;
             let given = |text: &String| Some(text.clone()).filter(|text| !text.is_empty());

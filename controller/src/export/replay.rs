@@ -17,7 +17,7 @@ use tracing_opentelemetry::OpenTelemetrySpanExt;
 use tracing_subscriber::layer::SubscriberExt;
 
 /// A span that has already happened.
-pub(super) struct Work {
+pub(super) struct FinishedSpan {
     /// `None`: the controller.
     pub(super) router: Option<String>,
     pub(super) name: String,
@@ -31,22 +31,22 @@ pub(super) struct Work {
 }
 
 #[derive(Debug)]
-struct Workpiece {
+struct SpanInProgress {
     /// For the next span.
     ids: (TraceId, SpanId),
     finished: Option<SpanData>,
 }
 
 #[derive(Clone, Debug)]
-struct Bench(Arc<Mutex<Workpiece>>);
+struct SpanCatcher(Arc<Mutex<SpanInProgress>>);
 
-impl Bench {
-    fn lock(&self) -> MutexGuard<'_, Workpiece> {
+impl SpanCatcher {
+    fn lock(&self) -> MutexGuard<'_, SpanInProgress> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl IdGenerator for Bench {
+impl IdGenerator for SpanCatcher {
     fn new_trace_id(&self) -> TraceId {
         self.lock().ids.0
     }
@@ -56,7 +56,7 @@ impl IdGenerator for Bench {
     }
 }
 
-impl SpanProcessor for Bench {
+impl SpanProcessor for SpanCatcher {
     fn on_start(&self, _: &mut Span, _: &Context) {}
 
     fn on_end(&self, span: SpanData) {
@@ -73,29 +73,29 @@ impl SpanProcessor for Bench {
 }
 
 pub(super) struct Replayer {
-    bench: Bench,
+    catcher: SpanCatcher,
     dispatch: Dispatch,
 }
 
 impl Replayer {
     pub(super) fn new() -> Self {
-        let bench = Bench(Arc::new(Mutex::new(Workpiece {
+        let catcher = SpanCatcher(Arc::new(Mutex::new(SpanInProgress {
             ids: (TraceId::INVALID, SpanId::INVALID),
             finished: None,
         })));
         let provider =
-            SdkTracerProvider::builder().with_sampler(Sampler::AlwaysOn).with_id_generator(bench.clone());
-        let tracer = provider.with_span_processor(bench.clone()).build().tracer("routefleet");
+            SdkTracerProvider::builder().with_sampler(Sampler::AlwaysOn).with_id_generator(catcher.clone());
+        let tracer = provider.with_span_processor(catcher.clone()).build().tracer("routefleet");
         let layer = tracing_opentelemetry::layer().with_tracer(tracer);
         let layer =
             layer.with_location(false).with_threads(false).with_target(false).with_tracked_inactivity(false);
-        Replayer { bench, dispatch: Dispatch::new(tracing_subscriber::registry().with(layer)) }
+        Replayer { catcher, dispatch: Dispatch::new(tracing_subscriber::registry().with(layer)) }
     }
 
-    pub(super) fn replay(&self, trace: TraceId, work: Work) -> Option<SpanData> {
+    pub(super) fn replay(&self, trace: TraceId, work: FinishedSpan) -> Option<SpanData> {
         let remote =
             |trace, span| SpanContext::new(trace, span, TraceFlags::SAMPLED, true, TraceState::default());
-        self.bench.lock().ids = (trace, work.id);
+        self.catcher.lock().ids = (trace, work.id);
         tracing::dispatcher::with_default(&self.dispatch, || {
             let span = tracing::info_span!(parent: None, "work", otel.name = work.name.as_str());
             if let Some(parent) = work.parent {
@@ -108,7 +108,7 @@ impl Replayer {
             work.error.into_iter().for_each(|error| span.set_status(Status::error(error)));
             Some(())
         })?;
-        self.bench.lock().finished.take().map(|span| SpanData {
+        self.catcher.lock().finished.take().map(|span| SpanData {
             start_time: work.start,
             end_time: work.end,
             ..span

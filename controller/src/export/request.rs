@@ -9,7 +9,7 @@ use opentelemetry_proto::tonic::resource::v1::Resource;
 use opentelemetry_proto::tonic::trace::v1::{ResourceSpans, ScopeSpans, Span};
 
 use super::collector::Options;
-use super::replay::{Replayer, Work};
+use super::replay::{FinishedSpan, Replayer};
 
 pub(super) struct RequestBuilder {
     replayer: Replayer,
@@ -34,7 +34,7 @@ impl RequestBuilder {
         }
     }
 
-    pub(super) fn build(&self, spans: Vec<(TraceId, Work)>) -> ExportTraceServiceRequest {
+    pub(super) fn build(&self, spans: Vec<(TraceId, FinishedSpan)>) -> ExportTraceServiceRequest {
         let mut by_service = BTreeMap::<String, Vec<Span>>::new();
         for (trace, mut work) in spans {
             let service = work.router.take().unwrap_or_else(|| self.controller_service.clone());

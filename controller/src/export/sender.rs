@@ -12,7 +12,7 @@ use tokio::sync::{Notify, mpsc};
 
 use super::client::{Client, Failure, FailureKind, quote};
 use super::collector::Collector;
-use super::replay::Work;
+use super::replay::FinishedSpan;
 use super::request::RequestBuilder;
 use super::spans::Trace;
 
@@ -53,7 +53,7 @@ pub(super) struct Receipt {
 struct WaitingTrace {
     id: TraceId,
     /// The spans that have not been put into a request yet, parents first.
-    unsent: VecDeque<Work>,
+    unsent: VecDeque<FinishedSpan>,
     queued_at: Instant,
     is_late: bool,
 }

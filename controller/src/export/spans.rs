@@ -7,8 +7,8 @@ use opentelemetry::trace::{SpanId, TraceId};
 use routefleet_proto as pb;
 use routefleet_routing::Time;
 
-use super::replay::Work;
-use crate::events::Closed;
+use super::replay::FinishedSpan;
+use crate::events::JudgedEvent;
 use crate::fleet::Fleet;
 
 /// Packets of one ping that get spans.
@@ -19,7 +19,7 @@ const PROBE_BIT: u64 = 1 << 63;
 pub(super) struct Trace {
     pub(super) id: TraceId,
     /// Parents first.
-    pub(super) spans: Vec<Work>,
+    pub(super) spans: Vec<FinishedSpan>,
 }
 
 /// Gives a lab's traces and spans their ids, and their times on the wall clock.
@@ -51,15 +51,15 @@ impl TraceBuilder {
         SpanId::from(if context.span == 0 { (self.salt ^ context.trace).max(1) } else { context.span })
     }
 
-    fn work(
+    fn span(
         &self,
         router: Option<&str>,
         name: &str,
         id: pb::TraceContext,
         parent: Option<pb::TraceContext>,
         stamps: [u64; 2],
-    ) -> Work {
-        Work {
+    ) -> FinishedSpan {
+        FinishedSpan {
             router: router.map(String::from),
             name: name.into(),
             id: self.span_id(id),
@@ -72,7 +72,11 @@ impl TraceBuilder {
         }
     }
 
-    pub(super) fn of_event(&self, Closed { injected, trace, tree }: Closed, fleet: &Fleet) -> Trace {
+    pub(super) fn of_event(
+        &self,
+        JudgedEvent { injected, trace, tree }: JudgedEvent,
+        fleet: &Fleet,
+    ) -> Trace {
         let event = trace.event.unwrap_or_default();
         let context = |span| pb::TraceContext { trace: event.id, span };
         let count = |key: &'static str, value: u64| KeyValue::new(key, value as i64);
@@ -85,23 +89,23 @@ impl TraceBuilder {
             .iter()
             .map(|(_, span)| span.end_ns)
             .fold(start + (event.convergence_ms * 1e6) as u64, u64::max);
-        let mut works = vec![Work {
+        let mut spans = vec![FinishedSpan {
             attributes: vec![
-                KeyValue::new("protocol", fleet.settings.protocol.clone()),
+                KeyValue::new("protocol", fleet.settings().protocol.clone()),
                 KeyValue::new("converged", event.converged),
                 KeyValue::new("convergence_ms", event.convergence_ms),
                 count("event", event.id),
                 count("messages", event.messages),
                 count("routes_changed", event.route_changes),
-                count("span_budget_per_router", fleet.span_budget() as u64),
+                count("span_budget_per_router", fleet.truth().span_budget() as u64),
                 count("spans_left_out", trace.spans_left_out),
             ],
             error: event.problems.first().cloned(),
-            ..self.work(None, &event.step, context(0), None, [start, end])
+            ..self.span(None, &event.step, context(0), None, [start, end])
         }];
         for (router, span) in tree.spans {
-            let mut work = self.work(
-                Some(fleet.network.name(router)),
+            let mut work = self.span(
+                Some(fleet.network().name(router)),
                 span.stage().label(),
                 context(span.id),
                 span.parent,
@@ -122,9 +126,9 @@ impl TraceBuilder {
                 .map(|(key, text)| KeyValue::new(key, text))
                 .chain(counts.map(|(key, value)| count(key, value)))
                 .collect();
-            works.push(work);
+            spans.push(work);
         }
-        Trace { id: self.trace_id(event.id), spans: works }
+        Trace { id: self.trace_id(event.id), spans: spans }
     }
 
     /// One trace for a probe step: a chain of hops for each packet.
@@ -138,7 +142,7 @@ impl TraceBuilder {
         let trace = probe | PROBE_BIT;
         let (root, mut ids) =
             (pb::TraceContext { trace, span: 0 }, fastrand::Rng::with_seed(self.salt ^ trace));
-        let (total, mut stamps, mut works) = (packets.len(), None::<[u64; 2]>, Vec::new());
+        let (total, mut stamps, mut spans) = (packets.len(), None::<[u64; 2]>, Vec::new());
         for (number, (hops, failure)) in packets.take(MAX_TRACED_PACKETS).enumerate() {
             let mut parent = root;
             for (index, hop) in hops.iter().enumerate() {
@@ -149,22 +153,22 @@ impl TraceBuilder {
                     (None, Some(_)) => "packet dropped",
                 };
                 let end = next.unwrap_or(hop).at_ns;
-                let mut work = self.work(Some(&hop.name), name, id, Some(parent), [hop.at_ns, end]);
+                let mut work = self.span(Some(&hop.name), name, id, Some(parent), [hop.at_ns, end]);
                 work.attributes.push(KeyValue::new("packet", number as i64 + 1));
                 work.attributes.extend(next.map(|next| KeyValue::new("neighbor", next.name.clone())));
                 work.error = failure.clone().filter(|_| next.is_none());
-                works.push(work);
+                spans.push(work);
                 stamps = Some(
                     stamps.map_or([hop.at_ns, end], |[first, last]| [first.min(hop.at_ns), last.max(end)]),
                 );
                 parent = id;
             }
         }
-        let mut first = self.work(None, &step, root, None, stamps.unwrap_or([pb::nanos(now); 2]));
+        let mut first = self.span(None, &step, root, None, stamps.unwrap_or([pb::nanos(now); 2]));
         first
             .attributes
             .push(KeyValue::new("packets_left_out", total.saturating_sub(MAX_TRACED_PACKETS) as i64));
-        works.insert(0, first);
-        Trace { id: self.trace_id(trace), spans: works }
+        spans.insert(0, first);
+        Trace { id: self.trace_id(trace), spans: spans }
     }
 }

@@ -1,104 +1,114 @@
-//! The addresses of an OSPF lab. Routers speak of these, and the controller of names.
-//!
-//! | range | holds |
-//! |---|---|
-//! | 10.0.0.0/10 | the two ends of each point-to-point link |
-//! | 10.64.0.0 to 10.191.255.255 | a /19 for each shared segment |
-//! | 10.255.0.0/16 | router ids, which are also the loopback addresses, and hosts |
+//! Routers that speak IP know each other by addresses, and the controller knows them by names. This translates.
 
 use std::net::Ipv4Addr;
 
 use routefleet_proto as pb;
-use routefleet_topology::{LinkId, Network, NodeId, Wire};
+use routefleet_topology::{Destination, Ipv4Net, Network, NodeId, addresses};
 
-const LINKS: u32 = Ipv4Addr::new(10, 0, 0, 0).to_bits();
-const SEGMENTS: u32 = Ipv4Addr::new(10, 64, 0, 0).to_bits();
-const SEGMENTS_END: u32 = Ipv4Addr::new(10, 192, 0, 0).to_bits();
-const SEGMENT_PREFIX: u32 = 19;
-const SEGMENT_SIZE: u32 = 1 << (32 - SEGMENT_PREFIX);
-const LOOPBACKS: u32 = Ipv4Addr::new(10, 255, 0, 1).to_bits();
-const MTU: u32 = 1500;
-
-pub(super) fn loopback(node: NodeId) -> Ipv4Addr {
-    (LOOPBACKS + node.0).into()
+/// What a destination in a router's table is to the lab.
+#[derive(Clone)]
+pub(super) enum Meaning {
+    Destination(Destination),
+    /// The addresses of a link. A route to them is not judged.
+    Link(Box<str>),
+    Unknown(Box<str>),
 }
 
-fn address(link: LinkId, wire: &Wire, end: NodeId) -> u32 {
-    match wire.segment {
-        Some(segment) => SEGMENTS + segment * SEGMENT_SIZE + 1 + end.0,
-        None => LINKS + link.0 * 2 + wire.side(end) as u32,
-    }
+/// Routers write a /32 as its address alone.
+fn parse_prefix(text: &str) -> Option<Ipv4Net> {
+    text.parse().ok().or_else(|| text.parse::<Ipv4Addr>().ok().map(Ipv4Net::from))
 }
 
-pub(super) fn interface(link: LinkId, wire: &Wire, router: NodeId) -> pb::Interface {
-    let [address, peer_address] = [router, wire.far_end(router)].map(|end| address(link, wire, end));
-    pb::Interface {
-        // No two are alike in the whole lab: a kernel reports carrier late where a veth has its peer's index.
-        id: address,
-        name: wire.segment.map_or_else(|| format!("link{}", link.0), |segment| format!("net{segment}")),
-        address,
-        prefix_length: if wire.segment.is_some() { SEGMENT_PREFIX } else { 32 },
-        broadcast: wire.segment.is_some(),
-        priority: 1,
-        mtu: MTU,
-        peer_id: peer_address,
-        peer_address,
-        address_is_unrouted: false,
-        peer_router: loopback(wire.far_end(router)).into(),
-    }
-}
-
-/// The node that has an address.
-fn owner(network: &Network, text: &str) -> Option<NodeId> {
-    let node = match text.parse::<Ipv4Addr>().ok()?.to_bits() {
-        address @ LINKS..SEGMENTS => network.wire(LinkId((address - LINKS) / 2))?.ends[address as usize % 2],
-        address @ SEGMENTS..SEGMENTS_END => NodeId((address % SEGMENT_SIZE).checked_sub(1)?),
-        address => NodeId(address.checked_sub(LOOPBACKS)?),
+pub(super) fn meaning(network: &Network, text: &str, is_prefix: bool) -> Meaning {
+    let speaks_ip = network.protocol().speaks_ip;
+    let prefix = if is_prefix || speaks_ip { parse_prefix(text) } else { None };
+    let destination = match prefix {
+        None => network.id(text).map(Destination::Node),
+        Some(prefix) => match network.prefixes().id(prefix) {
+            Some(id) => Some(Destination::Prefix(id)),
+            None if speaks_ip && addresses::is_of_a_link(prefix) => return Meaning::Link(text.into()),
+            None if speaks_ip && prefix.prefix_len() == 32 => {
+                network.owner_of(prefix.addr()).map(Destination::Node)
+            }
+            None => None,
+        },
     };
-    (node.index() < network.ids().len()).then_some(node)
+    destination.map_or_else(|| Meaning::Unknown(text.into()), Meaning::Destination)
 }
 
-/// A route to a link's own addresses is no part of a lab's tables.
-fn is_link_prefix(text: &str) -> bool {
-    let address = text.split('/').next().and_then(|address| address.parse::<Ipv4Addr>().ok());
-    address.is_some_and(|address| (LINKS..SEGMENTS_END).contains(&address.to_bits()))
+/// What routers call a node.
+pub(super) fn name_among_routers(network: &Network, node: NodeId) -> String {
+    if network.protocol().speaks_ip {
+        addresses::loopback(node).to_string()
+    } else {
+        network.name(node).into()
+    }
 }
 
-pub(super) fn address_probe(network: &Network, probe: &mut pb::Data) {
+pub(super) fn put_addresses_into_probe(network: &Network, probe: &mut pb::Data) {
     for name in [&mut probe.source, &mut probe.destination].into_iter().chain(&mut probe.steer) {
         if let Some(node) = network.id(name) {
-            *name = loopback(node).to_string();
+            *name = name_among_routers(network, node);
         }
     }
 }
 
-/// Puts names in place of addresses. A link's prefix becomes the empty name, which the mirror passes over.
-pub(super) fn name_report(network: &Network, report: &mut pb::ManageResponse) {
-    let rename = |text: &mut String| {
-        if let Some(node) = owner(network, text) {
-            *text = network.name(node).into();
-        }
-    };
-    for name in &mut report.names {
-        if is_link_prefix(name) { name.clear() } else { rename(name) }
+fn put_name(network: &Network, text: &mut String) {
+    if let Some(node) = text.parse().ok().and_then(|address| network.owner_of(address)) {
+        *text = network.name(node).into();
     }
-    report.spans.iter_mut().flat_map(|span| [&mut span.neighbor, &mut span.origin]).for_each(rename);
-    for data in report.sightings.iter_mut().filter_map(|sighting| sighting.data.as_mut()) {
-        data.hops.iter_mut().map(|hop| &mut hop.name).for_each(rename);
+}
+
+fn put_names_into_next_hops(network: &Network, next_hops: &mut [String]) {
+    for hop in next_hops.iter_mut() {
+        put_name(network, hop);
+    }
+    next_hops.sort();
+}
+
+fn put_names_into_view(network: &Network, view: &mut pb::InspectResponse) {
+    if let Some(table) = &mut view.routes {
+        for (destination, mut route) in std::mem::take(&mut table.routes) {
+            let name = match meaning(network, &destination, false) {
+                Meaning::Destination(Destination::Node(node)) => network.name(node).into(),
+                Meaning::Unknown(_) => destination,
+                Meaning::Destination(Destination::Prefix(_)) | Meaning::Link(_) => continue,
+            };
+            put_names_into_next_hops(network, &mut route.next_hops);
+            table.routes.insert(name, route);
+        }
+    }
+    for route in view.prefixes.iter_mut().flat_map(|table| table.routes.values_mut()) {
+        put_names_into_next_hops(network, &mut route.next_hops);
+    }
+    let neighbors = view.neighbors.iter_mut().flat_map(|list| &mut list.neighbors);
+    for name in neighbors.filter_map(|neighbor| neighbor.name.as_mut()) {
+        put_name(network, name);
+    }
+    for entry in view.database.iter_mut().flat_map(|database| &mut database.entries) {
+        put_name(network, &mut entry.origin);
+        for link in &mut entry.links {
+            if !matches!(
+                meaning(network, &link.neighbor, false),
+                Meaning::Destination(Destination::Prefix(_))
+            ) {
+                put_name(network, &mut link.neighbor);
+            }
+        }
+    }
+}
+
+/// Changes the parts of a report that are shown to users.
+pub(super) fn put_names_into_report(network: &Network, report: &mut pb::ManageResponse) {
+    for span in &mut report.spans {
+        put_name(network, &mut span.neighbor);
+        put_name(network, &mut span.origin);
+    }
+    for hop in report.sightings.iter_mut().filter_map(|end| end.data.as_mut()).flat_map(|data| &mut data.hops)
+    {
+        put_name(network, &mut hop.name);
     }
     for view in report.inspections.values_mut() {
-        if let Some(table) = &mut view.routes {
-            let rows = std::mem::take(&mut table.routes).into_iter().filter(|(to, _)| !is_link_prefix(to));
-            table.routes.extend(rows.map(|(mut to, mut route)| {
-                route.next_hops.iter_mut().chain([&mut to]).for_each(rename);
-                route.next_hops.sort();
-                (to, route)
-            }));
-        }
-        let neighbors = view.neighbors.iter_mut().flat_map(|list| &mut list.neighbors);
-        neighbors.filter_map(|neighbor| neighbor.name.as_mut()).for_each(rename);
-        for entry in view.database.iter_mut().flat_map(|database| &mut database.entries) {
-            entry.links.iter_mut().map(|link| &mut link.neighbor).chain([&mut entry.origin]).for_each(rename);
-        }
+        put_names_into_view(network, view);
     }
 }

@@ -20,6 +20,7 @@ pub(crate) enum Lifetime {
 pub(super) fn command(lifetime: Lifetime) -> Result<Command, Error> {
     let mut command = programs::command("node").map_err(Error::cannot("find this program's own file"))?;
     command.args(routefleet_node::commands_are_allowed().then_some("--allow-commands"));
+    command.args(routefleet_node::logging::arguments_for_children());
     if lifetime == Lifetime::WithController {
         command.arg(format!("--parent={}", std::process::id()));
     }
@@ -39,7 +40,7 @@ pub(super) fn spawn(
 ) -> Result<Child, Error> {
     command.arg("--inherit-socket").arg("--lock").arg(lock).arg("--log").arg(&log);
     let failed = Error::cannot(format!("start {what} with {}", command.get_program().display()));
-    // The socket of its last life, if it had one.
+    // The socket of its last process, if it had one.
     let _ = std::fs::remove_file(&socket);
     let spawned = UnixListener::bind(&socket).and_then(|listener| {
         let command = command.stdin(OwnedFd::from(listener)).stdout(Stdio::null());

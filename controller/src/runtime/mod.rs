@@ -1,161 +1,45 @@
-//! The one interface behind which every kind of router sits.
+//! The runtimes. Each is a file or a folder here, and an arm in [`create`].
 
 mod child;
+mod interface;
+mod logs;
 mod packed;
 mod process;
 mod sim;
 
-use std::collections::{BTreeMap, VecDeque};
-use std::sync::Arc;
-use std::task::Wake;
-use std::thread::Thread;
-use std::time::Duration;
-
-use routefleet_proto::{ManageRequest, ManageResponse};
-use routefleet_routing::{PROTOCOLS, Time};
-use routefleet_topology::{Network, NodeId, RuntimeKind};
-use tokio::sync::Notify;
+use routefleet_node::Protocols;
+use routefleet_topology::{Network, RuntimeKind};
 
 pub(crate) use self::child::Lifetime;
-pub(crate) use self::packed::{Hub, Placement, Workers};
+pub(crate) use self::interface::{Notice, QueueFull, Runtime, Signal, ThreadWaker};
+pub(crate) use self::packed::{Placement, WorkerRegistry, Workers};
 use self::process::Processes;
 pub(crate) use self::sim::Simulator;
 use crate::error::Error;
-use crate::home::Folder;
+use crate::folders::LabFolder;
 
-/// In the netns runtime, the process whose namespace holds the bridges of shared segments.
-pub(crate) const SWITCH: NodeId = NodeId(u32::MAX);
-
-const LOG_LINES: usize = 1000;
-/// How long a packet between two processes of one machine may wait for the processor.
-const LOCAL_LATENCY: Duration = Duration::from_millis(10);
-
-/// The logs of routers that have no file of their own.
-#[derive(Default)]
-struct Logs(BTreeMap<NodeId, VecDeque<String>>);
-
-impl Logs {
-    fn add(&mut self, router: NodeId, lines: impl ExactSizeIterator<Item = String>) {
-        if lines.len() > 0 {
-            let log = self.0.entry(router).or_default();
-            log.extend(lines);
-            log.drain(..log.len().saturating_sub(LOG_LINES));
-        }
-    }
-
-    fn of(&self, router: NodeId) -> Vec<String> {
-        self.0.get(&router).into_iter().flatten().cloned().collect()
-    }
-}
-
-/// The runtime of a lab on this machine.
+/// The runtime of a lab on this machine. `folder` is called by a runtime that needs one. Only a simulator can run
+/// other `protocols` than those of the node program.
 pub(crate) fn create(
     kind: RuntimeKind,
-    folder: &Folder,
+    folder: impl FnOnce() -> Result<LabFolder, Error>,
     lifetime: Lifetime,
     network: &Network,
     placement: Placement,
+    protocols: Protocols,
 ) -> Result<Box<dyn Runtime>, Error> {
     Ok(match kind {
-        RuntimeKind::Packed => Box::new(Workers::local(placement, folder, lifetime)?),
-        RuntimeKind::Process => Box::new(Processes::new(folder.clone(), lifetime, network)?),
-        RuntimeKind::Netns => {
-            Box::new(Processes::new(folder.clone(), lifetime, network)?.in_namespaces(network)?)
-        }
-        RuntimeKind::Sim => Box::new(Simulator::new(PROTOCOLS)),
+        RuntimeKind::Packed => Box::new(Workers::local(placement, &folder()?, lifetime)?),
+        RuntimeKind::Process => Box::new(Processes::new(folder()?, lifetime, network)?),
+        RuntimeKind::Netns => Box::new(Processes::new(folder()?, lifetime, network)?.in_namespaces(network)?),
+        RuntimeKind::Sim => Box::new(Simulator::new(protocols)),
     })
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Signal {
-    Kill,
-    Stop,
-    Pause,
-    Resume,
-}
-
-pub(crate) enum Notice {
-    Report(NodeId, Box<ManageResponse>),
-    /// The router ended without having been signalled, in the way described.
-    Exited(NodeId, String),
-    /// A worker has gone, and its routers with it.
-    WorkerLeft(u32, Vec<NodeId>),
-    WorkerJoined(u32),
-    /// The runtime cannot go on.
-    Failed(Error),
-}
-
-/// A router has left so many commands unread that it gets no more for now.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct QueueFull;
-
-pub(crate) trait Runtime {
-    fn now(&self) -> Time;
-
-    /// While this is not 0, some routers cannot be started.
-    fn missing_workers(&self) -> usize {
-        0
-    }
-
-    /// A router that has died can be brought back, because another worker has taken the place of its own.
-    fn can_revive(&self, _router: NodeId) -> bool {
-        false
-    }
-
-    fn worker(&self, _router: NodeId) -> Option<u32> {
-        None
-    }
-
-    /// Starts a router with empty memory. It does nothing until it is configured.
-    fn start(&mut self, router: NodeId, name: &str) -> Result<(), Error>;
-
-    /// Takes over a router that an earlier controller started. Returns whether it is still there.
-    fn adopt(&mut self, _router: NodeId) -> bool {
-        false
-    }
-
-    /// After `Kill` or `Stop`, nothing more is heard of the router. After `Stop` it may take a while to end.
-    fn signal(&mut self, router: NodeId, signal: Signal);
-
-    /// Some router that was stopped has not ended yet.
-    fn is_stopping(&self) -> bool {
-        false
-    }
-
-    /// What its neighbours dial.
-    fn address(&self, router: NodeId) -> String;
-
-    /// A command that is accepted reaches the router, in order, unless the router ends first.
-    fn send(&mut self, router: NodeId, request: ManageRequest) -> Result<(), QueueFull>;
-
-    /// The most that the runtime itself adds to a link's delay, on machines that are not overloaded.
-    fn link_latency(&self) -> Duration;
-
-    /// Lets the routers run until there is something to tell, the deadline comes, or the bell rings.
-    fn wait(&mut self, deadline: Option<Time>, bell: &Bell) -> Vec<Notice>;
-
-    fn pid(&self, _router: NodeId) -> Option<u32> {
-        None
-    }
-
-    fn log(&self, router: NodeId) -> Vec<String>;
-}
-
-/// Wakes the thread that waits in a runtime.
-pub(crate) struct Bell {
-    notify: Notify,
-    thread: Thread,
-}
-
-impl Bell {
-    pub(crate) fn for_this_thread() -> Arc<Bell> {
-        Arc::new(Bell { notify: Notify::new(), thread: std::thread::current() })
-    }
-}
-
-impl Wake for Bell {
-    fn wake(self: Arc<Self>) {
-        self.notify.notify_one();
-        self.thread.unpark();
+pub(crate) fn check_protocol(protocols: Protocols, name: &str) -> Result<(), Error> {
+    if protocols.iter().any(|known| known.name == name) {
+        Ok(())
+    } else {
+        Err(Error::Input(format!("unknown protocol `{name}`")))
     }
 }

@@ -15,14 +15,15 @@ use tokio::sync::mpsc::{self, error::TrySendError};
 use tokio::task::JoinHandle;
 use tokio_stream::wrappers::ReceiverStream;
 
-use super::{Bell, LOCAL_LATENCY, Lifetime, Notice, QueueFull, Runtime, SWITCH, Signal, child};
+use super::child::{self, Lifetime};
+use super::interface::{LOCAL_LATENCY, Notice, QueueFull, Runtime, Signal, ThreadWaker};
 use crate::error::Error;
-use crate::home::Folder;
+use crate::folders::{LabFolder, SWITCH};
 
 /// While a router leaves this many commands unread, it gets no more.
 const COMMAND_QUEUE: usize = 16_384;
 const REPORT_QUEUE: usize = 256;
-const STOP_PATIENCE: Duration = Duration::from_secs(2);
+const STOP_TIMEOUT: Duration = Duration::from_secs(2);
 const END_POLL_INTERVAL: Duration = Duration::from_millis(1);
 /// Files that a process needs besides one for each router or link.
 const SPARE_FILES: u64 = 48;
@@ -65,7 +66,7 @@ impl Process {
     }
 
     fn wait_for_end(&mut self) {
-        let deadline = Instant::now() + STOP_PATIENCE;
+        let deadline = Instant::now() + STOP_TIMEOUT;
         while self.is_alive() && Instant::now() < deadline {
             std::thread::sleep(Duration::from_micros(500));
         }
@@ -86,7 +87,7 @@ impl Process {
 }
 
 /// A process that has been told to end, or whose stream has closed.
-struct Ending {
+struct EndingProcess {
     process: Process,
     /// When it is killed, if it is still there.
     deadline: Time,
@@ -97,19 +98,19 @@ struct Ending {
 type Message = (NodeId, Pid, Option<Box<ManageResponse>>);
 
 pub(crate) struct Processes {
-    folder: Folder,
+    folder: LabFolder,
     sockets: PathBuf,
     lifetime: Lifetime,
     /// Each process makes a network namespace of its own.
     has_namespaces: bool,
     processes: BTreeMap<NodeId, Process>,
-    ending: BTreeMap<NodeId, Ending>,
+    ending: BTreeMap<NodeId, EndingProcess>,
     messages: (mpsc::Sender<Message>, mpsc::Receiver<Message>),
     tokio: tokio::runtime::Runtime,
 }
 
 /// Raises the limit on open files, which the routers inherit.
-fn make_room(network: &Network) -> Result<(), Error> {
+fn raise_open_file_limit(network: &Network) -> Result<(), Error> {
     let busiest = network.routers().map(|router| network.links_of(router).count()).max().unwrap_or(0);
     let needed = network.routers().count().max(busiest) as u64 + SPARE_FILES;
     let Rlimit { maximum, current } = os::getrlimit(Resource::Nofile);
@@ -129,8 +130,8 @@ fn make_room(network: &Network) -> Result<(), Error> {
 }
 
 impl Processes {
-    pub(crate) fn new(folder: Folder, lifetime: Lifetime, network: &Network) -> Result<Self, Error> {
-        make_room(network)?;
+    pub(crate) fn new(folder: LabFolder, lifetime: Lifetime, network: &Network) -> Result<Self, Error> {
+        raise_open_file_limit(network)?;
         Ok(Processes {
             sockets: folder.prepare_sockets()?,
             folder,
@@ -162,7 +163,7 @@ impl Processes {
     fn await_end(&mut self, router: NodeId, is_unasked: bool) {
         if let Some(process) = self.processes.remove(&router) {
             self.ending
-                .insert(router, Ending { process, deadline: clock::now() + STOP_PATIENCE, is_unasked });
+                .insert(router, EndingProcess { process, deadline: clock::now() + STOP_TIMEOUT, is_unasked });
         }
     }
 
@@ -170,7 +171,8 @@ impl Processes {
     fn collect_ended(&mut self) -> Vec<Notice> {
         let now = clock::now();
         let mut notices = Vec::new();
-        let is_over = |_: &NodeId, ending: &mut Ending| !ending.process.is_alive() || ending.deadline <= now;
+        let is_over =
+            |_: &NodeId, ending: &mut EndingProcess| !ending.process.is_alive() || ending.deadline <= now;
         for (router, ending) in self.ending.extract_if(.., is_over) {
             let how = ending.process.finish();
             if ending.is_unasked {
@@ -221,7 +223,7 @@ impl Runtime for Processes {
 
     fn adopt(&mut self, router: NodeId) -> bool {
         // A router that was spawned a moment ago has its socket, but may not have taken its lock yet.
-        let deadline = Instant::now() + STOP_PATIENCE;
+        let deadline = Instant::now() + STOP_TIMEOUT;
         loop {
             if let Some(pid) = pid_lock::holder(&self.folder.router_lock(router)) {
                 self.attach(router, pid, None);
@@ -276,7 +278,7 @@ impl Runtime for Processes {
         LOCAL_LATENCY
     }
 
-    fn wait(&mut self, deadline: Option<Time>, bell: &Bell) -> Vec<Notice> {
+    fn wait(&mut self, deadline: Option<Time>, waker: &ThreadWaker) -> Vec<Notice> {
         let next_look = self.is_stopping().then(|| clock::now() + END_POLL_INTERVAL);
         let mut messages = Vec::new();
         self.tokio.block_on(async {
@@ -284,7 +286,7 @@ impl Runtime for Processes {
             tokio::select! {
                 biased;
                 _ = self.messages.1.recv_many(&mut messages, REPORT_QUEUE) => {}
-                () = bell.notify.notified() => {}
+                () = waker.notify.notified() => {}
                 () = clock::sleep_until(deadline.into_iter().chain(next_look).min()) => {}
             }
         });
@@ -337,7 +339,7 @@ mod tests {
     #[test]
     fn a_router_that_ignores_sigterm_does_not_hold_the_controller_up_and_is_killed_in_the_end() {
         let scratch = tempfile::tempdir().unwrap();
-        let folder = Folder::at(scratch.path());
+        let folder = LabFolder::at(scratch.path());
         let mut runtime = Processes::new(folder, Lifetime::WithController, &Network::default()).unwrap();
         let mut stubborn = Command::new("sh");
         stubborn.args(["-c", "trap '' TERM; echo; exec sleep 60"]).stdout(Stdio::piped());
@@ -350,7 +352,7 @@ mod tests {
         assert!(os::test_kill_process(pid).is_ok() && runtime.is_stopping());
         let deadline = clock::now() + Duration::from_secs(30);
         while runtime.is_stopping() && clock::now() < deadline {
-            assert!(runtime.wait(Some(deadline), &Bell::for_this_thread()).is_empty());
+            assert!(runtime.wait(Some(deadline), &ThreadWaker::for_this_thread()).is_empty());
         }
         assert!(os::test_kill_process(pid).is_err());
     }

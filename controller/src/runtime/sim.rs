@@ -5,27 +5,32 @@
 
 use std::time::Duration;
 
-use routefleet_node::{Protocols, Rack};
+use routefleet_node::{Protocols, RouterSet, logging};
 use routefleet_proto::ManageRequest;
 use routefleet_routing::Time;
 use routefleet_topology::NodeId;
 
-use super::{Bell, Logs, Notice, QueueFull, Runtime, Signal};
+use super::interface::{Notice, QueueFull, Runtime, Signal, ThreadWaker};
+use super::logs::RouterLogs;
 use crate::error::Error;
 
 const LATENCY: Duration = Duration::from_micros(100);
 /// Instants simulated before the caller gets a turn, even with nothing to tell.
-const TURN: usize = 10_000;
+const INSTANTS_PER_WAIT: usize = 10_000;
 
 pub(crate) struct Simulator {
     now: Time,
-    rack: Rack,
-    logs: Logs,
+    routers: RouterSet,
+    logs: RouterLogs,
 }
 
 impl Simulator {
     pub(crate) fn new(protocols: Protocols) -> Self {
-        Simulator { now: Time::ZERO, rack: Rack::new(protocols, LATENCY), logs: Logs::default() }
+        Simulator {
+            now: Time::ZERO,
+            routers: RouterSet::new(protocols, LATENCY),
+            logs: RouterLogs::default(),
+        }
     }
 }
 
@@ -35,14 +40,14 @@ impl Runtime for Simulator {
     }
 
     fn start(&mut self, router: NodeId, _: &str) -> Result<(), Error> {
-        self.rack.start(self.now, router.0);
+        self.routers.start(self.now, router.0);
         Ok(())
     }
 
     fn signal(&mut self, router: NodeId, signal: Signal) {
         match signal {
-            Signal::Pause | Signal::Resume => self.rack.pause(router.0, signal == Signal::Pause),
-            Signal::Kill | Signal::Stop => self.rack.kill(router.0),
+            Signal::Pause | Signal::Resume => self.routers.pause(router.0, signal == Signal::Pause),
+            Signal::Kill | Signal::Stop => self.routers.kill(router.0),
         }
     }
 
@@ -51,7 +56,7 @@ impl Runtime for Simulator {
     }
 
     fn send(&mut self, router: NodeId, request: ManageRequest) -> Result<(), QueueFull> {
-        self.rack.command(router.0, request);
+        self.routers.command(router.0, request);
         Ok(())
     }
 
@@ -59,20 +64,21 @@ impl Runtime for Simulator {
         LATENCY
     }
 
-    fn wait(&mut self, deadline: Option<Time>, _: &Bell) -> Vec<Notice> {
+    fn wait(&mut self, deadline: Option<Time>, _: &ThreadWaker) -> Vec<Notice> {
         let mut notices = Vec::new();
-        for _ in 0..TURN {
+        for _ in 0..INSTANTS_PER_WAIT {
             let now = self.now;
-            while let Some(turn) = self.rack.step(|| now, true) {
-                let router = NodeId(turn.router);
-                self.logs.add(
-                    router,
-                    turn.log.into_iter().map(|line| format!("{:.6}s {line}", now.as_secs_f64())),
-                );
-                notices.extend(turn.report.map(|report| Notice::Report(router, report)));
+            while let Some(output) = self.routers.run_next(|| now, true) {
+                let router = NodeId(output.router);
+                let lines = output
+                    .log
+                    .iter()
+                    .filter_map(|record| logging::router_line(&format!("{:.6}s", now.as_secs_f64()), record));
+                self.logs.add(router, lines);
+                notices.extend(output.report.map(|report| Notice::Report(router, report)));
             }
             let Some(deadline) = deadline else {
-                // Nobody waits for anything, so the clock stands still until the bell rings.
+                // Nobody waits for anything, so the clock stands still until `waker` is woken.
                 if notices.is_empty() {
                     std::thread::park();
                 }
@@ -81,8 +87,8 @@ impl Runtime for Simulator {
             if !notices.is_empty() || now >= deadline {
                 break;
             }
-            self.now = self.rack.next_instant().map_or(deadline, |next| next.min(deadline));
-            self.rack.advance(self.now);
+            self.now = self.routers.next_instant().map_or(deadline, |next| next.min(deadline));
+            self.routers.advance(self.now);
         }
         notices
     }

@@ -6,150 +6,189 @@
 use std::time::Duration;
 
 use routefleet_proto::{self as pb, DataKind, Fate, millis};
-use routefleet_routing::Delivery;
-use routefleet_topology::step::{Expect, Pair, Path, Step};
-use routefleet_topology::{Cost, NodeId, format_duration};
+use routefleet_topology::step::{Expect, Pair, Path, Step, Subject};
+use routefleet_topology::{Cost, Ipv4Net, NodeId, StepError, Target, format_duration};
 
-use super::probe::{Trip, packet};
-use super::{ANSWER_PATIENCE, Session};
-use crate::fleet::Paths;
+use super::consistency::check_consistency;
+use super::converge::settle;
+use super::inspect::inspect;
+use super::polling::{ANSWER_TIMEOUT, hear_from};
+use super::probe::{
+    LaunchError, ProbeResult, TRIES, deliver, first_router, packet, routers_would_deliver, should_arrive,
+};
+use super::waiting::Session;
+use crate::fleet::Fleet;
 
-/// Packets that an expectation may lose to lossy links.
-pub(super) const TRIES: usize = 100;
-
-fn judged_by_probe(ok: bool, trip: &Trip) -> pb::Expectation {
-    let path = trip.path();
-    let detail = match trip.failure() {
+fn judged_by_probe(ok: bool, result: &ProbeResult) -> pb::Expectation {
+    let path = result.path();
+    let detail = match result.failure() {
         None => format!("took {}", path.join(" -> ")),
-        Some(failure) if trip.fate == Fate::TtlExpired || path.len() < 2 => failure,
+        Some(failure) if result.fate == Fate::TtlExpired || path.len() < 2 => failure,
         Some(failure) => format!("{failure}, after {}", path.join(" -> ")),
     };
     pb::Expectation { ok, detail, path, ..Default::default() }
 }
 
-fn judged_in_words(result: Result<String, String>) -> pb::Expectation {
-    let ok = result.is_ok();
-    pb::Expectation { ok, detail: result.unwrap_or_else(|detail| detail), ..Default::default() }
+fn judged(ok: bool, detail: impl Into<String>) -> pb::Expectation {
+    pb::Expectation { ok, detail: detail.into(), ..Default::default() }
 }
 
-impl Session {
-    pub(super) async fn expect(&self, step: &Step, expectation: &Expect) -> pb::Expectation {
-        let result = match expectation {
-            Expect::Reachable(pair) => self.expect_reachable(pair).await,
-            Expect::Unreachable(pair) => self.expect_unreachable(pair).await,
-            Expect::Path { hops, or } => self.expect_path(hops, or).await,
-            Expect::Cost { pair, cost } => judged_in_words(self.expect_cost(pair, *cost).await),
-            Expect::Within { limit } => judged_in_words(self.expect_within(*limit).await),
-            Expect::Consistent => judged_in_words(self.check_consistency().await),
-        };
-        pb::Expectation { step: step.to_string(), ..result }
-    }
+pub(super) async fn expect(session: &Session, step: &Step, expectation: &Expect) -> pb::Expectation {
+    let result = match expectation {
+        Expect::Reachable(pair) => expect_reachable(session, pair).await,
+        Expect::Unreachable(pair) => expect_unreachable(session, pair).await,
+        Expect::Path { hops, or } => expect_path(session, hops, or).await,
+        Expect::Cost { pair, cost } => match read_cost(session, pair).await {
+            Ok(found) => judged(found == *cost, format!("cost {found}")),
+            Err(error) => judged(false, error.to_string()),
+        },
+        Expect::Within { limit } => expect_within(session, *limit).await,
+        Expect::Consistent => match &check_consistency(session).await[..] {
+            [] => judged(true, "tables, databases and probes agree"),
+            problems => judged(false, problems.join("; ")),
+        },
+    };
+    pb::Expectation { step: step.to_string(), ..result }
+}
 
-    async fn expect_reachable(&self, pair: &Pair) -> pb::Expectation {
-        let trip = self.deliver(packet(DataKind::Message, pair), TRIES).await;
-        judged_by_probe(trip.fate == Fate::Delivered, &trip)
-    }
+async fn expect_reachable(session: &Session, pair: &Pair) -> pb::Expectation {
+    let result = deliver(session, packet(DataKind::Message, pair), TRIES).await;
+    judged_by_probe(result.fate == Fate::Delivered, &result)
+}
 
-    /// A probe can show that a destination is reachable, but never by itself that it is not. It may have been lost,
-    /// or have met a router whose adjacency a lossy link had just ended. So the true network has to agree.
-    async fn expect_unreachable(&self, pair: &Pair) -> pb::Expectation {
-        let path_exists = self.should_arrive(pair);
-        let routers_would_deliver = self.routers_would_deliver(pair);
-        let trip = self.deliver(packet(DataKind::Message, pair), TRIES).await;
-        let is_doubtful = match trip.fate {
-            Fate::Delivered => return judged_by_probe(false, &trip),
-            Fate::NoRoute | Fate::TtlExpired => path_exists,
-            Fate::Lost | Fate::Unspecified => path_exists || routers_would_deliver,
-        };
-        let mut result = judged_by_probe(!is_doubtful, &trip);
-        if is_doubtful {
-            result.detail += ", but a path exists";
-        }
-        result
+/// A probe can show that a destination is reachable, but never by itself that it is not. It may have been lost,
+/// or have met a router whose adjacency a lossy link had just ended. So the true network has to agree.
+async fn expect_unreachable(session: &Session, pair: &Pair) -> pb::Expectation {
+    let path_exists = should_arrive(&session.state().fleet, pair);
+    let routers_would_deliver = routers_would_deliver(&session.state().fleet, pair);
+    let result = deliver(session, packet(DataKind::Message, pair), TRIES).await;
+    let is_doubtful = match result.fate {
+        Fate::Delivered => return judged_by_probe(false, &result),
+        Fate::NoRoute | Fate::TtlExpired => path_exists,
+        Fate::Lost | Fate::Unspecified => path_exists || routers_would_deliver,
+    };
+    let mut expectation = judged_by_probe(!is_doubtful, &result);
+    if is_doubtful {
+        expectation.detail += ", but a path exists";
     }
+    expectation
+}
 
-    /// Whether the routers, as they last reported, get a packet across. Until they notice that a link has failed in
-    /// one direction, they still use the other.
-    fn routers_would_deliver(&self, pair: &Pair) -> bool {
-        let fleet = &self.state().fleet;
-        let (Some(from), Some(to)) = (fleet.network.id(&pair.from), fleet.network.id(&pair.to)) else {
-            return false;
-        };
-        fleet.gateway(from, to, None).is_ok_and(|router| Paths::new(fleet).routers_deliver(router, to))
+/// The names of the nodes that a packet should pass. An address is no hop: it is at the router before it.
+fn hops_of(fleet: &Fleet, written: &[String], target: Target) -> Vec<String> {
+    let mut hops = written.to_vec();
+    let destination = hops.pop().unwrap_or_default();
+    if let Target::Node(node) = target {
+        let name = fleet.network().name(node);
+        // A loopback address may come after its router too.
+        if name == destination || hops.last().is_none_or(|last| last != name) {
+            hops.push(name.into());
+        }
     }
+    hops
+}
 
-    /// Among equal-cost next hops the probe asks for the listed one, so a tie does not decide the verdict.
-    async fn expect_path(&self, first: &[String], others: &[Path]) -> pb::Expectation {
-        let pair = Pair { from: first[0].clone(), to: first[first.len() - 1].clone() };
-        let mut trip = Trip::default();
-        for wanted in [first].into_iter().chain(others.iter().map(|path| &path.0[..])) {
-            let probe = pb::Data { steer: wanted.into(), ..packet(DataKind::Message, &pair) };
-            trip = self.deliver(probe, TRIES).await;
-            if trip.fate == Fate::Delivered && (trip.path() == wanted || self.kernels_allow(wanted).await) {
-                return judged_by_probe(true, &trip);
-            }
+/// Among equal-cost next hops the probe asks for the listed one, so a tie does not decide the verdict.
+async fn expect_path(session: &Session, first: &[String], others: &[Path]) -> pb::Expectation {
+    let pair = Pair { from: first[0].clone(), to: first[first.len() - 1].clone() };
+    let target = match session.state().fleet.network().lookup_target(&pair.to) {
+        Ok(target) => target,
+        Err(error) => return judged(false, error.to_string()),
+    };
+    let mut result = ProbeResult::default();
+    for written in [first].into_iter().chain(others.iter().map(|path| &path.0[..])) {
+        let wanted = hops_of(&session.state().fleet, written, target);
+        let probe = pb::Data { steer: wanted.clone(), ..packet(DataKind::Message, &pair) };
+        result = deliver(session, probe, TRIES).await;
+        if result.fate == Fate::Delivered
+            && (result.path() == wanted || kernels_allow(session, &wanted, target).await)
+        {
+            return judged_by_probe(true, &result);
         }
-        judged_by_probe(false, &trip)
     }
+    judged_by_probe(false, &result)
+}
 
-    /// A kernel breaks ties by a hash and takes no hint. So there each hop has to be in a table that was just read,
-    /// and to cross a link that passes packets.
-    async fn kernels_allow(&self, path: &[String]) -> bool {
-        if !self.state().fleet.is_in_kernel() {
-            return false;
-        }
-        let hops: Vec<NodeId> = path.iter().filter_map(|name| self.state().fleet.network.id(name)).collect();
-        let has_fresh_tables = self.hear_from(hops.clone(), self.now() + ANSWER_PATIENCE).await;
-        has_fresh_tables && Paths::new(&self.state().fleet).is_forwarding_path(&hops)
+/// A kernel breaks ties by a hash and takes no hint. So there each hop has to be in a table that was just read,
+/// and to cross a link that passes packets.
+async fn kernels_allow(session: &Session, path: &[String], target: Target) -> bool {
+    if !session.state().fleet.truth().runtime_capabilities().forwards_in_kernel {
+        return false;
     }
+    let hops: Vec<NodeId> = path.iter().filter_map(|name| session.state().fleet.network().id(name)).collect();
+    let has_fresh_tables = hear_from(session, hops.clone(), session.now() + ANSWER_TIMEOUT).await;
+    has_fresh_tables && session.state().fleet.paths().is_forwarding_path(&hops, target)
+}
 
-    async fn expect_cost(&self, pair: &Pair, wanted: Cost) -> Result<String, String> {
-        let (router, first_link) = {
-            let fleet = &self.state().fleet;
-            if fleet.delivery == Delivery::Flood {
-                return Err(format!("{} keeps no tables, so it has no costs", fleet.settings.protocol));
-            }
-            let source = fleet.network.find(&pair.from)?;
-            let destination = fleet.network.find(&pair.to)?;
-            let router = fleet.gateway(source, destination, None)?;
-            let to_router = fleet
-                .network
-                .links_of(source)
-                .filter(|(_, wire)| wire.far_end(source) == router && fleet.network.works(wire));
-            (router, to_router.map(|(_, wire)| wire.costs[wire.side(source)].0).min().unwrap_or(0))
-        };
-        let snapshot =
-            self.inspect(pb::InspectRequest { routes: true, ..Default::default() }, Some(router)).await;
-        let (name, table) = snapshot.routes.first_key_value().ok_or("the router does not answer")?;
-        let rest = match table.routes.get(&pair.to) {
-            Some(route) => (route.cost * 1000.0).round() as u64,
-            None if *name == pair.to => 0,
-            None => return Err(format!("{name} has no route to {}", pair.to)),
-        };
-        let found = Cost(first_link + rest);
-        if found == wanted { Ok(format!("cost {found}")) } else { Err(format!("cost {found}")) }
+/// Why a route's cost could not be read.
+#[derive(Debug, thiserror::Error)]
+enum CostError {
+    #[error("{0} keeps no tables, so it has no costs")]
+    NoTables(String),
+    #[error(transparent)]
+    UnknownEnd(#[from] StepError),
+    #[error(transparent)]
+    NoFirstRouter(#[from] LaunchError),
+    #[error("the router does not answer")]
+    NoAnswer,
+    #[error("{router} has no route to {destination}")]
+    NoRoute { router: String, destination: String },
+}
+
+/// The router whose table counts for a source, and the cost of getting there.
+fn way_in(fleet: &Fleet, source: &str, target: Target) -> Result<(NodeId, Cost), CostError> {
+    let network = fleet.network();
+    if !network.protocol().keeps_tables {
+        return Err(CostError::NoTables(fleet.settings().protocol.clone()));
     }
+    let source = network.lookup(source)?;
+    let router = first_router(fleet, source, target, None)?;
+    let links =
+        network.links_of(source).filter(|(_, wire)| wire.far_end(source) == router && network.works(wire));
+    Ok((router, links.map(|(_, wire)| wire.costs[wire.side(source)]).min().unwrap_or(Cost::ZERO)))
+}
 
-    /// It concerns the event that began last before this step, whichever is judged last.
-    async fn expect_within(&self, limit: Duration) -> Result<String, String> {
-        let id = self.state().events.newest_id();
-        self.settle().await;
-        let event = self.state().events.history.iter().rfind(|event| Some(event.id) == id).cloned();
-        let event = event.ok_or("the last event is no longer in the history")?;
-        let step = &event.step;
-        if !event.converged {
-            return Err(format!("`{step}` did not converge"));
+async fn read_cost(session: &Session, pair: &Pair) -> Result<Cost, CostError> {
+    let target = session.state().fleet.network().lookup_target(&pair.to)?;
+    let (router, first_link) = way_in(&session.state().fleet, &pair.from, target)?;
+    let name = |node| session.state().fleet.network().name(node).to_owned();
+    let units = match target {
+        Target::Node(node) => {
+            let snapshot = inspect(session, Subject::Routes, Some(router)).await;
+            let table = snapshot.routes.get(&name(router)).ok_or(CostError::NoAnswer)?;
+            table.routes.get(&name(node)).map(|route| route.cost).or((node == router).then_some(0.0))
         }
-        if event.recovered {
-            return Err(format!("the controller died during `{step}`, so its time is not known"));
+        Target::Address(address) => {
+            let snapshot = inspect(session, Subject::Prefixes, Some(router)).await;
+            let table = snapshot.prefixes.get(&name(router)).ok_or(CostError::NoAnswer)?;
+            let mut longest_first = (0..=32).rev().map(|length| Ipv4Net::new_assert(address, length).trunc());
+            longest_first.find_map(|prefix| table.routes.get(&prefix.to_string())).map(|route| route.cost)
         }
-        if event.is_death() {
-            return Err(format!("`{step}` was noticed after it began, so its time is not known"));
-        }
-        let took = format!("`{step}` took {} ms", event.convergence_ms);
-        if event.convergence_ms > millis(limit) {
-            return Err(format!("{took}, more than {}", format_duration(limit)));
-        }
-        Ok(took)
+    };
+    let units =
+        units.ok_or_else(|| CostError::NoRoute { router: name(router), destination: pair.to.clone() })?;
+    Ok(Cost(first_link.0.saturating_add(Cost::from_units(units).0)))
+}
+
+/// It concerns the event that began last before this step, whichever is judged last.
+async fn expect_within(session: &Session, limit: Duration) -> pb::Expectation {
+    let id = session.state().events.newest_id();
+    settle(session).await;
+    let Some(event) = session.state().events.history().iter().rfind(|event| Some(event.id) == id).cloned()
+    else {
+        return judged(false, "the last event is no longer in the history");
+    };
+    let step = &event.step;
+    let took = format!("`{step}` took {} ms", event.convergence_ms);
+    if !event.converged {
+        judged(false, format!("`{step}` did not converge"))
+    } else if event.recovered {
+        judged(false, format!("the controller died during `{step}`, so its time is not known"))
+    } else if event.is_death() {
+        judged(false, format!("`{step}` was noticed after it began, so its time is not known"))
+    } else if event.convergence_ms > millis(limit) {
+        judged(false, format!("{took}, more than {}", format_duration(limit)))
+    } else {
+        judged(true, took)
     }
 }

@@ -4,14 +4,24 @@ use routefleet_proto::{self as pb, manage_request::Command};
 use routefleet_topology::step::{Step, Subject};
 use routefleet_topology::{NodeId, NodeState};
 
-use super::{ANSWER_PATIENCE, Session, State};
+use super::polling::ANSWER_TIMEOUT;
+use super::state::State;
+use super::waiting::Session;
 
 pub fn inspect_request(subject: Subject) -> pb::InspectRequest {
     pb::InspectRequest {
-        routes: subject == Subject::Routes,
+        routes: matches!(subject, Subject::Routes | Subject::Prefixes),
         neighbors: subject == Subject::Neighbors,
         database: subject == Subject::Database,
         counters: subject == Subject::Counters,
+    }
+}
+
+/// Routes to routers and to prefixes are rows of one table, and a router sends them together.
+pub fn keep_subject(answer: pb::InspectResponse, subject: Subject) -> pb::InspectResponse {
+    match subject {
+        Subject::Prefixes => pb::InspectResponse { routes: None, ..answer },
+        _ => pb::InspectResponse { prefixes: None, ..answer },
     }
 }
 
@@ -28,17 +38,17 @@ impl<'a> Inspection<'a> {
         let state = &mut *session.state_mut();
         let serial = state.fleet.send(router, Command::Inspect(what)).ok();
         if let Some(serial) = serial {
-            state.inspections.insert((router, serial), None);
+            state.inspections.begin((router, serial));
         }
         Inspection { session, router, serial }
     }
 
     fn is_awaited(&self, state: &State) -> bool {
-        self.serial.is_some_and(|serial| matches!(state.inspections.get(&(self.router, serial)), Some(None)))
+        self.serial.is_some_and(|serial| state.inspections.received((self.router, serial)).is_empty())
     }
 
     fn take_answer(&self) -> Option<pb::InspectResponse> {
-        self.session.state_mut().inspections.remove(&(self.router, self.serial?))?
+        self.session.state_mut().inspections.end((self.router, self.serial?)).pop()
     }
 }
 
@@ -48,57 +58,57 @@ impl Drop for Inspection<'_> {
     }
 }
 
-impl Session {
-    /// Asks one router, or all that are running.
-    pub(crate) async fn inspect(&self, what: pb::InspectRequest, only: Option<NodeId>) -> pb::Snapshot {
-        let mut routers: Vec<NodeId> = self.state().fleet.network.running().collect();
-        routers.retain(|router| only.is_none_or(|only| only == *router));
-        let inspections: Vec<Inspection> =
-            routers.into_iter().map(|router| Inspection::ask(self, router, what)).collect();
+/// Asks one router, or all that are running.
+pub(crate) async fn inspect(session: &Session, subject: Subject, only: Option<NodeId>) -> pb::Snapshot {
+    let mut routers: Vec<NodeId> = session.state().fleet.network().running().collect();
+    routers.retain(|router| only.is_none_or(|only| only == *router));
+    let inspections: Vec<Inspection> = routers
+        .into_iter()
+        .map(|router| Inspection::ask(session, router, inspect_request(subject)))
+        .collect();
 
-        let mut snapshot = pb::Snapshot::default();
-        let mut deadline = self.now() + ANSWER_PATIENCE;
-        for inspection in inspections {
-            let is_running =
-                |state: &State| state.fleet.network.node(inspection.router).state == NodeState::Running;
-            // A large fleet takes a while to read, so only a silence counts.
-            if self.until(Some(deadline), |state| !is_running(state) || !inspection.is_awaited(state)).await {
-                deadline = deadline.max(self.now() + ANSWER_PATIENCE / 5);
-            }
-            let name = self.state().fleet.network.name(inspection.router).to_owned();
-            match inspection.take_answer() {
-                Some(answer) => snapshot.add(pb::InspectResponse { prefixes: None, ..answer }, name),
-                None if is_running(&self.state()) => snapshot.unanswered.push(name),
-                None => {}
-            }
+    let mut snapshot = pb::Snapshot::default();
+    let mut deadline = session.now() + ANSWER_TIMEOUT;
+    for inspection in inspections {
+        let is_running =
+            |state: &State| state.fleet.network().node(inspection.router).state == NodeState::Running;
+        // A large fleet takes a while to read, so only a silence counts.
+        if session.until(Some(deadline), |state| !is_running(state) || !inspection.is_awaited(state)).await {
+            deadline = deadline.max(session.now() + ANSWER_TIMEOUT / 5);
         }
-        snapshot
+        let name = session.state().fleet.network().name(inspection.router).to_owned();
+        match inspection.take_answer() {
+            Some(answer) => snapshot.add(keep_subject(answer, subject), name),
+            None if is_running(&session.state()) => snapshot.unanswered.push(name),
+            None => {}
+        }
     }
+    snapshot
+}
 
-    pub(super) async fn snapshot(&self, step: &Step) -> pb::Snapshot {
-        let Some((subject, scope)) = step.inspection() else { return pb::Snapshot::default() };
-        let only = scope.router.as_ref().and_then(|name| self.state().fleet.network.id(name));
-        pb::Snapshot { step: step.to_string(), ..self.inspect(inspect_request(subject), only).await }
-    }
+pub(super) async fn snapshot(session: &Session, step: &Step) -> pb::Snapshot {
+    let Some((subject, scope)) = step.inspection() else { return pb::Snapshot::default() };
+    let only = scope.router.as_ref().and_then(|name| session.state().fleet.network().id(name));
+    pb::Snapshot { step: step.to_string(), ..inspect(session, subject, only).await }
 }
 
 #[cfg(test)]
 mod tests {
     use routefleet_topology::RuntimeKind;
-    use routefleet_topology::generate::{Shape, generate};
+    use routefleet_topology::generate::Shape;
 
     use super::*;
-    use crate::run::{RunOptions, with_lab};
+    use crate::jobs::run::{RunOptions, with_lab};
 
     #[test]
     fn an_inspection_that_is_given_up_leaves_nothing_behind() {
-        let mut lab = generate(Shape::Ring { routers: 3 }, 1..=1, 0).unwrap();
+        let mut lab = Shape::Ring { routers: 3 }.generate(1..=1, 0).unwrap();
         lab.settings.runtime = RuntimeKind::Sim;
         let (_, waiting) = with_lab(&lab, &RunOptions::default(), &(), async |run| {
-            let waiting = || run.session.state().inspections.len();
+            let waiting = || run.session.state().inspections.count();
             let meanwhile = tokio::select! {
                 biased;
-                _ = run.session.inspect(inspect_request(Subject::Routes), None) => unreachable!(),
+                _ = inspect(run.session, Subject::Routes, None) => unreachable!(),
                 count = async { waiting() } => count,
             };
             Ok([meanwhile, waiting()])

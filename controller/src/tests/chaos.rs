@@ -4,10 +4,10 @@ use routefleet_topology::write;
 
 use super::faulty::with_faulty_routers;
 use super::*;
-use crate::chaos::{Length, Mix, Storm, chaos, search};
+use crate::chaos::{ChaosOptions, Length, Mix, chaos, search};
 
-fn storm(steps: usize) -> Storm {
-    Storm { length: Length::Steps(steps), mix: Mix::default() }
+fn faults(steps: usize) -> ChaosOptions {
+    ChaosOptions { length: Length::Steps(steps), mix: Mix::default() }
 }
 
 #[test]
@@ -32,7 +32,7 @@ fn each_faulty_router_is_caught_and_shrunk_to_five_steps_or_fewer() {
         ("no-sequence-recovery", "router start"),
     ] {
         let findings =
-            search(&lab(protocol, ABILENE), &storm(50), 1..=12, &with_faulty_routers(), &()).unwrap();
+            search(&lab(protocol, ABILENE), &faults(50), 1..=12, &with_faulty_routers(), &()).unwrap();
         let reproductions: Vec<_> =
             findings.iter().filter_map(|finding| finding.reproduction.as_ref()).collect();
         assert!(!reproductions.is_empty(), "{protocol} was not caught");
@@ -56,23 +56,27 @@ fn every_protocol_weathers_a_slice_of_seeds() {
     let with_hosts = "hosts: {a: A, d: [C, D]}\nlinks: [[A, B], [A, B, 2], [B, C], [A, C, 3], {ends: [C, D, E]}, {ends: [E, A], name: x}]";
     for (protocol, yaml) in ALL.into_iter().flat_map(|protocol| [(protocol, ABILENE), (protocol, with_hosts)])
     {
-        let findings = search(&lab(protocol, yaml), &storm(50), 1..=20, &RunOptions::default(), &()).unwrap();
+        let findings =
+            search(&lab(protocol, yaml), &faults(50), 1..=20, &RunOptions::default(), &()).unwrap();
         assert!(findings.is_empty(), "{protocol}: {}: {}", findings[0].seed, findings[0].failure);
     }
 }
 
 #[test]
-fn a_storm_has_the_length_and_the_mix_that_were_asked_for() {
-    let blow =
-        |storm: Storm| chaos(&lab("link-state", ABILENE), &storm, &RunOptions::default(), &()).unwrap().0;
-    let report = blow(Storm { mix: "cost,pause=3".parse().unwrap(), ..storm(40) });
+fn a_schedule_has_the_length_and_the_mix_that_were_asked_for() {
+    let run_chaos = |faults: ChaosOptions| {
+        chaos(&lab("link-state", ABILENE), &faults, &RunOptions::default(), &()).unwrap().0
+    };
+    let report = run_chaos(ChaosOptions { mix: "cost,pause=3".parse().unwrap(), ..faults(40) });
     assert_eq!(report.events.len(), 41);
     assert!(report.events.iter().any(|event| event.overlapped));
     assert!(report.events[1..].iter().all(|event| {
         ["--cost", "router pause", "router resume"].iter().any(|word| event.step.contains(word))
     }));
     let [short, long] = [5, 100].map(|seconds| {
-        blow(Storm { length: Length::Time(Duration::from_secs(seconds)), ..storm(0) }).events.len()
+        run_chaos(ChaosOptions { length: Length::Time(Duration::from_secs(seconds)), ..faults(0) })
+            .events
+            .len()
     });
     assert!(1 < short && short < long, "{short} {long}");
 }
@@ -87,7 +91,7 @@ fn loss_on_the_open_direction_of_a_one_way_link_is_not_blamed_on_static_routes()
 fn probes_that_vanish_unseen_are_awaited_together() {
     let yaml = "links: [[A, B], [B, C], [C, D], [D, E]]\nsteps: [router pause C, expect consistent]";
     let lab = lab("static", yaml);
-    let (report, took) = crate::run::with_lab(&lab, &options(), &(), async |run| {
+    let (report, took) = crate::jobs::run::with_lab(&lab, &options(), &(), async |run| {
         let began = run.session.now();
         run.steps(&lab.steps).await?;
         Ok(run.session.now() - began)

@@ -7,7 +7,7 @@ use super::*;
 use crate::fleet::Fleet;
 use crate::journal::{Checkpoint, Journal};
 use crate::runtime::Simulator;
-use crate::session::{Ending, Session, State};
+use crate::session::{self, OpenEventsAtEnd, State};
 
 const VERSION_1: &str = include_str!("../../../tests/fixtures/journal-v1.jsonl");
 
@@ -57,7 +57,7 @@ fn a_journal_of_version_1_with_ospf_workers_and_an_outage_opens_whole() {
     assert_eq!(wires, [(Some(0), false), (Some(0), false), (Some(0), false), (None, true)]);
     assert_eq!(
         (
-            network.ospf_unit().unwrap().0,
+            network.metric_unit().unwrap().0,
             network.routers().filter_map(|router| network.node(router).position).count()
         ),
         (500, 2)
@@ -96,14 +96,14 @@ fn journal_and_history_stay_bounded_and_lose_no_state() {
     let lab = lab("link-state", &format!("links: [[A, B], [B, C]]\nsteps:\n  - router kill C\n{steps}"));
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("journal");
-    let mut state = State::new(
-        Fleet::new(Box::new(Simulator::new(PROTOCOLS)), PROTOCOLS, lab.settings.clone(), Network::new(&lab))
-            .unwrap(),
-    );
+    let mut state =
+        State::new(Fleet::new(Box::new(Simulator::new(PROTOCOLS)), lab.settings.clone(), Network::new(&lab)));
     state.journal = Some(Journal::create(path.clone(), &state.fleet, Default::default()).unwrap());
-    Session::drive(state, async |session| {
-        session.start(&|_| {}).await?;
-        session.run_plan(&lab.steps, Ending::AwaitThem, &|_| {}).await.map_err(|(_, error)| error)
+    session::drive(state, async |session| {
+        session::start(session, &|_| {}).await?;
+        session::run_plan(session, &lab.steps, OpenEventsAtEnd::AwaitThem, &|_| {})
+            .await
+            .map_err(|(_, error)| error)
     })
     .unwrap();
     assert!(fs::metadata(&path).unwrap().len() < 1_400_000);

@@ -2,13 +2,13 @@
 
 use routefleet_proto as pb;
 use routefleet_routing::PROTOCOLS;
-use routefleet_topology::generate::{Shape, generate};
+use routefleet_topology::generate::Shape;
 use routefleet_topology::{Network, NodeId};
 
 use super::faulty::with_faulty_routers;
 use super::*;
-use crate::chaos::{Length, Storm, search};
-use crate::fleet::Fleet;
+use crate::chaos::{ChaosOptions, Length, search};
+use crate::fleet::{Fleet, judge};
 use crate::runtime::Simulator;
 
 const CHAIN: &str = "links: [[A, B], [B, C]]";
@@ -47,17 +47,16 @@ fn right_report_of_a() -> pb::ManageResponse {
 }
 
 fn fleet_of(lab: &Lab) -> Fleet {
-    Fleet::new(Box::new(Simulator::new(PROTOCOLS)), PROTOCOLS, lab.settings.clone(), Network::new(lab))
-        .unwrap()
+    Fleet::new(Box::new(Simulator::new(PROTOCOLS)), lab.settings.clone(), Network::new(lab))
 }
 
 /// The chain, in which every router has reported what is right.
 fn converged(lab: &Lab) -> Fleet {
     let mut fleet = fleet_of(lab);
-    fleet.absorb(A, &right_report_of_a());
-    fleet.absorb(NodeId(1), &report(&[1, 2], &[("A", 1, &["A"]), ("C", 1, &["C"])]));
-    fleet.absorb(C, &report(&[2], &[("A", 2, &["B"]), ("B", 1, &["B"])]));
-    assert!(fleet.looks_calm() && fleet.tables_are_right());
+    fleet.take_report(A, &right_report_of_a());
+    fleet.take_report(NodeId(1), &report(&[1, 2], &[("A", 1, &["A"]), ("C", 1, &["C"])]));
+    fleet.take_report(C, &report(&[2], &[("A", 2, &["B"]), ("B", 1, &["B"])]));
+    assert!(judge::looks_calm(&fleet) && judge::tables_are_right(&fleet));
     fleet
 }
 
@@ -65,9 +64,9 @@ fn converged(lab: &Lab) -> Fleet {
 #[track_caller]
 fn problems_after(report: pb::ManageResponse) -> Vec<String> {
     let mut fleet = converged(&lab("link-state", CHAIN));
-    fleet.absorb(A, &report);
-    assert!(!(fleet.looks_calm() && fleet.tables_are_right()));
-    fleet.problems()
+    fleet.take_report(A, &report);
+    assert!(!(judge::looks_calm(&fleet) && judge::tables_are_right(&fleet)));
+    judge::problems(&fleet)
 }
 
 #[test]
@@ -100,11 +99,10 @@ fn a_missing_adjacency_and_one_too_many_are_named() {
     assert_eq!(problems_after(without), ["A has no adjacency with B, though their link works"]);
 
     let mut fleet = converged(&lab("link-state", CHAIN));
-    fleet.network.apply(&"router pause C".parse().unwrap()).unwrap();
-    fleet.note_new_truth();
-    assert!(!fleet.looks_calm());
+    fleet.carry_out(&"router pause C".parse().unwrap()).unwrap();
+    assert!(!judge::looks_calm(&fleet));
     assert_eq!(
-        fleet.problems(),
+        judge::problems(&fleet),
         [
             "A to C: has cost 2 via B, expected no route",
             "B to C: has cost 1 via C, expected no route",
@@ -123,18 +121,18 @@ fn a_busy_router_is_named() {
 fn a_router_is_silent_until_it_has_reported_and_has_applied_its_configuration() {
     let silent = ["A does not answer the controller"];
     let fleet = fleet_of(&lab("link-state", "routers: [A]"));
-    assert!(!fleet.looks_calm());
-    assert_eq!(fleet.problems(), silent);
+    assert!(!judge::looks_calm(&fleet));
+    assert_eq!(judge::problems(&fleet), silent);
 
     let mut fleet = converged(&lab("link-state", CHAIN));
     fleet.configure([A], None, None);
-    assert!(!fleet.looks_calm());
-    assert_eq!(fleet.problems(), silent);
-    fleet.absorb(A, &pb::ManageResponse { applied: 1, ..right_report_of_a() });
-    assert!(fleet.looks_calm());
-    assert_eq!(fleet.problems(), ["the tables look right, but time ran out before that was proved"]);
+    assert!(!judge::looks_calm(&fleet));
+    assert_eq!(judge::problems(&fleet), silent);
+    fleet.take_report(A, &pb::ManageResponse { applied: 1, ..right_report_of_a() });
+    assert!(judge::looks_calm(&fleet));
+    assert_eq!(judge::problems(&fleet), ["the tables look right, but time ran out before that was proved"]);
     fleet.ask_for_report(A);
-    assert_eq!(fleet.problems(), silent);
+    assert_eq!(judge::problems(&fleet), silent);
 }
 
 #[test]
@@ -142,15 +140,18 @@ fn databases_that_differ_count_in_network_namespaces() {
     let mut in_kernel = lab("ospf", CHAIN);
     in_kernel.settings.runtime = RuntimeKind::Netns;
     let mut fleet = converged(&in_kernel);
-    fleet.absorb(A, &pb::ManageResponse { database_digest: 7, ..right_report_of_a() });
-    assert!(!fleet.looks_calm());
-    assert_eq!(fleet.problems(), ["the databases of A and B differ", "the databases of A and C differ"]);
+    fleet.take_report(A, &pb::ManageResponse { database_digest: 7, ..right_report_of_a() });
+    assert!(!judge::looks_calm(&fleet));
+    assert_eq!(
+        judge::problems(&fleet),
+        ["the databases of A and B differ", "the databases of A and C differ"]
+    );
 }
 
 #[test]
 fn a_long_list_of_problems_is_cut_short_and_the_rest_are_counted() {
-    let ring = generate(Shape::Ring { routers: 8 }, 1..=1, 0).unwrap();
-    let problems = fleet_of(&ring).problems();
+    let ring = Shape::Ring { routers: 8 }.generate(1..=1, 0).unwrap();
+    let problems = judge::problems(&fleet_of(&ring));
     assert_eq!(problems.len(), 21 + 6 + 6);
     assert_eq!(
         [&problems[20], &problems[26], &problems[32]],
@@ -171,18 +172,18 @@ fn a_route_beyond_infinity_is_explained() {
         "A to C: has no route, expected cost 2 via B, which is not below `infinity` (2)"
     );
     let mut fleet = converged(&lab("distance-vector", &yaml("loop_avoidance: none\ninfinity: 3")));
-    fleet.absorb(A, &report(&[1], &[("B", 1, &["B"])]));
-    assert_eq!(fleet.problems(), ["A to C: has no route, expected cost 2 via B"]);
+    fleet.take_report(A, &report(&[1], &[("B", 1, &["B"])]));
+    assert_eq!(judge::problems(&fleet), ["A to C: has no route, expected cost 2 via B"]);
 }
 
 #[test]
 fn only_the_death_of_a_users_program_fails_every_later_event() {
     let mut fleet =
         fleet_of(&lab("distance-vector", "routers: {A: {command: [a]}, B: {command: [b]}, C: {}}"));
-    fleet.network.mark(C, false);
-    assert_eq!(fleet.failed_programs(), [""; 0]);
-    fleet.network.mark(A, false);
-    assert_eq!(fleet.failed_programs(), ["the program of A has failed"]);
+    fleet.set_alive(&[C], false);
+    assert_eq!(judge::failed_programs(&fleet), [""; 0]);
+    fleet.set_alive(&[A], false);
+    assert_eq!(judge::failed_programs(&fleet), ["the program of A has failed"]);
 }
 
 #[test]
@@ -200,17 +201,17 @@ fn a_measured_cost_has_to_fit_its_links_delay() {
 
 #[test]
 fn honest_measurements_pass_through_any_change_of_delay() {
-    let storm = Storm { length: Length::Steps(30), mix: "delay=3,fail,restart".parse().unwrap() };
+    let chaos = ChaosOptions { length: Length::Steps(30), mix: "delay=3,fail,restart".parse().unwrap() };
     for protocol in ["link-state", "distance-vector"] {
         let lab = lab(protocol, "metric: rtt\nlinks: [[A, B], [B, C], [C, D], [D, A]]");
-        let findings = search(&lab, &storm, 1..=10, &RunOptions::default(), &()).unwrap();
+        let findings = search(&lab, &chaos, 1..=10, &RunOptions::default(), &()).unwrap();
         assert!(findings.is_empty(), "{findings:?}");
     }
 }
 
 #[test]
 fn every_kind_of_problem_is_listed_five_times_at_most() {
-    let mut mesh = generate(Shape::FullMesh { routers: 8 }, 1..=1, 0).unwrap();
+    let mut mesh = Shape::FullMesh { routers: 8 }.generate(1..=1, 0).unwrap();
     mesh.settings.runtime = RuntimeKind::Netns;
     mesh.settings.metric = routefleet_topology::Metric::Rtt;
     for router in &mut mesh.routers {
@@ -218,13 +219,13 @@ fn every_kind_of_problem_is_listed_five_times_at_most() {
     }
     let mut fleet = fleet_of(&mesh);
     let adjacencies = (1..=7).map(|port| pb::Adjacency { port, cost_milli: 900_000 }).collect();
-    fleet.absorb(A, &pb::ManageResponse { adjacencies, database_digest: 7, ..Default::default() });
-    let problems = fleet.problems();
+    fleet.take_report(A, &pb::ManageResponse { adjacencies, database_digest: 7, ..Default::default() });
+    let problems = judge::problems(&fleet);
     for rest in ["and 2 more wrong measurements", "and 2 more databases that differ"] {
         assert!(problems.contains(&rest.into()), "{problems:?}");
     }
-    for router in fleet.network.ids() {
-        fleet.network.mark(router, false);
+    for router in fleet.network().ids() {
+        fleet.set_alive(&[router], false);
     }
-    assert_eq!(fleet.failed_programs().len(), 5);
+    assert_eq!(judge::failed_programs(&fleet).len(), 5);
 }

@@ -1,7 +1,7 @@
 use routefleet_topology::RouterKind;
 
 use super::*;
-use crate::chaos::{Length, Mix, Storm, search};
+use crate::chaos::{ChaosOptions, Length, Mix, search};
 
 const SEGMENTS: &str = "hosts: {h: [A, F]}
 links: [{ends: [A, B, C, D], cost: 2}, {ends: [C, D, E]}, [A, F, 3], [E, F], [B, F, 4], [B, F, 4]]\n";
@@ -21,8 +21,8 @@ fn segments_parallel_links_and_hosts_give_the_tables_of_link_state() {
 
 #[test]
 fn segments_weather_chaos() {
-    let storm = Storm { length: Length::Steps(40), mix: Mix::default() };
-    let findings = search(&lab("ospf", SEGMENTS), &storm, 1..=60, &RunOptions::default(), &()).unwrap();
+    let chaos = ChaosOptions { length: Length::Steps(40), mix: Mix::default() };
+    let findings = search(&lab("ospf", SEGMENTS), &chaos, 1..=60, &RunOptions::default(), &()).unwrap();
     assert_eq!(findings.iter().map(|finding| (finding.seed, &finding.failure)).next(), None);
 }
 

@@ -5,14 +5,14 @@ use std::time::Duration;
 
 use routefleet_proto::{self as pb, manage_request::Command, run_response::Outcome};
 use routefleet_routing::{PROTOCOLS, Time};
-use routefleet_topology::generate::{Shape, generate};
+use routefleet_topology::generate::Shape;
 use routefleet_topology::{Network, NodeId, write};
 
 use super::*;
 use crate::Error;
 use crate::fleet::Fleet;
-use crate::runtime::{Bell, Notice, QueueFull, Runtime, Signal, Simulator};
-use crate::session::{Ending, Session, State};
+use crate::runtime::{Notice, QueueFull, Runtime, Signal, Simulator, ThreadWaker};
+use crate::session::{self, OpenEventsAtEnd, State};
 
 const B: NodeId = NodeId(1);
 
@@ -149,12 +149,12 @@ impl Runtime for TroubledSimulator {
     }
 
     /// Time passes in each call, as it does between real processes.
-    fn wait(&mut self, deadline: Option<Time>, bell: &Bell) -> Vec<Notice> {
+    fn wait(&mut self, deadline: Option<Time>, waker: &ThreadWaker) -> Vec<Notice> {
         let later = self.now() + Duration::from_millis(100);
         let mut notices = Vec::new();
         while self.now() < deadline.map_or(later, |deadline| deadline.min(later)) {
             notices.extend(
-                self.simulator.wait(Some(deadline.map_or(later, |deadline| deadline.min(later))), bell),
+                self.simulator.wait(Some(deadline.map_or(later, |deadline| deadline.min(later))), waker),
             );
         }
         for notice in &mut notices {
@@ -186,12 +186,14 @@ fn run_lab_with(trouble: Trouble, lab: &Lab) -> Report {
         held: Vec::new(),
         last_report: pb::ManageResponse::default(),
     };
-    let fleet = Fleet::new(Box::new(runtime), PROTOCOLS, lab.settings.clone(), Network::new(lab)).unwrap();
-    let report = RefCell::new(Report::new(&fleet.status()));
-    Session::drive(State::new(fleet), async |session| {
+    let fleet = Fleet::new(Box::new(runtime), lab.settings.clone(), Network::new(lab));
+    let report = RefCell::new(Report::new(&crate::fleet::status(&fleet)));
+    session::drive(State::new(fleet), async |session| {
         let add = |outcome| report.borrow_mut().add(outcome);
-        add(Outcome::Event(session.start(&|_| {}).await?));
-        session.run_plan(&lab.steps, Ending::AwaitThem, &add).await.map_err(|(_, error)| error)
+        add(Outcome::Event(session::start(session, &|_| {}).await?));
+        session::run_plan(session, &lab.steps, OpenEventsAtEnd::AwaitThem, &add)
+            .await
+            .map_err(|(_, error)| error)
     })
     .unwrap();
     report.into_inner()
@@ -280,7 +282,7 @@ fn wrong_floods_fail_every_open_event_at_once_and_ten_are_listed() {
     // Each of the two events had one round of floods, and no second try before its time-out.
     assert_eq!(report.snapshots[0].counters["A"].data_packets_sent, 2);
 
-    let mesh = generate(Shape::FullMesh { routers: 12 }, 1..=1, 0).unwrap();
+    let mesh = Shape::FullMesh { routers: 12 }.generate(1..=1, 0).unwrap();
     let report = run_lab_with(Trouble::ReportsEachFloodTwice, &lab("flooding", &write::yaml(&mesh)));
     assert_eq!(report.events[0].problems.len(), 10);
 }

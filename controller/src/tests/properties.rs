@@ -2,11 +2,11 @@ use std::collections::BTreeMap;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use routefleet_topology::generate::{Shape, generate};
+use routefleet_topology::generate::Shape;
 use routefleet_topology::{Network, write};
 
 use super::*;
-use crate::chaos::{Length, Mix, Storm, chaos};
+use crate::chaos::{ChaosOptions, Length, Mix, chaos};
 
 /// The costs between running routers by Floyd and Warshall's method, which neither routers nor oracle use.
 fn costs(network: &Network) -> BTreeMap<(String, String), f64> {
@@ -44,15 +44,15 @@ proptest! {
 
     #[test]
     fn any_graph_converges_through_any_order_of_events(routers in 2..14u32, highest_cost in 1..20u32, seed: u64) {
-        let graph = write::yaml(&generate(Shape::Random { routers, links: None }, 1..=highest_cost, seed).unwrap());
+        let graph = write::yaml(&Shape::Random { routers, links: None }.generate(1..=highest_cost, seed).unwrap());
         let variants = [("distance-vector", "loop_avoidance: none"), ("distance-vector", "loop_avoidance: poisoned-reverse")];
         for (protocol, setting) in ALL.map(|protocol| (protocol, "")).into_iter().chain(variants) {
             let lab = lab(protocol, &format!("{graph}seed: {seed}\n{setting}"));
-            let (report, _) = chaos(&lab, &Storm { length: Length::Steps(15), mix: Mix::default() }, &options(), &()).unwrap();
+            let (report, _) = chaos(&lab, &ChaosOptions { length: Length::Steps(15), mix: Mix::default() }, &options(), &()).unwrap();
             prop_assert_eq!(report.failure(), None, "{} {}", protocol, setting);
             if ADAPTIVE.contains(&protocol) {
                 let mut network = Network::new(&lab);
-                report.events[1..].iter().for_each(|event| drop(network.apply(&event.step.parse().unwrap()).unwrap()));
+                report.events[1..].iter().for_each(|event| drop(network.carry_out(&event.step.parse().unwrap()).unwrap()));
                 let rows = report.routes.iter().flatten().flat_map(|(from, table)| table.routes.iter().map(|(to, route)| ((from.clone(), to.clone()), route.cost)));
                 prop_assert_eq!(rows.collect::<BTreeMap<_, _>>(), costs(&network));
             }

@@ -1,5 +1,5 @@
 use super::*;
-use crate::compare::{Contender, compare};
+use crate::compare::{ProtocolChoice, compare};
 use crate::sweep::{Target, sweep};
 
 const FOUR: &str = "links: [[A, B, 1], [B, C, 2], [A, C, 4], [C, D, 1]]\n";
@@ -117,20 +117,17 @@ fn measured_costs_follow_delay_and_do_not_flap() {
 #[test]
 fn a_comparison_shows_what_each_protocol_pays() {
     let lab = lab("link-state", &format!("{FOUR}steps: [link fail B C, expect path A B C]"));
-    let comparison = compare(&lab, &Contender::all(&lab, &()), &RunOptions::default(), &()).unwrap();
+    let comparison = compare(&lab, &ProtocolChoice::all(&lab, &()), &RunOptions::default(), &()).unwrap();
     let [fixed, flooding, vector, state, ospf] = &comparison.protocols[..] else { panic!() };
     assert!(comparison.ok);
     // Twelve pairs are pinged twice, and the failure cuts eight of them off under static routes.
     assert_eq!(
-        [fixed, flooding, vector, state].map(|standing| standing.delivery_rate.unwrap()),
+        [fixed, flooding, vector, state].map(|result| result.delivery_rate.unwrap()),
         [0.6667, 1.0, 1.0, 1.0]
     );
     assert!(fixed.messages == 0 && flooding.messages == 0 && vector.messages > 0 && state.messages > 0);
     // Paths have 20 hops in all, both before the failure and after.
-    assert_eq!(
-        [vector, state, ospf].map(|standing| standing.data_packets_per_delivery.unwrap()),
-        [1.6667; 3]
-    );
+    assert_eq!([vector, state, ospf].map(|result| result.data_packets_per_delivery.unwrap()), [1.6667; 3]);
     assert!(flooding.data_packets_per_delivery > Some(2.0));
 }
 

@@ -1,5 +1,5 @@
 use routefleet_proto::Stage;
-use routefleet_topology::generate::{Shape, generate};
+use routefleet_topology::generate::Shape;
 use routefleet_topology::write;
 
 use super::*;
@@ -77,7 +77,7 @@ fn a_silent_failure_is_a_black_hole_for_the_pairs_that_used_the_link() {
 
 #[test]
 fn the_start_of_a_large_fleet_keeps_to_its_span_budget_and_says_so() {
-    let grid = write::yaml(&generate(Shape::Grid { size: (15, None), columns: None }, 1..=9, 1).unwrap());
+    let grid = write::yaml(&Shape::Grid { size: (15, None), columns: None }.generate(1..=9, 1).unwrap());
     let trace = passes("link-state", &grid).traces.remove(0);
     assert!(
         (5000..=20_000).contains(&trace.spans) && trace.spans_left_out > 20_000,

@@ -15,7 +15,7 @@ use tokio_stream::StreamExt;
 use tonic::transport::Channel;
 use tonic::{Code, Status};
 
-use crate::run::Report;
+use crate::jobs::report::Report;
 
 const MAX_BODY_BYTES: usize = 1 << 20;
 /// A report is held whole until its last step is done. This counts its results as protobuf.

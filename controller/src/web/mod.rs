@@ -4,7 +4,6 @@
 mod api;
 mod page;
 
-use std::io::Read;
 use std::net::Ipv4Addr;
 use std::sync::Arc;
 
@@ -13,11 +12,14 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::{self, Next};
 use axum::response::{Html, Response};
 use axum::routing::get;
+use subtle::ConstantTimeEq;
 use tokio::net::TcpListener;
 use tonic::transport::Channel;
 
 pub use self::page::saved_report;
 use crate::error::Error;
+#[allow(deprecated)]
+pub use crate::released::Site;
 
 const HEADERS: [(&str, &str); 4] = [
     ("cache-control", "no-store"),
@@ -26,12 +28,12 @@ const HEADERS: [(&str, &str); 4] = [
     ("x-frame-options", "DENY"),
 ];
 
-struct Lock {
+struct AccessCheck {
     port: u16,
     token: String,
 }
 
-impl Lock {
+impl AccessCheck {
     /// The Host check stops a site that points its own name at loopback; the Origin check, one that just calls.
     fn check(&self, request: &Request) -> Result<(), (StatusCode, &'static str)> {
         let header = |name| request.headers().get(name).map(|value| value.to_str().unwrap_or_default());
@@ -48,11 +50,7 @@ impl Lock {
             .and_then(|(scheme, token)| scheme.eq_ignore_ascii_case("bearer").then_some(token))
             .or_else(in_query)
             .unwrap_or_default();
-        let differences = given
-            .bytes()
-            .zip(self.token.bytes())
-            .fold(given.len() ^ self.token.len(), |sum, (a, b)| sum | usize::from(a ^ b));
-        if differences == 0 {
+        if given.as_bytes().ct_eq(self.token.as_bytes()).into() {
             Ok(())
         } else {
             Err((StatusCode::UNAUTHORIZED, "use the URL that `routefleet web` prints, with its token"))
@@ -60,8 +58,8 @@ impl Lock {
     }
 }
 
-async fn guard(State(lock): State<Arc<Lock>>, request: Request, next: Next) -> Response {
-    let mut response = match lock.check(&request) {
+async fn guard(State(access): State<Arc<AccessCheck>>, request: Request, next: Next) -> Response {
+    let mut response = match access.check(&request) {
         Ok(()) => next.run(request).await,
         Err((status, cause)) => api::refusal(status, cause),
     };
@@ -71,38 +69,36 @@ async fn guard(State(lock): State<Arc<Lock>>, request: Request, next: Next) -> R
     response
 }
 
-pub struct Site {
+pub struct WebServer {
     listener: TcpListener,
-    lock: Lock,
+    access: AccessCheck,
     controller: Channel,
 }
 
-impl Site {
-    pub async fn bind(port: u16, controller: Channel) -> Result<Site, Error> {
+impl WebServer {
+    pub async fn bind(port: u16, controller: Channel) -> Result<WebServer, Error> {
         let failed = || Error::cannot(format!("serve the map on port {port}"));
-        let (listener, mut secret) =
-            (TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await.map_err(failed())?, [0; 16]);
-        std::fs::File::open("/dev/urandom")
-            .and_then(|mut random| random.read_exact(&mut secret))
-            .map_err(failed())?;
-        let lock = Lock {
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await.map_err(failed())?;
+        let mut secret = [0; 16];
+        getrandom::fill(&mut secret).map_err(Error::cannot("make a token for the map"))?;
+        let access = AccessCheck {
             port: listener.local_addr().map_err(failed())?.port(),
             token: format!("{:032x}", u128::from_ne_bytes(secret)),
         };
-        Ok(Site { listener, lock, controller })
+        Ok(WebServer { listener, access, controller })
     }
 
     pub(crate) fn port(&self) -> u16 {
-        self.lock.port
+        self.access.port
     }
 
     pub fn url(&self) -> String {
-        format!("http://127.0.0.1:{}/?token={}", self.lock.port, self.lock.token)
+        format!("http://127.0.0.1:{}/?token={}", self.access.port, self.access.token)
     }
 
     pub async fn serve(self) -> std::io::Result<()> {
         let routes = api::routes(self.controller).route("/", get(async || Html(page::live())));
-        axum::serve(self.listener, routes.layer(middleware::from_fn_with_state(Arc::new(self.lock), guard)))
+        axum::serve(self.listener, routes.layer(middleware::from_fn_with_state(Arc::new(self.access), guard)))
             .await
     }
 }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Map, Value, json};
 
-use crate::run::Report;
+use crate::jobs::report::Report;
 
 macro_rules! asset {
     ($file:literal) => {

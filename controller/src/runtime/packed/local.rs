@@ -11,38 +11,50 @@ use rustix::process::{Signal, kill_process};
 use tokio::sync::oneshot;
 use tonic::service::Routes;
 
-use super::hub::{Arrivals, Hub};
+use super::registry::{WorkerMessages, WorkerRegistry};
 use crate::error::Error;
-use crate::home::Folder;
+use crate::folders::LabFolder;
 use crate::runtime::{Lifetime, child};
 
-const HUB: &str = "workers";
+const REGISTRY_SOCKET: &str = "workers";
 
-pub(super) struct Local {
-    folder: Folder,
+pub(super) struct LocalWorkers {
+    folder: LabFolder,
     sockets: PathBuf,
     lifetime: Lifetime,
     slots: u32,
     children: BTreeMap<u32, Child>,
-    /// Dropping it ends the hub's thread.
-    _hub: oneshot::Sender<()>,
+    /// Dropping it ends the registry's thread.
+    _registry: oneshot::Sender<()>,
 }
 
-impl Local {
-    pub(super) fn start(slots: u32, folder: &Folder, lifetime: Lifetime) -> Result<(Local, Arrivals), Error> {
+impl LocalWorkers {
+    pub(super) fn start(
+        slots: u32,
+        folder: &LabFolder,
+        lifetime: Lifetime,
+    ) -> Result<(LocalWorkers, WorkerMessages), Error> {
         let (sockets, failed) = (folder.prepare_sockets()?, || Error::cannot("listen for workers"));
-        let (listener, runtime) =
-            (rpc::listen(&sockets.join(HUB)).map_err(failed())?, rpc::runtime().map_err(failed())?);
-        let ((service, arrivals), (_hub, ended)) = (Hub::service(), oneshot::channel());
+        let (listener, runtime) = (
+            rpc::listen(&sockets.join(REGISTRY_SOCKET)).map_err(failed())?,
+            rpc::runtime().map_err(failed())?,
+        );
+        let ((service, messages), (_registry, ended)) = (WorkerRegistry::service(), oneshot::channel());
         runtime.spawn(rpc::serve(listener, Routes::new(service), &[SERVICE_NAME]));
         std::thread::Builder::new().spawn(move || runtime.block_on(ended)).map_err(failed())?;
-        let mut local =
-            Local { folder: folder.clone(), sockets, lifetime, slots, children: BTreeMap::new(), _hub };
+        let mut local = LocalWorkers {
+            folder: folder.clone(),
+            sockets,
+            lifetime,
+            slots,
+            children: BTreeMap::new(),
+            _registry,
+        };
         // The others are those of a controller that died, and will call again.
         for slot in (0..slots).filter(|slot| pid_lock::holder(&folder.worker_file(*slot, "lock")).is_none()) {
             local.spawn(slot)?;
         }
-        Ok((local, arrivals))
+        Ok((local, messages))
     }
 
     fn kill(&mut self, slot: u32) {
@@ -62,7 +74,9 @@ impl Local {
     pub(super) fn spawn(&mut self, slot: u32) -> Result<(), Error> {
         self.kill(slot);
         let mut command = child::command(self.lifetime)?;
-        command.args(["--worker", &format!("--slot={slot}"), "--controller"]).arg(self.sockets.join(HUB));
+        command
+            .args(["--worker", &format!("--slot={slot}"), "--controller"])
+            .arg(self.sockets.join(REGISTRY_SOCKET));
         let files = [
             self.sockets.join(format!("worker-{slot}")),
             self.folder.worker_file(slot, "lock"),
@@ -72,17 +86,17 @@ impl Local {
         Ok(())
     }
 
-    /// Fails if the worker of a slot that is vacant has ended.
+    /// Fails if the worker of a slot that is empty has ended.
     pub(super) fn check(&mut self, slot: u32) -> Result<(), Error> {
         let Some(status) = self.children.get_mut(&slot).and_then(|child| child.try_wait().ok()?) else {
             return Ok(());
         };
-        let last_words = log::read(&self.folder.worker_file(slot, "log")).pop().unwrap_or_default();
-        Err(Error::Environment(format!("worker {slot} would not start ({status}): {last_words}")))
+        let last_output = log::read(&self.folder.worker_file(slot, "log")).pop().unwrap_or_default();
+        Err(Error::Environment(format!("worker {slot} would not start ({status}): {last_output}")))
     }
 }
 
-impl Drop for Local {
+impl Drop for LocalWorkers {
     fn drop(&mut self) {
         if self.lifetime == Lifetime::WithController || !std::thread::panicking() {
             self.children.values_mut().for_each(|child| drop(child.kill()));

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use routefleet_topology::{Network, NodeId, RuntimeKind, Settings};
+use routefleet_topology::{Network, NodeId, Settings};
 use serde::{Deserialize, Serialize};
 
 /// The journal stores it, since routers stay where they are however the network changes.
@@ -18,7 +18,7 @@ pub(crate) struct Placement {
 
 /// Takes `size` routers out of `rest`. The part grows from an edge of the network, each time by the router that
 /// leaves the fewest links crossing, and among those by the one that has waited longest.
-fn carve(neighbors: &[Vec<usize>], rest: &mut [bool], size: usize) -> Vec<usize> {
+fn take_part(neighbors: &[Vec<usize>], rest: &mut [bool], size: usize) -> Vec<usize> {
     let outside =
         |router: usize, rest: &[bool]| neighbors[router].iter().filter(|far| rest[**far]).count() as isize;
     let mut inside = vec![0; rest.len()];
@@ -27,9 +27,9 @@ fn carve(neighbors: &[Vec<usize>], rest: &mut [bool], size: usize) -> Vec<usize>
         let next = std::iter::from_fn(|| border.pop())
             .map(|(_, _, router)| router)
             .find(|router: &usize| rest[*router]);
-        let loneliest =
+        let with_fewest_links =
             || (0..rest.len()).filter(|router| rest[*router]).min_by_key(|router| outside(*router, rest));
-        let Some(router) = next.or_else(loneliest) else { break };
+        let Some(router) = next.or_else(with_fewest_links) else { break };
         rest[router] = false;
         part.push(router);
         for &far in neighbors[router].iter().filter(|far| rest[**far]) {
@@ -43,7 +43,7 @@ fn carve(neighbors: &[Vec<usize>], rest: &mut [bool], size: usize) -> Vec<usize>
 impl Placement {
     /// Empty for a runtime that has no workers.
     pub(crate) fn new(network: &Network, settings: &Settings) -> Placement {
-        if settings.runtime != RuntimeKind::Packed {
+        if !settings.runtime.capabilities().has_workers {
             return Placement::default();
         }
         let mut left = network.routers().count();
@@ -58,7 +58,7 @@ impl Placement {
         let mut rest: Vec<bool> = network.ids().map(|node| !network.is_host(node)).collect();
         let mut slots = vec![0; rest.len()];
         for slot in 0..workers {
-            let part = carve(&neighbors, &mut rest, left.div_ceil((workers - slot).into()));
+            let part = take_part(&neighbors, &mut rest, left.div_ceil((workers - slot).into()));
             left -= part.len();
             part.into_iter().for_each(|router| slots[router] = slot);
         }
@@ -73,13 +73,15 @@ impl Placement {
 
 #[cfg(test)]
 mod tests {
-    use routefleet_topology::generate::{Shape, generate};
+    use routefleet_topology::generate::Shape;
+
+    use routefleet_topology::RuntimeKind;
 
     use super::*;
 
     /// The links that cross, and the sizes of the parts.
     fn cut(shape: Shape, workers: u8) -> (usize, Vec<usize>) {
-        let network = Network::new(&generate(shape, 1..=1, 0).unwrap());
+        let network = Network::new(&shape.generate(1..=1, 0).unwrap());
         let placement = Placement::new(
             &network,
             &Settings { runtime: RuntimeKind::Packed, workers: Some(workers), ..Settings::default() },

@@ -1,21 +1,21 @@
 //! Starts a lab, runs its steps, and stops it.
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, VecDeque};
 
 use routefleet_node::Protocols;
 use routefleet_proto::{self as pb, run_response::Outcome};
 use routefleet_routing::PROTOCOLS;
-use routefleet_topology::{Lab, PlannedStep, RuntimeKind, read};
-use serde::Serialize;
+use routefleet_topology::step::Subject;
+use routefleet_topology::{Lab, PlannedStep, read};
 
+use super::report::Report;
 use crate::error::Error;
 use crate::events::UnaskedEvents;
 use crate::export::{Collector, Exporter, Traced, WaitingResults};
-use crate::fleet::{Fleet, check_size};
-use crate::home::Home;
-use crate::runtime::{self, Lifetime, Placement, Simulator};
-use crate::session::{Ending, Session, State, Tasks};
+use crate::fleet::{self, Fleet, check_size};
+use crate::folders::StateFolder;
+use crate::runtime::{self, Lifetime, Placement};
+use crate::session::{self, OpenEventsAtEnd, Session, State, Tasks};
 
 const MAX_REPLAYS: usize = 200;
 
@@ -49,6 +49,8 @@ impl Observer for () {}
 pub struct RunOptions {
     /// Read the final tables from the routers.
     pub routes: bool,
+    /// Read the final routes to prefixes from the routers.
+    pub prefixes: bool,
     /// Keep each event's convergence record.
     pub traces: bool,
     /// Keep what it takes to play the last events back.
@@ -60,89 +62,14 @@ pub struct RunOptions {
 
 impl Default for RunOptions {
     fn default() -> Self {
-        RunOptions { routes: false, traces: false, replays: false, collector: None, protocols: PROTOCOLS }
-    }
-}
-
-/// The result of `run`, `up`, `script` and `chaos`.
-#[derive(Clone, Debug, Default, Serialize)]
-pub struct Report {
-    schema: u32,
-    pub ok: bool,
-    pub name: String,
-    pub protocol: String,
-    pub runtime: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub seed: Option<u64>,
-    pub routers: usize,
-    pub hosts: usize,
-    pub links: usize,
-    pub events: Vec<pb::Event>,
-    pub expectations: Vec<pb::Expectation>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub pings: Vec<pb::Ping>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub journeys: Vec<pb::Journey>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub snapshots: Vec<pb::Snapshot>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub traces: Vec<pb::GetTraceResponse>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub routes: Option<BTreeMap<String, pb::Table>>,
-    #[serde(skip)]
-    pub(crate) replays: VecDeque<pb::GetReplayResponse>,
-}
-
-impl Report {
-    /// A report with nothing in it yet, on a lab as it is now.
-    pub fn new(status: &pb::GetStatusResponse) -> Self {
-        let links =
-            status.links.iter().filter(|link| !link.ends.iter().any(|end| status.hosts.contains(end)));
-        Report {
-            schema: 1,
-            ok: true,
-            name: status.lab.clone(),
-            protocol: status.protocol.clone(),
-            runtime: status.runtime.clone(),
-            routers: status.routers.len(),
-            hosts: status.hosts.len(),
-            links: links.count(),
-            ..Report::default()
+        RunOptions {
+            routes: false,
+            prefixes: false,
+            traces: false,
+            replays: false,
+            collector: None,
+            protocols: PROTOCOLS,
         }
-    }
-
-    pub fn add(&mut self, outcome: Outcome) {
-        match outcome {
-            Outcome::Event(event) => {
-                self.ok &= !event.has_failed();
-                self.events.insert(self.events.partition_point(|earlier| earlier.id < event.id), event);
-            }
-            Outcome::Expectation(expectation) => {
-                self.ok &= expectation.ok;
-                self.expectations.push(expectation);
-            }
-            Outcome::Ping(ping) => self.pings.push(ping),
-            Outcome::Journey(journey) => self.journeys.push(journey),
-            Outcome::Snapshot(snapshot) => {
-                self.ok &= snapshot.unanswered.is_empty();
-                self.snapshots.push(snapshot);
-            }
-        }
-    }
-
-    /// The first thing that went wrong, in a line.
-    pub fn failure(&self) -> Option<String> {
-        if let Some(event) = self.events.iter().find(|event| event.has_failed()) {
-            return Some(match event.problems.first() {
-                Some(problem) if !event.is_death() => format!("`{}` did not converge: {problem}", event.step),
-                _ => event.step.clone(),
-            });
-        }
-        if let Some(check) = self.expectations.iter().find(|check| !check.ok) {
-            return Some(format!("`{}`: {}", check.step, check.detail));
-        }
-        let snapshot = self.snapshots.iter().find(|snapshot| !snapshot.unanswered.is_empty())?;
-        Some(format!("`{}`: router `{}` does not answer", snapshot.step, snapshot.unanswered[0]))
     }
 }
 
@@ -194,7 +121,7 @@ impl ObservedResults<'_> {
 }
 
 /// A lab that has started, and the report that its steps fill.
-pub(crate) struct Run<'a> {
+pub(crate) struct RunningLab<'a> {
     pub(crate) session: &'a Session,
     results: &'a ObservedResults<'a>,
     options: &'a RunOptions,
@@ -203,7 +130,7 @@ pub(crate) struct Run<'a> {
     unasked: UnaskedEvents,
 }
 
-impl Run<'_> {
+impl RunningLab<'_> {
     fn add(&self, outcome: Outcome) {
         self.results.waiting.push(outcome.clone());
         self.results.show_ready(self.session.state().exporter.as_ref());
@@ -228,7 +155,9 @@ impl Run<'_> {
 
     /// A step that is refused when its time comes counts as a failed expectation, and ends the list.
     pub(crate) async fn steps(&self, steps: &[PlannedStep]) -> Result<(), Error> {
-        match self.session.run_plan(steps, Ending::AwaitThem, &|outcome| self.add(outcome)).await {
+        match session::run_plan(self.session, steps, OpenEventsAtEnd::AwaitThem, &|outcome| self.add(outcome))
+            .await
+        {
             Err((index, Error::Input(detail))) => {
                 self.add(Outcome::Expectation(pb::Expectation {
                     step: steps[index].step.to_string(),
@@ -242,30 +171,41 @@ impl Run<'_> {
         Ok(())
     }
 
-    async fn start_and_do<T>(&self, job: impl AsyncFnOnce(&Run) -> Result<T, Error>) -> Result<T, Error> {
+    async fn start_and_do<T>(
+        &self,
+        job: impl AsyncFnOnce(&RunningLab) -> Result<T, Error>,
+    ) -> Result<T, Error> {
         self.add(Outcome::Event(
-            self.session.start(&|routers| self.results.observer.started(routers)).await?,
+            session::start(self.session, &|routers| self.results.observer.started(routers)).await?,
         ));
         self.add_unasked_events().await;
         let result = job(self).await?;
         if self.options.routes {
-            let snapshot =
-                self.session.inspect(pb::InspectRequest { routes: true, ..Default::default() }, None).await;
-            if let Some(router) = snapshot.unanswered.first() {
-                return Err(Error::Environment(format!(
-                    "router `{router}` does not answer, so its table cannot be read"
-                )));
-            }
+            let snapshot = self.read_tables(Subject::Routes).await?;
             self.report.borrow_mut().routes = Some(snapshot.routes);
+        }
+        if self.options.prefixes {
+            let snapshot = self.read_tables(Subject::Prefixes).await?;
+            self.report.borrow_mut().prefixes = Some(snapshot.prefixes);
         }
         self.add_unasked_events().await;
         Ok(result)
     }
 
+    async fn read_tables(&self, subject: Subject) -> Result<pb::Snapshot, Error> {
+        let snapshot = session::inspect(self.session, subject, None).await;
+        match snapshot.unanswered.first() {
+            Some(router) => Err(Error::Environment(format!(
+                "router `{router}` does not answer, so its table cannot be read"
+            ))),
+            None => Ok(snapshot),
+        }
+    }
+
     async fn add_unasked_events(&self) {
-        self.session.settle().await;
-        for ticket in self.unasked.take() {
-            self.add(Outcome::Event(ticket.borrow().clone()));
+        session::settle(self.session).await;
+        for handle in self.unasked.take() {
+            self.add(Outcome::Event(handle.borrow().clone()));
         }
     }
 }
@@ -275,34 +215,39 @@ pub(crate) fn with_lab<T>(
     lab: &Lab,
     options: &RunOptions,
     observer: &dyn Observer,
-    job: impl AsyncFnOnce(&Run) -> Result<T, Error>,
+    job: impl AsyncFnOnce(&RunningLab) -> Result<T, Error>,
 ) -> Result<(Report, T), Error> {
-    let network = lab.check_runnable().map_err(Error::Input)?;
+    let network = lab.validate().map_err(Error::input)?;
     check_size(&network)?;
-    let folder = (lab.settings.runtime != RuntimeKind::Sim).then(Home::create_run).transpose()?;
+    runtime::check_protocol(options.protocols, &lab.settings.protocol)?;
+    let mut folder = None;
     let results = ObservedResults { observer, waiting: WaitingResults::default(), late: RefCell::default() };
     let run_in_folder = || {
-        let runtime = match &folder {
-            Some((folder, _)) => runtime::create(
-                lab.settings.runtime,
-                folder,
-                Lifetime::WithController,
-                &network,
-                Placement::new(&network, &lab.settings),
-            )?,
-            None => Box::new(Simulator::new(options.protocols)),
+        let create_folder = || {
+            let (created, _lock) = folder.insert(StateFolder::create_run()?);
+            Ok(created.clone())
         };
-        let mut state = State::new(Fleet::new(runtime, options.protocols, lab.settings.clone(), network)?);
+        let placement = Placement::new(&network, &lab.settings);
+        let runtime = runtime::create(
+            lab.settings.runtime,
+            create_folder,
+            Lifetime::WithController,
+            &network,
+            placement,
+            options.protocols,
+        )?;
+        let mut state = State::new(Fleet::new(runtime, lab.settings.clone(), network));
         state.exporter = options
             .collector
             .clone()
-            .map(|collector| Exporter::for_job(collector, lab, state.fleet.runtime.now()))
+            .map(|collector| Exporter::for_job(collector, lab, state.fleet.runtime().now()))
             .transpose()?;
-        let status = pb::GetStatusResponse { lab: lab.name.clone(), ..state.fleet.status() };
-        let report = RefCell::new(Report { seed: Some(lab.settings.seed), ..Report::new(&status) });
+        let status = pb::GetStatusResponse { lab: lab.name.clone(), ..fleet::status(&state.fleet) };
+        let report = RefCell::new(Report::new(&status));
+        report.borrow_mut().seed = Some(lab.settings.seed);
         let unasked = state.events.watch_unasked();
-        Session::drive(state, async |session| {
-            let run = Run { session, results: &results, options, report, unasked };
+        session::drive(state, async |session| {
+            let run = RunningLab { session, results: &results, options, report, unasked };
             let mut tasks = Tasks::default();
             tasks.add(results.show_as_links_come(session));
             let result = tasks.during(run.start_and_do(job)).await?;

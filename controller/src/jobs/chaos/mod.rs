@@ -1,5 +1,6 @@
 //! Throws seeded faults at a lab, checks it at each calm point, and shrinks what fails.
 
+mod mix;
 mod schedule;
 mod shrink;
 
@@ -9,10 +10,13 @@ use std::time::Duration;
 
 use routefleet_topology::Lab;
 
-pub use self::schedule::Mix;
+pub use self::mix::{Mix, MixError};
 use self::schedule::Schedule;
 use crate::error::Error;
-use crate::run::{Observer, Report, RunOptions, with_lab};
+use crate::jobs::report::Report;
+use crate::jobs::run::{Observer, RunOptions, with_lab};
+#[allow(deprecated)]
+pub use crate::released::Storm;
 
 /// A schedule has to fit a lab file, with its pauses and checks.
 pub const MAX_CHANGES: usize = 30_000;
@@ -26,7 +30,7 @@ pub enum Length {
 }
 
 #[derive(Clone, Debug)]
-pub struct Storm {
+pub struct ChaosOptions {
     pub length: Length,
     pub mix: Mix,
 }
@@ -40,17 +44,17 @@ pub struct Reproduction {
 }
 
 /// Runs the schedule that the lab's seed gives, up to the first failure. Returns the lab with the steps that ran.
-fn weather(
+fn run_schedule(
     lab: &Lab,
-    storm: &Storm,
+    faults: &ChaosOptions,
     options: &RunOptions,
     observer: &dyn Observer,
 ) -> Result<(Report, Lab), Error> {
     let (report, steps) = with_lab(lab, options, observer, async |run| {
-        let (mut schedule, began) = (Schedule::new(lab, storm.mix.clone()), run.session.now());
+        let (mut schedule, began) = (Schedule::new(lab, faults.mix.clone()), run.session.now());
         let (mut steps, mut changes) = (Vec::new(), 0);
         loop {
-            let left = match storm.length {
+            let left = match faults.length {
                 Length::Steps(count) => count.min(MAX_CHANGES) - changes,
                 Length::Time(time) if run.session.now() - began < time => MAX_CHANGES - changes,
                 Length::Time(_) => 0,
@@ -70,14 +74,14 @@ fn weather(
     Ok((report, Lab { steps, ..lab.clone() }))
 }
 
-/// Runs one storm. The lab's own steps are not run.
+/// Runs one schedule of faults. The lab's own steps are not run.
 pub fn chaos(
     lab: &Lab,
-    storm: &Storm,
+    faults: &ChaosOptions,
     options: &RunOptions,
     observer: &dyn Observer,
 ) -> Result<(Report, Option<Reproduction>), Error> {
-    let (report, played) = weather(lab, storm, options, observer)?;
+    let (report, played) = run_schedule(lab, faults, options, observer)?;
     if report.ok {
         return Ok((report, None));
     }
@@ -97,10 +101,10 @@ pub struct Finding {
 /// Findings that are shrunk, counting from the lowest seed. More would mostly be the same fault again.
 const MAX_SHRUNK: usize = 3;
 
-/// Runs a storm for each seed, on all cores. The findings are in order of their seeds.
+/// Runs a schedule for each seed, on all cores. The findings are in order of their seeds.
 pub fn search(
     lab: &Lab,
-    storm: &Storm,
+    faults: &ChaosOptions,
     seeds: RangeInclusive<u64>,
     options: &RunOptions,
     observer: &dyn Observer,
@@ -114,7 +118,7 @@ pub fn search(
     let work = || -> Result<Vec<Finding>, Error> {
         let mut findings = Vec::new();
         while let Some(seed) = seeds.lock().ok().and_then(|mut seeds| seeds.next()) {
-            let (report, _) = weather(&seeded(seed), storm, options, &())?;
+            let (report, _) = run_schedule(&seeded(seed), faults, options, &())?;
             findings.extend(report.failure().map(|failure| Finding { seed, failure, reproduction: None }));
             observer.advanced();
         }
@@ -132,7 +136,7 @@ pub fn search(
     findings.sort_by_key(|finding| finding.seed);
     for finding in findings.iter_mut().take(MAX_SHRUNK) {
         observer.note(&format!("seed {} failed; shrinking it", finding.seed));
-        finding.reproduction = chaos(&seeded(finding.seed), storm, options, &())?.1;
+        finding.reproduction = chaos(&seeded(finding.seed), faults, options, &())?.1;
     }
     Ok(findings)
 }

@@ -1,78 +1,13 @@
 //! Draws faults and repairs from a seed, as ordinary steps.
 
-use std::str::FromStr;
 use std::time::Duration;
 
 use routefleet_topology::step::{Expect, LinkChange, LinkValues, RouterChange, Selector, Step, Waiting};
-use routefleet_topology::{Cost, Lab, Network, NodeId, PlannedStep, Probability, Timer, did_you_mean};
+use routefleet_topology::{Cost, Lab, Network, NodeId, PlannedStep, Probability, Timer};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Fault {
-    Fail,
-    Silent,
-    OneWay,
-    Flap,
-    Cost,
-    Loss,
-    Delay,
-    Kill,
-    Pause,
-    Restart,
-    Partition,
-}
+use super::mix::{Fault, Mix};
 
-/// Each fault with its name and its default weight.
-const FAULTS: [(Fault, &str, u32); 11] = [
-    (Fault::Fail, "fail", 3),
-    (Fault::Silent, "silent", 1),
-    (Fault::OneWay, "one-way", 1),
-    (Fault::Flap, "flap", 1),
-    (Fault::Cost, "cost", 3),
-    (Fault::Loss, "loss", 2),
-    (Fault::Delay, "delay", 2),
-    (Fault::Kill, "kill", 1),
-    (Fault::Pause, "pause", 1),
-    (Fault::Restart, "restart", 2),
-    (Fault::Partition, "partition", 1),
-];
 const MAX_BURST: u32 = 4;
-
-/// Which faults strike, and how often against each other. Written `fail=3,kill,loss`.
-#[derive(Clone, Debug)]
-pub struct Mix(Vec<(Fault, u32)>);
-
-impl Default for Mix {
-    fn default() -> Self {
-        Mix(FAULTS.map(|(fault, _, weight)| (fault, weight)).into())
-    }
-}
-
-impl FromStr for Mix {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Mix, String> {
-        let parts = text.split(',').map(|part| {
-            let (name, weight) = part.trim().split_once('=').unwrap_or((part.trim(), "1"));
-            let names = FAULTS.map(|(_, name, _)| name);
-            let (fault, ..) =
-                FAULTS.iter().find(|(_, known, _)| known.eq_ignore_ascii_case(name)).ok_or_else(|| {
-                    format!(
-                        "unknown fault `{name}`{} (There are: {}.)",
-                        did_you_mean(name, names),
-                        names.join(", ")
-                    )
-                })?;
-            let weight = weight.parse().ok().filter(|weight| (1..=1000).contains(weight));
-            Ok((
-                *fault,
-                weight.ok_or_else(|| {
-                    format!("the weight of `{name}` has to be a whole number from 1 to 1000")
-                })?,
-            ))
-        });
-        parts.collect::<Result<_, String>>().map(Mix)
-    }
-}
 
 pub(super) struct Schedule {
     random: fastrand::Rng,
@@ -127,6 +62,25 @@ impl Schedule {
             side.push(next);
         }
         Some(side.into_iter().map(|router| self.network.name(router).into()).collect())
+    }
+
+    /// Withdraws one of the lab's prefixes for a while, moves it, or announces it at one more router or a new cost.
+    fn change_prefix(&mut self) -> Option<(Vec<Step>, Option<Step>)> {
+        let id = self.pick(self.network.prefixes().ids().collect())?;
+        let prefix = self.network.prefixes().prefix(id);
+        let waiting = Waiting::default();
+        let cost = Cost(self.random.u64(..=5) * 1000);
+        let announce_elsewhere = Step::Announce { router: self.router()?, prefix, cost: Some(cost), waiting };
+        let Some((holder, old_cost)) = self.pick(self.network.prefixes().holders(id).collect()) else {
+            return Some((vec![announce_elsewhere], None));
+        };
+        let router = self.network.name(holder).to_owned();
+        let withdraw = Step::Withdraw { router: router.clone(), prefix, waiting };
+        Some(match self.random.u32(..4) {
+            0 => (vec![withdraw], Some(Step::Announce { router, prefix, cost: Some(old_cost), waiting })),
+            1 => (vec![announce_elsewhere], None),
+            _ => (vec![withdraw, announce_elsewhere], None),
+        })
     }
 
     /// The steps of a fault, and the repair that it needs later.
@@ -196,6 +150,7 @@ impl Schedule {
                     Some(RouterChange::Resume { router }.into()),
                 )
             }
+            Fault::Prefix => self.change_prefix()?,
             Fault::Partition => {
                 let waiting = Waiting::default();
                 (vec![Step::Partition { routers: self.side()?, waiting }], Some(Step::Heal { waiting }))
@@ -209,15 +164,12 @@ impl Schedule {
         if self.random.u32(..broken + 8) < broken {
             return vec![self.repairs.swap_remove(self.random.u32(..broken) as usize)];
         }
-        let weighted = self
-            .mix
-            .0
-            .iter()
-            .flat_map(|(fault, weight)| std::iter::repeat_n(*fault, *weight as usize))
-            .collect();
+        let has_prefixes = !self.network.prefixes().is_empty();
+        let weighted =
+            self.mix.weighted_faults().filter(|fault| has_prefixes || *fault != Fault::Prefix).collect();
         let (steps, repair) = self.pick(weighted).and_then(|fault| self.strike(fault)).unwrap_or_default();
         // The lab's protocol or runtime may not be able to do it.
-        if steps.first().is_some_and(|step| self.network.obey_rules(step).is_err()) {
+        if steps.first().is_some_and(|step| !self.network.supports(step)) {
             return Vec::new();
         }
         self.repairs.extend(repair.filter(|repair| !self.repairs.contains(repair)));
@@ -243,7 +195,7 @@ impl Schedule {
                 break;
             }
             for step in self.draw() {
-                if changes.len() < most && self.network.apply(&step).is_ok() {
+                if changes.len() < most && self.network.carry_out(&step).is_ok() {
                     changes.push(step);
                 }
             }

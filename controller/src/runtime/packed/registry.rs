@@ -12,36 +12,39 @@ use tokio_stream::wrappers::ReceiverStream;
 use tokio_stream::{Stream, StreamExt};
 use tonic::{Request, Response, Status, Streaming};
 
-const ARRIVAL_QUEUE: usize = 16;
-/// Messages that a worker may leave unread. Further orders wait in the controller.
-const ORDER_QUEUE: usize = 64;
+const MESSAGE_QUEUE: usize = 16;
+/// Messages that a worker may leave unread. Further commands wait in the controller.
+const COMMAND_QUEUE: usize = 64;
 /// Spares included.
 const MAX_WORKERS: usize = 300;
 
-pub(super) enum Arrival {
+pub(super) enum WorkerMessage {
     Joined(pb::Greeting, mpsc::Sender<pb::RegisterResponse>),
     Reports(Vec<pb::RouterReport>),
     Left,
 }
 
 /// Each comes with the number of its registration.
-pub(crate) struct Arrivals(pub(super) mpsc::Receiver<(u64, Arrival)>);
+pub(crate) struct WorkerMessages(pub(super) mpsc::Receiver<(u64, WorkerMessage)>);
 
-pub(crate) struct Hub {
-    arrivals: mpsc::Sender<(u64, Arrival)>,
+pub(crate) struct WorkerRegistry {
+    messages: mpsc::Sender<(u64, WorkerMessage)>,
     room: Arc<Semaphore>,
 }
 
-impl Hub {
-    pub(crate) fn service() -> (WorkerServiceServer<Hub>, Arrivals) {
-        let (arrivals, queue) = mpsc::channel(ARRIVAL_QUEUE);
-        let hub = Hub { arrivals, room: Arc::new(Semaphore::new(MAX_WORKERS)) };
-        (WorkerServiceServer::new(hub).max_decoding_message_size(rpc::MAX_CONTROL_BYTES), Arrivals(queue))
+impl WorkerRegistry {
+    pub(crate) fn service() -> (WorkerServiceServer<WorkerRegistry>, WorkerMessages) {
+        let (messages, queue) = mpsc::channel(MESSAGE_QUEUE);
+        let registry = WorkerRegistry { messages, room: Arc::new(Semaphore::new(MAX_WORKERS)) };
+        (
+            WorkerServiceServer::new(registry).max_decoding_message_size(rpc::MAX_CONTROL_BYTES),
+            WorkerMessages(queue),
+        )
     }
 }
 
 #[tonic::async_trait]
-impl WorkerService for Hub {
+impl WorkerService for WorkerRegistry {
     type RegisterStream = Pin<Box<dyn Stream<Item = Result<pb::RegisterResponse, Status>> + Send>>;
 
     async fn register(
@@ -54,11 +57,11 @@ impl WorkerService for Hub {
             .try_acquire_owned()
             .map_err(|_| Status::resource_exhausted("too many workers"))?;
         let (origin, mut requests) = (request.remote_addr(), request.into_inner());
-        let (arrivals, (responses, queue)) = (self.arrivals.clone(), mpsc::channel(ORDER_QUEUE));
+        let (messages, (responses, queue)) = (self.messages.clone(), mpsc::channel(COMMAND_QUEUE));
         tokio::spawn(async move {
             let (number, _place, mut has_greeted) = (clock::fresh_seed(), place, false);
             // It fails only while the lab is going down.
-            let tell = async |arrival| drop(arrivals.send((number, arrival)).await);
+            let tell = async |message| drop(messages.send((number, message)).await);
             while let Some(Ok(request)) = requests.next().await {
                 if let Some(worker_ns) = request.clock_ns {
                     let clock = Some(pb::ClockReading { worker_ns, controller_ns: nanos(clock::now()) });
@@ -73,13 +76,13 @@ impl WorkerService for Hub {
                         origin.set_port(port);
                         greeting.address = origin.to_string();
                     }
-                    tell(Arrival::Joined(greeting, responses.clone())).await;
+                    tell(WorkerMessage::Joined(greeting, responses.clone())).await;
                 }
                 if !request.reports.is_empty() {
-                    tell(Arrival::Reports(request.reports)).await;
+                    tell(WorkerMessage::Reports(request.reports)).await;
                 }
             }
-            tell(Arrival::Left).await;
+            tell(WorkerMessage::Left).await;
         });
         Ok(Response::new(Box::pin(ReceiverStream::new(queue).map(Ok))))
     }

@@ -9,34 +9,33 @@ use routefleet_topology::{Lab, LoopAvoidance, PlannedStep};
 use serde::Serialize;
 
 use crate::error::Error;
-use crate::fleet::Paths;
-use crate::run::{Observer, Run, RunOptions, with_lab};
-use crate::session::summarize;
+pub use crate::fleet::COMMAND;
+use crate::jobs::run::{Observer, RunOptions, RunningLab, with_lab};
+#[allow(deprecated)]
+pub use crate::released::{Contender, Standing};
+use crate::session::{self, summarize};
 
 /// After each event, up to this many pairs that have a path are pinged.
 const PAIRS: usize = 20;
 const PINGS_PER_PAIR: u32 = 5;
 
-/// Stands for a protocol where routers run the user's own program.
-pub const COMMAND: &str = "command";
-
 /// A protocol, and for distance-vector perhaps a loop avoidance other than the lab's.
 #[derive(Clone, Debug)]
-pub struct Contender {
+pub struct ProtocolChoice {
     pub protocol: String,
     pub loop_avoidance: Option<LoopAvoidance>,
 }
 
-impl Contender {
+impl ProtocolChoice {
     /// Every protocol that can run the lab. `observer` hears why the others cannot.
-    pub fn all(lab: &Lab, observer: &dyn Observer) -> Vec<Contender> {
+    pub fn all(lab: &Lab, observer: &dyn Observer) -> Vec<ProtocolChoice> {
         let names =
             PROTOCOLS.iter().map(|protocol| protocol.name).chain(lab.has_commands().then_some(COMMAND));
-        let all = names.map(|name| Contender { protocol: name.into(), loop_avoidance: None });
-        let can_run = |contender: &Contender| {
-            let checked = contender.adapt(lab).check_runnable();
+        let all = names.map(|name| ProtocolChoice { protocol: name.into(), loop_avoidance: None });
+        let can_run = |choice: &ProtocolChoice| {
+            let checked = choice.adapt(lab).validate();
             checked
-                .inspect_err(|cause| observer.note(&format!("{} is left out: {cause}", contender.protocol)))
+                .inspect_err(|cause| observer.note(&format!("{} is left out: {cause}", choice.protocol)))
                 .is_ok()
         };
         all.filter(can_run).collect()
@@ -59,12 +58,12 @@ pub struct Comparison {
     pub ok: bool,
     pub name: String,
     pub runtime: String,
-    pub protocols: Vec<Standing>,
+    pub protocols: Vec<ProtocolResult>,
 }
 
-/// How one contender did.
+/// How one choice did.
 #[derive(Debug, Serialize)]
-pub struct Standing {
+pub struct ProtocolResult {
     pub protocol: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub loop_avoidance: Option<LoopAvoidance>,
@@ -79,7 +78,7 @@ pub struct Standing {
     pub ping: pb::Ping,
 }
 
-impl Standing {
+impl ProtocolResult {
     pub fn label(&self) -> String {
         self.loop_avoidance
             .map_or_else(|| self.protocol.clone(), |avoidance| format!("{}:{avoidance}", self.protocol))
@@ -87,39 +86,39 @@ impl Standing {
 }
 
 #[derive(Default)]
-struct Traffic {
+struct PingTotals {
     sent: u32,
     round_trips: Vec<Duration>,
     packets: u64,
 }
 
-impl Traffic {
-    async fn measure(&mut self, run: &Run<'_>, pairs: Vec<Pair>) {
-        let before = run.session.state().data_packets;
+impl PingTotals {
+    async fn measure(&mut self, run: &RunningLab<'_>, pairs: Vec<Pair>) {
+        let before = run.session.state().data_packets();
         self.sent += pairs.len() as u32 * PINGS_PER_PAIR;
-        self.round_trips.extend(run.session.round_trips(pairs, PINGS_PER_PAIR).await);
-        run.session.drain_data().await;
-        self.packets += run.session.state().data_packets - before;
+        self.round_trips.extend(session::round_trips(run.session, pairs, PINGS_PER_PAIR).await);
+        session::drain_data(run.session).await;
+        self.packets += run.session.state().data_packets() - before;
     }
 }
 
 /// The same pairs for every protocol: they depend on the seed and the true network alone.
-fn connected_pairs(run: &Run, round: u64) -> Vec<Pair> {
+fn connected_pairs(run: &RunningLab, round: u64) -> Vec<Pair> {
     let fleet = &run.session.state().fleet;
-    let (network, paths) = (&fleet.network, Paths::new(fleet));
+    let (network, paths) = (fleet.network(), fleet.paths());
     let all =
         network.running().flat_map(|from| network.running().chain(network.hosts()).map(move |to| (from, to)));
-    let connected = all.filter(|(from, to)| from != to && paths.connects(*from, *to));
+    let connected = all.filter(|(from, to)| from != to && paths.connects(*from, (*to).into()));
     let drawn =
-        fastrand::Rng::with_seed(fleet.settings.seed.wrapping_add(round)).choose_multiple(connected, PAIRS);
+        fastrand::Rng::with_seed(fleet.settings().seed.wrapping_add(round)).choose_multiple(connected, PAIRS);
     drawn
         .into_iter()
         .map(|(from, to)| Pair { from: network.name(from).into(), to: network.name(to).into() })
         .collect()
 }
 
-fn compete(lab: &Lab, contender: &Contender, options: &RunOptions) -> Result<Standing, Error> {
-    let mut lab = contender.adapt(lab);
+fn run_under(lab: &Lab, choice: &ProtocolChoice, options: &RunOptions) -> Result<ProtocolResult, Error> {
+    let mut lab = choice.adapt(lab);
     // Expectations are written for one protocol, and would fail others for doing what they should.
     lab.steps.retain(|planned| planned.step.waiting().is_some() || matches!(planned.step, Step::Wait { .. }));
     // Pings between timed steps would upset their timing.
@@ -127,7 +126,7 @@ fn compete(lab: &Lab, contender: &Contender, options: &RunOptions) -> Result<Sta
     let ends_calm =
         |planned: &PlannedStep| !is_timed && planned.step.waiting().is_some_and(|waiting| !waiting.no_wait);
     let (report, traffic) = with_lab(&lab, options, &(), async |run| {
-        let mut traffic = Traffic::default();
+        let mut traffic = PingTotals::default();
         for (round, stretch) in [&[][..]].into_iter().chain(lab.steps.split_inclusive(ends_calm)).enumerate()
         {
             run.steps(stretch).await?;
@@ -137,9 +136,9 @@ fn compete(lab: &Lab, contender: &Contender, options: &RunOptions) -> Result<Sta
     })?;
     let ratio = |part: f64, whole: f64| (whole > 0.0).then(|| (part / whole * 1e4).round() / 1e4);
     let answered = traffic.round_trips.len() as f64;
-    Ok(Standing {
-        protocol: contender.protocol.clone(),
-        loop_avoidance: contender.loop_avoidance,
+    Ok(ProtocolResult {
+        protocol: choice.protocol.clone(),
+        loop_avoidance: choice.loop_avoidance,
         ok: report.ok,
         messages: report.events.iter().map(|event| event.messages).sum(),
         bytes: report.events.iter().map(|event| event.bytes).sum(),
@@ -152,20 +151,20 @@ fn compete(lab: &Lab, contender: &Contender, options: &RunOptions) -> Result<Sta
 
 pub fn compare(
     lab: &Lab,
-    contenders: &[Contender],
+    choices: &[ProtocolChoice],
     options: &RunOptions,
     observer: &dyn Observer,
 ) -> Result<Comparison, Error> {
-    if !lab.has_commands() && contenders.iter().any(|contender| contender.protocol == COMMAND) {
+    if !lab.has_commands() && choices.iter().any(|choice| choice.protocol == COMMAND) {
         return Err(Error::Input("no router has a command; give one with --router-command".into()));
     }
-    if contenders.is_empty() {
+    if choices.is_empty() {
         return Err(Error::Input("no protocol can run this lab".into()));
     }
-    let standings =
-        contenders.iter().map(|contender| compete(lab, contender, options).inspect(|_| observer.advanced()));
-    let protocols = standings.collect::<Result<Vec<_>, _>>()?;
-    let ok = protocols.iter().all(|standing| standing.ok);
+    let results =
+        choices.iter().map(|choice| run_under(lab, choice, options).inspect(|_| observer.advanced()));
+    let protocols = results.collect::<Result<Vec<_>, _>>()?;
+    let ok = protocols.iter().all(|result| result.ok);
     Ok(Comparison {
         schema: 1,
         ok,

@@ -20,14 +20,16 @@ use routefleet_topology::{NodeId, did_you_mean};
 use rustix::process::{Pid, Signal, kill_process};
 
 use crate::error::Error;
-use crate::runtime::SWITCH;
+
+/// In the netns runtime, the process whose namespace holds the bridges of shared segments.
+pub(crate) const SWITCH: NodeId = NodeId(u32::MAX);
 
 /// Socket paths hold 103 bytes on macOS and 107 on Linux; this leaves room for the socket's own name.
 const MAX_SOCKET_FOLDER_BYTES: usize = 90;
 const SOCKET_FOLDER_PREFIX: &str = "routefleet-sockets-";
 
 #[derive(Clone, Debug)]
-pub struct Home(PathBuf);
+pub struct StateFolder(PathBuf);
 
 fn make_private(path: &Path) -> Result<(), Error> {
     DirBuilder::new()
@@ -67,30 +69,30 @@ pub fn file_stem(name: &str) -> String {
     }
 }
 
-impl Home {
+impl StateFolder {
     /// `ROUTEFLEET_HOME`, or the user's state folder.
-    pub fn locate() -> Result<Home, Error> {
+    pub fn locate() -> Result<StateFolder, Error> {
         let variable = |name| env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
         let path = variable("ROUTEFLEET_HOME")
             .or_else(|| Some(variable("XDG_STATE_HOME")?.join("routefleet")))
             .or_else(|| Some(env::home_dir()?.join(".local/state/routefleet")))
             .ok_or_else(|| Error::Environment("this user has no home folder; set ROUTEFLEET_HOME".into()))?;
-        std::path::absolute(path).map(Home).map_err(Error::cannot("find the state folder"))
+        std::path::absolute(path).map(StateFolder).map_err(Error::cannot("find the state folder"))
     }
 
     /// Every lab that has been brought up and not down.
-    pub fn labs(&self) -> Vec<Folder> {
+    pub fn labs(&self) -> Vec<LabFolder> {
         entries(&self.0.join("labs"))
             .into_iter()
             .filter(|path| path.is_dir() && !file_name(path).starts_with('.'))
-            .map(Folder)
+            .map(LabFolder)
             .collect()
     }
 
     /// The lab with this name, or the only one.
-    pub fn find(&self, name: Option<&str>) -> Result<Folder, Error> {
+    pub fn find(&self, name: Option<&str>) -> Result<LabFolder, Error> {
         let mut labs = self.labs();
-        let names: Vec<String> = labs.iter().map(Folder::name).collect();
+        let names: Vec<String> = labs.iter().map(LabFolder::name).collect();
         match (name, &names[..]) {
             (Some(name), _) => {
                 labs.into_iter().find(|lab| file_name(&lab.0) == file_stem(name)).ok_or_else(|| {
@@ -110,9 +112,9 @@ impl Home {
     }
 
     /// Makes a folder under a hidden name, locked, so that nobody sees it half made or takes it for abandoned.
-    fn stage(parent: &Path, name: &str) -> Result<(Folder, PidLock), Error> {
+    fn stage(parent: &Path, name: &str) -> Result<(LabFolder, PidLock), Error> {
         make_private(parent)?;
-        let folder = Folder(
+        let folder = LabFolder(
             temporary(parent, ".")
                 .map_err(Error::cannot(format!("create a folder in {}", parent.display())))?,
         );
@@ -126,13 +128,13 @@ impl Home {
         }
     }
 
-    pub(crate) fn create_lab(&self, name: &str) -> Result<(Folder, PidLock), Error> {
-        let folder = Folder(self.0.join("labs").join(file_stem(name)));
+    pub(crate) fn create_lab(&self, name: &str) -> Result<(LabFolder, PidLock), Error> {
+        let folder = LabFolder(self.0.join("labs").join(file_stem(name)));
         // What a reboot leaves behind.
         if folder.0.exists() && folder.holders().is_empty() {
             folder.delete()?;
         }
-        let (staged, lock) = Home::stage(&self.0.join("labs"), name)?;
+        let (staged, lock) = StateFolder::stage(&self.0.join("labs"), name)?;
         if fs::rename(&staged.0, &folder.0).is_err() {
             staged.delete()?;
             return Err(Error::Environment(format!(
@@ -143,22 +145,23 @@ impl Home {
     }
 
     /// A folder for one command. It also clears those of commands that were killed.
-    pub(crate) fn create_run() -> Result<(Folder, PidLock), Error> {
+    pub(crate) fn create_run() -> Result<(LabFolder, PidLock), Error> {
         let own = format!("{}-", std::process::id());
         let create_in = |runs: &Path| {
-            let (staged, lock) = Home::stage(runs, "run")?;
-            let folder = Folder(runs.join(format!("{own}{}", file_name(&staged.0).trim_start_matches('.'))));
+            let (staged, lock) = StateFolder::stage(runs, "run")?;
+            let folder =
+                LabFolder(runs.join(format!("{own}{}", file_name(&staged.0).trim_start_matches('.'))));
             fs::rename(&staged.0, &folder.0).map_err(Error::cannot("name the run's folder"))?;
             Ok((folder, lock))
         };
-        let at_home = Home::locate().and_then(|home| {
+        let at_home = StateFolder::locate().and_then(|home| {
             let runs = home.0.join("runs");
             let is_foreign =
                 |path: &PathBuf| !file_name(path).starts_with('.') && !file_name(path).starts_with(&own);
             for abandoned in entries(&runs)
                 .into_iter()
                 .filter(is_foreign)
-                .map(Folder)
+                .map(LabFolder)
                 .filter(|run| run.holders().is_empty())
             {
                 // Another command may be clearing it too.
@@ -172,12 +175,12 @@ impl Home {
 
 /// The folder of one lab.
 #[derive(Clone, Debug)]
-pub struct Folder(PathBuf);
+pub struct LabFolder(PathBuf);
 
-impl Folder {
+impl LabFolder {
     #[cfg(test)]
-    pub(crate) fn at(path: &Path) -> Folder {
-        Folder(path.into())
+    pub(crate) fn at(path: &Path) -> LabFolder {
+        LabFolder(path.into())
     }
 
     pub fn name(&self) -> String {
@@ -282,7 +285,8 @@ impl Folder {
     pub fn destroy(&self) -> Result<(), Error> {
         self.kill_holders()?;
         // A router that was only just spawned has either taken its lock by now, or will not find it.
-        let moved = Folder(self.0.with_file_name(format!(".{}-{}", file_name(&self.0), std::process::id())));
+        let moved =
+            LabFolder(self.0.with_file_name(format!(".{}-{}", file_name(&self.0), std::process::id())));
         if fs::rename(&self.0, &moved.0).is_err() {
             return self.delete();
         }

@@ -6,7 +6,7 @@ use routefleet_topology::step::{Expect, Step, Waiting};
 use routefleet_topology::{Lab, Network, PlannedStep, RuntimeKind};
 
 use crate::error::Error;
-use crate::run::{RunOptions, with_lab};
+use crate::jobs::run::{RunOptions, with_lab};
 
 const MAX_RUNS: usize = 2000;
 /// With real processes, whose runs take real time.
@@ -40,18 +40,19 @@ fn involves_chance(lab: &Lab) -> bool {
     let is_random =
         |network: &Network| network.links().any(|(_, wire)| wire.impairment != Default::default());
     is_random(&network)
-        || lab.steps.iter().any(|planned| network.apply(&planned.step).is_ok() && is_random(&network))
+        || lab.steps.iter().any(|planned| network.carry_out(&planned.step).is_ok() && is_random(&network))
 }
 
 impl Shrinker<'_> {
     /// Adopts `steps` if they are valid and still fail.
     fn attempt(&mut self, steps: Vec<PlannedStep>) -> Result<bool, Error> {
         let mut lab = Lab { steps, ..self.best.clone() };
-        let is_simulated = lab.settings.runtime == RuntimeKind::Sim;
-        if Network::new(&lab).rehearse(&lab.steps).is_err() {
+        let is_simulated = lab.settings.runtime.capabilities().has_virtual_clock;
+        if Network::new(&lab).try_steps(&lab.steps).is_err() {
             return Ok(false);
         }
-        for _ in 0..if is_simulated && involves_chance(&lab) { SEEDS_WITH_CHANCE } else { 1 } {
+        let seeds = if is_simulated && involves_chance(&lab) { SEEDS_WITH_CHANCE } else { 1 };
+        for _ in 0..seeds {
             if self.runs >= MAX_RUNS || (!is_simulated && self.began.elapsed() > MAX_TIME) {
                 break;
             }
@@ -117,7 +118,7 @@ pub(super) fn shrink(failing: Lab, options: &RunOptions) -> Result<(Lab, bool), 
     let options = &RunOptions { protocols: options.protocols, ..RunOptions::default() };
     let mut simulated = failing.clone();
     simulated.settings.runtime = RuntimeKind::Sim;
-    let best = if simulated.check_runnable().is_ok() && fails(&simulated, options)? {
+    let best = if simulated.validate().is_ok() && fails(&simulated, options)? {
         simulated
     } else if failing != simulated && fails(&failing, options)? {
         failing

@@ -1,12 +1,14 @@
 //! Fails each link, or each router, in turn, and ranks the failures by their harm.
 
+use routefleet_proto as pb;
 use routefleet_topology::step::{LinkChange, RouterChange, Step};
-use routefleet_topology::{Lab, Network};
+use routefleet_topology::{Destination, Lab, Network};
+use routefleet_verify::Route;
 use serde::Serialize;
 
 use crate::error::Error;
-use crate::fleet::{Fleet, Paths};
-use crate::run::{Observer, RunOptions, with_lab};
+use crate::fleet::Fleet;
+use crate::jobs::run::{Observer, RunOptions, with_lab};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Target {
@@ -62,21 +64,60 @@ pub fn trials(lab: &Lab, target: Target) -> Vec<[Step; 2]> {
     trial.collect()
 }
 
-/// For each destination and source: whether packets arrive, and the source's own row. `None` if either is down.
-type Survey = Vec<Option<(bool, Option<crate::fleet::Row>)>>;
+/// How one router stands to one destination.
+struct PairState {
+    packets_arrive: bool,
+    route: Option<Route>,
+}
 
-fn survey(fleet: &Fleet) -> Survey {
-    let (network, paths) = (&fleet.network, Paths::new(fleet));
-    let column = |destination| {
+/// One for each destination and source. `None` if either is down, or if the source is or holds the destination.
+fn pair_states(fleet: &Fleet) -> Vec<Option<PairState>> {
+    let network = fleet.network();
+    let paths = fleet.paths();
+    let mut pairs = Vec::new();
+    for destination in network.destinations() {
         let arrivals = paths.arrivals(destination);
-        network.ids().map(move |source| {
-            let counts = source != destination
+        for source in network.ids() {
+            let is_own = match destination {
+                Destination::Node(node) => node == source,
+                Destination::Prefix(prefix) => network.prefixes().cost_at(source, prefix).is_some(),
+            };
+            let counts = !is_own
                 && !network.is_host(source)
-                && [source, destination].iter().all(|end| network.node(*end).state.is_active());
-            counts.then(|| (arrivals[source.index()], fleet.mirror(source).row(destination).cloned()))
-        })
-    };
-    network.ids().flat_map(column).collect()
+                && network.is_live(source.into())
+                && network.is_live(destination);
+            pairs.push(counts.then(|| PairState {
+                packets_arrive: arrivals[source.index()],
+                route: fleet.lab_state().reported_by(source).route(destination).cloned(),
+            }));
+        }
+    }
+    pairs
+}
+
+fn assess(event: pb::Event, before: &[Option<PairState>], after: &[Option<PairState>]) -> Failure {
+    let mut pairs_cut_off = 0;
+    let mut routes_changed = 0;
+    let mut stretches = Vec::new();
+    for (before, after) in before.iter().zip(after) {
+        let (Some(before), Some(after)) = (before, after) else { continue };
+        pairs_cut_off += u64::from(before.packets_arrive && !after.packets_arrive);
+        routes_changed += u64::from(before.route != after.route);
+        if let (Some(old), Some(new), true) = (&before.route, &after.route, after.packets_arrive) {
+            stretches.push(new.cost.units() / old.cost.units());
+        }
+    }
+    let rounded = |ratio: f64| (ratio * 1e4).round() / 1e4;
+    Failure {
+        step: event.step,
+        converged: event.converged,
+        pairs_cut_off,
+        routes_changed,
+        mean_stretch: (!stretches.is_empty())
+            .then(|| rounded(stretches.iter().sum::<f64>() / stretches.len() as f64)),
+        max_stretch: stretches.into_iter().reduce(f64::max).map(rounded),
+        convergence_ms: event.convergence_ms,
+    }
 }
 
 pub fn sweep(
@@ -88,30 +129,10 @@ pub fn sweep(
     let (report, mut failures) = with_lab(lab, options, &(), async |run| {
         let mut failures = Vec::new();
         for [fail, repair] in trials(lab, target) {
-            let before = survey(&run.session.state().fleet);
+            let before = pair_states(&run.session.state().fleet);
             run.steps(&[fail.into()]).await?;
-            let (event, after) = (run.last_event(), survey(&run.session.state().fleet));
-            let pairs = || {
-                before.iter().zip(&after).filter_map(|(before, after)| before.as_ref().zip(after.as_ref()))
-            };
-            let stretches: Vec<f64> = pairs()
-                .filter(|(_, (arrives, _))| *arrives)
-                .filter_map(|((_, before), (_, after))| {
-                    Some(after.as_ref()?.cost.units() / before.as_ref()?.cost.units())
-                })
-                .collect();
-            let rounded = |ratio: f64| (ratio * 1e4).round() / 1e4;
-            failures.push(Failure {
-                step: event.step,
-                converged: event.converged,
-                pairs_cut_off: pairs().filter(|((arrived, _), (arrives, _))| *arrived && !arrives).count()
-                    as u64,
-                routes_changed: pairs().filter(|((_, before), (_, after))| before != after).count() as u64,
-                mean_stretch: (!stretches.is_empty())
-                    .then(|| rounded(stretches.iter().sum::<f64>() / stretches.len() as f64)),
-                max_stretch: stretches.into_iter().reduce(f64::max).map(rounded),
-                convergence_ms: event.convergence_ms,
-            });
+            let after = pair_states(&run.session.state().fleet);
+            failures.push(assess(run.last_event(), &before, &after));
             run.steps(&[repair.into()]).await?;
             observer.advanced();
         }

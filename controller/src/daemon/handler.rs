@@ -1,0 +1,154 @@
+//! Answers the API's requests on the controller's own thread. Each runs beside the others.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::time::Duration;
+
+use routefleet_proto as pb;
+use routefleet_topology::step::{Selector, Subject};
+use tokio::sync::{broadcast, mpsc};
+
+use super::metrics::{self, EventMetrics};
+use super::requests::Request;
+use crate::error::Error;
+use crate::export::WaitingResults;
+use crate::fleet;
+use crate::session::{self, Session, State, Tasks};
+
+/// Events that a follower may fall behind by.
+const FOLLOW_QUEUE: usize = 1024;
+
+pub(super) struct RequestHandler {
+    name: String,
+    metrics_url: Option<String>,
+    feed: broadcast::Sender<pb::Event>,
+    /// Judged events that have not been put on the feed yet.
+    unannounced: Rc<WaitingResults<pb::Event>>,
+    totals: Rc<RefCell<EventMetrics>>,
+}
+
+impl RequestHandler {
+    pub(super) fn new(name: String, metrics_url: Option<String>, state: &mut State) -> Self {
+        let handler = RequestHandler {
+            name,
+            metrics_url,
+            feed: broadcast::Sender::new(FOLLOW_QUEUE),
+            unannounced: Rc::default(),
+            totals: Rc::default(),
+        };
+        let unannounced = handler.unannounced.clone();
+        let totals = handler.totals.clone();
+        state.listener = Some(Box::new(move |event| {
+            totals.borrow_mut().observe(event);
+            unannounced.push(event.clone());
+        }));
+        handler
+    }
+
+    /// Until the lab can start, a caller is told why. Every ctl command begins by asking for the status.
+    pub(super) async fn await_workers(&self, session: &Session, queue: &mut mpsc::Receiver<Request>) {
+        let refuse_requests = async {
+            while let Some(request) = queue.recv().await {
+                let missing = session.state().fleet.runtime().missing_workers();
+                let cause =
+                    Error::Environment(format!("the lab is waiting for {missing} more of its workers"));
+                match request {
+                    Request::Status(reply) => drop(reply.send(Err(cause))),
+                    Request::Run(script) => drop(script.caller.try_send(Err(cause))),
+                    _ => {}
+                }
+            }
+        };
+        tokio::select! { biased; () = session::gather_workers(session) => {}, () = refuse_requests => {} }
+    }
+
+    pub(super) async fn serve(&self, session: &Session, mut queue: mpsc::Receiver<Request>) {
+        let mut tasks = Tasks::default();
+        tasks.add(async {
+            loop {
+                // It fails if nobody follows.
+                let _ = self.feed.send(session::next_result(session, &self.unannounced).await);
+            }
+        });
+        while let Some(request) = tasks.during(queue.recv()).await {
+            tasks.add(self.answer(session, request));
+        }
+    }
+
+    /// A caller that has hung up needs no answer, so failures to send one are ignored.
+    async fn answer(&self, session: &Session, request: Request) {
+        match request {
+            Request::Run(script) => script.run(session).await,
+            Request::Capture(pb::CaptureRequest { a, b, name, duration_ns }, packets) => {
+                // The last place in the queue is kept for saying that it was full.
+                let sink = |packet| match packets.capacity() {
+                    0 | 1 => Err(Error::Environment("the capture's reader fell too far behind".into())),
+                    _ => packets.try_send(Ok(packet)).map_err(|_| Error::Interrupted),
+                };
+                let link = Selector { a, b, name };
+                tokio::select! {
+                    biased;
+                    ended = session::capture(session, &link, duration_ns.map(Duration::from_nanos), sink) => {
+                        ended.unwrap_or_else(|error| drop(packets.try_send(Err(error))));
+                    }
+                    () = packets.closed() => {}
+                }
+            }
+            Request::Status(reply) => drop(reply.send(Ok(self.status(&session.state())))),
+            Request::Logs(router, reply) => {
+                let fleet = &session.state().fleet;
+                let lines = fleet
+                    .network()
+                    .id(&router)
+                    .filter(|id| !fleet.network().is_host(*id))
+                    .map_or_else(|| fleet.network().lookup_router(&router), Ok);
+                let _ = reply.send(
+                    lines
+                        .map(|id| pb::GetLogsResponse { router, lines: fleet.runtime().log(id) })
+                        .map_err(Error::input),
+                );
+            }
+            Request::Events(reply) => {
+                session::await_links(session).await;
+                let events = &session.state().events;
+                let _ = reply.send(Ok(events.history().iter().cloned().chain(events.pending()).collect()));
+            }
+            Request::FollowEvents(reply) => {
+                let state = session.state();
+                let history = state.events.history();
+                let announced =
+                    history.iter().filter(|event| !self.unannounced.any(|other| other.id == event.id));
+                let _ = reply.send(Ok((announced.cloned().collect(), self.feed.subscribe())));
+            }
+            Request::Trace(event, reply) => {
+                session::await_links(session).await;
+                let _ = reply.send(session.state().events.trace(event).map_err(Error::input));
+            }
+            Request::Replay(event, reply) => {
+                session::await_links(session).await;
+                let _ = reply.send(session.state().events.replay(event).map_err(Error::input));
+            }
+            Request::Metrics(reply) => {
+                let counters = session::inspect(session, Subject::Counters, None).await.counters;
+                let _ = reply.send(Ok(metrics::render(
+                    &self.totals.borrow(),
+                    &fleet::status(&session.state().fleet),
+                    &counters,
+                )));
+            }
+        }
+    }
+
+    fn status(&self, state: &State) -> pb::GetStatusResponse {
+        pb::GetStatusResponse {
+            lab: self.name.clone(),
+            converged: state.events.deadline().is_none()
+                && state.events.history().back().is_some_and(|event| event.converged),
+            controller: Some(pb::ControllerStatus {
+                pid: std::process::id(),
+                metrics_url: self.metrics_url.clone(),
+            }),
+            ..fleet::status(&state.fleet)
+        }
+    }
+}

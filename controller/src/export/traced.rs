@@ -1,0 +1,49 @@
+//! The results that can have a trace.
+
+use routefleet_proto::{self as pb, run_response::Outcome};
+
+/// A result that may have a trace.
+pub(crate) trait Traced {
+    /// Empty if it has none.
+    fn trace_id(&self) -> &str;
+
+    /// Takes the URL of the trace, or the reason that there is none.
+    fn set_link(&mut self, link: Result<String, String>);
+}
+
+macro_rules! impl_traced {
+    ($($message:ty),*) => {$(
+        impl Traced for $message {
+            fn trace_id(&self) -> &str {
+                self.trace_id.as_deref().unwrap_or_default()
+            }
+
+            fn set_link(&mut self, link: Result<String, String>) {
+                self.trace_url = link.clone().ok();
+                self.trace_problem = link.err();
+            }
+        }
+    )*};
+}
+
+impl_traced!(pb::Event, pb::Ping, pb::Journey);
+
+impl Traced for Outcome {
+    fn trace_id(&self) -> &str {
+        match self {
+            Outcome::Event(event) => event.trace_id(),
+            Outcome::Ping(ping) => ping.trace_id(),
+            Outcome::Journey(journey) => journey.trace_id(),
+            Outcome::Expectation(_) | Outcome::Snapshot(_) => "",
+        }
+    }
+
+    fn set_link(&mut self, link: Result<String, String>) {
+        match self {
+            Outcome::Event(event) => event.set_link(link),
+            Outcome::Ping(ping) => ping.set_link(link),
+            Outcome::Journey(journey) => journey.set_link(link),
+            Outcome::Expectation(_) | Outcome::Snapshot(_) => {}
+        }
+    }
+}

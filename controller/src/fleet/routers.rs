@@ -1,0 +1,351 @@
+//! Keeps the routers of a runtime in step with the true network, and takes in their reports.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use routefleet_proto::{self as pb, manage_request::Command};
+use routefleet_routing::Time;
+use routefleet_topology::step::Step;
+use routefleet_topology::{Effect, LinkId, Metric, Network, NodeId, NodeState, Settings, StepError};
+use routefleet_verify::oracle::Oracle;
+use routefleet_verify::{LabState, Paths, ReportedState, RouteChange};
+
+use super::control::ControlStream;
+use super::reports::ReportReader;
+use super::truth::GroundTruth;
+use super::{addresses, configure};
+use crate::error::Error;
+use crate::runtime::{QueueFull, Runtime, Signal};
+
+/// For one router process to be sent its ports, and to read them.
+const TIME_TO_CONFIGURE: Duration = Duration::from_micros(400);
+
+/// The ports of one router whose packets are copied.
+pub(crate) struct CapturedPorts {
+    pub(crate) router: NodeId,
+    pub(crate) links: BTreeSet<LinkId>,
+}
+
+pub(crate) struct Fleet {
+    runtime: Box<dyn Runtime>,
+    truth: GroundTruth,
+    /// These three have an entry for each node, by its number.
+    streams: Vec<ControlStream>,
+    readers: Vec<ReportReader>,
+    reported: Vec<ReportedState>,
+    /// Grows with every change to the truth, and with every report of new work.
+    version: u64,
+    /// The last change to the truth concerns every router's settings.
+    all_need_configuration: bool,
+    some_are_owed_configuration: bool,
+    /// Every port is held down while the streams open. Adjacencies that then form together make one flood, where
+    /// those that formed one by one would each make their own.
+    ports_are_held_down: bool,
+    /// When that ends. The first routers to be told would otherwise take the processors from the controller, and the
+    /// last would wait for their configuration for as long as that lasts.
+    ports_open_at: Time,
+    /// By the number of the capture.
+    captures: BTreeMap<u64, CapturedPorts>,
+}
+
+impl Fleet {
+    pub(crate) fn new(runtime: Box<dyn Runtime>, settings: Settings, network: Network) -> Self {
+        Fleet::resumed(runtime, settings, network, None)
+    }
+
+    /// For a lab that may have changed since it started.
+    pub(crate) fn resumed(
+        runtime: Box<dyn Runtime>,
+        settings: Settings,
+        network: Network,
+        starting_network: Option<Network>,
+    ) -> Self {
+        let mut fleet = Fleet {
+            runtime,
+            truth: GroundTruth::new(settings, network, starting_network),
+            streams: Vec::new(),
+            readers: Vec::new(),
+            reported: Vec::new(),
+            version: 0,
+            all_need_configuration: false,
+            some_are_owed_configuration: false,
+            ports_are_held_down: false,
+            ports_open_at: Time::ZERO,
+            captures: BTreeMap::new(),
+        };
+        fleet.add_entries_for_new_nodes();
+        fleet
+    }
+
+    fn add_entries_for_new_nodes(&mut self) {
+        let nodes = self.network().ids().len();
+        self.streams.resize_with(nodes, ControlStream::default);
+        self.readers.resize_with(nodes, ReportReader::default);
+        self.reported.resize_with(nodes, ReportedState::default);
+    }
+
+    pub(crate) fn runtime(&self) -> &dyn Runtime {
+        self.runtime.as_ref()
+    }
+
+    pub(crate) fn runtime_mut(&mut self) -> &mut dyn Runtime {
+        self.runtime.as_mut()
+    }
+
+    pub(crate) fn truth(&self) -> &GroundTruth {
+        &self.truth
+    }
+
+    pub(crate) fn network(&self) -> &Network {
+        self.truth.network()
+    }
+
+    pub(crate) fn settings(&self) -> &Settings {
+        self.truth.settings()
+    }
+
+    pub(crate) fn version(&self) -> u64 {
+        self.version
+    }
+
+    pub(crate) fn lab_state(&self) -> LabState<'_> {
+        self.truth.beside(&self.reported)
+    }
+
+    pub(crate) fn paths(&self) -> Paths<'_> {
+        Paths::new(self.lab_state())
+    }
+
+    pub(super) fn oracle(&self) -> &dyn Oracle {
+        self.truth.oracle(&self.reported)
+    }
+
+    pub(super) fn stream(&self, router: NodeId) -> &ControlStream {
+        &self.streams[router.index()]
+    }
+
+    pub(crate) fn has_reported(&self, router: NodeId) -> bool {
+        self.stream(router).has_reported()
+    }
+
+    pub(crate) fn has_applied(&self, router: NodeId, serial: u64) -> bool {
+        self.stream(router).has_applied(serial)
+    }
+
+    /// Changes the true network. The routers hear of it from [`Fleet::enact`].
+    pub(crate) fn carry_out(&mut self, step: &Step) -> Result<Effect, StepError> {
+        let effect = self.truth.network_mut().carry_out(step)?;
+        self.note_new_truth();
+        Ok(effect)
+    }
+
+    /// Routers ended, or came back, without being asked to. The others hear of it from [`Fleet::enact`].
+    pub(crate) fn set_alive(&mut self, routers: &[NodeId], alive: bool) -> Effect {
+        let mut all = Effect::default();
+        for &router in routers {
+            let effect = self.truth.network_mut().set_alive(router, alive);
+            all.links.extend(effect.links);
+            all.nodes.extend(effect.nodes);
+        }
+        self.note_new_truth();
+        all
+    }
+
+    fn note_new_truth(&mut self) {
+        self.version += 1;
+        self.add_entries_for_new_nodes();
+        let all_are_told_of_prefixes =
+            !self.network().protocol().adapts && !self.network().prefixes().is_empty();
+        self.all_need_configuration = self.truth.raise_infinity() || all_are_told_of_prefixes;
+    }
+
+    /// Makes the routers match the last change to the true network.
+    pub(crate) fn enact(&mut self, effect: &Effect, trace: u64) -> Result<(), Error> {
+        if let Some((router, before)) = effect.router {
+            match (before, self.network().node(router).state) {
+                (NodeState::Paused, NodeState::Running) => self.runtime.signal(router, Signal::Resume),
+                (_, NodeState::Running) => self.start(router)?,
+                (_, NodeState::Paused) => self.runtime.signal(router, Signal::Pause),
+                (_, NodeState::Killed) => self.end(router, Signal::Kill),
+                _ => self.end(router, Signal::Stop),
+            }
+        }
+        let all = std::mem::take(&mut self.all_need_configuration);
+        let told = self.network().ids().filter(|node| all || effect.nodes.contains(node));
+        self.configure(told, Some(trace), Some(&effect.links));
+        Ok(())
+    }
+
+    pub(crate) fn start(&mut self, router: NodeId) -> Result<(), Error> {
+        self.forget(router);
+        self.runtime.start(router, self.truth.network().name(router))
+    }
+
+    /// Starts a router that the true network has as running, but whose process is gone.
+    pub(crate) fn restart(&mut self, router: NodeId) -> Result<(), Error> {
+        self.truth.network_mut().count_restart(router);
+        self.start(router)
+    }
+
+    pub(crate) fn end(&mut self, router: NodeId, signal: Signal) {
+        self.runtime.signal(router, signal);
+        self.forget(router);
+    }
+
+    /// The router's memory is gone.
+    pub(crate) fn forget(&mut self, router: NodeId) {
+        self.streams[router.index()] = ControlStream::default();
+        self.readers[router.index()] = ReportReader::default();
+        self.reported[router.index()] = ReportedState::default();
+    }
+
+    /// Gives the routers their first configuration, with every port held down.
+    pub(crate) fn open_link_streams(&mut self, trace: u64) {
+        self.ports_are_held_down = true;
+        self.configure(self.network().ids(), Some(trace), None);
+    }
+
+    pub(super) fn ports_are_held_down(&self) -> bool {
+        self.ports_are_held_down
+    }
+
+    pub(crate) fn link_streams_are_open(&self) -> bool {
+        let network = self.network();
+        let links_to_routers = |router| {
+            network.links_of(router).filter(|(_, wire)| !network.is_host(wire.far_end(router))).count()
+        };
+        network.running().all(|router| self.stream(router).open_links() >= links_to_routers(router))
+    }
+
+    pub(crate) fn bring_ports_up(&mut self, trace: u64) {
+        self.ports_are_held_down = false;
+        if self.truth.runtime_capabilities().is_slow_to_configure {
+            self.ports_open_at =
+                self.runtime.now() + TIME_TO_CONFIGURE * self.network().running().count() as u32;
+        }
+        self.configure(self.network().ids(), Some(trace), None);
+    }
+
+    pub(crate) fn captures(&self) -> impl Iterator<Item = (u64, &CapturedPorts)> {
+        self.captures.iter().map(|(number, ports)| (*number, ports))
+    }
+
+    pub(crate) fn begin_capture(&mut self, number: u64, router: NodeId, links: BTreeSet<LinkId>) {
+        self.captures.insert(number, CapturedPorts { router, links });
+        self.configure([router], None, Some(&BTreeSet::new()));
+    }
+
+    pub(crate) fn end_capture(&mut self, number: u64) {
+        if let Some(ports) = self.captures.remove(&number) {
+            self.configure([ports.router], None, Some(&BTreeSet::new()));
+        }
+    }
+
+    /// Returns the command's serial.
+    pub(crate) fn send(&mut self, router: NodeId, mut command: Command) -> Result<u64, QueueFull> {
+        if let Command::Probe(probe) = &mut command {
+            addresses::put_addresses_into_probe(self.network(), probe);
+        }
+        self.send_request(router, Some(command))
+    }
+
+    /// Returns the serial that the router's report will have reached.
+    pub(crate) fn ask_for_report(&mut self, router: NodeId) -> u64 {
+        let serial = self.stream(router).next_serial();
+        if self.send_request(router, None).is_err() {
+            // A configuration is answered with a report too.
+            self.owe_configuration(router);
+        }
+        serial
+    }
+
+    fn send_request(&mut self, router: NodeId, command: Option<Command>) -> Result<u64, QueueFull> {
+        let stream = &mut self.streams[router.index()];
+        // Nothing may overtake a configuration.
+        if stream.is_owed_configuration() {
+            return Err(QueueFull);
+        }
+        let serial = stream.next_serial();
+        self.runtime.send(router, pb::ManageRequest { serial, command })?;
+        stream.note_sent();
+        Ok(serial)
+    }
+
+    fn owe_configuration(&mut self, router: NodeId) {
+        self.streams[router.index()].set_owed_configuration(true);
+        self.some_are_owed_configuration = true;
+    }
+
+    /// A configuration is the whole wanted state, so the latest makes up for all that found the queue full.
+    pub(crate) fn resend_configurations(&mut self) {
+        if !std::mem::take(&mut self.some_are_owed_configuration) {
+            return;
+        }
+        for router in self.network().ids() {
+            if self.stream(router).is_owed_configuration() {
+                self.streams[router.index()].set_owed_configuration(false);
+                self.configure([router], None, None);
+            }
+        }
+    }
+
+    /// Tells those of `nodes` that are running what their ports are now. The rest are told when they run again.
+    /// `touched` says which ports the step with this `trace` concerns; `None` stands for all.
+    pub(crate) fn configure(
+        &mut self,
+        nodes: impl IntoIterator<Item = NodeId>,
+        trace: Option<u64>,
+        touched: Option<&BTreeSet<LinkId>>,
+    ) {
+        for router in nodes {
+            if self.network().node(router).state != NodeState::Running {
+                continue;
+            }
+            let mut ports = configure::ports(&self.truth, self.runtime(), router);
+            for port in &mut ports {
+                let link = LinkId(port.id);
+                port.enabled &= !self.ports_are_held_down;
+                port.touched = touched.is_none_or(|touched| touched.contains(&link));
+                port.capture = self
+                    .captures
+                    .values()
+                    .any(|captured| captured.router == router && captured.links.contains(&link));
+            }
+            let configuration = pb::Configure {
+                settings: Some(configure::settings(
+                    &self.truth,
+                    router,
+                    !self.stream(router).was_ever_configured(),
+                )),
+                ports,
+                cause: trace.map(|trace| pb::TraceContext { trace, span: 0 }),
+                not_before_ns: pb::nanos(self.ports_open_at),
+            };
+            match self.send(router, Command::Configure(configuration)) {
+                Ok(_) => self.streams[router.index()].note_configured(),
+                Err(QueueFull) => self.owe_configuration(router),
+            }
+        }
+    }
+
+    /// Puts names in place of the addresses that users would otherwise be shown.
+    pub(crate) fn translate(&self, report: &mut pb::ManageResponse) {
+        if self.network().protocol().speaks_ip {
+            addresses::put_names_into_report(self.network(), report);
+        }
+    }
+
+    /// Returns the rows that changed.
+    pub(crate) fn take_report(&mut self, router: NodeId, report: &pb::ManageResponse) -> Vec<RouteChange> {
+        if self.streams[router.index()].note_report(report) {
+            self.version += 1;
+        }
+        let reported = &mut self.reported[router.index()];
+        let costs_before = std::mem::take(&mut reported.adjacencies);
+        let changes = self.readers[router.index()].read(router, report, self.truth.network(), reported);
+        if self.truth.settings().metric == Metric::Rtt && reported.adjacencies != costs_before {
+            self.truth.forget_oracle();
+        }
+        changes
+    }
+}

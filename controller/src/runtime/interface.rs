@@ -1,0 +1,110 @@
+//! The one interface behind which every kind of router sits.
+
+use std::sync::Arc;
+use std::task::Wake;
+use std::thread::Thread;
+use std::time::Duration;
+
+use routefleet_proto::{ManageRequest, ManageResponse};
+use routefleet_routing::Time;
+use routefleet_topology::NodeId;
+use tokio::sync::Notify;
+
+use crate::error::Error;
+
+/// How long a packet between two processes of one machine may wait for the processor.
+pub(super) const LOCAL_LATENCY: Duration = Duration::from_millis(10);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Signal {
+    Kill,
+    Stop,
+    Pause,
+    Resume,
+}
+
+pub(crate) enum Notice {
+    Report(NodeId, Box<ManageResponse>),
+    /// The router ended without having been signalled, in the way described.
+    Exited(NodeId, String),
+    /// A worker has gone, and its routers with it.
+    WorkerLeft(u32, Vec<NodeId>),
+    WorkerJoined(u32),
+    /// The runtime cannot go on.
+    Failed(Error),
+}
+
+/// A router has left so many commands unread that it gets no more for now.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct QueueFull;
+
+pub(crate) trait Runtime {
+    fn now(&self) -> Time;
+
+    /// While this is not 0, some routers cannot be started.
+    fn missing_workers(&self) -> usize {
+        0
+    }
+
+    /// A router that has died can be brought back, because another worker has taken the place of its own.
+    fn can_revive(&self, _router: NodeId) -> bool {
+        false
+    }
+
+    fn worker(&self, _router: NodeId) -> Option<u32> {
+        None
+    }
+
+    /// Starts a router with empty memory. It does nothing until it is configured.
+    fn start(&mut self, router: NodeId, name: &str) -> Result<(), Error>;
+
+    /// Takes over a router that an earlier controller started. Returns whether it is still there.
+    fn adopt(&mut self, _router: NodeId) -> bool {
+        false
+    }
+
+    /// After `Kill` or `Stop`, nothing more is heard of the router. After `Stop` it may take a while to end.
+    fn signal(&mut self, router: NodeId, signal: Signal);
+
+    /// Some router that was stopped has not ended yet.
+    fn is_stopping(&self) -> bool {
+        false
+    }
+
+    /// What its neighbours dial.
+    fn address(&self, router: NodeId) -> String;
+
+    /// A command that is accepted reaches the router, in order, unless the router ends first.
+    fn send(&mut self, router: NodeId, request: ManageRequest) -> Result<(), QueueFull>;
+
+    /// The most that the runtime itself adds to a link's delay, on machines that are not overloaded.
+    fn link_latency(&self) -> Duration;
+
+    /// Lets the routers run until there is something to tell, the deadline comes, or `waker` is woken.
+    fn wait(&mut self, deadline: Option<Time>, waker: &ThreadWaker) -> Vec<Notice>;
+
+    fn pid(&self, _router: NodeId) -> Option<u32> {
+        None
+    }
+
+    fn log(&self, router: NodeId) -> Vec<String>;
+}
+
+/// Wakes the thread that waits in a runtime.
+pub(crate) struct ThreadWaker {
+    pub(super) notify: Notify,
+    thread: Thread,
+}
+
+impl ThreadWaker {
+    pub(crate) fn for_this_thread() -> Arc<ThreadWaker> {
+        Arc::new(ThreadWaker { notify: Notify::new(), thread: std::thread::current() })
+    }
+}
+
+impl Wake for ThreadWaker {
+    fn wake(self: Arc<Self>) {
+        self.notify.notify_one();
+        self.thread.unpark();
+    }
+}

@@ -1,0 +1,41 @@
+//! What a lab that stays up talks to. The journal stores this.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use crate::export::Collector;
+use crate::runtime::Placement;
+
+/// How a lab is reached from other machines.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Remote {
+    pub listen: SocketAddr,
+    pub credentials: PathBuf,
+    /// Workers register there, and none is started here.
+    pub has_workers: bool,
+}
+
+/// What a lab talks to, besides a ctl on this machine.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Services {
+    pub(crate) collector: Option<Collector>,
+    /// Where to serve Prometheus metrics.
+    pub(crate) metrics: Option<SocketAddr>,
+    pub(crate) remote: Option<Remote>,
+    pub(crate) placement: Placement,
+    /// Of the lab as it was started.
+    pub(crate) fingerprint: u64,
+}
+
+impl Services {
+    pub fn new(collector: Option<Collector>, metrics: Option<SocketAddr>, remote: Option<Remote>) -> Self {
+        Services { collector, metrics, remote, ..Services::default() }
+    }
+
+    pub(crate) fn has_remote_workers(&self) -> bool {
+        self.remote.as_ref().is_some_and(|remote| remote.has_workers)
+    }
+}

@@ -1,0 +1,270 @@
+//! The parts of a running lab, and the things that concern several of them: a report, a death, an event's end.
+
+use std::task::Context;
+use std::time::{Duration, SystemTime};
+
+use routefleet_proto as pb;
+use routefleet_topology::step::{Step, Waiting};
+use routefleet_topology::{LinkId, NodeId, NodeState};
+
+use super::awaited::Awaited;
+use crate::error::Error;
+use crate::events::{EventHandle, Events};
+use crate::export::Exporter;
+use crate::fleet::Fleet;
+use crate::journal::Journal;
+use crate::runtime::{Notice, Signal};
+
+type EventListener = Box<dyn FnMut(&pb::Event)>;
+
+pub(crate) struct State {
+    pub(crate) fleet: Fleet,
+    pub(crate) events: Events,
+    pub(crate) journal: Option<Journal>,
+    pub(crate) exporter: Option<Exporter>,
+    /// Hears of each event when it has been judged.
+    pub(crate) listener: Option<EventListener>,
+    /// How the journeys of probes ended, by their numbers.
+    pub(super) probes: Awaited<u64, pb::Sighting>,
+    /// By the router that was asked, and the serial of the question.
+    pub(super) inspections: Awaited<(NodeId, u64), pb::InspectResponse>,
+    pub(super) captures: Awaited<u64, pb::CapturedPacket>,
+    /// Draws the pairs that are probed.
+    pub(super) random: fastrand::Rng,
+    last_number: u64,
+    data_packets: u64,
+    /// The lab has been started or adopted.
+    has_begun: bool,
+    /// Why a router ended before it ever reported.
+    failed_start: Option<String>,
+}
+
+impl State {
+    pub(crate) fn new(fleet: Fleet) -> Self {
+        State {
+            random: fastrand::Rng::with_seed(fleet.settings().seed),
+            fleet,
+            events: Events::default(),
+            journal: None,
+            exporter: None,
+            listener: None,
+            probes: Awaited::new(),
+            inspections: Awaited::new(),
+            captures: Awaited::new(),
+            last_number: 0,
+            data_packets: 0,
+            has_begun: false,
+            failed_start: None,
+        }
+    }
+
+    pub(super) fn note_start(&mut self) {
+        self.has_begun = true;
+    }
+
+    pub(super) fn note_adoption(&mut self) {
+        self.has_begun = true;
+        // Probes of the last controller may still be on their way, and must not be taken for new ones.
+        self.last_number = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as u64;
+    }
+
+    /// A number that no other probe, capture or trace of probes has.
+    pub(super) fn take_number(&mut self) -> u64 {
+        self.last_number += 1;
+        self.last_number
+    }
+
+    /// How many the routers have sent.
+    pub(crate) fn data_packets(&self) -> u64 {
+        self.data_packets
+    }
+
+    pub(super) fn has_failed_start(&self) -> bool {
+        self.failed_start.is_some()
+    }
+
+    pub(super) fn forget_failed_start(&mut self) {
+        self.failed_start = None;
+    }
+
+    /// Fails, once, if a router has ended before it ever reported.
+    pub(super) fn check_starts(&mut self) -> Result<(), Error> {
+        self.failed_start.take().map_or(Ok(()), |cause| Err(Error::Environment(cause)))
+    }
+
+    pub(super) fn handle(&mut self, notice: Notice) -> Result<(), Error> {
+        match notice {
+            Notice::Report(router, report) => self.take_report(router, *report),
+            Notice::Exited(router, how) => self.note_death(router, &how),
+            Notice::WorkerLeft(slot, routers) => {
+                self.note_outage(&format!("worker {slot} was lost"), routers)
+            }
+            Notice::WorkerJoined(slot) => self.note_return(&format!("worker {slot} came back")),
+            Notice::Failed(error) => return Err(error),
+        }
+        Ok(())
+    }
+
+    fn take_report(&mut self, router: NodeId, mut report: pb::ManageResponse) {
+        if !report.failure.is_empty() {
+            if self.fleet.network().node(router).state.has_process() {
+                self.fleet.runtime_mut().signal(router, Signal::Kill);
+                self.note_death(router, &report.failure);
+            }
+            return;
+        }
+        self.fleet.translate(&mut report);
+        let changes = self.fleet.take_report(router, &report);
+        self.events.take_report(&self.fleet, router, &mut report, &changes);
+        self.data_packets += report.data_packets;
+        for (number, ports) in self.fleet.captures().filter(|(_, ports)| ports.router == router) {
+            for packet in report.captured.iter().filter(|packet| ports.links.contains(&LinkId(packet.port))) {
+                self.captures.offer(number, packet.clone());
+            }
+        }
+        for ended in report.sightings {
+            if let Some(data) = &ended.data {
+                self.probes.offer(data.probe, ended);
+            }
+        }
+        for (serial, answer) in report.inspections {
+            self.inspections.offer((router, serial), answer);
+        }
+    }
+
+    pub(super) fn open_event(&mut self, event: pb::Event, timeout: Option<Duration>) -> EventHandle {
+        tracing::debug!(event = event.id, step = event.step, "an event began");
+        let trace_id = self.exporter.as_ref().map(|exporter| exporter.trace_id_of_event(event.id));
+        let timeout = timeout.unwrap_or_else(|| self.fleet.truth().timeout());
+        self.events.open(pb::Event { trace_id, ..event }, timeout, &self.fleet)
+    }
+
+    /// Closes `all` open events, or those whose time is up. They have converged if there are no problems.
+    pub(super) fn close_events(&mut self, problems: &[String], all: bool) {
+        for judged in self.events.close(&self.fleet, problems, all) {
+            let Some(event) = &judged.trace.event else { continue };
+            tracing::info!(
+                event = event.id,
+                step = event.step,
+                converged = event.converged,
+                convergence_ms = event.convergence_ms,
+                "an event was judged"
+            );
+            if let Some(journal) = &mut self.journal {
+                journal.note_event(event);
+            }
+            if let Some(listener) = &mut self.listener {
+                listener(event);
+            }
+            if let Some(exporter) = &mut self.exporter {
+                exporter.export_event(judged, &self.fleet);
+            }
+        }
+        if let Some(journal) = &mut self.journal {
+            journal.compact_if_large(&self.fleet, &self.events);
+        }
+    }
+
+    /// Carries out a step that changes the lab, as event `id`. It is in the journal before anything else happens.
+    pub(super) fn carry_out(&mut self, id: u64, step: &Step) -> Result<EventHandle, Error> {
+        self.fleet.network().preview(step).map_err(Error::input)?;
+        let text = step.clone().with_waiting(Waiting::default()).to_string();
+        if let Some(journal) = &mut self.journal {
+            journal.append_step(id, &text)?;
+        }
+        self.events.interrupt(&self.fleet);
+        let effect = self.fleet.carry_out(step).map_err(Error::input)?;
+        let timeout = step.waiting().and_then(|waiting| waiting.timeout);
+        let event = self.open_event(pb::Event { id, step: text, ..Default::default() }, timeout);
+        self.failed_start = None;
+        if let (Err(error), Some((router, _))) = (self.fleet.enact(&effect, id), effect.router) {
+            self.note_death(router, "it was never spawned");
+            return Err(error);
+        }
+        Ok(event)
+    }
+
+    /// The first line of `how` says how the router ended, and any others are its last output.
+    pub(super) fn note_death(&mut self, router: NodeId, how: &str) {
+        let name = self.fleet.network().name(router).to_owned();
+        let mut lines = how.lines().map(String::from);
+        let how = lines.next().unwrap_or_default();
+        let mut problems: Vec<String> = lines.collect();
+        if !self.fleet.has_reported(router) {
+            if self.fleet.network().node(router).command.is_empty() {
+                problems.extend(self.fleet.runtime().log(router).pop());
+            }
+            let last_output: String = problems.iter().map(|line| format!("\n  {line}")).collect();
+            self.failed_start.get_or_insert(format!("router `{name}` would not start ({how}){last_output}"));
+        }
+        let id = self.events.take_id();
+        let step = format!("router {name} died ({how})");
+        if let Some(journal) = &mut self.journal {
+            journal.note_death(id, &name, &step);
+        }
+        self.events.interrupt(&self.fleet);
+        let effect = self.fleet.set_alive(&[router], false);
+        self.open_event(pb::Event { id, step, unasked: true, problems, ..Default::default() }, None);
+        self.fleet.end(router, Signal::Stop);
+        // Only a start can fail, and this effect has none.
+        let _ = self.fleet.enact(&effect, id);
+    }
+
+    /// A worker has gone, and these routers with it.
+    pub(super) fn note_outage(&mut self, cause: &str, mut routers: Vec<NodeId>) {
+        let network = self.fleet.network();
+        routers.retain(|router| {
+            router.index() < network.ids().len() && network.node(*router).state.has_process()
+        });
+        self.change_together(cause, routers, false);
+    }
+
+    /// Starts the routers that had died, and now have a worker again.
+    pub(super) fn note_return(&mut self, cause: &str) {
+        let network = self.fleet.network();
+        let routers = network.routers().filter(|router| {
+            network.node(*router).state == NodeState::Died && self.fleet.runtime().can_revive(*router)
+        });
+        self.change_together(cause, routers.collect(), true);
+    }
+
+    /// Routers that go or come back together, with their worker, make one event.
+    fn change_together(&mut self, cause: &str, routers: Vec<NodeId>, alive: bool) {
+        if routers.is_empty() || !self.has_begun {
+            return;
+        }
+        let id = self.events.take_id();
+        let step =
+            format!("{cause}, with {} router{}", routers.len(), if routers.len() == 1 { "" } else { "s" });
+        if let Some(journal) = &mut self.journal {
+            journal.note_outage(id, &step, &routers, alive);
+        }
+        self.events.interrupt(&self.fleet);
+        let effect = self.fleet.set_alive(&routers, alive);
+        self.open_event(
+            pb::Event { id, step, unasked: true, worker_returned: alive, ..Default::default() },
+            None,
+        );
+        for router in routers {
+            self.fleet.forget(router);
+            if alive {
+                // It cannot fail: only routers whose worker is there come back.
+                let _ = self.fleet.start(router);
+            }
+        }
+        let _ = self.fleet.enact(&effect, id);
+    }
+
+    /// Brings the history and the journal up to date with what has become of the events' traces.
+    pub(super) fn take_news_of_traces(&mut self, context: &mut Context) {
+        let Some(exporter) = &mut self.exporter else { return };
+        while let Some(trace_id) = exporter.poll_news(context) {
+            let event = self.events.amend(&trace_id, |event| exporter.add_link(event));
+            if let (Some(event), Some(journal)) = (event, &mut self.journal)
+                && !exporter.is_late(&trace_id)
+            {
+                journal.note_event(event);
+            }
+        }
+    }
+}
