@@ -1,14 +1,13 @@
 //! The commands. The doc comments here are the help.
 
-use std::ops::RangeInclusive;
 use std::path::PathBuf;
-use std::str::FromStr;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Parser, Subcommand};
+use routefleet_controller::program::ControllerArgs;
 use routefleet_topology::step::Step;
 
-use crate::background::ControllerArgs;
 use crate::commands::{capture, chaos, files, jobs, lifecycle, web};
+use crate::globals::Globals;
 use crate::source::Source;
 
 const EXAMPLES: &str = "\
@@ -31,26 +30,6 @@ pub(crate) struct Cli {
     pub(crate) command: Command,
     #[command(flatten)]
     pub(crate) globals: Globals,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Global options")]
-pub(crate) struct Globals {
-    /// Print one JSON document
-    #[arg(long, global = true)]
-    pub(crate) json: bool,
-    /// The lab to act on, where several are up; or the name for one that starts
-    #[arg(long, global = true, env = "ROUTEFLEET_LAB", value_name = "NAME")]
-    pub(crate) lab: Option<String>,
-    /// Act on the lab of this remote controller, as in HOST:7300
-    #[arg(long, global = true, env = "ROUTEFLEET_CONTROLLER", value_name = "URL")]
-    pub(crate) controller: Option<String>,
-    /// The operator's credentials for it, from `routefleet deploy`
-    #[arg(long, global = true, env = "ROUTEFLEET_CREDENTIALS", value_name = "FILE")]
-    pub(crate) credentials: Option<PathBuf>,
-    /// For routes, neighbors, lsdb and counters: ask the router that serves on this socket, in place of a lab
-    #[arg(long, global = true, value_name = "SOCKET")]
-    pub(crate) node: Option<PathBuf>,
 }
 
 #[derive(Subcommand)]
@@ -77,7 +56,12 @@ pub(crate) enum Command {
         file: PathBuf,
     },
     /// Show a router's log
-    Logs { router: String },
+    Logs {
+        router: String,
+        /// Stay, and show each further line
+        #[arg(long, short)]
+        follow: bool,
+    },
     /// List the lab's events
     Events {
         /// Stay, and show each further event when it has been judged
@@ -116,14 +100,4 @@ pub(crate) enum Command {
     Health { address: String },
     #[command(hide = true)]
     Controller(ControllerArgs),
-}
-
-/// `A..B` with both ends included, or one number.
-pub(crate) fn parse_range<T: FromStr + PartialOrd>(text: &str) -> Result<RangeInclusive<T>, String> {
-    let (first, last) =
-        ["..=", "..", "-"].iter().find_map(|dots| text.split_once(dots)).unwrap_or((text, text));
-    match (first.trim().parse(), last.trim().parse()) {
-        (Ok(first), Ok(last)) if first <= last => Ok(first..=last),
-        _ => Err("write two whole numbers, the lower first, as in 1..10".into()),
-    }
 }

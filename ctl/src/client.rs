@@ -3,23 +3,25 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use routefleet_controller::Error;
-use routefleet_controller::home::{Folder, Home};
+use routefleet_controller::folders::{LabFolder, StateFolder};
+use routefleet_controller::program;
+use routefleet_controller::{Error, inspect_request, keep_subject};
 use routefleet_node::rpc;
 use routefleet_node::tls::{Credentials, Role};
 use routefleet_proto::controller_service_client::ControllerServiceClient;
 use routefleet_proto::node_service_client::NodeServiceClient;
 use routefleet_proto::{self as pb, run_response::Outcome};
+use routefleet_topology::step::Subject;
 use tonic::transport::Channel;
 use tonic::{Code, Response, Status, Streaming};
 
-use crate::cli::Globals;
-use crate::{background, print};
+use crate::globals::Globals;
+use crate::print;
 
 /// How long a controller may take to answer its first call: it may be starting a large lab.
-const PATIENCE: Duration = Duration::from_secs(120);
-const NODE_PATIENCE: Duration = Duration::from_secs(10);
-const SHUTDOWN_PATIENCE: Duration = Duration::from_secs(2);
+const FIRST_ANSWER_TIMEOUT: Duration = Duration::from_secs(120);
+const NODE_TIMEOUT: Duration = Duration::from_secs(10);
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(2);
 
 type Api = ControllerServiceClient<Channel>;
 
@@ -45,7 +47,7 @@ fn api(channel: &Channel) -> Api {
     Api::new(channel.clone()).max_decoding_message_size(usize::MAX)
 }
 
-async fn dial(folder: &Folder) -> Option<Channel> {
+async fn dial(folder: &LabFolder) -> Option<Channel> {
     rpc::connect(&folder.controller_socket()).await.ok()
 }
 
@@ -54,29 +56,28 @@ pub(crate) fn runtime() -> Result<tokio::runtime::Runtime, Error> {
 }
 
 /// Asks a controller to take its lab down. Returns whether it heard.
-pub(crate) fn request_shutdown(folder: &Folder) -> Result<bool, Error> {
+pub(crate) fn request_shutdown(folder: &LabFolder) -> Result<bool, Error> {
     let call = async {
         // It may be gone before its answer is.
         api(&dial(folder).await?).shutdown(pb::ShutdownRequest {}).await.ok();
         Some(())
     };
-    Ok(runtime()?.block_on(async { tokio::time::timeout(SHUTDOWN_PATIENCE, call).await }) == Ok(Some(())))
+    Ok(runtime()?.block_on(async { tokio::time::timeout(SHUTDOWN_TIMEOUT, call).await }) == Ok(Some(())))
 }
 
 /// Asks a router that runs by itself.
-pub(crate) fn inspect_node(socket: &Path, what: pb::InspectRequest) -> Result<pb::Snapshot, Error> {
+pub(crate) fn inspect_node(socket: &Path, subject: Subject) -> Result<pb::Snapshot, Error> {
     let call = async {
         let mut node =
             NodeServiceClient::new(rpc::connect(socket).await.ok()?).max_decoding_message_size(usize::MAX);
-        node.inspect(what).await.ok()
+        node.inspect(inspect_request(subject)).await.ok()
     };
-    let answer =
-        runtime()?.block_on(async { tokio::time::timeout(NODE_PATIENCE, call).await }).ok().flatten();
+    let answer = runtime()?.block_on(async { tokio::time::timeout(NODE_TIMEOUT, call).await }).ok().flatten();
     let answer = answer
         .ok_or_else(|| Error::Environment(format!("no router answers on {}", socket.display())))?
         .into_inner();
     let (mut snapshot, name) = (pb::Snapshot::default(), answer.router.clone());
-    snapshot.add(answer, name);
+    snapshot.add(keep_subject(answer, subject), name);
     Ok(snapshot)
 }
 
@@ -97,26 +98,34 @@ pub(crate) fn credentials(globals: &Globals) -> Result<Credentials, Error> {
 }
 
 /// Asks for the status, and again while the lab is waiting for its workers.
-async fn greet(channel: &Channel) -> Result<pb::GetStatusResponse, String> {
-    let mut cause = String::new();
+async fn await_status(channel: &Channel) -> Result<pb::GetStatusResponse, StatusError> {
+    let mut last_reason = None;
     let ask = async {
         loop {
-            match api(channel).get_status(pb::GetStatusRequest {}).await {
+            let refusal = match api(channel).get_status(pb::GetStatusRequest {}).await {
                 Ok(status) => return Ok(status.into_inner()),
-                Err(status) if status.code() != Code::FailedPrecondition => {
-                    return Err(
-                        std::error::Error::source(&status).map_or(status.message().into(), rpc::describe)
-                    );
-                }
-                Err(status) if std::mem::replace(&mut cause, status.message().into()) != cause => {
-                    print::note(&cause)
-                }
-                Err(_) => tokio::time::sleep(Duration::from_millis(100)).await,
+                Err(refusal) if refusal.code() == Code::FailedPrecondition => refusal,
+                Err(failure) => return Err(StatusError::Failed(Box::new(failure))),
+            };
+            if last_reason.as_deref() != Some(refusal.message()) {
+                print::note(refusal.message());
+                last_reason = Some(refusal.message().to_owned());
             }
+            tokio::time::sleep(Duration::from_millis(100)).await;
         }
     };
-    let answer = tokio::time::timeout(PATIENCE, ask).await;
-    answer.unwrap_or(Err(if cause.is_empty() { "it does not answer".into() } else { cause }))
+    let answer = tokio::time::timeout(FIRST_ANSWER_TIMEOUT, ask).await;
+    answer.unwrap_or(Err(last_reason.map_or(StatusError::NoAnswer, StatusError::NotReady)))
+}
+
+#[derive(Debug, thiserror::Error)]
+enum StatusError {
+    #[error("{}", std::error::Error::source(.0).map_or(.0.message().into(), rpc::describe))]
+    Failed(#[source] Box<Status>),
+    #[error("{0}")]
+    NotReady(String),
+    #[error("it does not answer")]
+    NoAnswer,
 }
 
 fn dial_remote(address: &str, globals: &Globals) -> Result<(tokio::runtime::Runtime, Channel), Error> {
@@ -149,25 +158,25 @@ impl Client {
         let Some(address) = &globals.controller else { return Client::connect(globals.lab.as_deref()) };
         let (runtime, channel) = dial_remote(address, globals)?;
         let status = runtime
-            .block_on(greet(&channel))
+            .block_on(await_status(&channel))
             .map_err(Error::cannot(format!("use the controller at {address}")))?;
         Ok(Client { runtime, channel, status })
     }
 
     pub(crate) fn connect(lab: Option<&str>) -> Result<Client, Error> {
         let (runtime, began) = (runtime()?, Instant::now());
-        while began.elapsed() < PATIENCE {
-            let folder = Home::locate()?.find(lab)?;
-            let greeting = async {
+        while began.elapsed() < FIRST_ANSWER_TIMEOUT {
+            let folder = StateFolder::locate()?.find(lab)?;
+            let connection = async {
                 let channel = dial(&folder).await?;
-                Some((greet(&channel).await.ok()?, channel))
+                Some((await_status(&channel).await.ok()?, channel))
             };
-            match runtime.block_on(greeting) {
+            match runtime.block_on(connection) {
                 Some((status, channel)) => return Ok(Client { runtime, channel, status }),
                 // One that has the lock is about to listen, or about to be gone.
                 _ if folder.controller_pid().is_some() => std::thread::sleep(Duration::from_millis(10)),
                 _ => {
-                    if background::launch(
+                    if program::launch(
                         vec!["--resume".into(), format!("--lab={}", folder.name()).into()],
                         "",
                         |_| {},
@@ -187,6 +196,19 @@ impl Client {
         call: impl AsyncFnOnce(&mut Api) -> Result<Response<T>, Status>,
     ) -> Result<T, Error> {
         self.runtime.block_on(call(&mut api(&self.channel))).map(Response::into_inner).map_err(explain)
+    }
+
+    /// For after a call has failed: whether that is because the lab is being taken down. Its folder goes last.
+    pub(crate) fn is_going_down(&self, globals: &Globals) -> bool {
+        let find = || StateFolder::locate().and_then(|state| state.find(Some(&self.status.lab)));
+        let began = Instant::now();
+        while globals.controller.is_none() && began.elapsed() < SHUTDOWN_TIMEOUT {
+            if find().is_err() {
+                return true;
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        false
     }
 
     pub(crate) fn into_parts(self) -> (tokio::runtime::Runtime, Channel) {

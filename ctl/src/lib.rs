@@ -2,34 +2,36 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | `cli`, `source` | the commands, and the flags that choose and adjust a lab |
+//! | `cli`, `globals`, `source` | the commands, and the flags that choose and adjust a lab |
 //! | `commands` | one module for each group of commands |
-//! | `client`, `background` | reaching a controller, and starting one |
+//! | `client` | reaching a controller, and starting one |
 //! | `deploy` | the files that run a lab on Compose, Swarm or Kubernetes |
 //! | `print` | results as text, JSON, JUnit XML, CSV and SVG |
 
-mod background;
 mod cli;
 mod client;
 mod commands;
 mod deploy;
+mod globals;
 mod print;
+mod released;
 mod source;
 
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
-use routefleet_controller::Error;
+use routefleet_controller::{Error, stderr};
+use routefleet_node::log::Log;
 
-use crate::cli::{Cli, Command, Globals};
+use crate::cli::{Cli, Command};
 use crate::commands::{capture, chaos, files, jobs, lifecycle, live, web};
-
-/// Whether all held. An error is neither.
-type Verdict = Result<bool, Error>;
+use crate::globals::{Globals, Verdict};
+#[allow(deprecated)]
+pub use crate::released::controller_main;
 
 fn dispatch(command: Command, globals: &Globals) -> Verdict {
     if globals.node.is_some() && !matches!(&command, Command::Step(step) if step.inspection().is_some()) {
-        return Err(Error::Input("--node goes with routes, neighbors, lsdb or counters".into()));
+        return Err(Error::Input("--node goes with routes, prefixes, neighbors, lsdb or counters".into()));
     }
     if let (Some(address), Command::Run(_) | Command::Compare(_) | Command::Sweep(_) | Command::Chaos(_)) =
         (&globals.controller, &command)
@@ -53,7 +55,7 @@ fn dispatch(command: Command, globals: &Globals) -> Verdict {
         Command::Status => live::status(globals),
         Command::Step(step) => live::step(&step, globals),
         Command::Script { file } => live::script(&file, globals),
-        Command::Logs { router } => live::logs(router, globals),
+        Command::Logs { router, follow } => live::logs(&router, follow, globals),
         Command::Events { follow } => live::events(follow, globals),
         Command::Trace { event } => live::trace(event, globals),
         Command::Validate(source) => files::validate(&source, globals),
@@ -81,15 +83,10 @@ fn exit_code(verdict: Verdict, json: bool) -> ExitCode {
         Ok(held) => return ExitCode::from(u8::from(!held)),
         Err(error) => error,
     };
-    print::error(&error);
     if json {
         print_json_error(&error.to_string());
     }
-    ExitCode::from(match error {
-        Error::Input(_) => 2,
-        Error::Environment(_) => 3,
-        Error::Interrupted => 130,
-    })
+    stderr::fail(&error)
 }
 
 /// The program `routefleet`.
@@ -97,7 +94,7 @@ pub fn main() -> ExitCode {
     // The node has flags of its own with the names of global ones.
     let mut arguments = std::env::args_os().skip(1).peekable();
     if arguments.next_if_eq("node").is_some() {
-        return routefleet_classroom::run_node(arguments);
+        return routefleet_node::main(arguments);
     }
     let Cli { command, globals } = Cli::try_parse().unwrap_or_else(|error| {
         if error.use_stderr() && arguments.take_while(|word| word != "--").any(|word| word == "--json") {
@@ -109,20 +106,16 @@ pub fn main() -> ExitCode {
     });
     match command {
         Command::Controller(args) => {
-            exit_code(background::serve(&args, globals.lab.as_deref(), globals.credentials.as_deref()), false)
+            args.run(globals.lab.as_deref(), globals.credentials.as_deref(), &globals.logging)
         }
-        command => exit_code(dispatch(command, &globals), globals.json),
+        command => {
+            globals.logging.start_logging(tracing::Level::WARN, Log::on_standard_error());
+            exit_code(dispatch(command, &globals), globals.json)
+        }
     }
-}
-
-/// The program `routefleet-controller`.
-pub fn controller_main() -> ExitCode {
-    let program = background::Program::parse();
-    exit_code(background::serve(&program.args, program.lab.as_deref(), program.credentials.as_deref()), false)
 }
 
 #[test]
 fn the_commands_are_well_formed() {
     Cli::command().debug_assert();
-    background::Program::command().debug_assert();
 }

@@ -1,15 +1,12 @@
-//! The flags that choose a lab file and adjust what it says.
+//! The lab file that a command is given, with the flags that adjust it.
 
-use std::net::{Ipv4Addr, SocketAddr};
-use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::path::PathBuf;
 
 use clap::Args;
-use routefleet_controller::{Collector, Error, read_options};
-use routefleet_topology::read::{self, Loaded};
-use routefleet_topology::{Cost, Lab, LoopAvoidance, Metric, RuntimeKind, Timer, parse_duration};
-
-use crate::print;
+use routefleet_controller::Error;
+use routefleet_controller::flags::{Overrides, Reading};
+use routefleet_topology::Lab;
+use routefleet_topology::read::Loaded;
 
 #[derive(Args)]
 pub(crate) struct Source {
@@ -19,127 +16,9 @@ pub(crate) struct Source {
     pub(crate) reading: Reading,
 }
 
-#[derive(Args)]
-#[command(next_help_heading = "Reading the file")]
-pub(crate) struct Reading {
-    /// The file's format [default: told from its content]
-    #[arg(long, ignore_case = true)]
-    format: Option<read::Format>,
-    /// The attribute or column that holds link costs [default: cost, weight or metric]
-    #[arg(long, value_name = "NAME")]
-    cost_attribute: Option<String>,
-    /// Give links the delay of light in fibre between their routers' coordinates
-    #[arg(long)]
-    delay_from_distance: bool,
-}
-
-impl Reading {
-    /// Prints the file's warnings too.
-    pub(crate) fn read(&self, file: &Path) -> Result<Loaded, Error> {
-        let options = read::Options {
-            format: self.format,
-            cost_attribute: self.cost_attribute.clone(),
-            delay_from_distance: self.delay_from_distance,
-            ..read_options()
-        };
-        let loaded = read::lab_from_file(file, &options).map_err(|error| Error::Input(error.to_string()))?;
-        loaded.warnings.iter().for_each(|warning| print::warning(&format!("{warning:#}")));
-        Ok(loaded)
-    }
-}
-
 impl Source {
     pub(crate) fn read(&self) -> Result<Loaded, Error> {
         self.reading.read(&self.file)
-    }
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "In place of what the file says")]
-pub(crate) struct Overrides {
-    /// link-state, distance-vector, flooding, static or ospf
-    #[arg(long, value_parser = parse_protocol)]
-    pub(crate) protocol: Option<String>,
-    /// What a router is
-    #[arg(long, ignore_case = true)]
-    pub(crate) runtime: Option<RuntimeKind>,
-    /// The worker processes of the packed runtime [default: one for each core]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..))]
-    workers: Option<u8>,
-    /// Seeds loss, jitter, timers and chaos
-    #[arg(long, value_name = "N")]
-    pub(crate) seed: Option<u64>,
-    /// For distance-vector
-    #[arg(long, ignore_case = true, value_name = "MODE")]
-    loop_avoidance: Option<LoopAvoidance>,
-    /// The cost at which distance-vector gives a route up, unless it uses feasibility
-    #[arg(long, value_name = "COST")]
-    infinity: Option<Cost>,
-    /// Where link costs come from
-    #[arg(long, ignore_case = true)]
-    metric: Option<Metric>,
-    /// The spans that one event may have; 0 records none
-    #[arg(long, value_name = "N")]
-    span_budget: Option<u16>,
-    /// Set a timer, as in hello=100ms; may be repeated
-    #[arg(long, value_name = "NAME=DURATION", value_parser = Timer::parse_setting, value_delimiter = ',')]
-    timer: Vec<(Timer, Duration)>,
-    /// Make every router this routing program of your own, as in "python3 router.py"
-    #[arg(long, value_name = "COMMAND")]
-    router_command: Option<String>,
-    /// Run the programs that the file names as its routers' `command`
-    #[arg(long)]
-    allow_commands: bool,
-    /// Where they run, in place of the file's folder
-    #[arg(long, hide = true)]
-    command_folder: Option<PathBuf>,
-    /// How long an event may take to converge
-    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
-    timeout: Option<Duration>,
-}
-
-pub(crate) fn parse_protocol(text: &str) -> Result<String, String> {
-    read_options().protocol(text)
-}
-
-impl Overrides {
-    pub(crate) fn apply(
-        &self,
-        Loaded { mut lab, .. }: Loaded,
-        file: &Path,
-        name: Option<&str>,
-    ) -> Result<Lab, Error> {
-        if let Some(name) = name {
-            lab.rename(name).map_err(|cause| Error::Input(format!("--lab: {cause}")))?;
-        }
-        if let Some(line) = &self.router_command {
-            let words = shlex::split(line).filter(|words| !words.is_empty());
-            let words = words.ok_or_else(|| {
-                Error::Input("--router-command: write a program and its arguments, as in a shell".into())
-            })?;
-            lab.routers.iter_mut().for_each(|router| router.command = words.clone());
-        }
-        if self.allow_commands || self.router_command.is_some() {
-            let beside_file = file.parent().filter(|_| self.router_command.is_none());
-            let folder =
-                Path::new(".").join(self.command_folder.as_deref().or(beside_file).unwrap_or(Path::new("")));
-            let folder = std::path::absolute(folder).map_err(Error::cannot("find the current folder"))?;
-            lab.settings.command_folder = Some(folder.to_string_lossy().into());
-            routefleet_node::allow_commands();
-        }
-        let settings = &mut lab.settings;
-        self.protocol.iter().for_each(|protocol| settings.protocol = protocol.clone());
-        settings.runtime = self.runtime.unwrap_or(settings.runtime);
-        settings.seed = self.seed.unwrap_or(settings.seed);
-        settings.loop_avoidance = self.loop_avoidance.unwrap_or(settings.loop_avoidance);
-        settings.infinity = self.infinity.or(settings.infinity);
-        settings.metric = self.metric.unwrap_or(settings.metric);
-        settings.span_budget = self.span_budget.or(settings.span_budget);
-        settings.workers = self.workers.or(settings.workers);
-        settings.timeout = self.timeout.or(settings.timeout);
-        settings.timers.0.extend(self.timer.iter().copied());
-        settings.timers.check().map_err(|(_, cause)| Error::Input(format!("--timer: {cause}")))?;
-        Ok(lab)
     }
 }
 
@@ -156,32 +35,4 @@ impl LabArgs {
     pub(crate) fn load(&self, name: Option<&str>) -> Result<Lab, Error> {
         self.overrides.apply(self.source.read()?, &self.source.file, name)
     }
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Tracing")]
-pub(crate) struct Tracing {
-    /// Send spans to this OTLP collector, such as http://localhost:4317 [default: OTEL_EXPORTER_OTLP_ENDPOINT]
-    #[arg(long, value_name = "URL")]
-    pub(crate) otlp: Option<String>,
-    /// Jaeger's web page, for links [default: port 16686 of the collector's host]
-    #[arg(long, value_name = "URL")]
-    pub(crate) jaeger_url: Option<String>,
-}
-
-impl Tracing {
-    pub(crate) fn collector(&self) -> Result<Option<Collector>, Error> {
-        Collector::find(self.otlp.as_deref(), self.jaeger_url.as_deref())
-    }
-}
-
-/// A port alone means loopback.
-pub(crate) fn parse_address(text: &str) -> Result<SocketAddr, String> {
-    let port = text
-        .strip_prefix("localhost:")
-        .unwrap_or(text)
-        .parse()
-        .map(|port: u16| (Ipv4Addr::LOCALHOST, port).into());
-    port.or_else(|_| text.parse())
-        .map_err(|_| "write a port, or an address and a port, as in 9464 or 127.0.0.1:9464".into())
 }

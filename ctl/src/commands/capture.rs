@@ -5,17 +5,17 @@ use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 use pcap_file::DataLink;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriter};
 use routefleet_controller::Error;
 use routefleet_proto as pb;
 use routefleet_topology::step::Selector;
-use routefleet_topology::{RuntimeKind, parse_duration};
+use routefleet_topology::{RuntimeKind, read_duration};
 
-use crate::cli::Globals;
 use crate::client::Client;
-use crate::{Verdict, print};
+use crate::globals::{Globals, Verdict};
+use crate::print;
 
 #[derive(Args)]
 pub(crate) struct CaptureArgs {
@@ -25,7 +25,7 @@ pub(crate) struct CaptureArgs {
     #[arg(long, short, value_name = "FILE")]
     out: Option<PathBuf>,
     /// Stop after this long [default: at Ctrl-C]
-    #[arg(long, value_parser = parse_duration)]
+    #[arg(long, value_parser = read_duration)]
     duration: Option<Duration>,
     /// Stop after this many packets
     #[arg(long, short, value_name = "N")]
@@ -55,7 +55,8 @@ pub(crate) fn capture(args: &CaptureArgs, globals: &Globals) -> Verdict {
     let mut writer = PcapWriter::with_header(sink, header).map_err(failed())?;
     writer.flush().map_err(failed())?;
     print::note("capturing");
-    if client.status.runtime == RuntimeKind::Sim.to_string() && args.duration.is_none() {
+    let runtime = RuntimeKind::from_str(&client.status.runtime, true);
+    if runtime.is_ok_and(|runtime| runtime.capabilities().has_virtual_clock) && args.duration.is_none() {
         print::note("a simulated lab stands still between steps; --duration lets its time pass");
     }
     let mut written = 0;

@@ -5,18 +5,19 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Args;
-use routefleet_controller::chaos::{self, Length, MAX_CHANGES, Mix, Reproduction, Storm};
-use routefleet_controller::home::file_stem;
+use routefleet_controller::chaos::{self, ChaosOptions, Length, MAX_CHANGES, Mix, Reproduction};
+use routefleet_controller::flags::Tracing;
+use routefleet_controller::folders::file_stem;
 use routefleet_controller::{Error, Report};
-use routefleet_topology::{Lab, RuntimeKind, parse_duration, printable, write};
+use routefleet_topology::{Lab, RuntimeKind, printable, read_duration, write};
 use serde::Serialize;
 
 use super::files::save;
 use super::jobs::{ReportFiles, run_options};
-use crate::Verdict;
-use crate::cli::{Globals, parse_range};
-use crate::print::{self, Narrator, counted, junit};
-use crate::source::{LabArgs, Tracing};
+use super::range::parse_range;
+use crate::globals::{Globals, Verdict};
+use crate::print::{self, ProgressPrinter, counted, junit};
+use crate::source::LabArgs;
 
 const MAX_SEEDS: u64 = 1_000_000;
 
@@ -26,14 +27,14 @@ pub(crate) struct ChaosArgs {
     #[arg(long, value_name = "N", default_value_t = 50, value_parser = clap::value_parser!(u32).range(1..=MAX_CHANGES as i64))]
     steps: u32,
     /// Go on for this long instead, on the lab's clock
-    #[arg(long, value_parser = parse_duration, conflicts_with = "steps")]
+    #[arg(long, value_parser = read_duration, conflicts_with = "steps")]
     duration: Option<Duration>,
     /// The faults, each with an optional weight, as in fail=3,kill [default: all of fail, silent, one-way, flap,
-    /// cost, loss, delay, kill, pause, restart and partition]
-    #[arg(long, value_name = "LIST")]
+    /// cost, loss, delay, kill, pause, restart, partition and prefix]
+    #[arg(long, value_name = "LIST", value_parser = Mix::read)]
     mix: Option<Mix>,
     /// Try every seed from A to B in the simulator, on all cores
-    #[arg(long, value_name = "A..B", value_parser = parse_range::<u64>, conflicts_with_all = ["seed", "routes", "otlp", "html"])]
+    #[arg(long, value_name = "A..B", value_parser = parse_range::<u64>, conflicts_with_all = ["seed", "routes", "prefixes", "otlp", "html"])]
     seeds: Option<RangeInclusive<u64>>,
     /// Write the lab that reproduces a failure into this folder
     #[arg(long, short, value_name = "DIR", default_value = ".")]
@@ -41,6 +42,9 @@ pub(crate) struct ChaosArgs {
     /// Also show the final tables, read from the routers
     #[arg(long)]
     routes: bool,
+    /// Also show the final routes to prefixes, read from the routers
+    #[arg(long)]
+    prefixes: bool,
     #[command(flatten)]
     files: ReportFiles,
     #[command(flatten)]
@@ -51,7 +55,7 @@ pub(crate) struct ChaosArgs {
 
 /// A reproduction, as it was stored.
 #[derive(Serialize)]
-struct Stored {
+struct SavedReproduction {
     /// `None`: it could not be written, and went to the standard error stream instead.
     file: Option<String>,
     replays: bool,
@@ -60,8 +64,13 @@ struct Stored {
     steps: Vec<String>,
 }
 
-impl Stored {
-    fn new(Reproduction { lab, replays }: &Reproduction, seed: u64, failure: &str, folder: &Path) -> Stored {
+impl SavedReproduction {
+    fn new(
+        Reproduction { lab, replays }: &Reproduction,
+        seed: u64,
+        failure: &str,
+        folder: &Path,
+    ) -> SavedReproduction {
         let text = format!(
             "# Found by `routefleet chaos --seed {seed}`: {}\n{}",
             printable(failure),
@@ -76,7 +85,7 @@ impl Stored {
             .inspect_err(|error| print::warning(&format!("{error}; here it is:\n{text}")))
             .ok()
             .map(|()| path.to_string_lossy().into());
-        Stored {
+        SavedReproduction {
             file,
             replays: *replays,
             flags: if lab.has_commands() { " --allow-commands" } else { "" },
@@ -99,22 +108,24 @@ impl Stored {
 
 pub(crate) fn chaos(args: &ChaosArgs, globals: &Globals) -> Verdict {
     let lab = args.lab.load(globals.lab.as_deref())?;
-    let storm = Storm {
+    let faults = ChaosOptions {
         length: args.duration.map_or(Length::Steps(args.steps as usize), Length::Time),
         mix: args.mix.clone().unwrap_or_default(),
     };
     if let Some(seeds) = &args.seeds {
-        return search(lab, &storm, seeds, args, globals);
+        return search(lab, &faults, seeds, args, globals);
     }
     let mut options = run_options(&args.tracing)?;
     (options.routes, options.replays) = (args.routes, args.files.html.is_some());
-    let (report, reproduction) = chaos::chaos(&lab, &storm, &options, &Narrator::of_lab(&lab, globals.json))?;
+    options.prefixes = args.prefixes;
+    let (report, reproduction) =
+        chaos::chaos(&lab, &faults, &options, &ProgressPrinter::of_lab(&lab, globals.json))?;
     let stored = reproduction.map(|found| {
-        Stored::new(&found, lab.settings.seed, &report.failure().unwrap_or_default(), &args.out)
+        SavedReproduction::new(&found, lab.settings.seed, &report.failure().unwrap_or_default(), &args.out)
     });
     if !globals.json {
         print::report(&report, false, true);
-        stored.iter().for_each(Stored::show);
+        stored.iter().for_each(SavedReproduction::show);
     }
     args.files.save(&report)?;
     #[derive(Serialize)]
@@ -122,7 +133,7 @@ pub(crate) fn chaos(args: &ChaosArgs, globals: &Globals) -> Verdict {
         #[serde(flatten)]
         report: &'a Report,
         #[serde(skip_serializing_if = "Option::is_none")]
-        reproduction: Option<Stored>,
+        reproduction: Option<SavedReproduction>,
     }
     if globals.json {
         print::json(&Document { report: &report, reproduction: stored });
@@ -132,12 +143,12 @@ pub(crate) fn chaos(args: &ChaosArgs, globals: &Globals) -> Verdict {
 
 fn search(
     mut lab: Lab,
-    storm: &Storm,
+    faults: &ChaosOptions,
     seeds: &RangeInclusive<u64>,
     args: &ChaosArgs,
     globals: &Globals,
 ) -> Verdict {
-    if args.lab.overrides.runtime.is_some_and(|runtime| runtime != RuntimeKind::Sim) {
+    if args.lab.overrides.runtime.is_some_and(|runtime| !runtime.capabilities().has_virtual_clock) {
         return Err(Error::Input(
             "--seeds searches in the simulator; use --seed N for another runtime".into(),
         ));
@@ -147,16 +158,21 @@ fn search(
     }
     lab.settings.runtime = RuntimeKind::Sim;
     let count = seeds.end() - seeds.start() + 1;
-    let findings =
-        chaos::search(&lab, storm, seeds.clone(), &Default::default(), &Narrator::of_parts(count, "seeds"))?;
+    let findings = chaos::search(
+        &lab,
+        faults,
+        seeds.clone(),
+        &Default::default(),
+        &ProgressPrinter::of_parts(count, "seeds"),
+    )?;
     let failures = findings.iter().map(|finding| {
         let stored = finding
             .reproduction
             .as_ref()
-            .map(|found| Stored::new(found, finding.seed, &finding.failure, &args.out));
+            .map(|found| SavedReproduction::new(found, finding.seed, &finding.failure, &args.out));
         if !globals.json {
             print::line(format!("seed {}: {}", finding.seed, finding.failure));
-            stored.iter().for_each(Stored::show);
+            stored.iter().for_each(SavedReproduction::show);
         }
         serde_json::json!({"seed": finding.seed, "failure": finding.failure, "reproduction": stored})
     });

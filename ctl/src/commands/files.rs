@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 use routefleet_controller::Error;
-use routefleet_topology::generate::{self, Shape};
+use routefleet_topology::generate::Shape;
 use routefleet_topology::{Network, write};
 use serde_json::json;
 
-use crate::Verdict;
-use crate::cli::{Globals, parse_range};
+use super::range::parse_range;
+use crate::globals::{Globals, Verdict};
 use crate::print::{self, counted};
 use crate::source::Source;
 
@@ -33,7 +33,7 @@ pub(crate) fn deliver(text: &str, out: Option<&Path>, globals: &Globals) -> Verd
 pub(crate) fn validate(source: &Source, globals: &Globals) -> Verdict {
     let loaded = source.read()?;
     let lab = &loaded.lab;
-    let obstacle = lab.check_runnable().err().map(|cause| format!("it cannot run as it is written: {cause}"));
+    let obstacle = lab.validate().err().map(|cause| format!("it cannot run as it is written: {cause}"));
     obstacle.iter().for_each(|warning| print::warning(warning));
     let (routers, hosts, steps) = (lab.routers.len(), lab.hosts.len(), lab.steps.len());
     let links = Network::new(lab).links_between_routers().count();
@@ -93,6 +93,6 @@ pub(crate) struct GenerateArgs {
 }
 
 pub(crate) fn generate(args: &GenerateArgs, globals: &Globals) -> Verdict {
-    let lab = generate::generate(args.shape, args.costs.clone(), args.seed).map_err(Error::Input)?;
+    let lab = args.shape.generate(args.costs.clone(), args.seed).map_err(Error::input)?;
     deliver(&write::yaml(&lab), args.out.as_deref(), globals)
 }

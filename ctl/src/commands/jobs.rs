@@ -3,16 +3,18 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use routefleet_controller::compare::{self, Contender};
+use routefleet_controller::compare::{self, ProtocolChoice};
+use routefleet_controller::flags::{Tracing, parse_protocol};
 use routefleet_controller::sweep::{self, Target};
 use routefleet_controller::{Error, Report, RunOptions, interrupt, web};
-use routefleet_topology::LoopAvoidance;
+use routefleet_topology::read::UnknownProtocol;
+use routefleet_topology::step::Step;
+use routefleet_topology::{LoopAvoidance, PlannedStep, ProtocolCapabilities};
 
 use super::files::save;
-use crate::Verdict;
-use crate::cli::Globals;
-use crate::print::{self, Narrator};
-use crate::source::{LabArgs, Tracing, parse_protocol};
+use crate::globals::{Globals, Verdict};
+use crate::print::{self, ProgressPrinter};
+use crate::source::LabArgs;
 
 /// For a job that has routers to stop when it is interrupted.
 pub(super) fn run_options(tracing: &Tracing) -> Result<RunOptions, Error> {
@@ -47,6 +49,12 @@ pub(crate) struct RunArgs {
     /// Also show the final tables, read from the routers
     #[arg(long)]
     routes: bool,
+    /// Also show the final routes to prefixes, read from the routers
+    #[arg(long)]
+    prefixes: bool,
+    /// Run this step after those of the file, as in "link fail A B"; may be repeated
+    #[arg(long, value_name = "STEP", value_parser = Step::read)]
+    step: Vec<Step>,
     /// Also show how each event converged, as `trace` does
     #[arg(long)]
     trace: bool,
@@ -59,10 +67,12 @@ pub(crate) struct RunArgs {
 }
 
 pub(crate) fn run(args: &RunArgs, globals: &Globals) -> Verdict {
-    let lab = args.lab.load(globals.lab.as_deref())?;
+    let mut lab = args.lab.load(globals.lab.as_deref())?;
+    lab.steps.extend(args.step.iter().cloned().map(PlannedStep::from));
     let mut options = run_options(&args.tracing)?;
+    options.prefixes = args.prefixes;
     (options.routes, options.traces, options.replays) = (args.routes, args.trace, args.files.html.is_some());
-    let report = routefleet_controller::run(&lab, &options, &Narrator::of_lab(&lab, globals.json))?;
+    let report = routefleet_controller::run(&lab, &options, &ProgressPrinter::of_lab(&lab, globals.json))?;
     let saved = args.files.save(&report);
     print::report(&report, globals.json && saved.is_ok(), !globals.json);
     saved.map(|_| report.ok)
@@ -71,8 +81,8 @@ pub(crate) fn run(args: &RunArgs, globals: &Globals) -> Verdict {
 #[derive(Args)]
 pub(crate) struct CompareArgs {
     /// Which to run, as in link-state,distance-vector:none [default: all]
-    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = parse_contender, conflicts_with = "protocol")]
-    protocols: Vec<Contender>,
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = parse_protocol_choice, conflicts_with = "protocol")]
+    protocols: Vec<ProtocolChoice>,
     /// Write the table to this file as CSV; - for the standard output
     #[arg(long, value_name = "FILE", num_args = 0..=1, default_missing_value = "-")]
     csv: Option<PathBuf>,
@@ -85,24 +95,27 @@ pub(crate) struct CompareArgs {
     tracing: Tracing,
 }
 
-fn parse_contender(text: &str) -> Result<Contender, String> {
-    let (protocol, avoidance) =
-        text.split_once(':').map_or((text, None), |(protocol, avoidance)| (protocol, Some(avoidance)));
-    let protocol = if protocol.trim() == compare::COMMAND {
-        compare::COMMAND.into()
-    } else {
-        parse_protocol(protocol.trim())?
-    };
-    if avoidance.is_some() && protocol != "distance-vector" {
-        return Err("only distance-vector takes a loop avoidance after a colon".into());
+#[derive(Debug, thiserror::Error)]
+enum ProtocolChoiceError {
+    #[error(transparent)]
+    Protocol(#[from] UnknownProtocol),
+    #[error("only distance-vector takes a loop avoidance after a colon")]
+    HasNoLoopAvoidance,
+    #[error("the loop avoidance is feasibility, poisoned-reverse or none")]
+    UnknownLoopAvoidance,
+}
+
+fn parse_protocol_choice(text: &str) -> Result<ProtocolChoice, ProtocolChoiceError> {
+    let mut parts = text.splitn(2, ':');
+    let name = parts.next().unwrap_or_default().trim();
+    let protocol = if name == compare::COMMAND { name.into() } else { parse_protocol(name)? };
+    let Some(avoidance) = parts.next() else { return Ok(ProtocolChoice { protocol, loop_avoidance: None }) };
+    if !ProtocolCapabilities::of(&protocol).has_loop_avoidance {
+        return Err(ProtocolChoiceError::HasNoLoopAvoidance);
     }
-    let known = |_| "the loop avoidance is feasibility, poisoned-reverse or none".to_owned();
-    Ok(Contender {
-        protocol,
-        loop_avoidance: avoidance
-            .map(|word| LoopAvoidance::from_str(word, true).map_err(known))
-            .transpose()?,
-    })
+    let avoidance =
+        LoopAvoidance::from_str(avoidance, true).map_err(|_| ProtocolChoiceError::UnknownLoopAvoidance)?;
+    Ok(ProtocolChoice { protocol, loop_avoidance: Some(avoidance) })
 }
 
 pub(crate) fn compare(args: &CompareArgs, globals: &Globals) -> Verdict {
@@ -113,19 +126,19 @@ pub(crate) fn compare(args: &CompareArgs, globals: &Globals) -> Verdict {
         ));
     }
     let lab = args.lab.load(globals.lab.as_deref())?;
-    let contenders = match (&args.lab.overrides.protocol, &args.protocols[..]) {
-        (Some(protocol), _) => vec![Contender { protocol: protocol.clone(), loop_avoidance: None }],
-        (None, []) => Contender::all(&lab, &Narrator::of_parts(0, "protocols")),
+    let choices = match (&args.lab.overrides.protocol, &args.protocols[..]) {
+        (Some(protocol), _) => vec![ProtocolChoice { protocol: protocol.clone(), loop_avoidance: None }],
+        (None, []) => ProtocolChoice::all(&lab, &ProgressPrinter::of_parts(0, "protocols")),
         (None, listed) => listed.into(),
     };
-    let progress = Narrator::of_parts(contenders.len() as u64, "protocols");
-    let comparison = compare::compare(&lab, &contenders, &run_options(&args.tracing)?, &progress)?;
+    let progress = ProgressPrinter::of_parts(choices.len() as u64, "protocols");
+    let comparison = compare::compare(&lab, &choices, &run_options(&args.tracing)?, &progress)?;
     drop(progress);
     let csv = print::compare::csv(&comparison);
-    match () {
-        () if csv_on_stdout => print::line(csv.trim_end()),
-        () if !globals.json => print::compare::table(&comparison),
-        () => {}
+    if csv_on_stdout {
+        print::line(csv.trim_end());
+    } else if !globals.json {
+        print::compare::table(&comparison);
     }
     args.csv.as_deref().filter(|_| !csv_on_stdout).map(|path| save(path, &csv)).transpose()?;
     args.svg.as_deref().map(|path| save(path, &print::chart::svg(&comparison))).transpose()?;
@@ -149,7 +162,7 @@ pub(crate) struct SweepArgs {
 pub(crate) fn sweep(args: &SweepArgs, globals: &Globals) -> Verdict {
     let lab = args.lab.load(globals.lab.as_deref())?;
     let target = if args.routers { Target::Routers } else { Target::Links };
-    let progress = Narrator::of_parts(sweep::trials(&lab, target).len() as u64, "failures");
+    let progress = ProgressPrinter::of_parts(sweep::trials(&lab, target).len() as u64, "failures");
     let sweep = sweep::sweep(&lab, target, &run_options(&args.tracing)?, &progress)?;
     drop(progress);
     if globals.json {

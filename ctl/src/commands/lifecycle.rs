@@ -6,7 +6,9 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use routefleet_controller::home::{Folder, Home};
+use routefleet_controller::flags::{Tracing, parse_address};
+use routefleet_controller::folders::{LabFolder, StateFolder};
+use routefleet_controller::program;
 use routefleet_controller::{Error, Observer, Report};
 use routefleet_proto::{self as pb, run_response::Outcome};
 use routefleet_topology::write;
@@ -14,14 +16,13 @@ use serde_json::json;
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_client::HealthClient;
 
-use crate::cli::Globals;
 use crate::client::{self, Client};
-use crate::print::{self, Narrator, counted};
-use crate::source::{LabArgs, Tracing, parse_address};
-use crate::{Verdict, background};
+use crate::globals::{Globals, Verdict};
+use crate::print::{self, ProgressPrinter, counted};
+use crate::source::LabArgs;
 
 /// Time for a controller to stop its routers and send its last spans, before it is killed.
-const DOWN_PATIENCE: Duration = Duration::from_secs(20);
+const DOWN_TIMEOUT: Duration = Duration::from_secs(20);
 
 #[derive(Args)]
 pub(crate) struct UpArgs {
@@ -31,6 +32,9 @@ pub(crate) struct UpArgs {
     /// Also show the tables, read from the routers
     #[arg(long)]
     routes: bool,
+    /// Also show the routes to prefixes, read from the routers
+    #[arg(long)]
+    prefixes: bool,
     /// Serve Prometheus metrics on this port or address
     #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
     metrics: Option<SocketAddr>,
@@ -61,15 +65,15 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
     let mut flags: Vec<OsString> =
         flags.into_iter().filter_map(|(flag, value)| Some(format!("--{flag}={}", value?).into())).collect();
     flags.extend(lab.settings.command_folder.as_ref().map(|_| "--allow-commands".into()));
-    let narrator = Narrator::of_lab(&lab, globals.json);
-    if !background::launch(flags, &write::yaml(&lab), |routers| narrator.started(routers))? {
+    let printer = ProgressPrinter::of_lab(&lab, globals.json);
+    if !program::launch(flags, &write::yaml(&lab), |routers| printer.started(routers))? {
         return Err(Error::Environment("the lab was taken down while it was starting".into()));
     }
 
     let mut client = Client::connect(Some(&lab.name))?;
     let mut report = Report::new(&client.status);
     let mut add = |outcome| {
-        narrator.outcome(&outcome);
+        printer.outcome(&outcome);
         report.add(outcome);
     };
     client.events(false, |event| {
@@ -90,15 +94,12 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
         ));
     }
     if args.routes {
-        client.run(vec![pb::PlannedStep { text: "routes".into(), ..Default::default() }], |outcome| {
-            if let Outcome::Snapshot(snapshot) = outcome {
-                print::unanswered(&snapshot);
-                report.ok &= snapshot.unanswered.is_empty();
-                report.routes = Some(snapshot.routes);
-            }
-        })?;
+        report.routes = Some(read_tables(&mut client, "routes", &mut report)?.routes);
     }
-    drop(narrator);
+    if args.prefixes {
+        report.prefixes = Some(read_tables(&mut client, "prefixes", &mut report)?.prefixes);
+    }
+    drop(printer);
     print::report(&report, globals.json, !globals.json);
     client
         .status
@@ -110,11 +111,24 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
     Ok(report.ok)
 }
 
-fn take_down(folder: &Folder) -> Result<String, Error> {
+/// A router that does not answer fails the report.
+fn read_tables(client: &mut Client, step: &str, report: &mut Report) -> Result<pb::Snapshot, Error> {
+    let mut tables = pb::Snapshot::default();
+    client.run(vec![pb::PlannedStep { text: step.into(), ..Default::default() }], |outcome| {
+        if let Outcome::Snapshot(snapshot) = outcome {
+            tables = snapshot;
+        }
+    })?;
+    print::unanswered(&tables);
+    report.ok &= tables.unanswered.is_empty();
+    Ok(tables)
+}
+
+fn take_down(folder: &LabFolder) -> Result<String, Error> {
     let (name, began) = (folder.name(), Instant::now());
     let controller = folder.controller_pid();
     if client::request_shutdown(folder)? {
-        while folder.controller_pid().is_some() && began.elapsed() < DOWN_PATIENCE {
+        while folder.controller_pid().is_some() && began.elapsed() < DOWN_TIMEOUT {
             std::thread::sleep(Duration::from_millis(5));
         }
     }
@@ -129,7 +143,7 @@ pub(crate) fn down(all: bool, globals: &Globals) -> Verdict {
     let stopped = if let Some(address) = &globals.controller {
         vec![client::shut_down_remote(address, globals)?]
     } else {
-        let home = Home::locate()?;
+        let home = StateFolder::locate()?;
         let labs = if all { home.labs() } else { vec![home.find(globals.lab.as_deref())?] };
         // One that resists is no reason to spare the others.
         labs.iter().map(take_down).collect::<Vec<_>>().into_iter().collect::<Result<_, _>>()?
@@ -149,7 +163,7 @@ pub(crate) fn list(globals: &Globals) -> Verdict {
             status.routers.iter().filter_map(|router| Some((router.worker, router.pid?))).collect();
         vec![(status.lab, status.controller.map(|controller| controller.pid), workers.len())]
     } else {
-        Home::locate()?
+        StateFolder::locate()?
             .labs()
             .iter()
             .map(|lab| (lab.name(), lab.controller_pid(), lab.live_routers()))

@@ -1,24 +1,23 @@
 //! Commands on a lab that is up.
 
 use std::path::Path;
+use std::time::Duration;
 
-use routefleet_controller::home::Home;
-use routefleet_controller::{Error, Report, inspect_request};
+use routefleet_controller::{Error, Report};
 use routefleet_proto::{self as pb, run_response::Outcome};
 use routefleet_topology::step::Step;
 use routefleet_topology::{printable, read};
 use serde_json::json;
 
-use crate::Verdict;
-use crate::cli::Globals;
 use crate::client::{self, Client};
+use crate::globals::{Globals, Verdict};
 use crate::print;
 
 pub(crate) fn step(step: &Step, globals: &Globals) -> Verdict {
     let mut result = None;
     match (&globals.node, step.inspection()) {
         (Some(socket), Some((subject, _))) => {
-            result = Some(Outcome::Snapshot(client::inspect_node(socket, inspect_request(subject))?))
+            result = Some(Outcome::Snapshot(client::inspect_node(socket, subject)?))
         }
         _ => Client::of(globals)?
             .run(vec![pb::PlannedStep { text: step.to_string(), ..Default::default() }], |outcome| {
@@ -32,6 +31,7 @@ pub(crate) fn step(step: &Step, globals: &Globals) -> Verdict {
             (Some(Outcome::Ping(ping)), _) => print::json(ping),
             (Some(Outcome::Journey(journey)), _) => print::json(journey),
             (Some(Outcome::Snapshot(snapshot)), Step::Routes(_)) => print::json(&snapshot.routes),
+            (Some(Outcome::Snapshot(snapshot)), Step::Prefixes(_)) => print::json(&snapshot.prefixes),
             (Some(Outcome::Snapshot(snapshot)), Step::Neighbors(_)) => print::json(&snapshot.neighbors),
             (Some(Outcome::Snapshot(snapshot)), Step::Lsdb(_)) => print::json(&snapshot.lsdb),
             (Some(Outcome::Snapshot(snapshot)), _) => print::json(&snapshot.counters),
@@ -81,14 +81,40 @@ pub(crate) fn status(globals: &Globals) -> Verdict {
     Ok(true)
 }
 
-pub(crate) fn logs(router: String, globals: &Globals) -> Verdict {
-    let log = Client::of(globals)?.call(async |api| api.get_logs(pb::GetLogsRequest { router }).await)?;
-    if globals.json {
-        print::json(&log)
-    } else {
-        log.lines.iter().for_each(|line| print::line(printable(line)))
+/// The lines that were not there the last time. A log grows at its end, and is cut at its beginning.
+fn new_lines<'a>(before: &[String], now: &'a [String]) -> &'a [String] {
+    let is_overlap =
+        |length: &usize| before.last() == now.get(length - 1) && before.ends_with(&now[..*length]);
+    &now[(1..=now.len().min(before.len())).rfind(is_overlap).unwrap_or(0)..]
+}
+
+pub(crate) fn logs(router: &str, follow: bool, globals: &Globals) -> Verdict {
+    const FOLLOW_INTERVAL: Duration = Duration::from_millis(200);
+    let mut client = Client::of(globals)?;
+    let mut shown = Vec::new();
+    let mut is_first = true;
+    loop {
+        let log =
+            match client.call(async |api| api.get_logs(pb::GetLogsRequest { router: router.into() }).await) {
+                Ok(log) => log,
+                Err(_) if !is_first && client.is_going_down(globals) => return Ok(true),
+                Err(error) => return Err(error),
+            };
+        let lines = new_lines(&shown, &log.lines);
+        if !globals.json {
+            for line in lines {
+                print::line(printable(line));
+            }
+        } else if is_first || !lines.is_empty() {
+            print::json(&pb::GetLogsResponse { router: router.into(), lines: lines.into() });
+        }
+        if !follow || !print::is_stdout_open() {
+            return Ok(true);
+        }
+        shown = log.lines;
+        is_first = false;
+        std::thread::sleep(FOLLOW_INTERVAL);
     }
-    Ok(true)
 }
 
 pub(crate) fn events(follow: bool, globals: &Globals) -> Verdict {
@@ -105,12 +131,8 @@ pub(crate) fn events(follow: bool, globals: &Globals) -> Verdict {
     if globals.json && !follow && ended.is_ok() {
         print::json(&json!({"events": all}));
     }
-    // Following ends well when the lab goes down.
-    let is_down = || {
-        globals.controller.is_none()
-            && Home::locate().and_then(|home| home.find(Some(&client.status.lab))).is_err()
-    };
-    ended.or_else(|error| if follow && is_down() { Ok(()) } else { Err(error) }).map(|()| true)
+    ended.or_else(|error| if follow && client.is_going_down(globals) { Ok(()) } else { Err(error) })?;
+    Ok(true)
 }
 
 pub(crate) fn trace(event: Option<u64>, globals: &Globals) -> Verdict {
@@ -121,4 +143,19 @@ pub(crate) fn trace(event: Option<u64>, globals: &Globals) -> Verdict {
         print::waterfall::trace(&trace)
     }
     Ok(true)
+}
+
+#[test]
+fn only_the_lines_after_the_overlap_are_new() {
+    let lines = |text: &str| -> Vec<String> { text.chars().map(String::from).collect() };
+    for (before, now, new) in [
+        ("", "ab", "ab"),
+        ("ab", "ab", ""),
+        ("ab", "abb", "b"),
+        ("abc", "bcd", "d"),
+        ("ab", "cd", "cd"),
+        ("ab", "", ""),
+    ] {
+        assert_eq!(new_lines(&lines(before), &lines(now)), lines(new));
+    }
 }

@@ -6,4 +6,5 @@ pub(crate) mod files;
 pub(crate) mod jobs;
 pub(crate) mod lifecycle;
 pub(crate) mod live;
+mod range;
 pub(crate) mod web;

@@ -5,12 +5,12 @@ use std::process::{Command, Stdio};
 
 use clap::Args;
 use routefleet_controller::Error;
-use routefleet_controller::web::Site;
+use routefleet_controller::web::WebServer;
 use routefleet_proto as pb;
 
-use crate::cli::Globals;
 use crate::client::Client;
-use crate::{Verdict, print};
+use crate::globals::{Globals, Verdict};
+use crate::print;
 
 #[derive(Args)]
 pub(crate) struct WebArgs {
@@ -46,7 +46,7 @@ pub(crate) fn web(args: &WebArgs, globals: &Globals) -> Verdict {
     }
     let (runtime, channel) = client.into_parts();
     runtime.block_on(async {
-        let site = Site::bind(port, channel).await?;
+        let site = WebServer::bind(port, channel).await?;
         show(&site.url(), args, globals);
         print::note("serving the remote lab's map from here, until Ctrl-C");
         site.serve().await.map(|()| true).map_err(Error::cannot("serve the map"))

@@ -3,28 +3,29 @@
 use routefleet_node::tls::{CONTROLLER_PORT, Role};
 use serde_json::{Value, json};
 
-use super::{
-    CREDENTIALS_PATH, HOME, JAEGER_MEBIBYTES, JAEGER_PAGE_PORT, LAB_PATH, Plan, TEMPORARY_FOLDER, USER, yaml,
+use super::deployment::{
+    CREDENTIALS_PATH, Deployment, JAEGER_MEBIBYTES, JAEGER_PAGE_PORT, LAB_PATH, STATE_FOLDER,
+    TEMPORARY_FOLDER, USER, yaml,
 };
 
 fn limits(mebibytes: u64, cores: u8) -> Value {
     json!({"resources": {"limits": {"memory": format!("{mebibytes}M"), "cpus": cores.to_string()}}})
 }
 
-fn service(plan: &Plan, role: Role, user: u32) -> Value {
-    let test = [vec!["CMD".into()], plan.health_command(role)].concat();
+fn service(deployment: &Deployment, role: Role, user: u32) -> Value {
+    let test = [vec!["CMD".into()], deployment.health_command(role)].concat();
     let target = CREDENTIALS_PATH.trim_start_matches("/run/secrets/");
     json!({
-        "image": plan.image,
-        "command": plan.command(role),
+        "image": deployment.image,
+        "command": deployment.command(role),
         "user": user.to_string(),
-        "labels": plan.labels(role),
+        "labels": deployment.labels(role),
         "read_only": true,
         "volumes": [{"type": "tmpfs", "target": TEMPORARY_FOLDER}],
         "cap_drop": ["ALL"],
         "secrets": [{"source": role.word(), "target": target}],
         "healthcheck": {"test": test, "interval": "5s", "timeout": "10s", "retries": 6},
-        "deploy": limits(plan.mebibytes(role), 1),
+        "deploy": limits(deployment.mebibytes(role), 1),
     })
 }
 
@@ -34,22 +35,22 @@ fn mount(service: &mut Value, volume: String) {
     }
 }
 
-fn document(plan: &Plan, user: u32) -> Value {
-    let jaeger = json!({"image": plan.jaeger_image, "environment": {"JAEGER_LISTEN_HOST": "0.0.0.0"}, "deploy": limits(JAEGER_MEBIBYTES, 1)});
+fn document(deployment: &Deployment, user: u32) -> Value {
+    let jaeger = json!({"image": deployment.jaeger_image, "environment": {"JAEGER_LISTEN_HOST": "0.0.0.0"}, "deploy": limits(JAEGER_MEBIBYTES, 1)});
     let mut document = json!({
         "version": "3.8",
-        "services": {"controller": service(plan, Role::Controller, user), "worker": service(plan, Role::Worker, user), "jaeger": jaeger},
+        "services": {"controller": service(deployment, Role::Controller, user), "worker": service(deployment, Role::Worker, user), "jaeger": jaeger},
         "volumes": {"journal": {}},
         "secrets": {"controller": {"file": "./controller.pem"}, "worker": {"file": "./worker.pem"}},
     });
-    document["services"]["worker"]["deploy"]["replicas"] = plan.workers.into();
-    mount(&mut document["services"]["controller"], format!("journal:{HOME}"));
+    document["services"]["worker"]["deploy"]["replicas"] = deployment.workers.into();
+    mount(&mut document["services"]["controller"], format!("journal:{STATE_FOLDER}"));
     document
 }
 
 /// Only `routefleet down` ends a controller without failure, and then it stays down.
-pub(super) fn compose(plan: &Plan, user: u32) -> String {
-    let mut document = document(plan, user);
+pub(super) fn compose(deployment: &Deployment, user: u32) -> String {
+    let mut document = document(deployment, user);
     let services = &mut document["services"];
     mount(&mut services["controller"], format!("./lab.yaml:{LAB_PATH}:ro"));
     for (name, port, restart) in [
@@ -65,11 +66,11 @@ pub(super) fn compose(plan: &Plan, user: u32) -> String {
 }
 
 /// Names resolve to the containers themselves, so the controller sees where each worker is.
-pub(super) fn stack(plan: &Plan) -> String {
-    let mut document = document(plan, USER);
+pub(super) fn stack(deployment: &Deployment) -> String {
+    let mut document = document(deployment, USER);
     // Swarm never changes a config or a secret, so other contents need another name.
-    let lab = format!("lab-{}", plan.lab_digest);
-    let secret_name = |role: &str| format!("{role}-{}", plan.keys_digest);
+    let lab = format!("lab-{}", deployment.lab_digest);
+    let secret_name = |role: &str| format!("{role}-{}", deployment.keys_digest);
     document["configs"] = json!({&lab: {"file": "./lab.yaml"}});
     document["secrets"] = json!({
         secret_name("controller"): {"file": "./controller.pem"},

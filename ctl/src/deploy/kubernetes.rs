@@ -3,17 +3,17 @@
 use routefleet_node::tls::{CONTROLLER_PORT, Role};
 use serde_json::{Value, json};
 
-use super::{
-    CREDENTIALS_PATH, HOME, JAEGER_MEBIBYTES, JAEGER_PAGE_PORT, LAB_PATH, OTLP_PORT, Plan, TEMPORARY_FOLDER,
-    USER, yaml,
+use super::deployment::{
+    CREDENTIALS_PATH, Deployment, JAEGER_MEBIBYTES, JAEGER_PAGE_PORT, LAB_PATH, OTLP_PORT, STATE_FOLDER,
+    TEMPORARY_FOLDER, USER, yaml,
 };
 
 fn stream(documents: impl IntoIterator<Item = Value>) -> String {
     documents.into_iter().map(|document| yaml(&document)).collect::<Vec<_>>().join("---\n")
 }
 
-fn object(plan: &Plan, version: &str, kind: &str, name: &str, key: &str, value: Value) -> Value {
-    json!({"apiVersion": version, "kind": kind, "metadata": {"name": name, "namespace": plan.name}, key: value})
+fn object(deployment: &Deployment, version: &str, kind: &str, name: &str, key: &str, value: Value) -> Value {
+    json!({"apiVersion": version, "kind": kind, "metadata": {"name": name, "namespace": deployment.name}, key: value})
 }
 
 fn resources(mebibytes: u64) -> Value {
@@ -34,31 +34,37 @@ fn workload(name: &str, replicas: u8, mut container: Value, volumes: Value) -> V
     json!({"replicas": replicas, "selector": {"matchLabels": {"app": name}}, "template": {"metadata": {"labels": {"app": name}}, "spec": pod}})
 }
 
-fn own_workload(plan: &Plan, role: Role, replicas: u8, mounts: &[Value], volumes: &[Value]) -> Value {
-    let probe = json!({"exec": {"command": plan.health_command(role)}, "periodSeconds": 5, "timeoutSeconds": 10, "failureThreshold": 6});
+fn own_workload(
+    deployment: &Deployment,
+    role: Role,
+    replicas: u8,
+    mounts: &[Value],
+    volumes: &[Value],
+) -> Value {
+    let probe = json!({"exec": {"command": deployment.health_command(role)}, "periodSeconds": 5, "timeoutSeconds": 10, "failureThreshold": 6});
     let key = json!({"name": "credentials", "mountPath": CREDENTIALS_PATH, "subPath": "routefleet.pem", "readOnly": true});
     let secret = json!({"name": "credentials", "secret": {"secretName": role.word(), "defaultMode": 0o400}});
     let mounts = [mounts, &[key, json!({"name": "temporary", "mountPath": TEMPORARY_FOLDER})]].concat();
     let volumes = [volumes, &[secret, json!({"name": "temporary", "emptyDir": {}})]].concat();
     let container = json!({
-        "image": plan.image,
-        "command": plan.command(role),
-        "resources": resources(plan.mebibytes(role)),
+        "image": deployment.image,
+        "command": deployment.command(role),
+        "resources": resources(deployment.mebibytes(role)),
         "readinessProbe": probe,
         "livenessProbe": probe,
         "volumeMounts": mounts,
     });
     let mut workload = workload(role.word(), replicas, container, volumes.into());
-    workload["template"]["metadata"]["annotations"] = plan.labels(role);
+    workload["template"]["metadata"]["annotations"] = deployment.labels(role);
     workload
 }
 
 /// Without a cluster address, so the controller sees where each worker is. The name resolves before its pod is
 /// ready, since callers try again at once, while the cluster's DNS may remember a missing name for half a minute.
-fn service(plan: &Plan, name: &str, ports: &[(&str, u16)]) -> Value {
+fn service(deployment: &Deployment, name: &str, ports: &[(&str, u16)]) -> Value {
     let ports: Vec<Value> = ports.iter().map(|(name, port)| json!({"name": name, "port": port})).collect();
     object(
-        plan,
+        deployment,
         "v1",
         "Service",
         name,
@@ -67,13 +73,13 @@ fn service(plan: &Plan, name: &str, ports: &[(&str, u16)]) -> Value {
     )
 }
 
-pub(super) fn manifests(plan: &Plan, lab: &str) -> String {
+pub(super) fn manifests(deployment: &Deployment, lab: &str) -> String {
     let mounts = [
-        json!({"name": "journal", "mountPath": HOME}),
+        json!({"name": "journal", "mountPath": STATE_FOLDER}),
         json!({"name": "lab", "mountPath": LAB_PATH, "subPath": "lab.yaml"}),
     ];
     let mut controller = own_workload(
-        plan,
+        deployment,
         Role::Controller,
         1,
         &mounts,
@@ -83,33 +89,40 @@ pub(super) fn manifests(plan: &Plan, lab: &str) -> String {
     let claim = json!({"accessModes": ["ReadWriteOnce"], "resources": {"requests": {"storage": "1Gi"}}});
     controller["volumeClaimTemplates"] = json!([{"metadata": {"name": "journal"}, "spec": claim}]);
     let jaeger = json!({
-        "image": plan.jaeger_image,
+        "image": deployment.jaeger_image,
         "env": [{"name": "JAEGER_LISTEN_HOST", "value": "0.0.0.0"}],
         "resources": resources(JAEGER_MEBIBYTES),
         "readinessProbe": {"tcpSocket": {"port": OTLP_PORT}},
     });
     stream([
-        json!({"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": plan.name}}),
-        object(plan, "v1", "ConfigMap", "lab", "data", json!({"lab.yaml": lab})),
-        service(plan, "controller", &[("api", CONTROLLER_PORT)]),
-        service(plan, "jaeger", &[("otlp", OTLP_PORT), ("page", JAEGER_PAGE_PORT)]),
-        object(plan, "apps/v1", "StatefulSet", "controller", "spec", controller),
+        json!({"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": deployment.name}}),
+        object(deployment, "v1", "ConfigMap", "lab", "data", json!({"lab.yaml": lab})),
+        service(deployment, "controller", &[("api", CONTROLLER_PORT)]),
+        service(deployment, "jaeger", &[("otlp", OTLP_PORT), ("page", JAEGER_PAGE_PORT)]),
+        object(deployment, "apps/v1", "StatefulSet", "controller", "spec", controller),
         object(
-            plan,
+            deployment,
             "apps/v1",
             "Deployment",
             "worker",
             "spec",
-            own_workload(plan, Role::Worker, plan.workers, &[], &[]),
+            own_workload(deployment, Role::Worker, deployment.workers, &[], &[]),
         ),
-        object(plan, "apps/v1", "Deployment", "jaeger", "spec", workload("jaeger", 1, jaeger, json!([]))),
+        object(
+            deployment,
+            "apps/v1",
+            "Deployment",
+            "jaeger",
+            "spec",
+            workload("jaeger", 1, jaeger, json!([])),
+        ),
     ])
 }
 
 /// The operator's credentials stay out of the cluster.
-pub(super) fn secrets(plan: &Plan, credentials: &[String]) -> String {
+pub(super) fn secrets(deployment: &Deployment, credentials: &[String]) -> String {
     let inside = Role::ALL.iter().zip(credentials).filter(|(role, _)| **role != Role::Operator);
     stream(inside.map(|(role, text)| {
-        object(plan, "v1", "Secret", role.word(), "stringData", json!({"routefleet.pem": text}))
+        object(deployment, "v1", "Secret", role.word(), "stringData", json!({"routefleet.pem": text}))
     }))
 }

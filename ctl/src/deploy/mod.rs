@@ -1,6 +1,7 @@
 //! `routefleet deploy`. Documents are built as values and then serialised, so no name can change their structure.
 
 mod authority;
+mod deployment;
 mod docker;
 mod kubernetes;
 
@@ -11,25 +12,16 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 use routefleet_controller::Error;
-use routefleet_node::tls::{CONTROLLER_PORT, Role, WORKER_PORT};
+use routefleet_node::tls::{CONTROLLER_PORT, Role};
 use routefleet_topology::{Lab, RuntimeKind, write};
-use serde_json::{Value, json};
+use serde_json::json;
 
-use crate::cli::Globals;
+use self::deployment::{Deployment, JAEGER_PAGE_PORT, USER};
+use crate::globals::{Globals, Verdict};
+use crate::print;
 use crate::source::LabArgs;
-use crate::{Verdict, print};
 
 const DEFAULT_WORKERS: u8 = 2;
-/// The user of the image.
-const USER: u32 = 65_532;
-const HOME: &str = "/var/lib/routefleet";
-/// For the sockets of users' programs. The rest of a container cannot be written.
-const TEMPORARY_FOLDER: &str = "/tmp";
-const LAB_PATH: &str = "/etc/routefleet/lab.yaml";
-const CREDENTIALS_PATH: &str = "/run/secrets/routefleet.pem";
-const JAEGER_PAGE_PORT: u16 = 16_686;
-const OTLP_PORT: u16 = 4317;
-const JAEGER_MEBIBYTES: u64 = 1024;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Engine {
@@ -56,63 +48,14 @@ pub(crate) struct DeployArgs {
     jaeger_image: String,
 }
 
-fn parse_image(text: &str) -> Result<String, &'static str> {
+#[derive(Debug, thiserror::Error)]
+#[error("write an image's name, as in registry.example/routefleet:1")]
+struct ImageNameError;
+
+fn parse_image(text: &str) -> Result<String, ImageNameError> {
     let is_reference = text.starts_with(char::is_alphanumeric)
         && text.chars().all(|c| c.is_ascii_alphanumeric() || "._-/:@".contains(c));
-    is_reference.then(|| text.into()).ok_or("write an image's name, as in registry.example/routefleet:1")
-}
-
-/// What the files of every engine are made from.
-struct Plan<'a> {
-    /// A DNS label.
-    name: String,
-    workers: u8,
-    nodes: u64,
-    allows_commands: bool,
-    /// An engine restarts a container only if its description changes, so these go into it.
-    lab_digest: String,
-    keys_digest: String,
-    image: &'a str,
-    jaeger_image: &'a str,
-}
-
-impl Plan<'_> {
-    fn command(&self, role: Role) -> Vec<String> {
-        let line = match role {
-            Role::Worker => format!("routefleet-node --worker --controller controller:{CONTROLLER_PORT}"),
-            _ => format!(
-                "routefleet-controller --topology {LAB_PATH} --listen 0.0.0.0:{CONTROLLER_PORT} --remote-workers --workers {} \
-                 --otlp http://jaeger:{OTLP_PORT} --jaeger-url http://localhost:{JAEGER_PAGE_PORT}",
-                self.workers
-            ),
-        };
-        line.split(' ')
-            .chain(["--credentials", CREDENTIALS_PATH])
-            .chain(self.allows_commands.then_some("--allow-commands"))
-            .map(String::from)
-            .collect()
-    }
-
-    fn health_command(&self, role: Role) -> Vec<String> {
-        let address =
-            format!("127.0.0.1:{}", if role == Role::Worker { WORKER_PORT } else { CONTROLLER_PORT });
-        ["routefleet", "health", &address, "--credentials", CREDENTIALS_PATH].map(String::from).into()
-    }
-
-    /// Of all the files that a container reads at its start.
-    fn labels(&self, role: Role) -> Value {
-        let mut labels = json!({"routefleet.keys": self.keys_digest});
-        if role == Role::Controller {
-            labels["routefleet.lab"] = self.lab_digest.clone().into();
-        }
-        labels
-    }
-
-    /// Every router keeps something of every other. `docs/deploy.md` has the measurements behind these limits.
-    fn mebibytes(&self, role: Role) -> u64 {
-        let pairs = self.nodes * self.nodes;
-        128 + (if role == Role::Worker { pairs * 1024 / u64::from(self.workers) } else { pairs * 256 } >> 20)
-    }
+    is_reference.then(|| text.into()).ok_or(ImageNameError)
 }
 
 fn label(lab: &str) -> String {
@@ -124,10 +67,6 @@ fn label(lab: &str) -> String {
 /// Short enough to go into the name of a Swarm secret, which has 64 characters at most.
 fn digest(text: &str) -> String {
     format!("{:010x}", routefleet_proto::stable_hash(text.as_bytes()) & 0xff_ffff_ffff)
-}
-
-fn yaml(document: &Value) -> String {
-    serde_yaml::to_string(document).expect("a JSON value is YAML too")
 }
 
 /// A file with a key in it is its owner's alone from the first byte.
@@ -161,12 +100,12 @@ fn owner_for_compose(folder: &Path) -> Result<u32, Error> {
 
 fn checked(args: &DeployArgs, globals: &Globals) -> Result<(Lab, String), Error> {
     let mut lab = args.lab.load(globals.lab.as_deref())?;
-    if args.lab.overrides.runtime.is_some_and(|runtime| runtime != RuntimeKind::Packed) {
+    if args.lab.overrides.runtime.is_some_and(|runtime| !runtime.capabilities().has_workers) {
         return Err(Error::Input("a deployed lab has the packed runtime".into()));
     }
     (lab.settings.runtime, lab.settings.workers) =
         (RuntimeKind::Packed, lab.settings.workers.or(Some(DEFAULT_WORKERS)));
-    routefleet_controller::check_size(&lab.check_runnable().map_err(Error::Input)?)?;
+    routefleet_controller::check_size(&lab.validate().map_err(Error::input)?)?;
     let text = write::yaml(&lab);
     match args.engine {
         Engine::Swarm if text.len() > 500_000 => {
@@ -195,7 +134,7 @@ pub(crate) fn deploy(args: &DeployArgs, globals: &Globals) -> Verdict {
     let credentials = provide_credentials(folder)?;
     // The authority's certificate, which is no secret, ends each of the files.
     let authority = credentials[0].rsplit("-----BEGIN").next().unwrap_or_default();
-    let plan = Plan {
+    let deployment = Deployment {
         name: label(&lab.name),
         workers: lab.settings.workers.unwrap_or(DEFAULT_WORKERS),
         nodes: (lab.routers.len() + lab.hosts.len()) as u64,
@@ -205,7 +144,7 @@ pub(crate) fn deploy(args: &DeployArgs, globals: &Globals) -> Verdict {
         image: &args.image,
         jaeger_image: &args.jaeger_image,
     };
-    let name = &plan.name;
+    let name = &deployment.name;
     let path = |file: &str| {
         let path = std::path::absolute(folder.join(file)).unwrap_or_default();
         shlex::try_quote(&path.to_string_lossy()).map(String::from).unwrap_or_default()
@@ -213,18 +152,18 @@ pub(crate) fn deploy(args: &DeployArgs, globals: &Globals) -> Verdict {
     let mut next = match args.engine {
         Engine::Compose => {
             files.extend([
-                ("compose.yaml", docker::compose(&plan, owner_for_compose(folder)?)),
+                ("compose.yaml", docker::compose(&deployment, owner_for_compose(folder)?)),
                 ("lab.yaml", text),
             ]);
             vec![format!("docker compose -p {name} -f {} up -d", path("compose.yaml"))]
         }
         Engine::Swarm => {
-            files.extend([("stack.yaml", docker::stack(&plan)), ("lab.yaml", text)]);
+            files.extend([("stack.yaml", docker::stack(&deployment)), ("lab.yaml", text)]);
             vec![format!("docker stack deploy -c {} {name}", path("stack.yaml"))]
         }
         Engine::Kubernetes => {
-            save_secret(&folder.join("secrets.yaml"), &kubernetes::secrets(&plan, &credentials))?;
-            files.push(("manifests.yaml", kubernetes::manifests(&plan, &text)));
+            save_secret(&folder.join("secrets.yaml"), &kubernetes::secrets(&deployment, &credentials))?;
+            files.push(("manifests.yaml", kubernetes::manifests(&deployment, &text)));
             let forward =
                 |service, port| format!("kubectl -n {name} port-forward service/{service} {port} &");
             // A client-side apply copies each object into an annotation, which holds only 256 KiB.
@@ -249,13 +188,13 @@ pub(crate) fn deploy(args: &DeployArgs, globals: &Globals) -> Verdict {
     next.push("routefleet status".into());
     if globals.json {
         print::json(
-            &json!({"folder": folder.to_string_lossy(), "name": name, "workers": plan.workers, "next": next}),
+            &json!({"folder": folder.to_string_lossy(), "name": name, "workers": deployment.workers, "next": next}),
         );
     } else {
         print::line(format!(
             "Wrote {}. With the image {} on every host, go on with:\n",
             folder.display(),
-            plan.image
+            deployment.image
         ));
         next.iter().for_each(|command| print::line(format!("  {command}")));
     }

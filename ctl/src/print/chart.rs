@@ -15,7 +15,7 @@ const VALUE: usize = 90;
 const LETTER: usize = 7;
 
 pub(crate) fn svg(comparison: &Comparison) -> String {
-    let labels: Vec<String> = comparison.protocols.iter().map(|standing| standing.label()).collect();
+    let labels: Vec<String> = comparison.protocols.iter().map(|result| result.label()).collect();
     let label_width = labels.iter().map(|label| label.len() * LETTER).max().unwrap_or(0) + 10;
     let (panel_width, panel_height) = (label_width + BAR + VALUE + MARGIN, ROW * (labels.len() + 2));
     let measures = measures(comparison);

@@ -1,6 +1,6 @@
 //! A comparison of protocols, as a table and as CSV.
 
-use routefleet_controller::compare::{Comparison, Standing};
+use routefleet_controller::compare::{Comparison, ProtocolResult};
 
 /// One figure for every protocol. `None`: there is none to give.
 pub(super) struct Measure {
@@ -13,14 +13,14 @@ impl Measure {
     pub(super) fn show(&self, value: Option<f64>) -> String {
         match (value, self.unit) {
             (None, _) => "-".into(),
-            (Some(value), "ms") => super::ms(value),
+            (Some(value), "ms") => super::output::ms(value),
             (Some(value), unit) => format!("{}{unit}", (value * 100.0).round() / 100.0),
         }
     }
 }
 
 pub(super) fn measures(comparison: &Comparison) -> Vec<Measure> {
-    let measure = |name: &str, unit, read: &dyn Fn(&Standing) -> Option<f64>| Measure {
+    let measure = |name: &str, unit, read: &dyn Fn(&ProtocolResult) -> Option<f64>| Measure {
         name: name.into(),
         unit,
         values: comparison.protocols.iter().map(read).collect(),
@@ -28,31 +28,31 @@ pub(super) fn measures(comparison: &Comparison) -> Vec<Measure> {
     let steps = comparison
         .protocols
         .iter()
-        .map(|standing| &standing.events)
+        .map(|result| &result.events)
         .max_by_key(|events| events.len())
         .into_iter()
         .flatten();
     let mut all = Vec::new();
     for (index, event) in steps.enumerate() {
-        let time = |standing: &Standing| {
-            standing.events.get(index).filter(|event| event.converged).map(|event| event.convergence_ms)
+        let time = |result: &ProtocolResult| {
+            result.events.get(index).filter(|event| event.converged).map(|event| event.convergence_ms)
         };
         all.push(measure(&format!("{}: convergence", event.step), "ms", &time));
-        all.push(measure(&format!("{}: messages", event.step), "", &|standing| {
-            Some(standing.events.get(index)?.messages as f64)
+        all.push(measure(&format!("{}: messages", event.step), "", &|result| {
+            Some(result.events.get(index)?.messages as f64)
         }));
     }
     all.extend([
-        measure("control messages", "", &|standing| Some(standing.messages as f64)),
-        measure("control bytes", "", &|standing| Some(standing.bytes as f64)),
-        measure("delivery rate", "%", &|standing| {
-            standing.delivery_rate.map(|rate| (rate * 1e4).round() / 100.0)
+        measure("control messages", "", &|result| Some(result.messages as f64)),
+        measure("control bytes", "", &|result| Some(result.bytes as f64)),
+        measure("delivery rate", "%", &|result| {
+            result.delivery_rate.map(|rate| (rate * 1e4).round() / 100.0)
         }),
-        measure("data packets per delivery", "", &|standing| standing.data_packets_per_delivery),
-        measure("ping min", "ms", &|standing| standing.ping.min_ms),
-        measure("ping p50", "ms", &|standing| standing.ping.p50_ms),
-        measure("ping p95", "ms", &|standing| standing.ping.p95_ms),
-        measure("ping max", "ms", &|standing| standing.ping.max_ms),
+        measure("data packets per delivery", "", &|result| result.data_packets_per_delivery),
+        measure("ping min", "ms", &|result| result.ping.min_ms),
+        measure("ping p50", "ms", &|result| result.ping.p50_ms),
+        measure("ping p95", "ms", &|result| result.ping.p95_ms),
+        measure("ping max", "ms", &|result| result.ping.max_ms),
     ]);
     all
 }
@@ -61,7 +61,7 @@ pub(crate) fn table(comparison: &Comparison) {
     super::line(format!("{}, {} runtime\n", comparison.name, comparison.runtime));
     let headings: Vec<String> = [String::new()]
         .into_iter()
-        .chain(comparison.protocols.iter().map(|standing| format!(">{}", standing.label())))
+        .chain(comparison.protocols.iter().map(|result| format!(">{}", result.label())))
         .collect();
     let rows = measures(comparison).into_iter().map(|measure| {
         [measure.name.clone()]
@@ -70,13 +70,13 @@ pub(crate) fn table(comparison: &Comparison) {
             .collect()
     });
     super::table(&headings.iter().map(String::as_str).collect::<Vec<_>>(), rows);
-    for standing in comparison.protocols.iter().filter(|standing| !standing.ok) {
-        for event in standing.events.iter().filter(|event| event.has_failed()) {
+    for result in comparison.protocols.iter().filter(|result| !result.ok) {
+        for event in result.events.iter().filter(|event| event.has_failed()) {
             super::verdict(
                 false,
                 &format!(
                     "{}, `{}`: {}",
-                    standing.label(),
+                    result.label(),
                     event.step,
                     event.problems.first().map_or("", String::as_str)
                 ),
@@ -89,7 +89,7 @@ pub(crate) fn table(comparison: &Comparison) {
 pub(crate) fn csv(comparison: &Comparison) -> String {
     let heading = ["measure".into(), "unit".into()]
         .into_iter()
-        .chain(comparison.protocols.iter().map(Standing::label))
+        .chain(comparison.protocols.iter().map(ProtocolResult::label))
         .collect();
     let rows = measures(comparison).into_iter().map(|Measure { name, unit, values }| {
         [name, unit.into()]

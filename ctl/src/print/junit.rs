@@ -1,7 +1,9 @@
 //! JUnit XML, for users' CI.
 
+use std::time::Duration;
+
+use quick_junit::{NonSuccessKind, TestCase, TestCaseStatus, TestSuite};
 use routefleet_controller::Report;
-use routefleet_topology::write::escape_xml;
 
 pub(crate) struct Case {
     pub(crate) kind: &'static str,
@@ -10,36 +12,31 @@ pub(crate) struct Case {
     pub(crate) failure: Option<String>,
 }
 
+/// XML has no way to write these two, and the library only leaves out the control characters.
+fn without_noncharacters(text: &str) -> String {
+    text.replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")
+}
+
 pub(crate) fn suite(name: &str, cases: &[Case]) -> String {
-    let name = escape_xml(name);
-    let case = |case: &Case| {
-        let head = format!(
-            r#"    <testcase classname="{name}.{}" name="{}" time="{:.6}""#,
-            case.kind,
-            escape_xml(&case.name),
-            case.seconds
-        );
-        match &case.failure {
-            Some(failure) => {
-                let (message, text) =
-                    (escape_xml(failure.lines().next().unwrap_or_default()), escape_xml(failure));
-                format!("{head}>\n      <failure message=\"{message}\">{text}</failure>\n    </testcase>\n")
-            }
-            None => format!("{head}/>\n"),
+    let name = without_noncharacters(name);
+    let mut suite = TestSuite::new(&name);
+    let mut total_time = Duration::ZERO;
+    for case in cases {
+        let mut status = TestCaseStatus::success();
+        if let Some(failure) = case.failure.as_deref().map(without_noncharacters) {
+            status = TestCaseStatus::non_success(NonSuccessKind::Failure);
+            status.set_message(failure.lines().next().unwrap_or_default()).set_description(&failure);
         }
-    };
-    let (failures, seconds) = (
-        cases.iter().filter(|case| case.failure.is_some()).count(),
-        cases.iter().map(|case| case.seconds).sum::<f64>(),
-    );
-    let totals = format!(
-        r#"name="{name}" tests="{}" failures="{failures}" errors="0" time="{seconds:.6}""#,
-        cases.len()
-    );
-    let cases: String = cases.iter().map(case).collect();
-    format!(
-        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites {totals}>\n  <testsuite {totals}>\n{cases}  </testsuite>\n</testsuites>\n"
-    )
+        let time = Duration::try_from_secs_f64(case.seconds).unwrap_or_default();
+        total_time += time;
+        let mut test = TestCase::new(without_noncharacters(&case.name), status);
+        test.set_classname(format!("{name}.{}", case.kind)).set_time(time);
+        suite.add_test_case(test);
+    }
+    suite.set_time(total_time);
+    let mut report = quick_junit::Report::new(name);
+    report.set_time(total_time).add_test_suite(suite);
+    report.to_string().expect("XML can be written to memory")
 }
 
 /// A case for each event and each expectation, numbered, since CI systems merge cases of one name.

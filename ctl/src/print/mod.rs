@@ -3,93 +3,16 @@
 pub(crate) mod chart;
 pub(crate) mod compare;
 pub(crate) mod junit;
-mod narrator;
 mod outcome;
+mod output;
+mod progress;
+mod report;
 pub(crate) mod tables;
 pub(crate) mod waterfall;
 
-use std::fmt::Display;
-use std::io::{self, Write};
-use std::sync::OnceLock;
+pub(crate) use routefleet_controller::stderr::{note, warning};
 
-use comfy_table::{CellAlignment, Table, presets};
-use console::style;
-use routefleet_controller::Error;
-use serde::Serialize;
-
-pub(crate) use self::narrator::Narrator;
-pub(crate) use self::outcome::{numbered_event, outcome, report, unanswered};
-
-/// The first failure to write. A job goes on to its end regardless, since it has routers to stop.
-static STDOUT_FAILURE: OnceLock<io::Error> = OnceLock::new();
-
-pub(crate) fn line(text: impl Display) {
-    if let Err(error) = writeln!(io::stdout(), "{text}") {
-        STDOUT_FAILURE.get_or_init(|| error);
-    }
-}
-
-pub(crate) fn is_stdout_open() -> bool {
-    STDOUT_FAILURE.get().is_none()
-}
-
-/// A reader that has seen enough, as `head` has, is no failure.
-pub(crate) fn check_stdout() -> Result<(), Error> {
-    match STDOUT_FAILURE.get().filter(|error| error.kind() != io::ErrorKind::BrokenPipe) {
-        Some(error) => Err(Error::cannot("write the output")(error)),
-        None => Ok(()),
-    }
-}
-
-pub(crate) fn json(document: &impl Serialize) {
-    line(serde_json::to_string(document).expect("results have only text keys"));
-}
-
-fn remark(label: console::StyledObject<&str>, text: &dyn Display) {
-    // There is nowhere left to say that this failed.
-    let _ = writeln!(io::stderr(), "{} {text}", label.for_stderr().bold());
-}
-
-pub(crate) fn note(text: &str) {
-    remark(style("note:").cyan(), &text);
-}
-
-pub(crate) fn warning(text: &str) {
-    remark(style("warning:").yellow(), &text);
-}
-
-pub(crate) fn error(error: &Error) {
-    remark(style("error:").red(), error);
-}
-
-pub(crate) fn verdict(ok: bool, text: &str) {
-    line(format!("{} {text}", if ok { style("PASS").green() } else { style("FAIL").red() }.bold()));
-}
-
-pub(crate) fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
-/// Milliseconds, to a precision that suits their size.
-fn ms(value: f64) -> String {
-    format!("{value:.*} ms", if value < 10.0 { 2 } else { usize::from(value < 1000.0) })
-}
-
-/// A heading that begins with `>` is that of a column of numbers.
-pub(crate) fn table(headings: &[&str], rows: impl IntoIterator<Item = Vec<String>>) {
-    let mut table = Table::new();
-    table
-        .load_preset(presets::NOTHING)
-        .set_header(headings.iter().map(|heading| heading.trim_start_matches('>')))
-        .add_rows(rows);
-    for (column, heading) in table.column_iter_mut().zip(headings) {
-        column.set_padding((0, 2)).set_cell_alignment(if heading.starts_with('>') {
-            CellAlignment::Right
-        } else {
-            CellAlignment::Left
-        });
-    }
-    for (index, row) in table.lines().enumerate() {
-        if index == 0 { line(style(row.trim_end()).bold()) } else { line(row.trim_end()) }
-    }
-}
+pub(crate) use self::outcome::{numbered_event, outcome, unanswered};
+pub(crate) use self::output::{check_stdout, counted, is_stdout_open, json, line, table, verdict};
+pub(crate) use self::progress::ProgressPrinter;
+pub(crate) use self::report::report;

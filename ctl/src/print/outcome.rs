@@ -1,11 +1,11 @@
 //! The result of each step as a line or a few, and the verdict on them all.
 
 use console::{Alignment, pad_str, style};
-use routefleet_controller::Report;
 use routefleet_proto::{self as pb, run_response::Outcome};
 use routefleet_topology::printable;
 
-use super::{counted, line, ms, tables, waterfall};
+use super::output::{counted, line, ms};
+use super::tables;
 
 const STEP_WIDTH: usize = 40;
 
@@ -157,45 +157,4 @@ pub(crate) fn unanswered(snapshot: &pb::Snapshot) {
     for router in &snapshot.unanswered {
         super::warning(&format!("router `{router}` does not answer, and is left out"));
     }
-}
-
-/// Ends a job whose results have been shown as they came: the whole report as JSON, or the rest of it as text.
-pub(crate) fn report(report: &Report, as_json: bool, as_text: bool) {
-    if as_json {
-        super::json(report);
-    }
-    if !as_text {
-        return;
-    }
-    for trace in &report.traces {
-        line("");
-        waterfall::trace(trace);
-    }
-    if let Some(routes) = &report.routes {
-        line("");
-        tables::routes(routes);
-    }
-    let share = |good: usize, all: usize, noun: &str, verb: &str| {
-        (all > 0).then(|| format!("{good} of {} {verb}", counted(all, noun)))
-    };
-    let judged = report.events.iter().filter(|event| !event.pending);
-    let unasked = report.events.iter().filter(|event| event.unasked).count();
-    let silences: usize = report.snapshots.iter().map(|snapshot| snapshot.unanswered.len()).sum();
-    let parts = [
-        share(judged.clone().filter(|event| event.converged).count(), judged.count(), "event", "converged"),
-        share(
-            report.expectations.iter().filter(|check| check.ok).count(),
-            report.expectations.len(),
-            "expectation",
-            "held",
-        ),
-        (unasked > 0).then(|| format!("{} that no step asked for", counted(unasked, "event"))),
-        (silences > 0).then(|| format!("{} went unanswered", counted(silences, "request"))),
-    ];
-    let parts: Vec<String> = parts.into_iter().flatten().collect();
-    line("");
-    super::verdict(
-        report.ok,
-        &if parts.is_empty() { "there was nothing to judge".into() } else { parts.join(", ") },
-    );
 }

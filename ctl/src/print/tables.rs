@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 
 use routefleet_controller::sweep::Sweep;
 use routefleet_proto::{self as pb, LinkState};
+use routefleet_topology::Ipv4Net;
 use serde::Serialize;
 
-use super::{counted, line, ms, table};
+use super::output::{counted, line, ms, table};
 
 /// The word that JSON has for a state.
 fn word(state: impl Serialize) -> String {
@@ -24,6 +25,29 @@ pub(super) fn routes(tables: &BTreeMap<String, pb::Table>) {
         })
     });
     table(&["router", "destination", ">cost", "next hops"], rows);
+}
+
+pub(super) fn prefixes(tables: &BTreeMap<String, pb::PrefixTable>) {
+    let mut rows = Vec::new();
+    for (router, table) in tables {
+        let mut routes: Vec<_> = table.routes.iter().collect();
+        routes.sort_by_key(|(prefix, _)| prefix.parse::<Ipv4Net>().ok());
+        for (prefix, route) in routes {
+            let next_hops = if route.next_hops.is_empty() { "-".into() } else { route.next_hops.join(", ") };
+            rows.push(vec![
+                router.clone(),
+                prefix.clone(),
+                route.kind.clone(),
+                route.cost.to_string(),
+                next_hops,
+            ]);
+        }
+    }
+    if rows.is_empty() {
+        line("there is no route to any prefix");
+    } else {
+        table(&["router", "prefix", "kind", ">cost", "next hops"], rows);
+    }
 }
 
 fn ospf_neighbors(routers: &BTreeMap<String, pb::Neighbors>) {
@@ -75,6 +99,8 @@ fn lsdb(routers: &BTreeMap<String, pb::Database>) {
 pub(super) fn snapshot(snapshot: &pb::Snapshot) {
     if !snapshot.routes.is_empty() {
         routes(&snapshot.routes);
+    } else if !snapshot.prefixes.is_empty() {
+        prefixes(&snapshot.prefixes);
     } else if snapshot.neighbors.values().flat_map(|list| &list.neighbors).any(|row| row.interface.is_some())
     {
         ospf_neighbors(&snapshot.neighbors);

@@ -2,8 +2,8 @@
 
 use routefleet_proto as pb;
 
-use super::outcome::harm;
-use super::{counted, line, ms, numbered_event, table};
+use super::outcome::{harm, numbered_event};
+use super::output::{counted, line, ms, table};
 
 const BAR_WIDTH: usize = 40;
 /// Longer lists show their beginning and their end.

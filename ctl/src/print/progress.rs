@@ -11,7 +11,7 @@ use super::counted;
 /// Fewer routers start faster than a bar could be read.
 const LARGE_FLEET: usize = 50;
 
-pub(crate) struct Narrator {
+pub(crate) struct ProgressPrinter {
     bar: ProgressBar,
     /// Printed before the first result. `None`: results are not printed.
     heading: Option<String>,
@@ -23,7 +23,7 @@ fn bar(length: u64, what: &str) -> ProgressBar {
     ProgressBar::new(length).with_style(style).with_message(what.to_owned())
 }
 
-impl Narrator {
+impl ProgressPrinter {
     pub(crate) fn of_lab(lab: &Lab, quiet: bool) -> Self {
         let (routers, links) = (lab.routers.len(), Network::new(lab).links_between_routers().count());
         let hosts = if lab.hosts.is_empty() {
@@ -34,7 +34,7 @@ impl Narrator {
         let size = format!("{}{hosts}, {}", counted(routers, "router"), counted(links, "link"));
         let is_all_commands = lab.routers.iter().all(|router| !router.command.is_empty());
         let protocol = if is_all_commands { COMMAND } else { &lab.settings.protocol };
-        Narrator {
+        ProgressPrinter {
             bar: if routers >= LARGE_FLEET {
                 bar(routers as u64, "routers started")
             } else {
@@ -46,11 +46,11 @@ impl Narrator {
     }
 
     pub(crate) fn of_parts(count: u64, what: &str) -> Self {
-        Narrator { bar: bar(count, what), heading: None }
+        ProgressPrinter { bar: bar(count, what), heading: None }
     }
 }
 
-impl Observer for Narrator {
+impl Observer for ProgressPrinter {
     fn started(&self, routers: usize) {
         self.bar.set_position(routers as u64);
         if self.bar.length() == Some(routers as u64) {
@@ -84,7 +84,7 @@ impl Observer for Narrator {
     }
 }
 
-impl Drop for Narrator {
+impl Drop for ProgressPrinter {
     fn drop(&mut self) {
         self.bar.finish_and_clear();
     }
