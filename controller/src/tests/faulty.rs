@@ -27,6 +27,8 @@ enum Fault {
     DropsData,
     /// Router B leaves C's advertisement out when it shows its database.
     HidesAnAdvertisement,
+    /// Keeps the prefixes that it started with.
+    IgnoresAnnouncements,
 }
 
 struct Faulty {
@@ -83,6 +85,12 @@ impl Protocol for Faulty {
         }
         self.real.handle_packet(context, port, &packet.encode_to_vec());
         self.received.insert(port, packet);
+    }
+
+    fn handle_settings(&mut self, context: &mut Context, settings: &pb::Settings) {
+        if self.fault != Fault::IgnoresAnnouncements {
+            self.real.handle_settings(context, settings);
+        }
     }
 
     fn poll(&mut self, context: &mut Context) {
@@ -154,3 +162,7 @@ const FAULTY: Protocols = &[
         start(Fault::HidesAnAdvertisement, context, settings)
     }),
 ];
+
+/// Faulty routers under the name of a protocol that carries prefixes.
+pub(super) const IGNORES_ANNOUNCEMENTS: Protocols =
+    &[faulty("link-state", |context, settings| start(Fault::IgnoresAnnouncements, context, settings))];

@@ -7,6 +7,7 @@ mod impact;
 mod journal;
 mod judge;
 mod ospf;
+mod prefixes;
 mod proof;
 mod properties;
 mod protocols;
@@ -31,7 +32,7 @@ fn lab(protocol: &str, yaml: &str) -> Lab {
 }
 
 fn options() -> RunOptions {
-    RunOptions { routes: true, traces: true, ..RunOptions::default() }
+    RunOptions { routes: true, prefixes: true, traces: true, ..RunOptions::default() }
 }
 
 fn simulate(protocol: &str, yaml: &str) -> Report {

@@ -142,3 +142,15 @@ fn a_sweep_ranks_the_bridge_first_and_the_spare_link_last() {
         sweep(&lab("link-state", FOUR), Target::Routers, &RunOptions::default(), &()).unwrap().failures;
     assert_eq!((&*routers[0].step, routers[0].pairs_cut_off), ("router kill C", 4));
 }
+
+#[test]
+fn what_each_protocol_declares_agrees_with_how_it_delivers() {
+    use routefleet_routing::{Delivery, PROTOCOLS};
+    use routefleet_topology::ProtocolCapabilities;
+
+    for protocol in PROTOCOLS {
+        let declared = ProtocolCapabilities::of(protocol.name);
+        assert_eq!(declared.keeps_tables, protocol.delivery != Delivery::Flood, "{}", protocol.name);
+        assert_eq!(declared.adapts, protocol.delivery != Delivery::Fixed, "{}", protocol.name);
+    }
+}
