@@ -6,6 +6,14 @@ use crate::support::*;
 
 const FOUR: &str = "links: [[A, B, 1], [B, C, 2], [A, C, 4], [C, D, 1]]\n";
 
+fn junit_tests_and_failures(xml: &str) -> (usize, usize) {
+    let document = roxmltree::Document::parse(xml).unwrap();
+    let total = |name| document.root_element().attribute(name).unwrap().parse::<usize>().unwrap();
+    let count = |tag| document.descendants().filter(|node| node.has_tag_name(tag)).count();
+    assert_eq!((total("tests"), total("failures")), (count("testcase"), count("failure")));
+    (total("tests"), total("failures"))
+}
+
 #[test]
 fn every_example_without_namespaces_passes() {
     assert_examples_pass(|text| !text.contains("runtime: netns"));
@@ -75,10 +83,8 @@ fn simulation_repeats_itself_and_ends_as_processes_do() {
 fn the_exit_status_tells_a_failed_check_from_bad_input_and_a_missing_lab() {
     let sandbox = Sandbox::with_lab(&format!("{FOUR}steps: [expect path A C D]"));
     assert!(sandbox.run("run lab.yaml --junit out.xml").exits(1).stdout.contains("took A -> B -> C -> D"));
-    assert!(
-        sandbox.read("out.xml").contains(r#"tests="2" failures="1""#)
-            && sandbox.read("out.xml").contains("A -&gt; B")
-    );
+    assert_eq!(junit_tests_and_failures(&sandbox.read("out.xml")), (2, 1));
+    assert!(sandbox.read("out.xml").contains("A -&gt; B"));
     sandbox.write("bad.yaml", &format!("{FOUR}steps: [link fail A D]"));
     let refused = sandbox.run("run bad.yaml --json").exits(2);
     assert!(refused.stderr.contains("bad.yaml:2:") && refused.json()["ok"] == false);
@@ -155,7 +161,7 @@ fn chaos_leaves_a_lab_file_that_replays_a_failure() {
     assert!(
         sandbox.run(&format!("run {}", reproduction["file"])).exits(1).stdout.contains("did not converge")
     );
-    assert!(sandbox.read("out.xml").contains(r#"tests="2" failures="2""#));
+    assert_eq!(junit_tests_and_failures(&sandbox.read("out.xml")), (2, 2));
 }
 
 #[test]

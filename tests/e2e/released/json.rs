@@ -34,8 +34,9 @@ impl Fields {
             }
             Value::Object(fields) => {
                 for (key, field) in fields {
-                    // The routers of these labs have capitals as names.
-                    let is_data = key.starts_with(char::is_uppercase) || path.ends_with(".drops");
+                    // The routers of these labs have capitals as names, and a prefix has a slash.
+                    let is_data =
+                        key.starts_with(char::is_uppercase) || key.contains('/') || path.ends_with(".drops");
                     self.add_at(&format!("{path}.{}", if is_data { "*" } else { key }), field);
                 }
                 "object"
@@ -63,6 +64,7 @@ fn add_jobs(fields: &mut Fields, otlp: &str) {
         &[
             &format!("run lab.yaml --routes --trace --otlp {otlp}"),
             &format!("run '{}'", fixture("reproduction.yaml")),
+            "run square.yaml --prefixes --step 'announce A 192.0.2.0/24' --step prefixes",
             "compare square.yaml",
             "sweep square.yaml",
             "sweep square.yaml --timeout 1ms",
@@ -104,6 +106,9 @@ fn add_live_commands(fields: &mut Fields, otlp: &str) {
             "router kill C",
             "wait 1ms",
             "routes",
+            "announce A 192.0.2.0/24",
+            "prefixes",
+            "withdraw A 192.0.2.0/24",
             "neighbors",
             "lsdb",
             "counters",
