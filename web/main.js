@@ -113,10 +113,10 @@ function showStatus() {
 
 async function refresh() {
   const firstOpen = events.values().find((event) => event.pending)?.id ?? events.keys().reduce((most, id) => Math.max(most, id + 1), 0);
-  const news = (await source.events(firstOpen)).filter((event) => Boolean(events.get(event.id)?.pending) !== Boolean(event.pending) || !events.has(event.id));
-  if (news.length || !status || !byId("alarm").hidden) {
+  const changed = (await source.events(firstOpen)).filter((event) => Boolean(events.get(event.id)?.pending) !== Boolean(event.pending) || !events.has(event.id));
+  if (changed.length || !status || !byId("alarm").hidden) {
     status = await source.status();
-    news.forEach((event) => events.set(event.id, event));
+    changed.forEach((event) => events.set(event.id, event));
     showStatus();
   }
 }

@@ -21,7 +21,7 @@ function draw(share) {
   map.mark(
     [...changing.map((router) => [router.router, share < 1 && now < router.last_change_ms ? "waiting" : "correct"]), ...troubled(holes, "hole"), ...troubled(loops, "loop")],
     [
-      ...flights.filter((flight) => isOn(flight.sent_ms, flight.arrived_ms)).map((flight) => [flight.from, flight.to, "news"]),
+      ...flights.filter((flight) => isOn(flight.sent_ms, flight.arrived_ms)).map((flight) => [flight.from, flight.to, "update"]),
       ...path.flatMap((step, index) => (index && (share === 1 || step.start_ms <= now) && step.router !== path[index - 1].router ? [[path[index - 1].router, step.router, "path"]] : [])),
     ],
   );

@@ -37,7 +37,9 @@ impl Reading {
             ..read_options()
         };
         let loaded = read::lab_from_file(file, &options).map_err(Error::input)?;
-        loaded.warnings.iter().for_each(|warning| stderr::warning(&format!("{warning:#}")));
+        for warning in &loaded.warnings {
+            stderr::warning(&format!("{warning:#}"));
+        }
         Ok(loaded)
     }
 }
@@ -105,7 +107,9 @@ impl Overrides {
             let words = words.ok_or_else(|| {
                 Error::Input("--router-command: write a program and its arguments, as in a shell".into())
             })?;
-            lab.routers.iter_mut().for_each(|router| router.command = words.clone());
+            for router in &mut lab.routers {
+                router.command = words.clone();
+            }
         }
         if self.allow_commands || self.router_command.is_some() {
             let beside_file = file.parent().filter(|_| self.router_command.is_none());
@@ -116,7 +120,9 @@ impl Overrides {
             routefleet_node::allow_commands();
         }
         let settings = &mut lab.settings;
-        self.protocol.iter().for_each(|protocol| settings.protocol = protocol.clone());
+        if let Some(protocol) = &self.protocol {
+            settings.protocol = protocol.clone();
+        }
         settings.runtime = self.runtime.unwrap_or(settings.runtime);
         settings.seed = self.seed.unwrap_or(settings.seed);
         settings.loop_avoidance = self.loop_avoidance.unwrap_or(settings.loop_avoidance);

@@ -275,7 +275,11 @@ impl LabFolder {
                     return Err(Error::Environment(format!("process {pid} will not end")));
                 }
                 // It may have ended by itself meanwhile.
-                Some(_) => holders.into_iter().for_each(|pid| _ = kill_process(pid, Signal::KILL)),
+                Some(_) => {
+                    for pid in holders {
+                        let _ = kill_process(pid, Signal::KILL);
+                    }
+                }
             }
             std::thread::sleep(Duration::from_millis(2));
         }

@@ -36,8 +36,10 @@ pub fn catch(also_terminate: bool) {
 
 pub(crate) fn raise() {
     RAISED.store(true, Ordering::SeqCst);
-    if let Ok(sleeper) = SLEEPER.lock() {
-        sleeper.iter().for_each(Waker::wake_by_ref);
+    if let Ok(sleeper) = SLEEPER.lock()
+        && let Some(waker) = &*sleeper
+    {
+        waker.wake_by_ref();
     }
 }
 

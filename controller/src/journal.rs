@@ -161,7 +161,8 @@ fn line(value: &impl Serialize) -> io::Result<Vec<u8>> {
 
 /// Replaces the journal in one stroke, or leaves it as it was.
 fn write_checkpoint(path: &Path, checkpoint: &Checkpoint) -> io::Result<(File, u64)> {
-    let (folder, line) = (path.parent().unwrap_or(path), line(checkpoint)?);
+    let folder = path.parent().unwrap_or(path);
+    let line = line(checkpoint)?;
     let mut new = tempfile::NamedTempFile::new_in(folder)?;
     new.write_all(&line)?;
     new.as_file().sync_data()?;
@@ -213,7 +214,8 @@ impl Journal {
             }
         }
         let file = File::options().write(true).open(&path).map_err(unreadable())?;
-        let (length, checkpoint_length) = (whole.len() as u64, first.len() as u64);
+        let length = whole.len() as u64;
+        let checkpoint_length = first.len() as u64;
         Ok((
             Journal {
                 path,
@@ -275,7 +277,9 @@ impl Journal {
         if let Ok((file, length)) =
             write_checkpoint(&self.path, &Checkpoint::of(fleet, events, &self.services))
         {
-            (self.file, self.length, self.checkpoint_length) = (file, length, length);
+            self.file = file;
+            self.length = length;
+            self.checkpoint_length = length;
             self.owed.clear();
         }
     }

@@ -76,7 +76,8 @@ pub(crate) fn inspect_node(socket: &Path, subject: Subject) -> Result<pb::Snapsh
     let answer = answer
         .ok_or_else(|| Error::Environment(format!("no router answers on {}", socket.display())))?
         .into_inner();
-    let (mut snapshot, name) = (pb::Snapshot::default(), answer.router.clone());
+    let mut snapshot = pb::Snapshot::default();
+    let name = answer.router.clone();
     snapshot.add(keep_subject(answer, subject), name);
     Ok(snapshot)
 }
@@ -129,7 +130,8 @@ enum StatusError {
 }
 
 fn dial_remote(address: &str, globals: &Globals) -> Result<(tokio::runtime::Runtime, Channel), Error> {
-    let (runtime, credentials) = (runtime()?, credentials(globals)?);
+    let runtime = runtime()?;
+    let credentials = credentials(globals)?;
     let channel =
         runtime.block_on(credentials.connect(address, Role::Controller)).map_err(of_tls(address))?;
     Ok((runtime, channel))
@@ -164,7 +166,8 @@ impl Client {
     }
 
     pub(crate) fn connect(lab: Option<&str>) -> Result<Client, Error> {
-        let (runtime, began) = (runtime()?, Instant::now());
+        let runtime = runtime()?;
+        let began = Instant::now();
         while began.elapsed() < FIRST_ANSWER_TIMEOUT {
             let folder = StateFolder::locate()?.find(lab)?;
             let connection = async {

@@ -70,7 +70,9 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("router.log");
         let log = Log::open(Some(&path)).unwrap();
-        (0..3000).for_each(|number| log.append(&format!(" {number:1000}")));
+        for number in 0..3000 {
+            log.append(&format!(" {number:1000}"));
+        }
         let lines = read(&path);
         assert!(lines.last().unwrap().ends_with(" 2999"));
         assert!((500..1100).contains(&lines.len()), "{}", lines.len());

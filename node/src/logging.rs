@@ -132,10 +132,10 @@ pub(crate) fn log_router_records(records: Vec<LogRecord>) {
         let neighbor = record.neighbor.as_deref();
         match level_of(&record) {
             Level::WARN => {
-                tracing::warn!(target: ROUTER_TARGET, port, neighbor, reason = record.reason, "{}", record.message)
+                tracing::warn!(target: ROUTER_TARGET, port, neighbor, reason = record.reason, "{}", record.message);
             }
             _ => {
-                tracing::info!(target: ROUTER_TARGET, port, neighbor, reason = record.reason, "{}", record.message)
+                tracing::info!(target: ROUTER_TARGET, port, neighbor, reason = record.reason, "{}", record.message);
             }
         }
     }

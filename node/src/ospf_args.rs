@@ -122,10 +122,10 @@ fn parse_interface(text: &str) -> Result<InterfaceArg, OspfFlagError> {
     for part in parts {
         match part.split_once('=') {
             Some(("cost", cost)) => {
-                interface.cost = Some(cost.parse().ok().filter(|cost| *cost > 0).ok_or(OspfFlagError::Cost)?)
+                interface.cost = Some(cost.parse().ok().filter(|cost| *cost > 0).ok_or(OspfFlagError::Cost)?);
             }
             Some(("priority", priority)) => {
-                interface.priority = Some(priority.parse().or(Err(OspfFlagError::Priority))?)
+                interface.priority = Some(priority.parse().or(Err(OspfFlagError::Priority))?);
             }
             Some(("network", kind)) => {
                 interface.network =
@@ -177,7 +177,8 @@ impl OspfArgs {
         if names.len() < self.interface.len() {
             return Err(OspfFlagError::InterfaceTwice);
         }
-        let (dead, second) = (self.dead.unwrap_or(self.hello * 4), Duration::from_secs(1));
+        let dead = self.dead.unwrap_or(self.hello * 4);
+        let second = Duration::from_secs(1);
         if dead <= self.hello {
             return Err(OspfFlagError::DeadInterval);
         }

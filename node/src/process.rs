@@ -118,7 +118,7 @@ impl RouterHost for RouterProcess {
                 self.instance.handle_connection(now, port, true);
             }
             Input::Frame(port, stream, frame) if self.is_link(port, stream) => {
-                self.instance.handle_frame(now, port, *frame)
+                self.instance.handle_frame(now, port, *frame);
             }
             Input::LinkClosed(port, stream) if self.is_link(port, stream) => {
                 self.streams.remove(&port);

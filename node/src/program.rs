@@ -114,7 +114,8 @@ pub fn run(args: &NodeArgs) -> io::Result<()> {
         }
     }
     if let [program, arguments @ ..] = &args.exec[..] {
-        let (error, name) = (Command::new(program).args(arguments).exec(), program.display());
+        let error = Command::new(program).args(arguments).exec();
+        let name = program.display();
         let hint = if std::fs::exists(program)? {
             format!("; name its interpreter, as in \"python3 {name}\"")
         } else {

@@ -100,7 +100,8 @@ pub(crate) async fn with_basics(routes: Routes, names: &[&str]) -> Routes {
             names.iter().copied().chain(["grpc.health.v1.Health"]).map(String::from).collect::<Vec<_>>();
         move || served.iter().fold(reflection(), |builder, name| builder.with_service_name(name))
     };
-    let (current, older) = (reflection(), reflection());
+    let current = reflection();
+    let older = reflection();
     const VALID: &str = "the build made these descriptors";
     routes
         .add_service(health)

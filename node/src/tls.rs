@@ -52,8 +52,8 @@ impl Role {
     }
 
     fn is_held_by(self, certificate: &CertificateDer) -> bool {
-        let (name, certificate) =
-            (ServerName::try_from(self.dns_name()), webpki::EndEntityCert::try_from(certificate));
+        let name = ServerName::try_from(self.dns_name());
+        let certificate = webpki::EndEntityCert::try_from(certificate);
         name.ok()
             .zip(certificate.ok())
             .is_some_and(|(name, certificate)| certificate.verify_is_valid_for_subject_name(&name).is_ok())
@@ -152,7 +152,8 @@ pub fn bounded(listener: std::net::TcpListener) -> io::Result<impl Stream<Item =
     listener.set_nonblocking(true)?;
     let room = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     Ok(TcpListenerStream::new(TcpListener::from_std(listener)?).filter_map(move |stream| {
-        let (stream, _place) = (stream.ok()?, room.clone().try_acquire_owned().ok()?);
+        let stream = stream.ok()?;
+        let _place = room.clone().try_acquire_owned().ok()?;
         stream.set_nodelay(true).ok().map(|()| Ok(Counted { stream, _place }))
     }))
 }

@@ -108,7 +108,8 @@ impl ProgramService for RouteService {
     ) -> Result<Response<Self::RouteStream>, Status> {
         let events =
             lock(&self.events).take().ok_or_else(|| Status::already_exists("Route is called once"))?;
-        let (mut requests, answers) = (request.into_inner(), self.answers.clone());
+        let mut requests = request.into_inner();
+        let answers = self.answers.clone();
         tokio::spawn(async move {
             while let Some(Ok(request)) = requests.next().await
                 && answers.try_send(Some(request)).is_ok()
@@ -131,7 +132,8 @@ fn listen(
     is_stderr: bool,
 ) -> io::Result<JoinHandle<()>> {
     Builder::new().spawn(move || {
-        let (mut pipe, mut bytes) = (BufReader::new(pipe), Vec::new());
+        let mut pipe = BufReader::new(pipe);
+        let mut bytes = Vec::new();
         while pipe.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut bytes).is_ok_and(|count| count > 0) {
             let line = String::from_utf8_lossy(&std::mem::take(&mut bytes)).replace(char::is_control, " ");
             let ProgramOutput { unlogged, last_errors } = &mut *lock(&output);
@@ -185,9 +187,11 @@ impl RunningProgram {
             return Err(io::Error::other("its node was started without --allow-commands"));
         }
         let folder = rpc::private_folder("routefleet-")?;
-        let (socket, runtime) = (folder.path().join("node"), rpc::runtime()?);
-        let ((events, queue), (replies, answers), (_server, ended)) =
-            (tokio::sync::mpsc::channel(1), mpsc::sync_channel(4), oneshot::channel());
+        let socket = folder.path().join("node");
+        let runtime = rpc::runtime()?;
+        let (events, queue) = tokio::sync::mpsc::channel(1);
+        let (replies, answers) = mpsc::sync_channel(4);
+        let (_server, ended) = oneshot::channel();
         let service =
             ProgramServiceServer::new(RouteService { events: Mutex::new(Some(queue)), answers: replies });
         let routes = tonic::service::Routes::new(service.max_decoding_message_size(rpc::MAX_CONTROL_BYTES));
@@ -202,8 +206,8 @@ impl RunningProgram {
         }
         command.env("ROUTEFLEET_SOCKET", socket).env("PYTHONUNBUFFERED", "1").process_group(0);
         let mut child = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
-        let (output, pipes) =
-            (Arc::<Mutex<ProgramOutput>>::default(), child.stdout.take().zip(child.stderr.take()));
+        let output = Arc::<Mutex<ProgramOutput>>::default();
+        let pipes = child.stdout.take().zip(child.stderr.take());
         let (stdout, stderr) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
         listen(stdout, output.clone(), false)?;
         let stderr = listen(stderr, output.clone(), true)?;

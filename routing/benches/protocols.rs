@@ -12,7 +12,8 @@ const SECOND: u64 = 1_000_000_000;
 
 /// Each link's ends and cost.
 fn grid(side: usize) -> Vec<(usize, usize, u64)> {
-    let (count, mut random) = (side * side, fastrand::Rng::with_seed(1));
+    let count = side * side;
+    let mut random = fastrand::Rng::with_seed(1);
     let right = (0..count).filter(|router| router % side + 1 < side).map(|router| (router, router + 1));
     right
         .chain((side..count).map(|router| (router - side, router)))
@@ -69,7 +70,9 @@ impl Fleet {
         let routers = (0..100).map(|number| router(protocol, number, Vec::new())).collect();
         let mut fleet =
             Fleet { links: grid(10), routers, now: Time::ZERO, largest: (bytes::Bytes::new(), 0, PortId(0)) };
-        (0..fleet.links.len()).for_each(|link| fleet.set_link(link, true));
+        for link in 0..fleet.links.len() {
+            fleet.set_link(link, true);
+        }
         fleet.settle();
         fleet
     }
@@ -100,9 +103,10 @@ impl Fleet {
                 .flat_map(|(from, router)| router.poll(self.now).into_iter().map(move |frame| (from, frame)))
                 .collect();
             if frames.is_empty() && self.routers.iter().all(Router::is_settled) {
-                return self.routers.iter_mut().for_each(|router| {
-                    _ = (router.collect(self.now, &mut Default::default()), router.take_log())
-                });
+                for router in &mut self.routers {
+                    let _ = (router.collect(self.now, &mut Default::default()), router.take_log());
+                }
+                return;
             }
             for (from, frame) in frames {
                 let (a, b, _) = self.links[frame.port.0 as usize];
@@ -125,7 +129,7 @@ impl Fleet {
 fn flooding(criterion: &mut Criterion) {
     for protocol in ["link-state", "ospf"] {
         criterion.bench_function(&format!("flooding/{protocol}/start"), |bencher| {
-            bencher.iter(|| Fleet::converged(protocol))
+            bencher.iter(|| Fleet::converged(protocol));
         });
         let mut fleet = Fleet::converged(protocol);
         criterion.bench_function(&format!("flooding/{protocol}/flap"), |bencher| {
@@ -143,10 +147,10 @@ fn codecs(criterion: &mut Criterion) {
     let bytes = Fleet::converged("link-state").largest.0;
     let packet = pb::Packet::decode(&bytes[..]).unwrap();
     criterion.bench_function(&format!("codec/protobuf/decode-{}-bytes", bytes.len()), |bencher| {
-        bencher.iter(|| pb::Packet::decode(black_box(&bytes[..])))
+        bencher.iter(|| pb::Packet::decode(black_box(&bytes[..])));
     });
     criterion.bench_function(&format!("codec/protobuf/encode-{}-bytes", bytes.len()), |bencher| {
-        bencher.iter(|| black_box(&packet).encode_to_vec())
+        bencher.iter(|| black_box(&packet).encode_to_vec());
     });
 
     // An update is decoded and its checksums are verified; its LSAs are known, so only an acknowledgement is encoded.

@@ -47,7 +47,7 @@ pub trait Protocol: Send {
     /// When `poll` next has work, if no input comes first.
     fn deadline(&self) -> Option<Time>;
 
-    /// No news is waiting to be sent, acknowledged or computed. The proof of convergence relies on this.
+    /// No change is waiting to be sent, acknowledged or computed. The proof of convergence relies on this.
     fn is_settled(&self) -> bool;
 
     fn neighbors(&self, context: &Context) -> Vec<pb::Neighbor>;

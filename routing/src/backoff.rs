@@ -56,7 +56,8 @@ impl Backoff {
     }
 
     pub(crate) fn request(&mut self) {
-        (self.requested, self.has_new_request) = (true, true);
+        self.requested = true;
+        self.has_new_request = true;
     }
 
     pub(crate) fn is_requested(&self) -> bool {

@@ -127,7 +127,7 @@ impl Context {
         span
     }
 
-    /// Makes, changes or ends an adjacency. If that is news, returns the cause for what follows.
+    /// Makes, changes or ends an adjacency. If that changes anything, returns the cause for what follows.
     pub(crate) fn set_adjacency(
         &mut self,
         port: PortId,
@@ -182,7 +182,7 @@ impl Context {
         &self.own_prefixes
     }
 
-    /// If that is news, returns the cause for what follows.
+    /// If that changes anything, returns the cause for what follows.
     pub(crate) fn set_own_prefixes(&mut self, prefixes: BTreeMap<Ipv4Net, Cost>) -> Option<Cause> {
         if self.own_prefixes == prefixes {
             return None;
@@ -207,7 +207,7 @@ impl Context {
             match self.destinations.add_prefix(*prefix) {
                 Ok(id) => self.fib.set_connected(id, cost.copied()),
                 Err(rejection) => {
-                    self.log.push(LogRecord::warning(format!("cannot hold {prefix}: {rejection}")))
+                    self.log.push(LogRecord::warning(format!("cannot hold {prefix}: {rejection}")));
                 }
             }
         }

@@ -87,7 +87,7 @@ impl InactivityTimer {
                 return Liveness::Overdue;
             }
             (Some(overdue_since), false) => {
-                self.is_about_to_expire = now.saturating_sub(overdue_since) >= intervals.probe_gap() * 12
+                self.is_about_to_expire = now.saturating_sub(overdue_since) >= intervals.probe_gap() * 12;
             }
             (None, false) => {}
         }

@@ -52,7 +52,8 @@ fn lone_program() -> (tempfile::TempDir, std::path::PathBuf) {
 
 #[test]
 fn one_program_can_play_every_role() {
-    let (sandbox, (_folder, program)) = (Sandbox::with_lab(SQUARE), lone_program());
+    let sandbox = Sandbox::with_lab(SQUARE);
+    let (_folder, program) = lone_program();
     Output::of(sandbox.program(&program).args(["up", "lab.yaml"])).exits(0);
     assert_eq!(
         fs::read_link(format!("/proc/{}/exe", sandbox.pid(Some("A")))).unwrap(),
@@ -63,7 +64,8 @@ fn one_program_can_play_every_role() {
 
 #[test]
 fn a_router_that_will_not_start_fails_the_lab_and_leaves_nothing() {
-    let (sandbox, (folder, program)) = (Sandbox::with_lab(SQUARE), lone_program());
+    let sandbox = Sandbox::with_lab(SQUARE);
+    let (folder, program) = lone_program();
     symlink("/bin/false", folder.path().join("routefleet-node")).unwrap();
     for command in ["run", "up"] {
         let output = Output::of(sandbox.program(&program).args([command, "lab.yaml"])).exits(3);
@@ -77,9 +79,12 @@ fn down_needs_neither_the_file_nor_the_controller_and_touches_only_its_own_lab()
     let sandbox = Sandbox::up(SQUARE);
     let neighbor = Sandbox::up(SQUARE);
     sandbox.json("router pause C");
-    let (controller, router) = (sandbox.pid(None), sandbox.pid(Some("A")));
+    let controller = sandbox.pid(None);
+    let router = sandbox.pid(Some("A"));
     fs::remove_file(sandbox.path("lab.yaml")).unwrap();
-    [controller, router].into_iter().for_each(|pid| signal(pid, Signal::KILL));
+    for pid in [controller, router] {
+        signal(pid, Signal::KILL);
+    }
     // As if those pids had been given to another program: no file of the lab may be believed about them.
     let mut bystander = Running(Command::new("sleep").arg("600").spawn().unwrap());
     for lock in ["controller.lock", "0.lock"] {

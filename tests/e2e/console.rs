@@ -19,9 +19,14 @@ pub(crate) struct Console {
 impl Console {
     pub(crate) fn of(command: &mut Command) -> Console {
         let mut process = Running(command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap());
-        let (output, (sender, lines)) = (BufReader::new(process.0.stdout.take().unwrap()), mpsc::channel());
+        let output = BufReader::new(process.0.stdout.take().unwrap());
+        let (sender, lines) = mpsc::channel();
         std::thread::spawn(move || {
-            output.lines().map_while(Result::ok).try_for_each(|line| sender.send(line))
+            for line in output.lines().map_while(Result::ok) {
+                if sender.send(line).is_err() {
+                    break;
+                }
+            }
         });
         Console { process, lines, port: String::new() }
     }
@@ -96,9 +101,8 @@ fn seven_consoles_find_each_new_shortest_path() {
         routers[b].type_in("Y");
         routers[a].expect(&format!("{} is attached", name(b)));
     }
-    let (detect, path) = (format!("detect {}", name(5)), |hops: &[usize]| {
-        hops.iter().map(|hop| name(*hop)).collect::<Vec<_>>().join(" -> ")
-    });
+    let detect = format!("detect {}", name(5));
+    let path = |hops: &[usize]| hops.iter().map(|hop| name(*hop)).collect::<Vec<_>>().join(" -> ");
     assert!(routers[1].ask(&detect).contains(&"No path found".into()));
     routers[1].type_in("start").expect("synchronised");
     routers[1].comes_to_say(&detect, &path(&[1, 7, 5]));
@@ -117,7 +121,8 @@ fn seven_consoles_find_each_new_shortest_path() {
 #[test]
 fn a_no_a_wrong_name_and_a_fifth_attach_are_refused() {
     let sandbox = Sandbox::new();
-    let (mut hub, mut careful) = (numbered(&sandbox, 1, "--accept"), numbered(&sandbox, 9, ""));
+    let mut hub = numbered(&sandbox, 1, "--accept");
+    let mut careful = numbered(&sandbox, 9, "");
     let mut spokes: Vec<Console> = (2..=6).map(|number| numbered(&sandbox, number, "")).collect();
     spokes[0].type_in(&format!("attach localhost {} {}", careful.port, name(9)));
     careful.expect("192.168.1.2 at 127.0.0.1");
@@ -156,9 +161,15 @@ fn requests_that_cross_leave_one_link_and_a_name_may_be_quoted() {
         let line = format!("connect 127.0.0.1 {} {}", pair[1 - near].port, names[1 - near]);
         pair[near].type_in(&line);
     }
-    pair.iter().for_each(|console| _ = console.expect("Accept?"));
-    pair.iter_mut().for_each(|console| _ = console.type_in("y"));
-    pair.iter().for_each(|console| _ = console.expect("synchronised"));
+    for console in &pair {
+        let _ = console.expect("Accept?");
+    }
+    for console in &mut pair {
+        let _ = console.type_in("y");
+    }
+    for console in &pair {
+        let _ = console.expect("synchronised");
+    }
     pair[1].comes_to_say("detect \"São Paulo\"", "Y -> São Paulo");
     pair[1].type_in("send 'São Paulo' it's \"here\"");
     pair[0].expect("message from Y: it's \"here\"");

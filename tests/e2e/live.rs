@@ -110,7 +110,9 @@ fn concurrent_commands_are_applied_in_one_order() {
     let sandbox = Sandbox::up(SQUARE);
     let commands: Vec<_> =
         (1..=12).map(|cost| sandbox.spawn(&format!("link set A B --cost 0.{cost:02}1"))).collect();
-    commands.into_iter().for_each(|mut command| assert!(command.0.wait().unwrap().success()));
+    for mut command in commands {
+        assert!(command.0.wait().unwrap().success());
+    }
     let events = sandbox.json("events")["events"].take();
     assert!(items(&events).iter().map(|event| event["id"].as_u64().unwrap()).eq(0..=12));
     let last_cost: f64 = column(&events, "step")[12].rsplit(' ').next().unwrap().parse().unwrap();

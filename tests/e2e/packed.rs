@@ -65,7 +65,8 @@ fn a_worker_and_then_the_controller_are_killed_and_the_lab_comes_back_as_it_was(
             .map(|router| router["adjacencies_lost"].as_u64().unwrap())
             .sum::<u64>()
     };
-    let (worker, lost_before) = (sandbox.pid(Some("Seattle")), losses());
+    let worker = sandbox.pid(Some("Seattle"));
+    let lost_before = losses();
     signal(sandbox.pid(None), Signal::KILL);
     sandbox.json("expect consistent");
     assert_eq!((sandbox.json("routes"), sandbox.pid(Some("Seattle"))), (tables, worker));

@@ -25,7 +25,9 @@ fn a_new_controller_adopts_the_routers_with_their_faults_and_history() {
             ["status", "events", "routes"].map(|command| sandbox.json(command));
         kill_controller(&sandbox);
         let racers: Vec<_> = (0..4).map(|_| sandbox.spawn("status")).collect();
-        racers.into_iter().for_each(|mut racer| assert!(racer.0.wait().unwrap().success()));
+        for mut racer in racers {
+            assert!(racer.0.wait().unwrap().success());
+        }
         status["controller"]["pid"] = sandbox.pid(None).into();
         assert_eq!(
             ["status", "events", "routes"].map(|command| sandbox.json(command)),

@@ -64,7 +64,9 @@ impl Cluster {
 #[test]
 fn workers_and_controller_start_in_any_order_and_any_of_them_can_be_replaced() {
     let cluster = Cluster::new();
-    let (early, controller, _late) = (cluster.worker(""), cluster.controller(), cluster.worker(""));
+    let early = cluster.worker("");
+    let controller = cluster.controller();
+    let _late = cluster.worker("");
     cluster.ctl("link fail Denver Kansas-City");
     let tables = cluster.ctl("routes");
     assert_eq!(cluster.ctl("list")["labs"][0]["router_processes"], 2);
@@ -72,7 +74,8 @@ fn workers_and_controller_start_in_any_order_and_any_of_them_can_be_replaced() {
     drop(early);
     wait_until("the loss is noticed", || cluster.steps().len() == 3);
     assert!(column(&cluster.ctl("status")["routers"], "state").contains(&"died"));
-    let (_second, _spare) = (cluster.worker(""), cluster.worker(""));
+    let _second = cluster.worker("");
+    let _spare = cluster.worker("");
     wait_until("the slot is filled", || cluster.steps().len() == 4);
     cluster.ctl("expect consistent");
 

@@ -26,7 +26,8 @@ fn each_event_is_one_causal_tree_that_has_arrived_when_run_exits() {
             collector.url
         ));
         for (event, record) in items(&report["events"]).iter().zip(items(&report["traces"])) {
-            let (spans, step) = (collector.trace(&event["trace_id"]), event["step"].as_str().unwrap());
+            let spans = collector.trace(&event["trace_id"]);
+            let step = event["step"].as_str().unwrap();
             let routers = check_tree(&spans, step, &links_of(ABILENE));
             assert!(
                 protocol != "link-state"
@@ -77,7 +78,8 @@ fn each_event_is_one_causal_tree_that_has_arrived_when_run_exits() {
 
 #[test]
 fn a_live_lab_exports_probes_hop_by_hop_to_a_collector_named_in_the_environment() {
-    let (sandbox, collector) = (abilene("[]"), Collector::start(true));
+    let sandbox = abilene("[]");
+    let collector = Collector::start(true);
     Output::of(sandbox.command("up lab.yaml").env("OTEL_EXPORTER_OTLP_ENDPOINT", &collector.url)).exits(0);
     let [journey, ping] =
         ["traceroute Seattle Kansas-City", "ping Seattle Denver --count 2"].map(|step| sandbox.json(step));
@@ -95,7 +97,8 @@ fn a_live_lab_exports_probes_hop_by_hop_to_a_collector_named_in_the_environment(
 
 #[test]
 fn a_trace_over_its_budget_has_no_orphans() {
-    let (sandbox, collector) = (Sandbox::new(), Collector::start(false));
+    let sandbox = Sandbox::new();
+    let collector = Collector::start(false);
     sandbox.json("generate grid 13x13 --out lab.yaml");
     let report = sandbox.json(&format!("run lab.yaml --runtime sim --otlp {}", collector.url));
     let spans = collector.trace(&report["events"][0]["trace_id"]);

@@ -53,7 +53,8 @@ fn the_time_of_an_event_that_was_not_watched_from_its_beginning_is_not_vouched_f
     assert!(sandbox.run("expect within 1h").exits(1).stdout.contains("noticed after it began"));
 
     // While B is frozen, the event cannot be judged.
-    let (frozen, controller) = (sandbox.pid(Some("B")), sandbox.pid(None));
+    let frozen = sandbox.pid(Some("B"));
+    let controller = sandbox.pid(None);
     signal(frozen, Signal::STOP);
     sandbox.json("link fail A B --no-wait");
     signal(controller, Signal::KILL);

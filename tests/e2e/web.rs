@@ -24,7 +24,8 @@ fn a_request_without_the_token_or_from_another_site_is_refused_and_changes_nothi
         )
         .unwrap()
     };
-    let (host, bearer) = (format!("Host: {address}"), format!("Authorization: Bearer {token}"));
+    let host = format!("Host: {address}");
+    let bearer = format!("Authorization: Bearer {token}");
     for (headers, status) in [
         (host.clone(), 401),
         (format!("{host}\nAuthorization: Bearer "), 401),
@@ -56,7 +57,8 @@ fn a_replay_has_the_flights_and_the_loop_of_its_event() {
             .unwrap()
     };
     assert_eq!(column(&get("events?from=1&")["events"], "step"), ["link fail B D"]);
-    let (start, replay) = (get("events/0?"), get("events/1?"));
+    let start = get("events/0?");
+    let replay = get("events/1?");
     assert_eq!(
         replay["loops"],
         json!([{"router": "A", "start_ms": 0.0, "end_ms": 50.1}, {"router": "B", "start_ms": 0.0, "end_ms": 50.1}])

@@ -49,7 +49,8 @@ fn shorten(message: &str) -> String {
     if message.len() <= 2 * HALF {
         return printable(message);
     }
-    let (head, tail) = (message.floor_char_boundary(HALF), message.floor_char_boundary(message.len() - HALF));
+    let head = message.floor_char_boundary(HALF);
+    let tail = message.floor_char_boundary(message.len() - HALF);
     printable(&format!("{} … {}", &message[..head], &message[tail..]))
 }
 

@@ -141,7 +141,8 @@ pub struct Timers(pub BTreeMap<Timer, Duration>);
 
 impl Timers {
     pub fn get(&self, timer: Timer) -> Duration {
-        let (ms, s) = (Duration::from_millis, Duration::from_secs);
+        let ms = Duration::from_millis;
+        let s = Duration::from_secs;
         let given = |timer| self.0.get(&timer).copied();
         let at_most = |default: Duration, other, divisor| {
             given(other).map_or(default, |limit| default.min(limit / divisor))
@@ -165,7 +166,8 @@ impl Timers {
     /// waits for its turn, and the more it gains by working in larger batches.
     pub fn for_shared_machine(&self, routers: usize) -> Timers {
         let mut timers = self.clone();
-        let (routers, longest_hold) = (routers.min(u16::MAX.into()) as u32, self.get(Timer::SpfMaxHold));
+        let routers = routers.min(u16::MAX.into()) as u32;
+        let longest_hold = self.get(Timer::SpfMaxHold);
         timers.0.entry(Timer::Pace).or_insert(Duration::from_micros(100) * routers);
         timers.0.entry(Timer::SpfMaxHold).or_insert(longest_hold.max(Duration::from_millis(4) * routers));
         timers

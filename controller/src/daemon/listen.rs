@@ -74,9 +74,10 @@ impl Listeners {
         folder.prepare_sockets()?;
         let socket = folder.controller_socket();
         let failed = || Error::cannot("serve the API");
-        let (listener, runtime) =
-            (rpc::listen(&socket).map_err(failed())?, rpc::runtime().map_err(failed())?);
-        let ((requests, queue), folder) = (mpsc::channel(REQUEST_QUEUE), folder.clone());
+        let listener = rpc::listen(&socket).map_err(failed())?;
+        let runtime = rpc::runtime().map_err(failed())?;
+        let (requests, queue) = mpsc::channel(REQUEST_QUEUE);
+        let folder = folder.clone();
         runtime.spawn(async move {
             // Without its folder nobody could reach the lab, or ever take it down.
             while folder.exists() {
@@ -84,9 +85,11 @@ impl Listeners {
             }
             interrupt::raise();
         });
-        self.metrics.map(|listener| runtime.spawn(metrics::serve(listener, requests.clone())));
+        if let Some(listener) = self.metrics {
+            runtime.spawn(metrics::serve(listener, requests.clone()));
+        }
         let complain = |outcome: std::io::Result<()>| {
-            outcome.unwrap_or_else(|error| tracing::error!(%error, "the API stopped"))
+            outcome.unwrap_or_else(|error| tracing::error!(%error, "the API stopped"));
         };
         if let Some((listener, credentials)) = self.remote {
             let mut routes = Routes::new(InterceptedService::new(

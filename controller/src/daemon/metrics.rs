@@ -93,11 +93,9 @@ pub(super) fn render(
         registry.register(name, help, family);
     }
 
-    let (drops, adjacencies, running) = (
-        Family::<Labels, Counter>::default(),
-        Family::<Labels, Gauge>::default(),
-        Family::<Labels, Gauge>::default(),
-    );
+    let drops = Family::<Labels, Counter>::default();
+    let adjacencies = Family::<Labels, Gauge>::default();
+    let running = Family::<Labels, Gauge>::default();
     for (router, counters) in counters {
         adjacencies.get_or_create(&vec![router_label(router)]).set(counters.adjacencies as i64);
         for (reason, count) in &counters.drops {

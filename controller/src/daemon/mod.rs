@@ -72,9 +72,10 @@ fn create_runtime(
 /// Starts a lab and serves it until it is taken down. An engine restarts a controller with the same command, so one
 /// with remote workers goes on from its journal if that is of the same lab.
 pub fn start(lab: &Lab, mut services: Services, on_progress: ProgressCallback) -> Result<(), Error> {
-    let (home, network) = (StateFolder::locate()?, lab.validate().map_err(Error::input)?);
-    (services.placement, services.fingerprint) =
-        (Placement::new(&network, &lab.settings), stable_hash(write::yaml(lab).as_bytes()));
+    let home = StateFolder::locate()?;
+    let network = lab.validate().map_err(Error::input)?;
+    services.placement = Placement::new(&network, &lab.settings);
+    services.fingerprint = stable_hash(write::yaml(lab).as_bytes());
     if let Some(folder) = home
         .find(Some(&lab.name))
         .ok()

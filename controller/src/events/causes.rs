@@ -90,7 +90,8 @@ impl SpanTree {
         let since = |stamp: u64| Duration::from_nanos(stamp.saturating_sub(nanos(injected)));
         let steps = self.critical_chain().into_iter().map(|(router, span)| {
             let start = since(span.start_ns).max(reached);
-            let (gap, end) = (start - reached, since(span.end_ns).max(start));
+            let gap = start - reached;
+            let end = since(span.end_ns).max(start);
             let share = match span.stage() {
                 Stage::NeighborUp | Stage::NeighborDown | Stage::CostChanged | Stage::PrefixesChanged => {
                     &mut detection

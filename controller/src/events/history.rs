@@ -83,7 +83,9 @@ impl Events {
     pub(crate) fn open(&mut self, event: pb::Event, timeout: Duration, fleet: &Fleet) -> EventHandle {
         let now = fleet.runtime().now();
         // An earlier event cannot converge before this one does, so it gets as long.
-        self.open.iter_mut().for_each(|open| open.deadline = open.deadline.max(now + timeout));
+        for open in &mut self.open {
+            open.deadline = open.deadline.max(now + timeout);
+        }
         let handle = self.open.push_mut(OpenEvent::new(event, now, now + timeout, fleet)).handle.clone();
         if handle.borrow().unasked {
             for list in self.watchers.iter().filter_map(Weak::upgrade) {

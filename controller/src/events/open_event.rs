@@ -165,7 +165,8 @@ impl OpenEvent {
         let mut event = self.handle.borrow_mut();
         event.convergence_ms = since(last_change);
         event.undeliverable_pairs = fleet.paths().undeliverable_pairs();
-        (event.pending, event.converged) = (false, problems.is_empty());
+        event.pending = false;
+        event.converged = problems.is_empty();
         // The event of a death already has the router's last output as its problems.
         if event.problems.is_empty() {
             event.problems = problems;

@@ -19,7 +19,6 @@ use opentelemetry_proto::tonic::collector::trace::v1::{
     ExportTracePartialSuccess, ExportTraceServiceRequest, ExportTraceServiceResponse,
 };
 use prost::Message;
-use routefleet_node::rpc::describe;
 use routefleet_topology::printable;
 use tonic::Code;
 use tonic::codec::CompressionEncoding;
@@ -142,15 +141,22 @@ pub(super) struct Client {
     gzip: bool,
 }
 
+/// Why no client can be made for a collector.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum SetupError {
+    #[error(transparent)]
+    Url(#[from] http::uri::InvalidUri),
+    #[error(transparent)]
+    Tls(#[from] tls::TlsError),
+}
+
 impl Client {
-    pub(super) fn new(collector: &Collector, options: &Options) -> Result<Client, String> {
+    pub(super) fn new(collector: &Collector, options: &Options) -> Result<Client, SetupError> {
         let mut endpoints = Vec::new();
         for (transport, url) in &collector.endpoints {
-            let uri: Uri = url.parse().map_err(|error| describe(&error))?;
-            let tls = tls::client_config(&options.tls, uri.scheme_str() == Some("https"));
-            let connector = HttpsConnectorBuilder::new()
-                .with_tls_config(tls.map_err(|error| error.to_string())?)
-                .https_or_http();
+            let uri: Uri = url.parse()?;
+            let tls = tls::client_config(&options.tls, uri.scheme_str() == Some("https"))?;
+            let connector = HttpsConnectorBuilder::new().with_tls_config(tls).https_or_http();
             let mut tcp = HttpConnector::new();
             tcp.enforce_http(false);
             tcp.set_nodelay(true);

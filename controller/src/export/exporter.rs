@@ -13,7 +13,7 @@ use tokio::sync::mpsc;
 use super::collector::Collector;
 use super::sender::{Receipt, Sender, Status};
 use super::spans::{Trace, TraceBuilder};
-use super::traced::Traced;
+use super::traced::{TraceLink, Traced};
 use crate::error::Error;
 use crate::events::JudgedEvent;
 use crate::fleet::Fleet;
@@ -127,8 +127,8 @@ impl Exporter {
         id
     }
 
-    /// The id of the next trace of which there is news. If there is none, the waker is woken when there is.
-    pub(crate) fn poll_news(&mut self, context: &mut Context) -> Option<String> {
+    /// The id of the next trace whose status has changed. If there is none, the waker is woken when one does.
+    pub(crate) fn poll_changed_trace(&mut self, context: &mut Context) -> Option<String> {
         match self.receipts.poll_recv(context) {
             Poll::Ready(Some(receipt)) => Some(self.note(receipt)),
             _ => None,
@@ -148,10 +148,16 @@ impl Exporter {
     pub(crate) fn add_link(&self, result: &mut impl Traced) {
         let link = match self.statuses.get(result.trace_id()) {
             None => return,
-            Some(Status::Arrived) => Ok(format!("{}/trace/{}", self.jaeger_url, result.trace_id())),
-            Some(Status::Sending | Status::Late) => Err("its trace has not reached the collector yet".into()),
-            Some(Status::NotSampled) => Err("its trace was left out by OTEL_TRACES_SAMPLER".into()),
-            Some(Status::Lost(cause)) => Err(format!("its trace was lost: {cause}")),
+            Some(Status::Arrived) => {
+                TraceLink::Url(format!("{}/trace/{}", self.jaeger_url, result.trace_id()))
+            }
+            Some(Status::Sending | Status::Late) => {
+                TraceLink::Missing("its trace has not reached the collector yet".into())
+            }
+            Some(Status::NotSampled) => {
+                TraceLink::Missing("its trace was left out by OTEL_TRACES_SAMPLER".into())
+            }
+            Some(Status::Lost(cause)) => TraceLink::Missing(format!("its trace was lost: {cause}")),
         };
         result.set_link(link);
     }

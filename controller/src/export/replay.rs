@@ -101,11 +101,15 @@ impl Replayer {
             if let Some(parent) = work.parent {
                 span.set_parent(Context::new().with_remote_span_context(remote(trace, parent))).ok()?;
             }
-            work.links.into_iter().for_each(|(trace, linked)| span.add_link(remote(trace, linked)));
-            work.attributes
-                .into_iter()
-                .for_each(|attribute| span.set_attribute(attribute.key, attribute.value));
-            work.error.into_iter().for_each(|error| span.set_status(Status::error(error)));
+            for (trace, linked) in work.links {
+                span.add_link(remote(trace, linked));
+            }
+            for attribute in work.attributes {
+                span.set_attribute(attribute.key, attribute.value);
+            }
+            if let Some(error) = work.error {
+                span.set_status(Status::error(error));
+            }
             Some(())
         })?;
         self.catcher.lock().finished.take().map(|span| SpanData {

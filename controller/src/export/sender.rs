@@ -73,7 +73,7 @@ pub(super) struct Sender {
     receipts: mpsc::UnboundedSender<Receipt>,
     queue: RefCell<VecDeque<WaitingTrace>>,
     /// The queue has grown, or the lab has ended.
-    news: Notify,
+    queue_changed: Notify,
     lab_ended: Cell<Option<Instant>>,
     last_answer: Cell<Option<Instant>>,
     outage: RefCell<Option<Outage>>,
@@ -89,7 +89,7 @@ impl Sender {
             collector,
             receipts,
             queue: RefCell::default(),
-            news: Notify::new(),
+            queue_changed: Notify::new(),
             lab_ended: Cell::default(),
             last_answer: Cell::default(),
             outage: RefCell::default(),
@@ -147,7 +147,7 @@ impl Sender {
                         Some(trace) => self.admit(trace),
                         None => self.lab_ended.set(Some(Instant::now())),
                     }
-                    self.news.notify_one();
+                    self.queue_changed.notify_one();
                 }
                 () = tokio::time::sleep_until(next_check.into()), if !is_idle => {
                     self.announce_late_traces();
@@ -214,16 +214,15 @@ impl Sender {
                 if self.lab_ended.get().is_some() {
                     return;
                 }
-                self.news.notified().await;
+                self.queue_changed.notified().await;
                 continue;
             }
-            let result = match &mut client {
-                Ok(client) => self.send_with_retries(client, &request).await,
-                Err(cause) => Err(cause.clone()),
-            };
-            match result {
-                Ok(answer) => self.accept_answer(traces, &answer),
-                Err(cause) => self.lose_first(traces, &cause),
+            match &mut client {
+                Ok(client) => match self.send_with_retries(client, &request).await {
+                    Ok(answer) => self.accept_answer(traces, &answer),
+                    Err(failure) => self.lose_first(traces, &failure.cause),
+                },
+                Err(error) => self.lose_first(traces, &error.to_string()),
             }
         }
     }
@@ -249,7 +248,8 @@ impl Sender {
         if answer.rejected_spans > 0 {
             let cause =
                 format!("the collector rejected {} of a request's spans: {message}", answer.rejected_spans);
-            return self.lose_first(traces, cause.trim_end_matches([':', ' ']));
+            self.lose_first(traces, cause.trim_end_matches([':', ' ']));
+            return;
         }
         if message.is_empty() {
             self.last_warning.take();
@@ -266,7 +266,7 @@ impl Sender {
         &self,
         client: &mut Client,
         request: &ExportTraceServiceRequest,
-    ) -> Result<ExportTracePartialSuccess, String> {
+    ) -> Result<ExportTracePartialSuccess, Failure> {
         let mut backoff = FIRST_BACKOFF;
         let mut jitter = fastrand::Rng::with_seed(routefleet_node::clock::fresh_seed());
         loop {
@@ -275,13 +275,18 @@ impl Sender {
             if !matches!(result, Err(Failure { kind: FailureKind::NoAnswer, .. })) {
                 self.last_answer.set(Some(Instant::now()));
             }
-            let (asked_pause, cause) = match result {
-                Err(Failure { kind: FailureKind::NoAnswer, cause }) => (None, cause),
-                Err(Failure { kind: FailureKind::Busy(pause), cause }) => (pause, cause),
+            let failure = match result {
+                Err(failure) if matches!(failure.kind, FailureKind::NoAnswer | FailureKind::Busy(_)) => {
+                    failure
+                }
                 taken_or_refused => {
                     self.outage.take();
-                    return taken_or_refused.map_err(|failure| failure.cause);
+                    return taken_or_refused;
                 }
+            };
+            let asked_pause = match failure.kind {
+                FailureKind::Busy(pause) => pause,
+                _ => None,
             };
             let pause = asked_pause
                 .unwrap_or_default()
@@ -291,10 +296,10 @@ impl Sender {
             let earlier =
                 self.outage.take().filter(|earlier| earlier.paused_until.is_none() || asked_pause.is_some());
             let since = earlier.map_or(began, |earlier| earlier.since);
-            self.outage.replace(Some(Outage { since, cause: cause.clone(), paused_until }));
+            self.outage.replace(Some(Outage { since, cause: failure.cause.clone(), paused_until }));
 
             if self.queue.borrow().front().is_some_and(|trace| trace.queued_at.elapsed() > MAX_TRACE_AGE) {
-                return Err(cause);
+                return Err(failure);
             }
             tokio::time::sleep(pause).await;
             backoff = (backoff * 2).min(MAX_BACKOFF);

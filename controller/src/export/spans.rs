@@ -80,10 +80,8 @@ impl TraceBuilder {
         let event = trace.event.unwrap_or_default();
         let context = |span| pb::TraceContext { trace: event.id, span };
         let count = |key: &'static str, value: u64| KeyValue::new(key, value as i64);
-        let (start, recorded) = (
-            pb::nanos(injected),
-            tree.spans.iter().map(|(_, span)| span.id).collect::<std::collections::BTreeSet<_>>(),
-        );
+        let start = pb::nanos(injected);
+        let recorded = tree.spans.iter().map(|(_, span)| span.id).collect::<std::collections::BTreeSet<_>>();
         let end = tree
             .spans
             .iter()
@@ -128,7 +126,7 @@ impl TraceBuilder {
                 .collect();
             spans.push(work);
         }
-        Trace { id: self.trace_id(event.id), spans: spans }
+        Trace { id: self.trace_id(event.id), spans }
     }
 
     /// One trace for a probe step: a chain of hops for each packet.
@@ -140,13 +138,16 @@ impl TraceBuilder {
         packets: impl ExactSizeIterator<Item = (&'a [pb::Hop], Option<String>)>,
     ) -> Trace {
         let trace = probe | PROBE_BIT;
-        let (root, mut ids) =
-            (pb::TraceContext { trace, span: 0 }, fastrand::Rng::with_seed(self.salt ^ trace));
-        let (total, mut stamps, mut spans) = (packets.len(), None::<[u64; 2]>, Vec::new());
+        let root = pb::TraceContext { trace, span: 0 };
+        let mut ids = fastrand::Rng::with_seed(self.salt ^ trace);
+        let total = packets.len();
+        let mut stamps = None::<[u64; 2]>;
+        let mut spans = Vec::new();
         for (number, (hops, failure)) in packets.take(MAX_TRACED_PACKETS).enumerate() {
             let mut parent = root;
             for (index, hop) in hops.iter().enumerate() {
-                let (id, next) = (pb::TraceContext { trace, span: ids.u64(1..) }, hops.get(index + 1));
+                let id = pb::TraceContext { trace, span: ids.u64(1..) };
+                let next = hops.get(index + 1);
                 let name = match (next, &failure) {
                     (Some(_), _) => "packet forwarded",
                     (None, None) => "packet delivered",
@@ -169,6 +170,6 @@ impl TraceBuilder {
             .attributes
             .push(KeyValue::new("packets_left_out", total.saturating_sub(MAX_TRACED_PACKETS) as i64));
         spans.insert(0, first);
-        Trace { id: self.trace_id(trace), spans: spans }
+        Trace { id: self.trace_id(trace), spans }
     }
 }

@@ -2,13 +2,18 @@
 
 use routefleet_proto::{self as pb, run_response::Outcome};
 
+pub(crate) enum TraceLink {
+    Url(String),
+    /// Holds the reason.
+    Missing(String),
+}
+
 /// A result that may have a trace.
 pub(crate) trait Traced {
     /// Empty if it has none.
     fn trace_id(&self) -> &str;
 
-    /// Takes the URL of the trace, or the reason that there is none.
-    fn set_link(&mut self, link: Result<String, String>);
+    fn set_link(&mut self, link: TraceLink);
 }
 
 macro_rules! impl_traced {
@@ -18,9 +23,13 @@ macro_rules! impl_traced {
                 self.trace_id.as_deref().unwrap_or_default()
             }
 
-            fn set_link(&mut self, link: Result<String, String>) {
-                self.trace_url = link.clone().ok();
-                self.trace_problem = link.err();
+            fn set_link(&mut self, link: TraceLink) {
+                self.trace_url = None;
+                self.trace_problem = None;
+                match link {
+                    TraceLink::Url(url) => self.trace_url = Some(url),
+                    TraceLink::Missing(reason) => self.trace_problem = Some(reason),
+                }
             }
         }
     )*};
@@ -38,7 +47,7 @@ impl Traced for Outcome {
         }
     }
 
-    fn set_link(&mut self, link: Result<String, String>) {
+    fn set_link(&mut self, link: TraceLink) {
         match self {
             Outcome::Event(event) => event.set_link(link),
             Outcome::Ping(ping) => ping.set_link(link),

@@ -31,7 +31,7 @@ fn differing_databases(fleet: &Fleet) -> impl Iterator<Item = Fault> {
 }
 
 /// As far as the reports so far show, every router is idle and has the right neighbours.
-pub(crate) fn looks_calm(fleet: &Fleet) -> bool {
+pub(crate) fn looks_settled(fleet: &Fleet) -> bool {
     !fleet.ports_are_held_down()
         && !fleet.runtime().is_stopping()
         && routers_not_at_rest(fleet).next().is_none()

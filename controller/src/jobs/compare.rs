@@ -45,7 +45,9 @@ impl ProtocolChoice {
         let mut lab = lab.clone();
         if self.protocol != COMMAND {
             lab.settings.protocol = self.protocol.clone();
-            lab.routers.iter_mut().for_each(|router| router.command.clear());
+            for router in &mut lab.routers {
+                router.command.clear();
+            }
         }
         lab.settings.loop_avoidance = self.loop_avoidance.unwrap_or(lab.settings.loop_avoidance);
         lab
@@ -105,7 +107,8 @@ impl PingTotals {
 /// The same pairs for every protocol: they depend on the seed and the true network alone.
 fn connected_pairs(run: &RunningLab, round: u64) -> Vec<Pair> {
     let fleet = &run.session.state().fleet;
-    let (network, paths) = (fleet.network(), fleet.paths());
+    let network = fleet.network();
+    let paths = fleet.paths();
     let all =
         network.running().flat_map(|from| network.running().chain(network.hosts()).map(move |to| (from, to)));
     let connected = all.filter(|(from, to)| from != to && paths.connects(*from, (*to).into()));
@@ -123,11 +126,12 @@ fn run_under(lab: &Lab, choice: &ProtocolChoice, options: &RunOptions) -> Result
     lab.steps.retain(|planned| planned.step.waiting().is_some() || matches!(planned.step, Step::Wait { .. }));
     // Pings between timed steps would upset their timing.
     let is_timed = lab.steps.iter().any(|planned| planned.at.is_some());
-    let ends_calm =
+    let ends_converged =
         |planned: &PlannedStep| !is_timed && planned.step.waiting().is_some_and(|waiting| !waiting.no_wait);
     let (report, traffic) = with_lab(&lab, options, &(), async |run| {
         let mut traffic = PingTotals::default();
-        for (round, stretch) in [&[][..]].into_iter().chain(lab.steps.split_inclusive(ends_calm)).enumerate()
+        for (round, stretch) in
+            [&[][..]].into_iter().chain(lab.steps.split_inclusive(ends_converged)).enumerate()
         {
             run.steps(stretch).await?;
             traffic.measure(run, connected_pairs(run, round as u64)).await;

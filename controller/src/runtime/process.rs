@@ -60,7 +60,9 @@ impl Process {
             let children =
                 std::fs::read_to_string(format!("/proc/{0}/task/{0}/children", self.pid)).unwrap_or_default();
             let pids = children.split_whitespace().filter_map(|pid| Pid::from_raw(pid.parse().ok()?));
-            pids.for_each(|pid| _ = os::kill_process(pid, signal));
+            for pid in pids {
+                let _ = os::kill_process(pid, signal);
+            }
         }
         self.send(signal);
     }
@@ -184,7 +186,8 @@ impl Processes {
 
     fn attach(&mut self, router: NodeId, pid: Pid, child: Option<Child>) {
         let (commands, queue) = mpsc::channel(COMMAND_QUEUE);
-        let (socket, messages) = (self.socket(router), self.messages.0.clone());
+        let socket = self.socket(router);
+        let messages = self.messages.0.clone();
         let stream = self.tokio.spawn(async move {
             let relay = async {
                 let client = NodeServiceClient::new(rpc::connect(&socket).await.ok()?);
@@ -323,9 +326,13 @@ impl Drop for Processes {
         }
         // Frozen first, or those that are left would route around each one that goes.
         for signal in [os::Signal::STOP, os::Signal::KILL] {
-            self.processes.values_mut().for_each(|process| process.send(signal));
+            for process in self.processes.values_mut() {
+                process.send(signal);
+            }
         }
-        std::mem::take(&mut self.processes).into_values().for_each(|process| drop(process.finish()));
+        for process in std::mem::take(&mut self.processes).into_values() {
+            drop(process.finish());
+        }
     }
 }
 

@@ -13,7 +13,7 @@ use super::probe::{ProbeResult, TRIES, deliver, deliver_together, packet, should
 use super::state::State;
 use super::waiting::Session;
 
-/// Pairs probed at a calm point. A lab with fewer has them all probed.
+/// Pairs probed in a consistency check. A lab with fewer has them all probed.
 const PROBED_PAIRS: usize = 32;
 const MAX_LISTED: usize = 10;
 /// A lossy link may end an adjacency at any time; a check that this disturbed is made again.

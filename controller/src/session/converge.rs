@@ -1,6 +1,6 @@
 //! Proves that routing has converged.
 //!
-//! Reports arrive late and in any order, so a fleet that looks calm and right may not be. The proof takes a
+//! Reports arrive late and in any order, so a fleet that looks settled and right may not be. The proof takes a
 //! second wave: every router is asked to report again. If none has taken up work between its two reports, then
 //! all were idle at the moment of asking. An update in flight keeps its sender busy, so there was none.
 
@@ -25,7 +25,7 @@ pub(super) async fn prove(session: &Session, deadline: Time) -> Result<(), Vec<S
             .poll_interval()
             .map_or(deadline, |gap| deadline.min(session.now() + gap));
         let may_be_over =
-            |State { fleet, .. }: &State| examined != Some(fleet.version()) && judge::looks_calm(fleet);
+            |State { fleet, .. }: &State| examined != Some(fleet.version()) && judge::looks_settled(fleet);
         if !session.until(Some(pause), may_be_over).await {
             if pause == deadline {
                 break;

@@ -26,7 +26,7 @@ pub(crate) fn drive<T>(
     loop {
         interrupt::check()?;
         let mut context = Context::from_waker(&waker);
-        session.state_mut().take_news_of_traces(&mut context);
+        session.state_mut().poll_trace_statuses(&mut context);
         session.begin_polling();
         if let Poll::Ready(result) = all.as_mut().poll(&mut context) {
             return result;

@@ -45,7 +45,8 @@ fn export_trace(session: &Session, step: &Step, results: &[ProbeResult]) -> Opti
 }
 
 async fn echo(session: &Session, pair: &Pair, count: u32, interval: Duration) -> Vec<ProbeResult> {
-    let (start, mut probes) = (session.now(), Vec::new());
+    let start = session.now();
+    let mut probes = Vec::new();
     for number in 0..count {
         session.sleep_until(start + interval * number).await;
         probes.push(launch(session, packet(DataKind::EchoRequest, pair)));

@@ -97,7 +97,7 @@ impl State {
             Notice::Report(router, report) => self.take_report(router, *report),
             Notice::Exited(router, how) => self.note_death(router, &how),
             Notice::WorkerLeft(slot, routers) => {
-                self.note_outage(&format!("worker {slot} was lost"), routers)
+                self.note_outage(&format!("worker {slot} was lost"), routers);
             }
             Notice::WorkerJoined(slot) => self.note_return(&format!("worker {slot} came back")),
             Notice::Failed(error) => return Err(error),
@@ -256,9 +256,9 @@ impl State {
     }
 
     /// Brings the history and the journal up to date with what has become of the events' traces.
-    pub(super) fn take_news_of_traces(&mut self, context: &mut Context) {
+    pub(super) fn poll_trace_statuses(&mut self, context: &mut Context) {
         let Some(exporter) = &mut self.exporter else { return };
-        while let Some(trace_id) = exporter.poll_news(context) {
+        while let Some(trace_id) = exporter.poll_changed_trace(context) {
             let event = self.events.amend(&trace_id, |event| exporter.add_link(event));
             if let (Some(event), Some(journal)) = (event, &mut self.journal)
                 && !exporter.is_late(&trace_id)

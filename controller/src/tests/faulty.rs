@@ -72,7 +72,7 @@ impl Protocol for Faulty {
         match (self.fault, &mut packet.update, self.sent.get(&port)) {
             (Fault::NoTwoWayCheck, _, Some(sent)) => packet.heard_session = sent.session,
             (Fault::NoSequenceRecovery, Some(update), _) => {
-                update.advertisements.retain(|found| found.origin != self.name)
+                update.advertisements.retain(|found| found.origin != self.name);
             }
             _ => {}
         }

@@ -20,7 +20,7 @@ type Row = (&'static str, u64, &'static [&'static str]);
 
 /// The full report of a router at rest.
 fn report(adjacent_ports: &[u32], rows: &[Row]) -> pb::ManageResponse {
-    let names = ["A", "B", "C", "Stranger"];
+    let names = ["A", "B", "C", "Unknown"];
     let number = |name: &&str| names.iter().position(|known| known == name).unwrap() as u32;
     let mut changes = pb::RouteChanges::default();
     for (destination, cost, next_hops) in rows {
@@ -56,7 +56,7 @@ fn converged(lab: &Lab) -> Fleet {
     fleet.take_report(A, &right_report_of_a());
     fleet.take_report(NodeId(1), &report(&[1, 2], &[("A", 1, &["A"]), ("C", 1, &["C"])]));
     fleet.take_report(C, &report(&[2], &[("A", 2, &["B"]), ("B", 1, &["B"])]));
-    assert!(judge::looks_calm(&fleet) && judge::tables_are_right(&fleet));
+    assert!(judge::looks_settled(&fleet) && judge::tables_are_right(&fleet));
     fleet
 }
 
@@ -65,7 +65,7 @@ fn converged(lab: &Lab) -> Fleet {
 fn problems_after(report: pb::ManageResponse) -> Vec<String> {
     let mut fleet = converged(&lab("link-state", CHAIN));
     fleet.take_report(A, &report);
-    assert!(!(judge::looks_calm(&fleet) && judge::tables_are_right(&fleet)));
+    assert!(!(judge::looks_settled(&fleet) && judge::tables_are_right(&fleet)));
     judge::problems(&fleet)
 }
 
@@ -86,11 +86,11 @@ fn each_kind_of_wrong_route_is_named() {
 
 #[test]
 fn a_route_to_or_through_a_name_that_is_not_in_the_lab_is_named() {
-    let strange = "A has a route that names `Stranger`, which is not in the lab";
-    let to_stranger = report(&[1], &[("B", 1, &["B"]), ("C", 2, &["B"]), ("Stranger", 1, &["B"])]);
-    assert_eq!(problems_after(to_stranger), [strange]);
-    let through_stranger = report(&[1], &[("B", 1, &["B"]), ("C", 2, &["Stranger"])]);
-    assert!(problems_after(through_stranger).contains(&strange.into()));
+    let problem = "A has a route that names `Unknown`, which is not in the lab";
+    let to_unknown = report(&[1], &[("B", 1, &["B"]), ("C", 2, &["B"]), ("Unknown", 1, &["B"])]);
+    assert_eq!(problems_after(to_unknown), [problem]);
+    let through_unknown = report(&[1], &[("B", 1, &["B"]), ("C", 2, &["Unknown"])]);
+    assert!(problems_after(through_unknown).contains(&problem.into()));
 }
 
 #[test]
@@ -100,7 +100,7 @@ fn a_missing_adjacency_and_one_too_many_are_named() {
 
     let mut fleet = converged(&lab("link-state", CHAIN));
     fleet.carry_out(&"router pause C".parse().unwrap()).unwrap();
-    assert!(!judge::looks_calm(&fleet));
+    assert!(!judge::looks_settled(&fleet));
     assert_eq!(
         judge::problems(&fleet),
         [
@@ -121,15 +121,15 @@ fn a_busy_router_is_named() {
 fn a_router_is_silent_until_it_has_reported_and_has_applied_its_configuration() {
     let silent = ["A does not answer the controller"];
     let fleet = fleet_of(&lab("link-state", "routers: [A]"));
-    assert!(!judge::looks_calm(&fleet));
+    assert!(!judge::looks_settled(&fleet));
     assert_eq!(judge::problems(&fleet), silent);
 
     let mut fleet = converged(&lab("link-state", CHAIN));
     fleet.configure([A], None, None);
-    assert!(!judge::looks_calm(&fleet));
+    assert!(!judge::looks_settled(&fleet));
     assert_eq!(judge::problems(&fleet), silent);
     fleet.take_report(A, &pb::ManageResponse { applied: 1, ..right_report_of_a() });
-    assert!(judge::looks_calm(&fleet));
+    assert!(judge::looks_settled(&fleet));
     assert_eq!(judge::problems(&fleet), ["the tables look right, but time ran out before that was proved"]);
     fleet.ask_for_report(A);
     assert_eq!(judge::problems(&fleet), silent);
@@ -141,7 +141,7 @@ fn databases_that_differ_count_in_network_namespaces() {
     in_kernel.settings.runtime = RuntimeKind::Netns;
     let mut fleet = converged(&in_kernel);
     fleet.take_report(A, &pb::ManageResponse { database_digest: 7, ..right_report_of_a() });
-    assert!(!judge::looks_calm(&fleet));
+    assert!(!judge::looks_settled(&fleet));
     assert_eq!(
         judge::problems(&fleet),
         ["the databases of A and B differ", "the databases of A and C differ"]

@@ -27,7 +27,8 @@ fn lab(protocol: &str, yaml: &str) -> Lab {
     let mut lab = read::lab_from_bytes("test.yaml", yaml.as_bytes(), &read_options())
         .unwrap_or_else(|error| panic!("{error}"))
         .lab;
-    (lab.settings.runtime, lab.settings.protocol) = (RuntimeKind::Sim, protocol.into());
+    lab.settings.runtime = RuntimeKind::Sim;
+    lab.settings.protocol = protocol.into();
     lab
 }
 

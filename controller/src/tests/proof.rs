@@ -1,4 +1,4 @@
-//! The proof of convergence and the checks of a calm point, when commands and reports do not get through.
+//! The proof of convergence and the consistency checks, when commands and reports do not get through.
 
 use std::cell::RefCell;
 use std::time::Duration;
@@ -28,7 +28,7 @@ enum Trouble {
     ShowsNothing,
     ReportsEachFloodTwice,
     ReportsNoFlood,
-    /// The news of each flood that reaches it takes a second to get to the controller.
+    /// The report of each flood that reaches it takes a second to get to the controller.
     ReportsFloodsLate,
     /// It says that the first packet that reached it was lost.
     LosesOnePacket,
@@ -131,7 +131,7 @@ impl Runtime for TroubledSimulator {
         match &mut request.command {
             None if router == B => self.asked = request.serial,
             Some(Command::Probe(probe)) if matches!(self.trouble, Trouble::ActsLikeADaemon) => {
-                probe.steer.clear()
+                probe.steer.clear();
             }
             _ => {}
         }

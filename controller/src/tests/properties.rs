@@ -12,12 +12,12 @@ use crate::chaos::{ChaosOptions, Length, Mix, chaos};
 fn costs(network: &Network) -> BTreeMap<(String, String), f64> {
     let mut best = BTreeMap::new();
     let offer = |best: &mut BTreeMap<_, u64>, pair, cost: u64| {
-        _ = best.entry(pair).and_modify(|known| *known = cost.min(*known)).or_insert(cost)
+        let _ = best.entry(pair).and_modify(|known| *known = cost.min(*known)).or_insert(cost);
     };
     for (_, wire) in network.links().filter(|(_, wire)| network.works(wire)) {
-        wire.ends
-            .into_iter()
-            .for_each(|end| offer(&mut best, (end, wire.far_end(end)), wire.costs[wire.side(end)].0));
+        for end in wire.ends {
+            offer(&mut best, (end, wire.far_end(end)), wire.costs[wire.side(end)].0);
+        }
     }
     for via in network.ids() {
         for (from, to) in network
@@ -52,7 +52,9 @@ proptest! {
             prop_assert_eq!(report.failure(), None, "{} {}", protocol, setting);
             if ADAPTIVE.contains(&protocol) {
                 let mut network = Network::new(&lab);
-                report.events[1..].iter().for_each(|event| drop(network.carry_out(&event.step.parse().unwrap()).unwrap()));
+                for event in &report.events[1..] {
+                    network.carry_out(&event.step.parse().unwrap()).unwrap();
+                }
                 let rows = report.routes.iter().flatten().flat_map(|(from, table)| table.routes.iter().map(|(to, route)| ((from.clone(), to.clone()), route.cost)));
                 prop_assert_eq!(rows.collect::<BTreeMap<_, _>>(), costs(&network));
             }

@@ -134,7 +134,8 @@ fn a_comparison_shows_what_each_protocol_pays() {
 #[test]
 fn a_sweep_ranks_the_bridge_first_and_the_spare_link_last() {
     let links = sweep(&lab("link-state", FOUR), Target::Links, &RunOptions::default(), &()).unwrap().failures;
-    let (first, last) = (&links[0], &links[3]);
+    let first = &links[0];
+    let last = &links[3];
     assert_eq!((&*first.step, first.pairs_cut_off, first.routes_changed), ("link fail C D", 6, 6));
     assert_eq!((&*last.step, last.routes_changed, last.max_stretch), ("link fail A C", 0, Some(1.0)));
     assert_eq!(links.iter().find(|failure| failure.step == "link fail A B").unwrap().max_stretch, Some(6.0));

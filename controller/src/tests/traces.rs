@@ -5,7 +5,7 @@ use routefleet_topology::write;
 use super::*;
 
 #[test]
-fn a_slow_link_is_on_the_critical_path_only_where_it_holds_news_up() {
+fn a_slow_link_is_on_the_critical_path_only_where_it_holds_an_update_up() {
     let yaml = |tail| {
         format!(
             "links: [[A, B], [B, C], [A, C], {{ends: [C, {tail}], delay: 50ms}}, [D, E], [A, E, 9]]\nsteps: [link fail A B]"

@@ -107,8 +107,8 @@ async fn steps(controller: Controller, script: Result<Json<Script>, JsonRejectio
         };
         Ok(pb::PlannedStep { text, ..Default::default() })
     });
-    let (steps, mut report) =
-        (planned.collect::<Result<_, Failure>>()?, Report::new(&status(controller.clone()).await?.0));
+    let steps = planned.collect::<Result<_, Failure>>()?;
+    let mut report = Report::new(&status(controller.clone()).await?.0);
     let mut results =
         controller.0.clone().run(pb::RunRequest { steps }.with_unasked_events()).await?.into_inner();
     let mut bytes = 0;
@@ -119,7 +119,9 @@ async fn steps(controller: Controller, script: Result<Json<Script>, JsonRejectio
                 "the results are above the limit of 16 MiB, so the rest of the steps were not run",
             ));
         }
-        result.outcome.into_iter().for_each(|outcome| report.add(outcome));
+        if let Some(outcome) = result.outcome {
+            report.add(outcome);
+        }
     }
     Ok(Json(report))
 }

@@ -63,9 +63,9 @@ async fn guard(State(access): State<Arc<AccessCheck>>, request: Request, next: N
         Ok(()) => next.run(request).await,
         Err((status, cause)) => api::refusal(status, cause),
     };
-    HEADERS
-        .into_iter()
-        .for_each(|(name, value)| _ = response.headers_mut().insert(name, HeaderValue::from_static(value)));
+    for (name, value) in HEADERS {
+        let _ = response.headers_mut().insert(name, HeaderValue::from_static(value));
+    }
     response
 }
 

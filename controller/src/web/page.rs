@@ -53,14 +53,17 @@ pub(super) fn live() -> String {
 /// The map and the replays of a report that was made with them. Maps differ little from event to event, so each
 /// lists its routers and links by their places in one pool.
 pub fn saved_report(report: &Report) -> String {
-    let (mut places, mut pool) = (HashMap::new(), Vec::new());
+    let mut places = HashMap::new();
+    let mut pool = Vec::new();
     let mut replays: Vec<Value> = report.replays.iter().map(|replay| json!(replay)).collect();
     for map in replays.iter_mut().map(|replay| &mut replay["map"]) {
         for key in ["routers", "links"] {
             for item in map[key].as_array_mut().into_iter().flatten() {
                 let place = *places.entry(item.to_string()).or_insert(pool.len());
                 let item = std::mem::replace(item, place.into());
-                pool.extend((place == pool.len()).then_some(item));
+                if place == pool.len() {
+                    pool.push(item);
+                }
             }
         }
     }

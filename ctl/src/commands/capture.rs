@@ -73,7 +73,7 @@ pub(crate) fn capture(args: &CaptureArgs, globals: &Globals) -> Verdict {
     }
     match &args.out {
         Some(path) if globals.json => {
-            print::json(&serde_json::json!({"file": path.to_string_lossy(), "packets": written}))
+            print::json(&serde_json::json!({"file": path.to_string_lossy(), "packets": written}));
         }
         _ => print::note(&format!("captured {}", print::counted(written, "packet"))),
     }

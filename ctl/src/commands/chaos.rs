@@ -96,13 +96,15 @@ impl SavedReproduction {
     fn show(&self) {
         if self.replays {
             print::line(format!("It shrinks to {}:", counted(self.steps.len(), "step")));
-            self.steps.iter().for_each(|step| print::line(format!("  {step}")));
+            for step in &self.steps {
+                print::line(format!("  {step}"));
+            }
         } else {
             print::line("It did not fail again, so the whole schedule was kept.");
         }
-        self.file
-            .iter()
-            .for_each(|file| print::line(format!("Replay it with: routefleet run {file}{}", self.flags)));
+        if let Some(file) = &self.file {
+            print::line(format!("Replay it with: routefleet run {file}{}", self.flags));
+        }
     }
 }
 
@@ -116,7 +118,8 @@ pub(crate) fn chaos(args: &ChaosArgs, globals: &Globals) -> Verdict {
         return search(lab, &faults, seeds, args, globals);
     }
     let mut options = run_options(&args.tracing)?;
-    (options.routes, options.replays) = (args.routes, args.files.html.is_some());
+    options.routes = args.routes;
+    options.replays = args.files.html.is_some();
     options.prefixes = args.prefixes;
     let (report, reproduction) =
         chaos::chaos(&lab, &faults, &options, &ProgressPrinter::of_lab(&lab, globals.json))?;
@@ -125,7 +128,9 @@ pub(crate) fn chaos(args: &ChaosArgs, globals: &Globals) -> Verdict {
     });
     if !globals.json {
         print::report(&report, false, true);
-        stored.iter().for_each(SavedReproduction::show);
+        if let Some(stored) = &stored {
+            stored.show();
+        }
     }
     args.files.save(&report)?;
     #[derive(Serialize)]
@@ -172,11 +177,14 @@ fn search(
             .map(|found| SavedReproduction::new(found, finding.seed, &finding.failure, &args.out));
         if !globals.json {
             print::line(format!("seed {}: {}", finding.seed, finding.failure));
-            stored.iter().for_each(SavedReproduction::show);
+            if let Some(stored) = &stored {
+                stored.show();
+            }
         }
         serde_json::json!({"seed": finding.seed, "failure": finding.failure, "reproduction": stored})
     });
-    let (failures, passed) = (failures.collect::<Vec<_>>(), count - findings.len() as u64);
+    let failures = failures.collect::<Vec<_>>();
+    let passed = count - findings.len() as u64;
     if !globals.json {
         print::verdict(
             findings.is_empty(),

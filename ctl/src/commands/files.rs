@@ -34,8 +34,12 @@ pub(crate) fn validate(source: &Source, globals: &Globals) -> Verdict {
     let loaded = source.read()?;
     let lab = &loaded.lab;
     let obstacle = lab.validate().err().map(|cause| format!("it cannot run as it is written: {cause}"));
-    obstacle.iter().for_each(|warning| print::warning(warning));
-    let (routers, hosts, steps) = (lab.routers.len(), lab.hosts.len(), lab.steps.len());
+    if let Some(warning) = &obstacle {
+        print::warning(warning);
+    }
+    let routers = lab.routers.len();
+    let hosts = lab.hosts.len();
+    let steps = lab.steps.len();
     let links = Network::new(lab).links_between_routers().count();
     if globals.json {
         let warnings: Vec<String> =
@@ -73,7 +77,9 @@ pub(crate) fn convert(args: &ConvertArgs, globals: &Globals) -> Verdict {
         &args.source.read()?.lab,
         args.to.or_else(by_extension).unwrap_or(write::Format::Yaml),
     );
-    losses.iter().for_each(|lost| print::warning(&format!("this format has no place for {lost}")));
+    for lost in &losses {
+        print::warning(&format!("this format has no place for {lost}"));
+    }
     deliver(&text, args.out.as_deref(), globals)
 }
 

@@ -71,7 +71,9 @@ pub(crate) fn run(args: &RunArgs, globals: &Globals) -> Verdict {
     lab.steps.extend(args.step.iter().cloned().map(PlannedStep::from));
     let mut options = run_options(&args.tracing)?;
     options.prefixes = args.prefixes;
-    (options.routes, options.traces, options.replays) = (args.routes, args.trace, args.files.html.is_some());
+    options.routes = args.routes;
+    options.traces = args.trace;
+    options.replays = args.files.html.is_some();
     let report = routefleet_controller::run(&lab, &options, &ProgressPrinter::of_lab(&lab, globals.json))?;
     let saved = args.files.save(&report);
     print::report(&report, globals.json && saved.is_ok(), !globals.json);
@@ -166,9 +168,9 @@ pub(crate) fn sweep(args: &SweepArgs, globals: &Globals) -> Verdict {
     let sweep = sweep::sweep(&lab, target, &run_options(&args.tracing)?, &progress)?;
     drop(progress);
     if globals.json {
-        print::json(&sweep)
+        print::json(&sweep);
     } else {
-        print::tables::sweep(&sweep)
+        print::tables::sweep(&sweep);
     }
     Ok(sweep.ok)
 }

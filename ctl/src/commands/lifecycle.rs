@@ -101,12 +101,9 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
     }
     drop(printer);
     print::report(&report, globals.json, !globals.json);
-    client
-        .status
-        .controller
-        .and_then(|controller| controller.metrics_url)
-        .iter()
-        .for_each(|url| print::note(&format!("metrics are at {url}")));
+    if let Some(url) = &client.status.controller.and_then(|controller| controller.metrics_url) {
+        print::note(&format!("metrics are at {url}"));
+    }
     print::note(&format!("{} is up, until `routefleet down`", lab.name));
     Ok(report.ok)
 }
@@ -125,7 +122,8 @@ fn read_tables(client: &mut Client, step: &str, report: &mut Report) -> Result<p
 }
 
 fn take_down(folder: &LabFolder) -> Result<String, Error> {
-    let (name, began) = (folder.name(), Instant::now());
+    let name = folder.name();
+    let began = Instant::now();
     let controller = folder.controller_pid();
     if client::request_shutdown(folder)? {
         while folder.controller_pid().is_some() && began.elapsed() < DOWN_TIMEOUT {
@@ -151,7 +149,11 @@ pub(crate) fn down(all: bool, globals: &Globals) -> Verdict {
     match &stopped[..] {
         _ if globals.json => print::json(&json!({"stopped": stopped})),
         [] => print::line("no lab is up"),
-        _ => stopped.iter().for_each(|name| print::line(format!("{name} is down"))),
+        _ => {
+            for name in &stopped {
+                print::line(format!("{name} is down"));
+            }
+        }
     }
     Ok(true)
 }

@@ -17,12 +17,14 @@ pub(crate) fn step(step: &Step, globals: &Globals) -> Verdict {
     let mut result = None;
     match (&globals.node, step.inspection()) {
         (Some(socket), Some((subject, _))) => {
-            result = Some(Outcome::Snapshot(client::inspect_node(socket, subject)?))
+            result = Some(Outcome::Snapshot(client::inspect_node(socket, subject)?));
         }
-        _ => Client::of(globals)?
-            .run(vec![pb::PlannedStep { text: step.to_string(), ..Default::default() }], |outcome| {
-                result = Some(outcome)
-            })?,
+        _ => Client::of(globals)?.run(
+            vec![pb::PlannedStep { text: step.to_string(), ..Default::default() }],
+            |outcome| {
+                result = Some(outcome);
+            },
+        )?,
     }
     if globals.json {
         match (&result, step) {
@@ -37,8 +39,8 @@ pub(crate) fn step(step: &Step, globals: &Globals) -> Verdict {
             (Some(Outcome::Snapshot(snapshot)), _) => print::json(&snapshot.counters),
             (None, _) => print::json(&json!({"step": step.to_string()})),
         }
-    } else {
-        result.iter().for_each(print::outcome);
+    } else if let Some(result) = &result {
+        print::outcome(result);
     }
     Ok(match result {
         Some(Outcome::Event(event)) => event.converged || event.pending,
@@ -74,9 +76,9 @@ pub(crate) fn script(file: &Path, globals: &Globals) -> Verdict {
 pub(crate) fn status(globals: &Globals) -> Verdict {
     let status = Client::of(globals)?.status;
     if globals.json {
-        print::json(&status)
+        print::json(&status);
     } else {
-        print::tables::status(&status)
+        print::tables::status(&status);
     }
     Ok(true)
 }
@@ -138,9 +140,9 @@ pub(crate) fn events(follow: bool, globals: &Globals) -> Verdict {
 pub(crate) fn trace(event: Option<u64>, globals: &Globals) -> Verdict {
     let trace = Client::of(globals)?.call(async |api| api.get_trace(pb::GetTraceRequest { event }).await)?;
     if globals.json {
-        print::json(&trace)
+        print::json(&trace);
     } else {
-        print::waterfall::trace(&trace)
+        print::waterfall::trace(&trace);
     }
     Ok(true)
 }

@@ -24,7 +24,8 @@ pub(crate) struct WebArgs {
 
 fn show(url: &str, args: &WebArgs, globals: &Globals) {
     if globals.json {
-        return print::json(&serde_json::json!({"url": url}));
+        print::json(&serde_json::json!({"url": url}));
+        return;
     }
     print::line(url);
     if !args.no_open && std::io::stdout().is_terminal() {
@@ -35,7 +36,8 @@ fn show(url: &str, args: &WebArgs, globals: &Globals) {
 }
 
 pub(crate) fn web(args: &WebArgs, globals: &Globals) -> Verdict {
-    let (mut client, port) = (Client::of(globals)?, args.port.unwrap_or(0));
+    let mut client = Client::of(globals)?;
+    let port = args.port.unwrap_or(0);
     if globals.controller.is_none() {
         show(
             &client.call(async |api| api.start_web(pb::StartWebRequest { port: port.into() }).await)?.url,

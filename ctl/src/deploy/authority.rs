@@ -16,15 +16,16 @@ fn parameters(name: String) -> Result<CertificateParams, rcgen::Error> {
 /// The text of each role's credentials file, in the order of [`Role::ALL`]. They do not expire.
 pub(super) fn issue() -> Result<Vec<String>, rcgen::Error> {
     let mut authority = parameters("authority.routefleet.internal".into())?;
-    (authority.is_ca, authority.key_usages) =
-        (IsCa::Ca(BasicConstraints::Constrained(0)), vec![KeyUsagePurpose::KeyCertSign]);
+    authority.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
+    authority.key_usages = vec![KeyUsagePurpose::KeyCertSign];
     let authority = CertifiedIssuer::self_signed(authority, KeyPair::generate()?)?;
     let credentials = Role::ALL.map(|role| {
-        let (mut holder, key) = (parameters(role.dns_name())?, KeyPair::generate()?);
+        let mut holder = parameters(role.dns_name())?;
+        let key = KeyPair::generate()?;
         holder.extended_key_usages = vec![ExtendedKeyUsagePurpose::ClientAuth];
-        holder
-            .extended_key_usages
-            .extend((role != Role::Operator).then_some(ExtendedKeyUsagePurpose::ServerAuth));
+        if role != Role::Operator {
+            holder.extended_key_usages.push(ExtendedKeyUsagePurpose::ServerAuth);
+        }
         Ok(key.serialize_pem() + &holder.signed_by(&key, &authority)?.pem() + &authority.pem())
     });
     credentials.into_iter().collect()

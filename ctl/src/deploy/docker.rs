@@ -59,8 +59,9 @@ pub(super) fn compose(deployment: &Deployment, user: u32) -> String {
         ("jaeger", Some(JAEGER_PAGE_PORT), "unless-stopped"),
     ] {
         services[name]["restart"] = restart.into();
-        port.into_iter()
-            .for_each(|port| services[name]["ports"] = json!([format!("127.0.0.1:{port}:{port}")]));
+        if let Some(port) = port {
+            services[name]["ports"] = json!([format!("127.0.0.1:{port}:{port}")]);
+        }
     }
     yaml(&document)
 }

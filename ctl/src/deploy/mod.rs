@@ -85,17 +85,24 @@ fn provide_credentials(folder: &Path) -> Result<Vec<String>, Error> {
         return Ok(kept);
     }
     let texts = authority::issue().map_err(Error::cannot("make the credentials"))?;
-    paths.iter().zip(&texts).try_for_each(|(path, text)| save_secret(path, text)).map(|()| texts)
+    for (path, text) in paths.iter().zip(&texts) {
+        save_secret(path, text)?;
+    }
+    Ok(texts)
 }
 
 /// Compose mounts the keys as they are, so its containers run as their owner. That must not be root.
 fn owner_for_compose(folder: &Path) -> Result<u32, Error> {
     let keys = ["controller.pem", "worker.pem"].map(|name| folder.join(name));
-    let owner = keys[0].metadata().and_then(|metadata| match metadata.uid() {
-        0 => keys.iter().try_for_each(|key| std::os::unix::fs::chown(key, Some(USER), None)).map(|()| USER),
-        owner => Ok(owner),
-    });
-    owner.map_err(Error::cannot("hand the keys to the containers' user"))
+    let failed = || Error::cannot("hand the keys to the containers' user");
+    let owner = keys[0].metadata().map_err(failed())?.uid();
+    if owner != 0 {
+        return Ok(owner);
+    }
+    for key in keys {
+        std::os::unix::fs::chown(key, Some(USER), None).map_err(failed())?;
+    }
+    Ok(USER)
 }
 
 fn checked(args: &DeployArgs, globals: &Globals) -> Result<(Lab, String), Error> {
@@ -103,8 +110,8 @@ fn checked(args: &DeployArgs, globals: &Globals) -> Result<(Lab, String), Error>
     if args.lab.overrides.runtime.is_some_and(|runtime| !runtime.capabilities().has_workers) {
         return Err(Error::Input("a deployed lab has the packed runtime".into()));
     }
-    (lab.settings.runtime, lab.settings.workers) =
-        (RuntimeKind::Packed, lab.settings.workers.or(Some(DEFAULT_WORKERS)));
+    lab.settings.runtime = RuntimeKind::Packed;
+    lab.settings.workers = lab.settings.workers.or(Some(DEFAULT_WORKERS));
     routefleet_controller::check_size(&lab.validate().map_err(Error::input)?)?;
     let text = write::yaml(&lab);
     match args.engine {
@@ -119,7 +126,8 @@ fn checked(args: &DeployArgs, globals: &Globals) -> Result<(Lab, String), Error>
 }
 
 pub(crate) fn deploy(args: &DeployArgs, globals: &Globals) -> Verdict {
-    let ((lab, text), folder) = (checked(args, globals)?, &args.out);
+    let (lab, text) = checked(args, globals)?;
+    let folder = &args.out;
     let mut files: Vec<(&str, String)> =
         vec![(".gitignore", "*.pem\nsecrets.yaml\n".into()), (".dockerignore", "*\n".into())];
     let lab_file = folder.join("lab.yaml");
@@ -196,7 +204,9 @@ pub(crate) fn deploy(args: &DeployArgs, globals: &Globals) -> Verdict {
             folder.display(),
             deployment.image
         ));
-        next.iter().for_each(|command| print::line(format!("  {command}")));
+        for command in &next {
+            print::line(format!("  {command}"));
+        }
     }
     Ok(true)
 }

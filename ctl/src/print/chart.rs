@@ -17,17 +17,21 @@ const LETTER: usize = 7;
 pub(crate) fn svg(comparison: &Comparison) -> String {
     let labels: Vec<String> = comparison.protocols.iter().map(|result| result.label()).collect();
     let label_width = labels.iter().map(|label| label.len() * LETTER).max().unwrap_or(0) + 10;
-    let (panel_width, panel_height) = (label_width + BAR + VALUE + MARGIN, ROW * (labels.len() + 2));
+    let panel_width = label_width + BAR + VALUE + MARGIN;
+    let panel_height = ROW * (labels.len() + 2);
     let measures = measures(comparison);
     let mut body = String::new();
     for (index, measure) in measures.iter().enumerate() {
-        let (x, y) = (MARGIN + index % 2 * panel_width, 3 * MARGIN + index / 2 * panel_height);
+        let x = MARGIN + index % 2 * panel_width;
+        let y = 3 * MARGIN + index / 2 * panel_height;
         let room = panel_width / LETTER - 2;
         let title = escape_xml(&console::truncate_str(&measure.name, room, "…"));
         body += &format!("<text x=\"{x}\" y=\"{}\" font-weight=\"bold\">{title}</text>\n", y + 8);
         let highest = measure.values.iter().flatten().copied().fold(f64::MIN_POSITIVE, f64::max);
         for (row, (label, value)) in labels.iter().zip(&measure.values).enumerate() {
-            let (left, top, colour) = (x + label_width, y + ROW * row + 16, COLOURS[row % COLOURS.len()]);
+            let left = x + label_width;
+            let top = y + ROW * row + 16;
+            let colour = COLOURS[row % COLOURS.len()];
             let length = (value.unwrap_or(0.0) / highest * BAR as f64).round().max(1.0) as usize;
             body += &format!("<text x=\"{x}\" y=\"{}\">{}</text>", top + 12, escape_xml(label));
             body += &format!(
@@ -42,7 +46,8 @@ pub(crate) fn svg(comparison: &Comparison) -> String {
             );
         }
     }
-    let (width, height) = (MARGIN + 2 * panel_width, 3 * MARGIN + measures.len().div_ceil(2) * panel_height);
+    let width = MARGIN + 2 * panel_width;
+    let height = 3 * MARGIN + measures.len().div_ceil(2) * panel_height;
     let title =
         escape_xml(&format!("{}: protocols compared in the {} runtime", comparison.name, comparison.runtime));
     format!(

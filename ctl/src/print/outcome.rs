@@ -47,12 +47,13 @@ pub(super) fn harm(event: &pb::Event) -> Vec<String> {
 
 fn event(prefix: &str, event: &pb::Event) {
     if event.pending {
-        return headline(
+        headline(
             prefix,
             event.is_death().then_some(false),
             &event.step,
             if event.unasked { "not judged yet" } else { "applied; not judged yet" },
         );
+        return;
     }
     let verdict = if event.converged {
         format!("converged in {:>9}", ms(event.convergence_ms))
@@ -70,13 +71,15 @@ fn event(prefix: &str, event: &pb::Event) {
         _ => "",
     };
     headline(prefix, Some(!event.has_failed()), &event.step, &format!("{verdict}  {cost}{remark}"));
-    Some(harm(event).join("; "))
+    for text in Some(harm(event).join("; "))
         .iter()
         .filter(|harm| !harm.is_empty())
         .chain(&event.problems)
         .chain(&event.trace_url)
         .chain(&event.trace_problem)
-        .for_each(|text| detail(text));
+    {
+        detail(text);
+    }
 }
 
 pub(crate) fn numbered_event(numbered: &pb::Event) {
@@ -99,13 +102,15 @@ fn ping(ping: &pb::Ping) {
     ];
     let figures: Option<Vec<String>> =
         figures.iter().map(|(name, value)| Some(format!("{name} {}", ms((*value)?)))).collect();
-    figures
+    for text in figures
         .map(|figures| figures.join(", "))
         .iter()
         .chain(&ping.detail)
         .chain(&ping.trace_url)
         .chain(&ping.trace_problem)
-        .for_each(|text| detail(text));
+    {
+        detail(text);
+    }
 }
 
 fn journey(journey: &pb::Journey) {
@@ -142,7 +147,7 @@ pub(crate) fn outcome(outcome: &Outcome) {
     match outcome {
         Outcome::Event(judged) => event("", judged),
         Outcome::Expectation(expectation) => {
-            headline("", Some(expectation.ok), &expectation.step, &expectation.detail)
+            headline("", Some(expectation.ok), &expectation.step, &expectation.detail);
         }
         Outcome::Ping(result) => ping(result),
         Outcome::Journey(result) => journey(result),

@@ -25,7 +25,8 @@ fn bar(length: u64, what: &str) -> ProgressBar {
 
 impl ProgressPrinter {
     pub(crate) fn of_lab(lab: &Lab, quiet: bool) -> Self {
-        let (routers, links) = (lab.routers.len(), Network::new(lab).links_between_routers().count());
+        let routers = lab.routers.len();
+        let links = Network::new(lab).links_between_routers().count();
         let hosts = if lab.hosts.is_empty() {
             String::new()
         } else {
@@ -62,7 +63,9 @@ impl Observer for ProgressPrinter {
     fn outcome(&self, outcome: &Outcome) {
         if !self.bar.is_finished() {
             self.bar.finish_and_clear();
-            self.heading.iter().for_each(super::line);
+            if let Some(heading) = &self.heading {
+                super::line(heading);
+            }
         }
         if self.heading.is_some() {
             super::outcome(outcome);

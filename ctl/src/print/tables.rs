@@ -107,8 +107,8 @@ pub(super) fn snapshot(snapshot: &pb::Snapshot) {
     } else if !snapshot.neighbors.is_empty() {
         let rows = snapshot.neighbors.iter().flat_map(|(router, list)| {
             list.neighbors.iter().map(|port| {
-                let (name, state) =
-                    (or_dash(port.name.clone()), word(port.state()) + if port.host { " (host)" } else { "" });
+                let name = or_dash(port.name.clone());
+                let state = word(port.state()) + if port.host { " (host)" } else { "" };
                 vec![
                     router.clone(),
                     port.port.to_string(),
@@ -182,14 +182,16 @@ fn impairments(link: &pb::LinkStatus) -> Vec<String> {
 
 pub(crate) fn status(status: &pb::GetStatusResponse) {
     let controller = status.controller.clone().unwrap_or_default();
-    let calm = if status.converged { "converged" } else { "not converged" };
+    let state = if status.converged { "converged" } else { "not converged" };
     let dead = status.routers.iter().filter(|router| router.state() == pb::RouterState::Died).count();
     let deaths = if dead > 0 { format!(", {} died", counted(dead, "router")) } else { String::new() };
     line(format!(
-        "{}: {}, {} runtime, {calm}{deaths}; controller pid {}",
+        "{}: {}, {} runtime, {state}{deaths}; controller pid {}",
         status.lab, status.protocol, status.runtime, controller.pid
     ));
-    controller.metrics_url.iter().for_each(|url| line(format!("metrics: {url}")));
+    if let Some(url) = &controller.metrics_url {
+        line(format!("metrics: {url}"));
+    }
     line("");
     let extras = |router: &pb::RouterStatus| {
         [
@@ -238,7 +240,8 @@ pub(crate) fn sweep(sweep: &Sweep) {
     let stretch = |ratio: Option<f64>| or_dash(ratio.map(|ratio| format!("{ratio:.3}")));
     let rows = sweep.failures.iter().map(|failure| {
         let time = if failure.converged { ms(failure.convergence_ms) } else { "never".into() };
-        let (cut, changed) = (failure.pairs_cut_off.to_string(), failure.routes_changed.to_string());
+        let cut = failure.pairs_cut_off.to_string();
+        let changed = failure.routes_changed.to_string();
         vec![
             failure.step.clone(),
             cut,

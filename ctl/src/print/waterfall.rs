@@ -30,7 +30,8 @@ pub(crate) fn trace(trace: &pb::GetTraceResponse) {
     let event = trace.event.clone().unwrap_or_default();
     numbered_event(&event);
     if trace.routers.is_empty() {
-        return line("\nNo router had anything to do.");
+        line("\nNo router had anything to do.");
+        return;
     }
     line("");
     let total_ms =
@@ -72,7 +73,8 @@ pub(crate) fn trace(trace: &pb::GetTraceResponse) {
         ));
     }
     if trace.spans_left_out > 0 {
-        let (left_out, kept) = (counted(trace.spans_left_out as usize, "span"), trace.spans);
+        let left_out = counted(trace.spans_left_out as usize, "span");
+        let kept = trace.spans;
         line(format!("The span budget kept {kept} and left out {left_out}, so the path may skip some work."));
     }
     if !trace.worst_cases.is_empty() {

@@ -66,7 +66,11 @@ async fn start(console: &Console, ports: Vec<PortId>) -> Result<(), CommandError
     if ports.is_empty() {
         return Err(CommandError::NoLinks);
     }
-    console.change(|state| ports.iter().for_each(|port| state.start_link(*port)));
+    console.change(|state| {
+        for port in &ports {
+            state.start_link(*port);
+        }
+    });
     let is_done = |state: &ConsoleState| {
         state.router.is_settled()
             && ports.iter().all(|port| state.links.get(port).is_none_or(|link| link.is_up))
@@ -123,7 +127,8 @@ async fn probe(
     console.change(|state| {
         state.probe_number += 1;
         state.probe_ending = None;
-        let (source, probe) = (state.name().into(), state.probe_number);
+        let source = state.name().into();
+        let probe = state.probe_number;
         let data = pb::Data {
             kind: kind.into(),
             source,
@@ -147,7 +152,9 @@ fn path_in(database: &[pb::DatabaseEntry], from: &str, to: &str) -> Option<Vec<S
     let mut graph: DiGraphMap<&str, u64> = links.collect();
     let one_sided: Vec<_> =
         graph.all_edges().filter(|(a, b, _)| !graph.contains_edge(b, a)).map(|(a, b, _)| (a, b)).collect();
-    one_sided.into_iter().for_each(|(a, b)| _ = graph.remove_edge(a, b));
+    for (a, b) in one_sided {
+        let _ = graph.remove_edge(a, b);
+    }
     let (_, path) = petgraph::algo::astar(&graph, from, |router| router == to, |(.., cost)| *cost, |_| 0)?;
     Some(path.into_iter().map(String::from).collect())
 }
@@ -222,12 +229,20 @@ async fn execute(console: &Console, line: &str) -> Result<(), CommandError> {
         return Ok(());
     };
     let list = |lines: Vec<String>, none: &str| {
-        if lines.is_empty() { console.say(none) } else { lines.iter().for_each(|line| console.say(line)) }
+        if lines.is_empty() {
+            console.say(none);
+        } else {
+            for line in &lines {
+                console.say(line);
+            }
+        }
     };
     match (&*verb.to_lowercase(), operands) {
-        ("attach", [_, _, _] | [_, _, _, _]) => _ = attach(console, operands).await?,
+        ("attach", [_, _, _] | [_, _, _, _]) => {
+            let _ = attach(console, operands).await?;
+        }
         ("connect", [_, _, _] | [_, _, _, _]) => {
-            start(console, vec![attach(console, operands).await?]).await?
+            start(console, vec![attach(console, operands).await?]).await?;
         }
         ("start", []) => start(console, console.read(|state| state.links.keys().copied().collect())).await?,
         ("disconnect", [word]) => console.change(|state| disconnect(state, word))?,
@@ -255,7 +270,9 @@ async fn execute(console: &Console, line: &str) -> Result<(), CommandError> {
             );
         }
         ("help" | "?", _) => {
-            HELP.iter().for_each(|(usage, meaning)| console.say(format!("{usage:30} {meaning}")))
+            for (usage, meaning) in &HELP {
+                console.say(format!("{usage:30} {meaning}"));
+            }
         }
         (other, _) => {
             let verb = |usage: &'static str| usage.split(' ').next().unwrap_or(usage);
@@ -273,7 +290,8 @@ async fn execute(console: &Console, line: &str) -> Result<(), CommandError> {
 
 /// Returns at `quit`. With `ends_with_input` it also returns when the input ends, unless there never was any.
 pub(super) async fn serve(console: &Console, mut lines: mpsc::Receiver<String>, ends_with_input: bool) {
-    let (mut ahead, mut has_had_input) = (VecDeque::new(), false);
+    let mut ahead = VecDeque::new();
+    let mut has_had_input = false;
     loop {
         let next = if ahead.is_empty() { lines.recv().await } else { ahead.pop_front() };
         let Some(line) = next else { break };

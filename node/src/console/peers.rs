@@ -39,7 +39,7 @@ async fn relay(
         console.change(|state| match content {
             Content::Start(_) => state.set_started(port, true),
             Content::Frame(frame) if state.links[&port].is_started => {
-                state.router.handle_frame(clock::now(), port, frame)
+                state.router.handle_frame(clock::now(), port, frame);
             }
             _ => {}
         });
@@ -126,7 +126,8 @@ async fn consider(console: &Console, call: &mut AttachCall) -> Result<PortId, Li
 async fn receive(console: Console, mut call: AttachCall) {
     let outcome = consider(&console, &mut call).await;
     let AttachCall { introduction, incoming, outgoing, verdict, .. } = call;
-    let (own, caller) = (outgoing.downgrade(), introduction.caller.chars().take(255).collect::<String>());
+    let own = outgoing.downgrade();
+    let caller = introduction.caller.chars().take(255).collect::<String>();
     drop(outgoing);
     console.say(
         outcome
@@ -200,7 +201,9 @@ pub(super) fn listen(
     address: SocketAddr,
 ) -> io::Result<impl Future<Output = io::Result<()>> + use<>> {
     let listener = tls::listen(address)?;
-    let (address, (calls, mut queue), console) = (listener.local_addr()?, mpsc::channel(1), console.clone());
+    let address = listener.local_addr()?;
+    let (calls, mut queue) = mpsc::channel(1);
+    let console = console.clone();
     let server = peer::serve(listener, calls)?;
     console.change(|state| {
         state.own_port = address.port();

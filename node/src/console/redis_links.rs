@@ -14,13 +14,9 @@ const QUEUE: usize = 4096;
 const RECONNECT: Duration = Duration::from_millis(500);
 
 fn set_carrier(state: &mut ConsoleState, carrier: bool) {
-    state
-        .links
-        .keys()
-        .copied()
-        .collect::<Vec<_>>()
-        .into_iter()
-        .for_each(|port| state.set_started(port, carrier));
+    for port in state.links.keys().copied().collect::<Vec<_>>() {
+        state.set_started(port, carrier);
+    }
 }
 
 /// Makes the links. The future that it returns keeps them connected. A wrong password is an error at the start.
@@ -28,9 +24,10 @@ pub(super) async fn join(
     console: &Console,
     server: RedisServer,
 ) -> io::Result<impl Future<Output = io::Result<()>> + use<>> {
-    let (address, channel) = (server.connection.addr().to_string(), server.channel.clone());
-    let (client, (publish, mut outgoing)) =
-        (Client::open(server.connection.clone()).map_err(io::Error::other)?, mpsc::channel(QUEUE));
+    let address = server.connection.addr().to_string();
+    let channel = server.channel.clone();
+    let client = Client::open(server.connection.clone()).map_err(io::Error::other)?;
+    let (publish, mut outgoing) = mpsc::channel(QUEUE);
     let mut attempt = in_time(connect(&client, &channel)).await;
     if attempt
         .as_ref()
@@ -43,10 +40,11 @@ pub(super) async fn join(
     console
         .change(|state| {
             state.gateway = Some(RedisGateway::new(&state.setup.settings, server, publish));
-            let mut listed = state.setup.listed.clone().into_iter();
-            listed.try_for_each(|(name, listed)| {
-                state.add_link(&name, Cost(listed.cost.0), listed.address, None).map(drop)
-            })
+            let listed = state.setup.listed.clone().into_iter();
+            for (name, listed) in listed {
+                state.add_link(&name, Cost(listed.cost.0), listed.address, None)?;
+            }
+            Ok::<(), super::error::LinkError>(())
         })
         .map_err(io::Error::other)?;
     let console = console.clone();

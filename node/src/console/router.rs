@@ -142,7 +142,9 @@ impl ConsoleState {
         while let frames = self.router.poll(clock::now())
             && !frames.is_empty()
         {
-            frames.into_iter().for_each(|frame| self.transmit(frame));
+            for frame in frames {
+                self.transmit(frame);
+            }
         }
         let mut report = pb::ManageResponse::default();
         self.router.collect(clock::now(), &mut report);

@@ -123,7 +123,9 @@ pub(super) enum SetupError {
 
 fn read_network(file: &Path) -> Result<Network, SetupError> {
     let loaded = read::lab_from_file(file, &options())?;
-    loaded.warnings.iter().for_each(|warning| eprintln!("warning: {warning:#}"));
+    for warning in &loaded.warnings {
+        eprintln!("warning: {warning:#}");
+    }
     Ok(Network::new(&loaded.lab))
 }
 
@@ -137,10 +139,8 @@ fn options() -> read::Options {
 fn map(network: &Network) -> Vec<pb::MapLink> {
     let directions = network.links().flat_map(|(_, wire)| wire.ends.map(|from| (wire, from)));
     let link = |(wire, from): (&routefleet_topology::Wire, _)| {
-        let (cost_milli, [from, to]) = (
-            wire.costs[wire.side(from)].0,
-            [from, wire.far_end(from)].map(|end| network.name(end).to_owned()),
-        );
+        let cost_milli = wire.costs[wire.side(from)].0;
+        let [from, to] = [from, wire.far_end(from)].map(|end| network.name(end).to_owned());
         pb::MapLink { port: port_between(&from, &to).0, from, to, cost_milli }
     };
     directions.map(link).collect()
@@ -232,7 +232,8 @@ impl ConsoleArgs {
             return Ok((setup, Transport::Grpc((self.bind, port).into())));
         };
 
-        let (network, names) = (read_network(topo)?, read::names_from_file(names_file)?);
+        let network = read_network(topo)?;
+        let names = read::names_from_file(names_file)?;
         let own = network
             .lookup(&name)
             .map_err(|source| SetupError::NotInTopology { file: topo.into(), source })?;
@@ -243,7 +244,8 @@ impl ConsoleArgs {
                 .ok_or_else(|| SetupError::NoEntry { file: names_file.into(), name: name.into() })
         };
         for (_, wire) in network.links_of(own) {
-            let (far, cost) = (network.name(wire.far_end(own)), wire.costs[wire.side(own)]);
+            let far = network.name(wire.far_end(own));
+            let cost = wire.costs[wire.side(own)];
             let address =
                 if self.redis.is_some() { address(far)? } else { socket_address(far, &address(far)?)?.0 };
             let listed = setup.listed.entry(far.into()).or_insert(ListedNeighbor { cost, address });

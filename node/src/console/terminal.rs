@@ -26,7 +26,8 @@ fn edit(mut editor: DefaultEditor, lines: &mpsc::Sender<String>) {
             Err(ReadlineError::Signal(_)) => continue,
             // Ctrl-C does not wait for the command that is running.
             Err(ReadlineError::Interrupted) => {
-                return kill_process(getpid(), Signal::INT).unwrap_or_default();
+                kill_process(getpid(), Signal::INT).unwrap_or_default();
+                return;
             }
             Err(_) => "quit".into(),
         };
@@ -39,7 +40,8 @@ fn edit(mut editor: DefaultEditor, lines: &mpsc::Sender<String>) {
 }
 
 fn read_pipe(lines: &mpsc::Sender<String>) {
-    let (mut input, mut bytes) = (io::stdin().lock(), Vec::new());
+    let mut input = io::stdin().lock();
+    let mut bytes = Vec::new();
     while input.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut bytes).is_ok_and(|count| count > 0) {
         // The rest of a line that is too long must not pass for a command.
         if bytes.len() as u64 == MAX_LINE_BYTES && !bytes.ends_with(b"\n") {
@@ -81,6 +83,8 @@ impl Terminal {
 
 impl Drop for Terminal {
     fn drop(&mut self) {
-        self.editor.iter().for_each(|(_, modes)| _ = tcsetattr(io::stdin(), OptionalActions::Now, modes));
+        if let Some((_, modes)) = &self.editor {
+            let _ = tcsetattr(io::stdin(), OptionalActions::Now, modes);
+        }
     }
 }

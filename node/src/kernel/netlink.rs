@@ -51,8 +51,9 @@ impl Netlink {
     /// Sends requests, of which the last asks for an answer, and returns the messages and errors that come back.
     fn exchange(&self, requests: &[u8]) -> io::Result<(Vec<Message>, Vec<io::Error>)> {
         self.0.send(requests, 0)?;
-        let (mut messages, mut errors, mut buffer) =
-            (Vec::new(), Vec::new(), Vec::with_capacity(BUFFER_BYTES));
+        let mut messages = Vec::new();
+        let mut errors = Vec::new();
+        let mut buffer = Vec::with_capacity(BUFFER_BYTES);
         loop {
             buffer.clear();
             match self.0.recv(&mut buffer, libc::MSG_DONTWAIT) {
@@ -89,10 +90,13 @@ impl Netlink {
         &self,
         requests: impl Iterator<Item = (Message, u16)>,
     ) -> io::Result<Vec<io::Error>> {
-        let (mut requests, mut errors) = (requests.peekable(), Vec::new());
+        let mut requests = requests.peekable();
+        let mut errors = Vec::new();
         while requests.peek().is_some() {
             let mut bytes = Vec::new();
-            requests.by_ref().take(BATCH).for_each(|(request, flags)| encode(request, flags, &mut bytes));
+            for (request, flags) in requests.by_ref().take(BATCH) {
+                encode(request, flags, &mut bytes);
+            }
             errors.extend(self.exchange(&bytes)?.1);
         }
         Ok(errors)
@@ -130,7 +134,7 @@ impl Monitor {
                     if [libc::RTM_NEWROUTE, libc::RTM_DELROUTE]
                         .contains(&u16::from_ne_bytes([head[4], head[5]])) =>
                 {
-                    changes.routes = true
+                    changes.routes = true;
                 }
                 Ok(_) => changes.devices = true,
                 Err(nix::Error::ENOBUFS) => changes = KernelChanges { devices: true, routes: true },

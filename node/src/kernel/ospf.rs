@@ -53,7 +53,9 @@ impl OspfProcess {
         let closed: Vec<PortId> = stale.map(|(id, _)| id).collect();
         let command = Some(Command::Configure(configure.clone()));
         self.instance.handle_command(now, pb::ManageRequest { serial: 0, command });
-        closed.into_iter().for_each(|id| self.instance.handle_connection(now, id, false));
+        for id in closed {
+            self.instance.handle_connection(now, id, false);
+        }
         for id in configure.ports.iter().map(|port| PortId(port.id)) {
             let Some((device, address)) = usable(id).filter(|_| !self.interfaces.contains_key(&id)) else {
                 continue;
@@ -64,11 +66,13 @@ impl OspfProcess {
                     self.instance.handle_connection(now, id, true);
                 }
                 Err(error) => {
-                    tracing::warn!(interface = device.name, %error, "cannot open a raw socket")
+                    tracing::warn!(interface = device.name, %error, "cannot open a raw socket");
                 }
             }
         }
-        self.installer.iter_mut().for_each(RouteInstaller::forget_installed);
+        if let Some(installer) = &mut self.installer {
+            installer.forget_installed();
+        }
     }
 
     fn carry_out(
@@ -108,7 +112,9 @@ impl OspfProcess {
     /// Tells the neighbours, and withdraws every route.
     pub(super) fn shut_down(&mut self, netlink: &Netlink) -> io::Result<()> {
         let last_frames = self.instance.router().map(|router| router.shut_down(clock::now()));
-        self.installer.iter_mut().for_each(RouteInstaller::forget_installed);
+        if let Some(installer) = &mut self.installer {
+            installer.forget_installed();
+        }
         self.carry_out(last_frames.unwrap_or_default(), Some(IpRoutes::new()), netlink)
     }
 }

@@ -30,7 +30,8 @@ fn gateway(attributes: &[RouteAttribute], interface: u32) -> Option<Gateway> {
 }
 
 fn parse(route: &RouteMessage) -> Option<(Ipv4Net, Vec<Gateway>)> {
-    let (mut destination, mut gateways) = (Ipv4Addr::UNSPECIFIED, Vec::new());
+    let mut destination = Ipv4Addr::UNSPECIFIED;
+    let mut gateways = Vec::new();
     for attribute in &route.attributes {
         match attribute {
             RouteAttribute::Destination(RouteAddress::Inet(address)) => destination = *address,
@@ -80,7 +81,8 @@ fn message(prefix: &Ipv4Net, gateways: &[Gateway]) -> RouteMessage {
     };
     let hops = gateways.iter().map(|gateway| {
         let mut hop = RouteNextHop::default();
-        (hop.interface_index, hop.flags) = (gateway.interface, RouteNextHopFlags::Onlink);
+        hop.interface_index = gateway.interface;
+        hop.flags = RouteNextHopFlags::Onlink;
         hop.attributes.push(RouteAttribute::Gateway(RouteAddress::Inet(gateway.address)));
         hop
     });
@@ -88,7 +90,9 @@ fn message(prefix: &Ipv4Net, gateways: &[Gateway]) -> RouteMessage {
         RouteAttribute::Destination(RouteAddress::Inet(prefix.addr())),
         RouteAttribute::Priority(MARK.into()),
     ];
-    route.attributes.extend((!gateways.is_empty()).then(|| RouteAttribute::MultiPath(hops.collect())));
+    if !gateways.is_empty() {
+        route.attributes.push(RouteAttribute::MultiPath(hops.collect()));
+    }
     route
 }
 

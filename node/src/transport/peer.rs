@@ -55,7 +55,8 @@ impl PeerService for AttachService {
         else {
             return Err(Status::permission_denied("a link begins with an introduction"));
         };
-        let ((outgoing, queue), (verdict, answer)) = (mpsc::channel(QUEUE), oneshot::channel());
+        let (outgoing, queue) = mpsc::channel(QUEUE);
+        let (verdict, answer) = oneshot::channel();
         // If it cannot be sent, the verdict is dropped with it.
         let _ = self.0.send(AttachCall { introduction, from, incoming, outgoing, verdict }).await;
         answer.await.unwrap_or_else(|_| Err(Status::permission_denied("the router is stopping")))?;

@@ -47,13 +47,14 @@ impl RawSocket {
         socket.set_ttl_v4(1)?;
         socket.set_tos_v4(INTERNETWORK_CONTROL)?;
         socket.set_recv_buffer_size(RECEIVE_BUFFER_BYTES)?;
-        GROUPS.iter().try_for_each(|group| {
-            socket.join_multicast_v4_n(group, &InterfaceIndexOrAddress::Index(index))
-        })?;
+        for group in &GROUPS {
+            socket.join_multicast_v4_n(group, &InterfaceIndexOrAddress::Index(index))?;
+        }
         // Until it was bound, it took in the packets of every interface.
         while socket.recv(&mut [MaybeUninit::uninit()]).is_ok() {}
         let socket = Arc::new(watched(socket)?);
-        let (source, stream) = (socket.clone(), StreamId::next());
+        let source = socket.clone();
+        let stream = StreamId::next();
         let reader = tokio::spawn(async move {
             let receive = || {
                 let mut buffer = [0; 1 << 16];

@@ -41,7 +41,8 @@ impl LinkService for Services {
     ) -> Result<Response<Self::ExchangeStream>, Status> {
         let port = rpc::number_header(&request, PORT_HEADER)?;
         let frames = request.into_inner().map_while(|request| Some(request.ok()?.frame.unwrap_or_default()));
-        let (inputs, (queues, outgoing)) = (self.0.clone(), queues());
+        let inputs = self.0.clone();
+        let (queues, outgoing) = queues();
         tokio::spawn(async move { grpc::relay(PortId(port), queues, frames, &inputs).await });
         Ok(Response::new(Box::pin(outgoing.map(|frame| Ok(ExchangeResponse { frame: Some(frame) })))))
     }
@@ -55,7 +56,8 @@ impl NodeService for Services {
         &self,
         request: Request<Streaming<ManageRequest>>,
     ) -> Result<Response<Self::ManageStream>, Status> {
-        let (inputs, mut commands) = (self.0.clone(), request.into_inner());
+        let inputs = self.0.clone();
+        let mut commands = request.into_inner();
         let (reports, outgoing) = mpsc::channel(8);
         tokio::spawn(async move {
             let stream = StreamId::next();

@@ -32,13 +32,17 @@ pub(super) fn shift_report(report: &mut pb::ManageResponse, offset: u64) {
         .chain(report.captured.iter_mut().map(|packet| &mut packet.at_ns))
         .chain(hops.map(|hop| &mut hop.at_ns))
         .chain(Some(&mut report.adjacency_changed_ns).filter(|instant| **instant > 0));
-    instants.for_each(|instant| *instant = instant.wrapping_add(offset));
+    for instant in instants {
+        *instant = instant.wrapping_add(offset);
+    }
 }
 
 /// On a trunk, the hops of a data packet are in the controller's time.
 pub(super) fn shift_item(item: &mut pb::TrunkItem, offset: u64) {
     if let Some(Item::Frame(pb::Frame { payload: Some(Payload::Data(data)) })) = &mut item.item {
-        data.hops.iter_mut().for_each(|hop| hop.at_ns = hop.at_ns.wrapping_add(offset));
+        for hop in &mut data.hops {
+            hop.at_ns = hop.at_ns.wrapping_add(offset);
+        }
     }
 }
 

@@ -128,10 +128,9 @@ impl Worker {
                 self.routers.start(now, router);
             }
             Some(Action::Kill(pb::Kill { all })) => {
-                self.greeting
-                    .lives
-                    .extract_if(.., |each, _| all || *each == router)
-                    .for_each(|(router, _)| self.routers.kill(router));
+                for (router, _) in self.greeting.lives.extract_if(.., |each, _| all || *each == router) {
+                    self.routers.kill(router);
+                }
             }
             Some(Action::Attach(_)) => {
                 self.is_attached = true;
@@ -152,19 +151,23 @@ impl Worker {
                     greeting: Some(self.greeting.clone()),
                     ..Default::default()
                 });
-                (self.controller, self.reports, self.last_error) =
-                    (Some(controller), Vec::new(), String::new());
+                self.controller = Some(controller);
+                self.reports = Vec::new();
+                self.last_error = String::new();
                 tracing::info!("registered with the controller");
             }
             WorkerInput::Unregistered(cause) => {
-                (self.controller, self.is_attached) = (None, false);
+                self.controller = None;
+                self.is_attached = false;
                 if std::mem::replace(&mut self.last_error, cause.clone()) != cause {
                     tracing::warn!("waiting for the controller: {cause}");
                 }
             }
             WorkerInput::ClockOffset(offset) => self.clock_offset = offset,
             WorkerInput::Commands(orders) => {
-                orders.into_iter().for_each(|order| self.handle_command(now, order))
+                for order in orders {
+                    self.handle_command(now, order);
+                }
             }
             WorkerInput::TrunkUp(slot, stream, outgoing) => {
                 self.trunks.insert(slot, (stream, outgoing));
@@ -216,7 +219,9 @@ impl Worker {
             while let Some(waiting) = self.routers.waiting_for_trunk(*slot) {
                 let Ok(place) = trunk.try_reserve().inspect_err(|_| is_behind = true) else { break };
                 let mut items = rpc::take_batch(waiting);
-                items.iter_mut().for_each(|item| clock_offset::shift_item(item, self.clock_offset));
+                for item in &mut items {
+                    clock_offset::shift_item(item, self.clock_offset);
+                }
                 place.send(items);
             }
         }

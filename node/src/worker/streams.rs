@@ -76,19 +76,19 @@ impl WorkerStreams {
         let refused = |status: Status| io::Error::other(status.message().to_owned());
         let mut responses = client.register(ReceiverStream::new(queue)).await.map_err(refused)?.into_inner();
         let ask_time = || {
-            _ = requests
-                .try_send(pb::RegisterRequest { clock_ns: Some(nanos(clock::now())), ..Default::default() })
+            let _ = requests
+                .try_send(pb::RegisterRequest { clock_ns: Some(nanos(clock::now())), ..Default::default() });
         };
         // On one host all read the same clock.
-        let (mut clocks, is_remote) = (ClockOffset::default(), self.credentials.is_some());
+        let mut clocks = ClockOffset::default();
+        let is_remote = self.credentials.is_some();
         let readings = if is_remote { READINGS } else { 0 };
         for _ in 0..readings {
             ask_time();
             let answer = responses.message().await.map_err(refused)?;
-            answer
-                .iter()
-                .flat_map(|answer| &answer.clock)
-                .for_each(|reading| clocks.add(reading, nanos(clock::now())));
+            for reading in answer.iter().flat_map(|answer| &answer.clock) {
+                clocks.add(reading, nanos(clock::now()));
+            }
         }
         self.tell(WorkerInput::ClockOffset(clocks.offset())).await;
         self.tell(WorkerInput::Registered(requests.clone())).await;
@@ -170,7 +170,8 @@ impl TrunkService for WorkerStreams {
         request: Request<Streaming<pb::CarryRequest>>,
     ) -> Result<Response<Self::CarryStream>, Status> {
         let slot = rpc::number_header(&request, SLOT_HEADER)?;
-        let (streams, (outgoing, queue)) = (self.clone(), mpsc::channel(QUEUE));
+        let streams = self.clone();
+        let (outgoing, queue) = mpsc::channel(QUEUE);
         let incoming = request.into_inner().map_while(|request| Some(request.ok()?.items));
         tokio::spawn(async move { streams.relay(slot, outgoing, incoming).await });
         Ok(Response::new(Box::pin(ReceiverStream::new(queue).map(|items| Ok(pb::CarryResponse { items })))))

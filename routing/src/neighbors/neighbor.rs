@@ -86,7 +86,8 @@ impl<S: Copy + Ord> Neighbor<S> {
     }
 
     fn send_hello_now(&mut self, now: Time) {
-        (self.next_hello, self.is_hello_routine) = (now, false);
+        self.next_hello = now;
+        self.is_hello_routine = false;
     }
 
     fn is_measuring(&self) -> bool {
@@ -202,6 +203,8 @@ impl<S: Copy + Ord> Neighbor<S> {
 
     pub(super) fn is_settled(&self) -> bool {
         !self.is_up()
-            || !(self.inactivity.is_about_to_expire || self.is_measuring() || self.outbox.has_news())
+            || !(self.inactivity.is_about_to_expire
+                || self.is_measuring()
+                || self.outbox.has_triggered_update())
     }
 }

@@ -19,19 +19,19 @@ const MAX_DOUBLINGS: u32 = 2;
 pub(crate) enum SendReason {
     /// A refresh, which says nothing new and so keeps no router from being settled.
     Routine,
-    News(Cause),
+    Triggered(Cause),
 }
 
 impl SendReason {
     pub(crate) fn cause(self) -> Cause {
         match self {
             SendReason::Routine => None,
-            SendReason::News(cause) => cause,
+            SendReason::Triggered(cause) => cause,
         }
     }
 
-    fn is_news(&self) -> bool {
-        matches!(self, SendReason::News(_))
+    fn is_triggered(&self) -> bool {
+        matches!(self, SendReason::Triggered(_))
     }
 }
 
@@ -56,7 +56,7 @@ impl<S: Copy + Ord> Outbox<S> {
 
     pub(super) fn add(&mut self, subject: S, reason: SendReason) {
         let waiting = self.waiting.entry(subject).or_insert(reason);
-        if reason.is_news() {
+        if reason.is_triggered() {
             *waiting = reason;
         }
     }
@@ -111,7 +111,7 @@ impl<S: Copy + Ord> Outbox<S> {
         {
             expired += 1;
             for (subject, reason) in update.subjects {
-                if !self.waiting.get(&subject).is_some_and(SendReason::is_news) {
+                if !self.waiting.get(&subject).is_some_and(SendReason::is_triggered) {
                     self.add(subject, reason);
                 }
             }
@@ -136,9 +136,9 @@ impl<S: Copy + Ord> Outbox<S> {
         in_flight.chain(self.waiting.keys().next()).min().copied()
     }
 
-    pub(super) fn has_news(&self) -> bool {
+    pub(super) fn has_triggered_update(&self) -> bool {
         let in_flight =
             self.unacknowledged.values().flat_map(|update| &update.subjects).map(|(_, reason)| reason);
-        in_flight.chain(self.waiting.values()).any(SendReason::is_news)
+        in_flight.chain(self.waiting.values()).any(SendReason::is_triggered)
     }
 }

@@ -71,7 +71,9 @@ mod tests {
     use super::*;
 
     fn feed(meter: &mut RoundTripMeter, millis: impl IntoIterator<Item = u64>) {
-        millis.into_iter().for_each(|sample| meter.sample(Duration::from_millis(sample)));
+        for sample in millis {
+            meter.sample(Duration::from_millis(sample));
+        }
     }
 
     #[test]
@@ -87,8 +89,9 @@ mod tests {
     }
 
     #[test]
-    fn a_very_noisy_link_comes_to_rest_and_is_followed_closely_again_once_it_is_calm() {
-        let (mut meter, mut random) = (RoundTripMeter::default(), fastrand::Rng::with_seed(1));
+    fn a_very_noisy_link_comes_to_rest_and_is_followed_closely_again_once_it_is_steady() {
+        let mut meter = RoundTripMeter::default();
+        let mut random = fastrand::Rng::with_seed(1);
         feed(&mut meter, (0..BURST).map(|_| random.u64(10..70)));
         let cost = meter.cost();
         for _ in 0..1000 {

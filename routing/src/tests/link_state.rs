@@ -98,7 +98,9 @@ fn an_advertisement_goes_on_but_not_back() {
 fn duplicates_and_stale_advertisements_stop() {
     let mut net = Net::converged("link-state", &LINE);
     let before = ["duplicate-advertisement", "stale-advertisement"].map(|reason| net.drops(1, reason));
-    [7, 7, 6].into_iter().for_each(|number| net.forge(1, 0, advertisement("far", number, &[])));
+    for number in [7, 7, 6] {
+        net.forge(1, 0, advertisement("far", number, &[]));
+    }
     net.run(ms(2000));
     assert_eq!((carrying(&net, "far").count(), sequence(&mut net, 2, "far")), (1, Some(7)));
     assert_eq!(

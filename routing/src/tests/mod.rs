@@ -80,7 +80,9 @@ impl Net {
         };
         let count = links.iter().map(|(a, b, _)| a.max(b) + 1).max().unwrap();
         net.routers = (0..count).map(|router| net.boot(router)).collect();
-        (0..links.len()).for_each(|link| net.set_link(link, true));
+        for link in 0..links.len() {
+            net.set_link(link, true);
+        }
         net
     }
 
@@ -108,7 +110,9 @@ impl Net {
 
     fn set_link(&mut self, link: usize, carrier: bool) {
         let (a, b, _) = self.links[link];
-        [a, b].into_iter().for_each(|end| self.tell(end, link, carrier));
+        for end in [a, b] {
+            self.tell(end, link, carrier);
+        }
     }
 
     /// Its neighbours are not told.

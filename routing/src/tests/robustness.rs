@@ -96,7 +96,9 @@ proptest! {
         for protocol in protobuf_protocols() {
             let mut net = Net::converged(protocol.name, &PAIR);
             let before = net.table(1);
-            packets.iter().for_each(|bytes| net.inject(1, 0, bytes.clone()));
+            for bytes in &packets {
+                net.inject(1, 0, bytes.clone());
+            }
             net.run(ms(100));
             prop_assert_eq!(net.table(1), before);
         }

@@ -58,7 +58,9 @@ fn read_help(help: &str) -> (Vec<String>, Vec<Entry>) {
         if indent == 0 {
             section = text;
         } else if section == "Commands:" {
-            subcommands.extend((indent == 2 && heading != "help").then(|| heading.to_owned()));
+            if indent == 2 && heading != "help" {
+                subcommands.push(heading.to_owned());
+            }
         } else if indent <= 6 && text.starts_with(['-', '<', '[']) {
             entries.push(Entry { heading: heading.into(), description: vec![description.trim().into()] });
         } else if let Some(entry) = entries.last_mut() {

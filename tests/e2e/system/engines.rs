@@ -21,7 +21,8 @@ pub(super) struct Host<'a> {
 
 /// No image can be pulled here, so these are made from the built programs, by the Dockerfile's own last stage.
 pub(super) fn prepare_images(sandbox: &Sandbox) {
-    let (root, programs) = (env!("CARGO_MANIFEST_DIR"), Path::new(PROGRAM).parent().unwrap());
+    let root = env!("CARGO_MANIFEST_DIR");
+    let programs = Path::new(PROGRAM).parent().unwrap();
     Output::of(sandbox.program(format!("{root}/deploy/make-root")).arg(programs).arg("own/image")).exits(0);
     let dockerfile = include_str!("../../../deploy/Dockerfile");
     sandbox.write(
@@ -114,7 +115,8 @@ fn geant_runs_on_compose_and_its_trace_reaches_jaeger() {
     wait_until("Jaeger listens", || {
         host.try_run("curl --silent --fail http://127.0.0.1:16686/api/services").code == Some(0)
     });
-    let (tables, ends) = (host.ctl("routes"), host.ctl("status")["links"][0]["ends"].clone());
+    let tables = host.ctl("routes");
+    let ends = host.ctl("status")["links"][0]["ends"].clone();
     let event = host.ctl(&format!("link fail {} {}", ends[0], ends[1]));
     assert_ne!(host.ctl("routes"), tables);
     await_trace(&host, &event);
@@ -157,7 +159,8 @@ fn geant_on_a_swarm_of_two_hosts_survives_a_killed_worker_and_a_cut() {
     prepare_images(&sandbox);
     let [one, two] = [(); 2].map(|()| Namespace::new(&sandbox));
     one.join(&two, "wire", "192.168.77");
-    let (manager, other) = (Host::start(one, "one"), Host::start(two, "two"));
+    let manager = Host::start(one, "one");
+    let other = Host::start(two, "two");
     manager.run("docker build -t jaegertracing/jaeger:2.12.0 jaeger");
     manager.run("docker swarm init --advertise-addr 192.168.77.1");
     let token = manager.run("docker swarm join-token --quiet worker");

@@ -11,7 +11,8 @@ const CONFIGURATION: &str = include_str!("../../../deploy/jaeger.yaml");
 
 fn read_trace(query: &str, id: &str) -> Option<Vec<Span>> {
     let answer: Value = serde_json::from_str(&http_get(query, &format!("/api/traces/{id}"))?).ok()?;
-    let (trace, text) = (&answer["data"][0], |value: &Value| value.as_str().unwrap().to_owned());
+    let trace = &answer["data"][0];
+    let text = |value: &Value| value.as_str().unwrap().to_owned();
     let spans = trace["spans"].as_array()?.iter().map(|span| {
         let references = |kind: &'static str| {
             items(&span["references"]).iter().filter(move |reference| reference["refType"] == kind)
@@ -60,7 +61,8 @@ fn a_link_failure_in_abilene_is_one_whole_trace_in_jaeger() {
             "run {} --protocol {protocol} --otlp http://{collector} --trace",
             example("abilene")
         ));
-        let (record, mut spans) = (&report["traces"][1], Vec::new());
+        let record = &report["traces"][1];
+        let mut spans = Vec::new();
         wait_until("Jaeger has stored every span", || {
             spans = read_trace(query, record["event"]["trace_id"].as_str().unwrap()).unwrap_or_default();
             record["spans"].as_u64().unwrap() + 1 == spans.len() as u64

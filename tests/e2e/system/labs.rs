@@ -6,7 +6,8 @@ use crate::support::*;
 #[test]
 #[ignore = "needs the outside test data"]
 fn three_real_networks_end_with_their_recorded_tables() {
-    let (sandbox, expected) = (Sandbox::new(), data_json("expected.json"));
+    let sandbox = Sandbox::new();
+    let expected = data_json("expected.json");
     for name in ["abilene", "geant", "sprint"] {
         for (protocol, runtime) in [
             ("link-state", "process"),
@@ -54,7 +55,8 @@ fn a_full_disk_loses_nothing_that_was_acknowledged() {
     std::fs::create_dir(&sandbox.home).unwrap();
     Output::of(sandbox.program("mount").args(["-t", "tmpfs", "-o", "size=256k", "tmpfs"]).arg(&sandbox.home))
         .exits(0);
-    let (_mount, sandbox) = (Mount(sandbox.home.clone()), sandbox);
+    let _mount = Mount(sandbox.home.clone());
+    let sandbox = sandbox;
     sandbox.json("up lab.yaml");
     assert!(std::fs::write(sandbox.home.join("filler"), vec![0; 1 << 20]).is_err());
     let accepted = (1..200)

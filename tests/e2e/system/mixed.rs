@@ -75,7 +75,8 @@ fn twenty_neighbours_on_one_segment_agree_under_each_kind_of_dr() {
         );
         let sandbox = Sandbox::with_lab(&lab);
         sandbox.json(&format!("up lab.yaml {NETNS}"));
-        let (neighbors, databases) = (sandbox.json("neighbors"), sandbox.json("lsdb"));
+        let neighbors = sandbox.json("neighbors");
+        let databases = sandbox.json("lsdb");
         let instances = |name: &str| -> BTreeSet<String> {
             let live = items(&databases[name]).iter().filter(|lsa| lsa["age_ms"] != 3_600_000);
             live.map(|lsa| format!("{} {} {}", lsa["id"], lsa["origin"], lsa["sequence"])).collect()

@@ -39,10 +39,12 @@ type Peer = (Vec<Running>, String);
 fn frr(space: &Namespace, case: Case) -> Peer {
     let folder = space.sandbox.path("frr").display().to_string();
     std::fs::create_dir(&folder).unwrap();
-    [space.sandbox.path(""), folder.clone().into()]
-        .iter()
-        .for_each(|path| std::fs::set_permissions(path, PermissionsExt::from_mode(0o777)).unwrap());
-    (0..EXTERNALS).for_each(|number| drop(space.run(&format!("ip route add blackhole 20.0.{number}.0/24"))));
+    for path in &[space.sandbox.path(""), folder.clone().into()] {
+        std::fs::set_permissions(path, PermissionsExt::from_mode(0o777)).unwrap();
+    }
+    for number in 0..EXTERNALS {
+        drop(space.run(&format!("ip route add blackhole 20.0.{number}.0/24")));
+    }
     let network = if case.role.is_some() { "broadcast" } else { "point-to-point" };
     let secret = match case.secret {
         Secret::None => "",
@@ -185,7 +187,8 @@ fn a_lone_router_installs_equal_cost_routes_and_clears_those_of_a_killed_one() {
             "{NODE} --ospf --interface one --interface two --network p2p --hello 1 --install-routes --router-id {id} --socket {id}"
         )
     };
-    let (first, second) = (a.spawn(&node("1.1.1.1")), b.spawn(&node("2.2.2.2")));
+    let first = a.spawn(&node("1.1.1.1"));
+    let second = b.spawn(&node("2.2.2.2"));
     wait_until("both gateways are installed", || {
         a.run("ip route show 2.2.2.2").matches("nexthop via").count() == 2
     });

@@ -49,10 +49,10 @@ fn it_is_traced_compared_and_weathers_chaos_also_among_built_in_routers() {
     let comparison = sandbox.json(&format!("compare steps.yaml {flag} --runtime sim"));
     assert_eq!(comparison["protocols"][5]["protocol"], "command");
     assert_eq!(sandbox.json(&format!("chaos lab.yaml {flag} --seeds 1..4 --steps 25"))["passed"], 4);
-    let guest = format!("{{command: ['{}', router.py]}}", python());
+    let program = format!("{{command: ['{}', router.py]}}", python());
     sandbox.write(
         "mixed.yaml",
-        &format!("{SQUARE}protocol: dv\nrouters: {{A: {guest}, B: {guest}, C: {{}}, D: {{}}}}"),
+        &format!("{SQUARE}protocol: dv\nrouters: {{A: {program}, B: {program}, C: {{}}, D: {{}}}}"),
     );
     assert_eq!(sandbox.json("chaos mixed.yaml --allow-commands --seeds 1..4 --steps 25")["passed"], 4);
 }

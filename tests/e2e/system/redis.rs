@@ -48,7 +48,8 @@ fn tables(routers: &mut [Console]) -> Value {
 #[test]
 #[ignore = "needs Redis and the outside test data"]
 fn eleven_routers_reach_the_recorded_tables_deliver_messages_and_outlive_a_restart_of_redis() {
-    let (sandbox, address) = (Sandbox::new(), free_address());
+    let sandbox = Sandbox::new();
+    let address = free_address();
     let files = format!(
         "--topo '{}' --names '{}'",
         data("topo-json/topo-weighted11.txt"),
@@ -72,7 +73,9 @@ fn eleven_routers_reach_the_recorded_tables_deliver_messages_and_outlive_a_resta
             routers[0].type_in(&format!("send N9 the {round} message"));
             routers[8].expect(&format!("message from N1: the {round} message"));
             drop(redis);
-            routers.iter().for_each(|router| drop(router.expect("waiting for Redis")));
+            for router in &routers {
+                drop(router.expect("waiting for Redis"));
+            }
             redis = server(&sandbox, &address);
         }
     }
@@ -81,7 +84,8 @@ fn eleven_routers_reach_the_recorded_tables_deliver_messages_and_outlive_a_resta
 #[test]
 #[ignore = "needs Redis and Python"]
 fn a_python_peer_that_speaks_only_json_exchanges_routes_and_messages() {
-    let (sandbox, address) = (Sandbox::new(), free_address());
+    let sandbox = Sandbox::new();
+    let address = free_address();
     let _redis = server(&sandbox, &address);
     sandbox.write("topo", r#"{"A": {"B": 3}, "B": {"A": 3, "X": 2}, "X": {"B": 2}}"#);
     sandbox.write("names", r#"{"A": "chan.a", "B": "chan.b", "X": "chan.x"}"#);
@@ -127,7 +131,8 @@ fn a_python_peer_that_speaks_only_json_exchanges_routes_and_messages() {
 #[test]
 #[ignore = "needs Redis"]
 fn a_server_that_is_slow_for_two_seconds_costs_no_adjacency() {
-    let (sandbox, address) = (Sandbox::new(), free_address());
+    let sandbox = Sandbox::new();
+    let address = free_address();
     let _redis = server(&sandbox, &address);
     sandbox.write("topo", r#"{"A": ["B"], "B": ["A"]}"#);
     sandbox.write("names", r#"{"A": "chan.a", "B": "chan.b"}"#);

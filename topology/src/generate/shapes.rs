@@ -131,7 +131,8 @@ fn fat_tree(k: u32) -> Result<Graph, ShapeError> {
 }
 
 fn random_graph(routers: u32, links: Option<u32>, random: &mut fastrand::Rng) -> Result<Graph, ShapeError> {
-    let (least, most) = (u128::from(routers).saturating_sub(1), pairs_of(routers));
+    let least = u128::from(routers).saturating_sub(1);
+    let most = pairs_of(routers);
     let wanted = links.map_or((2 * u128::from(routers)).min(most), u128::from);
     let count = sized(routers.into(), 1, wanted)?;
     if !(least..=most).contains(&wanted) {
@@ -141,8 +142,11 @@ fn random_graph(routers: u32, links: Option<u32>, random: &mut fastrand::Rng) ->
     let mut chosen: BTreeSet<_> =
         (1..routers).map(|router| (random.u32(..router) as usize, router as usize)).collect();
     while chosen.len() < wanted as usize {
-        let (a, b) = (random.u32(..routers) as usize, random.u32(..routers) as usize);
-        chosen.extend((a != b).then_some((a.min(b), a.max(b))));
+        let a = random.u32(..routers) as usize;
+        let b = random.u32(..routers) as usize;
+        if a != b {
+            chosen.insert((a.min(b), a.max(b)));
+        }
     }
     Ok(numbered("random", count, chosen))
 }

@@ -150,7 +150,7 @@ impl Change {
             }
             Change::SetRouterState(router, state) => set_router_state(network, router, state),
             Change::Announce { router, prefix, cost } => {
-                network.prefixes_mut().announce(router, prefix, cost)
+                network.prefixes_mut().announce(router, prefix, cost);
             }
             Change::Withdraw { router, prefix } => network.prefixes_mut().withdraw(router, prefix),
         }

@@ -48,9 +48,9 @@ impl Warnings {
     }
 
     pub(super) fn into_list(mut self) -> Vec<Problem> {
-        self.kept.extend(
-            (self.beyond > 0).then(|| Problem::general(format!("and {} more warnings", self.beyond))),
-        );
+        if self.beyond > 0 {
+            self.kept.push(Problem::general(format!("and {} more warnings", self.beyond)));
+        }
         self.kept
     }
 }

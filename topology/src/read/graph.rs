@@ -64,7 +64,9 @@ impl Attributes {
 
     /// Those of `newer` win.
     pub(super) fn merge(&mut self, newer: &Attributes) {
-        newer.0.iter().for_each(|(key, value)| self.put(key, value.clone()));
+        for (key, value) in &newer.0 {
+            self.put(key, value.clone());
+        }
     }
 }
 
@@ -127,9 +129,9 @@ impl<'a> Graph<'a> {
         let keys: Vec<&'static str> =
             KEYS.into_iter().find(|known| same_word(known, key)).into_iter().chain(chosen).collect();
         let value = value.trim();
-        keys.iter().for_each(|key| {
-            attributes.put(key, Name::new(&value[..value.floor_char_boundary(MAX_VALUE_BYTES)], place))
-        });
+        for key in &keys {
+            attributes.put(key, Name::new(&value[..value.floor_char_boundary(MAX_VALUE_BYTES)], place));
+        }
         !keys.is_empty()
     }
 
@@ -208,7 +210,8 @@ impl<'a> Graph<'a> {
         direction: Direction,
         attributes: &Attributes,
     ) -> Result<(), Problem> {
-        let (place, numbers) = (ends[0].place, [self.number(ends[0])?, self.number(ends[1])?]);
+        let place = ends[0].place;
+        let numbers = [self.number(ends[0])?, self.number(ends[1])?];
         if numbers[0] == numbers[1] {
             self.draft.warn(place, format!("the link from `{}` to itself is dropped", ends[0].text));
             return Ok(());
@@ -227,10 +230,8 @@ impl<'a> Graph<'a> {
             ["delay", "jitter"].map(|key| self.lenient(attributes, key, read_duration));
         let [loss, duplicate, reorder]: [Probability; 3] =
             ["loss", "duplicate", "reorder"].map(|key| self.lenient(attributes, key, Probability::read));
-        let (impairment, name) = (
-            Impairment { delay, jitter, loss, duplicate, reorder },
-            attributes.text("link_name").map(String::from),
-        );
+        let impairment = Impairment { delay, jitter, loss, duplicate, reorder };
+        let name = attributes.text("link_name").map(String::from);
         self.edges.push(Edge {
             ends: numbers,
             place,
@@ -254,7 +255,9 @@ impl<'a> Graph<'a> {
         };
         let labels: Vec<String> = self.nodes.iter().map(label).collect();
         let mut uses = HashMap::<&str, usize>::new();
-        labels.iter().for_each(|label| *uses.entry(label).or_default() += 1);
+        for label in &labels {
+            *uses.entry(label).or_default() += 1;
+        }
         let mut taken: HashSet<String> = labels.iter().cloned().collect();
         let unique = self.nodes.iter().zip(&labels).map(|((id, _), label)| {
             let mut name = label.clone();
@@ -279,14 +282,17 @@ impl<'a> Graph<'a> {
             {
                 Some(index) => {
                     let link = &mut links[index];
-                    (link.direction, link.reverse_cost, link.cost) =
-                        (Direction::Undirected, edge.cost, link.cost.or(edge.cost));
+                    link.direction = Direction::Undirected;
+                    link.reverse_cost = edge.cost;
+                    link.cost = link.cost.or(edge.cost);
                     if link.impairment != edge.impairment {
                         self.draft.warn(edge.place, "a link has one delay and loss for both directions; those of this direction are dropped");
                     }
                 }
                 None => {
-                    pairs.then(|| single.entry(edge.ends).or_default().push_back(links.len()));
+                    if pairs {
+                        single.entry(edge.ends).or_default().push_back(links.len());
+                    }
                     links.push(edge);
                 }
             }
@@ -314,7 +320,8 @@ impl<'a> Graph<'a> {
     }
 
     pub(super) fn finish(mut self) -> Result<(), Problem> {
-        let (names, links) = (self.names(), self.pair_up());
+        let names = self.names();
+        let links = self.pair_up();
         self.check_costs(&links)?;
         for (name, (_, attributes)) in names.iter().zip(&self.nodes) {
             let point = attributes.text("pos").and_then(|pos| pos.trim_end_matches('!').split_once(','));
@@ -324,11 +331,13 @@ impl<'a> Graph<'a> {
                 _ => attributes.text(key),
             });
             let position = position.inspect_err(|cause| {
-                self.draft.warn(name.place, format!("the position of `{}` is dropped: {cause}", name.text))
+                self.draft.warn(name.place, format!("the position of `{}` is dropped: {cause}", name.text));
             });
             match attributes.text("role") {
                 Some("routefleet-host") => self.draft.add_host(name.clone())?,
-                _ => _ = self.draft.add_router(name.clone(), position.unwrap_or_default())?,
+                _ => {
+                    let _ = self.draft.add_router(name.clone(), position.unwrap_or_default())?;
+                }
             }
         }
         for edge in links {
@@ -343,8 +352,9 @@ impl<'a> Graph<'a> {
                 );
             }
             let link = self.draft.add_link(ends.into(), edge.cost.unwrap_or(Cost::ONE))?;
-            (link.reverse_cost, link.name, link.impairment) =
-                (edge.reverse_cost.unwrap_or(link.cost), edge.name, edge.impairment);
+            link.reverse_cost = edge.reverse_cost.unwrap_or(link.cost);
+            link.name = edge.name;
+            link.impairment = edge.impairment;
         }
         Ok(())
     }

@@ -18,7 +18,9 @@ pub(super) fn tidy(text: &str) -> Cow<'_, str> {
     if !["{", "[", "//", "/*"].iter().any(|start| text.trim_start().starts_with(start)) {
         return text.into();
     }
-    let (mut tidied, mut quote, mut previous) = (String::with_capacity(text.len()), None, ' ');
+    let mut tidied = String::with_capacity(text.len());
+    let mut quote = None;
+    let mut previous = ' ';
     let mut place = 0;
     while let Some(character) = text[place..].chars().next() {
         let rest = &text[place..];
@@ -53,7 +55,8 @@ pub(super) fn tidy(text: &str) -> Cow<'_, str> {
                 tidied.push(if character == '\t' { ' ' } else { character });
             }
         }
-        (place, previous) = (place + length, character);
+        place += length;
+        previous = character;
     }
     tidied.into()
 }

@@ -74,7 +74,8 @@ impl<'t> Lexer<'t> {
         {
             return Ok((Token::Mark(mark), mark.len()));
         }
-        let (mut escaped, mut depth) = (false, 1);
+        let mut escaped = false;
+        let mut depth = 1;
         let closes = |character: char| match rest.as_bytes()[0] {
             b'"' => {
                 let is_protected = escaped;
@@ -117,7 +118,8 @@ impl<'t> Iterator for Lexer<'t> {
         if let Err(problem) = self.skip_remarks() {
             return Some(Err(problem));
         }
-        let (start, rest) = (self.place, Some(&self.text[self.place..]).filter(|rest| !rest.is_empty())?);
+        let start = self.place;
+        let rest = Some(&self.text[self.place..]).filter(|rest| !rest.is_empty())?;
         Some(self.token(rest).map_err(|cause| Problem::at(start, cause)).map(|(token, length)| {
             self.place += length;
             (start, token)

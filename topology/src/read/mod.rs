@@ -44,11 +44,15 @@ pub fn lab_from_bytes(file: &str, bytes: &[u8], options: &Options) -> Result<Loa
     let extension = path.extension().and_then(OsStr::to_str).unwrap_or_default().to_lowercase();
     let read = || {
         let mut draft = Draft::default();
-        guessed.into_iter().for_each(|warning| draft.warnings.add(warning));
+        if let Some(warning) = guessed {
+            draft.warnings.add(warning);
+        }
         formats::read(&text, &extension, options, &mut draft)?;
         let (mut lab, mut warnings) = draft.validate(stem.unwrap_or("lab"))?;
-        if options.delay_from_distance {
-            position::set_delays(&mut lab)?.into_iter().for_each(|warning| warnings.add(warning));
+        if options.delay_from_distance
+            && let Some(warning) = position::set_delays(&mut lab)?
+        {
+            warnings.add(warning);
         }
         Ok((lab, warnings))
     };

@@ -39,7 +39,8 @@ fn read_router(text: &str) -> Result<RouterFile, Problem> {
     let mut router = RouterFile::default();
     for (place, line) in lines(text).filter(|(_, line)| !line.starts_with('#') && !line.starts_with("//")) {
         let Some((key, value)) = line.split_once(['=', ':']) else { continue };
-        let (key, value) = (key.trim().to_lowercase(), bare(value));
+        let key = key.trim().to_lowercase();
+        let value = bare(value);
         let was_given = match key.rsplit('.').next() {
             Some("ip") => router
                 .name

@@ -32,7 +32,10 @@ pub(super) fn parse(text: &str) -> Result<Node, Problem> {
 
 /// Refuses, before the parser has built anything, what would cost it much time or memory.
 fn check_limits(text: &str) -> Result<(), Problem> {
-    let (mut depth, mut values, mut closer, mut previous) = (0usize, 0, None, b'\n');
+    let mut depth = 0usize;
+    let mut values = 0;
+    let mut closer = None;
+    let mut previous = b'\n';
     for (place, byte) in text.bytes().enumerate() {
         match (closer, byte) {
             (Some(_), b'\n') => closer = None,

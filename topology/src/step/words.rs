@@ -104,7 +104,9 @@ impl StepText {
     }
 
     fn flag(mut self, name: &str, set: bool) -> Self {
-        self.options.extend(set.then(|| format!("--{name}")));
+        if set {
+            self.options.push(format!("--{name}"));
+        }
         self
     }
 

@@ -55,7 +55,9 @@ pub(super) fn dot(lab: &Lab) -> String {
         if pairs.is_empty() { String::new() } else { format!(" [{}]", pairs.join(", ")) }
     };
     let nodes = nodes(lab).map(|(name, mut attributes)| {
-        attributes.extend(attributes.iter().any(|(key, _)| *key == "role").then(|| ("shape", "box".into())));
+        if attributes.iter().any(|(key, _)| *key == "role") {
+            attributes.push(("shape", "box".into()));
+        }
         format!("  {}{};\n", quote(name), list(attributes))
     });
     let edges = edges(lab).map(|([a, b], link)| {

@@ -192,7 +192,8 @@ impl From<&lab::Link> for Link {
         let [delay, jitter] = [delay, jitter].map(|duration| unless(duration, Duration::ZERO).map(time));
         let [loss, duplicate, reorder] = [loss, duplicate, reorder]
             .map(|share| unless(share, Probability::NEVER).map(|share| Share(share.to_string())));
-        let (ends, name) = (link.ends.iter().map(name).collect(), link.name.as_ref().map(name));
+        let ends = link.ends.iter().map(name).collect();
+        let name = link.name.as_ref().map(name);
         let reverse_cost = unless(link.reverse_cost, link.cost).map(amount);
         Link::Full(Box::new(FullLink {
             ends,
@@ -267,7 +268,8 @@ fn hosts(lab: &Lab) -> (Vec<(String, Attachment)>, usize) {
 
 impl From<&Lab> for LabFile {
     fn from(lab: &Lab) -> LabFile {
-        let (settings, default) = (&lab.settings, Settings::default());
+        let settings = &lab.settings;
+        let default = Settings::default();
         let (hosts, listed) = hosts(lab);
         let timers = filled(settings.timers.0.iter().map(|(timer, value)| (*timer, time(*value))).collect());
         let steps = lab.steps.iter().map(|planned| match planned.at {

@@ -1,4 +1,4 @@
-//! Throws seeded faults at a lab, checks it at each calm point, and shrinks what fails.
+//! Throws seeded faults at a lab, checks it after each burst, and shrinks what fails.
 
 mod mix;
 mod schedule;
@@ -51,8 +51,10 @@ fn run_schedule(
     observer: &dyn Observer,
 ) -> Result<(Report, Lab), Error> {
     let (report, steps) = with_lab(lab, options, observer, async |run| {
-        let (mut schedule, began) = (Schedule::new(lab, faults.mix.clone()), run.session.now());
-        let (mut steps, mut changes) = (Vec::new(), 0);
+        let mut schedule = Schedule::new(lab, faults.mix.clone());
+        let began = run.session.now();
+        let mut steps = Vec::new();
+        let mut changes = 0;
         loop {
             let left = match faults.length {
                 Length::Steps(count) => count.min(MAX_CHANGES) - changes,

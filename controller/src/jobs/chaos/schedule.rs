@@ -21,8 +21,8 @@ pub(super) struct Schedule {
 
 impl Schedule {
     pub(super) fn new(lab: &Lab, mix: Mix) -> Self {
-        let (random, dead) =
-            (fastrand::Rng::with_seed(lab.settings.seed), lab.settings.timers.get(Timer::Dead));
+        let random = fastrand::Rng::with_seed(lab.settings.seed);
+        let dead = lab.settings.timers.get(Timer::Dead);
         Schedule { random, mix, network: Network::new(lab), dead, repairs: Vec::new() }
     }
 
@@ -86,7 +86,8 @@ impl Schedule {
     /// The steps of a fault, and the repair that it needs later.
     fn strike(&mut self, fault: Fault) -> Option<(Vec<Step>, Option<Step>)> {
         let set = |link: &Selector, values| Step::from(LinkChange::Set { link: link.clone(), values });
-        let (nothing, ms) = (LinkValues::default(), Duration::from_millis);
+        let nothing = LinkValues::default();
+        let ms = Duration::from_millis;
         Some(match fault {
             Fault::Fail | Fault::Silent | Fault::OneWay | Fault::Flap => {
                 let (link, _) = self.link()?;
@@ -116,7 +117,8 @@ impl Schedule {
             }
             Fault::Delay => {
                 let (link, _) = self.link()?;
-                let (delay, disorder) = (self.random.u64(1..=40), self.random.u32(..=2) * 100_000);
+                let delay = self.random.u64(1..=40);
+                let disorder = self.random.u32(..=2) * 100_000;
                 let values = |delay: u64, disorder: u32| {
                     let share = Some(Probability(disorder));
                     LinkValues {
@@ -186,7 +188,7 @@ impl Schedule {
         })
     }
 
-    /// Up to `most` changes that overlap, then a calm point. Empty if the mix has nothing for this lab.
+    /// Up to `most` changes that overlap, then a consistency check. Empty if the mix has nothing for this lab.
     pub(super) fn round(&mut self, most: usize) -> Vec<PlannedStep> {
         let wanted = (self.random.u32(1..=MAX_BURST) as usize).min(most);
         let mut changes = Vec::new();

@@ -101,7 +101,7 @@ impl Shrinker<'_> {
     }
 
     /// Makes steps wait for convergence where overlapping is not needed.
-    fn calm_down(&mut self) -> Result<bool, Error> {
+    fn let_steps_wait(&mut self) -> Result<bool, Error> {
         let mut changed = false;
         for index in 0..self.best.steps.len() {
             let mut steps = self.best.steps.clone();
@@ -126,6 +126,6 @@ pub(super) fn shrink(failing: Lab, options: &RunOptions) -> Result<(Lab, bool), 
         return Ok((failing, false));
     };
     let mut shrinker = Shrinker { best, options, runs: 0, began: Instant::now() };
-    while shrinker.remove_runs()? || shrinker.calm_down()? || shrinker.remove_a_pair()? {}
+    while shrinker.remove_runs()? || shrinker.let_steps_wait()? || shrinker.remove_a_pair()? {}
     Ok((shrinker.best, true))
 }

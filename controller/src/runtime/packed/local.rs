@@ -34,12 +34,12 @@ impl LocalWorkers {
         folder: &LabFolder,
         lifetime: Lifetime,
     ) -> Result<(LocalWorkers, WorkerMessages), Error> {
-        let (sockets, failed) = (folder.prepare_sockets()?, || Error::cannot("listen for workers"));
-        let (listener, runtime) = (
-            rpc::listen(&sockets.join(REGISTRY_SOCKET)).map_err(failed())?,
-            rpc::runtime().map_err(failed())?,
-        );
-        let ((service, messages), (_registry, ended)) = (WorkerRegistry::service(), oneshot::channel());
+        let sockets = folder.prepare_sockets()?;
+        let failed = || Error::cannot("listen for workers");
+        let listener = rpc::listen(&sockets.join(REGISTRY_SOCKET)).map_err(failed())?;
+        let runtime = rpc::runtime().map_err(failed())?;
+        let (service, messages) = WorkerRegistry::service();
+        let (_registry, ended) = oneshot::channel();
         runtime.spawn(rpc::serve(listener, Routes::new(service), &[SERVICE_NAME]));
         std::thread::Builder::new().spawn(move || runtime.block_on(ended)).map_err(failed())?;
         let mut local = LocalWorkers {
@@ -99,8 +99,12 @@ impl LocalWorkers {
 impl Drop for LocalWorkers {
     fn drop(&mut self) {
         if self.lifetime == Lifetime::WithController || !std::thread::panicking() {
-            self.children.values_mut().for_each(|child| drop(child.kill()));
-            (0..self.slots).for_each(|slot| self.kill(slot));
+            for child in self.children.values_mut() {
+                drop(child.kill());
+            }
+            for slot in 0..self.slots {
+                self.kill(slot);
+            }
         }
     }
 }

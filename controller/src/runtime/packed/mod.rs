@@ -80,10 +80,8 @@ impl Workers {
         messages: WorkerMessages,
         is_resuming: bool,
     ) -> Result<Self, Error> {
-        let (slots, tokio) = (
-            vec![None; placement.workers as usize],
-            rpc::runtime().map_err(Error::cannot("start the controller's event loop"))?,
-        );
+        let slots = vec![None; placement.workers as usize];
+        let tokio = rpc::runtime().map_err(Error::cannot("start the controller's event loop"))?;
         Ok(Workers {
             placement,
             local: None,
@@ -112,13 +110,15 @@ impl Workers {
     fn worker_of(&mut self, router: NodeId) -> Option<&mut Worker> {
         if std::mem::take(&mut self.is_gathering) {
             self.announce_slots();
-            self.workers.values_mut().for_each(|worker| worker.command(0, Action::Attach(true)));
+            for worker in self.workers.values_mut() {
+                worker.command(0, Action::Attach(true));
+            }
         }
         self.registration_of(router).and_then(|number| self.workers.get_mut(&number))
     }
 
     fn empty_slots(&self) -> impl Iterator<Item = u32> + use<> {
-        (0..).zip(self.slots.clone()).filter_map(|(slot, seat)| seat.is_none().then_some(slot))
+        (0..).zip(self.slots.clone()).filter_map(|(slot, worker)| worker.is_none().then_some(slot))
     }
 
     /// Fills the empty slots, and tells every worker which worker has which.
@@ -146,7 +146,9 @@ impl Workers {
             }
             if let Some(slot) = worker.slot {
                 self.slots[slot as usize] = Some(number);
-                (!self.is_gathering).then(|| worker.command(0, Action::Attach(true)));
+                if !self.is_gathering {
+                    worker.command(0, Action::Attach(true));
+                }
                 notices.push(Notice::WorkerJoined(slot));
             }
         }
@@ -163,12 +165,12 @@ impl Workers {
         let lab_instance = self.placement.lab_instance;
         // A worker that has not called yet may well be routing, so its trunks must not be given up.
         let seats: Vec<pb::Seat> = self.slots.iter().filter(|_| !self.is_gathering).map(seat).collect();
-        self.workers.values_mut().for_each(|worker| {
+        for worker in self.workers.values_mut() {
             worker.command(
                 0,
                 Action::Seating(pb::Seating { slot: worker.slot, seats: seats.clone(), lab_instance }),
-            )
-        });
+            );
+        }
     }
 
     fn handle(&mut self, number: u64, message: WorkerMessage, notices: &mut Vec<Notice>) {
@@ -226,7 +228,8 @@ impl Runtime for Workers {
                 "the worker of router `{name}` is absent; the router starts when one registers"
             ))
         };
-        let (worker, process_id) = (self.worker_of(router).ok_or_else(absent)?, clock::fresh_seed());
+        let worker = self.worker_of(router).ok_or_else(absent)?;
+        let process_id = clock::fresh_seed();
         worker.greeting.lives.insert(router.0, process_id);
         worker.command(router.0, Action::Start(process_id));
         Ok(())
@@ -240,7 +243,7 @@ impl Runtime for Workers {
         let Some(worker) = self.worker_of(router) else { return };
         match signal {
             Signal::Pause | Signal::Resume => {
-                worker.command(router.0, Action::Pause(signal == Signal::Pause))
+                worker.command(router.0, Action::Pause(signal == Signal::Pause));
             }
             Signal::Kill | Signal::Stop => {
                 worker.greeting.lives.remove(&router.0);
@@ -270,7 +273,8 @@ impl Runtime for Workers {
         let behind = self.workers.values_mut().map(Worker::flush).filter(|is_behind| *is_behind).count();
         let retry = (behind > 0 || (self.local.is_some() && self.missing_workers() > 0))
             .then(|| clock::now() + RETRY);
-        let (mut messages, mut notices) = (Vec::new(), Vec::new());
+        let mut messages = Vec::new();
+        let mut notices = Vec::new();
         self.tokio.block_on(async {
             tokio::select! {
                 biased;
@@ -279,17 +283,20 @@ impl Runtime for Workers {
                 () = clock::sleep_until([deadline, retry, self.reserved_until].into_iter().flatten().min()) => {}
             }
         });
-        messages.into_iter().for_each(|(number, message)| self.handle(number, message, &mut notices));
+        for (number, message) in messages {
+            self.handle(number, message, &mut notices);
+        }
         if self.reserved_until.take_if(|end| *end <= clock::now()).is_some() {
             self.assign_slots(&mut notices);
         }
-        let mut empty_slots = self.empty_slots();
-        notices.extend(
-            self.local
-                .as_mut()
-                .and_then(|local| empty_slots.try_for_each(|slot| local.check(slot)).err())
-                .map(Notice::Failed),
-        );
+        for slot in self.empty_slots() {
+            if let Some(local) = &mut self.local
+                && let Err(error) = local.check(slot)
+            {
+                notices.push(Notice::Failed(error));
+                break;
+            }
+        }
         notices
     }
 

@@ -22,7 +22,8 @@ fn take_part(neighbors: &[Vec<usize>], rest: &mut [bool], size: usize) -> Vec<us
     let outside =
         |router: usize, rest: &[bool]| neighbors[router].iter().filter(|far| rest[**far]).count() as isize;
     let mut inside = vec![0; rest.len()];
-    let (mut part, mut border) = (Vec::new(), BinaryHeap::new());
+    let mut part = Vec::new();
+    let mut border = BinaryHeap::new();
     while part.len() < size {
         let next = std::iter::from_fn(|| border.pop())
             .map(|(_, _, router)| router)
@@ -60,7 +61,9 @@ impl Placement {
         for slot in 0..workers {
             let part = take_part(&neighbors, &mut rest, left.div_ceil((workers - slot).into()));
             left -= part.len();
-            part.into_iter().for_each(|router| slots[router] = slot);
+            for router in part {
+                slots[router] = slot;
+            }
         }
         Placement { workers: workers.into(), slots, lab_instance: routefleet_node::clock::fresh_seed() }
     }

@@ -56,10 +56,14 @@ impl WorkerService for WorkerRegistry {
             .clone()
             .try_acquire_owned()
             .map_err(|_| Status::resource_exhausted("too many workers"))?;
-        let (origin, mut requests) = (request.remote_addr(), request.into_inner());
-        let (messages, (responses, queue)) = (self.messages.clone(), mpsc::channel(COMMAND_QUEUE));
+        let origin = request.remote_addr();
+        let mut requests = request.into_inner();
+        let messages = self.messages.clone();
+        let (responses, queue) = mpsc::channel(COMMAND_QUEUE);
         tokio::spawn(async move {
-            let (number, _place, mut has_greeted) = (clock::fresh_seed(), place, false);
+            let number = clock::fresh_seed();
+            let _place = place;
+            let mut has_greeted = false;
             // It fails only while the lab is going down.
             let tell = async |message| drop(messages.send((number, message)).await);
             while let Some(Ok(request)) = requests.next().await {

@@ -27,10 +27,10 @@ impl PacketCapture {
         let receive = || {
             let mut buffer = [0; 2048];
             let (length, from) = recvfrom::<LinkAddr>(self.0.as_raw_fd(), &mut buffer)?;
-            let is_ospf = |from: &LinkAddr| {
+            let has_ip_protocol_89 = |from: &LinkAddr| {
                 i32::from(u16::from_be(from.protocol())) == ETH_P_IP && buffer[PROTOCOL_OFFSET] == OSPF
             };
-            Ok(from.filter(is_ospf).map(|from| (from.ifindex() as u32, buffer[..length].to_vec())))
+            Ok(from.filter(has_ip_protocol_89).map(|from| (from.ifindex() as u32, buffer[..length].to_vec())))
         };
         loop {
             if let Ok(Some(packet)) = self.0.async_io(Interest::READABLE, receive).await {

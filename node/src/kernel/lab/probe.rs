@@ -67,7 +67,9 @@ async fn travel(data: &mut pb::Data) -> io::Result<Fate> {
         [&data.source, &data.destination].map(|name| name.parse::<Ipv4Addr>().map_err(io::Error::other));
     let socket = Socket::new(Domain::IPV4, Type::RAW.nonblocking(), Some(Protocol::ICMPV4))?;
     socket.bind(&SocketAddr::from((source?, 0)).into())?;
-    let (socket, destination, start) = (watched(socket)?, destination?, clock::now());
+    let socket = watched(socket)?;
+    let destination = destination?;
+    let start = clock::now();
     data.hops.push(pb::Hop { name: data.source.clone(), at_ns: nanos(start) });
     let first_ttl = if data.kind() == DataKind::EchoRequest { u8::MAX } else { 1 };
     for ttl in first_ttl..=u8::MAX {
@@ -75,7 +77,9 @@ async fn travel(data: &mut pb::Data) -> io::Result<Fate> {
         let IcmpAnswer { kind, from, payload } = echo(&socket, destination, data, ttl).await?;
         let hop = pb::Hop { name: from.to_string(), at_ns: nanos(start + (clock::now() - sent)) };
         let is_loop = data.hops.iter().any(|earlier| earlier.name == hop.name);
-        data.hops.extend((data.source != data.destination).then_some(hop));
+        if data.source != data.destination {
+            data.hops.push(hop);
+        }
         match kind {
             ECHO_REPLY => {
                 data.text = String::from_utf8_lossy(&payload).into();

@@ -33,10 +33,9 @@ pub(super) fn number_neighbors(view: &mut pb::InspectResponse, ports: &[pb::Port
         };
         if let Some(port) = ports.iter().find(|port| port.interface.as_ref().is_some_and(leads_there)) {
             row.port = port.id;
-            adjacencies.extend(
-                (row.state() == NeighborState::Up)
-                    .then_some(pb::Adjacency { port: port.id, cost_milli: port.cost_milli }),
-            );
+            if row.state() == NeighborState::Up {
+                adjacencies.push(pb::Adjacency { port: port.id, cost_milli: port.cost_milli });
+            }
         }
     }
     adjacencies.sort_by_key(|adjacency| adjacency.port);

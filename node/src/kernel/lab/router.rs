@@ -111,12 +111,14 @@ impl NamespaceRouter {
         let captures = configure.ports.iter().any(|port| port.capture);
         self.capture =
             if captures { Some(self.capture.take().map_or_else(PacketCapture::open, Ok)?) } else { None };
-        (self.configure, self.last_activity) = (configure, now);
+        self.configure = configure;
+        self.last_activity = now;
         self.rewire(now)
     }
 
     fn rewire(&mut self, now: Time) -> io::Result<()> {
-        let (devices, ports) = (devices::read(&self.netlink)?, wiring::by_interface(&self.configure.ports));
+        let devices = devices::read(&self.netlink)?;
+        let ports = wiring::by_interface(&self.configure.ports);
         let is_wired = |port: &&pb::Port| {
             port.interface.as_ref().is_some_and(|interface| devices.contains_key(&interface.id))
         };
@@ -151,9 +153,11 @@ impl NamespaceRouter {
     }
 
     fn follow_kernel(&mut self) -> io::Result<()> {
-        let (changes, now) = (self.monitor.drain(), clock::now());
+        let changes = self.monitor.drain();
+        let now = clock::now();
         if changes.routes || changes.devices {
-            (self.last_activity, self.table_due) = (now, self.table_due.or(Some(now + TABLE_DELAY)));
+            self.last_activity = now;
+            self.table_due = self.table_due.or(Some(now + TABLE_DELAY));
         }
         if self.software.is_some() && (changes.devices || self.wiring_due.is_some_and(|due| due <= now)) {
             self.rewire(now)?;
@@ -222,8 +226,9 @@ impl NamespaceRouter {
         let view =
             if is_daemon && now < self.last_activity + DAEMON_REST { None } else { self.ask().await? };
         let mut report = std::mem::take(&mut self.report);
-        (report.applied, report.streams, report.settled) =
-            (self.applied, self.wired, self.wiring_due.is_none());
+        report.applied = self.applied;
+        report.streams = self.wired;
+        report.settled = self.wiring_due.is_none();
         if let Some(RoutingSoftware::BuiltIn(ospf)) = &mut self.software {
             let pb::ManageResponse { settled, epoch, spans, spans_left_out, messages, bytes, .. } =
                 ospf.instance.take_report();
@@ -274,10 +279,11 @@ impl RouterHost for NamespaceRouter {
     async fn handle(&mut self, now: Time, input: Input) -> io::Result<()> {
         match (input, &mut self.software) {
             (Input::Frame(port, _, frame), Some(RoutingSoftware::BuiltIn(ospf))) => {
-                ospf.instance.handle_frame(now, port, *frame)
+                ospf.instance.handle_frame(now, port, *frame);
             }
             (Input::Attached(stream, reports), _) => {
-                (self.controller, self.applied) = (Some(ControllerStream { id: stream, reports }), 0);
+                self.controller = Some(ControllerStream { id: stream, reports });
+                self.applied = 0;
                 self.report = pb::ManageResponse { full: true, ..Default::default() };
                 self.table.restart_reports();
             }
@@ -290,7 +296,9 @@ impl RouterHost for NamespaceRouter {
                         self.report_due = self.report_due.or(Some(now + TABLE_DELAY));
                         return self.configure(now, configure).await;
                     }
-                    Some(Command::Probe(data)) => _ = self.probes.spawn(probe::send(data)),
+                    Some(Command::Probe(data)) => {
+                        let _ = self.probes.spawn(probe::send(data));
+                    }
                     Some(Command::Inspect(what)) => {
                         let answer = self.inspect(what).await?;
                         self.report.inspections.extend(answer.map(|answer| (request.serial, answer)));
@@ -300,7 +308,7 @@ impl RouterHost for NamespaceRouter {
                 self.report_due = Some(now);
             }
             (Input::Inspect(what, reply), _) => {
-                drop(reply.send(self.inspect(what).await?.unwrap_or_default()))
+                drop(reply.send(self.inspect(what).await?.unwrap_or_default()));
             }
             _ => {}
         }

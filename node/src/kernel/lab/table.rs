@@ -96,8 +96,8 @@ impl KernelTable {
                     next
                 })
             };
-            let (destination, hops) =
-                (number(&to), new.iter().flat_map(|(_, hops)| hops).map(number).collect::<Vec<_>>());
+            let destination = number(&to);
+            let hops = new.iter().flat_map(|(_, hops)| hops).map(number).collect::<Vec<_>>();
             let mut batch = (report.route_changes.pop_if(|batch| batch.at_ns == nanos(at)))
                 .unwrap_or_else(|| pb::RouteChanges { at_ns: nanos(at), ..Default::default() });
             batch.destinations.push(destination);

@@ -61,13 +61,14 @@ pub(super) fn by_interface(ports: &[pb::Port]) -> Vec<pb::Port> {
 
 fn link(index: u32, attributes: Vec<LinkAttribute>) -> LinkMessage {
     let mut link = LinkMessage::default();
-    (link.header.index, link.attributes) = (index, attributes);
+    link.header.index = index;
+    link.attributes = attributes;
     link
 }
 
 fn with_state(mut link: LinkMessage, up: bool) -> LinkMessage {
-    (link.header.flags, link.header.change_mask) =
-        (if up { LinkFlags::Up } else { LinkFlags::empty() }, LinkFlags::Up);
+    link.header.flags = if up { LinkFlags::Up } else { LinkFlags::empty() };
+    link.header.change_mask = LinkFlags::Up;
     link
 }
 
@@ -78,8 +79,9 @@ fn add_address(
     prefix_length: u8,
 ) -> io::Result<()> {
     let mut request = AddressMessage::default();
-    (request.header.family, request.header.index, request.header.prefix_len) =
-        (AddressFamily::Inet, index, prefix_length);
+    request.header.family = AddressFamily::Inet;
+    request.header.index = index;
+    request.header.prefix_len = prefix_length;
     request.attributes = vec![AddressAttribute::Local(local.into()), AddressAttribute::Address(peer.into())];
     netlink.change(Message::NewAddress(request), NLM_F_CREATE | NLM_F_REPLACE)
 }
@@ -113,7 +115,8 @@ fn create_veth(
 
 /// Makes the veth pair of an interface: to the neighbour, or to the bridge of its segment.
 fn create_interface(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -> io::Result<()> {
-    let (far, name) = (namespace_of(lock)?, || LinkAttribute::IfName(interface.name.clone()));
+    let far = namespace_of(lock)?;
+    let name = || LinkAttribute::IfName(interface.name.clone());
     if !interface.broadcast {
         let peer = link(interface.peer_id, vec![name(), LinkAttribute::NetNsFd(far.as_raw_fd())]);
         return create_veth(netlink, interface.id, vec![name()], peer);
@@ -122,7 +125,8 @@ fn create_interface(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -
     setns(&far, CloneFlags::CLONE_NEWNET)?;
     let switch = Netlink::open();
     setns(&own_namespace, CloneFlags::CLONE_NEWNET)?;
-    let (switch, bridge) = (switch?, interface.address >> (32 - interface.prefix_length.clamp(1, 32)));
+    let switch = switch?;
+    let bridge = interface.address >> (32 - interface.prefix_length.clamp(1, 32));
     let kind = LinkAttribute::LinkInfo(vec![LinkInfo::Kind(InfoKind::Bridge)]);
     match switch.change(
         Message::NewLink(with_state(link(bridge, vec![name(), kind]), true)),
@@ -131,10 +135,8 @@ fn create_interface(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -
         Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error),
         _ => {}
     }
-    let (socket, peer) = (
-        interface.id | 1 << 30,
-        link(interface.id, vec![name(), LinkAttribute::NetNsFd(own_namespace.as_raw_fd())]),
-    );
+    let socket = interface.id | 1 << 30;
+    let peer = link(interface.id, vec![name(), LinkAttribute::NetNsFd(own_namespace.as_raw_fd())]);
     create_veth(&switch, socket, Vec::new(), peer)?;
     switch
         .change(Message::SetLink(with_state(link(socket, vec![LinkAttribute::Controller(bridge)]), true)), 0)

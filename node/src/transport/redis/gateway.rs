@@ -145,7 +145,8 @@ impl RedisGateway {
     }
 
     fn send_data(&self, link: &NamedLink, data: pb::Data) {
-        let (kind, id) = (data.kind(), data.id.unwrap_or_default());
+        let kind = data.kind();
+        let id = data.id.unwrap_or_default();
         let mut packet = match &self.in_transit {
             Some((forwarded, packet)) if *forwarded == id => packet.clone(),
             _ => Packet {
@@ -161,10 +162,8 @@ impl RedisGateway {
         packet.ttl = data.ttl + 1;
         // To other people's routers a ping is a message with more headers.
         if let DataKind::EchoRequest | DataKind::EchoReply = kind {
-            let (word, hops) = (
-                if kind == DataKind::EchoRequest { "ping" } else { "pong" },
-                data.hops.into_iter().map(|hop| hop.name).collect(),
-            );
+            let word = if kind == DataKind::EchoRequest { "ping" } else { "pong" };
+            let hops = data.hops.into_iter().map(|hop| hop.name).collect();
             packet.headers.extend([(word.into(), data.probe.into()), ("hops".into(), hops)]);
         }
         self.publish(link, packet);
@@ -172,7 +171,10 @@ impl RedisGateway {
 
     pub(crate) fn send(&mut self, router: &mut Router, port: PortId, link: &NamedLink, payload: Payload) {
         let packet = match payload {
-            Payload::Data(data) => return self.send_data(link, data),
+            Payload::Data(data) => {
+                self.send_data(link, data);
+                return;
+            }
             Payload::Routing(bytes) => pb::Packet::decode(bytes).unwrap_or_default(),
         };
         let peer = self.peers.entry(port).or_default();
@@ -197,7 +199,9 @@ impl RedisGateway {
 
     /// A peer may write a channel in place of a name.
     fn resolve(&self, name: &mut String) {
-        self.names.get(name).into_iter().for_each(|known| name.clone_from(known));
+        if let Some(known) = self.names.get(name) {
+            name.clone_from(known);
+        }
     }
 
     fn receive_info(
@@ -324,7 +328,9 @@ impl RedisGateway {
     fn admit(&mut self, router: &mut Router, links: &Links, bytes: &[u8]) -> Result<(), DropReason> {
         let original = Packet::read(bytes).ok_or("undecodable")?;
         let mut packet = original.clone();
-        packet.path.iter_mut().chain([&mut packet.from, &mut packet.to]).for_each(|name| self.resolve(name));
+        for name in packet.path.iter_mut().chain([&mut packet.from, &mut packet.to]) {
+            self.resolve(name);
+        }
         let is_greeting = matches!(&*packet.kind, "hello" | "echo");
         // An echo may carry the headers of the hello that it answers.
         packet.path.retain(|_| !is_greeting);
@@ -335,7 +341,8 @@ impl RedisGateway {
             .ingress(links, &packet)
             .filter(|(_, is_certain)| *is_certain || !is_greeting)
             .ok_or("not-a-neighbor")?;
-        let (link, peer) = (&links[&port], self.peers.entry(port).or_default());
+        let link = &links[&port];
+        let peer = self.peers.entry(port).or_default();
         peer.heard = is_certain.then(clock::now).or(peer.heard);
         let update = match &*packet.kind {
             "hello" => {

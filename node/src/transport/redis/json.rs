@@ -78,13 +78,18 @@ impl Packet {
         let mut packet = parse(str::from_utf8(bytes).ok().filter(|text| text.len() <= MAX_BYTES)?)
             .filter(Value::is_object)?;
         // A list of headers holds small objects, or is the path itself.
-        let (mut headers, mut path) = (Map::new(), Vec::new());
+        let mut headers = Map::new();
+        let mut path = Vec::new();
         match packet["headers"].take() {
             Value::Object(map) => headers = map,
-            Value::Array(items) => items.into_iter().for_each(|item| match item {
-                Value::Object(map) => headers.extend(map),
-                other => path.extend(text(&other)),
-            }),
+            Value::Array(items) => {
+                for item in items {
+                    match item {
+                        Value::Object(map) => headers.extend(map),
+                        other => path.extend(text(&other)),
+                    }
+                }
+            }
             _ => {}
         }
         path.extend(headers.remove("path").iter().filter_map(Value::as_array).flatten().filter_map(text));

@@ -120,13 +120,13 @@ impl DistanceVector {
                 self.causes.add(cause);
             } else {
                 for id in self.vector.reachable() {
-                    self.neighbors.queue(port, id, SendReason::News(cause));
+                    self.neighbors.queue(port, id, SendReason::Triggered(cause));
                 }
             }
         }
     }
 
-    /// Takes in one distance of the update with this number. Returns whether it was news.
+    /// Takes in one distance of the update with this number. Returns whether it changed anything.
     fn receive(
         &mut self,
         context: &mut Context,
@@ -138,27 +138,27 @@ impl DistanceVector {
         let wanted = checked_sequence(distance.wanted_sequence)?;
         let id = context.destinations.add(&distance.destination)?;
         let entry = id.entry_in(&mut self.vector.entries);
-        let mut is_news;
+        let mut has_changed;
         if id == DestinationId::OWN {
             // After a restart, others remember a higher number than this router does.
             entry.wanted = entry.wanted.max(wanted).max(sequence);
-            is_news = entry.wanted > entry.sequence;
+            has_changed = entry.wanted > entry.sequence;
         } else {
-            is_news = wanted > entry.wanted;
+            has_changed = wanted > entry.wanted;
             entry.wanted = entry.wanted.max(wanted);
             let offer = entry.offer(port);
             if update >= offer.update {
-                is_news |=
+                has_changed |=
                     offer.cost != distance.cost || (offer.cost.is_some() && offer.sequence != sequence);
                 offer.update = update;
                 offer.cost = distance.cost;
                 offer.sequence = sequence;
             }
         }
-        if is_news {
+        if has_changed {
             self.stale.insert(id);
         }
-        Ok(is_news)
+        Ok(has_changed)
     }
 
     fn forget_unused(&mut self, in_use: &mut DestinationsInUse) {
@@ -214,14 +214,14 @@ impl RoutingProtocol for DistanceVector {
         if !update.advertisements.is_empty() {
             context.reject(port, &Rejection::WrongProtocol);
         }
-        let mut has_news = false;
+        let mut any_has_changed = false;
         for distance in &update.distances {
             match self.receive(context, port, update.number, distance) {
-                Ok(is_news) => has_news |= is_news,
+                Ok(has_changed) => any_has_changed |= has_changed,
                 Err(rejection) => context.reject(port, &rejection),
             }
         }
-        if has_news {
+        if any_has_changed {
             let span = context.neighbor_span(port, update.distances_cause);
             self.causes.add(context.record(Stage::VectorReceived, span));
         }
@@ -254,7 +254,7 @@ impl RoutingProtocol for DistanceVector {
             let mut causes = std::mem::take(&mut self.causes);
             context.compute(Stage::VectorRecomputed, &mut causes, |context, cause| {
                 for id in std::mem::take(&mut self.stale) {
-                    self.select(context, id, SendReason::News(cause));
+                    self.select(context, id, SendReason::Triggered(cause));
                 }
             });
         }

@@ -40,7 +40,7 @@ pub trait Program: Send {
 pub(super) struct QuestionCauses {
     pub(super) causes: Causes,
     /// It holds more than ticks and routine packets.
-    pub(super) has_news: bool,
+    pub(super) has_change: bool,
 }
 
 pub(super) struct AnsweredRoute {
@@ -82,10 +82,10 @@ impl Dialog {
         }
     }
 
-    fn tell(&mut self, event: Event, cause: Cause, is_news: bool) {
+    fn tell(&mut self, event: Event, cause: Cause, is_change: bool) {
         self.events.push(event);
         self.next_question.causes.add(cause);
-        self.next_question.has_news |= is_news;
+        self.next_question.has_change |= is_change;
     }
 
     /// `None`: the link is down.
@@ -108,9 +108,9 @@ impl Dialog {
         self.tell(event, cause, true);
     }
 
-    pub(super) fn tell_packet(&mut self, port: PortId, data: Vec<u8>, cause: Cause, is_news: bool) {
+    pub(super) fn tell_packet(&mut self, port: PortId, data: Vec<u8>, cause: Cause, is_change: bool) {
         self.unread_bytes += data.len();
-        self.tell(Event::Packet(pb::ProgramPacket { port: port.0, data }), cause, is_news);
+        self.tell(Event::Packet(pb::ProgramPacket { port: port.0, data }), cause, is_change);
     }
 
     /// A program that is slow gets one tick for all that it has missed.
@@ -175,8 +175,9 @@ impl Dialog {
         self.open_question.is_some()
     }
 
-    pub(super) fn has_unanswered_news(&self) -> bool {
-        self.next_question.has_news || self.open_question.as_ref().is_some_and(|question| question.has_news)
+    pub(super) fn has_unanswered_change(&self) -> bool {
+        self.next_question.has_change
+            || self.open_question.as_ref().is_some_and(|question| question.has_change)
     }
 
     pub(super) fn program(&mut self) -> &mut dyn Program {

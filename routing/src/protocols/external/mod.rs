@@ -123,8 +123,8 @@ impl ExternalProgram {
         for route in &answer.routes {
             install(context, route)?;
         }
-        let is_routine = !answer.question.has_news && context.fib.learned_changes() == changes_before;
-        let reason = if is_routine { SendReason::Routine } else { SendReason::News(cause) };
+        let is_routine = !answer.question.has_change && context.fib.learned_changes() == changes_before;
+        let reason = if is_routine { SendReason::Routine } else { SendReason::Triggered(cause) };
 
         self.rate_limit.count(context.now, answer.packets.len())?;
         for (port, data) in answer.packets {
@@ -221,7 +221,7 @@ impl RoutingProtocol for ExternalProgram {
     }
 
     fn is_settled(&self) -> bool {
-        !self.dialog.has_unanswered_news() && self.neighbors.is_settled()
+        !self.dialog.has_unanswered_change() && self.neighbors.is_settled()
     }
 
     fn is_waiting(&self) -> bool {

@@ -49,7 +49,7 @@ impl LinkState {
             self.origination.request(cause);
             if kind == ChangeKind::Up {
                 for (origin, _) in self.database.entries() {
-                    self.neighbors.queue(port, origin, SendReason::News(cause));
+                    self.neighbors.queue(port, origin, SendReason::Triggered(cause));
                 }
             }
         }
@@ -114,7 +114,7 @@ impl LinkState {
             return Ok(());
         }
         let reason = if self.install(context, origin, entry, cause) {
-            SendReason::News(cause)
+            SendReason::Triggered(cause)
         } else {
             SendReason::Routine
         };
@@ -150,7 +150,7 @@ impl LinkState {
             Ok(entry) => {
                 let changed = self.install(context, DestinationId::OWN, entry, cause);
                 let reason =
-                    if changed || overtaking { SendReason::News(cause) } else { SendReason::Routine };
+                    if changed || overtaking { SendReason::Triggered(cause) } else { SendReason::Routine };
                 self.neighbors.queue_where(DestinationId::OWN, reason, |_| true);
             }
             Err(rejection) => context.warn(format!("cannot advertise: {rejection}")),

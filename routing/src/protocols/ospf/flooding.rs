@@ -18,20 +18,21 @@ use crate::units::Time;
 /// The span in which `router` took up an instance. Its neighbours can work out the same id, so a trace needs
 /// nothing in the packets.
 pub(super) fn span_of(router: Ipv4Addr, header: &LsaHeader) -> Span {
-    let (key, mut hasher) = (header.key, DefaultHasher::new());
+    let key = header.key;
+    let mut hasher = DefaultHasher::new();
     (router, key.kind.0, key.id, key.origin, header.sequence, header.checksum, header.is_max_age())
         .hash(&mut hasher);
     let sequence = header.sequence.cast_unsigned().into();
     Span { id: hasher.finish().max(1), origin: key.origin.to_string(), sequence, ..Span::default() }
 }
 
-/// Passes on an instance that is now in the database (13.3). `is_news`: it is more than a refresh. Returns whether
+/// Passes on an instance that is now in the database (13.3). `is_triggered` says that it is more than a refresh. Returns whether
 /// it goes back out of the interface that it came from.
 pub(super) fn flood(
     area: &mut Area,
     now: Time,
     header: &LsaHeader,
-    is_news: bool,
+    is_triggered: bool,
     sender: Option<NeighborId>,
 ) -> bool {
     let mut is_flooded_back = false;
@@ -41,12 +42,12 @@ pub(super) fn flood(
         let mut came_from_dr_or_backup = false;
         // Step 1: the retransmission lists.
         for (&key, neighbor) in &mut interface.neighbors {
-            let replaces_news = neighbor.retransmissions.remove(&header.key) == Some(true);
+            let replaces_triggered = neighbor.retransmissions.remove(&header.key) == Some(true);
             let has_it = neighbor.exchange.satisfy_request(header).is_some_and(Ordering::is_le);
             if sender == Some(NeighborId { interface: id, key }) {
                 came_from_dr_or_backup = designated.include(neighbor.router.address);
             } else if neighbor.state() >= NeighborState::Exchange && !has_it {
-                neighbor.retransmissions.add(header.key, now, is_news || replaces_news);
+                neighbor.retransmissions.add(header.key, now, is_triggered || replaces_triggered);
                 is_needed = true;
             }
         }
@@ -194,8 +195,8 @@ fn handle_newer_lsa(
 
     let is_own = area.is_self_originated(config, &header.key);
     let source = if was_requested { LsaSource::Requested } else { LsaSource::Flooded };
-    let is_news = area.database.install(now, lsa, content, source) || is_own;
-    if is_news {
+    let is_triggered = area.database.install(now, lsa, content, source) || is_own;
+    if is_triggered {
         let parent = step
             .unwrap_or_else(|| SpanContext { trace: UNKNOWN_TRACE, span: span_of(sender_id, &header).id });
         let span =
@@ -206,7 +207,7 @@ fn handle_newer_lsa(
             area.note(AreaChange::OwnLsaReceived(header, cause));
         }
     }
-    if !flood(area, now, &header, is_news, Some(sender)) {
+    if !flood(area, now, &header, is_triggered, Some(sender)) {
         acknowledge(area, config, now, sender, header, false);
     }
     Ok(())

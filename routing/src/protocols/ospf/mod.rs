@@ -66,7 +66,7 @@ impl Ospf {
                 }
                 AreaChange::Database(cause) => self.spf.request(cause),
                 AreaChange::OwnLsaReceived(header, cause) => {
-                    self.originator.handle_own_lsa(context, &header, cause)
+                    self.originator.handle_own_lsa(context, &header, cause);
                 }
                 AreaChange::LsaRemoved(key) => self.originator.handle_removal(&key),
             }

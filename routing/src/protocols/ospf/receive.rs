@@ -88,14 +88,14 @@ fn authenticate_and_handle(
     match body {
         PacketBody::Hello(_) => {}
         PacketBody::Description(description) => {
-            handle_description(area, context, config, sender, description)
+            handle_description(area, context, config, sender, description);
         }
         // On a broadcast network, the other types are also heard by routers that they are not meant for.
         _ if neighbor.state() < NeighborState::Exchange => context.count_drop("not-adjacent"),
         PacketBody::Request(keys) => handle_request(area, context, sender, keys),
         PacketBody::Update(lsas) => flooding::handle_update(area, context, config, sender, lsas),
         PacketBody::Acknowledgement(headers) => {
-            flooding::handle_acknowledgement(area, context.now, sender, &headers)
+            flooding::handle_acknowledgement(area, context.now, sender, &headers);
         }
     }
     Ok(())

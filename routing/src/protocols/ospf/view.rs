@@ -122,10 +122,10 @@ pub(super) fn database_row(entry: &DatabaseEntry, config: &OspfConfig, now: Time
             }
         }
         LsaContent::Summary { metric, .. } if header.key.kind == LsaType::ASBR_SUMMARY => {
-            add(id.to_string(), *metric)
+            add(id.to_string(), *metric);
         }
         LsaContent::Summary { mask, metric } | LsaContent::External { mask, metric, .. } => {
-            add(network_text(id, *mask), *metric)
+            add(network_text(id, *mask), *metric);
         }
     }
     DatabaseRow {

@@ -30,18 +30,20 @@ fn node_of(endpoint: &Node) -> Result<Name, Problem> {
 pub(super) fn read(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
     draft.name = root.get("name").map(Name::of).transpose()?;
     let topology = root.require("topology")?;
-    let (mut known, mut bridges) = (HashSet::new(), Vec::new());
+    let mut known = HashSet::new();
+    let mut bridges = Vec::new();
     for (key, node) in topology.require("nodes")?.map("a map of nodes")? {
         known.insert(key.text("a name")?);
         if is_bridge(node, topology) {
-            bridges.push(Name::of(key)?)
+            bridges.push(Name::of(key)?);
         } else {
             draft.add_router(Name::of(key)?, None)?;
         }
     }
     let numbers: HashMap<&str, usize> =
         bridges.iter().enumerate().map(|(number, bridge)| (&*bridge.text, number)).collect();
-    let (mut segments, mut attached) = (UnionFind::new(bridges.len()), Vec::new());
+    let mut segments = UnionFind::new(bridges.len());
+    let mut attached = Vec::new();
 
     for link in topology.get("links").map_or(Ok(&[][..]), |links| links.list("a list of links"))? {
         let endpoints = link.get("endpoint").map_or_else(
@@ -61,19 +63,24 @@ pub(super) fn read(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
         match &ends[..] {
             [a, b] => match (numbers.get(&*a.text), numbers.get(&*b.text)) {
                 _ if a.text == b.text => {
-                    draft.warn(link.place, format!("the link from `{}` to itself is dropped", a.text))
+                    draft.warn(link.place, format!("the link from `{}` to itself is dropped", a.text));
                 }
-                (Some(first), Some(second)) => _ = segments.union(*first, *second),
+                (Some(first), Some(second)) => {
+                    let _ = segments.union(*first, *second);
+                }
                 (Some(bridge), None) => attached.push((*bridge, b.clone())),
                 (None, Some(bridge)) => attached.push((*bridge, a.clone())),
-                (None, None) => _ = draft.add_link(ends, Cost::ONE)?,
+                (None, None) => {
+                    let _ = draft.add_link(ends, Cost::ONE)?;
+                }
             },
             [] | [_] => draft.warn(link.place, "this link does not have two ends in the lab, and is dropped"),
             _ => return Err(link.problem("a link has two endpoints")),
         }
     }
 
-    let (mut members, mut seen) = (BTreeMap::<usize, Vec<Name>>::new(), HashSet::new());
+    let mut members = BTreeMap::<usize, Vec<Name>>::new();
+    let mut seen = HashSet::new();
     for (bridge, router) in attached {
         if seen.insert((segments.find(bridge), router.text.clone())) {
             members.entry(segments.find(bridge)).or_default().push(router);

@@ -104,7 +104,8 @@ impl Wiring {
                 self.ports.get(port).filter(holds).cloned().and_then(|other| self.cables.remove(&other));
             changes.extend(displaced.map(|other| LinkChange::Remove(other.selector())));
         }
-        let (link, values) = (cable.selector(), cable.values());
+        let link = cable.selector();
+        let values = cable.values();
         match self.plug(cable.clone()) {
             None => changes.push(LinkChange::Add {
                 a: cable.ends[0].text.clone(),
@@ -114,8 +115,12 @@ impl Wiring {
             }),
             Some(old) => {
                 let costs_differ = cable.ends.iter().any(|end| old.cost_from(end) != cable.cost_from(end));
-                changes.extend(costs_differ.then(|| LinkChange::Set { link: link.clone(), values }));
-                changes.extend((!old.is_up || !costs_differ).then_some(LinkChange::Restore(link)));
+                if costs_differ {
+                    changes.push(LinkChange::Set { link: link.clone(), values });
+                }
+                if !old.is_up || !costs_differ {
+                    changes.push(LinkChange::Restore(link));
+                }
             }
         }
         changes
@@ -141,7 +146,8 @@ fn read_changes(root: &Node, wiring: &mut Wiring, draft: &mut Draft) -> Result<(
                 let [a, b, ..] = link.list("the two ends of a link")? else {
                     return Err(link.mismatch("the two ends of a link"));
                 };
-                let (a, b) = (a.text("a name")?, b.text("a name")?);
+                let a = a.text("a name")?;
+                let b = b.text("a name")?;
                 wiring.cables.entry(key(a, b)).and_modify(|cable| cable.is_up = false);
                 vec![LinkChange::Fail { link: Selector::between(a, b), silent: false, one_way: false }]
             }
@@ -153,13 +159,16 @@ fn read_changes(root: &Node, wiring: &mut Wiring, draft: &mut Draft) -> Result<(
                 continue;
             }
         };
-        steps.into_iter().try_for_each(|change| draft.add_step(Step::from(change), link.place))?;
+        for change in steps {
+            draft.add_step(Step::from(change), link.place)?;
+        }
     }
     Ok(())
 }
 
 fn read_routes(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
-    let (mut groups, mut numbers) = (Vec::<(usize, Vec<String>, Vec<Path>)>::new(), HashMap::new());
+    let mut groups = Vec::<(usize, Vec<String>, Vec<Path>)>::new();
+    let mut numbers = HashMap::new();
     for route in list(root, "correct_routes")? {
         let hops: Vec<String> = route
             .list("a route")?
@@ -173,9 +182,10 @@ fn read_routes(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
             None => groups.push((route.place, hops, Vec::new())),
         }
     }
-    groups
-        .into_iter()
-        .try_for_each(|(place, hops, or)| draft.add_step(Step::Expect(Expect::Path { hops, or }), place))
+    for (place, hops, or) in groups {
+        draft.add_step(Step::Expect(Expect::Path { hops, or }), place)?;
+    }
+    Ok(())
 }
 
 pub(super) fn read(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
@@ -201,7 +211,9 @@ pub(super) fn read(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
             .inspect_err(|cause| draft.warn(name.place, format!("its position is dropped: {cause}")));
         draft.add_router(name, position.unwrap_or_default())?;
     }
-    list(root, "clients")?.iter().try_for_each(|client| draft.add_host(Name::of(client)?))?;
+    for client in list(root, "clients")? {
+        draft.add_host(Name::of(client)?)?;
+    }
 
     let mut wiring = Wiring::default();
     for link in list(root, "links")? {

@@ -37,7 +37,8 @@ struct Strict {
 
 /// A line break in an id, written or escaped, becomes a space.
 fn unescape(text: &str) -> String {
-    let (mut plain, mut characters) = (String::new(), text.chars());
+    let mut plain = String::new();
+    let mut characters = text.chars();
     while let Some(character) = characters.next() {
         match (character, (character == '\\').then(|| characters.next()).flatten()) {
             (_, Some('\n')) => {}
@@ -107,7 +108,8 @@ impl<'t> Parser<'t, '_, '_> {
         if scope.depth > MAX_DEPTH {
             return Err(Problem::at(place, too_deep()));
         }
-        let (mut members, mut seen) = (Vec::new(), HashSet::new());
+        let mut members = Vec::new();
+        let mut seen = HashSet::new();
         while !self.mark("}") {
             if self.keyword("node") {
                 scope.node.merge(&self.attributes()?);
@@ -128,7 +130,9 @@ impl<'t> Parser<'t, '_, '_> {
     fn operand(&mut self, scope: &Scope) -> Result<(Vec<Name>, bool), Problem> {
         let is_subgraph = self.keyword("subgraph");
         if is_subgraph || matches!(self.tokens.peek(), Some(Ok((_, Token::Mark("{"))))) {
-            is_subgraph.then(|| self.optional_id());
+            if is_subgraph {
+                self.optional_id();
+            }
             return Ok((self.block(scope.clone())?, false));
         }
         let mut nodes = Vec::new();
@@ -156,14 +160,18 @@ impl<'t> Parser<'t, '_, '_> {
         }
         let own = self.attributes()?;
         if let ([nodes], true) = (&chain[..], is_plain) {
-            nodes.iter().try_for_each(|node| self.graph.node(node, &own).map(drop))?;
+            for node in nodes {
+                self.graph.node(node, &own)?;
+            }
         }
         let mut attributes = scope.edge.clone();
         attributes.merge(&own);
         for pair in chain.windows(2) {
-            pair[0].iter().try_for_each(|from| {
-                pair[1].iter().try_for_each(|to| self.edge([from, to], &attributes, &own))
-            })?;
+            for from in &pair[0] {
+                for to in &pair[1] {
+                    self.edge([from, to], &attributes, &own)?;
+                }
+            }
         }
         Ok(chain.concat())
     }
@@ -175,7 +183,9 @@ impl<'t> Parser<'t, '_, '_> {
         let direction = if is_directed { Direction::Directed } else { Direction::Undirected };
         let Some(strict) = &mut self.strict else { return self.graph.edge(ends, direction, attributes) };
         let mut key = ends.map(|end| end.text.clone());
-        (!is_directed).then(|| key.sort());
+        if !is_directed {
+            key.sort();
+        }
         match strict.numbers.entry(key) {
             Entry::Occupied(known) => {
                 strict.edges[*known.get()].2.merge(own);

@@ -63,7 +63,9 @@ fn read_pair(item: &str, text: &str, graph: &mut Graph) -> Result<(), Problem> {
         }
     };
     let mut attributes = Attributes::default();
-    cost.into_iter().for_each(|cost| _ = graph.set(&mut attributes, "cost", cost, place_of(cost, text)));
+    if let Some(cost) = cost {
+        let _ = graph.set(&mut attributes, "cost", cost, place_of(cost, text));
+    }
     graph.edge([&name(a), &name(b)], Direction::Either, &attributes)
 }
 
@@ -105,12 +107,18 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
     let mut lines =
         lines(text).map(|(_, line)| line.split(" #").next().unwrap_or(line)).filter(is_content).peekable();
     if is_pairs(lines.peek().copied().as_slice()) {
-        return lines.flat_map(items).try_for_each(|item| read_pair(item, text, graph));
+        for item in lines.flat_map(items) {
+            read_pair(item, text, graph)?;
+        }
+        return Ok(());
     }
     let other_words =
         self::lines(text).map(|(_, line)| line).filter(is_content).skip(1).flat_map(str::split_whitespace);
     lines.next_if(|line| {
         split_data(line).is_none() && is_heading(&line.split_whitespace().collect::<Vec<_>>(), other_words)
     });
-    lines.try_for_each(|line| read_columns(line, text, graph))
+    for line in lines {
+        read_columns(line, text, graph)?;
+    }
+    Ok(())
 }

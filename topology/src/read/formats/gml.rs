@@ -94,12 +94,13 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
     parser.lexer.escapes = false;
     let file = parser.list(0, 0)?;
     let root = file.require("graph")?;
-    all(&file, "graph")
-        .skip(1)
-        .for_each(|other| graph.draft.warn(other.place, "only the first graph is read"));
+    for other in all(&file, "graph").skip(1) {
+        graph.draft.warn(other.place, "only the first graph is read");
+    }
     let is_directed = root.get("directed").and_then(Node::as_text) == Some("1");
     let id = |element: &Node, key| element.require(key).and_then(Name::of);
-    (graph.uses_labels, graph.declares_nodes) = (true, true);
+    graph.uses_labels = true;
+    graph.declares_nodes = true;
     for node in all(root, "node") {
         graph.declare(&id(node, "id")?, &attributes(graph, node))?;
     }

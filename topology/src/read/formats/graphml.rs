@@ -24,7 +24,8 @@ fn check_limits(text: &str) -> Result<(), Problem> {
     if let Some(place) = text.find("<!ENTITY") {
         return Err(Problem::at(place, "entity declarations are not supported; write the text out"));
     }
-    let (mut depth, mut place) = (0usize, 0);
+    let mut depth = 0usize;
+    let mut place = 0;
     while let Some(start) = text[place..].find('<').map(|offset| place + offset) {
         let rest = &text[start..];
         let unparsed = [("<!--", "-->"), ("<![CDATA[", "]]>"), ("<?", "?>")]
@@ -78,10 +79,13 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
     let first = graphs.next().ok_or_else(|| {
         Problem::at(document.root_element().range().start, "this XML is not GraphML: it has no <graph>")
     })?;
-    graphs.for_each(|other| graph.draft.warn(other.range().start, "only the first <graph> is read"));
+    for other in graphs {
+        graph.draft.warn(other.range().start, "only the first <graph> is read");
+    }
 
     let mut keys = HashMap::new();
-    let (mut node_defaults, mut edge_defaults) = (Attributes::default(), Attributes::default());
+    let mut node_defaults = Attributes::default();
+    let mut edge_defaults = Attributes::default();
     for key in document.root_element().children().filter(|node| is(node, "key")) {
         let id = key.attribute("id").unwrap_or_default();
         let name = key.attribute("attr.name").unwrap_or(id);
@@ -107,7 +111,8 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
         attributes
     };
 
-    (graph.uses_labels, graph.declares_nodes) = (true, true);
+    graph.uses_labels = true;
+    graph.declares_nodes = true;
     let parts =
         || first.descendants().filter(|node| node.parent().is_some_and(|parent| is(&parent, "graph")));
     let linked: HashSet<&str> =
@@ -131,8 +136,8 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
             &attributes(graph, edge, &edge_defaults),
         )?;
     }
-    parts()
-        .filter(|node| is(node, "hyperedge"))
-        .for_each(|edge| graph.draft.warn(edge.range().start, "this <hyperedge> is dropped"));
+    for edge in parts().filter(|node| is(node, "hyperedge")) {
+        graph.draft.warn(edge.range().start, "this <hyperedge> is dropped");
+    }
     Ok(())
 }

@@ -90,10 +90,9 @@ pub(super) fn read(root: &Node, options: &Options, draft: &mut Draft) -> Result<
         read_routers(routers, draft)?;
     }
     if let Some(links) = root.get("links") {
-        links
-            .list("a list of links, each on a line that begins with `- `")?
-            .iter()
-            .try_for_each(|link| read_link(link, draft))?;
+        for link in links.list("a list of links, each on a line that begins with `- `")? {
+            read_link(link, draft)?;
+        }
     }
     if let Some(hosts) = root.get("hosts") {
         read_hosts(hosts, draft)?;
@@ -160,7 +159,10 @@ fn read_command(node: &Node) -> Result<Vec<String>, Problem> {
 fn read_routers(routers: &Node, draft: &mut Draft) -> Result<(), Problem> {
     draft.lists_routers = true;
     if let Value::List(names) = &routers.value {
-        return names.iter().try_for_each(|node| draft.add_router(Name::of(node)?, None).map(drop));
+        for node in names {
+            draft.add_router(Name::of(node)?, None)?;
+        }
+        return Ok(());
     }
     for (key, settings) in routers.map("a list of names, or a map from names to settings")? {
         check_keys(settings, "a router's settings, or {}", ROUTER_KEYS)

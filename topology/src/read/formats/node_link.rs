@@ -15,7 +15,8 @@ fn id(node: &Node) -> Result<Name, Problem> {
 
 pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
     let nodes = root.get("nodes").map_or(Ok(&[][..]), |nodes| nodes.list("a list of nodes"))?;
-    (graph.uses_labels, graph.declares_nodes) = (true, !nodes.is_empty());
+    graph.uses_labels = true;
+    graph.declares_nodes = !nodes.is_empty();
     if !root.has("edges") && !root.has("adjacency") && !root.has("links") {
         return Err(root.problem("`links` is missing here"));
     }
@@ -32,9 +33,10 @@ pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
             (Some(given), _) => id(given)?,
             (None, Some(name)) if !by_place => id(name)?,
             (None, name) => {
-                name.into_iter().for_each(|name| {
-                    _ = graph.set(&mut attributes, "label", name.as_text().unwrap_or_default(), name.place)
-                });
+                if let Some(name) = name {
+                    let _ =
+                        graph.set(&mut attributes, "label", name.as_text().unwrap_or_default(), name.place);
+                }
                 Name::new(&index.to_string(), node.place)
             }
         };

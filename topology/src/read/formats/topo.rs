@@ -54,7 +54,8 @@ pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
     for (router, listed) in entries {
         let mut seen = HashSet::new();
         for (neighbor, cost) in neighbors(listed)? {
-            let (from, to) = (Name::new(router.text("a name")?, neighbor.place), Name::of(neighbor)?);
+            let from = Name::new(router.text("a name")?, neighbor.place);
+            let to = Name::of(neighbor)?;
             let mut attributes = Attributes::default();
             if let Some(cost) = cost {
                 graph.set(&mut attributes, "cost", cost.text("a cost")?, cost.place);

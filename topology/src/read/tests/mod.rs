@@ -145,7 +145,8 @@ fn the_oracle_keeps_ties_and_routes_around_hosts() {
     let network = Network::new(&lab(
         "hosts: {h: [A, D]}\nlinks: [[A, B, 2], [B, D, 2], [A, C, 1], [C, D, 3], [A, C, 7]]",
     ));
-    let (oracle, id) = (Distances::new(&network), |name| network.id(name).unwrap());
+    let oracle = Distances::new(&network);
+    let id = |name| network.id(name).unwrap();
     assert_eq!(oracle.cost(id("A"), id("D")), Some(Cost(4000)));
     assert_eq!(oracle.next_hops(id("A"), id("D")).collect::<Vec<_>>(), [id("B"), id("C")]);
     assert_eq!(oracle.next_hops(id("B"), id("h")).collect::<Vec<_>>(), [id("A"), id("D")]);

@@ -25,7 +25,8 @@ impl DaemonAnswers<'_> {
 
     /// `state` is as both daemons print it, as in Full/DR.
     pub(super) fn add_neighbor(&mut self, id: &str, state: &str, interface: &str, address: &str) {
-        let (state, config) = (state.to_lowercase(), self.config.interfaces.get(interface));
+        let state = state.to_lowercase();
+        let config = self.config.interfaces.get(interface);
         let (Some((state, role)), Some(config)) = (state.split_once('/'), config) else { return };
         let summary = match state {
             "full" | "2-way" => NeighborState::Up,

@@ -16,9 +16,11 @@ const SOCKET: &str = "/run/bird/bird.ctl";
 
 /// After a very short flap, BIRD puts back the routes that the kernel dropped only at its next scan.
 fn configuration(config: &DaemonConfig) -> String {
-    let (hello, dead) = (config.hello.as_secs(), config.dead.as_secs());
+    let hello = config.hello.as_secs();
+    let dead = config.dead.as_secs();
     let interfaces = config.interfaces.iter().map(|(name, interface)| {
-        let (network, cost) = (if interface.broadcast { "broadcast" } else { "ptp" }, interface.metric);
+        let network = if interface.broadcast { "broadcast" } else { "ptp" };
+let cost = interface.metric;
         format!("    interface \"{name}\" {{ type {network}; cost {cost}; hello {hello}; dead {dead}; wait {dead}; retransmit 2; }};\n")
     });
     format!(

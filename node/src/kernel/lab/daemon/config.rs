@@ -24,8 +24,8 @@ pub(super) struct DaemonConfig {
 impl DaemonConfig {
     pub(super) fn new(configure: &pb::Configure) -> DaemonConfig {
         let settings = configure.settings.clone().unwrap_or_default();
-        let (timers, cost_unit) =
-            (settings.timers.unwrap_or_default(), settings.ospf.unwrap_or_default().cost_unit_milli.max(1));
+        let timers = settings.timers.unwrap_or_default();
+        let cost_unit = settings.ospf.unwrap_or_default().cost_unit_milli.max(1);
         let interfaces = configure.ports.iter().filter_map(|port| {
             let interface = port.interface.as_ref()?;
             Some((

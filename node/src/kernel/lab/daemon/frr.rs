@@ -44,7 +44,8 @@ fn configuration(config: &DaemonConfig) -> String {
 }
 
 pub(super) async fn start(config: &DaemonConfig, programs: &mut DaemonPrograms) -> io::Result<()> {
-    [FOLDER, "/var/tmp/frr"].into_iter().try_for_each(make_private)?;
+    make_private(FOLDER)?;
+    make_private("/var/tmp/frr")?;
     for (program, text, socket) in
         [("zebra", ZEBRA.into(), "/run/frr/zserv"), ("ospfd", configuration(config), VTY)]
     {
@@ -134,7 +135,9 @@ pub(super) async fn inspect(answers: &mut DaemonAnswers<'_>) -> io::Result<()> {
             ["Summary", "Link", ..] => kind = 3,
             ["ASBR-Summary", "Link", ..] => kind = 4,
             ["AS", "External", ..] => kind = 5,
-            [id, origin, age, sequence, ..] => _ = answers.add_lsa(kind, [id, origin, sequence, age]),
+            [id, origin, age, sequence, ..] => {
+                let _ = answers.add_lsa(kind, [id, origin, sequence, age]);
+            }
             _ => {}
         }
     }

@@ -57,9 +57,9 @@ impl Daemon {
             programs: DaemonPrograms::default(),
         };
         if kind == RouterKind::Frr {
-            frr::start(&daemon.config, &mut daemon.programs).await?
+            frr::start(&daemon.config, &mut daemon.programs).await?;
         } else {
-            bird::start(&daemon.config, &mut daemon.programs).await?
+            bird::start(&daemon.config, &mut daemon.programs).await?;
         }
         Ok(daemon)
     }
@@ -93,9 +93,10 @@ impl Daemon {
             }
         };
         tokio::time::timeout(ANSWER_TIMEOUT, questions).await??;
-        let (seems_at_rest, DaemonAnswers { routes, neighbors, entries, idle_interfaces, .. }) =
-            (answers.is_settled(), answers);
-        let (neighbors, database) = (Some(pb::Neighbors { neighbors }), Some(pb::Database { entries }));
+        let seems_at_rest = answers.is_settled();
+        let DaemonAnswers { routes, neighbors, entries, idle_interfaces, .. } = answers;
+        let neighbors = Some(pb::Neighbors { neighbors });
+        let database = Some(pb::Database { entries });
         let view = pb::InspectResponse {
             routes: Some(routes),
             neighbors,

@@ -33,7 +33,10 @@ fn find(program: &str) -> io::Result<PathBuf> {
 pub fn check_namespaces(frr: bool, bird: bool) -> io::Result<()> {
     require(CapabilitySet::NET_RAW | CapabilitySet::NET_ADMIN | CapabilitySet::SYS_ADMIN)?;
     let programs = [("zebra", frr), ("ospfd", frr), ("bird", bird)];
-    programs.into_iter().filter(|(_, is_used)| *is_used).try_for_each(|(program, _)| find(program).map(drop))
+    for (program, _) in programs.into_iter().filter(|(_, is_used)| *is_used) {
+        find(program)?;
+    }
+    Ok(())
 }
 
 /// Hides a folder of the host behind an empty one.
@@ -78,10 +81,13 @@ impl DaemonPrograms {
 
     /// Fails if a program has ended.
     pub(super) fn check(&mut self) -> io::Result<()> {
-        self.programs.iter_mut().try_for_each(|(name, child)| match child.try_wait()? {
-            Some(status) => Err(io::Error::other(format!("{name} ended ({status})"))),
-            None => Ok(()),
-        })
+        for (name, child) in &mut self.programs {
+            match child.try_wait()? {
+                Some(status) => Err(io::Error::other(format!("{name} ended ({status})"))),
+                None => Ok(()),
+            }?;
+        }
+        Ok(())
     }
 
     /// Lets the routing program, which was started last, tell its neighbours that it is leaving.

@@ -31,7 +31,7 @@ impl HelloTimer {
         self.next
     }
 
-    /// There is news for the neighbours.
+    /// What the next hello says has changed.
     pub(super) fn send_soon(&mut self, now: Time, config: &OspfConfig) {
         let soonest = if self.burst < MAX_BURST { now } else { self.last + config.intervals.hello / 20 };
         self.next = self.next.min(soonest);

@@ -167,7 +167,7 @@ impl Neighbor {
         match self.state {
             NeighborState::Down | NeighborState::Init => true,
             NeighborState::TwoWay | NeighborState::Full => {
-                !self.inactivity.is_about_to_expire && !self.retransmissions.has_news()
+                !self.inactivity.is_about_to_expire && !self.retransmissions.has_triggered_update()
             }
             NeighborState::ExStart | NeighborState::Exchange | NeighborState::Loading => false,
         }

@@ -15,7 +15,7 @@ const LONGEST_BACKOFF: Duration = Duration::from_secs(1);
 struct UnacknowledgedLsa {
     sent: Time,
     /// It is more than a refresh.
-    news: bool,
+    is_triggered: bool,
 }
 
 /// A key stands for the instance in the database.
@@ -28,16 +28,16 @@ pub(crate) struct RetransmissionList {
 }
 
 impl RetransmissionList {
-    pub(crate) fn add(&mut self, key: LsaKey, sent: Time, news: bool) {
-        self.waiting.insert(key, UnacknowledgedLsa { sent, news });
+    pub(crate) fn add(&mut self, key: LsaKey, sent: Time, is_triggered: bool) {
+        self.waiting.insert(key, UnacknowledgedLsa { sent, is_triggered });
         self.oldest = Some(self.oldest.map_or(sent, |oldest| oldest.min(sent)));
     }
 
-    /// If the key was waiting, returns whether it was news.
+    /// If the key was waiting, returns whether a change had triggered it.
     pub(crate) fn remove(&mut self, key: &LsaKey) -> Option<bool> {
         let removed = self.waiting.remove(key)?;
         self.oldest.take_if(|_| self.waiting.is_empty());
-        Some(removed.news)
+        Some(removed.is_triggered)
     }
 
     /// Returns whether the key was waiting.
@@ -53,8 +53,8 @@ impl RetransmissionList {
         self.waiting.contains_key(key)
     }
 
-    pub(crate) fn has_news(&self) -> bool {
-        self.waiting.values().any(|waiting| waiting.news)
+    pub(crate) fn has_triggered_update(&self) -> bool {
+        self.waiting.values().any(|waiting| waiting.is_triggered)
     }
 
     fn timeout(&self, config: &OspfConfig) -> Duration {

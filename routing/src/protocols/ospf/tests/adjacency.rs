@@ -14,7 +14,8 @@ fn password(text: &str) -> Option<Secret> {
 fn two_routers_reach_full_under_each_authentication() {
     for secret in [None, password("secret"), md5(7, "a longer secret")] {
         let mut area = Area::started(&[&[1, 2]], |_, plan| {
-            (plan.ospf().authentication, plan.ospf().area) = (secret.clone(), 51)
+            plan.ospf().authentication = secret.clone();
+            plan.ospf().area = 51;
         });
         assert_eq!([area.states(1), area.states(2)], [["full"], ["full"]]);
         assert_eq!(area.route(1, "1.1.1.2").unwrap(), "10 via 1.1.1.2");
@@ -58,7 +59,9 @@ fn each_mismatch_is_named_in_plain_words() {
     ];
     for (change, problem) in cases {
         let mut area = Area::planned(&[&[1, 2, 3]], |n, plan| change(n.max(1), plan));
-        [1, 2].into_iter().for_each(|router| area.start(router));
+        for router in [1, 2] {
+            area.start(router);
+        }
         area.run(12_000);
         let rows = area.neighbors(1);
         assert_eq!(
@@ -83,7 +86,7 @@ fn each_mismatch_is_named_in_plain_words() {
 #[test]
 fn a_distant_router_with_the_same_id_is_named() {
     let mut area = Area::started(&[&[1, 2], &[2, 3], &[3, 4]], |n, plan| {
-        plan.settings.name = id(if n == 4 { 1 } else { n }).to_string()
+        plan.settings.name = id(if n == 4 { 1 } else { n }).to_string();
     });
     assert!(
         area.neighbors(1).last().unwrap().problem().contains("elsewhere in the area has the same router id")
@@ -101,7 +104,9 @@ fn a_replayed_md5_packet_is_dropped() {
 #[test]
 fn wait_timers_that_expire_together_leave_one_dr() {
     let mut area = Area::planned(&[&[1, 2, 3, 4]], |_, _| {});
-    (1..=4).for_each(|router| area.start(router));
+    for router in 1..=4 {
+        area.start(router);
+    }
     // Each half elects its own.
     area.medium = Box::new(|from, to, _| from % 2 == to % 2);
     area.run(4100);
@@ -121,7 +126,9 @@ fn wait_timers_that_expire_together_leave_one_dr() {
 #[test]
 fn a_higher_id_that_joins_a_settled_segment_takes_no_office() {
     let mut area = Area::planned(&[&[1, 2, 3]], |n, plan| plan.interface.priority = n as u32);
-    [1, 2].into_iter().for_each(|router| area.start(router));
+    for router in [1, 2] {
+        area.start(router);
+    }
     area.run(6000);
     area.start(3);
     area.run(500);
@@ -157,7 +164,9 @@ fn a_former_dr_flushes_its_old_network_lsa() {
 fn a_database_larger_than_one_packet_is_exchanged_as_master_and_as_slave_through_loss() {
     for (holder, newcomer) in [(2, 3), (3, 2)] {
         let mut area = Area::planned(&[&[1, holder], &[2, 3]], |_, _| {});
-        [1, holder].into_iter().for_each(|router| area.start(router));
+        for router in [1, holder] {
+            area.start(router);
+        }
         area.run(1000);
         area.forge(
             1,

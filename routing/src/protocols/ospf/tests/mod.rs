@@ -85,7 +85,9 @@ impl Area {
 
     fn started(networks: &[&[usize]], change: impl Fn(usize, &mut Plan)) -> Area {
         let mut area = Area::planned(networks, change);
-        (1..area.plans.len()).for_each(|router| area.start(router));
+        for router in 1..area.plans.len() {
+            area.start(router);
+        }
         area.run(12_000);
         area
     }
@@ -107,7 +109,8 @@ impl Area {
         for (network, members) in
             self.networks.iter().enumerate().filter(|(_, members)| members.contains(&router))
         {
-            let (address, broadcast) = (address(network, router).into(), members.len() > 2);
+            let address = address(network, router).into();
+            let broadcast = members.len() > 2;
             let interface =
                 Some(pb::Interface { id: network as u32, address, broadcast, ..plan.interface.clone() });
             let port = Port { interface, ..Port::new(Cost(plan.cost * 1000), true) };
@@ -150,7 +153,10 @@ impl Area {
             match timers.chain(self.flights.front().map(|flight| flight.0)).min().filter(|next| *next <= end)
             {
                 Some(next) => self.now = self.now.max(next),
-                None => return self.now = end,
+                None => {
+                    self.now = end;
+                    return;
+                }
             }
             while let Some((_, to, network, packet)) =
                 self.flights.pop_front_if(|flight| flight.0 <= self.now)
@@ -178,8 +184,8 @@ impl Area {
     }
 
     fn inspect(&mut self, router: usize) -> pb::InspectResponse {
-        let (now, all) =
-            (self.now, pb::InspectRequest { routes: true, neighbors: true, database: true, counters: true });
+        let now = self.now;
+        let all = pb::InspectRequest { routes: true, neighbors: true, database: true, counters: true };
         self.router(router).inspect(now, all)
     }
 

@@ -4,7 +4,7 @@ use crate::Gateway;
 #[test]
 fn equal_costs_give_every_gateway_across_links_and_segments() {
     let mut area = Area::started(&[&[1, 2], &[1, 2], &[1, 3, 5], &[2, 4], &[3, 4]], |n, plan| {
-        plan.ospf().stubs = (n == 4).then(|| "192.0.2.0/24".into()).into_iter().collect()
+        plan.ospf().stubs = (n == 4).then(|| "192.0.2.0/24".into()).into_iter().collect();
     });
     assert_eq!(area.route(1, "1.1.1.4").unwrap(), "20 via 1.1.1.2,1.1.1.3");
     assert_eq!(area.route(1, "192.0.2.0/24").unwrap(), "21 via 1.1.1.2,1.1.1.3");

@@ -30,7 +30,8 @@ fn an_lsa_is_checked_and_flooded_as_received_and_its_unknown_link_is_passed_over
 #[test]
 fn a_wrong_checksum_drops_the_packet_or_the_one_lsa() {
     let mut area = listener();
-    let (mut bad, good) = (external("20.1.0.0", 2, true, 1, NONE), external("20.2.0.0", 2, true, 1, NONE));
+    let mut bad = external("20.1.0.0", 2, true, 1, NONE);
+    let good = external("20.2.0.0", 2, true, 1, NONE);
     bad.header.options ^= 0x40;
     let mut damaged = packet(2, &PacketBody::Update(vec![good.clone()])).to_vec();
     damaged[49] ^= 1;
@@ -96,7 +97,9 @@ proptest! {
     ) {
         let mut area = Area::converged(&[&[1, 2, 3], &[1, 4]]);
         let genuine: Vec<Bytes> = area.sent.iter().filter(|(from, _)| [2, 3].contains(from)).map(|(_, packet)| packet.clone()).collect();
-        noise.into_iter().for_each(|bytes| area.inject(1, 0, bytes.into()));
+        for bytes in noise {
+            area.inject(1, 0, bytes.into());
+        }
         for (which, place, byte) in changes {
             let mut packet = which.get(&genuine).to_vec();
             *place.get_mut(&mut packet) = byte;
@@ -117,8 +120,10 @@ proptest! {
 fn fields(received: &ReceivedPacket) -> String {
     let PacketHeader { source, destination, router, area } = received.header;
     let list = |items: Vec<String>| items.join(",");
-    let (mut hello, mut sequence, mut headers, mut links) =
-        ("||||".to_owned(), String::new(), Vec::new(), Vec::new());
+    let mut hello = "||||".to_owned();
+    let mut sequence = String::new();
+    let mut headers = Vec::new();
+    let mut links = Vec::new();
     let (kind, mut keys) = match received.body().unwrap() {
         PacketBody::Hello(Hello { hello_seconds, dead_seconds, dr, backup, neighbors, .. }) => {
             hello = format!(
@@ -128,7 +133,8 @@ fn fields(received: &ReceivedPacket) -> String {
             (1, Vec::new())
         }
         PacketBody::Description(description) => {
-            (sequence, headers) = (description.sequence.to_string(), description.headers);
+            sequence = description.sequence.to_string();
+            headers = description.headers;
             (2, Vec::new())
         }
         PacketBody::Request(keys) => (3, keys),
@@ -176,7 +182,8 @@ fn a_capture_of_real_routers_decodes_as_tshark_decodes_it() {
     let theirs: Vec<String> = String::from_utf8(output.stdout).unwrap().lines().map(String::from).collect();
 
     let capture = std::fs::read(file).unwrap();
-    let (mut reader, mut ours) = (PcapNgReader::new(&capture[..]).unwrap(), Vec::new());
+    let mut reader = PcapNgReader::new(&capture[..]).unwrap();
+    let mut ours = Vec::new();
     while let Some(block) = reader.next_block() {
         if let (Block::EnhancedPacket(frame), _) = block.unwrap() {
             ours.extend(

@@ -74,7 +74,8 @@ impl Authentication {
 
     /// Checks a packet as it was received. Returns its cryptographic sequence number, or 0.
     pub(super) fn verify(&self, packet: &[u8], trailer: &[u8]) -> Result<u32, Rejection> {
-        let (kind, field) = (u16::from_be_bytes(padded(&packet[KIND])), &packet[FIELD]);
+        let kind = u16::from_be_bytes(padded(&packet[KIND]));
+        let field = &packet[FIELD];
         if kind < 2 && checksum(packet) != [0, 0] {
             return Err(Rejection::BadChecksum("the packet"));
         }

@@ -138,7 +138,8 @@ impl Lsa {
         if self.fletcher() != (0, 0) || self.header.checksum == 0 {
             return Err(Rejection::BadChecksum("an LSA"));
         }
-        let (key, fields) = (self.header.key, &mut FieldReader(&self.body));
+        let key = self.header.key;
+        let fields = &mut FieldReader(&self.body);
         if self.header.sequence < LsaHeader::FIRST_SEQUENCE {
             return Err(Rejection::Malformed("an LSA has the reserved sequence number"));
         }
@@ -147,7 +148,8 @@ impl Lsa {
                 return Err(Rejection::Malformed("a router-LSA speaks of another router"));
             }
             LsaType::ROUTER => {
-                let ([flags, _], count) = (fields.array()?, fields.u16()?);
+                let [flags, _] = fields.array()?;
+                let count = fields.u16()?;
                 let links = (0..count).map(|_| RouterLink::read(fields)).collect::<Result<Vec<_>, _>>()?;
                 LsaContent::Router {
                     area_border: flags & 1 != 0,
@@ -162,7 +164,9 @@ impl Lsa {
                 LsaContent::Summary { mask: fields.address()?, metric: fields.u32()? & UNREACHABLE }
             }
             LsaType::EXTERNAL => {
-                let (mask, word, forward_to) = (fields.address()?, fields.u32()?, fields.address()?);
+                let mask = fields.address()?;
+                let word = fields.u32()?;
+                let forward_to = fields.address()?;
                 LsaContent::External { mask, type_2: word >> 31 == 1, metric: word & UNREACHABLE, forward_to }
             }
             LsaType(other) => return Err(Rejection::UnknownLsa(other)),
@@ -192,8 +196,10 @@ pub(crate) struct RouterLink {
 impl RouterLink {
     /// `None`: a link of an unknown type, which does not spoil the others.
     fn read(fields: &mut FieldReader) -> Result<Option<RouterLink>, Rejection> {
-        let (id, data, [kind, other_metrics], metric) =
-            (fields.address()?, fields.address()?, fields.array()?, fields.u16()?);
+        let id = fields.address()?;
+        let data = fields.address()?;
+        let [kind, other_metrics] = fields.array()?;
+        let metric = fields.u16()?;
         fields.take(usize::from(other_metrics) * 4)?;
         let kinds = [
             RouterLinkType::PointToPoint,
@@ -239,11 +245,15 @@ impl LsaContent {
                 body.extend([mask].into_iter().chain(routers).flat_map(Ipv4Addr::octets));
             }
             LsaContent::Summary { mask, metric } => {
-                [mask.to_bits(), *metric].into_iter().for_each(|word| body.put_u32(word))
+                for word in [mask.to_bits(), *metric] {
+                    body.put_u32(word);
+                }
             }
             LsaContent::External { mask, type_2, metric, forward_to } => {
                 let words = [mask.to_bits(), u32::from(*type_2) << 31 | metric, forward_to.to_bits(), 0];
-                words.into_iter().for_each(|word| body.put_u32(word));
+                for word in words {
+                    body.put_u32(word);
+                }
             }
         }
         body.into()

@@ -77,9 +77,11 @@ pub(crate) struct ReceivedPacket<'a> {
 impl<'a> ReceivedPacket<'a> {
     pub(crate) fn open(datagram: &'a [u8]) -> Result<Self, Rejection> {
         let fields = &mut FieldReader(datagram);
-        let ([version_and_length, _], total, [.., protocol, _, _]) =
-            (fields.array()?, fields.u16()?, fields.array::<8>()?);
-        let (source, destination) = (fields.address()?, fields.address()?);
+        let [version_and_length, _] = fields.array()?;
+        let total = fields.u16()?;
+        let [.., protocol, _, _] = fields.array::<8>()?;
+        let source = fields.address()?;
+        let destination = fields.address()?;
         let start = usize::from(version_and_length & 0x0f) * 4;
         if version_and_length >> 4 != 4 || protocol != IP_PROTOCOL || start < IP_HEADER_BYTES {
             return Err(Rejection::WrongProtocol);
@@ -87,7 +89,8 @@ impl<'a> ReceivedPacket<'a> {
         let payload =
             datagram.get(start..total.into()).ok_or(Rejection::Malformed("its IP length is wrong"))?;
         let fields = &mut FieldReader(payload);
-        let ([version, _], length) = (fields.array()?, usize::from(fields.u16()?));
+        let [version, _] = fields.array()?;
+        let length = usize::from(fields.u16()?);
         let header = PacketHeader { source, destination, router: fields.address()?, area: fields.address()? };
         if version != VERSION {
             return Err(Rejection::Malformed("it is not of OSPF version 2"));
@@ -116,7 +119,9 @@ impl<'a> ReceivedPacket<'a> {
                 neighbors: fields.rest(FieldReader::address)?,
             }),
             2 => {
-                let (mtu, [options, flags], sequence) = (fields.u16()?, fields.array()?, fields.u32()?);
+                let mtu = fields.u16()?;
+                let [options, flags] = fields.array()?;
+                let sequence = fields.u32()?;
                 let [initial, more, master] = [4, 2, 1].map(|bit| flags & bit != 0);
                 let headers = fields.rest(LsaHeader::read)?;
                 PacketBody::Description(DatabaseDescription {
@@ -164,7 +169,9 @@ impl PacketBody {
                 to.put_u16(*mtu);
                 to.extend([*options, u8::from(*initial) << 2 | u8::from(*more) << 1 | u8::from(*master)]);
                 to.put_u32(*sequence);
-                headers.iter().for_each(|header| header.write(to));
+                for header in headers {
+                    header.write(to);
+                }
                 2
             }
             PacketBody::Request(keys) => {
@@ -183,7 +190,9 @@ impl PacketBody {
                 4
             }
             PacketBody::Acknowledgement(headers) => {
-                headers.iter().for_each(|header| header.write(to));
+                for header in headers {
+                    header.write(to);
+                }
                 5
             }
         }
