@@ -40,13 +40,21 @@ fn path(name: &str) -> String {
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo:rerun-if-changed=routefleet");
     let descriptors = protox::compile(FILES.map(|file| format!("routefleet/v1/{file}.proto")), ["."])?;
-    fs::write(PathBuf::from(env::var("OUT_DIR")?).join("descriptors.bin"), descriptors.encode_to_vec())?;
+    fs::write(
+        PathBuf::from(env::var("OUT_DIR")?).join("descriptors.bin"),
+        descriptors.encode_to_vec(),
+    )?;
 
-    let mut builder = tonic_prost_build::configure().btree_map(".").bytes(path("Frame.routing"));
+    let mut builder = tonic_prost_build::configure()
+        .btree_map(".")
+        .bytes(path("Frame.routing"));
     for (names, attribute) in [
         (PRINTED, "#[derive(serde::Serialize)]"),
         (WRAPPERS, "#[derive(serde::Serialize)] #[serde(transparent)]"),
-        (STORED, "#[derive(serde::Serialize, serde::Deserialize)] #[serde(default)]"),
+        (
+            STORED,
+            "#[derive(serde::Serialize, serde::Deserialize)] #[serde(default)]",
+        ),
     ] {
         for name in names.split_whitespace() {
             builder = builder.type_attribute(path(name), attribute);
@@ -54,15 +62,20 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
     for (field, kind) in ENUM_FIELDS {
         builder = builder
-            .type_attribute(path(kind), r#"#[derive(serde::Serialize)] #[serde(rename_all = "kebab-case")]"#)
+            .type_attribute(
+                path(kind),
+                r#"#[derive(serde::Serialize)] #[serde(rename_all = "kebab-case")]"#,
+            )
             .field_attribute(
                 path(field),
                 format!(r#"#[serde(serialize_with = "crate::as_word::<{kind}, _>")]"#),
             );
     }
     for field in SPARSE.split_whitespace() {
-        builder =
-            builder.field_attribute(path(field), r#"#[serde(skip_serializing_if = "crate::is_default")]"#);
+        builder = builder.field_attribute(
+            path(field),
+            r#"#[serde(skip_serializing_if = "crate::is_default")]"#,
+        );
     }
     Ok(builder.compile_fds(descriptors)?)
 }

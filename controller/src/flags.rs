@@ -100,7 +100,8 @@ impl Overrides {
         name: Option<&str>,
     ) -> Result<Lab, Error> {
         if let Some(name) = name {
-            lab.set_name(name).map_err(|cause| Error::Input(format!("--lab: {cause}")))?;
+            lab.set_name(name)
+                .map_err(|cause| Error::Input(format!("--lab: {cause}")))?;
         }
         if let Some(line) = &self.router_command {
             let words = shlex::split(line).filter(|words| !words.is_empty());
@@ -113,8 +114,12 @@ impl Overrides {
         }
         if self.allow_commands || self.router_command.is_some() {
             let beside_file = file.parent().filter(|_| self.router_command.is_none());
-            let folder =
-                Path::new(".").join(self.command_folder.as_deref().or(beside_file).unwrap_or(Path::new("")));
+            let folder = Path::new(".").join(
+                self.command_folder
+                    .as_deref()
+                    .or(beside_file)
+                    .unwrap_or(Path::new("")),
+            );
             let folder = std::path::absolute(folder).map_err(Error::cannot("find the current folder"))?;
             lab.settings.command_folder = Some(folder.to_string_lossy().into());
             routefleet_node::allow_commands();
@@ -132,7 +137,10 @@ impl Overrides {
         settings.workers = self.workers.or(settings.workers);
         settings.timeout = self.timeout.or(settings.timeout);
         settings.timers.0.extend(self.timer.iter().copied());
-        settings.timers.validate().map_err(|cause| Error::Input(format!("--timer: {cause}")))?;
+        settings
+            .timers
+            .validate()
+            .map_err(|cause| Error::Input(format!("--timer: {cause}")))?;
         Ok(lab)
     }
 }

@@ -48,36 +48,56 @@ fn temporary(parent: &Path, prefix: &str) -> io::Result<PathBuf> {
 }
 
 fn entries(folder: &Path) -> Vec<PathBuf> {
-    let mut paths: Vec<PathBuf> =
-        fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+    let mut paths: Vec<PathBuf> = fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path())
+        .collect();
     paths.sort();
     paths
 }
 
 fn file_name(path: &Path) -> &str {
-    path.file_name().and_then(|name| name.to_str()).unwrap_or_default()
+    path.file_name()
+        .and_then(|name| name.to_str())
+        .unwrap_or_default()
 }
 
 /// A name as one harmless file name. Different names stay different.
 pub fn file_stem(name: &str) -> String {
     let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '-' || c == '_';
-    let plain: String = name.chars().map(|c| if is_plain(c) { c } else { '_' }).take(48).collect();
+    let plain: String = name
+        .chars()
+        .map(|c| if is_plain(c) { c } else { '_' })
+        .take(48)
+        .collect();
     if plain == name && !name.starts_with('-') {
         plain
     } else {
-        format!("{}+{:016x}", plain.trim_start_matches('-'), stable_hash(name.as_bytes()))
+        format!(
+            "{}+{:016x}",
+            plain.trim_start_matches('-'),
+            stable_hash(name.as_bytes())
+        )
     }
 }
 
 impl StateFolder {
     /// `ROUTEFLEET_HOME`, or the user's state folder.
     pub fn locate() -> Result<StateFolder, Error> {
-        let variable = |name| env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+        let variable = |name| {
+            env::var_os(name)
+                .filter(|value| !value.is_empty())
+                .map(PathBuf::from)
+        };
         let path = variable("ROUTEFLEET_HOME")
             .or_else(|| Some(variable("XDG_STATE_HOME")?.join("routefleet")))
             .or_else(|| Some(env::home_dir()?.join(".local/state/routefleet")))
             .ok_or_else(|| Error::Environment("this user has no home folder; set ROUTEFLEET_HOME".into()))?;
-        std::path::absolute(path).map(StateFolder).map_err(Error::cannot("find the state folder"))
+        std::path::absolute(path)
+            .map(StateFolder)
+            .map_err(Error::cannot("find the state folder"))
     }
 
     /// Every lab that has been brought up and not down.
@@ -94,15 +114,18 @@ impl StateFolder {
         let mut labs = self.labs();
         let names: Vec<String> = labs.iter().map(LabFolder::name).collect();
         match (name, &names[..]) {
-            (Some(name), _) => {
-                labs.into_iter().find(|lab| file_name(&lab.0) == file_stem(name)).ok_or_else(|| {
+            (Some(name), _) => labs
+                .into_iter()
+                .find(|lab| file_name(&lab.0) == file_stem(name))
+                .ok_or_else(|| {
                     Error::Environment(format!(
                         "no lab named `{name}` is up{}",
                         did_you_mean(name, names.iter().map(String::as_str))
                     ))
-                })
-            }
-            (None, []) => Err(Error::Environment("no lab is up; start one with `routefleet up FILE`".into())),
+                }),
+            (None, []) => Err(Error::Environment(
+                "no lab is up; start one with `routefleet up FILE`".into(),
+            )),
             (None, [_]) => Ok(labs.remove(0)),
             (None, _) => Err(Error::Input(format!(
                 "several labs are up ({}); pick one with --lab NAME",
@@ -227,8 +250,13 @@ impl LabFolder {
 
     /// How many router processes are alive.
     pub fn live_routers(&self) -> usize {
-        let others = [self.controller_pid().is_some(), pid_lock::holder(&self.router_lock(SWITCH)).is_some()];
-        self.holders().len().saturating_sub(others.into_iter().map(usize::from).sum())
+        let others = [
+            self.controller_pid().is_some(),
+            pid_lock::holder(&self.router_lock(SWITCH)).is_some(),
+        ];
+        self.holders()
+            .len()
+            .saturating_sub(others.into_iter().map(usize::from).sum())
     }
 
     fn sockets(&self) -> PathBuf {
@@ -238,7 +266,10 @@ impl LabFolder {
 
     /// Makes the folder for sockets: inside the lab's or, where that path would not do, a short one that it links to.
     pub(crate) fn prepare_sockets(&self) -> Result<PathBuf, Error> {
-        let fits = |path: &Path| path.to_str().is_some_and(|text| text.len() <= MAX_SOCKET_FOLDER_BYTES);
+        let fits = |path: &Path| {
+            path.to_str()
+                .is_some_and(|text| text.len() <= MAX_SOCKET_FOLDER_BYTES)
+        };
         let inside = self.0.join("sockets");
         if inside.is_dir() {
             return Ok(self.sockets());
@@ -289,8 +320,11 @@ impl LabFolder {
     pub fn destroy(&self) -> Result<(), Error> {
         self.kill_holders()?;
         // A router that was only just spawned has either taken its lock by now, or will not find it.
-        let moved =
-            LabFolder(self.0.with_file_name(format!(".{}-{}", file_name(&self.0), std::process::id())));
+        let moved = LabFolder(self.0.with_file_name(format!(
+            ".{}-{}",
+            file_name(&self.0),
+            std::process::id()
+        )));
         if fs::rename(&self.0, &moved.0).is_err() {
             return self.delete();
         }
@@ -318,12 +352,26 @@ mod tests {
     #[test]
     fn no_name_leaves_its_folder_or_meets_another() {
         let long = "x".repeat(255);
-        let names = ["campus", "..", "../x", "__", "a/b", "a_b", "-rf", "São", "Sêo", &long, &long[1..]];
+        let names = [
+            "campus",
+            "..",
+            "../x",
+            "__",
+            "a/b",
+            "a_b",
+            "-rf",
+            "São",
+            "Sêo",
+            &long,
+            &long[1..],
+        ];
         let stems: std::collections::BTreeSet<String> = names.iter().map(|name| file_stem(name)).collect();
         assert_eq!(stems.len(), names.len());
         assert!(stems.contains("campus"));
         assert!(
-            stems.iter().all(|stem| !stem.contains(['/', '.']) && !stem.starts_with('-') && stem.len() < 80)
+            stems
+                .iter()
+                .all(|stem| !stem.contains(['/', '.']) && !stem.starts_with('-') && stem.len() < 80)
         );
     }
 }

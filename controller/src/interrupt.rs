@@ -18,10 +18,15 @@ pub fn catch(also_terminate: bool) {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
         // Without a handler the signal just ends the program, and its routers with it.
-        let Ok(runtime) = routefleet_node::rpc::runtime() else { return };
+        let Ok(runtime) = routefleet_node::rpc::runtime() else {
+            return;
+        };
         let _context = runtime.enter();
         routefleet_node::log::survive_file_size_limit();
-        for kind in [SignalKind::interrupt()].into_iter().chain(also_terminate.then(SignalKind::terminate)) {
+        for kind in [SignalKind::interrupt()]
+            .into_iter()
+            .chain(also_terminate.then(SignalKind::terminate))
+        {
             let Ok(mut signals) = signal(kind) else { continue };
             runtime.spawn(async move {
                 signals.recv().await;
@@ -50,5 +55,9 @@ pub(crate) fn wake_on_raise(waker: &Waker) {
 }
 
 pub(crate) fn check() -> Result<(), Error> {
-    if RAISED.load(Ordering::SeqCst) { Err(Error::Interrupted) } else { Ok(()) }
+    if RAISED.load(Ordering::SeqCst) {
+        Err(Error::Interrupted)
+    } else {
+        Ok(())
+    }
 }

@@ -48,8 +48,17 @@ impl UnfinishedEvent {
     /// The event, as a new controller opens it again.
     pub(crate) fn into_event(self) -> pb::Event {
         let worker_returned = is_worker_return(&self.step);
-        let UnfinishedEvent { id, step, unasked, .. } = self;
-        pb::Event { id, step, unasked, worker_returned, recovered: true, ..Default::default() }
+        let UnfinishedEvent {
+            id, step, unasked, ..
+        } = self;
+        pb::Event {
+            id,
+            step,
+            unasked,
+            worker_returned,
+            recovered: true,
+            ..Default::default()
+        }
     }
 }
 
@@ -61,9 +70,21 @@ fn is_worker_return(step: &str) -> bool {
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 enum Entry {
-    Step { id: u64, step: String },
-    Death { id: u64, router: String, step: String },
-    Outage { id: u64, step: String, routers: Vec<NodeId>, alive: bool },
+    Step {
+        id: u64,
+        step: String,
+    },
+    Death {
+        id: u64,
+        router: String,
+        step: String,
+    },
+    Outage {
+        id: u64,
+        step: String,
+        routers: Vec<NodeId>,
+        alive: bool,
+    },
     Event(pb::Event),
 }
 
@@ -111,20 +132,44 @@ impl Checkpoint {
                 let starts = router.filter(|(router, before)| {
                     !before.has_process() && self.network.node(*router).state == NodeState::Running
                 });
-                UnfinishedEvent { id, step, unasked: false, starts: starts.map(|(router, _)| router) }
+                UnfinishedEvent {
+                    id,
+                    step,
+                    unasked: false,
+                    starts: starts.map(|(router, _)| router),
+                }
             }
             Entry::Death { id, router, step } => {
-                self.network.set_alive(self.network.lookup_router(&router)?, false);
-                UnfinishedEvent { id, step, unasked: true, starts: None }
+                self.network
+                    .set_alive(self.network.lookup_router(&router)?, false);
+                UnfinishedEvent {
+                    id,
+                    step,
+                    unasked: true,
+                    starts: None,
+                }
             }
-            Entry::Outage { id, step, routers, alive } => {
+            Entry::Outage {
+                id,
+                step,
+                routers,
+                alive,
+            } => {
                 for router in routers {
                     self.network.set_alive(
-                        self.network.ids().nth(router.index()).ok_or(LineError::NoSuchRouter)?,
+                        self.network
+                            .ids()
+                            .nth(router.index())
+                            .ok_or(LineError::NoSuchRouter)?,
                         alive,
                     );
                 }
-                UnfinishedEvent { id, step, unasked: true, starts: None }
+                UnfinishedEvent {
+                    id,
+                    step,
+                    unasked: true,
+                    starts: None,
+                }
             }
             Entry::Event(event) => {
                 self.unfinished.retain(|open| open.id != event.id);
@@ -175,7 +220,12 @@ fn write_checkpoint(path: &Path, checkpoint: &Checkpoint) -> io::Result<(File, u
 impl Journal {
     /// The journal of a lab that is about to start.
     pub(crate) fn create(path: PathBuf, fleet: &Fleet, services: Services) -> Result<Journal, Error> {
-        let start = UnfinishedEvent { id: 0, step: "start".into(), unasked: false, starts: None };
+        let start = UnfinishedEvent {
+            id: 0,
+            step: "start".into(),
+            unasked: false,
+            starts: None,
+        };
         let checkpoint = Checkpoint {
             next_event: 1,
             unfinished: vec![start],
@@ -183,14 +233,24 @@ impl Journal {
         };
         let (file, length) =
             write_checkpoint(&path, &checkpoint).map_err(Error::cannot("write the journal"))?;
-        Ok(Journal { path, services, file, length, checkpoint_length: length, owed: Vec::new() })
+        Ok(Journal {
+            path,
+            services,
+            file,
+            length,
+            checkpoint_length: length,
+            owed: Vec::new(),
+        })
     }
 
     /// Returns the journal, and the state that all its lines lead to.
     pub(crate) fn open(path: PathBuf) -> Result<(Journal, Checkpoint), Error> {
         let unreadable = || Error::cannot::<io::Error>(format!("read {}", path.display()));
         let bytes = fs::read(&path).map_err(unreadable())?;
-        let whole = &bytes[..bytes.iter().rposition(|byte| *byte == b'\n').map_or(0, |end| end + 1)];
+        let whole = &bytes[..bytes
+            .iter()
+            .rposition(|byte| *byte == b'\n')
+            .map_or(0, |end| end + 1)];
         let damaged = |number: usize, cause: LineError| {
             Error::Environment(format!(
                 "{}:{number}: {cause}; `routefleet down` still stops the lab",
@@ -202,9 +262,13 @@ impl Journal {
         let mut checkpoint = read_checkpoint(first).map_err(|cause| damaged(1, cause))?;
         for (index, line) in lines.enumerate() {
             let entry = serde_json::from_slice(line).map_err(LineError::from);
-            entry.and_then(|entry| checkpoint.replay(entry)).map_err(|cause| damaged(index + 2, cause))?;
+            entry
+                .and_then(|entry| checkpoint.replay(entry))
+                .map_err(|cause| damaged(index + 2, cause))?;
         }
-        checkpoint.history.drain(..checkpoint.history.len().saturating_sub(MAX_HISTORY));
+        checkpoint
+            .history
+            .drain(..checkpoint.history.len().saturating_sub(MAX_HISTORY));
         for event in &mut checkpoint.history {
             event.worker_returned |= is_worker_return(&event.step);
             if event.trace_id.is_some() && event.trace_url.is_none() {
@@ -233,9 +297,11 @@ impl Journal {
     fn append(&mut self, new: &[u8], durable: bool) -> io::Result<()> {
         let bytes = [&self.owed, new].concat();
         // The first cut removes a torn line, the second a part of this one.
-        let written =
-            (self.file.set_len(self.length).and_then(|()| self.file.write_all_at(&bytes, self.length)))
-                .and_then(|()| if durable { self.file.sync_data() } else { Ok(()) });
+        let written = (self
+            .file
+            .set_len(self.length)
+            .and_then(|()| self.file.write_all_at(&bytes, self.length)))
+        .and_then(|()| if durable { self.file.sync_data() } else { Ok(()) });
         written.inspect_err(|_| drop(self.file.set_len(self.length)))?;
         self.length += bytes.len() as u64;
         self.owed.clear();
@@ -244,8 +310,14 @@ impl Journal {
 
     /// If this fails, the step must not be carried out.
     pub(crate) fn append_step(&mut self, id: u64, step: &str) -> Result<(), Error> {
-        let written = line(&Entry::Step { id, step: step.into() }).and_then(|line| self.append(&line, true));
-        written.map_err(Error::cannot("write the journal, so the step was not carried out"))
+        let written = line(&Entry::Step {
+            id,
+            step: step.into(),
+        })
+        .and_then(|line| self.append(&line, true));
+        written.map_err(Error::cannot(
+            "write the journal, so the step was not carried out",
+        ))
     }
 
     /// For what has happened whether or not it can be written.
@@ -255,11 +327,20 @@ impl Journal {
     }
 
     pub(crate) fn note_death(&mut self, id: u64, router: &str, step: &str) {
-        self.note(&Entry::Death { id, router: router.into(), step: step.into() });
+        self.note(&Entry::Death {
+            id,
+            router: router.into(),
+            step: step.into(),
+        });
     }
 
     pub(crate) fn note_outage(&mut self, id: u64, step: &str, routers: &[NodeId], alive: bool) {
-        self.note(&Entry::Outage { id, step: step.into(), routers: routers.into(), alive });
+        self.note(&Entry::Outage {
+            id,
+            step: step.into(),
+            routers: routers.into(),
+            alive,
+        });
     }
 
     pub(crate) fn note_event(&mut self, event: &pb::Event) {
@@ -295,7 +376,10 @@ fn read_checkpoint(line: &[u8]) -> Result<Checkpoint, LineError> {
         return Err(LineError::Version(version));
     }
     let mut checkpoint: Checkpoint = serde_json::from_slice(line)?;
-    for network in [&mut checkpoint.network].into_iter().chain(&mut checkpoint.starting_network) {
+    for network in [&mut checkpoint.network]
+        .into_iter()
+        .chain(&mut checkpoint.starting_network)
+    {
         if !network.is_well_formed() {
             return Err(LineError::DanglingLink);
         }

@@ -95,7 +95,11 @@ fn serve(args: &ControllerArgs, name: Option<&str>, credentials: Option<&Path>) 
         (Progress::Listening(address), false) => {
             stderr::note(&format!(
                 "listening on {address}{}",
-                if args.remote_workers { "; waiting for the workers" } else { "" }
+                if args.remote_workers {
+                    "; waiting for the workers"
+                } else {
+                    ""
+                }
             ));
             Ok(())
         }
@@ -111,10 +115,17 @@ fn serve(args: &ControllerArgs, name: Option<&str>, credentials: Option<&Path>) 
                 let credentials = credentials.and_then(|path| std::path::absolute(path).ok());
                 let credentials =
                     credentials.ok_or_else(|| Error::Input("--listen needs --credentials".into()))?;
-                Ok(Remote { listen, credentials, has_workers: args.remote_workers })
+                Ok(Remote {
+                    listen,
+                    credentials,
+                    has_workers: args.remote_workers,
+                })
             };
-            let services =
-                Services::new(args.tracing.collector()?, args.metrics, args.listen.map(remote).transpose()?);
+            let services = Services::new(
+                args.tracing.collector()?,
+                args.metrics,
+                args.listen.map(remote).transpose()?,
+            );
             let mut lab = args.overrides.apply(loaded, file, name)?;
             if args.remote_workers {
                 lab.settings.runtime = RuntimeKind::Packed;
@@ -143,7 +154,11 @@ impl ControllerArgs {
 
 pub fn main() -> ExitCode {
     let program = ControllerProgram::parse();
-    program.args.run(program.lab.as_deref(), program.credentials.as_deref(), &program.logging)
+    program.args.run(
+        program.lab.as_deref(),
+        program.credentials.as_deref(),
+        &program.logging,
+    )
 }
 
 /// Starts a controller with `input` on its standard input, and waits until it is ready. Returns false if it
@@ -161,7 +176,10 @@ pub fn launch(arguments: Vec<OsString>, input: &str, started: impl Fn(usize)) ->
         .stderr(Stdio::null());
     let mut child = command.spawn().map_err(failed)?;
     // If it does not read this, it says why below.
-    let _ = child.stdin.take().map(|mut stdin| stdin.write_all(input.as_bytes()));
+    let _ = child
+        .stdin
+        .take()
+        .map(|mut stdin| stdin.write_all(input.as_bytes()));
     let lines = child
         .stdout
         .take()
@@ -176,12 +194,15 @@ pub fn launch(arguments: Vec<OsString>, input: &str, started: impl Fn(usize)) ->
             Err(_) => {}
         }
     }
-    match (child.wait().map_err(Error::cannot("wait for the controller"))?, failure) {
+    match (
+        child.wait().map_err(Error::cannot("wait for the controller"))?,
+        failure,
+    ) {
         (_, Some(error)) => Err(error),
         (status, None) if status.success() => Ok(false),
-        (status, None) => {
-            Err(Error::Environment(format!("the controller ended before the lab was up ({status})")))
-        }
+        (status, None) => Err(Error::Environment(format!(
+            "the controller ended before the lab was up ({status})"
+        ))),
     }
 }
 

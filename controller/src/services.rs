@@ -32,7 +32,12 @@ pub struct Services {
 
 impl Services {
     pub fn new(collector: Option<Collector>, metrics: Option<SocketAddr>, remote: Option<Remote>) -> Self {
-        Services { collector, metrics, remote, ..Services::default() }
+        Services {
+            collector,
+            metrics,
+            remote,
+            ..Services::default()
+        }
     }
 
     pub(crate) fn has_remote_workers(&self) -> bool {

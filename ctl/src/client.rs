@@ -59,7 +59,10 @@ pub(crate) fn runtime() -> Result<tokio::runtime::Runtime, Error> {
 pub(crate) fn request_shutdown(folder: &LabFolder) -> Result<bool, Error> {
     let call = async {
         // It may be gone before its answer is.
-        api(&dial(folder).await?).shutdown(pb::ShutdownRequest {}).await.ok();
+        api(&dial(folder).await?)
+            .shutdown(pb::ShutdownRequest {})
+            .await
+            .ok();
         Some(())
     };
     Ok(runtime()?.block_on(async { tokio::time::timeout(SHUTDOWN_TIMEOUT, call).await }) == Ok(Some(())))
@@ -72,7 +75,10 @@ pub(crate) fn inspect_node(socket: &Path, subject: Subject) -> Result<pb::Snapsh
             NodeServiceClient::new(rpc::connect(socket).await.ok()?).max_decoding_message_size(usize::MAX);
         node.inspect(inspect_request(subject)).await.ok()
     };
-    let answer = runtime()?.block_on(async { tokio::time::timeout(NODE_TIMEOUT, call).await }).ok().flatten();
+    let answer = runtime()?
+        .block_on(async { tokio::time::timeout(NODE_TIMEOUT, call).await })
+        .ok()
+        .flatten();
     let answer = answer
         .ok_or_else(|| Error::Environment(format!("no router answers on {}", socket.display())))?
         .into_inner();
@@ -116,7 +122,9 @@ async fn await_status(channel: &Channel) -> Result<pb::GetStatusResponse, Status
         }
     };
     let answer = tokio::time::timeout(FIRST_ANSWER_TIMEOUT, ask).await;
-    answer.unwrap_or(Err(last_reason.map_or(StatusError::NoAnswer, StatusError::NotReady)))
+    answer.unwrap_or(Err(
+        last_reason.map_or(StatusError::NoAnswer, StatusError::NotReady)
+    ))
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -132,8 +140,9 @@ enum StatusError {
 fn dial_remote(address: &str, globals: &Globals) -> Result<(tokio::runtime::Runtime, Channel), Error> {
     let runtime = runtime()?;
     let credentials = credentials(globals)?;
-    let channel =
-        runtime.block_on(credentials.connect(address, Role::Controller)).map_err(of_tls(address))?;
+    let channel = runtime
+        .block_on(credentials.connect(address, Role::Controller))
+        .map_err(of_tls(address))?;
     Ok((runtime, channel))
 }
 
@@ -145,7 +154,9 @@ pub(crate) fn shut_down_remote(address: &str, globals: &Globals) -> Result<Strin
             Ok(status) => status.into_inner().lab,
             Err(status) if status.code() == Code::FailedPrecondition => address.into(),
             Err(status) => {
-                return Err(Error::cannot(format!("use the controller at {address}"))(status.message()));
+                return Err(Error::cannot(format!("use the controller at {address}"))(
+                    status.message(),
+                ));
             }
         };
         // It may be gone before its answer is.
@@ -157,12 +168,18 @@ pub(crate) fn shut_down_remote(address: &str, globals: &Globals) -> Result<Strin
 impl Client {
     /// To the lab that the global flags pick, here or elsewhere.
     pub(crate) fn of(globals: &Globals) -> Result<Client, Error> {
-        let Some(address) = &globals.controller else { return Client::connect(globals.lab.as_deref()) };
+        let Some(address) = &globals.controller else {
+            return Client::connect(globals.lab.as_deref());
+        };
         let (runtime, channel) = dial_remote(address, globals)?;
         let status = runtime
             .block_on(await_status(&channel))
             .map_err(Error::cannot(format!("use the controller at {address}")))?;
-        Ok(Client { runtime, channel, status })
+        Ok(Client {
+            runtime,
+            channel,
+            status,
+        })
     }
 
     pub(crate) fn connect(lab: Option<&str>) -> Result<Client, Error> {
@@ -175,7 +192,13 @@ impl Client {
                 Some((await_status(&channel).await.ok()?, channel))
             };
             match runtime.block_on(connection) {
-                Some((status, channel)) => return Ok(Client { runtime, channel, status }),
+                Some((status, channel)) => {
+                    return Ok(Client {
+                        runtime,
+                        channel,
+                        status,
+                    });
+                }
                 // One that has the lock is about to listen, or about to be gone.
                 _ if folder.controller_pid().is_some() => std::thread::sleep(Duration::from_millis(10)),
                 _ => {
@@ -198,7 +221,10 @@ impl Client {
         &mut self,
         call: impl AsyncFnOnce(&mut Api) -> Result<Response<T>, Status>,
     ) -> Result<T, Error> {
-        self.runtime.block_on(call(&mut api(&self.channel))).map(Response::into_inner).map_err(explain)
+        self.runtime
+            .block_on(call(&mut api(&self.channel)))
+            .map(Response::into_inner)
+            .map_err(explain)
     }
 
     /// For after a call has failed: whether that is because the lab is being taken down. Its folder goes last.
@@ -259,9 +285,14 @@ impl Client {
         follow: bool,
         mut each: impl FnMut(pb::Event) -> bool,
     ) -> Result<(), Error> {
-        let mut events =
-            self.call(async |api| api.list_events(pb::ListEventsRequest { follow, from_id: 0 }).await)?;
-        while self.next(&mut events)?.is_some_and(|response| each(response.event.unwrap_or_default())) {}
+        let mut events = self.call(async |api| {
+            api.list_events(pb::ListEventsRequest { follow, from_id: 0 })
+                .await
+        })?;
+        while self
+            .next(&mut events)?
+            .is_some_and(|response| each(response.event.unwrap_or_default()))
+        {}
         Ok(())
     }
 }

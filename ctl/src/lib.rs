@@ -31,7 +31,9 @@ pub use crate::released::controller_main;
 
 fn dispatch(command: Command, globals: &Globals) -> Verdict {
     if globals.node.is_some() && !matches!(&command, Command::Step(step) if step.inspection().is_some()) {
-        return Err(Error::Input("--node goes with routes, prefixes, neighbors, lsdb or counters".into()));
+        return Err(Error::Input(
+            "--node goes with routes, prefixes, neighbors, lsdb or counters".into(),
+        ));
     }
     if let (Some(address), Command::Run(_) | Command::Compare(_) | Command::Sweep(_) | Command::Chaos(_)) =
         (&globals.controller, &command)
@@ -97,19 +99,31 @@ pub fn main() -> ExitCode {
         return routefleet_node::main(arguments);
     }
     let Cli { command, globals } = Cli::try_parse().unwrap_or_else(|error| {
-        if error.use_stderr() && arguments.take_while(|word| word != "--").any(|word| word == "--json") {
+        if error.use_stderr()
+            && arguments
+                .take_while(|word| word != "--")
+                .any(|word| word == "--json")
+        {
             let text = error.to_string();
-            let cause = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+            let cause = text
+                .split("\n\n")
+                .next()
+                .unwrap_or_default()
+                .trim_start_matches("error: ");
             print_json_error(cause);
         }
         error.exit()
     });
     match command {
-        Command::Controller(args) => {
-            args.run(globals.lab.as_deref(), globals.credentials.as_deref(), &globals.logging)
-        }
+        Command::Controller(args) => args.run(
+            globals.lab.as_deref(),
+            globals.credentials.as_deref(),
+            &globals.logging,
+        ),
         command => {
-            globals.logging.start_logging(tracing::Level::WARN, Log::on_standard_error());
+            globals
+                .logging
+                .start_logging(tracing::Level::WARN, Log::on_standard_error());
             exit_code(dispatch(command, &globals), globals.json)
         }
     }

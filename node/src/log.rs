@@ -35,7 +35,11 @@ impl Log {
     }
 
     pub fn open(path: Option<&Path>) -> io::Result<Log> {
-        Ok(Log { file: path.map(|path| open_for_append(path).map(|file| (file, path.into()))).transpose()? })
+        Ok(Log {
+            file: path
+                .map(|path| open_for_append(path).map(|file| (file, path.into())))
+                .transpose()?,
+        })
     }
 
     /// A log that cannot be written must not stop routing, so errors are ignored.
@@ -56,9 +60,14 @@ impl Log {
 
 /// All the lines that are kept, oldest first.
 pub fn read(path: &Path) -> Vec<String> {
-    let bytes: Vec<u8> =
-        [&older(path), path].iter().flat_map(|path| fs::read(path).unwrap_or_default()).collect();
-    String::from_utf8_lossy(&bytes).lines().map(String::from).collect()
+    let bytes: Vec<u8> = [&older(path), path]
+        .iter()
+        .flat_map(|path| fs::read(path).unwrap_or_default())
+        .collect();
+    String::from_utf8_lossy(&bytes)
+        .lines()
+        .map(String::from)
+        .collect()
 }
 
 #[cfg(test)]

@@ -56,7 +56,11 @@ impl LogFlags {
         };
         let covers_all =
             targets.default_level().is_some() || targets.iter().any(|(target, _)| target == OWN_TARGETS);
-        if covers_all { targets } else { targets.with_target(OWN_TARGETS, default) }
+        if covers_all {
+            targets
+        } else {
+            targets.with_target(OWN_TARGETS, default)
+        }
     }
 
     /// From now on, this process writes its events to `log`. `default` holds if nobody has chosen a level.
@@ -64,7 +68,9 @@ impl LogFlags {
         // Only the first call in a process counts.
         let _ = FLAGS.set(self.clone());
         let _ = ROUTER_FILTER.set(self.filter(Level::INFO));
-        let subscriber = tracing_subscriber::registry().with(LineWriter(log)).with(self.filter(default));
+        let subscriber = tracing_subscriber::registry()
+            .with(LineWriter(log))
+            .with(self.filter(default));
         let _ = tracing::subscriber::set_global_default(subscriber);
     }
 }
@@ -75,8 +81,10 @@ fn format() -> LogFormat {
 
 /// The flags that make a controller, a worker or a router log as this process was told to.
 pub fn arguments_for_children() -> Vec<String> {
-    let level =
-        FLAGS.get().and_then(|flags| flags.log_level.as_ref()).map(|level| format!("--log-level={level}"));
+    let level = FLAGS
+        .get()
+        .and_then(|flags| flags.log_level.as_ref())
+        .map(|level| format!("--log-level={level}"));
     let json = (format() == LogFormat::Json).then(|| "--log-format=json".into());
     level.into_iter().chain(json).collect()
 }
@@ -93,8 +101,10 @@ fn line(time: &str, level: Level, target: &str, message: &str, fields: Map<Strin
             ("target", target),
             ("message", message),
         ];
-        let mut object: Map<String, Value> =
-            always.into_iter().map(|(key, text)| (key.into(), text.into())).collect();
+        let mut object: Map<String, Value> = always
+            .into_iter()
+            .map(|(key, text)| (key.into(), text.into()))
+            .collect();
         object.extend(fields);
         return Value::Object(object).to_string();
     }
@@ -116,11 +126,17 @@ fn level_of(record: &LogRecord) -> Level {
 /// A line for the log of a router that shares its process with others. `None` if its level is not kept.
 pub fn router_line(time: &str, record: &LogRecord) -> Option<String> {
     let level = level_of(record);
-    let is_kept =
-        ROUTER_FILTER.get().map_or(level <= Level::INFO, |filter| filter.would_enable(ROUTER_TARGET, &level));
+    let is_kept = ROUTER_FILTER.get().map_or(level <= Level::INFO, |filter| {
+        filter.would_enable(ROUTER_TARGET, &level)
+    });
     let mut fields = Map::new();
     fields.extend(record.port.map(|port| ("port".into(), port.0.into())));
-    fields.extend(record.neighbor.as_deref().map(|neighbor| ("neighbor".into(), neighbor.into())));
+    fields.extend(
+        record
+            .neighbor
+            .as_deref()
+            .map(|neighbor| ("neighbor".into(), neighbor.into())),
+    );
     fields.extend(record.reason.map(|reason| ("reason".into(), reason.into())));
     is_kept.then(|| line(time, level, ROUTER_TARGET, &record.message, fields))
 }

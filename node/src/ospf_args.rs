@@ -77,10 +77,20 @@ pub(crate) struct OspfArgs {
     #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = parse_seconds, requires = "ospf")]
     retransmit: Duration,
     /// A simple password, of up to 8 bytes
-    #[arg(long, env = "ROUTEFLEET_OSPF_PASSWORD", hide_env_values = true, conflicts_with = "md5_key")]
+    #[arg(
+        long,
+        env = "ROUTEFLEET_OSPF_PASSWORD",
+        hide_env_values = true,
+        conflicts_with = "md5_key"
+    )]
     password: Option<Secret>,
     /// An MD5 key, of up to 16 bytes
-    #[arg(long, env = "ROUTEFLEET_OSPF_MD5_KEY", hide_env_values = true, value_name = "KEY")]
+    #[arg(
+        long,
+        env = "ROUTEFLEET_OSPF_MD5_KEY",
+        hide_env_values = true,
+        value_name = "KEY"
+    )]
     md5_key: Option<Secret>,
     /// The id of that key
     #[arg(long, default_value_t = 1, value_name = "ID", requires = "ospf")]
@@ -118,11 +128,19 @@ pub(crate) enum OspfFlagError {
 
 fn parse_interface(text: &str) -> Result<InterfaceArg, OspfFlagError> {
     let mut parts = text.split(',');
-    let mut interface = InterfaceArg { name: parts.next().unwrap_or_default().into(), ..Default::default() };
+    let mut interface = InterfaceArg {
+        name: parts.next().unwrap_or_default().into(),
+        ..Default::default()
+    };
     for part in parts {
         match part.split_once('=') {
             Some(("cost", cost)) => {
-                interface.cost = Some(cost.parse().ok().filter(|cost| *cost > 0).ok_or(OspfFlagError::Cost)?);
+                interface.cost = Some(
+                    cost.parse()
+                        .ok()
+                        .filter(|cost| *cost > 0)
+                        .ok_or(OspfFlagError::Cost)?,
+                );
             }
             Some(("priority", priority)) => {
                 interface.priority = Some(priority.parse().or(Err(OspfFlagError::Priority))?);
@@ -140,11 +158,17 @@ fn parse_interface(text: &str) -> Result<InterfaceArg, OspfFlagError> {
 }
 
 fn parse_area(text: &str) -> Result<u32, OspfFlagError> {
-    text.parse().or_else(|_| text.parse::<Ipv4Addr>().map(u32::from)).or(Err(OspfFlagError::Area))
+    text.parse()
+        .or_else(|_| text.parse::<Ipv4Addr>().map(u32::from))
+        .or(Err(OspfFlagError::Area))
 }
 
 fn parse_seconds(text: &str) -> Result<Duration, OspfFlagError> {
-    let time = text.parse().map(Duration::from_secs).or_else(|_| humantime::parse_duration(text)).ok();
+    let time = text
+        .parse()
+        .map(Duration::from_secs)
+        .or_else(|_| humantime::parse_duration(text))
+        .ok();
     let range = Duration::from_millis(10)..=Duration::from_secs(u16::MAX.into());
     let time = time.filter(|time| range.contains(time) && (time.as_secs() == 0 || time.subsec_nanos() == 0));
     time.ok_or(OspfFlagError::Seconds)
@@ -171,7 +195,10 @@ impl OspfArgs {
 
     /// What is not set here has the value that RFC 2328 gives or suggests.
     pub(crate) fn settings(&self) -> Result<pb::Settings, OspfFlagError> {
-        let id = self.router_id.filter(|id| !id.is_unspecified()).ok_or(OspfFlagError::RouterId)?;
+        let id = self
+            .router_id
+            .filter(|id| !id.is_unspecified())
+            .ok_or(OspfFlagError::RouterId)?;
         let names: std::collections::BTreeSet<_> =
             self.interface.iter().map(|interface| &interface.name).collect();
         if names.len() < self.interface.len() {

@@ -28,5 +28,7 @@ pub fn acquire(path: &Path) -> io::Result<Option<PidLock>> {
 
 /// The other process that holds the lock, if any does.
 pub fn holder(path: &Path) -> Option<Pid> {
-    fcntl_getlk(File::open(path).ok()?, &Flock::from(FlockType::WriteLock)).ok()??.pid
+    fcntl_getlk(File::open(path).ok()?, &Flock::from(FlockType::WriteLock))
+        .ok()??
+        .pid
 }

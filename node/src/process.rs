@@ -52,7 +52,11 @@ impl RouterProcess {
         if now < due {
             return Some(due);
         }
-        match self.controller.as_ref().map(|controller| controller.reports.try_reserve()) {
+        match self
+            .controller
+            .as_ref()
+            .map(|controller| controller.reports.try_reserve())
+        {
             Some(Ok(place)) => place.send(Box::new(self.instance.take_report())),
             Some(Err(TrySendError::Full(()))) => return Some(now + REPORT_RETRY),
             // Whoever calls next gets a full report.
@@ -62,7 +66,9 @@ impl RouterProcess {
     }
 
     fn is_controller(&self, stream: StreamId) -> bool {
-        self.controller.as_ref().is_some_and(|controller| controller.id == stream)
+        self.controller
+            .as_ref()
+            .is_some_and(|controller| controller.id == stream)
     }
 
     fn is_link(&self, port: PortId, stream: StreamId) -> bool {
@@ -143,10 +149,14 @@ impl RouterHost for RouterProcess {
         }
         log_router_records(self.instance.take_log());
         // The loss of a probe is reported by the next poll.
-        Ok([self.report(now), self.instance.deadline(), has_lost_frame.then_some(now)]
-            .into_iter()
-            .flatten()
-            .min())
+        Ok([
+            self.report(now),
+            self.instance.deadline(),
+            has_lost_frame.then_some(now),
+        ]
+        .into_iter()
+        .flatten()
+        .min())
     }
 
     fn is_finished(&self) -> bool {

@@ -97,8 +97,9 @@ fn die_with_parent() -> io::Result<()> {
 /// As under `nohup`.
 fn ignores_hangup() -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask =
-        status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    let mask = status
+        .lines()
+        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
     mask.is_some_and(|mask| mask & 1 == 1)
 }
 
@@ -131,8 +132,13 @@ pub fn run(args: &NodeArgs) -> io::Result<()> {
         kernel::enter_new_namespace()?;
     }
     let taken = || io::Error::other("another process is already this router");
-    let _lock = args.lock.as_deref().map(|path| pid_lock::acquire(path)?.ok_or_else(taken)).transpose()?;
-    args.logging.start_logging(Level::INFO, Log::open(args.log.as_deref())?);
+    let _lock = args
+        .lock
+        .as_deref()
+        .map(|path| pid_lock::acquire(path)?.ok_or_else(taken))
+        .transpose()?;
+    args.logging
+        .start_logging(Level::INFO, Log::open(args.log.as_deref())?);
     let inherited = || io::stdin().as_fd().try_clone_to_owned().map(UnixListener::from);
     let listener = args
         .socket
@@ -197,14 +203,21 @@ async fn run_routers(args: &NodeArgs, listener: Option<UnixListener>) -> io::Res
 
 fn run_console(program: &NodeProgram) -> io::Result<()> {
     // The console tells its operator of neighbours and messages itself.
-    program.node.logging.start_logging(Level::ERROR, Log::open(program.node.log.as_deref())?);
+    program
+        .node
+        .logging
+        .start_logging(Level::ERROR, Log::open(program.node.log.as_deref())?);
     tokio::task::LocalSet::new().block_on(&rpc::runtime()?, console::run(&program.console))
 }
 
 /// The program `routefleet-node`. The arguments do not include the program's own name.
 pub fn main(arguments: impl Iterator<Item = OsString>) -> ExitCode {
     let program = NodeProgram::parse_from(["routefleet-node".into()].into_iter().chain(arguments));
-    exit_code(if program.console.is_wanted() { run_console(&program) } else { run(&program.node) })
+    exit_code(if program.console.is_wanted() {
+        run_console(&program)
+    } else {
+        run(&program.node)
+    })
 }
 
 #[test]

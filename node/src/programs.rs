@@ -9,8 +9,14 @@ pub fn command(role: &str) -> std::io::Result<Command> {
     if slim.is_file() {
         return Ok(Command::new(slim));
     }
-    let is_slim = own.file_name().is_some_and(|name| name == "routefleet-controller");
-    let mut command = Command::new(if is_slim { own.with_file_name("routefleet") } else { own });
+    let is_slim = own
+        .file_name()
+        .is_some_and(|name| name == "routefleet-controller");
+    let mut command = Command::new(if is_slim {
+        own.with_file_name("routefleet")
+    } else {
+        own
+    });
     command.arg(role);
     Ok(command)
 }

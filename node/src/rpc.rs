@@ -57,17 +57,25 @@ pub async fn serve(
 /// folder that can be written, but it has shared memory.
 pub fn private_folder(prefix: &str) -> io::Result<tempfile::TempDir> {
     let mut builder = tempfile::Builder::new();
-    builder.prefix(prefix).permissions(PermissionsExt::from_mode(0o700));
+    builder
+        .prefix(prefix)
+        .permissions(PermissionsExt::from_mode(0o700));
     let usual = std::env::temp_dir();
-    let is_usable =
-        usual.is_absolute() && usual.to_str().is_some_and(|path| path.len() <= MAX_TEMPORARY_PATH_BYTES);
+    let is_usable = usual.is_absolute()
+        && usual
+            .to_str()
+            .is_some_and(|path| path.len() <= MAX_TEMPORARY_PATH_BYTES);
     let first_choice = if is_usable { &usual } else { Path::new("/tmp") };
-    builder.tempdir_in(first_choice).or_else(|error| builder.tempdir_in("/dev/shm").map_err(|_| error))
+    builder
+        .tempdir_in(first_choice)
+        .or_else(|error| builder.tempdir_in("/dev/shm").map_err(|_| error))
 }
 
 /// Takes the place of a socket that a killed process left behind.
 pub fn listen(path: &Path) -> io::Result<std::os::unix::net::UnixListener> {
-    let is_socket = path.metadata().is_ok_and(|metadata| metadata.file_type().is_socket());
+    let is_socket = path
+        .metadata()
+        .is_ok_and(|metadata| metadata.file_type().is_socket());
     let is_refused = |error: io::Error| error.kind() == io::ErrorKind::ConnectionRefused;
     if is_socket && std::os::unix::net::UnixStream::connect(path).is_err_and(is_refused) {
         std::fs::remove_file(path)?;
@@ -78,8 +86,9 @@ pub fn listen(path: &Path) -> io::Result<std::os::unix::net::UnixListener> {
 
 /// An error with all its causes, which is where a transport says what went wrong.
 pub fn describe(error: &dyn std::error::Error) -> String {
-    let mut causes: Vec<String> =
-        std::iter::successors(Some(error), |error| error.source()).map(ToString::to_string).collect();
+    let mut causes: Vec<String> = std::iter::successors(Some(error), |error| error.source())
+        .map(ToString::to_string)
+        .collect();
     causes.dedup();
     causes.join(": ")
 }
@@ -88,7 +97,9 @@ pub fn describe(error: &dyn std::error::Error) -> String {
 pub(crate) async fn with_basics(routes: Routes, names: &[&str]) -> Routes {
     let (reporter, health) = tonic_health::server::health_reporter();
     for name in names {
-        reporter.set_service_status(name, tonic_health::ServingStatus::Serving).await;
+        reporter
+            .set_service_status(name, tonic_health::ServingStatus::Serving)
+            .await;
     }
     let reflection = || {
         tonic_reflection::server::Builder::configure()
@@ -96,9 +107,17 @@ pub(crate) async fn with_basics(routes: Routes, names: &[&str]) -> Routes {
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
     let reflection = move || {
-        let served =
-            names.iter().copied().chain(["grpc.health.v1.Health"]).map(String::from).collect::<Vec<_>>();
-        move || served.iter().fold(reflection(), |builder, name| builder.with_service_name(name))
+        let served = names
+            .iter()
+            .copied()
+            .chain(["grpc.health.v1.Health"])
+            .map(String::from)
+            .collect::<Vec<_>>();
+        move || {
+            served
+                .iter()
+                .fold(reflection(), |builder, name| builder.with_service_name(name))
+        }
     };
     let current = reflection();
     let older = reflection();
@@ -118,7 +137,10 @@ struct Lazy<S> {
 
 impl<S> Lazy<S> {
     fn new(build: impl Fn() -> S + Send + Sync + 'static) -> Self {
-        Lazy { build: Arc::new(build), built: Arc::default() }
+        Lazy {
+            build: Arc::new(build),
+            built: Arc::default(),
+        }
     }
 }
 
@@ -156,6 +178,9 @@ pub fn take_batch<T: prost::Message>(items: &mut Vec<T>) -> Vec<T> {
 }
 
 pub(crate) fn number_header<T>(request: &tonic::Request<T>, name: &str) -> Result<u32, tonic::Status> {
-    let number = request.metadata().get(name).and_then(|value| value.to_str().ok()?.parse().ok());
+    let number = request
+        .metadata()
+        .get(name)
+        .and_then(|value| value.to_str().ok()?.parse().ok());
     number.ok_or_else(|| tonic::Status::invalid_argument(format!("the header {name} has to hold a number")))
 }

@@ -82,7 +82,10 @@ pub struct Credentials {
 impl Credentials {
     pub fn read(path: &Path) -> io::Result<Credentials> {
         let failed = |cause: &dyn std::fmt::Display| {
-            io::Error::new(io::ErrorKind::InvalidInput, format!("{}: {cause}", path.display()))
+            io::Error::new(
+                io::ErrorKind::InvalidInput,
+                format!("{}: {cause}", path.display()),
+            )
         };
         let mut bytes = Vec::new();
         let file = std::fs::File::open(path).map_err(|error| failed(&error))?;
@@ -90,9 +93,15 @@ impl Credentials {
             .map_err(|error| failed(&error))?;
         let parts = pem::parse_many(bytes).unwrap_or_default();
         let credentials = <[_; 3]>::try_from(parts).ok().and_then(|[key, own, authority]| {
-            let role = Role::ALL.into_iter().find(|role| role.is_held_by(&own.contents().into()))?;
+            let role = Role::ALL
+                .into_iter()
+                .find(|role| role.is_held_by(&own.contents().into()))?;
             let identity = Identity::from_pem(pem::encode(&own), pem::encode(&key));
-            Some(Credentials { identity, authority: Certificate::from_pem(pem::encode(&authority)), role })
+            Some(Credentials {
+                identity,
+                authority: Certificate::from_pem(pem::encode(&authority)),
+                role,
+            })
         });
         credentials.ok_or_else(|| failed(&"this is not a credentials file from `routefleet deploy`"))
     }
@@ -114,12 +123,17 @@ impl Credentials {
         });
         let endpoint =
             Endpoint::from_shared(format!("https://{}:{port}", authority.host())).map_err(|_| unusable())?;
-        let tls =
-            ClientTlsConfig::new().identity(self.identity.clone()).ca_certificate(self.authority.clone());
-        let endpoint = (endpoint.connect_timeout(HANDSHAKE_TIMEOUT).http2_keep_alive_interval(PING_INTERVAL))
-            .keep_alive_timeout(PING_TIMEOUT)
-            .tls_config(tls.domain_name(server.dns_name()).timeout(HANDSHAKE_TIMEOUT));
-        async { endpoint?.connect().await }.await.map_err(|error| io::Error::other(rpc::describe(&error)))
+        let tls = ClientTlsConfig::new()
+            .identity(self.identity.clone())
+            .ca_certificate(self.authority.clone());
+        let endpoint = (endpoint
+            .connect_timeout(HANDSHAKE_TIMEOUT)
+            .http2_keep_alive_interval(PING_INTERVAL))
+        .keep_alive_timeout(PING_TIMEOUT)
+        .tls_config(tls.domain_name(server.dns_name()).timeout(HANDSHAKE_TIMEOUT));
+        async { endpoint?.connect().await }
+            .await
+            .map_err(|error| io::Error::other(rpc::describe(&error)))
     }
 
     /// Serves `routes`, to holders of this lab's certificates alone, until the runtime ends.
@@ -134,11 +148,12 @@ impl Credentials {
             .identity(self.identity)
             .client_ca_root(self.authority)
             .timeout(HANDSHAKE_TIMEOUT);
-        let mut server =
-            (Server::builder().tls_config(tls).map_err(|error| io::Error::other(rpc::describe(&error)))?)
-                .max_concurrent_streams(MAX_CALLS_PER_CONNECTION)
-                .http2_keepalive_interval(Some(PING_INTERVAL))
-                .http2_keepalive_timeout(Some(PING_TIMEOUT));
+        let mut server = (Server::builder()
+            .tls_config(tls)
+            .map_err(|error| io::Error::other(rpc::describe(&error)))?)
+        .max_concurrent_streams(MAX_CALLS_PER_CONNECTION)
+        .http2_keepalive_interval(Some(PING_INTERVAL))
+        .http2_keepalive_timeout(Some(PING_TIMEOUT));
         server
             .add_routes(rpc::with_basics(routes, names).await)
             .serve_with_incoming(incoming)
@@ -151,11 +166,16 @@ impl Credentials {
 pub fn bounded(listener: std::net::TcpListener) -> io::Result<impl Stream<Item = io::Result<Counted>>> {
     listener.set_nonblocking(true)?;
     let room = Arc::new(Semaphore::new(MAX_CONNECTIONS));
-    Ok(TcpListenerStream::new(TcpListener::from_std(listener)?).filter_map(move |stream| {
-        let stream = stream.ok()?;
-        let _place = room.clone().try_acquire_owned().ok()?;
-        stream.set_nodelay(true).ok().map(|()| Ok(Counted { stream, _place }))
-    }))
+    Ok(
+        TcpListenerStream::new(TcpListener::from_std(listener)?).filter_map(move |stream| {
+            let stream = stream.ok()?;
+            let _place = room.clone().try_acquire_owned().ok()?;
+            stream
+                .set_nodelay(true)
+                .ok()
+                .map(|()| Ok(Counted { stream, _place }))
+        }),
+    )
 }
 
 pub fn listen(address: SocketAddr) -> io::Result<std::net::TcpListener> {

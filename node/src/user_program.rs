@@ -55,7 +55,11 @@ pub(crate) const ON_REAL_CLOCK: Registration = Registration {
     aliases: &[],
     delivery: Delivery::Adaptive,
     start: |context, settings| {
-        ExternalProgram::start(context, settings, Box::new(ProgramProcess::start(settings, false)))
+        ExternalProgram::start(
+            context,
+            settings,
+            Box::new(ProgramProcess::start(settings, false)),
+        )
     },
 };
 
@@ -106,8 +110,9 @@ impl ProgramService for RouteService {
         &self,
         request: Request<Streaming<RouteRequest>>,
     ) -> Result<Response<Self::RouteStream>, Status> {
-        let events =
-            lock(&self.events).take().ok_or_else(|| Status::already_exists("Route is called once"))?;
+        let events = lock(&self.events)
+            .take()
+            .ok_or_else(|| Status::already_exists("Route is called once"))?;
         let mut requests = request.into_inner();
         let answers = self.answers.clone();
         tokio::spawn(async move {
@@ -134,9 +139,17 @@ fn listen(
     Builder::new().spawn(move || {
         let mut pipe = BufReader::new(pipe);
         let mut bytes = Vec::new();
-        while pipe.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut bytes).is_ok_and(|count| count > 0) {
+        while pipe
+            .by_ref()
+            .take(MAX_LINE_BYTES)
+            .read_until(b'\n', &mut bytes)
+            .is_ok_and(|count| count > 0)
+        {
             let line = String::from_utf8_lossy(&std::mem::take(&mut bytes)).replace(char::is_control, " ");
-            let ProgramOutput { unlogged, last_errors } = &mut *lock(&output);
+            let ProgramOutput {
+                unlogged,
+                last_errors,
+            } = &mut *lock(&output);
             unlogged.push_back(format!("program: {}", line.trim_end()));
             unlogged.drain(..unlogged.len().saturating_sub(MAX_UNLOGGED_LINES));
             last_errors.extend(Some(line.trim_end().to_owned()).filter(|line| is_stderr && !line.is_empty()));
@@ -155,7 +168,11 @@ struct AnswerTimer {
 
 impl AnswerTimer {
     fn begin() -> Self {
-        AnswerTimer { counted: Duration::ZERO, last_seen: Instant::now(), hung_up_after: None }
+        AnswerTimer {
+            counted: Duration::ZERO,
+            last_seen: Instant::now(),
+            hung_up_after: None,
+        }
     }
 
     fn count_time(&mut self) {
@@ -192,20 +209,32 @@ impl RunningProgram {
         let (events, queue) = tokio::sync::mpsc::channel(1);
         let (replies, answers) = mpsc::sync_channel(4);
         let (_server, ended) = oneshot::channel();
-        let service =
-            ProgramServiceServer::new(RouteService { events: Mutex::new(Some(queue)), answers: replies });
+        let service = ProgramServiceServer::new(RouteService {
+            events: Mutex::new(Some(queue)),
+            answers: replies,
+        });
         let routes = tonic::service::Routes::new(service.max_decoding_message_size(rpc::MAX_CONTROL_BYTES));
         runtime.spawn(rpc::serve(rpc::listen(&socket)?, routes, &[SERVICE_NAME]));
         Builder::new().spawn(move || drop(runtime.block_on(ended)))?;
 
         // A node in between sees to it that the program ends with this process.
         let mut command = programs::command("node")?;
-        command.arg(format!("--parent={}", std::process::id())).arg("--exec").args(&settings.command);
+        command
+            .arg(format!("--parent={}", std::process::id()))
+            .arg("--exec")
+            .args(&settings.command);
         if Path::new(&settings.command_folder).is_dir() {
             command.current_dir(&settings.command_folder);
         }
-        command.env("ROUTEFLEET_SOCKET", socket).env("PYTHONUNBUFFERED", "1").process_group(0);
-        let mut child = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
+        command
+            .env("ROUTEFLEET_SOCKET", socket)
+            .env("PYTHONUNBUFFERED", "1")
+            .process_group(0);
+        let mut child = command
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()?;
         let output = Arc::<Mutex<ProgramOutput>>::default();
         let pipes = child.stdout.take().zip(child.stderr.take());
         let (stdout, stderr) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
@@ -256,7 +285,11 @@ impl RunningProgram {
             Ok(None) | Err(RecvTimeoutError::Disconnected) => self.answer_timer.note_hang_up(),
             Err(RecvTimeoutError::Timeout) => self.ending().map_or(Ok(()), Err)?,
         }
-        let limit = if self.folder.is_some() { START_TIMEOUT } else { ANSWER_TIMEOUT };
+        let limit = if self.folder.is_some() {
+            START_TIMEOUT
+        } else {
+            ANSWER_TIMEOUT
+        };
         match self.answer_timer.hung_up_after {
             Some(then) if self.answer_timer.counted > then + EXIT_TIMEOUT => Err(ProgramError::HungUp),
             None if self.answer_timer.counted > limit => Err(ProgramError::Hangs(limit)),
@@ -283,11 +316,16 @@ struct ProgramProcess {
 
 impl ProgramProcess {
     fn start(settings: &pb::Settings, is_on_virtual_clock: bool) -> Self {
-        ProgramProcess { running: RunningProgram::start(settings), is_on_virtual_clock }
+        ProgramProcess {
+            running: RunningProgram::start(settings),
+            is_on_virtual_clock,
+        }
     }
 
     fn running(&mut self) -> Result<&mut RunningProgram, String> {
-        self.running.as_mut().map_err(|error| format!("cannot be started: {error}"))
+        self.running
+            .as_mut()
+            .map_err(|error| format!("cannot be started: {error}"))
     }
 }
 
@@ -318,11 +356,16 @@ impl Program for ProgramProcess {
     }
 
     fn take_output(&mut self) -> Vec<String> {
-        self.running.iter().flat_map(|running| std::mem::take(&mut lock(&running.output).unlogged)).collect()
+        self.running
+            .iter()
+            .flat_map(|running| std::mem::take(&mut lock(&running.output).unlogged))
+            .collect()
     }
 
     fn end(&mut self) -> Vec<String> {
-        let (Ok(running), began) = (&mut self.running, Instant::now()) else { return Vec::new() };
+        let (Ok(running), began) = (&mut self.running, Instant::now()) else {
+            return Vec::new();
+        };
         running.kill();
         running.folder = None;
         while !running.stderr.is_finished() && began.elapsed() < EXIT_TIMEOUT {

@@ -36,9 +36,9 @@ pub fn cost_units(milli: u64) -> f64 {
 
 /// FNV-1a. Unlike the standard library's hashes, it is the same in every release.
 pub fn stable_hash(bytes: &[u8]) -> u64 {
-    bytes
-        .iter()
-        .fold(0xcbf2_9ce4_8422_2325, |hash, byte| (hash ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3))
+    bytes.iter().fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
+        (hash ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3)
+    })
 }
 
 impl Stage {
@@ -89,7 +89,10 @@ impl Event {
 
 impl From<Ipv4Net> for Prefix {
     fn from(prefix: Ipv4Net) -> Prefix {
-        Prefix { address: prefix.network().into(), length: prefix.prefix_len().into() }
+        Prefix {
+            address: prefix.network().into(),
+            length: prefix.prefix_len().into(),
+        }
     }
 }
 
@@ -105,11 +108,16 @@ impl Prefix {
 impl Snapshot {
     /// Takes in one router's answer.
     pub fn add(&mut self, answer: InspectResponse, router: String) {
-        self.routes.extend(answer.routes.map(|routes| (router.clone(), routes)));
-        self.prefixes.extend(answer.prefixes.map(|prefixes| (router.clone(), prefixes)));
-        self.neighbors.extend(answer.neighbors.map(|neighbors| (router.clone(), neighbors)));
-        self.lsdb.extend(answer.database.map(|database| (router.clone(), database)));
-        self.counters.extend(answer.counters.map(|counters| (router, counters)));
+        self.routes
+            .extend(answer.routes.map(|routes| (router.clone(), routes)));
+        self.prefixes
+            .extend(answer.prefixes.map(|prefixes| (router.clone(), prefixes)));
+        self.neighbors
+            .extend(answer.neighbors.map(|neighbors| (router.clone(), neighbors)));
+        self.lsdb
+            .extend(answer.database.map(|database| (router.clone(), database)));
+        self.counters
+            .extend(answer.counters.map(|counters| (router, counters)));
     }
 }
 

@@ -14,7 +14,9 @@ const SECOND: u64 = 1_000_000_000;
 fn grid(side: usize) -> Vec<(usize, usize, u64)> {
     let count = side * side;
     let mut random = fastrand::Rng::with_seed(1);
-    let right = (0..count).filter(|router| router % side + 1 < side).map(|router| (router, router + 1));
+    let right = (0..count)
+        .filter(|router| router % side + 1 < side)
+        .map(|router| (router, router + 1));
     right
         .chain((side..count).map(|router| (router - side, router)))
         .map(|(a, b)| (a, b, random.u64(1..=10) * 1000))
@@ -35,17 +37,32 @@ fn router(protocol: &str, number: usize, map: Vec<pb::MapLink>) -> Router {
         max_age_ns: 2 * long,
         ..Default::default()
     };
-    let ospf = Some(pb::OspfSettings { cost_unit_milli: 1000, ..Default::default() });
-    let settings = pb::Settings { name: name(number), timers: Some(timers), ospf, map, ..Default::default() };
+    let ospf = Some(pb::OspfSettings {
+        cost_unit_milli: 1000,
+        ..Default::default()
+    });
+    let settings = pb::Settings {
+        name: name(number),
+        timers: Some(timers),
+        ospf,
+        map,
+        ..Default::default()
+    };
     Router::new(Time::ZERO, registration(protocol).unwrap(), &settings)
 }
 
 fn spf(criterion: &mut Criterion) {
     for side in [10, 32, 50] {
-        let directions =
-            (0..).zip(grid(side)).flat_map(|(port, (a, b, cost))| [(port, a, b, cost), (port, b, a, cost)]);
+        let directions = (0..)
+            .zip(grid(side))
+            .flat_map(|(port, (a, b, cost))| [(port, a, b, cost), (port, b, a, cost)]);
         let map: Vec<_> = directions
-            .map(|(port, a, b, cost_milli)| pb::MapLink { port, from: name(a), to: name(b), cost_milli })
+            .map(|(port, a, b, cost_milli)| pb::MapLink {
+                port,
+                from: name(a),
+                to: name(b),
+                cost_milli,
+            })
             .collect();
         criterion.bench_function(&format!("spf/{}", side * side), |bencher| {
             bencher.iter_batched_ref(
@@ -67,9 +84,15 @@ struct Fleet {
 
 impl Fleet {
     fn converged(protocol: &str) -> Fleet {
-        let routers = (0..100).map(|number| router(protocol, number, Vec::new())).collect();
-        let mut fleet =
-            Fleet { links: grid(10), routers, now: Time::ZERO, largest: (bytes::Bytes::new(), 0, PortId(0)) };
+        let routers = (0..100)
+            .map(|number| router(protocol, number, Vec::new()))
+            .collect();
+        let mut fleet = Fleet {
+            links: grid(10),
+            routers,
+            now: Time::ZERO,
+            largest: (bytes::Bytes::new(), 0, PortId(0)),
+        };
         for link in 0..fleet.links.len() {
             fleet.set_link(link, true);
         }
@@ -90,7 +113,10 @@ impl Fleet {
             self.routers[end].handle_port(
                 self.now,
                 PortId(link as u32),
-                Some(&Port { interface, ..Port::new(Cost(cost), carrier) }),
+                Some(&Port {
+                    interface,
+                    ..Port::new(Cost(cost), carrier)
+                }),
             );
         }
     }
@@ -104,7 +130,10 @@ impl Fleet {
                 .collect();
             if frames.is_empty() && self.routers.iter().all(Router::is_settled) {
                 for router in &mut self.routers {
-                    let _ = (router.collect(self.now, &mut Default::default()), router.take_log());
+                    let _ = (
+                        router.collect(self.now, &mut Default::default()),
+                        router.take_log(),
+                    );
                 }
                 return;
             }
@@ -118,7 +147,9 @@ impl Fleet {
                 self.routers[a + b - from].handle_frame(
                     self.now,
                     frame.port,
-                    pb::Frame { payload: Some(frame.payload) },
+                    pb::Frame {
+                        payload: Some(frame.payload),
+                    },
                 );
             }
         }
@@ -146,18 +177,35 @@ fn flooding(criterion: &mut Criterion) {
 fn codecs(criterion: &mut Criterion) {
     let bytes = Fleet::converged("link-state").largest.0;
     let packet = pb::Packet::decode(&bytes[..]).unwrap();
-    criterion.bench_function(&format!("codec/protobuf/decode-{}-bytes", bytes.len()), |bencher| {
-        bencher.iter(|| pb::Packet::decode(black_box(&bytes[..])));
-    });
-    criterion.bench_function(&format!("codec/protobuf/encode-{}-bytes", bytes.len()), |bencher| {
-        bencher.iter(|| black_box(&packet).encode_to_vec());
-    });
+    criterion.bench_function(
+        &format!("codec/protobuf/decode-{}-bytes", bytes.len()),
+        |bencher| {
+            bencher.iter(|| pb::Packet::decode(black_box(&bytes[..])));
+        },
+    );
+    criterion.bench_function(
+        &format!("codec/protobuf/encode-{}-bytes", bytes.len()),
+        |bencher| {
+            bencher.iter(|| black_box(&packet).encode_to_vec());
+        },
+    );
 
     // An update is decoded and its checksums are verified; its LSAs are known, so only an acknowledgement is encoded.
-    let Fleet { mut routers, now, largest: (bytes, to, port), .. } = Fleet::converged("ospf");
+    let Fleet {
+        mut routers,
+        now,
+        largest: (bytes, to, port),
+        ..
+    } = Fleet::converged("ospf");
     criterion.bench_function(&format!("codec/ospf/receive-{}-bytes", bytes.len()), |bencher| {
         bencher.iter(|| {
-            routers[to].handle_frame(now, port, pb::Frame { payload: Some(Payload::Routing(bytes.clone())) });
+            routers[to].handle_frame(
+                now,
+                port,
+                pb::Frame {
+                    payload: Some(Payload::Routing(bytes.clone())),
+                },
+            );
             routers[to].poll(now)
         });
     });

@@ -28,7 +28,13 @@ pub struct Port {
 impl Port {
     /// A port to a router.
     pub fn new(cost: Cost, carrier: bool) -> Self {
-        Port { cost, carrier, host: None, interface: None, built_in: false }
+        Port {
+            cost,
+            carrier,
+            host: None,
+            interface: None,
+            built_in: false,
+        }
     }
 }
 
@@ -102,7 +108,10 @@ pub(crate) fn start<P: RoutingProtocol + 'static>(
 ) -> Box<dyn Protocol> {
     match wire::settings::read(settings) {
         Ok(config) => {
-            let mut adapter = Adapter { protocol: new(context, &config), failure: None };
+            let mut adapter = Adapter {
+                protocol: new(context, &config),
+                failure: None,
+            };
             adapter.apply(context, &config);
             Box::new(adapter)
         }
@@ -112,7 +121,9 @@ pub(crate) fn start<P: RoutingProtocol + 'static>(
 
 /// Stands in for a protocol that cannot start, so that the router reports why.
 pub(crate) fn refuse(error: &ConfigError) -> Box<dyn Protocol> {
-    Box::new(Misconfigured { reason: error.to_string() })
+    Box::new(Misconfigured {
+        reason: error.to_string(),
+    })
 }
 
 struct Adapter<P> {
@@ -161,11 +172,19 @@ impl<P: RoutingProtocol> Protocol for Adapter<P> {
     }
 
     fn neighbors(&self, context: &Context) -> Vec<pb::Neighbor> {
-        self.protocol.neighbors(context).into_iter().map(wire::view::neighbor).collect()
+        self.protocol
+            .neighbors(context)
+            .into_iter()
+            .map(wire::view::neighbor)
+            .collect()
     }
 
     fn database(&self, context: &Context) -> Vec<pb::DatabaseEntry> {
-        self.protocol.database(context).into_iter().map(wire::view::database_entry).collect()
+        self.protocol
+            .database(context)
+            .into_iter()
+            .map(wire::view::database_entry)
+            .collect()
     }
 
     fn is_waiting(&self) -> bool {
@@ -182,7 +201,12 @@ impl<P: RoutingProtocol> Protocol for Adapter<P> {
 }
 
 fn read_port(context: &mut Context, id: PortId, port: &Port) -> PortConfig {
-    let interface = match port.interface.as_ref().map(wire::settings::read_interface).transpose() {
+    let interface = match port
+        .interface
+        .as_ref()
+        .map(wire::settings::read_interface)
+        .transpose()
+    {
         Ok(interface) => interface,
         Err(error) => {
             context.warn(format!("{id} gets no interface: {error}"));

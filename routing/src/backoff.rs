@@ -80,7 +80,11 @@ impl Backoff {
         if !std::mem::take(&mut self.requested) {
             return false;
         }
-        self.hold = if follows_hold { (self.hold * 2).min(self.max_hold) } else { self.first_hold };
+        self.hold = if follows_hold {
+            (self.hold * 2).min(self.max_hold)
+        } else {
+            self.first_hold
+        };
         self.held_until = Some(now + self.hold).filter(|_| now < self.quiet_from());
         true
     }
@@ -108,7 +112,11 @@ const BURST: u32 = 8;
 
 impl Pacer {
     pub(crate) fn new(gap: Duration) -> Self {
-        Pacer { gap, busy_until: Time::ZERO, is_throttling: false }
+        Pacer {
+            gap,
+            busy_until: Time::ZERO,
+            is_throttling: false,
+        }
     }
 
     pub(crate) fn next_turn(&self) -> Time {
@@ -125,7 +133,8 @@ impl Pacer {
 
     /// If there is no room for a burst, the time at which there will be.
     pub(crate) fn throttling_until(&self) -> Option<Time> {
-        self.is_throttling.then(|| self.busy_until - self.gap * (BURST / 2))
+        self.is_throttling
+            .then(|| self.busy_until - self.gap * (BURST / 2))
     }
 
     /// How long the pacer of an equally busy neighbour may hold an answer back.

@@ -118,7 +118,10 @@ impl Context {
 
     /// A span that concerns the neighbour on `port`.
     pub(crate) fn neighbor_span(&self, port: PortId, parent: Cause) -> Span {
-        let mut span = Span { parent, ..Span::default() };
+        let mut span = Span {
+            parent,
+            ..Span::default()
+        };
         if parent.is_some()
             && let Some(adjacency) = self.adjacencies.get(&port)
         {
@@ -166,7 +169,10 @@ impl Context {
         self.adjacency_changed_at = Some(self.now);
 
         let neighbor = self.destinations.name(adjacency.neighbor).to_owned();
-        let message = format!("{port}: {words}: {neighbor:?}, cost {} ({reason})", adjacency.cost.units());
+        let message = format!(
+            "{port}: {words}: {neighbor:?}, cost {} ({reason})",
+            adjacency.cost.units()
+        );
         self.log.push(LogRecord {
             port: Some(port),
             neighbor: Some(neighbor.clone()),
@@ -174,7 +180,14 @@ impl Context {
             ..LogRecord::info(message)
         });
         let parent = self.port_causes.get(&port).copied();
-        Some(self.record(stage, Span { parent, neighbor, ..Span::default() }))
+        Some(self.record(
+            stage,
+            Span {
+                parent,
+                neighbor,
+                ..Span::default()
+            },
+        ))
     }
 
     /// The prefixes that this router holds, and has to advertise, with their costs.
@@ -189,8 +202,17 @@ impl Context {
         }
         let old = std::mem::replace(&mut self.own_prefixes, prefixes);
         self.update_connected_routes(old);
-        self.info(format!("its prefixes changed; it now holds {}", self.own_prefixes.len()));
-        Some(self.record(Stage::PrefixesChanged, Span { parent: self.settings_cause, ..Span::default() }))
+        self.info(format!(
+            "its prefixes changed; it now holds {}",
+            self.own_prefixes.len()
+        ));
+        Some(self.record(
+            Stage::PrefixesChanged,
+            Span {
+                parent: self.settings_cause,
+                ..Span::default()
+            },
+        ))
     }
 
     /// The networks and addresses that the router's own interfaces are on.
@@ -202,12 +224,20 @@ impl Context {
     }
 
     fn update_connected_routes(&mut self, old: BTreeMap<Ipv4Net, Cost>) {
-        for prefix in old.keys().chain(self.own_prefixes.keys()).chain(self.attached_prefixes.keys()) {
-            let cost = self.own_prefixes.get(prefix).or(self.attached_prefixes.get(prefix));
+        for prefix in old
+            .keys()
+            .chain(self.own_prefixes.keys())
+            .chain(self.attached_prefixes.keys())
+        {
+            let cost = self
+                .own_prefixes
+                .get(prefix)
+                .or(self.attached_prefixes.get(prefix));
             match self.destinations.add_prefix(*prefix) {
                 Ok(id) => self.fib.set_connected(id, cost.copied()),
                 Err(rejection) => {
-                    self.log.push(LogRecord::warning(format!("cannot hold {prefix}: {rejection}")));
+                    self.log
+                        .push(LogRecord::warning(format!("cannot hold {prefix}: {rejection}")));
                 }
             }
         }
@@ -226,7 +256,14 @@ impl Context {
         let result = work(self, parent);
         let routes_changed = (self.fib.learned_changes() - changes_before) as u32;
         if routes_changed > 0 {
-            self.record(Stage::RoutesInstalled, Span { parent, routes_changed, ..Span::default() });
+            self.record(
+                Stage::RoutesInstalled,
+                Span {
+                    parent,
+                    routes_changed,
+                    ..Span::default()
+                },
+            );
         }
         result
     }
@@ -235,7 +272,8 @@ impl Context {
     pub(crate) fn set_route(&mut self, destination: DestinationId, path: Option<&Path<DestinationId>>) {
         match path {
             Some(path) if destination != DestinationId::OWN => {
-                self.fib.install(destination, RouteKind::Internal, path.cost, &path.first_hops);
+                self.fib
+                    .install(destination, RouteKind::Internal, path.cost, &path.first_hops);
             }
             _ => self.fib.remove(destination),
         }
@@ -251,7 +289,9 @@ impl Context {
     /// Frees the destinations that nothing refers to, if that is due. `mark` adds those that the protocol holds to
     /// those of the FIB and the adjacencies. Every protocol that learns destinations calls this as it polls.
     pub(crate) fn free_unused_destinations(&mut self, mark: impl FnOnce(&mut DestinationsInUse)) {
-        let Some(mut in_use) = self.destinations.begin_collection(self.now) else { return };
+        let Some(mut in_use) = self.destinations.begin_collection(self.now) else {
+            return;
+        };
         in_use.mark(self.fib.destinations_in_use());
         in_use.mark(self.adjacencies.values().map(|adjacency| adjacency.neighbor));
         mark(&mut in_use);

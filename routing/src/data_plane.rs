@@ -50,8 +50,16 @@ pub(crate) struct DataPlane {
 
 impl DataPlane {
     pub(crate) fn new(context: &mut Context, floods: bool) -> Self {
-        let last_id = MessageId { sender: context.random.u64(..), number: 0 };
-        DataPlane { floods, last_id, duplicates: DuplicateFilter::default(), ended: Vec::new() }
+        let last_id = MessageId {
+            sender: context.random.u64(..),
+            number: 0,
+        };
+        DataPlane {
+            floods,
+            last_id,
+            duplicates: DuplicateFilter::default(),
+            ended: Vec::new(),
+        }
     }
 
     /// The packets whose journeys have ended here since the last call.
@@ -76,7 +84,10 @@ impl DataPlane {
         self.last_id.number += 1;
         packet.id = self.last_id;
         if packet.hops.is_empty() && packet.source != context.destinations.own_name() {
-            packet.hops.push(Hop { name: packet.source.clone(), at: context.now });
+            packet.hops.push(Hop {
+                name: packet.source.clone(),
+                at: context.now,
+            });
         }
         self.forward(context, None, packet);
     }
@@ -86,10 +97,19 @@ impl DataPlane {
             context.count_drop("duplicate-data");
             return;
         }
-        let here = Hop { name: context.destinations.own_name().into(), at: context.now };
+        let here = Hop {
+            name: context.destinations.own_name().into(),
+            at: context.now,
+        };
         if packet.kind == DataKind::Broadcast {
             packet.hops.clear();
-            self.end(Fate::Delivered, DataPacket { hops: vec![here], ..packet.clone() });
+            self.end(
+                Fate::Delivered,
+                DataPacket {
+                    hops: vec![here],
+                    ..packet.clone()
+                },
+            );
             flood(context, ingress, &packet);
             return;
         }
@@ -113,20 +133,31 @@ impl DataPlane {
         if self.is_flooded(packet) {
             let is_own_host =
                 |name: &DestinationId| cheapest_port(context, *name).is_some_and(|(_, to)| to.is_host);
-            return destinations.find_name(&packet.destination).filter(is_own_host).map_or(Flood, SendTo);
+            return destinations
+                .find_name(&packet.destination)
+                .filter(is_own_host)
+                .map_or(Flood, SendTo);
         }
-        let preferred =
-            packet.preferred_path.get(packet.hops.len()).and_then(|name| destinations.find_name(name));
+        let preferred = packet
+            .preferred_path
+            .get(packet.hops.len())
+            .and_then(|name| destinations.find_name(name));
         if self.floods {
             return preferred.map_or(NoRoute, SendTo);
         }
-        let Some(route) = look_up(context, packet) else { return NoRoute };
+        let Some(route) = look_up(context, packet) else {
+            return NoRoute;
+        };
         // A packet for a named router has not arrived at another router whose prefix holds that router's address.
         if route.is_connected() && packet.address.is_some() {
             return Deliver;
         }
         let preferred = route.neighbors().find(|neighbor| Some(*neighbor) == preferred);
-        let first_by_name = || route.neighbors().min_by_key(|neighbor| destinations.name(*neighbor));
+        let first_by_name = || {
+            route
+                .neighbors()
+                .min_by_key(|neighbor| destinations.name(*neighbor))
+        };
         preferred.or_else(first_by_name).map_or(NoRoute, SendTo)
     }
 
@@ -138,7 +169,10 @@ impl DataPlane {
         if adjacency.is_host {
             // A host has no process, so its router takes its packets for it.
             if context.destinations.name(neighbor) == packet.destination {
-                packet.hops.push(Hop { name: packet.destination.clone(), at: context.now });
+                packet.hops.push(Hop {
+                    name: packet.destination.clone(),
+                    at: context.now,
+                });
                 self.deliver(context, packet);
             } else {
                 self.drop_unroutable(context, packet);
@@ -187,14 +221,23 @@ fn look_up<'a>(context: &'a Context, packet: &DataPacket) -> Option<&'a Route> {
     let address = match packet.address {
         Some(address) => address,
         None if context.names_are_addresses => packet.destination.parse().ok()?,
-        None => return context.fib.get(context.destinations.find_name(&packet.destination)?),
+        None => {
+            return context
+                .fib
+                .get(context.destinations.find_name(&packet.destination)?);
+        }
     };
     context.fib.longest_match(&context.destinations, address)
 }
 
 fn cheapest_port(context: &Context, neighbor: DestinationId) -> Option<(PortId, Adjacency)> {
-    let ports = context.adjacencies.iter().filter(|(_, adjacency)| adjacency.neighbor == neighbor);
-    ports.min_by_key(|(_, adjacency)| adjacency.cost).map(|(port, adjacency)| (*port, *adjacency))
+    let ports = context
+        .adjacencies
+        .iter()
+        .filter(|(_, adjacency)| adjacency.neighbor == neighbor);
+    ports
+        .min_by_key(|(_, adjacency)| adjacency.cost)
+        .map(|(port, adjacency)| (*port, *adjacency))
 }
 
 /// Sends a packet to every neighbouring router but the one that it came from.
@@ -203,8 +246,13 @@ fn flood(context: &mut Context, ingress: Option<PortId>, packet: &DataPacket) {
         context.count_drop("ttl-expired");
         return;
     }
-    let sender = ingress.and_then(|port| context.adjacencies.get(&port)).map(|adjacency| adjacency.neighbor);
-    let others = context.adjacencies.iter().filter(|(_, to)| !to.is_host && Some(to.neighbor) != sender);
+    let sender = ingress
+        .and_then(|port| context.adjacencies.get(&port))
+        .map(|adjacency| adjacency.neighbor);
+    let others = context
+        .adjacencies
+        .iter()
+        .filter(|(_, to)| !to.is_host && Some(to.neighbor) != sender);
     let ports: Vec<PortId> = others.map(|(port, _)| *port).collect();
     for port in ports {
         send(context, port, packet.clone());

@@ -209,8 +209,14 @@ impl Destinations {
     }
 
     pub(crate) fn finish_collection(&mut self, now: Time, in_use: &DestinationsInUse) {
-        let names = self.by_name.extract_if(|_, id| !in_use.contains(*id)).map(|(_, id)| id);
-        let prefixes = self.by_prefix.extract_if(|_, id| !in_use.contains(*id)).map(|(_, id)| id);
+        let names = self
+            .by_name
+            .extract_if(|_, id| !in_use.contains(*id))
+            .map(|(_, id)| id);
+        let prefixes = self
+            .by_prefix
+            .extract_if(|_, id| !in_use.contains(*id))
+            .map(|(_, id)| id);
         let empty = Destination::Name("".into());
         for id in names.chain(prefixes) {
             self.by_id[id.index()] = empty.clone();

@@ -33,7 +33,10 @@ pub(crate) struct NextHop {
 
 impl From<DestinationId> for NextHop {
     fn from(neighbor: DestinationId) -> NextHop {
-        NextHop { neighbor, gateway: None }
+        NextHop {
+            neighbor,
+            gateway: None,
+        }
     }
 }
 
@@ -77,7 +80,9 @@ impl Route {
 
     /// Each once, even where parallel links lead to it.
     pub(crate) fn neighbors(&self) -> impl Iterator<Item = DestinationId> {
-        self.next_hops.chunk_by(|a, b| a.neighbor == b.neighbor).map(|hops| hops[0].neighbor)
+        self.next_hops
+            .chunk_by(|a, b| a.neighbor == b.neighbor)
+            .map(|hops| hops[0].neighbor)
     }
 }
 
@@ -127,7 +132,14 @@ impl Fib {
             }
         }
         let next_hops = self.next_hop_group(&next_hops().collect::<SmallVec<[NextHop; 8]>>());
-        self.replace(destination, Some(Route { cost, kind, next_hops }));
+        self.replace(
+            destination,
+            Some(Route {
+                cost,
+                kind,
+                next_hops,
+            }),
+        );
     }
 
     /// Removes a learned route.
@@ -139,10 +151,20 @@ impl Fib {
 
     /// Makes a prefix connected at this cost. With `None`, it is connected no longer.
     pub(crate) fn set_connected(&mut self, prefix: DestinationId, cost: Option<Cost>) {
-        let old_cost = self.get(prefix).filter(|route| route.is_connected()).map(|route| route.cost);
+        let old_cost = self
+            .get(prefix)
+            .filter(|route| route.is_connected())
+            .map(|route| route.cost);
         if old_cost != cost {
             let next_hops = self.next_hop_group(&[]);
-            self.replace(prefix, cost.map(|cost| Route { cost, kind: RouteKind::Connected, next_hops }));
+            self.replace(
+                prefix,
+                cost.map(|cost| Route {
+                    cost,
+                    kind: RouteKind::Connected,
+                    next_hops,
+                }),
+            );
         }
     }
 
@@ -183,7 +205,8 @@ impl Fib {
 
     /// Every destination and next hop.
     pub(crate) fn destinations_in_use(&self) -> impl Iterator<Item = DestinationId> {
-        self.rows().flat_map(|(destination, route)| route.neighbors().chain([destination]))
+        self.rows()
+            .flat_map(|(destination, route)| route.neighbors().chain([destination]))
     }
 
     /// Makes the next [`Fib::take_unreported`] give every row.
@@ -231,9 +254,15 @@ mod tests {
             ids.push(id);
         }
         let cost = |fib: &Fib, address: &str| {
-            fib.longest_match(&destinations, address.parse().unwrap()).unwrap().cost.0
+            fib.longest_match(&destinations, address.parse().unwrap())
+                .unwrap()
+                .cost
+                .0
         };
-        assert_eq!(["10.1.2.3", "10.1.2.4", "10.2.0.0"].map(|address| cost(&fib, address)), [3, 2, 1]);
+        assert_eq!(
+            ["10.1.2.3", "10.1.2.4", "10.2.0.0"].map(|address| cost(&fib, address)),
+            [3, 2, 1]
+        );
 
         fib.remove(ids[2]);
         fib.set_connected(ids[1], Some(Cost(7)));

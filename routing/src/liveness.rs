@@ -13,7 +13,10 @@ pub(crate) struct HelloIntervals {
 
 impl HelloIntervals {
     pub(crate) fn new(timers: &Timers) -> Self {
-        HelloIntervals { hello: timers.hello, dead: timers.dead }
+        HelloIntervals {
+            hello: timers.hello,
+            dead: timers.dead,
+        }
     }
 
     /// A late neighbour is asked for a sign of life about twenty times before it is given up, so that a lossy
@@ -64,7 +67,11 @@ pub(crate) struct InactivityTimer {
 
 impl InactivityTimer {
     pub(crate) fn new(now: Time) -> Self {
-        InactivityTimer { last_heard: now, overdue_since: None, is_about_to_expire: false }
+        InactivityTimer {
+            last_heard: now,
+            overdue_since: None,
+            is_about_to_expire: false,
+        }
     }
 
     pub(crate) fn is_overdue(&self) -> bool {

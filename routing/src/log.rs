@@ -22,10 +22,19 @@ pub struct LogRecord {
 
 impl LogRecord {
     pub fn info(message: String) -> Self {
-        LogRecord { level: LogLevel::Info, message, port: None, neighbor: None, reason: None }
+        LogRecord {
+            level: LogLevel::Info,
+            message,
+            port: None,
+            neighbor: None,
+            reason: None,
+        }
     }
 
     pub fn warning(message: String) -> Self {
-        LogRecord { level: LogLevel::Warning, ..LogRecord::info(message) }
+        LogRecord {
+            level: LogLevel::Warning,
+            ..LogRecord::info(message)
+        }
     }
 }

@@ -93,7 +93,9 @@ impl Router {
         self.context.counters.packets_received += 1;
         match frame.payload {
             Some(Payload::Routing(packet)) => self.protocol.handle_packet(&mut self.context, port, &packet),
-            Some(Payload::Data(data)) => self.data_plane.forward(&mut self.context, Some(port), data.into()),
+            Some(Payload::Data(data)) => self
+                .data_plane
+                .forward(&mut self.context, Some(port), data.into()),
             None => self.context.reject(port, &Rejection::EmptyFrame),
         }
     }
@@ -138,7 +140,9 @@ impl Router {
     /// The routes for a kernel, if any has changed since the last call.
     pub fn take_ip_routes(&mut self) -> Option<IpRoutes> {
         let context = &mut self.context;
-        self.protocol.take_ip_routes().or_else(|| context.fib.take_kernel_routes(&context.destinations))
+        self.protocol
+            .take_ip_routes()
+            .or_else(|| context.fib.take_kernel_routes(&context.destinations))
     }
 
     pub fn deadline(&self) -> Option<Time> {
@@ -156,7 +160,11 @@ impl Router {
 
     pub fn is_settled(&self) -> bool {
         self.protocol.is_settled()
-            && !self.context.unmeasured.keys().any(|port| self.context.adjacencies.contains_key(port))
+            && !self
+                .context
+                .unmeasured
+                .keys()
+                .any(|port| self.context.adjacencies.contains_key(port))
     }
 
     /// Moves what the last poll did into `report`, stamped with the time at which it `finished`.
@@ -171,15 +179,28 @@ impl Router {
         }
         let changed_rows = context.fib.take_unreported();
         if !changed_rows.is_empty() {
-            report.route_changes.push(wire::report::route_changes(&context.fib, &changed_rows, finished));
+            report
+                .route_changes
+                .push(wire::report::route_changes(&context.fib, &changed_rows, finished));
         }
         let adjacency_changed_at = context.adjacency_changed_at.take();
         if let Some(time) = adjacency_changed_at {
             report.adjacency_changed_ns = pb::nanos(time);
         }
-        report.spans.extend(context.spans.take_spans(finished).into_iter().map(wire::report::span));
+        report.spans.extend(
+            context
+                .spans
+                .take_spans(finished)
+                .into_iter()
+                .map(wire::report::span),
+        );
         report.spans_left_out += context.spans.take_left_out();
-        report.sightings.extend(self.data_plane.take_ended().into_iter().map(wire::report::ended_packet));
+        report.sightings.extend(
+            self.data_plane
+                .take_ended()
+                .into_iter()
+                .map(wire::report::ended_packet),
+        );
         !changed_rows.is_empty() || adjacency_changed_at.is_some()
     }
 
@@ -188,7 +209,12 @@ impl Router {
         if self.is_settled() {
             self.context.spans.renew_budget();
         }
-        let Context { destinations, adjacencies, counters, .. } = &self.context;
+        let Context {
+            destinations,
+            adjacencies,
+            counters,
+            ..
+        } = &self.context;
         report.names.clear();
         report.prefix_places.clear();
         for id in destinations.ids().skip(self.reported.destinations) {
@@ -201,7 +227,10 @@ impl Router {
         report.adjacencies = adjacencies
             .iter()
             .filter(|(_, adjacency)| !adjacency.is_host)
-            .map(|(port, adjacency)| pb::Adjacency { port: port.0, cost_milli: adjacency.cost.0 })
+            .map(|(port, adjacency)| pb::Adjacency {
+                port: port.0,
+                cost_milli: adjacency.cost.0,
+            })
             .collect();
         report.messages = counters.messages_sent - self.reported.messages;
         report.bytes = counters.bytes_sent - self.reported.bytes;
@@ -227,25 +256,38 @@ impl Router {
 
     /// Like `take_log_records`, with the messages alone.
     pub fn take_log(&mut self) -> Vec<String> {
-        self.take_log_records().into_iter().map(|record| record.message).collect()
+        self.take_log_records()
+            .into_iter()
+            .map(|record| record.message)
+            .collect()
     }
 
     pub fn inspect(&mut self, now: Time, request: pb::InspectRequest) -> pb::InspectResponse {
         self.context.now = now;
         let context = &self.context;
         let destinations = &context.destinations;
-        let adjacent_routers = context.adjacencies.values().filter(|adjacency| !adjacency.is_host).count();
+        let adjacent_routers = context
+            .adjacencies
+            .values()
+            .filter(|adjacency| !adjacency.is_host)
+            .count();
         pb::InspectResponse {
             router: destinations.own_name().into(),
             routes: request
                 .routes
                 .then(|| wire::view::routes(&context.fib, destinations, context.names_are_addresses)),
-            prefixes: request.routes.then(|| wire::view::prefixes(&context.fib, destinations)),
-            neighbors: request
-                .neighbors
-                .then(|| pb::Neighbors { neighbors: self.protocol.neighbors(context) }),
-            database: request.database.then(|| pb::Database { entries: self.protocol.database(context) }),
-            counters: request.counters.then(|| wire::view::counters(&context.counters, adjacent_routers)),
+            prefixes: request
+                .routes
+                .then(|| wire::view::prefixes(&context.fib, destinations)),
+            neighbors: request.neighbors.then(|| pb::Neighbors {
+                neighbors: self.protocol.neighbors(context),
+            }),
+            database: request.database.then(|| pb::Database {
+                entries: self.protocol.database(context),
+            }),
+            counters: request
+                .counters
+                .then(|| wire::view::counters(&context.counters, adjacent_routers)),
         }
     }
 }

@@ -28,7 +28,11 @@ pub(crate) struct SharedAdvertisements<T> {
 
 impl<T> Default for SharedAdvertisements<T> {
     fn default() -> Self {
-        SharedAdvertisements { known: HashMap::default(), bytes: 0, bytes_after_pruning: 0 }
+        SharedAdvertisements {
+            known: HashMap::default(),
+            bytes: 0,
+            bytes_after_pruning: 0,
+        }
     }
 }
 
@@ -46,7 +50,10 @@ impl<T> SharedAdvertisements<T> {
             self.bytes_after_pruning = self.bytes;
         }
         self.bytes += bytes.len() + ENTRY_BYTES;
-        let shared = Arc::new(Shared { bytes: bytes.clone(), decoded });
+        let shared = Arc::new(Shared {
+            bytes: bytes.clone(),
+            decoded,
+        });
         self.known.insert(bytes, Arc::downgrade(&shared));
         shared
     }

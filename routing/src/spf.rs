@@ -29,7 +29,10 @@ impl<H: Copy + Ord> Path<H> {
                 false
             }
             _ => {
-                *best = Some(Path { cost, first_hops: SmallVec::from_slice(first_hops) });
+                *best = Some(Path {
+                    cost,
+                    first_hops: SmallVec::from_slice(first_hops),
+                });
                 true
             }
         }
@@ -75,6 +78,10 @@ pub(crate) fn shortest_paths<H: Copy + Ord, E: Iterator<Item = Edge>>(
 /// Extends the path to a router by a prefix that it holds, at a cost that may be zero.
 pub(crate) fn add_prefix<H: Copy + Ord>(paths: &mut [Option<Path<H>>], holder: usize, prefix: Edge) {
     if let Some(to_holder) = paths[holder].clone() {
-        Path::consider(&mut paths[prefix.to], to_holder.cost + prefix.cost, &to_holder.first_hops);
+        Path::consider(
+            &mut paths[prefix.to],
+            to_holder.cost + prefix.cost,
+            &to_holder.first_hops,
+        );
     }
 }

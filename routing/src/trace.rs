@@ -84,7 +84,11 @@ impl Causes {
 
     /// A span for work that serves them all: the latest is its parent, and the rest are links.
     pub(crate) fn take_span(&mut self) -> Span {
-        Span { parent: self.0.pop(), links: std::mem::take(&mut self.0), ..Span::default() }
+        Span {
+            parent: self.0.pop(),
+            links: std::mem::take(&mut self.0),
+            ..Span::default()
+        }
     }
 }
 
@@ -106,7 +110,13 @@ pub(crate) struct SpanRecorder {
 
 impl SpanRecorder {
     pub(crate) fn new(budget: u32, ids: fastrand::Rng) -> Self {
-        SpanRecorder { budget, ids, used_by_trace: BTreeMap::new(), spans: Vec::new(), left_out: 0 }
+        SpanRecorder {
+            budget,
+            ids,
+            used_by_trace: BTreeMap::new(),
+            spans: Vec::new(),
+            left_out: 0,
+        }
     }
 
     /// Gives work whose trace is unknown a new budget. Call it between events.
@@ -122,24 +132,39 @@ impl SpanRecorder {
         }
         let used = self.used_by_trace.entry(trace).or_default();
         // Flooding comes first and is plentiful; half the budget is kept for what it leads to.
-        let budget = if stage == Stage::AdvertisementFlooded { self.budget / 2 } else { self.budget };
+        let budget = if stage == Stage::AdvertisementFlooded {
+            self.budget / 2
+        } else {
+            self.budget
+        };
         if used.spans < budget {
             if span.id == 0 {
                 span.id = self.ids.u64(1..);
             }
             used.spans += 1;
             used.last_span = span.id;
-            self.spans.push(RecordedSpan { span, stage, start: now, end: now });
+            self.spans.push(RecordedSpan {
+                span,
+                stage,
+                start: now,
+                end: now,
+            });
         } else {
             self.left_out += 1;
         }
-        Some(SpanContext { trace, span: used.last_span })
+        Some(SpanContext {
+            trace,
+            span: used.last_span,
+        })
     }
 
     /// The spans since the last call. A protocol cannot read a clock, so the caller says when it finished: a
     /// computation ends then, and what followed it happens then.
     pub(crate) fn take_spans(&mut self, finished: Time) -> Vec<RecordedSpan> {
-        let from_computation = self.spans.iter_mut().skip_while(|span| !span.stage.is_computation());
+        let from_computation = self
+            .spans
+            .iter_mut()
+            .skip_while(|span| !span.stage.is_computation());
         for (index, span) in from_computation.enumerate() {
             span.end = finished;
             if index > 0 {

@@ -28,7 +28,11 @@ impl Cost {
 
     /// A link's cost as received. Zero would let next hops form a loop.
     pub(crate) fn of_link(milli: u64) -> Result<Cost, Rejection> {
-        if milli == 0 { Err(Rejection::ZeroCost) } else { Ok(Cost(milli)) }
+        if milli == 0 {
+            Err(Rejection::ZeroCost)
+        } else {
+            Ok(Cost(milli))
+        }
     }
 
     /// As users write it.
@@ -51,5 +55,9 @@ impl Add for Cost {
 
 /// Refuses a sequence number so high that nobody could count past it.
 pub(crate) fn checked_sequence(sequence: u64) -> Result<u64, Rejection> {
-    if sequence > 1 << 62 { Err(Rejection::SequenceTooHigh(sequence)) } else { Ok(sequence) }
+    if sequence > 1 << 62 {
+        Err(Rejection::SequenceTooHigh(sequence))
+    } else {
+        Ok(sequence)
+    }
 }

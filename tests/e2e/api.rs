@@ -21,7 +21,10 @@ pub(crate) fn inspect(socket: &Path) -> pb::Table {
     block_on(async {
         let mut router = NodeServiceClient::new(connect(socket).await.unwrap());
         router
-            .inspect(pb::InspectRequest { routes: true, ..Default::default() })
+            .inspect(pb::InspectRequest {
+                routes: true,
+                ..Default::default()
+            })
             .await
             .unwrap()
             .into_inner()
@@ -33,13 +36,18 @@ pub(crate) fn inspect(socket: &Path) -> pb::Table {
 #[test]
 fn routers_and_the_controller_have_health_and_reflection() {
     let sandbox = Sandbox::up(SQUARE);
-    for (socket, service) in
-        [("0", "routefleet.v1.NodeService"), ("controller", "routefleet.v1.ControllerService")]
-    {
+    for (socket, service) in [
+        ("0", "routefleet.v1.NodeService"),
+        ("controller", "routefleet.v1.ControllerService"),
+    ] {
         block_on(async {
-            let channel = connect(&sandbox.home.join("labs/lab/sockets").join(socket)).await.unwrap();
+            let channel = connect(&sandbox.home.join("labs/lab/sockets").join(socket))
+                .await
+                .unwrap();
             let health = HealthClient::new(channel.clone())
-                .check(HealthCheckRequest { service: service.into() })
+                .check(HealthCheckRequest {
+                    service: service.into(),
+                })
                 .await
                 .unwrap();
             assert_eq!(health.into_inner().status(), ServingStatus::Serving);
@@ -67,10 +75,16 @@ fn the_controller_refuses_bad_steps_with_their_place() {
     let sandbox = Sandbox::up(SQUARE);
     block_on(async {
         let mut controller = ControllerServiceClient::new(
-            connect(&sandbox.home.join("labs/lab/sockets/controller")).await.unwrap(),
+            connect(&sandbox.home.join("labs/lab/sockets/controller"))
+                .await
+                .unwrap(),
         );
         for (text, at_ns) in [("link explode A B", None), ("heal", Some(u64::MAX))] {
-            let steps = vec![pb::PlannedStep { text: text.into(), at_ns, place: "here".into() }];
+            let steps = vec![pb::PlannedStep {
+                text: text.into(),
+                at_ns,
+                place: "here".into(),
+            }];
             let status = controller.run(pb::RunRequest { steps }).await.unwrap_err();
             assert!(status.code() == tonic::Code::InvalidArgument && status.message().starts_with("here: "));
         }
@@ -83,11 +97,20 @@ fn a_script_goes_no_faster_than_its_caller_reads() {
     sandbox.json("generate grid 8x8 --out lab.yaml");
     sandbox.json("up lab.yaml --runtime sim --lab slow");
     let texts = std::iter::repeat_n("routes", 200).chain(["router kill r1"]);
-    let steps = texts.map(|text| pb::PlannedStep { text: text.into(), ..Default::default() }).collect();
+    let steps = texts
+        .map(|text| pb::PlannedStep {
+            text: text.into(),
+            ..Default::default()
+        })
+        .collect();
     block_on(async {
         let channel = connect(&sandbox.home.join("labs/slow/sockets/controller")).await;
         let mut controller = ControllerServiceClient::new(channel.unwrap());
-        let mut results = controller.run(pb::RunRequest { steps }).await.unwrap().into_inner();
+        let mut results = controller
+            .run(pb::RunRequest { steps })
+            .await
+            .unwrap()
+            .into_inner();
         // Scripts run side by side, so the first would be done by now if nothing held it up.
         sandbox.write("script", &"routes\n".repeat(250));
         sandbox.run("script script --json").exits(0);

@@ -69,7 +69,10 @@ fn a_router_that_will_not_start_fails_the_lab_and_leaves_nothing() {
     symlink("/bin/false", folder.path().join("routefleet-node")).unwrap();
     for command in ["run", "up"] {
         let output = Output::of(sandbox.program(&program).args([command, "lab.yaml"])).exits(3);
-        assert!(output.stderr.contains("would not start (exit status: 1)"), "{output:?}");
+        assert!(
+            output.stderr.contains("would not start (exit status: 1)"),
+            "{output:?}"
+        );
         sandbox.assert_nothing_remains();
     }
 }
@@ -88,7 +91,11 @@ fn down_needs_neither_the_file_nor_the_controller_and_touches_only_its_own_lab()
     // As if those pids had been given to another program: no file of the lab may be believed about them.
     let mut bystander = Running(Command::new("sleep").arg("600").spawn().unwrap());
     for lock in ["controller.lock", "0.lock"] {
-        fs::write(sandbox.home.join("labs/lab").join(lock), bystander.0.id().to_string()).unwrap();
+        fs::write(
+            sandbox.home.join("labs/lab").join(lock),
+            bystander.0.id().to_string(),
+        )
+        .unwrap();
     }
     sandbox.json("down");
     sandbox.assert_nothing_remains();
@@ -128,6 +135,11 @@ fn a_low_limit_on_open_files_is_raised_or_explained() {
         ]))
     };
     limited("-Sn").exits(0);
-    assert!(limited("-n").exits(3).stderr.contains("needs 88 open files, but the hard limit is 32"));
+    assert!(
+        limited("-n")
+            .exits(3)
+            .stderr
+            .contains("needs 88 open files, but the hard limit is 32")
+    );
     sandbox.assert_nothing_remains();
 }

@@ -83,18 +83,22 @@ impl Store {
         for resource in request.resource_spans {
             let attributes = tags(resource.resource.unwrap().attributes);
             self.0.lock().unwrap().spans.extend(
-                resource.scope_spans.into_iter().flat_map(|scope| scope.spans).map(|span| Span {
-                    trace: hex(&span.trace_id),
-                    id: hex(&span.span_id),
-                    parent: Some(hex(&span.parent_span_id)).filter(|parent| !parent.is_empty()),
-                    links: span.links.len(),
-                    service: attributes["service.name"].clone(),
-                    resource: attributes.clone(),
-                    name: span.name,
-                    start_us: span.start_time_unix_nano / 1000,
-                    duration_us: (span.end_time_unix_nano - span.start_time_unix_nano) / 1000,
-                    tags: tags(span.attributes),
-                }),
+                resource
+                    .scope_spans
+                    .into_iter()
+                    .flat_map(|scope| scope.spans)
+                    .map(|span| Span {
+                        trace: hex(&span.trace_id),
+                        id: hex(&span.span_id),
+                        parent: Some(hex(&span.parent_span_id)).filter(|parent| !parent.is_empty()),
+                        links: span.links.len(),
+                        service: attributes["service.name"].clone(),
+                        resource: attributes.clone(),
+                        name: span.name,
+                        start_us: span.start_time_unix_nano / 1000,
+                        duration_us: (span.end_time_unix_nano - span.start_time_unix_nano) / 1000,
+                        tags: tags(span.attributes),
+                    }),
             );
         }
     }
@@ -102,7 +106,10 @@ impl Store {
     async fn receive(&self, headers: HeaderMap, request: ExportTraceServiceRequest) -> Answer {
         let (answer, delay) = {
             let mut state = self.0.lock().unwrap();
-            state.requests.push(Request { at: Instant::now(), headers });
+            state.requests.push(Request {
+                at: Instant::now(),
+                headers,
+            });
             (state.answers.pop_front().unwrap_or(Answer::Take), state.delay)
         };
         tokio::time::sleep(delay).await;
@@ -116,7 +123,9 @@ impl Store {
         let mut bytes = body.to_vec();
         if headers.contains_key("content-encoding") {
             bytes.clear();
-            flate2::read::GzDecoder::new(&body[..]).read_to_end(&mut bytes).unwrap();
+            flate2::read::GzDecoder::new(&body[..])
+                .read_to_end(&mut bytes)
+                .unwrap();
         }
         let is_json = headers["content-type"] == "application/json";
         let request = if is_json {
@@ -140,8 +149,13 @@ impl Store {
 }
 
 fn two_spans_rejected() -> ExportTraceServiceResponse {
-    let partial = ExportTracePartialSuccess { rejected_spans: 2, error_message: "too old".into() };
-    ExportTraceServiceResponse { partial_success: Some(partial) }
+    let partial = ExportTracePartialSuccess {
+        rejected_spans: 2,
+        error_message: "too old".into(),
+    };
+    ExportTraceServiceResponse {
+        partial_success: Some(partial),
+    }
 }
 
 #[tonic::async_trait]
@@ -155,7 +169,11 @@ impl TraceService for Store {
             Answer::Take => Ok(tonic::Response::new(Default::default())),
             Answer::Throttle(seconds) => {
                 let details = ErrorDetails::with_retry_info(Some(Duration::from_secs(seconds)));
-                Err(Status::with_error_details(Code::ResourceExhausted, "slow down", details))
+                Err(Status::with_error_details(
+                    Code::ResourceExhausted,
+                    "slow down",
+                    details,
+                ))
             }
             Answer::Unavailable => Err(Status::unavailable("starting")),
             Answer::Refuse => Err(Status::unauthenticated("wrong key")),
@@ -188,9 +206,19 @@ impl Collector {
 
     pub(crate) fn start_with(over_http: bool, tls: Option<ServerTlsConfig>) -> Collector {
         let port = shared_port("127.0.0.1:0".parse().unwrap());
-        let url =
-            format!("{}://{}", if tls.is_some() { "https" } else { "http" }, port.local_addr().unwrap());
-        let mut collector = Collector { url, over_http, tls, store: Store::default(), port, server: None };
+        let url = format!(
+            "{}://{}",
+            if tls.is_some() { "https" } else { "http" },
+            port.local_addr().unwrap()
+        );
+        let mut collector = Collector {
+            url,
+            over_http,
+            tls,
+            store: Store::default(),
+            port,
+            server: None,
+        };
         collector.start_again();
         collector
     }
@@ -231,15 +259,26 @@ impl Collector {
     }
 
     pub(crate) fn trace(&self, id: &serde_json::Value) -> Vec<Span> {
-        self.state().spans.iter().filter(|span| span.trace == id.as_str().unwrap()).cloned().collect()
+        self.state()
+            .spans
+            .iter()
+            .filter(|span| span.trace == id.as_str().unwrap())
+            .cloned()
+            .collect()
     }
 }
 
 /// Both directions of every link of a lab file written as `- [A, B]` lines.
 pub(crate) fn links_of(yaml: &str) -> BTreeSet<(String, String)> {
-    let pairs =
-        yaml.lines().filter_map(|line| line.trim().strip_prefix("- [")?.strip_suffix(']')?.split_once(", "));
-    pairs.flat_map(|(a, b)| [(a.into(), b.into()), (b.into(), a.into())]).collect()
+    let pairs = yaml.lines().filter_map(|line| {
+        line.trim()
+            .strip_prefix("- [")?
+            .strip_suffix(']')?
+            .split_once(", ")
+    });
+    pairs
+        .flat_map(|(a, b)| [(a.into(), b.into()), (b.into(), a.into())])
+        .collect()
 }
 
 /// One root, no missing parent, no effect before its cause, and a real link between any parent and child on
@@ -248,14 +287,22 @@ pub(crate) fn links_of(yaml: &str) -> BTreeSet<(String, String)> {
 pub(crate) fn check_tree(spans: &[Span], step: &str, links: &BTreeSet<(String, String)>) -> BTreeSet<String> {
     let by_id: BTreeMap<_, _> = spans.iter().map(|span| (&span.id, span)).collect();
     assert_eq!(by_id.len(), spans.len());
-    let roots: Vec<_> =
-        spans.iter().filter(|span| span.parent.is_none()).map(|span| (&*span.service, &*span.name)).collect();
+    let roots: Vec<_> = spans
+        .iter()
+        .filter(|span| span.parent.is_none())
+        .map(|span| (&*span.service, &*span.name))
+        .collect();
     assert_eq!(roots, [("routefleet-controller", step)]);
-    let children = spans.iter().filter_map(|span| Some((span, by_id[span.parent.as_ref()?])));
+    let children = spans
+        .iter()
+        .filter_map(|span| Some((span, by_id[span.parent.as_ref()?])));
     for (span, parent) in children.clone() {
         assert!(parent.start_us <= span.start_us, "{parent:?} {span:?}");
         let pair = (parent.service.clone(), span.service.clone());
-        assert!(parent.parent.is_none() || pair.0 == pair.1 || links.contains(&pair), "{pair:?}");
+        assert!(
+            parent.parent.is_none() || pair.0 == pair.1 || links.contains(&pair),
+            "{pair:?}"
+        );
     }
     children.map(|(span, _)| span.service.clone()).collect()
 }

@@ -18,7 +18,13 @@ pub(crate) struct Console {
 
 impl Console {
     pub(crate) fn of(command: &mut Command) -> Console {
-        let mut process = Running(command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap());
+        let mut process = Running(
+            command
+                .stdin(Stdio::piped())
+                .stdout(Stdio::piped())
+                .spawn()
+                .unwrap(),
+        );
         let output = BufReader::new(process.0.stdout.take().unwrap());
         let (sender, lines) = mpsc::channel();
         std::thread::spawn(move || {
@@ -28,12 +34,24 @@ impl Console {
                 }
             }
         });
-        Console { process, lines, port: String::new() }
+        Console {
+            process,
+            lines,
+            port: String::new(),
+        }
     }
 
     pub(crate) fn start(sandbox: &Sandbox, flags: &str) -> Console {
         let mut console = Console::of(sandbox.program(NODE).args(shlex::split(flags).unwrap()));
-        console.port = console.expect(" runs ").split(';').next().unwrap().rsplit(':').next().unwrap().into();
+        console.port = console
+            .expect(" runs ")
+            .split(';')
+            .next()
+            .unwrap()
+            .rsplit(':')
+            .next()
+            .unwrap()
+            .into();
         console
     }
 
@@ -62,7 +80,9 @@ impl Console {
 
     /// All that it prints until the command is done.
     pub(crate) fn ask(&mut self, line: &str) -> Vec<String> {
-        self.type_in(line).type_in("end-of-answer").read_to("end-of-answer")
+        self.type_in(line)
+            .type_in("end-of-answer")
+            .read_to("end-of-answer")
     }
 
     #[track_caller]
@@ -80,7 +100,10 @@ fn name(number: usize) -> String {
 fn numbered(sandbox: &Sandbox, number: usize, flags: &str) -> Console {
     sandbox.write(
         "router.conf",
-        &format!("socs.network.router.ip=\"{}\"\nsocs.network.router.port=0", name(number)),
+        &format!(
+            "socs.network.router.ip=\"{}\"\nsocs.network.router.port=0",
+            name(number)
+        ),
     );
     Console::start(sandbox, &format!("--console --config router.conf {flags}"))
 }
@@ -112,10 +135,18 @@ fn seven_consoles_find_each_new_shortest_path() {
     routers[1].comes_to_say(&detect, &path(&[1, 2, 3, 4, 5]));
 
     routers[5].comes_to_say("routes", &format!("{}: cost 4 via {}", name(1), name(4)));
-    routers[1].type_in(&format!("ping {}", name(5))).expect("4 of 4 replies");
+    routers[1]
+        .type_in(&format!("ping {}", name(5)))
+        .expect("4 of 4 replies");
     routers[1].type_in(&format!("send {} two  words\x1b[2J", name(5)));
-    assert!(!routers[5].expect(&format!("message from {}: two  words", name(1))).contains('\x1b'));
-    routers[1].type_in("disconnect 0").comes_to_say("neighbors", "no neighbours");
+    assert!(
+        !routers[5]
+            .expect(&format!("message from {}: two  words", name(1)))
+            .contains('\x1b')
+    );
+    routers[1]
+        .type_in("disconnect 0")
+        .comes_to_say("neighbors", "no neighbours");
 }
 
 #[test]
@@ -135,12 +166,17 @@ fn a_no_a_wrong_name_and_a_fifth_attach_are_refused() {
     other
         .type_in(&format!("attach localhost {} {}", hub.port, name(1)))
         .expect("runs link-state, and X runs distance-vector");
-    for (spoke, answer) in
-        spokes.iter_mut().zip(["synchronised"; 4].into_iter().chain(["all 4 ports of 192.168.1.1 are taken"]))
-    {
-        spoke.type_in(&format!("connect 127.0.0.1 {} {} 2.5", hub.port, name(1))).expect(answer);
+    for (spoke, answer) in spokes.iter_mut().zip(
+        ["synchronised"; 4]
+            .into_iter()
+            .chain(["all 4 ports of 192.168.1.1 are taken"]),
+    ) {
+        spoke
+            .type_in(&format!("connect 127.0.0.1 {} {} 2.5", hub.port, name(1)))
+            .expect(answer);
     }
-    hub.type_in(&format!("attach 127.0.0.1 {} {}", careful.port, name(9))).expect("error: all 4 ports");
+    hub.type_in(&format!("attach 127.0.0.1 {} {}", careful.port, name(9)))
+        .expect("error: all 4 ports");
     spokes[0].comes_to_say("routes", "192.168.1.5: cost 5 via 192.168.1.1");
     for (line, answer) in [
         ("atach", "`attach`"),
@@ -178,7 +214,12 @@ fn requests_that_cross_leave_one_link_and_a_name_may_be_quoted() {
 #[test]
 fn flags_of_the_console_are_refused_in_other_roles() {
     let flags = "--ospf --router-id 1.1.1.1 --interface none0 --timer hello=1s".split(' ');
-    assert!(Output::of(Sandbox::new().program(NODE).args(flags)).exits(2).stderr.contains("--timer"));
+    assert!(
+        Output::of(Sandbox::new().program(NODE).args(flags))
+            .exits(2)
+            .stderr
+            .contains("--timer")
+    );
 }
 
 #[test]
@@ -191,7 +232,9 @@ fn nothing_is_taken_from_a_peer_that_was_not_accepted() {
         text: "smuggled".into(),
         ..Default::default()
     };
-    let frame = Content::Frame(pb::Frame { payload: Some(pb::frame::Payload::Data(data)) });
+    let frame = Content::Frame(pb::Frame {
+        payload: Some(pb::frame::Payload::Data(data)),
+    });
     let introduction = Content::Introduction(pb::Introduction {
         caller: "B".into(),
         called: "A".into(),
@@ -201,9 +244,11 @@ fn nothing_is_taken_from_a_peer_that_was_not_accepted() {
     });
     let address = format!("http://127.0.0.1:{}", router.port);
     let call = |contents: Vec<Content>| {
-        let requests = contents
-            .into_iter()
-            .map(|content| pb::AttachRequest { message: Some(pb::PeerMessage { content: Some(content) }) });
+        let requests = contents.into_iter().map(|content| pb::AttachRequest {
+            message: Some(pb::PeerMessage {
+                content: Some(content),
+            }),
+        });
         block_on(async {
             PeerServiceClient::connect(address.clone())
                 .await
@@ -214,7 +259,10 @@ fn nothing_is_taken_from_a_peer_that_was_not_accepted() {
                 .map(|status| status.code())
         })
     };
-    assert_eq!(call(vec![Content::Start(true), frame.clone()]), Some(tonic::Code::PermissionDenied));
+    assert_eq!(
+        call(vec![Content::Start(true), frame.clone()]),
+        Some(tonic::Code::PermissionDenied)
+    );
     std::thread::scope(|scope| {
         let refused = scope.spawn(|| call(vec![introduction, Content::Start(true), frame]));
         router.expect("Accept?");
@@ -229,7 +277,10 @@ fn a_names_file_with_ports_links_routers_over_grpc() {
     for protocol in ["dijkstra", "flooding", "dvr", "lsr"] {
         let sandbox = Sandbox::new();
         let [a, b, c] = [(); 3].map(|()| free_address());
-        sandbox.write("topo", "{'type': 'topo', 'config': {'A': ['B'], 'B': ['A', 'C'], 'C': ['B']}}");
+        sandbox.write(
+            "topo",
+            "{'type': 'topo', 'config': {'A': ['B'], 'B': ['A', 'C'], 'C': ['B']}}",
+        );
         sandbox.write(
             "names",
             &format!(r#"{{"type": "names", "config": {{"A": "{a}", "B": "{b}", "C": "{c}"}}}}"#),

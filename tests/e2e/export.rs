@@ -9,22 +9,37 @@ use crate::collector::*;
 use crate::support::*;
 
 /// Each protocol, with whether it is HTTP. Without a name, both transports are tried.
-const PROTOCOLS: [(&str, bool); 5] =
-    [("GRPC", false), ("http/protobuf", true), ("http/json", true), ("", false), ("", true)];
+const PROTOCOLS: [(&str, bool); 5] = [
+    ("GRPC", false),
+    ("http/protobuf", true),
+    ("http/json", true),
+    ("", false),
+    ("", true),
+];
 
 fn run_abilene(collector: &Collector, flags: &str, settings: &[(&str, &str)]) -> Output {
     let sandbox = Sandbox::new();
     let mut command = sandbox.command(&format!("run {} {flags}", example("abilene")));
     command.env("OTEL_EXPORTER_OTLP_ENDPOINT", &collector.url);
-    command.envs(settings.iter().map(|(name, value)| (format!("OTEL_{name}"), value)));
+    command.envs(
+        settings
+            .iter()
+            .map(|(name, value)| (format!("OTEL_{name}"), value)),
+    );
     Output::of(&mut command).exits(0)
 }
 
 #[track_caller]
 fn assert_whole(collector: &Collector, record: &Value) {
     let event = &record["event"];
-    assert!(event["trace_url"].is_string() && event["trace_problem"].is_null(), "{event}");
-    assert_eq!(collector.trace(&event["trace_id"]).len() as u64, record["spans"].as_u64().unwrap() + 1);
+    assert!(
+        event["trace_url"].is_string() && event["trace_problem"].is_null(),
+        "{event}"
+    );
+    assert_eq!(
+        collector.trace(&event["trace_id"]).len() as u64,
+        record["spans"].as_u64().unwrap() + 1
+    );
 }
 
 #[track_caller]
@@ -44,11 +59,17 @@ fn every_trace_arrives_whole_through_a_collector_that_throttles_and_answers_late
         let collector = Collector::start(over_http);
         collector.state().delay = Duration::from_millis(30);
         collector.state().answers = [Answer::Unavailable, Answer::Throttle(1)].into();
-        let output =
-            run_abilene(&collector, "--json --trace --runtime sim", &[("EXPORTER_OTLP_PROTOCOL", protocol)]);
+        let output = run_abilene(
+            &collector,
+            "--json --trace --runtime sim",
+            &[("EXPORTER_OTLP_PROTOCOL", protocol)],
+        );
         assert_all_whole(&collector, &output);
         let requests = &collector.state().requests;
-        assert!(requests[2].at - requests[1].at >= Duration::from_secs(1), "{protocol}");
+        assert!(
+            requests[2].at - requests[1].at >= Duration::from_secs(1),
+            "{protocol}"
+        );
         // Two failed, and each of the four events needs one at most, although eleven routers took part in it.
         assert!(requests.len() <= 6, "{protocol}: {}", requests.len());
     }
@@ -72,7 +93,9 @@ fn no_trace_is_lost_when_the_collector_restarts_and_a_link_comes_only_with_its_t
         let event = sandbox.json("link restore A B");
         assert!(event["trace_url"].is_null() && event["trace_problem"].to_string().contains("not reached"));
         collector.start_again();
-        wait_until("the trace has arrived", || sandbox.json("events")["events"][2]["trace_url"].is_string());
+        wait_until("the trace has arrived", || {
+            sandbox.json("events")["events"][2]["trace_url"].is_string()
+        });
         assert_whole(&collector, &sandbox.json("trace"));
     }
 }
@@ -97,9 +120,10 @@ fn a_run_prints_a_link_that_comes_late_at_its_end() {
 #[test]
 fn a_trace_that_is_refused_or_taken_in_part_is_said_to_be_lost_and_has_no_link() {
     for (protocol, over_http) in PROTOCOLS {
-        for (answer, cause) in
-            [(Answer::Refuse, "wrong key"), (Answer::RejectTwoSpans, "2 of a request's spans: too old")]
-        {
+        for (answer, cause) in [
+            (Answer::Refuse, "wrong key"),
+            (Answer::RejectTwoSpans, "2 of a request's spans: too old"),
+        ] {
             let collector = Collector::start(over_http);
             collector.state().answers = [answer].into();
             let sandbox = Sandbox::with_lab("runtime: sim\nlinks: [[A, B]]");
@@ -109,7 +133,10 @@ fn a_trace_that_is_refused_or_taken_in_part_is_said_to_be_lost_and_has_no_link()
                 output.stdout.contains("its trace was lost") && !output.stdout.contains("/trace/"),
                 "{output:?}"
             );
-            assert!(output.stdout.contains(cause) && output.stderr.contains(cause), "{protocol}: {output:?}");
+            assert!(
+                output.stdout.contains(cause) && output.stderr.contains(cause),
+                "{protocol}: {output:?}"
+            );
             assert_eq!(collector.state().requests.len(), 1);
         }
     }
@@ -125,7 +152,10 @@ fn a_hosted_collector_is_reached_with_tls_headers_and_compression() {
         made
     });
     let tls = ServerTlsConfig::new()
-        .identity(Identity::from_pem(server.cert.pem(), server.signing_key.serialize_pem()))
+        .identity(Identity::from_pem(
+            server.cert.pem(),
+            server.signing_key.serialize_pem(),
+        ))
         .client_ca_root(Certificate::from_pem(client.cert.pem()));
     let paths = ["server.pem", "client.pem", "client.key"].map(|file| keys.path(file).display().to_string());
     let settings = |protocol| {
@@ -150,22 +180,41 @@ fn a_hosted_collector_is_reached_with_tls_headers_and_compression() {
         let state = collector.state();
         let headers = &state.requests[0].headers;
         assert_eq!(headers["authorization"], "Bearer abc");
-        assert_eq!(headers[if over_http { "content-encoding" } else { "grpc-encoding" }], "gzip");
-        assert!(state.spans.iter().all(|span| span.resource["course"] == "networks 1"));
+        assert_eq!(
+            headers[if over_http {
+                "content-encoding"
+            } else {
+                "grpc-encoding"
+            }],
+            "gzip"
+        );
+        assert!(
+            state
+                .spans
+                .iter()
+                .all(|span| span.resource["course"] == "networks 1")
+        );
     }
 
     let stranger = Collector::start_with(false, Some(tls));
     let output = run_abilene(&stranger, "--runtime sim", &settings("grpc")[1..]);
-    assert!(output.stderr.contains("certificate") && stranger.state().requests.is_empty(), "{output:?}");
+    assert!(
+        output.stderr.contains("certificate") && stranger.state().requests.is_empty(),
+        "{output:?}"
+    );
 }
 
 #[test]
 fn a_sampler_sends_its_share_of_whole_traces_and_the_rest_have_no_link() {
     let collector = Collector::start(false);
     let sandbox = Sandbox::with_lab(SQUARE);
-    let mut command =
-        sandbox.command(&format!("--json chaos lab.yaml --runtime sim --steps 199 --otlp {}", collector.url));
-    command.env("OTEL_TRACES_SAMPLER", "traceidratio").env("OTEL_TRACES_SAMPLER_ARG", "0.25");
+    let mut command = sandbox.command(&format!(
+        "--json chaos lab.yaml --runtime sim --steps 199 --otlp {}",
+        collector.url
+    ));
+    command
+        .env("OTEL_TRACES_SAMPLER", "traceidratio")
+        .env("OTEL_TRACES_SAMPLER_ARG", "0.25");
     let report = Output::of(&mut command).exits(0).json();
     let mut sampled = 0;
     for event in items(&report["events"]) {
@@ -188,10 +237,15 @@ fn a_variable_that_cannot_be_honoured_is_a_warning_and_a_bad_flag_is_an_error() 
         ("TRACES_EXPORTER", "zipkin"),
     ] {
         let output = run_abilene(&collector, "--runtime sim", &[(name, value)]);
-        assert!(output.stderr.starts_with(&format!("warning: OTEL_{name}")), "{output:?}");
+        assert!(
+            output.stderr.starts_with(&format!("warning: OTEL_{name}")),
+            "{output:?}"
+        );
         assert_eq!(output.stdout.contains("/trace/"), name.ends_with("PROTOCOL"));
     }
-    Sandbox::new().run(&format!("run {} --otlp ftp://127.0.0.1", example("abilene"))).exits(2);
+    Sandbox::new()
+        .run(&format!("run {} --otlp ftp://127.0.0.1", example("abilene")))
+        .exits(2);
 }
 
 #[test]
@@ -203,7 +257,13 @@ fn a_new_controller_goes_on_with_the_settings_and_the_links_of_the_last() {
     signal(sandbox.pid(None), rustix::process::Signal::KILL);
     sandbox.json("link fail A B");
     assert_eq!(column(&sandbox.json("events")["events"], "trace_url").len(), 2);
-    assert!(collector.state().requests.iter().all(|request| request.headers["key"] == "abc"));
+    assert!(
+        collector
+            .state()
+            .requests
+            .iter()
+            .all(|request| request.headers["key"] == "abc")
+    );
 }
 
 #[test]
@@ -215,7 +275,10 @@ fn a_trace_that_is_waiting_when_its_controller_dies_or_its_run_is_interrupted_is
     wait_until("it has been throttled", || collector.state().requests.len() == 1);
     signal(run.0.id().into(), rustix::process::Signal::INT);
     let printed: String = run.lines().collect();
-    assert!(!printed.contains("/trace/") && collector.state().requests.len() == 1, "{printed}");
+    assert!(
+        !printed.contains("/trace/") && collector.state().requests.len() == 1,
+        "{printed}"
+    );
 
     sandbox.json(&format!("up lab.yaml --otlp {}", collector.url));
     signal(sandbox.pid(None), rustix::process::Signal::KILL);

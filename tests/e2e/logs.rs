@@ -14,14 +14,27 @@ fn log_of_a(sandbox: &Sandbox) -> String {
 fn a_router_logs_json_lines_with_fields_on_request() {
     for runtime in RUNTIMES {
         let sandbox = Sandbox::with_lab(SQUARE);
-        sandbox.run(&format!("up lab.yaml --runtime {runtime} --log-format json")).exits(0);
+        sandbox
+            .run(&format!("up lab.yaml --runtime {runtime} --log-format json"))
+            .exits(0);
         sandbox.json("link fail A B");
-        let lines: Vec<Value> =
-            log_of_a(&sandbox).lines().map(|line| serde_json::from_str(line).unwrap()).collect();
-        let failure =
-            lines.iter().find(|line| line["message"].as_str().unwrap().contains("failure detected")).unwrap();
-        assert_eq!((&failure["level"], &failure["neighbor"]), (&"info".into(), &"B".into()), "{runtime}");
-        assert!(failure["time"].is_string() && failure["port"].is_number(), "{runtime}: {failure}");
+        let lines: Vec<Value> = log_of_a(&sandbox)
+            .lines()
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect();
+        let failure = lines
+            .iter()
+            .find(|line| line["message"].as_str().unwrap().contains("failure detected"))
+            .unwrap();
+        assert_eq!(
+            (&failure["level"], &failure["neighbor"]),
+            (&"info".into(), &"B".into()),
+            "{runtime}"
+        );
+        assert!(
+            failure["time"].is_string() && failure["port"].is_number(),
+            "{runtime}: {failure}"
+        );
     }
 }
 
@@ -51,7 +64,9 @@ fn the_flag_and_rust_log_choose_the_level_and_the_flag_wins() {
 fn a_job_logs_to_stderr_only_when_asked() {
     let sandbox = Sandbox::with_lab(SQUARE);
     let quiet = sandbox.run("run lab.yaml --runtime sim").exits(0);
-    let verbose = sandbox.run("run lab.yaml --runtime sim --log-level debug").exits(0);
+    let verbose = sandbox
+        .run("run lab.yaml --runtime sim --log-level debug")
+        .exits(0);
     assert_eq!((&*quiet.stderr, &quiet.stdout), ("", &verbose.stdout));
     assert!(verbose.stderr.contains("an event was judged"), "{verbose:?}");
 }
@@ -69,6 +84,10 @@ fn following_a_log_prints_each_new_line_once() {
                 followed.push(lines.next().unwrap());
             }
         }
-        assert_eq!(followed, log_of_a(&sandbox).lines().collect::<Vec<_>>(), "{runtime}");
+        assert_eq!(
+            followed,
+            log_of_a(&sandbox).lines().collect::<Vec<_>>(),
+            "{runtime}"
+        );
     }
 }

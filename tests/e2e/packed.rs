@@ -27,7 +27,10 @@ fn a_flood_crosses_every_link_between_workers_as_in_the_simulator() {
     sandbox.write("lab.yaml", &(sandbox.read("lab.yaml") + steps));
     for runtime in [PACKED, "--runtime sim"] {
         let report = sandbox.json(&format!("run lab.yaml --protocol flooding {runtime}"));
-        assert_eq!(report["journeys"][0]["path"], serde_json::json!(["r1", "r2", "r3", "r4", "r5", "r6"]));
+        assert_eq!(
+            report["journeys"][0]["path"],
+            serde_json::json!(["r1", "r2", "r3", "r4", "r5", "r6"])
+        );
         assert_eq!(report["events"][1]["undeliverable_pairs"], 16);
     }
     sandbox.assert_nothing_remains();
@@ -35,8 +38,10 @@ fn a_flood_crosses_every_link_between_workers_as_in_the_simulator() {
 
 #[test]
 fn it_weathers_chaos() {
-    let report =
-        Sandbox::new().json(&format!("chaos {} {PACKED} --steps 30 --timer hello=200ms", example("abilene")));
+    let report = Sandbox::new().json(&format!(
+        "chaos {} {PACKED} --steps 30 --timer hello=200ms",
+        example("abilene")
+    ));
     assert_eq!(items(&report["events"]).len(), 31);
 }
 
@@ -49,11 +54,16 @@ fn a_worker_and_then_the_controller_are_killed_and_the_lab_comes_back_as_it_was(
     sandbox.json("router kill Chicago");
     let tables = sandbox.json("routes");
     signal(sandbox.pid(Some("Seattle")), Signal::KILL);
-    wait_until("the worker is back", || items(&sandbox.json("events")["events"]).len() == 5);
+    wait_until("the worker is back", || {
+        items(&sandbox.json("events")["events"]).len() == 5
+    });
     sandbox.json("expect consistent");
     assert_eq!(
         column(&sandbox.json("events")["events"], "step")[3..],
-        ["worker 0 was lost, with 4 routers", "worker 0 came back, with 4 routers"]
+        [
+            "worker 0 was lost, with 4 routers",
+            "worker 0 came back, with 4 routers"
+        ]
     );
 
     let losses = || {
@@ -69,7 +79,10 @@ fn a_worker_and_then_the_controller_are_killed_and_the_lab_comes_back_as_it_was(
     let lost_before = losses();
     signal(sandbox.pid(None), Signal::KILL);
     sandbox.json("expect consistent");
-    assert_eq!((sandbox.json("routes"), sandbox.pid(Some("Seattle"))), (tables, worker));
+    assert_eq!(
+        (sandbox.json("routes"), sandbox.pid(Some("Seattle"))),
+        (tables, worker)
+    );
     assert_eq!(losses(), lost_before);
     sandbox.json("router start Chicago");
     assert!(sandbox.run("logs Chicago").stdout.contains("(start 2)"));

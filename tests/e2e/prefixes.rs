@@ -19,10 +19,20 @@ fn run_takes_further_steps_and_prints_the_routes_to_prefixes() {
                 column(&report["events"], "step").last(),
                 Some(&"announce West 198.51.100.0/24 --cost 2")
             );
-            let kind = if protocol == "ospf" { "intra-area" } else { "internal" };
+            let kind = if protocol == "ospf" {
+                "intra-area"
+            } else {
+                "internal"
+            };
             let route = |router: &str| &report["prefixes"][router]["198.51.100.0/24"];
-            assert_eq!(route("North"), &json!({"cost": 4.0, "next_hops": ["Middle"], "kind": kind}));
-            assert_eq!(route("West"), &json!({"cost": 2.0, "next_hops": [], "kind": "connected"}));
+            assert_eq!(
+                route("North"),
+                &json!({"cost": 4.0, "next_hops": ["Middle"], "kind": kind})
+            );
+            assert_eq!(
+                route("West"),
+                &json!({"cost": 2.0, "next_hops": [], "kind": "connected"})
+            );
         }
     }
     sandbox.assert_nothing_remains();
@@ -31,7 +41,9 @@ fn run_takes_further_steps_and_prints_the_routes_to_prefixes() {
 #[test]
 fn a_wrong_step_on_the_command_line_is_refused_before_the_lab_starts() {
     let sandbox = Sandbox::with_lab(SQUARE);
-    let output = sandbox.run("run lab.yaml --step 'link fail A B' --step 'withdraw A 192.0.2.0/24'").exits(2);
+    let output = sandbox
+        .run("run lab.yaml --step 'link fail A B' --step 'withdraw A 192.0.2.0/24'")
+        .exits(2);
     assert!(
         output.stdout.is_empty() && output.stderr.contains("`A` does not hold 192.0.2.0/24"),
         "{output:?}"
@@ -54,7 +66,9 @@ fn a_new_controller_knows_the_prefixes_that_steps_moved() {
     for _ in 0..2 {
         let controller = sandbox.pid(None);
         signal(controller, Signal::KILL);
-        wait_until("the controller is gone", || !sandbox.processes().contains(&controller));
+        wait_until("the controller is gone", || {
+            !sandbox.processes().contains(&controller)
+        });
         assert_eq!(sandbox.json("prefixes"), before);
         sandbox.json("expect consistent");
     }

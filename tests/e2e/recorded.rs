@@ -29,7 +29,9 @@ const JOBS: [&str; 4] = [
 /// Every example, and a lab with the segments, parallel links and steps that the examples lack.
 fn copy_labs(sandbox: &Sandbox) -> Vec<String> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let examples = fs::read_dir(root.join("examples")).unwrap().map(|entry| entry.unwrap().path());
+    let examples = fs::read_dir(root.join("examples"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     let mut names = Vec::new();
     for path in examples.chain([root.join("tests/fixtures/every-step.yaml")]) {
         let name = path.file_name().unwrap().to_str().unwrap().to_owned();
@@ -58,18 +60,30 @@ fn the_simulator_prints_what_was_recorded() {
     let mut digests = BTreeMap::new();
     for command in copy_labs(&sandbox).iter().flat_map(|lab| commands_for(lab)) {
         let output = sandbox.run(&command);
-        let text = format!("{}{}exit status {:?}\n", output.stdout, output.stderr, output.code);
+        let text = format!(
+            "{}{}exit status {:?}\n",
+            output.stdout, output.stderr, output.code
+        );
         fs::write(outputs.join(command.replace(' ', "_")), &text).unwrap();
         digests.insert(command, stable_hash(text.as_bytes()));
     }
-    let found: String =
-        digests.iter().map(|(command, digest)| format!("{digest:016x} {command}\n")).collect();
+    let found: String = digests
+        .iter()
+        .map(|(command, digest)| format!("{digest:016x} {command}\n"))
+        .collect();
 
-    let file = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/simulator-digests.txt");
+    let file = concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/tests/fixtures/simulator-digests.txt"
+    );
     if std::env::var_os(RECORD_VARIABLE).is_some() {
         fs::write(file, &found).unwrap();
     }
     let recorded = fs::read_to_string(file).unwrap();
     let changed: Vec<&str> = found.lines().filter(|line| !recorded.contains(line)).collect();
-    assert!(found == recorded, "these outputs, now in {}, have changed: {changed:#?}", outputs.display());
+    assert!(
+        found == recorded,
+        "these outputs, now in {}, have changed: {changed:#?}",
+        outputs.display()
+    );
 }

@@ -49,8 +49,11 @@ fn routers_keep_routing_without_a_controller_and_a_death_meanwhile_is_found() {
     let victim = sandbox.pid(Some("B"));
     kill_controller(&sandbox);
     signal(victim, Signal::KILL);
-    let next_hops =
-        || crate::api::inspect(&sandbox.home.join("labs/lab/sockets/0")).routes["D"].next_hops.clone();
+    let next_hops = || {
+        crate::api::inspect(&sandbox.home.join("labs/lab/sockets/0")).routes["D"]
+            .next_hops
+            .clone()
+    };
     wait_until("A has rerouted by itself", || next_hops() == ["C"]);
     assert_eq!(sandbox.json("status")["routers"][1]["state"], "died");
     assert_eq!(sandbox.json("link set A C --cost 3")["converged"], true);
@@ -82,7 +85,10 @@ fn every_acknowledged_step_survives_a_sigkill_at_any_point() {
         let status = sandbox.json("status");
         for step in 0..acknowledged {
             let name = format!("r{round}-{}", step / 3);
-            let router = items(&status["routers"]).iter().find(|router| router["name"] == name).unwrap();
+            let router = items(&status["routers"])
+                .iter()
+                .find(|router| router["name"] == name)
+                .unwrap();
             assert!(
                 step % 3 < 1
                     || items(&status["links"])
@@ -93,8 +99,10 @@ fn every_acknowledged_step_survives_a_sigkill_at_any_point() {
         }
         // A step that was under way is either wholly in force or not at all.
         sandbox.json("expect consistent");
-        let running =
-            column(&status["routers"], "state").into_iter().filter(|state| *state == "running").count();
+        let running = column(&status["routers"], "state")
+            .into_iter()
+            .filter(|state| *state == "running")
+            .count();
         wait_until("there is a process for each running router, and no other", || {
             sandbox.processes().len() == running + 1
         });
@@ -106,11 +114,19 @@ fn a_torn_last_record_loses_nothing() {
     let sandbox = Sandbox::up(SQUARE);
     sandbox.json("link fail A B");
     kill_controller(&sandbox);
-    let mut journal = fs::File::options().append(true).open(sandbox.home.join("labs/lab/journal")).unwrap();
-    journal.write_all(br#"{"step":{"id":2,"step":"link restore A"#).unwrap();
+    let mut journal = fs::File::options()
+        .append(true)
+        .open(sandbox.home.join("labs/lab/journal"))
+        .unwrap();
+    journal
+        .write_all(br#"{"step":{"id":2,"step":"link restore A"#)
+        .unwrap();
     sandbox.json("link fail C D");
     kill_controller(&sandbox);
-    assert_eq!(column(&sandbox.json("status")["links"], "state"), ["failed", "up", "up", "failed"]);
+    assert_eq!(
+        column(&sandbox.json("status")["links"], "state"),
+        ["failed", "up", "up", "failed"]
+    );
 }
 
 #[test]
@@ -118,14 +134,32 @@ fn a_step_that_cannot_be_journalled_is_refused_and_not_carried_out() {
     let sandbox = Sandbox::up(SQUARE);
     sandbox.json("link fail A B");
     let limit = |current| {
-        prlimit(Pid::from_raw(sandbox.pid(None) as i32), Resource::Fsize, Rlimit { current, maximum: None })
-            .unwrap()
+        prlimit(
+            Pid::from_raw(sandbox.pid(None) as i32),
+            Resource::Fsize,
+            Rlimit {
+                current,
+                maximum: None,
+            },
+        )
+        .unwrap()
     };
-    limit(Some(sandbox.home.join("labs/lab/journal").metadata().unwrap().len() + 10));
-    assert!(sandbox.run("link fail C D").exits(3).stderr.contains("the step was not carried out"));
+    limit(Some(
+        sandbox.home.join("labs/lab/journal").metadata().unwrap().len() + 10,
+    ));
+    assert!(
+        sandbox
+            .run("link fail C D")
+            .exits(3)
+            .stderr
+            .contains("the step was not carried out")
+    );
     sandbox.json("expect path A C D");
     limit(None);
     sandbox.json("link fail B D");
     kill_controller(&sandbox);
-    assert_eq!(column(&sandbox.json("status")["links"], "state"), ["failed", "failed", "up", "up"]);
+    assert_eq!(
+        column(&sandbox.json("status")["links"], "state"),
+        ["failed", "failed", "up", "up"]
+    );
 }

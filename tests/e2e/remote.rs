@@ -19,7 +19,10 @@ impl Cluster {
     pub(crate) fn new() -> Cluster {
         let sandbox = Sandbox::new();
         sandbox.json(&format!("deploy swarm {} --out lab", example("abilene")));
-        Cluster { sandbox, address: free_address() }
+        Cluster {
+            sandbox,
+            address: free_address(),
+        }
     }
 
     pub(crate) fn controller_line(&self) -> String {
@@ -30,7 +33,12 @@ impl Cluster {
     pub(crate) fn controller(&self) -> Running {
         let controller = self.sandbox.spawn(&self.controller_line());
         wait_until("it is healthy", || {
-            self.sandbox.run(&format!("health {} --credentials lab/controller.pem", self.address)).code
+            self.sandbox
+                .run(&format!(
+                    "health {} --credentials lab/controller.pem",
+                    self.address
+                ))
+                .code
                 == Some(0)
         });
         controller
@@ -43,12 +51,20 @@ impl Cluster {
             self.address
         );
         Running(
-            self.sandbox.program("env").args(line.split_whitespace()).stderr(Stdio::null()).spawn().unwrap(),
+            self.sandbox
+                .program("env")
+                .args(line.split_whitespace())
+                .stderr(Stdio::null())
+                .spawn()
+                .unwrap(),
         )
     }
 
     fn run_as(&self, credentials: &str, line: &str) -> Output {
-        self.sandbox.run(&format!("--json --controller {} --credentials {credentials} {line}", self.address))
+        self.sandbox.run(&format!(
+            "--json --controller {} --credentials {credentials} {line}",
+            self.address
+        ))
     }
 
     #[track_caller]
@@ -57,7 +73,10 @@ impl Cluster {
     }
 
     fn steps(&self) -> Vec<String> {
-        column(&self.ctl("events")["events"], "step").into_iter().map(String::from).collect()
+        column(&self.ctl("events")["events"], "step")
+            .into_iter()
+            .map(String::from)
+            .collect()
     }
 }
 
@@ -95,7 +114,9 @@ fn a_changed_lab_keeps_none_of_the_routers_that_the_workers_bring_along() {
     cluster.ctl("link fail Denver Kansas-City");
     drop(first);
 
-    cluster.sandbox.write("lab/lab.yaml", "name: abilene\nlinks: [[A, B], [B, C]]");
+    cluster
+        .sandbox
+        .write("lab/lab.yaml", "name: abilene\nlinks: [[A, B], [B, C]]");
     let _second = cluster.controller();
     cluster.ctl("expect consistent");
     assert_eq!(column(&cluster.ctl("status")["routers"], "name"), ["A", "B", "C"]);
@@ -111,8 +132,12 @@ fn a_controller_that_goes_on_from_its_journal_adopts_no_router_of_another_lab() 
     let tables = cluster.ctl("routes");
     drop(first);
 
-    let other = cluster.sandbox.spawn(&cluster.controller_line().replace("lab/lab.yaml", "other.yaml"));
-    wait_until("the other lab is up", || cluster.run_as("lab/operator.pem", "routes A").code == Some(0));
+    let other = cluster
+        .sandbox
+        .spawn(&cluster.controller_line().replace("lab/lab.yaml", "other.yaml"));
+    wait_until("the other lab is up", || {
+        cluster.run_as("lab/operator.pem", "routes A").code == Some(0)
+    });
     drop(other);
 
     let _first_again = cluster.controller();
@@ -126,7 +151,9 @@ fn no_certificate_a_foreign_one_and_one_of_the_wrong_role_are_refused() {
     let _all = (cluster.controller(), cluster.worker(""), cluster.worker(""));
     // Until its workers are there, the controller turns everyone away. ctl waits for that.
     cluster.ctl("status");
-    cluster.sandbox.json(&format!("deploy swarm {} --out other", example("abilene")));
+    cluster
+        .sandbox
+        .json(&format!("deploy swarm {} --out other", example("abilene")));
     let parts = |file: &str| -> Vec<String> {
         cluster
             .sandbox
@@ -153,7 +180,10 @@ fn no_certificate_a_foreign_one_and_one_of_the_wrong_role_are_refused() {
             .ok()
     };
     let is_served = async |channel: Option<_>| match channel {
-        Some(channel) => ControllerServiceClient::new(channel).get_status(GetStatusRequest {}).await.is_ok(),
+        Some(channel) => ControllerServiceClient::new(channel)
+            .get_status(GetStatusRequest {})
+            .await
+            .is_ok(),
         None => false,
     };
     block_on(async {
@@ -163,7 +193,11 @@ fn no_certificate_a_foreign_one_and_one_of_the_wrong_role_are_refused() {
         }
         assert!(
             !is_served(
-                Endpoint::from_shared(format!("http://{}", cluster.address)).unwrap().connect().await.ok()
+                Endpoint::from_shared(format!("http://{}", cluster.address))
+                    .unwrap()
+                    .connect()
+                    .await
+                    .ok()
             )
             .await
         );
@@ -181,5 +215,11 @@ fn no_certificate_a_foreign_one_and_one_of_the_wrong_role_are_refused() {
             .contains("takes the operator's credentials")
     );
     cluster.run_as("other/operator.pem", "status").exits(3);
-    assert!(cluster.run_as("lab/lab.yaml", "status").exits(2).stderr.contains("not a credentials file"));
+    assert!(
+        cluster
+            .run_as("lab/lab.yaml", "status")
+            .exits(2)
+            .stderr
+            .contains("not a credentials file")
+    );
 }

@@ -31,7 +31,10 @@ pub(crate) fn assert_examples_pass(chosen: impl Fn(&str) -> bool) {
             output.stdout.contains("converged in")
                 && output.stdout.lines().last().unwrap().starts_with("PASS")
         );
-        assert!(!output.stdout.contains('\x1b') && output.stderr.is_empty(), "{output:?}");
+        assert!(
+            !output.stdout.contains('\x1b') && output.stderr.is_empty(),
+            "{output:?}"
+        );
     }
     sandbox.assert_nothing_remains();
 }
@@ -47,7 +50,11 @@ impl Output {
     pub(crate) fn of(command: &mut Command) -> Output {
         let output = command.output().unwrap();
         let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        Output { code: output.status.code(), stdout, stderr }
+        Output {
+            code: output.status.code(),
+            stdout,
+            stderr,
+        }
     }
 
     #[track_caller]
@@ -70,7 +77,10 @@ pub(crate) struct Sandbox {
 impl Sandbox {
     pub(crate) fn new() -> Sandbox {
         let folder = tempfile::tempdir().unwrap();
-        Sandbox { home: folder.path().join("home"), folder }
+        Sandbox {
+            home: folder.path().join("home"),
+            folder,
+        }
     }
 
     pub(crate) fn with_lab(yaml: &str) -> Sandbox {
@@ -99,7 +109,10 @@ impl Sandbox {
 
     pub(crate) fn program(&self, program: impl AsRef<Path>) -> Command {
         let mut command = Command::new(program.as_ref());
-        command.env_clear().env("PATH", std::env::var_os("PATH").unwrap()).env("ROUTEFLEET_HOME", &self.home);
+        command
+            .env_clear()
+            .env("PATH", std::env::var_os("PATH").unwrap())
+            .env("ROUTEFLEET_HOME", &self.home);
         command.current_dir(&self.folder).stdin(Stdio::null());
         command
     }
@@ -115,7 +128,13 @@ impl Sandbox {
     }
 
     pub(crate) fn spawn(&self, line: &str) -> Running {
-        Running(self.command(line).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap())
+        Running(
+            self.command(line)
+                .stdout(Stdio::piped())
+                .stderr(Stdio::null())
+                .spawn()
+                .unwrap(),
+        )
     }
 
     #[track_caller]
@@ -127,7 +146,10 @@ impl Sandbox {
     pub(crate) fn pid(&self, router: Option<&str>) -> u64 {
         let status = self.json("status");
         let entry = router.map_or(&status["controller"], |name| {
-            items(&status["routers"]).iter().find(|entry| entry["name"] == name).unwrap()
+            items(&status["routers"])
+                .iter()
+                .find(|entry| entry["name"] == name)
+                .unwrap()
         });
         entry["pid"].as_u64().unwrap()
     }
@@ -136,14 +158,19 @@ impl Sandbox {
     pub(crate) fn metrics(&self) -> String {
         let status = self.json("status");
         let url = status["controller"]["metrics_url"].as_str().unwrap();
-        http_get(url.trim_start_matches("http://").trim_end_matches("/metrics"), "/metrics").unwrap()
+        http_get(
+            url.trim_start_matches("http://").trim_end_matches("/metrics"),
+            "/metrics",
+        )
+        .unwrap()
     }
 
     /// The live processes that were started with this home.
     pub(crate) fn processes(&self) -> Vec<u64> {
         let mark = format!("ROUTEFLEET_HOME={}\0", self.home.display());
-        let pids =
-            fs::read_dir("/proc").unwrap().filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
+        let pids = fs::read_dir("/proc")
+            .unwrap()
+            .filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
         pids.filter(|pid: &u64| {
             fs::read(format!("/proc/{pid}/environ"))
                 .is_ok_and(|environment| String::from_utf8_lossy(&environment).contains(&mark))
@@ -154,7 +181,11 @@ impl Sandbox {
     pub(crate) fn assert_nothing_remains(&self) {
         wait_until("every process has ended", || self.processes().is_empty());
         for kind in ["labs", "runs"] {
-            assert_eq!(fs::read_dir(self.home.join(kind)).into_iter().flatten().count(), 0, "{kind}");
+            assert_eq!(
+                fs::read_dir(self.home.join(kind)).into_iter().flatten().count(),
+                0,
+                "{kind}"
+            );
         }
     }
 }
@@ -173,7 +204,11 @@ pub(crate) type Lines = Box<dyn Iterator<Item = String>>;
 impl Running {
     /// What it prints, as it comes.
     pub(crate) fn lines(&mut self) -> Lines {
-        Box::new(BufReader::new(self.0.stdout.take().unwrap()).lines().map(Result::unwrap))
+        Box::new(
+            BufReader::new(self.0.stdout.take().unwrap())
+                .lines()
+                .map(Result::unwrap),
+        )
     }
 }
 
@@ -205,12 +240,19 @@ pub(crate) fn items(list: &Value) -> &[Value] {
 /// One text field of each item.
 #[track_caller]
 pub(crate) fn column<'a>(list: &'a Value, key: &str) -> Vec<&'a str> {
-    items(list).iter().map(|item| item[key].as_str().unwrap()).collect()
+    items(list)
+        .iter()
+        .map(|item| item[key].as_str().unwrap())
+        .collect()
 }
 
 /// An address on loopback that was free a moment ago.
 pub(crate) fn free_address() -> String {
-    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string()
+    std::net::TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap()
+        .to_string()
 }
 
 pub(crate) fn block_on<T>(future: impl Future<Output = T>) -> T {
@@ -223,8 +265,12 @@ pub(crate) fn http(address: &str, head: &str, body: &str) -> Option<(u16, String
     let mut stream = std::net::TcpStream::connect(address).ok()?;
     stream
         .write_all(
-            format!("{}\r\nContent-Length: {}\r\n\r\n{body}", head.replace('\n', "\r\n"), body.len())
-                .as_bytes(),
+            format!(
+                "{}\r\nContent-Length: {}\r\n\r\n{body}",
+                head.replace('\n', "\r\n"),
+                body.len()
+            )
+            .as_bytes(),
         )
         .ok()?;
     let mut response = String::new();

@@ -18,9 +18,11 @@ fn each_event_is_one_causal_tree_that_has_arrived_when_run_exits() {
         "[link fail Denver Kansas-City, link fail Houston Atlanta --silent, router kill Chicago, router start Chicago, link remove Seattle Denver]",
     );
     let collector = Collector::start(false);
-    for (protocol, runtime) in
-        [("link-state", "process"), ("distance-vector", "process"), ("link-state", "sim")]
-    {
+    for (protocol, runtime) in [
+        ("link-state", "process"),
+        ("distance-vector", "process"),
+        ("link-state", "sim"),
+    ] {
         let report = sandbox.json(&format!(
             "run lab.yaml --protocol {protocol} --runtime {runtime} --otlp {} --trace",
             collector.url
@@ -45,7 +47,10 @@ fn each_event_is_one_causal_tree_that_has_arrived_when_run_exits() {
                 "{protocol}: {step}"
             );
             assert!(
-                event["trace_url"].as_str().unwrap().ends_with(&format!(":16686/trace/{}", spans[0].trace))
+                event["trace_url"]
+                    .as_str()
+                    .unwrap()
+                    .ends_with(&format!(":16686/trace/{}", spans[0].trace))
             );
         }
         let failure = collector.trace(&report["events"][1]["trace_id"]);
@@ -57,7 +62,12 @@ fn each_event_is_one_causal_tree_that_has_arrived_when_run_exits() {
         };
         assert!(has("Denver", "failure detected", "neighbor", "Kansas-City"));
         if protocol == "link-state" {
-            assert!(has("New-York", "advertisement received and flooded", "origin", "Denver"));
+            assert!(has(
+                "New-York",
+                "advertisement received and flooded",
+                "origin",
+                "Denver"
+            ));
             assert!(
                 failure
                     .iter()
@@ -70,9 +80,21 @@ fn each_event_is_one_causal_tree_that_has_arrived_when_run_exits() {
                     && has("Seattle", "vector received", "neighbor", "Denver")
             );
         }
-        assert!(collector.trace(&report["events"][0]["trace_id"]).iter().any(|span| span.links > 0));
+        assert!(
+            collector
+                .trace(&report["events"][0]["trace_id"])
+                .iter()
+                .any(|span| span.links > 0)
+        );
         let silent = collector.trace(&report["events"][2]["trace_id"]);
-        assert!(silent.iter().find(|span| span.parent.is_none()).unwrap().duration_us > 1_000_000);
+        assert!(
+            silent
+                .iter()
+                .find(|span| span.parent.is_none())
+                .unwrap()
+                .duration_us
+                > 1_000_000
+        );
     }
 }
 
@@ -80,7 +102,12 @@ fn each_event_is_one_causal_tree_that_has_arrived_when_run_exits() {
 fn a_live_lab_exports_probes_hop_by_hop_to_a_collector_named_in_the_environment() {
     let sandbox = abilene("[]");
     let collector = Collector::start(true);
-    Output::of(sandbox.command("up lab.yaml").env("OTEL_EXPORTER_OTLP_ENDPOINT", &collector.url)).exits(0);
+    Output::of(
+        sandbox
+            .command("up lab.yaml")
+            .env("OTEL_EXPORTER_OTLP_ENDPOINT", &collector.url),
+    )
+    .exits(0);
     let [journey, ping] =
         ["traceroute Seattle Kansas-City", "ping Seattle Denver --count 2"].map(|step| sandbox.json(step));
     sandbox.json("down");
@@ -102,10 +129,15 @@ fn a_trace_over_its_budget_has_no_orphans() {
     sandbox.json("generate grid 13x13 --out lab.yaml");
     let report = sandbox.json(&format!("run lab.yaml --runtime sim --otlp {}", collector.url));
     let spans = collector.trace(&report["events"][0]["trace_id"]);
-    assert_eq!(check_tree(&spans, "start", &links_of(&sandbox.read("lab.yaml"))).len(), 169);
+    assert_eq!(
+        check_tree(&spans, "start", &links_of(&sandbox.read("lab.yaml"))).len(),
+        169
+    );
     assert!(
         spans.len() <= 20_001
-            && spans.iter().any(|span| span.tags.get("spans_left_out").is_some_and(|count| count != "0"))
+            && spans
+                .iter()
+                .any(|span| span.tags.get("spans_left_out").is_some_and(|count| count != "0"))
     );
 }
 

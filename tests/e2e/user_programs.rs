@@ -6,10 +6,17 @@ use crate::support::*;
 fn a_command_in_a_file_runs_only_when_it_is_allowed() {
     let sandbox = Sandbox::new();
     std::fs::create_dir(sandbox.path("course")).unwrap();
-    sandbox.write("course/lab.yaml", "routers: {A: {command: [touch, it ran; true]}}");
+    sandbox.write(
+        "course/lab.yaml",
+        "routers: {A: {command: [touch, it ran; true]}}",
+    );
     for job in ["run", "up", "chaos", "sweep", "deploy compose --out out"] {
         assert!(
-            sandbox.run(&format!("{job} course/lab.yaml")).exits(2).stderr.contains("--allow-commands"),
+            sandbox
+                .run(&format!("{job} course/lab.yaml"))
+                .exits(2)
+                .stderr
+                .contains("--allow-commands"),
             "{job}"
         );
     }
@@ -50,10 +57,15 @@ fn a_program_that_does_not_start_is_named_with_its_stderr() {
 #[test]
 fn a_worker_refuses_a_command_that_its_own_operator_did_not_allow() {
     let cluster = crate::remote::Cluster::new();
-    cluster.sandbox.write("lab/lab.yaml", "routers: {A: {command: [touch, ran]}}");
+    cluster
+        .sandbox
+        .write("lab/lab.yaml", "routers: {A: {command: [touch, ran]}}");
     let _workers = (cluster.worker(""), cluster.worker(""));
-    let error =
-        cluster.sandbox.run(&format!("{} --allow-commands", cluster.controller_line())).exits(3).stderr;
+    let error = cluster
+        .sandbox
+        .run(&format!("{} --allow-commands", cluster.controller_line()))
+        .exits(3)
+        .stderr;
     assert!(
         error.contains("started without --allow-commands") && !cluster.sandbox.path("lab/ran").exists(),
         "{error}"

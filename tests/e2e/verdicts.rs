@@ -5,7 +5,9 @@ use rustix::process::Signal;
 use crate::support::*;
 
 fn wait_for_judged_events(sandbox: &Sandbox, count: usize) {
-    wait_until("the events are judged", || sandbox.json("events")["events"][count - 1]["converged"] == true);
+    wait_until("the events are judged", || {
+        sandbox.json("events")["events"][count - 1]["converged"] == true
+    });
 }
 
 /// Starts `run lab.yaml`, and returns once its start has converged.
@@ -50,7 +52,13 @@ fn the_time_of_an_event_that_was_not_watched_from_its_beginning_is_not_vouched_f
     let sandbox = Sandbox::up("timers: {hello: 500ms, dead: 3s}\nlinks: [[A, B], [B, C], [A, C]]");
     signal(sandbox.pid(Some("C")), Signal::KILL);
     wait_for_judged_events(&sandbox, 2);
-    assert!(sandbox.run("expect within 1h").exits(1).stdout.contains("noticed after it began"));
+    assert!(
+        sandbox
+            .run("expect within 1h")
+            .exits(1)
+            .stdout
+            .contains("noticed after it began")
+    );
 
     // While B is frozen, the event cannot be judged.
     let frozen = sandbox.pid(Some("B"));
@@ -59,7 +67,13 @@ fn the_time_of_an_event_that_was_not_watched_from_its_beginning_is_not_vouched_f
     sandbox.json("link fail A B --no-wait");
     signal(controller, Signal::KILL);
     signal(frozen, Signal::CONT);
-    assert!(sandbox.run("expect within 1h").exits(1).stdout.contains("the controller died during"));
+    assert!(
+        sandbox
+            .run("expect within 1h")
+            .exits(1)
+            .stdout
+            .contains("the controller died during")
+    );
 }
 
 #[test]
@@ -67,9 +81,17 @@ fn a_probe_of_the_last_controller_is_not_taken_for_a_new_one() {
     let sandbox = Sandbox::up("protocol: static\nlinks: [{ends: [A, B], delay: 2s}, [A, C], [C, D]]");
     sandbox.json("router pause C");
     let _send = sandbox.spawn("send A B hello");
-    wait_until("the probe has left", || sandbox.json("counters A")["A"]["data_packets_sent"] == 1);
+    wait_until("the probe has left", || {
+        sandbox.json("counters A")["A"]["data_packets_sent"] == 1
+    });
     signal(sandbox.pid(None), Signal::KILL);
-    assert!(sandbox.run("expect reachable A D").exits(1).stdout.contains("it never arrived"));
+    assert!(
+        sandbox
+            .run("expect reachable A D")
+            .exits(1)
+            .stdout
+            .contains("it never arrived")
+    );
 }
 
 #[test]
@@ -84,14 +106,26 @@ fn a_death_fails_a_script_and_a_request_to_the_map_however_many_events_follow_it
         let head = format!(
             "POST /api/steps?token={token} HTTP/1.0\nHost: {address}\nContent-Type: application/json"
         );
-        http(&address, &head, r#"{"steps": ["link fail A B --silent"]}"#).unwrap().1
+        http(&address, &head, r#"{"steps": ["link fail A B --silent"]}"#)
+            .unwrap()
+            .1
     });
-    wait_until("both have begun", || items(&sandbox.json("events")["events"]).len() == 3);
+    wait_until("both have begun", || {
+        items(&sandbox.json("events")["events"]).len() == 3
+    });
     signal(sandbox.pid(Some("C")), Signal::KILL);
-    wait_until("the death is noticed", || items(&sandbox.json("events")["events"]).len() == 4);
+    wait_until("the death is noticed", || {
+        items(&sandbox.json("events")["events"]).len() == 4
+    });
     sandbox.json("link restore A B");
 
-    assert_eq!(script.lines().filter(|line| line.starts_with("FAIL router C died")).count(), 1);
+    assert_eq!(
+        script
+            .lines()
+            .filter(|line| line.starts_with("FAIL router C died"))
+            .count(),
+        1
+    );
     assert_eq!(script.0.wait().unwrap().code(), Some(1));
     let report: serde_json::Value = serde_json::from_str(&request.join().unwrap()).unwrap();
     assert!(report["ok"] == false && column(&report["events"], "step")[1].starts_with("router C died"));
@@ -107,7 +141,12 @@ fn a_death_fails_a_run_however_many_events_follow_it() {
     ));
     let (mut run, lines) = start_run(&sandbox);
     signal(process_with(&sandbox, "--label=C"), Signal::KILL);
-    assert_eq!(lines.filter(|line| line.starts_with("FAIL router C died")).count(), 1);
+    assert_eq!(
+        lines
+            .filter(|line| line.starts_with("FAIL router C died"))
+            .count(),
+        1
+    );
     assert_eq!(run.0.wait().unwrap().code(), Some(1));
 }
 
@@ -127,7 +166,9 @@ fn a_table_that_cannot_be_read_fails_a_script() {
 fn a_step_is_not_lost_behind_a_full_queue_of_commands() {
     // A long name makes large probes, of which the socket's buffers hold few.
     let far = "B".repeat(250);
-    let sandbox = Sandbox::up(&format!("timeout: 1m\ntimers: {{hello: 1h}}\nlinks: [[A, {far}]]"));
+    let sandbox = Sandbox::up(&format!(
+        "timeout: 1m\ntimers: {{hello: 1h}}\nlinks: [[A, {far}]]"
+    ));
     let frozen = sandbox.pid(Some("A"));
     signal(frozen, Signal::STOP);
     let ping = format!("ping A {far} --count 10000 --interval 0s");

@@ -7,7 +7,12 @@ use serde_json::{Value, json};
 use crate::support::*;
 
 pub(crate) fn address_and_token(url: &str) -> (String, String) {
-    let (address, token) = url.trim().strip_prefix("http://").unwrap().split_once("/?token=").unwrap();
+    let (address, token) = url
+        .trim()
+        .strip_prefix("http://")
+        .unwrap()
+        .split_once("/?token=")
+        .unwrap();
     (address.into(), token.into())
 }
 
@@ -37,14 +42,22 @@ fn a_request_without_the_token_or_from_another_site_is_refused_and_changes_nothi
         assert_eq!(post(headers.clone()).0, status, "{headers}");
     }
     assert!(
-        ["/", "/api/status", "/api/events?token=x"].iter().all(|path| http_get(&address, path).is_none())
+        ["/", "/api/status", "/api/events?token=x"]
+            .iter()
+            .all(|path| http_get(&address, path).is_none())
     );
     assert_eq!(items(&sandbox.json("events")["events"]).len(), 1);
 
     let report: Value =
         serde_json::from_str(&post(format!("{host}\n{bearer}\nOrigin: http://{address}")).1).unwrap();
-    assert_eq!((&report["ok"], column(&report["events"], "step")), (&json!(true), vec!["link fail A B"]));
-    assert_eq!(sandbox.json("web")["url"], format!("http://{address}/?token={token}"));
+    assert_eq!(
+        (&report["ok"], column(&report["events"], "step")),
+        (&json!(true), vec!["link fail A B"])
+    );
+    assert_eq!(
+        sandbox.json("web")["url"],
+        format!("http://{address}/?token={token}")
+    );
 }
 
 #[test]
@@ -56,7 +69,10 @@ fn a_replay_has_the_flights_and_the_loop_of_its_event() {
         serde_json::from_str::<Value>(&http_get(&address, &format!("/api/{path}token={token}")).unwrap())
             .unwrap()
     };
-    assert_eq!(column(&get("events?from=1&")["events"], "step"), ["link fail B D"]);
+    assert_eq!(
+        column(&get("events?from=1&")["events"], "step"),
+        ["link fail B D"]
+    );
     let start = get("events/0?");
     let replay = get("events/1?");
     assert_eq!(
@@ -77,12 +93,22 @@ fn a_replay_has_the_flights_and_the_loop_of_its_event() {
 fn the_map_of_a_remote_lab_is_served_by_ctl() {
     let cluster = crate::remote::Cluster::new();
     let _all = (cluster.controller(), cluster.worker(""), cluster.worker(""));
-    let mut web = cluster
-        .sandbox
-        .spawn(&format!("web --controller {} --credentials lab/operator.pem", cluster.address));
-    let (address, token) =
-        address_and_token(&BufReader::new(web.0.stdout.take().unwrap()).lines().next().unwrap().unwrap());
-    assert!(http_get(&address, &format!("/api/status?token={token}")).unwrap().contains("Seattle"));
+    let mut web = cluster.sandbox.spawn(&format!(
+        "web --controller {} --credentials lab/operator.pem",
+        cluster.address
+    ));
+    let (address, token) = address_and_token(
+        &BufReader::new(web.0.stdout.take().unwrap())
+            .lines()
+            .next()
+            .unwrap()
+            .unwrap(),
+    );
+    assert!(
+        http_get(&address, &format!("/api/status?token={token}"))
+            .unwrap()
+            .contains("Seattle")
+    );
 }
 
 #[test]
@@ -92,7 +118,11 @@ fn markup_in_a_name_cannot_leave_the_data_of_a_saved_report() {
         sandbox.json(&format!("{job} lab.yaml --runtime sim --html out.html"));
         let page = sandbox.read("out.html");
         assert_eq!(
-            (page.matches("<script").count(), page.matches("</script").count(), page.contains("<img")),
+            (
+                page.matches("<script").count(),
+                page.matches("</script").count(),
+                page.contains("<img")
+            ),
             (3, 3, false)
         );
     }

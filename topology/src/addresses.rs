@@ -33,7 +33,10 @@ pub(crate) fn on_link(link: LinkId, side: usize) -> Ipv4Net {
 
 /// A router's address on a shared segment, with the length of the segment's prefix.
 pub(crate) fn on_segment(segment: u32, router: NodeId) -> Ipv4Net {
-    Ipv4Net::new_assert((SEGMENTS + segment * SEGMENT_SIZE + 1 + router.0).into(), SEGMENT_PREFIX_LENGTH)
+    Ipv4Net::new_assert(
+        (SEGMENTS + segment * SEGMENT_SIZE + 1 + router.0).into(),
+        SEGMENT_PREFIX_LENGTH,
+    )
 }
 
 /// What an address would be in a lab that is large enough to have it.
@@ -45,12 +48,13 @@ pub(crate) enum AddressUse {
 
 pub(crate) fn use_of(address: Ipv4Addr) -> Option<AddressUse> {
     match address.to_bits() {
-        bits @ LINKS..SEGMENTS => {
-            Some(AddressUse::LinkEnd { link: LinkId((bits - LINKS) / 2), side: bits as usize % 2 })
-        }
-        bits @ SEGMENTS..SEGMENTS_END => {
-            Some(AddressUse::OnSegment(NodeId((bits % SEGMENT_SIZE).checked_sub(1)?)))
-        }
+        bits @ LINKS..SEGMENTS => Some(AddressUse::LinkEnd {
+            link: LinkId((bits - LINKS) / 2),
+            side: bits as usize % 2,
+        }),
+        bits @ SEGMENTS..SEGMENTS_END => Some(AddressUse::OnSegment(NodeId(
+            (bits % SEGMENT_SIZE).checked_sub(1)?,
+        ))),
         bits @ FIRST_LOOPBACK..LOOPBACKS_END => Some(AddressUse::Loopback(NodeId(bits - FIRST_LOOPBACK))),
         _ => None,
     }

@@ -30,11 +30,17 @@ impl Distances {
         let mut neighbors = vec![Vec::new(); indices.len()];
         for router in network.running() {
             let exits = &mut neighbors[router.index()];
-            exits.extend(network.links_of(router).filter(|(_, wire)| network.works(wire)).map(
-                |(id, wire)| {
-                    (wire.far_end(router), measured(router, id).unwrap_or(wire.costs[wire.side(router)]).0)
-                },
-            ));
+            exits.extend(
+                network
+                    .links_of(router)
+                    .filter(|(_, wire)| network.works(wire))
+                    .map(|(id, wire)| {
+                        (
+                            wire.far_end(router),
+                            measured(router, id).unwrap_or(wire.costs[wire.side(router)]).0,
+                        )
+                    }),
+            );
             exits.sort();
             exits.dedup_by_key(|(neighbor, _)| *neighbor);
             for (neighbor, cost) in exits {
@@ -48,7 +54,10 @@ impl Distances {
             }
             row
         };
-        Distances { neighbors, distances: indices.iter().map(row).collect() }
+        Distances {
+            neighbors,
+            distances: indices.iter().map(row).collect(),
+        }
     }
 
     /// `None` for the router itself, and for what it cannot reach.
@@ -63,7 +72,10 @@ impl Distances {
             let on_the_way = move |(neighbor, cost): &&(NodeId, u64)| {
                 self.distances[neighbor.index()][to.index()].checked_add(*cost) == Some(total)
             };
-            self.neighbors[from.index()].iter().filter(on_the_way).map(|(neighbor, _)| *neighbor)
+            self.neighbors[from.index()]
+                .iter()
+                .filter(on_the_way)
+                .map(|(neighbor, _)| *neighbor)
         })
     }
 

@@ -52,7 +52,12 @@ pub struct Router {
 
 impl Router {
     pub(crate) fn new(name: String) -> Self {
-        Router { name, position: None, kind: RouterKind::default(), command: Vec::new() }
+        Router {
+            name,
+            position: None,
+            kind: RouterKind::default(),
+            command: Vec::new(),
+        }
     }
 }
 
@@ -68,7 +73,11 @@ pub struct RouterPrefix {
 
 impl RouterPrefix {
     pub fn new(router: &str, prefix: Ipv4Net, cost: Cost) -> Self {
-        RouterPrefix { router: router.into(), prefix: prefix.trunc(), cost }
+        RouterPrefix {
+            router: router.into(),
+            prefix: prefix.trunc(),
+            cost,
+        }
     }
 }
 
@@ -92,7 +101,13 @@ pub struct Link {
 
 impl Link {
     pub(crate) fn new(ends: Vec<String>, cost: Cost) -> Self {
-        Link { ends, name: None, cost, reverse_cost: cost, impairment: Impairment::default() }
+        Link {
+            ends,
+            name: None,
+            cost,
+            reverse_cost: cost,
+            impairment: Impairment::default(),
+        }
     }
 
     pub(crate) fn pairs(&self) -> impl Iterator<Item = [&str; 2]> {

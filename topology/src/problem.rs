@@ -16,11 +16,17 @@ pub(crate) struct Problem {
 
 impl Problem {
     pub(crate) fn at(place: Place, message: impl ToString) -> Self {
-        Problem { place: Some(place), message: message.to_string() }
+        Problem {
+            place: Some(place),
+            message: message.to_string(),
+        }
     }
 
     pub(crate) fn general(message: impl ToString) -> Self {
-        Problem { place: None, message: message.to_string() }
+        Problem {
+            place: None,
+            message: message.to_string(),
+        }
     }
 
     pub(crate) fn locate(self, file: &str, text: &str) -> Diagnostic {
@@ -30,7 +36,12 @@ impl Problem {
             let head = before.rsplit('\n').next().unwrap_or_default();
             let tail = after.lines().next().unwrap_or_default();
             let column = head.chars().count();
-            let shown_head = printable(&head.chars().skip(column.saturating_sub(REACH)).collect::<String>());
+            let shown_head = printable(
+                &head
+                    .chars()
+                    .skip(column.saturating_sub(REACH))
+                    .collect::<String>(),
+            );
             let shown_tail = printable(&tail.chars().take(REACH).collect::<String>());
             SourceLine {
                 line: before.matches('\n').count() + 1,
@@ -39,7 +50,11 @@ impl Problem {
                 excerpt: shown_head + shown_tail.trim_end(),
             }
         });
-        Diagnostic { file: file.into(), message: shorten(&self.message), source_line }
+        Diagnostic {
+            file: file.into(),
+            message: shorten(&self.message),
+            source_line,
+        }
     }
 }
 
@@ -74,13 +89,22 @@ pub struct Diagnostic {
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Diagnostic { file, message, .. } = self;
-        let Some(SourceLine { line, column, excerpt, offset }) = &self.source_line else {
+        let Some(SourceLine {
+            line,
+            column,
+            excerpt,
+            offset,
+        }) = &self.source_line
+        else {
             return write!(f, "{file}: {message}");
         };
         write!(f, "{file}:{line}:{column}: {message}")?;
         if !f.alternate() {
             let marker = AnnotationKind::Primary.span(*offset..*offset);
-            let snippet = Snippet::source(excerpt).line_start(*line).fold(false).annotation(marker);
+            let snippet = Snippet::source(excerpt)
+                .line_start(*line)
+                .fold(false)
+                .annotation(marker);
             let excerpt = Renderer::plain()
                 .term_width(usize::from(u16::MAX))
                 .render(&[Group::with_level(Level::ERROR).element(snippet)]);

@@ -65,7 +65,13 @@ const DECLARATIONS: &[(&str, ProtocolCapabilities)] = &[
             ..SHORTEST_PATHS
         },
     ),
-    ("flooding", ProtocolCapabilities { keeps_tables: false, ..SHORTEST_PATHS }),
+    (
+        "flooding",
+        ProtocolCapabilities {
+            keeps_tables: false,
+            ..SHORTEST_PATHS
+        },
+    ),
     (
         "distance-vector",
         ProtocolCapabilities {

@@ -105,7 +105,10 @@ impl Network {
     #[doc(hidden)]
     #[deprecated(note = "use `has_programs`")]
     pub fn guests_and_others(&self) -> (usize, usize) {
-        let programs = self.routers().filter(|router| !self.node(*router).command.is_empty()).count();
+        let programs = self
+            .routers()
+            .filter(|router| !self.node(*router).command.is_empty())
+            .count();
         (programs, self.routers().count() - programs)
     }
 
@@ -136,13 +139,15 @@ impl Network {
     #[doc(hidden)]
     #[deprecated(note = "use `near_end_and_links`")]
     pub fn point_of_view(&self, selector: &Selector) -> Result<(NodeId, BTreeSet<LinkId>), String> {
-        self.near_end_and_links(selector).map_err(|error| error.to_string())
+        self.near_end_and_links(selector)
+            .map_err(|error| error.to_string())
     }
 
     #[doc(hidden)]
     #[deprecated(note = "use `try_steps`")]
     pub fn rehearse(&self, steps: &[PlannedStep]) -> Result<(), (usize, String)> {
-        self.try_steps(steps).map_err(|refused| (refused.index, refused.error.to_string()))
+        self.try_steps(steps)
+            .map_err(|refused| (refused.index, refused.error.to_string()))
     }
 
     #[doc(hidden)]
@@ -172,7 +177,8 @@ impl Timers {
     #[doc(hidden)]
     #[deprecated(note = "use `validate`")]
     pub fn check(&self) -> Result<(), (Timer, String)> {
-        self.validate().map_err(|error| (error.timer().unwrap_or(Timer::Hello), error.to_string()))
+        self.validate()
+            .map_err(|error| (error.timer().unwrap_or(Timer::Hello), error.to_string()))
     }
 
     #[doc(hidden)]

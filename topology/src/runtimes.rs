@@ -61,9 +61,18 @@ impl RuntimeKind {
             is_slow_to_configure: false,
         };
         match self {
-            RuntimeKind::Process => RuntimeCapabilities { is_slow_to_configure: true, ..emulated },
-            RuntimeKind::Packed => RuntimeCapabilities { has_workers: true, ..emulated },
-            RuntimeKind::Sim => RuntimeCapabilities { has_virtual_clock: true, ..emulated },
+            RuntimeKind::Process => RuntimeCapabilities {
+                is_slow_to_configure: true,
+                ..emulated
+            },
+            RuntimeKind::Packed => RuntimeCapabilities {
+                has_workers: true,
+                ..emulated
+            },
+            RuntimeKind::Sim => RuntimeCapabilities {
+                has_virtual_clock: true,
+                ..emulated
+            },
             RuntimeKind::Netns => RuntimeCapabilities {
                 forwards_in_kernel: true,
                 impairs_links: false,

@@ -123,7 +123,11 @@ impl TimerError {
 
 impl Timer {
     fn all_words() -> String {
-        Timer::value_variants().iter().map(word).collect::<Vec<_>>().join(", ")
+        Timer::value_variants()
+            .iter()
+            .map(word)
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 
     /// Reads a flag's value, such as `hello=100ms`.
@@ -168,8 +172,14 @@ impl Timers {
         let mut timers = self.clone();
         let routers = routers.min(u16::MAX.into()) as u32;
         let longest_hold = self.get(Timer::SpfMaxHold);
-        timers.0.entry(Timer::Pace).or_insert(Duration::from_micros(100) * routers);
-        timers.0.entry(Timer::SpfMaxHold).or_insert(longest_hold.max(Duration::from_millis(4) * routers));
+        timers
+            .0
+            .entry(Timer::Pace)
+            .or_insert(Duration::from_micros(100) * routers);
+        timers
+            .0
+            .entry(Timer::SpfMaxHold)
+            .or_insert(longest_hold.max(Duration::from_millis(4) * routers));
         timers
     }
 
@@ -195,7 +205,10 @@ impl Timers {
 
     /// Finds a timer that cannot work, and says why.
     pub fn validate(&self) -> Result<(), TimerError> {
-        let show = |timer| TimerValue { timer, value: self.get(timer) };
+        let show = |timer| TimerValue {
+            timer,
+            value: self.get(timer),
+        };
         let mut periods = [
             Timer::Dead,
             Timer::MaxAge,

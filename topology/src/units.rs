@@ -66,12 +66,20 @@ impl Cost {
     /// A link's cost, which is above zero.
     pub fn read(text: &str) -> Result<Cost, ValueError> {
         let (cost, is_exact) = Cost::nearest(text)?;
-        if is_exact { Ok(cost) } else { Err(ValueError::CostIsTooFine(text.into())) }
+        if is_exact {
+            Ok(cost)
+        } else {
+            Err(ValueError::CostIsTooFine(text.into()))
+        }
     }
 
     /// A prefix may also cost nothing.
     pub(crate) fn read_or_zero(text: &str) -> Result<Cost, ValueError> {
-        if text.trim().parse() == Ok(0.0) { Ok(Cost::ZERO) } else { Cost::read(text) }
+        if text.trim().parse() == Ok(0.0) {
+            Ok(Cost::ZERO)
+        } else {
+            Cost::read(text)
+        }
     }
 
     /// The nearest cost above zero, and whether it is exact.
@@ -112,7 +120,10 @@ impl Probability {
 
     /// Reads `20%` or `0.2`.
     pub fn read(text: &str) -> Result<Probability, ValueError> {
-        let (number, scale) = text.trim().strip_suffix('%').map_or((text, 1e6), |number| (number, 1e4));
+        let (number, scale) = text
+            .trim()
+            .strip_suffix('%')
+            .map_or((text, 1e6), |number| (number, 1e4));
         match number.trim().parse::<f64>().map(|number| number * scale) {
             Ok(ppm) if !(0.0..=1e6).contains(&ppm) => Err(ValueError::ProbabilityIsOutOfRange(text.into())),
             Ok(ppm) if (ppm - ppm.round()).abs() > 1e-6 => Err(ValueError::ProbabilityIsTooFine(text.into())),
@@ -155,7 +166,10 @@ pub fn read_duration(text: &str) -> Result<Duration, ValueError> {
 pub fn format_duration(duration: Duration) -> String {
     let nanos = duration.as_nanos();
     let units = [("s", 1_000_000_000), ("ms", 1_000_000), ("us", 1_000)];
-    let (unit, size) = units.into_iter().find(|(_, size)| nanos.is_multiple_of(*size)).unwrap_or(("ns", 1));
+    let (unit, size) = units
+        .into_iter()
+        .find(|(_, size)| nanos.is_multiple_of(*size))
+        .unwrap_or(("ns", 1));
     format!("{}{unit}", nanos / size)
 }
 
@@ -173,7 +187,10 @@ pub(crate) fn read_prefix(text: &str) -> Result<Ipv4Net, ValueError> {
     let length = length.ok_or_else(|| ValueError::PrefixHasNoLength(text.into()))?;
     let prefix = match length.parse::<Ipv4Addr>() {
         Ok(mask) => Ipv4Net::with_netmask(address, mask).ok(),
-        Err(_) => length.parse().ok().and_then(|length| Ipv4Net::new(address, length).ok()),
+        Err(_) => length
+            .parse()
+            .ok()
+            .and_then(|length| Ipv4Net::new(address, length).ok()),
     };
     let prefix = prefix.ok_or_else(no_prefix)?;
     if prefix != prefix.trunc() {
@@ -188,9 +205,13 @@ mod tests {
 
     #[test]
     fn costs_are_exact_or_refused() {
-        for (text, milli) in
-            [("1", 1000), ("2.5", 2500), ("0.001", 1), ("1e3", 1_000_000), (" 4.3500 ", 4350)]
-        {
+        for (text, milli) in [
+            ("1", 1000),
+            ("2.5", 2500),
+            ("0.001", 1),
+            ("1e3", 1_000_000),
+            (" 4.3500 ", 4350),
+        ] {
             assert_eq!(Cost::read(text), Ok(Cost(milli)));
         }
         for (text, cause) in [
@@ -202,7 +223,10 @@ mod tests {
             ("NaN", "not a number"),
             ("2,5", "use a point"),
         ] {
-            assert!(Cost::read(text).unwrap_err().to_string().contains(cause), "{text}");
+            assert!(
+                Cost::read(text).unwrap_err().to_string().contains(cause),
+                "{text}"
+            );
         }
     }
 
@@ -227,7 +251,10 @@ mod tests {
             ("010.1.0.0/16", "not an IPv4 prefix"),
             ("2001:db8::/32", "is IPv6"),
         ] {
-            assert!(read_prefix(text).unwrap_err().to_string().contains(cause), "{text}");
+            assert!(
+                read_prefix(text).unwrap_err().to_string().contains(cause),
+                "{text}"
+            );
         }
     }
 
@@ -237,7 +264,12 @@ mod tests {
             let duration = read_duration(text).unwrap();
             assert_eq!(read_duration(&format_duration(duration)), Ok(duration));
         }
-        assert!(read_duration("5").unwrap_err().to_string().contains("needs a unit"));
+        assert!(
+            read_duration("5")
+                .unwrap_err()
+                .to_string()
+                .contains("needs a unit")
+        );
         assert!(read_duration("9999999999999999999h").is_err());
     }
 }

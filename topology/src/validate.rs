@@ -18,7 +18,11 @@ pub enum LabError {
     #[error(transparent)]
     Unsupported(#[from] StepError),
     #[error("step {number} (`{step}`): {source}")]
-    Step { number: usize, step: String, source: StepError },
+    Step {
+        number: usize,
+        step: String,
+        source: StepError,
+    },
     #[error("router `{router}` is of kind {kind}, which needs --runtime netns --protocol ospf")]
     DaemonNeedsKernel { router: String, kind: RouterKind },
     #[error("BIRD takes `hello` and `dead` in whole seconds")]
@@ -48,8 +52,9 @@ fn check_daemon_timers(kind: RouterKind, timers: &Timers) -> Result<(), LabError
     let hello = timers.get(Timer::Hello);
     let dead = timers.get(Timer::Dead);
     let second = Duration::from_secs(1);
-    let in_seconds =
-        [hello, dead].iter().all(|time| time.subsec_nanos() == 0 && time.as_secs() <= u16::MAX.into());
+    let in_seconds = [hello, dead]
+        .iter()
+        .all(|time| time.subsec_nanos() == 0 && time.as_secs() <= u16::MAX.into());
     let are_fast_hellos = dead == second && (2..=10).any(|count| hello * count == second);
     match kind {
         RouterKind::Bird if !in_seconds => Err(LabError::BirdTimers),
@@ -60,10 +65,17 @@ fn check_daemon_timers(kind: RouterKind, timers: &Timers) -> Result<(), LabError
 
 fn check_daemons(lab: &Lab) -> Result<(), LabError> {
     let settings = &lab.settings;
-    for router in lab.routers.iter().filter(|router| router.kind != RouterKind::Routefleet) {
+    for router in lab
+        .routers
+        .iter()
+        .filter(|router| router.kind != RouterKind::Routefleet)
+    {
         if !settings.runtime.capabilities().forwards_in_kernel || !settings.protocol_capabilities().speaks_ip
         {
-            return Err(LabError::DaemonNeedsKernel { router: router.name.clone(), kind: router.kind });
+            return Err(LabError::DaemonNeedsKernel {
+                router: router.name.clone(),
+                kind: router.kind,
+            });
         }
         check_daemon_timers(router.kind, &settings.timers)?;
     }
@@ -76,7 +88,10 @@ fn check_programs(lab: &Lab, network: &Network) -> Result<(), LabError> {
         return Ok(());
     };
     if lab.settings.command_folder.is_none() {
-        return Err(LabError::ProgramIsNotAllowed { router: name.clone(), command: command.clone() });
+        return Err(LabError::ProgramIsNotAllowed {
+            router: name.clone(),
+            command: command.clone(),
+        });
     }
     match network.protocol().programs {
         ProgramSupport::BesideBuiltInRouters => Ok(()),
@@ -113,7 +128,12 @@ fn check_runtime(lab: &Lab) -> Result<(), LabError> {
     if !capabilities.has_hosts && !lab.hosts.is_empty() {
         return Err(LabError::NoHosts(runtime));
     }
-    if !capabilities.impairs_links && lab.links.iter().any(|link| link.impairment != Impairment::default()) {
+    if !capabilities.impairs_links
+        && lab
+            .links
+            .iter()
+            .any(|link| link.impairment != Impairment::default())
+    {
         return Err(StepError::CannotImpair(runtime).into());
     }
     Ok(())

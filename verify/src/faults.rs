@@ -11,41 +11,71 @@ use crate::round_trip;
 
 /// One thing that a router has reported wrongly.
 pub enum Fault {
-    Adjacency { router: NodeId, neighbor: NodeId, link_works: bool },
-    Measurement { router: NodeId, neighbor: NodeId, cost: Cost, possible: RangeInclusive<Cost> },
+    Adjacency {
+        router: NodeId,
+        neighbor: NodeId,
+        link_works: bool,
+    },
+    Measurement {
+        router: NodeId,
+        neighbor: NodeId,
+        cost: Cost,
+        possible: RangeInclusive<Cost>,
+    },
     Databases(NodeId, NodeId),
-    Route { router: NodeId, destination: Destination, found: Option<Route>, expected: Option<Route> },
-    UnknownName { router: NodeId, name: Box<str> },
+    Route {
+        router: NodeId,
+        destination: Destination,
+        found: Option<Route>,
+        expected: Option<Route>,
+    },
+    UnknownName {
+        router: NodeId,
+        name: Box<str>,
+    },
 }
 
 /// A dead link that no shortest path used changes no table, but the event is not over until it is noticed.
 pub fn wrong_adjacencies(lab: LabState) -> impl Iterator<Item = Fault> {
     let network = lab.network;
-    let links = network.links_between_routers().filter(|_| network.protocol().adapts);
+    let links = network
+        .links_between_routers()
+        .filter(|_| network.protocol().adapts);
     links.flat_map(move |(id, wire)| {
         let link_works = network.works(wire);
         let is_wrong = move |end: &NodeId| {
             network.node(*end).state.is_active()
                 && lab.reported_by(*end).adjacencies.contains_key(&id) != link_works
         };
-        wire.ends.into_iter().filter(is_wrong).map(move |router| Fault::Adjacency {
-            router,
-            neighbor: wire.far_end(router),
-            link_works,
-        })
+        wire.ends
+            .into_iter()
+            .filter(is_wrong)
+            .map(move |router| Fault::Adjacency {
+                router,
+                neighbor: wire.far_end(router),
+                link_works,
+            })
     })
 }
 
 /// Where routers measure their costs, the oracle takes those from them. So each has to fit its link's delay, to which
 /// the runtime adds up to `latency`.
 pub fn wrong_measurements(lab: LabState, latency: Duration) -> impl Iterator<Item = Fault> {
-    let links = lab.network.links_between_routers().filter(move |(_, wire)| lab.network.works(wire));
+    let links = lab
+        .network
+        .links_between_routers()
+        .filter(move |(_, wire)| lab.network.works(wire));
     links.flat_map(move |(id, wire)| {
         wire.ends.into_iter().filter_map(move |router| {
             let cost = *lab.reported_by(router).adjacencies.get(&id)?;
             let possible = round_trip::possible_costs(wire.impairment, latency);
             let neighbor = wire.far_end(router);
-            (!possible.contains(&cost)).then_some(Fault::Measurement { router, neighbor, cost, possible })
+            (!possible.contains(&cost)).then_some(Fault::Measurement {
+                router,
+                neighbor,
+                cost,
+                possible,
+            })
         })
     })
 }
@@ -78,13 +108,18 @@ pub fn wrong_routes<'a>(lab: LabState<'a>, oracle: &'a dyn Oracle) -> impl Itera
             reported
                 .unknown_names
                 .values()
-                .map(move |name| Fault::UnknownName { router, name: name.clone() }),
+                .map(move |name| Fault::UnknownName {
+                    router,
+                    name: name.clone(),
+                }),
         )
     })
 }
 
 fn describe_route(network: &Network, router: NodeId, route: Option<&Route>) -> String {
-    let Some(route) = route else { return "no route".into() };
+    let Some(route) = route else {
+        return "no route".into();
+    };
     if route.is_connected_at(router) {
         return format!("a connected route of cost {}", route.cost);
     }
@@ -98,15 +133,28 @@ impl Fault {
     pub fn describe(&self, network: &Network, infinity: Option<Cost>) -> String {
         let name = |id: &NodeId| network.name(*id);
         match self {
-            Fault::Adjacency { router, neighbor, link_works: true } => {
-                format!("{} has no adjacency with {}, though their link works", name(router), name(neighbor))
+            Fault::Adjacency {
+                router,
+                neighbor,
+                link_works: true,
+            } => {
+                format!(
+                    "{} has no adjacency with {}, though their link works",
+                    name(router),
+                    name(neighbor)
+                )
             }
             Fault::Adjacency { router, neighbor, .. } => format!(
                 "{} keeps an adjacency with {}, though their link does not work",
                 name(router),
                 name(neighbor)
             ),
-            Fault::Measurement { router, neighbor, cost, possible } => format!(
+            Fault::Measurement {
+                router,
+                neighbor,
+                cost,
+                possible,
+            } => format!(
                 "{} measures {cost} ms to {}, but their link's round trip allows only {} to {} ms",
                 name(router),
                 name(neighbor),
@@ -114,10 +162,21 @@ impl Fault {
                 possible.end()
             ),
             Fault::Databases(a, b) => format!("the databases of {} and {} differ", name(a), name(b)),
-            Fault::UnknownName { router, name: unknown } => {
-                format!("{} has a route that names `{unknown}`, which is not in the lab", name(router))
+            Fault::UnknownName {
+                router,
+                name: unknown,
+            } => {
+                format!(
+                    "{} has a route that names `{unknown}`, which is not in the lab",
+                    name(router)
+                )
             }
-            Fault::Route { router, destination, found, expected } => {
+            Fault::Route {
+                router,
+                destination,
+                found,
+                expected,
+            } => {
                 let hint = match (expected, infinity) {
                     (Some(route), Some(infinity)) if route.cost >= infinity => {
                         format!(", which is not below `infinity` ({infinity})")

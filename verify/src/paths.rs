@@ -25,9 +25,15 @@ fn neighbors_of(lab: LabState, router: NodeId) -> Vec<(NodeId, bool)> {
     links.sort_by_key(|(wire, cost)| (wire.far_end(router), !wire.has_carrier(), *cost));
     let mut neighbors = Vec::new();
     for parallel in links.chunk_by(|(a, _), (b, _)| a.far_end(router) == b.far_end(router)) {
-        let used = if lab.starting_network.is_some() { &parallel[..1] } else { parallel };
-        neighbors
-            .push((parallel[0].0.far_end(router), used.iter().any(|(wire, _)| network.passes(wire, router))));
+        let used = if lab.starting_network.is_some() {
+            &parallel[..1]
+        } else {
+            parallel
+        };
+        neighbors.push((
+            parallel[0].0.far_end(router),
+            used.iter().any(|(wire, _)| network.passes(wire, router)),
+        ));
     }
     neighbors
 }
@@ -42,30 +48,41 @@ impl<'a> Paths<'a> {
     }
 
     pub(crate) fn neighbors(&self, router: NodeId) -> impl Iterator<Item = NodeId> {
-        self.neighbors[router.index()].iter().map(|(neighbor, _)| *neighbor)
+        self.neighbors[router.index()]
+            .iter()
+            .map(|(neighbor, _)| *neighbor)
     }
 
     /// Whether a packet that a router sends to a neighbour arrives there.
     pub(crate) fn passes(&self, router: NodeId, neighbor: NodeId) -> bool {
-        self.neighbors[router.index()].binary_search(&(neighbor, true)).is_ok()
+        self.neighbors[router.index()]
+            .binary_search(&(neighbor, true))
+            .is_ok()
     }
 
     /// The routers at which a node's packets enter and leave the network: itself, or a host's own routers.
     pub fn gateways(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
         let is_host = self.lab.network.is_host(node);
-        let attached = self.neighbors(node).filter(move |router| is_host && self.passes(node, *router));
+        let attached = self
+            .neighbors(node)
+            .filter(move |router| is_host && self.passes(node, *router));
         attached.chain((!is_host).then_some(node))
     }
 
     /// Whether working links lead from a router to a destination.
     pub fn connects(&self, router: NodeId, destination: Destination) -> bool {
-        let Some(component) = self.components[router.index()] else { return false };
+        let Some(component) = self.components[router.index()] else {
+            return false;
+        };
         let is_within = |other: NodeId| self.components[other.index()] == Some(component);
         match destination {
             Destination::Node(node) => self.gateways(node).any(is_within),
-            Destination::Prefix(prefix) => {
-                self.lab.network.prefixes().holders(prefix).any(|(holder, _)| is_within(holder))
-            }
+            Destination::Prefix(prefix) => self
+                .lab
+                .network
+                .prefixes()
+                .holders(prefix)
+                .any(|(holder, _)| is_within(holder)),
         }
     }
 
@@ -115,7 +132,12 @@ impl<'a> Paths<'a> {
     /// For each node, whether its packets for a destination arrive.
     pub fn arrivals(&self, destination: Destination) -> Vec<bool> {
         if !self.lab.network.protocol().keeps_tables {
-            return self.lab.network.ids().map(|router| self.connects(router, destination)).collect();
+            return self
+                .lab
+                .network
+                .ids()
+                .map(|router| self.connects(router, destination))
+                .collect();
         }
         let last = match destination {
             Destination::Node(node) => Some(node),
@@ -159,7 +181,10 @@ impl<'a> Paths<'a> {
     pub fn is_forwarding_path(&self, hops: &[NodeId], target: Target) -> bool {
         let Some(&last) = hops.last() else { return false };
         let ends_there = target == Target::Node(last)
-            || self.lab.route_for(last, target).is_some_and(|route| route.is_connected_at(last));
+            || self
+                .lab
+                .route_for(last, target)
+                .is_some_and(|route| route.is_connected_at(last));
         ends_there
             && hops.windows(2).all(|link| {
                 let route = self.lab.route_for(link[0], target);
@@ -173,7 +198,10 @@ impl<'a> Paths<'a> {
         let mut pairs = 0;
         for destination in network.live_destinations() {
             let arrivals = self.arrivals(destination);
-            pairs += network.running().filter(|source| !arrivals[source.index()]).count() as u64;
+            pairs += network
+                .running()
+                .filter(|source| !arrivals[source.index()])
+                .count() as u64;
         }
         pairs
     }

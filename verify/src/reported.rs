@@ -24,7 +24,10 @@ impl Route {
 
     /// The next hop that a lone packet takes.
     pub(crate) fn first_hop(&self, network: &Network) -> Option<NodeId> {
-        self.next_hops.iter().copied().min_by_key(|hop| network.name(*hop))
+        self.next_hops
+            .iter()
+            .copied()
+            .min_by_key(|hop| network.name(*hop))
     }
 }
 
@@ -79,14 +82,23 @@ impl ReportedState {
         if *route == new {
             return None;
         }
-        let old_next_hops = std::mem::replace(route, new).map(|old| old.next_hops).unwrap_or_default();
+        let old_next_hops = std::mem::replace(route, new)
+            .map(|old| old.next_hops)
+            .unwrap_or_default();
         let moves_traffic = route.as_ref().is_none_or(|new| new.next_hops != old_next_hops);
-        Some(RouteChange { at, router, destination, old_next_hops, moves_traffic })
+        Some(RouteChange {
+            at,
+            router,
+            destination,
+            old_next_hops,
+            moves_traffic,
+        })
     }
 
     /// Makes room for routes to this many nodes at once, so that the table takes no more memory than it needs.
     pub fn reserve(&mut self, nodes: usize) {
-        self.to_nodes.reserve_exact(nodes.saturating_sub(self.to_nodes.len()));
+        self.to_nodes
+            .reserve_exact(nodes.saturating_sub(self.to_nodes.len()));
     }
 }
 

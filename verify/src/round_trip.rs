@@ -15,7 +15,11 @@ pub const HELLOS_TO_NOTICE: u32 = 16;
 /// The longest that a link holds a packet, in one direction.
 pub fn longest_delay(link: Impairment) -> Duration {
     let delay = link.delay + link.jitter;
-    if link.reorder > Probability::NEVER { delay * 2 + REORDER_LAG } else { delay }
+    if link.reorder > Probability::NEVER {
+        delay * 2 + REORDER_LAG
+    } else {
+        delay
+    }
 }
 
 /// The costs that a router may rightly have for a link, to which its runtime adds up to `latency` each way.
@@ -39,7 +43,15 @@ mod tests {
 
     fn milliseconds(delay: u64, jitter: u64, reorder: Probability, latency: u64) -> [u64; 2] {
         let [delay, jitter, latency] = [delay, jitter, latency].map(Duration::from_millis);
-        let costs = possible_costs(Impairment { delay, jitter, reorder, ..Default::default() }, latency);
+        let costs = possible_costs(
+            Impairment {
+                delay,
+                jitter,
+                reorder,
+                ..Default::default()
+            },
+            latency,
+        );
         [costs.start().0 / 1000, costs.end().0 / 1000]
     }
 

@@ -41,8 +41,12 @@ pub(super) fn service(
     requests: mpsc::Sender<Request>,
     socket: Option<PathBuf>,
 ) -> ControllerServiceServer<Api> {
-    ControllerServiceServer::new(Api { requests, socket, web: Mutex::default() })
-        .max_decoding_message_size(MAX_CONTROL_BYTES)
+    ControllerServiceServer::new(Api {
+        requests,
+        socket,
+        web: Mutex::default(),
+    })
+    .max_decoding_message_size(MAX_CONTROL_BYTES)
 }
 
 fn parse(step: &pb::PlannedStep) -> Result<PlannedStep, Status> {
@@ -51,7 +55,10 @@ fn parse(step: &pb::PlannedStep) -> Result<PlannedStep, Status> {
     if at > Some(MAX_AT) {
         return Err(refuse(Error::Input("its time is more than 7 days away".into())));
     }
-    Ok(PlannedStep { step: Step::read(&step.text).map_err(Error::input).map_err(refuse)?, at })
+    Ok(PlannedStep {
+        step: Step::read(&step.text).map_err(Error::input).map_err(refuse)?,
+        at,
+    })
 }
 
 #[tonic::async_trait]
@@ -73,11 +80,21 @@ impl ControllerService for Api {
         let places = written.into_iter().map(|step| step.place).collect();
         let (caller, outcomes) = mpsc::channel(RESULT_QUEUE);
         self.requests
-            .send(Request::Run(Script { steps, places, wants_unasked_events, caller }))
+            .send(Request::Run(Script {
+                steps,
+                places,
+                wants_unasked_events,
+                caller,
+            }))
             .await
             .map_err(|_| status(Error::Interrupted))?;
-        let responses = ReceiverStream::new(outcomes)
-            .map(|result| result.map(|outcome| pb::RunResponse { outcome: Some(outcome) }).map_err(status));
+        let responses = ReceiverStream::new(outcomes).map(|result| {
+            result
+                .map(|outcome| pb::RunResponse {
+                    outcome: Some(outcome),
+                })
+                .map_err(status)
+        });
         // A lab that goes down in mid-call must not look like a call that is complete.
         let requests = self.requests.clone();
         let ending = tokio_stream::once(()).filter_map(move |()| {
@@ -91,9 +108,11 @@ impl ControllerService for Api {
     }
 
     async fn get_logs(&self, request: tonic::Request<pb::GetLogsRequest>) -> Answer<pb::GetLogsResponse> {
-        ask(&self.requests, |reply| Request::Logs(request.into_inner().router, reply))
-            .await
-            .map(Response::new)
+        ask(&self.requests, |reply| {
+            Request::Logs(request.into_inner().router, reply)
+        })
+        .await
+        .map(Response::new)
     }
 
     async fn list_events(
@@ -113,24 +132,28 @@ impl ControllerService for Api {
             events.retain(|event| event.id >= from_id || event.pending);
             Box::pin(tokio_stream::iter(events).map(Ok))
         };
-        Ok(Response::new(Box::pin(
-            events.map(|event| event.map(|event| pb::ListEventsResponse { event: Some(event) })),
-        )))
+        Ok(Response::new(Box::pin(events.map(|event| {
+            event.map(|event| pb::ListEventsResponse { event: Some(event) })
+        }))))
     }
 
     async fn get_trace(&self, request: tonic::Request<pb::GetTraceRequest>) -> Answer<pb::GetTraceResponse> {
-        ask(&self.requests, |reply| Request::Trace(request.into_inner().event, reply))
-            .await
-            .map(Response::new)
+        ask(&self.requests, |reply| {
+            Request::Trace(request.into_inner().event, reply)
+        })
+        .await
+        .map(Response::new)
     }
 
     async fn get_replay(
         &self,
         request: tonic::Request<pb::GetReplayRequest>,
     ) -> Answer<pb::GetReplayResponse> {
-        ask(&self.requests, |reply| Request::Replay(request.into_inner().event, reply))
-            .await
-            .map(Response::new)
+        ask(&self.requests, |reply| {
+            Request::Replay(request.into_inner().event, reply)
+        })
+        .await
+        .map(Response::new)
     }
 
     async fn start_web(&self, request: tonic::Request<pb::StartWebRequest>) -> Answer<pb::StartWebResponse> {
@@ -142,13 +165,17 @@ impl ControllerService for Api {
             .map_err(|_| Status::invalid_argument("a port is at most 65535"))?;
         let mut served = self.web.lock().await;
         if served.as_ref().is_none_or(|(own, _)| ![0, *own].contains(&port)) {
-            let channel =
-                rpc::connect(socket).await.map_err(Error::cannot("serve the map")).map_err(status)?;
+            let channel = rpc::connect(socket)
+                .await
+                .map_err(Error::cannot("serve the map"))
+                .map_err(status)?;
             let site = web::WebServer::bind(port, channel).await.map_err(status)?;
             *served = Some((site.port(), site.url()));
             tokio::spawn(site.serve());
         }
-        Ok(Response::new(pb::StartWebResponse { url: served.iter().map(|(_, url)| url.as_str()).collect() }))
+        Ok(Response::new(pb::StartWebResponse {
+            url: served.iter().map(|(_, url)| url.as_str()).collect(),
+        }))
     }
 
     async fn capture(&self, request: tonic::Request<pb::CaptureRequest>) -> Answer<Self::CaptureStream> {
@@ -157,7 +184,9 @@ impl ControllerService for Api {
             .send(Request::Capture(request.into_inner(), packets))
             .await
             .map_err(|_| status(Error::Interrupted))?;
-        Ok(Response::new(Box::pin(ReceiverStream::new(queue).map(|packet| packet.map_err(status)))))
+        Ok(Response::new(Box::pin(
+            ReceiverStream::new(queue).map(|packet| packet.map_err(status)),
+        )))
     }
 
     async fn shutdown(&self, _: tonic::Request<pb::ShutdownRequest>) -> Answer<pb::ShutdownResponse> {

@@ -67,7 +67,9 @@ impl RequestHandler {
         tasks.add(async {
             loop {
                 // It fails if nobody follows.
-                let _ = self.feed.send(session::next_result(session, &self.unannounced).await);
+                let _ = self
+                    .feed
+                    .send(session::next_result(session, &self.unannounced).await);
             }
         });
         while let Some(request) = tasks.during(queue.recv()).await {
@@ -79,10 +81,20 @@ impl RequestHandler {
     async fn answer(&self, session: &Session, request: Request) {
         match request {
             Request::Run(script) => script.run(session).await,
-            Request::Capture(pb::CaptureRequest { a, b, name, duration_ns }, packets) => {
+            Request::Capture(
+                pb::CaptureRequest {
+                    a,
+                    b,
+                    name,
+                    duration_ns,
+                },
+                packets,
+            ) => {
                 // The last place in the queue is kept for saying that it was full.
                 let sink = |packet| match packets.capacity() {
-                    0 | 1 => Err(Error::Environment("the capture's reader fell too far behind".into())),
+                    0 | 1 => Err(Error::Environment(
+                        "the capture's reader fell too far behind".into(),
+                    )),
                     _ => packets.try_send(Ok(packet)).map_err(|_| Error::Interrupted),
                 };
                 let link = Selector { a, b, name };
@@ -104,20 +116,29 @@ impl RequestHandler {
                     .map_or_else(|| fleet.network().lookup_router(&router), Ok);
                 let _ = reply.send(
                     lines
-                        .map(|id| pb::GetLogsResponse { router, lines: fleet.runtime().log(id) })
+                        .map(|id| pb::GetLogsResponse {
+                            router,
+                            lines: fleet.runtime().log(id),
+                        })
                         .map_err(Error::input),
                 );
             }
             Request::Events(reply) => {
                 session::await_links(session).await;
                 let events = &session.state().events;
-                let _ = reply.send(Ok(events.history().iter().cloned().chain(events.pending()).collect()));
+                let _ = reply.send(Ok(events
+                    .history()
+                    .iter()
+                    .cloned()
+                    .chain(events.pending())
+                    .collect()));
             }
             Request::FollowEvents(reply) => {
                 let state = session.state();
                 let history = state.events.history();
-                let announced =
-                    history.iter().filter(|event| !self.unannounced.any(|other| other.id == event.id));
+                let announced = history
+                    .iter()
+                    .filter(|event| !self.unannounced.any(|other| other.id == event.id));
                 let _ = reply.send(Ok((announced.cloned().collect(), self.feed.subscribe())));
             }
             Request::Trace(event, reply) => {

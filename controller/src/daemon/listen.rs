@@ -63,7 +63,10 @@ impl Listeners {
     }
 
     pub(super) fn metrics_url(&self) -> Option<String> {
-        Some(format!("http://{}/metrics", self.metrics.as_ref()?.local_addr().ok()?))
+        Some(format!(
+            "http://{}/metrics",
+            self.metrics.as_ref()?.local_addr().ok()?
+        ))
     }
 
     pub(super) fn remote_address(&self) -> Option<SocketAddr> {
@@ -102,11 +105,21 @@ impl Listeners {
             runtime.spawn(async move { complain(credentials.serve(listener, routes, &api::NAMES).await) });
             // The first process of a container is not ended by a signal that it does not handle.
             runtime.spawn(async {
-                signal(SignalKind::terminate()).ok()?.recv().await.map(|()| std::process::exit(143))
+                signal(SignalKind::terminate())
+                    .ok()?
+                    .recv()
+                    .await
+                    .map(|()| std::process::exit(143))
             });
         }
-        let local = rpc::serve(listener, Routes::new(api::service(requests, Some(socket))), &api::NAMES);
-        std::thread::Builder::new().spawn(move || complain(runtime.block_on(local))).map_err(failed())?;
+        let local = rpc::serve(
+            listener,
+            Routes::new(api::service(requests, Some(socket))),
+            &api::NAMES,
+        );
+        std::thread::Builder::new()
+            .spawn(move || complain(runtime.block_on(local)))
+            .map_err(failed())?;
         Ok(queue)
     }
 }

@@ -36,7 +36,11 @@ impl Default for EventMetrics {
 
 impl EventMetrics {
     pub(super) fn observe(&mut self, event: &pb::Event) {
-        let words = if event.step.starts_with("link ") || event.step.starts_with("router ") { 2 } else { 1 };
+        let words = if event.step.starts_with("link ") || event.step.starts_with("router ") {
+            2
+        } else {
+            1
+        };
         let kind = if event.worker_returned {
             "worker returned".into()
         } else if event.unasked {
@@ -45,10 +49,15 @@ impl EventMetrics {
             event.step.split(' ').take(words).collect::<Vec<_>>().join(" ")
         };
         self.events
-            .get_or_create(&vec![("kind", kind.clone()), ("converged", event.converged.to_string())])
+            .get_or_create(&vec![
+                ("kind", kind.clone()),
+                ("converged", event.converged.to_string()),
+            ])
             .inc();
         if event.converged {
-            self.convergence.get_or_create(&vec![("kind", kind)]).observe(event.convergence_ms / 1000.0);
+            self.convergence
+                .get_or_create(&vec![("kind", kind)])
+                .observe(event.convergence_ms / 1000.0);
         }
     }
 }
@@ -73,22 +82,40 @@ pub(super) fn render(
 
     let per_router: [(&str, &str, Reading); 8] = [
         ("hellos_sent", "Hellos sent", |counters| counters.hellos_sent),
-        ("routing_packets_sent", "Routing packets sent, other than hellos", |counters| {
-            counters.messages_sent
+        (
+            "routing_packets_sent",
+            "Routing packets sent, other than hellos",
+            |counters| counters.messages_sent,
+        ),
+        ("routing_bytes_sent", "The size of those packets", |counters| {
+            counters.bytes_sent
         }),
-        ("routing_bytes_sent", "The size of those packets", |counters| counters.bytes_sent),
-        ("retransmissions", "Updates that were not acknowledged in time", |counters| {
-            counters.retransmissions
+        (
+            "retransmissions",
+            "Updates that were not acknowledged in time",
+            |counters| counters.retransmissions,
+        ),
+        ("packets_received", "Packets of any kind received", |counters| {
+            counters.packets_received
         }),
-        ("packets_received", "Packets of any kind received", |counters| counters.packets_received),
-        ("data_packets_sent", "Data packets sent", |counters| counters.data_packets_sent),
-        ("spf_runs", "SPF runs, or recomputations of the vector", |counters| counters.computations),
-        ("adjacencies_lost", "Adjacencies that ended", |counters| counters.adjacencies_lost),
+        ("data_packets_sent", "Data packets sent", |counters| {
+            counters.data_packets_sent
+        }),
+        (
+            "spf_runs",
+            "SPF runs, or recomputations of the vector",
+            |counters| counters.computations,
+        ),
+        ("adjacencies_lost", "Adjacencies that ended", |counters| {
+            counters.adjacencies_lost
+        }),
     ];
     for (name, help, read) in per_router {
         let family = Family::<Labels, Counter>::default();
         for (router, counters) in counters {
-            family.get_or_create(&vec![router_label(router)]).inc_by(read(counters));
+            family
+                .get_or_create(&vec![router_label(router)])
+                .inc_by(read(counters));
         }
         registry.register(name, help, family);
     }
@@ -97,9 +124,13 @@ pub(super) fn render(
     let adjacencies = Family::<Labels, Gauge>::default();
     let running = Family::<Labels, Gauge>::default();
     for (router, counters) in counters {
-        adjacencies.get_or_create(&vec![router_label(router)]).set(counters.adjacencies as i64);
+        adjacencies
+            .get_or_create(&vec![router_label(router)])
+            .set(counters.adjacencies as i64);
         for (reason, count) in &counters.drops {
-            drops.get_or_create(&vec![router_label(router), ("reason", reason.clone())]).inc_by(*count);
+            drops
+                .get_or_create(&vec![router_label(router), ("reason", reason.clone())])
+                .inc_by(*count);
         }
     }
     for router in &status.routers {
@@ -108,7 +139,11 @@ pub(super) fn render(
             .set(i64::from(router.state() == pb::RouterState::Running));
     }
     registry.register("drops", "Packets and advertisements dropped", drops);
-    registry.register("adjacencies", "Neighbouring routers that passed the two-way check", adjacencies);
+    registry.register(
+        "adjacencies",
+        "Neighbouring routers that passed the two-way check",
+        adjacencies,
+    );
     registry.register("router_running", "Whether the router is running", running);
     let mut text = String::new();
     encode(&mut text, &registry).map(|()| text).unwrap_or_default()
@@ -128,7 +163,10 @@ pub(super) async fn serve(listener: TcpListener, requests: mpsc::Sender<Request>
             .await
             .map_err(|_| StatusCode::SERVICE_UNAVAILABLE)?;
         Ok::<_, StatusCode>((
-            [(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")],
+            [(
+                CONTENT_TYPE,
+                "application/openmetrics-text; version=1.0.0; charset=utf-8",
+            )],
             text,
         ))
     };

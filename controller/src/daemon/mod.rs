@@ -101,16 +101,27 @@ pub fn start(lab: &Lab, mut services: Services, on_progress: ProgressCallback) -
 /// Adopts a lab whose controller died, with its own services or `new` ones. If another controller has it already,
 /// this does nothing.
 pub fn resume(folder: &LabFolder, new: Option<Services>, on_progress: ProgressCallback) -> Result<(), Error> {
-    let Some(_lock) = folder.lock_controller()? else { return Ok(()) };
+    let Some(_lock) = folder.lock_controller()? else {
+        return Ok(());
+    };
     on_progress(Progress::Housed(folder))?;
     let (journal, checkpoint) = Journal::open(folder.journal())?;
     let mut services = match new {
-        Some(new) => Services { placement: checkpoint.services.placement, ..new },
+        Some(new) => Services {
+            placement: checkpoint.services.placement,
+            ..new
+        },
         None => checkpoint.services,
     };
     let mut listeners = Listeners::bind(&mut services, false)?;
-    let runtime =
-        create_runtime(folder, &checkpoint.settings, &checkpoint.network, &services, &mut listeners, true)?;
+    let runtime = create_runtime(
+        folder,
+        &checkpoint.settings,
+        &checkpoint.network,
+        &services,
+        &mut listeners,
+        true,
+    )?;
     let mut state = State::new(Fleet::resumed(
         runtime,
         checkpoint.settings,
@@ -119,7 +130,14 @@ pub fn resume(folder: &LabFolder, new: Option<Services>, on_progress: ProgressCa
     ));
     state.events = Events::resumed(checkpoint.next_event, checkpoint.history);
     state.journal = Some(journal);
-    serve(folder, state, services.collector, listeners, Some(checkpoint.unfinished), on_progress)?;
+    serve(
+        folder,
+        state,
+        services.collector,
+        listeners,
+        Some(checkpoint.unfinished),
+        on_progress,
+    )?;
     folder.delete()
 }
 
@@ -136,7 +154,10 @@ fn serve(
         .map(|collector| Exporter::for_lab_that_stays_up(collector, &name, state.fleet.runtime().now()))
         .transpose()?;
     let handler = RequestHandler::new(name, listeners.metrics_url(), &mut state);
-    listeners.remote_address().map(|address| on_progress(Progress::Listening(address))).transpose()?;
+    listeners
+        .remote_address()
+        .map(|address| on_progress(Progress::Listening(address)))
+        .transpose()?;
     let mut queue = listeners.serve(folder)?;
     let outcome = session::drive(state, async |session| {
         match unfinished {
@@ -154,5 +175,11 @@ fn serve(
         handler.serve(session, queue).await;
         Ok(())
     });
-    outcome.or_else(|error| if matches!(error, Error::Interrupted) { Ok(()) } else { Err(error) })
+    outcome.or_else(|error| {
+        if matches!(error, Error::Interrupted) {
+            Ok(())
+        } else {
+            Err(error)
+        }
+    })
 }

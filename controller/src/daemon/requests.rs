@@ -11,7 +11,10 @@ type Reply<T> = oneshot::Sender<Result<T, Error>>;
 
 pub(super) enum Request {
     Run(Script),
-    Capture(pb::CaptureRequest, mpsc::Sender<Result<pb::CaptureResponse, Error>>),
+    Capture(
+        pb::CaptureRequest,
+        mpsc::Sender<Result<pb::CaptureResponse, Error>>,
+    ),
     Status(Reply<pb::GetStatusResponse>),
     Logs(String, Reply<pb::GetLogsResponse>),
     /// The events that were judged, and then those that are open.

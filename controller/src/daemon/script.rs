@@ -28,12 +28,17 @@ struct UnreadResults {
 }
 
 fn snapshot_bytes(outcome: &Outcome) -> usize {
-    if matches!(outcome, Outcome::Snapshot(_)) { outcome.encoded_len() } else { 0 }
+    if matches!(outcome, Outcome::Snapshot(_)) {
+        outcome.encoded_len()
+    } else {
+        0
+    }
 }
 
 impl ResultSink for UnreadResults {
     fn take(&self, outcome: Outcome) {
-        self.snapshot_bytes.update(|bytes| bytes + snapshot_bytes(&outcome));
+        self.snapshot_bytes
+            .update(|bytes| bytes + snapshot_bytes(&outcome));
         self.results.push(outcome);
     }
 
@@ -80,7 +85,9 @@ impl Script {
     async fn pass_on(&self, session: &Session, unread: &UnreadResults) {
         while let Ok(place) = self.caller.reserve().await {
             let outcome = session::next_result(session, &unread.results).await;
-            unread.snapshot_bytes.update(|bytes| bytes - snapshot_bytes(&outcome));
+            unread
+                .snapshot_bytes
+                .update(|bytes| bytes - snapshot_bytes(&outcome));
             place.send(Ok(outcome));
         }
     }

@@ -20,7 +20,11 @@ pub(super) fn adopt_orphans(spans: &mut Vec<(NodeId, Span)>) {
     let mut ids = BTreeSet::new();
     spans.retain(|(_, span)| ids.insert(span.id));
     for parent in spans.iter_mut().filter_map(|(_, span)| span.parent.as_mut()) {
-        parent.span = if ids.contains(&parent.span) { parent.span } else { 0 };
+        parent.span = if ids.contains(&parent.span) {
+            parent.span
+        } else {
+            0
+        };
     }
 }
 
@@ -30,7 +34,10 @@ impl SpanTree {
         let total = spans.len();
         let mut children = BTreeMap::<u64, Vec<_>>::new();
         for (router, span) in spans {
-            children.entry(span.parent.unwrap_or_default().span).or_default().push((router, span));
+            children
+                .entry(span.parent.unwrap_or_default().span)
+                .or_default()
+                .push((router, span));
         }
         let mut spans = children.remove(&0).unwrap_or_default();
         let mut next = 0;
@@ -68,8 +75,11 @@ impl SpanTree {
 
     /// Each time that work at one router led to work at another.
     pub(super) fn flights(&self, injected: Time, network: &Network) -> Vec<Flight> {
-        let places: HashMap<u64, (NodeId, u64)> =
-            self.spans.iter().map(|(router, span)| (span.id, (*router, span.end_ns))).collect();
+        let places: HashMap<u64, (NodeId, u64)> = self
+            .spans
+            .iter()
+            .map(|(router, span)| (span.id, (*router, span.end_ns)))
+            .collect();
         let since = |stamp: u64| millis(Duration::from_nanos(stamp).saturating_sub(injected));
         let flights = self.spans.iter().filter_map(|(to, span)| {
             let (from, sent) = places.get(&span.parent?.span).filter(|(from, _)| from != to)?;
@@ -116,6 +126,14 @@ impl SpanTree {
         let steps = steps.collect();
         let [detection_ms, flooding_ms, waiting_ms, computing_ms] =
             [detection, flooding, waiting, computing].map(millis);
-        (steps, TimeSplit { detection_ms, flooding_ms, waiting_ms, computing_ms })
+        (
+            steps,
+            TimeSplit {
+                detection_ms,
+                flooding_ms,
+                waiting_ms,
+                computing_ms,
+            },
+        )
     }
 }

@@ -55,7 +55,11 @@ pub(crate) enum TraceError {
 impl Events {
     /// Goes on from what an earlier controller had judged.
     pub(crate) fn resumed(next_id: u64, history: Vec<pb::Event>) -> Self {
-        Events { next_id, history: history.into(), ..Events::default() }
+        Events {
+            next_id,
+            history: history.into(),
+            ..Events::default()
+        }
     }
 
     pub(crate) fn next_id(&self) -> u64 {
@@ -86,7 +90,11 @@ impl Events {
         for open in &mut self.open {
             open.deadline = open.deadline.max(now + timeout);
         }
-        let handle = self.open.push_mut(OpenEvent::new(event, now, now + timeout, fleet)).handle.clone();
+        let handle = self
+            .open
+            .push_mut(OpenEvent::new(event, now, now + timeout, fleet))
+            .handle
+            .clone();
         if handle.borrow().unasked {
             for list in self.watchers.iter().filter_map(Weak::upgrade) {
                 list.borrow_mut().push(handle.clone());
@@ -110,7 +118,11 @@ impl Events {
 
     /// The event that began last.
     pub(crate) fn newest_id(&self) -> Option<u64> {
-        self.history.iter().map(|event| event.id).chain(self.open.iter().map(OpenEvent::id)).max()
+        self.history
+            .iter()
+            .map(|event| event.id)
+            .chain(self.open.iter().map(OpenEvent::id))
+            .max()
     }
 
     /// When the first open event runs out of time. `None`: none is open.
@@ -134,17 +146,27 @@ impl Events {
         } else {
             changes
         };
-        self.last_change =
-            changes.iter().map(|change| change.at).chain(noticed).fold(self.last_change, Time::max);
+        self.last_change = changes
+            .iter()
+            .map(|change| change.at)
+            .chain(noticed)
+            .fold(self.last_change, Time::max);
         if let Some(newest) = self.open.last_mut() {
             newest.add_report(fleet, router, report, changes);
         }
         for mut span in report.spans.drain(..) {
             // Work whose packets named no trace belongs to the last event that came before it.
             let began = Time::from_nanos(span.start_ns);
-            let likely = self.open.iter().rfind(|open| open.injected <= began).map(OpenEvent::id);
-            for cause in
-                span.parent.iter_mut().chain(&mut span.links).filter(|cause| cause.trace == pb::UNKNOWN_TRACE)
+            let likely = self
+                .open
+                .iter()
+                .rfind(|open| open.injected <= began)
+                .map(OpenEvent::id);
+            for cause in span
+                .parent
+                .iter_mut()
+                .chain(&mut span.links)
+                .filter(|cause| cause.trace == pb::UNKNOWN_TRACE)
             {
                 cause.trace = likely.unwrap_or(cause.trace);
             }
@@ -159,15 +181,23 @@ impl Events {
     /// Closes `all` open events, or those whose time is up. They have converged if there are no problems.
     pub(crate) fn close(&mut self, fleet: &Fleet, problems: &[String], all: bool) -> Vec<JudgedEvent> {
         let now = fleet.runtime().now();
-        let due: Vec<OpenEvent> = self.open.extract_if(.., |open| all || open.deadline <= now).collect();
+        let due: Vec<OpenEvent> = self
+            .open
+            .extract_if(.., |open| all || open.deadline <= now)
+            .collect();
         let closed = due.into_iter().map(|open| {
             let injected = open.injected;
             let (trace, tree, replay) = open.close(fleet, self.last_change, problems.into());
             self.history.extend(trace.event.clone());
-            self.history.drain(..self.history.len().saturating_sub(MAX_HISTORY));
+            self.history
+                .drain(..self.history.len().saturating_sub(MAX_HISTORY));
             self.traces.push_back((trace.clone(), replay.encode_to_vec()));
             self.traces.drain(..self.traces.len().saturating_sub(MAX_TRACES));
-            JudgedEvent { injected, trace, tree }
+            JudgedEvent {
+                injected,
+                trace,
+                tree,
+            }
         });
         closed.collect()
     }
@@ -175,8 +205,11 @@ impl Events {
     /// Changes the judged event that has this trace, wherever it is kept, and returns it.
     pub(crate) fn amend(&mut self, trace_id: &str, change: impl Fn(&mut pb::Event)) -> Option<&pb::Event> {
         let is_wanted = |event: &&mut pb::Event| event.trace_id() == trace_id;
-        if let Some(copy) =
-            self.traces.iter_mut().filter_map(|(trace, _)| trace.event.as_mut()).rfind(is_wanted)
+        if let Some(copy) = self
+            .traces
+            .iter_mut()
+            .filter_map(|(trace, _)| trace.event.as_mut())
+            .rfind(is_wanted)
         {
             change(copy);
         }
@@ -198,9 +231,13 @@ impl Events {
     }
 
     fn kept(&self, id: Option<u64>) -> Result<&(pb::GetTraceResponse, Vec<u8>), TraceError> {
-        let id = id.or(self.history.back().map(|event| event.id)).ok_or(TraceError::NoneJudged)?;
-        let kept =
-            self.traces.iter().find(|(trace, _)| trace.event.as_ref().is_some_and(|event| event.id == id));
+        let id = id
+            .or(self.history.back().map(|event| event.id))
+            .ok_or(TraceError::NoneJudged)?;
+        let kept = self
+            .traces
+            .iter()
+            .find(|(trace, _)| trace.event.as_ref().is_some_and(|event| event.id == id));
         kept.ok_or_else(|| match id {
             _ if id >= self.next_id => TraceError::NoSuchEvent(id),
             _ if self.open.iter().any(|open| open.id() == id) => TraceError::StillOpen(id),

@@ -45,7 +45,10 @@ impl OpenEvent {
         let protocol = fleet.network().protocol();
         let has_impact = event.id > 0 && !event.recovered && protocol.adapts && protocol.keeps_tables;
         OpenEvent {
-            handle: Rc::new(RefCell::new(pb::Event { pending: true, ..event })),
+            handle: Rc::new(RefCell::new(pb::Event {
+                pending: true,
+                ..event
+            })),
             injected,
             deadline,
             spans: Vec::new(),
@@ -99,8 +102,11 @@ impl OpenEvent {
         if let Some(timeline) = &mut self.timeline {
             // A router in a network namespace does not say when.
             let is_dated = report.adjacency_changed_ns > 0;
-            let adjacencies_changed_at =
-                if is_dated { Time::from_nanos(report.adjacency_changed_ns) } else { now };
+            let adjacencies_changed_at = if is_dated {
+                Time::from_nanos(report.adjacency_changed_ns)
+            } else {
+                now
+            };
             timeline.add_report(
                 router,
                 changes,
@@ -118,7 +124,9 @@ impl OpenEvent {
     /// Works out the impact up to `end`. Call it while the network is still the one that this event made.
     pub(super) fn assess(&mut self, fleet: &Fleet, end: TimelineEnd) {
         self.replay.map.get_or_insert_with(|| fleet::status(fleet));
-        let Some(timeline) = self.timeline.take() else { return };
+        let Some(timeline) = self.timeline.take() else {
+            return;
+        };
         let network = fleet.network();
         let impact = timeline.assess(fleet.lab_state(), end);
         self.handle.borrow_mut().impact = Some(pb::Impact {

@@ -57,8 +57,13 @@ pub(super) enum FailureKind {
 
 impl Failure {
     fn no_answer(error: &dyn Error) -> Self {
-        let innermost = std::iter::successors(Some(error), |error| (*error).source()).last().unwrap_or(error);
-        Failure { kind: FailureKind::NoAnswer, cause: quote(&innermost.to_string()) }
+        let innermost = std::iter::successors(Some(error), |error| (*error).source())
+            .last()
+            .unwrap_or(error);
+        Failure {
+            kind: FailureKind::NoAnswer,
+            cause: quote(&innermost.to_string()),
+        }
     }
 
     fn of_grpc(status: tonic::Status) -> Self {
@@ -78,7 +83,10 @@ impl Failure {
             Code::Unimplemented => FailureKind::NoCollector,
             _ => FailureKind::Refused,
         };
-        Failure { kind, cause: format!("gRPC status {:?}: {}", status.code(), quote(status.message())) }
+        Failure {
+            kind,
+            cause: format!("gRPC status {:?}: {}", status.code(), quote(status.message())),
+        }
     }
 
     fn of_http(status: StatusCode, headers: &HeaderMap, body: &[u8]) -> Self {
@@ -92,13 +100,22 @@ impl Failure {
             _ => String::from_utf8_lossy(body).into(),
         };
         let cause = format!("HTTP status {status}: {}", quote(&explanation));
-        Failure { kind, cause: cause.trim_end_matches([':', ' ']).into() }
+        Failure {
+            kind,
+            cause: cause.trim_end_matches([':', ' ']).into(),
+        }
     }
 }
 
 /// Makes a collector's words short, and safe to print.
 pub(super) fn quote(text: &str) -> String {
-    printable(&text.trim().chars().take(MAX_QUOTED_CHARACTERS).collect::<String>())
+    printable(
+        &text
+            .trim()
+            .chars()
+            .take(MAX_QUOTED_CHARACTERS)
+            .collect::<String>(),
+    )
 }
 
 /// The header holds seconds, or a date.
@@ -106,12 +123,17 @@ fn parse_retry_after(value: &HeaderValue) -> Option<Duration> {
     let text = value.to_str().ok()?.trim();
     match text.parse() {
         Ok(seconds) => Some(Duration::from_secs(seconds)),
-        Err(_) => httpdate::parse_http_date(text).ok()?.duration_since(SystemTime::now()).ok(),
+        Err(_) => httpdate::parse_http_date(text)
+            .ok()?
+            .duration_since(SystemTime::now())
+            .ok(),
     }
 }
 
 fn has_type(headers: &HeaderMap, content_type: &str) -> bool {
-    headers.get(CONTENT_TYPE).is_some_and(|value| value.as_bytes().starts_with(content_type.as_bytes()))
+    headers
+        .get(CONTENT_TYPE)
+        .is_some_and(|value| value.as_bytes().starts_with(content_type.as_bytes()))
 }
 
 /// In protobuf's JSON a count may be a number or a text, and a key has two spellings.
@@ -123,7 +145,10 @@ fn partial_success_in_json(answer: &serde_json::Value) -> Option<ExportTracePart
         rejected_spans: rejected
             .and_then(|count| count.as_i64().or_else(|| count.as_str()?.parse().ok()))
             .unwrap_or(0),
-        error_message: message.and_then(|message| message.as_str()).unwrap_or_default().into(),
+        error_message: message
+            .and_then(|message| message.as_str())
+            .unwrap_or_default()
+            .into(),
     })
 }
 
@@ -170,18 +195,29 @@ impl Client {
                 .pool_timer(TokioTimer::new())
                 .http2_only(is_grpc)
                 .build(connector);
-            endpoints.push(Endpoint { transport: *transport, uri, connections });
+            endpoints.push(Endpoint {
+                transport: *transport,
+                uri,
+                connections,
+            });
         }
 
         let mut headers = HeaderMap::new();
-        headers
-            .insert(USER_AGENT, HeaderValue::from_static(concat!("routefleet/", env!("CARGO_PKG_VERSION"))));
+        headers.insert(
+            USER_AGENT,
+            HeaderValue::from_static(concat!("routefleet/", env!("CARGO_PKG_VERSION"))),
+        );
         for (name, value) in &options.headers {
             if let (Ok(name), Ok(value)) = (HeaderName::try_from(name), HeaderValue::try_from(value)) {
                 headers.insert(name, value);
             }
         }
-        Ok(Client { endpoints, headers, timeout: options.timeout, gzip: options.gzip })
+        Ok(Client {
+            endpoints,
+            headers,
+            timeout: options.timeout,
+            gzip: options.gzip,
+        })
     }
 
     /// Returns what the collector says of spans that it rejected, which is mostly nothing.
@@ -202,7 +238,10 @@ impl Client {
             }
         }
         let most_telling = failures.into_iter().max_by_key(|failure| failure.kind);
-        Err(most_telling.unwrap_or(Failure { kind: FailureKind::Refused, cause: "it has no URL".into() }))
+        Err(most_telling.unwrap_or(Failure {
+            kind: FailureKind::Refused,
+            cause: "it has no URL".into(),
+        }))
     }
 
     async fn send_in_time(
@@ -236,11 +275,20 @@ impl Client {
         }
         let mut request = tonic::Request::new(request.clone());
         *request.metadata_mut() = MetadataMap::from_headers(self.headers.clone());
-        Ok(service.export(request).await.map_err(Failure::of_grpc)?.into_inner().partial_success)
+        Ok(service
+            .export(request)
+            .await
+            .map_err(Failure::of_grpc)?
+            .into_inner()
+            .partial_success)
     }
 
     fn encode(&self, request: &ExportTraceServiceRequest, as_json: bool) -> std::io::Result<Vec<u8>> {
-        let bytes = if as_json { serde_json::to_vec(request)? } else { request.encode_to_vec() };
+        let bytes = if as_json {
+            serde_json::to_vec(request)?
+        } else {
+            request.encode_to_vec()
+        };
         if !self.gzip {
             return Ok(bytes);
         }
@@ -255,23 +303,38 @@ impl Client {
         request: &ExportTraceServiceRequest,
     ) -> Result<Option<ExportTracePartialSuccess>, Failure> {
         let as_json = endpoint.transport == Transport::HttpJson;
-        let body = self.encode(request, as_json).map_err(|error| Failure::no_answer(&error))?;
+        let body = self
+            .encode(request, as_json)
+            .map_err(|error| Failure::no_answer(&error))?;
         let mut post = http::Request::new(tonic::body::Body::new(Full::new(Bytes::from(body))));
         *post.method_mut() = http::Method::POST;
         *post.uri_mut() = endpoint.uri.clone();
         *post.headers_mut() = self.headers.clone();
-        post.headers_mut()
-            .insert(CONTENT_TYPE, HeaderValue::from_static(if as_json { JSON } else { PROTOBUF }));
+        post.headers_mut().insert(
+            CONTENT_TYPE,
+            HeaderValue::from_static(if as_json { JSON } else { PROTOBUF }),
+        );
         if self.gzip {
-            post.headers_mut().insert(CONTENT_ENCODING, HeaderValue::from_static("gzip"));
+            post.headers_mut()
+                .insert(CONTENT_ENCODING, HeaderValue::from_static("gzip"));
         }
 
-        let response =
-            endpoint.connections.request(post).await.map_err(|error| Failure::no_answer(&error))?;
+        let response = endpoint
+            .connections
+            .request(post)
+            .await
+            .map_err(|error| Failure::no_answer(&error))?;
         let (head, body) = response.into_parts();
-        let body = Limited::new(body, MAX_ANSWER_BYTES).collect().await.map(|body| body.to_bytes());
+        let body = Limited::new(body, MAX_ANSWER_BYTES)
+            .collect()
+            .await
+            .map(|body| body.to_bytes());
         if !head.status.is_success() {
-            return Err(Failure::of_http(head.status, &head.headers, &body.unwrap_or_default()));
+            return Err(Failure::of_http(
+                head.status,
+                &head.headers,
+                &body.unwrap_or_default(),
+            ));
         }
         // An answer that is cut off may have been about to reject spans.
         read_http_answer(&head.headers, body.map_err(|error| Failure::no_answer(&*error))?)
@@ -287,9 +350,18 @@ fn read_http_answer(headers: &HeaderMap, body: Bytes) -> Result<Option<ExportTra
         return Ok(answer.partial_success);
     }
     // Jaeger's own page answers any path, and its port is easily taken for the collector's.
-    if [JSON, PROTOBUF, "text/html"].iter().any(|content_type| has_type(headers, content_type)) {
-        let cause = format!("its answer is not OTLP: {}", quote(&String::from_utf8_lossy(&body)));
-        return Err(Failure { kind: FailureKind::NoCollector, cause });
+    if [JSON, PROTOBUF, "text/html"]
+        .iter()
+        .any(|content_type| has_type(headers, content_type))
+    {
+        let cause = format!(
+            "its answer is not OTLP: {}",
+            quote(&String::from_utf8_lossy(&body))
+        );
+        return Err(Failure {
+            kind: FailureKind::NoCollector,
+            cause,
+        });
     }
     Ok(None)
 }

@@ -31,7 +31,9 @@ pub struct Collector {
 /// The headers are left out, since they hold passwords.
 impl fmt::Debug for Collector {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Collector").field("endpoints", &self.endpoints).finish_non_exhaustive()
+        f.debug_struct("Collector")
+            .field("endpoints", &self.endpoints)
+            .finish_non_exhaustive()
     }
 }
 

@@ -33,7 +33,9 @@ impl Collector {
     }
 
     pub(super) fn options(&self) -> Options {
-        self.options.clone().unwrap_or_else(|| Environment::of_this_process().options())
+        self.options
+            .clone()
+            .unwrap_or_else(|| Environment::of_this_process().options())
     }
 }
 
@@ -56,9 +58,15 @@ struct Address {
 
 impl Address {
     fn parse(text: &str, default_scheme: &str) -> Option<Address> {
-        let text = if text.contains("://") { text.to_owned() } else { format!("{default_scheme}://{text}") };
+        let text = if text.contains("://") {
+            text.to_owned()
+        } else {
+            format!("{default_scheme}://{text}")
+        };
         let uri: Uri = text.parse().ok()?;
-        let scheme = uri.scheme_str().filter(|scheme| ["http", "https"].contains(scheme))?;
+        let scheme = uri
+            .scheme_str()
+            .filter(|scheme| ["http", "https"].contains(scheme))?;
         let host = uri.host().filter(|host| !host.is_empty())?;
         let (user_info, authority) = match uri.authority()?.as_str().rsplit_once('@') {
             Some((user_info, authority)) => (Some(percent_decode(user_info)?), authority),
@@ -92,7 +100,10 @@ impl Address {
             _ if is_whole || has_path => format!("{}{}", self.url, self.query),
             _ => format!("{}{HTTP_PATH}{}", self.url.trim_end_matches('/'), self.query),
         };
-        transports.into_iter().map(|transport| (transport, url_for(transport))).collect()
+        transports
+            .into_iter()
+            .map(|transport| (transport, url_for(transport)))
+            .collect()
     }
 }
 
@@ -117,14 +128,24 @@ struct Environment {
 
 impl Environment {
     fn of_this_process() -> Self {
-        let variables = std::env::vars_os()
-            .map(|(name, value)| (name.to_string_lossy().into_owned(), value.to_string_lossy().into_owned()));
-        Environment { variables: variables.collect(), warnings: Vec::new() }
+        let variables = std::env::vars_os().map(|(name, value)| {
+            (
+                name.to_string_lossy().into_owned(),
+                value.to_string_lossy().into_owned(),
+            )
+        });
+        Environment {
+            variables: variables.collect(),
+            warnings: Vec::new(),
+        }
     }
 
     fn get(&self, name: &str) -> Option<Variable> {
         let value = self.variables.get(name)?.trim();
-        (!value.is_empty()).then(|| Variable { name: name.into(), value: value.into() })
+        (!value.is_empty()).then(|| Variable {
+            name: name.into(),
+            value: value.into(),
+        })
     }
 
     /// A setting of the exporter, in its form for traces or else in its general one.
@@ -134,16 +155,22 @@ impl Environment {
     }
 
     fn ignore(&mut self, variable: &Variable, reason: &str) {
-        self.warnings.push(format!("{} is ignored: {reason}", variable.name));
+        self.warnings
+            .push(format!("{} is ignored: {reason}", variable.name));
     }
 
     /// The meaning of a variable that holds one of some words, in any letter case.
     fn choice<T: Copy>(&mut self, variable: Option<Variable>, choices: &[(&str, T)]) -> Option<T> {
         let variable = variable?;
-        let chosen = choices.iter().find(|(word, _)| word.eq_ignore_ascii_case(&variable.value));
+        let chosen = choices
+            .iter()
+            .find(|(word, _)| word.eq_ignore_ascii_case(&variable.value));
         if chosen.is_none() {
             let words: Vec<&str> = choices.iter().map(|(word, _)| *word).collect();
-            self.ignore(&variable, &format!("{:?} is not one of {}", variable.value, words.join(", ")));
+            self.ignore(
+                &variable,
+                &format!("{:?} is not one of {}", variable.value, words.join(", ")),
+            );
         }
         chosen.map(|(_, meaning)| *meaning)
     }
@@ -159,8 +186,9 @@ impl Environment {
         }
         let exporters = self.get("OTEL_TRACES_EXPORTER")?.value.to_lowercase();
         for other in list_items(&exporters).filter(|exporter| !["otlp", "none"].contains(exporter)) {
-            self.warnings
-                .push(format!("OTEL_TRACES_EXPORTER asks for {other:?}, but only otlp is supported"));
+            self.warnings.push(format!(
+                "OTEL_TRACES_EXPORTER asks for {other:?}, but only otlp is supported"
+            ));
         }
         Some(list_items(&exporters).any(|exporter| exporter == "otlp"))
     }
@@ -170,7 +198,11 @@ impl Environment {
         flag: Option<&str>,
         jaeger_url: Option<&str>,
     ) -> Result<Option<Collector>, Error> {
-        let variable = if flag.is_some() { None } else { self.get_otlp("ENDPOINT") };
+        let variable = if flag.is_some() {
+            None
+        } else {
+            self.get_otlp("ENDPOINT")
+        };
         if flag.is_none() && !self.wants_otlp().unwrap_or(variable.is_some()) {
             return Ok(None);
         }
@@ -180,10 +212,22 @@ impl Environment {
             ("http/json", Transport::HttpJson),
         ];
         let transport = self.choice(self.get_otlp("PROTOCOL"), &transports);
-        let default_url =
-            format!("localhost:{}", if transport == Some(Transport::Grpc) { GRPC_PORT } else { HTTP_PORT });
-        let text = flag.or(variable.as_ref().map(|variable| &*variable.value)).unwrap_or(&default_url);
-        let scheme = if self.boolean(self.get_otlp("INSECURE")) == Some(false) { "https" } else { "http" };
+        let default_url = format!(
+            "localhost:{}",
+            if transport == Some(Transport::Grpc) {
+                GRPC_PORT
+            } else {
+                HTTP_PORT
+            }
+        );
+        let text = flag
+            .or(variable.as_ref().map(|variable| &*variable.value))
+            .unwrap_or(&default_url);
+        let scheme = if self.boolean(self.get_otlp("INSECURE")) == Some(false) {
+            "https"
+        } else {
+            "http"
+        };
         // The text is not repeated in these messages, since it may hold a password.
         let advice = "a collector's URL is written as in http://localhost:4317 or https://otlp.example.org";
         let address = match (Address::parse(text, scheme), &variable) {
@@ -197,9 +241,10 @@ impl Environment {
 
         let mut options = self.options();
         if let Some(user_info) = &address.user_info {
-            options
-                .headers
-                .push(("authorization".into(), format!("Basic {}", BASE64_STANDARD.encode(user_info))));
+            options.headers.push((
+                "authorization".into(),
+                format!("Basic {}", BASE64_STANDARD.encode(user_info)),
+            ));
         }
         let is_whole = variable.is_some_and(|variable| variable.name.contains("_TRACES_"));
         Ok(Some(Collector {
@@ -216,7 +261,10 @@ impl Environment {
         let defaults = Options::default();
         let mut resource_attributes = self.resource_attributes();
         let named_service = resource_attributes.remove("service.name");
-        let service = self.get("OTEL_SERVICE_NAME").map(|variable| variable.value).or(named_service);
+        let service = self
+            .get("OTEL_SERVICE_NAME")
+            .map(|variable| variable.value)
+            .or(named_service);
         Options {
             headers: self.headers(),
             timeout: self.timeout().unwrap_or(defaults.timeout),
@@ -231,7 +279,9 @@ impl Environment {
     }
 
     fn headers(&mut self) -> Vec<(String, String)> {
-        let Some(variable) = self.get_otlp("HEADERS") else { return Vec::new() };
+        let Some(variable) = self.get_otlp("HEADERS") else {
+            return Vec::new();
+        };
         let is_valid = |(name, value): &(String, String)| {
             HeaderName::try_from(name).is_ok() && HeaderValue::try_from(value).is_ok()
         };
@@ -251,7 +301,9 @@ impl Environment {
 
     /// With one mistake, the whole variable is dropped, as the specification asks.
     fn resource_attributes(&mut self) -> BTreeMap<String, String> {
-        let Some(variable) = self.get("OTEL_RESOURCE_ATTRIBUTES") else { return BTreeMap::new() };
+        let Some(variable) = self.get("OTEL_RESOURCE_ATTRIBUTES") else {
+            return BTreeMap::new();
+        };
         let attributes: Option<_> = list_items(&variable.value).map(parse_pair).collect();
         if attributes.is_none() {
             self.ignore(&variable, "write it as in key=value,other=value");
@@ -263,7 +315,10 @@ impl Environment {
     fn timeout(&mut self) -> Option<Option<Duration>> {
         let variable = self.get_otlp("TIMEOUT")?;
         let Ok(milliseconds) = variable.value.parse::<u32>() else {
-            self.ignore(&variable, &format!("{:?} is not a whole number of milliseconds", variable.value));
+            self.ignore(
+                &variable,
+                &format!("{:?} is not a whole number of milliseconds", variable.value),
+            );
             return None;
         };
         Some((milliseconds > 0).then(|| Duration::from_millis(milliseconds.into())))
@@ -283,9 +338,16 @@ impl Environment {
             return Some(fixed_share);
         }
         let variable = self.get("OTEL_TRACES_SAMPLER_ARG")?;
-        let share = variable.value.parse().ok().filter(|share| (0.0..=1.0).contains(share));
+        let share = variable
+            .value
+            .parse()
+            .ok()
+            .filter(|share| (0.0..=1.0).contains(share));
         if share.is_none() {
-            self.ignore(&variable, &format!("{:?} is not a number from 0 to 1", variable.value));
+            self.ignore(
+                &variable,
+                &format!("{:?} is not a number from 0 to 1", variable.value),
+            );
         }
         share
     }
@@ -298,7 +360,9 @@ impl Environment {
     ) -> Option<PathBuf> {
         let variable = self.get_otlp(setting)?;
         let path = std::path::absolute(&variable.value).ok()?;
-        read(&path).inspect_err(|error| self.ignore(&variable, &error.to_string())).ok()?;
+        read(&path)
+            .inspect_err(|error| self.ignore(&variable, &error.to_string()))
+            .ok()?;
         Some(path)
     }
 
@@ -323,8 +387,13 @@ mod tests {
     /// Reads settings written as `NAME=value`, each without its leading `OTEL_`.
     fn read(flag: Option<&str>, settings: &[&str]) -> (Option<Collector>, Vec<String>) {
         let pairs = settings.iter().map(|setting| setting.split_once('=').unwrap());
-        let variables = pairs.map(|(name, value)| (format!("OTEL_{name}"), value.to_owned())).collect();
-        let mut environment = Environment { variables, warnings: Vec::new() };
+        let variables = pairs
+            .map(|(name, value)| (format!("OTEL_{name}"), value.to_owned()))
+            .collect();
+        let mut environment = Environment {
+            variables,
+            warnings: Vec::new(),
+        };
         (environment.collector(flag, None).unwrap(), environment.warnings)
     }
 
@@ -333,7 +402,10 @@ mod tests {
         let (collector, warnings) = read(flag, settings);
         assert_eq!(warnings, [""; 0]);
         let endpoints = collector.into_iter().flat_map(|collector| collector.endpoints);
-        endpoints.map(|(transport, url)| format!("{transport:?} {url}")).collect::<Vec<_>>().join(", ")
+        endpoints
+            .map(|(transport, url)| format!("{transport:?} {url}"))
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 
     #[test]
@@ -341,26 +413,44 @@ mod tests {
         for (settings, expected) in [
             (&[][..], ""),
             (&["EXPORTER_OTLP_ENDPOINT="], ""),
-            (&["EXPORTER_OTLP_ENDPOINT=http://c:4318/base/"], "Http http://c:4318/base/v1/traces"),
             (
-                &["EXPORTER_OTLP_ENDPOINT=x", "EXPORTER_OTLP_TRACES_ENDPOINT=http://c:4318"],
+                &["EXPORTER_OTLP_ENDPOINT=http://c:4318/base/"],
+                "Http http://c:4318/base/v1/traces",
+            ),
+            (
+                &[
+                    "EXPORTER_OTLP_ENDPOINT=x",
+                    "EXPORTER_OTLP_TRACES_ENDPOINT=http://c:4318",
+                ],
                 "Http http://c:4318",
             ),
-            (&["EXPORTER_OTLP_ENDPOINT=HTTPS://c?k=v"], "Grpc https://c, Http https://c/v1/traces?k=v"),
+            (
+                &["EXPORTER_OTLP_ENDPOINT=HTTPS://c?k=v"],
+                "Grpc https://c, Http https://c/v1/traces?k=v",
+            ),
             (&["EXPORTER_OTLP_ENDPOINT=[::1]:4317"], "Grpc http://[::1]:4317"),
-            (&["EXPORTER_OTLP_ENDPOINT=c:4317", "EXPORTER_OTLP_INSECURE=False"], "Grpc https://c:4317"),
+            (
+                &["EXPORTER_OTLP_ENDPOINT=c:4317", "EXPORTER_OTLP_INSECURE=False"],
+                "Grpc https://c:4317",
+            ),
             (
                 &["EXPORTER_OTLP_ENDPOINT=c:1", "EXPORTER_OTLP_PROTOCOL=HTTP/JSON"],
                 "HttpJson http://c:1/v1/traces",
             ),
             (&["TRACES_EXPORTER=OTLP"], "Http http://localhost:4318/v1/traces"),
-            (&["TRACES_EXPORTER=otlp", "EXPORTER_OTLP_PROTOCOL=GRPC"], "Grpc http://localhost:4317"),
+            (
+                &["TRACES_EXPORTER=otlp", "EXPORTER_OTLP_PROTOCOL=GRPC"],
+                "Grpc http://localhost:4317",
+            ),
             (&["TRACES_EXPORTER=none", "EXPORTER_OTLP_ENDPOINT=c"], ""),
             (&["SDK_DISABLED=TRUE", "EXPORTER_OTLP_ENDPOINT=c"], ""),
         ] {
             assert_eq!(endpoints(None, settings), expected, "{settings:?}");
         }
-        assert_eq!(endpoints(Some("c:4317"), &["TRACES_EXPORTER=none"]), "Grpc http://c:4317");
+        assert_eq!(
+            endpoints(Some("c:4317"), &["TRACES_EXPORTER=none"]),
+            "Grpc http://c:4317"
+        );
     }
 
     #[test]
@@ -375,7 +465,11 @@ mod tests {
         ];
         let collector = read(Some("https://me:pw@c:4317"), &settings).0.unwrap();
         assert_eq!(collector.url(), "https://c:4317");
-        let headers = [("key", "a b="), ("other", "1"), ("authorization", "Basic bWU6cHc=")];
+        let headers = [
+            ("key", "a b="),
+            ("other", "1"),
+            ("authorization", "Basic bWU6cHc="),
+        ];
         let expected = Options {
             headers: headers.map(|(name, value)| (name.into(), value.into())).into(),
             timeout: None,
@@ -405,8 +499,10 @@ mod tests {
             "TRACES_SAMPLER_ARG=2",
             "TRACES_EXPORTER=zipkin,otlp",
         ] {
-            let (collector, warnings) =
-                read(None, &["EXPORTER_OTLP_ENDPOINT=c", "TRACES_SAMPLER=traceidratio", setting]);
+            let (collector, warnings) = read(
+                None,
+                &["EXPORTER_OTLP_ENDPOINT=c", "TRACES_SAMPLER=traceidratio", setting],
+            );
             assert_eq!(collector.unwrap().options, Some(Options::default()), "{setting}");
             let name = setting.split('=').next().unwrap();
             assert!(

@@ -105,9 +105,15 @@ impl Exporter {
 
     fn enqueue(&mut self, trace: Trace) -> String {
         let id = trace.id.to_string();
-        let is_queued = self.running.as_ref().is_some_and(|(traces, _)| traces.send(trace).is_ok());
-        let status =
-            if is_queued { Status::Sending } else { Status::Lost("the exporter has stopped".into()) };
+        let is_queued = self
+            .running
+            .as_ref()
+            .is_some_and(|(traces, _)| traces.send(trace).is_ok());
+        let status = if is_queued {
+            Status::Sending
+        } else {
+            Status::Lost("the exporter has stopped".into())
+        };
         self.statuses.insert(id.clone(), status);
         self.ids.push_back(id.clone());
         if !self.is_for_job
@@ -171,8 +177,10 @@ impl Exporter {
         while let Ok(receipt) = self.receipts.try_recv() {
             self.note(receipt);
         }
-        for status in
-            self.statuses.values_mut().filter(|status| matches!(status, Status::Sending | Status::Late))
+        for status in self
+            .statuses
+            .values_mut()
+            .filter(|status| matches!(status, Status::Sending | Status::Late))
         {
             *status = Status::Lost("the lab ended before it was sent".into());
         }

@@ -83,13 +83,23 @@ impl Replayer {
             ids: (TraceId::INVALID, SpanId::INVALID),
             finished: None,
         })));
-        let provider =
-            SdkTracerProvider::builder().with_sampler(Sampler::AlwaysOn).with_id_generator(catcher.clone());
-        let tracer = provider.with_span_processor(catcher.clone()).build().tracer("routefleet");
+        let provider = SdkTracerProvider::builder()
+            .with_sampler(Sampler::AlwaysOn)
+            .with_id_generator(catcher.clone());
+        let tracer = provider
+            .with_span_processor(catcher.clone())
+            .build()
+            .tracer("routefleet");
         let layer = tracing_opentelemetry::layer().with_tracer(tracer);
-        let layer =
-            layer.with_location(false).with_threads(false).with_target(false).with_tracked_inactivity(false);
-        Replayer { catcher, dispatch: Dispatch::new(tracing_subscriber::registry().with(layer)) }
+        let layer = layer
+            .with_location(false)
+            .with_threads(false)
+            .with_target(false)
+            .with_tracked_inactivity(false);
+        Replayer {
+            catcher,
+            dispatch: Dispatch::new(tracing_subscriber::registry().with(layer)),
+        }
     }
 
     pub(super) fn replay(&self, trace: TraceId, work: FinishedSpan) -> Option<SpanData> {
@@ -99,7 +109,8 @@ impl Replayer {
         tracing::dispatcher::with_default(&self.dispatch, || {
             let span = tracing::info_span!(parent: None, "work", otel.name = work.name.as_str());
             if let Some(parent) = work.parent {
-                span.set_parent(Context::new().with_remote_span_context(remote(trace, parent))).ok()?;
+                span.set_parent(Context::new().with_remote_span_context(remote(trace, parent)))
+                    .ok()?;
             }
             for (trace, linked) in work.links {
                 span.add_link(remote(trace, linked));

@@ -160,7 +160,12 @@ impl Sender {
     fn admit(&self, trace: Trace) {
         // The high half of an id is random.
         let chance = (u128::from_be_bytes(trace.id.to_bytes()) >> 64) as u32;
-        let waiting_spans: usize = self.queue.borrow().iter().map(|waiting| waiting.unsent.len()).sum();
+        let waiting_spans: usize = self
+            .queue
+            .borrow()
+            .iter()
+            .map(|waiting| waiting.unsent.len())
+            .sum();
         if f64::from(chance) >= self.sampled_share * (f64::from(u32::MAX) + 1.0) {
             self.send_receipt(trace.id, Status::NotSampled);
         } else if waiting_spans >= MAX_WAITING_SPANS {
@@ -177,8 +182,11 @@ impl Sender {
     }
 
     fn announce_late_traces(&self) {
-        let is_long_outage =
-            self.outage.borrow().as_ref().is_some_and(|outage| outage.since.elapsed() > LATE_AFTER);
+        let is_long_outage = self
+            .outage
+            .borrow()
+            .as_ref()
+            .is_some_and(|outage| outage.since.elapsed() > LATE_AFTER);
         for trace in self.queue.borrow_mut().iter_mut().filter(|trace| !trace.is_late) {
             if is_long_outage || trace.queued_at.elapsed() > LATE_AFTER {
                 trace.is_late = true;
@@ -188,17 +196,27 @@ impl Sender {
     }
 
     fn should_give_up(&self) -> bool {
-        let Some(lab_ended) = self.lab_ended.get() else { return false };
+        let Some(lab_ended) = self.lab_ended.get() else {
+            return false;
+        };
         let now = Instant::now();
-        let last_progress = self.last_answer.get().map_or(lab_ended, |answer| answer.max(lab_ended));
+        let last_progress = self
+            .last_answer
+            .get()
+            .map_or(lab_ended, |answer| answer.max(lab_ended));
         match &*self.outage.borrow() {
             None => now > last_progress + MAX_WAIT_AT_END,
-            Some(Outage { since, paused_until: Some(end), .. }) => {
-                now.max(*end) > lab_ended.max(*since) + MAX_WAIT_AT_END
-            }
+            Some(Outage {
+                since,
+                paused_until: Some(end),
+                ..
+            }) => now.max(*end) > lab_ended.max(*since) + MAX_WAIT_AT_END,
             Some(outage) => {
-                let limit =
-                    if self.last_answer.get().is_some() { MAX_OUTAGE_AT_END } else { MAX_ABSENCE_AT_END };
+                let limit = if self.last_answer.get().is_some() {
+                    MAX_OUTAGE_AT_END
+                } else {
+                    MAX_ABSENCE_AT_END
+                };
                 // However long the outage has been, the end of the lab is worth one more try.
                 now > outage.since + limit && now > lab_ended + MAX_BACKOFF + CHECK_INTERVAL * 5
             }
@@ -246,17 +264,26 @@ impl Sender {
     fn accept_answer(&self, traces: usize, answer: &ExportTracePartialSuccess) {
         let message = quote(&answer.error_message);
         if answer.rejected_spans > 0 {
-            let cause =
-                format!("the collector rejected {} of a request's spans: {message}", answer.rejected_spans);
+            let cause = format!(
+                "the collector rejected {} of a request's spans: {message}",
+                answer.rejected_spans
+            );
             self.lose_first(traces, cause.trim_end_matches([':', ' ']));
             return;
         }
         if message.is_empty() {
             self.last_warning.take();
         } else {
-            self.warn(format!("{} took the spans, but says: {message}", self.collector.url()));
+            self.warn(format!(
+                "{} took the spans, but says: {message}",
+                self.collector.url()
+            ));
         }
-        while let Some(trace) = self.queue.borrow_mut().pop_front_if(|trace| trace.unsent.is_empty()) {
+        while let Some(trace) = self
+            .queue
+            .borrow_mut()
+            .pop_front_if(|trace| trace.unsent.is_empty())
+        {
             self.send_receipt(trace.id, Status::Arrived);
         }
     }
@@ -272,7 +299,13 @@ impl Sender {
         loop {
             let began = Instant::now();
             let result = client.send(request).await;
-            if !matches!(result, Err(Failure { kind: FailureKind::NoAnswer, .. })) {
+            if !matches!(
+                result,
+                Err(Failure {
+                    kind: FailureKind::NoAnswer,
+                    ..
+                })
+            ) {
                 self.last_answer.set(Some(Instant::now()));
             }
             let failure = match result {
@@ -293,12 +326,23 @@ impl Sender {
                 .clamp(backoff.mul_f64(1.0 - jitter.f64() / 4.0), MAX_TRACE_AGE);
             let paused_until = asked_pause.map(|_| Instant::now() + pause);
             // A pause that the collector asked for is no part of an outage that follows it.
-            let earlier =
-                self.outage.take().filter(|earlier| earlier.paused_until.is_none() || asked_pause.is_some());
+            let earlier = self
+                .outage
+                .take()
+                .filter(|earlier| earlier.paused_until.is_none() || asked_pause.is_some());
             let since = earlier.map_or(began, |earlier| earlier.since);
-            self.outage.replace(Some(Outage { since, cause: failure.cause.clone(), paused_until }));
+            self.outage.replace(Some(Outage {
+                since,
+                cause: failure.cause.clone(),
+                paused_until,
+            }));
 
-            if self.queue.borrow().front().is_some_and(|trace| trace.queued_at.elapsed() > MAX_TRACE_AGE) {
+            if self
+                .queue
+                .borrow()
+                .front()
+                .is_some_and(|trace| trace.queued_at.elapsed() > MAX_TRACE_AGE)
+            {
                 return Err(failure);
             }
             tokio::time::sleep(pause).await;

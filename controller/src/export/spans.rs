@@ -32,7 +32,10 @@ pub(super) struct TraceBuilder {
 impl TraceBuilder {
     /// The same seed gives the same ids.
     pub(super) fn new(seed: &str, now: Time) -> Self {
-        TraceBuilder { salt: pb::stable_hash(seed.as_bytes()) | 1 << 63, anchor: (now, SystemTime::now()) }
+        TraceBuilder {
+            salt: pb::stable_hash(seed.as_bytes()) | 1 << 63,
+            anchor: (now, SystemTime::now()),
+        }
     }
 
     /// An event's trace has the event's number.
@@ -48,7 +51,11 @@ impl TraceBuilder {
 
     /// A trace's root has number 0 among the routers, which OpenTelemetry keeps for "no span".
     fn span_id(&self, context: pb::TraceContext) -> SpanId {
-        SpanId::from(if context.span == 0 { (self.salt ^ context.trace).max(1) } else { context.span })
+        SpanId::from(if context.span == 0 {
+            (self.salt ^ context.trace).max(1)
+        } else {
+            context.span
+        })
     }
 
     fn span(
@@ -74,14 +81,25 @@ impl TraceBuilder {
 
     pub(super) fn of_event(
         &self,
-        JudgedEvent { injected, trace, tree }: JudgedEvent,
+        JudgedEvent {
+            injected,
+            trace,
+            tree,
+        }: JudgedEvent,
         fleet: &Fleet,
     ) -> Trace {
         let event = trace.event.unwrap_or_default();
-        let context = |span| pb::TraceContext { trace: event.id, span };
+        let context = |span| pb::TraceContext {
+            trace: event.id,
+            span,
+        };
         let count = |key: &'static str, value: u64| KeyValue::new(key, value as i64);
         let start = pb::nanos(injected);
-        let recorded = tree.spans.iter().map(|(_, span)| span.id).collect::<std::collections::BTreeSet<_>>();
+        let recorded = tree
+            .spans
+            .iter()
+            .map(|(_, span)| span.id)
+            .collect::<std::collections::BTreeSet<_>>();
         let end = tree
             .spans
             .iter()
@@ -113,20 +131,28 @@ impl TraceBuilder {
                 .links
                 .iter()
                 .filter(|link| link.trace != event.id || link.span == 0 || recorded.contains(&link.span));
-            work.links = links.map(|link| (self.trace_id(link.trace), self.span_id(*link))).collect();
+            work.links = links
+                .map(|link| (self.trace_id(link.trace), self.span_id(*link)))
+                .collect();
             let texts = [("neighbor", span.neighbor), ("origin", span.origin)]
                 .into_iter()
                 .filter(|(_, text)| !text.is_empty());
-            let counts = [("sequence", span.sequence), ("routes_changed", span.routes_changed.into())]
-                .into_iter()
-                .filter(|(_, value)| *value > 0);
+            let counts = [
+                ("sequence", span.sequence),
+                ("routes_changed", span.routes_changed.into()),
+            ]
+            .into_iter()
+            .filter(|(_, value)| *value > 0);
             work.attributes = texts
                 .map(|(key, text)| KeyValue::new(key, text))
                 .chain(counts.map(|(key, value)| count(key, value)))
                 .collect();
             spans.push(work);
         }
-        Trace { id: self.trace_id(event.id), spans }
+        Trace {
+            id: self.trace_id(event.id),
+            spans,
+        }
     }
 
     /// One trace for a probe step: a chain of hops for each packet.
@@ -146,7 +172,10 @@ impl TraceBuilder {
         for (number, (hops, failure)) in packets.take(MAX_TRACED_PACKETS).enumerate() {
             let mut parent = root;
             for (index, hop) in hops.iter().enumerate() {
-                let id = pb::TraceContext { trace, span: ids.u64(1..) };
+                let id = pb::TraceContext {
+                    trace,
+                    span: ids.u64(1..),
+                };
                 let next = hops.get(index + 1);
                 let name = match (next, &failure) {
                     (Some(_), _) => "packet forwarded",
@@ -156,20 +185,25 @@ impl TraceBuilder {
                 let end = next.unwrap_or(hop).at_ns;
                 let mut work = self.span(Some(&hop.name), name, id, Some(parent), [hop.at_ns, end]);
                 work.attributes.push(KeyValue::new("packet", number as i64 + 1));
-                work.attributes.extend(next.map(|next| KeyValue::new("neighbor", next.name.clone())));
+                work.attributes
+                    .extend(next.map(|next| KeyValue::new("neighbor", next.name.clone())));
                 work.error = failure.clone().filter(|_| next.is_none());
                 spans.push(work);
-                stamps = Some(
-                    stamps.map_or([hop.at_ns, end], |[first, last]| [first.min(hop.at_ns), last.max(end)]),
-                );
+                stamps = Some(stamps.map_or([hop.at_ns, end], |[first, last]| {
+                    [first.min(hop.at_ns), last.max(end)]
+                }));
                 parent = id;
             }
         }
         let mut first = self.span(None, &step, root, None, stamps.unwrap_or([pb::nanos(now); 2]));
-        first
-            .attributes
-            .push(KeyValue::new("packets_left_out", total.saturating_sub(MAX_TRACED_PACKETS) as i64));
+        first.attributes.push(KeyValue::new(
+            "packets_left_out",
+            total.saturating_sub(MAX_TRACED_PACKETS) as i64,
+        ));
         spans.insert(0, first);
-        Trace { id: self.trace_id(trace), spans }
+        Trace {
+            id: self.trace_id(trace),
+            spans,
+        }
     }
 }

@@ -27,13 +27,23 @@ pub(super) enum TlsError {
 pub(super) fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, FileError> {
     let read = || {
         let certificates: Vec<_> = CertificateDer::pem_file_iter(path)?.collect::<Result<_, _>>()?;
-        if certificates.is_empty() { Err(pem::Error::NoItemsFound) } else { Ok(certificates) }
+        if certificates.is_empty() {
+            Err(pem::Error::NoItemsFound)
+        } else {
+            Ok(certificates)
+        }
     };
-    read().map_err(|source| FileError { path: path.into(), source })
+    read().map_err(|source| FileError {
+        path: path.into(),
+        source,
+    })
 }
 
 pub(super) fn read_key(path: &Path) -> Result<PrivateKeyDer<'static>, FileError> {
-    PrivateKeyDer::from_pem_file(path).map_err(|source| FileError { path: path.into(), source })
+    PrivateKeyDer::from_pem_file(path).map_err(|source| FileError {
+        path: path.into(),
+        source,
+    })
 }
 
 /// Without `is_used`, no file is read and nobody is trusted.

@@ -16,12 +16,18 @@ pub(super) enum Meaning {
 
 /// Routers write a /32 as its address alone.
 fn parse_prefix(text: &str) -> Option<Ipv4Net> {
-    text.parse().ok().or_else(|| text.parse::<Ipv4Addr>().ok().map(Ipv4Net::from))
+    text.parse()
+        .ok()
+        .or_else(|| text.parse::<Ipv4Addr>().ok().map(Ipv4Net::from))
 }
 
 pub(super) fn meaning(network: &Network, text: &str, is_prefix: bool) -> Meaning {
     let speaks_ip = network.protocol().speaks_ip;
-    let prefix = if is_prefix || speaks_ip { parse_prefix(text) } else { None };
+    let prefix = if is_prefix || speaks_ip {
+        parse_prefix(text)
+    } else {
+        None
+    };
     let destination = match prefix {
         None => network.id(text).map(Destination::Node),
         Some(prefix) => match network.prefixes().id(prefix) {
@@ -46,7 +52,10 @@ pub(super) fn name_among_routers(network: &Network, node: NodeId) -> String {
 }
 
 pub(super) fn put_addresses_into_probe(network: &Network, probe: &mut pb::Data) {
-    for name in [&mut probe.source, &mut probe.destination].into_iter().chain(&mut probe.steer) {
+    for name in [&mut probe.source, &mut probe.destination]
+        .into_iter()
+        .chain(&mut probe.steer)
+    {
         if let Some(node) = network.id(name) {
             *name = name_among_routers(network, node);
         }
@@ -78,14 +87,22 @@ fn put_names_into_view(network: &Network, view: &mut pb::InspectResponse) {
             table.routes.insert(name, route);
         }
     }
-    for route in view.prefixes.iter_mut().flat_map(|table| table.routes.values_mut()) {
+    for route in view
+        .prefixes
+        .iter_mut()
+        .flat_map(|table| table.routes.values_mut())
+    {
         put_names_into_next_hops(network, &mut route.next_hops);
     }
     let neighbors = view.neighbors.iter_mut().flat_map(|list| &mut list.neighbors);
     for name in neighbors.filter_map(|neighbor| neighbor.name.as_mut()) {
         put_name(network, name);
     }
-    for entry in view.database.iter_mut().flat_map(|database| &mut database.entries) {
+    for entry in view
+        .database
+        .iter_mut()
+        .flat_map(|database| &mut database.entries)
+    {
         put_name(network, &mut entry.origin);
         for link in &mut entry.links {
             if !matches!(
@@ -104,7 +121,11 @@ pub(super) fn put_names_into_report(network: &Network, report: &mut pb::ManageRe
         put_name(network, &mut span.neighbor);
         put_name(network, &mut span.origin);
     }
-    for hop in report.sightings.iter_mut().filter_map(|end| end.data.as_mut()).flat_map(|data| &mut data.hops)
+    for hop in report
+        .sightings
+        .iter_mut()
+        .filter_map(|end| end.data.as_mut())
+        .flat_map(|data| &mut data.hops)
     {
         put_name(network, &mut hop.name);
     }

@@ -71,7 +71,11 @@ pub(super) fn settings(truth: &GroundTruth, router: NodeId, is_first: bool) -> p
         infinity_milli: truth.infinity().0,
         measure_costs: settings.metric == Metric::Rtt,
         span_budget: truth.span_budget() as u32,
-        map: truth.starting_network().filter(|_| is_first).map(map).unwrap_or_default(),
+        map: truth
+            .starting_network()
+            .filter(|_| is_first)
+            .map(map)
+            .unwrap_or_default(),
         prefixes: held_prefixes(network, router),
         ospf: network.metric_unit().map(|unit| pb::OspfSettings {
             cost_unit_milli: unit.0,
@@ -88,7 +92,9 @@ fn interface(truth: &GroundTruth, link: LinkId, wire: &Wire, router: NodeId) -> 
     pb::Interface {
         // No two are alike in the whole lab: a kernel reports carrier late where a veth has its peer's index.
         id: own.addr().into(),
-        name: wire.segment.map_or_else(|| format!("link{}", link.0), |segment| format!("net{segment}")),
+        name: wire
+            .segment
+            .map_or_else(|| format!("link{}", link.0), |segment| format!("net{segment}")),
         address: own.addr().into(),
         address_is_unrouted: wire.segment.is_none() && !truth.runtime_capabilities().forwards_in_kernel,
         prefix_length: own.prefix_len().into(),
@@ -122,7 +128,11 @@ pub(super) fn ports(truth: &GroundTruth, runtime: &dyn Runtime, router: NodeId) 
                 _ if far < router && !is_host => runtime.address(far),
                 _ => String::new(),
             },
-            host: if is_host { name_among_routers(network, far) } else { String::new() },
+            host: if is_host {
+                name_among_routers(network, far)
+            } else {
+                String::new()
+            },
             impairment: Some(pb::Impairment {
                 delay_ns: nanos(wire.impairment.delay),
                 jitter_ns: nanos(wire.impairment.jitter),

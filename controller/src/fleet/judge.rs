@@ -21,13 +21,19 @@ fn wrong_measurements(fleet: &Fleet) -> impl Iterator<Item = Fault> {
     let are_measured = fleet.settings().metric == Metric::Rtt && protocol.adapts && protocol.keeps_tables;
     // Routers that share processors wait longer for them the more they are, as their pace allows for.
     let latency = fleet.runtime().link_latency() + fleet.settings().timers.get(Timer::Pace);
-    are_measured.then(|| faults::wrong_measurements(fleet.lab_state(), latency)).into_iter().flatten()
+    are_measured
+        .then(|| faults::wrong_measurements(fleet.lab_state(), latency))
+        .into_iter()
+        .flatten()
 }
 
 /// FRR and BIRD do not say what they have in flight, but it shows as a difference between databases.
 fn differing_databases(fleet: &Fleet) -> impl Iterator<Item = Fault> {
     let may_have_daemons = fleet.truth().runtime_capabilities().forwards_in_kernel;
-    may_have_daemons.then(|| faults::differing_databases(fleet.lab_state())).into_iter().flatten()
+    may_have_daemons
+        .then(|| faults::differing_databases(fleet.lab_state()))
+        .into_iter()
+        .flatten()
 }
 
 /// As far as the reports so far show, every router is idle and has the right neighbours.
@@ -41,14 +47,22 @@ pub(crate) fn looks_settled(fleet: &Fleet) -> bool {
 }
 
 pub(crate) fn tables_are_right(fleet: &Fleet) -> bool {
-    faults::wrong_routes(fleet.lab_state(), fleet.oracle()).next().is_none()
+    faults::wrong_routes(fleet.lab_state(), fleet.oracle())
+        .next()
+        .is_none()
 }
 
 /// The others may well route around a user's program that has failed, but that earns it no pass.
 pub(crate) fn failed_programs(fleet: &Fleet) -> Vec<String> {
-    let nodes = fleet.network().routers().map(|router| fleet.network().node(router));
+    let nodes = fleet
+        .network()
+        .routers()
+        .map(|router| fleet.network().node(router));
     let failed = nodes.filter(|node| node.state == NodeState::Died && !node.command.is_empty());
-    failed.take(MAX_OF_OTHER_KINDS).map(|node| format!("the program of {} has failed", node.name)).collect()
+    failed
+        .take(MAX_OF_OTHER_KINDS)
+        .map(|node| format!("the program of {} has failed", node.name))
+        .collect()
 }
 
 /// Describes the first few items, and counts the rest.
@@ -69,12 +83,18 @@ fn list<T>(
 /// Why the fleet has not converged, in words.
 pub(crate) fn problems(fleet: &Fleet) -> Vec<String> {
     let network = fleet.network();
-    let infinity = fleet.truth().counts_to_infinity().then(|| fleet.truth().infinity());
+    let infinity = fleet
+        .truth()
+        .counts_to_infinity()
+        .then(|| fleet.truth().infinity());
     let describe = |fault: Fault| fault.describe(network, infinity);
     let describe_silence = |router| format!("{} does not answer the controller", network.name(router));
     let describe_unrest = |router| {
         if fleet.stream(router).has_current_configuration() {
-            format!("{} still has routing updates in flight or pending", network.name(router))
+            format!(
+                "{} still has routing updates in flight or pending",
+                network.name(router)
+            )
         } else {
             describe_silence(router)
         }
@@ -86,14 +106,36 @@ pub(crate) fn problems(fleet: &Fleet) -> Vec<String> {
             "wrong routes",
             describe,
         ),
-        list(faults::wrong_adjacencies(fleet.lab_state()), MAX_OF_OTHER_KINDS, "wrong adjacencies", describe),
-        list(wrong_measurements(fleet), MAX_OF_OTHER_KINDS, "wrong measurements", describe),
-        list(routers_not_at_rest(fleet), MAX_OF_OTHER_KINDS, "routers that are not at rest", describe_unrest),
-        list(differing_databases(fleet), MAX_OF_OTHER_KINDS, "databases that differ", describe),
+        list(
+            faults::wrong_adjacencies(fleet.lab_state()),
+            MAX_OF_OTHER_KINDS,
+            "wrong adjacencies",
+            describe,
+        ),
+        list(
+            wrong_measurements(fleet),
+            MAX_OF_OTHER_KINDS,
+            "wrong measurements",
+            describe,
+        ),
+        list(
+            routers_not_at_rest(fleet),
+            MAX_OF_OTHER_KINDS,
+            "routers that are not at rest",
+            describe_unrest,
+        ),
+        list(
+            differing_databases(fleet),
+            MAX_OF_OTHER_KINDS,
+            "databases that differ",
+            describe,
+        ),
     ]
     .concat();
     if problems.is_empty() {
-        let late = network.running().filter(|router| !fleet.stream(*router).has_applied_all());
+        let late = network
+            .running()
+            .filter(|router| !fleet.stream(*router).has_applied_all());
         problems.extend(late.take(MAX_WRONG_ROUTES).map(describe_silence));
     }
     if problems.is_empty() {

@@ -50,8 +50,11 @@ impl ReportReader {
         }
         state.reserve(network.ids().len());
         state.database_digest = report.database_digest;
-        state.adjacencies =
-            report.adjacencies.iter().map(|up| (LinkId(up.port), Cost(up.cost_milli))).collect();
+        state.adjacencies = report
+            .adjacencies
+            .iter()
+            .map(|up| (LinkId(up.port), Cost(up.cost_milli)))
+            .collect();
         for (place, name) in (0..).zip(&report.names) {
             let is_prefix = report.prefix_places.binary_search(&place).is_ok();
             self.meanings.push(addresses::meaning(network, name, is_prefix));
@@ -60,8 +63,11 @@ impl ReportReader {
         for batch in &report.route_changes {
             let at = Duration::from_nanos(batch.at_ns);
             let mut later_hops = &batch.next_hops[..];
-            for ((&number, &cost), &count) in
-                batch.destinations.iter().zip(&batch.costs_milli).zip(&batch.next_hop_counts)
+            for ((&number, &cost), &count) in batch
+                .destinations
+                .iter()
+                .zip(&batch.costs_milli)
+                .zip(&batch.next_hop_counts)
             {
                 let (hops, rest) = later_hops.split_at(later_hops.len().min(count as usize));
                 later_hops = rest;
@@ -69,7 +75,10 @@ impl ReportReader {
                 match (self.meaning(number), self.next_hops(hops, network)) {
                     (Meaning::Link(_), _) => {}
                     (Meaning::Destination(destination), Ok(next_hops)) => {
-                        let route = Route { cost: Cost(cost), next_hops };
+                        let route = Route {
+                            cost: Cost(cost),
+                            next_hops,
+                        };
                         // A router that speaks IP holds its own loopback address, which is no route of the lab's.
                         let is_own_loopback = destination == router.into() && route.is_connected_at(router);
                         let route = (count > 0 && !is_own_loopback).then_some(route);

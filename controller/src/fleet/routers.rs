@@ -171,7 +171,10 @@ impl Fleet {
             }
         }
         let all = std::mem::take(&mut self.all_need_configuration);
-        let told = self.network().ids().filter(|node| all || effect.nodes.contains(node));
+        let told = self
+            .network()
+            .ids()
+            .filter(|node| all || effect.nodes.contains(node));
         self.configure(told, Some(trace), Some(&effect.links));
         Ok(())
     }
@@ -212,9 +215,14 @@ impl Fleet {
     pub(crate) fn link_streams_are_open(&self) -> bool {
         let network = self.network();
         let links_to_routers = |router| {
-            network.links_of(router).filter(|(_, wire)| !network.is_host(wire.far_end(router))).count()
+            network
+                .links_of(router)
+                .filter(|(_, wire)| !network.is_host(wire.far_end(router)))
+                .count()
         };
-        network.running().all(|router| self.stream(router).open_links() >= links_to_routers(router))
+        network
+            .running()
+            .all(|router| self.stream(router).open_links() >= links_to_routers(router))
     }
 
     pub(crate) fn bring_ports_up(&mut self, trace: u64) {

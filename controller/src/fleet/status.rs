@@ -12,11 +12,21 @@ pub(crate) fn status(fleet: &Fleet) -> pb::GetStatusResponse {
     let network = fleet.network();
     let has_only_programs = fleet.truth().has_programs() && network.has_only_programs();
     pb::GetStatusResponse {
-        protocol: if has_only_programs { COMMAND.into() } else { fleet.settings().protocol.clone() },
+        protocol: if has_only_programs {
+            COMMAND.into()
+        } else {
+            fleet.settings().protocol.clone()
+        },
         runtime: fleet.settings().runtime.to_string(),
-        routers: network.routers().map(|router| router_status(fleet, router)).collect(),
+        routers: network
+            .routers()
+            .map(|router| router_status(fleet, router))
+            .collect(),
         hosts: network.hosts().map(|host| network.name(host).into()).collect(),
-        links: network.links().map(|(_, wire)| link_status(network, wire)).collect(),
+        links: network
+            .links()
+            .map(|(_, wire)| link_status(network, wire))
+            .collect(),
         ..Default::default()
     }
 }
@@ -36,15 +46,29 @@ fn router_status(fleet: &Fleet, router: NodeId) -> pb::RouterStatus {
         state: state.into(),
         pid: fleet.runtime().pid(router),
         worker: fleet.runtime().worker(router),
-        address: fleet.network().protocol().speaks_ip.then(|| addresses::loopback(router).to_string()),
-        kind: fleet.truth().runtime_capabilities().forwards_in_kernel.then(|| node.kind.to_string()),
+        address: fleet
+            .network()
+            .protocol()
+            .speaks_ip
+            .then(|| addresses::loopback(router).to_string()),
+        kind: fleet
+            .truth()
+            .runtime_capabilities()
+            .forwards_in_kernel
+            .then(|| node.kind.to_string()),
         ..Default::default()
     };
     match node.position {
-        Some(Position::Globe { latitude, longitude }) => {
-            pb::RouterStatus { latitude: Some(latitude), longitude: Some(longitude), ..status }
-        }
-        Some(Position::Plane { x, y }) => pb::RouterStatus { x: Some(x), y: Some(y), ..status },
+        Some(Position::Globe { latitude, longitude }) => pb::RouterStatus {
+            latitude: Some(latitude),
+            longitude: Some(longitude),
+            ..status
+        },
+        Some(Position::Plane { x, y }) => pb::RouterStatus {
+            x: Some(x),
+            y: Some(y),
+            ..status
+        },
         None => status,
     }
 }
@@ -61,7 +85,9 @@ fn link_status(network: &Network, wire: &Wire) -> pb::LinkStatus {
     let first = usize::from(wire.blocked == [false, true]);
     let link = wire.impairment;
     pb::LinkStatus {
-        ends: [first, 1 - first].map(|side| network.name(wire.ends[side]).into()).into(),
+        ends: [first, 1 - first]
+            .map(|side| network.name(wire.ends[side]).into())
+            .into(),
         name: wire.name.clone(),
         state: state.into(),
         cost: wire.costs[first].units(),

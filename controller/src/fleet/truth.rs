@@ -91,12 +91,18 @@ impl GroundTruth {
     }
 
     pub(super) fn beside<'a>(&'a self, reported: &'a [ReportedState]) -> LabState<'a> {
-        LabState { network: &self.network, starting_network: self.starting_network(), reported }
+        LabState {
+            network: &self.network,
+            starting_network: self.starting_network(),
+            reported,
+        }
     }
 
     /// The reports matter only where routers measure their costs.
     pub(super) fn oracle(&self, reported: &[ReportedState]) -> &dyn Oracle {
-        self.oracle.get_or_init(|| oracle::for_lab(self.beside(reported), self.settings.metric)).as_ref()
+        self.oracle
+            .get_or_init(|| oracle::for_lab(self.beside(reported), self.settings.metric))
+            .as_ref()
     }
 
     pub(super) fn infinity(&self) -> Cost {
@@ -119,8 +125,10 @@ impl GroundTruth {
             Metric::Cost => self.oracle(&[]).highest_cost().0,
             Metric::Rtt => {
                 let prefixes = self.network.prefixes();
-                let prefix_costs =
-                    prefixes.ids().flat_map(|prefix| prefixes.holders(prefix)).map(|(_, cost)| cost.0);
+                let prefix_costs = prefixes
+                    .ids()
+                    .flat_map(|prefix| prefixes.holders(prefix))
+                    .map(|(_, cost)| cost.0);
                 let round_trips =
                     self.worst_delay().as_micros() as u64 * 2 + self.network.ids().len() as u64 * 5000;
                 round_trips + prefix_costs.max().unwrap_or(0)
@@ -166,8 +174,11 @@ impl GroundTruth {
 
     /// The longest that a packet can be held up by links on a path without loops.
     pub(crate) fn worst_delay(&self) -> Duration {
-        let mut delays: Vec<Duration> =
-            self.network.links().map(|(_, wire)| round_trip::longest_delay(wire.impairment)).collect();
+        let mut delays: Vec<Duration> = self
+            .network
+            .links()
+            .map(|(_, wire)| round_trip::longest_delay(wire.impairment))
+            .collect();
         delays.sort();
         delays.iter().rev().take(self.network.ids().len()).sum()
     }
@@ -177,7 +188,11 @@ impl GroundTruth {
         self.settings.timeout.unwrap_or_else(|| {
             let per_router = Duration::from_millis(100) + self.settings.timers.get(Timer::Retransmit) * 2;
             let timers = self.settings.timers.get(Timer::Dead) + self.settings.timers.get(Timer::SpfMaxHold);
-            let hellos = if self.settings.metric == Metric::Rtt { round_trip::HELLOS_TO_NOTICE } else { 0 };
+            let hellos = if self.settings.metric == Metric::Rtt {
+                round_trip::HELLOS_TO_NOTICE
+            } else {
+                0
+            };
             Duration::from_secs(20)
                 + self.settings.timers.get(Timer::Hello) * hellos
                 + timers * 2

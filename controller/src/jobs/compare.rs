@@ -29,9 +29,14 @@ pub struct ProtocolChoice {
 impl ProtocolChoice {
     /// Every protocol that can run the lab. `observer` hears why the others cannot.
     pub fn all(lab: &Lab, observer: &dyn Observer) -> Vec<ProtocolChoice> {
-        let names =
-            PROTOCOLS.iter().map(|protocol| protocol.name).chain(lab.has_commands().then_some(COMMAND));
-        let all = names.map(|name| ProtocolChoice { protocol: name.into(), loop_avoidance: None });
+        let names = PROTOCOLS
+            .iter()
+            .map(|protocol| protocol.name)
+            .chain(lab.has_commands().then_some(COMMAND));
+        let all = names.map(|name| ProtocolChoice {
+            protocol: name.into(),
+            loop_avoidance: None,
+        });
         let can_run = |choice: &ProtocolChoice| {
             let checked = choice.adapt(lab).validate();
             checked
@@ -82,8 +87,10 @@ pub struct ProtocolResult {
 
 impl ProtocolResult {
     pub fn label(&self) -> String {
-        self.loop_avoidance
-            .map_or_else(|| self.protocol.clone(), |avoidance| format!("{}:{avoidance}", self.protocol))
+        self.loop_avoidance.map_or_else(
+            || self.protocol.clone(),
+            |avoidance| format!("{}:{avoidance}", self.protocol),
+        )
     }
 }
 
@@ -98,7 +105,8 @@ impl PingTotals {
     async fn measure(&mut self, run: &RunningLab<'_>, pairs: Vec<Pair>) {
         let before = run.session.state().data_packets();
         self.sent += pairs.len() as u32 * PINGS_PER_PAIR;
-        self.round_trips.extend(session::round_trips(run.session, pairs, PINGS_PER_PAIR).await);
+        self.round_trips
+            .extend(session::round_trips(run.session, pairs, PINGS_PER_PAIR).await);
         session::drain_data(run.session).await;
         self.packets += run.session.state().data_packets() - before;
     }
@@ -109,29 +117,36 @@ fn connected_pairs(run: &RunningLab, round: u64) -> Vec<Pair> {
     let fleet = &run.session.state().fleet;
     let network = fleet.network();
     let paths = fleet.paths();
-    let all =
-        network.running().flat_map(|from| network.running().chain(network.hosts()).map(move |to| (from, to)));
+    let all = network
+        .running()
+        .flat_map(|from| network.running().chain(network.hosts()).map(move |to| (from, to)));
     let connected = all.filter(|(from, to)| from != to && paths.connects(*from, (*to).into()));
     let drawn =
         fastrand::Rng::with_seed(fleet.settings().seed.wrapping_add(round)).choose_multiple(connected, PAIRS);
     drawn
         .into_iter()
-        .map(|(from, to)| Pair { from: network.name(from).into(), to: network.name(to).into() })
+        .map(|(from, to)| Pair {
+            from: network.name(from).into(),
+            to: network.name(to).into(),
+        })
         .collect()
 }
 
 fn run_under(lab: &Lab, choice: &ProtocolChoice, options: &RunOptions) -> Result<ProtocolResult, Error> {
     let mut lab = choice.adapt(lab);
     // Expectations are written for one protocol, and would fail others for doing what they should.
-    lab.steps.retain(|planned| planned.step.waiting().is_some() || matches!(planned.step, Step::Wait { .. }));
+    lab.steps
+        .retain(|planned| planned.step.waiting().is_some() || matches!(planned.step, Step::Wait { .. }));
     // Pings between timed steps would upset their timing.
     let is_timed = lab.steps.iter().any(|planned| planned.at.is_some());
     let ends_converged =
         |planned: &PlannedStep| !is_timed && planned.step.waiting().is_some_and(|waiting| !waiting.no_wait);
     let (report, traffic) = with_lab(&lab, options, &(), async |run| {
         let mut traffic = PingTotals::default();
-        for (round, stretch) in
-            [&[][..]].into_iter().chain(lab.steps.split_inclusive(ends_converged)).enumerate()
+        for (round, stretch) in [&[][..]]
+            .into_iter()
+            .chain(lab.steps.split_inclusive(ends_converged))
+            .enumerate()
         {
             run.steps(stretch).await?;
             traffic.measure(run, connected_pairs(run, round as u64)).await;
@@ -149,7 +164,10 @@ fn run_under(lab: &Lab, choice: &ProtocolChoice, options: &RunOptions) -> Result
         events: report.events,
         delivery_rate: ratio(answered, traffic.sent.into()),
         data_packets_per_delivery: ratio(traffic.packets as f64, 2.0 * answered),
-        ping: pb::Ping { step: "ping".into(), ..summarize(traffic.sent, traffic.round_trips) },
+        ping: pb::Ping {
+            step: "ping".into(),
+            ..summarize(traffic.sent, traffic.round_trips)
+        },
     })
 }
 
@@ -160,13 +178,16 @@ pub fn compare(
     observer: &dyn Observer,
 ) -> Result<Comparison, Error> {
     if !lab.has_commands() && choices.iter().any(|choice| choice.protocol == COMMAND) {
-        return Err(Error::Input("no router has a command; give one with --router-command".into()));
+        return Err(Error::Input(
+            "no router has a command; give one with --router-command".into(),
+        ));
     }
     if choices.is_empty() {
         return Err(Error::Input("no protocol can run this lab".into()));
     }
-    let results =
-        choices.iter().map(|choice| run_under(lab, choice, options).inspect(|_| observer.advanced()));
+    let results = choices
+        .iter()
+        .map(|choice| run_under(lab, choice, options).inspect(|_| observer.advanced()));
     let protocols = results.collect::<Result<Vec<_>, _>>()?;
     let ok = protocols.iter().all(|result| result.ok);
     Ok(Comparison {

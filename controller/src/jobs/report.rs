@@ -39,8 +39,10 @@ pub struct Report {
 impl Report {
     /// A report with nothing in it yet, on a lab as it is now.
     pub fn new(status: &pb::GetStatusResponse) -> Self {
-        let links =
-            status.links.iter().filter(|link| !link.ends.iter().any(|end| status.hosts.contains(end)));
+        let links = status
+            .links
+            .iter()
+            .filter(|link| !link.ends.iter().any(|end| status.hosts.contains(end)));
         Report {
             schema: 1,
             ok: true,
@@ -58,7 +60,10 @@ impl Report {
         match outcome {
             Outcome::Event(event) => {
                 self.ok &= !event.has_failed();
-                self.events.insert(self.events.partition_point(|earlier| earlier.id < event.id), event);
+                self.events.insert(
+                    self.events.partition_point(|earlier| earlier.id < event.id),
+                    event,
+                );
             }
             Outcome::Expectation(expectation) => {
                 self.ok &= expectation.ok;
@@ -84,7 +89,13 @@ impl Report {
         if let Some(check) = self.expectations.iter().find(|check| !check.ok) {
             return Some(format!("`{}`: {}", check.step, check.detail));
         }
-        let snapshot = self.snapshots.iter().find(|snapshot| !snapshot.unanswered.is_empty())?;
-        Some(format!("`{}`: router `{}` does not answer", snapshot.step, snapshot.unanswered[0]))
+        let snapshot = self
+            .snapshots
+            .iter()
+            .find(|snapshot| !snapshot.unanswered.is_empty())?;
+        Some(format!(
+            "`{}`: router `{}` does not answer",
+            snapshot.step, snapshot.unanswered[0]
+        ))
     }
 }

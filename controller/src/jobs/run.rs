@@ -22,7 +22,10 @@ const MAX_REPLAYS: usize = 200;
 /// Options for reading labs, with the protocols that this build runs.
 pub fn read_options() -> read::Options {
     read::Options {
-        protocols: PROTOCOLS.iter().map(|protocol| (protocol.name, protocol.aliases)).collect(),
+        protocols: PROTOCOLS
+            .iter()
+            .map(|protocol| (protocol.name, protocol.aliases))
+            .collect(),
         ..Default::default()
     }
 }
@@ -93,7 +96,9 @@ impl ObservedResults<'_> {
 
     async fn show_as_links_come(&self, session: &Session) {
         loop {
-            session.until(None, |state| self.waiting.has_ready(state.exporter.as_ref())).await;
+            session
+                .until(None, |state| self.waiting.has_ready(state.exporter.as_ref()))
+                .await;
             self.show_ready(session.state().exporter.as_ref());
         }
     }
@@ -106,8 +111,15 @@ impl ObservedResults<'_> {
             exporter.add_link(&mut outcome);
             self.observer.late_trace(&outcome);
         }
-        let in_replays = report.replays.iter_mut().filter_map(|replay| replay.trace.as_mut());
-        let in_traces = report.traces.iter_mut().chain(in_replays).filter_map(|trace| trace.event.as_mut());
+        let in_replays = report
+            .replays
+            .iter_mut()
+            .filter_map(|replay| replay.trace.as_mut());
+        let in_traces = report
+            .traces
+            .iter_mut()
+            .chain(in_replays)
+            .filter_map(|trace| trace.event.as_mut());
         for event in report.events.iter_mut().chain(in_traces) {
             exporter.add_link(event);
         }
@@ -135,7 +147,10 @@ impl RunningLab<'_> {
         self.results.waiting.push(outcome.clone());
         self.results.show_ready(self.session.state().exporter.as_ref());
         if let (Outcome::Event(event), true) = (&outcome, self.options.traces) {
-            self.report.borrow_mut().traces.extend(self.session.state().events.trace(Some(event.id)));
+            self.report
+                .borrow_mut()
+                .traces
+                .extend(self.session.state().events.trace(Some(event.id)));
         }
         if let (Outcome::Event(event), true) = (&outcome, self.options.replays) {
             let replays = &mut self.report.borrow_mut().replays;
@@ -155,8 +170,10 @@ impl RunningLab<'_> {
 
     /// A step that is refused when its time comes counts as a failed expectation, and ends the list.
     pub(crate) async fn steps(&self, steps: &[PlannedStep]) -> Result<(), Error> {
-        match session::run_plan(self.session, steps, OpenEventsAtEnd::AwaitThem, &|outcome| self.add(outcome))
-            .await
+        match session::run_plan(self.session, steps, OpenEventsAtEnd::AwaitThem, &|outcome| {
+            self.add(outcome)
+        })
+        .await
         {
             Err((index, Error::Input(detail))) => {
                 self.add(Outcome::Expectation(pb::Expectation {
@@ -221,7 +238,11 @@ pub(crate) fn with_lab<T>(
     check_size(&network)?;
     runtime::check_protocol(options.protocols, &lab.settings.protocol)?;
     let mut folder = None;
-    let results = ObservedResults { observer, waiting: WaitingResults::default(), late: RefCell::default() };
+    let results = ObservedResults {
+        observer,
+        waiting: WaitingResults::default(),
+        late: RefCell::default(),
+    };
     let run_in_folder = || {
         let create_folder = || {
             let (created, _lock) = folder.insert(StateFolder::create_run()?);
@@ -242,12 +263,21 @@ pub(crate) fn with_lab<T>(
             .clone()
             .map(|collector| Exporter::for_job(collector, lab, state.fleet.runtime().now()))
             .transpose()?;
-        let status = pb::GetStatusResponse { lab: lab.name.clone(), ..fleet::status(&state.fleet) };
+        let status = pb::GetStatusResponse {
+            lab: lab.name.clone(),
+            ..fleet::status(&state.fleet)
+        };
         let report = RefCell::new(Report::new(&status));
         report.borrow_mut().seed = Some(lab.settings.seed);
         let unasked = state.events.watch_unasked();
         session::drive(state, async |session| {
-            let run = RunningLab { session, results: &results, options, report, unasked };
+            let run = RunningLab {
+                session,
+                results: &results,
+                options,
+                report,
+                unasked,
+            };
             let mut tasks = Tasks::default();
             tasks.add(results.show_as_links_come(session));
             let result = tasks.during(run.start_and_do(job)).await?;

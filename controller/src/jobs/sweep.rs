@@ -50,14 +50,27 @@ pub fn trials(lab: &Lab, target: Target) -> Vec<[Step; 2]> {
         let names = network.routers().map(|router| network.name(router).to_owned());
         return names
             .map(|router| {
-                [RouterChange::Kill { router: router.clone() }.into(), RouterChange::Start { router }.into()]
+                [
+                    RouterChange::Kill {
+                        router: router.clone(),
+                    }
+                    .into(),
+                    RouterChange::Start { router }.into(),
+                ]
             })
             .collect();
     }
-    let links = network.links_between_routers().filter_map(|(link, _)| network.selector_of(link));
+    let links = network
+        .links_between_routers()
+        .filter_map(|(link, _)| network.selector_of(link));
     let trial = links.map(|link| {
         [
-            LinkChange::Fail { link: link.clone(), silent: false, one_way: false }.into(),
+            LinkChange::Fail {
+                link: link.clone(),
+                silent: false,
+                one_way: false,
+            }
+            .into(),
             LinkChange::Restore(link).into(),
         ]
     });
@@ -100,7 +113,9 @@ fn assess(event: pb::Event, before: &[Option<PairState>], after: &[Option<PairSt
     let mut routes_changed = 0;
     let mut stretches = Vec::new();
     for (before, after) in before.iter().zip(after) {
-        let (Some(before), Some(after)) = (before, after) else { continue };
+        let (Some(before), Some(after)) = (before, after) else {
+            continue;
+        };
         pairs_cut_off += u64::from(before.packets_arrive && !after.packets_arrive);
         routes_changed += u64::from(before.route != after.route);
         if let (Some(old), Some(new), true) = (&before.route, &after.route, after.packets_arrive) {
@@ -139,7 +154,12 @@ pub fn sweep(
         Ok(failures)
     })?;
     let harm = |failure: &Failure| {
-        (failure.pairs_cut_off, failure.routes_changed, failure.mean_stretch, failure.convergence_ms)
+        (
+            failure.pairs_cut_off,
+            failure.routes_changed,
+            failure.mean_stretch,
+            failure.convergence_ms,
+        )
     };
     failures.sort_by(|a, b| harm(b).partial_cmp(&harm(a)).unwrap_or(std::cmp::Ordering::Equal));
     Ok(Sweep {

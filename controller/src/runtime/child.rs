@@ -38,7 +38,12 @@ pub(super) fn spawn(
     [socket, lock, log]: [PathBuf; 3],
     what: &str,
 ) -> Result<Child, Error> {
-    command.arg("--inherit-socket").arg("--lock").arg(lock).arg("--log").arg(&log);
+    command
+        .arg("--inherit-socket")
+        .arg("--lock")
+        .arg(lock)
+        .arg("--log")
+        .arg(&log);
     let failed = Error::cannot(format!("start {what} with {}", command.get_program().display()));
     // The socket of its last process, if it had one.
     let _ = std::fs::remove_file(&socket);

@@ -98,7 +98,10 @@ pub(crate) struct ThreadWaker {
 
 impl ThreadWaker {
     pub(crate) fn for_this_thread() -> Arc<ThreadWaker> {
-        Arc::new(ThreadWaker { notify: Notify::new(), thread: std::thread::current() })
+        Arc::new(ThreadWaker {
+            notify: Notify::new(),
+            thread: std::thread::current(),
+        })
     }
 }
 

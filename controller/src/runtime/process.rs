@@ -59,7 +59,9 @@ impl Process {
         if self.is_alive() {
             let children =
                 std::fs::read_to_string(format!("/proc/{0}/task/{0}/children", self.pid)).unwrap_or_default();
-            let pids = children.split_whitespace().filter_map(|pid| Pid::from_raw(pid.parse().ok()?));
+            let pids = children
+                .split_whitespace()
+                .filter_map(|pid| Pid::from_raw(pid.parse().ok()?));
             for pid in pids {
                 let _ = os::kill_process(pid, signal);
             }
@@ -113,16 +115,27 @@ pub(crate) struct Processes {
 
 /// Raises the limit on open files, which the routers inherit.
 fn raise_open_file_limit(network: &Network) -> Result<(), Error> {
-    let busiest = network.routers().map(|router| network.links_of(router).count()).max().unwrap_or(0);
+    let busiest = network
+        .routers()
+        .map(|router| network.links_of(router).count())
+        .max()
+        .unwrap_or(0);
     let needed = network.routers().count().max(busiest) as u64 + SPARE_FILES;
     let Rlimit { maximum, current } = os::getrlimit(Resource::Nofile);
     // macOS refuses an unlimited soft limit, so ask for less if the most is refused.
     let raised = [maximum, Some(needed * 2), Some(needed)]
         .into_iter()
         .filter(|wanted| wanted.is_none_or(|n| Some(n) > current));
-    raised
-        .into_iter()
-        .any(|wanted| os::setrlimit(Resource::Nofile, Rlimit { current: wanted, maximum }).is_ok());
+    raised.into_iter().any(|wanted| {
+        os::setrlimit(
+            Resource::Nofile,
+            Rlimit {
+                current: wanted,
+                maximum,
+            },
+        )
+        .is_ok()
+    });
     match os::getrlimit(Resource::Nofile).current {
         Some(limit) if limit < needed => Err(Error::Environment(format!(
             "this lab needs {needed} open files, but the hard limit is {limit}; raise it (`ulimit -Hn`), or use --runtime sim"
@@ -164,8 +177,14 @@ impl Processes {
     /// Gives a router time to end, while the controller goes on with its work.
     fn await_end(&mut self, router: NodeId, is_unasked: bool) {
         if let Some(process) = self.processes.remove(&router) {
-            self.ending
-                .insert(router, EndingProcess { process, deadline: clock::now() + STOP_TIMEOUT, is_unasked });
+            self.ending.insert(
+                router,
+                EndingProcess {
+                    process,
+                    deadline: clock::now() + STOP_TIMEOUT,
+                    is_unasked,
+                },
+            );
         }
     }
 
@@ -201,8 +220,16 @@ impl Processes {
             relay.await;
             let _ = messages.send((router, pid, None)).await;
         });
-        self.processes
-            .insert(router, Process { child, lock: self.folder.router_lock(router), pid, commands, stream });
+        self.processes.insert(
+            router,
+            Process {
+                child,
+                lock: self.folder.router_lock(router),
+                pid,
+                commands,
+                stream,
+            },
+        );
     }
 }
 
@@ -217,8 +244,14 @@ impl Runtime for Processes {
             ending.process.finish();
         }
         let mut command = child::command(self.lifetime)?;
-        command.arg(format!("--label={name}")).args(self.has_namespaces.then_some("--namespace"));
-        let files = [self.socket(router), self.folder.router_lock(router), self.folder.router_log(router)];
+        command
+            .arg(format!("--label={name}"))
+            .args(self.has_namespaces.then_some("--namespace"));
+        let files = [
+            self.socket(router),
+            self.folder.router_lock(router),
+            self.folder.router_log(router),
+        ];
         let child = child::spawn(command, files, &format!("router `{name}`"))?;
         self.attach(router, Pid::from_child(&child), Some(child));
         Ok(())
@@ -245,7 +278,9 @@ impl Runtime for Processes {
         if let (Some(ending), Signal::Kill | Signal::Stop) = (self.ending.get_mut(&router), signal) {
             ending.is_unasked = false;
         }
-        let Some(process) = self.processes.get_mut(&router) else { return };
+        let Some(process) = self.processes.get_mut(&router) else {
+            return;
+        };
         match signal {
             Signal::Pause => process.send_with_daemons(os::Signal::STOP),
             Signal::Resume => process.send_with_daemons(os::Signal::CONT),
@@ -264,12 +299,18 @@ impl Runtime for Processes {
 
     fn address(&self, router: NodeId) -> String {
         // Whoever holds the lock is in the namespace that a veth pair leads to.
-        let path = if self.has_namespaces { self.folder.router_lock(router) } else { self.socket(router) };
+        let path = if self.has_namespaces {
+            self.folder.router_lock(router)
+        } else {
+            self.socket(router)
+        };
         path.to_string_lossy().into()
     }
 
     fn send(&mut self, router: NodeId, request: ManageRequest) -> Result<(), QueueFull> {
-        let Some(process) = self.processes.get(&router) else { return Ok(()) };
+        let Some(process) = self.processes.get(&router) else {
+            return Ok(());
+        };
         match process.commands.try_send(request) {
             Err(TrySendError::Full(_)) => Err(QueueFull),
             // A stream that has closed is reported as the router's end.
@@ -295,7 +336,10 @@ impl Runtime for Processes {
         });
         let mut notices = Vec::new();
         for (router, pid, report) in messages {
-            let is_current = self.processes.get(&router).is_some_and(|process| process.pid == pid);
+            let is_current = self
+                .processes
+                .get(&router)
+                .is_some_and(|process| process.pid == pid);
             match report {
                 _ if !is_current || router == SWITCH => {}
                 Some(report) => notices.push(Notice::Report(router, report)),
@@ -308,7 +352,9 @@ impl Runtime for Processes {
     }
 
     fn pid(&self, router: NodeId) -> Option<u32> {
-        self.processes.get(&router).map(|process| process.pid.as_raw_pid() as u32)
+        self.processes
+            .get(&router)
+            .map(|process| process.pid.as_raw_pid() as u32)
     }
 
     fn log(&self, router: NodeId) -> Vec<String> {
@@ -349,7 +395,9 @@ mod tests {
         let folder = LabFolder::at(scratch.path());
         let mut runtime = Processes::new(folder, Lifetime::WithController, &Network::default()).unwrap();
         let mut stubborn = Command::new("sh");
-        stubborn.args(["-c", "trap '' TERM; echo; exec sleep 60"]).stdout(Stdio::piped());
+        stubborn
+            .args(["-c", "trap '' TERM; echo; exec sleep 60"])
+            .stdout(Stdio::piped());
         let mut child = stubborn.spawn().unwrap();
         child.stdout.take().unwrap().read_exact(&mut [0]).unwrap();
         let pid = Pid::from_child(&child);
@@ -359,7 +407,11 @@ mod tests {
         assert!(os::test_kill_process(pid).is_ok() && runtime.is_stopping());
         let deadline = clock::now() + Duration::from_secs(30);
         while runtime.is_stopping() && clock::now() < deadline {
-            assert!(runtime.wait(Some(deadline), &ThreadWaker::for_this_thread()).is_empty());
+            assert!(
+                runtime
+                    .wait(Some(deadline), &ThreadWaker::for_this_thread())
+                    .is_empty()
+            );
         }
         assert!(os::test_kill_process(pid).is_err());
     }

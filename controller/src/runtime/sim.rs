@@ -87,7 +87,10 @@ impl Runtime for Simulator {
             if !notices.is_empty() || now >= deadline {
                 break;
             }
-            self.now = self.routers.next_instant().map_or(deadline, |next| next.min(deadline));
+            self.now = self
+                .routers
+                .next_instant()
+                .map_or(deadline, |next| next.min(deadline));
             self.routers.advance(self.now);
         }
         notices

@@ -9,7 +9,9 @@ pub(super) struct Awaited<K, T> {
 
 impl<K: Ord, T> Awaited<K, T> {
     pub(super) fn new() -> Self {
-        Awaited { received: BTreeMap::new() }
+        Awaited {
+            received: BTreeMap::new(),
+        }
     }
 
     pub(super) fn begin(&mut self, key: K) {

@@ -28,11 +28,17 @@ impl<'a> ActiveCapture<'a> {
             )));
         }
         let (router, links) = network.near_end_and_links(link).map_err(Error::input)?;
-        network.lookup_router(network.name(router)).map_err(Error::input)?;
+        network
+            .lookup_router(network.name(router))
+            .map_err(Error::input)?;
         let number = state.take_number();
         state.captures.begin(number);
         state.fleet.begin_capture(number, router, links);
-        Ok(ActiveCapture { session, number, router })
+        Ok(ActiveCapture {
+            session,
+            number,
+            router,
+        })
     }
 
     fn take_packets(&self) -> Vec<pb::CapturedPacket> {
@@ -53,10 +59,19 @@ impl Drop for ActiveCapture<'_> {
 
 /// What turns a time on the lab's clock into one since 1970. A virtual clock is left as it is.
 fn clock_offset(session: &Session) -> Duration {
-    if session.state().fleet.truth().runtime_capabilities().has_virtual_clock {
+    if session
+        .state()
+        .fleet
+        .truth()
+        .runtime_capabilities()
+        .has_virtual_clock
+    {
         return Duration::ZERO;
     }
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(session.now())
+    SystemTime::UNIX_EPOCH
+        .elapsed()
+        .unwrap_or_default()
+        .saturating_sub(session.now())
 }
 
 /// Gives `sink` an empty response once the capture has begun, and then each packet.
@@ -71,9 +86,15 @@ pub(crate) async fn capture(
     hear_from(session, [capture.router], session.now() + ANSWER_TIMEOUT).await;
     sink(pb::CaptureResponse::default())?;
     let end = duration.map(|duration| session.now() + duration);
-    while session.until(end, |state| !state.captures.received(capture.number).is_empty()).await {
+    while session
+        .until(end, |state| !state.captures.received(capture.number).is_empty())
+        .await
+    {
         for pb::CapturedPacket { at_ns, packet, .. } in capture.take_packets() {
-            sink(pb::CaptureResponse { time_ns: at_ns + offset, packet })?;
+            sink(pb::CaptureResponse {
+                time_ns: at_ns + offset,
+                packet,
+            })?;
         }
         if end.is_some_and(|end| end <= session.now()) {
             break;

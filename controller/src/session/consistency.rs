@@ -23,38 +23,66 @@ const CHECK_TRIES: usize = 5;
 fn draw_pairs(state: &mut State, count: usize) -> Vec<Pair> {
     let network = state.fleet.network();
     let nodes = network.routers().chain(network.hosts()).map(Destination::Node);
-    let destinations: Vec<Destination> =
-        nodes.chain(network.prefixes().ids().map(Destination::Prefix)).collect();
-    let all = network.running().flat_map(|from| destinations.iter().map(move |to| (from, *to)));
-    let drawn = state.random.choose_multiple(all.filter(|(from, to)| *to != Destination::Node(*from)), count);
+    let destinations: Vec<Destination> = nodes
+        .chain(network.prefixes().ids().map(Destination::Prefix))
+        .collect();
+    let all = network
+        .running()
+        .flat_map(|from| destinations.iter().map(move |to| (from, *to)));
+    let drawn = state
+        .random
+        .choose_multiple(all.filter(|(from, to)| *to != Destination::Node(*from)), count);
     drawn
         .into_iter()
-        .map(|(from, to)| Pair { from: network.name(from).into(), to: network.destination_name(to) })
+        .map(|(from, to)| Pair {
+            from: network.name(from).into(),
+            to: network.destination_name(to),
+        })
         .collect()
 }
 
 /// Within each part of the network, every router has to hold the same links for every router of that part.
 async fn check_databases(session: &Session) -> Vec<String> {
-    let pb::Snapshot { lsdb: databases, unanswered, .. } = inspect(session, Subject::Database, None).await;
+    let pb::Snapshot {
+        lsdb: databases,
+        unanswered,
+        ..
+    } = inspect(session, Subject::Database, None).await;
     let state = session.state();
     let network = state.fleet.network();
     let parts = network.components(|_| true);
     let part = |name: &str| parts[network.id(name)?.index()];
     let held = |router: &String, database: &pb::Database| -> BTreeMap<_, Vec<pb::DatabaseLink>> {
-        let local = database.entries.iter().filter(|entry| part(&entry.origin) == part(router));
+        let local = database
+            .entries
+            .iter()
+            .filter(|entry| part(&entry.origin) == part(router));
         local
-            .map(|entry| ((entry.origin.clone(), entry.kind.clone(), entry.id.clone()), entry.links.clone()))
+            .map(|entry| {
+                (
+                    (entry.origin.clone(), entry.kind.clone(), entry.id.clone()),
+                    entry.links.clone(),
+                )
+            })
             .collect()
     };
     let mut firsts = BTreeMap::new();
     let differences = databases.iter().filter_map(|(router, database)| {
         let own = held(router, database);
-        let (first, theirs) = firsts.entry(part(router)).or_insert_with(|| (router, own.clone()));
-        let (origin, ..) =
-            own.keys().chain(theirs.keys()).find(|origin| own.get(*origin) != theirs.get(*origin))?;
-        Some(format!("the databases of {first} and {router} differ on {origin}"))
+        let (first, theirs) = firsts
+            .entry(part(router))
+            .or_insert_with(|| (router, own.clone()));
+        let (origin, ..) = own
+            .keys()
+            .chain(theirs.keys())
+            .find(|origin| own.get(*origin) != theirs.get(*origin))?;
+        Some(format!(
+            "the databases of {first} and {router} differ on {origin}"
+        ))
     });
-    let silences = unanswered.iter().map(|router| format!("{router} did not show its database"));
+    let silences = unanswered
+        .iter()
+        .map(|router| format!("{router} did not show its database"));
     silences.chain(differences).take(MAX_LISTED).collect()
 }
 
@@ -75,16 +103,28 @@ async fn probe_in_legs(session: &Session, pair: &Pair) -> ProbeResult {
 
 async fn check_probes(session: &Session) -> Vec<String> {
     let pairs = draw_pairs(&mut session.state_mut(), PROBED_PAIRS);
-    let (connected, cut_off): (Vec<_>, Vec<_>) =
-        pairs.into_iter().partition(|pair| should_arrive(&session.state().fleet, pair));
+    let (connected, cut_off): (Vec<_>, Vec<_>) = pairs
+        .into_iter()
+        .partition(|pair| should_arrive(&session.state().fleet, pair));
     let results = deliver_together(session, DataKind::Message, cut_off.iter()).await;
-    let strays = cut_off.iter().zip(results).filter(|(_, result)| result.fate == Fate::Delivered);
+    let strays = cut_off
+        .iter()
+        .zip(results)
+        .filter(|(_, result)| result.fate == Fate::Delivered);
     let mut problems: Vec<String> = strays
-        .map(|(pair, _)| format!("a probe from {} reached {} where no path exists", pair.from, pair.to))
+        .map(|(pair, _)| {
+            format!(
+                "a probe from {} reached {} where no path exists",
+                pair.from, pair.to
+            )
+        })
         .collect();
     for pair in connected {
         if let Some(failure) = probe_in_legs(session, &pair).await.failure() {
-            problems.push(format!("a probe from {} to {} failed: {failure}", pair.from, pair.to));
+            problems.push(format!(
+                "a probe from {} to {} failed: {failure}",
+                pair.from, pair.to
+            ));
         }
     }
     problems
@@ -101,8 +141,17 @@ pub(super) async fn check_consistency(session: &Session) -> Vec<String> {
         }
         let version = session.state().fleet.version();
         // Databases in network namespaces, and floods, were part of the proof.
-        let is_in_kernel = session.state().fleet.truth().runtime_capabilities().forwards_in_kernel;
-        problems = if is_in_kernel { Vec::new() } else { check_databases(session).await };
+        let is_in_kernel = session
+            .state()
+            .fleet
+            .truth()
+            .runtime_capabilities()
+            .forwards_in_kernel;
+        problems = if is_in_kernel {
+            Vec::new()
+        } else {
+            check_databases(session).await
+        };
         if session.state().fleet.network().protocol().keeps_tables {
             problems.extend(check_probes(session).await);
         }
@@ -114,7 +163,9 @@ pub(super) async fn check_consistency(session: &Session) -> Vec<String> {
     }
     let state = session.state();
     let network = state.fleet.network();
-    let dead = network.routers().filter(|router| network.node(*router).state == NodeState::Died);
+    let dead = network
+        .routers()
+        .filter(|router| network.node(*router).state == NodeState::Died);
     problems.extend(dead.map(|router| format!("{} died unasked", network.name(router))));
     problems
 }

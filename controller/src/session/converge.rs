@@ -42,7 +42,11 @@ pub(super) async fn prove(session: &Session, deadline: Time) -> Result<(), Vec<S
                 undelivered = check_floods(session).await;
             }
             if examined == Some(version()) {
-                return if undelivered.is_empty() { Ok(()) } else { Err(undelivered) };
+                return if undelivered.is_empty() {
+                    Ok(())
+                } else {
+                    Err(undelivered)
+                };
             }
         }
         if session.now() >= deadline {
@@ -55,23 +59,33 @@ pub(super) async fn prove(session: &Session, deadline: Time) -> Result<(), Vec<S
 /// Judges events for as long as the lab runs.
 pub(super) async fn judge_events(session: &Session) {
     loop {
-        session.until(None, |state| state.events.deadline().is_some()).await;
+        session
+            .until(None, |state| state.events.deadline().is_some())
+            .await;
         let deadline = |state: &State| state.events.deadline();
-        let Some(first) = deadline(&session.state()) else { continue };
+        let Some(first) = deadline(&session.state()) else {
+            continue;
+        };
         // A new event may bring a nearer deadline, and then the proof starts over.
         let verdict = tokio::select! {
             biased;
             _ = session.until(None, |state| deadline(state) != Some(first)) => continue,
             verdict = prove(session, first) => verdict,
         };
-        let problems = verdict.err().unwrap_or_else(|| judge::failed_programs(&session.state().fleet));
+        let problems = verdict
+            .err()
+            .unwrap_or_else(|| judge::failed_programs(&session.state().fleet));
         // Wrong deliveries are found before the deadline, and no waiting mends them.
         let conclusive = session.now() < first;
-        session.state_mut().close_events(&problems, conclusive || problems.is_empty());
+        session
+            .state_mut()
+            .close_events(&problems, conclusive || problems.is_empty());
     }
 }
 
 /// Waits until no event is open.
 pub(crate) async fn settle(session: &Session) {
-    session.until(None, |state| state.events.deadline().is_none()).await;
+    session
+        .until(None, |state| state.events.deadline().is_none())
+        .await;
 }

@@ -35,7 +35,11 @@ pub(crate) fn drive<T>(
             continue;
         }
         let mut state = session.state_mut();
-        for notice in state.fleet.runtime_mut().wait(session.next_deadline(), &thread_waker) {
+        for notice in state
+            .fleet
+            .runtime_mut()
+            .wait(session.next_deadline(), &thread_waker)
+        {
             state.handle(notice)?;
         }
         state.fleet.resend_configurations();

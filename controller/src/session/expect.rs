@@ -26,11 +26,20 @@ fn judged_by_probe(ok: bool, result: &ProbeResult) -> pb::Expectation {
         Some(failure) if result.fate == Fate::TtlExpired || path.len() < 2 => failure,
         Some(failure) => format!("{failure}, after {}", path.join(" -> ")),
     };
-    pb::Expectation { ok, detail, path, ..Default::default() }
+    pb::Expectation {
+        ok,
+        detail,
+        path,
+        ..Default::default()
+    }
 }
 
 fn judged(ok: bool, detail: impl Into<String>) -> pb::Expectation {
-    pb::Expectation { ok, detail: detail.into(), ..Default::default() }
+    pb::Expectation {
+        ok,
+        detail: detail.into(),
+        ..Default::default()
+    }
 }
 
 pub(super) async fn expect(session: &Session, step: &Step, expectation: &Expect) -> pb::Expectation {
@@ -48,7 +57,10 @@ pub(super) async fn expect(session: &Session, step: &Step, expectation: &Expect)
             problems => judged(false, problems.join("; ")),
         },
     };
-    pb::Expectation { step: step.to_string(), ..result }
+    pb::Expectation {
+        step: step.to_string(),
+        ..result
+    }
 }
 
 async fn expect_reachable(session: &Session, pair: &Pair) -> pb::Expectation {
@@ -90,7 +102,10 @@ fn hops_of(fleet: &Fleet, written: &[String], target: Target) -> Vec<String> {
 
 /// Among equal-cost next hops the probe asks for the listed one, so a tie does not decide the verdict.
 async fn expect_path(session: &Session, first: &[String], others: &[Path]) -> pb::Expectation {
-    let pair = Pair { from: first[0].clone(), to: first[first.len() - 1].clone() };
+    let pair = Pair {
+        from: first[0].clone(),
+        to: first[first.len() - 1].clone(),
+    };
     let target = match session.state().fleet.network().lookup_target(&pair.to) {
         Ok(target) => target,
         Err(error) => return judged(false, error.to_string()),
@@ -98,7 +113,10 @@ async fn expect_path(session: &Session, first: &[String], others: &[Path]) -> pb
     let mut result = ProbeResult::default();
     for written in [first].into_iter().chain(others.iter().map(|path| &path.0[..])) {
         let wanted = hops_of(&session.state().fleet, written, target);
-        let probe = pb::Data { steer: wanted.clone(), ..packet(DataKind::Message, &pair) };
+        let probe = pb::Data {
+            steer: wanted.clone(),
+            ..packet(DataKind::Message, &pair)
+        };
         result = deliver(session, probe, TRIES).await;
         if result.fate == Fate::Delivered
             && (result.path() == wanted || kernels_allow(session, &wanted, target).await)
@@ -112,10 +130,19 @@ async fn expect_path(session: &Session, first: &[String], others: &[Path]) -> pb
 /// A kernel breaks ties by a hash and takes no hint. So there each hop has to be in a table that was just read,
 /// and to cross a link that passes packets.
 async fn kernels_allow(session: &Session, path: &[String], target: Target) -> bool {
-    if !session.state().fleet.truth().runtime_capabilities().forwards_in_kernel {
+    if !session
+        .state()
+        .fleet
+        .truth()
+        .runtime_capabilities()
+        .forwards_in_kernel
+    {
         return false;
     }
-    let hops: Vec<NodeId> = path.iter().filter_map(|name| session.state().fleet.network().id(name)).collect();
+    let hops: Vec<NodeId> = path
+        .iter()
+        .filter_map(|name| session.state().fleet.network().id(name))
+        .collect();
     let has_fresh_tables = hear_from(session, hops.clone(), session.now() + ANSWER_TIMEOUT).await;
     has_fresh_tables && session.state().fleet.paths().is_forwarding_path(&hops, target)
 }
@@ -143,9 +170,16 @@ fn way_in(fleet: &Fleet, source: &str, target: Target) -> Result<(NodeId, Cost),
     }
     let source = network.lookup(source)?;
     let router = first_router(fleet, source, target, None)?;
-    let links =
-        network.links_of(source).filter(|(_, wire)| wire.far_end(source) == router && network.works(wire));
-    Ok((router, links.map(|(_, wire)| wire.costs[wire.side(source)]).min().unwrap_or(Cost::ZERO)))
+    let links = network
+        .links_of(source)
+        .filter(|(_, wire)| wire.far_end(source) == router && network.works(wire));
+    Ok((
+        router,
+        links
+            .map(|(_, wire)| wire.costs[wire.side(source)])
+            .min()
+            .unwrap_or(Cost::ZERO),
+    ))
 }
 
 async fn read_cost(session: &Session, pair: &Pair) -> Result<Cost, CostError> {
@@ -156,17 +190,27 @@ async fn read_cost(session: &Session, pair: &Pair) -> Result<Cost, CostError> {
         Target::Node(node) => {
             let snapshot = inspect(session, Subject::Routes, Some(router)).await;
             let table = snapshot.routes.get(&name(router)).ok_or(CostError::NoAnswer)?;
-            table.routes.get(&name(node)).map(|route| route.cost).or((node == router).then_some(0.0))
+            table
+                .routes
+                .get(&name(node))
+                .map(|route| route.cost)
+                .or((node == router).then_some(0.0))
         }
         Target::Address(address) => {
             let snapshot = inspect(session, Subject::Prefixes, Some(router)).await;
             let table = snapshot.prefixes.get(&name(router)).ok_or(CostError::NoAnswer)?;
-            let mut longest_first = (0..=32).rev().map(|length| Ipv4Net::new_assert(address, length).trunc());
-            longest_first.find_map(|prefix| table.routes.get(&prefix.to_string())).map(|route| route.cost)
+            let mut longest_first = (0..=32)
+                .rev()
+                .map(|length| Ipv4Net::new_assert(address, length).trunc());
+            longest_first
+                .find_map(|prefix| table.routes.get(&prefix.to_string()))
+                .map(|route| route.cost)
         }
     };
-    let units =
-        units.ok_or_else(|| CostError::NoRoute { router: name(router), destination: pair.to.clone() })?;
+    let units = units.ok_or_else(|| CostError::NoRoute {
+        router: name(router),
+        destination: pair.to.clone(),
+    })?;
     Ok(Cost(first_link.0.saturating_add(Cost::from_units(units).0)))
 }
 
@@ -174,7 +218,13 @@ async fn read_cost(session: &Session, pair: &Pair) -> Result<Cost, CostError> {
 async fn expect_within(session: &Session, limit: Duration) -> pb::Expectation {
     let id = session.state().events.newest_id();
     settle(session).await;
-    let Some(event) = session.state().events.history().iter().rfind(|event| Some(event.id) == id).cloned()
+    let Some(event) = session
+        .state()
+        .events
+        .history()
+        .iter()
+        .rfind(|event| Some(event.id) == id)
+        .cloned()
     else {
         return judged(false, "the last event is no longer in the history");
     };
@@ -183,9 +233,15 @@ async fn expect_within(session: &Session, limit: Duration) -> pb::Expectation {
     if !event.converged {
         judged(false, format!("`{step}` did not converge"))
     } else if event.recovered {
-        judged(false, format!("the controller died during `{step}`, so its time is not known"))
+        judged(
+            false,
+            format!("the controller died during `{step}`, so its time is not known"),
+        )
     } else if event.is_death() {
-        judged(false, format!("`{step}` was noticed after it began, so its time is not known"))
+        judged(
+            false,
+            format!("`{step}` was noticed after it began, so its time is not known"),
+        )
     } else if event.convergence_ms > millis(limit) {
         judged(false, format!("{took}, more than {}", format_duration(limit)))
     } else {

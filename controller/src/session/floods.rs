@@ -17,8 +17,11 @@ const MAX_LISTED: usize = 10;
 fn copies(state: &State, probe: u64) -> Vec<usize> {
     let network = state.fleet.network();
     let mut copies = vec![0; network.ids().len()];
-    let last_hops =
-        state.probes.received(probe).iter().filter_map(|ending| ending.data.as_ref()?.hops.last());
+    let last_hops = state
+        .probes
+        .received(probe)
+        .iter()
+        .filter_map(|ending| ending.data.as_ref()?.hops.last());
     for router in last_hops.filter_map(|hop| network.id(&hop.name)) {
         copies[router.index()] += 1;
     }
@@ -26,7 +29,9 @@ fn copies(state: &State, probe: u64) -> Vec<usize> {
 }
 
 fn draw_sources(state: &mut State, parts: &[Option<NodeId>]) -> Vec<NodeId> {
-    let mut sources = state.random.choose_multiple(state.fleet.network().running(), FLOOD_SOURCES);
+    let mut sources = state
+        .random
+        .choose_multiple(state.fleet.network().running(), FLOOD_SOURCES);
     sources.extend(parts.iter().flatten());
     sources.sort();
     sources.dedup();
@@ -37,8 +42,11 @@ fn draw_sources(state: &mut State, parts: &[Option<NodeId>]) -> Vec<NodeId> {
 /// Where every path has a lossy link, it may also not arrive.
 pub(super) async fn check_floods(session: &Session) -> Vec<String> {
     let parts = session.state().fleet.network().components(|_| true);
-    let lossless_parts =
-        session.state().fleet.network().components(|wire| wire.impairment.loss == Probability::NEVER);
+    let lossless_parts = session
+        .state()
+        .fleet
+        .network()
+        .components(|wire| wire.impairment.loss == Probability::NEVER);
     let may_reach = |source: NodeId, router: NodeId| parts[source.index()] == parts[router.index()];
     let must_reach =
         |source: NodeId, router: NodeId| lossless_parts[source.index()] == lossless_parts[router.index()];
@@ -47,7 +55,13 @@ pub(super) async fn check_floods(session: &Session) -> Vec<String> {
     let sources = draw_sources(&mut session.state_mut(), &parts);
     let mut probes = Vec::new();
     for source in sources {
-        let flood = packet(DataKind::Broadcast, &Pair { from: name(source), to: String::new() });
+        let flood = packet(
+            DataKind::Broadcast,
+            &Pair {
+                from: name(source),
+                to: String::new(),
+            },
+        );
         if let Ok(probe) = launch(session, flood) {
             probes.push((source, probe));
         }

@@ -15,16 +15,37 @@ const ADVANCE_NOTICE_TIMEOUT: Duration = Duration::from_secs(1);
 
 pub(super) async fn inject(session: &Session, step: &Step) -> Result<EventHandle, Error> {
     let _lock = session.lock_for_change().await;
-    let effect = session.state().fleet.network().preview(step).map_err(Error::input)?;
+    let effect = session
+        .state()
+        .fleet
+        .network()
+        .preview(step)
+        .map_err(Error::input)?;
     if let Some((router, _)) = effect.router {
         check_node_count(router.index() + 1)?;
     }
     let id = session.state_mut().events.take_id();
-    if effect.router.is_some() || matches!(step, Step::Link { change: LinkChange::Remove(_), .. }) {
+    if effect.router.is_some()
+        || matches!(
+            step,
+            Step::Link {
+                change: LinkChange::Remove(_),
+                ..
+            }
+        )
+    {
         // Neighbours notice these by themselves, so they must know beforehand whose trace that belongs to.
         // The answers also bring in every span that a router would take along.
-        let present = session.state().fleet.network().ids().filter(|node| effect.nodes.contains(node));
-        session.state_mut().fleet.configure(present.clone(), Some(id), Some(&effect.links));
+        let present = session
+            .state()
+            .fleet
+            .network()
+            .ids()
+            .filter(|node| effect.nodes.contains(node));
+        session
+            .state_mut()
+            .fleet
+            .configure(present.clone(), Some(id), Some(&effect.links));
         hear_from(session, present, session.now() + ADVANCE_NOTICE_TIMEOUT).await;
     }
     session.state_mut().carry_out(id, step)

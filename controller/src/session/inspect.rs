@@ -20,8 +20,14 @@ pub fn inspect_request(subject: Subject) -> pb::InspectRequest {
 /// Routes to routers and to prefixes are rows of one table, and a router sends them together.
 pub fn keep_subject(answer: pb::InspectResponse, subject: Subject) -> pb::InspectResponse {
     match subject {
-        Subject::Prefixes => pb::InspectResponse { routes: None, ..answer },
-        _ => pb::InspectResponse { prefixes: None, ..answer },
+        Subject::Prefixes => pb::InspectResponse {
+            routes: None,
+            ..answer
+        },
+        _ => pb::InspectResponse {
+            prefixes: None,
+            ..answer
+        },
     }
 }
 
@@ -40,15 +46,24 @@ impl<'a> Inspection<'a> {
         if let Some(serial) = serial {
             state.inspections.begin((router, serial));
         }
-        Inspection { session, router, serial }
+        Inspection {
+            session,
+            router,
+            serial,
+        }
     }
 
     fn is_awaited(&self, state: &State) -> bool {
-        self.serial.is_some_and(|serial| state.inspections.received((self.router, serial)).is_empty())
+        self.serial
+            .is_some_and(|serial| state.inspections.received((self.router, serial)).is_empty())
     }
 
     fn take_answer(&self) -> Option<pb::InspectResponse> {
-        self.session.state_mut().inspections.end((self.router, self.serial?)).pop()
+        self.session
+            .state_mut()
+            .inspections
+            .end((self.router, self.serial?))
+            .pop()
     }
 }
 
@@ -73,7 +88,12 @@ pub(crate) async fn inspect(session: &Session, subject: Subject, only: Option<No
         let is_running =
             |state: &State| state.fleet.network().node(inspection.router).state == NodeState::Running;
         // A large fleet takes a while to read, so only a silence counts.
-        if session.until(Some(deadline), |state| !is_running(state) || !inspection.is_awaited(state)).await {
+        if session
+            .until(Some(deadline), |state| {
+                !is_running(state) || !inspection.is_awaited(state)
+            })
+            .await
+        {
             deadline = deadline.max(session.now() + ANSWER_TIMEOUT / 5);
         }
         let name = session.state().fleet.network().name(inspection.router).to_owned();
@@ -87,9 +107,17 @@ pub(crate) async fn inspect(session: &Session, subject: Subject, only: Option<No
 }
 
 pub(super) async fn snapshot(session: &Session, step: &Step) -> pb::Snapshot {
-    let Some((subject, scope)) = step.inspection() else { return pb::Snapshot::default() };
-    let only = scope.router.as_ref().and_then(|name| session.state().fleet.network().id(name));
-    pb::Snapshot { step: step.to_string(), ..inspect(session, subject, only).await }
+    let Some((subject, scope)) = step.inspection() else {
+        return pb::Snapshot::default();
+    };
+    let only = scope
+        .router
+        .as_ref()
+        .and_then(|name| session.state().fleet.network().id(name));
+    pb::Snapshot {
+        step: step.to_string(),
+        ..inspect(session, subject, only).await
+    }
 }
 
 #[cfg(test)]

@@ -18,7 +18,10 @@ pub(crate) fn summarize(sent: u32, mut round_trips: Vec<Duration>) -> pb::Ping {
     let received = round_trips.len();
     // Nearest rank, so that every figure is a round trip that was measured.
     let percentile = |share: usize| {
-        round_trips.get((received * share).div_ceil(100).saturating_sub(1)).copied().map(millis)
+        round_trips
+            .get((received * share).div_ceil(100).saturating_sub(1))
+            .copied()
+            .map(millis)
     };
     pb::Ping {
         sent,
@@ -28,7 +31,11 @@ pub(crate) fn summarize(sent: u32, mut round_trips: Vec<Duration>) -> pb::Ping {
         p50_ms: percentile(50),
         p95_ms: percentile(95),
         max_ms: percentile(100),
-        mean_ms: round_trips.iter().sum::<Duration>().checked_div(received as u32).map(millis),
+        mean_ms: round_trips
+            .iter()
+            .sum::<Duration>()
+            .checked_div(received as u32)
+            .map(millis),
         ..Default::default()
     }
 }
@@ -41,7 +48,12 @@ fn export_trace(session: &Session, step: &Step, results: &[ProbeResult]) -> Opti
     // The trace takes a number of its own, since steps that overlap or send nothing share their last probe's.
     let number = state.take_number();
     let journeys = results.iter().map(|result| (&result.hops[..], result.failure()));
-    Some(state.exporter.as_mut()?.export_probes(number, step.to_string(), now, journeys))
+    Some(
+        state
+            .exporter
+            .as_mut()?
+            .export_probes(number, step.to_string(), now, journeys),
+    )
 }
 
 async fn echo(session: &Session, pair: &Pair, count: u32, interval: Duration) -> Vec<ProbeResult> {
@@ -58,9 +70,17 @@ async fn echo(session: &Session, pair: &Pair, count: u32, interval: Duration) ->
 pub(crate) async fn round_trips(session: &Session, pairs: Vec<Pair>, count: u32) -> Vec<Duration> {
     let (connected, cut_off): (Vec<_>, Vec<_>) = pairs.into_iter().partition(|pair| {
         should_arrive(&session.state().fleet, pair)
-            && should_arrive(&session.state().fleet, &Pair { from: pair.to.clone(), to: pair.from.clone() })
+            && should_arrive(
+                &session.state().fleet,
+                &Pair {
+                    from: pair.to.clone(),
+                    to: pair.from.clone(),
+                },
+            )
     });
-    let cut_off = cut_off.iter().flat_map(|pair| std::iter::repeat_n(pair, count as usize));
+    let cut_off = cut_off
+        .iter()
+        .flat_map(|pair| std::iter::repeat_n(pair, count as usize));
     let mut results = deliver_together(session, DataKind::EchoRequest, cut_off).await;
     for pair in &connected {
         results.extend(echo(session, pair, count, Duration::from_millis(1)).await);
@@ -79,7 +99,12 @@ pub(super) async fn ping(
     let results = echo(session, pair, count, interval.unwrap_or(PING_INTERVAL)).await;
     let trace_id = export_trace(session, step, &results);
     let detail = results.iter().rev().find_map(ProbeResult::failure);
-    pb::Ping { step: step.to_string(), detail, trace_id, ..summarize(count, answered(&results)) }
+    pb::Ping {
+        step: step.to_string(),
+        detail,
+        trace_id,
+        ..summarize(count, answered(&results))
+    }
 }
 
 /// `send` with a text, `traceroute` without.
@@ -89,7 +114,10 @@ pub(super) async fn journey(
     pair: &Pair,
     text: Option<String>,
 ) -> pb::Journey {
-    let data = pb::Data { text: text.clone().unwrap_or_default(), ..packet(DataKind::Message, pair) };
+    let data = pb::Data {
+        text: text.clone().unwrap_or_default(),
+        ..packet(DataKind::Message, pair)
+    };
     let result = deliver(session, data, if text.is_some() { 1 } else { TRACEROUTE_TRIES }).await;
     let trace_id = export_trace(session, step, std::slice::from_ref(&result));
     let delivered = result.fate == Fate::Delivered;

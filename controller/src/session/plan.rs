@@ -51,7 +51,10 @@ struct ResultQueue<'a> {
 
 impl ResultQueue<'_> {
     fn has_judged(&self) -> bool {
-        self.handles.borrow().iter().any(|handle| !handle.borrow().pending)
+        self.handles
+            .borrow()
+            .iter()
+            .any(|handle| !handle.borrow().pending)
     }
 
     fn flush(&self, pending_too: bool) {
@@ -70,15 +73,24 @@ async fn run_step(session: &Session, step: &Step, results: &ResultQueue<'_>) -> 
     if let Some(waiting) = step.waiting() {
         let handle = inject(session, step).await?;
         results.handles.borrow_mut().push(handle.clone());
-        session.until(None, |_| waiting.no_wait || !handle.borrow().pending).await;
+        session
+            .until(None, |_| waiting.no_wait || !handle.borrow().pending)
+            .await;
         results.flush(false);
         return session.state_mut().check_starts();
     }
-    session.state().fleet.network().preview(step).map_err(Error::input)?;
+    session
+        .state()
+        .fleet
+        .network()
+        .preview(step)
+        .map_err(Error::input)?;
     let outcome = match step {
-        Step::Ping { pair, count, interval } => {
-            Outcome::Ping(ping(session, step, pair, *count, *interval).await)
-        }
+        Step::Ping {
+            pair,
+            count,
+            interval,
+        } => Outcome::Ping(ping(session, step, pair, *count, *interval).await),
         Step::Traceroute(pair) => Outcome::Journey(journey(session, step, pair, None).await),
         Step::Send { pair, text } => {
             Outcome::Journey(journey(session, step, pair, Some(text.join(" "))).await)
@@ -90,7 +102,9 @@ async fn run_step(session: &Session, step: &Step, results: &ResultQueue<'_>) -> 
         }
         _ => {
             session
-                .until(None, |_| results.sink.has_room() && results.inspections.get() < MAX_INSPECTIONS)
+                .until(None, |_| {
+                    results.sink.has_room() && results.inspections.get() < MAX_INSPECTIONS
+                })
                 .await;
             results.inspections.update(|count| count + 1);
             let snapshot = snapshot(session, step).await;
@@ -111,7 +125,11 @@ pub(crate) async fn run_plan(
     sink: &dyn ResultSink,
 ) -> Result<(), (usize, Error)> {
     let origin = session.now();
-    let results = ResultQueue { handles: RefCell::default(), sink, inspections: Cell::new(0) };
+    let results = ResultQueue {
+        handles: RefCell::default(),
+        sink,
+        inspections: Cell::new(0),
+    };
     let done: Vec<Cell<bool>> = vec![Cell::new(false); steps.len()];
     let refusal = RefCell::new(None);
     let run = async |index: usize| {
@@ -140,8 +158,11 @@ pub(crate) async fn run_plan(
         }
     });
     tasks.add(async {
-        let mut timed: Vec<_> =
-            steps.iter().enumerate().filter_map(|(index, planned)| Some((planned.at?, index))).collect();
+        let mut timed: Vec<_> = steps
+            .iter()
+            .enumerate()
+            .filter_map(|(index, planned)| Some((planned.at?, index)))
+            .collect();
         timed.sort();
         let mut begun = Tasks::default();
         for (at, index) in timed {

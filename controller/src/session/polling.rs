@@ -70,7 +70,9 @@ pub(crate) async fn drain_data(session: &Session) {
             .links()
             .map(|(_, wire)| wire.impairment.delay + wire.impairment.jitter)
             .max();
-        session.sleep_until(session.now() + longest.unwrap_or_default() + Duration::from_millis(1)).await;
+        session
+            .sleep_until(session.now() + longest.unwrap_or_default() + Duration::from_millis(1))
+            .await;
         hear_from_all(session, deadline).await;
         if session.state().data_packets() == counted {
             break;

@@ -72,15 +72,18 @@ impl ProbeResult {
             Fate::NoRoute => format!("no route at {last}"),
             Fate::TtlExpired => format!("its TTL ran out at {last}, in a loop"),
             Fate::Lost => format!("lost on a link at {last}"),
-            Fate::Unspecified => {
-                self.launch_error.as_ref().map_or_else(|| "it never arrived".into(), LaunchError::to_string)
-            }
+            Fate::Unspecified => self
+                .launch_error
+                .as_ref()
+                .map_or_else(|| "it never arrived".into(), LaunchError::to_string),
         })
     }
 
     pub(super) fn times(&self) -> impl Iterator<Item = Duration> {
         let start = self.hops.first().map_or(0, |hop| hop.at_ns);
-        self.hops.iter().map(move |hop| Duration::from_nanos(hop.at_ns.saturating_sub(start)))
+        self.hops
+            .iter()
+            .map(move |hop| Duration::from_nanos(hop.at_ns.saturating_sub(start)))
     }
 }
 
@@ -110,19 +113,30 @@ pub(super) fn first_router(
     }
     // Flooding has no costs to choose by, so any router with a path will do.
     let flood_paths = (!network.protocol().keeps_tables).then(|| fleet.paths());
-    let choices = network.links_of(source).filter(|(_, wire)| network.works(wire)).map(|(_, wire)| {
-        let router = wire.far_end(source);
-        let rest = if target == Target::Node(router) {
-            Some(0)
-        } else if let Some(paths) = &flood_paths {
-            paths.connects_to_target(router, target).then_some(0)
-        } else {
-            fleet.lab_state().route_for(router, target).map(|route| route.cost.0)
-        };
-        let total = rest.map_or(u64::MAX, |rest| rest.saturating_add(wire.costs[wire.side(source)].0));
-        (total, Some(router) != preferred, network.name(router), router)
-    });
-    choices.min().map(|(.., router)| router).ok_or_else(|| LaunchError::HostIsCutOff(name.into()))
+    let choices = network
+        .links_of(source)
+        .filter(|(_, wire)| network.works(wire))
+        .map(|(_, wire)| {
+            let router = wire.far_end(source);
+            let rest = if target == Target::Node(router) {
+                Some(0)
+            } else if let Some(paths) = &flood_paths {
+                paths.connects_to_target(router, target).then_some(0)
+            } else {
+                fleet
+                    .lab_state()
+                    .route_for(router, target)
+                    .map(|route| route.cost.0)
+            };
+            let total = rest.map_or(u64::MAX, |rest| {
+                rest.saturating_add(wire.costs[wire.side(source)].0)
+            });
+            (total, Some(router) != preferred, network.name(router), router)
+        });
+    choices
+        .min()
+        .map(|(.., router)| router)
+        .ok_or_else(|| LaunchError::HostIsCutOff(name.into()))
 }
 
 fn ends_of(fleet: &Fleet, pair: &Pair) -> Option<(NodeId, Target)> {
@@ -132,7 +146,9 @@ fn ends_of(fleet: &Fleet, pair: &Pair) -> Option<(NodeId, Target)> {
 /// Whether the routers, as they last reported, get a packet across. Until they notice that a link has failed in one
 /// direction, they still use the other.
 pub(super) fn routers_would_deliver(fleet: &Fleet, pair: &Pair) -> bool {
-    let Some((source, target)) = ends_of(fleet, pair) else { return false };
+    let Some((source, target)) = ends_of(fleet, pair) else {
+        return false;
+    };
     first_router(fleet, source, target, None)
         .is_ok_and(|router| fleet.paths().routers_deliver(router, target))
 }
@@ -142,9 +158,13 @@ pub(super) fn should_arrive(fleet: &Fleet, pair: &Pair) -> bool {
     if !fleet.network().protocol().adapts {
         return routers_would_deliver(fleet, pair);
     }
-    let Some((source, target)) = ends_of(fleet, pair) else { return false };
+    let Some((source, target)) = ends_of(fleet, pair) else {
+        return false;
+    };
     let paths = fleet.paths();
-    paths.gateways(source).any(|router| paths.connects_to_target(router, target))
+    paths
+        .gateways(source)
+        .any(|router| paths.connects_to_target(router, target))
 }
 
 pub(super) fn packet(kind: DataKind, pair: &Pair) -> pb::Data {
@@ -176,24 +196,45 @@ pub(super) fn launch(session: &Session, mut data: pb::Data) -> Result<Probe<'_>,
     let number = state.take_number();
     data.probe = number;
     if state.fleet.send(router, Command::Probe(data)).is_err() {
-        return Err(LaunchError::QueueIsFull(state.fleet.network().name(router).into()));
+        return Err(LaunchError::QueueIsFull(
+            state.fleet.network().name(router).into(),
+        ));
     }
     state.probes.begin(number);
-    Ok(Probe { session, number, deadline })
+    Ok(Probe {
+        session,
+        number,
+        deadline,
+    })
 }
 
 async fn await_result(session: &Session, probe: Result<Probe<'_>, LaunchError>) -> ProbeResult {
     let probe = match probe {
         Ok(probe) => probe,
-        Err(error) => return ProbeResult { launch_error: Some(error), ..ProbeResult::default() },
+        Err(error) => {
+            return ProbeResult {
+                launch_error: Some(error),
+                ..ProbeResult::default()
+            };
+        }
     };
-    session.until(Some(probe.deadline), |state| probe.has_ended(state)).await;
+    session
+        .until(Some(probe.deadline), |state| probe.has_ended(state))
+        .await;
     let endings = session.state_mut().probes.end(probe.number);
     // A link may have duplicated it.
-    let best = endings.into_iter().min_by_key(|ending| ending.fate() != Fate::Delivered).unwrap_or_default();
+    let best = endings
+        .into_iter()
+        .min_by_key(|ending| ending.fate() != Fate::Delivered)
+        .unwrap_or_default();
     let fate = best.fate();
     let data = best.data.unwrap_or_default();
-    ProbeResult { fate, hops: data.hops, text: data.text, launch_error: None }
+    ProbeResult {
+        fate,
+        hops: data.hops,
+        text: data.text,
+        launch_error: None,
+    }
 }
 
 pub(super) async fn await_results(
@@ -213,7 +254,11 @@ pub(super) async fn deliver_together(
     kind: DataKind,
     pairs: impl Iterator<Item = &Pair>,
 ) -> Vec<ProbeResult> {
-    await_results(session, pairs.map(|pair| launch(session, packet(kind, pair))).collect()).await
+    await_results(
+        session,
+        pairs.map(|pair| launch(session, packet(kind, pair))).collect(),
+    )
+    .await
 }
 
 /// Sends a packet, and again while a lossy link may be to blame. Of packets that were all lost, it returns the
@@ -242,9 +287,17 @@ pub(super) async fn deliver(session: &Session, data: pb::Data, tries: usize) -> 
 /// Nobody reports the loss of a flood, so each lost one costs a whole wait. Sent together, they cost one.
 /// Returns the first that arrives.
 async fn flood_together(session: &Session, data: &pb::Data, count: usize) -> Option<ProbeResult> {
-    let probes: Vec<Probe> = (0..count).filter_map(|_| launch(session, data.clone()).ok()).collect();
+    let probes: Vec<Probe> = (0..count)
+        .filter_map(|_| launch(session, data.clone()).ok())
+        .collect();
     let deadline = probes.last()?.deadline;
-    session.until(Some(deadline), |state| probes.iter().any(|probe| probe.has_ended(state))).await;
-    let first = probes.into_iter().find(|probe| probe.has_ended(&session.state()))?;
+    session
+        .until(Some(deadline), |state| {
+            probes.iter().any(|probe| probe.has_ended(state))
+        })
+        .await;
+    let first = probes
+        .into_iter()
+        .find(|probe| probe.has_ended(&session.state()))?;
     Some(await_result(session, Ok(first)).await)
 }

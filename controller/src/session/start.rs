@@ -21,13 +21,22 @@ use crate::runtime::Signal;
 const FIRST_WORKER_TIMEOUT: Duration = Duration::from_secs(45);
 
 pub(crate) async fn gather_workers(session: &Session) {
-    session.until(None, |state| state.fleet.runtime().missing_workers() == 0).await;
+    session
+        .until(None, |state| state.fleet.runtime().missing_workers() == 0)
+        .await;
 }
 
 fn start_routers(state: &mut State, progress: &dyn Fn(usize)) -> Result<EventHandle, Error> {
     state.note_start();
     let id = state.events.take_id();
-    let event = state.open_event(pb::Event { id, step: "start".into(), ..Default::default() }, None);
+    let event = state.open_event(
+        pb::Event {
+            id,
+            step: "start".into(),
+            ..Default::default()
+        },
+        None,
+    );
     let routers: Vec<NodeId> = state.fleet.network().running().collect();
     for (index, router) in routers.into_iter().enumerate() {
         interrupt::check()?;
@@ -45,7 +54,9 @@ pub(crate) async fn start(session: &Session, progress: &dyn Fn(usize)) -> Result
     let is_over = |state: &State| state.has_failed_start() || !event.borrow().pending;
     let has_had_a_death = |state: &State| state.events.pending().count() > 1;
     session
-        .until(None, |state| is_over(state) || has_had_a_death(state) || state.fleet.link_streams_are_open())
+        .until(None, |state| {
+            is_over(state) || has_had_a_death(state) || state.fleet.link_streams_are_open()
+        })
         .await;
     session.state_mut().fleet.bring_ports_up(event.borrow().id);
     session.until(None, is_over).await;
@@ -57,8 +68,14 @@ pub(crate) async fn start(session: &Session, progress: &dyn Fn(usize)) -> Result
 async fn await_returning_workers(session: &Session) {
     let missing = |state: &State| state.fleet.runtime().missing_workers();
     let all = missing(&session.state());
-    session.until(Some(session.now() + FIRST_WORKER_TIMEOUT), |state| all == 0 || missing(state) < all).await;
-    session.until(Some(session.now() + ANSWER_TIMEOUT), |state| missing(state) == 0).await;
+    session
+        .until(Some(session.now() + FIRST_WORKER_TIMEOUT), |state| {
+            all == 0 || missing(state) < all
+        })
+        .await;
+    session
+        .until(Some(session.now() + ANSWER_TIMEOUT), |state| missing(state) == 0)
+        .await;
 }
 
 /// Brings each router into the state that the journal has for it. Returns those that should be there, and are not.
@@ -80,9 +97,14 @@ fn adopt_routers(fleet: &mut Fleet, unfinished: &[UnfinishedEvent]) -> Result<Ve
             (false, true) => missing.push(router),
             _ => {}
         }
-        fleet
-            .runtime_mut()
-            .signal(router, if wanted == NodeState::Paused { Signal::Pause } else { Signal::Resume });
+        fleet.runtime_mut().signal(
+            router,
+            if wanted == NodeState::Paused {
+                Signal::Pause
+            } else {
+                Signal::Resume
+            },
+        );
     }
     Ok(missing)
 }
@@ -113,7 +135,13 @@ fn take_over(state: &mut State, unfinished: Vec<UnfinishedEvent>) -> Result<(), 
 pub(crate) async fn adopt(session: &Session, unfinished: Vec<UnfinishedEvent>) -> Result<(), Error> {
     await_returning_workers(session).await;
     take_over(&mut session.state_mut(), unfinished)?;
-    if session.state().fleet.truth().runtime_capabilities().has_virtual_clock {
+    if session
+        .state()
+        .fleet
+        .truth()
+        .runtime_capabilities()
+        .has_virtual_clock
+    {
         // Simulated routers died with their controller; the lab is not back until their tables are.
         let deadline = session.now() + session.state().fleet.truth().timeout();
         let _ = prove(session, deadline).await;

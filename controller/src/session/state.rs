@@ -89,7 +89,9 @@ impl State {
 
     /// Fails, once, if a router has ended before it ever reported.
     pub(super) fn check_starts(&mut self) -> Result<(), Error> {
-        self.failed_start.take().map_or(Ok(()), |cause| Err(Error::Environment(cause)))
+        self.failed_start
+            .take()
+            .map_or(Ok(()), |cause| Err(Error::Environment(cause)))
     }
 
     pub(super) fn handle(&mut self, notice: Notice) -> Result<(), Error> {
@@ -115,10 +117,15 @@ impl State {
         }
         self.fleet.translate(&mut report);
         let changes = self.fleet.take_report(router, &report);
-        self.events.take_report(&self.fleet, router, &mut report, &changes);
+        self.events
+            .take_report(&self.fleet, router, &mut report, &changes);
         self.data_packets += report.data_packets;
         for (number, ports) in self.fleet.captures().filter(|(_, ports)| ports.router == router) {
-            for packet in report.captured.iter().filter(|packet| ports.links.contains(&LinkId(packet.port))) {
+            for packet in report
+                .captured
+                .iter()
+                .filter(|packet| ports.links.contains(&LinkId(packet.port)))
+            {
                 self.captures.offer(number, packet.clone());
             }
         }
@@ -134,15 +141,21 @@ impl State {
 
     pub(super) fn open_event(&mut self, event: pb::Event, timeout: Option<Duration>) -> EventHandle {
         tracing::debug!(event = event.id, step = event.step, "an event began");
-        let trace_id = self.exporter.as_ref().map(|exporter| exporter.trace_id_of_event(event.id));
+        let trace_id = self
+            .exporter
+            .as_ref()
+            .map(|exporter| exporter.trace_id_of_event(event.id));
         let timeout = timeout.unwrap_or_else(|| self.fleet.truth().timeout());
-        self.events.open(pb::Event { trace_id, ..event }, timeout, &self.fleet)
+        self.events
+            .open(pb::Event { trace_id, ..event }, timeout, &self.fleet)
     }
 
     /// Closes `all` open events, or those whose time is up. They have converged if there are no problems.
     pub(super) fn close_events(&mut self, problems: &[String], all: bool) {
         for judged in self.events.close(&self.fleet, problems, all) {
-            let Some(event) = &judged.trace.event else { continue };
+            let Some(event) = &judged.trace.event else {
+                continue;
+            };
             tracing::info!(
                 event = event.id,
                 step = event.step,
@@ -175,7 +188,14 @@ impl State {
         self.events.interrupt(&self.fleet);
         let effect = self.fleet.carry_out(step).map_err(Error::input)?;
         let timeout = step.waiting().and_then(|waiting| waiting.timeout);
-        let event = self.open_event(pb::Event { id, step: text, ..Default::default() }, timeout);
+        let event = self.open_event(
+            pb::Event {
+                id,
+                step: text,
+                ..Default::default()
+            },
+            timeout,
+        );
         self.failed_start = None;
         if let (Err(error), Some((router, _))) = (self.fleet.enact(&effect, id), effect.router) {
             self.note_death(router, "it was never spawned");
@@ -195,7 +215,8 @@ impl State {
                 problems.extend(self.fleet.runtime().log(router).pop());
             }
             let last_output: String = problems.iter().map(|line| format!("\n  {line}")).collect();
-            self.failed_start.get_or_insert(format!("router `{name}` would not start ({how}){last_output}"));
+            self.failed_start
+                .get_or_insert(format!("router `{name}` would not start ({how}){last_output}"));
         }
         let id = self.events.take_id();
         let step = format!("router {name} died ({how})");
@@ -204,7 +225,16 @@ impl State {
         }
         self.events.interrupt(&self.fleet);
         let effect = self.fleet.set_alive(&[router], false);
-        self.open_event(pb::Event { id, step, unasked: true, problems, ..Default::default() }, None);
+        self.open_event(
+            pb::Event {
+                id,
+                step,
+                unasked: true,
+                problems,
+                ..Default::default()
+            },
+            None,
+        );
         self.fleet.end(router, Signal::Stop);
         // Only a start can fail, and this effect has none.
         let _ = self.fleet.enact(&effect, id);
@@ -234,15 +264,24 @@ impl State {
             return;
         }
         let id = self.events.take_id();
-        let step =
-            format!("{cause}, with {} router{}", routers.len(), if routers.len() == 1 { "" } else { "s" });
+        let step = format!(
+            "{cause}, with {} router{}",
+            routers.len(),
+            if routers.len() == 1 { "" } else { "s" }
+        );
         if let Some(journal) = &mut self.journal {
             journal.note_outage(id, &step, &routers, alive);
         }
         self.events.interrupt(&self.fleet);
         let effect = self.fleet.set_alive(&routers, alive);
         self.open_event(
-            pb::Event { id, step, unasked: true, worker_returned: alive, ..Default::default() },
+            pb::Event {
+                id,
+                step,
+                unasked: true,
+                worker_returned: alive,
+                ..Default::default()
+            },
             None,
         );
         for router in routers {
@@ -257,7 +296,9 @@ impl State {
 
     /// Brings the history and the journal up to date with what has become of the events' traces.
     pub(super) fn poll_trace_statuses(&mut self, context: &mut Context) {
-        let Some(exporter) = &mut self.exporter else { return };
+        let Some(exporter) = &mut self.exporter else {
+            return;
+        };
         while let Some(trace_id) = exporter.poll_changed_trace(context) {
             let event = self.events.amend(&trace_id, |event| exporter.add_link(event));
             if let (Some(event), Some(journal)) = (event, &mut self.journal)

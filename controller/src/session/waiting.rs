@@ -57,7 +57,8 @@ impl Session {
             _ if holds(&self.state()) => Poll::Ready(true),
             Some(deadline) if deadline <= self.now() => Poll::Ready(false),
             _ => {
-                self.next_deadline.set(self.next_deadline.get().into_iter().chain(deadline).min());
+                self.next_deadline
+                    .set(self.next_deadline.get().into_iter().chain(deadline).min());
                 Poll::Pending
             }
         })

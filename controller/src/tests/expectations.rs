@@ -11,7 +11,11 @@ fn lossy_chain(routers: usize, loss: &str) -> String {
 }
 
 fn verdicts(report: &Report) -> Vec<(bool, &str)> {
-    report.expectations.iter().map(|check| (check.ok, &*check.detail)).collect()
+    report
+        .expectations
+        .iter()
+        .map(|check| (check.ok, &*check.detail))
+        .collect()
 }
 
 #[test]
@@ -22,7 +26,11 @@ fn loss_never_makes_a_reachable_router_unreachable() {
                 let steps = format!("steps: [expect unreachable r1 r{routers}]");
                 let yaml = format!("seed: {seed}\ntimeout: 5s\n{}{steps}", lossy_chain(routers, loss));
                 let report = simulate(protocol, &yaml);
-                assert!(!report.expectations[0].ok, "{protocol}, seed {seed}: {:?}", verdicts(&report));
+                assert!(
+                    !report.expectations[0].ok,
+                    "{protocol}, seed {seed}: {:?}",
+                    verdicts(&report)
+                );
             }
         }
     }
@@ -33,7 +41,10 @@ fn a_flood_gets_a_hundred_tries_to_show_that_a_router_is_reachable() {
     for seed in 0..10 {
         passes(
             "flooding",
-            &format!("seed: {seed}\n{}steps: [expect reachable r1 r8]", lossy_chain(8, "30%")),
+            &format!(
+                "seed: {seed}\n{}steps: [expect reachable r1 r8]",
+                lossy_chain(8, "30%")
+            ),
         );
     }
 }
@@ -47,7 +58,13 @@ fn a_router_that_is_cut_off_is_unreachable_whatever_the_loss() {
             "link fail r2 r3 --silent --no-wait",
             "router pause r3",
         ] {
-            passes(protocol, &format!("{}steps: [{cut}, expect unreachable r1 r4]", lossy_chain(4, "10%")));
+            passes(
+                protocol,
+                &format!(
+                    "{}steps: [{cut}, expect unreachable r1 r4]",
+                    lossy_chain(4, "10%")
+                ),
+            );
         }
     }
 }
@@ -73,7 +90,10 @@ fn a_probe_lost_on_the_open_direction_of_a_one_way_link_proves_nothing() {
                     link set B C --loss 99.99% --no-wait, expect unreachable A C, link fail B C]";
         let report = simulate(protocol, yaml);
         let (ok, detail) = verdicts(&report)[0];
-        assert!(!ok && detail.ends_with("but a path exists"), "{protocol}: {detail}");
+        assert!(
+            !ok && detail.ends_with("but a path exists"),
+            "{protocol}: {detail}"
+        );
     }
 }
 
@@ -82,7 +102,10 @@ fn a_path_is_not_met_by_a_probe_that_is_lost_on_its_last_link() {
     let yaml = "links: [[A, B], [B, C]]\nsteps: [link fail B C --silent, expect path A B C, expect path A B]";
     assert_eq!(
         verdicts(&simulate("static", yaml)),
-        [(false, "lost on a link at B, after A -> B"), (true, "took A -> B")]
+        [
+            (false, "lost on a link at B, after A -> B"),
+            (true, "took A -> B")
+        ]
     );
 }
 
@@ -90,7 +113,10 @@ fn a_path_is_not_met_by_a_probe_that_is_lost_on_its_last_link() {
 fn a_loop_is_described_without_its_many_hops() {
     let yaml = "loop_avoidance: none\ninfinity: 1000\nlinks: [{ends: [A, B], delay: 1ms}, [B, C]]\n\
                 steps: [link fail B C --no-wait, wait 5ms, expect reachable A C]";
-    assert_eq!(verdicts(&simulate("distance-vector", yaml)), [(false, "its TTL ran out at A, in a loop")]);
+    assert_eq!(
+        verdicts(&simulate("distance-vector", yaml)),
+        [(false, "its TTL ran out at A, in a loop")]
+    );
 }
 
 #[test]
@@ -109,7 +135,10 @@ fn a_cost_counts_the_link_of_a_host_and_needs_a_route() {
         ]
     );
     let report = simulate("flooding", "links: [[A, B]]\nsteps: [expect cost A B 1]");
-    assert_eq!(verdicts(&report), [(false, "flooding keeps no tables, so it has no costs")]);
+    assert_eq!(
+        verdicts(&report),
+        [(false, "flooding keeps no tables, so it has no costs")]
+    );
 }
 
 #[test]
@@ -118,7 +147,10 @@ fn within_includes_its_limit() {
                 steps: [link fail B C, expect within 10ms, expect within 9.999ms]";
     assert_eq!(
         verdicts(&simulate("link-state", yaml)),
-        [(true, "`link fail B C` took 10 ms"), (false, "`link fail B C` took 10 ms, more than 9999us")]
+        [
+            (true, "`link fail B C` took 10 ms"),
+            (false, "`link fail B C` took 10 ms, more than 9999us")
+        ]
     );
 }
 
@@ -135,7 +167,10 @@ fn within_judges_the_event_before_it_and_no_other() {
     let steps = "[link fail A B --silent --no-wait, expect within 1s, {at: 2900ms, do: link fail A B}]";
     let report = simulate("link-state", &format!("{square}\nsteps: {steps}"));
     let (ok, detail) = verdicts(&report)[0];
-    assert!(!ok && detail.starts_with("`link fail A B --silent` took 2900"), "{detail}");
+    assert!(
+        !ok && detail.starts_with("`link fail A B --silent` took 2900"),
+        "{detail}"
+    );
 }
 
 #[test]
@@ -144,7 +179,11 @@ fn consistency_needs_a_probe_across_every_link_however_lossy() {
     // One packet in 30,000 gets from end to end.
     passes("static", &format!("{}{steps}", lossy_chain(30, "30%")));
     let report = simulate("static", &format!("{}{steps}", lossy_chain(2, "99.99%")));
-    assert!(report.expectations[0].detail.contains("a probe from r1 to r2 failed: lost on a link at r1"));
+    assert!(
+        report.expectations[0]
+            .detail
+            .contains("a probe from r1 to r2 failed: lost on a link at r1")
+    );
 }
 
 #[test]
@@ -156,8 +195,15 @@ fn consistency_finds_what_the_tables_do_not_show() {
         let yaml = "links: [[A, B], [B, C], [D, E]]\nsteps: [expect consistent]";
         let report = run(&lab(protocol, yaml), &with_faulty_routers(), &()).unwrap();
         assert!(report.events[0].converged && !report.ok);
-        assert!(report.expectations[0].detail.contains(finding), "{}", report.expectations[0].detail);
+        assert!(
+            report.expectations[0].detail.contains(finding),
+            "{}",
+            report.expectations[0].detail
+        );
     }
-    let report = passes("link-state", "links: [[A, B], [B, C], [D, E]]\nsteps: [expect consistent]");
+    let report = passes(
+        "link-state",
+        "links: [[A, B], [B, C], [D, E]]\nsteps: [expect consistent]",
+    );
     assert_eq!(verdicts(&report), [(true, "tables, databases and probes agree")]);
 }

@@ -63,7 +63,11 @@ impl Protocol for Faulty {
         self.real.handle_port(
             context,
             id,
-            port.map(|port| Port { cost: Cost(port.cost.0 + extra), ..port.clone() }).as_ref(),
+            port.map(|port| Port {
+                cost: Cost(port.cost.0 + extra),
+                ..port.clone()
+            })
+            .as_ref(),
         );
     }
 
@@ -96,10 +100,14 @@ impl Protocol for Faulty {
     fn poll(&mut self, context: &mut Context) {
         self.real.poll(context);
         if self.is_b_with(Fault::DropsData) {
-            context.outgoing().retain(|frame| !matches!(frame.payload, Payload::Data(_)));
+            context
+                .outgoing()
+                .retain(|frame| !matches!(frame.payload, Payload::Data(_)));
         }
         for frame in context.outgoing().clone() {
-            let Payload::Routing(bytes) = frame.payload else { continue };
+            let Payload::Routing(bytes) = frame.payload else {
+                continue;
+            };
             let packet = pb::Packet::decode(bytes).unwrap();
             if let (Fault::NoRetransmission, Some(update), Some(last)) =
                 (self.fault, &packet.update, self.received.get(&frame.port))
@@ -143,26 +151,49 @@ const fn faulty(
     name: &'static str,
     start: fn(&mut Context, &pb::Settings) -> Box<dyn Protocol>,
 ) -> Registration {
-    Registration { name, aliases: &[], delivery: Delivery::Adaptive, start }
+    Registration {
+        name,
+        aliases: &[],
+        delivery: Delivery::Adaptive,
+        start,
+    }
 }
 
 pub(super) fn with_faulty_routers() -> RunOptions {
-    RunOptions { protocols: FAULTY, ..RunOptions::default() }
+    RunOptions {
+        protocols: FAULTY,
+        ..RunOptions::default()
+    }
 }
 
 const FAULTY: Protocols = &[
-    faulty("no-two-way-check", |context, settings| start(Fault::NoTwoWayCheck, context, settings)),
-    faulty("no-retransmission", |context, settings| start(Fault::NoRetransmission, context, settings)),
-    faulty("no-sequence-recovery", |context, settings| start(Fault::NoSequenceRecovery, context, settings)),
-    faulty("wrong-costs", |context, settings| start(Fault::WrongCosts, context, settings)),
-    faulty("measures-too-little", |context, settings| start(Fault::MeasuresTooLittle, context, settings)),
-    faulty("measures-too-much", |context, settings| start(Fault::MeasuresTooMuch, context, settings)),
-    faulty("drops-data", |context, settings| start(Fault::DropsData, context, settings)),
+    faulty("no-two-way-check", |context, settings| {
+        start(Fault::NoTwoWayCheck, context, settings)
+    }),
+    faulty("no-retransmission", |context, settings| {
+        start(Fault::NoRetransmission, context, settings)
+    }),
+    faulty("no-sequence-recovery", |context, settings| {
+        start(Fault::NoSequenceRecovery, context, settings)
+    }),
+    faulty("wrong-costs", |context, settings| {
+        start(Fault::WrongCosts, context, settings)
+    }),
+    faulty("measures-too-little", |context, settings| {
+        start(Fault::MeasuresTooLittle, context, settings)
+    }),
+    faulty("measures-too-much", |context, settings| {
+        start(Fault::MeasuresTooMuch, context, settings)
+    }),
+    faulty("drops-data", |context, settings| {
+        start(Fault::DropsData, context, settings)
+    }),
     faulty("hides-an-advertisement", |context, settings| {
         start(Fault::HidesAnAdvertisement, context, settings)
     }),
 ];
 
 /// Faulty routers under the name of a protocol that carries prefixes.
-pub(super) const IGNORES_ANNOUNCEMENTS: Protocols =
-    &[faulty("link-state", |context, settings| start(Fault::IgnoresAnnouncements, context, settings))];
+pub(super) const IGNORES_ANNOUNCEMENTS: Protocols = &[faulty("link-state", |context, settings| {
+    start(Fault::IgnoresAnnouncements, context, settings)
+})];

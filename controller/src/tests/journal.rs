@@ -19,8 +19,14 @@ fn open(text: &[u8]) -> Result<Checkpoint, crate::Error> {
 
 #[test]
 fn a_journal_of_version_1_opens_whole() {
-    let Checkpoint { network, history, unfinished, settings, next_event, .. } =
-        open(VERSION_1.as_bytes()).unwrap();
+    let Checkpoint {
+        network,
+        history,
+        unfinished,
+        settings,
+        next_event,
+        ..
+    } = open(VERSION_1.as_bytes()).unwrap();
     let steps: Vec<&str> = history.iter().map(|event| &*event.step).collect();
     assert_eq!(
         steps,
@@ -35,30 +41,55 @@ fn a_journal_of_version_1_opens_whole() {
         (&*unfinished[0].step, unfinished[0].starts, next_event),
         ("router start C", network.id("C"), 5)
     );
-    let wires: Vec<_> =
-        network.links().map(|(_, wire)| (wire.blocked, wire.costs[0].0, wire.impairment.loss.0)).collect();
-    assert_eq!(wires[..2], [([true, false], 1000, 0), ([false, false], 7000, 10_000)]);
+    let wires: Vec<_> = network
+        .links()
+        .map(|(_, wire)| (wire.blocked, wire.costs[0].0, wire.impairment.loss.0))
+        .collect();
+    assert_eq!(
+        wires[..2],
+        [([true, false], 1000, 0), ([false, false], 7000, 10_000)]
+    );
     assert_eq!((network.hosts().count(), settings.timers.0.len()), (1, 1));
 }
 
 #[test]
 fn a_journal_of_version_1_with_ospf_workers_and_an_outage_opens_whole() {
-    let Checkpoint { network, history, unfinished, settings, .. } =
-        open(include_bytes!("../../../tests/fixtures/journal-v1-workers.jsonl")).unwrap();
-    assert_eq!((history.len(), unfinished.len(), settings.workers), (4, 0, Some(2)));
+    let Checkpoint {
+        network,
+        history,
+        unfinished,
+        settings,
+        ..
+    } = open(include_bytes!("../../../tests/fixtures/journal-v1-workers.jsonl")).unwrap();
+    assert_eq!(
+        (history.len(), unfinished.len(), settings.workers),
+        (4, 0, Some(2))
+    );
     assert_eq!(
         (
             network.running().count(),
-            network.routers().map(|router| network.node(router).incarnation).sum::<u32>()
+            network
+                .routers()
+                .map(|router| network.node(router).incarnation)
+                .sum::<u32>()
         ),
         (4, 6)
     );
-    let wires: Vec<_> = network.links().map(|(_, wire)| (wire.segment, wire.failed)).collect();
-    assert_eq!(wires, [(Some(0), false), (Some(0), false), (Some(0), false), (None, true)]);
+    let wires: Vec<_> = network
+        .links()
+        .map(|(_, wire)| (wire.segment, wire.failed))
+        .collect();
+    assert_eq!(
+        wires,
+        [(Some(0), false), (Some(0), false), (Some(0), false), (None, true)]
+    );
     assert_eq!(
         (
             network.metric_unit().unwrap().0,
-            network.routers().filter_map(|router| network.node(router).position).count()
+            network
+                .routers()
+                .filter_map(|router| network.node(router).position)
+                .count()
         ),
         (500, 2)
     );
@@ -93,11 +124,17 @@ fn a_damaged_or_newer_journal_is_refused_with_its_line() {
 #[test]
 fn journal_and_history_stay_bounded_and_lose_no_state() {
     let steps = "  - link fail A B\n  - link restore A B\n".repeat(3000);
-    let lab = lab("link-state", &format!("links: [[A, B], [B, C]]\nsteps:\n  - router kill C\n{steps}"));
+    let lab = lab(
+        "link-state",
+        &format!("links: [[A, B], [B, C]]\nsteps:\n  - router kill C\n{steps}"),
+    );
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("journal");
-    let mut state =
-        State::new(Fleet::new(Box::new(Simulator::new(PROTOCOLS)), lab.settings.clone(), Network::new(&lab)));
+    let mut state = State::new(Fleet::new(
+        Box::new(Simulator::new(PROTOCOLS)),
+        lab.settings.clone(),
+        Network::new(&lab),
+    ));
     state.journal = Some(Journal::create(path.clone(), &state.fleet, Default::default()).unwrap());
     session::drive(state, async |session| {
         session::start(session, &|_| {}).await?;
@@ -109,5 +146,8 @@ fn journal_and_history_stay_bounded_and_lose_no_state() {
     assert!(fs::metadata(&path).unwrap().len() < 1_400_000);
     let (_, checkpoint) = Journal::open(path).unwrap();
     assert_eq!((checkpoint.history.len(), checkpoint.next_event), (1000, 6002));
-    assert_eq!(checkpoint.network.node(checkpoint.network.id("C").unwrap()).state, NodeState::Killed);
+    assert_eq!(
+        checkpoint.network.node(checkpoint.network.id("C").unwrap()).state,
+        NodeState::Killed
+    );
 }

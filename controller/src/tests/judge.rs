@@ -35,7 +35,10 @@ fn report(adjacent_ports: &[u32], rows: &[Row]) -> pb::ManageResponse {
         names: names.map(String::from).into(),
         adjacencies: adjacent_ports
             .iter()
-            .map(|port| pb::Adjacency { port: *port, cost_milli: 1000 })
+            .map(|port| pb::Adjacency {
+                port: *port,
+                cost_milli: 1000,
+            })
             .collect(),
         route_changes: vec![changes],
         ..Default::default()
@@ -47,7 +50,11 @@ fn right_report_of_a() -> pb::ManageResponse {
 }
 
 fn fleet_of(lab: &Lab) -> Fleet {
-    Fleet::new(Box::new(Simulator::new(PROTOCOLS)), lab.settings.clone(), Network::new(lab))
+    Fleet::new(
+        Box::new(Simulator::new(PROTOCOLS)),
+        lab.settings.clone(),
+        Network::new(lab),
+    )
 }
 
 /// The chain, in which every router has reported what is right.
@@ -72,22 +79,37 @@ fn problems_after(report: pb::ManageResponse) -> Vec<String> {
 #[test]
 fn each_kind_of_wrong_route_is_named() {
     let cases: [(Row, &str); 4] = [
-        (("C", 3, &["B"]), "A to C: has cost 3 via B, expected cost 2 via B"),
-        (("C", 2, &["C"]), "A to C: has cost 2 via C, expected cost 2 via B"),
-        (("C", 2, &["C", "B"]), "A to C: has cost 2 via B and C, expected cost 2 via B"),
+        (
+            ("C", 3, &["B"]),
+            "A to C: has cost 3 via B, expected cost 2 via B",
+        ),
+        (
+            ("C", 2, &["C"]),
+            "A to C: has cost 2 via C, expected cost 2 via B",
+        ),
+        (
+            ("C", 2, &["C", "B"]),
+            "A to C: has cost 2 via B and C, expected cost 2 via B",
+        ),
         (("C", 0, &[]), "A to C: has no route, expected cost 2 via B"),
     ];
     for (row, problem) in cases {
         assert_eq!(problems_after(report(&[1], &[("B", 1, &["B"]), row])), [problem]);
     }
     let with_itself = report(&[1], &[("A", 2, &["B"]), ("B", 1, &["B"]), ("C", 2, &["B"])]);
-    assert_eq!(problems_after(with_itself), ["A to A: has cost 2 via B, expected no route"]);
+    assert_eq!(
+        problems_after(with_itself),
+        ["A to A: has cost 2 via B, expected no route"]
+    );
 }
 
 #[test]
 fn a_route_to_or_through_a_name_that_is_not_in_the_lab_is_named() {
     let problem = "A has a route that names `Unknown`, which is not in the lab";
-    let to_unknown = report(&[1], &[("B", 1, &["B"]), ("C", 2, &["B"]), ("Unknown", 1, &["B"])]);
+    let to_unknown = report(
+        &[1],
+        &[("B", 1, &["B"]), ("C", 2, &["B"]), ("Unknown", 1, &["B"])],
+    );
     assert_eq!(problems_after(to_unknown), [problem]);
     let through_unknown = report(&[1], &[("B", 1, &["B"]), ("C", 2, &["Unknown"])]);
     assert!(problems_after(through_unknown).contains(&problem.into()));
@@ -95,8 +117,14 @@ fn a_route_to_or_through_a_name_that_is_not_in_the_lab_is_named() {
 
 #[test]
 fn a_missing_adjacency_and_one_too_many_are_named() {
-    let without = pb::ManageResponse { adjacencies: Vec::new(), ..right_report_of_a() };
-    assert_eq!(problems_after(without), ["A has no adjacency with B, though their link works"]);
+    let without = pb::ManageResponse {
+        adjacencies: Vec::new(),
+        ..right_report_of_a()
+    };
+    assert_eq!(
+        problems_after(without),
+        ["A has no adjacency with B, though their link works"]
+    );
 
     let mut fleet = converged(&lab("link-state", CHAIN));
     fleet.carry_out(&"router pause C".parse().unwrap()).unwrap();
@@ -113,8 +141,14 @@ fn a_missing_adjacency_and_one_too_many_are_named() {
 
 #[test]
 fn a_busy_router_is_named() {
-    let busy = pb::ManageResponse { settled: false, ..right_report_of_a() };
-    assert_eq!(problems_after(busy), ["A still has routing updates in flight or pending"]);
+    let busy = pb::ManageResponse {
+        settled: false,
+        ..right_report_of_a()
+    };
+    assert_eq!(
+        problems_after(busy),
+        ["A still has routing updates in flight or pending"]
+    );
 }
 
 #[test]
@@ -128,9 +162,18 @@ fn a_router_is_silent_until_it_has_reported_and_has_applied_its_configuration() 
     fleet.configure([A], None, None);
     assert!(!judge::looks_settled(&fleet));
     assert_eq!(judge::problems(&fleet), silent);
-    fleet.take_report(A, &pb::ManageResponse { applied: 1, ..right_report_of_a() });
+    fleet.take_report(
+        A,
+        &pb::ManageResponse {
+            applied: 1,
+            ..right_report_of_a()
+        },
+    );
     assert!(judge::looks_settled(&fleet));
-    assert_eq!(judge::problems(&fleet), ["the tables look right, but time ran out before that was proved"]);
+    assert_eq!(
+        judge::problems(&fleet),
+        ["the tables look right, but time ran out before that was proved"]
+    );
     fleet.ask_for_report(A);
     assert_eq!(judge::problems(&fleet), silent);
 }
@@ -140,11 +183,20 @@ fn databases_that_differ_count_in_network_namespaces() {
     let mut in_kernel = lab("ospf", CHAIN);
     in_kernel.settings.runtime = RuntimeKind::Netns;
     let mut fleet = converged(&in_kernel);
-    fleet.take_report(A, &pb::ManageResponse { database_digest: 7, ..right_report_of_a() });
+    fleet.take_report(
+        A,
+        &pb::ManageResponse {
+            database_digest: 7,
+            ..right_report_of_a()
+        },
+    );
     assert!(!judge::looks_settled(&fleet));
     assert_eq!(
         judge::problems(&fleet),
-        ["the databases of A and B differ", "the databases of A and C differ"]
+        [
+            "the databases of A and B differ",
+            "the databases of A and C differ"
+        ]
     );
 }
 
@@ -166,20 +218,33 @@ fn a_long_list_of_problems_is_cut_short_and_the_rest_are_counted() {
 #[test]
 fn a_route_beyond_infinity_is_explained() {
     let yaml = |settings| format!("{CHAIN}\ntimeout: 1s\n{settings}");
-    let problems = |settings| simulate("distance-vector", &yaml(settings)).events.remove(0).problems;
+    let problems = |settings| {
+        simulate("distance-vector", &yaml(settings))
+            .events
+            .remove(0)
+            .problems
+    };
     assert_eq!(
         problems("loop_avoidance: none\ninfinity: 2")[0],
         "A to C: has no route, expected cost 2 via B, which is not below `infinity` (2)"
     );
-    let mut fleet = converged(&lab("distance-vector", &yaml("loop_avoidance: none\ninfinity: 3")));
+    let mut fleet = converged(&lab(
+        "distance-vector",
+        &yaml("loop_avoidance: none\ninfinity: 3"),
+    ));
     fleet.take_report(A, &report(&[1], &[("B", 1, &["B"])]));
-    assert_eq!(judge::problems(&fleet), ["A to C: has no route, expected cost 2 via B"]);
+    assert_eq!(
+        judge::problems(&fleet),
+        ["A to C: has no route, expected cost 2 via B"]
+    );
 }
 
 #[test]
 fn only_the_death_of_a_users_program_fails_every_later_event() {
-    let mut fleet =
-        fleet_of(&lab("distance-vector", "routers: {A: {command: [a]}, B: {command: [b]}, C: {}}"));
+    let mut fleet = fleet_of(&lab(
+        "distance-vector",
+        "routers: {A: {command: [a]}, B: {command: [b]}, C: {}}",
+    ));
     fleet.set_alive(&[C], false);
     assert_eq!(judge::failed_programs(&fleet), [""; 0]);
     fleet.set_alive(&[A], false);
@@ -194,14 +259,19 @@ fn a_measured_cost_has_to_fit_its_links_delay() {
         let report = run(&lab(protocol, yaml), &with_faulty_routers(), &()).unwrap();
         assert_eq!(
             report.events[0].problems,
-            [format!("B measures {cost} ms to A, but their link's round trip allows only 80 to 134 ms")]
+            [format!(
+                "B measures {cost} ms to A, but their link's round trip allows only 80 to 134 ms"
+            )]
         );
     }
 }
 
 #[test]
 fn honest_measurements_pass_through_any_change_of_delay() {
-    let chaos = ChaosOptions { length: Length::Steps(30), mix: "delay=3,fail,restart".parse().unwrap() };
+    let chaos = ChaosOptions {
+        length: Length::Steps(30),
+        mix: "delay=3,fail,restart".parse().unwrap(),
+    };
     for protocol in ["link-state", "distance-vector"] {
         let lab = lab(protocol, "metric: rtt\nlinks: [[A, B], [B, C], [C, D], [D, A]]");
         let findings = search(&lab, &chaos, 1..=10, &RunOptions::default(), &()).unwrap();
@@ -218,10 +288,25 @@ fn every_kind_of_problem_is_listed_five_times_at_most() {
         router.command = vec!["program".into()];
     }
     let mut fleet = fleet_of(&mesh);
-    let adjacencies = (1..=7).map(|port| pb::Adjacency { port, cost_milli: 900_000 }).collect();
-    fleet.take_report(A, &pb::ManageResponse { adjacencies, database_digest: 7, ..Default::default() });
+    let adjacencies = (1..=7)
+        .map(|port| pb::Adjacency {
+            port,
+            cost_milli: 900_000,
+        })
+        .collect();
+    fleet.take_report(
+        A,
+        &pb::ManageResponse {
+            adjacencies,
+            database_digest: 7,
+            ..Default::default()
+        },
+    );
     let problems = judge::problems(&fleet);
-    for rest in ["and 2 more wrong measurements", "and 2 more databases that differ"] {
+    for rest in [
+        "and 2 more wrong measurements",
+        "and 2 more databases that differ",
+    ] {
         assert!(problems.contains(&rest.into()), "{problems:?}");
     }
     for router in fleet.network().ids() {

@@ -33,7 +33,12 @@ fn lab(protocol: &str, yaml: &str) -> Lab {
 }
 
 fn options() -> RunOptions {
-    RunOptions { routes: true, prefixes: true, traces: true, ..RunOptions::default() }
+    RunOptions {
+        routes: true,
+        prefixes: true,
+        traces: true,
+        ..RunOptions::default()
+    }
 }
 
 fn simulate(protocol: &str, yaml: &str) -> Report {

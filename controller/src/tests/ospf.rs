@@ -21,20 +21,45 @@ fn segments_parallel_links_and_hosts_give_the_tables_of_link_state() {
 
 #[test]
 fn segments_weather_chaos() {
-    let chaos = ChaosOptions { length: Length::Steps(40), mix: Mix::default() };
-    let findings = search(&lab("ospf", SEGMENTS), &chaos, 1..=60, &RunOptions::default(), &()).unwrap();
-    assert_eq!(findings.iter().map(|finding| (finding.seed, &finding.failure)).next(), None);
+    let chaos = ChaosOptions {
+        length: Length::Steps(40),
+        mix: Mix::default(),
+    };
+    let findings = search(
+        &lab("ospf", SEGMENTS),
+        &chaos,
+        1..=60,
+        &RunOptions::default(),
+        &(),
+    )
+    .unwrap();
+    assert_eq!(
+        findings
+            .iter()
+            .map(|finding| (finding.seed, &finding.failure))
+            .next(),
+        None
+    );
 }
 
 #[test]
 fn a_step_takes_the_whole_segment() {
-    let report = passes("ospf", "links: [{ends: [A, B, C]}, [B, C, 5]]\nsteps: [link fail A B]");
-    assert_eq!([route(&report, "B", "C"), route(&report, "C", "A")], [Some("5 via C".into()), None]);
+    let report = passes(
+        "ospf",
+        "links: [{ends: [A, B, C]}, [B, C, 5]]\nsteps: [link fail A B]",
+    );
+    assert_eq!(
+        [route(&report, "B", "C"), route(&report, "C", "A")],
+        [Some("5 via C".into()), None]
+    );
 }
 
 #[test]
 fn costs_are_scaled_exactly_or_refused_with_the_reason() {
-    let report = passes("ospf", "links: [[A, B, 0.5], [B, C, 1.25]]\nsteps: [link set A B --cost 0.05]");
+    let report = passes(
+        "ospf",
+        "links: [[A, B, 0.5], [B, C, 1.25]]\nsteps: [link set A B --cost 0.05]",
+    );
     assert_eq!(route(&report, "A", "C").unwrap(), "1.3 via B");
     assert_eq!(
         route(&passes("ospf", "links: [[A, B, 200000], [B, C, 100]]"), "A", "C").unwrap(),
@@ -59,7 +84,10 @@ fn what_ospf_or_namespaces_cannot_do_is_refused_before_the_start() {
             "links: [{ends: [A, B, C]}]\nsteps: [heal, partition A]",
             "step 2 (`partition A`): the netns runtime cannot split",
         ),
-        ("links: [[A, B]]\nsteps: [link set A B --delay 1ms]", "cannot add delay"),
+        (
+            "links: [[A, B]]\nsteps: [link set A B --delay 1ms]",
+            "cannot add delay",
+        ),
         ("links: [{ends: [A, B], loss: 1%}]", "cannot add delay"),
         ("hosts: {h: A}\nlinks: [[A, B]]", "has no hosts"),
         (
@@ -77,9 +105,26 @@ fn what_ospf_or_namespaces_cannot_do_is_refused_before_the_start() {
 
 #[test]
 fn a_trace_follows_the_flood_by_the_lsas_alone() {
-    let report = passes("ospf", "links: [[A, B], [B, C], [C, D], [D, E]]\nsteps: [link fail A B]");
-    let path: Vec<_> =
-        report.traces[1].critical_path.iter().map(|step| (&*step.router, step.neighbor())).collect();
-    assert_eq!(path, [("B", "A"), ("B", ""), ("C", "B"), ("D", "C"), ("E", "D"), ("E", ""), ("E", "")]);
+    let report = passes(
+        "ospf",
+        "links: [[A, B], [B, C], [C, D], [D, E]]\nsteps: [link fail A B]",
+    );
+    let path: Vec<_> = report.traces[1]
+        .critical_path
+        .iter()
+        .map(|step| (&*step.router, step.neighbor()))
+        .collect();
+    assert_eq!(
+        path,
+        [
+            ("B", "A"),
+            ("B", ""),
+            ("C", "B"),
+            ("D", "C"),
+            ("E", "D"),
+            ("E", ""),
+            ("E", "")
+        ]
+    );
     assert_eq!(report.traces[1].spans_left_out, 0);
 }

@@ -39,7 +39,10 @@ fn prefix_route(report: &Report, router: &str, prefix: &str) -> Option<String> {
 fn refusal(protocol: &str, yaml: &str) -> String {
     match read::lab_from_bytes("test.yaml", yaml.as_bytes(), &read_options()) {
         Err(error) => error.to_string(),
-        Ok(_) => run(&lab(protocol, yaml), &options(), &()).err().unwrap().to_string(),
+        Ok(_) => run(&lab(protocol, yaml), &options(), &())
+            .err()
+            .unwrap()
+            .to_string(),
     }
 }
 
@@ -56,7 +59,14 @@ fn a_route_leads_to_the_nearest_holders_and_adds_their_cost() {
         let kind =
             |router| serde_json::to_value(row(&report, router, "192.0.2.0/24")).unwrap()["kind"].clone();
         assert_eq!(kind("A"), "connected");
-        assert_eq!(kind("B"), if protocol == "ospf" { "intra-area" } else { "internal" });
+        assert_eq!(
+            kind("B"),
+            if protocol == "ospf" {
+                "intra-area"
+            } else {
+                "internal"
+            }
+        );
     }
 }
 
@@ -74,7 +84,12 @@ fn packets_follow_the_longest_match_and_fall_back_when_it_is_withdrawn() {
 
 #[test]
 fn anycast_moves_to_the_next_holder_when_the_nearest_is_lost() {
-    for loss in ["withdraw A 192.0.2.0/24", "link fail A B", "router kill A", "router remove A"] {
+    for loss in [
+        "withdraw A 192.0.2.0/24",
+        "link fail A B",
+        "router kill A",
+        "router remove A",
+    ] {
         let steps = format!("expect path B A 192.0.2.1, {loss}, expect path B C D E 192.0.2.1");
         for protocol in ADAPTIVE {
             passes(protocol, &chain_with(&steps));
@@ -130,10 +145,18 @@ fn each_expectation_on_an_address_can_fail() {
 #[test]
 fn the_judge_names_a_wrong_route_to_a_prefix() {
     let mut lab = lab("link-state", CHAIN);
-    let faulty = RunOptions { protocols: IGNORES_ANNOUNCEMENTS, ..RunOptions::default() };
+    let faulty = RunOptions {
+        protocols: IGNORES_ANNOUNCEMENTS,
+        ..RunOptions::default()
+    };
     assert!(run(&lab, &faulty, &()).unwrap().ok);
 
-    lab.steps = vec!["announce B 192.0.2.0/24".parse::<routefleet_topology::step::Step>().unwrap().into()];
+    lab.steps = vec![
+        "announce B 192.0.2.0/24"
+            .parse::<routefleet_topology::step::Step>()
+            .unwrap()
+            .into(),
+    ];
     let report = run(&lab, &faulty, &()).unwrap();
     assert!(!report.ok);
     assert_eq!(
@@ -147,16 +170,33 @@ fn the_judge_names_a_wrong_route_to_a_prefix() {
 
 #[test]
 fn chaos_moves_prefixes_and_every_protocol_weathers_it() {
-    let options = ChaosOptions { length: Length::Steps(50), mix: Mix::default() };
+    let options = ChaosOptions {
+        length: Length::Steps(50),
+        mix: Mix::default(),
+    };
     for protocol in WITH_PREFIXES {
         for yaml in [CHAIN, ANYCAST] {
-            let findings =
-                search(&lab(protocol, yaml), &options, 1..=20, &RunOptions::default(), &()).unwrap();
-            assert!(findings.is_empty(), "{protocol}: {}: {}", findings[0].seed, findings[0].failure);
+            let findings = search(
+                &lab(protocol, yaml),
+                &options,
+                1..=20,
+                &RunOptions::default(),
+                &(),
+            )
+            .unwrap();
+            assert!(
+                findings.is_empty(),
+                "{protocol}: {}: {}",
+                findings[0].seed,
+                findings[0].failure
+            );
         }
         let (report, _) = chaos(&lab(protocol, CHAIN), &options, &RunOptions::default(), &()).unwrap();
         for word in ["announce", "withdraw"] {
-            assert!(report.events.iter().any(|event| event.step.starts_with(word)), "{protocol}: {word}");
+            assert!(
+                report.events.iter().any(|event| event.step.starts_with(word)),
+                "{protocol}: {word}"
+            );
         }
     }
 }
@@ -173,13 +213,37 @@ fn a_written_lab_keeps_its_prefixes() {
 fn mistakes_with_prefixes_are_refused_before_the_lab_starts() {
     for (protocol, yaml, message) in [
         ("flooding", CHAIN.into(), "flooding carries no prefixes"),
-        ("link-state", chain_with("withdraw B 192.0.2.0/24"), "`B` does not hold 192.0.2.0/24"),
-        ("link-state", chain_with("announce A 192.0.2.0/24"), "`A` already holds 192.0.2.0/24"),
-        ("link-state", chain_with("announce A 192.0.2.1/24"), "did you mean `192.0.2.0/24`?"),
+        (
+            "link-state",
+            chain_with("withdraw B 192.0.2.0/24"),
+            "`B` does not hold 192.0.2.0/24",
+        ),
+        (
+            "link-state",
+            chain_with("announce A 192.0.2.0/24"),
+            "`A` already holds 192.0.2.0/24",
+        ),
+        (
+            "link-state",
+            chain_with("announce A 192.0.2.1/24"),
+            "did you mean `192.0.2.0/24`?",
+        ),
         ("link-state", chain_with("announce A 2001:db8::/32"), "is IPv6"),
-        ("ospf", chain_with("announce A 10.255.0.2/32"), "addresses that this lab gives to routers"),
-        ("link-state", CHAIN.replace("172.16.0.0/16", "192.0.2.0/24"), "lists 192.0.2.0/24 twice"),
-        ("link-state", "links: [[A, B]]\nsteps: [expect unreachable A 192.0.2.1]".into(), "192.0.2.1"),
+        (
+            "ospf",
+            chain_with("announce A 10.255.0.2/32"),
+            "addresses that this lab gives to routers",
+        ),
+        (
+            "link-state",
+            CHAIN.replace("172.16.0.0/16", "192.0.2.0/24"),
+            "lists 192.0.2.0/24 twice",
+        ),
+        (
+            "link-state",
+            "links: [[A, B]]\nsteps: [expect unreachable A 192.0.2.1]".into(),
+            "192.0.2.1",
+        ),
     ] {
         let error = refusal(protocol, &yaml);
         assert!(error.contains(message), "{message}: {error}");

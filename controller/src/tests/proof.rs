@@ -69,7 +69,8 @@ impl TroubledSimulator {
             }
             Trouble::ReportsFloodsLate => {
                 let due = self.now() + Duration::from_secs(1);
-                self.held.extend(report.sightings.drain(..).map(|sighting| (due, sighting)));
+                self.held
+                    .extend(report.sightings.drain(..).map(|sighting| (due, sighting)));
             }
             Trouble::LosesOnePacket
                 if !self.has_struck
@@ -92,20 +93,41 @@ impl TroubledSimulator {
             Trouble::ActsLikeADaemon => report.settled &= report.applied == self.asked,
             Trouble::QueueFullUntil(_) | Trouble::IgnoresRequestsForReports | Trouble::LosesOnePacket => {}
         }
-        let pb::ManageResponse { applied, settled, epoch, streams, .. } = *report;
+        let pb::ManageResponse {
+            applied,
+            settled,
+            epoch,
+            streams,
+            ..
+        } = *report;
         let adjacencies = report.adjacencies.clone();
-        self.last_report =
-            pb::ManageResponse { applied, settled, epoch, streams, adjacencies, ..Default::default() };
+        self.last_report = pb::ManageResponse {
+            applied,
+            settled,
+            epoch,
+            streams,
+            adjacencies,
+            ..Default::default()
+        };
     }
 
     /// A report that repeats the last, and adds the sightings that are due.
     fn release_held(&mut self) -> Option<Notice> {
         let now = self.now();
-        let sightings: Vec<_> =
-            self.held.extract_if(.., |(due, _)| *due <= now).map(|(_, sighting)| sighting).collect();
+        let sightings: Vec<_> = self
+            .held
+            .extract_if(.., |(due, _)| *due <= now)
+            .map(|(_, sighting)| sighting)
+            .collect();
         let is_needed = !sightings.is_empty();
         is_needed.then(|| {
-            Notice::Report(B, Box::new(pb::ManageResponse { sightings, ..self.last_report.clone() }))
+            Notice::Report(
+                B,
+                Box::new(pb::ManageResponse {
+                    sightings,
+                    ..self.last_report.clone()
+                }),
+            )
         })
     }
 }
@@ -153,9 +175,10 @@ impl Runtime for TroubledSimulator {
         let later = self.now() + Duration::from_millis(100);
         let mut notices = Vec::new();
         while self.now() < deadline.map_or(later, |deadline| deadline.min(later)) {
-            notices.extend(
-                self.simulator.wait(Some(deadline.map_or(later, |deadline| deadline.min(later))), waker),
-            );
+            notices.extend(self.simulator.wait(
+                Some(deadline.map_or(later, |deadline| deadline.min(later))),
+                waker,
+            ));
         }
         for notice in &mut notices {
             if let Notice::Report(B, report) = notice {
@@ -213,14 +236,21 @@ fn a_configuration_that_finds_the_queue_full_is_sent_later_and_the_verdict_waits
 
 #[test]
 fn a_request_for_a_report_that_finds_the_queue_full_is_made_up_for() {
-    let report = run_with(Trouble::QueueFullUntil(10), "link-state", "[wait 1s, expect consistent]");
+    let report = run_with(
+        Trouble::QueueFullUntil(10),
+        "link-state",
+        "[wait 1s, expect consistent]",
+    );
     assert_eq!(report.failure(), None);
 }
 
 #[test]
 fn a_probe_or_an_inspection_that_finds_the_queue_full_says_so() {
-    let report =
-        run_with(Trouble::QueueFullUntil(100), "link-state", "[wait 1s, expect unreachable B A, routes]");
+    let report = run_with(
+        Trouble::QueueFullUntil(100),
+        "link-state",
+        "[wait 1s, expect unreachable B A, routes]",
+    );
     assert_eq!(
         report.failure().unwrap(),
         "`expect unreachable B A`: B does not read its commands, but a path exists"
@@ -238,9 +268,23 @@ fn right_tables_are_no_proof_without_a_second_idle_report_from_every_router() {
 
 #[test]
 fn a_router_that_shows_nothing_fails_what_needs_its_answer() {
-    let report = run_with(Trouble::ShowsNothing, "link-state", "[expect consistent, expect cost B A 1]");
-    let details: Vec<_> = report.expectations.iter().map(|check| (check.ok, &*check.detail)).collect();
-    assert_eq!(details, [(false, "B did not show its database"), (false, "the router does not answer")]);
+    let report = run_with(
+        Trouble::ShowsNothing,
+        "link-state",
+        "[expect consistent, expect cost B A 1]",
+    );
+    let details: Vec<_> = report
+        .expectations
+        .iter()
+        .map(|check| (check.ok, &*check.detail))
+        .collect();
+    assert_eq!(
+        details,
+        [
+            (false, "B did not show its database"),
+            (false, "the router does not answer")
+        ]
+    );
     let report = run_with(Trouble::ShowsNothing, "link-state", "[routes]");
     assert_eq!(
         (report.ok, report.failure().unwrap()),
@@ -261,7 +305,10 @@ fn a_flood_has_to_reach_each_router_exactly_once() {
 #[test]
 fn a_probe_that_arrives_where_no_path_exists_is_inconsistent() {
     let report = run_with(Trouble::ClaimsDeliveries, "link-state", "[expect consistent]");
-    assert_eq!(report.expectations[0].detail, "a probe from B reached D where no path exists");
+    assert_eq!(
+        report.expectations[0].detail,
+        "a probe from B reached D where no path exists"
+    );
 }
 
 #[test]
@@ -283,20 +330,31 @@ fn wrong_floods_fail_every_open_event_at_once_and_ten_are_listed() {
     assert_eq!(report.snapshots[0].counters["A"].data_packets_sent, 2);
 
     let mesh = Shape::FullMesh { routers: 12 }.generate(1..=1, 0).unwrap();
-    let report = run_lab_with(Trouble::ReportsEachFloodTwice, &lab("flooding", &write::yaml(&mesh)));
+    let report = run_lab_with(
+        Trouble::ReportsEachFloodTwice,
+        &lab("flooding", &write::yaml(&mesh)),
+    );
     assert_eq!(report.events[0].problems.len(), 10);
 }
 
 #[test]
 fn a_lost_probe_is_excused_only_by_a_lossy_link() {
     let report = run_with(Trouble::LosesOnePacket, "link-state", "[expect consistent]");
-    assert!(report.expectations[0].detail.contains("failed: lost on a link at B"));
+    assert!(
+        report.expectations[0]
+            .detail
+            .contains("failed: lost on a link at B")
+    );
 }
 
 #[test]
 fn a_check_is_made_again_only_if_routing_was_disturbed_during_it() {
     for was_busy in [false, true] {
-        let report = run_with(Trouble::MissesOneInspection { was_busy }, "link-state", "[expect consistent]");
+        let report = run_with(
+            Trouble::MissesOneInspection { was_busy },
+            "link-state",
+            "[expect consistent]",
+        );
         assert_eq!(report.expectations[0].ok, was_busy);
     }
 }
@@ -305,8 +363,10 @@ fn a_check_is_made_again_only_if_routing_was_disturbed_during_it() {
 fn daemons_are_asked_until_they_rest_and_their_tables_vouch_for_the_paths_that_a_probe_cannot_choose() {
     let steps = "[expect path A B D, expect path A C D, expect path A D, expect path A C B D, \
                  link fail C D --silent --no-wait, expect path A C D]";
-    let mut square =
-        lab("link-state", &format!("links: [[A, B], [B, D], [A, C], [C, D], [A, D, 9]]\nsteps: {steps}"));
+    let mut square = lab(
+        "link-state",
+        &format!("links: [[A, B], [B, D], [A, C], [C, D], [A, D, 9]]\nsteps: {steps}"),
+    );
     square.settings.runtime = RuntimeKind::Netns;
     let report = run_lab_with(Trouble::ActsLikeADaemon, &square);
     assert!(report.events.iter().all(|event| event.converged));

@@ -12,7 +12,10 @@ use crate::chaos::{ChaosOptions, Length, Mix, chaos};
 fn costs(network: &Network) -> BTreeMap<(String, String), f64> {
     let mut best = BTreeMap::new();
     let offer = |best: &mut BTreeMap<_, u64>, pair, cost: u64| {
-        let _ = best.entry(pair).and_modify(|known| *known = cost.min(*known)).or_insert(cost);
+        let _ = best
+            .entry(pair)
+            .and_modify(|known| *known = cost.min(*known))
+            .or_insert(cost);
     };
     for (_, wire) in network.links().filter(|(_, wire)| network.works(wire)) {
         for end in wire.ends {
@@ -34,7 +37,10 @@ fn costs(network: &Network) -> BTreeMap<(String, String), f64> {
     }
     best.into_iter()
         .map(|((from, to), cost)| {
-            ((network.name(from).into(), network.name(to).into()), cost as f64 / 1000.0)
+            (
+                (network.name(from).into(), network.name(to).into()),
+                cost as f64 / 1000.0,
+            )
         })
         .collect()
 }

@@ -34,7 +34,10 @@ fn costs_may_differ_by_direction_and_ties_are_exact() {
     for protocol in ["link-state", "distance-vector", "static"] {
         let report = passes(protocol, yaml);
         assert_eq!(
-            [route(&report, "A", "D").unwrap(), route(&report, "D", "A").unwrap()],
+            [
+                route(&report, "A", "D").unwrap(),
+                route(&report, "D", "A").unwrap()
+            ],
             ["0.3 via B,D", "0.3 via B"]
         );
     }
@@ -49,7 +52,10 @@ fn hosts_are_reachable_and_never_transit() {
     }
     for protocol in ADAPTIVE {
         let steps = "steps: [expect cost b h 7, link fail h A, expect path A B C h, link fail B C, expect unreachable A C, expect unreachable b h]";
-        passes(protocol, &format!("hosts: {{h: [A, C], b: B}}\nlinks: [[A, B, 5], [B, C, 5]]\n{steps}"));
+        passes(
+            protocol,
+            &format!("hosts: {{h: [A, C], b: B}}\nlinks: [[A, B, 5], [B, C, 5]]\n{steps}"),
+        );
     }
 }
 
@@ -59,8 +65,18 @@ fn static_routes_stay_and_the_report_counts_the_pairs_that_suffer() {
         "static",
         &format!("{FOUR}steps: [link fail B C, expect unreachable A D, link restore B C, router kill D]"),
     );
-    assert_eq!(report.events.iter().map(|event| event.undeliverable_pairs).collect::<Vec<_>>(), [0, 8, 0, 0]);
-    assert_eq!((route(&report, "A", "D").unwrap(), report.events[1].messages), ("4 via B".into(), 0));
+    assert_eq!(
+        report
+            .events
+            .iter()
+            .map(|event| event.undeliverable_pairs)
+            .collect::<Vec<_>>(),
+        [0, 8, 0, 0]
+    );
+    assert_eq!(
+        (route(&report, "A", "D").unwrap(), report.events[1].messages),
+        ("4 via B".into(), 0)
+    );
 }
 
 #[test]
@@ -69,9 +85,25 @@ fn flooding_has_no_tables_and_no_costs() {
         "flooding",
         &format!("{FOUR}steps: [link fail C D, expect unreachable A D, expect cost A B 1]"),
     );
-    assert_eq!(report.expectations.iter().map(|check| check.ok).collect::<Vec<_>>(), [true, false]);
-    assert_eq!((report.events[1].converged, report.events[1].undeliverable_pairs), (true, 6));
-    assert!(report.routes.unwrap().values().all(|table| table.routes.is_empty()));
+    assert_eq!(
+        report
+            .expectations
+            .iter()
+            .map(|check| check.ok)
+            .collect::<Vec<_>>(),
+        [true, false]
+    );
+    assert_eq!(
+        (report.events[1].converged, report.events[1].undeliverable_pairs),
+        (true, 6)
+    );
+    assert!(
+        report
+            .routes
+            .unwrap()
+            .values()
+            .all(|table| table.routes.is_empty())
+    );
 }
 
 #[test]
@@ -116,9 +148,14 @@ fn measured_costs_follow_delay_and_do_not_flap() {
 
 #[test]
 fn a_comparison_shows_what_each_protocol_pays() {
-    let lab = lab("link-state", &format!("{FOUR}steps: [link fail B C, expect path A B C]"));
+    let lab = lab(
+        "link-state",
+        &format!("{FOUR}steps: [link fail B C, expect path A B C]"),
+    );
     let comparison = compare(&lab, &ProtocolChoice::all(&lab, &()), &RunOptions::default(), &()).unwrap();
-    let [fixed, flooding, vector, state, ospf] = &comparison.protocols[..] else { panic!() };
+    let [fixed, flooding, vector, state, ospf] = &comparison.protocols[..] else {
+        panic!()
+    };
     assert!(comparison.ok);
     // Twelve pairs are pinged twice, and the failure cuts eight of them off under static routes.
     assert_eq!(
@@ -127,21 +164,53 @@ fn a_comparison_shows_what_each_protocol_pays() {
     );
     assert!(fixed.messages == 0 && flooding.messages == 0 && vector.messages > 0 && state.messages > 0);
     // Paths have 20 hops in all, both before the failure and after.
-    assert_eq!([vector, state, ospf].map(|result| result.data_packets_per_delivery.unwrap()), [1.6667; 3]);
+    assert_eq!(
+        [vector, state, ospf].map(|result| result.data_packets_per_delivery.unwrap()),
+        [1.6667; 3]
+    );
     assert!(flooding.data_packets_per_delivery > Some(2.0));
 }
 
 #[test]
 fn a_sweep_ranks_the_bridge_first_and_the_spare_link_last() {
-    let links = sweep(&lab("link-state", FOUR), Target::Links, &RunOptions::default(), &()).unwrap().failures;
+    let links = sweep(
+        &lab("link-state", FOUR),
+        Target::Links,
+        &RunOptions::default(),
+        &(),
+    )
+    .unwrap()
+    .failures;
     let first = &links[0];
     let last = &links[3];
-    assert_eq!((&*first.step, first.pairs_cut_off, first.routes_changed), ("link fail C D", 6, 6));
-    assert_eq!((&*last.step, last.routes_changed, last.max_stretch), ("link fail A C", 0, Some(1.0)));
-    assert_eq!(links.iter().find(|failure| failure.step == "link fail A B").unwrap().max_stretch, Some(6.0));
-    let routers =
-        sweep(&lab("link-state", FOUR), Target::Routers, &RunOptions::default(), &()).unwrap().failures;
-    assert_eq!((&*routers[0].step, routers[0].pairs_cut_off), ("router kill C", 4));
+    assert_eq!(
+        (&*first.step, first.pairs_cut_off, first.routes_changed),
+        ("link fail C D", 6, 6)
+    );
+    assert_eq!(
+        (&*last.step, last.routes_changed, last.max_stretch),
+        ("link fail A C", 0, Some(1.0))
+    );
+    assert_eq!(
+        links
+            .iter()
+            .find(|failure| failure.step == "link fail A B")
+            .unwrap()
+            .max_stretch,
+        Some(6.0)
+    );
+    let routers = sweep(
+        &lab("link-state", FOUR),
+        Target::Routers,
+        &RunOptions::default(),
+        &(),
+    )
+    .unwrap()
+    .failures;
+    assert_eq!(
+        (&*routers[0].step, routers[0].pairs_cut_off),
+        ("router kill C", 4)
+    );
 }
 
 #[test]
@@ -151,7 +220,17 @@ fn what_each_protocol_declares_agrees_with_how_it_delivers() {
 
     for protocol in PROTOCOLS {
         let declared = ProtocolCapabilities::of(protocol.name);
-        assert_eq!(declared.keeps_tables, protocol.delivery != Delivery::Flood, "{}", protocol.name);
-        assert_eq!(declared.adapts, protocol.delivery != Delivery::Fixed, "{}", protocol.name);
+        assert_eq!(
+            declared.keeps_tables,
+            protocol.delivery != Delivery::Flood,
+            "{}",
+            protocol.name
+        );
+        assert_eq!(
+            declared.adapts,
+            protocol.delivery != Delivery::Fixed,
+            "{}",
+            protocol.name
+        );
     }
 }

@@ -35,7 +35,10 @@ fn either_of_two_equal_paths_meets_an_expectation() {
 
 #[test]
 fn a_silent_failure_is_not_over_until_it_is_noticed_even_if_no_route_changes() {
-    let report = passes("link-state", &format!("{SQUARE}steps: [link fail A D --silent, neighbors A]"));
+    let report = passes(
+        "link-state",
+        &format!("{SQUARE}steps: [link fail A D --silent, neighbors A]"),
+    );
     assert_eq!(report.events[1].route_changes, 0);
     assert_eq!(
         report.snapshots[0].neighbors["A"].neighbors[2].state(),
@@ -49,15 +52,27 @@ fn a_time_out_names_the_wrong_routes_and_the_lab_goes_on() {
         "link-state",
         &format!("{SQUARE}steps: [link fail A B --silent --timeout 1s, link restore A B]"),
     );
-    assert_eq!(report.events.iter().map(|event| event.converged).collect::<Vec<_>>(), [true, false, true]);
-    assert_eq!(report.events[1].problems[0], "A to B: has cost 1 via B, expected cost 3 via C");
+    assert_eq!(
+        report
+            .events
+            .iter()
+            .map(|event| event.converged)
+            .collect::<Vec<_>>(),
+        [true, false, true]
+    );
+    assert_eq!(
+        report.events[1].problems[0],
+        "A to B: has cost 1 via B, expected cost 3 via C"
+    );
 }
 
 #[test]
 fn timed_steps_strike_at_their_time_and_may_overlap() {
     let steps = "steps: [link fail A B --silent, {at: 1s, do: router kill C}, {at: 500ms, do: ping A B}, expect path A D]";
     let report = passes("link-state", &format!("{SQUARE}{steps}"));
-    let [_, silent, kill] = &report.events[..] else { panic!() };
+    let [_, silent, kill] = &report.events[..] else {
+        panic!()
+    };
     assert!(silent.overlapped && !kill.overlapped);
     assert!((silent.convergence_ms - kill.convergence_ms - 1000.0).abs() < 0.01);
     assert_eq!(
@@ -72,14 +87,20 @@ fn a_timed_step_that_comes_too_early_fails_the_run() {
         "link-state",
         &format!("{SQUARE}steps: [wait 5s, router kill C, {{at: 1s, do: router start C}}]"),
     );
-    assert_eq!(report.failure().unwrap(), "`router start C`: router `C` is already running");
+    assert_eq!(
+        report.failure().unwrap(),
+        "`router start C`: router `C` is already running"
+    );
 }
 
 #[test]
 fn ping_and_traceroute_see_the_links_delay_and_loss() {
     let yaml = "links: [{ends: [A, B], delay: 10ms}, [B, C]]\nsteps: [ping A C, traceroute A C, send C A hi there, link set B C --loss 20%, ping A C -c 1000]";
     let report = passes("link-state", yaml);
-    assert_eq!((report.pings[0].min_ms, report.pings[0].max_ms), (Some(20.4), Some(20.4)));
+    assert_eq!(
+        (report.pings[0].min_ms, report.pings[0].max_ms),
+        (Some(20.4), Some(20.4))
+    );
     assert_eq!(report.journeys[0].times_ms, [0.0, 10.1, 10.2]);
     assert_eq!(report.journeys[1].text.as_deref(), Some("hi there"));
     assert!((31.0..41.0).contains(&report.pings[1].loss_percent));
@@ -95,7 +116,10 @@ fn the_seed_decides_every_byte_of_a_simulation() {
     for protocol in ALL {
         // The HTML report holds the whole JSON report, with its traces and tables, and each event's replay.
         let printed = |seed| {
-            let options = RunOptions { replays: true, ..options() };
+            let options = RunOptions {
+                replays: true,
+                ..options()
+            };
             let mut report = run(&lab(protocol, &yaml(seed)), &options, &()).unwrap();
             assert_eq!(report.failure(), None, "{protocol}");
             report.seed = None;

@@ -54,7 +54,9 @@ impl IntoResponse for Failure {
 }
 
 async fn status(State(mut controller): Controller) -> Answer<pb::GetStatusResponse> {
-    Ok(Json(controller.get_status(pb::GetStatusRequest {}).await?.into_inner()))
+    Ok(Json(
+        controller.get_status(pb::GetStatusRequest {}).await?.into_inner(),
+    ))
 }
 
 #[derive(Deserialize)]
@@ -68,11 +70,16 @@ async fn events(
     since: Result<Query<Since>, QueryRejection>,
 ) -> Answer<serde_json::Value> {
     let stream = controller
-        .list_events(pb::ListEventsRequest { follow: false, from_id: since.map_err(bad)?.from })
+        .list_events(pb::ListEventsRequest {
+            follow: false,
+            from_id: since.map_err(bad)?.from,
+        })
         .await?
         .into_inner();
-    let events: Vec<_> =
-        stream.map(|response| response.map(|response| response.event)).collect::<Result<_, _>>().await?;
+    let events: Vec<_> = stream
+        .map(|response| response.map(|response| response.event))
+        .collect::<Result<_, _>>()
+        .await?;
     Ok(Json(json!({"events": events})))
 }
 
@@ -82,9 +89,19 @@ async fn replay(
 ) -> Answer<pb::GetReplayResponse> {
     let event = event.map_err(|_| bad("an event's id is a whole number"))?.0;
     let missing = |status: Status| {
-        if status.code() == Code::InvalidArgument { Status::not_found(status.message()) } else { status }
+        if status.code() == Code::InvalidArgument {
+            Status::not_found(status.message())
+        } else {
+            status
+        }
     };
-    Ok(Json(controller.get_replay(pb::GetReplayRequest { event }).await.map_err(missing)?.into_inner()))
+    Ok(Json(
+        controller
+            .get_replay(pb::GetReplayRequest { event })
+            .await
+            .map_err(missing)?
+            .into_inner(),
+    ))
 }
 
 #[derive(Deserialize)]
@@ -105,12 +122,19 @@ async fn steps(controller: Controller, script: Result<Json<Script>, JsonRejectio
             Step::Line(line) => line,
             Step::Words(words) => shlex::try_join(words.iter().map(String::as_str)).map_err(bad)?,
         };
-        Ok(pb::PlannedStep { text, ..Default::default() })
+        Ok(pb::PlannedStep {
+            text,
+            ..Default::default()
+        })
     });
     let steps = planned.collect::<Result<_, Failure>>()?;
     let mut report = Report::new(&status(controller.clone()).await?.0);
-    let mut results =
-        controller.0.clone().run(pb::RunRequest { steps }.with_unasked_events()).await?.into_inner();
+    let mut results = controller
+        .0
+        .clone()
+        .run(pb::RunRequest { steps }.with_unasked_events())
+        .await?
+        .into_inner();
     let mut bytes = 0;
     while let Some(result) = results.message().await? {
         bytes += result.encoded_len();

@@ -36,7 +36,12 @@ struct AccessCheck {
 impl AccessCheck {
     /// The Host check stops a site that points its own name at loopback; the Origin check, one that just calls.
     fn check(&self, request: &Request) -> Result<(), (StatusCode, &'static str)> {
-        let header = |name| request.headers().get(name).map(|value| value.to_str().unwrap_or_default());
+        let header = |name| {
+            request
+                .headers()
+                .get(name)
+                .map(|value| value.to_str().unwrap_or_default())
+        };
         let own = ["127.0.0.1", "localhost"].map(|name| format!("{name}:{}", self.port));
         let host = header(header::HOST).filter(|host| own.iter().any(|own| own == host));
         if host.is_none()
@@ -44,7 +49,13 @@ impl AccessCheck {
         {
             return Err((StatusCode::FORBIDDEN, "this request comes from another site"));
         }
-        let in_query = || request.uri().query()?.split('&').find_map(|pair| pair.strip_prefix("token="));
+        let in_query = || {
+            request
+                .uri()
+                .query()?
+                .split('&')
+                .find_map(|pair| pair.strip_prefix("token="))
+        };
         let given = header(header::AUTHORIZATION)
             .and_then(|value| value.split_once(' '))
             .and_then(|(scheme, token)| scheme.eq_ignore_ascii_case("bearer").then_some(token))
@@ -53,7 +64,10 @@ impl AccessCheck {
         if given.as_bytes().ct_eq(self.token.as_bytes()).into() {
             Ok(())
         } else {
-            Err((StatusCode::UNAUTHORIZED, "use the URL that `routefleet web` prints, with its token"))
+            Err((
+                StatusCode::UNAUTHORIZED,
+                "use the URL that `routefleet web` prints, with its token",
+            ))
         }
     }
 }
@@ -64,7 +78,9 @@ async fn guard(State(access): State<Arc<AccessCheck>>, request: Request, next: N
         Err((status, cause)) => api::refusal(status, cause),
     };
     for (name, value) in HEADERS {
-        let _ = response.headers_mut().insert(name, HeaderValue::from_static(value));
+        let _ = response
+            .headers_mut()
+            .insert(name, HeaderValue::from_static(value));
     }
     response
 }
@@ -78,14 +94,20 @@ pub struct WebServer {
 impl WebServer {
     pub async fn bind(port: u16, controller: Channel) -> Result<WebServer, Error> {
         let failed = || Error::cannot(format!("serve the map on port {port}"));
-        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await.map_err(failed())?;
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
+            .await
+            .map_err(failed())?;
         let mut secret = [0; 16];
         getrandom::fill(&mut secret).map_err(Error::cannot("make a token for the map"))?;
         let access = AccessCheck {
             port: listener.local_addr().map_err(failed())?.port(),
             token: format!("{:032x}", u128::from_ne_bytes(secret)),
         };
-        Ok(WebServer { listener, access, controller })
+        Ok(WebServer {
+            listener,
+            access,
+            controller,
+        })
     }
 
     pub(crate) fn port(&self) -> u16 {
@@ -93,12 +115,18 @@ impl WebServer {
     }
 
     pub fn url(&self) -> String {
-        format!("http://127.0.0.1:{}/?token={}", self.access.port, self.access.token)
+        format!(
+            "http://127.0.0.1:{}/?token={}",
+            self.access.port, self.access.token
+        )
     }
 
     pub async fn serve(self) -> std::io::Result<()> {
         let routes = api::routes(self.controller).route("/", get(async || Html(page::live())));
-        axum::serve(self.listener, routes.layer(middleware::from_fn_with_state(Arc::new(self.access), guard)))
-            .await
+        axum::serve(
+            self.listener,
+            routes.layer(middleware::from_fn_with_state(Arc::new(self.access), guard)),
+        )
+        .await
     }
 }

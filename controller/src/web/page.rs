@@ -28,20 +28,34 @@ const MODULES: [(&str, &str); 9] = [
 
 /// Inside a script element, only `<` can end the text early.
 fn script(attributes: &str, document: &Value) -> String {
-    format!("<script {attributes}>{}</script>\n", document.to_string().replace('<', "\\u003c"))
+    format!(
+        "<script {attributes}>{}</script>\n",
+        document.to_string().replace('<', "\\u003c")
+    )
 }
 
 fn page(saved: Option<Value>) -> String {
     let url = |source| {
-        format!("data:text/javascript;charset=utf-8;base64,{}", BASE64_STANDARD.encode(source)).into()
+        format!(
+            "data:text/javascript;charset=utf-8;base64,{}",
+            BASE64_STANDARD.encode(source)
+        )
+        .into()
     };
-    let imports: Map<String, Value> =
-        MODULES.into_iter().map(|(name, source)| (name.into(), url(source))).collect();
+    let imports: Map<String, Value> = MODULES
+        .into_iter()
+        .map(|(name, source)| (name.into(), url(source)))
+        .collect();
     let head = [
-        format!("<!-- This page holds Cytoscape.js.\n{}-->\n", asset!("vendor/cytoscape-LICENSE")),
+        format!(
+            "<!-- This page holds Cytoscape.js.\n{}-->\n",
+            asset!("vendor/cytoscape-LICENSE")
+        ),
         format!("<style>{}</style>\n", asset!("page.css")),
         script(r#"type="importmap""#, &json!({"imports": imports})),
-        saved.map(|saved| script(r#"type="application/json" id="saved""#, &saved)).unwrap_or_default(),
+        saved
+            .map(|saved| script(r#"type="application/json" id="saved""#, &saved))
+            .unwrap_or_default(),
     ];
     asset!("index.html").replacen("<!-- assets -->", &head.concat(), 1)
 }

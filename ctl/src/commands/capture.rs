@@ -39,7 +39,12 @@ pub(crate) fn capture(args: &CaptureArgs, globals: &Globals) -> Verdict {
         ));
     }
     let Selector { a, b, name } = args.link.clone();
-    let request = pb::CaptureRequest { a, b, name, duration_ns: args.duration.map(pb::nanos) };
+    let request = pb::CaptureRequest {
+        a,
+        b,
+        name,
+        duration_ns: args.duration.map(pb::nanos),
+    };
     let mut client = Client::of(globals)?;
     let mut packets = client.call(async |api| api.capture(request).await)?;
     client.next(&mut packets)?;
@@ -51,7 +56,11 @@ pub(crate) fn capture(args: &CaptureArgs, globals: &Globals) -> Verdict {
         None => Box::new(io::stdout()),
     };
     let failed = || Error::cannot("write the capture");
-    let header = PcapHeader { datalink: DataLink::RAW, snaplen: u16::MAX.into(), ..Default::default() };
+    let header = PcapHeader {
+        datalink: DataLink::RAW,
+        snaplen: u16::MAX.into(),
+        ..Default::default()
+    };
     let mut writer = PcapWriter::with_header(sink, header).map_err(failed())?;
     writer.flush().map_err(failed())?;
     print::note("capturing");

@@ -76,8 +76,11 @@ impl SavedReproduction {
             printable(failure),
             write::yaml(lab)
         );
-        let path =
-            folder.join(format!("chaos-{}-{}-{seed}.yaml", file_stem(&lab.name), lab.settings.protocol));
+        let path = folder.join(format!(
+            "chaos-{}-{}-{seed}.yaml",
+            file_stem(&lab.name),
+            lab.settings.protocol
+        ));
         let saved = std::fs::create_dir_all(folder)
             .map_err(Error::cannot(format!("create {}", folder.display())))
             .and_then(|()| save(&path, &text));
@@ -88,7 +91,11 @@ impl SavedReproduction {
         SavedReproduction {
             file,
             replays: *replays,
-            flags: if lab.has_commands() { " --allow-commands" } else { "" },
+            flags: if lab.has_commands() {
+                " --allow-commands"
+            } else {
+                ""
+            },
             steps: lab.steps.iter().map(|planned| planned.step.to_string()).collect(),
         }
     }
@@ -111,7 +118,9 @@ impl SavedReproduction {
 pub(crate) fn chaos(args: &ChaosArgs, globals: &Globals) -> Verdict {
     let lab = args.lab.load(globals.lab.as_deref())?;
     let faults = ChaosOptions {
-        length: args.duration.map_or(Length::Steps(args.steps as usize), Length::Time),
+        length: args
+            .duration
+            .map_or(Length::Steps(args.steps as usize), Length::Time),
         mix: args.mix.clone().unwrap_or_default(),
     };
     if let Some(seeds) = &args.seeds {
@@ -121,10 +130,19 @@ pub(crate) fn chaos(args: &ChaosArgs, globals: &Globals) -> Verdict {
     options.routes = args.routes;
     options.replays = args.files.html.is_some();
     options.prefixes = args.prefixes;
-    let (report, reproduction) =
-        chaos::chaos(&lab, &faults, &options, &ProgressPrinter::of_lab(&lab, globals.json))?;
+    let (report, reproduction) = chaos::chaos(
+        &lab,
+        &faults,
+        &options,
+        &ProgressPrinter::of_lab(&lab, globals.json),
+    )?;
     let stored = reproduction.map(|found| {
-        SavedReproduction::new(&found, lab.settings.seed, &report.failure().unwrap_or_default(), &args.out)
+        SavedReproduction::new(
+            &found,
+            lab.settings.seed,
+            &report.failure().unwrap_or_default(),
+            &args.out,
+        )
     });
     if !globals.json {
         print::report(&report, false, true);
@@ -141,7 +159,10 @@ pub(crate) fn chaos(args: &ChaosArgs, globals: &Globals) -> Verdict {
         reproduction: Option<SavedReproduction>,
     }
     if globals.json {
-        print::json(&Document { report: &report, reproduction: stored });
+        print::json(&Document {
+            report: &report,
+            reproduction: stored,
+        });
     }
     Ok(report.ok)
 }
@@ -153,13 +174,20 @@ fn search(
     args: &ChaosArgs,
     globals: &Globals,
 ) -> Verdict {
-    if args.lab.overrides.runtime.is_some_and(|runtime| !runtime.capabilities().has_virtual_clock) {
+    if args
+        .lab
+        .overrides
+        .runtime
+        .is_some_and(|runtime| !runtime.capabilities().has_virtual_clock)
+    {
         return Err(Error::Input(
             "--seeds searches in the simulator; use --seed N for another runtime".into(),
         ));
     }
     if seeds.end() - seeds.start() >= MAX_SEEDS {
-        return Err(Error::Input(format!("--seeds takes at most {MAX_SEEDS} seeds at a time")));
+        return Err(Error::Input(format!(
+            "--seeds takes at most {MAX_SEEDS} seeds at a time"
+        )));
     }
     lab.settings.runtime = RuntimeKind::Sim;
     let count = seeds.end() - seeds.start() + 1;
@@ -200,12 +228,22 @@ fn search(
             .binary_search_by_key(&seed, |finding| finding.seed)
             .ok()
             .map(|index| findings[index].failure.clone());
-        junit::Case { kind: "seed", name: format!("seed {seed}"), seconds: 0.0, failure }
+        junit::Case {
+            kind: "seed",
+            name: format!("seed {seed}"),
+            seconds: 0.0,
+            failure,
+        }
     };
     args.files
         .junit
         .as_deref()
-        .map(|path| save(path, &junit::suite(&lab.name, &seeds.clone().map(case).collect::<Vec<_>>())))
+        .map(|path| {
+            save(
+                path,
+                &junit::suite(&lab.name, &seeds.clone().map(case).collect::<Vec<_>>()),
+            )
+        })
         .transpose()?;
     if globals.json {
         print::json(&serde_json::json!({

@@ -33,7 +33,10 @@ pub(crate) fn deliver(text: &str, out: Option<&Path>, globals: &Globals) -> Verd
 pub(crate) fn validate(source: &Source, globals: &Globals) -> Verdict {
     let loaded = source.read()?;
     let lab = &loaded.lab;
-    let obstacle = lab.validate().err().map(|cause| format!("it cannot run as it is written: {cause}"));
+    let obstacle = lab
+        .validate()
+        .err()
+        .map(|cause| format!("it cannot run as it is written: {cause}"));
     if let Some(warning) = &obstacle {
         print::warning(warning);
     }
@@ -42,8 +45,12 @@ pub(crate) fn validate(source: &Source, globals: &Globals) -> Verdict {
     let steps = lab.steps.len();
     let links = Network::new(lab).links_between_routers().count();
     if globals.json {
-        let warnings: Vec<String> =
-            loaded.warnings.iter().map(|warning| format!("{warning:#}")).chain(obstacle).collect();
+        let warnings: Vec<String> = loaded
+            .warnings
+            .iter()
+            .map(|warning| format!("{warning:#}"))
+            .chain(obstacle)
+            .collect();
         print::json(
             &json!({"routers": routers, "hosts": hosts, "links": links, "steps": steps, "warnings": warnings}),
         );
@@ -99,6 +106,9 @@ pub(crate) struct GenerateArgs {
 }
 
 pub(crate) fn generate(args: &GenerateArgs, globals: &Globals) -> Verdict {
-    let lab = args.shape.generate(args.costs.clone(), args.seed).map_err(Error::input)?;
+    let lab = args
+        .shape
+        .generate(args.costs.clone(), args.seed)
+        .map_err(Error::input)?;
     deliver(&write::yaml(&lab), args.out.as_deref(), globals)
 }

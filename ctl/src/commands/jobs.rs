@@ -38,8 +38,14 @@ pub(super) struct ReportFiles {
 impl ReportFiles {
     /// One that cannot be written does not keep the other from it.
     pub(super) fn save(&self, report: &Report) -> Result<(), Error> {
-        let junit = self.junit.as_deref().map(|path| save(path, &print::junit::of_report(report)));
-        let html = self.html.as_deref().map(|path| save(path, &web::saved_report(report)));
+        let junit = self
+            .junit
+            .as_deref()
+            .map(|path| save(path, &print::junit::of_report(report)));
+        let html = self
+            .html
+            .as_deref()
+            .map(|path| save(path, &web::saved_report(report)));
         junit.into_iter().chain(html).collect()
     }
 }
@@ -110,14 +116,26 @@ enum ProtocolChoiceError {
 fn parse_protocol_choice(text: &str) -> Result<ProtocolChoice, ProtocolChoiceError> {
     let mut parts = text.splitn(2, ':');
     let name = parts.next().unwrap_or_default().trim();
-    let protocol = if name == compare::COMMAND { name.into() } else { parse_protocol(name)? };
-    let Some(avoidance) = parts.next() else { return Ok(ProtocolChoice { protocol, loop_avoidance: None }) };
+    let protocol = if name == compare::COMMAND {
+        name.into()
+    } else {
+        parse_protocol(name)?
+    };
+    let Some(avoidance) = parts.next() else {
+        return Ok(ProtocolChoice {
+            protocol,
+            loop_avoidance: None,
+        });
+    };
     if !ProtocolCapabilities::of(&protocol).has_loop_avoidance {
         return Err(ProtocolChoiceError::HasNoLoopAvoidance);
     }
     let avoidance =
         LoopAvoidance::from_str(avoidance, true).map_err(|_| ProtocolChoiceError::UnknownLoopAvoidance)?;
-    Ok(ProtocolChoice { protocol, loop_avoidance: Some(avoidance) })
+    Ok(ProtocolChoice {
+        protocol,
+        loop_avoidance: Some(avoidance),
+    })
 }
 
 pub(crate) fn compare(args: &CompareArgs, globals: &Globals) -> Verdict {
@@ -129,7 +147,10 @@ pub(crate) fn compare(args: &CompareArgs, globals: &Globals) -> Verdict {
     }
     let lab = args.lab.load(globals.lab.as_deref())?;
     let choices = match (&args.lab.overrides.protocol, &args.protocols[..]) {
-        (Some(protocol), _) => vec![ProtocolChoice { protocol: protocol.clone(), loop_avoidance: None }],
+        (Some(protocol), _) => vec![ProtocolChoice {
+            protocol: protocol.clone(),
+            loop_avoidance: None,
+        }],
         (None, []) => ProtocolChoice::all(&lab, &ProgressPrinter::of_parts(0, "protocols")),
         (None, listed) => listed.into(),
     };
@@ -142,8 +163,15 @@ pub(crate) fn compare(args: &CompareArgs, globals: &Globals) -> Verdict {
     } else if !globals.json {
         print::compare::table(&comparison);
     }
-    args.csv.as_deref().filter(|_| !csv_on_stdout).map(|path| save(path, &csv)).transpose()?;
-    args.svg.as_deref().map(|path| save(path, &print::chart::svg(&comparison))).transpose()?;
+    args.csv
+        .as_deref()
+        .filter(|_| !csv_on_stdout)
+        .map(|path| save(path, &csv))
+        .transpose()?;
+    args.svg
+        .as_deref()
+        .map(|path| save(path, &print::chart::svg(&comparison)))
+        .transpose()?;
     if globals.json {
         print::json(&comparison);
     }
@@ -163,7 +191,11 @@ pub(crate) struct SweepArgs {
 
 pub(crate) fn sweep(args: &SweepArgs, globals: &Globals) -> Verdict {
     let lab = args.lab.load(globals.lab.as_deref())?;
-    let target = if args.routers { Target::Routers } else { Target::Links };
+    let target = if args.routers {
+        Target::Routers
+    } else {
+        Target::Links
+    };
     let progress = ProgressPrinter::of_parts(sweep::trials(&lab, target).len() as u64, "failures");
     let sweep = sweep::sweep(&lab, target, &run_options(&args.tracing)?, &progress)?;
     drop(progress);

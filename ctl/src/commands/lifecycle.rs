@@ -62,12 +62,21 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
         ("otlp", args.tracing.otlp.clone()),
         ("jaeger-url", args.tracing.jaeger_url.clone()),
     ];
-    let mut flags: Vec<OsString> =
-        flags.into_iter().filter_map(|(flag, value)| Some(format!("--{flag}={}", value?).into())).collect();
-    flags.extend(lab.settings.command_folder.as_ref().map(|_| "--allow-commands".into()));
+    let mut flags: Vec<OsString> = flags
+        .into_iter()
+        .filter_map(|(flag, value)| Some(format!("--{flag}={}", value?).into()))
+        .collect();
+    flags.extend(
+        lab.settings
+            .command_folder
+            .as_ref()
+            .map(|_| "--allow-commands".into()),
+    );
     let printer = ProgressPrinter::of_lab(&lab, globals.json);
     if !program::launch(flags, &write::yaml(&lab), |routers| printer.started(routers))? {
-        return Err(Error::Environment("the lab was taken down while it was starting".into()));
+        return Err(Error::Environment(
+            "the lab was taken down while it was starting".into(),
+        ));
     }
 
     let mut client = Client::connect(Some(&lab.name))?;
@@ -101,7 +110,11 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
     }
     drop(printer);
     print::report(&report, globals.json, !globals.json);
-    if let Some(url) = &client.status.controller.and_then(|controller| controller.metrics_url) {
+    if let Some(url) = &client
+        .status
+        .controller
+        .and_then(|controller| controller.metrics_url)
+    {
         print::note(&format!("metrics are at {url}"));
     }
     print::note(&format!("{} is up, until `routefleet down`", lab.name));
@@ -111,11 +124,17 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
 /// A router that does not answer fails the report.
 fn read_tables(client: &mut Client, step: &str, report: &mut Report) -> Result<pb::Snapshot, Error> {
     let mut tables = pb::Snapshot::default();
-    client.run(vec![pb::PlannedStep { text: step.into(), ..Default::default() }], |outcome| {
-        if let Outcome::Snapshot(snapshot) = outcome {
-            tables = snapshot;
-        }
-    })?;
+    client.run(
+        vec![pb::PlannedStep {
+            text: step.into(),
+            ..Default::default()
+        }],
+        |outcome| {
+            if let Outcome::Snapshot(snapshot) = outcome {
+                tables = snapshot;
+            }
+        },
+    )?;
     print::unanswered(&tables);
     report.ok &= tables.unanswered.is_empty();
     Ok(tables)
@@ -142,9 +161,17 @@ pub(crate) fn down(all: bool, globals: &Globals) -> Verdict {
         vec![client::shut_down_remote(address, globals)?]
     } else {
         let home = StateFolder::locate()?;
-        let labs = if all { home.labs() } else { vec![home.find(globals.lab.as_deref())?] };
+        let labs = if all {
+            home.labs()
+        } else {
+            vec![home.find(globals.lab.as_deref())?]
+        };
         // One that resists is no reason to spare the others.
-        labs.iter().map(take_down).collect::<Vec<_>>().into_iter().collect::<Result<_, _>>()?
+        labs.iter()
+            .map(take_down)
+            .collect::<Vec<_>>()
+            .into_iter()
+            .collect::<Result<_, _>>()?
     };
     match &stopped[..] {
         _ if globals.json => print::json(&json!({"stopped": stopped})),
@@ -161,9 +188,16 @@ pub(crate) fn down(all: bool, globals: &Globals) -> Verdict {
 pub(crate) fn list(globals: &Globals) -> Verdict {
     let labs: Vec<_> = if globals.controller.is_some() {
         let status = Client::of(globals)?.status;
-        let workers: BTreeSet<_> =
-            status.routers.iter().filter_map(|router| Some((router.worker, router.pid?))).collect();
-        vec![(status.lab, status.controller.map(|controller| controller.pid), workers.len())]
+        let workers: BTreeSet<_> = status
+            .routers
+            .iter()
+            .filter_map(|router| Some((router.worker, router.pid?)))
+            .collect();
+        vec![(
+            status.lab,
+            status.controller.map(|controller| controller.pid),
+            workers.len(),
+        )]
     } else {
         StateFolder::locate()?
             .labs()
@@ -180,11 +214,16 @@ pub(crate) fn list(globals: &Globals) -> Verdict {
         let row = |(name, pid, processes): (String, Option<u32>, usize)| {
             vec![
                 name,
-                pid.map_or("dead; the next command replaces it".into(), |pid| format!("pid {pid}")),
+                pid.map_or("dead; the next command replaces it".into(), |pid| {
+                    format!("pid {pid}")
+                }),
                 processes.to_string(),
             ]
         };
-        print::table(&["lab", "controller", ">router processes"], labs.into_iter().map(row));
+        print::table(
+            &["lab", "controller", ">router processes"],
+            labs.into_iter().map(row),
+        );
     }
     Ok(true)
 }
@@ -192,8 +231,13 @@ pub(crate) fn list(globals: &Globals) -> Verdict {
 pub(crate) fn health(address: &str, globals: &Globals) -> Verdict {
     let credentials = client::credentials(globals)?;
     client::runtime()?.block_on(async {
-        let channel =
-            credentials.connect(address, credentials.role).await.map_err(client::of_tls(address))?;
-        Ok(HealthClient::new(channel).check(HealthCheckRequest::default()).await.is_ok())
+        let channel = credentials
+            .connect(address, credentials.role)
+            .await
+            .map_err(client::of_tls(address))?;
+        Ok(HealthClient::new(channel)
+            .check(HealthCheckRequest::default())
+            .await
+            .is_ok())
     })
 }

@@ -20,7 +20,10 @@ pub(crate) fn step(step: &Step, globals: &Globals) -> Verdict {
             result = Some(Outcome::Snapshot(client::inspect_node(socket, subject)?));
         }
         _ => Client::of(globals)?.run(
-            vec![pb::PlannedStep { text: step.to_string(), ..Default::default() }],
+            vec![pb::PlannedStep {
+                text: step.to_string(),
+                ..Default::default()
+            }],
             |outcome| {
                 result = Some(outcome);
             },
@@ -61,8 +64,11 @@ pub(crate) fn script(file: &Path, globals: &Globals) -> Verdict {
     let steps = read::script_from_file(file).map_err(|error| Error::Input(error.to_string()))?;
     let mut client = Client::of(globals)?;
     let mut report = Report::new(&client.status);
-    let planned =
-        steps.into_iter().map(|(step, place)| pb::PlannedStep { text: step.to_string(), at_ns: None, place });
+    let planned = steps.into_iter().map(|(step, place)| pb::PlannedStep {
+        text: step.to_string(),
+        at_ns: None,
+        place,
+    });
     client.run_script(planned.collect(), |outcome| {
         if !globals.json {
             print::outcome(&outcome);
@@ -96,19 +102,26 @@ pub(crate) fn logs(router: &str, follow: bool, globals: &Globals) -> Verdict {
     let mut shown = Vec::new();
     let mut is_first = true;
     loop {
-        let log =
-            match client.call(async |api| api.get_logs(pb::GetLogsRequest { router: router.into() }).await) {
-                Ok(log) => log,
-                Err(_) if !is_first && client.is_going_down(globals) => return Ok(true),
-                Err(error) => return Err(error),
-            };
+        let log = match client.call(async |api| {
+            api.get_logs(pb::GetLogsRequest {
+                router: router.into(),
+            })
+            .await
+        }) {
+            Ok(log) => log,
+            Err(_) if !is_first && client.is_going_down(globals) => return Ok(true),
+            Err(error) => return Err(error),
+        };
         let lines = new_lines(&shown, &log.lines);
         if !globals.json {
             for line in lines {
                 print::line(printable(line));
             }
         } else if is_first || !lines.is_empty() {
-            print::json(&pb::GetLogsResponse { router: router.into(), lines: lines.into() });
+            print::json(&pb::GetLogsResponse {
+                router: router.into(),
+                lines: lines.into(),
+            });
         }
         if !follow || !print::is_stdout_open() {
             return Ok(true);
@@ -133,7 +146,13 @@ pub(crate) fn events(follow: bool, globals: &Globals) -> Verdict {
     if globals.json && !follow && ended.is_ok() {
         print::json(&json!({"events": all}));
     }
-    ended.or_else(|error| if follow && client.is_going_down(globals) { Ok(()) } else { Err(error) })?;
+    ended.or_else(|error| {
+        if follow && client.is_going_down(globals) {
+            Ok(())
+        } else {
+            Err(error)
+        }
+    })?;
     Ok(true)
 }
 

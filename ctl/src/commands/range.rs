@@ -9,8 +9,10 @@ pub(crate) struct RangeError;
 
 /// `A..B` with both ends included, or one number.
 pub(crate) fn parse_range<T: FromStr + PartialOrd>(text: &str) -> Result<RangeInclusive<T>, RangeError> {
-    let (first, last) =
-        ["..=", "..", "-"].iter().find_map(|dots| text.split_once(dots)).unwrap_or((text, text));
+    let (first, last) = ["..=", "..", "-"]
+        .iter()
+        .find_map(|dots| text.split_once(dots))
+        .unwrap_or((text, text));
     match (first.trim().parse(), last.trim().parse()) {
         (Ok(first), Ok(last)) if first <= last => Ok(first..=last),
         _ => Err(RangeError),

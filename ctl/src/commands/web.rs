@@ -29,9 +29,18 @@ fn show(url: &str, args: &WebArgs, globals: &Globals) {
     }
     print::line(url);
     if !args.no_open && std::io::stdout().is_terminal() {
-        let mut opener = Command::new(if cfg!(target_os = "macos") { "open" } else { "xdg-open" });
+        let mut opener = Command::new(if cfg!(target_os = "macos") {
+            "open"
+        } else {
+            "xdg-open"
+        });
         // Without a browser, the URL is all there is to give.
-        let _ = opener.arg(url).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn();
+        let _ = opener
+            .arg(url)
+            .stdin(Stdio::null())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn();
     }
 }
 
@@ -40,7 +49,9 @@ pub(crate) fn web(args: &WebArgs, globals: &Globals) -> Verdict {
     let port = args.port.unwrap_or(0);
     if globals.controller.is_none() {
         show(
-            &client.call(async |api| api.start_web(pb::StartWebRequest { port: port.into() }).await)?.url,
+            &client
+                .call(async |api| api.start_web(pb::StartWebRequest { port: port.into() }).await)?
+                .url,
             args,
             globals,
         );
@@ -51,6 +62,9 @@ pub(crate) fn web(args: &WebArgs, globals: &Globals) -> Verdict {
         let site = WebServer::bind(port, channel).await?;
         show(&site.url(), args, globals);
         print::note("serving the remote lab's map from here, until Ctrl-C");
-        site.serve().await.map(|()| true).map_err(Error::cannot("serve the map"))
+        site.serve()
+            .await
+            .map(|()| true)
+            .map_err(Error::cannot("serve the map"))
     })
 }

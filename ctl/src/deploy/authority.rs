@@ -24,7 +24,9 @@ pub(super) fn issue() -> Result<Vec<String>, rcgen::Error> {
         let key = KeyPair::generate()?;
         holder.extended_key_usages = vec![ExtendedKeyUsagePurpose::ClientAuth];
         if role != Role::Operator {
-            holder.extended_key_usages.push(ExtendedKeyUsagePurpose::ServerAuth);
+            holder
+                .extended_key_usages
+                .push(ExtendedKeyUsagePurpose::ServerAuth);
         }
         Ok(key.serialize_pem() + &holder.signed_by(&key, &authority)?.pem() + &authority.pem())
     });

@@ -45,9 +45,23 @@ impl Deployment<'_> {
     }
 
     pub(super) fn health_command(&self, role: Role) -> Vec<String> {
-        let address =
-            format!("127.0.0.1:{}", if role == Role::Worker { WORKER_PORT } else { CONTROLLER_PORT });
-        ["routefleet", "health", &address, "--credentials", CREDENTIALS_PATH].map(String::from).into()
+        let address = format!(
+            "127.0.0.1:{}",
+            if role == Role::Worker {
+                WORKER_PORT
+            } else {
+                CONTROLLER_PORT
+            }
+        );
+        [
+            "routefleet",
+            "health",
+            &address,
+            "--credentials",
+            CREDENTIALS_PATH,
+        ]
+        .map(String::from)
+        .into()
     }
 
     /// Of all the files that a container reads at its start.
@@ -62,7 +76,11 @@ impl Deployment<'_> {
     /// Every router keeps something of every other. `docs/deploy.md` has the measurements behind these limits.
     pub(super) fn mebibytes(&self, role: Role) -> u64 {
         let pairs = self.nodes * self.nodes;
-        let bytes = if role == Role::Worker { pairs * 1024 / u64::from(self.workers) } else { pairs * 256 };
+        let bytes = if role == Role::Worker {
+            pairs * 1024 / u64::from(self.workers)
+        } else {
+            pairs * 256
+        };
         128 + bytes / (1 << 20)
     }
 }

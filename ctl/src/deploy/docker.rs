@@ -44,7 +44,10 @@ fn document(deployment: &Deployment, user: u32) -> Value {
         "secrets": {"controller": {"file": "./controller.pem"}, "worker": {"file": "./worker.pem"}},
     });
     document["services"]["worker"]["deploy"]["replicas"] = deployment.workers.into();
-    mount(&mut document["services"]["controller"], format!("journal:{STATE_FOLDER}"));
+    mount(
+        &mut document["services"]["controller"],
+        format!("journal:{STATE_FOLDER}"),
+    );
     document
 }
 

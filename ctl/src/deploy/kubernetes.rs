@@ -9,7 +9,11 @@ use super::deployment::{
 };
 
 fn stream(documents: impl IntoIterator<Item = Value>) -> String {
-    documents.into_iter().map(|document| yaml(&document)).collect::<Vec<_>>().join("---\n")
+    documents
+        .into_iter()
+        .map(|document| yaml(&document))
+        .collect::<Vec<_>>()
+        .join("---\n")
 }
 
 fn object(deployment: &Deployment, version: &str, kind: &str, name: &str, key: &str, value: Value) -> Value {
@@ -44,7 +48,11 @@ fn own_workload(
     let probe = json!({"exec": {"command": deployment.health_command(role)}, "periodSeconds": 5, "timeoutSeconds": 10, "failureThreshold": 6});
     let key = json!({"name": "credentials", "mountPath": CREDENTIALS_PATH, "subPath": "routefleet.pem", "readOnly": true});
     let secret = json!({"name": "credentials", "secret": {"secretName": role.word(), "defaultMode": 0o400}});
-    let mounts = [mounts, &[key, json!({"name": "temporary", "mountPath": TEMPORARY_FOLDER})]].concat();
+    let mounts = [
+        mounts,
+        &[key, json!({"name": "temporary", "mountPath": TEMPORARY_FOLDER})],
+    ]
+    .concat();
     let volumes = [volumes, &[secret, json!({"name": "temporary", "emptyDir": {}})]].concat();
     let container = json!({
         "image": deployment.image,
@@ -62,7 +70,10 @@ fn own_workload(
 /// Without a cluster address, so the controller sees where each worker is. The name resolves before its pod is
 /// ready, since callers try again at once, while the cluster's DNS may remember a missing name for half a minute.
 fn service(deployment: &Deployment, name: &str, ports: &[(&str, u16)]) -> Value {
-    let ports: Vec<Value> = ports.iter().map(|(name, port)| json!({"name": name, "port": port})).collect();
+    let ports: Vec<Value> = ports
+        .iter()
+        .map(|(name, port)| json!({"name": name, "port": port}))
+        .collect();
     object(
         deployment,
         "v1",
@@ -96,10 +107,28 @@ pub(super) fn manifests(deployment: &Deployment, lab: &str) -> String {
     });
     stream([
         json!({"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": deployment.name}}),
-        object(deployment, "v1", "ConfigMap", "lab", "data", json!({"lab.yaml": lab})),
+        object(
+            deployment,
+            "v1",
+            "ConfigMap",
+            "lab",
+            "data",
+            json!({"lab.yaml": lab}),
+        ),
         service(deployment, "controller", &[("api", CONTROLLER_PORT)]),
-        service(deployment, "jaeger", &[("otlp", OTLP_PORT), ("page", JAEGER_PAGE_PORT)]),
-        object(deployment, "apps/v1", "StatefulSet", "controller", "spec", controller),
+        service(
+            deployment,
+            "jaeger",
+            &[("otlp", OTLP_PORT), ("page", JAEGER_PAGE_PORT)],
+        ),
+        object(
+            deployment,
+            "apps/v1",
+            "StatefulSet",
+            "controller",
+            "spec",
+            controller,
+        ),
         object(
             deployment,
             "apps/v1",
@@ -121,8 +150,18 @@ pub(super) fn manifests(deployment: &Deployment, lab: &str) -> String {
 
 /// The operator's credentials stay out of the cluster.
 pub(super) fn secrets(deployment: &Deployment, credentials: &[String]) -> String {
-    let inside = Role::ALL.iter().zip(credentials).filter(|(role, _)| **role != Role::Operator);
+    let inside = Role::ALL
+        .iter()
+        .zip(credentials)
+        .filter(|(role, _)| **role != Role::Operator);
     stream(inside.map(|(role, text)| {
-        object(deployment, "v1", "Secret", role.word(), "stringData", json!({"routefleet.pem": text}))
+        object(
+            deployment,
+            "v1",
+            "Secret",
+            role.word(),
+            "stringData",
+            json!({"routefleet.pem": text}),
+        )
     }))
 }

@@ -54,26 +54,44 @@ struct ImageNameError;
 
 fn parse_image(text: &str) -> Result<String, ImageNameError> {
     let is_reference = text.starts_with(char::is_alphanumeric)
-        && text.chars().all(|c| c.is_ascii_alphanumeric() || "._-/:@".contains(c));
+        && text
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || "._-/:@".contains(c));
     is_reference.then(|| text.into()).ok_or(ImageNameError)
 }
 
 fn label(lab: &str) -> String {
-    let words = lab.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
-    let joined = ["routefleet"].into_iter().chain(words).collect::<Vec<_>>().join("-").to_lowercase();
+    let words = lab
+        .split(|c: char| !c.is_ascii_alphanumeric())
+        .filter(|word| !word.is_empty());
+    let joined = ["routefleet"]
+        .into_iter()
+        .chain(words)
+        .collect::<Vec<_>>()
+        .join("-")
+        .to_lowercase();
     joined[..joined.len().min(40)].trim_end_matches('-').into()
 }
 
 /// Short enough to go into the name of a Swarm secret, which has 64 characters at most.
 fn digest(text: &str) -> String {
-    format!("{:010x}", routefleet_proto::stable_hash(text.as_bytes()) & 0xff_ffff_ffff)
+    format!(
+        "{:010x}",
+        routefleet_proto::stable_hash(text.as_bytes()) & 0xff_ffff_ffff
+    )
 }
 
 /// A file with a key in it is its owner's alone from the first byte.
 fn save_secret(path: &Path, text: &str) -> Result<(), Error> {
-    let opened = fs::File::options().write(true).create(true).truncate(true).mode(0o600).open(path);
+    let opened = fs::File::options()
+        .write(true)
+        .create(true)
+        .truncate(true)
+        .mode(0o600)
+        .open(path);
     let written = opened.and_then(|mut file| {
-        file.set_permissions(PermissionsExt::from_mode(0o600)).and_then(|()| file.write_all(text.as_bytes()))
+        file.set_permissions(PermissionsExt::from_mode(0o600))
+            .and_then(|()| file.write_all(text.as_bytes()))
     });
     written.map_err(Error::cannot(format!("write {}", path.display())))
 }
@@ -107,7 +125,12 @@ fn owner_for_compose(folder: &Path) -> Result<u32, Error> {
 
 fn checked(args: &DeployArgs, globals: &Globals) -> Result<(Lab, String), Error> {
     let mut lab = args.lab.load(globals.lab.as_deref())?;
-    if args.lab.overrides.runtime.is_some_and(|runtime| !runtime.capabilities().has_workers) {
+    if args
+        .lab
+        .overrides
+        .runtime
+        .is_some_and(|runtime| !runtime.capabilities().has_workers)
+    {
         return Err(Error::Input("a deployed lab has the packed runtime".into()));
     }
     lab.settings.runtime = RuntimeKind::Packed;
@@ -115,12 +138,12 @@ fn checked(args: &DeployArgs, globals: &Globals) -> Result<(Lab, String), Error>
     routefleet_controller::check_size(&lab.validate().map_err(Error::input)?)?;
     let text = write::yaml(&lab);
     match args.engine {
-        Engine::Swarm if text.len() > 500_000 => {
-            Err(Error::Input("the lab file is above the 500 kB that a Swarm config holds".into()))
-        }
-        Engine::Kubernetes if text.len() > 1_000_000 => {
-            Err(Error::Input("the lab file is above the 1 MB that a ConfigMap holds".into()))
-        }
+        Engine::Swarm if text.len() > 500_000 => Err(Error::Input(
+            "the lab file is above the 500 kB that a Swarm config holds".into(),
+        )),
+        Engine::Kubernetes if text.len() > 1_000_000 => Err(Error::Input(
+            "the lab file is above the 1 MB that a ConfigMap holds".into(),
+        )),
         _ => Ok((lab, text)),
     }
 }
@@ -128,8 +151,10 @@ fn checked(args: &DeployArgs, globals: &Globals) -> Result<(Lab, String), Error>
 pub(crate) fn deploy(args: &DeployArgs, globals: &Globals) -> Verdict {
     let (lab, text) = checked(args, globals)?;
     let folder = &args.out;
-    let mut files: Vec<(&str, String)> =
-        vec![(".gitignore", "*.pem\nsecrets.yaml\n".into()), (".dockerignore", "*\n".into())];
+    let mut files: Vec<(&str, String)> = vec![
+        (".gitignore", "*.pem\nsecrets.yaml\n".into()),
+        (".dockerignore", "*\n".into()),
+    ];
     let lab_file = folder.join("lab.yaml");
     if fs::read(&lab_file).is_ok() && !folder.join("operator.pem").exists() {
         return Err(Error::Input(format!(
@@ -155,22 +180,33 @@ pub(crate) fn deploy(args: &DeployArgs, globals: &Globals) -> Verdict {
     let name = &deployment.name;
     let path = |file: &str| {
         let path = std::path::absolute(folder.join(file)).unwrap_or_default();
-        shlex::try_quote(&path.to_string_lossy()).map(String::from).unwrap_or_default()
+        shlex::try_quote(&path.to_string_lossy())
+            .map(String::from)
+            .unwrap_or_default()
     };
     let mut next = match args.engine {
         Engine::Compose => {
             files.extend([
-                ("compose.yaml", docker::compose(&deployment, owner_for_compose(folder)?)),
+                (
+                    "compose.yaml",
+                    docker::compose(&deployment, owner_for_compose(folder)?),
+                ),
                 ("lab.yaml", text),
             ]);
-            vec![format!("docker compose -p {name} -f {} up -d", path("compose.yaml"))]
+            vec![format!(
+                "docker compose -p {name} -f {} up -d",
+                path("compose.yaml")
+            )]
         }
         Engine::Swarm => {
             files.extend([("stack.yaml", docker::stack(&deployment)), ("lab.yaml", text)]);
             vec![format!("docker stack deploy -c {} {name}", path("stack.yaml"))]
         }
         Engine::Kubernetes => {
-            save_secret(&folder.join("secrets.yaml"), &kubernetes::secrets(&deployment, &credentials))?;
+            save_secret(
+                &folder.join("secrets.yaml"),
+                &kubernetes::secrets(&deployment, &credentials),
+            )?;
             files.push(("manifests.yaml", kubernetes::manifests(&deployment, &text)));
             let forward =
                 |service, port| format!("kubectl -n {name} port-forward service/{service} {port} &");
@@ -181,7 +217,12 @@ pub(crate) fn deploy(args: &DeployArgs, globals: &Globals) -> Verdict {
                 path("secrets.yaml")
             );
             let wait = format!("kubectl -n {name} rollout status statefulset/controller");
-            vec![apply, wait, forward("controller", CONTROLLER_PORT), forward("jaeger", JAEGER_PAGE_PORT)]
+            vec![
+                apply,
+                wait,
+                forward("controller", CONTROLLER_PORT),
+                forward("jaeger", JAEGER_PAGE_PORT),
+            ]
         }
     };
     for (file, text) in &files {

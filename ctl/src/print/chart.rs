@@ -6,7 +6,9 @@ use routefleet_topology::write::escape_xml;
 use super::compare::measures;
 
 /// Okabe and Ito's colours, which stay distinct for colour-blind readers.
-const COLOURS: [&str; 7] = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#999999"];
+const COLOURS: [&str; 7] = [
+    "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#999999",
+];
 const MARGIN: usize = 20;
 const ROW: usize = 20;
 const BAR: usize = 190;
@@ -26,8 +28,16 @@ pub(crate) fn svg(comparison: &Comparison) -> String {
         let y = 3 * MARGIN + index / 2 * panel_height;
         let room = panel_width / LETTER - 2;
         let title = escape_xml(&console::truncate_str(&measure.name, room, "…"));
-        body += &format!("<text x=\"{x}\" y=\"{}\" font-weight=\"bold\">{title}</text>\n", y + 8);
-        let highest = measure.values.iter().flatten().copied().fold(f64::MIN_POSITIVE, f64::max);
+        body += &format!(
+            "<text x=\"{x}\" y=\"{}\" font-weight=\"bold\">{title}</text>\n",
+            y + 8
+        );
+        let highest = measure
+            .values
+            .iter()
+            .flatten()
+            .copied()
+            .fold(f64::MIN_POSITIVE, f64::max);
         for (row, (label, value)) in labels.iter().zip(&measure.values).enumerate() {
             let left = x + label_width;
             let top = y + ROW * row + 16;
@@ -48,8 +58,10 @@ pub(crate) fn svg(comparison: &Comparison) -> String {
     }
     let width = MARGIN + 2 * panel_width;
     let height = 3 * MARGIN + measures.len().div_ceil(2) * panel_height;
-    let title =
-        escape_xml(&format!("{}: protocols compared in the {} runtime", comparison.name, comparison.runtime));
+    let title = escape_xml(&format!(
+        "{}: protocols compared in the {} runtime",
+        comparison.name, comparison.runtime
+    ));
     format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {width} {height}\" \
          font-family=\"sans-serif\" font-size=\"12\" fill=\"#222\">\n<title>{title}</title>\n\

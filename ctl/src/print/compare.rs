@@ -35,7 +35,11 @@ pub(super) fn measures(comparison: &Comparison) -> Vec<Measure> {
     let mut all = Vec::new();
     for (index, event) in steps.enumerate() {
         let time = |result: &ProtocolResult| {
-            result.events.get(index).filter(|event| event.converged).map(|event| event.convergence_ms)
+            result
+                .events
+                .get(index)
+                .filter(|event| event.converged)
+                .map(|event| event.convergence_ms)
         };
         all.push(measure(&format!("{}: convergence", event.step), "ms", &time));
         all.push(measure(&format!("{}: messages", event.step), "", &|result| {
@@ -48,7 +52,9 @@ pub(super) fn measures(comparison: &Comparison) -> Vec<Measure> {
         measure("delivery rate", "%", &|result| {
             result.delivery_rate.map(|rate| (rate * 1e4).round() / 100.0)
         }),
-        measure("data packets per delivery", "", &|result| result.data_packets_per_delivery),
+        measure("data packets per delivery", "", &|result| {
+            result.data_packets_per_delivery
+        }),
         measure("ping min", "ms", &|result| result.ping.min_ms),
         measure("ping p50", "ms", &|result| result.ping.p50_ms),
         measure("ping p95", "ms", &|result| result.ping.p95_ms),
@@ -61,7 +67,12 @@ pub(crate) fn table(comparison: &Comparison) {
     super::line(format!("{}, {} runtime\n", comparison.name, comparison.runtime));
     let headings: Vec<String> = [String::new()]
         .into_iter()
-        .chain(comparison.protocols.iter().map(|result| format!(">{}", result.label())))
+        .chain(
+            comparison
+                .protocols
+                .iter()
+                .map(|result| format!(">{}", result.label())),
+        )
         .collect();
     let rows = measures(comparison).into_iter().map(|measure| {
         [measure.name.clone()]
@@ -91,15 +102,23 @@ pub(crate) fn csv(comparison: &Comparison) -> String {
         .into_iter()
         .chain(comparison.protocols.iter().map(ProtocolResult::label))
         .collect();
-    let rows = measures(comparison).into_iter().map(|Measure { name, unit, values }| {
-        [name, unit.into()]
-            .into_iter()
-            .chain(values.into_iter().map(|value| value.map(|value| value.to_string()).unwrap_or_default()))
-            .collect()
-    });
+    let rows = measures(comparison)
+        .into_iter()
+        .map(|Measure { name, unit, values }| {
+            [name, unit.into()]
+                .into_iter()
+                .chain(
+                    values
+                        .into_iter()
+                        .map(|value| value.map(|value| value.to_string()).unwrap_or_default()),
+                )
+                .collect()
+        });
     let mut writer = csv::Writer::from_writer(Vec::new());
     for row in [heading].into_iter().chain(rows) {
-        writer.write_record::<Vec<String>, _>(row).expect("rows of one length can be written to memory");
+        writer
+            .write_record::<Vec<String>, _>(row)
+            .expect("rows of one length can be written to memory");
     }
     String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into()
 }

@@ -25,7 +25,9 @@ pub(crate) fn suite(name: &str, cases: &[Case]) -> String {
         let mut status = TestCaseStatus::success();
         if let Some(failure) = case.failure.as_deref().map(without_noncharacters) {
             status = TestCaseStatus::non_success(NonSuccessKind::Failure);
-            status.set_message(failure.lines().next().unwrap_or_default()).set_description(&failure);
+            status
+                .set_message(failure.lines().next().unwrap_or_default())
+                .set_description(&failure);
         }
         let time = Duration::try_from_secs_f64(case.seconds).unwrap_or_default();
         total_time += time;

@@ -17,8 +17,11 @@ fn headline(prefix: &str, good: Option<bool>, step: &str, rest: &str) {
         None => style("    "),
     };
     line(
-        format!("{prefix}{mark} {} {rest}", pad_str(&printable(step), STEP_WIDTH, Alignment::Left, None))
-            .trim_end(),
+        format!(
+            "{prefix}{mark} {} {rest}",
+            pad_str(&printable(step), STEP_WIDTH, Alignment::Left, None)
+        )
+        .trim_end(),
     );
 }
 
@@ -34,8 +37,14 @@ fn pairs(count: u64) -> String {
 pub(super) fn harm(event: &pb::Event) -> Vec<String> {
     let impact = event.impact.unwrap_or_default();
     let parts = [
-        (impact.looped_pairs, format!("looped for up to {}", ms(impact.longest_loop_ms))),
-        (impact.black_holed_pairs, format!("black-holed for up to {}", ms(impact.longest_black_hole_ms))),
+        (
+            impact.looped_pairs,
+            format!("looped for up to {}", ms(impact.longest_loop_ms)),
+        ),
+        (
+            impact.black_holed_pairs,
+            format!("black-holed for up to {}", ms(impact.longest_black_hole_ms)),
+        ),
         (event.undeliverable_pairs, "left undeliverable".into()),
     ];
     parts
@@ -51,7 +60,11 @@ fn event(prefix: &str, event: &pb::Event) {
             prefix,
             event.is_death().then_some(false),
             &event.step,
-            if event.unasked { "not judged yet" } else { "applied; not judged yet" },
+            if event.unasked {
+                "not judged yet"
+            } else {
+                "applied; not judged yet"
+            },
         );
         return;
     }
@@ -70,7 +83,12 @@ fn event(prefix: &str, event: &pb::Event) {
         pb::Event { overlapped: true, .. } => " (overlapped)",
         _ => "",
     };
-    headline(prefix, Some(!event.has_failed()), &event.step, &format!("{verdict}  {cost}{remark}"));
+    headline(
+        prefix,
+        Some(!event.has_failed()),
+        &event.step,
+        &format!("{verdict}  {cost}{remark}"),
+    );
     for text in Some(harm(event).join("; "))
         .iter()
         .filter(|harm| !harm.is_empty())
@@ -91,7 +109,10 @@ fn ping(ping: &pb::Ping) {
         "",
         None,
         &ping.step,
-        &format!("{} of {} answered, {:.0}% loss", ping.received, ping.sent, ping.loss_percent),
+        &format!(
+            "{} of {} answered, {:.0}% loss",
+            ping.received, ping.sent, ping.loss_percent
+        ),
     );
     let figures = [
         ("min", ping.min_ms),
@@ -100,8 +121,10 @@ fn ping(ping: &pb::Ping) {
         ("max", ping.max_ms),
         ("mean", ping.mean_ms),
     ];
-    let figures: Option<Vec<String>> =
-        figures.iter().map(|(name, value)| Some(format!("{name} {}", ms((*value)?)))).collect();
+    let figures: Option<Vec<String>> = figures
+        .iter()
+        .map(|(name, value)| Some(format!("{name} {}", ms((*value)?))))
+        .collect();
     for text in figures
         .map(|figures| figures.join(", "))
         .iter()
@@ -114,13 +137,24 @@ fn ping(ping: &pb::Ping) {
 }
 
 fn journey(journey: &pb::Journey) {
-    let verdict =
-        journey.detail.as_ref().map_or_else(|| "delivered".into(), |why| format!("not delivered: {why}"));
+    let verdict = journey
+        .detail
+        .as_ref()
+        .map_or_else(|| "delivered".into(), |why| format!("not delivered: {why}"));
     headline("", None, &journey.step, &verdict);
     if journey.step.starts_with("traceroute") {
-        let width = journey.path.iter().map(|name| console::measure_text_width(name)).max().unwrap_or(0);
+        let width = journey
+            .path
+            .iter()
+            .map(|name| console::measure_text_width(name))
+            .max()
+            .unwrap_or(0);
         for (number, (name, time)) in journey.path.iter().zip(&journey.times_ms).enumerate() {
-            detail(&format!("{number:>2}  {} {:>9}", pad_str(name, width, Alignment::Left, None), ms(*time)));
+            detail(&format!(
+                "{number:>2}  {} {:>9}",
+                pad_str(name, width, Alignment::Left, None),
+                ms(*time)
+            ));
         }
     } else if !journey.path.is_empty() {
         detail(&journey.path.join(" -> "));

@@ -24,7 +24,10 @@ pub(crate) fn is_stdout_open() -> bool {
 
 /// A reader that has seen enough, as `head` has, is no failure.
 pub(crate) fn check_stdout() -> Result<(), Error> {
-    match STDOUT_FAILURE.get().filter(|error| error.kind() != io::ErrorKind::BrokenPipe) {
+    match STDOUT_FAILURE
+        .get()
+        .filter(|error| error.kind() != io::ErrorKind::BrokenPipe)
+    {
         Some(error) => Err(Error::cannot("write the output")(error)),
         None => Ok(()),
     }
@@ -35,7 +38,15 @@ pub(crate) fn json(document: &impl Serialize) {
 }
 
 pub(crate) fn verdict(ok: bool, text: &str) {
-    line(format!("{} {text}", if ok { style("PASS").green() } else { style("FAIL").red() }.bold()));
+    line(format!(
+        "{} {text}",
+        if ok {
+            style("PASS").green()
+        } else {
+            style("FAIL").red()
+        }
+        .bold()
+    ));
 }
 
 pub(crate) fn counted(count: usize, noun: &str) -> String {
@@ -44,7 +55,14 @@ pub(crate) fn counted(count: usize, noun: &str) -> String {
 
 /// Milliseconds, to a precision that suits their size.
 pub(super) fn ms(value: f64) -> String {
-    format!("{value:.*} ms", if value < 10.0 { 2 } else { usize::from(value < 1000.0) })
+    format!(
+        "{value:.*} ms",
+        if value < 10.0 {
+            2
+        } else {
+            usize::from(value < 1000.0)
+        }
+    )
 }
 
 /// A heading that begins with `>` is that of a column of numbers.
@@ -55,13 +73,19 @@ pub(crate) fn table(headings: &[&str], rows: impl IntoIterator<Item = Vec<String
         .set_header(headings.iter().map(|heading| heading.trim_start_matches('>')))
         .add_rows(rows);
     for (column, heading) in table.column_iter_mut().zip(headings) {
-        column.set_padding((0, 2)).set_cell_alignment(if heading.starts_with('>') {
-            CellAlignment::Right
-        } else {
-            CellAlignment::Left
-        });
+        column
+            .set_padding((0, 2))
+            .set_cell_alignment(if heading.starts_with('>') {
+                CellAlignment::Right
+            } else {
+                CellAlignment::Left
+            });
     }
     for (index, row) in table.lines().enumerate() {
-        if index == 0 { line(style(row.trim_end()).bold()) } else { line(row.trim_end()) }
+        if index == 0 {
+            line(style(row.trim_end()).bold())
+        } else {
+            line(row.trim_end())
+        }
     }
 }

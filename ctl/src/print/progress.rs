@@ -20,7 +20,9 @@ pub(crate) struct ProgressPrinter {
 fn bar(length: u64, what: &str) -> ProgressBar {
     let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {msg} ({elapsed})")
         .unwrap_or_else(|_| ProgressStyle::default_bar());
-    ProgressBar::new(length).with_style(style).with_message(what.to_owned())
+    ProgressBar::new(length)
+        .with_style(style)
+        .with_message(what.to_owned())
 }
 
 impl ProgressPrinter {
@@ -32,22 +34,37 @@ impl ProgressPrinter {
         } else {
             format!(", {}", counted(lab.hosts.len(), "host"))
         };
-        let size = format!("{}{hosts}, {}", counted(routers, "router"), counted(links, "link"));
+        let size = format!(
+            "{}{hosts}, {}",
+            counted(routers, "router"),
+            counted(links, "link")
+        );
         let is_all_commands = lab.routers.iter().all(|router| !router.command.is_empty());
-        let protocol = if is_all_commands { COMMAND } else { &lab.settings.protocol };
+        let protocol = if is_all_commands {
+            COMMAND
+        } else {
+            &lab.settings.protocol
+        };
         ProgressPrinter {
             bar: if routers >= LARGE_FLEET {
                 bar(routers as u64, "routers started")
             } else {
                 ProgressBar::hidden()
             },
-            heading: (!quiet)
-                .then(|| format!("{}: {size}, {protocol}, {} runtime\n", lab.name, lab.settings.runtime)),
+            heading: (!quiet).then(|| {
+                format!(
+                    "{}: {size}, {protocol}, {} runtime\n",
+                    lab.name, lab.settings.runtime
+                )
+            }),
         }
     }
 
     pub(crate) fn of_parts(count: u64, what: &str) -> Self {
-        ProgressPrinter { bar: bar(count, what), heading: None }
+        ProgressPrinter {
+            bar: bar(count, what),
+            heading: None,
+        }
     }
 }
 

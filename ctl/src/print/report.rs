@@ -30,9 +30,18 @@ pub(crate) fn report(report: &Report, as_json: bool, as_text: bool) {
     };
     let judged = report.events.iter().filter(|event| !event.pending);
     let unasked = report.events.iter().filter(|event| event.unasked).count();
-    let silences: usize = report.snapshots.iter().map(|snapshot| snapshot.unanswered.len()).sum();
+    let silences: usize = report
+        .snapshots
+        .iter()
+        .map(|snapshot| snapshot.unanswered.len())
+        .sum();
     let parts = [
-        share(judged.clone().filter(|event| event.converged).count(), judged.count(), "event", "converged"),
+        share(
+            judged.clone().filter(|event| event.converged).count(),
+            judged.count(),
+            "event",
+            "converged",
+        ),
         share(
             report.expectations.iter().filter(|check| check.ok).count(),
             report.expectations.len(),
@@ -46,6 +55,10 @@ pub(crate) fn report(report: &Report, as_json: bool, as_text: bool) {
     line("");
     super::verdict(
         report.ok,
-        &if parts.is_empty() { "there was nothing to judge".into() } else { parts.join(", ") },
+        &if parts.is_empty() {
+            "there was nothing to judge".into()
+        } else {
+            parts.join(", ")
+        },
     );
 }

@@ -11,7 +11,10 @@ use super::output::{counted, line, ms, table};
 
 /// The word that JSON has for a state.
 fn word(state: impl Serialize) -> String {
-    serde_json::to_value(state).ok().and_then(|value| value.as_str().map(String::from)).unwrap_or_default()
+    serde_json::to_value(state)
+        .ok()
+        .and_then(|value| value.as_str().map(String::from))
+        .unwrap_or_default()
 }
 
 fn or_dash(value: Option<String>) -> String {
@@ -21,7 +24,12 @@ fn or_dash(value: Option<String>) -> String {
 pub(super) fn routes(tables: &BTreeMap<String, pb::Table>) {
     let rows = tables.iter().flat_map(|(router, table)| {
         table.routes.iter().map(|(to, route)| {
-            vec![router.clone(), to.clone(), route.cost.to_string(), route.next_hops.join(", ")]
+            vec![
+                router.clone(),
+                to.clone(),
+                route.cost.to_string(),
+                route.next_hops.join(", "),
+            ]
         })
     });
     table(&["router", "destination", ">cost", "next hops"], rows);
@@ -33,7 +41,11 @@ pub(super) fn prefixes(tables: &BTreeMap<String, pb::PrefixTable>) {
         let mut routes: Vec<_> = table.routes.iter().collect();
         routes.sort_by_key(|(prefix, _)| prefix.parse::<Ipv4Net>().ok());
         for (prefix, route) in routes {
-            let next_hops = if route.next_hops.is_empty() { "-".into() } else { route.next_hops.join(", ") };
+            let next_hops = if route.next_hops.is_empty() {
+                "-".into()
+            } else {
+                route.next_hops.join(", ")
+            };
             rows.push(vec![
                 router.clone(),
                 prefix.clone(),
@@ -74,7 +86,17 @@ fn ospf_neighbors(routers: &BTreeMap<String, pb::Neighbors>) {
         })
     });
     table(
-        &["router", "interface", "neighbor", "address", "state", "its role", "own role", ">cost", "problem"],
+        &[
+            "router",
+            "interface",
+            "neighbor",
+            "address",
+            "state",
+            "its role",
+            "own role",
+            ">cost",
+            "problem",
+        ],
         rows,
     );
 }
@@ -82,15 +104,25 @@ fn ospf_neighbors(routers: &BTreeMap<String, pb::Neighbors>) {
 fn lsdb(routers: &BTreeMap<String, pb::Database>) {
     let rows = routers.iter().flat_map(|(router, database)| {
         database.entries.iter().map(|entry| {
-            let links: Vec<String> =
-                entry.links.iter().map(|link| format!("{} ({})", link.neighbor, link.cost)).collect();
+            let links: Vec<String> = entry
+                .links
+                .iter()
+                .map(|link| format!("{} ({})", link.neighbor, link.cost))
+                .collect();
             let (origin, sequence) = match &entry.kind {
-                Some(kind) => {
-                    (format!("{} ({kind} {})", entry.origin, entry.id()), format!("{:#x}", entry.sequence))
-                }
+                Some(kind) => (
+                    format!("{} ({kind} {})", entry.origin, entry.id()),
+                    format!("{:#x}", entry.sequence),
+                ),
                 None => (entry.origin.clone(), entry.sequence.to_string()),
             };
-            vec![router.clone(), origin, sequence, format!("{} s", entry.age_ms / 1000), links.join(", ")]
+            vec![
+                router.clone(),
+                origin,
+                sequence,
+                format!("{} s", entry.age_ms / 1000),
+                links.join(", "),
+            ]
         })
     });
     table(&["router", "origin", ">sequence", ">age", "links (cost)"], rows);
@@ -101,7 +133,11 @@ pub(super) fn snapshot(snapshot: &pb::Snapshot) {
         routes(&snapshot.routes);
     } else if !snapshot.prefixes.is_empty() {
         prefixes(&snapshot.prefixes);
-    } else if snapshot.neighbors.values().flat_map(|list| &list.neighbors).any(|row| row.interface.is_some())
+    } else if snapshot
+        .neighbors
+        .values()
+        .flat_map(|list| &list.neighbors)
+        .any(|row| row.interface.is_some())
     {
         ospf_neighbors(&snapshot.neighbors);
     } else if !snapshot.neighbors.is_empty() {
@@ -119,8 +155,15 @@ pub(super) fn snapshot(snapshot: &pb::Snapshot) {
                 ]
             })
         });
-        table(&["router", ">port", "neighbor", "state", ">cost", ">round trip"], rows);
-    } else if snapshot.lsdb.values().any(|database| !database.entries.is_empty()) {
+        table(
+            &["router", ">port", "neighbor", "state", ">cost", ">round trip"],
+            rows,
+        );
+    } else if snapshot
+        .lsdb
+        .values()
+        .any(|database| !database.entries.is_empty())
+    {
         lsdb(&snapshot.lsdb);
     } else if !snapshot.lsdb.is_empty() {
         line("this protocol keeps no link-state database");
@@ -144,9 +187,16 @@ pub(super) fn snapshot(snapshot: &pb::Snapshot) {
                 adjacencies_lost,
             ]
             .map(u64::to_string);
-            let drops: Vec<String> =
-                counters.drops.iter().map(|(reason, count)| format!("{reason} {count}")).collect();
-            [router.clone()].into_iter().chain(numbers).chain([drops.join(", ")]).collect()
+            let drops: Vec<String> = counters
+                .drops
+                .iter()
+                .map(|(reason, count)| format!("{reason} {count}"))
+                .collect();
+            [router.clone()]
+                .into_iter()
+                .chain(numbers)
+                .chain([drops.join(", ")])
+                .collect()
         });
         table(
             &[
@@ -174,7 +224,9 @@ fn impairments(link: &pb::LinkStatus) -> Vec<String> {
         ("duplicate", link.duplicate_percent),
         ("reorder", link.reorder_percent),
     ];
-    let all = times.into_iter().chain(shares.map(|(name, value)| (name, value, "%")));
+    let all = times
+        .into_iter()
+        .chain(shares.map(|(name, value)| (name, value, "%")));
     all.filter(|(_, value, _)| *value > 0.0)
         .map(|(name, value, unit)| format!("{name} {value}{unit}"))
         .collect()
@@ -182,9 +234,21 @@ fn impairments(link: &pb::LinkStatus) -> Vec<String> {
 
 pub(crate) fn status(status: &pb::GetStatusResponse) {
     let controller = status.controller.clone().unwrap_or_default();
-    let state = if status.converged { "converged" } else { "not converged" };
-    let dead = status.routers.iter().filter(|router| router.state() == pb::RouterState::Died).count();
-    let deaths = if dead > 0 { format!(", {} died", counted(dead, "router")) } else { String::new() };
+    let state = if status.converged {
+        "converged"
+    } else {
+        "not converged"
+    };
+    let dead = status
+        .routers
+        .iter()
+        .filter(|router| router.state() == pb::RouterState::Died)
+        .count();
+    let deaths = if dead > 0 {
+        format!(", {} died", counted(dead, "router"))
+    } else {
+        String::new()
+    };
     line(format!(
         "{}: {}, {} runtime, {state}{deaths}; controller pid {}",
         status.lab, status.protocol, status.runtime, controller.pid
@@ -201,8 +265,11 @@ pub(crate) fn status(status: &pb::GetStatusResponse) {
         ]
     };
     let router = |router: &pb::RouterStatus| {
-        let always =
-            [router.name.clone(), word(router.state()), or_dash(router.pid.map(|pid| pid.to_string()))];
+        let always = [
+            router.name.clone(),
+            word(router.state()),
+            or_dash(router.pid.map(|pid| pid.to_string())),
+        ];
         always
             .into_iter()
             .chain(extras(router).into_iter().filter_map(|(_, value)| value))
@@ -215,17 +282,28 @@ pub(crate) fn status(status: &pb::GetStatusResponse) {
         .flat_map(extras)
         .filter_map(|(heading, value)| value.map(|_| heading));
     table(
-        &["router", "state", ">pid"].into_iter().chain(present).collect::<Vec<_>>(),
+        &["router", "state", ">pid"]
+            .into_iter()
+            .chain(present)
+            .collect::<Vec<_>>(),
         status.routers.iter().map(router),
     );
     line("");
-    let (healthy, troubled): (Vec<_>, Vec<_>) =
-        status.links.iter().partition(|link| link.state() == LinkState::Up && impairments(link).is_empty());
+    let (healthy, troubled): (Vec<_>, Vec<_>) = status
+        .links
+        .iter()
+        .partition(|link| link.state() == LinkState::Up && impairments(link).is_empty());
     if !troubled.is_empty() {
         let link = |link: &pb::LinkStatus| {
-            let ends = link.ends.join(if link.state() == LinkState::OneWay { " -> " } else { " - " });
+            let ends = link.ends.join(if link.state() == LinkState::OneWay {
+                " -> "
+            } else {
+                " - "
+            });
             vec![
-                link.name.as_ref().map_or(ends.clone(), |name| format!("{ends} ({name})")),
+                link.name
+                    .as_ref()
+                    .map_or(ends.clone(), |name| format!("{ends} ({name})")),
                 word(link.state()),
                 impairments(link).join(", "),
             ]
@@ -233,13 +311,21 @@ pub(crate) fn status(status: &pb::GetStatusResponse) {
         table(&["link", "state", "impairments"], troubled.into_iter().map(link));
         line("");
     }
-    line(format!("{} of {} up and unimpaired", healthy.len(), counted(status.links.len(), "link")));
+    line(format!(
+        "{} of {} up and unimpaired",
+        healthy.len(),
+        counted(status.links.len(), "link")
+    ));
 }
 
 pub(crate) fn sweep(sweep: &Sweep) {
     let stretch = |ratio: Option<f64>| or_dash(ratio.map(|ratio| format!("{ratio:.3}")));
     let rows = sweep.failures.iter().map(|failure| {
-        let time = if failure.converged { ms(failure.convergence_ms) } else { "never".into() };
+        let time = if failure.converged {
+            ms(failure.convergence_ms)
+        } else {
+            "never".into()
+        };
         let cut = failure.pairs_cut_off.to_string();
         let changed = failure.routes_changed.to_string();
         vec![
@@ -252,7 +338,14 @@ pub(crate) fn sweep(sweep: &Sweep) {
         ]
     });
     table(
-        &["failure", ">pairs cut off", ">routes changed", ">mean stretch", ">max stretch", ">convergence"],
+        &[
+            "failure",
+            ">pairs cut off",
+            ">routes changed",
+            ">mean stretch",
+            ">max stretch",
+            ">convergence",
+        ],
         rows,
     );
     line("");

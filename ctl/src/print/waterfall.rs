@@ -21,8 +21,9 @@ fn shortened(mut rows: Vec<Vec<String>>) -> Vec<Vec<String>> {
 fn bar(router: &pb::RouterTimeline, total_ms: f64) -> String {
     let column = |time: f64| ((time / total_ms * BAR_WIDTH as f64) as usize).min(BAR_WIDTH - 1);
     let first = column(router.first_ms);
-    let mark =
-        router.last_change_ms.map_or("·".into(), |last| "█".repeat(column(last).saturating_sub(first) + 1));
+    let mark = router.last_change_ms.map_or("·".into(), |last| {
+        "█".repeat(column(last).saturating_sub(first) + 1)
+    });
     format!("|{:<BAR_WIDTH$}|", " ".repeat(first) + &mark)
 }
 
@@ -34,8 +35,12 @@ pub(crate) fn trace(trace: &pb::GetTraceResponse) {
         return;
     }
     line("");
-    let total_ms =
-        trace.routers.iter().map(|router| router.first_ms).fold(event.convergence_ms, f64::max).max(0.001);
+    let total_ms = trace
+        .routers
+        .iter()
+        .map(|router| router.first_ms)
+        .fold(event.convergence_ms, f64::max)
+        .max(0.001);
     let rows = trace.routers.iter().map(|router| {
         let last = router.last_change_ms.map_or("-".into(), ms);
         vec![
@@ -47,14 +52,19 @@ pub(crate) fn trace(trace: &pb::GetTraceResponse) {
         ]
     });
     let scale = format!("0{:>width$}", ms(total_ms), width = BAR_WIDTH + 1);
-    table(&["router", &scale, ">involved", ">last change", ">routes"], shortened(rows.collect()));
+    table(
+        &["router", &scale, ">involved", ">last change", ">routes"],
+        shortened(rows.collect()),
+    );
 
     if !trace.critical_path.is_empty() {
         line("\nCritical path");
         let rows = trace.critical_path.iter().map(|step| {
             let about = [("neighbor", &step.neighbor), ("origin", &step.origin)];
-            let about: Vec<String> =
-                about.iter().filter_map(|(key, name)| Some(format!("{key} {}", name.as_ref()?))).collect();
+            let about: Vec<String> = about
+                .iter()
+                .filter_map(|(key, name)| Some(format!("{key} {}", name.as_ref()?)))
+                .collect();
             vec![
                 ms(step.end_ms),
                 format!("+{}", ms(step.gap_ms + step.end_ms - step.start_ms)),
@@ -64,8 +74,12 @@ pub(crate) fn trace(trace: &pb::GetTraceResponse) {
             ]
         });
         table(&[">at", ">took", "router", "work", ""], shortened(rows.collect()));
-        let pb::TimeSplit { detection_ms, flooding_ms, waiting_ms, computing_ms } =
-            trace.split.unwrap_or_default();
+        let pb::TimeSplit {
+            detection_ms,
+            flooding_ms,
+            waiting_ms,
+            computing_ms,
+        } = trace.split.unwrap_or_default();
         let [detection, flooding, waiting, computing] =
             [detection_ms, flooding_ms, waiting_ms, computing_ms].map(ms);
         line(format!(
@@ -75,7 +89,9 @@ pub(crate) fn trace(trace: &pb::GetTraceResponse) {
     if trace.spans_left_out > 0 {
         let left_out = counted(trace.spans_left_out as usize, "span");
         let kept = trace.spans;
-        line(format!("The span budget kept {kept} and left out {left_out}, so the path may skip some work."));
+        line(format!(
+            "The span budget kept {kept} and left out {left_out}, so the path may skip some work."
+        ));
     }
     if !trace.worst_cases.is_empty() {
         line("\nWorst cases");

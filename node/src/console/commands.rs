@@ -54,7 +54,9 @@ async fn attach(console: &Console, words: &[&str]) -> Result<PortId, CommandErro
     } else {
         words[0].into()
     };
-    let port: u16 = words[1].parse().map_err(|_| CommandError::NoPort(words[1].into()))?;
+    let port: u16 = words[1]
+        .parse()
+        .map_err(|_| CommandError::NoPort(words[1].into()))?;
     let cost = routefleet_topology::Cost::read(words.get(3).unwrap_or(&"1"))?;
     console.say(format!("asking {}", words[2]));
     let link = peers::attach(console, &format!("{host}:{port}"), words[2], Cost(cost.0)).await?;
@@ -73,7 +75,9 @@ async fn start(console: &Console, ports: Vec<PortId>) -> Result<(), CommandError
     });
     let is_done = |state: &ConsoleState| {
         state.router.is_settled()
-            && ports.iter().all(|port| state.links.get(port).is_none_or(|link| link.is_up))
+            && ports
+                .iter()
+                .all(|port| state.links.get(port).is_none_or(|link| link.is_up))
     };
     if !console.within(SYNC_TIMEOUT, is_done).await {
         return Err(CommandError::NotSynchronized);
@@ -84,12 +88,17 @@ async fn start(console: &Console, ports: Vec<PortId>) -> Result<(), CommandError
 
 fn disconnect(state: &mut ConsoleState, word: &str) -> Result<(), CommandError> {
     let find = |fits: &dyn Fn(&NamedLink) -> bool| {
-        state.links.iter().find(|(_, link)| fits(link)).map(|(port, _)| *port)
+        state
+            .links
+            .iter()
+            .find(|(_, link)| fits(link))
+            .map(|(port, _)| *port)
     };
     let port = (find(&|link| link.name == word).or_else(|| find(&|link| word.parse() == Ok(link.slot))))
         .or_else(|| find(&|link| link.address.rsplit(':').next() == Some(word)));
-    let link =
-        port.and_then(|port| state.remove_link(port)).ok_or_else(|| CommandError::NoSuchLink(word.into()))?;
+    let link = port
+        .and_then(|port| state.remove_link(port))
+        .ok_or_else(|| CommandError::NoSuchLink(word.into()))?;
     state.say(format!("disconnected from {}", link.name));
     Ok(())
 }
@@ -140,18 +149,29 @@ async fn probe(
         };
         state.router.handle_probe(clock::now(), data);
     });
-    console.within(timeout, |state| state.probe_ending.is_some()).await;
+    console
+        .within(timeout, |state| state.probe_ending.is_some())
+        .await;
     console.read(|state| state.probe_ending.clone())
 }
 
 /// Over the links that both ends advertise.
 fn path_in(database: &[pb::DatabaseEntry], from: &str, to: &str) -> Option<Vec<String>> {
     let links = database.iter().flat_map(|entry| {
-        entry.links.iter().map(|link| (&*entry.origin, &*link.neighbor, (link.cost * 1000.0).round() as u64))
+        entry.links.iter().map(|link| {
+            (
+                &*entry.origin,
+                &*link.neighbor,
+                (link.cost * 1000.0).round() as u64,
+            )
+        })
     });
     let mut graph: DiGraphMap<&str, u64> = links.collect();
-    let one_sided: Vec<_> =
-        graph.all_edges().filter(|(a, b, _)| !graph.contains_edge(b, a)).map(|(a, b, _)| (a, b)).collect();
+    let one_sided: Vec<_> = graph
+        .all_edges()
+        .filter(|(a, b, _)| !graph.contains_edge(b, a))
+        .map(|(a, b, _)| (a, b))
+        .collect();
     for (a, b) in one_sided {
         let _ = graph.remove_edge(a, b);
     }
@@ -161,8 +181,12 @@ fn path_in(database: &[pb::DatabaseEntry], from: &str, to: &str) -> Option<Vec<S
 
 /// A link-state router has the map. Any other has to send a packet there.
 async fn detect(console: &Console, to: &str) -> String {
-    let (own, database) = console
-        .change(|state| (state.name().to_owned(), state.inspect().database.unwrap_or_default().entries));
+    let (own, database) = console.change(|state| {
+        (
+            state.name().to_owned(),
+            state.inspect().database.unwrap_or_default().entries,
+        )
+    });
     let path = if database.is_empty() {
         let reply = probe(console, DataKind::EchoRequest, to, "", PROBE_TIMEOUT)
             .await
@@ -182,14 +206,19 @@ async fn detect(console: &Console, to: &str) -> String {
             route.next_hops.join(", ")
         ))
     };
-    path.map(|path| path.join(" -> ")).or_else(unanswered).unwrap_or_else(|| "No path found".into())
+    path.map(|path| path.join(" -> "))
+        .or_else(unanswered)
+        .unwrap_or_else(|| "No path found".into())
 }
 
 async fn ping(console: &Console, to: &str) -> Result<String, CommandError> {
     let mut round_trips = Vec::new();
     for _ in 0..PINGS {
         let sent = clock::now();
-        match probe(console, DataKind::EchoRequest, to, "", PROBE_TIMEOUT).await.map(|end| end.fate()) {
+        match probe(console, DataKind::EchoRequest, to, "", PROBE_TIMEOUT)
+            .await
+            .map(|end| end.fate())
+        {
             Some(Fate::Delivered) => round_trips.push(format!("{} ms", millis(clock::now() - sent))),
             Some(Fate::NoRoute) => return Err(CommandError::NoRoute(to.into())),
             _ => {}
@@ -207,7 +236,10 @@ async fn send(console: &Console, to: &str, text: &str) -> Result<String, Command
     if text.len() > MAX_TEXT_BYTES {
         return Err(CommandError::TextIsTooLong);
     }
-    match probe(console, DataKind::Message, to, text, Duration::ZERO).await.map(|end| end.fate()) {
+    match probe(console, DataKind::Message, to, text, Duration::ZERO)
+        .await
+        .map(|end| end.fate())
+    {
         Some(Fate::NoRoute) => Err(CommandError::NoRoute(to.into())),
         _ => Ok(format!("sent to {to}")),
     }
@@ -217,8 +249,12 @@ async fn send(console: &Console, to: &str, text: &str) -> Result<String, Command
 fn words(line: &str) -> impl Iterator<Item = (&str, &str)> {
     fn first(text: &str) -> Option<(&str, &str)> {
         let text = Some(text.trim()).filter(|text| !text.is_empty())?;
-        let quoted = ['"', '\''].into_iter().find_map(|quote| text.strip_prefix(quote)?.split_once(quote));
-        quoted.or_else(|| text.split_once(char::is_whitespace)).or(Some((text, "")))
+        let quoted = ['"', '\'']
+            .into_iter()
+            .find_map(|quote| text.strip_prefix(quote)?.split_once(quote));
+        quoted
+            .or_else(|| text.split_once(char::is_whitespace))
+            .or(Some((text, "")))
     }
     std::iter::successors(first(line), |(_, rest)| first(rest))
 }
@@ -244,14 +280,24 @@ async fn execute(console: &Console, line: &str) -> Result<(), CommandError> {
         ("connect", [_, _, _] | [_, _, _, _]) => {
             start(console, vec![attach(console, operands).await?]).await?;
         }
-        ("start", []) => start(console, console.read(|state| state.links.keys().copied().collect())).await?,
+        ("start", []) => {
+            start(
+                console,
+                console.read(|state| state.links.keys().copied().collect()),
+            )
+            .await?
+        }
         ("disconnect", [word]) => console.change(|state| disconnect(state, word))?,
         ("neighbors" | "neighbours", []) => list(console.read(neighbors), "no neighbours"),
         ("detect", [name]) => console.say(detect(console, name).await),
         ("ping", [name]) => console.say(ping(console, name).await?),
         ("send", [name, _, ..]) => console.say(send(console, name, rests[1].trim()).await?),
         ("routes", []) => {
-            let routes = console.change(ConsoleState::inspect).routes.unwrap_or_default().routes;
+            let routes = console
+                .change(ConsoleState::inspect)
+                .routes
+                .unwrap_or_default()
+                .routes;
             list(
                 routes
                     .iter()
@@ -263,9 +309,16 @@ async fn execute(console: &Console, line: &str) -> Result<(), CommandError> {
             );
         }
         ("counters", []) => {
-            let drops = console.change(ConsoleState::inspect).counters.unwrap_or_default().drops;
+            let drops = console
+                .change(ConsoleState::inspect)
+                .counters
+                .unwrap_or_default()
+                .drops;
             list(
-                drops.iter().map(|(reason, count)| format!("dropped {count}: {reason}")).collect(),
+                drops
+                    .iter()
+                    .map(|(reason, count)| format!("dropped {count}: {reason}"))
+                    .collect(),
                 "nothing was dropped",
             );
         }
@@ -293,7 +346,11 @@ pub(super) async fn serve(console: &Console, mut lines: mpsc::Receiver<String>, 
     let mut ahead = VecDeque::new();
     let mut has_had_input = false;
     loop {
-        let next = if ahead.is_empty() { lines.recv().await } else { ahead.pop_front() };
+        let next = if ahead.is_empty() {
+            lines.recv().await
+        } else {
+            ahead.pop_front()
+        };
         let Some(line) = next else { break };
         has_had_input = true;
         if matches!(&*line.trim().to_lowercase(), "quit" | "exit") {

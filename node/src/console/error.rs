@@ -18,7 +18,12 @@ pub(super) enum LinkError {
     #[error("the router there is {0}")]
     OtherRouter(String),
     #[error("{own} runs {own_protocol}, and {caller} runs {protocol:.20}")]
-    OtherProtocol { own: String, own_protocol: &'static str, caller: String, protocol: String },
+    OtherProtocol {
+        own: String,
+        own_protocol: &'static str,
+        caller: String,
+        protocol: String,
+    },
     #[error("too many requests are waiting")]
     TooManyRequests,
     #[error("its operator said no")]

@@ -34,8 +34,9 @@ const LINGER: Duration = Duration::from_millis(50);
 
 /// Call it inside a `LocalSet`.
 pub(crate) async fn run(args: &ConsoleArgs) -> io::Result<()> {
-    let (setup, transport) =
-        args.read().map_err(|cause| io::Error::new(io::ErrorKind::InvalidInput, cause))?;
+    let (setup, transport) = args
+        .read()
+        .map_err(|cause| io::Error::new(io::ErrorKind::InvalidInput, cause))?;
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
     let (terminal, lines) = Terminal::open()?;

@@ -31,7 +31,9 @@ async fn relay(
     // The name may have been attached again since.
     let is_current = |state: &ConsoleState| {
         let stream = state.links.get(&port).and_then(|link| link.stream.as_ref());
-        stream.zip(own.upgrade()).is_some_and(|(current, own)| current.same_channel(&own))
+        stream
+            .zip(own.upgrade())
+            .is_some_and(|(current, own)| current.same_channel(&own))
     };
     while let Some(content) = incoming.next().await
         && console.read(is_current)
@@ -83,7 +85,10 @@ async fn ask_operator(
         () = tokio::time::sleep(OPERATOR_TIMEOUT) => {}
     }
     console.change(|state| {
-        let was_put = state.questions.front().is_some_and(|(_, reply)| reply.is_closed());
+        let was_put = state
+            .questions
+            .front()
+            .is_some_and(|(_, reply)| reply.is_closed());
         state.questions.retain(|(_, reply)| !reply.is_closed());
         if was_put {
             state.say("the request has lapsed");
@@ -94,21 +99,38 @@ async fn ask_operator(
 }
 
 async fn consider(console: &Console, call: &mut AttachCall) -> Result<PortId, LinkError> {
-    let pb::Introduction { caller, called, cost_milli, port, protocol } = call.introduction.clone();
+    let pb::Introduction {
+        caller,
+        called,
+        cost_milli,
+        port,
+        protocol,
+    } = call.introduction.clone();
     validate_name(&caller)?;
     let (own, listed, accepts_all) = console.read(|state| {
-        (state.name().to_owned(), state.setup.listed.get(&caller).cloned(), state.setup.accepts_all)
+        (
+            state.name().to_owned(),
+            state.setup.listed.get(&caller).cloned(),
+            state.setup.accepts_all,
+        )
     });
     if called != own {
         return Err(LinkError::OtherRouter(own));
     }
     let own_protocol = console.read(|state| state.setup.protocol.name);
     if protocol != own_protocol {
-        return Err(LinkError::OtherProtocol { own, own_protocol, caller, protocol });
+        return Err(LinkError::OtherProtocol {
+            own,
+            own_protocol,
+            caller,
+            protocol,
+        });
     }
     let offered = routefleet_topology::Cost::read(&pb::cost_units(cost_milli).to_string())?;
     console.read(|state| state.check_new_link(&caller))?;
-    let address = call.from.map_or_else(String::new, |from| format!("{}:{port}", from.ip()));
+    let address = call
+        .from
+        .map_or_else(String::new, |from| format!("{}:{port}", from.ip()));
     if listed.is_none() && !accepts_all {
         ask_operator(
             console,
@@ -118,25 +140,36 @@ async fn consider(console: &Console, call: &mut AttachCall) -> Result<PortId, Li
         .await?;
     }
     // Of two requests that cross, that of the lower name counts.
-    console.until(|state| caller < own || !state.asked.contains(&caller)).await;
+    console
+        .until(|state| caller < own || !state.asked.contains(&caller))
+        .await;
     let cost = Cost(listed.map_or(offered, |listed| listed.cost).0);
     console.change(|state| state.add_link(&caller, cost, address, Some(call.outgoing.clone())))
 }
 
 async fn receive(console: Console, mut call: AttachCall) {
     let outcome = consider(&console, &mut call).await;
-    let AttachCall { introduction, incoming, outgoing, verdict, .. } = call;
+    let AttachCall {
+        introduction,
+        incoming,
+        outgoing,
+        verdict,
+        ..
+    } = call;
     let own = outgoing.downgrade();
     let caller = introduction.caller.chars().take(255).collect::<String>();
     drop(outgoing);
-    console.say(
+    console.say(outcome.as_ref().map_or_else(
+        |cause| format!("refused {caller}: {cause}"),
+        |_| format!("{caller} is attached"),
+    ));
+    // If the caller has gone, its stream ends too.
+    let _ = verdict.send(
         outcome
             .as_ref()
-            .map_or_else(|cause| format!("refused {caller}: {cause}"), |_| format!("{caller} is attached")),
+            .map(drop)
+            .map_err(|cause| Status::permission_denied(cause.to_string())),
     );
-    // If the caller has gone, its stream ends too.
-    let _ = verdict
-        .send(outcome.as_ref().map(drop).map_err(|cause| Status::permission_denied(cause.to_string())));
     if let Ok(port) = outcome {
         relay(console, port, own, incoming).await;
     }
@@ -212,8 +245,18 @@ pub(super) fn listen(
             state.name(),
             state.setup.protocol.name
         ));
-        for (name, listed) in state.setup.listed.iter().filter(|(name, _)| name.as_str() < state.name()) {
-            spawn_local(keep(console.clone(), name.clone(), listed.address.clone(), Cost(listed.cost.0)));
+        for (name, listed) in state
+            .setup
+            .listed
+            .iter()
+            .filter(|(name, _)| name.as_str() < state.name())
+        {
+            spawn_local(keep(
+                console.clone(),
+                name.clone(),
+                listed.address.clone(),
+                Cost(listed.cost.0),
+            ));
         }
     });
     spawn_local(async move {

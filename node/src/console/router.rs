@@ -49,7 +49,12 @@ impl ConsoleState {
     pub(super) fn inspect(&mut self) -> pb::InspectResponse {
         self.router.inspect(
             clock::now(),
-            pb::InspectRequest { routes: true, neighbors: true, database: true, counters: true },
+            pb::InspectRequest {
+                routes: true,
+                neighbors: true,
+                database: true,
+                counters: true,
+            },
         )
     }
 
@@ -59,9 +64,15 @@ impl ConsoleState {
         if name == own {
             Err(LinkError::ToItself(own))
         } else if self.links.contains_key(&port_between(&own, name)) {
-            Err(LinkError::AlreadyAttached { own, other: name.into() })
+            Err(LinkError::AlreadyAttached {
+                own,
+                other: name.into(),
+            })
         } else if self.links.len() >= self.setup.max_ports {
-            Err(LinkError::NoFreePort { own, ports: self.links.len() })
+            Err(LinkError::NoFreePort {
+                own,
+                ports: self.links.len(),
+            })
         } else {
             Ok(())
         }
@@ -87,7 +98,15 @@ impl ConsoleState {
         let port = port_between(self.name(), name);
         self.links.insert(
             port,
-            NamedLink { name: name.into(), slot, cost, address, is_started: false, is_up: false, stream },
+            NamedLink {
+                name: name.into(),
+                slot,
+                cost,
+                address,
+                is_started: false,
+                is_up: false,
+                stream,
+            },
         );
         Ok(port)
     }
@@ -95,7 +114,8 @@ impl ConsoleState {
     pub(super) fn set_started(&mut self, port: PortId, is_started: bool) {
         if let Some(link) = self.links.get_mut(&port) {
             link.is_started = is_started;
-            self.router.handle_port(clock::now(), port, Some(&Port::new(link.cost, is_started)));
+            self.router
+                .handle_port(clock::now(), port, Some(&Port::new(link.cost, is_started)));
         }
     }
 
@@ -118,9 +138,16 @@ impl ConsoleState {
 
     fn transmit(&mut self, Transmit { port, payload, .. }: Transmit) {
         match (self.links.get(&port), &mut self.gateway) {
-            (Some(NamedLink { stream: Some(stream), .. }), _) => {
+            (
+                Some(NamedLink {
+                    stream: Some(stream), ..
+                }),
+                _,
+            ) => {
                 // The protocol sends again what does not fit.
-                let _ = stream.try_send(Content::Frame(pb::Frame { payload: Some(payload) }));
+                let _ = stream.try_send(Content::Frame(pb::Frame {
+                    payload: Some(payload),
+                }));
             }
             (Some(link), Some(gateway)) => gateway.send(&mut self.router, port, link, payload),
             _ => {}
@@ -130,9 +157,12 @@ impl ConsoleState {
     fn announce_neighbors(&mut self) {
         let rows = self.inspect().neighbors.unwrap_or_default().neighbors;
         for (port, link) in &mut self.links {
-            let is_up = rows.iter().any(|row| row.port == port.0 && row.state() == NeighborState::Up);
+            let is_up = rows
+                .iter()
+                .any(|row| row.port == port.0 && row.state() == NeighborState::Up);
             if std::mem::replace(&mut link.is_up, is_up) != is_up {
-                self.terminal.say(&format!("{} is {}", link.name, if is_up { "up" } else { "down" }));
+                self.terminal
+                    .say(&format!("{} is {}", link.name, if is_up { "up" } else { "down" }));
             }
         }
     }
@@ -188,7 +218,10 @@ impl Console {
             probe_number: 0,
             probe_ending: None,
         };
-        Console { state: Rc::new(RefCell::new(state)), changed: Rc::default() }
+        Console {
+            state: Rc::new(RefCell::new(state)),
+            changed: Rc::default(),
+        }
     }
 
     pub(super) fn change<T>(&self, change: impl FnOnce(&mut ConsoleState) -> T) -> T {

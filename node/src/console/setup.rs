@@ -131,26 +131,37 @@ fn read_network(file: &Path) -> Result<Network, SetupError> {
 
 fn options() -> read::Options {
     read::Options {
-        protocols: PROTOCOLS.iter().map(|protocol| (protocol.name, protocol.aliases)).collect(),
+        protocols: PROTOCOLS
+            .iter()
+            .map(|protocol| (protocol.name, protocol.aliases))
+            .collect(),
         ..Default::default()
     }
 }
 
 fn map(network: &Network) -> Vec<pb::MapLink> {
-    let directions = network.links().flat_map(|(_, wire)| wire.ends.map(|from| (wire, from)));
+    let directions = network
+        .links()
+        .flat_map(|(_, wire)| wire.ends.map(|from| (wire, from)));
     let link = |(wire, from): (&routefleet_topology::Wire, _)| {
         let cost_milli = wire.costs[wire.side(from)].0;
         let [from, to] = [from, wire.far_end(from)].map(|end| network.name(end).to_owned());
-        pb::MapLink { port: port_between(&from, &to).0, from, to, cost_milli }
+        pb::MapLink {
+            port: port_between(&from, &to).0,
+            from,
+            to,
+            cost_milli,
+        }
     };
     directions.map(link).collect()
 }
 
 fn socket_address(name: &str, address: &str) -> Result<(String, u16), SetupError> {
     let (host, port) = address.rsplit_once(':').unwrap_or(("127.0.0.1", address));
-    let port = port
-        .parse()
-        .map_err(|_| SetupError::AddressIsNoPort { name: name.into(), address: address.into() })?;
+    let port = port.parse().map_err(|_| SetupError::AddressIsNoPort {
+        name: name.into(),
+        address: address.into(),
+    })?;
     Ok((format!("{host}:{port}"), port))
 }
 
@@ -199,17 +210,31 @@ impl ConsoleArgs {
         names: BTreeMap<String, String>,
     ) -> Result<RedisServer, SetupError> {
         // The URL may hold the password, so no message repeats it.
-        let url = if url.contains("://") { url.into() } else { format!("redis://{url}") };
+        let url = if url.contains("://") {
+            url.into()
+        } else {
+            format!("redis://{url}")
+        };
         let mut connection = url.into_connection_info().map_err(|_| SetupError::RedisUrl)?;
         if let Ok(password) = std::env::var(PASSWORD_VARIABLE) {
             let settings = connection.redis_settings().clone().set_password(password);
             connection = connection.set_redis_settings(settings);
         }
-        Ok(RedisServer { connection, channel, names, form: self.info_form })
+        Ok(RedisServer {
+            connection,
+            channel,
+            names,
+            form: self.info_form,
+        })
     }
 
     pub(super) fn read(&self) -> Result<(Setup, Transport), SetupError> {
-        let file = self.config.as_deref().map(read::router_from_file).transpose()?.unwrap_or_default();
+        let file = self
+            .config
+            .as_deref()
+            .map(read::router_from_file)
+            .transpose()?
+            .unwrap_or_default();
         let name = self.name.clone().or(file.name).ok_or(SetupError::NoName)?;
         let protocol = registration(&options().find_protocol(&self.protocol)?)
             .filter(|protocol| !ProtocolCapabilities::of(protocol.name).speaks_ip);
@@ -220,7 +245,11 @@ impl ConsoleArgs {
             listed: BTreeMap::new(),
             accepts_all: self.accept,
             max_ports: self.max_ports.map_or(
-                if self.config.is_some() { PORTS_WITH_CONFIG } else { MAX_PORTS.into() },
+                if self.config.is_some() {
+                    PORTS_WITH_CONFIG
+                } else {
+                    MAX_PORTS.into()
+                },
                 usize::from,
             ),
         };
@@ -236,19 +265,28 @@ impl ConsoleArgs {
         let names = read::names_from_file(names_file)?;
         let own = network
             .lookup(&name)
-            .map_err(|source| SetupError::NotInTopology { file: topo.into(), source })?;
+            .map_err(|source| SetupError::NotInTopology {
+                file: topo.into(),
+                source,
+            })?;
         let address = |name: &str| {
-            names
-                .get(name)
-                .cloned()
-                .ok_or_else(|| SetupError::NoEntry { file: names_file.into(), name: name.into() })
+            names.get(name).cloned().ok_or_else(|| SetupError::NoEntry {
+                file: names_file.into(),
+                name: name.into(),
+            })
         };
         for (_, wire) in network.links_of(own) {
             let far = network.name(wire.far_end(own));
             let cost = wire.costs[wire.side(own)];
-            let address =
-                if self.redis.is_some() { address(far)? } else { socket_address(far, &address(far)?)?.0 };
-            let listed = setup.listed.entry(far.into()).or_insert(ListedNeighbor { cost, address });
+            let address = if self.redis.is_some() {
+                address(far)?
+            } else {
+                socket_address(far, &address(far)?)?.0
+            };
+            let listed = setup
+                .listed
+                .entry(far.into())
+                .or_insert(ListedNeighbor { cost, address });
             listed.cost = listed.cost.min(cost);
         }
         if !ProtocolCapabilities::of(protocol.name).adapts {
@@ -259,7 +297,8 @@ impl ConsoleArgs {
             None => Transport::Grpc(
                 (
                     self.bind,
-                    self.port.map_or_else(|| socket_address(&name, &address(&name)?).map(|own| own.1), Ok)?,
+                    self.port
+                        .map_or_else(|| socket_address(&name, &address(&name)?).map(|own| own.1), Ok)?,
                 )
                     .into(),
             ),

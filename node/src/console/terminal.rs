@@ -42,12 +42,19 @@ fn edit(mut editor: DefaultEditor, lines: &mpsc::Sender<String>) {
 fn read_pipe(lines: &mpsc::Sender<String>) {
     let mut input = io::stdin().lock();
     let mut bytes = Vec::new();
-    while input.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut bytes).is_ok_and(|count| count > 0) {
+    while input
+        .by_ref()
+        .take(MAX_LINE_BYTES)
+        .read_until(b'\n', &mut bytes)
+        .is_ok_and(|count| count > 0)
+    {
         // The rest of a line that is too long must not pass for a command.
         if bytes.len() as u64 == MAX_LINE_BYTES && !bytes.ends_with(b"\n") {
             let _ = input.skip_until(b'\n');
         }
-        let line = String::from_utf8_lossy(&std::mem::take(&mut bytes)).trim_start_matches('\u{feff}').into();
+        let line = String::from_utf8_lossy(&std::mem::take(&mut bytes))
+            .trim_start_matches('\u{feff}')
+            .into();
         if lines.blocking_send(line).is_err() {
             return;
         }

@@ -43,7 +43,11 @@ impl Impairer {
         if self.happens(link.loss_ppm) {
             return Some(("link-loss", frame));
         }
-        let limit = if frame.priority == Priority::Urgent { 2 * MAX_HELD } else { MAX_HELD };
+        let limit = if frame.priority == Priority::Urgent {
+            2 * MAX_HELD
+        } else {
+            MAX_HELD
+        };
         if self.held.len() >= limit {
             return Some(("queue-full", frame));
         }
@@ -55,9 +59,16 @@ impl Impairer {
     }
 
     fn hold(&mut self, now: Time, link: &Impairment, frame: Transmit) {
-        let spread =
-            if link.jitter_ns == 0 { 0 } else { self.random.u64(..=link.jitter_ns.saturating_mul(2)) };
-        let delay = Duration::from_nanos(link.delay_ns.saturating_add(spread).saturating_sub(link.jitter_ns));
+        let spread = if link.jitter_ns == 0 {
+            0
+        } else {
+            self.random.u64(..=link.jitter_ns.saturating_mul(2))
+        };
+        let delay = Duration::from_nanos(
+            link.delay_ns
+                .saturating_add(spread)
+                .saturating_sub(link.jitter_ns),
+        );
         let due = if self.happens(link.reorder_ppm) {
             now + delay + (delay + REORDER_LAG).mul_f64(self.random.f64())
         } else {
@@ -72,11 +83,17 @@ impl Impairer {
     /// The link broke, and takes the frames on it along.
     pub(crate) fn cut(&mut self, port: PortId) -> Vec<Transmit> {
         self.last_due.remove(&port);
-        self.held.extract_if(.., |_, frame| frame.port == port).map(|(_, frame)| frame).collect()
+        self.held
+            .extract_if(.., |_, frame| frame.port == port)
+            .map(|(_, frame)| frame)
+            .collect()
     }
 
     pub(crate) fn release(&mut self, now: Time) -> Vec<Transmit> {
-        self.held.extract_if(..=(now, u64::MAX), |_, _| true).map(|(_, frame)| frame).collect()
+        self.held
+            .extract_if(..=(now, u64::MAX), |_, _| true)
+            .map(|(_, frame)| frame)
+            .collect()
     }
 
     pub(crate) fn deadline(&self) -> Option<Time> {
@@ -101,11 +118,17 @@ mod tests {
                 impairer.admit(
                     now,
                     &link,
-                    Transmit { port: PortId(1), priority: Priority::Routing, payload },
+                    Transmit {
+                        port: PortId(1),
+                        priority: Priority::Routing,
+                        payload,
+                    },
                 );
             }
             for frame in impairer.release(now) {
-                let Payload::Routing(bytes) = frame.payload else { panic!() };
+                let Payload::Routing(bytes) = frame.payload else {
+                    panic!()
+                };
                 let sent = u64::from_be_bytes(bytes[..].try_into().unwrap());
                 arrived.push((sent, tick - sent));
             }
@@ -115,8 +138,11 @@ mod tests {
 
     #[test]
     fn jitter_varies_the_delay_and_keeps_the_order() {
-        let arrived =
-            arrivals(Impairment { delay_ns: 20_000_000, jitter_ns: 5_000_000, ..Default::default() });
+        let arrived = arrivals(Impairment {
+            delay_ns: 20_000_000,
+            jitter_ns: 5_000_000,
+            ..Default::default()
+        });
         assert_eq!(arrived.len(), 5000);
         assert!(arrived.is_sorted() && arrived.iter().all(|(_, delay)| (15..=25).contains(delay)));
         assert!(arrived.iter().any(|(_, delay)| *delay != arrived[0].1));
@@ -125,9 +151,18 @@ mod tests {
     #[test]
     fn loss_duplication_and_reordering_happen_at_their_rates() {
         let count = |link| arrivals(link).len();
-        assert!((3850..4150).contains(&count(Impairment { loss_ppm: 200_000, ..Default::default() })));
-        assert!((5400..5600).contains(&count(Impairment { duplicate_ppm: 100_000, ..Default::default() })));
-        let reordered = arrivals(Impairment { reorder_ppm: 100_000, ..Default::default() });
+        assert!((3850..4150).contains(&count(Impairment {
+            loss_ppm: 200_000,
+            ..Default::default()
+        })));
+        assert!((5400..5600).contains(&count(Impairment {
+            duplicate_ppm: 100_000,
+            ..Default::default()
+        })));
+        let reordered = arrivals(Impairment {
+            reorder_ppm: 100_000,
+            ..Default::default()
+        });
         assert!(reordered.len() == 5000 && !reordered.is_sorted());
     }
 }

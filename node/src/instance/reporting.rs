@@ -62,7 +62,10 @@ impl NextReport {
 
     /// Drops what has been gathered, and begins a report that holds the router's whole state.
     pub(super) fn restart(&mut self, now: Time, router: Option<&mut Router>) {
-        self.report = pb::ManageResponse { full: true, ..Default::default() };
+        self.report = pb::ManageResponse {
+            full: true,
+            ..Default::default()
+        };
         self.last_reported = None;
         if let Some(router) = router {
             router.restart_reports();
@@ -71,7 +74,14 @@ impl NextReport {
     }
 
     fn backlog(&self) -> usize {
-        let pb::ManageResponse { route_changes, spans, sightings, inspections, captured, .. } = &self.report;
+        let pb::ManageResponse {
+            route_changes,
+            spans,
+            sightings,
+            inspections,
+            captured,
+            ..
+        } = &self.report;
         route_changes.len() + spans.len() + sightings.len() + inspections.len() + captured.len()
     }
 
@@ -93,7 +103,11 @@ impl NextReport {
         if self.backlog() > MAX_BACKLOG {
             self.restart(now, Some(router));
         }
-        self.due = self.due.into_iter().chain(self.delay().map(|delay| now + delay)).min();
+        self.due = self
+            .due
+            .into_iter()
+            .chain(self.delay().map(|delay| now + delay))
+            .min();
     }
 
     /// `None`: there is nothing new to report.
@@ -119,7 +133,10 @@ impl NextReport {
 
     pub(super) fn take(&mut self, mut router: Option<&mut Router>) -> pb::ManageResponse {
         let is_waiting = router.as_ref().is_some_and(|router| router.is_waiting());
-        let progress = Progress { is_settled: self.progress.is_settled && !is_waiting, ..self.progress };
+        let progress = Progress {
+            is_settled: self.progress.is_settled && !is_waiting,
+            ..self.progress
+        };
         self.last_reported = Some(progress);
         self.due = None;
         let mut report = pb::ManageResponse {

@@ -55,7 +55,10 @@ impl RouterInstance {
     }
 
     pub(crate) fn on_virtual_clock(protocols: Protocols) -> Self {
-        RouterInstance { user_program: &user_program::ON_VIRTUAL_CLOCK, ..RouterInstance::new(protocols) }
+        RouterInstance {
+            user_program: &user_program::ON_VIRTUAL_CLOCK,
+            ..RouterInstance::new(protocols)
+        }
     }
 
     /// A new controller has called, and knows nothing yet.
@@ -83,15 +86,27 @@ impl RouterInstance {
     }
 
     pub(crate) fn inspect(&mut self, now: Time, what: pb::InspectRequest) -> pb::InspectResponse {
-        self.router.as_mut().map(|router| router.inspect(now, what)).unwrap_or_default()
+        self.router
+            .as_mut()
+            .map(|router| router.inspect(now, what))
+            .unwrap_or_default()
     }
 
     fn start_router(&mut self, now: Time, settings: &pb::Settings, cause: Option<pb::TraceContext>) {
-        let built_in = self.protocols.iter().find(|known| known.name == settings.protocol);
-        let protocol = if settings.command.is_empty() { built_in } else { Some(self.user_program) };
+        let built_in = self
+            .protocols
+            .iter()
+            .find(|known| known.name == settings.protocol);
+        let protocol = if settings.command.is_empty() {
+            built_in
+        } else {
+            Some(self.user_program)
+        };
         let Some(protocol) = protocol else {
-            self.log
-                .push(LogRecord::warning(format!("cannot run the unknown protocol {:?}", settings.protocol)));
+            self.log.push(LogRecord::warning(format!(
+                "cannot run the unknown protocol {:?}",
+                settings.protocol
+            )));
             return;
         };
         self.log.push(LogRecord::info(format!(
@@ -114,8 +129,13 @@ impl RouterInstance {
         }
         let Some(router) = &mut self.router else { return };
         router.handle_settings_caused_by(now, &settings, configure.cause);
-        self.next_report.set_pace(Duration::from_nanos(settings.timers.unwrap_or_default().pace_ns));
-        let wanted = configure.ports.into_iter().map(|port| (PortId(port.id), port)).collect();
+        self.next_report
+            .set_pace(Duration::from_nanos(settings.timers.unwrap_or_default().pace_ns));
+        let wanted = configure
+            .ports
+            .into_iter()
+            .map(|port| (PortId(port.id), port))
+            .collect();
         let old_ports = std::mem::replace(&mut self.ports, wanted);
         let mut changed = Vec::new();
         for &id in old_ports.keys().chain(self.ports.keys()).collect::<BTreeSet<_>>() {
@@ -186,7 +206,11 @@ impl RouterInstance {
 
     /// The stream of a port opened or closed.
     pub(crate) fn handle_connection(&mut self, now: Time, id: PortId, open: bool) {
-        let has_changed = if open { self.connected.insert(id) } else { self.connected.remove(&id) };
+        let has_changed = if open {
+            self.connected.insert(id)
+        } else {
+            self.connected.remove(&id)
+        };
         if !has_changed {
             return;
         }
@@ -211,7 +235,10 @@ impl RouterInstance {
 
     fn capture(&mut self, now: Time, id: PortId, payload: &Payload) {
         if let Payload::Routing(packet) = payload
-            && self.ports.get(&id).is_some_and(|port| port.capture && port.enabled)
+            && self
+                .ports
+                .get(&id)
+                .is_some_and(|port| port.capture && port.enabled)
         {
             self.next_report.add_captured(pb::CapturedPacket {
                 port: id.0,
@@ -240,14 +267,21 @@ impl RouterInstance {
         if let Some(configure) = self.postponed.take() {
             self.configure(now, configure);
         }
-        let Some(router) = &mut self.router else { return Vec::new() };
+        let Some(router) = &mut self.router else {
+            return Vec::new();
+        };
         for frame in router.poll(now) {
-            let link = self.ports.get(&frame.port).and_then(|port| port.impairment).unwrap_or_default();
+            let link = self
+                .ports
+                .get(&frame.port)
+                .and_then(|port| port.impairment)
+                .unwrap_or_default();
             if let Some((reason, frame)) = self.impairer.admit(now, &link, frame) {
                 router.handle_loss(reason, frame.payload);
             }
         }
-        self.next_report.collect(now, clock(), router, self.postponed.is_some());
+        self.next_report
+            .collect(now, clock(), router, self.postponed.is_some());
         self.log.append(&mut router.take_log_records());
         let frames = self.impairer.release(now);
         for frame in &frames {
@@ -258,17 +292,26 @@ impl RouterInstance {
 
     /// When `poll` next has work.
     pub(crate) fn deadline(&self) -> Option<Time> {
-        let postponed = self.postponed.as_ref().map(|configure| Time::from_nanos(configure.not_before_ns));
-        [self.router.as_ref().and_then(Router::deadline), self.impairer.deadline(), postponed]
-            .into_iter()
-            .flatten()
-            .min()
+        let postponed = self
+            .postponed
+            .as_ref()
+            .map(|configure| Time::from_nanos(configure.not_before_ns));
+        [
+            self.router.as_ref().and_then(Router::deadline),
+            self.impairer.deadline(),
+            postponed,
+        ]
+        .into_iter()
+        .flatten()
+        .min()
     }
 
     /// A report waits while a user's program is working, unless it has the end of a probe's journey to tell.
     pub(crate) fn report_due(&self) -> Option<Time> {
         let is_waiting = self.router.as_ref().is_some_and(Router::is_waiting);
-        self.next_report.due().filter(|_| !is_waiting || self.next_report.has_ended_probes())
+        self.next_report
+            .due()
+            .filter(|_| !is_waiting || self.next_report.has_ended_probes())
     }
 
     pub(crate) fn take_report(&mut self) -> pb::ManageResponse {

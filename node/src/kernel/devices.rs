@@ -32,10 +32,18 @@ pub(super) fn read(netlink: &Netlink) -> io::Result<Devices> {
     let mut devices = Devices::new();
     for message in netlink.dump(Message::GetLink(LinkMessage::default()))? {
         let Message::NewLink(link) = message else { continue };
-        let [is_up, has_carrier, is_point_to_point] =
-            [LinkFlags::Up, LinkFlags::Running | LinkFlags::LowerUp, LinkFlags::Pointopoint]
-                .map(|flags| link.header.flags.contains(flags));
-        let mut device = Device { is_up, has_carrier, is_point_to_point, ..Device::default() };
+        let [is_up, has_carrier, is_point_to_point] = [
+            LinkFlags::Up,
+            LinkFlags::Running | LinkFlags::LowerUp,
+            LinkFlags::Pointopoint,
+        ]
+        .map(|flags| link.header.flags.contains(flags));
+        let mut device = Device {
+            is_up,
+            has_carrier,
+            is_point_to_point,
+            ..Device::default()
+        };
         for attribute in link.attributes {
             match attribute {
                 LinkAttribute::IfName(name) => device.name = name,
@@ -50,12 +58,19 @@ pub(super) fn read(netlink: &Netlink) -> io::Result<Devices> {
     let mut request = AddressMessage::default();
     request.header.family = AddressFamily::Inet;
     for message in netlink.dump(Message::GetAddress(request))? {
-        let Message::NewAddress(AddressMessage { header, attributes, .. }) = message else { continue };
+        let Message::NewAddress(AddressMessage {
+            header, attributes, ..
+        }) = message
+        else {
+            continue;
+        };
         let local = attributes.iter().find_map(|attribute| match attribute {
             AddressAttribute::Local(IpAddr::V4(address)) => Ipv4Net::new(*address, header.prefix_len).ok(),
             _ => None,
         });
-        devices.entry(header.index).and_modify(|device| device.address = device.address.or(local));
+        devices
+            .entry(header.index)
+            .and_modify(|device| device.address = device.address.or(local));
     }
     Ok(devices)
 }

@@ -61,7 +61,10 @@ impl Netlink {
                 received => received?,
             };
             for bytes in split(&buffer) {
-                match NetlinkMessage::deserialize(bytes).map_err(io::Error::other)?.payload {
+                match NetlinkMessage::deserialize(bytes)
+                    .map_err(io::Error::other)?
+                    .payload
+                {
                     NetlinkPayload::InnerMessage(message) => messages.push(message),
                     NetlinkPayload::Error(error) if error.code.is_some() => errors.push(error.to_io()),
                     _ => {}
@@ -137,7 +140,12 @@ impl Monitor {
                     changes.routes = true;
                 }
                 Ok(_) => changes.devices = true,
-                Err(nix::Error::ENOBUFS) => changes = KernelChanges { devices: true, routes: true },
+                Err(nix::Error::ENOBUFS) => {
+                    changes = KernelChanges {
+                        devices: true,
+                        routes: true,
+                    }
+                }
                 Err(_) => return changes,
             }
         }
@@ -147,7 +155,9 @@ impl Monitor {
     pub(super) async fn wait(&self) -> io::Result<()> {
         self.0.readable().await?;
         // This marks the readiness as used.
-        let _ = self.0.try_io(Interest::READABLE, || Err::<(), _>(io::ErrorKind::WouldBlock.into()));
+        let _ = self.0.try_io(Interest::READABLE, || {
+            Err::<(), _>(io::ErrorKind::WouldBlock.into())
+        });
         Ok(())
     }
 }

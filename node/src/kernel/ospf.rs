@@ -52,7 +52,8 @@ impl OspfProcess {
         });
         let closed: Vec<PortId> = stale.map(|(id, _)| id).collect();
         let command = Some(Command::Configure(configure.clone()));
-        self.instance.handle_command(now, pb::ManageRequest { serial: 0, command });
+        self.instance
+            .handle_command(now, pb::ManageRequest { serial: 0, command });
         for id in closed {
             self.instance.handle_connection(now, id, false);
         }
@@ -62,7 +63,13 @@ impl OspfProcess {
             };
             match RawSocket::open(id.0, &device.name, address, self.inputs.clone()) {
                 Ok(socket) => {
-                    self.interfaces.insert(id, OpenInterface { device: device.clone(), socket });
+                    self.interfaces.insert(
+                        id,
+                        OpenInterface {
+                            device: device.clone(),
+                            socket,
+                        },
+                    );
                     self.instance.handle_connection(now, id, true);
                 }
                 Err(error) => {
@@ -82,8 +89,15 @@ impl OspfProcess {
         netlink: &Netlink,
     ) -> io::Result<()> {
         for Transmit { port, payload, .. } in frames {
-            let Payload::Routing(packet) = &payload else { continue };
-            if self.interfaces.get(&port).and_then(|open| open.socket.send(packet)).is_none() {
+            let Payload::Routing(packet) = &payload else {
+                continue;
+            };
+            if self
+                .interfaces
+                .get(&port)
+                .and_then(|open| open.socket.send(packet))
+                .is_none()
+            {
                 self.instance.handle_loss("send-failed", payload);
             }
         }
@@ -111,7 +125,10 @@ impl OspfProcess {
 
     /// Tells the neighbours, and withdraws every route.
     pub(super) fn shut_down(&mut self, netlink: &Netlink) -> io::Result<()> {
-        let last_frames = self.instance.router().map(|router| router.shut_down(clock::now()));
+        let last_frames = self
+            .instance
+            .router()
+            .map(|router| router.shut_down(clock::now()));
         if let Some(installer) = &mut self.installer {
             installer.forget_installed();
         }

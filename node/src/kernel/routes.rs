@@ -22,9 +22,10 @@ const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
 fn gateway(attributes: &[RouteAttribute], interface: u32) -> Option<Gateway> {
     attributes.iter().find_map(|attribute| match attribute {
-        RouteAttribute::Gateway(RouteAddress::Inet(address)) => {
-            Some(Gateway { interface, address: *address })
-        }
+        RouteAttribute::Gateway(RouteAddress::Inet(address)) => Some(Gateway {
+            interface,
+            address: *address,
+        }),
         _ => None,
     })
 }
@@ -39,14 +40,19 @@ fn parse(route: &RouteMessage) -> Option<(Ipv4Net, Vec<Gateway>)> {
                 gateways.extend(gateway(&route.attributes, *interface));
             }
             RouteAttribute::MultiPath(hops) => {
-                let alive = hops.iter().filter(|hop| !hop.flags.contains(RouteNextHopFlags::Dead));
+                let alive = hops
+                    .iter()
+                    .filter(|hop| !hop.flags.contains(RouteNextHopFlags::Dead));
                 gateways.extend(alive.filter_map(|hop| gateway(&hop.attributes, hop.interface_index)));
             }
             _ => {}
         }
     }
     gateways.sort();
-    Some((Ipv4Net::new(destination, route.header.destination_prefix_length).ok()?, gateways))
+    Some((
+        Ipv4Net::new(destination, route.header.destination_prefix_length).ok()?,
+        gateways,
+    ))
 }
 
 /// The routes of the main table that lead through a gateway, or only this router's own.
@@ -83,7 +89,8 @@ fn message(prefix: &Ipv4Net, gateways: &[Gateway]) -> RouteMessage {
         let mut hop = RouteNextHop::default();
         hop.interface_index = gateway.interface;
         hop.flags = RouteNextHopFlags::Onlink;
-        hop.attributes.push(RouteAttribute::Gateway(RouteAddress::Inet(gateway.address)));
+        hop.attributes
+            .push(RouteAttribute::Gateway(RouteAddress::Inet(gateway.address)));
         hop
     });
     route.attributes = vec![
@@ -130,19 +137,31 @@ impl RouteInstaller {
             None => {}
         }
         let old = self.installed.take().map_or_else(|| read(netlink, true), Ok)?;
-        let changed = self.wanted.iter().filter(|(prefix, gateways)| old.get(prefix) != Some(gateways));
+        let changed = self
+            .wanted
+            .iter()
+            .filter(|(prefix, gateways)| old.get(prefix) != Some(gateways));
         let changed = changed.map(|(prefix, gateways)| {
-            (Message::NewRoute(message(prefix, gateways)), NLM_F_CREATE | NLM_F_REPLACE)
+            (
+                Message::NewRoute(message(prefix, gateways)),
+                NLM_F_CREATE | NLM_F_REPLACE,
+            )
         });
         let gone = old.keys().filter(|prefix| !self.wanted.contains_key(prefix));
         let errors = netlink
             .change_all(changed.chain(gone.map(|prefix| (Message::DelRoute(message(prefix, &[])), 0))))?;
         // A route that the kernel has already dropped cannot be removed, which is as good.
-        let refusal = errors.into_iter().find(|error| error.raw_os_error() != Some(nix::libc::ESRCH));
+        let refusal = errors
+            .into_iter()
+            .find(|error| error.raw_os_error() != Some(nix::libc::ESRCH));
 
         let was_refused_before = self.retry_at.is_some();
         self.retry_at = refusal.is_some().then(|| now + RETRY_INTERVAL);
-        self.installed = Some(if refusal.is_some() { read(netlink, true)? } else { self.wanted.clone() });
+        self.installed = Some(if refusal.is_some() {
+            read(netlink, true)?
+        } else {
+            self.wanted.clone()
+        });
         Ok(refusal.filter(|_| !was_refused_before))
     }
 }

@@ -24,12 +24,16 @@ enum InterfaceError {
 
 fn port(args: &OspfArgs, wanted: &InterfaceArg, devices: &Devices) -> Result<pb::Port, InterfaceError> {
     let name = &wanted.name;
-    let (&id, device) =
-        devices.iter().find(|(_, device)| device.name == *name).ok_or_else(|| InterfaceError::Unknown {
+    let (&id, device) = devices
+        .iter()
+        .find(|(_, device)| device.name == *name)
+        .ok_or_else(|| InterfaceError::Unknown {
             name: name.clone(),
             known: devices.values().map(|device| device.name.clone()).collect(),
         })?;
-    let address = device.address.ok_or_else(|| InterfaceError::NoAddress(name.clone()))?;
+    let address = device
+        .address
+        .ok_or_else(|| InterfaceError::NoAddress(name.clone()))?;
     let is_shared = !device.is_point_to_point && address.prefix_len() < 32;
     let interface = pb::Interface {
         id,
@@ -45,7 +49,13 @@ fn port(args: &OspfArgs, wanted: &InterfaceArg, devices: &Devices) -> Result<pb:
         ..Default::default()
     };
     let cost_milli = u64::from(wanted.cost.unwrap_or(args.cost)) * 1000;
-    Ok(pb::Port { id, cost_milli, enabled: true, interface: Some(interface), ..Default::default() })
+    Ok(pb::Port {
+        id,
+        cost_milli,
+        enabled: true,
+        interface: Some(interface),
+        ..Default::default()
+    })
 }
 
 pub(crate) struct StandaloneRouter<'a> {
@@ -58,7 +68,9 @@ pub(crate) struct StandaloneRouter<'a> {
 
 impl<'a> StandaloneRouter<'a> {
     pub(crate) fn start(args: &'a OspfArgs, inputs: InputSender) -> io::Result<Self> {
-        let settings = args.settings().map_err(|cause| io::Error::new(io::ErrorKind::InvalidInput, cause))?;
+        let settings = args
+            .settings()
+            .map_err(|cause| io::Error::new(io::ErrorKind::InvalidInput, cause))?;
         let mut needed = CapabilitySet::NET_RAW;
         needed.set(CapabilitySet::NET_ADMIN, args.install_routes);
         require(needed)?;
@@ -79,11 +91,19 @@ impl<'a> StandaloneRouter<'a> {
 
     /// An interface that has gone is left out, until it is back.
     fn configure(&mut self, now: Time, devices: &Devices) {
-        let ports =
-            self.args.interface.iter().filter_map(|wanted| port(self.args, wanted, devices).ok()).collect();
+        let ports = self
+            .args
+            .interface
+            .iter()
+            .filter_map(|wanted| port(self.args, wanted, devices).ok())
+            .collect();
         self.ospf.configure(
             now,
-            pb::Configure { settings: Some(self.settings.clone()), ports, ..Default::default() },
+            pb::Configure {
+                settings: Some(self.settings.clone()),
+                ports,
+                ..Default::default()
+            },
             devices,
         );
     }

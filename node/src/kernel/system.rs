@@ -9,7 +9,10 @@ pub(super) fn require(needed: CapabilitySet) -> io::Result<()> {
     let missing = needed - capabilities(None)?.effective;
     let purposes = [
         (CapabilitySet::NET_RAW, "CAP_NET_RAW (for raw sockets)"),
-        (CapabilitySet::NET_ADMIN, "CAP_NET_ADMIN (to change routes and links)"),
+        (
+            CapabilitySet::NET_ADMIN,
+            "CAP_NET_ADMIN (to change routes and links)",
+        ),
         (CapabilitySet::SYS_ADMIN, "CAP_SYS_ADMIN (to make namespaces)"),
     ];
     let names: Vec<&str> = purposes
@@ -20,7 +23,10 @@ pub(super) fn require(needed: CapabilitySet) -> io::Result<()> {
     if names.is_empty() {
         Ok(())
     } else {
-        Err(io::Error::other(format!("it lacks {}; run it as root", names.join(" and "))))
+        Err(io::Error::other(format!(
+            "it lacks {}; run it as root",
+            names.join(" and ")
+        )))
     }
 }
 

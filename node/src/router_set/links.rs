@@ -18,7 +18,10 @@ pub(super) struct RouterAddress {
 impl RouterAddress {
     pub(super) fn parse(text: &str) -> Option<RouterAddress> {
         let (slot, router) = text.split_once('/').unwrap_or(("", text));
-        Some(RouterAddress { slot: slot.parse().ok(), router: router.parse().ok()? })
+        Some(RouterAddress {
+            slot: slot.parse().ok(),
+            router: router.parse().ok()?,
+        })
     }
 }
 
@@ -75,7 +78,10 @@ pub(super) struct Links {
 
 impl Links {
     pub(super) fn new(latency: Duration) -> Self {
-        Links { latency, ..Links::default() }
+        Links {
+            latency,
+            ..Links::default()
+        }
     }
 
     pub(super) fn take_changes(&mut self) -> Vec<ConnectionChange> {
@@ -87,28 +93,52 @@ impl Links {
             && let Some(waiting) = self.trunks.get_mut(&slot)
             && (waiting.len() < MAX_WAITING || !matches!(item, Item::Frame(_)))
         {
-            waiting.push(TrunkItem { port: port.0, stream: stream.number, item: Some(item) });
+            waiting.push(TrunkItem {
+                port: port.0,
+                stream: stream.number,
+                item: Some(item),
+            });
         }
     }
 
     fn ports_where(&self, wanted: impl Fn(&LinkStream) -> bool) -> Vec<PortId> {
-        self.streams.iter().filter(|(_, stream)| wanted(stream)).map(|(port, _)| *port).collect()
+        self.streams
+            .iter()
+            .filter(|(_, stream)| wanted(stream))
+            .map(|(port, _)| *port)
+            .collect()
     }
 
     fn notify(&mut self, port: PortId, stream: &LinkStream, is_open: bool) {
-        self.changes.push(ConnectionChange { router: stream.near, port, is_open });
+        self.changes.push(ConnectionChange {
+            router: stream.near,
+            port,
+            is_open,
+        });
         if let FarEnd::Router(router) = stream.far {
-            self.changes.push(ConnectionChange { router, port, is_open });
+            self.changes.push(ConnectionChange {
+                router,
+                port,
+                is_open,
+            });
         }
     }
 
     fn open(&mut self, port: PortId, stream: LinkStream) {
-        self.streams.insert(port, LinkStream { is_open: true, ..stream });
+        self.streams.insert(
+            port,
+            LinkStream {
+                is_open: true,
+                ..stream
+            },
+        );
         self.notify(port, &stream, true);
     }
 
     fn close(&mut self, port: PortId) {
-        let Some(stream) = self.streams.remove(&port) else { return };
+        let Some(stream) = self.streams.remove(&port) else {
+            return;
+        };
         self.send_on_trunk(port, &stream, Item::Open(false));
         if stream.is_open {
             self.notify(port, &stream, false);
@@ -118,18 +148,31 @@ impl Links {
     /// Calls on each port of a router that dials and has no stream.
     fn dial(&mut self, near: u32) {
         for (port, address) in self.ports.get(&near).cloned().unwrap_or_default() {
-            let Some(address) = address.filter(|_| !self.streams.contains_key(&port)) else { continue };
+            let Some(address) = address.filter(|_| !self.streams.contains_key(&port)) else {
+                continue;
+            };
             let far = match address.slot {
                 Some(slot) if Some(slot) != self.slot => FarEnd::Trunk(slot),
                 _ => FarEnd::Router(address.router),
             };
             self.last_number += 1;
-            let stream = LinkStream { number: self.last_number, near, far, is_open: false };
+            let stream = LinkStream {
+                number: self.last_number,
+                near,
+                far,
+                is_open: false,
+            };
             match far {
                 FarEnd::Router(far) if self.ports.contains_key(&far) => self.open(port, stream),
                 FarEnd::Trunk(slot) if self.trunks.contains_key(&slot) => {
                     self.streams.insert(port, stream);
-                    self.send_on_trunk(port, &stream, Item::Offer(Offer { called_router: address.router }));
+                    self.send_on_trunk(
+                        port,
+                        &stream,
+                        Item::Offer(Offer {
+                            called_router: address.router,
+                        }),
+                    );
                 }
                 _ => {}
             }
@@ -161,8 +204,14 @@ impl Links {
     }
 
     pub(super) fn set_ports(&mut self, router: u32, ports: PortAddresses) {
-        let Some(old) = self.ports.get_mut(&router) else { return };
-        let removed: Vec<PortId> = old.keys().filter(|port| !ports.contains_key(port)).copied().collect();
+        let Some(old) = self.ports.get_mut(&router) else {
+            return;
+        };
+        let removed: Vec<PortId> = old
+            .keys()
+            .filter(|port| !ports.contains_key(port))
+            .copied()
+            .collect();
         *old = ports;
         for port in removed {
             self.close(port);
@@ -172,7 +221,12 @@ impl Links {
 
     pub(super) fn transmit(&mut self, now: Time, from: u32, port: PortId, frame: Frame) {
         match self.streams.get(&port).copied().filter(|stream| stream.is_open) {
-            Some(LinkStream { number, near, far: FarEnd::Router(far), .. }) => {
+            Some(LinkStream {
+                number,
+                near,
+                far: FarEnd::Router(far),
+                ..
+            }) => {
                 let to = if from == near { far } else { near };
                 self.in_flight.push_back(FrameInFlight {
                     arrival: now + self.latency,
@@ -230,17 +284,31 @@ impl Links {
         &mut self,
         now: Time,
         slot: u32,
-        TrunkItem { port, stream: number, item }: TrunkItem,
+        TrunkItem {
+            port,
+            stream: number,
+            item,
+        }: TrunkItem,
     ) {
         let port = PortId(port);
         let far = FarEnd::Trunk(slot);
-        let known =
-            self.streams.get(&port).copied().filter(|stream| stream.number == number && stream.far == far);
+        let known = self
+            .streams
+            .get(&port)
+            .copied()
+            .filter(|stream| stream.number == number && stream.far == far);
         match (item, known) {
             (Some(Item::Offer(offer)), _) => {
                 self.close(port);
-                self.streams
-                    .insert(port, LinkStream { number, near: offer.called_router, far, is_open: false });
+                self.streams.insert(
+                    port,
+                    LinkStream {
+                        number,
+                        near: offer.called_router,
+                        far,
+                        is_open: false,
+                    },
+                );
                 self.accept(port);
             }
             (Some(Item::Open(true)), Some(stream)) => self.open(port, stream),

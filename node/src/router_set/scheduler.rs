@@ -30,10 +30,18 @@ struct ScheduledRouter {
 impl ScheduledRouter {
     /// When it has to run again, having just run at `now`.
     fn next_work(&self, now: Time) -> Option<Time> {
-        let report = self.instance.report_due().map(|due| if due > now { due } else { now + REPORT_RETRY });
+        let report = self
+            .instance
+            .report_due()
+            .map(|due| if due > now { due } else { now + REPORT_RETRY });
         // Time moves on even for a protocol that always wants to run again at once.
-        let protocol =
-            self.instance.deadline().map(|due| if due > now { due } else { now + Duration::from_micros(1) });
+        let protocol = self.instance.deadline().map(|due| {
+            if due > now {
+                due
+            } else {
+                now + Duration::from_micros(1)
+            }
+        });
         protocol.into_iter().chain(report).min()
     }
 }
@@ -71,7 +79,10 @@ impl RouterSet {
     }
 
     pub(crate) fn on_real_clock(protocols: Protocols) -> Self {
-        RouterSet { new_instance: RouterInstance::new, ..RouterSet::new(protocols, Duration::ZERO) }
+        RouterSet {
+            new_instance: RouterInstance::new,
+            ..RouterSet::new(protocols, Duration::ZERO)
+        }
     }
 
     fn router_mut(&mut self, number: u32) -> Option<&mut ScheduledRouter> {
@@ -79,7 +90,9 @@ impl RouterSet {
     }
 
     fn give(&mut self, number: u32, input: Input) {
-        let Some(router) = self.router_mut(number) else { return };
+        let Some(router) = self.router_mut(number) else {
+            return;
+        };
         let is_dropped =
             router.is_paused && router.inputs.len() >= PAUSED_BACKLOG && matches!(input, Input::Frame(..));
         if !is_dropped {
@@ -98,17 +111,27 @@ impl RouterSet {
     /// Starts a router with empty memory. It does nothing until it is configured.
     pub fn start(&mut self, now: Time, router: u32) {
         self.kill(router);
-        self.routers.resize_with(self.routers.len().max(router as usize + 1), || None);
+        self.routers
+            .resize_with(self.routers.len().max(router as usize + 1), || None);
         let mut instance = (self.new_instance)(self.protocols);
         instance.handle_attach(now);
-        self.routers[router as usize] =
-            Some(Box::new(ScheduledRouter { instance, inputs: Vec::new(), is_paused: false, wake_at: None }));
+        self.routers[router as usize] = Some(Box::new(ScheduledRouter {
+            instance,
+            inputs: Vec::new(),
+            is_paused: false,
+            wake_at: None,
+        }));
         self.links.add_router(router);
         self.give_connection_changes();
     }
 
     pub fn kill(&mut self, router: u32) {
-        if self.routers.get_mut(router as usize).and_then(Option::take).is_some() {
+        if self
+            .routers
+            .get_mut(router as usize)
+            .and_then(Option::take)
+            .is_some()
+        {
             self.links.remove_router(router);
             self.give_connection_changes();
         }
@@ -134,8 +157,10 @@ impl RouterSet {
     /// A port's `dial` is the number of a router, with its worker's slot and a slash in front if it has one.
     pub fn command(&mut self, router: u32, request: ManageRequest) {
         if let Some(Command::Configure(configure)) = &request.command {
-            let ports =
-                configure.ports.iter().map(|port| (PortId(port.id), RouterAddress::parse(&port.dial)));
+            let ports = configure
+                .ports
+                .iter()
+                .map(|port| (PortId(port.id), RouterAddress::parse(&port.dial)));
             self.links.set_ports(router, ports.collect());
         }
         self.give(router, Input::Command(Box::new(request)));
@@ -146,7 +171,11 @@ impl RouterSet {
     pub fn run_next(&mut self, clock: impl Fn() -> Time, may_report: bool) -> Option<RouterOutput> {
         let number = self.ready.pop_first()?;
         let now = clock();
-        let mut output = RouterOutput { router: number, report: None, log: Vec::new() };
+        let mut output = RouterOutput {
+            router: number,
+            report: None,
+            log: Vec::new(),
+        };
         let Some(router) = self.router_mut(number).filter(|router| !router.is_paused) else {
             return Some(output);
         };
@@ -168,7 +197,14 @@ impl RouterSet {
             self.timers.extend(wake_at.map(|time| Reverse((time, number))));
         }
         for frame in frames {
-            self.links.transmit(now, number, frame.port, Frame { payload: Some(frame.payload) });
+            self.links.transmit(
+                now,
+                number,
+                frame.port,
+                Frame {
+                    payload: Some(frame.payload),
+                },
+            );
         }
         Some(output)
     }
@@ -179,7 +215,11 @@ impl RouterSet {
 
     /// When the next round has anything to do.
     pub fn next_instant(&self) -> Option<Time> {
-        self.links.next_arrival().into_iter().chain(self.timers.peek().map(|Reverse((time, _))| *time)).min()
+        self.links
+            .next_arrival()
+            .into_iter()
+            .chain(self.timers.peek().map(|Reverse((time, _))| *time))
+            .min()
     }
 
     /// Begins a round.

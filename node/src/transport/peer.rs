@@ -36,7 +36,9 @@ pub(crate) struct AttachCall {
 struct AttachService(mpsc::Sender<AttachCall>);
 
 fn wrap(content: Content) -> Option<pb::PeerMessage> {
-    Some(pb::PeerMessage { content: Some(content) })
+    Some(pb::PeerMessage {
+        content: Some(content),
+    })
 }
 
 #[tonic::async_trait]
@@ -48,8 +50,11 @@ impl PeerService for AttachService {
         request: Request<Streaming<pb::AttachRequest>>,
     ) -> Result<Response<Self::AttachStream>, Status> {
         let from = request.remote_addr();
-        let mut incoming: IncomingMessages =
-            Box::pin(request.into_inner().map_while(|request| request.ok()?.message?.content));
+        let mut incoming: IncomingMessages = Box::pin(
+            request
+                .into_inner()
+                .map_while(|request| request.ok()?.message?.content),
+        );
         let Ok(Some(Content::Introduction(introduction))) =
             tokio::time::timeout(CALL_TIMEOUT, incoming.next()).await
         else {
@@ -58,10 +63,25 @@ impl PeerService for AttachService {
         let (outgoing, queue) = mpsc::channel(QUEUE);
         let (verdict, answer) = oneshot::channel();
         // If it cannot be sent, the verdict is dropped with it.
-        let _ = self.0.send(AttachCall { introduction, from, incoming, outgoing, verdict }).await;
-        answer.await.unwrap_or_else(|_| Err(Status::permission_denied("the router is stopping")))?;
+        let _ = self
+            .0
+            .send(AttachCall {
+                introduction,
+                from,
+                incoming,
+                outgoing,
+                verdict,
+            })
+            .await;
+        answer
+            .await
+            .unwrap_or_else(|_| Err(Status::permission_denied("the router is stopping")))?;
         let contents = tokio_stream::once(Content::Accepted(true)).chain(ReceiverStream::new(queue));
-        Ok(Response::new(Box::pin(contents.map(|content| Ok(pb::AttachResponse { message: wrap(content) })))))
+        Ok(Response::new(Box::pin(contents.map(|content| {
+            Ok(pb::AttachResponse {
+                message: wrap(content),
+            })
+        }))))
     }
 }
 
@@ -85,7 +105,10 @@ pub(crate) enum CallError {
     #[error("`{0}` is not a host and a port")]
     NoAddress(String),
     #[error("cannot reach {address}: {}", rpc::describe(source).rsplit(": ").next().unwrap_or_default())]
-    Unreachable { address: String, source: tonic::transport::Error },
+    Unreachable {
+        address: String,
+        source: tonic::transport::Error,
+    },
     #[error("{0} gave no answer")]
     NoAnswer(String),
     #[error("{router} refused: {reason}")]
@@ -109,10 +132,15 @@ pub(crate) async fn call(
     let channel = endpoint
         .connect()
         .await
-        .map_err(|source| CallError::Unreachable { address: address.into(), source })?;
+        .map_err(|source| CallError::Unreachable {
+            address: address.into(),
+            source,
+        })?;
     let (outgoing, queue) = mpsc::channel(QUEUE);
     let contents = tokio_stream::once(Content::Introduction(introduction)).chain(ReceiverStream::new(queue));
-    let requests = contents.map(|content| pb::AttachRequest { message: wrap(content) });
+    let requests = contents.map(|content| pb::AttachRequest {
+        message: wrap(content),
+    });
     match tokio::time::timeout(
         OPERATOR_TIMEOUT + CALL_TIMEOUT,
         PeerServiceClient::new(channel).attach(requests),
@@ -121,11 +149,16 @@ pub(crate) async fn call(
     {
         Ok(Ok(responses)) => Ok((
             outgoing,
-            Box::pin(responses.into_inner().map_while(|response| response.ok()?.message?.content)),
+            Box::pin(
+                responses
+                    .into_inner()
+                    .map_while(|response| response.ok()?.message?.content),
+            ),
         )),
-        Ok(Err(status)) if status.code() == Code::PermissionDenied => {
-            Err(CallError::Refused { router, reason: status.message().into() })
-        }
+        Ok(Err(status)) if status.code() == Code::PermissionDenied => Err(CallError::Refused {
+            router,
+            reason: status.message().into(),
+        }),
         Ok(Err(_)) => Err(CallError::NoConsole(address.into())),
         Err(_) => Err(CallError::NoAnswer(router)),
     }

@@ -62,8 +62,12 @@ impl RawSocket {
                 Ok(Bytes::copy_from_slice(&buffer[..length]))
             };
             while let Ok(packet) = source.async_io(Interest::READABLE, receive).await {
-                let frame = pb::Frame { payload: Some(Payload::Routing(packet)) };
-                inputs.send(Input::Frame(PortId(index), stream, Box::new(frame))).await;
+                let frame = pb::Frame {
+                    payload: Some(Payload::Routing(packet)),
+                };
+                inputs
+                    .send(Input::Frame(PortId(index), stream, Box::new(frame)))
+                    .await;
             }
         });
         Ok(RawSocket { socket, reader })

@@ -17,7 +17,10 @@ pub(crate) struct SendQueues([mpsc::Sender<Box<Payload>>; 3]);
 impl SendQueues {
     /// Gives the payload back if its queue is full.
     pub(crate) fn push(&self, priority: Priority, payload: Payload) -> Option<Payload> {
-        self.0[priority as usize].try_send(Box::new(payload)).err().map(|refusal| *refusal.into_inner())
+        self.0[priority as usize]
+            .try_send(Box::new(payload))
+            .err()
+            .map(|refusal| *refusal.into_inner())
     }
 }
 
@@ -28,14 +31,25 @@ impl Stream for OutgoingFrames {
     type Item = Frame;
 
     fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Frame>> {
-        let first_ready = self.0.iter_mut().map(|queue| queue.poll_recv(context)).find(Poll::is_ready);
-        first_ready.unwrap_or(Poll::Pending).map(|payload| Some(Frame { payload: Some(*payload?) }))
+        let first_ready = self
+            .0
+            .iter_mut()
+            .map(|queue| queue.poll_recv(context))
+            .find(Poll::is_ready);
+        first_ready.unwrap_or(Poll::Pending).map(|payload| {
+            Some(Frame {
+                payload: Some(*payload?),
+            })
+        })
     }
 }
 
 pub(crate) fn queues() -> (SendQueues, OutgoingFrames) {
     let [urgent, routing, data] = QUEUE_LENGTHS.map(mpsc::channel);
-    (SendQueues([urgent.0, routing.0, data.0]), OutgoingFrames([urgent.1, routing.1, data.1]))
+    (
+        SendQueues([urgent.0, routing.0, data.0]),
+        OutgoingFrames([urgent.1, routing.1, data.1]),
+    )
 }
 
 #[cfg(test)]
@@ -47,8 +61,9 @@ mod tests {
     #[tokio::test]
     async fn a_hello_passes_a_full_data_queue() {
         let (queues, mut outgoing) = queues();
-        let refused =
-            (0..2000).filter_map(|_| queues.push(Priority::Data, Payload::Data(Default::default()))).count();
+        let refused = (0..2000)
+            .filter_map(|_| queues.push(Priority::Data, Payload::Data(Default::default())))
+            .count();
         assert_eq!(refused, 2000 - QUEUE_LENGTHS[2]);
         let hello = Payload::Routing("hello".into());
         assert_eq!(queues.push(Priority::Urgent, hello.clone()), None);

@@ -19,7 +19,10 @@ use super::input::{Input, InputSender, StreamId};
 use super::send_queues::queues;
 use crate::rpc::{self, MAX_CONTROL_BYTES};
 
-pub(crate) const NAMES: [&str; 2] = [link_service_server::SERVICE_NAME, node_service_server::SERVICE_NAME];
+pub(crate) const NAMES: [&str; 2] = [
+    link_service_server::SERVICE_NAME,
+    node_service_server::SERVICE_NAME,
+];
 
 type Responses<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 
@@ -40,11 +43,15 @@ impl LinkService for Services {
         request: Request<Streaming<ExchangeRequest>>,
     ) -> Result<Response<Self::ExchangeStream>, Status> {
         let port = rpc::number_header(&request, PORT_HEADER)?;
-        let frames = request.into_inner().map_while(|request| Some(request.ok()?.frame.unwrap_or_default()));
+        let frames = request
+            .into_inner()
+            .map_while(|request| Some(request.ok()?.frame.unwrap_or_default()));
         let inputs = self.0.clone();
         let (queues, outgoing) = queues();
         tokio::spawn(async move { grpc::relay(PortId(port), queues, frames, &inputs).await });
-        Ok(Response::new(Box::pin(outgoing.map(|frame| Ok(ExchangeResponse { frame: Some(frame) })))))
+        Ok(Response::new(Box::pin(
+            outgoing.map(|frame| Ok(ExchangeResponse { frame: Some(frame) })),
+        )))
     }
 }
 
@@ -67,12 +74,17 @@ impl NodeService for Services {
             }
             inputs.send(Input::Detached(stream)).await;
         });
-        Ok(Response::new(Box::pin(ReceiverStream::new(outgoing).map(|report| Ok(*report)))))
+        Ok(Response::new(Box::pin(
+            ReceiverStream::new(outgoing).map(|report| Ok(*report)),
+        )))
     }
 
     async fn inspect(&self, request: Request<InspectRequest>) -> Result<Response<InspectResponse>, Status> {
         let (reply, answer) = oneshot::channel();
         self.0.send(Input::Inspect(request.into_inner(), reply)).await;
-        answer.await.map(Response::new).map_err(|_| Status::unavailable("the router is stopping"))
+        answer
+            .await
+            .map(Response::new)
+            .map_err(|_| Status::unavailable("the router is stopping"))
     }
 }

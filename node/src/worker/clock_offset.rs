@@ -15,7 +15,10 @@ impl ClockOffset {
     /// Takes the controller to have read its clock halfway through the round trip.
     pub(super) fn add(&mut self, reading: &pb::ClockReading, now_ns: u64) {
         let round_trip = now_ns.saturating_sub(reading.worker_ns);
-        self.0.push_back((round_trip, reading.controller_ns.wrapping_sub(now_ns - round_trip / 2)));
+        self.0.push_back((
+            round_trip,
+            reading.controller_ns.wrapping_sub(now_ns - round_trip / 2),
+        ));
         self.0.drain(..self.0.len().saturating_sub(READINGS));
     }
 
@@ -26,9 +29,18 @@ impl ClockOffset {
 }
 
 pub(super) fn shift_report(report: &mut pb::ManageResponse, offset: u64) {
-    let hops = report.sightings.iter_mut().flat_map(|ended| &mut ended.data).flat_map(|data| &mut data.hops);
+    let hops = report
+        .sightings
+        .iter_mut()
+        .flat_map(|ended| &mut ended.data)
+        .flat_map(|data| &mut data.hops);
     let instants = (report.route_changes.iter_mut().map(|changes| &mut changes.at_ns))
-        .chain(report.spans.iter_mut().flat_map(|span| [&mut span.start_ns, &mut span.end_ns]))
+        .chain(
+            report
+                .spans
+                .iter_mut()
+                .flat_map(|span| [&mut span.start_ns, &mut span.end_ns]),
+        )
         .chain(report.captured.iter_mut().map(|packet| &mut packet.at_ns))
         .chain(hops.map(|hop| &mut hop.at_ns))
         .chain(Some(&mut report.adjacency_changed_ns).filter(|instant| **instant > 0));
@@ -39,7 +51,10 @@ pub(super) fn shift_report(report: &mut pb::ManageResponse, offset: u64) {
 
 /// On a trunk, the hops of a data packet are in the controller's time.
 pub(super) fn shift_item(item: &mut pb::TrunkItem, offset: u64) {
-    if let Some(Item::Frame(pb::Frame { payload: Some(Payload::Data(data)) })) = &mut item.item {
+    if let Some(Item::Frame(pb::Frame {
+        payload: Some(Payload::Data(data)),
+    })) = &mut item.item
+    {
         for hop in &mut data.hops {
             hop.at_ns = hop.at_ns.wrapping_add(offset);
         }
@@ -53,16 +68,30 @@ mod tests {
     #[test]
     fn the_quickest_reading_gives_the_offset_of_a_clock_that_is_behind() {
         let mut clocks = ClockOffset::default();
-        for (worker_ns, controller_ns, now) in
-            [(9000, 1900, 10_000), (11_000, 3010, 11_020), (12_000, 4001, 12_400)]
-        {
-            clocks.add(&pb::ClockReading { worker_ns, controller_ns }, now);
+        for (worker_ns, controller_ns, now) in [
+            (9000, 1900, 10_000),
+            (11_000, 3010, 11_020),
+            (12_000, 4001, 12_400),
+        ] {
+            clocks.add(
+                &pb::ClockReading {
+                    worker_ns,
+                    controller_ns,
+                },
+                now,
+            );
         }
         let mut report = pb::ManageResponse {
-            route_changes: vec![pb::RouteChanges { at_ns: 20_000, ..Default::default() }],
+            route_changes: vec![pb::RouteChanges {
+                at_ns: 20_000,
+                ..Default::default()
+            }],
             ..Default::default()
         };
         shift_report(&mut report, clocks.offset());
-        assert_eq!((report.route_changes[0].at_ns, report.adjacency_changed_ns), (12_000, 0));
+        assert_eq!(
+            (report.route_changes[0].at_ns, report.adjacency_changed_ns),
+            (12_000, 0)
+        );
     }
 }

@@ -47,7 +47,12 @@ pub(crate) struct WorkerArgs {
     #[arg(long, value_name = "FILE", requires = "worker")]
     credentials: Option<PathBuf>,
     /// Take links from other workers here
-    #[arg(long, value_name = "ADDRESS", default_value = "0.0.0.0:7301", requires = "worker")]
+    #[arg(
+        long,
+        value_name = "ADDRESS",
+        default_value = "0.0.0.0:7301",
+        requires = "worker"
+    )]
     listen: SocketAddr,
     /// Where other workers reach that [default: the address that the controller sees]
     #[arg(long, value_name = "HOST:PORT", requires = "worker")]
@@ -90,7 +95,14 @@ impl Worker {
         self.routers.set_trunk(slot, false);
     }
 
-    fn set_slots(&mut self, pb::Seating { slot: own, seats, lab_instance }: pb::Seating) {
+    fn set_slots(
+        &mut self,
+        pb::Seating {
+            slot: own,
+            seats,
+            lab_instance,
+        }: pb::Seating,
+    ) {
         self.greeting.lab_instance = lab_instance;
         let has_moved = std::mem::replace(&mut self.greeting.slot, own) != own;
         if has_moved {
@@ -105,7 +117,10 @@ impl Worker {
             return;
         }
         let old = std::mem::replace(&mut self.workers, seats.clone());
-        for (slot, other) in (0..).zip(seats).filter(|(slot, other)| old.get(*slot as usize) != Some(other)) {
+        for (slot, other) in (0..)
+            .zip(seats)
+            .filter(|(slot, other)| old.get(*slot as usize) != Some(other))
+        {
             // A new worker in a higher slot calls by itself, and may have done so already.
             if own.is_none_or(|own| slot < own) || other.address.is_empty() {
                 self.dialers.remove(&slot);
@@ -114,7 +129,11 @@ impl Worker {
             if let Some(own) = own.filter(|own| slot < *own && !other.address.is_empty()) {
                 self.dialers.insert(
                     slot,
-                    Dialer(tokio::spawn(self.streams.clone().keep_trunk(own, slot, other.address))),
+                    Dialer(tokio::spawn(self.streams.clone().keep_trunk(
+                        own,
+                        slot,
+                        other.address,
+                    ))),
                 );
             }
         }
@@ -128,7 +147,11 @@ impl Worker {
                 self.routers.start(now, router);
             }
             Some(Action::Kill(pb::Kill { all })) => {
-                for (router, _) in self.greeting.lives.extract_if(.., |each, _| all || *each == router) {
+                for (router, _) in self
+                    .greeting
+                    .lives
+                    .extract_if(.., |each, _| all || *each == router)
+                {
                     self.routers.kill(router);
                 }
             }
@@ -143,7 +166,11 @@ impl Worker {
     }
 
     fn handle_input(&mut self, now: Time, event: WorkerInput) {
-        let is_current = |slot, stream| self.trunks.get(&slot).is_some_and(|(current, _)| *current == stream);
+        let is_current = |slot, stream| {
+            self.trunks
+                .get(&slot)
+                .is_some_and(|(current, _)| *current == stream)
+        };
         match event {
             WorkerInput::Registered(controller) => {
                 // Its queue is empty, so this fails only if the call has ended already.
@@ -189,7 +216,9 @@ impl Worker {
             if !self.routers.is_in_round() {
                 self.routers.advance(clock::now());
             }
-            let Some(output) = self.routers.run_next(clock::now, self.reports.len() < MAX_WAITING_REPORTS)
+            let Some(output) = self
+                .routers
+                .run_next(clock::now, self.reports.len() < MAX_WAITING_REPORTS)
             else {
                 return;
             };
@@ -207,7 +236,12 @@ impl Worker {
                     .iter()
                     .filter_map(|record| logging::router_line(&logging::time_of_day(), record))
                     .collect();
-                self.reports.push(pb::RouterReport { router: output.router, life: process_id, report, log });
+                self.reports.push(pb::RouterReport {
+                    router: output.router,
+                    life: process_id,
+                    report,
+                    log,
+                });
             }
         }
     }
@@ -217,7 +251,9 @@ impl Worker {
         let mut is_behind = false;
         for (slot, (_, trunk)) in &self.trunks {
             while let Some(waiting) = self.routers.waiting_for_trunk(*slot) {
-                let Ok(place) = trunk.try_reserve().inspect_err(|_| is_behind = true) else { break };
+                let Ok(place) = trunk.try_reserve().inspect_err(|_| is_behind = true) else {
+                    break;
+                };
                 let mut items = rpc::take_batch(waiting);
                 for item in &mut items {
                     clock_offset::shift_item(item, self.clock_offset);
@@ -254,14 +290,30 @@ fn serve(
         }
         (Some(credentials), _) => {
             let listener = tls::listen(args.listen)?;
-            let address = args.advertise.clone().unwrap_or(format!(":{}", listener.local_addr()?.port()));
-            let routes = Routes::new(InterceptedService::new(streams.trunk_service(), Role::Worker.guard()));
-            Ok((tokio::spawn(credentials.serve(listener, routes, &[SERVICE_NAME])), address))
+            let address = args
+                .advertise
+                .clone()
+                .unwrap_or(format!(":{}", listener.local_addr()?.port()));
+            let routes = Routes::new(InterceptedService::new(
+                streams.trunk_service(),
+                Role::Worker.guard(),
+            ));
+            Ok((
+                tokio::spawn(credentials.serve(listener, routes, &[SERVICE_NAME])),
+                address,
+            ))
         }
         (None, Some(socket)) => {
-            let path = socket.local_addr()?.as_pathname().map(|path| path.to_string_lossy().into());
+            let path = socket
+                .local_addr()?
+                .as_pathname()
+                .map(|path| path.to_string_lossy().into());
             Ok((
-                tokio::spawn(rpc::serve(socket, Routes::new(streams.trunk_service()), &[SERVICE_NAME])),
+                tokio::spawn(rpc::serve(
+                    socket,
+                    Routes::new(streams.trunk_service()),
+                    &[SERVICE_NAME],
+                )),
                 path.unwrap_or_default(),
             ))
         }
@@ -280,7 +332,11 @@ pub(crate) async fn run(
         events,
     };
     let (server, address) = serve(args, streams.clone(), socket)?;
-    tokio::spawn(streams.clone().stay_registered(args.controller.clone().unwrap_or_default()));
+    tokio::spawn(
+        streams
+            .clone()
+            .stay_registered(args.controller.clone().unwrap_or_default()),
+    );
     let worker = Worker {
         server,
         streams,
@@ -318,10 +374,14 @@ impl RouterHost for Worker {
         let retry = self.flush().then(|| now + REPORT_RETRY);
         // The streams run in this thread too, and a busy worker would never wait.
         tokio::task::yield_now().await;
-        Ok([self.routers.is_in_round().then_some(now), self.routers.next_instant(), retry]
-            .into_iter()
-            .flatten()
-            .min())
+        Ok([
+            self.routers.is_in_round().then_some(now),
+            self.routers.next_instant(),
+            retry,
+        ]
+        .into_iter()
+        .flatten()
+        .min())
     }
 
     async fn wait_for_other_work(&mut self) -> io::Result<()> {

@@ -64,7 +64,11 @@ impl WorkerStreams {
     async fn redial_forever<F: Future<Output = bool>>(call: impl Fn() -> F) {
         let mut pause = FIRST_REDIAL;
         loop {
-            pause = if call().await { FIRST_REDIAL } else { (pause * 2).min(MAX_REDIAL) };
+            pause = if call().await {
+                FIRST_REDIAL
+            } else {
+                (pause * 2).min(MAX_REDIAL)
+            };
             tokio::time::sleep(pause).await;
         }
     }
@@ -74,10 +78,16 @@ impl WorkerStreams {
         let mut client = WorkerServiceClient::new(channel).max_decoding_message_size(rpc::MAX_CONTROL_BYTES);
         let (requests, queue) = mpsc::channel(QUEUE);
         let refused = |status: Status| io::Error::other(status.message().to_owned());
-        let mut responses = client.register(ReceiverStream::new(queue)).await.map_err(refused)?.into_inner();
+        let mut responses = client
+            .register(ReceiverStream::new(queue))
+            .await
+            .map_err(refused)?
+            .into_inner();
         let ask_time = || {
-            let _ = requests
-                .try_send(pb::RegisterRequest { clock_ns: Some(nanos(clock::now())), ..Default::default() });
+            let _ = requests.try_send(pb::RegisterRequest {
+                clock_ns: Some(nanos(clock::now())),
+                ..Default::default()
+            });
         };
         // On one host all read the same clock.
         let mut clocks = ClockOffset::default();
@@ -113,7 +123,10 @@ impl WorkerStreams {
         let call = || async {
             let outcome = self.register(&controller).await;
             self.tell(WorkerInput::Unregistered(
-                outcome.as_ref().err().map_or_else(|| "it hung up".into(), io::Error::to_string),
+                outcome
+                    .as_ref()
+                    .err()
+                    .map_or_else(|| "it hung up".into(), io::Error::to_string),
             ))
             .await;
             outcome.is_ok()
@@ -137,18 +150,24 @@ impl WorkerStreams {
 
     pub(super) async fn keep_trunk(self, own: u32, slot: u32, address: String) {
         let call = || async {
-            let Ok(channel) = self.connect(&address, Role::Worker).await else { return false };
+            let Ok(channel) = self.connect(&address, Role::Worker).await else {
+                return false;
+            };
             let mut client =
                 TrunkServiceClient::new(channel).max_decoding_message_size(rpc::MAX_CONTROL_BYTES);
             let (outgoing, queue) = mpsc::channel(QUEUE);
             let mut request =
                 Request::new(ReceiverStream::new(queue).map(|items| pb::CarryRequest { items }));
             request.metadata_mut().insert(SLOT_HEADER, own.into());
-            let Ok(response) = client.carry(request).await else { return false };
+            let Ok(response) = client.carry(request).await else {
+                return false;
+            };
             self.relay(
                 slot,
                 outgoing,
-                response.into_inner().map_while(|response| Some(response.ok()?.items)),
+                response
+                    .into_inner()
+                    .map_while(|response| Some(response.ok()?.items)),
             )
             .await;
             true
@@ -172,8 +191,12 @@ impl TrunkService for WorkerStreams {
         let slot = rpc::number_header(&request, SLOT_HEADER)?;
         let streams = self.clone();
         let (outgoing, queue) = mpsc::channel(QUEUE);
-        let incoming = request.into_inner().map_while(|request| Some(request.ok()?.items));
+        let incoming = request
+            .into_inner()
+            .map_while(|request| Some(request.ok()?.items));
         tokio::spawn(async move { streams.relay(slot, outgoing, incoming).await });
-        Ok(Response::new(Box::pin(ReceiverStream::new(queue).map(|items| Ok(pb::CarryResponse { items })))))
+        Ok(Response::new(Box::pin(
+            ReceiverStream::new(queue).map(|items| Ok(pb::CarryResponse { items })),
+        )))
     }
 }

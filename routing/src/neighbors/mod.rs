@@ -66,11 +66,19 @@ struct PortState<S> {
 impl<S: Copy + Ord> PortState<S> {
     fn adjacency(&self) -> Option<Adjacency> {
         if let Some(host) = self.host {
-            return self.carrier.then_some(Adjacency { neighbor: host, cost: self.cost, is_host: true });
+            return self.carrier.then_some(Adjacency {
+                neighbor: host,
+                cost: self.cost,
+                is_host: true,
+            });
         }
         let neighbor = self.neighbor.as_ref().filter(|neighbor| neighbor.is_up())?;
         let cost = neighbor.meter.as_ref().map_or(self.cost, RoundTripMeter::cost);
-        Some(Adjacency { neighbor: neighbor.remote?.name, cost, is_host: false })
+        Some(Adjacency {
+            neighbor: neighbor.remote?.name,
+            cost,
+            is_host: false,
+        })
     }
 }
 
@@ -132,11 +140,21 @@ impl<S: Copy + Ord> Neighbors<S> {
             self.update_adjacency(context, id, "port removed");
             return;
         };
-        match port.host.as_ref().map(|name| context.destinations.add_name(name)).transpose() {
+        match port
+            .host
+            .as_ref()
+            .map(|name| context.destinations.add_name(name))
+            .transpose()
+        {
             Ok(host) => {
                 let last_name = host.or(old.as_ref().and_then(|old| old.last_name));
-                let mut state =
-                    PortState { cost: port.cost, carrier: port.carrier, host, last_name, neighbor: None };
+                let mut state = PortState {
+                    cost: port.cost,
+                    carrier: port.carrier,
+                    host,
+                    last_name,
+                    neighbor: None,
+                };
                 if port.carrier && host.is_none() {
                     let known = old.and_then(|old| old.neighbor);
                     state.neighbor =
@@ -146,7 +164,15 @@ impl<S: Copy + Ord> Neighbors<S> {
             }
             Err(rejection) => context.reject(id, &rejection),
         }
-        self.update_adjacency(context, id, if port.carrier { "port configured" } else { "carrier lost" });
+        self.update_adjacency(
+            context,
+            id,
+            if port.carrier {
+                "port configured"
+            } else {
+                "carrier lost"
+            },
+        );
     }
 
     /// Deals with a packet's hello and acknowledgements, and returns its update.
@@ -176,14 +202,29 @@ impl<S: Copy + Ord> Neighbors<S> {
         }
         self.check_session(context, port, name, packet.header.session)?;
 
-        let Some(PortState { neighbor: Some(neighbor), last_name, .. }) = self.ports.get_mut(&port) else {
+        let Some(PortState {
+            neighbor: Some(neighbor),
+            last_name,
+            ..
+        }) = self.ports.get_mut(&port)
+        else {
             return Err(Rejection::PortDown);
         };
         *last_name = Some(name);
         let two_way = packet.header.heard_session == neighbor.session;
-        neighbor.note_packet(now, RemoteEnd { name, session: packet.header.session, two_way });
+        neighbor.note_packet(
+            now,
+            RemoteEnd {
+                name,
+                session: packet.header.session,
+                two_way,
+            },
+        );
         if let Some(sent_at) = packet.hello.and_then(|hello| neighbor.handle_hello(now, &hello))
-            && context.unmeasured.get(&port).is_some_and(|since| *since <= sent_at)
+            && context
+                .unmeasured
+                .get(&port)
+                .is_some_and(|since| *since <= sent_at)
         {
             context.unmeasured.remove(&port);
         }
@@ -210,7 +251,9 @@ impl<S: Copy + Ord> Neighbors<S> {
     ) -> Result<(), Rejection> {
         let measure_costs = self.measure_costs;
         let neighbor = self.neighbor_on(port).ok_or(Rejection::PortDown)?;
-        let Some(known) = neighbor.remote.filter(|known| known.name != name || known.session != session)
+        let Some(known) = neighbor
+            .remote
+            .filter(|known| known.name != name || known.session != session)
         else {
             return Ok(());
         };
@@ -255,8 +298,15 @@ impl<S: Copy + Ord> Neighbors<S> {
         reason: SendReason,
         is_wanted: impl Fn(DestinationId) -> bool,
     ) {
-        for neighbor in self.ports.values_mut().filter_map(|state| state.neighbor.as_mut()) {
-            if neighbor.remote.is_some_and(|remote| remote.two_way && is_wanted(remote.name)) {
+        for neighbor in self
+            .ports
+            .values_mut()
+            .filter_map(|state| state.neighbor.as_mut())
+        {
+            if neighbor
+                .remote
+                .is_some_and(|remote| remote.two_way && is_wanted(remote.name))
+            {
                 neighbor.outbox.add(subject, reason);
             }
         }
@@ -295,9 +345,12 @@ impl<S: Copy + Ord> Neighbors<S> {
         let may_send_updates = self.timers.pacer.next_turn() <= now;
         let mut has_sent_update = false;
         for (&port, state) in &mut self.ports {
-            let Some(neighbor) = &mut state.neighbor else { continue };
-            context.counters.retransmissions +=
-                neighbor.outbox.expire(now, neighbor.retransmit_timeout(&self.timers));
+            let Some(neighbor) = &mut state.neighbor else {
+                continue;
+            };
+            context.counters.retransmissions += neighbor
+                .outbox
+                .expire(now, neighbor.retransmit_timeout(&self.timers));
             if let Some(hello) = neighbor.take_hello(now, &self.timers) {
                 context.counters.hellos_sent += 1;
                 context.send_routing(
@@ -340,7 +393,11 @@ impl<S: Copy + Ord> Neighbors<S> {
                 name: state.last_name.map(|name| context.destinations.name(name).into()),
                 round_trip: neighbor.and_then(|neighbor| neighbor.round_trip),
                 is_host: state.host.is_some(),
-                ..NeighborRow::new(*port, status, adjacency.map_or(state.cost, |adjacency| adjacency.cost))
+                ..NeighborRow::new(
+                    *port,
+                    status,
+                    adjacency.map_or(state.cost, |adjacency| adjacency.cost),
+                )
             });
         }
         rows
@@ -371,7 +428,11 @@ fn send_updates_and_acks<S: Copy + Ord>(
         }
         has_sent_update |= update.is_some();
         neighbor.last_sent = Some(context.now);
-        let priority = if update.is_some() { Priority::Routing } else { Priority::Urgent };
+        let priority = if update.is_some() {
+            Priority::Routing
+        } else {
+            Priority::Urgent
+        };
         let packet = header_for(context, neighbor).encode_update(update, acks);
         context.counters.count_message(packet.len());
         context.send_routing(port, priority, packet);

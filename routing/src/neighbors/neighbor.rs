@@ -96,7 +96,10 @@ impl<S: Copy + Ord> Neighbor<S> {
 
     pub(super) fn note_packet(&mut self, now: Time, remote: RemoteEnd) {
         self.inactivity = InactivityTimer::new(now);
-        let remote = RemoteEnd { two_way: remote.two_way || self.is_up(), ..remote };
+        let remote = RemoteEnd {
+            two_way: remote.two_way || self.is_up(),
+            ..remote
+        };
         if self.remote.replace(remote) != Some(remote) {
             self.send_hello_now(now);
         }
@@ -104,7 +107,10 @@ impl<S: Copy + Ord> Neighbor<S> {
 
     /// Returns when the hello that this one echoes was sent.
     pub(super) fn handle_hello(&mut self, now: Time, hello: &Hello) -> Option<Time> {
-        self.echo = Some(ReceivedHello { sent: hello.sent, arrived: now });
+        self.echo = Some(ReceivedHello {
+            sent: hello.sent,
+            arrived: now,
+        });
         if hello.wants_reply {
             self.send_hello_now(now);
         }
@@ -134,7 +140,11 @@ impl<S: Copy + Ord> Neighbor<S> {
         if self.acks.len() < WINDOW * 8 {
             self.acks.push(number);
         }
-        let due = if self.acks.len() >= WINDOW / 2 { now } else { now + timers.ack_delay };
+        let due = if self.acks.len() >= WINDOW / 2 {
+            now
+        } else {
+            now + timers.ack_delay
+        };
         self.acks_due = Some(self.acks_due.map_or(due, |earlier| earlier.min(due)));
     }
 
@@ -146,7 +156,9 @@ impl<S: Copy + Ord> Neighbor<S> {
     }
 
     pub(super) fn retransmit_timeout(&self, timers: &NeighborTimers) -> Duration {
-        timers.retransmit.max(self.ack_time * 2 + timers.ack_delay + timers.pacer.lag())
+        timers
+            .retransmit
+            .max(self.ack_time * 2 + timers.ack_delay + timers.pacer.lag())
     }
 
     /// Returns whether the dead interval has passed.
@@ -173,7 +185,9 @@ impl<S: Copy + Ord> Neighbor<S> {
         let answering = self.is_up() && self.echo.is_some_and(|echo| echo.arrived == now);
         self.next_hello = hurried_gap.map_or_else(|| timers.next_regular_hello(now), |gap| now + gap);
         let is_covered = self.meter.is_none()
-            && self.last_sent.is_some_and(|sent| now < sent + timers.intervals.hello / 4);
+            && self
+                .last_sent
+                .is_some_and(|sent| now < sent + timers.intervals.hello / 4);
         let was_routine = self.is_hello_routine;
         self.is_hello_routine = hurried_gap.is_none();
         if was_routine && is_covered {
@@ -190,7 +204,11 @@ impl<S: Copy + Ord> Neighbor<S> {
 
     pub(super) fn deadline(&self, timers: &NeighborTimers) -> Time {
         let inactivity = self.remote.map(|_| self.inactivity.deadline(&timers.intervals));
-        let sending = if self.outbox.can_send() { Some(Time::ZERO) } else { self.acks_due };
+        let sending = if self.outbox.can_send() {
+            Some(Time::ZERO)
+        } else {
+            self.acks_due
+        };
         [
             inactivity,
             sending.map(|due| due.max(timers.pacer.next_turn())),

@@ -51,7 +51,12 @@ pub(super) struct Outbox<S> {
 
 impl<S: Copy + Ord> Outbox<S> {
     pub(super) fn new() -> Self {
-        Outbox { waiting: BTreeMap::new(), unacknowledged: BTreeMap::new(), last_number: 0, doublings: 0 }
+        Outbox {
+            waiting: BTreeMap::new(),
+            unacknowledged: BTreeMap::new(),
+            last_number: 0,
+            doublings: 0,
+        }
     }
 
     pub(super) fn add(&mut self, subject: S, reason: SendReason) {
@@ -86,7 +91,13 @@ impl<S: Copy + Ord> Outbox<S> {
             }
         }
         self.last_number += 1;
-        self.unacknowledged.insert(self.last_number, SentUpdate { sent_at: now, subjects });
+        self.unacknowledged.insert(
+            self.last_number,
+            SentUpdate {
+                sent_at: now,
+                subjects,
+            },
+        );
         Some(self.last_number)
     }
 
@@ -124,21 +135,32 @@ impl<S: Copy + Ord> Outbox<S> {
 
     /// Those that have not been acknowledged.
     pub(super) fn subjects(&self) -> impl Iterator<Item = S> {
-        let in_flight =
-            self.unacknowledged.values().flat_map(|update| &update.subjects).map(|(subject, _)| subject);
+        let in_flight = self
+            .unacknowledged
+            .values()
+            .flat_map(|update| &update.subjects)
+            .map(|(subject, _)| subject);
         in_flight.chain(self.waiting.keys()).copied()
     }
 
     /// The lowest subject that has not been acknowledged.
     pub(super) fn lowest(&self) -> Option<S> {
-        let in_flight =
-            self.unacknowledged.values().flat_map(|update| &update.subjects).map(|(subject, _)| subject);
+        let in_flight = self
+            .unacknowledged
+            .values()
+            .flat_map(|update| &update.subjects)
+            .map(|(subject, _)| subject);
         in_flight.chain(self.waiting.keys().next()).min().copied()
     }
 
     pub(super) fn has_triggered_update(&self) -> bool {
-        let in_flight =
-            self.unacknowledged.values().flat_map(|update| &update.subjects).map(|(_, reason)| reason);
-        in_flight.chain(self.waiting.values()).any(SendReason::is_triggered)
+        let in_flight = self
+            .unacknowledged
+            .values()
+            .flat_map(|update| &update.subjects)
+            .map(|(_, reason)| reason);
+        in_flight
+            .chain(self.waiting.values())
+            .any(SendReason::is_triggered)
     }
 }

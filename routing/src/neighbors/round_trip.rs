@@ -44,7 +44,11 @@ impl RoundTripMeter {
 
     /// The upper quartile of the steps from one sample to the next, which neither a spike nor a lasting change moves.
     fn noise(&self) -> Duration {
-        let steps = self.recent.iter().zip(self.recent.iter().skip(1)).map(|(a, b)| a.abs_diff(*b));
+        let steps = self
+            .recent
+            .iter()
+            .zip(self.recent.iter().skip(1))
+            .map(|(a, b)| a.abs_diff(*b));
         let mut steps: Vec<Duration> = steps.collect();
         steps.sort();
         steps.get(steps.len() * 3 / 4).copied().unwrap_or_default()
@@ -81,7 +85,10 @@ mod tests {
         let mut meter = RoundTripMeter::default();
         feed(&mut meter, [20; BURST]);
         assert_eq!(meter.cost(), Cost(20_000));
-        feed(&mut meter, [17, 23, 500, 22, 18, 24, 16, 21].into_iter().cycle().take(400));
+        feed(
+            &mut meter,
+            [17, 23, 500, 22, 18, 24, 16, 21].into_iter().cycle().take(400),
+        );
         assert_eq!(meter.cost(), Cost(20_000));
         feed(&mut meter, [20; BURST]);
         feed(&mut meter, [60; BURST]);

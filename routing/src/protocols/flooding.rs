@@ -17,7 +17,9 @@ pub(super) struct Flooding {
 
 impl Flooding {
     pub(super) fn new(context: &mut Context, config: &RouterConfig) -> Self {
-        Flooding { neighbors: Neighbors::new(context, config) }
+        Flooding {
+            neighbors: Neighbors::new(context, config),
+        }
     }
 }
 

@@ -36,7 +36,12 @@ pub const PROTOCOLS: &[Registration] = &[
         delivery: Delivery::Adaptive,
         start: |context, settings| adapter::start(context, settings, link_state::LinkState::new),
     },
-    Registration { name: "ospf", aliases: &["ospfv2"], delivery: Delivery::Adaptive, start: ospf::start },
+    Registration {
+        name: "ospf",
+        aliases: &["ospfv2"],
+        delivery: Delivery::Adaptive,
+        start: ospf::start,
+    },
 ];
 
 pub fn registration(name: &str) -> Option<&'static Registration> {

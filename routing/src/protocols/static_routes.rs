@@ -28,7 +28,10 @@ pub(super) struct StaticRoutes {
 
 impl StaticRoutes {
     pub(super) fn new(context: &mut Context, config: &RouterConfig) -> Self {
-        let mut routes = StaticRoutes { map: Some(Vec::new()), ..StaticRoutes::default() };
+        let mut routes = StaticRoutes {
+            map: Some(Vec::new()),
+            ..StaticRoutes::default()
+        };
         for link in &config.map {
             if let Err(rejection) = routes.add_link(context, link) {
                 context.warn(format!("left a link out of the map: {rejection}"));
@@ -39,8 +42,10 @@ impl StaticRoutes {
 
     fn add_link(&mut self, context: &mut Context, link: &MapLink) -> Result<(), Rejection> {
         let from = context.destinations.add_name(&link.from)?;
-        let edge =
-            Edge { to: context.destinations.add_name(&link.to)?.index(), cost: Cost::of_link(link.cost.0)? };
+        let edge = Edge {
+            to: context.destinations.add_name(&link.to)?.index(),
+            cost: Cost::of_link(link.cost.0)?,
+        };
         if from == DestinationId::OWN {
             self.own_links.insert(link.port, edge);
         } else if let Some(map) = &mut self.map
@@ -53,7 +58,10 @@ impl StaticRoutes {
 
     fn install_routes(&mut self, context: &mut Context) {
         if let Some(map) = self.map.take() {
-            let own_edges = self.own_links.values().map(|edge| (DestinationId(edge.to as u32), *edge));
+            let own_edges = self
+                .own_links
+                .values()
+                .map(|edge| (DestinationId(edge.to as u32), *edge));
             let edges_of = |from: usize| map.get(from).into_iter().flatten().copied();
             self.paths = shortest_paths(context.destinations.ids().len(), own_edges, edges_of);
         }
@@ -62,7 +70,14 @@ impl StaticRoutes {
             let holder = context.destinations.find_name(&held.router);
             if let (Some(holder), Ok(prefix)) = (holder, context.destinations.add_prefix(held.prefix)) {
                 paths.resize(context.destinations.ids().len(), None);
-                add_prefix(&mut paths, holder.index(), Edge { to: prefix.index(), cost: held.cost });
+                add_prefix(
+                    &mut paths,
+                    holder.index(),
+                    Edge {
+                        to: prefix.index(),
+                        cost: held.cost,
+                    },
+                );
             }
         }
         paths.resize(context.destinations.ids().len(), None);
@@ -72,20 +87,36 @@ impl StaticRoutes {
 
 impl RoutingProtocol for StaticRoutes {
     fn handle_port(&mut self, context: &mut Context, id: PortId, port: Option<&PortConfig>) {
-        let Some(link) = self.own_links.get(&id) else { return };
+        let Some(link) = self.own_links.get(&id) else {
+            return;
+        };
         let neighbor = DestinationId(link.to as u32);
         let is_host = port.is_some_and(|port| port.host.is_some());
         let has_carrier = port.is_some_and(|port| port.carrier);
         context.set_adjacency(
             id,
-            has_carrier.then_some(Adjacency { neighbor, cost: link.cost, is_host }),
+            has_carrier.then_some(Adjacency {
+                neighbor,
+                cost: link.cost,
+                is_host,
+            }),
             "carrier",
         );
 
-        let status = if has_carrier { NeighborStatus::Up } else { NeighborStatus::NoCarrier };
+        let status = if has_carrier {
+            NeighborStatus::Up
+        } else {
+            NeighborStatus::NoCarrier
+        };
         let name = Some(context.destinations.name(neighbor).into());
-        self.neighbor_rows
-            .insert(id, NeighborRow { name, is_host, ..NeighborRow::new(id, status, link.cost) });
+        self.neighbor_rows.insert(
+            id,
+            NeighborRow {
+                name,
+                is_host,
+                ..NeighborRow::new(id, status, link.cost)
+            },
+        );
     }
 
     fn handle_packet(&mut self, context: &mut Context, port: PortId, _: &[u8]) {
@@ -109,7 +140,9 @@ impl RoutingProtocol for StaticRoutes {
         if self.map.is_some() {
             causes.add(context.port_causes.values().next().copied());
         }
-        context.compute(Stage::SpfRun, &mut causes, |context, _| self.install_routes(context));
+        context.compute(Stage::SpfRun, &mut causes, |context, _| {
+            self.install_routes(context)
+        });
         context
             .free_unused_destinations(|in_use| in_use.mark((0..self.paths.len() as u32).map(DestinationId)));
     }

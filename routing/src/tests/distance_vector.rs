@@ -9,9 +9,12 @@ fn has_loop(net: &mut Net) -> bool {
     (0..tables.len()).any(|destination| {
         let mut left: Vec<usize> = (0..tables.len()).collect();
         let leads_on = |router: usize, left: &[usize]| {
-            tables[router]
-                .get(&destination.to_string())
-                .is_some_and(|route| route.next_hops.iter().any(|hop| left.contains(&hop.parse().unwrap())))
+            tables[router].get(&destination.to_string()).is_some_and(|route| {
+                route
+                    .next_hops
+                    .iter()
+                    .any(|hop| left.contains(&hop.parse().unwrap()))
+            })
         };
         while let Some(sink) = left.iter().position(|router| !leads_on(*router, &left)) {
             left.swap_remove(sink);
@@ -22,7 +25,10 @@ fn has_loop(net: &mut Net) -> bool {
 
 /// Cuts router 3 off a triangle. Returns whether packets could loop, and how many updates it took.
 fn cut_off(avoidance: LoopAvoidance) -> (bool, usize) {
-    let settings = pb::Settings { loop_avoidance: avoidance.into(), ..settings("distance-vector") };
+    let settings = pb::Settings {
+        loop_avoidance: avoidance.into(),
+        ..settings("distance-vector")
+    };
     let mut net = Net::new(settings, &[(0, 1, 1), (1, 2, 1), (0, 2, 1), (2, 3, 1)]);
     net.run(ms(3000));
     net.sent.clear();
@@ -30,15 +36,28 @@ fn cut_off(avoidance: LoopAvoidance) -> (bool, usize) {
     let mut looped = false;
     net.run_watching(ms(1000), |net| looped |= has_loop(net));
     assert_eq!([0, 1, 2].map(|router| net.route(router, 3)), [None, None, None]);
-    (looped, net.sent.iter().filter(|sent| sent.packet.update.is_some()).count())
+    (
+        looped,
+        net.sent
+            .iter()
+            .filter(|sent| sent.packet.update.is_some())
+            .count(),
+    )
 }
 
 #[test]
 fn only_feasibility_does_not_count_to_infinity() {
-    let [safe, poisoned, plain] =
-        [LoopAvoidance::Feasibility, LoopAvoidance::PoisonedReverse, LoopAvoidance::None].map(cut_off);
+    let [safe, poisoned, plain] = [
+        LoopAvoidance::Feasibility,
+        LoopAvoidance::PoisonedReverse,
+        LoopAvoidance::None,
+    ]
+    .map(cut_off);
     assert_eq!([safe.0, poisoned.0, plain.0], [false, true, true]);
-    assert!(safe.1 * 2 < poisoned.1 && poisoned.1 < plain.1, "{safe:?} {poisoned:?} {plain:?}");
+    assert!(
+        safe.1 * 2 < poisoned.1 && poisoned.1 < plain.1,
+        "{safe:?} {poisoned:?} {plain:?}"
+    );
 }
 
 #[test]
@@ -52,10 +71,18 @@ fn a_starved_router_asks_for_a_new_sequence_number_instead_of_waiting() {
 #[test]
 fn the_whole_vector_is_sent_periodically_without_unsettling_anyone() {
     let mut net = Net::converged("distance-vector", &[(0, 1, 1), (1, 2, 1)]);
-    net.run_watching(ms(60_000), |net| assert!(net.routers.iter().all(Router::is_settled)));
-    let updates =
-        net.sent.iter().filter(|sent| sent.from == 0).filter_map(|sent| sent.packet.update.as_ref());
-    assert_eq!(updates.map(|update| update.distances.len()).collect::<Vec<_>>(), [3, 3]);
+    net.run_watching(ms(60_000), |net| {
+        assert!(net.routers.iter().all(Router::is_settled))
+    });
+    let updates = net
+        .sent
+        .iter()
+        .filter(|sent| sent.from == 0)
+        .filter_map(|sent| sent.packet.update.as_ref());
+    assert_eq!(
+        updates.map(|update| update.distances.len()).collect::<Vec<_>>(),
+        [3, 3]
+    );
 }
 
 #[test]
@@ -64,7 +91,10 @@ fn a_silent_neighbours_vector_expires() {
     assert_eq!(net.route(0, 2).unwrap(), "2 via 1,2");
     net.medium = Box::new(|from, to| (from != 1 && to != 1).then_some(ms(1)));
     net.run(ms(4100));
-    assert_eq!((net.route(0, 2).unwrap(), net.route(0, 1)), ("2 via 2".into(), None));
+    assert_eq!(
+        (net.route(0, 2).unwrap(), net.route(0, 1)),
+        ("2 via 2".into(), None)
+    );
 }
 
 proptest! {

@@ -15,7 +15,11 @@ fn deliveries(net: &mut Net, ttl: u32) -> usize {
     net.run(ms(10));
     let mut report = pb::ManageResponse::default();
     net.routers[2].collect(net.now, &mut report);
-    report.sightings.iter().filter(|sighting| sighting.fate() == pb::Fate::Delivered).count()
+    report
+        .sightings
+        .iter()
+        .filter(|sighting| sighting.fate() == pb::Fate::Delivered)
+        .count()
 }
 
 #[test]
@@ -53,7 +57,13 @@ fn the_memory_of_messages_is_bounded() {
             id: Some(pb::MessageId { sender: 1, number }),
             ..Default::default()
         };
-        net.routers[2].handle_frame(net.now, PortId(1), pb::Frame { payload: Some(Payload::Data(data)) });
+        net.routers[2].handle_frame(
+            net.now,
+            PortId(1),
+            pb::Frame {
+                payload: Some(Payload::Data(data)),
+            },
+        );
         net.drops(2, "duplicate-data")
     };
     assert_eq!((0..20_000).map(&mut receive).max(), Some(0));

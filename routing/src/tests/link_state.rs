@@ -5,15 +5,29 @@ use super::*;
 const LINE: [(usize, usize, u64); 2] = [(0, 1, 1), (1, 2, 1)];
 
 fn advertisement(origin: &str, sequence: u64, links: &[(u32, &str, u64)]) -> pb::Update {
-    let links = links.iter().map(|&(port, neighbor, cost_milli)| pb::AdvertisedLink {
-        port,
-        neighbor: neighbor.into(),
-        cost_milli,
-        host: false,
-    });
-    let links = pb::AdvertisedLinks { links: links.collect() }.encode_to_vec();
-    let advertisement = pb::Advertisement { origin: origin.into(), sequence, links, ..Default::default() };
-    pb::Update { number: 999, advertisements: vec![advertisement], ..Default::default() }
+    let links = links
+        .iter()
+        .map(|&(port, neighbor, cost_milli)| pb::AdvertisedLink {
+            port,
+            neighbor: neighbor.into(),
+            cost_milli,
+            host: false,
+        });
+    let links = pb::AdvertisedLinks {
+        links: links.collect(),
+    }
+    .encode_to_vec();
+    let advertisement = pb::Advertisement {
+        origin: origin.into(),
+        sequence,
+        links,
+        ..Default::default()
+    };
+    pb::Update {
+        number: 999,
+        advertisements: vec![advertisement],
+        ..Default::default()
+    }
 }
 
 fn sequence(net: &mut Net, holder: usize, origin: &str) -> Option<u64> {
@@ -102,7 +116,10 @@ fn duplicates_and_stale_advertisements_stop() {
         net.forge(1, 0, advertisement("far", number, &[]));
     }
     net.run(ms(2000));
-    assert_eq!((carrying(&net, "far").count(), sequence(&mut net, 2, "far")), (1, Some(7)));
+    assert_eq!(
+        (carrying(&net, "far").count(), sequence(&mut net, 2, "far")),
+        (1, Some(7))
+    );
     assert_eq!(
         ["duplicate-advertisement", "stale-advertisement"].map(|reason| net.drops(1, reason)),
         before.map(|count| count + 1)
@@ -118,7 +135,10 @@ fn an_advertisement_is_sent_until_it_is_acknowledged() {
     assert!(!net.routers[1].is_settled());
     net.medium = Box::new(|_, _| Some(ms(1)));
     net.run(ms(10_000));
-    assert_eq!((carrying(&net, "far").count(), sequence(&mut net, 2, "far")), (4, Some(7)));
+    assert_eq!(
+        (carrying(&net, "far").count(), sequence(&mut net, 2, "far")),
+        (4, Some(7))
+    );
     assert!(net.routers[1].is_settled());
 }
 
@@ -131,7 +151,11 @@ fn a_late_joiner_gets_the_database_in_one_batch() {
     net.set_link(29, true);
     net.run(ms(100));
     assert_eq!(net.route(30, 0).unwrap(), "30 via 29");
-    let first = net.sent.iter().filter(|sent| sent.to == 30).find_map(|sent| sent.packet.update.as_ref());
+    let first = net
+        .sent
+        .iter()
+        .filter(|sent| sent.to == 30)
+        .find_map(|sent| sent.packet.update.as_ref());
     assert_eq!(first.unwrap().advertisements.len(), 30);
 }
 
@@ -170,7 +194,10 @@ fn an_own_advertisement_with_the_same_number_and_other_links_is_overtaken() {
     let number = sequence(&mut net, 1, "0").unwrap();
     net.forge(1, 1, advertisement("0", number, &[(99, "nowhere", 1000)]));
     net.run(ms(100));
-    assert_eq!((sequence(&mut net, 2, "0"), net.route(2, 0).unwrap()), (Some(number + 1), "2 via 1".into()));
+    assert_eq!(
+        (sequence(&mut net, 2, "0"), net.route(2, 0).unwrap()),
+        (Some(number + 1), "2 via 1".into())
+    );
 }
 
 #[test]
@@ -193,8 +220,21 @@ fn malformed_packets_are_counted_by_reason_and_change_nothing() {
     net.forge(1, 0, advertisement("", 1, &[]));
     net.forge(1, 0, advertisement("x", u64::MAX, &[]));
     net.forge(1, 0, advertisement("x", 1, &[(1, "y", 0)]));
-    net.forge(1, 0, pb::Update { distances: vec![pb::Distance::default()], ..Default::default() });
-    for reason in ["undecodable", "bad-name", "sequence-too-high", "zero-cost", "wrong-protocol"] {
+    net.forge(
+        1,
+        0,
+        pb::Update {
+            distances: vec![pb::Distance::default()],
+            ..Default::default()
+        },
+    );
+    for reason in [
+        "undecodable",
+        "bad-name",
+        "sequence-too-high",
+        "zero-cost",
+        "wrong-protocol",
+    ] {
         assert_eq!(net.drops(1, reason), 1, "{reason}");
     }
     assert_eq!(net.inspect(1).database.unwrap().entries.len(), before);

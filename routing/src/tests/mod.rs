@@ -21,7 +21,12 @@ pub(crate) fn ms(millis: u64) -> Duration {
 }
 
 pub(crate) fn seeded(cases: u32) -> Config {
-    Config { cases, rng_seed: RngSeed::Fixed(2328), failure_persistence: None, ..Config::default() }
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(2328),
+        failure_persistence: None,
+        ..Config::default()
+    }
 }
 
 pub(crate) fn settings(protocol: &str) -> pb::Settings {
@@ -130,11 +135,16 @@ impl Net {
             let (a, b, _) = self.links[frame.port.0 as usize];
             let to = if a == from { b } else { a };
             if let Payload::Routing(bytes) = &frame.payload {
-                self.sent.push(Sent { from, to, packet: pb::Packet::decode(&bytes[..]).unwrap() });
+                self.sent.push(Sent {
+                    from,
+                    to,
+                    packet: pb::Packet::decode(&bytes[..]).unwrap(),
+                });
             }
             if let Some(delay) = (self.medium)(from, to) {
                 self.launched += 1;
-                self.flights.insert((self.now + delay, self.launched), (to, frame.port, frame.payload));
+                self.flights
+                    .insert((self.now + delay, self.launched), (to, frame.port, frame.payload));
             }
         }
     }
@@ -153,11 +163,19 @@ impl Net {
                 .enumerate()
                 .filter_map(|(index, router)| Some((router.deadline()?, Some(index))));
             let arrival = self.flights.keys().next().map(|(at, _)| (*at, None));
-            let Some((at, timer)) = timers.chain(arrival).min().filter(|(at, _)| *at <= end) else { break };
+            let Some((at, timer)) = timers.chain(arrival).min().filter(|(at, _)| *at <= end) else {
+                break;
+            };
             self.now = self.now.max(at);
             let router = timer.unwrap_or_else(|| {
                 let (to, port, payload) = self.flights.pop_first().unwrap().1;
-                self.routers[to].handle_frame(self.now, port, pb::Frame { payload: Some(payload) });
+                self.routers[to].handle_frame(
+                    self.now,
+                    port,
+                    pb::Frame {
+                        payload: Some(payload),
+                    },
+                );
                 to
             });
             self.poll(router);
@@ -173,13 +191,24 @@ impl Net {
     fn inspect(&mut self, router: usize) -> pb::InspectResponse {
         self.routers[router].inspect(
             self.now,
-            pb::InspectRequest { routes: true, neighbors: true, database: true, counters: true },
+            pb::InspectRequest {
+                routes: true,
+                neighbors: true,
+                database: true,
+                counters: true,
+            },
         )
     }
 
     fn table(&mut self, router: usize) -> BTreeMap<String, pb::Route> {
         self.routers[router]
-            .inspect(self.now, pb::InspectRequest { routes: true, ..Default::default() })
+            .inspect(
+                self.now,
+                pb::InspectRequest {
+                    routes: true,
+                    ..Default::default()
+                },
+            )
             .routes
             .unwrap()
             .routes
@@ -193,16 +222,30 @@ impl Net {
     }
 
     fn drops(&mut self, router: usize, reason: &str) -> u64 {
-        self.inspect(router).counters.unwrap().drops.get(reason).copied().unwrap_or(0)
+        self.inspect(router)
+            .counters
+            .unwrap()
+            .drops
+            .get(reason)
+            .copied()
+            .unwrap_or(0)
     }
 
     /// Delivers a packet as if the far end of `link` had sent it within the present adjacency.
     fn forge(&mut self, to: usize, link: usize, update: pb::Update) {
         self.run(ms(1100));
         let (a, b, _) = self.links[link];
-        let genuine =
-            &self.sent.iter().rfind(|sent| sent.to == to && sent.from == a + b - to).unwrap().packet;
-        let packet = pb::Packet { update: Some(update), hello: None, ..genuine.clone() };
+        let genuine = &self
+            .sent
+            .iter()
+            .rfind(|sent| sent.to == to && sent.from == a + b - to)
+            .unwrap()
+            .packet;
+        let packet = pb::Packet {
+            update: Some(update),
+            hello: None,
+            ..genuine.clone()
+        };
         self.inject(to, link, packet.encode_to_vec());
     }
 
@@ -210,7 +253,9 @@ impl Net {
         self.routers[to].handle_frame(
             self.now,
             PortId(link as u32),
-            pb::Frame { payload: Some(Payload::Routing(bytes.into())) },
+            pb::Frame {
+                payload: Some(Payload::Routing(bytes.into())),
+            },
         );
     }
 }

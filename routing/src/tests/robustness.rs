@@ -15,7 +15,13 @@ fn protobuf_protocols() -> impl Iterator<Item = &'static crate::Registration> {
 }
 
 fn number() -> impl Strategy<Value = u64> {
-    prop_oneof![0..4u64, 1000..3000u64, Just(u64::MAX), Just(1 << 62), any::<u64>()]
+    prop_oneof![
+        0..4u64,
+        1000..3000u64,
+        Just(u64::MAX),
+        Just(1 << 62),
+        any::<u64>()
+    ]
 }
 
 fn name() -> impl Strategy<Value = String> {
@@ -28,7 +34,12 @@ fn cause() -> impl Strategy<Value = Option<pb::TraceContext>> {
 
 fn update() -> impl Strategy<Value = pb::Update> {
     let link = (0..3u32, name(), number(), any::<bool>()).prop_map(|(port, neighbor, cost_milli, host)| {
-        pb::AdvertisedLink { port, neighbor, cost_milli, host }
+        pb::AdvertisedLink {
+            port,
+            neighbor,
+            cost_milli,
+            host,
+        }
     });
     let advertisement = (name(), number(), number(), vec(link, 0..4), cause()).prop_map(
         |(origin, sequence, age_ms, links, cause)| pb::Advertisement {
@@ -60,18 +71,32 @@ fn update() -> impl Strategy<Value = pb::Update> {
 }
 
 fn packet() -> impl Strategy<Value = pb::Packet> {
-    let hello = (number(), option::of(number()), number(), any::<bool>())
-        .prop_map(|(sent_ns, echo_ns, held_ns, reply)| pb::Hello { sent_ns, echo_ns, held_ns, reply });
-    (name(), number(), number(), option::of(hello), option::of(update()), vec(number(), 0..4)).prop_map(
-        |(router, session, heard_session, hello, update, acks)| pb::Packet {
-            router,
-            session,
-            heard_session,
-            hello,
-            update,
-            acks,
+    let hello = (number(), option::of(number()), number(), any::<bool>()).prop_map(
+        |(sent_ns, echo_ns, held_ns, reply)| pb::Hello {
+            sent_ns,
+            echo_ns,
+            held_ns,
+            reply,
         },
+    );
+    (
+        name(),
+        number(),
+        number(),
+        option::of(hello),
+        option::of(update()),
+        vec(number(), 0..4),
     )
+        .prop_map(
+            |(router, session, heard_session, hello, update, acks)| pb::Packet {
+                router,
+                session,
+                heard_session,
+                hello,
+                update,
+                acks,
+            },
+        )
 }
 
 fn data() -> impl Strategy<Value = pb::Data> {
@@ -133,12 +158,30 @@ fn an_endless_stream_of_new_names_fills_a_bounded_space() {
     for protocol in ["link-state", "distance-vector"] {
         let mut net = Net::converged(protocol, &PAIR[..1]);
         let names = || (0..70_000).map(|number| format!("n{number}"));
-        let advertisements =
-            names().map(|origin| pb::Advertisement { origin, sequence: 1, ..Default::default() }).collect();
-        let distances = names()
-            .map(|destination| pb::Distance { destination, cost_milli: Some(1), ..Default::default() })
+        let advertisements = names()
+            .map(|origin| pb::Advertisement {
+                origin,
+                sequence: 1,
+                ..Default::default()
+            })
             .collect();
-        net.forge(1, 0, pb::Update { number: 99, advertisements, distances, ..Default::default() });
+        let distances = names()
+            .map(|destination| pb::Distance {
+                destination,
+                cost_milli: Some(1),
+                ..Default::default()
+            })
+            .collect();
+        net.forge(
+            1,
+            0,
+            pb::Update {
+                number: 99,
+                advertisements,
+                distances,
+                ..Default::default()
+            },
+        );
         net.run(ms(100));
         assert_eq!(net.drops(1, "too-many-names"), 70_000 + 2 - 65_536, "{protocol}");
         assert_eq!(net.route(1, 0).unwrap(), "1 via 0");
@@ -182,18 +225,29 @@ fn a_router_goes_on_learning_after_any_number_of_names_have_come_and_gone() {
         let names = |round: u64| (0..10_000).map(move |number| format!("n{round}-{number}"));
         for round in 1..=9 {
             // Router 0 seems to have other hosts in each round.
-            let mut update = pb::Update { number: 1000 * round, ..Default::default() };
+            let mut update = pb::Update {
+                number: 1000 * round,
+                ..Default::default()
+            };
             if protocol == "link-state" {
-                let to_router =
-                    pb::AdvertisedLink { port: 0, neighbor: "1".into(), cost_milli: 1000, host: false };
-                let to_hosts = (1..).zip(names(round)).map(|(port, neighbor)| pb::AdvertisedLink {
-                    port,
-                    neighbor,
+                let to_router = pb::AdvertisedLink {
+                    port: 0,
+                    neighbor: "1".into(),
                     cost_milli: 1000,
-                    host: true,
-                });
-                let links =
-                    pb::AdvertisedLinks { links: to_hosts.chain([to_router]).collect() }.encode_to_vec();
+                    host: false,
+                };
+                let to_hosts = (1..)
+                    .zip(names(round))
+                    .map(|(port, neighbor)| pb::AdvertisedLink {
+                        port,
+                        neighbor,
+                        cost_milli: 1000,
+                        host: true,
+                    });
+                let links = pb::AdvertisedLinks {
+                    links: to_hosts.chain([to_router]).collect(),
+                }
+                .encode_to_vec();
                 update.advertisements = vec![pb::Advertisement {
                     origin: "0".into(),
                     sequence: 1000 * round,
@@ -201,19 +255,32 @@ fn a_router_goes_on_learning_after_any_number_of_names_have_come_and_gone() {
                     ..Default::default()
                 }];
             } else {
-                let distance =
-                    |destination, cost_milli| pb::Distance { destination, cost_milli, ..Default::default() };
-                update.distances.extend(names(round - 1).map(|name| distance(name, None)));
-                update.distances.extend(names(round).map(|name| distance(name, Some(1000))));
+                let distance = |destination, cost_milli| pb::Distance {
+                    destination,
+                    cost_milli,
+                    ..Default::default()
+                };
+                update
+                    .distances
+                    .extend(names(round - 1).map(|name| distance(name, None)));
+                update
+                    .distances
+                    .extend(names(round).map(|name| distance(name, Some(1000))));
             }
             net.forge(1, 0, update);
             net.run(ms(1000));
             for (router, reported) in [1, 2].into_iter().zip(&mut reported) {
                 let table = net.table(router);
-                assert!(names(round).all(|name| table.contains_key(&name)), "{protocol}, round {round}");
+                assert!(
+                    names(round).all(|name| table.contains_key(&name)),
+                    "{protocol}, round {round}"
+                );
                 assert_eq!(table.len(), 10_002);
                 reported.follow(&mut net.routers[router], net.now);
-                assert!(reported.destinations.iter().eq(table.keys()), "{protocol}, round {round}");
+                assert!(
+                    reported.destinations.iter().eq(table.keys()),
+                    "{protocol}, round {round}"
+                );
             }
         }
     }

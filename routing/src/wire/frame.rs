@@ -26,23 +26,37 @@ pub struct Transmit {
 
 impl Transmit {
     pub(crate) fn routing(port: PortId, priority: Priority, packet: Bytes) -> Self {
-        Transmit { port, priority, payload: Payload::Routing(packet) }
+        Transmit {
+            port,
+            priority,
+            payload: Payload::Routing(packet),
+        }
     }
 
     pub(crate) fn data(port: PortId, packet: DataPacket) -> Self {
-        Transmit { port, priority: Priority::Data, payload: Payload::Data(packet.into()) }
+        Transmit {
+            port,
+            priority: Priority::Data,
+            payload: Payload::Data(packet.into()),
+        }
     }
 }
 
 impl From<pb::TraceContext> for SpanContext {
     fn from(context: pb::TraceContext) -> Self {
-        SpanContext { trace: context.trace, span: context.span }
+        SpanContext {
+            trace: context.trace,
+            span: context.span,
+        }
     }
 }
 
 impl From<SpanContext> for pb::TraceContext {
     fn from(context: SpanContext) -> Self {
-        pb::TraceContext { trace: context.trace, span: context.span }
+        pb::TraceContext {
+            trace: context.trace,
+            span: context.span,
+        }
     }
 }
 
@@ -55,14 +69,20 @@ impl From<pb::Data> for DataPacket {
             pb::DataKind::Broadcast => DataKind::Broadcast,
         };
         let id = data.id.unwrap_or_default();
-        let hops = data.hops.into_iter().map(|hop| Hop { name: hop.name, at: Time::from_nanos(hop.at_ns) });
+        let hops = data.hops.into_iter().map(|hop| Hop {
+            name: hop.name,
+            at: Time::from_nanos(hop.at_ns),
+        });
         DataPacket {
             kind,
             source: data.source,
             destination: data.destination,
             address: data.address.map(Into::into),
             ttl: data.ttl,
-            id: MessageId { sender: id.sender, number: id.number },
+            id: MessageId {
+                sender: id.sender,
+                number: id.number,
+            },
             probe: data.probe,
             text: data.text,
             hops: hops.collect(),
@@ -79,14 +99,20 @@ impl From<DataPacket> for pb::Data {
             DataKind::EchoReply => pb::DataKind::EchoReply,
             DataKind::Broadcast => pb::DataKind::Broadcast,
         };
-        let hops = packet.hops.into_iter().map(|hop| pb::Hop { name: hop.name, at_ns: pb::nanos(hop.at) });
+        let hops = packet.hops.into_iter().map(|hop| pb::Hop {
+            name: hop.name,
+            at_ns: pb::nanos(hop.at),
+        });
         pb::Data {
             kind: kind.into(),
             source: packet.source,
             destination: packet.destination,
             address: packet.address.map(Into::into),
             ttl: packet.ttl,
-            id: Some(pb::MessageId { sender: packet.id.sender, number: packet.id.number }),
+            id: Some(pb::MessageId {
+                sender: packet.id.sender,
+                number: packet.id.number,
+            }),
             probe: packet.probe,
             text: packet.text,
             hops: hops.collect(),

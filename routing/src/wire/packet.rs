@@ -104,7 +104,9 @@ pub(crate) struct ProgramPacket {
 }
 
 fn read_prefix(prefix: Option<pb::Prefix>) -> Result<Ipv4Net, Rejection> {
-    prefix.and_then(pb::Prefix::checked).ok_or(Rejection::Malformed("a prefix in it is not valid"))
+    prefix
+        .and_then(pb::Prefix::checked)
+        .ok_or(Rejection::Malformed("a prefix in it is not valid"))
 }
 
 fn read_distance(distance: pb::Distance) -> Result<Distance, Rejection> {
@@ -121,13 +123,16 @@ fn read_distance(distance: pb::Distance) -> Result<Distance, Rejection> {
 }
 
 fn read_update(update: pb::Update) -> Result<Update, Rejection> {
-    let advertisements = update.advertisements.into_iter().map(|advertisement| Advertisement {
-        origin: advertisement.origin,
-        sequence: advertisement.sequence,
-        age: Duration::from_millis(advertisement.age_ms),
-        body: advertisement.links,
-        cause: advertisement.cause.map(Into::into),
-    });
+    let advertisements = update
+        .advertisements
+        .into_iter()
+        .map(|advertisement| Advertisement {
+            origin: advertisement.origin,
+            sequence: advertisement.sequence,
+            age: Duration::from_millis(advertisement.age_ms),
+            body: advertisement.links,
+            cause: advertisement.cause.map(Into::into),
+        });
     let program_packets = update.parcels.into_iter().map(|packet| ProgramPacket {
         sequence: packet.sequence,
         data: packet.data,
@@ -137,7 +142,11 @@ fn read_update(update: pb::Update) -> Result<Update, Rejection> {
     Ok(Update {
         number: update.number,
         advertisements: advertisements.collect(),
-        distances: update.distances.into_iter().map(read_distance).collect::<Result<_, _>>()?,
+        distances: update
+            .distances
+            .into_iter()
+            .map(read_distance)
+            .collect::<Result<_, _>>()?,
         distances_cause: update.cause.map(Into::into),
         program_packets: program_packets.collect(),
     })
@@ -182,12 +191,23 @@ impl PacketHeader {
             held_ns: pb::nanos(hello.held),
             reply: hello.wants_reply,
         };
-        pb::Packet { hello: Some(hello), ..self.empty_packet() }.encode_to_vec().into()
+        pb::Packet {
+            hello: Some(hello),
+            ..self.empty_packet()
+        }
+        .encode_to_vec()
+        .into()
     }
 
     pub(crate) fn encode_update(self, update: Option<UpdateBuilder>, acks: Vec<u64>) -> Bytes {
         let update = update.map(|builder| builder.message);
-        pb::Packet { update, acks, ..self.empty_packet() }.encode_to_vec().into()
+        pb::Packet {
+            update,
+            acks,
+            ..self.empty_packet()
+        }
+        .encode_to_vec()
+        .into()
     }
 }
 
@@ -296,7 +316,10 @@ impl AdvertisementBody {
             prefix: Some(advertised.prefix.into()),
             cost_milli: advertised.cost.0,
         });
-        pb::AdvertisedLinksAndPrefixes { links: links.collect(), prefixes: prefixes.collect() }
-            .encode_to_vec()
+        pb::AdvertisedLinksAndPrefixes {
+            links: links.collect(),
+            prefixes: prefixes.collect(),
+        }
+        .encode_to_vec()
     }
 }

@@ -9,18 +9,25 @@ use crate::trace::{RecordedSpan, Stage};
 use crate::units::Time;
 
 pub(crate) fn route_changes(fib: &Fib, changed: &[DestinationId], at: Time) -> pb::RouteChanges {
-    let mut changes = pb::RouteChanges { at_ns: pb::nanos(at), ..Default::default() };
+    let mut changes = pb::RouteChanges {
+        at_ns: pb::nanos(at),
+        ..Default::default()
+    };
     for &destination in changed {
         let route = fib.get(destination);
         let hops_before = changes.next_hops.len();
         match route {
             Some(route) if route.is_connected() => changes.next_hops.push(DestinationId::OWN.0),
-            Some(route) => changes.next_hops.extend(route.neighbors().map(|neighbor| neighbor.0)),
+            Some(route) => changes
+                .next_hops
+                .extend(route.neighbors().map(|neighbor| neighbor.0)),
             None => {}
         }
         changes.destinations.push(destination.0);
         changes.costs_milli.push(route.map_or(0, |route| route.cost.0));
-        changes.next_hop_counts.push((changes.next_hops.len() - hops_before) as u32);
+        changes
+            .next_hop_counts
+            .push((changes.next_hops.len() - hops_before) as u32);
     }
     changes
 }
@@ -63,5 +70,8 @@ pub(crate) fn ended_packet(ended: EndedPacket) -> pb::Sighting {
         Fate::TtlExpired => pb::Fate::TtlExpired,
         Fate::Lost => pb::Fate::Lost,
     };
-    pb::Sighting { fate: fate.into(), data: Some(ended.packet.into()) }
+    pb::Sighting {
+        fate: fate.into(),
+        data: Some(ended.packet.into()),
+    }
 }

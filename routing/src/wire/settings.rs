@@ -29,7 +29,11 @@ pub(crate) fn read(settings: &pb::Settings) -> Result<RouterConfig, ConfigError>
         infinity: Cost(settings.infinity_milli),
         measure_costs: settings.measure_costs,
         map: map.collect(),
-        prefixes: settings.prefixes.iter().map(read_held_prefix).collect::<Result<_, _>>()?,
+        prefixes: settings
+            .prefixes
+            .iter()
+            .map(read_held_prefix)
+            .collect::<Result<_, _>>()?,
     })
 }
 
@@ -58,9 +62,17 @@ fn not_a_prefix(address: u32, length: u32) -> ConfigError {
 }
 
 fn read_held_prefix(held: &pb::HeldPrefix) -> Result<HeldPrefix, ConfigError> {
-    let given = held.prefix.ok_or_else(|| ConfigError::Prefix("an empty field".into()))?;
-    let prefix = given.checked().ok_or_else(|| not_a_prefix(given.address, given.length))?;
-    Ok(HeldPrefix { router: held.router.clone(), prefix, cost: Cost(held.cost_milli) })
+    let given = held
+        .prefix
+        .ok_or_else(|| ConfigError::Prefix("an empty field".into()))?;
+    let prefix = given
+        .checked()
+        .ok_or_else(|| not_a_prefix(given.address, given.length))?;
+    Ok(HeldPrefix {
+        router: held.router.clone(),
+        prefix,
+        cost: Cost(held.cost_milli),
+    })
 }
 
 pub(crate) fn read_interface(interface: &pb::Interface) -> Result<IpInterface, ConfigError> {

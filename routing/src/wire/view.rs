@@ -7,8 +7,10 @@ use crate::fib::{Fib, Route};
 use crate::view::{Counters, DatabaseRow, NeighborRow, NeighborStatus};
 
 fn next_hop_names(route: &Route, destinations: &Destinations) -> Vec<String> {
-    let mut names: Vec<String> =
-        route.neighbors().map(|neighbor| destinations.name(neighbor).into()).collect();
+    let mut names: Vec<String> = route
+        .neighbors()
+        .map(|neighbor| destinations.name(neighbor).into())
+        .collect();
     names.sort();
     names
 }
@@ -19,7 +21,10 @@ pub(crate) fn routes(fib: &Fib, destinations: &Destinations, names_are_addresses
     for (id, route) in fib.rows().filter(|(_, route)| !route.is_connected()) {
         let destination = destinations.get(id);
         if names_are_addresses || matches!(destination, Destination::Name(_)) {
-            let row = pb::Route { cost: route.cost.units(), next_hops: next_hop_names(route, destinations) };
+            let row = pb::Route {
+                cost: route.cost.units(),
+                next_hops: next_hop_names(route, destinations),
+            };
             table.routes.insert(destination.to_string(), row);
         }
     }
@@ -67,8 +72,10 @@ pub(crate) fn neighbor(row: NeighborRow) -> pb::Neighbor {
 }
 
 pub(crate) fn database_entry(row: DatabaseRow) -> pb::DatabaseEntry {
-    let links =
-        row.links.into_iter().map(|link| pb::DatabaseLink { neighbor: link.to, cost: link.cost.units() });
+    let links = row.links.into_iter().map(|link| pb::DatabaseLink {
+        neighbor: link.to,
+        cost: link.cost.units(),
+    });
     pb::DatabaseEntry {
         origin: row.origin,
         sequence: row.sequence,
@@ -90,6 +97,10 @@ pub(crate) fn counters(counters: &Counters, adjacencies: usize) -> pb::Counters 
         computations: counters.computations,
         adjacencies_lost: counters.adjacencies_lost,
         adjacencies: adjacencies as u64,
-        drops: counters.drops.iter().map(|(reason, count)| (reason.to_string(), *count)).collect(),
+        drops: counters
+            .drops
+            .iter()
+            .map(|(reason, count)| (reason.to_string(), *count))
+            .collect(),
     }
 }

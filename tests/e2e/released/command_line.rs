@@ -26,7 +26,11 @@ impl Entry {
         let mut name = format!("argument {position}");
         if self.heading.starts_with('-') {
             let value = if self.heading.contains('<') { " VALUE" } else { "" };
-            for flag in self.heading.split([',', ' ']).filter(|word| word.starts_with('-')) {
+            for flag in self
+                .heading
+                .split([',', ' '])
+                .filter(|word| word.starts_with('-'))
+            {
                 facts.push(format!("{flag}{value}"));
                 name = flag.into();
             }
@@ -38,10 +42,18 @@ impl Entry {
         if let Some(variable) = bracketed(&description, "[env: ") {
             facts.push(format!("{name} from {}", variable.trim_end_matches('=')));
         }
-        let in_a_line =
-            bracketed(&description, "[possible values: ").into_iter().flat_map(|list| list.split(", "));
-        let in_a_list = self.description.iter().filter_map(|line| line.strip_prefix("- ")?.split(':').next());
-        facts.extend(in_a_line.chain(in_a_list).map(|choice| format!("{name} = {choice}")));
+        let in_a_line = bracketed(&description, "[possible values: ")
+            .into_iter()
+            .flat_map(|list| list.split(", "));
+        let in_a_list = self
+            .description
+            .iter()
+            .filter_map(|line| line.strip_prefix("- ")?.split(':').next());
+        facts.extend(
+            in_a_line
+                .chain(in_a_list)
+                .map(|choice| format!("{name} = {choice}")),
+        );
         facts
     }
 }
@@ -62,7 +74,10 @@ fn read_help(help: &str) -> (Vec<String>, Vec<Entry>) {
                 subcommands.push(heading.to_owned());
             }
         } else if indent <= 6 && text.starts_with(['-', '<', '[']) {
-            entries.push(Entry { heading: heading.into(), description: vec![description.trim().into()] });
+            entries.push(Entry {
+                heading: heading.into(),
+                description: vec![description.trim().into()],
+            });
         } else if let Some(entry) = entries.last_mut() {
             entry.description.push(text.into());
         }
@@ -72,11 +87,18 @@ fn read_help(help: &str) -> (Vec<String>, Vec<Entry>) {
 
 fn collect(sandbox: &Sandbox, program: &str, command: &str, facts: &mut BTreeSet<String>) {
     let words = command.split(' ').skip(1);
-    let help = Output::of(sandbox.program(program).args(words).arg("--help")).exits(0).stdout;
+    let help = Output::of(sandbox.program(program).args(words).arg("--help"))
+        .exits(0)
+        .stdout;
     let (subcommands, entries) = read_help(&help);
     facts.insert(command.into());
     for (index, entry) in entries.iter().enumerate() {
-        facts.extend(entry.facts(index + 1).iter().map(|fact| format!("{command} {fact}")));
+        facts.extend(
+            entry
+                .facts(index + 1)
+                .iter()
+                .map(|fact| format!("{command} {fact}")),
+        );
     }
     for subcommand in subcommands {
         collect(sandbox, program, &format!("{command} {subcommand}"), facts);
@@ -110,10 +132,16 @@ fn the_released_words_that_the_help_does_not_list_are_still_taken() {
     let sandbox = Sandbox::new();
     for (line, words) in [
         ("run --protocol WORD", protocols),
-        ("compare --protocols WORD", "command dv:none dv:feasibility dv:poisoned-reverse"),
+        (
+            "compare --protocols WORD",
+            "command dv:none dv:feasibility dv:poisoned-reverse",
+        ),
         ("chaos --mix WORD", faults),
         ("run --timer WORD=1s", timers),
-        ("validate --format WORD", "lab topo-json clab rocketfuel edgelist tsv"),
+        (
+            "validate --format WORD",
+            "lab topo-json clab rocketfuel edgelist tsv",
+        ),
         ("convert --to WORD", "lab yml gv mmd"),
         ("deploy WORD", "k8s"),
         ("generate WORD", "mesh"),

@@ -57,7 +57,10 @@ impl Fields {
 
 fn add_jobs(fields: &mut Fields, otlp: &str) {
     let sandbox = sandbox_with_released_lab();
-    sandbox.write("square.yaml", &format!("{SQUARE}runtime: sim\nsteps: [link fail A B]"));
+    sandbox.write(
+        "square.yaml",
+        &format!("{SQUARE}runtime: sim\nsteps: [link fail A B]"),
+    );
     sandbox.write("warns.txt", "A B\nA A\n");
     fields.add_commands(
         &sandbox,
@@ -80,7 +83,10 @@ fn add_jobs(fields: &mut Fields, otlp: &str) {
             "completions bash",
         ],
     );
-    fields.add("an error", &sandbox.run("--json run missing.yaml").exits(2).json());
+    fields.add(
+        "an error",
+        &sandbox.run("--json run missing.yaml").exits(2).json(),
+    );
 }
 
 fn add_live_commands(fields: &mut Fields, otlp: &str) {
@@ -128,12 +134,20 @@ fn add_faults(fields: &mut Fields) {
     sandbox.json("up lab.yaml --timer hello=200ms");
     fields.add_commands(
         &sandbox,
-        &["neighbors", "lsdb", "status", "capture A B --duration 1ms --out a.pcap", "down"],
+        &[
+            "neighbors",
+            "lsdb",
+            "status",
+            "capture A B --duration 1ms --out a.pcap",
+            "down",
+        ],
     );
 
     let sandbox = Sandbox::up("timeout: 1m\ntimers: {hello: 1h}\nlinks: [[A, B], [B, C]]");
     signal(sandbox.pid(Some("C")), Signal::KILL);
-    wait_until("the death is judged", || sandbox.json("events")["events"][1]["converged"] == true);
+    wait_until("the death is judged", || {
+        sandbox.json("events")["events"][1]["converged"] == true
+    });
     sandbox.json("link fail A B --silent --no-wait");
     signal(sandbox.pid(None), Signal::KILL);
     let events = sandbox.json("events");

@@ -11,7 +11,11 @@ fn collect(root: &Value, schema: &Value, path: &str, keys: &mut BTreeSet<String>
     if let Some(reference) = schema["$ref"].as_str() {
         collect(root, root.pointer(&reference[1..]).unwrap(), path, keys);
     }
-    for alternative in ["anyOf", "oneOf"].iter().filter_map(|kind| schema[kind].as_array()).flatten() {
+    for alternative in ["anyOf", "oneOf"]
+        .iter()
+        .filter_map(|kind| schema[kind].as_array())
+        .flatten()
+    {
         collect(root, alternative, path, keys);
     }
     for (key, value) in schema["properties"].as_object().into_iter().flatten() {
@@ -23,8 +27,16 @@ fn collect(root: &Value, schema: &Value, path: &str, keys: &mut BTreeSet<String>
             collect(root, &schema[keyword], &format!("{path}{step}"), keys);
         }
     }
-    let choices = schema["enum"].as_array().into_iter().flatten().chain([&schema["const"]]);
-    keys.extend(choices.filter_map(Value::as_str).map(|choice| format!("{path} = {choice}")));
+    let choices = schema["enum"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .chain([&schema["const"]]);
+    keys.extend(
+        choices
+            .filter_map(Value::as_str)
+            .map(|choice| format!("{path} = {choice}")),
+    );
 }
 
 #[test]

@@ -19,8 +19,11 @@ fn every_released_metric_and_label_is_there() {
         } else if let Some((name, rest)) = line.split_once('{') {
             for label in rest.split('}').next().unwrap().split(',') {
                 // A kind of event is a word that queries are written with; other values are data.
-                let promised =
-                    if label.starts_with("kind=") { label } else { label.split('=').next().unwrap() };
+                let promised = if label.starts_with("kind=") {
+                    label
+                } else {
+                    label.split('=').next().unwrap()
+                };
                 names.insert(format!("{name}{{{promised}}}"));
             }
         }
@@ -36,7 +39,10 @@ fn every_released_http_route_is_there_with_its_fields() {
     let mut routes = Fields::default();
     for (request, body) in [
         ("GET /", ""),
-        ("POST /api/steps", r#"{"steps": ["link fail B D", ["expect", "reachable", "A", "D"]]}"#),
+        (
+            "POST /api/steps",
+            r#"{"steps": ["link fail B D", ["expect", "reachable", "A", "D"]]}"#,
+        ),
         ("POST /api/steps", r#"{"steps": ["link fail A B --silent"]}"#),
         ("POST /api/steps", r#"{"steps": ["no such step"]}"#),
         ("GET /api/status", ""),
@@ -49,7 +55,10 @@ fn every_released_http_route_is_there_with_its_fields() {
             format!("Host: {address}\nAuthorization: Bearer {token}\nContent-Type: application/json");
         let (status, answer) = http(&address, &format!("{request} HTTP/1.0\n{headers}"), body).unwrap();
         let route = format!("{} {status}", request.trim_end_matches(char::is_numeric));
-        routes.add(&route, &serde_json::from_str(&answer).unwrap_or_else(|_| answer.into()));
+        routes.add(
+            &route,
+            &serde_json::from_str(&answer).unwrap_or_else(|_| answer.into()),
+        );
     }
     assert_only_grew("http-routes", &routes.0);
 }

@@ -48,9 +48,19 @@ fn a_released_journal_brings_back_its_lab_its_history_and_its_collector() {
 
     assert_eq!(sandbox.json("events"), fixture_json("journal-events.json"));
     let status = sandbox.json("status");
-    assert_eq!(column(&status["routers"], "state"), ["running", "running", "killed", "running"]);
-    assert_eq!(column(&status["links"], "state"), ["failed", "up", "up", "up", "up"]);
-    assert!(sandbox.metrics().contains("routefleet_router_running{router=\"C\"} 0"));
+    assert_eq!(
+        column(&status["routers"], "state"),
+        ["running", "running", "killed", "running"]
+    );
+    assert_eq!(
+        column(&status["links"], "state"),
+        ["failed", "up", "up", "up", "up"]
+    );
+    assert!(
+        sandbox
+            .metrics()
+            .contains("routefleet_router_running{router=\"C\"} 0")
+    );
 
     let event = sandbox.json("link restore A B");
     sandbox.json("expect cost A H 3");
@@ -61,8 +71,14 @@ fn a_released_journal_brings_back_its_lab_its_history_and_its_collector() {
 #[test]
 fn a_released_deployment_goes_on_from_its_journal() {
     let cluster = Cluster::new();
-    cluster.sandbox.write("lab/lab.yaml", &read_fixture("deployed-lab.yaml"));
-    install_journal(&cluster.sandbox, "abilene", &read_fixture("deployed-journal.jsonl"));
+    cluster
+        .sandbox
+        .write("lab/lab.yaml", &read_fixture("deployed-lab.yaml"));
+    install_journal(
+        &cluster.sandbox,
+        "abilene",
+        &read_fixture("deployed-journal.jsonl"),
+    );
     let _all = (cluster.controller(), cluster.worker(""), cluster.worker(""));
     assert_eq!(
         column(&cluster.ctl("events")["events"], "step")[..2],
@@ -79,20 +95,32 @@ fn a_released_lab_gives_its_released_report_as_json_and_as_html() {
     let stored = fixture_json("report.json");
     assert_has_every_field_of(&stored, &report);
     // Times and counts of messages may change with tuning. Verdicts and tables may not.
-    for key in ["schema", "ok", "name", "protocol", "runtime", "seed", "routers", "hosts", "links", "routes"]
-    {
+    for key in [
+        "schema", "ok", "name", "protocol", "runtime", "seed", "routers", "hosts", "links", "routes",
+    ] {
         assert_eq!(report[key], stored[key], "{key}");
     }
     for list in ["events", "expectations", "pings", "journeys", "snapshots"] {
         assert_eq!(column(&report[list], "step"), column(&stored[list], "step"));
     }
-    assert_has_every_field_of(&data_of(&read_fixture("report.html")), &data_of(&sandbox.read("report.html")));
+    assert_has_every_field_of(
+        &data_of(&read_fixture("report.html")),
+        &data_of(&sandbox.read("report.html")),
+    );
 }
 
 #[test]
 fn a_released_chaos_reproduction_fails_as_it_did() {
-    let report =
-        Sandbox::new().run(&format!("--json run '{}'", fixture("reproduction.yaml"))).exits(1).json();
-    assert_eq!(column(&report["events"], "step"), ["start", "link fail r2 r1 --silent"]);
-    assert_eq!((&report["seed"], &report["events"][1]["converged"]), (&json!(3), &json!(false)));
+    let report = Sandbox::new()
+        .run(&format!("--json run '{}'", fixture("reproduction.yaml")))
+        .exits(1)
+        .json();
+    assert_eq!(
+        column(&report["events"], "step"),
+        ["start", "link fail r2 r1 --silent"]
+    );
+    assert_eq!(
+        (&report["seed"], &report["events"][1]["converged"]),
+        (&json!(3), &json!(false))
+    );
 }

@@ -18,7 +18,11 @@ fn files(folder: &str) -> Vec<String> {
 fn every_recorded_file_gives_its_figures() {
     let sandbox = Sandbox::new();
     for (file, expected) in data_json("expected.json").as_object().unwrap() {
-        let runtime = if expected["routers"].as_u64() > Some(200) { "sim" } else { "process" };
+        let runtime = if expected["routers"].as_u64() > Some(200) {
+            "sim"
+        } else {
+            "process"
+        };
         assert_eq!(
             &figures(&sandbox.json(&format!("run '{}' --routes --runtime {runtime}", data(file)))),
             expected,
@@ -34,7 +38,11 @@ fn graphviz_and_containerlab_files_converge() {
     let sizes = [files("dot"), files("containerlab")]
         .concat()
         .into_iter()
-        .map(|file| sandbox.json(&format!("run '{file}'"))["routers"].as_u64().unwrap());
+        .map(|file| {
+            sandbox.json(&format!("run '{file}'"))["routers"]
+                .as_u64()
+                .unwrap()
+        });
     assert_eq!(sizes.collect::<Vec<_>>(), [8, 16, 6, 3, 3, 14, 6]);
 }
 
@@ -42,8 +50,9 @@ fn graphviz_and_containerlab_files_converge() {
 #[ignore = "needs the outside test data"]
 fn course_networks_grade_themselves() {
     let sandbox = Sandbox::new();
-    for (file, protocol) in
-        files("course-networks").iter().flat_map(|file| [(file, "link-state"), (file, "distance-vector")])
+    for (file, protocol) in files("course-networks")
+        .iter()
+        .flat_map(|file| [(file, "link-state"), (file, "distance-vector")])
     {
         let is_wrong = file.contains("wrong_routes");
         let report = sandbox
@@ -66,11 +75,28 @@ fn course_networks_grade_themselves() {
 #[ignore = "needs the outside test data"]
 fn every_file_converts_to_a_lab_file_that_reads_back_the_same() {
     use routefleet_topology::{read, write};
-    let options = read::Options { protocols: vec![("link-state", &[])], ..Default::default() };
-    let recorded = data_json("expected.json").as_object().unwrap().keys().map(|file| data(file)).collect();
-    for file in [recorded, files("dot"), files("containerlab"), files("course-networks")].concat() {
+    let options = read::Options {
+        protocols: vec![("link-state", &[])],
+        ..Default::default()
+    };
+    let recorded = data_json("expected.json")
+        .as_object()
+        .unwrap()
+        .keys()
+        .map(|file| data(file))
+        .collect();
+    for file in [
+        recorded,
+        files("dot"),
+        files("containerlab"),
+        files("course-networks"),
+    ]
+    .concat()
+    {
         let lab = read::lab_from_file(file.as_ref(), &options).unwrap().lab;
-        let again = read::lab_from_bytes("converted", write::yaml(&lab).as_bytes(), &options).unwrap().lab;
+        let again = read::lab_from_bytes("converted", write::yaml(&lab).as_bytes(), &options)
+            .unwrap()
+            .lab;
         assert!(again == lab, "{file}");
     }
 }

@@ -15,12 +15,16 @@ fn read_trace(query: &str, id: &str) -> Option<Vec<Span>> {
     let text = |value: &Value| value.as_str().unwrap().to_owned();
     let spans = trace["spans"].as_array()?.iter().map(|span| {
         let references = |kind: &'static str| {
-            items(&span["references"]).iter().filter(move |reference| reference["refType"] == kind)
+            items(&span["references"])
+                .iter()
+                .filter(move |reference| reference["refType"] == kind)
         };
         Span {
             trace: id.into(),
             id: text(&span["spanID"]),
-            parent: references("CHILD_OF").next().map(|reference| text(&reference["spanID"])),
+            parent: references("CHILD_OF")
+                .next()
+                .map(|reference| text(&reference["spanID"])),
             links: references("FOLLOWS_FROM").count(),
             service: text(&trace["processes"][text(&span["processID"])]["serviceName"]),
             name: text(&span["operationName"]),
@@ -40,19 +44,35 @@ fn a_link_failure_in_abilene_is_one_whole_trace_in_jaeger() {
     let free = [(); 4]
         .map(|()| TcpListener::bind("127.0.0.1:0").unwrap())
         .map(|listener| listener.local_addr().unwrap().to_string());
-    let usual = ["127.0.0.1:4317", "127.0.0.1:4318", "127.0.0.1:16686", "127.0.0.1:16685"];
+    let usual = [
+        "127.0.0.1:4317",
+        "127.0.0.1:4318",
+        "127.0.0.1:16686",
+        "127.0.0.1:16685",
+    ];
     sandbox.write(
         "jaeger.yaml",
-        &usual.iter().zip(&free).fold(CONFIGURATION.to_owned(), |text, (usual, free)| {
-            text.replace(&format!("{usual}\n"), &format!("{free}\n"))
-        }),
+        &usual
+            .iter()
+            .zip(&free)
+            .fold(CONFIGURATION.to_owned(), |text, (usual, free)| {
+                text.replace(&format!("{usual}\n"), &format!("{free}\n"))
+            }),
     );
     let [grpc, http, query, _] = &free;
     let mut jaeger = sandbox.program(needed("ROUTEFLEET_TEST_JAEGER"));
-    let _jaeger = Running(jaeger.args(["--config", "jaeger.yaml"]).stderr(Stdio::null()).spawn().unwrap());
+    let _jaeger = Running(
+        jaeger
+            .args(["--config", "jaeger.yaml"])
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap(),
+    );
     wait_until("Jaeger listens", || {
         http_get(query, "/api/services").is_some()
-            && [grpc, http].iter().all(|port| std::net::TcpStream::connect(port).is_ok())
+            && [grpc, http]
+                .iter()
+                .all(|port| std::net::TcpStream::connect(port).is_ok())
     });
 
     let links = links_of(&std::fs::read_to_string(example("abilene")).unwrap());
@@ -68,17 +88,25 @@ fn a_link_failure_in_abilene_is_one_whole_trace_in_jaeger() {
             record["spans"].as_u64().unwrap() + 1 == spans.len() as u64
         });
         let routers = check_tree(&spans, "link fail Denver Kansas-City", &links);
-        assert!(column(&record["routers"], "router").iter().all(|router| routers.contains(*router)));
+        assert!(
+            column(&record["routers"], "router")
+                .iter()
+                .all(|router| routers.contains(*router))
+        );
         assert!(routers.len() == 11 || (protocol == "distance-vector" && routers.len() > 2));
     }
     let graph: Value =
         serde_json::from_str(&http_get(query, "/api/dependencies?lookback=3600000").unwrap()).unwrap();
     let edges = items(&graph["data"]).iter().map(|edge| {
-        (edge["parent"].as_str().unwrap().to_owned(), edge["child"].as_str().unwrap().to_owned())
+        (
+            edge["parent"].as_str().unwrap().to_owned(),
+            edge["child"].as_str().unwrap().to_owned(),
+        )
     });
     // Jaeger's memory store also lists each service as depending on itself.
-    let between_routers: Vec<_> =
-        edges.filter(|(parent, child)| parent != "routefleet-controller" && parent != child).collect();
+    let between_routers: Vec<_> = edges
+        .filter(|(parent, child)| parent != "routefleet-controller" && parent != child)
+        .collect();
     assert!(
         between_routers.len() >= 14 && between_routers.iter().all(|edge| links.contains(edge)),
         "{between_routers:?}"

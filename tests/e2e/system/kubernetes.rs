@@ -32,11 +32,16 @@ impl<'a> Cluster<'a> {
     fn start(sandbox: &'a Sandbox) -> Self {
         std::fs::create_dir(sandbox.path("cluster")).unwrap();
         save_images(sandbox);
-        let mut cluster = Cluster { space: Namespace::new(sandbox), processes: None };
+        let mut cluster = Cluster {
+            space: Namespace::new(sandbox),
+            processes: None,
+        };
         let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/e2e/system/start-cluster");
         let namespaces = "unshare --mount --uts --pid --fork --kill-child --mount-proc";
         let mut command = cluster.command(&format!("{namespaces} '{script}'"));
-        command.current_dir(sandbox.path("cluster")).stdout(Stdio::piped());
+        command
+            .current_dir(sandbox.path("cluster"))
+            .stdout(Stdio::piped());
         let processes = cluster.processes.insert(Running(command.spawn().unwrap()));
         assert_eq!(processes.lines().next().as_deref(), Some("ready"));
         cluster
@@ -45,7 +50,10 @@ impl<'a> Cluster<'a> {
     fn command(&self, line: &str) -> Command {
         let programs = needed("ROUTEFLEET_TEST_KUBERNETES").join("bin");
         let mut command = self.space.command(line);
-        command.env("PATH", format!("{}:{}", programs.display(), std::env::var("PATH").unwrap()));
+        command.env(
+            "PATH",
+            format!("{}:{}", programs.display(), std::env::var("PATH").unwrap()),
+        );
         command.env("KUBECONFIG", self.space.sandbox.path("cluster/kubeconfig"));
         command.env("HOME", self.space.sandbox.path("cluster"));
         command
@@ -58,19 +66,31 @@ impl<'a> Cluster<'a> {
 }
 
 fn folders_in(folder: &Path) -> Vec<PathBuf> {
-    std::fs::read_dir(folder).into_iter().flatten().map(|entry| entry.unwrap().path()).collect()
+    std::fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .map(|entry| entry.unwrap().path())
+        .collect()
 }
 
 impl Drop for Cluster<'_> {
     /// The end of the pid namespace takes the pods along, but leaves their empty cgroups.
     fn drop(&mut self) {
         self.processes = None;
-        let records = self.space.sandbox.path("cluster/containerd/io.containerd.grpc.v1.cri");
-        let containers = ["containers", "sandboxes"].map(|kind| folders_in(&records.join(kind))).concat();
+        let records = self
+            .space
+            .sandbox
+            .path("cluster/containerd/io.containerd.grpc.v1.cri");
+        let containers = ["containers", "sandboxes"]
+            .map(|kind| folders_in(&records.join(kind)))
+            .concat();
         let root = Path::new("/sys/fs/cgroup");
         for hierarchy in folders_in(root).into_iter().chain([root.into()]) {
             let parent = hierarchy.join("k8s.io");
-            for cgroup in containers.iter().map(|container| parent.join(container.file_name().unwrap())) {
+            for cgroup in containers
+                .iter()
+                .map(|container| parent.join(container.file_name().unwrap()))
+            {
                 wait_until("the container has ended", || {
                     std::fs::remove_dir(&cgroup).is_ok() || !cgroup.exists()
                 });
@@ -92,13 +112,24 @@ struct Deployment<'a> {
 impl<'a> Deployment<'a> {
     fn apply(cluster: &'a Cluster<'a>, file: &str) -> Self {
         let flags = "--out out --workers 2 --lab 'a lab whose long name has forty-one chars'";
-        let written = cluster.space.sandbox.json(&format!("deploy kubernetes '{file}' {flags}"));
+        let written = cluster
+            .space
+            .sandbox
+            .json(&format!("deploy kubernetes '{file}' {flags}"));
         let kubectl = format!("kubectl -n {}", written["name"]);
-        let mut deployment = Deployment { cluster, kubectl, forwards: Vec::new() };
-        let commands = items(&written["next"]).iter().map(|command| command.as_str().unwrap());
+        let mut deployment = Deployment {
+            cluster,
+            kubectl,
+            forwards: Vec::new(),
+        };
+        let commands = items(&written["next"])
+            .iter()
+            .map(|command| command.as_str().unwrap());
         for command in commands.filter(|command| command.starts_with("kubectl")) {
             match command.strip_suffix(" &") {
-                Some(forward) => deployment.forwards.push((forward.into(), deployment.spawn(forward))),
+                Some(forward) => deployment
+                    .forwards
+                    .push((forward.into(), deployment.spawn(forward))),
                 None => drop(cluster.run(&format!("timeout 180 {command}"))),
             }
         }
@@ -106,7 +137,14 @@ impl<'a> Deployment<'a> {
     }
 
     fn spawn(&self, line: &str) -> Running {
-        Running(self.cluster.command(line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap())
+        Running(
+            self.cluster
+                .command(line)
+                .stdout(Stdio::null())
+                .stderr(Stdio::null())
+                .spawn()
+                .unwrap(),
+        )
     }
 
     fn try_run(&mut self, line: &str) -> Output {
@@ -161,7 +199,9 @@ fn geant_on_kubernetes_survives_killed_pods_and_gives_way_to_a_changed_lab() {
     let start = lab.ctl("trace 0")["event"]["trace_id"].take();
     wait_until("Jaeger has the trace of the start", || {
         let url = format!("http://127.0.0.1:16686/api/traces/{}", start.as_str().unwrap());
-        lab.try_run(&format!("curl --silent {url}")).stdout.contains("routes installed")
+        lab.try_run(&format!("curl --silent {url}"))
+            .stdout
+            .contains("routes installed")
     });
     let ends = lab.ctl("status")["links"][0]["ends"].take();
     lab.ctl(&format!("link fail {} {}", ends[0], ends[1]));
@@ -169,7 +209,10 @@ fn geant_on_kubernetes_survives_killed_pods_and_gives_way_to_a_changed_lab() {
     assert_ne!(tables, simulated);
 
     let workers = lab.kubectl("get pods --selector app=worker --output name");
-    lab.kubectl(&format!("delete {} --grace-period 0 --force", workers.lines().next().unwrap()));
+    lab.kubectl(&format!(
+        "delete {} --grace-period 0 --force",
+        workers.lines().next().unwrap()
+    ));
     lab.await_lab(40, 4);
     assert_eq!(lab.ctl("routes"), tables);
 
@@ -178,7 +221,10 @@ fn geant_on_kubernetes_survives_killed_pods_and_gives_way_to_a_changed_lab() {
     assert_eq!(lab.ctl("routes"), tables);
     let events = lab.ctl("events")["events"].take();
     let steps = column(&events, "step");
-    assert!(steps.len() == 4 && steps[2].contains("was lost") && steps[3].contains("came back"), "{steps:?}");
+    assert!(
+        steps.len() == 4 && steps[2].contains("was lost") && steps[3].contains("came back"),
+        "{steps:?}"
+    );
     drop(lab);
 
     // Its steps bring it near the limit of 1 MB.

@@ -20,8 +20,10 @@ fn three_real_networks_end_with_their_recorded_tables() {
             ("ospf", "sim"),
         ] {
             let file = format!("labs/{name}.yaml");
-            let report = sandbox
-                .json(&format!("run '{}' --routes --protocol {protocol} --runtime {runtime}", data(&file)));
+            let report = sandbox.json(&format!(
+                "run '{}' --routes --protocol {protocol} --runtime {runtime}",
+                data(&file)
+            ));
             assert_eq!(figures(&report), expected[&file], "{name} {protocol} {runtime}");
             assert!(name == "sprint" || report["routes"] == data_json(&format!("labs/{name}.routes.json")));
         }
@@ -36,7 +38,9 @@ fn geant_weathers_a_slice_of_chaos() {
         let chaos = format!("chaos '{}' --protocol {protocol}", data("labs/geant.yaml"));
         assert_eq!(sandbox.json(&format!("{chaos} --seeds 1..50"))["passed"], 50);
         for runtime in ["process", "packed"] {
-            let report = sandbox.json(&format!("{chaos} --steps 40 --timer hello=250ms --runtime {runtime}"));
+            let report = sandbox.json(&format!(
+                "{chaos} --steps 40 --timer hello=250ms --runtime {runtime}"
+            ));
             assert_eq!(items(&report["events"]).len(), 41);
         }
     }
@@ -48,13 +52,21 @@ fn a_full_disk_loses_nothing_that_was_acknowledged() {
     struct Mount(PathBuf);
     impl Drop for Mount {
         fn drop(&mut self) {
-            let _ = std::process::Command::new("umount").arg("-l").arg(&self.0).status();
+            let _ = std::process::Command::new("umount")
+                .arg("-l")
+                .arg(&self.0)
+                .status();
         }
     }
     let sandbox = Sandbox::with_lab(SQUARE);
     std::fs::create_dir(&sandbox.home).unwrap();
-    Output::of(sandbox.program("mount").args(["-t", "tmpfs", "-o", "size=256k", "tmpfs"]).arg(&sandbox.home))
-        .exits(0);
+    Output::of(
+        sandbox
+            .program("mount")
+            .args(["-t", "tmpfs", "-o", "size=256k", "tmpfs"])
+            .arg(&sandbox.home),
+    )
+    .exits(0);
     let _mount = Mount(sandbox.home.clone());
     let sandbox = sandbox;
     sandbox.json("up lab.yaml");
@@ -64,7 +76,10 @@ fn a_full_disk_loses_nothing_that_was_acknowledged() {
         .count();
     assert!((1..199).contains(&accepted));
     signal(sandbox.pid(None), rustix::process::Signal::KILL);
-    assert_eq!(sandbox.json("routes A")["A"]["B"]["cost"], accepted as f64 / 1000.0);
+    assert_eq!(
+        sandbox.json("routes A")["A"]["B"]["cost"],
+        accepted as f64 / 1000.0
+    );
     std::fs::remove_file(sandbox.home.join("filler")).unwrap();
     sandbox.json("link fail A B");
     sandbox.json("down");

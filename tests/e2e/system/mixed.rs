@@ -46,8 +46,10 @@ fn mixed_abilene_ends_with_its_recorded_tables_and_carries_a_kernel_ping() {
         let report = sandbox.json(&format!("up lab.yaml {NETNS} --steps --routes"));
         assert_eq!(report["routes"], data_json("labs/abilene.routes.json"));
         let status = sandbox.json("status");
-        let running: Vec<&Value> =
-            items(&status["routers"]).iter().filter(|router| router["state"] == "running").collect();
+        let running: Vec<&Value> = items(&status["routers"])
+            .iter()
+            .filter(|router| router["state"] == "running")
+            .collect();
         for far in &running[1..] {
             let [from, to] = [running[0], far].map(|router| router["address"].as_str().unwrap());
             Output::of(&mut beside(
@@ -78,12 +80,17 @@ fn twenty_neighbours_on_one_segment_agree_under_each_kind_of_dr() {
         let neighbors = sandbox.json("neighbors");
         let databases = sandbox.json("lsdb");
         let instances = |name: &str| -> BTreeSet<String> {
-            let live = items(&databases[name]).iter().filter(|lsa| lsa["age_ms"] != 3_600_000);
-            live.map(|lsa| format!("{} {} {}", lsa["id"], lsa["origin"], lsa["sequence"])).collect()
+            let live = items(&databases[name])
+                .iter()
+                .filter(|lsa| lsa["age_ms"] != 3_600_000);
+            live.map(|lsa| format!("{} {} {}", lsa["id"], lsa["origin"], lsa["sequence"]))
+                .collect()
         };
         for name in &names {
-            let full =
-                column(&neighbors[name], "ospf_state").into_iter().filter(|state| *state == "full").count();
+            let full = column(&neighbors[name], "ospf_state")
+                .into_iter()
+                .filter(|state| *state == "full")
+                .count();
             assert!(
                 items(&neighbors[name]).len() == 20 && [2, 20].contains(&full),
                 "{name}: {}",
@@ -115,7 +122,10 @@ fn a_mixed_fleet_takes_every_kind_of_step_and_outlives_its_controller() {
     sandbox.json("link fail C E");
     sandbox.json("link add A E");
     let costs_only = sandbox.json("link set A E --cost 2");
-    assert!(costs_only["convergence_ms"].as_f64().unwrap() > 0.0, "{costs_only}");
+    assert!(
+        costs_only["convergence_ms"].as_f64().unwrap() > 0.0,
+        "{costs_only}"
+    );
     sandbox.json("router pause B");
     sandbox.json("down");
     sandbox.assert_nothing_remains();
@@ -134,8 +144,15 @@ fn a_mixed_fleet_weathers_chaos() {
 #[ignore = "needs root and BIRD"]
 fn a_failure_that_the_simulator_cannot_run_is_still_written_down() {
     let sandbox = Sandbox::with_lab(&(routers(["A", "B"], &["bird"]) + "links: [[A, B]]"));
-    let report = sandbox.run(&format!("--json chaos lab.yaml {NETNS} --timeout 1ms")).exits(1).json();
-    assert!(sandbox.read(report["reproduction"]["file"].as_str().unwrap()).contains("runtime: netns"));
+    let report = sandbox
+        .run(&format!("--json chaos lab.yaml {NETNS} --timeout 1ms"))
+        .exits(1)
+        .json();
+    assert!(
+        sandbox
+            .read(report["reproduction"]["file"].as_str().unwrap())
+            .contains("runtime: netns")
+    );
 }
 
 #[test]
@@ -144,19 +161,38 @@ fn tshark_finds_all_five_packet_types_and_nothing_malformed_in_every_runtime() {
     for runtime in ["process", "sim", "netns"] {
         let sandbox = Sandbox::with_lab("timers: {dead: 1s}\nlinks: [{ends: [A, B, C]}, [C, D]]");
         sandbox.json(&format!("up lab.yaml --protocol ospf --runtime {runtime}"));
-        let mut capture =
-            Running(sandbox.command("capture C D --out link.pcap").stderr(Stdio::piped()).spawn().unwrap());
+        let mut capture = Running(
+            sandbox
+                .command("capture C D --out link.pcap")
+                .stderr(Stdio::piped())
+                .spawn()
+                .unwrap(),
+        );
         assert_eq!(
-            BufReader::new(capture.0.stderr.as_mut().unwrap()).lines().next().unwrap().unwrap(),
+            BufReader::new(capture.0.stderr.as_mut().unwrap())
+                .lines()
+                .next()
+                .unwrap()
+                .unwrap(),
             "note: capturing"
         );
         sandbox.json("router kill D");
         sandbox.json("router start D");
         let tshark = |flags: &[&str]| {
-            Output::of(sandbox.program("tshark").args(["-n", "-r", "link.pcap"]).args(flags)).stdout
+            Output::of(
+                sandbox
+                    .program("tshark")
+                    .args(["-n", "-r", "link.pcap"])
+                    .args(flags),
+            )
+            .stdout
         };
         wait_until("all types are there", || {
-            tshark(&["-T", "fields", "-e", "ospf.msg"]).lines().collect::<BTreeSet<_>>().len() == 5
+            tshark(&["-T", "fields", "-e", "ospf.msg"])
+                .lines()
+                .collect::<BTreeSet<_>>()
+                .len()
+                == 5
         });
         drop(capture);
         assert_eq!(

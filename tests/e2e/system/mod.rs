@@ -25,7 +25,11 @@ fn needed(variable: &str) -> PathBuf {
 
 /// A Python that has the kit and the Redis client.
 fn python() -> String {
-    needed("ROUTEFLEET_TEST_TOOLS").join("bin/python").to_str().unwrap().into()
+    needed("ROUTEFLEET_TEST_TOOLS")
+        .join("bin/python")
+        .to_str()
+        .unwrap()
+        .into()
 }
 
 /// A file of the outside test data.
@@ -40,7 +44,11 @@ fn data_json(file: &str) -> Value {
 /// The figures that `expected.json` records for a report.
 fn figures(report: &Value) -> Value {
     let routes = || {
-        report["routes"].as_object().unwrap().values().flat_map(|table| table.as_object().unwrap().values())
+        report["routes"]
+            .as_object()
+            .unwrap()
+            .values()
+            .flat_map(|table| table.as_object().unwrap().values())
     };
     json!({
         "routers": report["routers"],

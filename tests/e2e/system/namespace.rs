@@ -12,16 +12,26 @@ pub(super) struct Namespace<'a> {
 /// Runs a program in the network namespace of a process.
 pub(super) fn beside(sandbox: &Sandbox, pid: u64, line: &str) -> Command {
     let mut command = sandbox.program("nsenter");
-    command.arg(format!("--net=/proc/{pid}/ns/net")).args(shlex::split(line).unwrap());
+    command
+        .arg(format!("--net=/proc/{pid}/ns/net"))
+        .args(shlex::split(line).unwrap());
     command
 }
 
 impl<'a> Namespace<'a> {
     pub(super) fn new(sandbox: &'a Sandbox) -> Self {
-        let holder =
-            Running(sandbox.program("unshare").args(["--net", "cat"]).stdin(Stdio::piped()).spawn().unwrap());
+        let holder = Running(
+            sandbox
+                .program("unshare")
+                .args(["--net", "cat"])
+                .stdin(Stdio::piped())
+                .spawn()
+                .unwrap(),
+        );
         let identity = |process: &str| std::fs::read_link(format!("/proc/{process}/ns/net")).unwrap();
-        wait_until("the namespace exists", || identity(&holder.0.id().to_string()) != identity("self"));
+        wait_until("the namespace exists", || {
+            identity(&holder.0.id().to_string()) != identity("self")
+        });
         let namespace = Namespace { sandbox, holder };
         namespace.run("ip link set lo up");
         namespace
@@ -37,7 +47,13 @@ impl<'a> Namespace<'a> {
     }
 
     pub(super) fn spawn(&self, line: &str) -> Running {
-        Running(self.command(line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap())
+        Running(
+            self.command(line)
+                .stdout(Stdio::null())
+                .stderr(Stdio::null())
+                .spawn()
+                .unwrap(),
+        )
     }
 
     /// Joins the two by an interface `name` at each end, with the addresses `network`.1 here and `network`.2 there.

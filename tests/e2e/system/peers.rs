@@ -27,10 +27,26 @@ struct Case {
 }
 
 const CASES: [Case; 4] = [
-    Case { id: "9.9.9.9", role: None, secret: Secret::None },
-    Case { id: "1.1.1.1", role: None, secret: Secret::Md5 },
-    Case { id: "1.1.1.1", role: Some("dr"), secret: Secret::Password },
-    Case { id: "9.9.9.9", role: Some("other"), secret: Secret::Md5 },
+    Case {
+        id: "9.9.9.9",
+        role: None,
+        secret: Secret::None,
+    },
+    Case {
+        id: "1.1.1.1",
+        role: None,
+        secret: Secret::Md5,
+    },
+    Case {
+        id: "1.1.1.1",
+        role: Some("dr"),
+        secret: Secret::Password,
+    },
+    Case {
+        id: "9.9.9.9",
+        role: Some("other"),
+        secret: Secret::Md5,
+    },
 ];
 
 /// The running daemons, and the command that prints their database.
@@ -45,7 +61,11 @@ fn frr(space: &Namespace, case: Case) -> Peer {
     for number in 0..EXTERNALS {
         drop(space.run(&format!("ip route add blackhole 20.0.{number}.0/24")));
     }
-    let network = if case.role.is_some() { "broadcast" } else { "point-to-point" };
+    let network = if case.role.is_some() {
+        "broadcast"
+    } else {
+        "point-to-point"
+    };
     let secret = match case.secret {
         Secret::None => "",
         Secret::Password => " ip ospf authentication\n ip ospf authentication-key secret\n",
@@ -67,12 +87,16 @@ fn frr(space: &Namespace, case: Case) -> Peer {
         wait_until("FRR listens", || space.sandbox.path("frr").join(socket).exists());
         daemon
     });
-    (daemons.into(), format!("vtysh --vty_socket {folder} -d ospfd -c 'show ip ospf database'"))
+    (
+        daemons.into(),
+        format!("vtysh --vty_socket {folder} -d ospfd -c 'show ip ospf database'"),
+    )
 }
 
 fn bird(space: &Namespace, case: Case) -> Peer {
-    let routes: String =
-        (0..EXTERNALS).map(|number| format!("route 20.0.{number}.0/24 blackhole; ")).collect();
+    let routes: String = (0..EXTERNALS)
+        .map(|number| format!("route 20.0.{number}.0/24 blackhole; "))
+        .collect();
     let network = if case.role.is_some() { "broadcast" } else { "ptp" };
     let secret = match case.secret {
         Secret::None => "",
@@ -88,13 +112,19 @@ fn bird(space: &Namespace, case: Case) -> Peer {
             interface "wire" {{ type {network}; hello 1; dead 4; wait 4; retransmit 2; {secret} }}; }}; }}"#
         ),
     );
-    (vec![space.spawn("bird -f -c bird.conf -s bird.ctl")], "birdc -s bird.ctl show ospf lsadb".into())
+    (
+        vec![space.spawn("bird -f -c bird.conf -s bird.ctl")],
+        "birdc -s bird.ctl show ospf lsadb".into(),
+    )
 }
 
 /// The id, origin and sequence number in each row of either daemon's listing.
 fn listed(text: &str) -> BTreeSet<(String, String, u64)> {
     let row = |line: &str| {
-        let words: Vec<&str> = line.split_whitespace().skip_while(|word| !word.contains('.')).collect();
+        let words: Vec<&str> = line
+            .split_whitespace()
+            .skip_while(|word| !word.contains('.'))
+            .collect();
         let sequence = words
             .iter()
             .filter_map(|word| u64::from_str_radix(word.trim_start_matches("0x"), 16).ok())
@@ -117,7 +147,9 @@ fn meet(start: fn(&Namespace, Case) -> Peer, case: Case) {
     };
     let secret = ["", "--password secret", "--md5-key secret --md5-key-id 7"][case.secret as usize];
     // Enough to make a router-LSA that IP has to fragment.
-    let stubs: String = (0..150).map(|number| format!(" --stub 30.0.{number}.0/24")).collect();
+    let stubs: String = (0..150)
+        .map(|number| format!(" --stub 30.0.{number}.0/24"))
+        .collect();
     let mut node = ours.spawn(&format!(
         "{NODE} --ospf --interface {interface} --router-id {} --area 51 --hello 1 --retransmit 1 {secret} --install-routes --socket node{stubs}",
         case.id
@@ -131,7 +163,10 @@ fn meet(start: fn(&Namespace, Case) -> Peer, case: Case) {
             && learned.contains(&format!("{} ", case.id))
             && learned.contains("30.0.149.0/24")
     };
-    wait_until(&format!("each has the routes of the other: {case:?}"), has_converged);
+    wait_until(
+        &format!("each has the routes of the other: {case:?}"),
+        has_converged,
+    );
     assert!(
         installed().contains("5.5.5.5 via 10.9.0.2 dev wire")
             && installed().contains("20.0.199.0/24 via 10.9.0.2")
@@ -144,13 +179,23 @@ fn meet(start: fn(&Namespace, Case) -> Peer, case: Case) {
         let text = |value: &serde_json::Value| value.as_str().unwrap().to_owned();
         let own: BTreeSet<_> = items(&ask("lsdb"))
             .iter()
-            .map(|lsa| (text(&lsa["id"]), text(&lsa["origin"]), lsa["sequence"].as_u64().unwrap()))
+            .map(|lsa| {
+                (
+                    text(&lsa["id"]),
+                    text(&lsa["origin"]),
+                    lsa["sequence"].as_u64().unwrap(),
+                )
+            })
             .collect();
         own.len() == EXTERNALS + 2 + usize::from(case.role.is_some())
             && own == listed(&theirs.run(&show_database))
     });
 
-    let their_lsa = || listed(&theirs.run(&show_database)).into_iter().find(|(id, ..)| id == "5.5.5.5");
+    let their_lsa = || {
+        listed(&theirs.run(&show_database))
+            .into_iter()
+            .find(|(id, ..)| id == "5.5.5.5")
+    };
     let before = their_lsa();
     theirs.run("ip link set wire down");
     wait_until("it has lost carrier", || {
@@ -169,7 +214,10 @@ fn meet(start: fn(&Namespace, Case) -> Peer, case: Case) {
 #[ignore = "needs root, FRR and BIRD"]
 fn frr_and_bird_reach_full_with_a_lone_router_in_every_role() {
     std::thread::scope(|scope| {
-        for (start, case) in [frr, bird].into_iter().flat_map(|start| CASES.map(|case| (start, case))) {
+        for (start, case) in [frr, bird]
+            .into_iter()
+            .flat_map(|start| CASES.map(|case| (start, case)))
+        {
             scope.spawn(move || meet(start, case));
         }
     });
@@ -194,7 +242,9 @@ fn a_lone_router_installs_equal_cost_routes_and_clears_those_of_a_killed_one() {
     });
     drop((first, second));
     let _again = a.spawn(&node("1.1.1.1"));
-    wait_until("the old route is gone", || a.run("ip route show proto 89").is_empty());
+    wait_until("the old route is gone", || {
+        a.run("ip route show proto 89").is_empty()
+    });
 }
 
 #[test]
@@ -217,7 +267,9 @@ fn a_route_that_the_kernel_refuses_is_installed_once_it_is_allowed() {
     });
     assert_eq!(a.run("ip route show proto 89"), "");
     a.run("ip route delete local 10.9.0.2 dev lo table local");
-    wait_until("the route is installed", || a.run("ip route show proto 89").contains("2.2.2.2 via 10.9.0.2"));
+    wait_until("the route is installed", || {
+        a.run("ip route show proto 89").contains("2.2.2.2 via 10.9.0.2")
+    });
 }
 
 #[test]

@@ -28,19 +28,31 @@ fn the_example_passes_the_six_course_networks_and_a_planted_bug_shows_its_wrong_
         "05_pg242_net",
         "06_pg242_net_events",
     ] {
-        let report = sandbox.json(&format!("run '{}' {flag}", data(&format!("course-networks/{name}.json"))));
+        let report = sandbox.json(&format!(
+            "run '{}' {flag}",
+            data(&format!("course-networks/{name}.json"))
+        ));
         assert!(report["protocol"] == "command" && !items(&report["expectations"]).is_empty());
     }
     let (sandbox, flag) = with_router("link.cost + rest", "1 + rest");
-    let report = sandbox.run(&format!("run lab.yaml {flag} --runtime sim --timeout 1s")).exits(1).stdout;
-    assert!(report.contains("A to D: has cost 2 via B and C, expected cost 2 via B"), "{report}");
+    let report = sandbox
+        .run(&format!("run lab.yaml {flag} --runtime sim --timeout 1s"))
+        .exits(1)
+        .stdout;
+    assert!(
+        report.contains("A to D: has cost 2 via B and C, expected cost 2 via B"),
+        "{report}"
+    );
 }
 
 #[test]
 #[ignore = "needs Python"]
 fn it_is_traced_compared_and_weathers_chaos_also_among_built_in_routers() {
     let (sandbox, flag) = with_router("", "");
-    sandbox.write("steps.yaml", &format!("{SQUARE}steps: [link fail B D, router add E, link add E D]"));
+    sandbox.write(
+        "steps.yaml",
+        &format!("{SQUARE}steps: [link fail B D, router add E, link add E D]"),
+    );
     let report = sandbox.json(&format!("run steps.yaml {flag} --trace"));
     assert!(
         column(&report["traces"][0]["critical_path"], "stage")
@@ -48,13 +60,19 @@ fn it_is_traced_compared_and_weathers_chaos_also_among_built_in_routers() {
     );
     let comparison = sandbox.json(&format!("compare steps.yaml {flag} --runtime sim"));
     assert_eq!(comparison["protocols"][5]["protocol"], "command");
-    assert_eq!(sandbox.json(&format!("chaos lab.yaml {flag} --seeds 1..4 --steps 25"))["passed"], 4);
+    assert_eq!(
+        sandbox.json(&format!("chaos lab.yaml {flag} --seeds 1..4 --steps 25"))["passed"],
+        4
+    );
     let program = format!("{{command: ['{}', router.py]}}", python());
     sandbox.write(
         "mixed.yaml",
         &format!("{SQUARE}protocol: dv\nrouters: {{A: {program}, B: {program}, C: {{}}, D: {{}}}}"),
     );
-    assert_eq!(sandbox.json("chaos mixed.yaml --allow-commands --seeds 1..4 --steps 25")["passed"], 4);
+    assert_eq!(
+        sandbox.json("chaos mixed.yaml --allow-commands --seeds 1..4 --steps 25")["passed"],
+        4
+    );
 }
 
 #[test]
@@ -63,7 +81,10 @@ fn a_program_that_crashes_hangs_or_floods_is_named_with_its_stderr() {
     for (fault, verdict) in [
         ("1 / 0", "ended with status 1"),
         ("__import__('time').sleep(100)", "hangs: it gave no answer in 3 s"),
-        ("[self.send(each, 'x') for each in self.links.values() for _ in range(5000)]", "floods"),
+        (
+            "[self.send(each, 'x') for each in self.links.values() for _ in range(5000)]",
+            "floods",
+        ),
     ] {
         let planted =
             format!("if self.name == 'B': print('my last words', file=__import__('sys').stderr); {fault}");
@@ -72,15 +93,28 @@ fn a_program_that_crashes_hangs_or_floods_is_named_with_its_stderr() {
             &format!("{planted}\n        del self.heard[link.port]"),
         );
         sandbox.write("lab.yaml", &format!("{SQUARE}steps: [link fail A B]"));
-        let report = sandbox.run(&format!("--json run lab.yaml {flag}")).exits(1).json();
+        let report = sandbox
+            .run(&format!("--json run lab.yaml {flag}"))
+            .exits(1)
+            .json();
         let death = column(&report["events"], "step")[2];
-        assert!(death.starts_with("router B died (its program") && death.contains(verdict), "{death}");
-        assert!(report["events"][2]["problems"].to_string().contains(if fault == "1 / 0" {
-            "ZeroDivisionError"
-        } else {
-            "my last words"
-        }));
-        assert_eq!(report["events"][1]["problems"], json!(["the program of B has failed"]));
+        assert!(
+            death.starts_with("router B died (its program") && death.contains(verdict),
+            "{death}"
+        );
+        assert!(
+            report["events"][2]["problems"]
+                .to_string()
+                .contains(if fault == "1 / 0" {
+                    "ZeroDivisionError"
+                } else {
+                    "my last words"
+                })
+        );
+        assert_eq!(
+            report["events"][1]["problems"],
+            json!(["the program of B has failed"])
+        );
         sandbox.assert_nothing_remains();
     }
 }
@@ -88,8 +122,10 @@ fn a_program_that_crashes_hangs_or_floods_is_named_with_its_stderr() {
 #[test]
 #[ignore = "needs Python"]
 fn a_paused_program_goes_on_and_none_outlives_its_node() {
-    let (sandbox, flag) =
-        with_router("self.update()  # `infinity` may have grown", "print('tick'); self.update()");
+    let (sandbox, flag) = with_router(
+        "self.update()  # `infinity` may have grown",
+        "print('tick'); self.update()",
+    );
     sandbox.json(&format!("up lab.yaml {flag}"));
     signal(sandbox.pid(None), Signal::KILL);
     for step in [
@@ -113,9 +149,14 @@ fn a_paused_program_goes_on_and_none_outlives_its_node() {
 fn a_program_that_is_thinking_holds_up_no_other_router_of_its_worker() {
     // At a tick, B thinks for as long as the file `think` is there.
     let think = "os = __import__('os')\n        while os.path.exists('think'): open('thinking', 'w'); __import__('time').sleep(0.01)";
-    let (sandbox, _) =
-        with_router("self.update()  # `infinity` may have grown", &format!("{think}\n        self.update()"));
-    let routers = format!("{{A: {{}}, B: {{command: ['{}', router.py]}}, C: {{}}, D: {{}}}}", python());
+    let (sandbox, _) = with_router(
+        "self.update()  # `infinity` may have grown",
+        &format!("{think}\n        self.update()"),
+    );
+    let routers = format!(
+        "{{A: {{}}, B: {{command: ['{}', router.py]}}, C: {{}}, D: {{}}}}",
+        python()
+    );
     sandbox.write("lab.yaml", &format!("{SQUARE}protocol: dv\nrouters: {routers}"));
     sandbox.json("up lab.yaml --allow-commands --runtime packed --workers 1");
     sandbox.write("think", "");

@@ -10,8 +10,24 @@ const PASSWORD: &str = "open-sesame";
 
 fn server(sandbox: &Sandbox, address: &str) -> Running {
     let (host, port) = address.split_once(':').unwrap();
-    let flags = ["--bind", host, "--port", port, "--save", "", "--requirepass", PASSWORD];
-    let server = Running(sandbox.program("redis-server").args(flags).stdout(Stdio::null()).spawn().unwrap());
+    let flags = [
+        "--bind",
+        host,
+        "--port",
+        port,
+        "--save",
+        "",
+        "--requirepass",
+        PASSWORD,
+    ];
+    let server = Running(
+        sandbox
+            .program("redis-server")
+            .args(flags)
+            .stdout(Stdio::null())
+            .spawn()
+            .unwrap(),
+    );
     wait_until("Redis listens", || std::net::TcpStream::connect(address).is_ok());
     server
 }
@@ -40,7 +56,10 @@ fn tables(routers: &mut [Console]) -> Value {
     (1..)
         .zip(routers)
         .map(|(number, router)| {
-            (format!("N{number}"), router.ask("routes").iter().filter_map(row).collect::<Value>())
+            (
+                format!("N{number}"),
+                router.ask("routes").iter().filter_map(row).collect::<Value>(),
+            )
         })
         .collect()
 }
@@ -59,17 +78,24 @@ fn eleven_routers_reach_the_recorded_tables_deliver_messages_and_outlive_a_resta
     for protocol in ["lsr", "dvr", "dijkstra", "flooding"] {
         let mut redis = server(&sandbox, &address);
         let form = |number: usize| ["neighbors", "lsp"][number % 2];
-        let flags =
-            |number| format!("--name N{number} {files} --protocol {protocol} --info-form {}", form(number));
-        let mut routers: Vec<Console> =
-            (1..=11).map(|number| router(&sandbox, &address, &flags(number))).collect();
+        let flags = |number| {
+            format!(
+                "--name N{number} {files} --protocol {protocol} --info-form {}",
+                form(number)
+            )
+        };
+        let mut routers: Vec<Console> = (1..=11)
+            .map(|number| router(&sandbox, &address, &flags(number)))
+            .collect();
         for round in ["first", "second"] {
             wait_until(&format!("{protocol} has the recorded tables"), || {
                 protocol == "flooding"
                     || figures(&json!({"routers": 11, "links": 19, "routes": tables(&mut routers)}))
                         == *recorded
             });
-            wait_until("a ping gets across", || routers[0].ask("ping N9").concat().contains("4 of 4"));
+            wait_until("a ping gets across", || {
+                routers[0].ask("ping N9").concat().contains("4 of 4")
+            });
             routers[0].type_in(&format!("send N9 the {round} message"));
             routers[8].expect(&format!("message from N1: the {round} message"));
             drop(redis);
@@ -105,7 +131,8 @@ fn a_python_peer_that_speaks_only_json_exchanges_routes_and_messages() {
         ]));
         peer.expect(r#"{"A": 5, "B": 2, "X": 0}"#);
         a.comes_to_say("routes", "X: cost 5 via B");
-        a.type_in("send X hello").expect("message from X: hello by ['A', 'B']");
+        a.type_in("send X hello")
+            .expect("message from X: hello by ['A', 'B']");
         let drops = b.ask("counters");
         assert!(
             ["dropped 1: undecodable", "dropped 1: origin-is-not-sender"]
@@ -125,7 +152,10 @@ fn a_python_peer_that_speaks_only_json_exchanges_routes_and_messages() {
         &format!("redis://:not-this@{address}"),
     ];
     let error = Output::of(sandbox.program(NODE).args(flags)).exits(3).stderr;
-    assert!(error.contains("wants another password") && !error.contains("not-this"), "{error}");
+    assert!(
+        error.contains("wants another password") && !error.contains("not-this"),
+        "{error}"
+    );
 }
 
 #[test]
@@ -136,13 +166,20 @@ fn a_server_that_is_slow_for_two_seconds_costs_no_adjacency() {
     let _redis = server(&sandbox, &address);
     sandbox.write("topo", r#"{"A": ["B"], "B": ["A"]}"#);
     sandbox.write("names", r#"{"A": "chan.a", "B": "chan.b"}"#);
-    let [mut a, b] = ["A", "B"]
-        .map(|name| router(&sandbox, &address, &format!("--name {name} --topo topo --names names")));
+    let [mut a, b] = ["A", "B"].map(|name| {
+        router(
+            &sandbox,
+            &address,
+            &format!("--name {name} --topo topo --names names"),
+        )
+    });
     a.comes_to_say("routes", "B: cost 1 via B");
     let (host, port) = address.split_once(':').unwrap();
     let cli = |words: &str| {
         let mut cli = sandbox.program("redis-cli");
-        cli.args(["-h", host, "-p", port]).args(words.split(' ')).env("REDISCLI_AUTH", PASSWORD);
+        cli.args(["-h", host, "-p", port])
+            .args(words.split(' '))
+            .env("REDISCLI_AUTH", PASSWORD);
         Output::of(&mut cli).exits(0).stdout
     };
     let subscribers = || {

@@ -11,7 +11,9 @@ use crate::support::*;
 fn every_released_name_of_the_python_kit_is_there() {
     let sandbox = Sandbox::new();
     sandbox.write("kit_names.py", include_str!("kit_names.py"));
-    let names = Output::of(sandbox.program(python()).arg("kit_names.py")).exits(0).stdout;
+    let names = Output::of(sandbox.program(python()).arg("kit_names.py"))
+        .exits(0)
+        .stdout;
     assert_only_grew("python-kit", &names.lines().map(String::from).collect());
 }
 
@@ -27,5 +29,8 @@ fn a_router_written_with_the_released_kit_passes() {
 #[test]
 #[ignore = "needs Chromium"]
 fn a_released_html_report_opens() {
-    play(&Sandbox::new(), &["released", &format!("file://{}", fixture("report.html"))]);
+    play(
+        &Sandbox::new(),
+        &["released", &format!("file://{}", fixture("report.html"))],
+    );
 }

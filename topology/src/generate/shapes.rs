@@ -84,8 +84,14 @@ fn sized(routers: u128, least: u128, links: u128) -> Result<usize, ShapeError> {
 }
 
 fn numbered(kind: &str, count: usize, links: impl IntoIterator<Item = (usize, usize)>) -> Graph {
-    let routers = (1..=count).map(|number| Router::new(format!("r{number}"))).collect();
-    Graph { name: format!("{kind}-{count}"), routers, links: links.into_iter().collect() }
+    let routers = (1..=count)
+        .map(|number| Router::new(format!("r{number}")))
+        .collect();
+    Graph {
+        name: format!("{kind}-{count}"),
+        routers,
+        links: links.into_iter().collect(),
+    }
 }
 
 fn all_pairs(count: usize) -> impl Iterator<Item = (usize, usize)> {
@@ -94,15 +100,27 @@ fn all_pairs(count: usize) -> impl Iterator<Item = (usize, usize)> {
 
 fn grid(rows: u32, columns: u32) -> Result<Graph, ShapeError> {
     let cells = u128::from(rows) * u128::from(columns);
-    let count = sized(cells, 1, (2 * cells).saturating_sub(u128::from(rows) + u128::from(columns)))?;
+    let count = sized(
+        cells,
+        1,
+        (2 * cells).saturating_sub(u128::from(rows) + u128::from(columns)),
+    )?;
     let width = columns as usize;
     let links = (0..count).flat_map(|cell| {
         let right = ((cell + 1) % width != 0).then_some((cell, cell + 1));
-        right.into_iter().chain((cell + width < count).then_some((cell, cell + width)))
+        right
+            .into_iter()
+            .chain((cell + width < count).then_some((cell, cell + width)))
     });
-    let mut graph = Graph { name: format!("grid-{rows}x{columns}"), ..numbered("grid", count, links) };
+    let mut graph = Graph {
+        name: format!("grid-{rows}x{columns}"),
+        ..numbered("grid", count, links)
+    };
     for (cell, router) in graph.routers.iter_mut().enumerate() {
-        router.position = Some(Position::Plane { x: (cell % width) as f64, y: (cell / width) as f64 });
+        router.position = Some(Position::Plane {
+            x: (cell % width) as f64,
+            y: (cell / width) as f64,
+        });
     }
     Ok(graph)
 }
@@ -123,11 +141,18 @@ fn fat_tree(k: u32) -> Result<Graph, ShapeError> {
                 .flat_map(|layer| (1..=half).map(move |number| format!("{layer}{pod}-{number}"))),
         );
         for (upper, other) in (0..half).flat_map(|upper| (0..half).map(move |other| (upper, other))) {
-            links.extend([(upper * half + other, first + upper), (first + upper, first + half + other)]);
+            links.extend([
+                (upper * half + other, first + upper),
+                (first + upper, first + half + other),
+            ]);
         }
     }
     let routers = names.into_iter().map(Router::new).collect();
-    Ok(Graph { name: format!("fat-tree-{k}"), routers, links })
+    Ok(Graph {
+        name: format!("fat-tree-{k}"),
+        routers,
+        links,
+    })
 }
 
 fn random_graph(routers: u32, links: Option<u32>, random: &mut fastrand::Rng) -> Result<Graph, ShapeError> {
@@ -139,8 +164,9 @@ fn random_graph(routers: u32, links: Option<u32>, random: &mut fastrand::Rng) ->
         return Err(ShapeError::ImpossibleLinkCount { routers, least, most });
     }
     // A random tree first, so that the graph is connected.
-    let mut chosen: BTreeSet<_> =
-        (1..routers).map(|router| (random.u32(..router) as usize, router as usize)).collect();
+    let mut chosen: BTreeSet<_> = (1..routers)
+        .map(|router| (random.u32(..router) as usize, router as usize))
+        .collect();
     while chosen.len() < wanted as usize {
         let a = random.u32(..routers) as usize;
         let b = random.u32(..routers) as usize;
@@ -169,12 +195,22 @@ impl Shape {
             }
             Shape::Ring { routers } => {
                 let count = sized(routers.into(), 3, routers.into())?;
-                numbered("ring", count, (0..count).map(|router| (router, (router + 1) % count)))
+                numbered(
+                    "ring",
+                    count,
+                    (0..count).map(|router| (router, (router + 1) % count)),
+                )
             }
-            Shape::Grid { size: (_, Some(_)), columns: Some(_) } => {
+            Shape::Grid {
+                size: (_, Some(_)),
+                columns: Some(_),
+            } => {
                 return Err(ShapeError::ColumnsTwice);
             }
-            Shape::Grid { size: (rows, joined), columns } => grid(rows, joined.or(columns).unwrap_or(rows))?,
+            Shape::Grid {
+                size: (rows, joined),
+                columns,
+            } => grid(rows, joined.or(columns).unwrap_or(rows))?,
             Shape::FullMesh { routers } => {
                 let count = sized(routers.into(), 1, pairs_of(routers))?;
                 numbered("full-mesh", count, all_pairs(count))
@@ -186,7 +222,12 @@ impl Shape {
             let ends = vec![graph.routers[*a].name.clone(), graph.routers[*b].name.clone()];
             Link::new(ends, Cost(u64::from(random.u32(costs.clone())) * 1000))
         });
-        Ok(Lab { links: links.collect(), name: graph.name, routers: graph.routers, ..Lab::default() })
+        Ok(Lab {
+            links: links.collect(),
+            name: graph.name,
+            routers: graph.routers,
+            ..Lab::default()
+        })
     }
 }
 
@@ -200,14 +241,39 @@ mod tests {
         for (shape, routers, links) in [
             (Shape::Line { routers: 5 }, 5, 4),
             (Shape::Ring { routers: 5 }, 5, 5),
-            (Shape::Grid { size: (3, Some(4)), columns: None }, 12, 17),
+            (
+                Shape::Grid {
+                    size: (3, Some(4)),
+                    columns: None,
+                },
+                12,
+                17,
+            ),
             (Shape::FullMesh { routers: 6 }, 6, 15),
             (Shape::FatTree { k: 4 }, 20, 32),
-            (Shape::Random { routers: 30, links: None }, 30, 60),
-            (Shape::Random { routers: 4, links: Some(6) }, 4, 6),
+            (
+                Shape::Random {
+                    routers: 30,
+                    links: None,
+                },
+                30,
+                60,
+            ),
+            (
+                Shape::Random {
+                    routers: 4,
+                    links: Some(6),
+                },
+                4,
+                6,
+            ),
         ] {
             let lab = shape.generate(1..=10, 7).unwrap();
-            assert_eq!((lab.routers.len(), lab.links.len()), (routers, links), "{shape:?}");
+            assert_eq!(
+                (lab.routers.len(), lab.links.len()),
+                (routers, links),
+                "{shape:?}"
+            );
             let parts = Network::new(&lab).components(|_| true);
             assert!(parts.iter().all(|part| *part == parts[0]), "{shape:?}");
         }
@@ -215,7 +281,14 @@ mod tests {
 
     #[test]
     fn the_seed_decides_the_lab() {
-        let make = |seed| Shape::Random { routers: 20, links: None }.generate(1..=10, seed).unwrap();
+        let make = |seed| {
+            Shape::Random {
+                routers: 20,
+                links: None,
+            }
+            .generate(1..=10, seed)
+            .unwrap()
+        };
         assert_eq!(make(1), make(1));
         assert_ne!(make(1), make(2));
     }
@@ -227,8 +300,14 @@ mod tests {
             Shape::FatTree { k: 3 },
             Shape::FatTree { k: u32::MAX - 1 },
             Shape::FullMesh { routers: u32::MAX },
-            Shape::Grid { size: (0, None), columns: None },
-            Shape::Random { routers: 5, links: Some(3) },
+            Shape::Grid {
+                size: (0, None),
+                columns: None,
+            },
+            Shape::Random {
+                routers: 5,
+                links: Some(3),
+            },
         ] {
             assert!(shape.generate(1..=1, 0).is_err(), "{shape:?}");
         }

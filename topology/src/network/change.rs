@@ -79,8 +79,15 @@ pub(super) enum Change {
 }
 
 fn effect_on_links(network: &Network, links: &[LinkId]) -> Effect {
-    let ends = links.iter().filter_map(|id| network.wire(*id)).flat_map(|wire| wire.ends);
-    Effect { links: links.iter().copied().collect(), nodes: ends.collect(), router: None }
+    let ends = links
+        .iter()
+        .filter_map(|id| network.wire(*id))
+        .flat_map(|wire| wire.ends);
+    Effect {
+        links: links.iter().copied().collect(),
+        nodes: ends.collect(),
+        router: None,
+    }
 }
 
 fn set_router_state(network: &mut Network, router: NodeId, state: NodeState) {
@@ -101,9 +108,11 @@ impl Change {
         match self {
             Change::Nothing => Effect::default(),
             Change::EditLinks(links, _) | Change::RemoveLinks(links) => effect_on_links(network, links),
-            Change::AddLink(wire) => {
-                Effect { links: [network.next_link_id()].into(), nodes: wire.ends.into(), router: None }
-            }
+            Change::AddLink(wire) => Effect {
+                links: [network.next_link_id()].into(),
+                nodes: wire.ends.into(),
+                router: None,
+            },
             Change::AddRouter(_) => {
                 let router = NodeId(network.ids().len() as u32);
                 Effect {
@@ -119,9 +128,10 @@ impl Change {
                 effect.router = Some((*router, node.state));
                 effect
             }
-            Change::Announce { router, .. } | Change::Withdraw { router, .. } => {
-                Effect { nodes: [*router].into(), ..Effect::default() }
-            }
+            Change::Announce { router, .. } | Change::Withdraw { router, .. } => Effect {
+                nodes: [*router].into(),
+                ..Effect::default()
+            },
         }
     }
 

@@ -61,7 +61,11 @@ pub enum StepError {
     #[error("the {0} runtime cannot add delay, jitter, loss, duplication or reordering to a link")]
     CannotImpair(RuntimeKind),
     #[error("the {runtime} runtime cannot split the shared segment of `{a}` and `{b}`")]
-    CannotSplitSegment { runtime: RuntimeKind, a: String, b: String },
+    CannotSplitSegment {
+        runtime: RuntimeKind,
+        a: String,
+        b: String,
+    },
     #[error("{0} carries no prefixes; use a protocol that does, such as link-state")]
     ProtocolHasNoPrefixes(String),
     #[error("the {0} runtime carries no prefixes; use another runtime")]
@@ -71,9 +75,17 @@ pub enum StepError {
     #[error("`{prefix}` is among the addresses that this lab gives to {purpose}")]
     PrefixIsReserved { prefix: Ipv4Net, purpose: &'static str },
     #[error("router `{router}` already holds {prefix} at cost {cost}")]
-    PrefixIsHeld { router: String, prefix: Ipv4Net, cost: Cost },
+    PrefixIsHeld {
+        router: String,
+        prefix: Ipv4Net,
+        cost: Cost,
+    },
     #[error("router `{router}` does not hold {prefix}{hint}")]
-    PrefixIsNotHeld { router: String, prefix: Ipv4Net, hint: String },
+    PrefixIsNotHeld {
+        router: String,
+        prefix: Ipv4Net,
+        hint: String,
+    },
     #[error("{0} is on a shared segment; name a router in its place")]
     AddressIsOnSegment(Ipv4Addr),
 }

@@ -25,9 +25,10 @@ fn gcd(a: u64, b: u64) -> u64 {
 
 pub(super) fn link_values(step: &Step) -> Option<&LinkValues> {
     match step {
-        Step::Link { change: LinkChange::Add { values, .. } | LinkChange::Set { values, .. }, .. } => {
-            Some(values)
-        }
+        Step::Link {
+            change: LinkChange::Add { values, .. } | LinkChange::Set { values, .. },
+            ..
+        } => Some(values),
         _ => None,
     }
 }
@@ -53,14 +54,21 @@ fn metric_unit(lab: &Lab, max_metric: u64) -> Cost {
         highest = highest.max(cost);
     }
     let natural = gcd(divisor, Cost::ONE.0);
-    Cost(if highest / natural <= max_metric { natural } else { divisor })
+    Cost(if highest / natural <= max_metric {
+        natural
+    } else {
+        divisor
+    })
 }
 
 impl Limits {
     pub(super) fn of(lab: &Lab) -> Limits {
         let settings = &lab.settings;
         Limits {
-            metric_unit: settings.protocol_capabilities().max_metric.map(|max| metric_unit(lab, max)),
+            metric_unit: settings
+                .protocol_capabilities()
+                .max_metric
+                .map(|max| metric_unit(lab, max)),
             protocol: settings.protocol.clone(),
             runtime: settings.runtime,
         }

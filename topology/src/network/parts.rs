@@ -96,6 +96,10 @@ impl Wire {
 
     /// The loss that packets from `node` really meet.
     pub fn loss_from(&self, node: NodeId) -> Probability {
-        if self.blocked[self.side(node)] { Probability::ALWAYS } else { self.impairment.loss }
+        if self.blocked[self.side(node)] {
+            Probability::ALWAYS
+        } else {
+            self.impairment.loss
+        }
     }
 }

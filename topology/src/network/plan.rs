@@ -26,12 +26,15 @@ pub(super) fn plan(network: &Network, step: &Step) -> Result<Change, StepError> 
         Step::Router { change, .. } => plan_router_change(network, change),
         Step::Partition { routers, .. } => plan_partition(network, routers),
         Step::Heal { .. } => {
-            let cut = network.links().filter(|(_, wire)| wire.partitioned).map(|(id, _)| id);
+            let cut = network
+                .links()
+                .filter(|(_, wire)| wire.partitioned)
+                .map(|(id, _)| id);
             Ok(Change::EditLinks(cut.collect(), LinkEdit::SetPartitioned(false)))
         }
-        Step::Announce { router, prefix, cost, .. } => {
-            plan_announcement(network, router, *prefix, cost.unwrap_or(Cost::ZERO))
-        }
+        Step::Announce {
+            router, prefix, cost, ..
+        } => plan_announcement(network, router, *prefix, cost.unwrap_or(Cost::ZERO)),
         Step::Withdraw { router, prefix, .. } => plan_withdrawal(network, router, *prefix),
         _ => check_names(network, step).map(|()| Change::Nothing),
     }
@@ -53,8 +56,17 @@ pub(crate) fn check_limits(network: &Network, step: &Step) -> Result<(), StepErr
     match step {
         Step::Link {
             change:
-                LinkChange::Fail { link, one_way: true, .. }
-                | LinkChange::Set { link, values: LinkValues { reverse_cost: Some(_), .. } },
+                LinkChange::Fail {
+                    link, one_way: true, ..
+                }
+                | LinkChange::Set {
+                    link,
+                    values:
+                        LinkValues {
+                            reverse_cost: Some(_),
+                            ..
+                        },
+                },
             ..
         } if network.protocol().has_broadcast_networks => {
             let is_on_segment = |id: &LinkId| network.wire(*id).is_some_and(|wire| wire.segment.is_some());
@@ -91,10 +103,16 @@ pub(crate) fn check_prefix(network: &Network, prefix: Ipv4Net) -> Result<(), Ste
     let is_loopback = prefix.prefix_len() == 32
         && matches!(addresses::use_of(prefix.addr()), Some(AddressUse::Loopback(_)));
     if is_loopback && network.protocol().speaks_ip {
-        return Err(StepError::PrefixIsReserved { prefix, purpose: "routers and hosts" });
+        return Err(StepError::PrefixIsReserved {
+            prefix,
+            purpose: "routers and hosts",
+        });
     }
     if target::segment_containing(network, prefix.addr()).is_some_and(|segment| segment.contains(&prefix)) {
-        return Err(StepError::PrefixIsReserved { prefix, purpose: "a shared segment" });
+        return Err(StepError::PrefixIsReserved {
+            prefix,
+            purpose: "a shared segment",
+        });
     }
     Ok(())
 }
@@ -105,7 +123,11 @@ pub(crate) fn check_names(network: &Network, step: &Step) -> Result<(), StepErro
         && let Some(router) = &scope.router
     {
         let state = network.node(network.lookup_router(router)?).state;
-        return if state == NodeState::Running { Ok(()) } else { Err(wrong_state(router, state)) };
+        return if state == NodeState::Running {
+            Ok(())
+        } else {
+            Err(wrong_state(router, state))
+        };
     }
     match step {
         Step::Send { text, .. } if text.join(" ").len() > MAX_TEXT_BYTES => {
@@ -132,11 +154,19 @@ fn check_pair(network: &Network, pair: &Pair) -> Result<(), StepError> {
 }
 
 fn check_paths(network: &Network, first: &[String], others: &[Path]) -> Result<(), StepError> {
-    if others.iter().any(|Path(other)| other.first() != first.first() || other.last() != first.last()) {
+    if others
+        .iter()
+        .any(|Path(other)| other.first() != first.first() || other.last() != first.last())
+    {
         return Err(StepError::PathsHaveOtherEnds);
     }
-    for path in [first].into_iter().chain(others.iter().map(|Path(other)| &other[..])) {
-        let Some((destination, hops)) = path.split_last() else { continue };
+    for path in [first]
+        .into_iter()
+        .chain(others.iter().map(|Path(other)| &other[..]))
+    {
+        let Some((destination, hops)) = path.split_last() else {
+            continue;
+        };
         for hop in hops {
             network.lookup(hop)?;
         }
@@ -146,20 +176,31 @@ fn check_paths(network: &Network, first: &[String], others: &[Path]) -> Result<(
 }
 
 fn ends_of(network: &Network, links: &[LinkId]) -> Vec<NodeId> {
-    links.iter().filter_map(|id| network.wire(*id)).flat_map(|wire| wire.ends).collect()
+    links
+        .iter()
+        .filter_map(|id| network.wire(*id))
+        .flat_map(|wire| wire.ends)
+        .collect()
 }
 
 /// A host runs no protocol and no link layer, so its link can only be up or down.
 fn refuse_hosts(network: &Network, ends: &[NodeId], action: &'static str) -> Result<(), StepError> {
     match ends.iter().find(|end| network.is_host(**end)) {
-        Some(host) => Err(StepError::HostLink { host: network.name(*host).into(), action }),
+        Some(host) => Err(StepError::HostLink {
+            host: network.name(*host).into(),
+            action,
+        }),
         None => Ok(()),
     }
 }
 
 fn plan_link_change(network: &Network, change: &LinkChange) -> Result<Change, StepError> {
     match change {
-        LinkChange::Fail { link, silent, one_way } => {
+        LinkChange::Fail {
+            link,
+            silent,
+            one_way,
+        } => {
             let selection = select(network, link)?;
             if *silent || *one_way {
                 refuse_hosts(network, &ends_of(network, &selection.links), "fail silently")?;
@@ -185,12 +226,18 @@ fn plan_link_change(network: &Network, change: &LinkChange) -> Result<Change, St
             }
             Ok(Change::EditLinks(
                 selection.links,
-                LinkEdit::Set { near_end: selection.near_end, values: *values },
+                LinkEdit::Set {
+                    near_end: selection.near_end,
+                    values: *values,
+                },
             ))
         }
-        LinkChange::Add { a, b, name, values } => {
-            plan_new_link(network, [network.lookup(a)?, network.lookup(b)?], name.as_deref(), values)
-        }
+        LinkChange::Add { a, b, name, values } => plan_new_link(
+            network,
+            [network.lookup(a)?, network.lookup(b)?],
+            name.as_deref(),
+            values,
+        ),
     }
 }
 
@@ -204,11 +251,17 @@ fn plan_new_link(
         return Err(StepError::ImpossibleEnds);
     }
     if network.link_count() >= MAX_LINKS {
-        return Err(StepError::LabIsFull { limit: MAX_LINKS, what: "links" });
+        return Err(StepError::LabIsFull {
+            limit: MAX_LINKS,
+            what: "links",
+        });
     }
     if let Some(name) = name {
         validate_name(name)?;
-        if network.links().any(|(_, wire)| wire.name.as_deref() == Some(name)) {
+        if network
+            .links()
+            .any(|(_, wire)| wire.name.as_deref() == Some(name))
+        {
             return Err(StepError::LinkNameIsTaken(name.into()));
         }
     }
@@ -217,18 +270,29 @@ fn plan_new_link(
     }
     let cost = values.cost.unwrap_or(Cost::ONE);
     let costs = [cost, values.reverse_cost.unwrap_or(cost)];
-    Ok(Change::AddLink(Wire::new(ends, name.map(String::from), costs, values.impair(Impairment::default()))))
+    Ok(Change::AddLink(Wire::new(
+        ends,
+        name.map(String::from),
+        costs,
+        values.impair(Impairment::default()),
+    )))
 }
 
 fn plan_partition(network: &Network, routers: &[String]) -> Result<Change, StepError> {
-    let side = routers.iter().map(|name| network.lookup_router(name)).collect::<Result<BTreeSet<_>, _>>()?;
+    let side = routers
+        .iter()
+        .map(|name| network.lookup_router(name))
+        .collect::<Result<BTreeSet<_>, _>>()?;
     if side.len() == network.routers().count() {
         return Err(StepError::PartitionHasOneSide);
     }
     let crossing = network
         .links_between_routers()
         .filter(|(_, wire)| side.contains(&wire.ends[0]) != side.contains(&wire.ends[1]));
-    Ok(Change::EditLinks(crossing.map(|(id, _)| id).collect(), LinkEdit::SetPartitioned(true)))
+    Ok(Change::EditLinks(
+        crossing.map(|(id, _)| id).collect(),
+        LinkEdit::SetPartitioned(true),
+    ))
 }
 
 fn wrong_state(router: &str, state: NodeState) -> StepError {
@@ -245,9 +309,10 @@ fn plan_new_router(network: &Network, name: &str) -> Result<Change, StepError> {
             Ok(Change::SetRouterState(router, NodeState::Running))
         }
         Some(_) => Err(StepError::NodeExists(name.into())),
-        None if network.ids().len() >= MAX_NODES => {
-            Err(StepError::LabIsFull { limit: MAX_NODES, what: "routers and hosts" })
-        }
+        None if network.ids().len() >= MAX_NODES => Err(StepError::LabIsFull {
+            limit: MAX_NODES,
+            what: "routers and hosts",
+        }),
         None => {
             validate_name(name)?;
             Ok(Change::AddRouter(name.into()))
@@ -285,13 +350,23 @@ fn plan_announcement(
     let id = prefixes.id(prefix);
     let old_cost = id.and_then(|id| prefixes.cost_at(router, id));
     if old_cost == Some(cost) {
-        return Err(StepError::PrefixIsHeld { router: name.into(), prefix, cost });
+        return Err(StepError::PrefixIsHeld {
+            router: name.into(),
+            prefix,
+            cost,
+        });
     }
     if id.is_none() && prefixes.ids().len() >= MAX_PREFIXES {
-        return Err(StepError::LabIsFull { limit: MAX_PREFIXES, what: "prefixes" });
+        return Err(StepError::LabIsFull {
+            limit: MAX_PREFIXES,
+            what: "prefixes",
+        });
     }
     if old_cost.is_none() && prefixes.count_held_by(router) >= MAX_PREFIXES_PER_ROUTER {
-        return Err(StepError::LabIsFull { limit: MAX_PREFIXES_PER_ROUTER, what: "prefixes on one router" });
+        return Err(StepError::LabIsFull {
+            limit: MAX_PREFIXES_PER_ROUTER,
+            what: "prefixes on one router",
+        });
     }
     Ok(Change::Announce { router, prefix, cost })
 }
@@ -302,9 +377,16 @@ fn plan_withdrawal(network: &Network, name: &str, prefix: Ipv4Net) -> Result<Cha
     match prefixes.id(prefix) {
         Some(id) if prefixes.cost_at(router, id).is_some() => Ok(Change::Withdraw { router, prefix: id }),
         _ => {
-            let held: Vec<String> = prefixes.held_by(router).map(|(held, _)| held.to_string()).collect();
+            let held: Vec<String> = prefixes
+                .held_by(router)
+                .map(|(held, _)| held.to_string())
+                .collect();
             let hint = did_you_mean(&prefix.to_string(), held.iter().map(String::as_str));
-            Err(StepError::PrefixIsNotHeld { router: name.into(), prefix, hint })
+            Err(StepError::PrefixIsNotHeld {
+                router: name.into(),
+                prefix,
+                hint,
+            })
         }
     }
 }

@@ -68,7 +68,10 @@ impl Prefixes {
     /// The routers that hold a prefix, running or not, each with its cost for it.
     pub fn holders(&self, id: PrefixId) -> impl Iterator<Item = (NodeId, Cost)> {
         let entry = self.entries.get(id.index());
-        entry.into_iter().flat_map(|entry| &entry.holders).map(|(router, cost)| (*router, *cost))
+        entry
+            .into_iter()
+            .flat_map(|entry| &entry.holders)
+            .map(|(router, cost)| (*router, *cost))
     }
 
     /// `None` if the router does not hold the prefix.
@@ -77,7 +80,12 @@ impl Prefixes {
     }
 
     pub fn held_by(&self, router: NodeId) -> impl Iterator<Item = (Ipv4Net, Cost)> {
-        let entries = self.by_router.get(&router).into_iter().flatten().map(|id| &self.entries[id.index()]);
+        let entries = self
+            .by_router
+            .get(&router)
+            .into_iter()
+            .flatten()
+            .map(|id| &self.entries[id.index()]);
         entries.map(move |entry| (entry.prefix, entry.holders[&router]))
     }
 
@@ -87,12 +95,17 @@ impl Prefixes {
 
     /// The prefixes that contain an address, the longest first.
     pub fn containing(&self, address: Ipv4Addr) -> impl Iterator<Item = PrefixId> {
-        (0..=32).rev().filter_map(move |length| self.id(Ipv4Net::new_assert(address, length).trunc()))
+        (0..=32)
+            .rev()
+            .filter_map(move |length| self.id(Ipv4Net::new_assert(address, length).trunc()))
     }
 
     fn add(&mut self, prefix: Ipv4Net) -> PrefixId {
         *self.ids.entry(prefix).or_insert_with(|| {
-            self.entries.push(Entry { prefix, holders: BTreeMap::new() });
+            self.entries.push(Entry {
+                prefix,
+                holders: BTreeMap::new(),
+            });
             PrefixId(self.entries.len() as u32 - 1)
         })
     }

@@ -17,11 +17,17 @@ pub(super) struct Selection {
 
 /// In order of their numbers.
 pub(super) fn links_joining(network: &Network, near: NodeId, far: NodeId) -> Vec<LinkId> {
-    network.links_of(near).filter(|(_, wire)| wire.far_end(near) == far).map(|(id, _)| id).collect()
+    network
+        .links_of(near)
+        .filter(|(_, wire)| wire.far_end(near) == far)
+        .map(|(id, _)| id)
+        .collect()
 }
 
 pub(super) fn is_named(network: &Network, link: LinkId, name: &str) -> bool {
-    network.wire(link).is_some_and(|wire| wire.name.as_deref() == Some(name))
+    network
+        .wire(link)
+        .is_some_and(|wire| wire.name.as_deref() == Some(name))
 }
 
 /// Reads `#2`, which stands for the second of parallel links.
@@ -35,13 +41,22 @@ pub(super) fn named_links(
     Selector { a, b, name }: &Selector,
 ) -> Result<Selection, StepError> {
     let Some(b) = b else {
-        let links: Vec<LinkId> =
-            network.links().map(|(id, _)| id).filter(|id| is_named(network, *id, a)).collect();
+        let links: Vec<LinkId> = network
+            .links()
+            .map(|(id, _)| id)
+            .filter(|id| is_named(network, *id, a))
+            .collect();
         if links.is_empty() || name.is_some() {
             let hint = did_you_mean(a, network.links().filter_map(|(_, wire)| wire.name.as_deref()));
-            return Err(StepError::UnknownLinkName { name: a.clone(), hint });
+            return Err(StepError::UnknownLinkName {
+                name: a.clone(),
+                hint,
+            });
         }
-        return Ok(Selection { links, near_end: None });
+        return Ok(Selection {
+            links,
+            near_end: None,
+        });
     };
     let near = network.lookup(a)?;
     let mut links = links_joining(network, near, network.lookup(b)?);
@@ -49,14 +64,21 @@ pub(super) fn named_links(
         let named = links.iter().find(|id| is_named(network, **id, name));
         let numbered = || links.get(parse_link_number(name)? - 1);
         let Some(&link) = named.or_else(numbered) else {
-            return Err(StepError::NoLinkNamed { name: name.clone(), a: a.clone(), b: b.clone() });
+            return Err(StepError::NoLinkNamed {
+                name: name.clone(),
+                a: a.clone(),
+                b: b.clone(),
+            });
         };
         links = vec![link];
     }
     if links.is_empty() {
         return Err(StepError::NoLink(a.clone(), b.clone()));
     }
-    Ok(Selection { links, near_end: Some(near) })
+    Ok(Selection {
+        links,
+        near_end: Some(near),
+    })
 }
 
 /// The links that a step acts on. Where the protocol takes a shared segment for one network, that is all of it.

@@ -32,7 +32,10 @@ pub struct Network {
 impl Network {
     /// The lab before its first step, with every router running.
     pub fn new(lab: &Lab) -> Self {
-        let mut network = Network { limits: Limits::of(lab), ..Network::default() };
+        let mut network = Network {
+            limits: Limits::of(lab),
+            ..Network::default()
+        };
         for router in &lab.routers {
             let id = network.add_node(&router.name, NodeState::Running);
             let node = &mut network.nodes[id.index()];
@@ -50,11 +53,19 @@ impl Network {
         }
         let mut segments = 0..;
         for link in &lab.links {
-            let segment = if link.ends.len() > 2 { segments.next() } else { None };
+            let segment = if link.ends.len() > 2 {
+                segments.next()
+            } else {
+                None
+            };
             for [a, b] in link.pairs() {
                 if let (Some(a), Some(b)) = (network.id(a), network.id(b)) {
-                    let wire =
-                        Wire::new([a, b], link.name.clone(), [link.cost, link.reverse_cost], link.impairment);
+                    let wire = Wire::new(
+                        [a, b],
+                        link.name.clone(),
+                        [link.cost, link.reverse_cost],
+                        link.impairment,
+                    );
                     network.add_link(Wire { segment, ..wire });
                 }
             }
@@ -134,8 +145,15 @@ impl Network {
     pub fn is_well_formed(&self) -> bool {
         let named = self.ids.values().copied();
         let link_ends = self.links.values().flat_map(|wire| wire.ends);
-        let holders = self.prefixes.ids().flat_map(|id| self.prefixes.holders(id)).map(|(router, _)| router);
-        named.chain(link_ends).chain(holders).all(|id| id.index() < self.nodes.len())
+        let holders = self
+            .prefixes
+            .ids()
+            .flat_map(|id| self.prefixes.holders(id))
+            .map(|(router, _)| router);
+        named
+            .chain(link_ends)
+            .chain(holders)
+            .all(|id| id.index() < self.nodes.len())
             && self.limits.metric_unit != Some(Cost::ZERO)
     }
 
@@ -158,21 +176,31 @@ impl Network {
 
     /// Every node and every prefix that the lab has ever had.
     pub fn destinations(&self) -> impl Iterator<Item = Destination> + use<> {
-        self.ids().map(Destination::Node).chain(self.prefixes.ids().map(Destination::Prefix))
+        self.ids()
+            .map(Destination::Node)
+            .chain(self.prefixes.ids().map(Destination::Prefix))
     }
 
     /// The running routers, the hosts, and the prefixes that a running router holds.
     pub fn live_destinations(&self) -> impl Iterator<Item = Destination> {
-        let prefixes = self.prefixes.ids().map(Destination::Prefix).filter(|prefix| self.is_live(*prefix));
-        self.running().chain(self.hosts()).map(Destination::Node).chain(prefixes)
+        let prefixes = self
+            .prefixes
+            .ids()
+            .map(Destination::Prefix)
+            .filter(|prefix| self.is_live(*prefix));
+        self.running()
+            .chain(self.hosts())
+            .map(Destination::Node)
+            .chain(prefixes)
     }
 
     pub fn is_live(&self, destination: Destination) -> bool {
         match destination {
             Destination::Node(node) => self.node(node).state.is_active(),
-            Destination::Prefix(id) => {
-                self.prefixes.holders(id).any(|(router, _)| self.node(router).state.is_active())
-            }
+            Destination::Prefix(id) => self
+                .prefixes
+                .holders(id)
+                .any(|(router, _)| self.node(router).state.is_active()),
         }
     }
 
@@ -225,7 +253,11 @@ impl Network {
 
     pub fn lookup_router(&self, name: &str) -> Result<NodeId, StepError> {
         let id = self.lookup(name)?;
-        if self.is_host(id) { Err(StepError::NotARouter(name.into())) } else { Ok(id) }
+        if self.is_host(id) {
+            Err(StepError::NotARouter(name.into()))
+        } else {
+            Ok(id)
+        }
     }
 
     pub fn node(&self, id: NodeId) -> &Node {
@@ -247,7 +279,8 @@ impl Network {
 
     /// The routers of the lab as it is now, running or not.
     pub fn routers(&self) -> impl Iterator<Item = NodeId> {
-        self.ids().filter(|id| !matches!(self.node(*id).state, NodeState::Host | NodeState::Removed))
+        self.ids()
+            .filter(|id| !matches!(self.node(*id).state, NodeState::Host | NodeState::Removed))
     }
 
     /// Some router runs a program of the user's in place of the protocol.
@@ -276,12 +309,16 @@ impl Network {
     }
 
     pub fn links_between_routers(&self) -> impl Iterator<Item = (LinkId, &Wire)> {
-        self.links().filter(|(_, wire)| !wire.ends.iter().any(|end| self.is_host(*end)))
+        self.links()
+            .filter(|(_, wire)| !wire.ends.iter().any(|end| self.is_host(*end)))
     }
 
     /// In order of their numbers.
     pub fn links_of(&self, node: NodeId) -> impl Iterator<Item = (LinkId, &Wire)> {
-        self.node(node).links.iter().filter_map(|id| Some((*id, self.links.get(id)?)))
+        self.node(node)
+            .links
+            .iter()
+            .filter_map(|id| Some((*id, self.links.get(id)?)))
     }
 
     /// Whether a packet that `node` puts on the wire can be received at the other end.
@@ -304,7 +341,9 @@ impl Network {
             while let Some(router) = frontier.pop() {
                 if labels[router.index()].is_none() && !self.is_host(router) {
                     labels[router.index()] = Some(first);
-                    let links = self.links_of(router).filter(|(_, wire)| self.works(wire) && usable(wire));
+                    let links = self
+                        .links_of(router)
+                        .filter(|(_, wire)| self.works(wire) && usable(wire));
                     frontier.extend(links.map(|(_, wire)| wire.far_end(router)));
                 }
             }

@@ -51,7 +51,15 @@ impl Network {
 
     /// A router ended, or came back, without being asked to.
     pub fn set_alive(&mut self, router: NodeId, alive: bool) -> Effect {
-        Change::SetRouterState(router, if alive { NodeState::Running } else { NodeState::Died }).apply(self)
+        Change::SetRouterState(
+            router,
+            if alive {
+                NodeState::Running
+            } else {
+                NodeState::Died
+            },
+        )
+        .apply(self)
     }
 
     /// Reads a step's destination. A name wins over an address that is written alike.
@@ -67,14 +75,23 @@ impl Network {
     /// One end of what a selector names, and its links to the other end.
     pub fn near_end_and_links(&self, selector: &Selector) -> Result<(NodeId, BTreeSet<LinkId>), StepError> {
         let selection = named_links(self, selector)?;
-        let mut links =
-            selection.links.into_iter().filter_map(|id| Some((id, self.wire(id)?.ends))).peekable();
+        let mut links = selection
+            .links
+            .into_iter()
+            .filter_map(|id| Some((id, self.wire(id)?.ends)))
+            .peekable();
         let Some(&(_, first_ends)) = links.peek() else {
-            return Err(StepError::UnknownLinkName { name: selector.a.clone(), hint: String::new() });
+            return Err(StepError::UnknownLinkName {
+                name: selector.a.clone(),
+                hint: String::new(),
+            });
         };
         // A shared segment's name stands for the links of all its pairs.
         let links = links.filter(|(_, ends)| selection.near_end.is_some() || *ends == first_ends);
-        Ok((selection.near_end.unwrap_or(first_ends[0]), links.map(|(id, _)| id).collect()))
+        Ok((
+            selection.near_end.unwrap_or(first_ends[0]),
+            links.map(|(id, _)| id).collect(),
+        ))
     }
 
     /// A selector that takes this link, and none of those parallel to it.
@@ -91,6 +108,9 @@ impl Network {
             }
             name = Some(number);
         }
-        Some(Selector { name, ..Selector::between(self.name(near), self.name(far)) })
+        Some(Selector {
+            name,
+            ..Selector::between(self.name(near), self.name(far))
+        })
     }
 }

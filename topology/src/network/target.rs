@@ -41,10 +41,16 @@ fn node_with_loopback(network: &Network, address: Ipv4Addr) -> Option<NodeId> {
 /// A prefix inside `prefix` whose route takes the packets for this address.
 fn longer_prefix_containing(network: &Network, prefix: Ipv4Net, address: Ipv4Addr) -> Option<Ipv4Net> {
     let prefixes = network.prefixes();
-    let held = prefixes.containing(address).filter(|id| prefixes.holders(*id).next().is_some());
+    let held = prefixes
+        .containing(address)
+        .filter(|id| prefixes.holders(*id).next().is_some());
     let loopback = node_with_loopback(network, address).map(|_| address.into());
-    let all = held.map(|id| prefixes.prefix(id)).chain(loopback).chain(segment_containing(network, address));
-    all.filter(|other| other.prefix_len() > prefix.prefix_len()).min_by_key(Ipv4Net::prefix_len)
+    let all = held
+        .map(|id| prefixes.prefix(id))
+        .chain(loopback)
+        .chain(segment_containing(network, address));
+    all.filter(|other| other.prefix_len() > prefix.prefix_len())
+        .min_by_key(Ipv4Net::prefix_len)
 }
 
 /// The first address of a prefix that no longer prefix takes away from it, if there is one.
@@ -62,7 +68,9 @@ pub(super) fn lookup(network: &Network, text: &str) -> Result<Target, StepError>
         known => return known.map(Target::Node),
     };
     let address_text = text.split('/').next().unwrap_or_default();
-    let Ok(mut address) = address_text.parse::<Ipv4Addr>() else { return Err(unknown) };
+    let Ok(mut address) = address_text.parse::<Ipv4Addr>() else {
+        return Err(unknown);
+    };
     if text.contains('/') {
         address = address_within(network, read_prefix(text)?).unwrap_or(address);
     }
@@ -74,8 +82,11 @@ pub(super) fn lookup(network: &Network, text: &str) -> Result<Target, StepError>
     }
     // A mistyped name must not pass for an address that is unreachable.
     let is_in_a_prefix = network.prefixes().containing(address).next().is_some();
-    let names_look_like_addresses =
-        || network.ids().any(|node| network.name(node).parse::<Ipv4Addr>().is_ok());
+    let names_look_like_addresses = || {
+        network
+            .ids()
+            .any(|node| network.name(node).parse::<Ipv4Addr>().is_ok())
+    };
     if !is_in_a_prefix && (network.prefixes().is_empty() || names_look_like_addresses()) {
         return Err(unknown);
     }

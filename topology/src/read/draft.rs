@@ -24,7 +24,10 @@ pub(super) struct Name {
 
 impl Name {
     pub(super) fn new(text: &str, place: Place) -> Self {
-        Name { text: text.into(), place }
+        Name {
+            text: text.into(),
+            place,
+        }
     }
 
     pub(super) fn of(node: &Node) -> Result<Self, Problem> {
@@ -49,7 +52,8 @@ impl Warnings {
 
     pub(super) fn into_list(mut self) -> Vec<Problem> {
         if self.beyond > 0 {
-            self.kept.push(Problem::general(format!("and {} more warnings", self.beyond)));
+            self.kept
+                .push(Problem::general(format!("and {} more warnings", self.beyond)));
         }
         self.kept
     }
@@ -74,7 +78,10 @@ pub(super) struct Draft {
 
 pub(super) fn within(count: usize, limit: usize, what: &str, place: Place) -> Result<(), Problem> {
     if count > limit {
-        Err(Problem::at(place, format!("the lab has more than the limit of {limit} {what}")))
+        Err(Problem::at(
+            place,
+            format!("the lab has more than the limit of {limit} {what}"),
+        ))
     } else {
         Ok(())
     }
@@ -100,8 +107,16 @@ impl Draft {
         name: Name,
         position: Option<Position>,
     ) -> Result<&mut Router, Problem> {
-        within(self.routers.len() + self.hosts.len() + 1, MAX_NODES, "routers and hosts", name.place)?;
-        let router = Router { position, ..Router::new(name.text.clone()) };
+        within(
+            self.routers.len() + self.hosts.len() + 1,
+            MAX_NODES,
+            "routers and hosts",
+            name.place,
+        )?;
+        let router = Router {
+            position,
+            ..Router::new(name.text.clone())
+        };
         Ok(&mut self.routers.push_mut((name, router)).1)
     }
 
@@ -116,7 +131,12 @@ impl Draft {
                 ));
             }
             self.distinct_prefixes.insert(held.prefix);
-            within(own.len(), MAX_PREFIXES_PER_ROUTER, "prefixes on one router", place)?;
+            within(
+                own.len(),
+                MAX_PREFIXES_PER_ROUTER,
+                "prefixes on one router",
+                place,
+            )?;
             within(self.distinct_prefixes.len(), MAX_PREFIXES, "prefixes", place)?;
             self.prefixes.push(held);
         }
@@ -124,7 +144,12 @@ impl Draft {
     }
 
     pub(super) fn add_host(&mut self, name: Name) -> Result<(), Problem> {
-        within(self.routers.len() + self.hosts.len() + 1, MAX_NODES, "routers and hosts", name.place)?;
+        within(
+            self.routers.len() + self.hosts.len() + 1,
+            MAX_NODES,
+            "routers and hosts",
+            name.place,
+        )?;
         self.hosts.push(name);
         Ok(())
     }
@@ -134,7 +159,12 @@ impl Draft {
         self.pairs += ends.len() * ends.len().saturating_sub(1) / 2;
         let (names, places): (Vec<String>, Vec<Place>) =
             ends.into_iter().map(|end| (end.text, end.place)).unzip();
-        within(self.pairs, MAX_LINKS, "links", places.first().copied().unwrap_or_default())?;
+        within(
+            self.pairs,
+            MAX_LINKS,
+            "links",
+            places.first().copied().unwrap_or_default(),
+        )?;
         Ok(&mut self.links.push_mut((Link::new(names, cost), places)).0)
     }
 
@@ -157,7 +187,10 @@ impl Draft {
             named(text, *place)?;
             match is_host.insert(text.as_str(), host) {
                 Some(other) if other != host => {
-                    return Err(Problem::at(*place, format!("`{text}` is both a router and a host")));
+                    return Err(Problem::at(
+                        *place,
+                        format!("`{text}` is both a router and a host"),
+                    ));
                 }
                 Some(_) => return Err(Problem::at(*place, format!("`{text}` is listed twice"))),
                 None => {}
@@ -219,11 +252,18 @@ impl Draft {
             .map_err(|refused| Problem::at(self.step_places[refused.index], refused.error))?;
         for (host, name) in network.hosts().zip(&self.hosts) {
             if network.links_of(host).next().is_none() {
-                self.warnings
-                    .add(Problem::at(name.place, format!("host `{}` is attached to no router", name.text)));
+                self.warnings.add(Problem::at(
+                    name.place,
+                    format!("host `{}` is attached to no router", name.text),
+                ));
             }
         }
-        let parts = network.components(|_| true).into_iter().flatten().collect::<HashSet<_>>().len();
+        let parts = network
+            .components(|_| true)
+            .into_iter()
+            .flatten()
+            .collect::<HashSet<_>>()
+            .len();
         if parts > 1 {
             self.warnings.add(Problem::general(format!(
                 "the network starts in {parts} parts that cannot reach each other"

@@ -125,12 +125,22 @@ impl<'a> Graph<'a> {
 
     /// Keeps an attribute if it means anything, and returns whether it does.
     pub(super) fn set(&self, attributes: &mut Attributes, key: &str, value: &str, place: Place) -> bool {
-        let chosen = self.cost_attribute.filter(|chosen| same_word(chosen, key)).map(|_| CHOSEN);
-        let keys: Vec<&'static str> =
-            KEYS.into_iter().find(|known| same_word(known, key)).into_iter().chain(chosen).collect();
+        let chosen = self
+            .cost_attribute
+            .filter(|chosen| same_word(chosen, key))
+            .map(|_| CHOSEN);
+        let keys: Vec<&'static str> = KEYS
+            .into_iter()
+            .find(|known| same_word(known, key))
+            .into_iter()
+            .chain(chosen)
+            .collect();
         let value = value.trim();
         for key in &keys {
-            attributes.put(key, Name::new(&value[..value.floor_char_boundary(MAX_VALUE_BYTES)], place));
+            attributes.put(
+                key,
+                Name::new(&value[..value.floor_char_boundary(MAX_VALUE_BYTES)], place),
+            );
         }
         !keys.is_empty()
     }
@@ -138,7 +148,12 @@ impl<'a> Graph<'a> {
     /// Those of a map's values that mean anything.
     pub(super) fn attributes_of(&self, map: &Node) -> Attributes {
         let mut attributes = Attributes::default();
-        for (key, value) in map.map("").unwrap_or_default().iter().filter(|(_, value)| !value.is_null()) {
+        for (key, value) in map
+            .map("")
+            .unwrap_or_default()
+            .iter()
+            .filter(|(_, value)| !value.is_null())
+        {
             // NetworkX keeps a position as a list.
             let listed = || {
                 value
@@ -176,7 +191,10 @@ impl<'a> Graph<'a> {
         if self.node(id, attributes)? {
             Ok(())
         } else {
-            Err(Problem::at(id.place, format!("two nodes have the id `{}`", id.text)))
+            Err(Problem::at(
+                id.place,
+                format!("two nodes have the id `{}`", id.text),
+            ))
         }
     }
 
@@ -197,9 +215,12 @@ impl<'a> Graph<'a> {
         key: &str,
         parse: impl Fn(&str) -> Result<T, ValueError>,
     ) -> T {
-        let Some(value) = attributes.get(key) else { return T::default() };
+        let Some(value) = attributes.get(key) else {
+            return T::default();
+        };
         parse(&value.text).unwrap_or_else(|cause| {
-            self.draft.warn(value.place, format!("the {key} is left out: {cause}"));
+            self.draft
+                .warn(value.place, format!("the {key} is left out: {cause}"));
             T::default()
         })
     }
@@ -213,7 +234,10 @@ impl<'a> Graph<'a> {
         let place = ends[0].place;
         let numbers = [self.number(ends[0])?, self.number(ends[1])?];
         if numbers[0] == numbers[1] {
-            self.draft.warn(place, format!("the link from `{}` to itself is dropped", ends[0].text));
+            self.draft.warn(
+                place,
+                format!("the link from `{}` to itself is dropped", ends[0].text),
+            );
             return Ok(());
         }
         super::draft::within(self.edges.len().div_ceil(2), MAX_LINKS, "links", place)?;
@@ -221,16 +245,28 @@ impl<'a> Graph<'a> {
             Some(_) => attributes.get(CHOSEN),
             None => COST_KEYS.iter().find_map(|key| attributes.get(key)),
         };
-        let label = attributes.get("label").filter(|label| label.text.parse::<f64>().is_ok());
+        let label = attributes
+            .get("label")
+            .filter(|label| label.text.parse::<f64>().is_ok());
         self.numeric_label = self.numeric_label.or(label.map(|label| label.place));
-        let reverse_cost = attributes.get("reverse_cost").filter(|_| self.cost_attribute.is_none());
-        let [cost, reverse_cost] = [cost, reverse_cost]
-            .map(|cost| cost.map(|cost| self.draft.nearest_cost(&cost.text, cost.place)).transpose());
+        let reverse_cost = attributes
+            .get("reverse_cost")
+            .filter(|_| self.cost_attribute.is_none());
+        let [cost, reverse_cost] = [cost, reverse_cost].map(|cost| {
+            cost.map(|cost| self.draft.nearest_cost(&cost.text, cost.place))
+                .transpose()
+        });
         let [delay, jitter]: [Duration; 2] =
             ["delay", "jitter"].map(|key| self.lenient(attributes, key, read_duration));
         let [loss, duplicate, reorder]: [Probability; 3] =
             ["loss", "duplicate", "reorder"].map(|key| self.lenient(attributes, key, Probability::read));
-        let impairment = Impairment { delay, jitter, loss, duplicate, reorder };
+        let impairment = Impairment {
+            delay,
+            jitter,
+            loss,
+            duplicate,
+            reorder,
+        };
         let name = attributes.text("link_name").map(String::from);
         self.edges.push(Edge {
             ends: numbers,
@@ -247,7 +283,9 @@ impl<'a> Graph<'a> {
     /// Labels where they can serve. A label that several nodes share gets each one's id after it.
     fn names(&self) -> Vec<Name> {
         let label = |(id, attributes): &(Name, Attributes)| {
-            let label = attributes.text("label").filter(|label| self.uses_labels && *label != "None");
+            let label = attributes
+                .text("label")
+                .filter(|label| self.uses_labels && *label != "None");
             label.map_or_else(
                 || id.text.clone(),
                 |label| label.split_whitespace().collect::<Vec<_>>().join(" "),
@@ -264,7 +302,10 @@ impl<'a> Graph<'a> {
             while uses[&**label] > 1 && *label != id.text && !taken.insert(name.clone()) {
                 name = format!("{name}-{}", id.text);
             }
-            Name { text: name, place: id.place }
+            Name {
+                text: name,
+                place: id.place,
+            }
         });
         unique.collect()
     }
@@ -307,13 +348,17 @@ impl<'a> Graph<'a> {
             (Some(first), ..) if without.len() < links.len() => {
                 self.draft.warn(
                     first.place,
-                    format!("links without a cost get cost 1: this one, and {} more", without.len() - 1),
+                    format!(
+                        "links without a cost get cost 1: this one, and {} more",
+                        without.len() - 1
+                    ),
                 );
             }
             (_, Some(key), _) => return Err(Problem::general(format!("no link has the attribute `{key}`"))),
-            (_, None, Some(place)) => self
-                .draft
-                .warn(place, "every link gets cost 1; if the labels are costs, add --cost-attribute label"),
+            (_, None, Some(place)) => self.draft.warn(
+                place,
+                "every link gets cost 1; if the labels are costs, add --cost-attribute label",
+            ),
             (_, None, None) => {}
         }
         Ok(())
@@ -324,19 +369,26 @@ impl<'a> Graph<'a> {
         let links = self.pair_up();
         self.check_costs(&links)?;
         for (name, (_, attributes)) in names.iter().zip(&self.nodes) {
-            let point = attributes.text("pos").and_then(|pos| pos.trim_end_matches('!').split_once(','));
+            let point = attributes
+                .text("pos")
+                .and_then(|pos| pos.trim_end_matches('!').split_once(','));
             let position = position::read(|key| match (key, point) {
                 ("x", Some((x, _))) => Some(x),
                 ("y", Some((_, rest))) => rest.split(',').next(),
                 _ => attributes.text(key),
             });
             let position = position.inspect_err(|cause| {
-                self.draft.warn(name.place, format!("the position of `{}` is dropped: {cause}", name.text));
+                self.draft.warn(
+                    name.place,
+                    format!("the position of `{}` is dropped: {cause}", name.text),
+                );
             });
             match attributes.text("role") {
                 Some("routefleet-host") => self.draft.add_host(name.clone())?,
                 _ => {
-                    let _ = self.draft.add_router(name.clone(), position.unwrap_or_default())?;
+                    let _ = self
+                        .draft
+                        .add_router(name.clone(), position.unwrap_or_default())?;
                 }
             }
         }

@@ -15,7 +15,10 @@ fn joined_pair(text: &str) -> Option<String> {
 }
 
 pub(super) fn tidy(text: &str) -> Cow<'_, str> {
-    if !["{", "[", "//", "/*"].iter().any(|start| text.trim_start().starts_with(start)) {
+    if !["{", "[", "//", "/*"]
+        .iter()
+        .any(|start| text.trim_start().starts_with(start))
+    {
         return text.into();
     }
     let mut tidied = String::with_capacity(text.len());
@@ -29,7 +32,11 @@ pub(super) fn tidy(text: &str) -> Cow<'_, str> {
         match (quote, character) {
             (Some('"'), '\\') => {
                 let joined = joined_pair(rest);
-                length = if joined.is_some() { 12 } else { rest.ceil_char_boundary(2) };
+                length = if joined.is_some() {
+                    12
+                } else {
+                    rest.ceil_char_boundary(2)
+                };
                 tidied += joined.as_deref().unwrap_or(&rest[..length]);
             }
             (Some(_), _) => {
@@ -38,16 +45,27 @@ pub(super) fn tidy(text: &str) -> Cow<'_, str> {
                 // What joining pairs saved is made up for after the string.
                 tidied.extend(std::iter::repeat_n(
                     ' ',
-                    if quote.is_none() { place + length - tidied.len() } else { 0 },
+                    if quote.is_none() {
+                        place + length - tidied.len()
+                    } else {
+                        0
+                    },
                 ));
             }
             (None, '/' | '#')
                 if follows_gap && ["//", "/*", "#"].iter().any(|start| rest.starts_with(start)) =>
             {
-                length =
-                    if rest.starts_with("/*") { rest.find("*/").map(|end| end + 2) } else { rest.find('\n') }
-                        .unwrap_or(rest.len());
-                tidied.extend(rest[..length].bytes().map(|byte| if byte == b'\n' { '\n' } else { ' ' }));
+                length = if rest.starts_with("/*") {
+                    rest.find("*/").map(|end| end + 2)
+                } else {
+                    rest.find('\n')
+                }
+                .unwrap_or(rest.len());
+                tidied.extend(
+                    rest[..length]
+                        .bytes()
+                        .map(|byte| if byte == b'\n' { '\n' } else { ' ' }),
+                );
             }
             (None, _) => {
                 quote = (matches!(character, '"' | '\'') && (follows_gap || ":'".contains(previous)))

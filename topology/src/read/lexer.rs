@@ -15,7 +15,11 @@ pub(super) enum Token<'t> {
 
 impl<'t> Token<'t> {
     pub(super) fn word(self) -> Option<&'t str> {
-        if let Token::Word(word) = self { Some(word) } else { None }
+        if let Token::Word(word) = self {
+            Some(word)
+        } else {
+            None
+        }
     }
 
     pub(super) fn is_keyword(&self, keyword: &str) -> bool {
@@ -49,7 +53,11 @@ pub(super) struct Lexer<'t> {
 
 impl<'t> Lexer<'t> {
     pub(super) fn new(text: &'t str) -> Self {
-        Lexer { text, place: 0, escapes: true }
+        Lexer {
+            text,
+            place: 0,
+            escapes: true,
+        }
     }
 
     fn skip_remarks(&mut self) -> Result<(), Problem> {
@@ -59,7 +67,10 @@ impl<'t> Lexer<'t> {
             self.place += if rest.starts_with('#') || rest.starts_with("//") {
                 rest.find('\n').unwrap_or(rest.len())
             } else if let Some(comment) = rest.strip_prefix("/*") {
-                comment.find("*/").ok_or_else(|| Problem::at(self.place, "this comment is never closed"))? + 4
+                comment
+                    .find("*/")
+                    .ok_or_else(|| Problem::at(self.place, "this comment is never closed"))?
+                    + 4
             } else {
                 return Ok(());
             };
@@ -91,8 +102,9 @@ impl<'t> Lexer<'t> {
             let length = rest[1..].find(closes).ok_or(TokenError::OpenQuote)?;
             return Ok((Token::Quoted(&rest[1..=length]), length + 2));
         }
-        let is_number =
-            rest.trim_start_matches(['-', '+']).starts_with(|c: char| c.is_ascii_digit() || c == '.');
+        let is_number = rest
+            .trim_start_matches(['-', '+'])
+            .starts_with(|c: char| c.is_ascii_digit() || c == '.');
         let mut previous = None;
         let ends = |c: char| {
             let before = previous.replace(c);
@@ -120,9 +132,13 @@ impl<'t> Iterator for Lexer<'t> {
         }
         let start = self.place;
         let rest = Some(&self.text[self.place..]).filter(|rest| !rest.is_empty())?;
-        Some(self.token(rest).map_err(|cause| Problem::at(start, cause)).map(|(token, length)| {
-            self.place += length;
-            (start, token)
-        }))
+        Some(
+            self.token(rest)
+                .map_err(|cause| Problem::at(start, cause))
+                .map(|(token, length)| {
+                    self.place += length;
+                    (start, token)
+                }),
+        )
     }
 }

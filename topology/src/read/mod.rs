@@ -40,8 +40,15 @@ pub fn lab_from_file(path: &Path, options: &Options) -> Result<Loaded, Diagnosti
 pub fn lab_from_bytes(file: &str, bytes: &[u8], options: &Options) -> Result<Loaded, Diagnostic> {
     let (text, guessed) = text::decode(bytes).map_err(|problem| problem.locate(file, ""))?;
     let path = Path::new(file);
-    let stem = path.file_stem().and_then(OsStr::to_str).filter(|stem| validate_name(stem).is_ok());
-    let extension = path.extension().and_then(OsStr::to_str).unwrap_or_default().to_lowercase();
+    let stem = path
+        .file_stem()
+        .and_then(OsStr::to_str)
+        .filter(|stem| validate_name(stem).is_ok());
+    let extension = path
+        .extension()
+        .and_then(OsStr::to_str)
+        .unwrap_or_default()
+        .to_lowercase();
     let read = || {
         let mut draft = Draft::default();
         if let Some(warning) = guessed {
@@ -59,7 +66,11 @@ pub fn lab_from_bytes(file: &str, bytes: &[u8], options: &Options) -> Result<Loa
     let (lab, warnings) = read().map_err(|problem: Problem| problem.locate(file, &text))?;
     Ok(Loaded {
         lab,
-        warnings: warnings.into_list().into_iter().map(|warning| warning.locate(file, &text)).collect(),
+        warnings: warnings
+            .into_list()
+            .into_iter()
+            .map(|warning| warning.locate(file, &text))
+            .collect(),
     })
 }
 

@@ -25,8 +25,11 @@ pub(super) enum Value {
 
 /// Whether two keys or choices differ only in letter case and in how their words are joined.
 pub(super) fn same_word(a: &str, b: &str) -> bool {
-    let letters =
-        |word| str::chars(word).filter(|c| !matches!(c, '_' | '-' | ' ')).flat_map(char::to_lowercase);
+    let letters = |word| {
+        str::chars(word)
+            .filter(|c| !matches!(c, '_' | '-' | ' '))
+            .flat_map(char::to_lowercase)
+    };
     letters(a).eq(letters(b))
 }
 
@@ -87,21 +90,27 @@ impl Node {
 
     /// The value under a key, however it is spelled, unless that is nothing.
     pub(super) fn get(&self, key: &str) -> Option<&Node> {
-        let Value::Map(entries) = &self.value else { return None };
-        let entry =
-            entries.iter().find(|(found, _)| found.as_text().is_some_and(|found| same_word(found, key)));
+        let Value::Map(entries) = &self.value else {
+            return None;
+        };
+        let entry = entries
+            .iter()
+            .find(|(found, _)| found.as_text().is_some_and(|found| same_word(found, key)));
         entry.map(|(_, value)| value).filter(|value| !value.is_null())
     }
 
     /// Whether the key is there, even with nothing under it.
     pub(super) fn has(&self, key: &str) -> bool {
         self.map("").is_ok_and(|entries| {
-            entries.iter().any(|(found, _)| found.as_text().is_some_and(|found| same_word(found, key)))
+            entries
+                .iter()
+                .any(|(found, _)| found.as_text().is_some_and(|found| same_word(found, key)))
         })
     }
 
     pub(super) fn require(&self, key: &str) -> Result<&Node, Problem> {
-        self.get(key).ok_or_else(|| self.problem(format!("`{key}` is missing here")))
+        self.get(key)
+            .ok_or_else(|| self.problem(format!("`{key}` is missing here")))
     }
 
     pub(super) fn read<T, E: Error>(
@@ -123,7 +132,10 @@ impl Node {
             Some(index) => Ok(T::value_variants()[index].clone()),
             None => {
                 let hint = did_you_mean(text, words.iter().map(String::as_str));
-                Err(self.problem(format!("unknown {what} `{text}`{hint} (There are: {}.)", words.join(", "))))
+                Err(self.problem(format!(
+                    "unknown {what} `{text}`{hint} (There are: {}.)",
+                    words.join(", ")
+                )))
             }
         }
     }

@@ -38,14 +38,18 @@ fn bare(value: &str) -> &str {
 fn read_router(text: &str) -> Result<RouterFile, Problem> {
     let mut router = RouterFile::default();
     for (place, line) in lines(text).filter(|(_, line)| !line.starts_with('#') && !line.starts_with("//")) {
-        let Some((key, value)) = line.split_once(['=', ':']) else { continue };
+        let Some((key, value)) = line.split_once(['=', ':']) else {
+            continue;
+        };
         let key = key.trim().to_lowercase();
         let value = bare(value);
         let was_given = match key.rsplit('.').next() {
             Some("ip") => router
                 .name
                 .replace(
-                    validate_name(value).map(|()| value.into()).map_err(|cause| Problem::at(place, cause))?,
+                    validate_name(value)
+                        .map(|()| value.into())
+                        .map_err(|cause| Problem::at(place, cause))?,
                 )
                 .is_some(),
             Some("port") => {
@@ -63,7 +67,9 @@ fn read_router(text: &str) -> Result<RouterFile, Problem> {
     }
     let is_empty = router == RouterFile::default();
     if is_empty {
-        Err(Problem::general("this file has no `socs.network.router.ip` and no `socs.network.router.port`"))
+        Err(Problem::general(
+            "this file has no `socs.network.router.ip` and no `socs.network.router.port`",
+        ))
     } else {
         Ok(router)
     }
@@ -89,16 +95,24 @@ fn address(node: &Node) -> Result<String, Problem> {
 
 fn read_names(text: &str) -> Result<BTreeMap<String, String>, Problem> {
     let root = tree::parse(text)?;
-    if let Some(kind) =
-        root.get("type").filter(|kind| kind.as_text().is_some_and(|kind| kind.eq_ignore_ascii_case("topo")))
-    {
+    if let Some(kind) = root.get("type").filter(|kind| {
+        kind.as_text()
+            .is_some_and(|kind| kind.eq_ignore_ascii_case("topo"))
+    }) {
         return Err(
             kind.problem("this is a `topo` file, which holds links; the addresses are in the `names` file")
         );
     }
-    let entries = root.get("config").unwrap_or(&root).map("a map from routers to their channels or ports")?;
-    let named = entries.iter().filter(|entry| !super::formats::topo::is_comment(entry));
-    named.map(|(name, value)| Ok((name.text("a name")?.into(), address(value)?))).collect()
+    let entries = root
+        .get("config")
+        .unwrap_or(&root)
+        .map("a map from routers to their channels or ports")?;
+    let named = entries
+        .iter()
+        .filter(|entry| !super::formats::topo::is_comment(entry));
+    named
+        .map(|(name, value)| Ok((name.text("a name")?.into(), address(value)?)))
+        .collect()
 }
 
 /// Each router's Redis channel, port, or host and port.
@@ -119,10 +133,18 @@ mod tests {
         ] {
             assert_eq!(
                 read_router(text).unwrap(),
-                RouterFile { name: Some("10.1.1.1".into()), port: Some(4001) }
+                RouterFile {
+                    name: Some("10.1.1.1".into()),
+                    port: Some(4001)
+                }
             );
         }
-        assert!(read_router("a.port = 70000").unwrap_err().message.contains("not a port"));
+        assert!(
+            read_router("a.port = 70000")
+                .unwrap_err()
+                .message
+                .contains("not a port")
+        );
     }
 
     #[test]
@@ -130,6 +152,9 @@ mod tests {
         let names = read_names(
             "{'type': 'name', 'config': {'A': 5001, 'B': {'channel': 'x.y'}, 'C': {'host': 'h', 'port': 7}, '_comment': 'c',}}",
         );
-        assert_eq!(names.unwrap().into_values().collect::<Vec<_>>(), ["5001", "x.y", "h:7"]);
+        assert_eq!(
+            names.unwrap().into_values().collect::<Vec<_>>(),
+            ["5001", "x.y", "h:7"]
+        );
     }
 }

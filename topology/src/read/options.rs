@@ -60,6 +60,10 @@ impl Options {
             }
         }
         let known: Vec<&str> = self.protocols.iter().map(|(name, _)| *name).collect();
-        Err(UnknownProtocol { name: text.into(), hint: did_you_mean(text, known.iter().copied()), known })
+        Err(UnknownProtocol {
+            name: text.into(),
+            hint: did_you_mean(text, known.iter().copied()),
+            known,
+        })
     }
 }

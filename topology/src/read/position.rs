@@ -23,11 +23,23 @@ pub(super) fn read<'a>(
     attribute: impl Fn(&str) -> Option<&'a str>,
 ) -> Result<Option<Position>, PositionError> {
     let number = |keys: &[&str], limit: f64| -> Result<Option<f64>, PositionError> {
-        let Some(text) = keys.iter().find_map(|key| attribute(key)) else { return Ok(None) };
-        let number = text.trim().parse::<f64>().ok().filter(|number| number.abs() <= limit);
-        number.map(Some).ok_or_else(|| PositionError::Invalid { text: text.into(), key: keys[0].into() })
+        let Some(text) = keys.iter().find_map(|key| attribute(key)) else {
+            return Ok(None);
+        };
+        let number = text
+            .trim()
+            .parse::<f64>()
+            .ok()
+            .filter(|number| number.abs() <= limit);
+        number.map(Some).ok_or_else(|| PositionError::Invalid {
+            text: text.into(),
+            key: keys[0].into(),
+        })
     };
-    let globe = (number(&["latitude", "lat"], 90.0)?, number(&["longitude", "lon", "lng", "long"], 360.0)?);
+    let globe = (
+        number(&["latitude", "lat"], 90.0)?,
+        number(&["longitude", "lon", "lng", "long"], 360.0)?,
+    );
     match (globe, (number(&["x"], 1e12)?, number(&["y"], 1e12)?)) {
         ((Some(latitude), Some(longitude)), _) => Ok(Some(Position::Globe { latitude, longitude })),
         ((None, None), (Some(x), Some(y))) => Ok(Some(Position::Plane { x, y })),
@@ -58,8 +70,18 @@ pub(super) fn set_delays(lab: &mut Lab) -> Result<Option<Problem>, Problem> {
         ));
     }
     let mut unplaced = 0;
-    for link in lab.links.iter_mut().filter(|link| link.impairment.delay.is_zero()) {
-        match link.ends.iter().map(|end| places.get(end)).collect::<Option<Vec<_>>>().as_deref() {
+    for link in lab
+        .links
+        .iter_mut()
+        .filter(|link| link.impairment.delay.is_zero())
+    {
+        match link
+            .ends
+            .iter()
+            .map(|end| places.get(end))
+            .collect::<Option<Vec<_>>>()
+            .as_deref()
+        {
             Some([Some(from), Some(to)]) => {
                 link.impairment.delay =
                     Duration::from_micros((kilometres([*from, *to]) * MICROS_PER_KM).round() as u64);

@@ -12,13 +12,18 @@ const MAX_FILE_MIB: u64 = 32;
 
 pub(super) fn read_bounded(source: impl Read) -> Result<Vec<u8>, Problem> {
     let mut bytes = Vec::new();
-    source.take((MAX_FILE_MIB << 20) + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    source
+        .take((MAX_FILE_MIB << 20) + 1)
+        .read_to_end(&mut bytes)
+        .map_err(unreadable)?;
     check_size(bytes.len() as u64).map(|()| bytes)
 }
 
 pub(super) fn check_size(bytes: u64) -> Result<(), Problem> {
     if bytes > MAX_FILE_MIB << 20 {
-        return Err(Problem::general(format!("the file is above the limit of {MAX_FILE_MIB} MiB")));
+        return Err(Problem::general(format!(
+            "the file is above the limit of {MAX_FILE_MIB} MiB"
+        )));
     }
     Ok(())
 }
@@ -61,7 +66,10 @@ pub(super) fn decode(bytes: &[u8]) -> Result<(String, Option<Problem>), Problem>
     if text.contains('\0') {
         return Err(Problem::general(NOT_TEXT));
     }
-    let text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+    let text = text
+        .replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace('\r', "\n");
     let warning = text.find(|c: char| guessed && !c.is_ascii()).map(|place| {
         Problem::at(
             place,
@@ -88,7 +96,9 @@ pub(super) fn load(path: &Path) -> Result<(String, Vec<u8>), Diagnostic> {
 
 /// Each line, trimmed, with its place.
 pub(super) fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
-    text.lines().map(str::trim).map(|line| (place_of(line, text), line))
+    text.lines()
+        .map(str::trim)
+        .map(|line| (place_of(line, text), line))
 }
 
 /// Where a slice of `text` begins in it.

@@ -23,11 +23,21 @@ pub(super) fn parse(text: &str) -> Result<Node, Problem> {
         .deserialize(serde_yaml::Deserializer::from_str(text))
         .map_err(|error| explain(&error, text))?;
     if visitor.shapes == [Shape::Null] {
-        return Ok(Node { place: 0, value: Value::Null(String::new()) });
+        return Ok(Node {
+            place: 0,
+            value: Value::Null(String::new()),
+        });
     }
-    let mut builder = TreeBuilder { text, shapes: visitor.shapes.into_iter(), last_place: 0, problem: None };
+    let mut builder = TreeBuilder {
+        text,
+        shapes: visitor.shapes.into_iter(),
+        last_place: 0,
+        problem: None,
+    };
     let tree = (&mut builder).deserialize(serde_yaml::Deserializer::from_str(text));
-    builder.problem.map_or_else(|| tree.map_err(|error| explain(&error, text)), Err)
+    builder
+        .problem
+        .map_or_else(|| tree.map_err(|error| explain(&error, text)), Err)
 }
 
 /// Refuses, before the parser has built anything, what would cost it much time or memory.
@@ -69,9 +79,15 @@ pub(super) fn too_many() -> String {
 
 fn explain(error: &serde_yaml::Error, text: &str) -> Problem {
     let message = error.to_string();
-    let place = error.location().map(|location| location.index().min(text.trim_end().len()));
+    let place = error
+        .location()
+        .map(|location| location.index().min(text.trim_end().len()));
     let line = place.and_then(|place| {
-        text[text[..text.floor_char_boundary(place)].rfind('\n').map_or(0, |end| end + 1)..].lines().next()
+        text[text[..text.floor_char_boundary(place)]
+            .rfind('\n')
+            .map_or(0, |end| end + 1)..]
+            .lines()
+            .next()
     });
     let message = if message.contains("repetition limit") || message.contains(&too_many()) {
         too_many()
@@ -81,16 +97,27 @@ fn explain(error: &serde_yaml::Error, text: &str) -> Problem {
         "the file holds several YAML documents, parted by `---`; a lab is one".into()
     } else if line.is_some_and(|line| line.trim_start_matches(' ').starts_with('\t')) {
         "YAML does not allow tabs for indentation; use spaces".into()
-    } else if ["a tag", "an anchor", "an alias", "unknown anchor", "start any token"]
-        .iter()
-        .any(|sign| message.contains(sign))
+    } else if [
+        "a tag",
+        "an anchor",
+        "an alias",
+        "unknown anchor",
+        "start any token",
+    ]
+    .iter()
+    .any(|sign| message.contains(sign))
     {
         format!(
             "YAML gives ! & * @ % and ` a meaning at the start of a word; such text goes in quotes ({message})"
         )
-    } else if ["expected key", "expected '-'", "mapping values", "block sequence entries"]
-        .iter()
-        .any(|sign| message.contains(sign))
+    } else if [
+        "expected key",
+        "expected '-'",
+        "mapping values",
+        "block sequence entries",
+    ]
+    .iter()
+    .any(|sign| message.contains(sign))
     {
         format!("check the indentation here, and quote any text that holds `: ` ({message})")
     } else {
@@ -180,7 +207,9 @@ impl<'de> Visitor<'de> for &mut ShapeVisitor {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<(), A::Error> {
-        self.nest(Shape::List, |visitor| Ok(list.next_element_seed(visitor)?.is_some()))
+        self.nest(Shape::List, |visitor| {
+            Ok(list.next_element_seed(visitor)?.is_some())
+        })
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
@@ -191,7 +220,9 @@ impl<'de> Visitor<'de> for &mut ShapeVisitor {
     }
 
     fn visit_enum<A: EnumAccess<'de>>(self, _: A) -> Result<(), A::Error> {
-        Err(de::Error::custom("YAML takes a word that begins with `!` for a tag; put it in quotes"))
+        Err(de::Error::custom(
+            "YAML takes a word that begins with `!` for a tag; put it in quotes",
+        ))
     }
 }
 
@@ -212,7 +243,10 @@ impl<'de> DeserializeSeed<'de> for &mut TreeBuilder<'_> {
             Some(Shape::List) => from.deserialize_seq(self),
             Some(Shape::Map) => from.deserialize_map(self),
             Some(Shape::Null) => from.deserialize_str(self).map(|node| match node.value {
-                Value::Text(spelling) => Node { value: Value::Null(spelling), ..node },
+                Value::Text(spelling) => Node {
+                    value: Value::Null(spelling),
+                    ..node
+                },
                 _ => node,
             }),
             Some(Shape::Scalar) | None => from.deserialize_str(self),
@@ -229,8 +263,13 @@ impl<'de> Visitor<'de> for &mut TreeBuilder<'_> {
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<Node, E> {
         let offset = text.as_ptr().addr().checked_sub(self.text.as_ptr().addr());
-        self.last_place = offset.filter(|offset| *offset < self.text.len()).unwrap_or(self.last_place);
-        Ok(Node { place: self.last_place, value: Value::Text(text.into()) })
+        self.last_place = offset
+            .filter(|offset| *offset < self.text.len())
+            .unwrap_or(self.last_place);
+        Ok(Node {
+            place: self.last_place,
+            value: Value::Text(text.into()),
+        })
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Node, A::Error> {
@@ -254,14 +293,18 @@ impl<'de> Visitor<'de> for &mut TreeBuilder<'_> {
             self.problem.get_or_insert(problem);
             Vec::new()
         });
-        Ok(Node { place, value: Value::Map(entries) })
+        Ok(Node {
+            place,
+            value: Value::Map(entries),
+        })
     }
 }
 
 /// Refuses a key that stands twice, and resolves `<<`: a map's own keys win, then the first merged map.
 fn merge(entries: Vec<(Node, Node)>) -> Result<Vec<(Node, Node)>, Problem> {
-    let (merges, mut entries): (Vec<_>, Vec<_>) =
-        entries.into_iter().partition(|(key, _)| key.as_text() == Some("<<"));
+    let (merges, mut entries): (Vec<_>, Vec<_>) = entries
+        .into_iter()
+        .partition(|(key, _)| key.as_text() == Some("<<"));
     let mut seen = HashSet::new();
     for (key, _) in &entries {
         let text = key.text("a key")?;

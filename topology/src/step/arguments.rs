@@ -11,7 +11,10 @@ pub enum SyntaxError {
     #[error("a path has at least two hops; quote them together, as in --or 'A B C'")]
     ShortPath,
     #[error("{explanation}")]
-    Words { explanation: String, source: clap::Error },
+    Words {
+        explanation: String,
+        source: clap::Error,
+    },
 }
 
 /// Hops, from the source to the destination.
@@ -24,7 +27,11 @@ pub(super) fn split_words(line: &str) -> Result<Vec<String>, SyntaxError> {
 
 pub(super) fn read_path(text: &str) -> Result<Path, SyntaxError> {
     let hops = split_words(text)?;
-    if hops.len() < 2 { Err(SyntaxError::ShortPath) } else { Ok(Path(hops)) }
+    if hops.len() < 2 {
+        Err(SyntaxError::ShortPath)
+    } else {
+        Ok(Path(hops))
+    }
 }
 
 /// A path may cost more than any one link, and that to a router's own prefix may cost nothing.

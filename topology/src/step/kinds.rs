@@ -155,13 +155,19 @@ pub enum Subject {
 
 impl From<LinkChange> for Step {
     fn from(change: LinkChange) -> Step {
-        Step::Link { change, waiting: Waiting::default() }
+        Step::Link {
+            change,
+            waiting: Waiting::default(),
+        }
     }
 }
 
 impl From<RouterChange> for Step {
     fn from(change: RouterChange) -> Step {
-        Step::Router { change, waiting: Waiting::default() }
+        Step::Router {
+            change,
+            waiting: Waiting::default(),
+        }
     }
 }
 
@@ -202,7 +208,11 @@ pub struct Selector {
 
 impl Selector {
     pub fn between(a: &str, b: &str) -> Self {
-        Selector { a: a.into(), b: Some(b.into()), name: None }
+        Selector {
+            a: a.into(),
+            b: Some(b.into()),
+            name: None,
+        }
     }
 }
 

@@ -28,8 +28,9 @@ impl Step {
     pub fn read(line: &str) -> Result<Step, SyntaxError> {
         let words = split_words(line)?;
         PARSER.with_borrow_mut(|parser| {
-            let step =
-                parser.try_get_matches_from_mut(&words).and_then(|matches| Step::from_arg_matches(&matches));
+            let step = parser
+                .try_get_matches_from_mut(&words)
+                .and_then(|matches| Step::from_arg_matches(&matches));
             step.map_err(|source| SyntaxError::Words {
                 explanation: explain(&source, parser, &words),
                 source,
@@ -44,22 +45,36 @@ fn explain(error: &clap::Error, parser: &clap::Command, words: &[String]) -> Str
         *command = command.find_subcommand(word)?;
         Some(*command)
     });
-    let verbs: Vec<&str> =
-        command.last().unwrap_or(parser).get_subcommands().map(clap::Command::get_name).collect();
+    let verbs: Vec<&str> = command
+        .last()
+        .unwrap_or(parser)
+        .get_subcommands()
+        .map(clap::Command::get_name)
+        .collect();
     match (error.kind(), error.get(ContextKind::InvalidSubcommand)) {
         (ErrorKind::InvalidSubcommand, Some(word)) => {
-            format!("unknown step word `{word}`{}", did_you_mean(&word.to_string(), verbs))
+            format!(
+                "unknown step word `{word}`{}",
+                did_you_mean(&word.to_string(), verbs)
+            )
         }
         (ErrorKind::MissingSubcommand | ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand, _)
             if !verbs.is_empty() =>
         {
-            format!("the step is not complete: it goes on with one of {}", verbs.join(", "))
+            format!(
+                "the step is not complete: it goes on with one of {}",
+                verbs.join(", ")
+            )
         }
         _ => {
             let page = error.render().to_string();
-            let lines = page.lines().map(str::trim).take_while(|line| !line.starts_with("Usage:"));
-            let lines: Vec<&str> =
-                lines.filter(|line| !line.is_empty() && !line.starts_with("For more")).collect();
+            let lines = page
+                .lines()
+                .map(str::trim)
+                .take_while(|line| !line.starts_with("Usage:"));
+            let lines: Vec<&str> = lines
+                .filter(|line| !line.is_empty() && !line.starts_with("For more"))
+                .collect();
             lines.join(" ").trim_start_matches("error: ").to_owned()
         }
     }
@@ -99,7 +114,8 @@ impl StepText {
     }
 
     fn and<T: ToString>(mut self, operands: impl IntoIterator<Item = T>) -> Self {
-        self.operands.extend(operands.into_iter().map(|word| word.to_string()));
+        self.operands
+            .extend(operands.into_iter().map(|word| word.to_string()));
         self
     }
 
@@ -113,7 +129,11 @@ impl StepText {
     fn option(mut self, name: &str, value: Option<impl ToString>) -> Self {
         self.options.extend(value.map(|value| {
             let value = value.to_string();
-            format!("--{name}{}{}", if value.starts_with('-') { "=" } else { " " }, quote(&value))
+            format!(
+                "--{name}{}{}",
+                if value.starts_with('-') { "=" } else { " " },
+                quote(&value)
+            )
         }));
         self
     }
@@ -138,13 +158,17 @@ impl fmt::Display for Step {
         let scoped = |verb, scope: &Scope| StepText::new(verb, &scope.router);
         let words = match self {
             Step::Link { change, .. } => match change {
-                LinkChange::Fail { link, silent, one_way } => {
-                    StepText::link("link fail", link).flag("silent", *silent).flag("one-way", *one_way)
-                }
+                LinkChange::Fail {
+                    link,
+                    silent,
+                    one_way,
+                } => StepText::link("link fail", link)
+                    .flag("silent", *silent)
+                    .flag("one-way", *one_way),
                 LinkChange::Restore(link) => StepText::link("link restore", link),
-                LinkChange::Add { a, b, name, values } => {
-                    StepText::new("link add", [a, b]).option("name", name.as_ref()).values(values)
-                }
+                LinkChange::Add { a, b, name, values } => StepText::new("link add", [a, b])
+                    .option("name", name.as_ref())
+                    .values(values),
                 LinkChange::Remove(link) => StepText::link("link remove", link),
                 LinkChange::Set { link, values } => StepText::link("link set", link).values(values),
             },
@@ -153,17 +177,26 @@ impl fmt::Display for Step {
                 StepText::new(&format!("router {verb}"), [router])
             }
             Step::Partition { routers, .. } => StepText::new("partition", routers),
-            Step::Heal { .. } => StepText { verb: "heal".into(), ..StepText::default() },
-            Step::Announce { router, prefix, cost, .. } => {
-                StepText::new("announce", [router]).and([prefix]).option("cost", *cost)
-            }
+            Step::Heal { .. } => StepText {
+                verb: "heal".into(),
+                ..StepText::default()
+            },
+            Step::Announce {
+                router, prefix, cost, ..
+            } => StepText::new("announce", [router])
+                .and([prefix])
+                .option("cost", *cost),
             Step::Withdraw { router, prefix, .. } => StepText::new("withdraw", [router]).and([prefix]),
             Step::Routes(scope) => scoped("routes", scope),
             Step::Prefixes(scope) => scoped("prefixes", scope),
             Step::Neighbors(scope) => scoped("neighbors", scope),
             Step::Lsdb(scope) => scoped("lsdb", scope),
             Step::Counters(scope) => scoped("counters", scope),
-            Step::Ping { pair, count, interval } => StepText::pair("ping", pair)
+            Step::Ping {
+                pair,
+                count,
+                interval,
+            } => StepText::pair("ping", pair)
                 .option("count", *count)
                 .option("interval", interval.map(format_duration)),
             Step::Traceroute(pair) => StepText::pair("traceroute", pair),
@@ -179,14 +212,20 @@ impl fmt::Display for Step {
             Step::Expect(Expect::Within { limit }) => {
                 StepText::new("expect within", [format_duration(*limit)])
             }
-            Step::Expect(Expect::Consistent) => {
-                StepText { verb: "expect consistent".into(), ..StepText::default() }
-            }
+            Step::Expect(Expect::Consistent) => StepText {
+                verb: "expect consistent".into(),
+                ..StepText::default()
+            },
             Step::Wait { duration } => StepText::new("wait", [format_duration(*duration)]),
         };
         let waiting = self.waiting().unwrap_or_default();
-        let StepText { verb, operands, options } =
-            words.flag("no-wait", waiting.no_wait).option("timeout", waiting.timeout.map(format_duration));
+        let StepText {
+            verb,
+            operands,
+            options,
+        } = words
+            .flag("no-wait", waiting.no_wait)
+            .option("timeout", waiting.timeout.map(format_duration));
         let parts = if operands.iter().any(|word| word.starts_with('-')) {
             [vec![verb], options, vec!["--".into()], quote_all(&operands)].concat()
         } else {
@@ -243,7 +282,10 @@ mod tests {
             ("heal --help", "--help"),
         ] {
             let error = Step::read(line).unwrap_err().to_string();
-            assert!(error.contains(message) && !error.contains('\n'), "{line}: {error}");
+            assert!(
+                error.contains(message) && !error.contains('\n'),
+                "{line}: {error}"
+            );
         }
     }
 }

@@ -16,27 +16,52 @@ fn nodes(lab: &Lab) -> impl Iterator<Item = (&str, Attributes)> {
             Some(Position::Plane { x, y }) => vec![("x", x), ("y", y)],
             None => Vec::new(),
         };
-        (&*router.name, numbers.into_iter().map(|(key, number)| (key, number.to_string())).collect())
+        (
+            &*router.name,
+            numbers
+                .into_iter()
+                .map(|(key, number)| (key, number.to_string()))
+                .collect(),
+        )
     });
-    routers.chain(lab.hosts.iter().map(|host| (&**host, vec![("role", "routefleet-host".into())])))
+    routers.chain(
+        lab.hosts
+            .iter()
+            .map(|host| (&**host, vec![("role", "routefleet-host".into())])),
+    )
 }
 
 fn edges(lab: &Lab) -> impl Iterator<Item = ([&str; 2], &Link)> {
-    lab.links.iter().flat_map(|link| link.pairs().map(move |ends| (ends, link)))
+    lab.links
+        .iter()
+        .flat_map(|link| link.pairs().map(move |ends| (ends, link)))
 }
 
 fn attributes(link: &Link) -> Attributes {
-    let Impairment { delay, jitter, loss, duplicate, reorder } = link.impairment;
+    let Impairment {
+        delay,
+        jitter,
+        loss,
+        duplicate,
+        reorder,
+    } = link.impairment;
     let times = [("delay", delay), ("jitter", jitter)]
         .map(|(key, time)| (key, (!time.is_zero()).then(|| format_duration(time))));
     let shares = [("loss", loss), ("duplicate", duplicate), ("reorder", reorder)]
         .map(|(key, share)| (key, (share.0 > 0).then(|| share.to_string())));
     let rest = [
         ("cost", Some(link.cost.to_string())),
-        ("reverse_cost", (link.reverse_cost != link.cost).then(|| link.reverse_cost.to_string())),
+        (
+            "reverse_cost",
+            (link.reverse_cost != link.cost).then(|| link.reverse_cost.to_string()),
+        ),
         ("link_name", link.name.clone().filter(|_| link.ends.len() == 2)),
     ];
-    rest.into_iter().chain(times).chain(shares).filter_map(|(key, value)| Some((key, value?))).collect()
+    rest.into_iter()
+        .chain(times)
+        .chain(shares)
+        .filter_map(|(key, value)| Some((key, value?)))
+        .collect()
 }
 
 fn cost_label(link: &Link) -> String {
@@ -50,9 +75,15 @@ fn cost_label(link: &Link) -> String {
 pub(super) fn dot(lab: &Lab) -> String {
     let quote = |text: &str| format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""));
     let list = |attributes: Attributes| {
-        let pairs: Vec<String> =
-            attributes.iter().map(|(key, value)| format!("{key}={}", quote(value))).collect();
-        if pairs.is_empty() { String::new() } else { format!(" [{}]", pairs.join(", ")) }
+        let pairs: Vec<String> = attributes
+            .iter()
+            .map(|(key, value)| format!("{key}={}", quote(value)))
+            .collect();
+        if pairs.is_empty() {
+            String::new()
+        } else {
+            format!(" [{}]", pairs.join(", "))
+        }
     };
     let nodes = nodes(lab).map(|(name, mut attributes)| {
         if attributes.iter().any(|(key, _)| *key == "role") {
@@ -68,7 +99,11 @@ pub(super) fn dot(lab: &Lab) -> String {
             list([vec![("label", cost_label(link))], attributes(link)].concat())
         )
     });
-    format!("graph {} {{\n{}}}\n", quote(&lab.name), nodes.chain(edges).collect::<String>())
+    format!(
+        "graph {} {{\n{}}}\n",
+        quote(&lab.name),
+        nodes.chain(edges).collect::<String>()
+    )
 }
 
 /// Text that stays text in XML, in an attribute or between tags.
@@ -121,11 +156,17 @@ pub(super) fn graphml(lab: &Lab) -> String {
 }
 
 pub(super) fn mermaid(lab: &Lab) -> String {
-    let numbers: HashMap<&str, usize> =
-        nodes(lab).enumerate().map(|(number, (name, _))| (name, number)).collect();
+    let numbers: HashMap<&str, usize> = nodes(lab)
+        .enumerate()
+        .map(|(number, (name, _))| (name, number))
+        .collect();
     // Mermaid reads markup and Markdown in a label, but also numbered characters.
     let escape = |c: char| {
-        if c.is_alphanumeric() || " -.,+/".contains(c) { c.into() } else { format!("#{};", u32::from(c)) }
+        if c.is_alphanumeric() || " -.,+/".contains(c) {
+            c.into()
+        } else {
+            format!("#{};", u32::from(c))
+        }
     };
     let nodes = nodes(lab).enumerate().map(|(number, (name, _))| {
         let label: String = name.chars().map(escape).collect();
@@ -135,7 +176,13 @@ pub(super) fn mermaid(lab: &Lab) -> String {
             format!("  n{number}[\"{label}\"]\n")
         }
     });
-    let edges = edges(lab)
-        .map(|([a, b], link)| format!("  n{} ---|\"{}\"| n{}\n", numbers[a], cost_label(link), numbers[b]));
+    let edges = edges(lab).map(|([a, b], link)| {
+        format!(
+            "  n{} ---|\"{}\"| n{}\n",
+            numbers[a],
+            cost_label(link),
+            numbers[b]
+        )
+    });
     format!("graph LR\n{}", nodes.chain(edges).collect::<String>())
 }

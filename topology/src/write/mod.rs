@@ -33,23 +33,37 @@ pub fn convert(lab: &Lab, format: Format) -> (String, Vec<&'static str>) {
         Format::Mermaid => drawings::mermaid(lab),
         Format::Graphml => drawings::graphml(lab),
     };
-    let has_detail =
-        lab.links.iter().any(|link| link.impairment != Impairment::default() || link.name.is_some());
+    let has_detail = lab
+        .links
+        .iter()
+        .any(|link| link.impairment != Impairment::default() || link.name.is_some());
     let losses = [
         (!lab.steps.is_empty(), "the steps"),
         (!lab.prefixes.is_empty(), "the prefixes"),
-        (lab.settings != Settings::default(), "the protocol and its settings"),
+        (
+            lab.settings != Settings::default(),
+            "the protocol and its settings",
+        ),
         (
             lab.links.iter().any(|link| link.ends.len() > 2),
             "shared segments, which become links between each pair",
         ),
-        (format == Format::Mermaid && has_detail, "links' names, delay and loss"),
+        (
+            format == Format::Mermaid && has_detail,
+            "links' names, delay and loss",
+        ),
         (
             format == Format::Mermaid && lab.routers.iter().any(|router| router.position.is_some()),
             "positions",
         ),
     ];
-    (text, losses.into_iter().filter_map(|(lost, what)| lost.then_some(what)).collect())
+    (
+        text,
+        losses
+            .into_iter()
+            .filter_map(|(lost, what)| lost.then_some(what))
+            .collect(),
+    )
 }
 
 /// The JSON Schema of the lab file.

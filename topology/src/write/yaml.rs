@@ -185,10 +185,21 @@ impl From<&lab::Link> for Link {
     fn from(link: &lab::Link) -> Link {
         let name = |text: &String| Name(text.clone());
         let cost = unless(link.cost, Cost::ONE).map(amount);
-        if let ([a, b], true) = (&link.ends[..], *link == lab::Link::new(link.ends.clone(), link.cost)) {
-            return cost.map_or(Link::Plain(name(a), name(b)), |cost| Link::WithCost(name(a), name(b), cost));
+        if let ([a, b], true) = (
+            &link.ends[..],
+            *link == lab::Link::new(link.ends.clone(), link.cost),
+        ) {
+            return cost.map_or(Link::Plain(name(a), name(b)), |cost| {
+                Link::WithCost(name(a), name(b), cost)
+            });
         }
-        let Impairment { delay, jitter, loss, duplicate, reorder } = link.impairment;
+        let Impairment {
+            delay,
+            jitter,
+            loss,
+            duplicate,
+            reorder,
+        } = link.impairment;
         let [delay, jitter] = [delay, jitter].map(|duration| unless(duration, Duration::ZERO).map(time));
         let [loss, duplicate, reorder] = [loss, duplicate, reorder]
             .map(|share| unless(share, Probability::NEVER).map(|share| Share(share.to_string())));
@@ -211,15 +222,29 @@ impl From<&lab::Link> for Link {
 
 fn routers(lab: &Lab) -> Routers {
     if lab.prefixes.is_empty()
-        && lab.routers.iter().all(|router| *router == lab::Router::new(router.name.clone()))
+        && lab
+            .routers
+            .iter()
+            .all(|router| *router == lab::Router::new(router.name.clone()))
     {
-        return Routers::Names(lab.routers.iter().map(|router| Name(router.name.clone())).collect());
+        return Routers::Names(
+            lab.routers
+                .iter()
+                .map(|router| Name(router.name.clone()))
+                .collect(),
+        );
     }
     let placed = |position| match position {
-        Some(Position::Globe { latitude, longitude }) => {
-            RouterSettings { latitude: Some(latitude), longitude: Some(longitude), ..Default::default() }
-        }
-        Some(Position::Plane { x, y }) => RouterSettings { x: Some(x), y: Some(y), ..Default::default() },
+        Some(Position::Globe { latitude, longitude }) => RouterSettings {
+            latitude: Some(latitude),
+            longitude: Some(longitude),
+            ..Default::default()
+        },
+        Some(Position::Plane { x, y }) => RouterSettings {
+            x: Some(x),
+            y: Some(y),
+            ..Default::default()
+        },
         None => RouterSettings::default(),
     };
     let mut prefixes = BTreeMap::<&str, Vec<Prefix>>::new();
@@ -227,7 +252,10 @@ fn routers(lab: &Lab) -> Routers {
         let prefix = held.prefix.to_string();
         prefixes.entry(&held.router).or_default().push(match held.cost {
             Cost::ZERO => Prefix::Plain(prefix),
-            cost => Prefix::WithCost { prefix, cost: Some(cost.units()) },
+            cost => Prefix::WithCost {
+                prefix,
+                cost: Some(cost.units()),
+            },
         });
     }
     let mut settings = |router: &lab::Router| RouterSettings {
@@ -237,7 +265,10 @@ fn routers(lab: &Lab) -> Routers {
         ..placed(router.position)
     };
     Routers::WithSettings(Ordered(
-        lab.routers.iter().map(|router| (router.name.clone(), settings(router))).collect(),
+        lab.routers
+            .iter()
+            .map(|router| (router.name.clone(), settings(router)))
+            .collect(),
     ))
 }
 
@@ -249,7 +280,9 @@ fn hosts(lab: &Lab) -> (Vec<(String, Attachment)>, usize) {
     let is_plain = |(host, link): (&String, &lab::Link)| {
         link.ends.len() == 2 && link.ends[0] == *host && *link == lab::Link::new(link.ends.clone(), Cost::ONE)
     };
-    let apart = !lab.links[..listed].iter().any(|link| link.ends.iter().any(|end| names.contains(end)));
+    let apart = !lab.links[..listed]
+        .iter()
+        .any(|link| link.ends.iter().any(|end| names.contains(end)));
     let attached = || lab.hosts.iter().zip(&lab.links[listed..]);
     if apart && attached().filter(|pair| is_plain(*pair)).count() == lab.hosts.len() {
         (
@@ -260,7 +293,10 @@ fn hosts(lab: &Lab) -> (Vec<(String, Attachment)>, usize) {
         )
     } else {
         (
-            lab.hosts.iter().map(|host| (host.clone(), Attachment::Several(Vec::new()))).collect(),
+            lab.hosts
+                .iter()
+                .map(|host| (host.clone(), Attachment::Several(Vec::new())))
+                .collect(),
             lab.links.len(),
         )
     }
@@ -271,9 +307,19 @@ impl From<&Lab> for LabFile {
         let settings = &lab.settings;
         let default = Settings::default();
         let (hosts, listed) = hosts(lab);
-        let timers = filled(settings.timers.0.iter().map(|(timer, value)| (*timer, time(*value))).collect());
+        let timers = filled(
+            settings
+                .timers
+                .0
+                .iter()
+                .map(|(timer, value)| (*timer, time(*value)))
+                .collect(),
+        );
         let steps = lab.steps.iter().map(|planned| match planned.at {
-            Some(at) => Step::Timed { at: time(at), r#do: planned.step.to_string() },
+            Some(at) => Step::Timed {
+                at: time(at),
+                r#do: planned.step.to_string(),
+            },
             None => Step::InTurn(planned.step.to_string()),
         });
         LabFile {
@@ -327,7 +373,10 @@ fn inline(value: &Value, in_brackets: bool) -> String {
     let join = |parts: Vec<String>| parts.join(", ");
     match value {
         Value::String(text) => scalar(text, in_brackets),
-        Value::Array(items) => format!("[{}]", join(items.iter().map(|item| inline(item, true)).collect())),
+        Value::Array(items) => format!(
+            "[{}]",
+            join(items.iter().map(|item| inline(item, true)).collect())
+        ),
         Value::Object(entries) => {
             let entries = entries.iter().filter(|(_, value)| !value.is_null());
             format!(
@@ -352,20 +401,24 @@ pub fn yaml(lab: &Lab) -> String {
     let Ok(Value::Object(file)) = serde_json::to_value(LabFile::from(lab)) else {
         unreachable!("a lab file is a map with text keys")
     };
-    let entries = file.iter().filter(|(_, value)| !value.is_null()).map(|(key, value)| {
-        let line = format!("{key}: {}\n", inline(value, false));
-        let rows: String = match value {
-            _ if line.len() <= 100 && key != "links" && key != "steps" => return line,
-            Value::Array(items) => {
-                items.iter().map(|item| format!("  - {}\n", inline(item, false))).collect()
-            }
-            Value::Object(entries) => entries
-                .iter()
-                .map(|(key, value)| format!("  {}: {}\n", scalar(key, false), inline(value, false)))
-                .collect(),
-            _ => return line,
-        };
-        format!("{key}:\n{rows}")
-    });
+    let entries = file
+        .iter()
+        .filter(|(_, value)| !value.is_null())
+        .map(|(key, value)| {
+            let line = format!("{key}: {}\n", inline(value, false));
+            let rows: String = match value {
+                _ if line.len() <= 100 && key != "links" && key != "steps" => return line,
+                Value::Array(items) => items
+                    .iter()
+                    .map(|item| format!("  - {}\n", inline(item, false)))
+                    .collect(),
+                Value::Object(entries) => entries
+                    .iter()
+                    .map(|(key, value)| format!("  {}: {}\n", scalar(key, false), inline(value, false)))
+                    .collect(),
+                _ => return line,
+            };
+            format!("{key}:\n{rows}")
+        });
     entries.collect()
 }

@@ -26,16 +26,25 @@ impl DeadLinks {
             for router in wire.ends.into_iter().filter(|end| !network.passes(wire, *end)) {
                 let neighbor = wire.far_end(router);
                 let adjacencies = &lab.reported_by(router).adjacencies;
-                let Some(cost) = adjacencies.get(&link) else { continue };
+                let Some(cost) = adjacencies.get(&link) else {
+                    continue;
+                };
                 let spares: Vec<LinkId> = network
                     .links_of(router)
                     .filter(|(_, spare)| spare.far_end(router) == neighbor && network.passes(spare, router))
                     .map(|(spare, _)| spare)
                     .collect();
-                let has_cheaper_spare =
-                    spares.iter().filter_map(|spare| adjacencies.get(spare)).any(|other| other < cost);
+                let has_cheaper_spare = spares
+                    .iter()
+                    .filter_map(|spare| adjacencies.get(spare))
+                    .any(|other| other < cost);
                 if !spares.is_empty() && !has_cheaper_spare {
-                    dead.push(DeadLink { link, router, neighbor, given_up: None });
+                    dead.push(DeadLink {
+                        link,
+                        router,
+                        neighbor,
+                        given_up: None,
+                    });
                 }
             }
         }
@@ -49,7 +58,11 @@ impl DeadLinks {
         reported: &ReportedState,
         changed_at: Duration,
     ) {
-        for dead in self.0.iter_mut().filter(|dead| dead.router == router && dead.given_up.is_none()) {
+        for dead in self
+            .0
+            .iter_mut()
+            .filter(|dead| dead.router == router && dead.given_up.is_none())
+        {
             if !reported.adjacencies.contains_key(&dead.link) {
                 dead.given_up = Some(changed_at);
             }
@@ -62,7 +75,9 @@ impl DeadLinks {
 
     /// When each router gave up a link.
     pub(super) fn endings(&self) -> impl Iterator<Item = (Duration, NodeId)> {
-        self.0.iter().filter_map(|dead| Some((dead.given_up?, dead.router)))
+        self.0
+            .iter()
+            .filter_map(|dead| Some((dead.given_up?, dead.router)))
     }
 
     pub(super) fn is_used(&self, at: Duration, router: NodeId, next_hops: &[NodeId]) -> bool {

@@ -71,8 +71,11 @@ impl<'a> Forwarding<'a> {
         if self.destination == router.into() {
             return;
         }
-        let working: NextHops =
-            next_hops.iter().copied().filter(|hop| self.paths.passes(router, *hop)).collect();
+        let working: NextHops = next_hops
+            .iter()
+            .copied()
+            .filter(|hop| self.paths.passes(router, *hop))
+            .collect();
         let holds_prefix = next_hops == [router];
         let drops =
             !holds_prefix && (next_hops.is_empty() || working.len() < next_hops.len() || uses_dead_link);
@@ -91,7 +94,9 @@ impl<'a> Forwarding<'a> {
     /// The neighbours that send their packets to a router.
     fn upstream_of(&self, router: NodeId) -> NextHops {
         let neighbors = self.paths.neighbors(router);
-        neighbors.filter(|neighbor| self.routers[neighbor.index()].next_hops.contains(&router)).collect()
+        neighbors
+            .filter(|neighbor| self.routers[neighbor.index()].next_hops.contains(&router))
+            .collect()
     }
 
     /// Works out what follows from the routes that were set. Returns the routers that it may have touched.
@@ -126,7 +131,10 @@ impl<'a> Forwarding<'a> {
     fn resolve_from_downstream(&mut self, affected: &[NodeId]) {
         let mut ready = Vec::new();
         for &router in affected {
-            let mut harm = Harm { may_loop: false, may_vanish: self.drops(router) };
+            let mut harm = Harm {
+                may_loop: false,
+                may_vanish: self.drops(router),
+            };
             let mut unresolved = 0;
             for hop in &self.routers[router.index()].next_hops {
                 match self.routers[hop.index()].unresolved {
@@ -165,12 +173,19 @@ impl<'a> Forwarding<'a> {
             entry.harm.may_loop = true;
             graph.extend(entry.next_hops.iter().map(|hop| (router, *hop)));
         }
-        for router in kosaraju_scc(&graph).into_iter().filter(|component| component.len() > 1).flatten() {
+        for router in kosaraju_scc(&graph)
+            .into_iter()
+            .filter(|component| component.len() > 1)
+            .flatten()
+        {
             self.routers[router.index()].is_on_loop = true;
         }
 
-        let mut vanishing: BTreeSet<NodeId> =
-            looping.iter().copied().filter(|router| self.harm(*router).may_vanish).collect();
+        let mut vanishing: BTreeSet<NodeId> = looping
+            .iter()
+            .copied()
+            .filter(|router| self.harm(*router).may_vanish)
+            .collect();
         while let Some(router) = vanishing.pop_first() {
             for sender in self.upstream_of(router) {
                 if !self.harm(sender).may_vanish {
@@ -205,9 +220,17 @@ mod tests {
 
     #[test]
     fn updates_agree_with_following_every_path_afresh() {
-        let lab = Shape::FullMesh { routers: ROUTERS as u32 }.generate(1..=1, 0).unwrap();
+        let lab = Shape::FullMesh {
+            routers: ROUTERS as u32,
+        }
+        .generate(1..=1, 0)
+        .unwrap();
         let network = Network::new(&lab);
-        let paths = Paths::new(LabState { network: &network, starting_network: None, reported: &[] });
+        let paths = Paths::new(LabState {
+            network: &network,
+            starting_network: None,
+            reported: &[],
+        });
         let destination = NodeId(0);
         let sources: Vec<NodeId> = network.ids().skip(1).collect();
 
@@ -228,8 +251,16 @@ mod tests {
                 let mut reached = downstream(&tables, source);
                 reached.insert(source);
                 assert_eq!(forwarding.is_on_loop(source), is_on_loop(&source), "{tables:?}");
-                assert_eq!(forwarding.harm(source).may_loop, reached.iter().any(is_on_loop), "{tables:?}");
-                assert_eq!(forwarding.harm(source).may_vanish, reached.iter().any(drops), "{tables:?}");
+                assert_eq!(
+                    forwarding.harm(source).may_loop,
+                    reached.iter().any(is_on_loop),
+                    "{tables:?}"
+                );
+                assert_eq!(
+                    forwarding.harm(source).may_vanish,
+                    reached.iter().any(drops),
+                    "{tables:?}"
+                );
             }
             let count = random.usize(1..=3);
             changing = random.choose_multiple(sources.iter().copied(), count);

@@ -73,7 +73,11 @@ struct Replay<'a> {
 
 impl Timeline {
     pub fn new(start: Duration, lab: LabState) -> Self {
-        Timeline { start, changes: Vec::new(), dead_links: DeadLinks::find(lab) }
+        Timeline {
+            start,
+            changes: Vec::new(),
+            dead_links: DeadLinks::find(lab),
+        }
     }
 
     /// Takes what one report changed, with all that the router has now reported.
@@ -84,8 +88,10 @@ impl Timeline {
         reported: &ReportedState,
         adjacencies_changed_at: Duration,
     ) {
-        self.changes.extend(changes.iter().filter(|change| change.moves_traffic).cloned());
-        self.dead_links.note_adjacencies(router, reported, adjacencies_changed_at);
+        self.changes
+            .extend(changes.iter().filter(|change| change.moves_traffic).cloned());
+        self.dead_links
+            .note_adjacencies(router, reported, adjacencies_changed_at);
     }
 
     pub fn is_too_long(&self) -> bool {
@@ -100,9 +106,11 @@ impl Timeline {
             by_destination.entry(change.destination).or_default().push(change);
         }
         let end_time = match end {
-            TimelineEnd::Converged(last_change) => {
-                self.dead_links.endings().map(|(at, _)| at).fold(last_change, Duration::max)
-            }
+            TimelineEnd::Converged(last_change) => self
+                .dead_links
+                .endings()
+                .map(|(at, _)| at)
+                .fold(last_change, Duration::max),
             TimelineEnd::CutShort(at) => at,
         };
         let mut replay = Replay {
@@ -152,10 +160,18 @@ impl Replay<'_> {
         destination: Destination,
         changes: Vec<RouteChange>,
     ) -> (Vec<NextHops>, BTreeMap<Duration, Updates>) {
-        let final_hops =
-            |node| self.lab.reported_by(node).route(destination).map(|route| route.next_hops.clone());
-        let mut next_hops: Vec<NextHops> =
-            self.lab.network.ids().map(|node| final_hops(node).unwrap_or_default()).collect();
+        let final_hops = |node| {
+            self.lab
+                .reported_by(node)
+                .route(destination)
+                .map(|route| route.next_hops.clone())
+        };
+        let mut next_hops: Vec<NextHops> = self
+            .lab
+            .network
+            .ids()
+            .map(|node| final_hops(node).unwrap_or_default())
+            .collect();
         let mut updates = BTreeMap::<Duration, Updates>::new();
         for change in changes.into_iter().rev() {
             let new = std::mem::replace(&mut next_hops[change.router.index()], change.old_next_hops);
@@ -168,7 +184,10 @@ impl Replay<'_> {
             at_one_time.reverse();
         }
         for (at, router) in self.dead_links.endings() {
-            updates.entry(at.clamp(self.start, self.end)).or_default().push((router, None));
+            updates
+                .entry(at.clamp(self.start, self.end))
+                .or_default()
+                .push((router, None));
         }
         (next_hops, updates)
     }
@@ -194,17 +213,26 @@ impl Replay<'_> {
                 touched.push(router);
             }
             touched.extend(forwarding.update());
-            for router in touched.into_iter().filter(|router| self.paths.connects(*router, destination)) {
+            for router in touched
+                .into_iter()
+                .filter(|router| self.paths.connects(*router, destination))
+            {
                 let harm = forwarding.harm(router);
                 has_had_route[router.index()] |= harm == Harm::default();
                 let counts = has_had_route[router.index()];
                 looped.set(router, at, counts && harm.may_loop);
                 black_holed.set(router, at, counts && harm.may_vanish);
                 self.loops.set(router, at, forwarding.is_on_loop(router));
-                self.black_holes.set(router, at, counts && forwarding.drops(router));
+                self.black_holes
+                    .set(router, at, counts && forwarding.drops(router));
             }
         }
-        for periods in [&mut looped, &mut black_holed, &mut self.loops, &mut self.black_holes] {
+        for periods in [
+            &mut looped,
+            &mut black_holed,
+            &mut self.loops,
+            &mut self.black_holes,
+        ] {
             periods.close_all(self.end);
         }
 

@@ -30,7 +30,10 @@ impl Periods {
         if is_true {
             self.open_since.entry(router).or_insert(at);
         } else if let Some(start) = self.open_since.remove(&router).filter(|start| *start < at) {
-            self.closed.entry(router).or_default().push(Period { start, end: at });
+            self.closed
+                .entry(router)
+                .or_default()
+                .push(Period { start, end: at });
         }
     }
 
@@ -46,7 +49,12 @@ impl Periods {
     }
 
     pub(super) fn total(&self, router: NodeId) -> Duration {
-        self.closed.get(&router).into_iter().flatten().map(|period| period.end - period.start).sum()
+        self.closed
+            .get(&router)
+            .into_iter()
+            .flatten()
+            .map(|period| period.end - period.start)
+            .sum()
     }
 
     /// For a replay: periods that overlap are joined, and times count from `origin`.

@@ -15,21 +15,28 @@ impl ShortestPaths {
     pub(super) fn new(distances: Distances, prefixes: &Prefixes) -> Self {
         ShortestPaths {
             distances,
-            holders: prefixes.ids().map(|prefix| prefixes.holders(prefix).collect()).collect(),
+            holders: prefixes
+                .ids()
+                .map(|prefix| prefixes.holders(prefix).collect())
+                .collect(),
         }
     }
 
     /// A router that holds the prefix keeps its packets. Any other sends them towards each of the nearest holders.
     fn route_to_prefix(&self, router: NodeId, holders: &[(NodeId, Cost)]) -> Option<Route> {
         if let Some(&(_, cost)) = holders.iter().find(|(holder, _)| *holder == router) {
-            return Some(Route { cost, next_hops: NextHops::from_slice(&[router]) });
+            return Some(Route {
+                cost,
+                next_hops: NextHops::from_slice(&[router]),
+            });
         }
         let total =
             |&(holder, cost): &(NodeId, Cost)| Some(Cost(self.distances.cost(router, holder)?.0 + cost.0));
         let cost = holders.iter().filter_map(total).min()?;
         let nearest = holders.iter().filter(|holder| total(holder) == Some(cost));
-        let mut next_hops: NextHops =
-            nearest.flat_map(|(holder, _)| self.distances.next_hops(router, *holder)).collect();
+        let mut next_hops: NextHops = nearest
+            .flat_map(|(holder, _)| self.distances.next_hops(router, *holder))
+            .collect();
         next_hops.sort();
         next_hops.dedup();
         Some(Route { cost, next_hops })
@@ -48,7 +55,13 @@ impl Oracle for ShortestPaths {
     }
 
     fn highest_cost(&self) -> Cost {
-        let of_prefixes = self.holders.iter().flatten().map(|(_, cost)| cost.0).max().unwrap_or(0);
+        let of_prefixes = self
+            .holders
+            .iter()
+            .flatten()
+            .map(|(_, cost)| cost.0)
+            .max()
+            .unwrap_or(0);
         Cost(self.distances.diameter().0 + of_prefixes)
     }
 }

@@ -58,10 +58,15 @@ impl Mix {
         let mut weights = Vec::new();
         for part in text.split(',').map(str::trim) {
             let (name, weight) = part.split_once('=').unwrap_or((part, "1"));
-            let Some((fault, ..)) = FAULTS.iter().find(|(_, known, _)| known.eq_ignore_ascii_case(name))
+            let Some((fault, ..)) = FAULTS
+                .iter()
+                .find(|(_, known, _)| known.eq_ignore_ascii_case(name))
             else {
                 let hint = did_you_mean(name, FAULTS.map(|(_, name, _)| name));
-                return Err(MixError::UnknownFault { name: name.into(), hint });
+                return Err(MixError::UnknownFault {
+                    name: name.into(),
+                    hint,
+                });
             };
             match weight.parse() {
                 Ok(weight @ 1..=1000) => weights.push((*fault, weight)),
@@ -73,6 +78,8 @@ impl Mix {
 
     /// Each fault as often as its weight says.
     pub(super) fn weighted_faults(&self) -> impl Iterator<Item = Fault> {
-        self.0.iter().flat_map(|(fault, weight)| std::iter::repeat_n(*fault, *weight as usize))
+        self.0
+            .iter()
+            .flat_map(|(fault, weight)| std::iter::repeat_n(*fault, *weight as usize))
     }
 }

@@ -66,9 +66,14 @@ fn run_schedule(
             }
             let round = schedule.round(left);
             if round.is_empty() {
-                return Err(Error::Input("none of the chosen faults can strike this lab".into()));
+                return Err(Error::Input(
+                    "none of the chosen faults can strike this lab".into(),
+                ));
             }
-            changes += round.iter().filter(|planned| planned.step.waiting().is_some()).count();
+            changes += round
+                .iter()
+                .filter(|planned| planned.step.waiting().is_some())
+                .count();
             run.steps(&round).await?;
             steps.extend(round);
         }
@@ -87,7 +92,11 @@ pub fn chaos(
     if report.ok {
         return Ok((report, None));
     }
-    observer.note(&format!("seed {} failed; shrinking its {} steps", lab.settings.seed, played.steps.len()));
+    observer.note(&format!(
+        "seed {} failed; shrinking its {} steps",
+        lab.settings.seed,
+        played.steps.len()
+    ));
     let (lab, replays) = shrink::shrink(played, options)?;
     Ok((report, Some(Reproduction { lab, replays })))
 }
@@ -121,7 +130,11 @@ pub fn search(
         let mut findings = Vec::new();
         while let Some(seed) = seeds.lock().ok().and_then(|mut seeds| seeds.next()) {
             let (report, _) = run_schedule(&seeded(seed), faults, options, &())?;
-            findings.extend(report.failure().map(|failure| Finding { seed, failure, reproduction: None }));
+            findings.extend(report.failure().map(|failure| Finding {
+                seed,
+                failure,
+                reproduction: None,
+            }));
             observer.advanced();
         }
         Ok(findings)
@@ -131,7 +144,11 @@ pub fn search(
         let workers: Vec<_> = (0..cores).map(|_| scope.spawn(work)).collect();
         workers
             .into_iter()
-            .map(|worker| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            .map(|worker| {
+                worker
+                    .join()
+                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            })
             .collect()
     });
     let mut findings: Vec<Finding> = results?.into_iter().flatten().collect();

@@ -23,7 +23,13 @@ impl Schedule {
     pub(super) fn new(lab: &Lab, mix: Mix) -> Self {
         let random = fastrand::Rng::with_seed(lab.settings.seed);
         let dead = lab.settings.timers.get(Timer::Dead);
-        Schedule { random, mix, network: Network::new(lab), dead, repairs: Vec::new() }
+        Schedule {
+            random,
+            mix,
+            network: Network::new(lab),
+            dead,
+            repairs: Vec::new(),
+        }
     }
 
     fn pick<T>(&mut self, mut items: Vec<T>) -> Option<T> {
@@ -39,13 +45,17 @@ impl Schedule {
         let (mut ends, name, cost) = self.pick(links)?;
         self.random.shuffle(&mut ends);
         Some((
-            Selector { name, ..Selector::between(self.network.name(ends[0]), self.network.name(ends[1])) },
+            Selector {
+                name,
+                ..Selector::between(self.network.name(ends[0]), self.network.name(ends[1]))
+            },
             cost,
         ))
     }
 
     fn router(&mut self) -> Option<String> {
-        self.pick(self.network.running().collect()).map(|router| self.network.name(router).into())
+        self.pick(self.network.running().collect())
+            .map(|router| self.network.name(router).into())
     }
 
     /// A connected piece of up to half the network.
@@ -54,14 +64,22 @@ impl Schedule {
         let size = self.random.u32(1..=(routers.len() as u32 / 2).clamp(1, 20)) as usize;
         let mut side = vec![self.pick(routers)?];
         while side.len() < size {
-            let border = side
-                .iter()
-                .flat_map(|router| self.network.links_of(*router).map(|(_, wire)| wire.far_end(*router)));
-            let border = border.filter(|next| !side.contains(next) && !self.network.is_host(*next)).collect();
+            let border = side.iter().flat_map(|router| {
+                self.network
+                    .links_of(*router)
+                    .map(|(_, wire)| wire.far_end(*router))
+            });
+            let border = border
+                .filter(|next| !side.contains(next) && !self.network.is_host(*next))
+                .collect();
             let Some(next) = self.pick(border) else { break };
             side.push(next);
         }
-        Some(side.into_iter().map(|router| self.network.name(router).into()).collect())
+        Some(
+            side.into_iter()
+                .map(|router| self.network.name(router).into())
+                .collect(),
+        )
     }
 
     /// Withdraws one of the lab's prefixes for a while, moves it, or announces it at one more router or a new cost.
@@ -70,14 +88,31 @@ impl Schedule {
         let prefix = self.network.prefixes().prefix(id);
         let waiting = Waiting::default();
         let cost = Cost(self.random.u64(..=5) * 1000);
-        let announce_elsewhere = Step::Announce { router: self.router()?, prefix, cost: Some(cost), waiting };
+        let announce_elsewhere = Step::Announce {
+            router: self.router()?,
+            prefix,
+            cost: Some(cost),
+            waiting,
+        };
         let Some((holder, old_cost)) = self.pick(self.network.prefixes().holders(id).collect()) else {
             return Some((vec![announce_elsewhere], None));
         };
         let router = self.network.name(holder).to_owned();
-        let withdraw = Step::Withdraw { router: router.clone(), prefix, waiting };
+        let withdraw = Step::Withdraw {
+            router: router.clone(),
+            prefix,
+            waiting,
+        };
         Some(match self.random.u32(..4) {
-            0 => (vec![withdraw], Some(Step::Announce { router, prefix, cost: Some(old_cost), waiting })),
+            0 => (
+                vec![withdraw],
+                Some(Step::Announce {
+                    router,
+                    prefix,
+                    cost: Some(old_cost),
+                    waiting,
+                }),
+            ),
             1 => (vec![announce_elsewhere], None),
             _ => (vec![withdraw, announce_elsewhere], None),
         })
@@ -85,7 +120,12 @@ impl Schedule {
 
     /// The steps of a fault, and the repair that it needs later.
     fn strike(&mut self, fault: Fault) -> Option<(Vec<Step>, Option<Step>)> {
-        let set = |link: &Selector, values| Step::from(LinkChange::Set { link: link.clone(), values });
+        let set = |link: &Selector, values| {
+            Step::from(LinkChange::Set {
+                link: link.clone(),
+                values,
+            })
+        };
         let nothing = LinkValues::default();
         let ms = Duration::from_millis;
         Some(match fault {
@@ -98,7 +138,10 @@ impl Schedule {
                 });
                 let restore = Step::from(LinkChange::Restore(link));
                 match fault {
-                    Fault::Flap => (vec![[fail, restore]; self.random.u32(1..=2) as usize].concat(), None),
+                    Fault::Flap => (
+                        vec![[fail, restore]; self.random.u32(1..=2) as usize].concat(),
+                        None,
+                    ),
                     _ => (vec![fail], Some(restore)),
                 }
             }
@@ -108,12 +151,28 @@ impl Schedule {
                 let highest = (old.0 / 1000).clamp(10, 1000);
                 let [cost, reverse] = [(); 2].map(|()| Cost(self.random.u64(1..=highest) * 1000));
                 let reverse_cost = (self.random.u32(..3) == 0).then_some(reverse);
-                (vec![set(&link, LinkValues { cost: Some(cost), reverse_cost, ..nothing })], None)
+                (
+                    vec![set(
+                        &link,
+                        LinkValues {
+                            cost: Some(cost),
+                            reverse_cost,
+                            ..nothing
+                        },
+                    )],
+                    None,
+                )
             }
             Fault::Loss => {
                 let (link, _) = self.link()?;
-                let loss = |percent: u32| LinkValues { loss: Some(Probability(percent * 10_000)), ..nothing };
-                (vec![set(&link, loss(self.random.u32(1..=6) * 5))], Some(set(&link, loss(0))))
+                let loss = |percent: u32| LinkValues {
+                    loss: Some(Probability(percent * 10_000)),
+                    ..nothing
+                };
+                (
+                    vec![set(&link, loss(self.random.u32(1..=6) * 5))],
+                    Some(set(&link, loss(0))),
+                )
             }
             Fault::Delay => {
                 let (link, _) = self.link()?;
@@ -129,11 +188,16 @@ impl Schedule {
                         ..nothing
                     }
                 };
-                (vec![set(&link, values(delay, disorder))], Some(set(&link, values(0, 0))))
+                (
+                    vec![set(&link, values(delay, disorder))],
+                    Some(set(&link, values(0, 0))),
+                )
             }
             Fault::Kill | Fault::Restart => {
                 let router = self.router()?;
-                let start = Step::from(RouterChange::Start { router: router.clone() });
+                let start = Step::from(RouterChange::Start {
+                    router: router.clone(),
+                });
                 let end = if self.random.u32(..4) == 0 {
                     RouterChange::Stop { router }
                 } else {
@@ -148,14 +212,25 @@ impl Schedule {
             Fault::Pause => {
                 let router = self.router()?;
                 (
-                    vec![RouterChange::Pause { router: router.clone() }.into()],
+                    vec![
+                        RouterChange::Pause {
+                            router: router.clone(),
+                        }
+                        .into(),
+                    ],
                     Some(RouterChange::Resume { router }.into()),
                 )
             }
             Fault::Prefix => self.change_prefix()?,
             Fault::Partition => {
                 let waiting = Waiting::default();
-                (vec![Step::Partition { routers: self.side()?, waiting }], Some(Step::Heal { waiting }))
+                (
+                    vec![Step::Partition {
+                        routers: self.side()?,
+                        waiting,
+                    }],
+                    Some(Step::Heal { waiting }),
+                )
             }
         })
     }
@@ -167,14 +242,21 @@ impl Schedule {
             return vec![self.repairs.swap_remove(self.random.u32(..broken) as usize)];
         }
         let has_prefixes = !self.network.prefixes().is_empty();
-        let weighted =
-            self.mix.weighted_faults().filter(|fault| has_prefixes || *fault != Fault::Prefix).collect();
-        let (steps, repair) = self.pick(weighted).and_then(|fault| self.strike(fault)).unwrap_or_default();
+        let weighted = self
+            .mix
+            .weighted_faults()
+            .filter(|fault| has_prefixes || *fault != Fault::Prefix)
+            .collect();
+        let (steps, repair) = self
+            .pick(weighted)
+            .and_then(|fault| self.strike(fault))
+            .unwrap_or_default();
         // The lab's protocol or runtime may not be able to do it.
         if steps.first().is_some_and(|step| !self.network.supports(step)) {
             return Vec::new();
         }
-        self.repairs.extend(repair.filter(|repair| !self.repairs.contains(repair)));
+        self.repairs
+            .extend(repair.filter(|repair| !self.repairs.contains(repair)));
         steps
     }
 
@@ -202,14 +284,25 @@ impl Schedule {
                 }
             }
         }
-        let Some(last) = changes.pop() else { return Vec::new() };
+        let Some(last) = changes.pop() else {
+            return Vec::new();
+        };
         let mut steps = Vec::new();
         for change in changes {
-            steps.push(change.with_waiting(Waiting { no_wait: true, timeout: None }));
+            steps.push(change.with_waiting(Waiting {
+                no_wait: true,
+                timeout: None,
+            }));
             steps.extend(
-                Some(self.gap()).filter(|gap| !gap.is_zero()).map(|duration| Step::Wait { duration }),
+                Some(self.gap())
+                    .filter(|gap| !gap.is_zero())
+                    .map(|duration| Step::Wait { duration }),
             );
         }
-        steps.into_iter().chain([last, Step::Expect(Expect::Consistent)]).map(PlannedStep::from).collect()
+        steps
+            .into_iter()
+            .chain([last, Step::Expect(Expect::Consistent)])
+            .map(PlannedStep::from)
+            .collect()
     }
 }

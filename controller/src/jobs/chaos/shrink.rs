@@ -37,21 +37,34 @@ fn fails(lab: &Lab, options: &RunOptions) -> Result<bool, Error> {
 
 fn involves_chance(lab: &Lab) -> bool {
     let mut network = Network::new(lab);
-    let is_random =
-        |network: &Network| network.links().any(|(_, wire)| wire.impairment != Default::default());
+    let is_random = |network: &Network| {
+        network
+            .links()
+            .any(|(_, wire)| wire.impairment != Default::default())
+    };
     is_random(&network)
-        || lab.steps.iter().any(|planned| network.carry_out(&planned.step).is_ok() && is_random(&network))
+        || lab
+            .steps
+            .iter()
+            .any(|planned| network.carry_out(&planned.step).is_ok() && is_random(&network))
 }
 
 impl Shrinker<'_> {
     /// Adopts `steps` if they are valid and still fail.
     fn attempt(&mut self, steps: Vec<PlannedStep>) -> Result<bool, Error> {
-        let mut lab = Lab { steps, ..self.best.clone() };
+        let mut lab = Lab {
+            steps,
+            ..self.best.clone()
+        };
         let is_simulated = lab.settings.runtime.capabilities().has_virtual_clock;
         if Network::new(&lab).try_steps(&lab.steps).is_err() {
             return Ok(false);
         }
-        let seeds = if is_simulated && involves_chance(&lab) { SEEDS_WITH_CHANCE } else { 1 };
+        let seeds = if is_simulated && involves_chance(&lab) {
+            SEEDS_WITH_CHANCE
+        } else {
+            1
+        };
         for _ in 0..seeds {
             if self.runs >= MAX_RUNS || (!is_simulated && self.began.elapsed() > MAX_TIME) {
                 break;
@@ -67,7 +80,12 @@ impl Shrinker<'_> {
     }
 
     fn attempt_without(&mut self, is_removed: impl Fn(usize) -> bool) -> Result<bool, Error> {
-        let kept = self.best.steps.iter().enumerate().filter(|(index, _)| !is_removed(*index));
+        let kept = self
+            .best
+            .steps
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| !is_removed(*index));
         self.attempt(kept.map(|(_, planned)| planned.clone()).collect())
     }
 
@@ -115,7 +133,10 @@ impl Shrinker<'_> {
 /// Returns the smallest lab found that fails, and whether it failed when it was run again.
 /// A failure of real processes moves to the simulator if it happens there too, where it replays exactly.
 pub(super) fn shrink(failing: Lab, options: &RunOptions) -> Result<(Lab, bool), Error> {
-    let options = &RunOptions { protocols: options.protocols, ..RunOptions::default() };
+    let options = &RunOptions {
+        protocols: options.protocols,
+        ..RunOptions::default()
+    };
     let mut simulated = failing.clone();
     simulated.settings.runtime = RuntimeKind::Sim;
     let best = if simulated.validate().is_ok() && fails(&simulated, options)? {
@@ -125,7 +146,12 @@ pub(super) fn shrink(failing: Lab, options: &RunOptions) -> Result<(Lab, bool), 
     } else {
         return Ok((failing, false));
     };
-    let mut shrinker = Shrinker { best, options, runs: 0, began: Instant::now() };
+    let mut shrinker = Shrinker {
+        best,
+        options,
+        runs: 0,
+        began: Instant::now(),
+    };
     while shrinker.remove_runs()? || shrinker.let_steps_wait()? || shrinker.remove_a_pair()? {}
     Ok((shrinker.best, true))
 }

@@ -41,7 +41,9 @@ impl LocalWorkers {
         let (service, messages) = WorkerRegistry::service();
         let (_registry, ended) = oneshot::channel();
         runtime.spawn(rpc::serve(listener, Routes::new(service), &[SERVICE_NAME]));
-        std::thread::Builder::new().spawn(move || runtime.block_on(ended)).map_err(failed())?;
+        std::thread::Builder::new()
+            .spawn(move || runtime.block_on(ended))
+            .map_err(failed())?;
         let mut local = LocalWorkers {
             folder: folder.clone(),
             sockets,
@@ -82,17 +84,26 @@ impl LocalWorkers {
             self.folder.worker_file(slot, "lock"),
             self.folder.worker_file(slot, "log"),
         ];
-        self.children.insert(slot, child::spawn(command, files, "a worker")?);
+        self.children
+            .insert(slot, child::spawn(command, files, "a worker")?);
         Ok(())
     }
 
     /// Fails if the worker of a slot that is empty has ended.
     pub(super) fn check(&mut self, slot: u32) -> Result<(), Error> {
-        let Some(status) = self.children.get_mut(&slot).and_then(|child| child.try_wait().ok()?) else {
+        let Some(status) = self
+            .children
+            .get_mut(&slot)
+            .and_then(|child| child.try_wait().ok()?)
+        else {
             return Ok(());
         };
-        let last_output = log::read(&self.folder.worker_file(slot, "log")).pop().unwrap_or_default();
-        Err(Error::Environment(format!("worker {slot} would not start ({status}): {last_output}")))
+        let last_output = log::read(&self.folder.worker_file(slot, "log"))
+            .pop()
+            .unwrap_or_default();
+        Err(Error::Environment(format!(
+            "worker {slot} would not start ({status}): {last_output}"
+        )))
     }
 }
 

@@ -45,13 +45,24 @@ struct Worker {
 
 impl Worker {
     fn command(&mut self, router: u32, action: Action) {
-        self.waiting.push(pb::Order { router, action: Some(action) });
+        self.waiting.push(pb::Order {
+            router,
+            action: Some(action),
+        });
     }
 
     /// Returns whether any command is left waiting.
     fn flush(&mut self) -> bool {
-        while let Some(place) = self.stream.try_reserve().ok().filter(|_| !self.waiting.is_empty()) {
-            place.send(pb::RegisterResponse { clock: None, orders: rpc::take_batch(&mut self.waiting) });
+        while let Some(place) = self
+            .stream
+            .try_reserve()
+            .ok()
+            .filter(|_| !self.waiting.is_empty())
+        {
+            place.send(pb::RegisterResponse {
+                clock: None,
+                orders: rpc::take_batch(&mut self.waiting),
+            });
         }
         !self.waiting.is_empty()
     }
@@ -114,16 +125,23 @@ impl Workers {
                 worker.command(0, Action::Attach(true));
             }
         }
-        self.registration_of(router).and_then(|number| self.workers.get_mut(&number))
+        self.registration_of(router)
+            .and_then(|number| self.workers.get_mut(&number))
     }
 
     fn empty_slots(&self) -> impl Iterator<Item = u32> + use<> {
-        (0..).zip(self.slots.clone()).filter_map(|(slot, worker)| worker.is_none().then_some(slot))
+        (0..)
+            .zip(self.slots.clone())
+            .filter_map(|(slot, worker)| worker.is_none().then_some(slot))
     }
 
     /// Fills the empty slots, and tells every worker which worker has which.
     fn assign_slots(&mut self, notices: &mut Vec<Notice>) {
-        for (&number, worker) in self.workers.iter_mut().filter(|(_, worker)| worker.slot.is_none()) {
+        for (&number, worker) in self
+            .workers
+            .iter_mut()
+            .filter(|(_, worker)| worker.slot.is_none())
+        {
             // A worker of release 0.1.0 does not name its lab.
             let is_of_this_lab = worker.greeting.lab_instance == self.placement.lab_instance
                 || (worker.greeting.lab_instance == 0 && self.is_resuming);
@@ -159,16 +177,28 @@ impl Workers {
         let seat = |number: &Option<u64>| {
             let greeting = number.and_then(|number| Some(&self.workers.get(&number)?.greeting));
             greeting
-                .map(|greeting| pb::Seat { address: greeting.address.clone(), instance: greeting.instance })
+                .map(|greeting| pb::Seat {
+                    address: greeting.address.clone(),
+                    instance: greeting.instance,
+                })
                 .unwrap_or_default()
         };
         let lab_instance = self.placement.lab_instance;
         // A worker that has not called yet may well be routing, so its trunks must not be given up.
-        let seats: Vec<pb::Seat> = self.slots.iter().filter(|_| !self.is_gathering).map(seat).collect();
+        let seats: Vec<pb::Seat> = self
+            .slots
+            .iter()
+            .filter(|_| !self.is_gathering)
+            .map(seat)
+            .collect();
         for worker in self.workers.values_mut() {
             worker.command(
                 0,
-                Action::Seating(pb::Seating { slot: worker.slot, seats: seats.clone(), lab_instance }),
+                Action::Seating(pb::Seating {
+                    slot: worker.slot,
+                    seats: seats.clone(),
+                    lab_instance,
+                }),
             );
         }
     }
@@ -176,28 +206,53 @@ impl Workers {
     fn handle(&mut self, number: u64, message: WorkerMessage, notices: &mut Vec<Notice>) {
         match message {
             WorkerMessage::Joined(greeting, stream) => {
-                self.workers.insert(number, Worker { slot: None, greeting, stream, waiting: Vec::new() });
+                self.workers.insert(
+                    number,
+                    Worker {
+                        slot: None,
+                        greeting,
+                        stream,
+                        waiting: Vec::new(),
+                    },
+                );
                 self.assign_slots(notices);
             }
             WorkerMessage::Reports(reports) => {
-                let Some(worker) = self.workers.get(&number) else { return };
+                let Some(worker) = self.workers.get(&number) else {
+                    return;
+                };
                 for report in reports
                     .into_iter()
                     .filter(|report| worker.greeting.lives.get(&report.router) == Some(&report.life))
                 {
                     let router = NodeId(report.router);
                     self.logs.add(router, report.log.into_iter());
-                    notices.extend(report.report.map(|report| Notice::Report(router, Box::new(report))));
+                    notices.extend(
+                        report
+                            .report
+                            .map(|report| Notice::Report(router, Box::new(report))),
+                    );
                 }
             }
             WorkerMessage::Left => {
-                let Some(Worker { slot: Some(slot), greeting, .. }) = self.workers.remove(&number) else {
+                let Some(Worker {
+                    slot: Some(slot),
+                    greeting,
+                    ..
+                }) = self.workers.remove(&number)
+                else {
                     return;
                 };
                 self.slots[slot as usize] = None;
-                notices.push(Notice::WorkerLeft(slot, greeting.lives.into_keys().map(NodeId).collect()));
+                notices.push(Notice::WorkerLeft(
+                    slot,
+                    greeting.lives.into_keys().map(NodeId).collect(),
+                ));
                 notices.extend(
-                    self.local.as_mut().and_then(|local| local.spawn(slot).err()).map(Notice::Failed),
+                    self.local
+                        .as_mut()
+                        .and_then(|local| local.spawn(slot).err())
+                        .map(Notice::Failed),
                 );
                 self.assign_slots(notices);
             }
@@ -236,11 +291,14 @@ impl Runtime for Workers {
     }
 
     fn adopt(&mut self, router: NodeId) -> bool {
-        self.worker_of(router).is_some_and(|worker| worker.greeting.lives.contains_key(&router.0))
+        self.worker_of(router)
+            .is_some_and(|worker| worker.greeting.lives.contains_key(&router.0))
     }
 
     fn signal(&mut self, router: NodeId, signal: Signal) {
-        let Some(worker) = self.worker_of(router) else { return };
+        let Some(worker) = self.worker_of(router) else {
+            return;
+        };
         match signal {
             Signal::Pause | Signal::Resume => {
                 worker.command(router.0, Action::Pause(signal == Signal::Pause));
@@ -266,11 +324,20 @@ impl Runtime for Workers {
     }
 
     fn link_latency(&self) -> Duration {
-        if self.local.is_some() { LOCAL_LATENCY } else { REMOTE_LATENCY }
+        if self.local.is_some() {
+            LOCAL_LATENCY
+        } else {
+            REMOTE_LATENCY
+        }
     }
 
     fn wait(&mut self, deadline: Option<Time>, waker: &ThreadWaker) -> Vec<Notice> {
-        let behind = self.workers.values_mut().map(Worker::flush).filter(|is_behind| *is_behind).count();
+        let behind = self
+            .workers
+            .values_mut()
+            .map(Worker::flush)
+            .filter(|is_behind| *is_behind)
+            .count();
         let retry = (behind > 0 || (self.local.is_some() && self.missing_workers() > 0))
             .then(|| clock::now() + RETRY);
         let mut messages = Vec::new();

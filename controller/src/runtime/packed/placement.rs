@@ -28,9 +28,14 @@ fn take_part(neighbors: &[Vec<usize>], rest: &mut [bool], size: usize) -> Vec<us
         let next = std::iter::from_fn(|| border.pop())
             .map(|(_, _, router)| router)
             .find(|router: &usize| rest[*router]);
-        let with_fewest_links =
-            || (0..rest.len()).filter(|router| rest[*router]).min_by_key(|router| outside(*router, rest));
-        let Some(router) = next.or_else(with_fewest_links) else { break };
+        let with_fewest_links = || {
+            (0..rest.len())
+                .filter(|router| rest[*router])
+                .min_by_key(|router| outside(*router, rest))
+        };
+        let Some(router) = next.or_else(with_fewest_links) else {
+            break;
+        };
         rest[router] = false;
         part.push(router);
         for &far in neighbors[router].iter().filter(|far| rest[**far]) {
@@ -49,12 +54,18 @@ impl Placement {
         }
         let mut left = network.routers().count();
         let cores = || {
-            std::thread::available_parallelism().map_or(1, usize::from).min(left).clamp(1, u8::MAX.into())
-                as u8
+            std::thread::available_parallelism()
+                .map_or(1, usize::from)
+                .min(left)
+                .clamp(1, u8::MAX.into()) as u8
         };
         let workers = settings.workers.unwrap_or_else(cores).max(1);
-        let far_ends =
-            |router| network.links_of(router).map(|(_, wire)| wire.far_end(router).index()).collect();
+        let far_ends = |router| {
+            network
+                .links_of(router)
+                .map(|(_, wire)| wire.far_end(router).index())
+                .collect()
+        };
         let neighbors: Vec<Vec<usize>> = network.ids().map(far_ends).collect();
         let mut rest: Vec<bool> = network.ids().map(|node| !network.is_host(node)).collect();
         let mut slots = vec![0; rest.len()];
@@ -65,12 +76,19 @@ impl Placement {
                 slots[router] = slot;
             }
         }
-        Placement { workers: workers.into(), slots, lab_instance: routefleet_node::clock::fresh_seed() }
+        Placement {
+            workers: workers.into(),
+            slots,
+            lab_instance: routefleet_node::clock::fresh_seed(),
+        }
     }
 
     /// Routers that are added later go round the workers.
     pub(super) fn slot(&self, router: NodeId) -> u32 {
-        self.slots.get(router.index()).map_or(router.0, |slot| u32::from(*slot)) % self.workers.max(1)
+        self.slots
+            .get(router.index())
+            .map_or(router.0, |slot| u32::from(*slot))
+            % self.workers.max(1)
     }
 }
 
@@ -87,11 +105,21 @@ mod tests {
         let network = Network::new(&shape.generate(1..=1, 0).unwrap());
         let placement = Placement::new(
             &network,
-            &Settings { runtime: RuntimeKind::Packed, workers: Some(workers), ..Settings::default() },
+            &Settings {
+                runtime: RuntimeKind::Packed,
+                workers: Some(workers),
+                ..Settings::default()
+            },
         );
-        let crossing =
-            network.links().filter(|(_, wire)| placement.slot(wire.ends[0]) != placement.slot(wire.ends[1]));
-        let size = |slot| network.routers().filter(|router| placement.slot(*router) == slot).count();
+        let crossing = network
+            .links()
+            .filter(|(_, wire)| placement.slot(wire.ends[0]) != placement.slot(wire.ends[1]));
+        let size = |slot| {
+            network
+                .routers()
+                .filter(|router| placement.slot(*router) == slot)
+                .count()
+        };
         (crossing.count(), (0..workers.into()).map(size).collect())
     }
 
@@ -100,7 +128,13 @@ mod tests {
         assert_eq!(cut(Shape::Ring { routers: 10 }, 3), (3, vec![4, 3, 3]));
         assert_eq!(cut(Shape::Line { routers: 2 }, 3), (1, vec![1, 1, 0]));
         // Of 760 links; dealing the routers out at random would cut 570, and the best cut has 40.
-        let (crossing, sizes) = cut(Shape::Grid { size: (20, None), columns: None }, 4);
+        let (crossing, sizes) = cut(
+            Shape::Grid {
+                size: (20, None),
+                columns: None,
+            },
+            4,
+        );
         assert!(crossing <= 70 && sizes == [100; 4], "{crossing}");
     }
 }

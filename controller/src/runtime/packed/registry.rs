@@ -35,7 +35,10 @@ pub(crate) struct WorkerRegistry {
 impl WorkerRegistry {
     pub(crate) fn service() -> (WorkerServiceServer<WorkerRegistry>, WorkerMessages) {
         let (messages, queue) = mpsc::channel(MESSAGE_QUEUE);
-        let registry = WorkerRegistry { messages, room: Arc::new(Semaphore::new(MAX_WORKERS)) };
+        let registry = WorkerRegistry {
+            messages,
+            room: Arc::new(Semaphore::new(MAX_WORKERS)),
+        };
         (
             WorkerServiceServer::new(registry).max_decoding_message_size(rpc::MAX_CONTROL_BYTES),
             WorkerMessages(queue),
@@ -68,15 +71,25 @@ impl WorkerService for WorkerRegistry {
             let tell = async |message| drop(messages.send((number, message)).await);
             while let Some(Ok(request)) = requests.next().await {
                 if let Some(worker_ns) = request.clock_ns {
-                    let clock = Some(pb::ClockReading { worker_ns, controller_ns: nanos(clock::now()) });
-                    let _ = responses.try_send(pb::RegisterResponse { clock, orders: Vec::new() });
+                    let clock = Some(pb::ClockReading {
+                        worker_ns,
+                        controller_ns: nanos(clock::now()),
+                    });
+                    let _ = responses.try_send(pb::RegisterResponse {
+                        clock,
+                        orders: Vec::new(),
+                    });
                 }
-                if let Some(mut greeting) =
-                    request.greeting.filter(|_| !std::mem::replace(&mut has_greeted, true))
+                if let Some(mut greeting) = request
+                    .greeting
+                    .filter(|_| !std::mem::replace(&mut has_greeted, true))
                 {
-                    if let Some((mut origin, port)) =
-                        origin.zip(greeting.address.strip_prefix(':').and_then(|port| port.parse().ok()))
-                    {
+                    if let Some((mut origin, port)) = origin.zip(
+                        greeting
+                            .address
+                            .strip_prefix(':')
+                            .and_then(|port| port.parse().ok()),
+                    ) {
                         origin.set_port(port);
                         greeting.address = origin.to_string();
                     }

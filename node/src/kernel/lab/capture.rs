@@ -18,8 +18,13 @@ pub(super) struct PacketCapture(UdpSocket);
 impl PacketCapture {
     pub(super) fn open() -> io::Result<PacketCapture> {
         let flags = SockFlag::SOCK_NONBLOCK | SockFlag::SOCK_CLOEXEC;
-        watched(socket(AddressFamily::Packet, SockType::Datagram, flags, SockProtocol::EthAll)?)
-            .map(PacketCapture)
+        watched(socket(
+            AddressFamily::Packet,
+            SockType::Datagram,
+            flags,
+            SockProtocol::EthAll,
+        )?)
+        .map(PacketCapture)
     }
 
     /// The next packet, with the index of its interface.
@@ -30,7 +35,9 @@ impl PacketCapture {
             let has_ip_protocol_89 = |from: &LinkAddr| {
                 i32::from(u16::from_be(from.protocol())) == ETH_P_IP && buffer[PROTOCOL_OFFSET] == OSPF
             };
-            Ok(from.filter(has_ip_protocol_89).map(|from| (from.ifindex() as u32, buffer[..length].to_vec())))
+            Ok(from
+                .filter(has_ip_protocol_89)
+                .map(|from| (from.ifindex() as u32, buffer[..length].to_vec())))
         };
         loop {
             if let Ok(Some(packet)) = self.0.async_io(Interest::READABLE, receive).await {

@@ -39,7 +39,11 @@ fn answer(packet: &[u8], tag: [u8; 4]) -> Option<IcmpAnswer> {
         _ => return None,
     };
     let from = Ipv4Addr::from(*packet.get(12..)?.first_chunk::<4>()?);
-    (request[4..] == tag).then(|| IcmpAnswer { kind: header[0], from, payload: rest.into() })
+    (request[4..] == tag).then(|| IcmpAnswer {
+        kind: header[0],
+        from,
+        payload: rest.into(),
+    })
 }
 
 async fn echo(socket: &UdpSocket, to: Ipv4Addr, data: &pb::Data, ttl: u8) -> io::Result<IcmpAnswer> {
@@ -70,12 +74,22 @@ async fn travel(data: &mut pb::Data) -> io::Result<Fate> {
     let socket = watched(socket)?;
     let destination = destination?;
     let start = clock::now();
-    data.hops.push(pb::Hop { name: data.source.clone(), at_ns: nanos(start) });
-    let first_ttl = if data.kind() == DataKind::EchoRequest { u8::MAX } else { 1 };
+    data.hops.push(pb::Hop {
+        name: data.source.clone(),
+        at_ns: nanos(start),
+    });
+    let first_ttl = if data.kind() == DataKind::EchoRequest {
+        u8::MAX
+    } else {
+        1
+    };
     for ttl in first_ttl..=u8::MAX {
         let sent = clock::now();
         let IcmpAnswer { kind, from, payload } = echo(&socket, destination, data, ttl).await?;
-        let hop = pb::Hop { name: from.to_string(), at_ns: nanos(start + (clock::now() - sent)) };
+        let hop = pb::Hop {
+            name: from.to_string(),
+            at_ns: nanos(start + (clock::now() - sent)),
+        };
         let is_loop = data.hops.iter().any(|earlier| earlier.name == hop.name);
         if data.source != data.destination {
             data.hops.push(hop);
@@ -94,9 +108,14 @@ async fn travel(data: &mut pb::Data) -> io::Result<Fate> {
 }
 
 pub(super) async fn send(mut data: pb::Data) -> pb::Sighting {
-    let fate = travel(&mut data).await.unwrap_or_else(|error| match error.kind() {
-        io::ErrorKind::NetworkUnreachable | io::ErrorKind::HostUnreachable => Fate::NoRoute,
-        _ => Fate::Lost,
-    });
-    pb::Sighting { fate: fate.into(), data: Some(data) }
+    let fate = travel(&mut data)
+        .await
+        .unwrap_or_else(|error| match error.kind() {
+            io::ErrorKind::NetworkUnreachable | io::ErrorKind::HostUnreachable => Fate::NoRoute,
+            _ => Fate::Lost,
+        });
+    pb::Sighting {
+        fate: fate.into(),
+        data: Some(data),
+    }
 }

@@ -15,9 +15,14 @@ fn hash(value: impl Hash) -> u64 {
 
 /// The same for the same live instances, in whatever order.
 pub(super) fn digest(view: &pb::InspectResponse) -> u64 {
-    let live =
-        view.database.iter().flat_map(|database| &database.entries).filter(|entry| entry.age_ms < MAX_AGE_MS);
-    live.fold(0, |sum, entry| sum.wrapping_add(hash((&entry.kind, &entry.id, &entry.origin, entry.sequence))))
+    let live = view
+        .database
+        .iter()
+        .flat_map(|database| &database.entries)
+        .filter(|entry| entry.age_ms < MAX_AGE_MS);
+    live.fold(0, |sum, entry| {
+        sum.wrapping_add(hash((&entry.kind, &entry.id, &entry.origin, entry.sequence)))
+    })
 }
 
 /// Gives each neighbour the number of the lab's port that leads to it, and returns the ports that are adjacent.
@@ -31,10 +36,16 @@ pub(super) fn number_neighbors(view: &mut pb::InspectResponse, ports: &[pb::Port
                     .as_ref()
                     .is_none_or(|name| name.parse() == Ok(Ipv4Addr::from(interface.peer_router)))
         };
-        if let Some(port) = ports.iter().find(|port| port.interface.as_ref().is_some_and(leads_there)) {
+        if let Some(port) = ports
+            .iter()
+            .find(|port| port.interface.as_ref().is_some_and(leads_there))
+        {
             row.port = port.id;
             if row.state() == NeighborState::Up {
-                adjacencies.push(pb::Adjacency { port: port.id, cost_milli: port.cost_milli });
+                adjacencies.push(pb::Adjacency {
+                    port: port.id,
+                    cost_milli: port.cost_milli,
+                });
             }
         }
     }
@@ -46,7 +57,10 @@ pub(super) fn number_neighbors(view: &mut pb::InspectResponse, ports: &[pb::Port
 pub(super) fn installation_spans(router: &str, changes: &[pb::RouteChanges]) -> Vec<pb::Span> {
     let span = |batch: &pb::RouteChanges| pb::Span {
         id: hash((router, batch.at_ns)).max(1),
-        parent: Some(pb::TraceContext { trace: UNKNOWN_TRACE, span: 0 }),
+        parent: Some(pb::TraceContext {
+            trace: UNKNOWN_TRACE,
+            span: 0,
+        }),
         stage: Stage::RoutesInstalled.into(),
         start_ns: batch.at_ns,
         end_ns: batch.at_ns,
@@ -65,8 +79,13 @@ pub(super) struct EpochCounter {
 
 impl EpochCounter {
     pub(super) fn stamp(&mut self, report: &mut pb::ManageResponse) {
-        let digest =
-            hash((report.epoch, report.database_digest, report.settled, report.streams, &report.adjacencies));
+        let digest = hash((
+            report.epoch,
+            report.database_digest,
+            report.settled,
+            report.streams,
+            &report.adjacencies,
+        ));
         self.current += u64::from(
             std::mem::replace(&mut self.last_seen, digest) != digest || !report.route_changes.is_empty(),
         );

@@ -27,8 +27,12 @@ const TABLE_DELAY: Duration = Duration::from_millis(10);
 const DAEMON_REST: Duration = Duration::from_millis(100);
 const WIRING_RETRY: Duration = Duration::from_millis(10);
 const MAX_CAPTURED: usize = 10_000;
-const EVERYTHING: pb::InspectRequest =
-    pb::InspectRequest { routes: true, neighbors: true, database: true, counters: true };
+const EVERYTHING: pb::InspectRequest = pb::InspectRequest {
+    routes: true,
+    neighbors: true,
+    database: true,
+    counters: true,
+};
 
 enum RoutingSoftware {
     BuiltIn(Box<OspfProcess>),
@@ -109,8 +113,11 @@ impl NamespaceRouter {
             }
         }
         let captures = configure.ports.iter().any(|port| port.capture);
-        self.capture =
-            if captures { Some(self.capture.take().map_or_else(PacketCapture::open, Ok)?) } else { None };
+        self.capture = if captures {
+            Some(self.capture.take().map_or_else(PacketCapture::open, Ok)?)
+        } else {
+            None
+        };
         self.configure = configure;
         self.last_activity = now;
         self.rewire(now)
@@ -120,7 +127,9 @@ impl NamespaceRouter {
         let devices = devices::read(&self.netlink)?;
         let ports = wiring::by_interface(&self.configure.ports);
         let is_wired = |port: &&pb::Port| {
-            port.interface.as_ref().is_some_and(|interface| devices.contains_key(&interface.id))
+            port.interface
+                .as_ref()
+                .is_some_and(|interface| devices.contains_key(&interface.id))
         };
         let wired = self.configure.ports.iter().filter(is_wired).count() as u32;
         if std::mem::replace(&mut self.wired, wired) != wired {
@@ -130,9 +139,20 @@ impl NamespaceRouter {
             // Like a daemon, it learns of a failed link from the kernel.
             let told = ports
                 .iter()
-                .map(|port| pb::Port { enabled: true, impairment: None, ..port.clone() })
+                .map(|port| pb::Port {
+                    enabled: true,
+                    impairment: None,
+                    ..port.clone()
+                })
                 .collect();
-            ospf.configure(now, pb::Configure { ports: told, ..self.configure.clone() }, &devices);
+            ospf.configure(
+                now,
+                pb::Configure {
+                    ports: told,
+                    ..self.configure.clone()
+                },
+                &devices,
+            );
             ospf.poll(now, &self.netlink)?;
         }
         self.wiring_due = match wiring::reconcile(&self.netlink, &ports, &devices) {
@@ -166,16 +186,23 @@ impl NamespaceRouter {
     }
 
     fn read_table(&mut self) -> io::Result<()> {
-        self.table_due
-            .take()
-            .map_or(Ok(()), |_| self.table.refresh(&self.netlink, &self.configure.ports, self.last_activity))
+        self.table_due.take().map_or(Ok(()), |_| {
+            self.table
+                .refresh(&self.netlink, &self.configure.ports, self.last_activity)
+        })
     }
 
     /// FRR 8.4 hears of interfaces and of addresses in two threads, and forgets an address that overtakes its interface.
     fn repeat_addresses(&self, idle_interfaces: &[String]) -> io::Result<()> {
-        let interfaces = self.configure.ports.iter().filter_map(|port| port.interface.as_ref());
+        let interfaces = self
+            .configure
+            .ports
+            .iter()
+            .filter_map(|port| port.interface.as_ref());
         for interface in interfaces.filter(|interface| idle_interfaces.contains(&interface.name)) {
-            if devices::read(&self.netlink)?.get(&interface.id).is_some_and(|device| device.has_carrier)
+            if devices::read(&self.netlink)?
+                .get(&interface.id)
+                .is_some_and(|device| device.has_carrier)
                 && wiring::set_address(&self.netlink, interface).is_ok()
             {
                 tracing::info!(
@@ -210,10 +237,15 @@ impl NamespaceRouter {
     }
 
     async fn inspect(&mut self, what: pb::InspectRequest) -> io::Result<Option<pb::InspectResponse>> {
-        let Some((mut view, _)) = self.ask().await? else { return Ok(None) };
+        let Some((mut view, _)) = self.ask().await? else {
+            return Ok(None);
+        };
         report::number_neighbors(&mut view, &self.configure.ports);
         Ok(Some(pb::InspectResponse {
-            routes: view.routes.filter(|_| what.routes).map(|costs| self.table.view(&costs)),
+            routes: view
+                .routes
+                .filter(|_| what.routes)
+                .map(|costs| self.table.view(&costs)),
             neighbors: view.neighbors.filter(|_| what.neighbors),
             database: view.database.filter(|_| what.database),
             counters: view.counters.filter(|_| what.counters),
@@ -223,15 +255,25 @@ impl NamespaceRouter {
 
     async fn make_report(&mut self, now: Time) -> io::Result<pb::ManageResponse> {
         let is_daemon = matches!(self.software, Some(RoutingSoftware::Daemon(_)));
-        let view =
-            if is_daemon && now < self.last_activity + DAEMON_REST { None } else { self.ask().await? };
+        let view = if is_daemon && now < self.last_activity + DAEMON_REST {
+            None
+        } else {
+            self.ask().await?
+        };
         let mut report = std::mem::take(&mut self.report);
         report.applied = self.applied;
         report.streams = self.wired;
         report.settled = self.wiring_due.is_none();
         if let Some(RoutingSoftware::BuiltIn(ospf)) = &mut self.software {
-            let pb::ManageResponse { settled, epoch, spans, spans_left_out, messages, bytes, .. } =
-                ospf.instance.take_report();
+            let pb::ManageResponse {
+                settled,
+                epoch,
+                spans,
+                spans_left_out,
+                messages,
+                bytes,
+                ..
+            } = ospf.instance.take_report();
             report = pb::ManageResponse {
                 settled: settled && report.settled,
                 epoch,
@@ -244,10 +286,16 @@ impl NamespaceRouter {
         }
         report.settled &= view.as_ref().is_some_and(|(_, settled)| *settled);
         if let Some((mut view, _)) = view {
-            self.table.report(&view.routes.take().unwrap_or_default(), &mut report);
+            self.table
+                .report(&view.routes.take().unwrap_or_default(), &mut report);
             report.adjacencies = report::number_neighbors(&mut view, &self.configure.ports);
             report.database_digest = report::digest(&view);
-            if is_daemon && self.configure.settings.as_ref().is_some_and(|settings| settings.span_budget > 0)
+            if is_daemon
+                && self
+                    .configure
+                    .settings
+                    .as_ref()
+                    .is_some_and(|settings| settings.span_budget > 0)
             {
                 report.spans = report::installation_spans(&view.router, &report.route_changes);
             }
@@ -284,11 +332,17 @@ impl RouterHost for NamespaceRouter {
             (Input::Attached(stream, reports), _) => {
                 self.controller = Some(ControllerStream { id: stream, reports });
                 self.applied = 0;
-                self.report = pb::ManageResponse { full: true, ..Default::default() };
+                self.report = pb::ManageResponse {
+                    full: true,
+                    ..Default::default()
+                };
                 self.table.restart_reports();
             }
             (Input::Command(stream, request), _)
-                if self.controller.as_ref().is_some_and(|controller| controller.id == stream) =>
+                if self
+                    .controller
+                    .as_ref()
+                    .is_some_and(|controller| controller.id == stream) =>
             {
                 self.applied = request.serial;
                 match request.command {
@@ -301,7 +355,9 @@ impl RouterHost for NamespaceRouter {
                     }
                     Some(Command::Inspect(what)) => {
                         let answer = self.inspect(what).await?;
-                        self.report.inspections.extend(answer.map(|answer| (request.serial, answer)));
+                        self.report
+                            .inspections
+                            .extend(answer.map(|answer| (request.serial, answer)));
                     }
                     None => {}
                 }
@@ -326,9 +382,19 @@ impl RouterHost for NamespaceRouter {
             self.report_due = self.report_due.or(Some(now + DAEMON_REST)
                 .filter(|_| matches!(self.software, Some(RoutingSoftware::BuiltIn(_)))));
         }
-        if [self.report_due, self.ospf_deadlines()[1]].iter().flatten().any(|due| *due <= now) {
-            let reports = self.controller.as_ref().map(|controller| controller.reports.clone());
-            if reports.as_ref().is_some_and(|reports| !reports.is_closed() && reports.capacity() == 0) {
+        if [self.report_due, self.ospf_deadlines()[1]]
+            .iter()
+            .flatten()
+            .any(|due| *due <= now)
+        {
+            let reports = self
+                .controller
+                .as_ref()
+                .map(|controller| controller.reports.clone());
+            if reports
+                .as_ref()
+                .is_some_and(|reports| !reports.is_closed() && reports.capacity() == 0)
+            {
                 return Ok(Some(now + REPORT_RETRY));
             }
             self.report_due = None;

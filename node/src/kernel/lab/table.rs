@@ -32,20 +32,34 @@ fn neighbor(gateway: &Gateway, ports: &[pb::Port]) -> String {
     let known = interfaces.find(|interface| {
         (interface.id, interface.peer_address) == (gateway.interface, gateway.address.into())
     });
-    known.map_or(gateway.address, |interface| interface.peer_router.into()).to_string()
+    known
+        .map_or(gateway.address, |interface| interface.peer_router.into())
+        .to_string()
 }
 
 impl KernelTable {
     /// Reads the table, and dates what is new in it to `changed`.
     pub(super) fn refresh(&mut self, netlink: &Netlink, ports: &[pb::Port], changed: Time) -> io::Result<()> {
-        let rows = routes::read(netlink, false)?.into_iter().map(|(prefix, gateways)| {
-            let mut hops: Vec<String> = gateways.iter().map(|gateway| neighbor(gateway, ports)).collect();
-            hops.sort();
-            hops.dedup();
-            (if prefix.prefix_len() == 32 { prefix.addr().to_string() } else { prefix.to_string() }, hops)
-        });
+        let rows = routes::read(netlink, false)?
+            .into_iter()
+            .map(|(prefix, gateways)| {
+                let mut hops: Vec<String> = gateways.iter().map(|gateway| neighbor(gateway, ports)).collect();
+                hops.sort();
+                hops.dedup();
+                (
+                    if prefix.prefix_len() == 32 {
+                        prefix.addr().to_string()
+                    } else {
+                        prefix.to_string()
+                    },
+                    hops,
+                )
+            });
         let old = std::mem::replace(&mut self.rows, rows.collect());
-        let gone = old.keys().filter(|to| !self.rows.contains_key(*to)).map(|to| (to.clone(), Vec::new()));
+        let gone = old
+            .keys()
+            .filter(|to| !self.rows.contains_key(*to))
+            .map(|to| (to.clone(), Vec::new()));
         let new = self
             .rows
             .iter()
@@ -55,7 +69,8 @@ impl KernelTable {
             self.timeline.push_back((changed, to, hops));
             self.last_change = changed;
         }
-        self.timeline.drain(..self.timeline.len().saturating_sub(MAX_TIMELINE));
+        self.timeline
+            .drain(..self.timeline.len().saturating_sub(MAX_TIMELINE));
         Ok(())
     }
 
@@ -74,17 +89,27 @@ impl KernelTable {
                 },
             )
         };
-        pb::Table { routes: self.rows.iter().map(row).collect() }
+        pb::Table {
+            routes: self.rows.iter().map(row).collect(),
+        }
     }
 
     /// Puts the changes since the last call into a report. A cost that changed alone moves no time.
     pub(super) fn report(&mut self, costs: &pb::Table, report: &mut pb::ManageResponse) {
-        let gone =
-            self.reported.keys().filter(|to| !self.rows.contains_key(*to)).map(|to| (to.clone(), Vec::new()));
-        let present: Vec<_> =
-            gone.chain(self.rows.clone()).map(|(to, hops)| (self.last_change, to, hops)).collect();
+        let gone = self
+            .reported
+            .keys()
+            .filter(|to| !self.rows.contains_key(*to))
+            .map(|to| (to.clone(), Vec::new()));
+        let present: Vec<_> = gone
+            .chain(self.rows.clone())
+            .map(|(to, hops)| (self.last_change, to, hops))
+            .collect();
         for (at, to, hops) in self.timeline.drain(..).chain(present) {
-            let cost = costs.routes.get(&to).map_or(0, |route| (route.cost * 1000.0).round() as u64);
+            let cost = costs
+                .routes
+                .get(&to)
+                .map_or(0, |route| (route.cost * 1000.0).round() as u64);
             let new = (!hops.is_empty()).then_some((cost, hops));
             if self.reported.get(&to) == new.as_ref() {
                 continue;
@@ -97,9 +122,18 @@ impl KernelTable {
                 })
             };
             let destination = number(&to);
-            let hops = new.iter().flat_map(|(_, hops)| hops).map(number).collect::<Vec<_>>();
-            let mut batch = (report.route_changes.pop_if(|batch| batch.at_ns == nanos(at)))
-                .unwrap_or_else(|| pb::RouteChanges { at_ns: nanos(at), ..Default::default() });
+            let hops = new
+                .iter()
+                .flat_map(|(_, hops)| hops)
+                .map(number)
+                .collect::<Vec<_>>();
+            let mut batch =
+                (report.route_changes.pop_if(|batch| batch.at_ns == nanos(at))).unwrap_or_else(|| {
+                    pb::RouteChanges {
+                        at_ns: nanos(at),
+                        ..Default::default()
+                    }
+                });
             batch.destinations.push(destination);
             batch.costs_milli.push(cost);
             batch.next_hop_counts.push(hops.len() as u32);

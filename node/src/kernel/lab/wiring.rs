@@ -52,8 +52,15 @@ pub(crate) fn enter_new_namespace() -> io::Result<()> {
 /// One port for each interface, numbered as the interface is. A shared segment comes as several.
 pub(super) fn by_interface(ports: &[pb::Port]) -> Vec<pb::Port> {
     let mut merged = BTreeMap::<u32, pb::Port>::new();
-    for (port, id) in ports.iter().filter_map(|port| Some((port, port.interface.as_ref()?.id))) {
-        let one = merged.entry(id).or_insert_with(|| pb::Port { id, capture: false, ..port.clone() });
+    for (port, id) in ports
+        .iter()
+        .filter_map(|port| Some((port, port.interface.as_ref()?.id)))
+    {
+        let one = merged.entry(id).or_insert_with(|| pb::Port {
+            id,
+            capture: false,
+            ..port.clone()
+        });
         one.touched |= port.touched;
     }
     merged.into_values().collect()
@@ -82,7 +89,10 @@ fn add_address(
     request.header.family = AddressFamily::Inet;
     request.header.index = index;
     request.header.prefix_len = prefix_length;
-    request.attributes = vec![AddressAttribute::Local(local.into()), AddressAttribute::Address(peer.into())];
+    request.attributes = vec![
+        AddressAttribute::Local(local.into()),
+        AddressAttribute::Address(peer.into()),
+    ];
     netlink.change(Message::NewAddress(request), NLM_F_CREATE | NLM_F_REPLACE)
 }
 
@@ -97,7 +107,11 @@ fn namespace_of(lock: &Path) -> io::Result<File> {
     let pid = pid_lock::holder(lock).ok_or_else(gone)?;
     let namespace = File::open(format!("/proc/{pid}/ns/net"))?;
     // Had it ended meanwhile, its pid could be that of a process outside the lab.
-    if pid_lock::holder(lock) == Some(pid) { Ok(namespace) } else { Err(gone()) }
+    if pid_lock::holder(lock) == Some(pid) {
+        Ok(namespace)
+    } else {
+        Err(gone())
+    }
 }
 
 fn create_veth(
@@ -110,7 +124,10 @@ fn create_veth(
         LinkInfo::Kind(InfoKind::Veth),
         LinkInfo::Data(InfoData::Veth(InfoVeth::Peer(peer))),
     ]));
-    netlink.change(Message::NewLink(link(index, attributes)), NLM_F_CREATE | NLM_F_EXCL)
+    netlink.change(
+        Message::NewLink(link(index, attributes)),
+        NLM_F_CREATE | NLM_F_EXCL,
+    )
 }
 
 /// Makes the veth pair of an interface: to the neighbour, or to the bridge of its segment.
@@ -118,7 +135,10 @@ fn create_interface(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -
     let far = namespace_of(lock)?;
     let name = || LinkAttribute::IfName(interface.name.clone());
     if !interface.broadcast {
-        let peer = link(interface.peer_id, vec![name(), LinkAttribute::NetNsFd(far.as_raw_fd())]);
+        let peer = link(
+            interface.peer_id,
+            vec![name(), LinkAttribute::NetNsFd(far.as_raw_fd())],
+        );
         return create_veth(netlink, interface.id, vec![name()], peer);
     }
     let own_namespace = File::open("/proc/thread-self/ns/net")?;
@@ -136,10 +156,18 @@ fn create_interface(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -
         _ => {}
     }
     let socket = interface.id | 1 << 30;
-    let peer = link(interface.id, vec![name(), LinkAttribute::NetNsFd(own_namespace.as_raw_fd())]);
+    let peer = link(
+        interface.id,
+        vec![name(), LinkAttribute::NetNsFd(own_namespace.as_raw_fd())],
+    );
     create_veth(&switch, socket, Vec::new(), peer)?;
-    switch
-        .change(Message::SetLink(with_state(link(socket, vec![LinkAttribute::Controller(bridge)]), true)), 0)
+    switch.change(
+        Message::SetLink(with_state(
+            link(socket, vec![LinkAttribute::Controller(bridge)]),
+            true,
+        )),
+        0,
+    )
 }
 
 fn block(netlink: &Netlink, index: u32, blocked: bool) -> io::Result<()> {
@@ -157,8 +185,17 @@ fn block(netlink: &Netlink, index: u32, blocked: bool) -> io::Result<()> {
 
 /// The kernel announces the address anew even if the interface has it already.
 pub(super) fn set_address(netlink: &Netlink, interface: &pb::Interface) -> io::Result<()> {
-    let peer = if interface.broadcast { interface.address } else { interface.peer_address };
-    add_address(netlink, interface.id, [interface.address.into(), peer.into()], interface.prefix_length as u8)
+    let peer = if interface.broadcast {
+        interface.address
+    } else {
+        interface.peer_address
+    };
+    add_address(
+        netlink,
+        interface.id,
+        [interface.address.into(), peer.into()],
+        interface.prefix_length as u8,
+    )
 }
 
 fn adjust(netlink: &Netlink, port: &pb::Port, interface: &pb::Interface, device: &Device) -> io::Result<()> {
@@ -170,7 +207,10 @@ fn adjust(netlink: &Netlink, port: &pb::Port, interface: &pb::Interface, device:
         block(netlink, port.id, blocked)?;
     }
     if port.enabled != device.is_up {
-        netlink.change(Message::SetLink(with_state(link(port.id, Vec::new()), port.enabled)), 0)?;
+        netlink.change(
+            Message::SetLink(with_state(link(port.id, Vec::new()), port.enabled)),
+            0,
+        )?;
     }
     Ok(())
 }
@@ -178,8 +218,10 @@ fn adjust(netlink: &Netlink, port: &pb::Port, interface: &pb::Interface, device:
 /// One pass over `by_interface` ports. Each change brings a notification, and so another pass. After an error, such
 /// as a neighbour whose last namespace is still being cleared away, the caller has to try again.
 pub(super) fn reconcile(netlink: &Netlink, ports: &[pb::Port], devices: &Devices) -> io::Result<()> {
-    let wanted =
-        ports.iter().filter_map(|port| Some((port, port.interface.as_ref()?))).map(|(port, interface)| {
+    let wanted = ports
+        .iter()
+        .filter_map(|port| Some((port, port.interface.as_ref()?)))
+        .map(|(port, interface)| {
             let outcome = match devices.get(&port.id) {
                 Some(device) => adjust(netlink, port, interface, device),
                 None if port.dial.is_empty() => Ok(()),
@@ -187,8 +229,9 @@ pub(super) fn reconcile(netlink: &Netlink, ports: &[pb::Port], devices: &Devices
             };
             outcome.map_err(cannot(format!("set up {}", interface.name)))
         });
-    let unwanted =
-        devices.range(FIRST_LAB_INDEX..).filter(|(index, _)| ports.iter().all(|port| port.id != **index));
+    let unwanted = devices
+        .range(FIRST_LAB_INDEX..)
+        .filter(|(index, _)| ports.iter().all(|port| port.id != **index));
     let removed = unwanted.map(|(index, _)| netlink.change(Message::DelLink(link(*index, Vec::new())), 0));
     // One that fails does not hold up the others.
     wanted.chain(removed).collect::<Vec<_>>().into_iter().collect()

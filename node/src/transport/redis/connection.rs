@@ -24,14 +24,20 @@ pub(crate) struct RedisServer {
 pub(crate) type Connections = (PubSub, MultiplexedConnection);
 
 pub(crate) async fn in_time<T>(call: impl Future<Output = RedisResult<T>>) -> RedisResult<T> {
-    tokio::time::timeout(TIMEOUT, call).await.map_err(io::Error::from)?
+    tokio::time::timeout(TIMEOUT, call)
+        .await
+        .map_err(io::Error::from)?
 }
 
 /// It subscribes before anything is published, so whoever hears this router can be heard by it.
 pub(crate) async fn connect(client: &Client, channel: &str) -> RedisResult<Connections> {
     // The client's own time-outs are a second or less, and `in_time` stands in for them.
-    let config = AsyncConnectionConfig::new().set_connection_timeout(None).set_response_timeout(None);
-    let mut publisher = client.get_multiplexed_async_connection_with_config(&config).await?;
+    let config = AsyncConnectionConfig::new()
+        .set_connection_timeout(None)
+        .set_response_timeout(None);
+    let mut publisher = client
+        .get_multiplexed_async_connection_with_config(&config)
+        .await?;
     redis::cmd("PING").exec_async(&mut publisher).await?;
     let mut subscriber = client.get_async_pubsub().await?;
     subscriber.subscribe(channel).await?;

@@ -98,7 +98,9 @@ impl RedisGateway {
 
     fn publish(&self, link: &NamedLink, packet: Packet) {
         // What does not fit is lost, as it may be in Redis itself.
-        let _ = self.publish.try_send((link.address.clone(), packet.write(&self.name)));
+        let _ = self
+            .publish
+            .try_send((link.address.clone(), packet.write(&self.name)));
     }
 
     /// Gives the router a packet as if the peer had sent it.
@@ -113,21 +115,39 @@ impl RedisGateway {
         router.handle_frame(
             clock::now(),
             port,
-            pb::Frame { payload: Some(Payload::Routing(packet.encode_to_vec().into())) },
+            pb::Frame {
+                payload: Some(Payload::Routing(packet.encode_to_vec().into())),
+            },
         );
     }
 
     fn send_update(&mut self, port: PortId, link: &NamedLink, update: pb::Update) {
         let fresh_id = || format!("{:x}", clock::fresh_seed());
-        for pb::Advertisement { origin, sequence, age_ms, links, .. } in update.advertisements {
+        for pb::Advertisement {
+            origin,
+            sequence,
+            age_ms,
+            links,
+            ..
+        } in update.advertisements
+        {
             let links = pb::AdvertisedLinks::decode(&*links)
                 .unwrap_or_default()
                 .links
                 .into_iter()
                 .map(|link| (link.neighbor, link.cost_milli));
-            let sequence = sequence + if origin == self.name { self.first_sequence } else { 0 };
-            let payload = Info::Links { origin: origin.clone(), sequence, links: links.collect() }
-                .write(self.form, age_ms / 1000);
+            let sequence = sequence
+                + if origin == self.name {
+                    self.first_sequence
+                } else {
+                    0
+                };
+            let payload = Info::Links {
+                origin: origin.clone(),
+                sequence,
+                links: links.collect(),
+            }
+            .write(self.form, age_ms / 1000);
             self.publish(
                 link,
                 Packet {
@@ -138,7 +158,12 @@ impl RedisGateway {
         }
         if !update.distances.is_empty() {
             let sent = &mut self.peers.entry(port).or_default().sent;
-            sent.extend(update.distances.into_iter().map(|entry| (entry.destination, entry.cost_milli)));
+            sent.extend(
+                update
+                    .distances
+                    .into_iter()
+                    .map(|entry| (entry.destination, entry.cost_milli)),
+            );
             let payload = Info::Vector(sent.clone()).write(self.form, 0);
             self.publish(link, self.packet("info", &link.name, fresh_id(), payload));
         }
@@ -162,9 +187,15 @@ impl RedisGateway {
         packet.ttl = data.ttl + 1;
         // To other people's routers a ping is a message with more headers.
         if let DataKind::EchoRequest | DataKind::EchoReply = kind {
-            let word = if kind == DataKind::EchoRequest { "ping" } else { "pong" };
+            let word = if kind == DataKind::EchoRequest {
+                "ping"
+            } else {
+                "pong"
+            };
             let hops = data.hops.into_iter().map(|hop| hop.name).collect();
-            packet.headers.extend([(word.into(), data.probe.into()), ("hops".into(), hops)]);
+            packet
+                .headers
+                .extend([(word.into(), data.probe.into()), ("hops".into(), hops)]);
         }
         self.publish(link, packet);
     }
@@ -188,7 +219,9 @@ impl RedisGateway {
                 format!("{:x}", clock::fresh_seed()),
                 Value::Object(Map::new()),
             );
-            hello.headers.insert("session".into(), packet.session.to_string().into());
+            hello
+                .headers
+                .insert("session".into(), packet.session.to_string().into());
             self.publish(link, Packet { ttl: 1, ..hello });
         }
         if let Some(update) = packet.update {
@@ -212,21 +245,28 @@ impl RedisGateway {
     ) -> Result<pb::Update, DropReason> {
         let mut update = pb::Update::default();
         match packet.info().ok_or("unreadable-info")? {
-            Info::Links { mut origin, sequence, links } => {
+            Info::Links {
+                mut origin,
+                sequence,
+                links,
+            } => {
                 self.resolve(&mut origin);
                 if origin != packet.from {
                     return Err("origin-is-not-sender");
                 }
                 let links =
-                    links.into_iter().filter(|(_, cost)| *cost > 0).map(|(mut neighbor, cost_milli)| {
-                        self.resolve(&mut neighbor);
-                        pb::AdvertisedLink {
-                            port: port_between(&origin, &neighbor).0,
-                            neighbor,
-                            cost_milli,
-                            host: false,
-                        }
-                    });
+                    links
+                        .into_iter()
+                        .filter(|(_, cost)| *cost > 0)
+                        .map(|(mut neighbor, cost_milli)| {
+                            self.resolve(&mut neighbor);
+                            pb::AdvertisedLink {
+                                port: port_between(&origin, &neighbor).0,
+                                neighbor,
+                                cost_milli,
+                                host: false,
+                            }
+                        });
                 let mut links: Vec<_> = links.collect();
                 links.sort_by_key(|link| link.port);
                 let links = pb::AdvertisedLinks { links }.encode_to_vec();
@@ -263,7 +303,10 @@ impl RedisGateway {
         }
         let peer = self.peers.entry(port).or_default();
         peer.updates += 1;
-        Ok(pb::Update { number: peer.updates, ..update })
+        Ok(pb::Update {
+            number: peer.updates,
+            ..update
+        })
     }
 
     fn receive_message(
@@ -273,8 +316,13 @@ impl RedisGateway {
         packet: Packet,
         original: Packet,
     ) -> Result<(), DropReason> {
-        let id = packet.id().unwrap_or_else(|| format!("{} {}", packet.to, packet.payload));
-        let id = pb::MessageId { sender: stable_hash(format!("{} {id}", packet.from).as_bytes()), number: 0 };
+        let id = packet
+            .id()
+            .unwrap_or_else(|| format!("{} {}", packet.to, packet.payload));
+        let id = pb::MessageId {
+            sender: stable_hash(format!("{} {id}", packet.from).as_bytes()),
+            number: 0,
+        };
         let probe = |word| packet.headers.get(word).and_then(Value::as_u64);
         let (kind, probe) = match (probe("ping"), probe("pong")) {
             _ if packet.to.eq_ignore_ascii_case(BROADCAST) || packet.to == "*" => (DataKind::Broadcast, 0),
@@ -289,8 +337,13 @@ impl RedisGateway {
             self.broadcasts.push_front(id.sender);
             self.broadcasts.truncate(REMEMBERED_BROADCASTS);
         }
-        let hops =
-            packet.headers.get("hops").and_then(Value::as_array).into_iter().flatten().filter_map(text);
+        let hops = packet
+            .headers
+            .get("hops")
+            .and_then(Value::as_array)
+            .into_iter()
+            .flatten()
+            .filter_map(text);
         let data = pb::Data {
             kind: kind.into(),
             // The router forwards while a TTL is left, and these packets count the hop that they arrive by.
@@ -305,7 +358,13 @@ impl RedisGateway {
             address: None,
         };
         self.in_transit = Some((id, original));
-        router.handle_frame(clock::now(), port, pb::Frame { payload: Some(Payload::Data(data)) });
+        router.handle_frame(
+            clock::now(),
+            port,
+            pb::Frame {
+                payload: Some(Payload::Data(data)),
+            },
+        );
         Ok(())
     }
 
@@ -346,8 +405,10 @@ impl RedisGateway {
         peer.heard = is_certain.then(clock::now).or(peer.heard);
         let update = match &*packet.kind {
             "hello" => {
-                let session =
-                    packet.headers.remove("session").and_then(|session| text(&session)?.parse().ok());
+                let session = packet
+                    .headers
+                    .remove("session")
+                    .and_then(|session| text(&session)?.parse().ok());
                 if session.is_some_and(|session| std::mem::replace(&mut peer.session, session) != session) {
                     peer.sent.clear();
                 }
@@ -369,7 +430,15 @@ impl RedisGateway {
             _ => return Err("unknown-type"),
         };
         if self.keeps_neighbors {
-            self.give_as_from_peer(router, port, link, pb::Packet { update, ..Default::default() });
+            self.give_as_from_peer(
+                router,
+                port,
+                link,
+                pb::Packet {
+                    update,
+                    ..Default::default()
+                },
+            );
         }
         Ok(())
     }

@@ -46,7 +46,9 @@ pub(super) struct Packet {
 
 /// Python writes an infinite cost as a word that JSON does not have.
 fn parse(text: &str) -> Option<Value> {
-    serde_json::from_str(text).or_else(|_| serde_json::from_str(&text.replace("Infinity", "null"))).ok()
+    serde_json::from_str(text)
+        .or_else(|_| serde_json::from_str(&text.replace("Infinity", "null")))
+        .ok()
 }
 
 pub(super) fn text(value: &Value) -> Option<String> {
@@ -58,7 +60,11 @@ pub(super) fn text(value: &Value) -> Option<String> {
 }
 
 fn number(value: &Value) -> Option<f64> {
-    text(value)?.trim().parse().ok().filter(|number: &f64| number.is_finite() && *number >= 0.0)
+    text(value)?
+        .trim()
+        .parse()
+        .ok()
+        .filter(|number: &f64| number.is_finite() && *number >= 0.0)
 }
 
 fn cost(value: &Value) -> Option<u64> {
@@ -75,8 +81,12 @@ fn cost_value(milli: u64) -> Value {
 
 impl Packet {
     pub(super) fn read(bytes: &[u8]) -> Option<Packet> {
-        let mut packet = parse(str::from_utf8(bytes).ok().filter(|text| text.len() <= MAX_BYTES)?)
-            .filter(Value::is_object)?;
+        let mut packet = parse(
+            str::from_utf8(bytes)
+                .ok()
+                .filter(|text| text.len() <= MAX_BYTES)?,
+        )
+        .filter(Value::is_object)?;
         // A list of headers holds small objects, or is the path itself.
         let mut headers = Map::new();
         let mut path = Vec::new();
@@ -92,9 +102,19 @@ impl Packet {
             }
             _ => {}
         }
-        path.extend(headers.remove("path").iter().filter_map(Value::as_array).flatten().filter_map(text));
-        let previous =
-            headers.remove("prev").as_ref().and_then(text).filter(|previous| path.last() != Some(previous));
+        path.extend(
+            headers
+                .remove("path")
+                .iter()
+                .filter_map(Value::as_array)
+                .flatten()
+                .filter_map(text),
+        );
+        let previous = headers
+            .remove("prev")
+            .as_ref()
+            .and_then(text)
+            .filter(|previous| path.last() != Some(previous));
         path.extend(previous);
         Some(Packet {
             proto: text(&packet["proto"]).unwrap_or_default(),
@@ -102,7 +122,9 @@ impl Packet {
             from: text(&packet["from"])?,
             to: text(&packet["to"]).unwrap_or_default(),
             ttl: number(&packet["ttl"])
-                .map_or(if packet["ttl"].is_null() { DEFAULT_TTL } else { 0 }, |ttl| ttl.min(255.0) as u32),
+                .map_or(if packet["ttl"].is_null() { DEFAULT_TTL } else { 0 }, |ttl| {
+                    ttl.min(255.0) as u32
+                }),
             path,
             headers,
             payload: packet["payload"].take(),
@@ -113,13 +135,27 @@ impl Packet {
     pub(super) fn write(mut self, sender: &str) -> String {
         self.path.push(sender.into());
         self.headers.insert("prev".into(), sender.into());
-        self.headers.insert("path".into(), self.path[self.path.len().saturating_sub(PATH_LENGTH)..].into());
-        let Packet { proto, kind, from, to, ttl, headers, payload, .. } = self;
+        self.headers.insert(
+            "path".into(),
+            self.path[self.path.len().saturating_sub(PATH_LENGTH)..].into(),
+        );
+        let Packet {
+            proto,
+            kind,
+            from,
+            to,
+            ttl,
+            headers,
+            payload,
+            ..
+        } = self;
         json!({"proto": proto, "type": kind, "from": from, "to": to, "ttl": ttl, "headers": headers, "payload": payload}).to_string()
     }
 
     pub(super) fn id(&self) -> Option<String> {
-        ["msg_id", "mid"].iter().find_map(|key| text(self.headers.get(*key)?))
+        ["msg_id", "mid"]
+            .iter()
+            .find_map(|key| text(self.headers.get(*key)?))
     }
 
     pub(super) fn info(&self) -> Option<Info> {
@@ -127,22 +163,33 @@ impl Packet {
         let payload = inner.as_ref().unwrap_or(&self.payload);
         if let Some(vector) = payload["dv"].as_object() {
             let entry = |(name, value): (&String, &Value)| {
-                (name.clone(), cost(value).filter(|milli| *milli < UNREACHABLE * 1000))
+                (
+                    name.clone(),
+                    cost(value).filter(|milli| *milli < UNREACHABLE * 1000),
+                )
             };
             return Some(Info::Vector(vector.iter().map(entry).collect()));
         }
         let lsp = payload.get("lsp").unwrap_or(payload);
         let links: Option<_> = match &lsp["neighbors"] {
-            Value::Object(map) => {
-                map.iter().map(|(name, value)| Some((name.clone(), cost(value)?))).collect()
-            }
-            Value::Array(items) => {
-                items.iter().map(|item| Some((text(&item["id"])?, cost(&item["cost"])?))).collect()
-            }
+            Value::Object(map) => map
+                .iter()
+                .map(|(name, value)| Some((name.clone(), cost(value)?)))
+                .collect(),
+            Value::Array(items) => items
+                .iter()
+                .map(|item| Some((text(&item["id"])?, cost(&item["cost"])?)))
+                .collect(),
             _ => None,
         };
-        let sequence = lsp["seq"].as_u64().or_else(|| number(&lsp["seq"]).map(|number| number as u64))?;
-        Some(Info::Links { origin: text(&lsp["origin"])?, sequence, links: links? })
+        let sequence = lsp["seq"]
+            .as_u64()
+            .or_else(|| number(&lsp["seq"]).map(|number| number as u64))?;
+        Some(Info::Links {
+            origin: text(&lsp["origin"])?,
+            sequence,
+            links: links?,
+        })
     }
 }
 
@@ -155,14 +202,32 @@ impl Info {
                 };
                 json!({"dv": vector.iter().map(entry).collect::<Map<_, _>>()})
             }
-            (Info::Links { origin, sequence, links }, InfoForm::Neighbors) => {
-                let links: Map<_, _> =
-                    links.iter().map(|(name, cost)| (name.clone(), cost_value(*cost))).collect();
+            (
+                Info::Links {
+                    origin,
+                    sequence,
+                    links,
+                },
+                InfoForm::Neighbors,
+            ) => {
+                let links: Map<_, _> = links
+                    .iter()
+                    .map(|(name, cost)| (name.clone(), cost_value(*cost)))
+                    .collect();
                 json!({"origin": origin, "seq": sequence, "neighbors": links})
             }
-            (Info::Links { origin, sequence, links }, InfoForm::Lsp) => {
-                let links: Vec<_> =
-                    links.iter().map(|(name, cost)| json!({"id": name, "cost": cost_value(*cost)})).collect();
+            (
+                Info::Links {
+                    origin,
+                    sequence,
+                    links,
+                },
+                InfoForm::Lsp,
+            ) => {
+                let links: Vec<_> = links
+                    .iter()
+                    .map(|(name, cost)| json!({"id": name, "cost": cost_value(*cost)}))
+                    .collect();
                 json!({"lsp": {"origin": origin, "seq": sequence, "age": age_seconds, "neighbors": links}})
             }
         }
@@ -196,13 +261,22 @@ mod tests {
             links.write(InfoForm::Lsp, 0).to_string(),
             Value::from(links.write(InfoForm::Neighbors, 0).to_string()).to_string(),
         ];
-        assert!(forms.iter().all(|form| packet("{}", form).info().as_ref() == Some(&links)));
+        assert!(
+            forms
+                .iter()
+                .all(|form| packet("{}", form).info().as_ref() == Some(&links))
+        );
         let vector = Info::Vector([("B".into(), Some(0)), ("C".into(), None)].into());
-        for form in [r#"{"dv": {"B": 0, "C": Infinity}}"#.into(), vector.write(InfoForm::Lsp, 0).to_string()]
-        {
+        for form in [
+            r#"{"dv": {"B": 0, "C": Infinity}}"#.into(),
+            vector.write(InfoForm::Lsp, 0).to_string(),
+        ] {
             assert_eq!(packet("{}", &form).info().as_ref(), Some(&vector));
         }
-        assert_eq!(packet("{}", r#"{"origin": "A", "seq": 1, "neighbors": {"B": -1}}"#).info(), None);
+        assert_eq!(
+            packet("{}", r#"{"origin": "A", "seq": 1, "neighbors": {"B": -1}}"#).info(),
+            None
+        );
     }
 
     #[test]
@@ -218,9 +292,14 @@ mod tests {
                 ("1".into(), &vec!["B".into(), "C".into()], 5)
             );
             assert_eq!(
-                Packet::read(Packet::read(packet.write("D").as_bytes()).unwrap().write("E").as_bytes())
-                    .unwrap()
-                    .path,
+                Packet::read(
+                    Packet::read(packet.write("D").as_bytes())
+                        .unwrap()
+                        .write("E")
+                        .as_bytes()
+                )
+                .unwrap()
+                .path,
                 ["C", "D", "E"]
             );
         }

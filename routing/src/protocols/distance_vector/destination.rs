@@ -64,10 +64,20 @@ pub(super) struct DestinationEntry {
 impl DestinationEntry {
     pub(super) fn offer(&mut self, port: PortId) -> &mut Offer {
         self.is_recent = true;
-        let index = self.offers.iter().position(|offer| offer.port == port).unwrap_or_else(|| {
-            self.offers.push(Offer { port, update: 0, cost: None, sequence: 0, asked: 0 });
-            self.offers.len() - 1
-        });
+        let index = self
+            .offers
+            .iter()
+            .position(|offer| offer.port == port)
+            .unwrap_or_else(|| {
+                self.offers.push(Offer {
+                    port,
+                    update: 0,
+                    cost: None,
+                    sequence: 0,
+                    asked: 0,
+                });
+                self.offers.len() - 1
+            });
         &mut self.offers[index]
     }
 
@@ -86,17 +96,27 @@ impl DestinationEntry {
 
     fn candidates(&self, adjacencies: &BTreeMap<PortId, Adjacency>) -> SmallVec<[Candidate; 8]> {
         // A host or a prefix runs no protocol, so its router supplies whatever sequence number is needed.
-        let freshest = self.wanted.max(self.feasibility.map_or(0, |distance| distance.sequence));
+        let freshest = self
+            .wanted
+            .max(self.feasibility.map_or(0, |distance| distance.sequence));
         let mut candidates = SmallVec::new();
         for (index, offer) in self.offers.iter().enumerate() {
-            let (Some(adjacency), Some(cost)) = (adjacencies.get(&offer.port), offer.cost) else { continue };
-            let sequence = if adjacency.is_host { freshest } else { offer.sequence };
+            let (Some(adjacency), Some(cost)) = (adjacencies.get(&offer.port), offer.cost) else {
+                continue;
+            };
+            let sequence = if adjacency.is_host {
+                freshest
+            } else {
+                offer.sequence
+            };
             candidates.push(Candidate {
                 offer: (!adjacency.is_host).then_some(index),
                 neighbor: adjacency.neighbor,
                 sequence,
                 total: cost + adjacency.cost,
-                feasible: self.feasibility.is_none_or(|distance| distance.admits(sequence, cost)),
+                feasible: self
+                    .feasibility
+                    .is_none_or(|distance| distance.admits(sequence, cost)),
             });
         }
         if let Some(total) = self.own_cost {
@@ -117,7 +137,11 @@ impl DestinationEntry {
         infinity: Cost,
         adjacencies: &BTreeMap<PortId, Adjacency>,
     ) -> Option<Path<DestinationId>> {
-        cheapest(self.candidates(adjacencies).iter().filter(|candidate| candidate.total < infinity))
+        cheapest(
+            self.candidates(adjacencies)
+                .iter()
+                .filter(|candidate| candidate.total < infinity),
+        )
     }
 
     /// Takes the cheapest offers that cannot lead back here. If a refused offer is as good, it wants a
@@ -135,15 +159,22 @@ impl DestinationEntry {
         let selected = candidates.iter().filter(|candidate| candidate.feasible);
         if let (Some(route), Some(sequence)) = (&route, selected.map(|candidate| candidate.sequence).min()) {
             self.sequence = sequence;
-            if self.feasibility.is_none_or(|distance| distance.admits(sequence, route.cost)) {
-                self.feasibility = Some(FeasibilityDistance { sequence, cost: route.cost });
+            if self
+                .feasibility
+                .is_none_or(|distance| distance.admits(sequence, route.cost))
+            {
+                self.feasibility = Some(FeasibilityDistance {
+                    sequence,
+                    cost: route.cost,
+                });
             }
         }
         if let Some(distance) = self.feasibility {
             for refused in candidates.iter().filter(|candidate| !candidate.feasible) {
                 // An offer that is merely behind has only to catch up.
-                self.wanted =
-                    self.wanted.max(distance.sequence + u64::from(refused.sequence == distance.sequence));
+                self.wanted = self
+                    .wanted
+                    .max(distance.sequence + u64::from(refused.sequence == distance.sequence));
             }
         }
         let wanted = self.wanted;

@@ -39,7 +39,9 @@ impl Vector {
     /// The router itself, and all that it has a route to.
     fn reachable(&self) -> impl Iterator<Item = DestinationId> {
         let entries = with_ids(&self.entries);
-        entries.filter(|(id, entry)| *id == DestinationId::OWN || entry.selected.is_some()).map(|(id, _)| id)
+        entries
+            .filter(|(id, entry)| *id == DestinationId::OWN || entry.selected.is_some())
+            .map(|(id, _)| id)
     }
 }
 
@@ -52,7 +54,9 @@ impl UpdateWriter<DestinationId> for Vector {
         cause: Cause,
         update: &mut UpdateBuilder,
     ) {
-        let Some(entry) = self.entries.get(subject.index()) else { return };
+        let Some(entry) = self.entries.get(subject.index()) else {
+            return;
+        };
         let cost = match subject {
             DestinationId::OWN => Some(Cost::ZERO),
             _ => self.advertised_cost(entry.selected.as_ref(), neighbor),
@@ -91,7 +95,10 @@ impl DistanceVector {
         let update_interval = config.timers.update;
         DistanceVector {
             neighbors: Neighbors::new(context, config),
-            vector: Vector { avoidance: config.loop_avoidance, entries: vec![DestinationEntry::default()] },
+            vector: Vector {
+                avoidance: config.loop_avoidance,
+                entries: vec![DestinationEntry::default()],
+            },
             infinity: config.infinity,
             stale: BTreeSet::new(),
             causes: Causes::default(),
@@ -115,7 +122,11 @@ impl DistanceVector {
                 continue;
             };
             if adjacency.is_host && adjacency.neighbor != DestinationId::OWN {
-                adjacency.neighbor.entry_in(&mut self.vector.entries).offer(port).cost = Some(Cost::ZERO);
+                adjacency
+                    .neighbor
+                    .entry_in(&mut self.vector.entries)
+                    .offer(port)
+                    .cost = Some(Cost::ZERO);
                 self.stale.insert(adjacency.neighbor);
                 self.causes.add(cause);
             } else {
@@ -187,9 +198,9 @@ impl DistanceVector {
             LoopAvoidance::PoisonedReverse | LoopAvoidance::None => {
                 entry.select_below(self.infinity, &context.adjacencies)
             }
-            LoopAvoidance::Feasibility => {
-                entry.select_feasible(&context.adjacencies, |port| self.neighbors.queue(port, id, reason))
-            }
+            LoopAvoidance::Feasibility => entry.select_feasible(&context.adjacencies, |port| {
+                self.neighbors.queue(port, id, reason)
+            }),
         };
         let is_renumbered = entry.sequence != old_sequence;
         self.neighbors.queue_where(id, reason, |neighbor| {
@@ -209,7 +220,10 @@ impl RoutingProtocol for DistanceVector {
     }
 
     fn handle_packet(&mut self, context: &mut Context, port: PortId, packet: &[u8]) {
-        let update = self.neighbors.handle_packet(context, port, packet).unwrap_or_default();
+        let update = self
+            .neighbors
+            .handle_packet(context, port, packet)
+            .unwrap_or_default();
         self.handle_adjacency_changes(context);
         if !update.advertisements.is_empty() {
             context.reject(port, &Rejection::WrongProtocol);
@@ -230,13 +244,16 @@ impl RoutingProtocol for DistanceVector {
     fn handle_config(&mut self, context: &mut Context, config: &RouterConfig) {
         if self.infinity != config.infinity {
             self.infinity = config.infinity;
-            self.stale.extend(context.destinations.ids().filter(|id| *id != DestinationId::OWN));
+            self.stale
+                .extend(context.destinations.ids().filter(|id| *id != DestinationId::OWN));
         }
     }
 
     fn handle_own_prefixes(&mut self, context: &mut Context, cause: Cause) {
         for id in context.destinations.ids() {
-            let Destination::Prefix(prefix) = context.destinations.get(id) else { continue };
+            let Destination::Prefix(prefix) = context.destinations.get(id) else {
+                continue;
+            };
             let entry = id.entry_in(&mut self.vector.entries);
             let own_cost = context.own_prefixes().get(prefix).copied();
             if entry.own_cost != own_cost {
@@ -269,7 +286,9 @@ impl RoutingProtocol for DistanceVector {
     }
 
     fn deadline(&self) -> Option<Time> {
-        self.neighbors.deadline().map(|deadline| deadline.min(self.next_update))
+        self.neighbors
+            .deadline()
+            .map(|deadline| deadline.min(self.next_update))
     }
 
     fn is_settled(&self) -> bool {

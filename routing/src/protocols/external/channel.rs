@@ -43,7 +43,8 @@ impl VectorTranslator {
             *cost = None;
         }
         for (name, cost) in vector {
-            self.sent.insert(name.clone(), cost.as_f64().map(Cost::from_units));
+            self.sent
+                .insert(name.clone(), cost.as_f64().map(Cost::from_units));
         }
         Ok(())
     }
@@ -56,7 +57,12 @@ impl VectorTranslator {
         }
         for (name, &cost) in &self.sent {
             let destination = Destination::Name(name.as_str().into());
-            update.add_distance(&Distance { destination, cost, sequence: 0, wanted_sequence: 0 });
+            update.add_distance(&Distance {
+                destination,
+                cost,
+                sequence: 0,
+                wanted_sequence: 0,
+            });
         }
     }
 
@@ -66,13 +72,24 @@ impl VectorTranslator {
             let known = self.received.entry(distance.destination.to_string()).or_default();
             if update.number >= known.update {
                 has_changed |= known.cost != distance.cost;
-                *known = ReceivedDistance { update: update.number, cost: distance.cost };
+                *known = ReceivedDistance {
+                    update: update.number,
+                    cost: distance.cost,
+                };
             }
         }
-        let vector: BTreeMap<_, _> =
-            self.received.iter().filter_map(|(name, known)| Some((name, known.cost?.units()))).collect();
+        let vector: BTreeMap<_, _> = self
+            .received
+            .iter()
+            .filter_map(|(name, known)| Some((name, known.cost?.units())))
+            .collect();
         let data = json!({"dv": vector}).to_string().into();
-        ProgramPacket { sequence: 0, data, cause: update.distances_cause, is_routine: !has_changed }
+        ProgramPacket {
+            sequence: 0,
+            data,
+            cause: update.distances_cause,
+            is_routine: !has_changed,
+        }
     }
 }
 
@@ -116,15 +133,17 @@ impl OrderedChannel {
 
     /// Forgets the packets before the lowest that is still pending.
     pub(super) fn acknowledge(&mut self, lowest_pending: Option<PacketNumber>) {
-        let done = self
-            .unacknowledged
-            .extract_if(.., |number, _| lowest_pending.is_none_or(|pending| *number < pending));
+        let done = self.unacknowledged.extract_if(.., |number, _| {
+            lowest_pending.is_none_or(|pending| *number < pending)
+        });
         self.unacknowledged_bytes -= done.map(|(_, packet)| packet.data.len()).sum::<usize>();
     }
 
     /// Adds the packet to the update, if it is one of this link's.
     pub(super) fn write(&self, number: PacketNumber, update: &mut UpdateBuilder) {
-        let Some(packet) = self.unacknowledged.get(&number) else { return };
+        let Some(packet) = self.unacknowledged.get(&number) else {
+            return;
+        };
         match &self.translator {
             Some(translator) => translator.write(packet.cause, update),
             None => update.add_program_packet(packet),

@@ -110,7 +110,11 @@ impl Dialog {
 
     pub(super) fn tell_packet(&mut self, port: PortId, data: Vec<u8>, cause: Cause, is_change: bool) {
         self.unread_bytes += data.len();
-        self.tell(Event::Packet(pb::ProgramPacket { port: port.0, data }), cause, is_change);
+        self.tell(
+            Event::Packet(pb::ProgramPacket { port: port.0, data }),
+            cause,
+            is_change,
+        );
     }
 
     /// A program that is slow gets one tick for all that it has missed.
@@ -140,7 +144,10 @@ impl Dialog {
             None if self.events.is_empty() => return Ok(None),
             None => {
                 let message = self.take_events(context, infinity);
-                (std::mem::take(&mut self.next_question), self.program.begin_asking(message))
+                (
+                    std::mem::take(&mut self.next_question),
+                    self.program.begin_asking(message),
+                )
             }
         };
         let Some(answer) = answer.map_err(ProgramFault::Process)? else {
@@ -151,8 +158,16 @@ impl Dialog {
         // The next question waits for another poll, so that the router can report in between.
         self.deadline = (!self.events.is_empty()).then_some(context.now);
         Ok(Some(Answer {
-            routes: answer.routes.into_iter().map(read_route).collect::<Result<_, _>>()?,
-            packets: answer.packets.into_iter().map(|packet| (PortId(packet.port), packet.data)).collect(),
+            routes: answer
+                .routes
+                .into_iter()
+                .map(read_route)
+                .collect::<Result<_, _>>()?,
+            packets: answer
+                .packets
+                .into_iter()
+                .map(|packet| (PortId(packet.port), packet.data))
+                .collect(),
             question,
         }))
     }
@@ -163,7 +178,11 @@ impl Dialog {
             router: context.destinations.own_name().into(),
             seconds: context.now.saturating_sub(self.started).as_secs_f64(),
             infinity: infinity.units(),
-            events: self.events.drain(..).map(|event| pb::ProgramEvent { event: Some(event) }).collect(),
+            events: self
+                .events
+                .drain(..)
+                .map(|event| pb::ProgramEvent { event: Some(event) })
+                .collect(),
         }
     }
 
@@ -177,7 +196,10 @@ impl Dialog {
 
     pub(super) fn has_unanswered_change(&self) -> bool {
         self.next_question.has_change
-            || self.open_question.as_ref().is_some_and(|question| question.has_change)
+            || self
+                .open_question
+                .as_ref()
+                .is_some_and(|question| question.has_change)
     }
 
     pub(super) fn program(&mut self) -> &mut dyn Program {
@@ -187,7 +209,10 @@ impl Dialog {
 
 fn read_route(route: pb::ProgramRoute) -> Result<AnsweredRoute, ProgramFault> {
     if !route.next_hops.is_empty() && !(0.0..f64::INFINITY).contains(&route.cost) {
-        return Err(ProgramFault::BadCost { destination: route.destination, cost: route.cost });
+        return Err(ProgramFault::BadCost {
+            destination: route.destination,
+            cost: route.cost,
+        });
     }
     Ok(AnsweredRoute {
         destination: route.destination,

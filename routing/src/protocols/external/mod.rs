@@ -54,7 +54,10 @@ struct RateLimit {
 impl RateLimit {
     fn count(&mut self, now: Time, packets: usize) -> Result<(), ProgramFault> {
         if self.second != now.as_secs() {
-            *self = RateLimit { second: now.as_secs(), packets: 0 };
+            *self = RateLimit {
+                second: now.as_secs(),
+                packets: 0,
+            };
         }
         self.packets += packets;
         if self.packets > MAX_PACKETS_PER_SECOND {
@@ -100,22 +103,30 @@ impl ExternalProgram {
 
     fn handle_adjacency_changes(&mut self, context: &Context) {
         for AdjacencyChange { port, kind, cause } in self.neighbors.take_changes() {
-            let adjacency = context.adjacencies.get(&port).filter(|_| kind != ChangeKind::Down);
+            let adjacency = context
+                .adjacencies
+                .get(&port)
+                .filter(|_| kind != ChangeKind::Down);
             if adjacency.is_none() {
                 self.channels.remove(&port);
             } else if kind == ChangeKind::Up && adjacency.is_some_and(|adjacency| !adjacency.is_host) {
-                self.channels
-                    .insert(port, OrderedChannel::new(self.ports_to_built_in_routers.contains(&port)));
+                self.channels.insert(
+                    port,
+                    OrderedChannel::new(self.ports_to_built_in_routers.contains(&port)),
+                );
             }
             self.dialog.tell_link(context, port, adjacency, cause);
         }
     }
 
     fn run_program(&mut self, context: &mut Context) -> Result<(), ProgramFault> {
-        let Some(mut answer) = self.dialog.poll(context, self.infinity)? else { return Ok(()) };
+        let Some(mut answer) = self.dialog.poll(context, self.infinity)? else {
+            return Ok(());
+        };
         let mut causes = std::mem::take(&mut answer.question.causes);
-        context
-            .compute(Stage::ProgramRun, &mut causes, |context, cause| self.carry_out(context, answer, cause))
+        context.compute(Stage::ProgramRun, &mut causes, |context, cause| {
+            self.carry_out(context, answer, cause)
+        })
     }
 
     fn carry_out(&mut self, context: &mut Context, answer: Answer, cause: Cause) -> Result<(), ProgramFault> {
@@ -124,12 +135,19 @@ impl ExternalProgram {
             install(context, route)?;
         }
         let is_routine = !answer.question.has_change && context.fib.learned_changes() == changes_before;
-        let reason = if is_routine { SendReason::Routine } else { SendReason::Triggered(cause) };
+        let reason = if is_routine {
+            SendReason::Routine
+        } else {
+            SendReason::Triggered(cause)
+        };
 
         self.rate_limit.count(context.now, answer.packets.len())?;
         for (port, data) in answer.packets {
             if data.len() > MAX_PACKET_BYTES {
-                return Err(ProgramFault::PacketTooLarge { bytes: data.len(), limit: MAX_PACKET_BYTES });
+                return Err(ProgramFault::PacketTooLarge {
+                    bytes: data.len(),
+                    limit: MAX_PACKET_BYTES,
+                });
             }
             // The link that the program meant may have gone down while it was thinking, and another have come up.
             let is_outdated = self.dialog.has_untold_failure(port);
@@ -138,7 +156,15 @@ impl ExternalProgram {
                 continue;
             };
             self.last_packet.0 += 1;
-            channel.send(self.last_packet, ProgramPacket { sequence: 0, data, cause, is_routine })?;
+            channel.send(
+                self.last_packet,
+                ProgramPacket {
+                    sequence: 0,
+                    data,
+                    cause,
+                    is_routine,
+                },
+            )?;
             self.neighbors.queue(port, self.last_packet, reason);
         }
         Ok(())
@@ -173,10 +199,13 @@ impl RoutingProtocol for ExternalProgram {
         }
         let update = self.neighbors.handle_packet(context, port, packet);
         self.handle_adjacency_changes(context);
-        let (Some(update), Some(channel)) = (update, self.channels.get_mut(&port)) else { return };
+        let (Some(update), Some(channel)) = (update, self.channels.get_mut(&port)) else {
+            return;
+        };
         for packet in channel.receive(update) {
             let cause = context.record(Stage::PacketReceived, context.neighbor_span(port, packet.cause));
-            self.dialog.tell_packet(port, packet.data, cause, !packet.is_routine);
+            self.dialog
+                .tell_packet(port, packet.data, cause, !packet.is_routine);
         }
     }
 
@@ -217,7 +246,14 @@ impl RoutingProtocol for ExternalProgram {
         if self.failure.is_some() {
             return None;
         }
-        [self.neighbors.deadline(), self.dialog.deadline(), Some(self.next_tick)].into_iter().flatten().min()
+        [
+            self.neighbors.deadline(),
+            self.dialog.deadline(),
+            Some(self.next_tick),
+        ]
+        .into_iter()
+        .flatten()
+        .min()
     }
 
     fn is_settled(&self) -> bool {

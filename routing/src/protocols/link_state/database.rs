@@ -51,7 +51,12 @@ impl DatabaseEntry {
         for advertised in prefixes {
             ids.push(destinations.add_prefix(advertised.prefix)?);
         }
-        Ok(DatabaseEntry { sequence, expires, body, ids: ids.into() })
+        Ok(DatabaseEntry {
+            sequence,
+            expires,
+            body,
+            ids: ids.into(),
+        })
     }
 
     /// Orders the instances of an advertisement. A restarted origin can use a number twice; the bytes then
@@ -68,7 +73,10 @@ impl DatabaseEntry {
     fn prefix_edges(&self) -> impl Iterator<Item = Edge> {
         let body = &self.body.decoded;
         let prefixes = body.prefixes.iter().zip(&self.ids[body.links.len()..]);
-        prefixes.map(|(advertised, id)| Edge { to: id.index(), cost: advertised.cost })
+        prefixes.map(|(advertised, id)| Edge {
+            to: id.index(),
+            cost: advertised.cost,
+        })
     }
 
     fn link_to(&self, neighbor: DestinationId, port: PortId) -> Option<&AdvertisedLink> {
@@ -88,7 +96,11 @@ pub(super) struct Database {
 
 impl Database {
     pub(super) fn new(max_age: Duration) -> Self {
-        Database { max_age, entries: Vec::new(), next_expiry: None }
+        Database {
+            max_age,
+            entries: Vec::new(),
+            next_expiry: None,
+        }
     }
 
     pub(super) fn get(&self, origin: DestinationId) -> Option<&DatabaseEntry> {
@@ -149,8 +161,13 @@ impl Database {
 
     /// Returns whether it says something other than the one held before.
     pub(super) fn install(&mut self, origin: DestinationId, entry: DatabaseEntry) -> bool {
-        let differs = self.get(origin).is_none_or(|old| old.body.bytes != entry.body.bytes);
-        self.next_expiry = Some(self.next_expiry.map_or(entry.expires, |next| next.min(entry.expires)));
+        let differs = self
+            .get(origin)
+            .is_none_or(|old| old.body.bytes != entry.body.bytes);
+        self.next_expiry = Some(
+            self.next_expiry
+                .map_or(entry.expires, |next| next.min(entry.expires)),
+        );
         *origin.entry_in(&mut self.entries) = Some(entry);
         differs
     }
@@ -170,7 +187,8 @@ impl Database {
 
     /// Every origin, and every neighbour and prefix that one of them lists.
     pub(super) fn destinations_in_use(&self) -> impl Iterator<Item = DestinationId> {
-        self.entries().flat_map(|(origin, entry)| entry.ids.iter().copied().chain([origin]))
+        self.entries()
+            .flat_map(|(origin, entry)| entry.ids.iter().copied().chain([origin]))
     }
 
     pub(super) fn deadline(&self) -> Option<Time> {
@@ -186,14 +204,18 @@ impl Database {
         links.iter().zip(neighbors).filter_map(move |(link, &neighbor)| {
             let is_usable = neighbor != DestinationId::OWN
                 && (link.is_host || self.link_back(origin, link, neighbor).is_some());
-            is_usable.then_some(Edge { to: neighbor.index(), cost: link.cost })
+            is_usable.then_some(Edge {
+                to: neighbor.index(),
+                cost: link.cost,
+            })
         })
     }
 
     /// The shortest paths to all of `destination_count` destinations.
     pub(super) fn run_spf(&self, destination_count: usize) -> Vec<Option<Path<DestinationId>>> {
-        let own_edges =
-            self.usable_links(DestinationId::OWN).map(|edge| (DestinationId(edge.to as u32), edge));
+        let own_edges = self
+            .usable_links(DestinationId::OWN)
+            .map(|edge| (DestinationId(edge.to as u32), edge));
         let mut paths = shortest_paths(destination_count, own_edges, |origin| {
             self.usable_links(DestinationId(origin as u32))
         });
@@ -213,12 +235,14 @@ impl Database {
         let mut rows = Vec::new();
         for (origin, entry) in self.entries() {
             let body = &entry.body.decoded;
-            let links =
-                body.links.iter().map(|link| DatabaseLink { to: link.neighbor.to_string(), cost: link.cost });
-            let prefixes = body
-                .prefixes
-                .iter()
-                .map(|held| DatabaseLink { to: held.prefix.to_string(), cost: held.cost });
+            let links = body.links.iter().map(|link| DatabaseLink {
+                to: link.neighbor.to_string(),
+                cost: link.cost,
+            });
+            let prefixes = body.prefixes.iter().map(|held| DatabaseLink {
+                to: held.prefix.to_string(),
+                cost: held.cost,
+            });
             rows.push(DatabaseRow {
                 origin: context.destinations.name(origin).into(),
                 sequence: entry.sequence,

@@ -80,7 +80,11 @@ impl LinkState {
         let sequence = checked_sequence(received.sequence)?;
         let origin = context.destinations.add_name(&received.origin)?;
         let version = (sequence, &*received.body);
-        match self.database.get(origin).map_or(Ordering::Greater, |held| version.cmp(&held.version())) {
+        match self
+            .database
+            .get(origin)
+            .map_or(Ordering::Greater, |held| version.cmp(&held.version()))
+        {
             Ordering::Greater => {}
             // The sender lacks the held instance, which is therefore still on its way there.
             Ordering::Less => {
@@ -104,10 +108,16 @@ impl LinkState {
             context.now + lifetime,
             received.body,
         )?;
-        let span = Span { origin: received.origin, sequence, ..context.neighbor_span(port, received.cause) };
+        let span = Span {
+            origin: received.origin,
+            sequence,
+            ..context.neighbor_span(port, received.cause)
+        };
         let cause = context.record(Stage::AdvertisementFlooded, span);
         if origin == DestinationId::OWN {
-            context.info(format!("overtaking advertisement {sequence} from before a restart"));
+            context.info(format!(
+                "overtaking advertisement {sequence} from before a restart"
+            ));
             self.sequence = self.sequence.max(sequence);
             self.origination.causes.add(cause);
             self.originate(context, true);
@@ -120,26 +130,40 @@ impl LinkState {
         };
         let sender = context.adjacencies.get(&port).map(|adjacency| adjacency.neighbor);
         self.neighbors.cancel(port, origin);
-        self.neighbors.queue_where(origin, reason, |neighbor| Some(neighbor) != sender);
+        self.neighbors
+            .queue_where(origin, reason, |neighbor| Some(neighbor) != sender);
         Ok(())
     }
 
     /// Advertises the present links and prefixes. With `overtaking`, other routers hold an instance that this one corrects.
     fn originate(&mut self, context: &mut Context, overtaking: bool) {
-        let links = context.adjacencies.iter().map(|(port, adjacency)| AdvertisedLink {
-            port: *port,
-            neighbor: context.destinations.name(adjacency.neighbor).into(),
-            cost: adjacency.cost,
-            is_host: adjacency.is_host,
-        });
-        let prefixes =
-            context.own_prefixes().iter().map(|(&prefix, &cost)| AdvertisedPrefix { prefix, cost });
-        let encoded = AdvertisementBody { links: links.collect(), prefixes: prefixes.collect() }.encode();
+        let links = context
+            .adjacencies
+            .iter()
+            .map(|(port, adjacency)| AdvertisedLink {
+                port: *port,
+                neighbor: context.destinations.name(adjacency.neighbor).into(),
+                cost: adjacency.cost,
+                is_host: adjacency.is_host,
+            });
+        let prefixes = context
+            .own_prefixes()
+            .iter()
+            .map(|(&prefix, &cost)| AdvertisedPrefix { prefix, cost });
+        let encoded = AdvertisementBody {
+            links: links.collect(),
+            prefixes: prefixes.collect(),
+        }
+        .encode();
         self.sequence += 1;
         // Spread out, so that a fleet that started together does not refresh together.
         self.next_refresh = context.now + self.refresh.mul_f64(1.0 - context.random.f64() / 4.0);
         let origin = context.destinations.own_name().into();
-        let span = Span { origin, sequence: self.sequence, ..self.origination.causes.take_span() };
+        let span = Span {
+            origin,
+            sequence: self.sequence,
+            ..self.origination.causes.take_span()
+        };
         let cause = context.record(Stage::AdvertisementOriginated, span);
         match DatabaseEntry::decode(
             &mut context.destinations,
@@ -149,8 +173,11 @@ impl LinkState {
         ) {
             Ok(entry) => {
                 let changed = self.install(context, DestinationId::OWN, entry, cause);
-                let reason =
-                    if changed || overtaking { SendReason::Triggered(cause) } else { SendReason::Routine };
+                let reason = if changed || overtaking {
+                    SendReason::Triggered(cause)
+                } else {
+                    SendReason::Routine
+                };
                 self.neighbors.queue_where(DestinationId::OWN, reason, |_| true);
             }
             Err(rejection) => context.warn(format!("cannot advertise: {rejection}")),
@@ -165,7 +192,10 @@ impl RoutingProtocol for LinkState {
     }
 
     fn handle_packet(&mut self, context: &mut Context, port: PortId, packet: &[u8]) {
-        let update = self.neighbors.handle_packet(context, port, packet).unwrap_or_default();
+        let update = self
+            .neighbors
+            .handle_packet(context, port, packet)
+            .unwrap_or_default();
         self.handle_adjacency_changes();
         if !update.distances.is_empty() {
             context.reject(port, &Rejection::WrongProtocol);
@@ -206,7 +236,11 @@ impl RoutingProtocol for LinkState {
 
     fn deadline(&self) -> Option<Time> {
         let holds = [self.origination.backoff.deadline(), self.spf.backoff.deadline()];
-        let timers = [self.neighbors.deadline(), self.database.deadline(), Some(self.next_refresh)];
+        let timers = [
+            self.neighbors.deadline(),
+            self.database.deadline(),
+            Some(self.next_refresh),
+        ];
         holds.into_iter().chain(timers).flatten().min()
     }
 

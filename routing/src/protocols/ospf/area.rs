@@ -59,7 +59,9 @@ impl Area {
     }
 
     fn all_neighbors(&self) -> impl Iterator<Item = &Neighbor> {
-        self.interfaces.values().flat_map(|interface| interface.neighbors.values())
+        self.interfaces
+            .values()
+            .flat_map(|interface| interface.neighbors.values())
     }
 
     /// Some neighbour is in state Exchange or Loading.
@@ -68,7 +70,9 @@ impl Area {
     }
 
     pub(super) fn is_own_address(&self, address: Ipv4Addr) -> bool {
-        self.interfaces.values().any(|interface| interface.address() == address)
+        self.interfaces
+            .values()
+            .any(|interface| interface.address() == address)
     }
 
     /// That includes the network-LSA of an interface that was DR under another router id (13.4).
@@ -83,8 +87,13 @@ impl Area {
         event: NeighborEvent,
         reason: &'static str,
     ) -> bool {
-        let Some(interface) = self.interfaces.get_mut(&id.interface) else { return false };
-        let has_changed = interface.neighbors.get_mut(&id.key).is_some_and(|neighbor| neighbor.handle(event));
+        let Some(interface) = self.interfaces.get_mut(&id.interface) else {
+            return false;
+        };
+        let has_changed = interface
+            .neighbors
+            .get_mut(&id.key)
+            .is_some_and(|neighbor| neighbor.handle(event));
         if has_changed {
             interface.note_change(reason);
         }
@@ -92,7 +101,9 @@ impl Area {
     }
 
     pub(super) fn process_interface_changes(&mut self, context: &mut Context, config: &OspfConfig, id: u32) {
-        let Some(interface) = self.interfaces.get_mut(&id) else { return };
+        let Some(interface) = self.interfaces.get_mut(&id) else {
+            return;
+        };
         if let Some(cause) = interface.process_changes(context, config) {
             self.changes.push(AreaChange::OwnLinks(cause));
         }
@@ -110,7 +121,10 @@ impl Area {
     ) {
         self.set_host(context, config, id, port);
         let ip = port.and_then(|port| port.interface.as_ref());
-        let old = self.interfaces.iter_mut().find(|(_, interface)| interface.ports.contains_key(&id));
+        let old = self
+            .interfaces
+            .iter_mut()
+            .find(|(_, interface)| interface.ports.contains_key(&id));
         if let Some((&old_id, old)) = old
             && ip.is_none_or(|ip| !old.fits(ip))
         {
@@ -118,7 +132,10 @@ impl Area {
             self.process_interface_changes(context, config, old_id);
         }
         if let (Some(port), Some(ip)) = (port, ip) {
-            let interface = self.interfaces.entry(ip.id).or_insert_with(|| Interface::new(ip.clone()));
+            let interface = self
+                .interfaces
+                .entry(ip.id)
+                .or_insert_with(|| Interface::new(ip.clone()));
             interface.metric = config.link_metric(port.cost);
             interface.set_port(context, config, id, Some(port.carrier));
             self.process_interface_changes(context, config, ip.id);
@@ -170,13 +187,17 @@ impl Area {
             return;
         }
         let is_acknowledged = |key: &LsaKey| {
-            let mut neighbors = self.interfaces.values().flat_map(|interface| interface.neighbors.values());
+            let mut neighbors = self
+                .interfaces
+                .values()
+                .flat_map(|interface| interface.neighbors.values());
             neighbors.all(|neighbor| {
                 !neighbor.retransmissions.contains(key) && !neighbor.direct_lsas.contains(key)
             })
         };
         let removed = self.database.remove_max_age(is_acknowledged);
-        self.changes.extend(removed.into_iter().map(AreaChange::LsaRemoved));
+        self.changes
+            .extend(removed.into_iter().map(AreaChange::LsaRemoved));
     }
 
     pub(super) fn transmit(&mut self, context: &mut Context, config: &OspfConfig) {
@@ -186,7 +207,10 @@ impl Area {
     }
 
     pub(super) fn deadline(&self, config: &OspfConfig) -> Option<Time> {
-        let interfaces = self.interfaces.values().filter_map(|interface| interface.deadline(config));
+        let interfaces = self
+            .interfaces
+            .values()
+            .filter_map(|interface| interface.deadline(config));
         interfaces.chain(self.database.deadline()).min()
     }
 

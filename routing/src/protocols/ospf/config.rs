@@ -26,10 +26,16 @@ pub(super) struct OspfSettings {
 impl OspfSettings {
     pub(super) fn read(settings: &pb::Settings) -> Result<Self, ConfigError> {
         let ospf = settings.ospf.clone().unwrap_or_default();
-        let id = settings.name.parse().ok().filter(|id: &Ipv4Addr| !id.is_unspecified());
+        let id = settings
+            .name
+            .parse()
+            .ok()
+            .filter(|id: &Ipv4Addr| !id.is_unspecified());
         let mut stubs = Vec::new();
         for text in &ospf.stubs {
-            let stub: Ipv4Net = text.parse().map_err(|_| ConfigError::Prefix(format!("{text:?}")))?;
+            let stub: Ipv4Net = text
+                .parse()
+                .map_err(|_| ConfigError::Prefix(format!("{text:?}")))?;
             stubs.push(stub.trunc());
         }
         let authentication = match &ospf.authentication {
@@ -69,7 +75,13 @@ pub(super) struct OspfConfig {
 
 impl OspfConfig {
     pub(super) fn new(now: Time, settings: OspfSettings, timers: &Timers) -> Self {
-        let OspfSettings { id, area, stubs, authentication, cost_unit } = settings;
+        let OspfSettings {
+            id,
+            area,
+            stubs,
+            authentication,
+            cost_unit,
+        } = settings;
         OspfConfig {
             id,
             area,
@@ -102,6 +114,9 @@ impl OspfConfig {
     /// The hello and dead intervals as a hello states them. A hello interval below a second is 0.
     pub(super) fn stated_intervals(&self) -> (u16, u32) {
         let HelloIntervals { hello, dead } = self.intervals;
-        (hello.as_secs().try_into().unwrap_or(u16::MAX), dead.as_secs_f64().ceil() as u32)
+        (
+            hello.as_secs().try_into().unwrap_or(u16::MAX),
+            dead.as_secs_f64().ceil() as u32,
+        )
     }
 }

@@ -39,10 +39,18 @@ impl DatabaseEntry {
     fn new(now: Time, mut lsa: Lsa, content: LsaContent, source: LsaSource) -> Self {
         let body = BODIES.with_borrow_mut(|bodies| {
             let of_type = bodies.entry(lsa.header.key.kind).or_default();
-            of_type.find(&lsa.body).unwrap_or_else(|| of_type.add(lsa.body.clone(), content))
+            of_type
+                .find(&lsa.body)
+                .unwrap_or_else(|| of_type.add(lsa.body.clone(), content))
         });
         lsa.body = body.bytes.clone();
-        DatabaseEntry { lsa, body, source, installed: now, sent_back: None }
+        DatabaseEntry {
+            lsa,
+            body,
+            source,
+            installed: now,
+            sent_back: None,
+        }
     }
 
     pub(super) fn key(&self) -> LsaKey {
@@ -56,14 +64,20 @@ impl DatabaseEntry {
     /// With its present age.
     pub(super) fn header(&self, now: Time) -> LsaHeader {
         let age = u64::from(self.lsa.header.age) + now.saturating_sub(self.installed).as_secs();
-        LsaHeader { age: age.min(MAX_AGE.into()) as u16, ..self.lsa.header }
+        LsaHeader {
+            age: age.min(MAX_AGE.into()) as u16,
+            ..self.lsa.header
+        }
     }
 
     /// As it leaves: older by InfTransDelay.
     pub(super) fn outgoing(&self, now: Time) -> Lsa {
         let header = self.header(now);
         Lsa {
-            header: LsaHeader { age: (header.age + 1).min(MAX_AGE), ..header },
+            header: LsaHeader {
+                age: (header.age + 1).min(MAX_AGE),
+                ..header
+            },
             body: self.lsa.body.clone(),
         }
     }
@@ -105,7 +119,11 @@ impl Database {
 
     /// Those of this LS type and the higher ones.
     pub(super) fn entries_from(&self, kind: LsaType) -> impl Iterator<Item = &DatabaseEntry> {
-        let lowest_key = LsaKey { kind, id: Ipv4Addr::UNSPECIFIED, origin: Ipv4Addr::UNSPECIFIED };
+        let lowest_key = LsaKey {
+            kind,
+            id: Ipv4Addr::UNSPECIFIED,
+            origin: Ipv4Addr::UNSPECIFIED,
+        };
         self.entries.range(lowest_key..).map(|(_, entry)| entry)
     }
 
@@ -147,7 +165,9 @@ impl Database {
         if self.next_expiry.is_none_or(|next| now < next) {
             return Vec::new();
         }
-        let old = self.entries().filter(|entry| entry.expiry().is_some_and(|expiry| expiry <= now));
+        let old = self
+            .entries()
+            .filter(|entry| entry.expiry().is_some_and(|expiry| expiry <= now));
         let keys: Vec<LsaKey> = old.map(|entry| entry.lsa.header.key).collect();
         let headers = keys.iter().filter_map(|key| self.set_max_age(key)).collect();
         self.next_expiry = self.entries().filter_map(DatabaseEntry::expiry).min();

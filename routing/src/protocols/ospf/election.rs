@@ -10,8 +10,10 @@ pub(super) struct DesignatedRouters {
 }
 
 impl DesignatedRouters {
-    pub(super) const NONE: DesignatedRouters =
-        DesignatedRouters { dr: Ipv4Addr::UNSPECIFIED, backup: Ipv4Addr::UNSPECIFIED };
+    pub(super) const NONE: DesignatedRouters = DesignatedRouters {
+        dr: Ipv4Addr::UNSPECIFIED,
+        backup: Ipv4Addr::UNSPECIFIED,
+    };
 
     pub(super) fn include(&self, address: Ipv4Addr) -> bool {
         self.dr == address || self.backup == address
@@ -38,14 +40,22 @@ pub(super) struct ElectionCandidate {
 /// Steps 2 and 3 of the election.
 fn calculate(own: ElectionCandidate, others: &[ElectionCandidate]) -> DesignatedRouters {
     let best = |fits: &dyn Fn(&ElectionCandidate) -> bool| {
-        let eligible = others.iter().chain([&own]).filter(|router| router.priority > 0 && fits(router));
-        eligible.max_by_key(|router| (router.priority, router.id)).map(|router| router.address)
+        let eligible = others
+            .iter()
+            .chain([&own])
+            .filter(|router| router.priority > 0 && fits(router));
+        eligible
+            .max_by_key(|router| (router.priority, router.id))
+            .map(|router| router.address)
     };
     let claims_dr = |router: &ElectionCandidate| router.designated.dr == router.address;
     let backup = best(&|router| !claims_dr(router) && router.designated.backup == router.address)
         .or_else(|| best(&|router| !claims_dr(router)))
         .unwrap_or(Ipv4Addr::UNSPECIFIED);
-    DesignatedRouters { dr: best(&claims_dr).unwrap_or(backup), backup }
+    DesignatedRouters {
+        dr: best(&claims_dr).unwrap_or(backup),
+        backup,
+    }
 }
 
 /// `others` are the neighbours in state 2-Way or beyond.
@@ -57,6 +67,12 @@ pub(super) fn elect(own: ElectionCandidate, others: &[ElectionCandidate]) -> Des
     if own_roles(first) == own_roles(own.designated) {
         first
     } else {
-        calculate(ElectionCandidate { designated: first, ..own }, others)
+        calculate(
+            ElectionCandidate {
+                designated: first,
+                ..own
+            },
+            others,
+        )
     }
 }

@@ -20,10 +20,23 @@ use crate::units::Time;
 pub(super) fn span_of(router: Ipv4Addr, header: &LsaHeader) -> Span {
     let key = header.key;
     let mut hasher = DefaultHasher::new();
-    (router, key.kind.0, key.id, key.origin, header.sequence, header.checksum, header.is_max_age())
+    (
+        router,
+        key.kind.0,
+        key.id,
+        key.origin,
+        header.sequence,
+        header.checksum,
+        header.is_max_age(),
+    )
         .hash(&mut hasher);
     let sequence = header.sequence.cast_unsigned().into();
-    Span { id: hasher.finish().max(1), origin: key.origin.to_string(), sequence, ..Span::default() }
+    Span {
+        id: hasher.finish().max(1),
+        origin: key.origin.to_string(),
+        sequence,
+        ..Span::default()
+    }
 }
 
 /// Passes on an instance that is now in the database (13.3). `is_triggered` says that it is more than a refresh. Returns whether
@@ -43,11 +56,16 @@ pub(super) fn flood(
         // Step 1: the retransmission lists.
         for (&key, neighbor) in &mut interface.neighbors {
             let replaces_triggered = neighbor.retransmissions.remove(&header.key) == Some(true);
-            let has_it = neighbor.exchange.satisfy_request(header).is_some_and(Ordering::is_le);
+            let has_it = neighbor
+                .exchange
+                .satisfy_request(header)
+                .is_some_and(Ordering::is_le);
             if sender == Some(NeighborId { interface: id, key }) {
                 came_from_dr_or_backup = designated.include(neighbor.router.address);
             } else if neighbor.state() >= NeighborState::Exchange && !has_it {
-                neighbor.retransmissions.add(header.key, now, is_triggered || replaces_triggered);
+                neighbor
+                    .retransmissions
+                    .add(header.key, now, is_triggered || replaces_triggered);
                 is_needed = true;
             }
         }
@@ -75,7 +93,9 @@ fn acknowledge(
     header: LsaHeader,
     is_implied_ack: bool,
 ) {
-    let Some(interface) = area.interfaces.get_mut(&sender.interface) else { return };
+    let Some(interface) = area.interfaces.get_mut(&sender.interface) else {
+        return;
+    };
     // The copy that was about to leave is no longer needed, but it would have served as the acknowledgement.
     let cancels_own_copy =
         is_implied_ack && !interface.ip.broadcast && interface.to_flood.remove(&header.key);
@@ -107,8 +127,9 @@ pub(super) fn handle_update(
     lsas: Vec<Lsa>,
 ) {
     for lsa in lsas {
-        let Some(neighbor) =
-            area.neighbor(sender).filter(|neighbor| neighbor.state() >= NeighborState::Exchange)
+        let Some(neighbor) = area
+            .neighbor(sender)
+            .filter(|neighbor| neighbor.state() >= NeighborState::Exchange)
         else {
             return;
         };
@@ -130,9 +151,14 @@ fn handle_lsa(
     let header = lsa.header;
     // Steps 1 and 2: the checksum and the type.
     let content = lsa.content()?;
-    let held = area.database.get(&header.key).map(|entry| entry.header(context.now));
+    let held = area
+        .database
+        .get(&header.key)
+        .map(|entry| entry.header(context.now));
     let flushes_nothing = held.is_none() && header.is_max_age() && !area.is_exchanging();
-    let Some(neighbor) = area.neighbor(sender) else { return Ok(()) };
+    let Some(neighbor) = area.neighbor(sender) else {
+        return Ok(());
+    };
     match held.map_or(Ordering::Greater, |held| header.compare(&held)) {
         // Step 4.
         _ if flushes_nothing => neighbor.direct_acks.push(header),
@@ -182,7 +208,9 @@ fn handle_newer_lsa(
         return Ok(());
     }
     let has_room = area.database.has_room(&lsa);
-    let Some(neighbor) = area.neighbor(sender) else { return Ok(()) };
+    let Some(neighbor) = area.neighbor(sender) else {
+        return Ok(());
+    };
     if !has_room {
         neighbor.exchange.satisfy_request(&header);
         neighbor.direct_acks.push(header);
@@ -191,16 +219,29 @@ fn handle_newer_lsa(
     let was_requested = neighbor.exchange.is_requested(&header.key);
     let sender_id = neighbor.router.id;
     // What an exchange brings is older than the step that brought the link up, so that step is its cause.
-    let step = context.port_causes.get(&neighbor.port).copied().filter(|_| was_requested);
+    let step = context
+        .port_causes
+        .get(&neighbor.port)
+        .copied()
+        .filter(|_| was_requested);
 
     let is_own = area.is_self_originated(config, &header.key);
-    let source = if was_requested { LsaSource::Requested } else { LsaSource::Flooded };
+    let source = if was_requested {
+        LsaSource::Requested
+    } else {
+        LsaSource::Flooded
+    };
     let is_triggered = area.database.install(now, lsa, content, source) || is_own;
     if is_triggered {
-        let parent = step
-            .unwrap_or_else(|| SpanContext { trace: UNKNOWN_TRACE, span: span_of(sender_id, &header).id });
-        let span =
-            Span { parent: Some(parent), neighbor: sender_id.to_string(), ..span_of(config.id, &header) };
+        let parent = step.unwrap_or_else(|| SpanContext {
+            trace: UNKNOWN_TRACE,
+            span: span_of(sender_id, &header).id,
+        });
+        let span = Span {
+            parent: Some(parent),
+            neighbor: sender_id.to_string(),
+            ..span_of(config.id, &header)
+        };
         let cause = context.record(Stage::AdvertisementFlooded, span);
         area.note(AreaChange::Database(cause));
         if is_own {
@@ -215,8 +256,13 @@ fn handle_newer_lsa(
 
 /// Answers an older instance with the database's, at most once in MinLSArrival.
 fn send_back(area: &mut Area, config: &OspfConfig, now: Time, sender: NeighborId, header: &LsaHeader) {
-    let Some(entry) = area.database.get_mut(&header.key) else { return };
-    if entry.sent_back.is_some_and(|sent| now < sent + config.min_arrival) {
+    let Some(entry) = area.database.get_mut(&header.key) else {
+        return;
+    };
+    if entry
+        .sent_back
+        .is_some_and(|sent| now < sent + config.min_arrival)
+    {
         return;
     }
     entry.sent_back = Some(now);
@@ -228,8 +274,10 @@ fn send_back(area: &mut Area, config: &OspfConfig, now: Time, sender: NeighborId
 /// Section 13.7.
 pub(super) fn handle_acknowledgement(area: &mut Area, now: Time, sender: NeighborId, headers: &[LsaHeader]) {
     for header in headers {
-        let is_for_held_instance =
-            area.database.get(&header.key).is_some_and(|entry| header.compare(&entry.header(now)).is_eq());
+        let is_for_held_instance = area
+            .database
+            .get(&header.key)
+            .is_some_and(|entry| header.compare(&entry.header(now)).is_eq());
         if is_for_held_instance && let Some(neighbor) = area.neighbor(sender) {
             neighbor.retransmissions.acknowledge(&header.key);
         }

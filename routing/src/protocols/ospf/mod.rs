@@ -33,7 +33,9 @@ use crate::view::{DatabaseRow, NeighborRow};
 
 pub(super) fn start(context: &mut Context, settings: &routefleet_proto::Settings) -> Box<dyn Protocol> {
     match OspfSettings::read(settings) {
-        Ok(own) => adapter::start(context, settings, |context, config| Ospf::new(context, config, own)),
+        Ok(own) => adapter::start(context, settings, |context, config| {
+            Ospf::new(context, config, own)
+        }),
         Err(error) => adapter::refuse(&error),
     }
 }
@@ -111,10 +113,14 @@ impl RoutingProtocol for Ospf {
     }
 
     fn deadline(&self) -> Option<Time> {
-        [self.area.deadline(&self.config), self.originator.deadline(), self.spf.backoff.deadline()]
-            .into_iter()
-            .flatten()
-            .min()
+        [
+            self.area.deadline(&self.config),
+            self.originator.deadline(),
+            self.spf.backoff.deadline(),
+        ]
+        .into_iter()
+        .flatten()
+        .min()
     }
 
     fn is_settled(&self) -> bool {

@@ -64,8 +64,11 @@ impl Originator {
     pub(super) fn handle_own_lsa(&mut self, context: &mut Context, header: &LsaHeader, cause: Cause) {
         if header.key.kind == LsaType::ROUTER {
             let follows_closely = context.now < self.last_foreign_instance + DUPLICATE_ID_GAP;
-            self.foreign_instances =
-                if follows_closely { self.foreign_instances.saturating_add(1) } else { 1 };
+            self.foreign_instances = if follows_closely {
+                self.foreign_instances.saturating_add(1)
+            } else {
+                1
+            };
             self.last_foreign_instance = context.now;
             if self.foreign_instances.is_power_of_two() {
                 context.info(format!(
@@ -80,7 +83,11 @@ impl Originator {
 
     /// An LSA that has used up its sequence numbers can begin again once it is gone (12.1.6).
     pub(super) fn handle_removal(&mut self, key: &LsaKey) {
-        if self.originated.get(key).is_some_and(|last| last.sequence == i32::MAX) {
+        if self
+            .originated
+            .get(key)
+            .is_some_and(|last| last.sequence == i32::MAX)
+        {
             self.task.request(None);
         }
     }
@@ -91,7 +98,10 @@ impl Originator {
     }
 
     pub(super) fn deadline(&self) -> Option<Time> {
-        [self.task.backoff.deadline(), self.next_refresh, self.held_until].into_iter().flatten().min()
+        [self.task.backoff.deadline(), self.next_refresh, self.held_until]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     pub(super) fn is_settled(&self) -> bool {
@@ -106,8 +116,10 @@ impl Originator {
 
     /// Brings the database in line with what this router has to say now, if that is due.
     pub(super) fn poll(&mut self, area: &mut Area, context: &mut Context, config: &OspfConfig) {
-        let is_timer_due =
-            [self.next_refresh, self.held_until].iter().flatten().any(|due| *due <= context.now);
+        let is_timer_due = [self.next_refresh, self.held_until]
+            .iter()
+            .flatten()
+            .any(|due| *due <= context.now);
         if !self.task.backoff.poll(context.now) && !is_timer_due {
             return;
         }
@@ -157,19 +169,35 @@ impl Originator {
 
         // Spread out, so that a fleet that started together does not refresh together.
         let refresh_at = now + config.refresh.mul_f64(1.0 - context.random.f64() / 4.0);
-        let last_sequence = last.map(|last| last.sequence).filter(|sequence| *sequence < i32::MAX);
+        let last_sequence = last
+            .map(|last| last.sequence)
+            .filter(|sequence| *sequence < i32::MAX);
         let sequence = match held.map(|held| held.lsa.header.sequence).max(last_sequence) {
             None => LsaHeader::FIRST_SEQUENCE,
             Some(i32::MAX) => {
                 // The numbers are used up, so the LSA is flushed before they begin again (12.1.6).
                 let at = last.map_or(now, |last| last.at);
-                self.originated.insert(key, OriginatedLsa { sequence: i32::MAX, at, refresh_at });
+                self.originated.insert(
+                    key,
+                    OriginatedLsa {
+                        sequence: i32::MAX,
+                        at,
+                        refresh_at,
+                    },
+                );
                 flush(area, context, config, &key, causes);
                 return;
             }
             Some(highest) => highest + 1,
         };
-        self.originated.insert(key, OriginatedLsa { sequence, at: now, refresh_at });
+        self.originated.insert(
+            key,
+            OriginatedLsa {
+                sequence,
+                at: now,
+                refresh_at,
+            },
+        );
         set_no_later_than(&mut self.next_refresh, refresh_at);
 
         let lsa = Lsa::new(key, sequence, body);
@@ -201,12 +229,23 @@ fn record_origination(
     header: &LsaHeader,
     causes: &Span,
 ) {
-    let span = Span { parent: causes.parent, links: causes.links.clone(), ..span_of(config.id, header) };
-    area.note(AreaChange::Database(context.record(Stage::AdvertisementOriginated, span)));
+    let span = Span {
+        parent: causes.parent,
+        links: causes.links.clone(),
+        ..span_of(config.id, header)
+    };
+    area.note(AreaChange::Database(
+        context.record(Stage::AdvertisementOriginated, span),
+    ));
 }
 
 fn stub(prefix: Ipv4Net, metric: u16) -> RouterLink {
-    RouterLink { kind: RouterLinkType::Stub, id: prefix.network(), data: prefix.netmask(), metric }
+    RouterLink {
+        kind: RouterLinkType::Stub,
+        id: prefix.network(),
+        data: prefix.netmask(),
+        metric,
+    }
 }
 
 /// The router-LSA (12.4.1), and a network-LSA for each network on which this router is DR (12.4.2).
@@ -214,7 +253,9 @@ fn wanted_lsas(area: &Area, context: &Context, config: &OspfConfig) -> BTreeMap<
     let mut wanted = BTreeMap::new();
     let mut links = Vec::new();
     for interface in area.interfaces.values() {
-        let Some(advertised) = interface.advertised() else { continue };
+        let Some(advertised) = interface.advertised() else {
+            continue;
+        };
         let data = interface.address();
         let metric = advertised.metric;
         let neighbor_ids = advertised.full_neighbors.iter().map(|neighbor| neighbor.id);
@@ -227,26 +268,52 @@ fn wanted_lsas(area: &Area, context: &Context, config: &OspfConfig) -> BTreeMap<
             }));
         }
         if interface.is_transit() {
-            links.push(RouterLink { kind: RouterLinkType::Transit, id: advertised.dr, data, metric });
+            links.push(RouterLink {
+                kind: RouterLinkType::Transit,
+                id: advertised.dr,
+                data,
+                metric,
+            });
         } else if interface.ip.address.prefix_len() < 32 {
             links.push(stub(interface.ip.address, metric));
         }
         if interface.is_transit() && advertised.dr == interface.address() {
             let routers = [config.id].into_iter().chain(neighbor_ids).collect();
-            let key = LsaKey { kind: LsaType::NETWORK, id: interface.address(), origin: config.id };
-            wanted.insert(key, LsaContent::Network { mask: interface.ip.address.netmask(), routers });
+            let key = LsaKey {
+                kind: LsaType::NETWORK,
+                id: interface.address(),
+                origin: config.id,
+            };
+            wanted.insert(
+                key,
+                LsaContent::Network {
+                    mask: interface.ip.address.netmask(),
+                    routers,
+                },
+            );
         }
     }
     links.push(stub(config.id.into(), 0));
-    links.extend(area.hosts.values().map(|host| stub(host.address.into(), host.metric)));
+    links.extend(
+        area.hosts
+            .values()
+            .map(|host| stub(host.address.into(), host.metric)),
+    );
     links.extend(config.stubs.iter().map(|prefix| stub(*prefix, 1)));
     links.extend(
-        context.own_prefixes().iter().map(|(prefix, cost)| stub(*prefix, config.prefix_metric(*cost))),
+        context
+            .own_prefixes()
+            .iter()
+            .map(|(prefix, cost)| stub(*prefix, config.prefix_metric(*cost))),
     );
     links.truncate(LsaContent::MAX_LINKS);
     wanted.insert(
         LsaKey::router(config.id),
-        LsaContent::Router { area_border: false, as_boundary: false, links },
+        LsaContent::Router {
+            area_border: false,
+            as_boundary: false,
+            links,
+        },
     );
     wanted
 }

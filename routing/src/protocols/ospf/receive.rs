@@ -19,7 +19,10 @@ pub(super) fn receive(
     port: PortId,
     datagram: &[u8],
 ) -> Result<(), Rejection> {
-    let on_port = area.interfaces.iter().find(|(_, interface)| interface.ports.get(&port) == Some(&true));
+    let on_port = area
+        .interfaces
+        .iter()
+        .find(|(_, interface)| interface.ports.get(&port) == Some(&true));
     let (&id, interface) = on_port.ok_or(Rejection::PortDown)?;
     let packet = ReceivedPacket::open(datagram)?;
     let header = packet.header;
@@ -34,7 +37,10 @@ pub(super) fn receive(
         return Ok(());
     }
 
-    let sender = NeighborId { interface: id, key: interface.neighbor_key(&header) };
+    let sender = NeighborId {
+        interface: id,
+        key: interface.neighbor_key(&header),
+    };
     let outcome = authenticate_and_handle(area, context, config, port, sender, &packet);
     if let Err(Rejection::Mismatch(problem)) = &outcome
         && let Some(interface) = area.interfaces.get_mut(&id)
@@ -53,7 +59,10 @@ fn check_header(config: &OspfConfig, header: &PacketHeader) -> Result<(), Reject
         )));
     }
     if header.router == config.id {
-        return Err(Rejection::Mismatch(format!("it has the same router id as this router, {}", config.id)));
+        return Err(Rejection::Mismatch(format!(
+            "it has the same router id as this router, {}",
+            config.id
+        )));
     }
     Ok(())
 }
@@ -68,7 +77,10 @@ fn authenticate_and_handle(
 ) -> Result<(), Rejection> {
     let crypto_sequence = packet.verify(&config.authentication)?;
     check_header(config, &packet.header)?;
-    if area.neighbor(sender).is_some_and(|known| crypto_sequence < known.crypto_sequence) {
+    if area
+        .neighbor(sender)
+        .is_some_and(|known| crypto_sequence < known.crypto_sequence)
+    {
         return Err(Rejection::Replayed);
     }
     let body = packet.body()?;
@@ -78,7 +90,9 @@ fn authenticate_and_handle(
         interface.handle_hello(context, config, port, &packet.header, hello)?;
     }
 
-    let neighbor = area.neighbor(sender).filter(|known| known.router.id == packet.header.router);
+    let neighbor = area
+        .neighbor(sender)
+        .filter(|known| known.router.id == packet.header.router);
     let neighbor = neighbor.ok_or(Rejection::NotAdjacent)?;
     neighbor.crypto_sequence = crypto_sequence;
     // Only hellos keep a neighbour that is not fully adjacent.
@@ -113,13 +127,22 @@ fn handle_description(
     if area.handle_neighbor_event(sender, NeighborEvent::TwoWayReceived, "hellos") {
         area.process_interface_changes(context, config, sender.interface);
     }
-    let Some(interface) = area.interfaces.get_mut(&sender.interface) else { return };
-    let Some(neighbor) = interface.neighbors.get_mut(&sender.key) else { return };
+    let Some(interface) = area.interfaces.get_mut(&sender.interface) else {
+        return;
+    };
+    let Some(neighbor) = interface.neighbors.get_mut(&sender.key) else {
+        return;
+    };
     let mtu = interface.ip.mtu;
     if neighbor.state() < NeighborState::Full {
         neighbor.other_mtu = Some(packet.mtu).filter(|theirs| *theirs != 0 && *theirs != mtu);
     }
-    let local = LocalSide { now: context.now, config, database: &area.database, mtu };
+    let local = LocalSide {
+        now: context.now,
+        config,
+        database: &area.database,
+        mtu,
+    };
     if packet.mtu > mtu {
         context.count_drop("mismatch");
     } else if neighbor.handle_description(&local, packet) {

@@ -43,9 +43,15 @@ impl<K: Ord> BestPaths<K> {
 
     /// Takes into account a destination that lies `metric` beyond the end of `via`.
     fn consider(&mut self, destination: K, path_type: PathType, via: &Path<NextHop>, metric: u32) {
-        let best = self.0.entry(destination).or_insert(BestPath { path_type, path: None });
+        let best = self.0.entry(destination).or_insert(BestPath {
+            path_type,
+            path: None,
+        });
         if path_type < best.path_type {
-            *best = BestPath { path_type, path: None };
+            *best = BestPath {
+                path_type,
+                path: None,
+            };
         }
         if path_type == best.path_type {
             Path::consider(&mut best.path, via.cost + Cost(metric.into()), &via.first_hops);
@@ -59,7 +65,9 @@ impl<K: Ord> BestPaths<K> {
 
 /// `None` if the mask has holes.
 pub(super) fn prefix(address: Ipv4Addr, mask: Ipv4Addr) -> Option<Ipv4Net> {
-    Ipv4Net::with_netmask(address, mask).ok().map(|prefix| prefix.trunc())
+    Ipv4Net::with_netmask(address, mask)
+        .ok()
+        .map(|prefix| prefix.trunc())
 }
 
 struct RoutingTable {
@@ -70,7 +78,13 @@ struct RoutingTable {
 
 impl RoutingTable {
     fn add_local(&mut self, prefix: Ipv4Net) {
-        self.prefixes.0.insert(prefix, BestPath { path_type: PathType::Local, path: None });
+        self.prefixes.0.insert(
+            prefix,
+            BestPath {
+                path_type: PathType::Local,
+                path: None,
+            },
+        );
     }
 
     fn add_prefix(
@@ -89,22 +103,32 @@ impl RoutingTable {
     /// Section 16.1.
     fn add_intra_area_routes(&mut self, area: &Area, own_id: Ipv4Addr, destinations: &mut Destinations) {
         for host in area.hosts.values() {
-            let via = Path { cost: Cost::ZERO, first_hops: [host.name.into()][..].into() };
-            self.prefixes.consider(host.address.into(), PathType::IntraArea, &via, host.metric.into());
+            let via = Path {
+                cost: Cost::ZERO,
+                first_hops: [host.name.into()][..].into(),
+            };
+            self.prefixes
+                .consider(host.address.into(), PathType::IntraArea, &via, host.metric.into());
         }
         for (entry, path) in shortest_path_tree(area, own_id, destinations) {
             let id = entry.key().id;
             match entry.content() {
                 LsaContent::Network { mask, .. } => self.add_prefix(id, *mask, PathType::IntraArea, &path, 0),
-                LsaContent::Router { area_border, as_boundary, links } => {
+                LsaContent::Router {
+                    area_border,
+                    as_boundary,
+                    links,
+                } => {
                     for link in links.iter().filter(|link| link.kind == RouterLinkType::Stub) {
                         self.add_prefix(link.id, link.data, PathType::IntraArea, &path, link.metric.into());
                     }
                     if *area_border {
-                        self.area_border_routers.consider(id, PathType::IntraArea, &path, 0);
+                        self.area_border_routers
+                            .consider(id, PathType::IntraArea, &path, 0);
                     }
                     if *as_boundary {
-                        self.as_boundary_routers.consider(id, PathType::IntraArea, &path, 0);
+                        self.as_boundary_routers
+                            .consider(id, PathType::IntraArea, &path, 0);
                     }
                 }
                 _ => {}
@@ -114,14 +138,25 @@ impl RoutingTable {
 
     /// Section 16.2.
     fn add_inter_area_routes(&mut self, area: &Area) {
-        for entry in area.database.entries_from(LsaType::SUMMARY).filter(|entry| !entry.is_max_age()) {
+        for entry in area
+            .database
+            .entries_from(LsaType::SUMMARY)
+            .filter(|entry| !entry.is_max_age())
+        {
             let key = entry.key();
-            let LsaContent::Summary { mask, metric: metric @ ..UNREACHABLE } = *entry.content() else {
+            let LsaContent::Summary {
+                mask,
+                metric: metric @ ..UNREACHABLE,
+            } = *entry.content()
+            else {
                 continue;
             };
-            let Some(via) = self.area_border_routers.get(&key.origin).cloned() else { continue };
+            let Some(via) = self.area_border_routers.get(&key.origin).cloned() else {
+                continue;
+            };
             if key.kind == LsaType::ASBR_SUMMARY {
-                self.as_boundary_routers.consider(key.id, PathType::InterArea, &via, metric);
+                self.as_boundary_routers
+                    .consider(key.id, PathType::InterArea, &via, metric);
             } else {
                 self.add_prefix(key.id, mask, PathType::InterArea, &via, metric);
             }
@@ -130,14 +165,24 @@ impl RoutingTable {
 
     /// Section 16.4.
     fn add_external_routes(&mut self, area: &Area, destinations: &mut Destinations) {
-        for entry in area.database.entries_from(LsaType::EXTERNAL).filter(|entry| !entry.is_max_age()) {
+        for entry in area
+            .database
+            .entries_from(LsaType::EXTERNAL)
+            .filter(|entry| !entry.is_max_age())
+        {
             let key = entry.key();
-            let LsaContent::External { mask, type_2, metric: metric @ ..UNREACHABLE, forward_to } =
-                *entry.content()
+            let LsaContent::External {
+                mask,
+                type_2,
+                metric: metric @ ..UNREACHABLE,
+                forward_to,
+            } = *entry.content()
             else {
                 continue;
             };
-            let Some(to_origin) = self.as_boundary_routers.get(&key.origin) else { continue };
+            let Some(to_origin) = self.as_boundary_routers.get(&key.origin) else {
+                continue;
+            };
             let via = if forward_to.is_unspecified() {
                 Some(to_origin.clone())
             } else {
@@ -157,7 +202,9 @@ impl RoutingTable {
         address: Ipv4Addr,
         destinations: &mut Destinations,
     ) -> Option<Path<NextHop>> {
-        let longest_first = (0..=32).rev().map(|length| Ipv4Net::new_assert(address, length).trunc());
+        let longest_first = (0..=32)
+            .rev()
+            .map(|length| Ipv4Net::new_assert(address, length).trunc());
         let internal = longest_first
             .filter_map(|prefix| self.prefixes.0.get(&prefix))
             .find(|best| best.path_type <= PathType::InterArea)?;
@@ -171,9 +218,15 @@ impl RoutingTable {
             .find(|(_, interface)| interface.is_up() && interface.ip.address.contains(&address))?;
         let next_hop = NextHop {
             neighbor: destinations.add_name(&address.to_string()).ok()?,
-            gateway: Some(Gateway { interface: id, address }),
+            gateway: Some(Gateway {
+                interface: id,
+                address,
+            }),
         };
-        Some(Path { cost: Cost(interface.metric.into()), first_hops: [next_hop][..].into() })
+        Some(Path {
+            cost: Cost(interface.metric.into()),
+            first_hops: [next_hop][..].into(),
+        })
     }
 
     /// Replaces the learned routes of the FIB.
@@ -181,14 +234,18 @@ impl RoutingTable {
         let mut is_installed = Vec::new();
         for (prefix, best) in self.prefixes.0 {
             let Some(path) = best.path else { continue };
-            let Ok(destination) = context.destinations.add_prefix(prefix) else { continue };
+            let Ok(destination) = context.destinations.add_prefix(prefix) else {
+                continue;
+            };
             let (kind, metric) = match best.path_type {
                 PathType::Local | PathType::IntraArea => (RouteKind::IntraArea, path.cost.0),
                 PathType::InterArea => (RouteKind::InterArea, path.cost.0),
                 PathType::External1 => (RouteKind::External1, path.cost.0),
                 PathType::External2(metric) => (RouteKind::External2, metric.into()),
             };
-            context.fib.install(destination, kind, config.cost(metric), &path.first_hops);
+            context
+                .fib
+                .install(destination, kind, config.cost(metric), &path.first_hops);
             *destination.entry_in(&mut is_installed) = true;
         }
         is_installed.resize(context.destinations.ids().len(), false);
@@ -200,7 +257,11 @@ impl RoutingTable {
 
 /// The loopback, the stubs, and the networks of the interfaces that are up.
 fn attached_prefixes(area: &Area, config: &OspfConfig) -> BTreeMap<Ipv4Net, Cost> {
-    let mut attached: BTreeMap<_, _> = config.stubs.iter().map(|stub| (*stub, config.cost(1u16))).collect();
+    let mut attached: BTreeMap<_, _> = config
+        .stubs
+        .iter()
+        .map(|stub| (*stub, config.cost(1u16)))
+        .collect();
     for interface in area.interfaces.values() {
         if interface.is_up() && interface.ip.address.prefix_len() < 32 {
             attached.insert(interface.ip.address.trunc(), config.cost(interface.metric));

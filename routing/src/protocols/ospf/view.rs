@@ -15,12 +15,18 @@ use crate::view::{DatabaseLink, DatabaseRow, NeighborRow, NeighborStatus};
 
 fn problem(interface: &Interface, neighbor: &Neighbor) -> Option<String> {
     if let Some(mtu) = neighbor.other_mtu {
-        return Some(format!("its MTU is {mtu}, and this router's is {}", interface.ip.mtu));
+        return Some(format!(
+            "its MTU is {mtu}, and this router's is {}",
+            interface.ip.mtu
+        ));
     }
     let router = neighbor.router;
     let mut others = interface.neighbors.values().map(|other| other.router);
     let twin = others.find(|other| other.id == router.id && other.address != router.address)?;
-    Some(format!("it has the same router id as the router at {}", twin.address))
+    Some(format!(
+        "it has the same router id as the router at {}",
+        twin.address
+    ))
 }
 
 fn status(neighbor: &Neighbor) -> NeighborStatus {
@@ -43,7 +49,11 @@ fn interface_rows(interface: &Interface, config: &OspfConfig, now: Time) -> Vec<
         _ => Some(interface.designated().role(interface.address())),
     };
     let port = interface.ports.keys().next().copied().unwrap_or(PortId(0));
-    let idle_status = if interface.is_up() { NeighborStatus::Down } else { NeighborStatus::NoCarrier };
+    let idle_status = if interface.is_up() {
+        NeighborStatus::Down
+    } else {
+        NeighborStatus::NoCarrier
+    };
     let of_interface = NeighborRow {
         interface: Some(interface.ip.name.clone()),
         own_role,
@@ -58,7 +68,10 @@ fn interface_rows(interface: &Interface, config: &OspfConfig, now: Time) -> Vec<
             status: status(neighbor),
             address: Some(neighbor.router.address),
             protocol_state: Some(neighbor.state().word()),
-            role: interface.ip.broadcast.then(|| interface.designated().role(neighbor.router.address)),
+            role: interface
+                .ip
+                .broadcast
+                .then(|| interface.designated().role(neighbor.router.address)),
             problem: problem(interface, neighbor),
             ..of_interface.clone()
         });
@@ -79,7 +92,10 @@ fn interface_rows(interface: &Interface, config: &OspfConfig, now: Time) -> Vec<
 }
 
 pub(super) fn neighbor_rows(area: &Area, config: &OspfConfig, now: Time) -> Vec<NeighborRow> {
-    let of_interfaces = area.interfaces.values().flat_map(|interface| interface_rows(interface, config, now));
+    let of_interfaces = area
+        .interfaces
+        .values()
+        .flat_map(|interface| interface_rows(interface, config, now));
     let of_hosts = area.hosts.iter().map(|(port, host)| NeighborRow {
         name: Some(host.address.to_string()),
         is_host: true,
@@ -104,7 +120,12 @@ pub(super) fn database_row(entry: &DatabaseEntry, config: &OspfConfig, now: Time
     let header = entry.header(now);
     let id = header.key.id;
     let mut links = Vec::new();
-    let mut add = |to: String, metric: u32| links.push(DatabaseLink { to, cost: config.cost(metric) });
+    let mut add = |to: String, metric: u32| {
+        links.push(DatabaseLink {
+            to,
+            cost: config.cost(metric),
+        })
+    };
     match entry.content() {
         LsaContent::Router { links, .. } => {
             for link in links {

@@ -13,18 +13,27 @@ use crate::units::Cost;
 const OUTSIDE: [&str; 3] = ["host", "mgmt-net", "macvlan"];
 
 fn is_bridge(node: &Node, topology: &Node) -> bool {
-    let group = node.get("group").and_then(|group| topology.get("groups")?.get(group.as_text()?));
+    let group = node
+        .get("group")
+        .and_then(|group| topology.get("groups")?.get(group.as_text()?));
     let kind = [Some(node), group, topology.get("defaults")]
         .into_iter()
         .flatten()
         .find_map(|settings| settings.get("kind"));
-    kind.and_then(Node::as_text).is_some_and(|kind| ["bridge", "ovs-bridge"].contains(&&*kind.to_lowercase()))
+    kind.and_then(Node::as_text)
+        .is_some_and(|kind| ["bridge", "ovs-bridge"].contains(&&*kind.to_lowercase()))
 }
 
 /// `node:interface`, or a map with a `node`.
 fn node_of(endpoint: &Node) -> Result<Name, Problem> {
-    let text = endpoint.get("node").unwrap_or(endpoint).text("an endpoint, such as \"r1:eth1\"")?;
-    Ok(Name::new(text.split(':').next().unwrap_or(text).trim(), endpoint.place))
+    let text = endpoint
+        .get("node")
+        .unwrap_or(endpoint)
+        .text("an endpoint, such as \"r1:eth1\"")?;
+    Ok(Name::new(
+        text.split(':').next().unwrap_or(text).trim(),
+        endpoint.place,
+    ))
 }
 
 pub(super) fn read(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
@@ -40,12 +49,18 @@ pub(super) fn read(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
             draft.add_router(Name::of(key)?, None)?;
         }
     }
-    let numbers: HashMap<&str, usize> =
-        bridges.iter().enumerate().map(|(number, bridge)| (&*bridge.text, number)).collect();
+    let numbers: HashMap<&str, usize> = bridges
+        .iter()
+        .enumerate()
+        .map(|(number, bridge)| (&*bridge.text, number))
+        .collect();
     let mut segments = UnionFind::new(bridges.len());
     let mut attached = Vec::new();
 
-    for link in topology.get("links").map_or(Ok(&[][..]), |links| links.list("a list of links"))? {
+    for link in topology
+        .get("links")
+        .map_or(Ok(&[][..]), |links| links.list("a list of links"))?
+    {
         let endpoints = link.get("endpoint").map_or_else(
             || link.require("endpoints")?.list("two endpoints"),
             |one| Ok(std::slice::from_ref(one)),
@@ -57,13 +72,20 @@ pub(super) fn read(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
             names.sort();
             return Err(Problem::at(
                 end.place,
-                format!("`{}` is not among the nodes{}", end.text, did_you_mean(&end.text, names)),
+                format!(
+                    "`{}` is not among the nodes{}",
+                    end.text,
+                    did_you_mean(&end.text, names)
+                ),
             ));
         }
         match &ends[..] {
             [a, b] => match (numbers.get(&*a.text), numbers.get(&*b.text)) {
                 _ if a.text == b.text => {
-                    draft.warn(link.place, format!("the link from `{}` to itself is dropped", a.text));
+                    draft.warn(
+                        link.place,
+                        format!("the link from `{}` to itself is dropped", a.text),
+                    );
                 }
                 (Some(first), Some(second)) => {
                     let _ = segments.union(*first, *second);
@@ -74,7 +96,10 @@ pub(super) fn read(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
                     let _ = draft.add_link(ends, Cost::ONE)?;
                 }
             },
-            [] | [_] => draft.warn(link.place, "this link does not have two ends in the lab, and is dropped"),
+            [] | [_] => draft.warn(
+                link.place,
+                "this link does not have two ends in the lab, and is dropped",
+            ),
             _ => return Err(link.problem("a link has two endpoints")),
         }
     }
@@ -87,17 +112,26 @@ pub(super) fn read(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
         } else {
             draft.warn(
                 router.place,
-                format!("`{}` is on this bridge already; its second link there is dropped", router.text),
+                format!(
+                    "`{}` is on this bridge already; its second link there is dropped",
+                    router.text
+                ),
             );
         }
     }
-    for (number, bridge) in bridges.iter().enumerate().filter(|(number, _)| segments.find(*number) == *number)
+    for (number, bridge) in bridges
+        .iter()
+        .enumerate()
+        .filter(|(number, _)| segments.find(*number) == *number)
     {
         match members.remove(&number).filter(|ends| ends.len() > 1) {
             Some(ends) => draft.add_link(ends, Cost::ONE)?.name = Some(bridge.text.clone()),
             None => draft.warn(
                 bridge.place,
-                format!("the bridge `{}` joins fewer than two routers, and is dropped", bridge.text),
+                format!(
+                    "the bridge `{}` joins fewer than two routers, and is dropped",
+                    bridge.text
+                ),
             ),
         }
     }

@@ -52,9 +52,18 @@ impl Cable {
         };
         let ends = [Name::of(ends[0])?, Name::of(ends[1])?];
         let port = |(end, port): (&Name, &Node)| Ok((end.text.clone(), port.text("a port number")?.into()));
-        let ports = ends.iter().zip(ports.into_iter().flatten()).map(port).collect::<Result<_, Problem>>()?;
+        let ports = ends
+            .iter()
+            .zip(ports.into_iter().flatten())
+            .map(port)
+            .collect::<Result<_, Problem>>()?;
         let [forth, back] = costs.map(|cost| draft.nearest_cost(cost.text("a cost")?, cost.place));
-        Ok(Cable { ends, ports, costs: [forth?, back?], is_up: true })
+        Ok(Cable {
+            ends,
+            ports,
+            costs: [forth?, back?],
+            is_up: true,
+        })
     }
 
     fn key(&self) -> [String; 2] {
@@ -88,7 +97,8 @@ struct Wiring {
 
 impl Wiring {
     fn plug(&mut self, cable: Cable) -> Option<Cable> {
-        self.ports.extend(cable.ports.iter().map(|port| (port.clone(), cable.key())));
+        self.ports
+            .extend(cable.ports.iter().map(|port| (port.clone(), cable.key())));
         self.cables.insert(cable.key(), cable)
     }
 
@@ -98,10 +108,17 @@ impl Wiring {
         for port in &cable.ports {
             let holds = |other: &&[String; 2]| {
                 **other != cable.key()
-                    && self.cables.get(*other).is_some_and(|other| other.is_up && other.ports.contains(port))
+                    && self
+                        .cables
+                        .get(*other)
+                        .is_some_and(|other| other.is_up && other.ports.contains(port))
             };
-            let displaced =
-                self.ports.get(port).filter(holds).cloned().and_then(|other| self.cables.remove(&other));
+            let displaced = self
+                .ports
+                .get(port)
+                .filter(holds)
+                .cloned()
+                .and_then(|other| self.cables.remove(&other));
             changes.extend(displaced.map(|other| LinkChange::Remove(other.selector())));
         }
         let link = cable.selector();
@@ -114,9 +131,15 @@ impl Wiring {
                 values,
             }),
             Some(old) => {
-                let costs_differ = cable.ends.iter().any(|end| old.cost_from(end) != cable.cost_from(end));
+                let costs_differ = cable
+                    .ends
+                    .iter()
+                    .any(|end| old.cost_from(end) != cable.cost_from(end));
                 if costs_differ {
-                    changes.push(LinkChange::Set { link: link.clone(), values });
+                    changes.push(LinkChange::Set {
+                        link: link.clone(),
+                        values,
+                    });
                 }
                 if !old.is_up || !costs_differ {
                     changes.push(LinkChange::Restore(link));
@@ -128,14 +151,18 @@ impl Wiring {
 }
 
 fn list<'n>(root: &'n Node, key: &str) -> Result<&'n [Node], Problem> {
-    root.get(key).map_or(Ok(&[]), |node| node.list(&format!("a list of {}", key.replace('_', " "))))
+    root.get(key).map_or(Ok(&[]), |node| {
+        node.list(&format!("a list of {}", key.replace('_', " ")))
+    })
 }
 
 fn read_changes(root: &Node, wiring: &mut Wiring, draft: &mut Draft) -> Result<(), Problem> {
     const FORM: &str = "a change: [time, link, \"up\"] or [time, [a, b], \"down\"]";
     let mut changes = Vec::new();
     for change in list(root, "changes")? {
-        let [time, link, kind] = change.list(FORM)? else { return Err(change.mismatch(FORM)) };
+        let [time, link, kind] = change.list(FORM)? else {
+            return Err(change.mismatch(FORM));
+        };
         changes.push((time.number::<f64>("a time")?, link, kind));
     }
     changes.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -148,8 +175,15 @@ fn read_changes(root: &Node, wiring: &mut Wiring, draft: &mut Draft) -> Result<(
                 };
                 let a = a.text("a name")?;
                 let b = b.text("a name")?;
-                wiring.cables.entry(key(a, b)).and_modify(|cable| cable.is_up = false);
-                vec![LinkChange::Fail { link: Selector::between(a, b), silent: false, one_way: false }]
+                wiring
+                    .cables
+                    .entry(key(a, b))
+                    .and_modify(|cable| cable.is_up = false);
+                vec![LinkChange::Fail {
+                    link: Selector::between(a, b),
+                    silent: false,
+                    one_way: false,
+                }]
             }
             other => {
                 draft.warn(
@@ -175,8 +209,12 @@ fn read_routes(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
             .iter()
             .map(|hop| hop.text("a name").map(String::from))
             .collect::<Result<_, _>>()?;
-        let [first, .., last] = &hops[..] else { return Err(route.mismatch("a route of two names or more")) };
-        let number = *numbers.entry([first.clone(), last.clone()]).or_insert(groups.len());
+        let [first, .., last] = &hops[..] else {
+            return Err(route.mismatch("a route of two names or more"));
+        };
+        let number = *numbers
+            .entry([first.clone(), last.clone()])
+            .or_insert(groups.len());
         match groups.get_mut(number) {
             Some((_, _, others)) => others.push(Path(hops)),
             None => groups.push((route.place, hops, Vec::new())),
@@ -192,20 +230,32 @@ pub(super) fn read(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
     for (key, _) in root.map("a course network")? {
         let text = key.text("a key")?;
         if !KEYS.iter().any(|known| same_word(known, text)) {
-            draft
-                .warn(key.place, format!("the unknown key `{text}` is left out{}", did_you_mean(text, KEYS)));
+            draft.warn(
+                key.place,
+                format!("the unknown key `{text}` is left out{}", did_you_mean(text, KEYS)),
+            );
         }
     }
     draft.lists_routers = true;
-    draft.settings.infinity = root.get("infinity").map(|node| node.read("a cost", Cost::read)).transpose()?;
-    let locations =
-        root.get("visualize").and_then(|look| look.get("locations")?.map("").ok()).unwrap_or_default();
-    let locations: HashMap<_, _> =
-        locations.iter().filter_map(|(name, point)| Some((name.as_text()?, point.list("").ok()?))).collect();
+    draft.settings.infinity = root
+        .get("infinity")
+        .map(|node| node.read("a cost", Cost::read))
+        .transpose()?;
+    let locations = root
+        .get("visualize")
+        .and_then(|look| look.get("locations")?.map("").ok())
+        .unwrap_or_default();
+    let locations: HashMap<_, _> = locations
+        .iter()
+        .filter_map(|(name, point)| Some((name.as_text()?, point.list("").ok()?)))
+        .collect();
     for router in root.require("routers")?.list("a list of routers")? {
         let name = Name::of(router)?;
         let coordinate = |key: &str| {
-            locations.get(&*name.text)?.get(["x", "y"].iter().position(|axis| *axis == key)?)?.as_text()
+            locations
+                .get(&*name.text)?
+                .get(["x", "y"].iter().position(|axis| *axis == key)?)?
+                .as_text()
         };
         let position = position::read(coordinate)
             .inspect_err(|cause| draft.warn(name.place, format!("its position is dropped: {cause}")));

@@ -9,8 +9,11 @@ use crate::read::options::Format;
 const SAMPLE: usize = 50;
 
 fn graph_language(text: &str) -> Option<Format> {
-    let tokens: Vec<Token> =
-        Lexer::new(text).map_while(Result::ok).map(|(_, token)| token).take(SAMPLE).collect();
+    let tokens: Vec<Token> = Lexer::new(text)
+        .map_while(Result::ok)
+        .map(|(_, token)| token)
+        .take(SAMPLE)
+        .collect();
     let is = |token: &Token, words: &[&str]| words.iter().any(|word| token.is_keyword(word));
     match tokens.strip_prefix(&tokens[..usize::from(tokens.first()?.is_keyword("strict"))])? {
         [kind, Token::Mark("{"), ..] | [kind, _, Token::Mark("{"), ..] if is(kind, &["graph", "digraph"]) => {
@@ -30,7 +33,12 @@ fn graph_language(text: &str) -> Option<Format> {
 pub(super) fn unless_tree(text: &str, extension: &str) -> Option<Format> {
     let is_remark =
         |line: &&str| line.is_empty() || ["#", "//", "%"].iter().any(|mark| line.starts_with(mark));
-    let lines: Vec<&str> = text.lines().map(str::trim).filter(|line| !is_remark(line)).take(SAMPLE).collect();
+    let lines: Vec<&str> = text
+        .lines()
+        .map(str::trim)
+        .filter(|line| !is_remark(line))
+        .take(SAMPLE)
+        .collect();
     let first = *lines.first()?;
     if first.starts_with('<') {
         return Some(Format::Graphml);
@@ -43,10 +51,11 @@ pub(super) fn unless_tree(text: &str, extension: &str) -> Option<Format> {
             .filter(|(key, value)| !key.contains('{') && (value.is_empty() || value.starts_with([' ', '['])))
             .map(|(key, _)| key.trim_matches('"'))
     }
-    let has_lab_key = lines
-        .iter()
-        .filter_map(|line| key(line))
-        .any(|key| ["links", "routers", "topology", "nodes"].iter().any(|known| same_word(known, key)));
+    let has_lab_key = lines.iter().filter_map(|line| key(line)).any(|key| {
+        ["links", "routers", "topology", "nodes"]
+            .iter()
+            .any(|known| same_word(known, key))
+    });
     let is_pairs = edge_list::is_pairs(&lines);
     match extension {
         _ if first.starts_with(['{', '['])
@@ -65,7 +74,11 @@ pub(super) fn unless_tree(text: &str, extension: &str) -> Option<Format> {
         "gml" => Some(Format::Gml),
         "graphml" | "xml" => Some(Format::Graphml),
         "yaml" | "yml" | "json" => None,
-        _ if lines.iter().filter(|line| key(line).is_some() || line.starts_with("- ")).count() * 2
+        _ if lines
+            .iter()
+            .filter(|line| key(line).is_some() || line.starts_with("- "))
+            .count()
+            * 2
             > lines.len() =>
         {
             None
@@ -84,7 +97,9 @@ pub(super) fn of_tree(root: &Node) -> Format {
     if root.get("topology").is_some_and(|topology| topology.has("nodes")) {
         Format::Containerlab
     } else if first_of("nodes").is_some_and(is_map)
-        || ["links", "edges"].iter().any(|key| first_of(key).is_some_and(|link| link.has("source")))
+        || ["links", "edges"]
+            .iter()
+            .any(|key| first_of(key).is_some_and(|link| link.has("source")))
     {
         Format::NodeLink
     } else if has(&["routers"])
@@ -105,12 +120,14 @@ pub(super) fn of_tree(root: &Node) -> Format {
 fn maps_to_neighbors(root: &Node) -> bool {
     let is_neighbor = |node: &Node| {
         node.as_text().is_some()
-            || node.list("").is_ok_and(|pair| pair.len() == 2 && pair[1].number::<f64>("").is_ok())
+            || node
+                .list("")
+                .is_ok_and(|pair| pair.len() == 2 && pair[1].number::<f64>("").is_ok())
     };
     let lists_neighbors = |value: &Node| match &value.value {
-        Value::List(items) => {
-            items.iter().all(|item| is_neighbor(item) || matches!(item.value, Value::Map(_)))
-        }
+        Value::List(items) => items
+            .iter()
+            .all(|item| is_neighbor(item) || matches!(item.value, Value::Map(_))),
         Value::Map(entries) => entries.iter().all(|(_, cost)| cost.number::<f64>("").is_ok()),
         _ => false,
     };

@@ -40,7 +40,10 @@ fn unescape(text: &str) -> String {
     let mut plain = String::new();
     let mut characters = text.chars();
     while let Some(character) = characters.next() {
-        match (character, (character == '\\').then(|| characters.next()).flatten()) {
+        match (
+            character,
+            (character == '\\').then(|| characters.next()).flatten(),
+        ) {
             (_, Some('\n')) => {}
             ('\n', _) | (_, Some('n' | 'l' | 'r')) => plain.push(' '),
             (_, Some(protected @ ('"' | '\\'))) => plain.push(protected),
@@ -52,7 +55,9 @@ fn unescape(text: &str) -> String {
 
 impl<'t> Parser<'t, '_, '_> {
     fn take_if(&mut self, wanted: impl Fn(&Token) -> bool) -> Option<(Place, Token<'t>)> {
-        self.tokens.next_if(|next| next.as_ref().is_ok_and(|(_, token)| wanted(token)))?.ok()
+        self.tokens
+            .next_if(|next| next.as_ref().is_ok_and(|(_, token)| wanted(token)))?
+            .ok()
     }
 
     fn mark(&mut self, mark: &'static str) -> bool {
@@ -72,7 +77,9 @@ impl<'t> Parser<'t, '_, '_> {
 
     fn optional_id(&mut self) -> Option<Name> {
         let (place, token) = self.take_if(|token| !matches!(token, Token::Mark(_)))?;
-        let Token::Quoted(text) = token else { return token.word().map(|word| Name::new(word, place)) };
+        let Token::Quoted(text) = token else {
+            return token.word().map(|word| Name::new(word, place));
+        };
         let mut text = unescape(text);
         while self.mark("+")
             && let Some((_, Token::Quoted(more))) = self.take_if(|token| matches!(token, Token::Quoted(_)))
@@ -93,7 +100,8 @@ impl<'t> Parser<'t, '_, '_> {
                 let key = self.id("an attribute or `]`")?;
                 if self.mark("=") {
                     let value = self.id("a value")?;
-                    self.graph.set(&mut attributes, &key.text, &value.text, value.place);
+                    self.graph
+                        .set(&mut attributes, &key.text, &value.text, value.place);
                 }
                 let _separated = self.mark(",") || self.mark(";");
             }
@@ -103,7 +111,10 @@ impl<'t> Parser<'t, '_, '_> {
 
     /// Reads up to a closing brace, and returns the nodes named on the way.
     fn block(&mut self, mut scope: Scope) -> Result<Vec<Name>, Problem> {
-        let place = self.take_if(|token| *token == Token::Mark("{")).ok_or_else(|| self.unexpected("`{`"))?.0;
+        let place = self
+            .take_if(|token| *token == Token::Mark("{"))
+            .ok_or_else(|| self.unexpected("`{`"))?
+            .0;
         scope.depth += 1;
         if scope.depth > MAX_DEPTH {
             return Err(Problem::at(place, too_deep()));
@@ -119,7 +130,9 @@ impl<'t> Parser<'t, '_, '_> {
                 self.attributes()?;
             } else if !self.mark(";") {
                 members.extend(
-                    self.statement(&scope)?.into_iter().filter(|name| seen.insert(name.text.clone())),
+                    self.statement(&scope)?
+                        .into_iter()
+                        .filter(|name| seen.insert(name.text.clone())),
                 );
             }
         }
@@ -180,8 +193,14 @@ impl<'t> Parser<'t, '_, '_> {
         self.edges += 1;
         within(self.edges / 2, MAX_LINKS, "links", ends[0].place)?;
         let is_directed = self.is_directed && !matches!(attributes.text("dir"), Some("both" | "none"));
-        let direction = if is_directed { Direction::Directed } else { Direction::Undirected };
-        let Some(strict) = &mut self.strict else { return self.graph.edge(ends, direction, attributes) };
+        let direction = if is_directed {
+            Direction::Directed
+        } else {
+            Direction::Undirected
+        };
+        let Some(strict) = &mut self.strict else {
+            return self.graph.edge(ends, direction, attributes);
+        };
         let mut key = ends.map(|end| end.text.clone());
         if !is_directed {
             key.sort();
@@ -189,13 +208,16 @@ impl<'t> Parser<'t, '_, '_> {
         match strict.numbers.entry(key) {
             Entry::Occupied(known) => {
                 strict.edges[*known.get()].2.merge(own);
-                self.graph
-                    .draft
-                    .warn(ends[0].place, "the graph is strict, so this repeated edge joins the first");
+                self.graph.draft.warn(
+                    ends[0].place,
+                    "the graph is strict, so this repeated edge joins the first",
+                );
             }
             Entry::Vacant(new) => {
                 new.insert(strict.edges.len());
-                strict.edges.push((ends.map(Name::clone), direction, attributes.clone()));
+                strict
+                    .edges
+                    .push((ends.map(Name::clone), direction, attributes.clone()));
             }
         }
         Ok(())
@@ -204,8 +226,14 @@ impl<'t> Parser<'t, '_, '_> {
 
 pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
     let tokens = Lexer::new(text).peekable();
-    let mut parser =
-        Parser { tokens, end: text.trim_end().len(), graph, is_directed: false, strict: None, edges: 0 };
+    let mut parser = Parser {
+        tokens,
+        end: text.trim_end().len(),
+        graph,
+        is_directed: false,
+        strict: None,
+        edges: 0,
+    };
     parser.strict = parser.keyword("strict").then(Strict::default);
     parser.is_directed = parser.keyword("digraph");
     if !parser.is_directed && !parser.keyword("graph") {
@@ -218,7 +246,10 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
     }
     parser.mark(";");
     if let Some((place, _)) = parser.tokens.next().transpose()? {
-        parser.graph.draft.warn(place, "only the first graph is read, and it ends before this");
+        parser
+            .graph
+            .draft
+            .warn(place, "only the first graph is read, and it ends before this");
     }
     Ok(())
 }

@@ -8,14 +8,18 @@ use crate::read::text::{lines, place_of};
 use crate::read::tree;
 
 fn items(line: &str) -> impl Iterator<Item = &str> {
-    line.split([',', ';']).map(str::trim).filter(|item| !item.is_empty())
+    line.split([',', ';'])
+        .map(str::trim)
+        .filter(|item| !item.is_empty())
 }
 
 /// Whether lines are of the form `A-B:3, …`.
 pub(super) fn is_pairs(lines: &[&str]) -> bool {
     let first: Vec<&str> = lines.first().into_iter().flat_map(|line| items(line)).collect();
-    let has_cost =
-        |item: &str| item.rsplit_once(':').is_some_and(|(ends, cost)| ends.contains('-') && is_number(cost));
+    let has_cost = |item: &str| {
+        item.rsplit_once(':')
+            .is_some_and(|(ends, cost)| ends.contains('-') && is_number(cost))
+    };
     let is_bare = |item: &&str| {
         item.matches('-').count() == 1 && !item.starts_with('-') && !item.contains([':', ' ', '\t'])
     };
@@ -28,7 +32,11 @@ pub(super) fn is_pairs(lines: &[&str]) -> bool {
 pub(super) fn split_data(line: &str) -> Option<(&str, &str, &str)> {
     let (head, data) = line.split_at(line.find('{').filter(|_| line.ends_with('}'))?);
     let delimiter = head.chars().last().filter(|last| " \t,;|".contains(*last))?;
-    match head.split(delimiter).filter(|end| !end.is_empty()).collect::<Vec<_>>()[..] {
+    match head
+        .split(delimiter)
+        .filter(|end| !end.is_empty())
+        .collect::<Vec<_>>()[..]
+    {
         [a, b] => Some((a.trim(), b.trim(), data)),
         _ => None,
     }
@@ -46,7 +54,9 @@ pub(super) fn is_columns(lines: &[&str]) -> bool {
 
 fn read_pair(item: &str, text: &str, graph: &mut Graph) -> Result<(), Problem> {
     let name = |part: &str| Name::new(part.trim(), place_of(part, text));
-    let (ends, cost) = item.rsplit_once(':').map_or((item, None), |(ends, cost)| (ends, Some(cost)));
+    let (ends, cost) = item
+        .rsplit_once(':')
+        .map_or((item, None), |(ends, cost)| (ends, Some(cost)));
     let (a, b) = match (ends.split_once(" - "), &ends.split('-').collect::<Vec<_>>()[..]) {
         (Some((a, b)), _) | (_, &[a, b]) => (a, b),
         (_, [_]) => {
@@ -72,7 +82,10 @@ fn read_pair(item: &str, text: &str, graph: &mut Graph) -> Result<(), Problem> {
 fn read_columns(line: &str, text: &str, graph: &mut Graph) -> Result<(), Problem> {
     let name = |part: &str| Name::new(part, place_of(part, text));
     let mut attributes = Attributes::default();
-    let (a, b) = match (split_data(line), &line.split_whitespace().take(4).collect::<Vec<_>>()[..]) {
+    let (a, b) = match (
+        split_data(line),
+        &line.split_whitespace().take(4).collect::<Vec<_>>()[..],
+    ) {
         (Some((a, b, data)), _) => {
             let place = place_of(data, text);
             let data = tree::parse(data).map_err(|problem| Problem::at(place, problem.message))?;
@@ -104,16 +117,21 @@ fn read_columns(line: &str, text: &str, graph: &mut Graph) -> Result<(), Problem
 pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
     let is_content =
         |line: &&str| !line.is_empty() && !line.starts_with(['#', '%']) && !line.starts_with("//");
-    let mut lines =
-        lines(text).map(|(_, line)| line.split(" #").next().unwrap_or(line)).filter(is_content).peekable();
+    let mut lines = lines(text)
+        .map(|(_, line)| line.split(" #").next().unwrap_or(line))
+        .filter(is_content)
+        .peekable();
     if is_pairs(lines.peek().copied().as_slice()) {
         for item in lines.flat_map(items) {
             read_pair(item, text, graph)?;
         }
         return Ok(());
     }
-    let other_words =
-        self::lines(text).map(|(_, line)| line).filter(is_content).skip(1).flat_map(str::split_whitespace);
+    let other_words = self::lines(text)
+        .map(|(_, line)| line)
+        .filter(is_content)
+        .skip(1)
+        .flat_map(str::split_whitespace);
     lines.next_if(|line| {
         split_data(line).is_none() && is_heading(&line.split_whitespace().collect::<Vec<_>>(), other_words)
     });

@@ -33,7 +33,10 @@ fn decode_entities(text: &str) -> String {
     let mut parts = text.split('&');
     let first = parts.next().unwrap_or_default().to_owned();
     parts.fold(first, |text, part| {
-        match part.split_once(';').and_then(|(entity, rest)| Some((character(entity)?, rest))) {
+        match part
+            .split_once(';')
+            .and_then(|(entity, rest)| Some((character(entity)?, rest)))
+        {
             Some((character, rest)) => text + character.encode_utf8(&mut [0; 4]) + rest,
             None => text + "&" + part,
         }
@@ -46,7 +49,10 @@ impl Parser<'_> {
         let mut entries = Vec::new();
         loop {
             let key = match self.lexer.next().transpose()? {
-                Some((place, Token::Word(key))) => Node { place, value: Value::Text(key.into()) },
+                Some((place, Token::Word(key))) => Node {
+                    place,
+                    value: Value::Text(key.into()),
+                },
                 Some((_, Token::Mark("]"))) if depth > 0 => break,
                 None if depth == 0 => break,
                 other => {
@@ -60,9 +66,10 @@ impl Parser<'_> {
             self.values += 1;
             let value = match self.lexer.next().transpose()? {
                 _ if self.values > MAX_VALUES => return Err(Problem::general(too_many())),
-                Some((place, Token::Word(text) | Token::Quoted(text))) => {
-                    Node { place, value: Value::Text(decode_entities(text)) }
-                }
+                Some((place, Token::Word(text) | Token::Quoted(text))) => Node {
+                    place,
+                    value: Value::Text(decode_entities(text)),
+                },
                 Some((place, Token::Mark("["))) if depth == MAX_DEPTH => {
                     return Err(Problem::at(place, too_deep()));
                 }
@@ -71,7 +78,10 @@ impl Parser<'_> {
             };
             entries.push((key, value));
         }
-        Ok(Node { place, value: Value::Map(entries) })
+        Ok(Node {
+            place,
+            value: Value::Map(entries),
+        })
     }
 }
 
@@ -83,14 +93,20 @@ fn all<'n>(list: &'n Node, wanted: &'n str) -> impl Iterator<Item = &'n Node> {
 }
 
 fn attributes(graph: &Graph, element: &Node) -> Attributes {
-    let mut attributes =
-        element.get("graphics").map(|graphics| graph.attributes_of(graphics)).unwrap_or_default();
+    let mut attributes = element
+        .get("graphics")
+        .map(|graphics| graph.attributes_of(graphics))
+        .unwrap_or_default();
     attributes.merge(&graph.attributes_of(element));
     attributes
 }
 
 pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
-    let mut parser = Parser { lexer: Lexer::new(text), end: text.trim_end().len(), values: 0 };
+    let mut parser = Parser {
+        lexer: Lexer::new(text),
+        end: text.trim_end().len(),
+        values: 0,
+    };
     parser.lexer.escapes = false;
     let file = parser.list(0, 0)?;
     let root = file.require("graph")?;
@@ -105,8 +121,16 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
         graph.declare(&id(node, "id")?, &attributes(graph, node))?;
     }
     for edge in all(root, "edge") {
-        let direction = if is_directed { Direction::Directed } else { Direction::Undirected };
-        graph.edge([&id(edge, "source")?, &id(edge, "target")?], direction, &attributes(graph, edge))?;
+        let direction = if is_directed {
+            Direction::Directed
+        } else {
+            Direction::Undirected
+        };
+        graph.edge(
+            [&id(edge, "source")?, &id(edge, "target")?],
+            direction,
+            &attributes(graph, edge),
+        )?;
     }
     Ok(())
 }

@@ -15,14 +15,24 @@ fn is(node: &Node, tag: &str) -> bool {
 
 fn required(node: Node, attribute: &str) -> Result<Name, Problem> {
     let place = node.range().start;
-    let missing = || Problem::at(place, format!("this <{}> has no `{attribute}`", node.tag_name().name()));
-    node.attribute(attribute).map(|value| Name::new(value, place)).ok_or_else(missing)
+    let missing = || {
+        Problem::at(
+            place,
+            format!("this <{}> has no `{attribute}`", node.tag_name().name()),
+        )
+    };
+    node.attribute(attribute)
+        .map(|value| Name::new(value, place))
+        .ok_or_else(missing)
 }
 
 /// The XML parser recurses, and an entity can stand for a great deal of text.
 fn check_limits(text: &str) -> Result<(), Problem> {
     if let Some(place) = text.find("<!ENTITY") {
-        return Err(Problem::at(place, "entity declarations are not supported; write the text out"));
+        return Err(Problem::at(
+            place,
+            "entity declarations are not supported; write the text out",
+        ));
     }
     let mut depth = 0usize;
     let mut place = 0;
@@ -33,7 +43,11 @@ fn check_limits(text: &str) -> Result<(), Problem> {
             .find(|(open, _)| rest.starts_with(open));
         let mut quote = None;
         let ends_tag = |c: char| {
-            quote = if quote == Some(c) { None } else { quote.or(matches!(c, '"' | '\'').then_some(c)) };
+            quote = if quote == Some(c) {
+                None
+            } else {
+                quote.or(matches!(c, '"' | '\'').then_some(c))
+            };
             quote.is_none() && c == '>'
         };
         let Some(end) = unparsed.map_or_else(|| rest.find(ends_tag), |(_, close)| rest.find(close)) else {
@@ -54,15 +68,32 @@ fn check_limits(text: &str) -> Result<(), Problem> {
 
 fn parse(text: &str) -> Result<Document<'_>, Problem> {
     check_limits(text)?;
-    let options = ParsingOptions { allow_dtd: true, nodes_limit: MAX_VALUES as u32, ..Default::default() };
+    let options = ParsingOptions {
+        allow_dtd: true,
+        nodes_limit: MAX_VALUES as u32,
+        ..Default::default()
+    };
     Document::parse_with_options(text, options).map_err(|error| {
-        let line = text.split_inclusive('\n').take(error.pos().row as usize - 1).map(str::len).sum::<usize>();
-        let column =
-            text[line..].chars().take(error.pos().col as usize - 1).map(char::len_utf8).sum::<usize>();
-        let is_cut_short =
-            matches!(error, roxmltree::Error::UnexpectedEndOfStream | roxmltree::Error::UnclosedRootNode);
+        let line = text
+            .split_inclusive('\n')
+            .take(error.pos().row as usize - 1)
+            .map(str::len)
+            .sum::<usize>();
+        let column = text[line..]
+            .chars()
+            .take(error.pos().col as usize - 1)
+            .map(char::len_utf8)
+            .sum::<usize>();
+        let is_cut_short = matches!(
+            error,
+            roxmltree::Error::UnexpectedEndOfStream | roxmltree::Error::UnclosedRootNode
+        );
         Problem::at(
-            if is_cut_short { text.trim_end().len() } else { line + column },
+            if is_cut_short {
+                text.trim_end().len()
+            } else {
+                line + column
+            },
             format!("this is not valid XML: {error}"),
         )
     })
@@ -71,16 +102,26 @@ fn parse(text: &str) -> Result<Document<'_>, Problem> {
 pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
     // XML allows nothing before its declaration, but editors leave blank lines there. Blanking it keeps every place.
     let blank = text.len() - text.trim_start().len();
-    let declaration =
-        text[blank..].strip_prefix("<?xml").and_then(|rest| rest.find("?>")).filter(|_| blank > 0);
+    let declaration = text[blank..]
+        .strip_prefix("<?xml")
+        .and_then(|rest| rest.find("?>"))
+        .filter(|_| blank > 0);
     let padded = declaration.map(|end| " ".repeat(blank + end + 7) + &text[blank + end + 7..]);
     let document = parse(padded.as_deref().unwrap_or(text))?;
-    let mut graphs = document.root_element().children().filter(|node| is(node, "graph"));
+    let mut graphs = document
+        .root_element()
+        .children()
+        .filter(|node| is(node, "graph"));
     let first = graphs.next().ok_or_else(|| {
-        Problem::at(document.root_element().range().start, "this XML is not GraphML: it has no <graph>")
+        Problem::at(
+            document.root_element().range().start,
+            "this XML is not GraphML: it has no <graph>",
+        )
     })?;
     for other in graphs {
-        graph.draft.warn(other.range().start, "only the first <graph> is read");
+        graph
+            .draft
+            .warn(other.range().start, "only the first <graph> is read");
     }
 
     let mut keys = HashMap::new();
@@ -93,7 +134,12 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
         if let Some(default) = key.children().find(|node| is(node, "default")) {
             for (kind, defaults) in [("node", &mut node_defaults), ("edge", &mut edge_defaults)] {
                 if [kind, "all"].contains(&key.attribute("for").unwrap_or("all")) {
-                    graph.set(defaults, name, default.text().unwrap_or_default(), default.range().start);
+                    graph.set(
+                        defaults,
+                        name,
+                        default.text().unwrap_or_default(),
+                        default.range().start,
+                    );
                 }
             }
         }
@@ -102,21 +148,33 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
         let mut attributes = defaults.clone();
         for data in element.children().filter(|node| is(node, "data")) {
             let id = data.attribute("key").unwrap_or_default();
-            let mut labels = data.descendants().filter(|node| is(node, "NodeLabel") || is(node, "EdgeLabel"));
+            let mut labels = data
+                .descendants()
+                .filter(|node| is(node, "NodeLabel") || is(node, "EdgeLabel"));
             let drawn_label = labels.find(|label| label.text().is_some_and(|text| !text.trim().is_empty()));
             let (key, holder) =
                 drawn_label.map_or((*keys.get(id).unwrap_or(&id), data), |label| ("label", label));
-            graph.set(&mut attributes, key, holder.text().unwrap_or_default(), holder.range().start);
+            graph.set(
+                &mut attributes,
+                key,
+                holder.text().unwrap_or_default(),
+                holder.range().start,
+            );
         }
         attributes
     };
 
     graph.uses_labels = true;
     graph.declares_nodes = true;
-    let parts =
-        || first.descendants().filter(|node| node.parent().is_some_and(|parent| is(&parent, "graph")));
-    let linked: HashSet<&str> =
-        parts().flat_map(|part| ["source", "target"].map(|end| part.attribute(end))).flatten().collect();
+    let parts = || {
+        first
+            .descendants()
+            .filter(|node| node.parent().is_some_and(|parent| is(&parent, "graph")))
+    };
+    let linked: HashSet<&str> = parts()
+        .flat_map(|part| ["source", "target"].map(|end| part.attribute(end)))
+        .flatten()
+        .collect();
     // A node with a graph inside is a box drawn around routers, unless a link ends at it.
     let is_box = |node: &Node| {
         node.children().any(|child| is(&child, "graph"))
@@ -128,8 +186,14 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
     for edge in parts().filter(|node| is(node, "edge")) {
         let is_directed = edge
             .attribute("directed")
-            .map_or(first.attribute("edgedefault") == Some("directed"), |directed| directed == "true");
-        let direction = if is_directed { Direction::Directed } else { Direction::Undirected };
+            .map_or(first.attribute("edgedefault") == Some("directed"), |directed| {
+                directed == "true"
+            });
+        let direction = if is_directed {
+            Direction::Directed
+        } else {
+            Direction::Undirected
+        };
         graph.edge(
             [&required(edge, "source")?, &required(edge, "target")?],
             direction,
@@ -137,7 +201,9 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
         )?;
     }
     for edge in parts().filter(|node| is(node, "hyperedge")) {
-        graph.draft.warn(edge.range().start, "this <hyperedge> is dropped");
+        graph
+            .draft
+            .warn(edge.range().start, "this <hyperedge> is dropped");
     }
     Ok(())
 }

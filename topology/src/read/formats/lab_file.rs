@@ -31,8 +31,17 @@ pub(in crate::read) const LAB_KEYS: &[&str] = &[
     "links",
     "steps",
 ];
-pub(in crate::read) const LINK_KEYS: &[&str] =
-    &["ends", "name", "cost", "reverse_cost", "delay", "jitter", "loss", "duplicate", "reorder"];
+pub(in crate::read) const LINK_KEYS: &[&str] = &[
+    "ends",
+    "name",
+    "cost",
+    "reverse_cost",
+    "delay",
+    "jitter",
+    "loss",
+    "duplicate",
+    "reorder",
+];
 pub(in crate::read) const ROUTER_KEYS: &[&str] =
     &["kind", "command", "prefixes", "latitude", "longitude", "x", "y"];
 const LINK_FORMS: &str = "a link, such as [A, B], [A, B, 2] or {ends: [A, B], cost: 2}";
@@ -41,8 +50,11 @@ const LINK_FORMS: &str = "a link, such as [A, B], [A, B, 2] or {ends: [A, B], co
 fn misplaced(key: &Node) -> Option<Problem> {
     let text = key.as_text()?;
     let known = LAB_KEYS.iter().any(|known| same_word(known, text));
-    known
-        .then(|| key.problem(format!("`{text}` belongs at the top level of the file; check its indentation")))
+    known.then(|| {
+        key.problem(format!(
+            "`{text}` belongs at the top level of the file; check its indentation"
+        ))
+    })
 }
 
 fn check_keys(node: &Node, what: &str, known: &[&str]) -> Result<(), Problem> {
@@ -110,28 +122,45 @@ fn read_settings(root: &Node, options: &Options, draft: &mut Draft) -> Result<()
     if let Some(node) = root.get("protocol") {
         settings.protocol = node.read("a protocol", |text| options.find_protocol(text))?;
     }
-    settings.runtime =
-        root.get("runtime").map(|node| node.choice("runtime")).transpose()?.unwrap_or_default();
-    settings.metric = root.get("metric").map(|node| node.choice("metric")).transpose()?.unwrap_or_default();
-    settings.loop_avoidance =
-        root.get("loop_avoidance").map(|node| node.choice("loop avoidance")).transpose()?.unwrap_or_default();
+    settings.runtime = root
+        .get("runtime")
+        .map(|node| node.choice("runtime"))
+        .transpose()?
+        .unwrap_or_default();
+    settings.metric = root
+        .get("metric")
+        .map(|node| node.choice("metric"))
+        .transpose()?
+        .unwrap_or_default();
+    settings.loop_avoidance = root
+        .get("loop_avoidance")
+        .map(|node| node.choice("loop avoidance"))
+        .transpose()?
+        .unwrap_or_default();
     settings.seed = root
         .get("seed")
         .map(|node| node.number("a whole number, 0 or more"))
         .transpose()?
         .unwrap_or_default();
     settings.infinity = root.get("infinity").map(cost).transpose()?;
-    settings.span_budget =
-        root.get("span_budget").map(|node| node.number("a whole number from 0 to 65535")).transpose()?;
-    let workers =
-        root.get("workers").map(|node| node.number::<std::num::NonZeroU8>("a whole number from 1 to 255"));
+    settings.span_budget = root
+        .get("span_budget")
+        .map(|node| node.number("a whole number from 0 to 65535"))
+        .transpose()?;
+    let workers = root
+        .get("workers")
+        .map(|node| node.number::<std::num::NonZeroU8>("a whole number from 1 to 255"));
     settings.workers = workers.transpose()?.map(u8::from);
     settings.timeout = root.get("timeout").map(duration).transpose()?;
 
-    let Some(timers) = root.get("timers") else { return Ok(()) };
+    let Some(timers) = root.get("timers") else {
+        return Ok(());
+    };
     let mut places = Vec::new();
     for (key, value) in timers.map("timers, such as {hello: 1s, dead: 4s}")? {
-        let timer: Timer = key.choice("timer").map_err(|unknown| misplaced(key).unwrap_or(unknown))?;
+        let timer: Timer = key
+            .choice("timer")
+            .map_err(|unknown| misplaced(key).unwrap_or(unknown))?;
         if let Entry::Vacant(entry) = settings.timers.0.entry(timer) {
             entry.insert(duration(value)?);
             places.push((timer, key));
@@ -150,7 +179,10 @@ fn read_settings(root: &Node, options: &Options, draft: &mut Draft) -> Result<()
 
 fn read_command(node: &Node) -> Result<Vec<String>, Problem> {
     const FORM: &str = "a program and its arguments, such as [python3, router.py]";
-    let words = node.list(FORM)?.iter().map(|word| word.text("a word of the command").map(String::from));
+    let words = node
+        .list(FORM)?
+        .iter()
+        .map(|word| word.text("a word of the command").map(String::from));
     Some(words.collect::<Result<Vec<_>, _>>()?)
         .filter(|words| !words.is_empty())
         .ok_or_else(|| node.mismatch(FORM))
@@ -167,12 +199,23 @@ fn read_routers(routers: &Node, draft: &mut Draft) -> Result<(), Problem> {
     for (key, settings) in routers.map("a list of names, or a map from names to settings")? {
         check_keys(settings, "a router's settings, or {}", ROUTER_KEYS)
             .map_err(|problem| misplaced(key).unwrap_or(problem))?;
-        let position =
-            position::read(|key| settings.get(key).map(Node::as_text).map(Option::unwrap_or_default));
+        let position = position::read(|key| {
+            settings
+                .get(key)
+                .map(Node::as_text)
+                .map(Option::unwrap_or_default)
+        });
         let router = draft.add_router(Name::of(key)?, position.map_err(|cause| settings.problem(cause))?)?;
-        router.command = settings.get("command").map(read_command).transpose()?.unwrap_or_default();
-        router.kind =
-            settings.get("kind").map(|node| node.choice("kind of router")).transpose()?.unwrap_or_default();
+        router.command = settings
+            .get("command")
+            .map(read_command)
+            .transpose()?
+            .unwrap_or_default();
+        router.kind = settings
+            .get("kind")
+            .map(|node| node.choice("kind of router"))
+            .transpose()?
+            .unwrap_or_default();
         if let Some(prefixes) = settings.get("prefixes") {
             read_prefixes(key.text("a name")?, prefixes, draft)?;
         }
@@ -193,8 +236,13 @@ fn read_prefixes(router: &str, prefixes: &Node, draft: &mut Draft) -> Result<(),
             check_keys(item, FORMS, &["prefix", "cost"])?;
             prefix = item.require("prefix")?;
         }
-        let cost = item.get("cost").map_or(Ok(Cost::ZERO), |cost| cost.read("a cost", Cost::read_or_zero))?;
-        held.push((RouterPrefix::new(router, prefix.read(FORMS, read_prefix)?, cost), prefix.place));
+        let cost = item
+            .get("cost")
+            .map_or(Ok(Cost::ZERO), |cost| cost.read("a cost", Cost::read_or_zero))?;
+        held.push((
+            RouterPrefix::new(router, prefix.read(FORMS, read_prefix)?, cost),
+            prefix.place,
+        ));
     }
     draft.add_prefixes(held)
 }
@@ -217,14 +265,18 @@ fn read_hosts(hosts: &Node, draft: &mut Draft) -> Result<(), Problem> {
 
 fn read_link(node: &Node, draft: &mut Draft) -> Result<(), Problem> {
     if let Value::List(items) = &node.value {
-        let ([a, b] | [a, b, _]) = &items[..] else { return Err(node.mismatch(LINK_FORMS)) };
+        let ([a, b] | [a, b, _]) = &items[..] else {
+            return Err(node.mismatch(LINK_FORMS));
+        };
         let cost = items.get(2).map(cost).transpose().map_err(|mut problem| {
             if problem.message.ends_with("not a number") {
                 problem.message += "; a segment of three routers is written {ends: [A, B, C]}";
             }
             problem
         })?;
-        return draft.add_link(vec![Name::of(a)?, Name::of(b)?], cost.unwrap_or(Cost::ONE)).map(drop);
+        return draft
+            .add_link(vec![Name::of(a)?, Name::of(b)?], cost.unwrap_or(Cost::ONE))
+            .map(drop);
     }
     if node.is_null() {
         return Err(node.mismatch(LINK_FORMS));
@@ -239,8 +291,16 @@ fn read_link(node: &Node, draft: &mut Draft) -> Result<(), Problem> {
     if names.len() < 2 {
         return Err(ends.problem("a link needs two ends"));
     }
-    let link = draft.add_link(names, node.get("cost").map(cost).transpose()?.unwrap_or(Cost::ONE))?;
-    let time = |key| node.get(key).map(duration).transpose().map(Option::unwrap_or_default);
+    let link = draft.add_link(
+        names,
+        node.get("cost").map(cost).transpose()?.unwrap_or(Cost::ONE),
+    )?;
+    let time = |key| {
+        node.get(key)
+            .map(duration)
+            .transpose()
+            .map(Option::unwrap_or_default)
+    };
     let share = |key| {
         node.get(key)
             .map(|node| node.read("a share, such as 1%", Probability::read))
@@ -248,7 +308,11 @@ fn read_link(node: &Node, draft: &mut Draft) -> Result<(), Problem> {
             .map(Option::unwrap_or_default)
     };
     link.name = node.get("name").map(Name::of).transpose()?.map(|name| name.text);
-    link.reverse_cost = node.get("reverse_cost").map(cost).transpose()?.unwrap_or(link.cost);
+    link.reverse_cost = node
+        .get("reverse_cost")
+        .map(cost)
+        .transpose()?
+        .unwrap_or(link.cost);
     link.impairment = Impairment {
         delay: time("delay")?,
         jitter: time("jitter")?,
@@ -262,9 +326,15 @@ fn read_link(node: &Node, draft: &mut Draft) -> Result<(), Problem> {
 fn read_step(node: &Node) -> Result<PlannedStep, Problem> {
     const FORMS: &str = "a step, such as `link fail A B` or {at: 2s, do: link fail A B}";
     let Value::Map(entries) = &node.value else {
-        return Ok(PlannedStep { step: node.read(FORMS, Step::read)?, at: None });
+        return Ok(PlannedStep {
+            step: node.read(FORMS, Step::read)?,
+            at: None,
+        });
     };
-    if entries.iter().any(|(key, _)| key.as_text().is_some_and(|key| key.contains(' '))) {
+    if entries
+        .iter()
+        .any(|(key, _)| key.as_text().is_some_and(|key| key.contains(' ')))
+    {
         return Err(
             node.problem("YAML reads `: ` in a step as a key and a value; put the whole step in quotes")
         );

@@ -7,24 +7,35 @@ use crate::read::node::{Node, Value};
 
 /// NetworkX writes a node such as `(0, 1)` as a list.
 fn id(node: &Node) -> Result<Name, Problem> {
-    let Value::List(parts) = &node.value else { return Name::of(node) };
+    let Value::List(parts) = &node.value else {
+        return Name::of(node);
+    };
     let parts: Result<Vec<&str>, Problem> =
         parts.iter().map(|part| part.text("a name or a number")).collect();
-    Ok(Name { text: parts?.join(","), place: node.place })
+    Ok(Name {
+        text: parts?.join(","),
+        place: node.place,
+    })
 }
 
 pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
-    let nodes = root.get("nodes").map_or(Ok(&[][..]), |nodes| nodes.list("a list of nodes"))?;
+    let nodes = root
+        .get("nodes")
+        .map_or(Ok(&[][..]), |nodes| nodes.list("a list of nodes"))?;
     graph.uses_labels = true;
     graph.declares_nodes = !nodes.is_empty();
     if !root.has("edges") && !root.has("adjacency") && !root.has("links") {
         return Err(root.problem("`links` is missing here"));
     }
-    let edges =
-        root.get("links").or(root.get("edges")).map_or(Ok(&[][..]), |edges| edges.list("a list of links"))?;
+    let edges = root
+        .get("links")
+        .or(root.get("edges"))
+        .map_or(Ok(&[][..]), |edges| edges.list("a list of links"))?;
     // Without ids, links give a node's place in the list, or its name.
-    let by_place =
-        edges.iter().filter_map(|edge| edge.get("source")).all(|end| end.number::<usize>("").is_ok());
+    let by_place = edges
+        .iter()
+        .filter_map(|edge| edge.get("source"))
+        .all(|end| end.number::<usize>("").is_ok());
     let mut ids = Vec::new();
     for (index, node) in nodes.iter().enumerate() {
         let mut attributes = graph.attributes_of(node);
@@ -34,8 +45,12 @@ pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
             (None, Some(name)) if !by_place => id(name)?,
             (None, name) => {
                 if let Some(name) = name {
-                    let _ =
-                        graph.set(&mut attributes, "label", name.as_text().unwrap_or_default(), name.place);
+                    let _ = graph.set(
+                        &mut attributes,
+                        "label",
+                        name.as_text().unwrap_or_default(),
+                        name.place,
+                    );
                 }
                 Name::new(&index.to_string(), node.place)
             }
@@ -43,15 +58,21 @@ pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
         graph.declare(&id, &attributes)?;
         ids.push(id);
     }
-    let is_directed =
-        root.get("directed").and_then(Node::as_text).is_some_and(|word| word.eq_ignore_ascii_case("true"));
+    let is_directed = root
+        .get("directed")
+        .and_then(Node::as_text)
+        .is_some_and(|word| word.eq_ignore_ascii_case("true"));
     if let Some(adjacency) = root.get("adjacency") {
         let rows = adjacency.list("a list with each node's neighbours")?;
         if rows.len() != ids.len() {
             return Err(adjacency.mismatch(&format!("a list for each of the {} nodes", ids.len())));
         }
         // An undirected edge stands under both its ends.
-        let direction = if is_directed { Direction::Directed } else { Direction::Either };
+        let direction = if is_directed {
+            Direction::Directed
+        } else {
+            Direction::Either
+        };
         for (from, row) in ids.iter().zip(rows) {
             for edge in row.list("a list of neighbours")? {
                 let ends = [&Name::new(&from.text, edge.place), &id(edge.require("id")?)?];
@@ -60,7 +81,11 @@ pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
         }
     }
     for edge in edges {
-        let direction = if is_directed { Direction::Directed } else { Direction::Undirected };
+        let direction = if is_directed {
+            Direction::Directed
+        } else {
+            Direction::Undirected
+        };
         graph.edge(
             [&id(edge.require("source")?)?, &id(edge.require("target")?)?],
             direction,

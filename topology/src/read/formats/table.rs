@@ -47,16 +47,30 @@ impl Row {
 /// Without blank rows and comments.
 fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
     let mut reader = csv::ReaderBuilder::new();
-    reader.has_headers(false).flexible(true).delimiter(delimiter).trim(csv::Trim::All);
-    let rows = reader.from_reader(text.as_bytes()).into_records().map_while(Result::ok).map(|record| {
-        let start = record.position().map_or(0, |position| position.byte() as usize);
-        let place = text.len() - text[start..].trim_start_matches('\n').len();
-        // The parser takes a quote after a space for text.
-        let unquoted = |cell: &str| {
-            cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).unwrap_or(cell).into()
-        };
-        Row { place, cells: record.iter().map(unquoted).collect() }
-    });
+    reader
+        .has_headers(false)
+        .flexible(true)
+        .delimiter(delimiter)
+        .trim(csv::Trim::All);
+    let rows = reader
+        .from_reader(text.as_bytes())
+        .into_records()
+        .map_while(Result::ok)
+        .map(|record| {
+            let start = record.position().map_or(0, |position| position.byte() as usize);
+            let place = text.len() - text[start..].trim_start_matches('\n').len();
+            // The parser takes a quote after a space for text.
+            let unquoted = |cell: &str| {
+                cell.strip_prefix('"')
+                    .and_then(|cell| cell.strip_suffix('"'))
+                    .unwrap_or(cell)
+                    .into()
+            };
+            Row {
+                place,
+                cells: record.iter().map(unquoted).collect(),
+            }
+        });
     rows.filter(|row| {
         row.filled() > 0
             && !(row.cell(0).starts_with('#') && row.filled() == 1)
@@ -67,21 +81,36 @@ fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
 /// A heading such as `Delay (ms)` or `delay_ms`, as its word and its unit.
 fn split_unit(heading: &str) -> (&str, &str) {
     let heading = heading.trim_start_matches(['#', ' ']);
-    let bracketed =
-        heading.split_once(['(', '[']).map(|(word, unit)| (word.trim(), unit.trim_end_matches([')', ']'])));
+    let bracketed = heading
+        .split_once(['(', '['])
+        .map(|(word, unit)| (word.trim(), unit.trim_end_matches([')', ']'])));
     bracketed
-        .or_else(|| heading.rsplit_once(['_', ' ']).filter(|(_, unit)| ["ms", "us", "s", "%"].contains(unit)))
+        .or_else(|| {
+            heading
+                .rsplit_once(['_', ' '])
+                .filter(|(_, unit)| ["ms", "us", "s", "%"].contains(unit))
+        })
         .unwrap_or((heading, ""))
 }
 
 fn column_of(cells: &[impl AsRef<str>], words: &[&str]) -> Option<usize> {
-    cells.iter().position(|cell| words.iter().any(|word| same_word(word, split_unit(cell.as_ref()).0)))
+    cells.iter().position(|cell| {
+        words
+            .iter()
+            .any(|word| same_word(word, split_unit(cell.as_ref()).0))
+    })
 }
 
 /// The columns of a link's two ends, if these cells are a heading. Beside `cost`, any two words are.
 fn ends(cells: &[impl AsRef<str>]) -> Option<[usize; 2]> {
-    let named = column_of(cells, FROM).zip(column_of(cells, TO)).map(<[usize; 2]>::from);
-    named.or_else(|| column_of(cells, COST).filter(|cost| *cost >= 2).map(|cost| [cost - 2, cost - 1]))
+    let named = column_of(cells, FROM)
+        .zip(column_of(cells, TO))
+        .map(<[usize; 2]>::from);
+    named.or_else(|| {
+        column_of(cells, COST)
+            .filter(|cost| *cost >= 2)
+            .map(|cost| [cost - 2, cost - 1])
+    })
 }
 
 fn is_half_a_heading(cells: &[String]) -> bool {
@@ -94,9 +123,14 @@ pub(super) fn is_heading<'a>(
     cells: &[impl AsRef<str>],
     mut other_cells: impl Iterator<Item = &'a str>,
 ) -> bool {
-    let Some(ends) = ends(cells).map(|ends| ends.map(|column| cells[column].as_ref())) else { return false };
-    let is_like_a_router =
-        |end: &str| ["node", "router"].iter().any(|kind| end.to_lowercase().starts_with(kind));
+    let Some(ends) = ends(cells).map(|ends| ends.map(|column| cells[column].as_ref())) else {
+        return false;
+    };
+    let is_like_a_router = |end: &str| {
+        ["node", "router"]
+            .iter()
+            .any(|kind| end.to_lowercase().starts_with(kind))
+    };
     column_of(cells, COST).is_some()
         || !(cells.iter().any(|cell| is_number(cell.as_ref()))
             || is_like_a_router(ends[0]) && other_cells.any(|cell| ends.contains(&cell)))
@@ -116,7 +150,10 @@ fn delimiter(text: &str) -> u8 {
         )
     };
     // On a tie the last wins: a semicolon is rarely part of a name or a number, and a comma often is.
-    [b'|', b',', b';', b'\t'].into_iter().max_by_key(merit).unwrap_or(b',')
+    [b'|', b',', b';', b'\t']
+        .into_iter()
+        .max_by_key(merit)
+        .unwrap_or(b',')
 }
 
 /// Whether a number could be written with either a decimal mark or a thousands separator.
@@ -138,7 +175,11 @@ fn with_point(cell: &str, commas: bool) -> Result<Cow<'_, str>, AmbiguousNumber>
     if is_ambiguous(cell, if commas { '.' } else { ',' }) {
         return Err(AmbiguousNumber(cell.into()));
     }
-    Ok(if has_comma_number(cell) { cell.replacen(',', ".", 1).into() } else { cell.into() })
+    Ok(if has_comma_number(cell) {
+        cell.replacen(',', ".", 1).into()
+    } else {
+        cell.into()
+    })
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -152,17 +193,33 @@ fn take_heading(rows: &mut Vec<Row>, graph: &mut Graph) -> Result<Row, Problem> 
     let is_word = |cell: &str| !cell.is_empty() && !is_number(cell);
     let known = rows.iter().take(SEARCHED_ROWS).position(|row| {
         let others = rows.iter().filter(|other| other.cells != row.cells);
-        is_heading(&row.cells, others.flat_map(|other| &other.cells).map(String::as_str))
+        is_heading(
+            &row.cells,
+            others.flat_map(|other| &other.cells).map(String::as_str),
+        )
     });
-    let top = known.or_else(|| rows.iter().position(|row| row.filled() > 1)).unwrap_or(0);
-    for title in rows.drain(..top).filter(|row| known.is_none() || row.filled() > 2) {
-        graph.draft.warn(title.place, "this row is taken for a title, and left out");
+    let top = known
+        .or_else(|| rows.iter().position(|row| row.filled() > 1))
+        .unwrap_or(0);
+    for title in rows
+        .drain(..top)
+        .filter(|row| known.is_none() || row.filled() > 2)
+    {
+        graph
+            .draft
+            .warn(title.place, "this row is taken for a title, and left out");
     }
-    let mut made_up = Row { place: 0, cells: ["from", "to", "cost"].map(String::from).into() };
+    let mut made_up = Row {
+        place: 0,
+        cells: ["from", "to", "cost"].map(String::from).into(),
+    };
     match &rows[..] {
         _ if known.is_some() => return Ok(rows.remove(0)),
         [first, ..] if is_half_a_heading(&first.cells) => {
-            return Err(Problem::at(first.place, "this heading has a column for only one end of a link"));
+            return Err(Problem::at(
+                first.place,
+                "this heading has a column for only one end of a link",
+            ));
         }
         [first, second, ..]
             if is_word(first.cell(2))
@@ -189,20 +246,30 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
     let heading = take_heading(&mut rows, graph)?;
     let ends = ends(&heading.cells).unwrap_or([0, 1]);
     let mut columns: Vec<(usize, &str, &str)> = Vec::new();
-    for (column, cell) in
-        heading.cells.iter().enumerate().filter(|(column, cell)| !ends.contains(column) && !cell.is_empty())
+    for (column, cell) in heading
+        .cells
+        .iter()
+        .enumerate()
+        .filter(|(column, cell)| !ends.contains(column) && !cell.is_empty())
     {
-        let (key, unit) = if graph.cost_attribute().is_some_and(|chosen| same_word(chosen, cell)) {
+        let (key, unit) = if graph
+            .cost_attribute()
+            .is_some_and(|chosen| same_word(chosen, cell))
+        {
             (&**cell, "")
         } else {
             split_unit(cell)
         };
         let key = if same_word(key, "name") { "link_name" } else { key };
         if columns.iter().any(|(_, known, _)| same_word(known, key)) {
-            return Err(Problem::at(heading.place, format!("two columns are headed `{cell}`")));
+            return Err(Problem::at(
+                heading.place,
+                format!("two columns are headed `{cell}`"),
+            ));
         } else if graph.set(&mut Attributes::default(), key, "", heading.place) {
-            let has_unit =
-                ["delay", "jitter", "loss", "duplicate", "reorder"].iter().any(|known| same_word(known, key));
+            let has_unit = ["delay", "jitter", "loss", "duplicate", "reorder"]
+                .iter()
+                .any(|known| same_word(known, key));
             columns.push((column, key, if has_unit { unit } else { "" }));
         } else {
             graph.draft.warn(
@@ -213,9 +280,14 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
     }
     let is_numeric = |key: &str| key != "link_name";
     let numbers = rows.iter().flat_map(|row| {
-        columns.iter().filter(|(_, key, _)| is_numeric(key)).map(|(column, ..)| row.cell(*column))
+        columns
+            .iter()
+            .filter(|(_, key, _)| is_numeric(key))
+            .map(|(column, ..)| row.cell(*column))
     });
-    let commas = numbers.into_iter().any(|cell| has_comma_number(cell) && !is_ambiguous(cell, ','));
+    let commas = numbers
+        .into_iter()
+        .any(|cell| has_comma_number(cell) && !is_ambiguous(cell, ','));
 
     for row in rows.iter().filter(|row| row.cells != heading.cells) {
         let problem = |cause| Problem::at(row.place, cause);

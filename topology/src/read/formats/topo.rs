@@ -31,22 +31,27 @@ fn neighbors(listed: &Node) -> Result<Vec<(&Node, Option<&Node>)>, Problem> {
             (_, Some(name)) => Ok((name, field(&["cost", "weight", "metric"]))),
             (Value::List(pair), _) if pair.len() == 2 => Ok((&pair[0], Some(&pair[1]))),
             (Value::Map(entries), _) if entries.len() == 1 => Ok((&entries[0].0, Some(&entries[0].1))),
-            _ => item.text("a neighbour, or a neighbour and its cost").map(|_| (item, None)),
+            _ => item
+                .text("a neighbour, or a neighbour and its cost")
+                .map(|_| (item, None)),
         }
     });
     items.collect()
 }
 
 pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
-    if let Some(kind) = root
-        .get("type")
-        .filter(|kind| kind.as_text().is_some_and(|kind| kind.to_lowercase().starts_with("name")))
-    {
+    if let Some(kind) = root.get("type").filter(|kind| {
+        kind.as_text()
+            .is_some_and(|kind| kind.to_lowercase().starts_with("name"))
+    }) {
         return Err(
             kind.problem("this is a `names` file, which holds addresses; the links are in the `topo` file")
         );
     }
-    let entries = root.get("config").unwrap_or(root).map("a map from routers to their neighbours")?;
+    let entries = root
+        .get("config")
+        .unwrap_or(root)
+        .map("a map from routers to their neighbours")?;
     let entries: Vec<_> = entries.iter().filter(|entry| !is_comment(entry)).collect();
     for (router, _) in &entries {
         graph.node(&Name::of(router)?, &Attributes::default())?;

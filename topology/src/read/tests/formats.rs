@@ -50,26 +50,43 @@ fn steps(lab: &Lab) -> Vec<String> {
 }
 
 fn warnings(loaded: &Loaded) -> String {
-    loaded.warnings.iter().map(|warning| format!("{warning:#}\n")).collect()
+    loaded
+        .warnings
+        .iter()
+        .map(|warning| format!("{warning:#}\n"))
+        .collect()
 }
 
 #[test]
 fn every_format_is_recognised_without_an_extension_and_gives_the_same_lab() {
     for text in TRIANGLES {
         let loaded = load("lab", text);
-        assert_eq!((&loaded.lab, &*warnings(&loaded)), (&lab(TRIANGLES[0]), ""), "{text}");
+        assert_eq!(
+            (&loaded.lab, &*warnings(&loaded)),
+            (&lab(TRIANGLES[0]), ""),
+            "{text}"
+        );
     }
 }
 
 #[test]
 fn routers_that_are_named_like_headings_keep_their_links() {
     for (text, expected) in [
-        ("node1 node2 5\nnode3 node4 1", ["node1-node2 5/5", "node3-node4 1/1"]),
+        (
+            "node1 node2 5\nnode3 node4 1",
+            ["node1-node2 5/5", "node3-node4 1/1"],
+        ),
         ("node1 node2\nnode2 node3", ["node1-node2 1/1", "node2-node3 1/1"]),
-        ("Router1,Router2\nRouter2,Router3", ["Router1-Router2 1/1", "Router2-Router3 1/1"]),
+        (
+            "Router1,Router2\nRouter2,Router3",
+            ["Router1-Router2 1/1", "Router2-Router3 1/1"],
+        ),
         ("A,B,2\nsource,target,5", ["A-B 2/2", "source-target 5/5"]),
         ("Router1,Router2\nA,B\nB,C", ["A-B 1/1", "B-C 1/1"]),
-        ("source,target\nsource,B\nB,target", ["source-B 1/1", "B-target 1/1"]),
+        (
+            "source,target\nsource,B\nB,target",
+            ["source-B 1/1", "B-target 1/1"],
+        ),
     ] {
         assert_eq!(links(&load("x", text).lab), expected, "{text}");
     }
@@ -91,8 +108,14 @@ fn names_that_older_yaml_takes_for_numbers_or_dates_are_written_in_quotes() {
 fn content_beats_a_wrong_extension_and_the_option_beats_both() {
     assert_eq!(load("lab.json", TRIANGLES[7]).lab, lab(TRIANGLES[0]));
     assert_eq!(load("lab.csv", TRIANGLES[0]).lab, lab(TRIANGLES[0]));
-    let as_csv = Options { format: Some(Format::Csv), ..options() };
-    assert_eq!(links(&lab_from_bytes("x.yaml", b"a-b,c-d", &as_csv).unwrap().lab), ["a-b-c-d 1/1"]);
+    let as_csv = Options {
+        format: Some(Format::Csv),
+        ..options()
+    };
+    assert_eq!(
+        links(&lab_from_bytes("x.yaml", b"a-b,c-d", &as_csv).unwrap().lab),
+        ["a-b-c-d 1/1"]
+    );
 }
 
 #[test]
@@ -110,14 +133,24 @@ fn labels_that_repeat_or_are_missing_get_unique_names() {
         .enumerate()
         .map(|(id, label)| format!("node [ id {id} label \"{label}\" ]"))
         .collect();
-    let names: Vec<String> =
-        load("x", &format!("graph [ {nodes} ]")).lab.routers.into_iter().map(|router| router.name).collect();
+    let names: Vec<String> = load("x", &format!("graph [ {nodes} ]"))
+        .lab
+        .routers
+        .into_iter()
+        .map(|router| router.name)
+        .collect();
     assert_eq!(names, ["Rome-0", "Rome-1-1", "2", "Rome-1", "2-4"]);
 }
 
 #[test]
 fn python_writes_names_beyond_the_basic_plane_as_surrogate_pairs() {
-    assert_eq!(load("x", r#"{"\ud83d\ude00": ["B"], "B": ["\ud83d\ude00"]}"#).lab.routers[0].name, "😀");
+    assert_eq!(
+        load("x", r#"{"\ud83d\ude00": ["B"], "B": ["\ud83d\ude00"]}"#)
+            .lab
+            .routers[0]
+            .name,
+        "😀"
+    );
 }
 
 #[test]
@@ -128,11 +161,19 @@ fn whatever_is_dropped_rounded_or_assumed_gets_a_warning_at_its_line() {
         ("graph { A -- B [cost=2]\nB -- C }", 2, "without a cost"),
         ("graph {\nA -- B [label=7] }", 2, "--cost-attribute label"),
         ("graph {\nA -- B [delay=7] }", 2, "needs a unit"),
-        ("graph { A -- B\nB [lat=91, lon=0] }", 1, "position of `B` is dropped"),
+        (
+            "graph { A -- B\nB [lat=91, lon=0] }",
+            1,
+            "position of `B` is dropped",
+        ),
         ("strict graph { A -- B\nB -- A }", 2, "repeated edge"),
         ("graph { A -- B }\ngraph { C }", 2, "only the first graph"),
         ("{\"A\": [\"B\"],\n\"B\": []}", 1, "but not the other way"),
-        ("{\"A\": {\"A\": 0, \"B\": 1},\n\"B\": {\"A\": 1}}", 1, "to itself is dropped"),
+        (
+            "{\"A\": {\"A\": 0, \"B\": 1},\n\"B\": {\"A\": 1}}",
+            1,
+            "to itself is dropped",
+        ),
         ("from,to,km\nA,B,3", 1, "the column `km` is left out"),
         ("von;nach;Kosten\nA;B;3", 1, "taken for a heading"),
         (
@@ -152,7 +193,10 @@ fn whatever_is_dropped_rounded_or_assumed_gets_a_warning_at_its_line() {
         ),
     ] {
         let found = warnings(&load("x", text));
-        assert!(found.starts_with(&format!("x:{line}:")) && found.contains(cause), "{text}\n{found}");
+        assert!(
+            found.starts_with(&format!("x:{line}:")) && found.contains(cause),
+            "{text}\n{found}"
+        );
     }
 }
 
@@ -163,12 +207,32 @@ fn bad_and_ambiguous_files_are_refused_at_their_line() {
         ("graph {\nr-x -- B\nB @ C }", 3, "unexpected `@`"),
         ("graph {\nA -- \"B }", 2, "never closed"),
         ("graph {\nA -- B", 2, "the file ends here"),
-        ("graph [ node [ id 1 ]\nnode [ id 1 ] ]", 2, "two nodes have the id `1`"),
-        ("graph [ node [ id 10 ]\nedge [ source 10 target 11 ] ]", 2, "no node has the id `11`"),
-        ("<graphml><graph>\n<node id='a'></graph></graphml>", 2, "not valid XML"),
-        ("<!DOCTYPE x [\n<!ENTITY a 'b'>]><graphml/>", 2, "entity declarations"),
+        (
+            "graph [ node [ id 1 ]\nnode [ id 1 ] ]",
+            2,
+            "two nodes have the id `1`",
+        ),
+        (
+            "graph [ node [ id 10 ]\nedge [ source 10 target 11 ] ]",
+            2,
+            "no node has the id `11`",
+        ),
+        (
+            "<graphml><graph>\n<node id='a'></graph></graphml>",
+            2,
+            "not valid XML",
+        ),
+        (
+            "<!DOCTYPE x [\n<!ENTITY a 'b'>]><graphml/>",
+            2,
+            "entity declarations",
+        ),
         ("<html>\n</html>", 1, "not GraphML"),
-        ("{\"type\": \"names\", \"config\": {\"A\": \"5001\"}}", 1, "`names` file"),
+        (
+            "{\"type\": \"names\", \"config\": {\"A\": \"5001\"}}",
+            1,
+            "`names` file",
+        ),
         ("from,to,cost\nA,B,1\n\nB,C,2,5", 4, "decimal comma needs quotes"),
         ("from;to;cost\nA;B;1,000", 2, "thousands separator"),
         ("from;to;cost\nA;B;2,5\nB;C;1.000", 3, "thousands separator"),
@@ -189,15 +253,30 @@ fn bad_and_ambiguous_files_are_refused_at_their_line() {
         ),
     ] {
         let message = refusal("x", text);
-        assert!(message.starts_with(&format!("x:{line}:")) && message.contains(cause), "{text}\n{message}");
+        assert!(
+            message.starts_with(&format!("x:{line}:")) && message.contains(cause),
+            "{text}\n{message}"
+        );
     }
-    for deep in
-        ["graph ".to_owned() + &"{".repeat(100_000), "graph [ ".repeat(100_000), "<a b='/>'>".repeat(100_000)]
-    {
+    for deep in [
+        "graph ".to_owned() + &"{".repeat(100_000),
+        "graph [ ".repeat(100_000),
+        "<a b='/>'>".repeat(100_000),
+    ] {
         assert!(refusal("x", &deep).contains("nesting"));
     }
-    let side = |prefix| (0..1200).map(|number| format!("{prefix}{number} ")).collect::<String>();
-    assert!(refusal("x", &format!("graph {{ {{{}}} -- {{{}}} }}", side("a"), side("b"))).contains("limit"));
+    let side = |prefix| {
+        (0..1200)
+            .map(|number| format!("{prefix}{number} "))
+            .collect::<String>()
+    };
+    assert!(
+        refusal(
+            "x",
+            &format!("graph {{ {{{}}} -- {{{}}} }}", side("a"), side("b"))
+        )
+        .contains("limit")
+    );
 }
 
 #[test]
@@ -237,18 +316,33 @@ fn costs_can_come_from_any_attribute_and_delays_from_distance() {
         lab_from_bytes(
             "x",
             text.as_bytes(),
-            &Options { cost_attribute: Some(attribute.into()), delay_from_distance: true, ..options() },
+            &Options {
+                cost_attribute: Some(attribute.into()),
+                delay_from_distance: true,
+                ..options()
+            },
         )
     };
     let loaded = read("KM").unwrap();
     assert_eq!(
-        (links(&loaded.lab)[0].as_str(), loaded.lab.links[0].impairment.delay),
+        (
+            links(&loaded.lab)[0].as_str(),
+            loaded.lab.links[0].impairment.delay
+        ),
         ("London-Paris 344/344", Duration::from_micros(1718))
     );
     assert!(warnings(&loaded).contains("no delay"));
-    assert!(read("miles").unwrap_err().to_string().contains("no link has the attribute `miles`"));
+    assert!(
+        read("miles")
+            .unwrap_err()
+            .to_string()
+            .contains("no link has the attribute `miles`")
+    );
     let table = load("x", "from,to,Delay (ms),loss %,name\nA,B,5,1,up").lab;
-    assert_eq!(table.links, lab("links: [{ends: [A, B], delay: 5ms, loss: 1%, name: up}]").links);
+    assert_eq!(
+        table.links,
+        lab("links: [{ends: [A, B], delay: 5ms, loss: 1%, name: up}]").links
+    );
 }
 
 #[test]
@@ -275,11 +369,22 @@ fn the_published_schema_is_current_and_has_the_readers_keys() {
     );
     let schema: serde_json::Value = serde_json::from_str(&write::schema()).unwrap();
     let keys = |object: &serde_json::Value| {
-        object["properties"].as_object().unwrap().keys().cloned().collect::<Vec<_>>()
+        object["properties"]
+            .as_object()
+            .unwrap()
+            .keys()
+            .cloned()
+            .collect::<Vec<_>>()
     };
     assert_eq!(keys(&schema), super::super::formats::lab_file::LAB_KEYS);
-    assert_eq!(keys(&schema["$defs"]["FullLink"]), super::super::formats::lab_file::LINK_KEYS);
-    assert_eq!(keys(&schema["$defs"]["RouterSettings"]), super::super::formats::lab_file::ROUTER_KEYS);
+    assert_eq!(
+        keys(&schema["$defs"]["FullLink"]),
+        super::super::formats::lab_file::LINK_KEYS
+    );
+    assert_eq!(
+        keys(&schema["$defs"]["RouterSettings"]),
+        super::super::formats::lab_file::ROUTER_KEYS
+    );
 }
 
 proptest! {

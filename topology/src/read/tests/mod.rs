@@ -6,7 +6,10 @@ use super::*;
 use crate::{Cost, Distances, Network, Timer, write};
 
 fn options() -> Options {
-    Options { protocols: vec![("link-state", &["lsr"]), ("distance-vector", &["dvr"])], ..Options::default() }
+    Options {
+        protocols: vec![("link-state", &["lsr"]), ("distance-vector", &["dvr"])],
+        ..Options::default()
+    }
 }
 
 #[track_caller]
@@ -16,7 +19,10 @@ pub(super) fn load(file: &str, text: &str) -> Loaded {
 
 #[track_caller]
 pub(super) fn refusal(file: &str, text: &str) -> String {
-    lab_from_bytes(file, text.as_bytes(), &options()).map(|loaded| loaded.lab).unwrap_err().to_string()
+    lab_from_bytes(file, text.as_bytes(), &options())
+        .map(|loaded| loaded.lab)
+        .unwrap_err()
+        .to_string()
 }
 
 fn lab(text: &str) -> Lab {
@@ -27,11 +33,30 @@ const CAMPUS: &str = include_str!("../../../../examples/campus.yaml");
 
 #[test]
 fn names_stay_text_whatever_yaml_would_make_of_them() {
-    let names =
-        ["1", "007", "no", "1.10", "null", "~", "10.0.0.1", "São Paulo", "0x1F", "1e3", "True", "12:30"];
+    let names = [
+        "1",
+        "007",
+        "no",
+        "1.10",
+        "null",
+        "~",
+        "10.0.0.1",
+        "São Paulo",
+        "0x1F",
+        "1e3",
+        "True",
+        "12:30",
+    ];
     let links: String = names.iter().map(|name| format!("  - [hub, {name}]\n")).collect();
     let lab = lab(&format!("links:\n{links}"));
-    assert_eq!(lab.routers.iter().skip(1).map(|router| &*router.name).collect::<Vec<_>>(), names);
+    assert_eq!(
+        lab.routers
+            .iter()
+            .skip(1)
+            .map(|router| &*router.name)
+            .collect::<Vec<_>>(),
+        names
+    );
     assert_eq!(self::lab(&write::yaml(&lab)), lab);
 }
 
@@ -39,7 +64,11 @@ fn names_stay_text_whatever_yaml_would_make_of_them() {
 fn a_written_lab_reads_back_the_same() {
     let odd = r##"{name: 'a: b', routers: {"it's": {x: 1, y: -2.5}, '[x]': {latitude: 1.5, longitude: 2}, '-1': , 'a, "b" #c': {}, y: {}},
         hosts: {h: ["it's", '-1']}, links: [{ends: ['[x]', '-1', y]}], steps: ["link fail -- -1 y", "send y h 'a: b' '#'"]}"##;
-    for text in [CAMPUS, odd, include_str!("../../../../tests/fixtures/reproduction-v1.yaml")] {
+    for text in [
+        CAMPUS,
+        odd,
+        include_str!("../../../../tests/fixtures/reproduction-v1.yaml"),
+    ] {
         assert_eq!(lab(&write::yaml(&lab(text))), lab(text));
     }
 }
@@ -57,7 +86,10 @@ fn spelling_anchors_and_merge_keys_give_the_same_lab() {
 fn every_usual_encoding_gives_the_same_lab() {
     let text = "links:\r\n  - [São, Zürich]\r\n";
     let utf16 = |mark: &str, order: fn(u16) -> [u8; 2]| {
-        format!("{mark}{text}").encode_utf16().flat_map(order).collect::<Vec<u8>>()
+        format!("{mark}{text}")
+            .encode_utf16()
+            .flat_map(order)
+            .collect::<Vec<u8>>()
     };
     let latin = encoding_rs::WINDOWS_1252.encode(text).0.to_vec();
     let marked = format!("\u{feff}{text}").into_bytes();
@@ -69,30 +101,52 @@ fn every_usual_encoding_gives_the_same_lab() {
         (latin, 1),
     ] {
         let loaded = lab_from_bytes("lab.yaml", &bytes, &options()).unwrap();
-        assert_eq!((loaded.lab, loaded.warnings.len()), (lab("links: [[São, Zürich]]"), warnings));
+        assert_eq!(
+            (loaded.lab, loaded.warnings.len()),
+            (lab("links: [[São, Zürich]]"), warnings)
+        );
     }
 }
 
 #[test]
 fn an_unknown_key_shows_the_file_the_line_its_text_and_the_nearest_key() {
     let expected = "lab.yaml:3:20: unknown key `dealy`; did you mean `delay`?\n  |\n3 |   - {ends: [B, C], dealy: 5ms}\n  |                    ^";
-    assert_eq!(refusal("lab.yaml", "links:\n  - [A, B]\n  - {ends: [B, C], dealy: 5ms}\n"), expected);
+    assert_eq!(
+        refusal("lab.yaml", "links:\n  - [A, B]\n  - {ends: [B, C], dealy: 5ms}\n"),
+        expected
+    );
 }
 
 #[test]
 fn mistakes_are_named_at_their_line_in_the_users_terms() {
     for (text, line, cause) in [
-        ("timers:\n  hello: 1s\n  links:\n    - [A, B]", 3, "`links` belongs at the top level"),
-        ("routers:\n  A: {}\n  links:\n    - [A, B]", 3, "`links` belongs at the top level"),
+        (
+            "timers:\n  hello: 1s\n  links:\n    - [A, B]",
+            3,
+            "`links` belongs at the top level",
+        ),
+        (
+            "routers:\n  A: {}\n  links:\n    - [A, B]",
+            3,
+            "`links` belongs at the top level",
+        ),
         ("name: x\n  links:\n    - [A, B]", 2, "check the indentation"),
         ("links:\n\t- [A, B]", 2, "tabs"),
         ("routers: [A, B,\n  A]", 2, "`A` is listed twice"),
         ("links: [[A, B]]\nlinks: [[B, C]]", 2, "`links` is given twice"),
         ("links: [[A, B]]\nLinks: [[B, C]]", 2, "`links` is given twice"),
-        ("routers: [Denver, Boston]\nlinks:\n  - [Boston, Denvre]", 3, "did you mean `Denver`?"),
+        (
+            "routers: [Denver, Boston]\nlinks:\n  - [Boston, Denvre]",
+            3,
+            "did you mean `Denver`?",
+        ),
         ("links:\n  - [A, B, 0]", 2, "not positive"),
         ("links:\n  - [A, B, -3]", 2, "not positive"),
-        ("links:\n  - [A, B, 99999999999999999999999999999999999999999]", 2, "above the limit"),
+        (
+            "links:\n  - [A, B, 99999999999999999999999999999999999999999]",
+            2,
+            "above the limit",
+        ),
         ("links:\n  - [A, B, 1.2345]", 2, "three decimals"),
         ("links:\n  - [A, B, C]", 2, "{ends: [A, B, C]}"),
         ("links:\n  - [A, A]", 2, "to itself"),
@@ -100,12 +154,32 @@ fn mistakes_are_named_at_their_line_in_the_users_terms() {
         ("links:\n  - {ends: [A, B], delay: 5}", 2, "needs a unit"),
         ("routers: [A, B]\nhosts: {A: B}", 2, "both a router and a host"),
         ("hosts: {a: A, b: A}\nlinks: [[a, b]]", 2, "two hosts"),
-        ("links: [[A, B]]\nprotocol: linkstat", 2, "did you mean `link-state`?"),
-        ("links: [[A, B]]\ntimers: {hello: 2s, dead: 1s}", 2, "longer than `hello`"),
+        (
+            "links: [[A, B]]\nprotocol: linkstat",
+            2,
+            "did you mean `link-state`?",
+        ),
+        (
+            "links: [[A, B]]\ntimers: {hello: 2s, dead: 1s}",
+            2,
+            "longer than `hello`",
+        ),
         ("links: [[A, B]]\nversion: 2", 2, "version 1"),
-        ("links: [[A, B]]\nsteps:\n  - link remove A B\n  - link fail A B", 4, "no link between `A` and `B`"),
-        ("links: [[A, B]]\nsteps:\n  - router start A", 3, "already running"),
-        ("links: [[A, B]]\nsteps:\n  - send A B note: hi", 3, "put the whole step in quotes"),
+        (
+            "links: [[A, B]]\nsteps:\n  - link remove A B\n  - link fail A B",
+            4,
+            "no link between `A` and `B`",
+        ),
+        (
+            "links: [[A, B]]\nsteps:\n  - router start A",
+            3,
+            "already running",
+        ),
+        (
+            "links: [[A, B]]\nsteps:\n  - send A B note: hi",
+            3,
+            "put the whole step in quotes",
+        ),
         ("links: [[A, !B]]", 1, "quotes"),
     ] {
         let message = refusal("lab.yaml", text);
@@ -135,7 +209,12 @@ fn bombs_are_refused() {
 
 #[test]
 fn timers_that_are_not_set_follow_those_that_are() {
-    let timer = |text, timer| lab(&format!("routers: [A]\ntimers: {text}")).settings.timers.get(timer);
+    let timer = |text, timer| {
+        lab(&format!("routers: [A]\ntimers: {text}"))
+            .settings
+            .timers
+            .get(timer)
+    };
     assert_eq!(timer("{hello: 100ms}", Timer::Dead), Duration::from_millis(400));
     assert_eq!(timer("{dead: 200ms}", Timer::Hello), Duration::from_millis(50));
 }
@@ -148,6 +227,12 @@ fn the_oracle_keeps_ties_and_routes_around_hosts() {
     let oracle = Distances::new(&network);
     let id = |name| network.id(name).unwrap();
     assert_eq!(oracle.cost(id("A"), id("D")), Some(Cost(4000)));
-    assert_eq!(oracle.next_hops(id("A"), id("D")).collect::<Vec<_>>(), [id("B"), id("C")]);
-    assert_eq!(oracle.next_hops(id("B"), id("h")).collect::<Vec<_>>(), [id("A"), id("D")]);
+    assert_eq!(
+        oracle.next_hops(id("A"), id("D")).collect::<Vec<_>>(),
+        [id("B"), id("C")]
+    );
+    assert_eq!(
+        oracle.next_hops(id("B"), id("h")).collect::<Vec<_>>(),
+        [id("A"), id("D")]
+    );
 }

@@ -17,17 +17,25 @@ pub(super) struct DaemonAnswers<'a> {
 
 impl DaemonAnswers<'_> {
     pub(super) fn add_route(&mut self, prefix: &str, metric: &str) {
-        let cost = metric.parse().map_or(0.0, |metric: u64| pb::cost_units(metric * self.config.cost_unit));
-        self.routes
-            .routes
-            .insert(prefix.trim_end_matches("/32").into(), pb::Route { cost, next_hops: Vec::new() });
+        let cost = metric
+            .parse()
+            .map_or(0.0, |metric: u64| pb::cost_units(metric * self.config.cost_unit));
+        self.routes.routes.insert(
+            prefix.trim_end_matches("/32").into(),
+            pb::Route {
+                cost,
+                next_hops: Vec::new(),
+            },
+        );
     }
 
     /// `state` is as both daemons print it, as in Full/DR.
     pub(super) fn add_neighbor(&mut self, id: &str, state: &str, interface: &str, address: &str) {
         let state = state.to_lowercase();
         let config = self.config.interfaces.get(interface);
-        let (Some((state, role)), Some(config)) = (state.split_once('/'), config) else { return };
+        let (Some((state, role)), Some(config)) = (state.split_once('/'), config) else {
+            return;
+        };
         let summary = match state {
             "full" | "2-way" => NeighborState::Up,
             "init" => NeighborState::OneWay,

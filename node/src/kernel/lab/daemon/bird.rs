@@ -35,7 +35,9 @@ let cost = interface.metric;
 pub(super) async fn start(config: &DaemonConfig, programs: &mut DaemonPrograms) -> io::Result<()> {
     make_private(FOLDER)?;
     std::fs::write(FILE, configuration(config))?;
-    programs.spawn("bird", &format!("-f -c {FILE} -s {SOCKET}"), Path::new(SOCKET)).await
+    programs
+        .spawn("bird", &format!("-f -c {FILE} -s {SOCKET}"), Path::new(SOCKET))
+        .await
 }
 
 struct Control(BufReader<UnixStream>);
@@ -85,7 +87,9 @@ pub(super) async fn inspect(answers: &mut DaemonAnswers<'_>) -> io::Result<()> {
     }
     // As in `10.255.0.2/32 unicast [ospf1 12:00:00.000] * I (150/10) [10.255.0.2]`.
     for line in control.ask("show route primary").await? {
-        let metric = line.split_once('(').and_then(|(_, rest)| rest.split(['/', ')']).nth(1));
+        let metric = line
+            .split_once('(')
+            .and_then(|(_, rest)| rest.split(['/', ')']).nth(1));
         if let Some((prefix, metric)) = line.split_whitespace().next().zip(metric) {
             answers.add_route(prefix, metric);
         }

@@ -30,10 +30,19 @@ impl DaemonConfig {
             let interface = port.interface.as_ref()?;
             Some((
                 interface.name.clone(),
-                InterfaceConfig { metric: port.cost_milli / cost_unit, broadcast: interface.broadcast },
+                InterfaceConfig {
+                    metric: port.cost_milli / cost_unit,
+                    broadcast: interface.broadcast,
+                },
             ))
         });
         let [hello, dead] = [timers.hello_ns, timers.dead_ns].map(Duration::from_nanos);
-        DaemonConfig { id: settings.name, hello, dead, cost_unit, interfaces: interfaces.collect() }
+        DaemonConfig {
+            id: settings.name,
+            hello,
+            dead,
+            cost_unit,
+            interfaces: interfaces.collect(),
+        }
     }
 }

@@ -16,10 +16,20 @@ const VTY: &str = "/run/frr/ospfd.vty";
 const ZEBRA: &str = "no zebra nexthop kernel enable\n";
 
 fn interface(config: &DaemonConfig, name: &str, interface: &InterfaceConfig) -> Vec<String> {
-    let network = if interface.broadcast { "broadcast" } else { "point-to-point" };
+    let network = if interface.broadcast {
+        "broadcast"
+    } else {
+        "point-to-point"
+    };
     let timers = match config.hello.as_secs() {
-        0 => vec![format!("dead-interval minimal hello-multiplier {}", 1.0 / config.hello.as_secs_f32())],
-        hello => vec![format!("hello-interval {hello}"), format!("dead-interval {}", config.dead.as_secs())],
+        0 => vec![format!(
+            "dead-interval minimal hello-multiplier {}",
+            1.0 / config.hello.as_secs_f32()
+        )],
+        hello => vec![
+            format!("hello-interval {hello}"),
+            format!("dead-interval {}", config.dead.as_secs()),
+        ],
     };
     let always = [
         format!("network {network}"),
@@ -27,14 +37,24 @@ fn interface(config: &DaemonConfig, name: &str, interface: &InterfaceConfig) -> 
         "retransmit-interval 1".into(),
         "area 0".into(),
     ];
-    let settings = timers.into_iter().chain(always).map(|setting| format!(" ip ospf {setting}"));
-    [format!("interface {name}")].into_iter().chain(settings).chain(["exit".into()]).collect()
+    let settings = timers
+        .into_iter()
+        .chain(always)
+        .map(|setting| format!(" ip ospf {setting}"));
+    [format!("interface {name}")]
+        .into_iter()
+        .chain(settings)
+        .chain(["exit".into()])
+        .collect()
 }
 
 /// Its own delays are off, as those of this program's routers are in a lab.
 fn configuration(config: &DaemonConfig) -> String {
-    let interfaces: Vec<String> =
-        config.interfaces.iter().flat_map(|(name, each)| interface(config, name, each)).collect();
+    let interfaces: Vec<String> = config
+        .interfaces
+        .iter()
+        .flat_map(|(name, each)| interface(config, name, each))
+        .collect();
     format!(
         "interface lo\n ip ospf area 0\nexit\n{}\nrouter ospf\n ospf router-id {}\n timers throttle spf 0 0 0\n \
          timers throttle lsa all 0\n timers lsa min-arrival 0\nexit\n",
@@ -46,9 +66,10 @@ fn configuration(config: &DaemonConfig) -> String {
 pub(super) async fn start(config: &DaemonConfig, programs: &mut DaemonPrograms) -> io::Result<()> {
     make_private(FOLDER)?;
     make_private("/var/tmp/frr")?;
-    for (program, text, socket) in
-        [("zebra", ZEBRA.into(), "/run/frr/zserv"), ("ospfd", configuration(config), VTY)]
-    {
+    for (program, text, socket) in [
+        ("zebra", ZEBRA.into(), "/run/frr/zserv"),
+        ("ospfd", configuration(config), VTY),
+    ] {
         let file = format!("{FOLDER}/{program}.conf");
         std::fs::write(&file, text)?;
         std::fs::set_permissions(&file, std::os::unix::fs::PermissionsExt::from_mode(0o644))?;
@@ -110,13 +131,23 @@ pub(super) async fn inspect(answers: &mut DaemonAnswers<'_>) -> io::Result<()> {
     let mut vty = UnixStream::connect(VTY).await?;
     for line in words(&ask(&mut vty, "show ip ospf neighbor").await?) {
         if let [id, _, state, .., address, interface, retransmissions, _, _] = line[..] {
-            answers.add_neighbor(id, state, interface.split(':').next().unwrap_or_default(), address);
+            answers.add_neighbor(
+                id,
+                state,
+                interface.split(':').next().unwrap_or_default(),
+                address,
+            );
             answers.is_retransmitting |= retransmissions.parse().is_ok_and(|count: u32| count > 0);
         }
     }
     let has_no_neighbor = |name: &&String| answers.neighbors.iter().all(|row| row.interface() != *name);
-    let mut without_neighbors: Vec<String> =
-        answers.config.interfaces.keys().filter(has_no_neighbor).cloned().collect();
+    let mut without_neighbors: Vec<String> = answers
+        .config
+        .interfaces
+        .keys()
+        .filter(has_no_neighbor)
+        .cloned()
+        .collect();
     if !without_neighbors.is_empty() {
         let listing = ask(&mut vty, "show ip ospf interface").await?;
         without_neighbors.retain(|name| words(&listing).all(|line| !line.starts_with(&[name, "is", "up"])));

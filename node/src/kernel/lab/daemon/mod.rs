@@ -48,7 +48,13 @@ impl Daemon {
         init_process.arg("--keep-namespace");
         unshare(CloneFlags::CLONE_NEWNS | CloneFlags::CLONE_NEWPID)
             .map_err(cannot("make namespaces for the daemon"))?;
-        mount(None::<&str>, "/", None::<&str>, MsFlags::MS_REC | MsFlags::MS_SLAVE, None::<&str>)?;
+        mount(
+            None::<&str>,
+            "/",
+            None::<&str>,
+            MsFlags::MS_REC | MsFlags::MS_SLAVE,
+            None::<&str>,
+        )?;
         let init_process = init_process.stdin(Stdio::piped()).spawn()?;
         let mut daemon = Daemon {
             kind,
@@ -94,7 +100,13 @@ impl Daemon {
         };
         tokio::time::timeout(ANSWER_TIMEOUT, questions).await??;
         let seems_at_rest = answers.is_settled();
-        let DaemonAnswers { routes, neighbors, entries, idle_interfaces, .. } = answers;
+        let DaemonAnswers {
+            routes,
+            neighbors,
+            entries,
+            idle_interfaces,
+            ..
+        } = answers;
         let neighbors = Some(pb::Neighbors { neighbors });
         let database = Some(pb::Database { entries });
         let view = pb::InspectResponse {
@@ -105,7 +117,11 @@ impl Daemon {
             prefixes: None,
             router: self.config.id.clone(),
         };
-        Ok(Inspection { view, seems_at_rest, idle_interfaces })
+        Ok(Inspection {
+            view,
+            seems_at_rest,
+            idle_interfaces,
+        })
     }
 
     /// Fails if a program has ended.

@@ -14,13 +14,20 @@ use crate::kernel::system::{cannot, require};
 
 pub(super) const START_TIMEOUT: Duration = Duration::from_secs(60);
 const STOP_TIMEOUT: Duration = Duration::from_secs(1);
-const FOLDERS: [&str; 6] =
-    ["/usr/lib/frr", "/usr/libexec/frr", "/usr/sbin", "/usr/local/sbin", "/sbin", "/usr/bin"];
+const FOLDERS: [&str; 6] = [
+    "/usr/lib/frr",
+    "/usr/libexec/frr",
+    "/usr/sbin",
+    "/usr/local/sbin",
+    "/sbin",
+    "/usr/bin",
+];
 
 fn find(program: &str) -> io::Result<PathBuf> {
     let path = std::env::var_os("PATH").unwrap_or_default();
-    let mut candidates =
-        std::env::split_paths(&path).chain(FOLDERS.map(PathBuf::from)).map(|folder| folder.join(program));
+    let mut candidates = std::env::split_paths(&path)
+        .chain(FOLDERS.map(PathBuf::from))
+        .map(|folder| folder.join(program));
     candidates.find(|file| file.is_file()).ok_or_else(|| {
         let package = if program == "bird" { "bird2" } else { "frr" };
         io::Error::other(format!(
@@ -66,13 +73,22 @@ impl DaemonPrograms {
         socket: &Path,
     ) -> io::Result<()> {
         let mut command = Command::new(find(program)?);
-        command.args(arguments.split(' ')).stdin(Stdio::null()).stdout(io::stderr());
-        self.programs.push((program, command.spawn().map_err(cannot(format!("start {program}")))?));
+        command
+            .args(arguments.split(' '))
+            .stdin(Stdio::null())
+            .stdout(io::stderr());
+        self.programs.push((
+            program,
+            command.spawn().map_err(cannot(format!("start {program}")))?,
+        ));
         let began = Instant::now();
         while UnixStream::connect(socket).await.is_err() {
             self.check()?;
             if began.elapsed() > START_TIMEOUT {
-                return Err(io::Error::other(format!("{program} does not listen on {}", socket.display())));
+                return Err(io::Error::other(format!(
+                    "{program} does not listen on {}",
+                    socket.display()
+                )));
             }
             tokio::time::sleep(Duration::from_millis(5).max(began.elapsed() / 20)).await;
         }
@@ -82,17 +98,18 @@ impl DaemonPrograms {
     /// Fails if a program has ended.
     pub(super) fn check(&mut self) -> io::Result<()> {
         for (name, child) in &mut self.programs {
-            match child.try_wait()? {
-                Some(status) => Err(io::Error::other(format!("{name} ended ({status})"))),
-                None => Ok(()),
-            }?;
+            if let Some(status) = child.try_wait()? {
+                return Err(io::Error::other(format!("{name} ended ({status})")));
+            }
         }
         Ok(())
     }
 
     /// Lets the routing program, which was started last, tell its neighbours that it is leaving.
     pub(super) async fn stop(&mut self) {
-        let Some((_, child)) = self.programs.last_mut() else { return };
+        let Some((_, child)) = self.programs.last_mut() else {
+            return;
+        };
         let began = Instant::now();
         // It may have ended already.
         let _ = kill_process(Pid::from_child(child), Signal::TERM);

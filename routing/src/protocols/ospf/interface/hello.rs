@@ -33,7 +33,11 @@ impl HelloTimer {
 
     /// What the next hello says has changed.
     pub(super) fn send_soon(&mut self, now: Time, config: &OspfConfig) {
-        let soonest = if self.burst < MAX_BURST { now } else { self.last + config.intervals.hello / 20 };
+        let soonest = if self.burst < MAX_BURST {
+            now
+        } else {
+            self.last + config.intervals.hello / 20
+        };
         self.next = self.next.min(soonest);
     }
 
@@ -49,9 +53,18 @@ impl HelloTimer {
         }
         let interval = config.intervals.hello;
         let follows_closely = now.saturating_sub(self.last) < interval / 2;
-        self.burst = if follows_closely { self.burst.saturating_add(1) } else { 0 };
+        self.burst = if follows_closely {
+            self.burst.saturating_add(1)
+        } else {
+            0
+        };
         self.last = now;
-        self.next = now + if is_heard { interval } else { self.retries.next_gap(&config.intervals) };
+        self.next = now
+            + if is_heard {
+                interval
+            } else {
+                self.retries.next_gap(&config.intervals)
+            };
         true
     }
 }
@@ -68,13 +81,27 @@ pub(super) fn check_hello(
     let difference = |what: &str, theirs: String, own: String| {
         format!("its {what} is {theirs}, and this router's is {own}")
     };
-    let seconds = |count: u32| if count == 0 { "below a second".into() } else { format!("{count} s") };
+    let seconds = |count: u32| {
+        if count == 0 {
+            "below a second".into()
+        } else {
+            format!("{count} s")
+        }
+    };
     let problem = if interface.broadcast && hello.mask != network.netmask() {
-        difference("network mask", hello.mask.to_string(), network.netmask().to_string())
+        difference(
+            "network mask",
+            hello.mask.to_string(),
+            network.netmask().to_string(),
+        )
     } else if interface.broadcast && !network.contains(&from.source) {
         format!("its address is outside this router's network {}", network.trunc())
     } else if hello.hello_seconds != own_hello {
-        difference("hello interval", seconds(hello.hello_seconds.into()), seconds(own_hello.into()))
+        difference(
+            "hello interval",
+            seconds(hello.hello_seconds.into()),
+            seconds(own_hello.into()),
+        )
     } else if hello.dead_seconds != own_dead {
         difference("dead interval", seconds(hello.dead_seconds), seconds(own_dead))
     } else if hello.options & EXTERNAL_OPTION == 0 {
@@ -98,10 +125,18 @@ pub(crate) struct RefusedRouters(BTreeMap<Ipv4Addr, RefusedRouter>);
 
 impl RefusedRouters {
     pub(crate) fn add(&mut self, now: Time, config: &OspfConfig, from: &PacketHeader, problem: &str) {
-        self.0.retain(|address, router| now < router.until && *address != from.source);
+        self.0
+            .retain(|address, router| now < router.until && *address != from.source);
         if self.0.len() < MAX_REFUSED_ROUTERS {
             let until = now + config.intervals.dead.max(MIN_TIME_SHOWN);
-            self.0.insert(from.source, RefusedRouter { id: from.router, problem: problem.into(), until });
+            self.0.insert(
+                from.source,
+                RefusedRouter {
+                    id: from.router,
+                    problem: problem.into(),
+                    until,
+                },
+            );
         }
     }
 

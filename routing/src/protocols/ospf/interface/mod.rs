@@ -107,7 +107,11 @@ impl Interface {
 
     /// It can go on under this configuration without starting afresh.
     pub(super) fn fits(&self, ip: &IpInterface) -> bool {
-        self.ip == IpInterface { name: self.ip.name.clone(), ..ip.clone() }
+        self.ip
+            == IpInterface {
+                name: self.ip.name.clone(),
+                ..ip.clone()
+            }
     }
 
     pub(super) fn is_up(&self) -> bool {
@@ -120,14 +124,23 @@ impl Interface {
 
     /// A broadcast network that has a network-LSA with this router in it (12.4.1.2).
     pub(super) fn is_transit(&self) -> bool {
-        let Some(advertised) = self.advertised.as_ref().filter(|_| self.ip.broadcast) else { return false };
+        let Some(advertised) = self.advertised.as_ref().filter(|_| self.ip.broadcast) else {
+            return false;
+        };
         let is_dr = advertised.dr == self.address();
-        advertised.full_neighbors.iter().any(|neighbor| is_dr || neighbor.address == advertised.dr)
+        advertised
+            .full_neighbors
+            .iter()
+            .any(|neighbor| is_dr || neighbor.address == advertised.dr)
     }
 
     /// The key in `neighbors` of a packet's sender.
     pub(super) fn neighbor_key(&self, header: &PacketHeader) -> Ipv4Addr {
-        if self.ip.broadcast { header.source } else { header.router }
+        if self.ip.broadcast {
+            header.source
+        } else {
+            header.router
+        }
     }
 
     /// Has `process_changes` look at the interface again.
@@ -187,7 +200,9 @@ impl Interface {
 
     /// Those in state 2-Way or beyond.
     fn two_way_neighbors(&self) -> impl Iterator<Item = &Neighbor> {
-        self.neighbors.values().filter(|neighbor| neighbor.state() >= NeighborState::TwoWay)
+        self.neighbors
+            .values()
+            .filter(|neighbor| neighbor.state() >= NeighborState::TwoWay)
     }
 
     /// Gives an event to each neighbour that `applies`, and forgets those that go Down. Returns whether any did.
@@ -262,15 +277,28 @@ impl Interface {
             return Err(mismatch);
         }
         self.refused.remove(from.source);
-        let designated = DesignatedRouters { dr: hello.dr, backup: hello.backup };
-        let router =
-            ElectionCandidate { id: from.router, address: from.source, priority: hello.priority, designated };
-        if self.neighbors.get(&key).is_none_or(|known| known.router.id != router.id) {
+        let designated = DesignatedRouters {
+            dr: hello.dr,
+            backup: hello.backup,
+        };
+        let router = ElectionCandidate {
+            id: from.router,
+            address: from.source,
+            priority: hello.priority,
+            designated,
+        };
+        if self
+            .neighbors
+            .get(&key)
+            .is_none_or(|known| known.router.id != router.id)
+        {
             self.add_neighbor(context, key, port, router)?;
             self.hello_timer.send_soon(context.now, config);
         }
 
-        let Some(neighbor) = self.neighbors.get_mut(&key) else { return Ok(()) };
+        let Some(neighbor) = self.neighbors.get_mut(&key) else {
+            return Ok(());
+        };
         if neighbor.handle(NeighborEvent::HelloReceived) || neighbor.router != router {
             self.change_reason = Some("hellos");
         }
@@ -279,7 +307,10 @@ impl Interface {
         let (event, reason) = if hears_this_router {
             (NeighborEvent::TwoWayReceived, "hellos")
         } else {
-            (NeighborEvent::OneWayReceived, "it restarted, or stopped hearing this router")
+            (
+                NeighborEvent::OneWayReceived,
+                "it restarted, or stopped hearing this router",
+            )
         };
         if neighbor.handle(event) {
             self.note_change(reason);
@@ -291,7 +322,10 @@ impl Interface {
         if !hears_this_router {
             self.hello_timer.send_soon(context.now, config);
         } else if shows_backup && self.state == InterfaceState::Waiting {
-            self.schedule(InterfaceEvent::BackupSeen, "the network has its designated routers");
+            self.schedule(
+                InterfaceEvent::BackupSeen,
+                "the network has its designated routers",
+            );
         }
         Ok(())
     }
@@ -306,11 +340,19 @@ impl Interface {
         if self.neighbors.len() >= MAX_NEIGHBORS {
             return Err(Rejection::NoRoom("neighbour"));
         }
-        let is_port_taken =
-            self.neighbors.iter().any(|(other, neighbor)| *other != key && neighbor.adjacency_key == port);
-        let adjacency_key = if is_port_taken { context.extra_adjacency_key() } else { port };
-        self.neighbors
-            .insert(key, Neighbor::new(context.now, router, port, adjacency_key, context.random.u32(..)));
+        let is_port_taken = self
+            .neighbors
+            .iter()
+            .any(|(other, neighbor)| *other != key && neighbor.adjacency_key == port);
+        let adjacency_key = if is_port_taken {
+            context.extra_adjacency_key()
+        } else {
+            port
+        };
+        self.neighbors.insert(
+            key,
+            Neighbor::new(context.now, router, port, adjacency_key, context.random.u32(..)),
+        );
         Ok(())
     }
 
@@ -323,7 +365,10 @@ impl Interface {
             }
         }
         let reason = self.change_reason.take()?;
-        let event = self.scheduled_event.take().unwrap_or(InterfaceEvent::NeighborChange);
+        let event = self
+            .scheduled_event
+            .take()
+            .unwrap_or(InterfaceEvent::NeighborChange);
         self.handle(context, config, event);
 
         let is_adjacent_to_all = !self.ip.broadcast || self.is_dr_or_backup();
@@ -331,11 +376,19 @@ impl Interface {
             let should_be_adjacent = is_adjacent_to_all || self.designated.include(neighbor.router.address);
             neighbor.handle(NeighborEvent::AdjOk { should_be_adjacent });
         }
-        let cause = self.update_adjacencies(context, config, reason).or_else(|| self.last_step(context));
+        let cause = self
+            .update_adjacencies(context, config, reason)
+            .or_else(|| self.last_step(context));
 
-        let full = self.neighbors.values().filter(|neighbor| neighbor.state() == NeighborState::Full);
+        let full = self
+            .neighbors
+            .values()
+            .filter(|neighbor| neighbor.state() == NeighborState::Full);
         let full_neighbors = full
-            .map(|neighbor| FullNeighbor { id: neighbor.router.id, address: neighbor.router.address })
+            .map(|neighbor| FullNeighbor {
+                id: neighbor.router.id,
+                address: neighbor.router.address,
+            })
             .collect();
         let advertised = self.is_up().then_some(AdvertisedInterface {
             metric: self.metric,
@@ -362,11 +415,23 @@ impl Interface {
         config: &OspfConfig,
         reason: &'static str,
     ) -> Cause {
-        let usable_from = if self.ip.broadcast { NeighborState::TwoWay } else { NeighborState::Full };
+        let usable_from = if self.ip.broadcast {
+            NeighborState::TwoWay
+        } else {
+            NeighborState::Full
+        };
         let mut adjacencies = BTreeMap::new();
-        for neighbor in self.neighbors.values().filter(|neighbor| neighbor.state() >= usable_from) {
+        for neighbor in self
+            .neighbors
+            .values()
+            .filter(|neighbor| neighbor.state() >= usable_from)
+        {
             if let Ok(name) = context.destinations.add_name(&neighbor.router.id.to_string()) {
-                let adjacency = Adjacency { neighbor: name, cost: config.cost(self.metric), is_host: false };
+                let adjacency = Adjacency {
+                    neighbor: name,
+                    cost: config.cost(self.metric),
+                    is_host: false,
+                };
                 adjacencies.insert(neighbor.adjacency_key, adjacency);
                 self.adjacency_ports.insert(neighbor.adjacency_key, neighbor.port);
             }
@@ -379,7 +444,8 @@ impl Interface {
                 last_cause = cause;
             }
         }
-        self.adjacency_ports.retain(|key, _| adjacencies.contains_key(key));
+        self.adjacency_ports
+            .retain(|key, _| adjacencies.contains_key(key));
         last_cause
     }
 
@@ -397,14 +463,22 @@ impl Interface {
         let (hello_seconds, dead_seconds) = config.stated_intervals();
         let is_numbered = self.ip.address.prefix_len() < 32;
         Hello {
-            mask: if is_numbered { self.ip.address.netmask() } else { Ipv4Addr::UNSPECIFIED },
+            mask: if is_numbered {
+                self.ip.address.netmask()
+            } else {
+                Ipv4Addr::UNSPECIFIED
+            },
             hello_seconds,
             options: EXTERNAL_OPTION,
             priority: self.ip.priority,
             dead_seconds,
             dr: self.designated.dr,
             backup: self.designated.backup,
-            neighbors: self.neighbors.values().map(|neighbor| neighbor.router.id).collect(),
+            neighbors: self
+                .neighbors
+                .values()
+                .map(|neighbor| neighbor.router.id)
+                .collect(),
         }
     }
 
@@ -417,10 +491,21 @@ impl Interface {
         }
         let is_heard = self.two_way_neighbors().next().is_some();
         if self.hello_timer.poll(now, config, is_heard) {
-            self.send(context, config, None, ALL_SPF_ROUTERS, &PacketBody::Hello(self.hello(config)));
+            self.send(
+                context,
+                config,
+                None,
+                ALL_SPF_ROUTERS,
+                &PacketBody::Hello(self.hello(config)),
+            );
         }
 
-        let local = LocalSide { now, config, database, mtu: self.ip.mtu };
+        let local = LocalSide {
+            now,
+            config,
+            database,
+            mtu: self.ip.mtu,
+        };
         let mut direct = Vec::new();
         for neighbor in self.neighbors.values_mut() {
             let overdue = neighbor.retransmissions.take_due(now, config);
@@ -428,15 +513,26 @@ impl Interface {
             neighbor.direct_lsas.extend(overdue);
             let mut packets = neighbor.take_exchange_packets(&local);
             packets.extend(updates(&local, std::mem::take(&mut neighbor.direct_lsas)));
-            packets.extend(acknowledgements(&local, &std::mem::take(&mut neighbor.direct_acks)));
-            direct.extend(packets.into_iter().map(|packet| (neighbor.port, neighbor.router.address, packet)));
+            packets.extend(acknowledgements(
+                &local,
+                &std::mem::take(&mut neighbor.direct_acks),
+            ));
+            direct.extend(
+                packets
+                    .into_iter()
+                    .map(|packet| (neighbor.port, neighbor.router.address, packet)),
+            );
         }
         for (port, address, packet) in direct {
             self.send(context, config, Some(port), address, &packet);
         }
 
         // After the descriptions, since a neighbour takes no update before its exchange has begun.
-        let group = if self.is_dr_or_backup() { ALL_SPF_ROUTERS } else { ALL_D_ROUTERS };
+        let group = if self.is_dr_or_backup() {
+            ALL_SPF_ROUTERS
+        } else {
+            ALL_D_ROUTERS
+        };
         let acks = self.delayed_acks.take_due(now);
         for packet in updates(&local, to_flood).chain(acknowledgements(&local, &acks)) {
             self.send(context, config, None, group, &packet);
@@ -453,8 +549,12 @@ impl Interface {
         body: &PacketBody,
     ) {
         let destination = if self.ip.broadcast { to } else { ALL_SPF_ROUTERS };
-        let header =
-            PacketHeader { source: self.address(), destination, router: config.id, area: config.area };
+        let header = PacketHeader {
+            source: self.address(),
+            destination,
+            router: config.id,
+            area: config.area,
+        };
         let uptime = context.now.saturating_sub(config.started).as_secs() as u32;
         let packet = body.encode(&header, &config.authentication, uptime);
         match body {
@@ -475,12 +575,18 @@ impl Interface {
     pub(super) fn deadline(&self, config: &OspfConfig) -> Option<Time> {
         let neighbors = self.neighbors.values().map(|neighbor| neighbor.deadline(config));
         let hello = self.is_up().then_some(self.hello_timer.deadline());
-        [hello, self.wait_timer, self.delayed_acks.deadline()].into_iter().flatten().chain(neighbors).min()
+        [hello, self.wait_timer, self.delayed_acks.deadline()]
+            .into_iter()
+            .flatten()
+            .chain(neighbors)
+            .min()
     }
 
     pub(super) fn is_settled(&self) -> bool {
         let agree_on_election = !self.ip.broadcast
-            || self.two_way_neighbors().all(|neighbor| neighbor.router.designated == self.designated);
+            || self
+                .two_way_neighbors()
+                .all(|neighbor| neighbor.router.designated == self.designated);
         self.state != InterfaceState::Waiting
             && agree_on_election
             && self.neighbors.values().all(Neighbor::is_settled)

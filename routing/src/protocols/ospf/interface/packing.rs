@@ -47,7 +47,11 @@ impl DelayedAcks {
     pub(super) fn add(&mut self, now: Time, delay: Duration, mtu: u16, header: LsaHeader) {
         self.headers.push(header);
         let fills_packet = self.headers.len() * LsaHeader::BYTES >= usize::from(mtu);
-        self.due = Some(if fills_packet { now } else { self.due.unwrap_or(now + delay) });
+        self.due = Some(if fills_packet {
+            now
+        } else {
+            self.due.unwrap_or(now + delay)
+        });
     }
 
     pub(super) fn take_due(&mut self, now: Time) -> Vec<LsaHeader> {

@@ -97,7 +97,10 @@ impl DatabaseExchange {
         !packet.initial
             && packet.master != self.is_master
             && packet.sequence == self.sequence.wrapping_add(u32::from(packet.master))
-            && self.last_received.as_ref().is_some_and(|last| last.options == packet.options)
+            && self
+                .last_received
+                .as_ref()
+                .is_some_and(|last| last.options == packet.options)
     }
 
     /// Takes a packet in state ExStart. Returns whether it settles who is master.
@@ -137,7 +140,10 @@ impl DatabaseExchange {
         headers: &[LsaHeader],
     ) -> bool {
         for header in headers.iter().filter(|header| header.key.kind.name().is_some()) {
-            let held = local.database.get(&header.key).map(|entry| entry.header(local.now));
+            let held = local
+                .database
+                .get(&header.key)
+                .map(|entry| entry.header(local.now));
             if held.is_none_or(|held| header.compare(&held).is_gt()) && self.requests.len() < MAX_LSAS {
                 self.requests.insert(header.key, *header);
             }
@@ -197,7 +203,12 @@ impl DatabaseExchange {
         if !is_answered && self.ask_at.is_none_or(|due| local.now < due) {
             return None;
         }
-        self.asked = self.requests.keys().take(body_room(local.mtu) / REQUEST_BYTES).copied().collect();
+        self.asked = self
+            .requests
+            .keys()
+            .take(body_room(local.mtu) / REQUEST_BYTES)
+            .copied()
+            .collect();
         if self.asked.is_empty() {
             self.ask_at = None;
             return None;

@@ -100,8 +100,12 @@ impl Neighbor {
     }
 
     fn negotiate(&mut self, local: &LocalSide, packet: DatabaseDescription, headers: &[LsaHeader]) {
-        if !self.exchange.negotiate(local.now, &packet, headers.is_empty(), self.router.id > local.config.id)
-        {
+        if !self.exchange.negotiate(
+            local.now,
+            &packet,
+            headers.is_empty(),
+            self.router.id > local.config.id,
+        ) {
             return;
         }
         self.handle(NeighborEvent::NegotiationDone);
@@ -159,8 +163,15 @@ impl Neighbor {
 
     pub(super) fn deadline(&self, config: &OspfConfig) -> Time {
         let probe = self.is_overdue().then_some(self.next_probe);
-        let timers = [probe, self.exchange.deadline(), self.retransmissions.deadline(config)];
-        timers.into_iter().flatten().fold(self.inactivity.deadline(&config.intervals), Time::min)
+        let timers = [
+            probe,
+            self.exchange.deadline(),
+            self.retransmissions.deadline(config),
+        ];
+        timers
+            .into_iter()
+            .flatten()
+            .fold(self.inactivity.deadline(&config.intervals), Time::min)
     }
 
     pub(super) fn is_settled(&self) -> bool {

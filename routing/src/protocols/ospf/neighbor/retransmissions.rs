@@ -70,7 +70,10 @@ impl RetransmissionList {
             return Vec::new();
         }
         let timeout = self.timeout(config);
-        let overdue = self.waiting.iter_mut().filter(|(_, waiting)| waiting.sent + timeout <= now);
+        let overdue = self
+            .waiting
+            .iter_mut()
+            .filter(|(_, waiting)| waiting.sent + timeout <= now);
         let mut due = Vec::new();
         for (key, waiting) in overdue.take(RETRANSMIT_BURST) {
             waiting.sent = now;
@@ -79,7 +82,11 @@ impl RetransmissionList {
         self.doublings = (self.doublings + u32::from(!due.is_empty())).min(2);
         // What did not fit this burst gets a pause first.
         let earliest = (now + timeout / 8).saturating_sub(self.timeout(config));
-        self.oldest = self.waiting.values().map(|waiting| waiting.sent.max(earliest)).min();
+        self.oldest = self
+            .waiting
+            .values()
+            .map(|waiting| waiting.sent.max(earliest))
+            .min();
         due
     }
 }

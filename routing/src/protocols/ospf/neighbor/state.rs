@@ -63,10 +63,18 @@ pub(super) fn transition(state: NeighborState, event: NeighborEvent) -> (Neighbo
         (ExStart, NegotiationDone) => (Exchange, Action::None),
         (Exchange, ExchangeDone) => (Loading, Action::None),
         (Loading, LoadingDone) => (Full, Action::None),
-        (TwoWay, AdjOk { should_be_adjacent: true }) => (ExStart, Action::ClearLists),
-        (ExStart | Exchange | Loading | Full, AdjOk { should_be_adjacent: false }) => {
-            (TwoWay, Action::ClearLists)
-        }
+        (
+            TwoWay,
+            AdjOk {
+                should_be_adjacent: true,
+            },
+        ) => (ExStart, Action::ClearLists),
+        (
+            ExStart | Exchange | Loading | Full,
+            AdjOk {
+                should_be_adjacent: false,
+            },
+        ) => (TwoWay, Action::ClearLists),
         (Exchange | Loading | Full, SeqNumberMismatch | BadLsReq) => (ExStart, Action::ClearLists),
         (TwoWay | ExStart | Exchange | Loading | Full, OneWayReceived) => (Init, Action::ClearLists),
         (_, KillNbr | InactivityTimer | LlDown) => (Down, Action::ClearLists),

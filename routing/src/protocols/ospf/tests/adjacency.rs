@@ -3,7 +3,11 @@ use pb::ospf_settings::Authentication as Secret;
 use super::*;
 
 fn md5(id: u32, key: &str) -> Option<Secret> {
-    Some(Secret::Md5(pb::Md5Key { id, key: key.into(), first_sequence: 100 }))
+    Some(Secret::Md5(pb::Md5Key {
+        id,
+        key: key.into(),
+        first_sequence: 100,
+    }))
 }
 
 fn password(text: &str) -> Option<Secret> {
@@ -35,15 +39,30 @@ fn each_mismatch_is_named_in_plain_words() {
             |n, plan| plan.timers().dead_ns = 4 * n as u64 * SECOND,
             "its dead interval is 8 s, and this router's is 4 s",
         ),
-        (|n, plan| plan.ospf().area = n as u32, "its area is 0.0.0.2, and this router's is 0.0.0.1"),
+        (
+            |n, plan| plan.ospf().area = n as u32,
+            "its area is 0.0.0.2, and this router's is 0.0.0.1",
+        ),
         (
             |n, plan| plan.interface.prefix_length = 8 * n as u32,
             "its network mask is 255.255.0.0, and this router's is 255.0.0.0",
         ),
-        (|n, plan| plan.interface.mtu = 1000 * n as u32, "its MTU is 2000, and this router's is 1000"),
-        (|n, plan| plan.interface.mtu = 2000 / n as u32, "its MTU is 1000, and this router's is 2000"),
-        (|n, plan| plan.ospf().authentication = password(&n.to_string()), "its password is a different one"),
-        (|n, plan| plan.ospf().authentication = md5(1, &n.to_string()), "its MD5 key is a different one"),
+        (
+            |n, plan| plan.interface.mtu = 1000 * n as u32,
+            "its MTU is 2000, and this router's is 1000",
+        ),
+        (
+            |n, plan| plan.interface.mtu = 2000 / n as u32,
+            "its MTU is 1000, and this router's is 2000",
+        ),
+        (
+            |n, plan| plan.ospf().authentication = password(&n.to_string()),
+            "its password is a different one",
+        ),
+        (
+            |n, plan| plan.ospf().authentication = md5(1, &n.to_string()),
+            "its MD5 key is a different one",
+        ),
         (
             |n, plan| plan.ospf().authentication = md5(n as u32, "key"),
             "its MD5 key id is 2, and this router's is 1",
@@ -71,7 +90,10 @@ fn each_mismatch_is_named_in_plain_words() {
         assert_eq!(area.route(1, "1.1.1.2"), None);
 
         area.plans[2] = Plan {
-            settings: pb::Settings { name: "1.1.1.2".into(), ..area.plans[1].settings.clone() },
+            settings: pb::Settings {
+                name: "1.1.1.2".into(),
+                ..area.plans[1].settings.clone()
+            },
             ..area.plans[1].clone()
         };
         area.start(2);
@@ -89,7 +111,11 @@ fn a_distant_router_with_the_same_id_is_named() {
         plan.settings.name = id(if n == 4 { 1 } else { n }).to_string();
     });
     assert!(
-        area.neighbors(1).last().unwrap().problem().contains("elsewhere in the area has the same router id")
+        area.neighbors(1)
+            .last()
+            .unwrap()
+            .problem()
+            .contains("elsewhere in the area has the same router id")
     );
 }
 
@@ -98,7 +124,10 @@ fn a_replayed_md5_packet_is_dropped() {
     let mut area = Area::started(&[&[1, 2]], |_, plan| plan.ospf().authentication = md5(1, "key"));
     let first_hello = area.sent.iter().find(|(from, _)| *from == 2).unwrap().1.clone();
     area.inject(1, 0, first_hello);
-    assert_eq!((area.drops(1, "replayed"), area.states(1)), (1, vec!["full".into()]));
+    assert_eq!(
+        (area.drops(1, "replayed"), area.states(1)),
+        (1, vec!["full".into()])
+    );
 }
 
 #[test]
@@ -110,7 +139,10 @@ fn wait_timers_that_expire_together_leave_one_dr() {
     // Each half elects its own.
     area.medium = Box::new(|from, to, _| from % 2 == to % 2);
     area.run(4100);
-    assert_eq!([3, 4].map(|router| area.neighbors(router)[0].own_role().to_owned()), ["dr", "dr"]);
+    assert_eq!(
+        [3, 4].map(|router| area.neighbors(router)[0].own_role().to_owned()),
+        ["dr", "dr"]
+    );
     area.medium = Box::new(|_, _, _| true);
     area.run(3000);
     assert_eq!(area.states(1), ["full backup", "2-way other", "full dr"]);
@@ -142,7 +174,10 @@ fn priority_beats_the_id_and_priority_0_never_leads() {
     assert_eq!(area.states(3), ["full dr", "full backup"]);
     area.routers[1] = None;
     area.run(6000);
-    assert_eq!((area.states(3), area.states(2)), (vec!["full dr".into()], vec!["full other".into()]));
+    assert_eq!(
+        (area.states(3), area.states(2)),
+        (vec!["full dr".into()], vec!["full other".into()])
+    );
 }
 
 #[test]
@@ -151,7 +186,10 @@ fn a_former_dr_flushes_its_old_network_lsa() {
         let mut area = Area::converged(&[&[1, 2, 3]]);
         area.routers[3] = None;
         area.run(6000);
-        assert_eq!(area.lsas_of_kind(1, "network"), ["network 10.0.0.2 1.1.1.2", "network 10.0.0.3 1.1.1.3"]);
+        assert_eq!(
+            area.lsas_of_kind(1, "network"),
+            ["network 10.0.0.2 1.1.1.2", "network 10.0.0.3 1.1.1.3"]
+        );
         area.plans[3].settings.name = id(new_id).to_string();
         area.start(3);
         area.run(2000);
@@ -171,7 +209,9 @@ fn a_database_larger_than_one_packet_is_exchanged_as_master_and_as_slave_through
         area.forge(
             1,
             holder,
-            (0..1000).map(|n| external(&format!("20.{}.{}.0", n / 256, n % 256), 9, true, 1, NONE)).collect(),
+            (0..1000)
+                .map(|n| external(&format!("20.{}.{}.0", n / 256, n % 256), 9, true, 1, NONE))
+                .collect(),
         );
         let mut random = fastrand::Rng::with_seed(1);
         area.medium = Box::new(move |_, _, _| random.u8(..5) > 0);
@@ -198,8 +238,15 @@ fn a_router_that_shuts_down_is_gone_at_once() {
 #[test]
 fn a_router_with_a_bad_id_or_stub_does_not_run_and_says_why() {
     let failure = |name: &str, stub: &str| {
-        let ospf = Some(pb::OspfSettings { stubs: vec![stub.into()], ..Default::default() });
-        let settings = pb::Settings { name: name.into(), ospf, ..settings("ospf") };
+        let ospf = Some(pb::OspfSettings {
+            stubs: vec![stub.into()],
+            ..Default::default()
+        });
+        let settings = pb::Settings {
+            name: name.into(),
+            ospf,
+            ..settings("ospf")
+        };
         let router = Router::new(Time::ZERO, registration("ospf").unwrap(), &settings);
         router.failure().map(String::from)
     };
@@ -207,5 +254,8 @@ fn a_router_with_a_bad_id_or_stub_does_not_run_and_says_why() {
     for id in ["R1", "1.1.1.256", "0.0.0.0"] {
         assert!(failure(id, "10.0.0.0/8").unwrap().contains("router id"));
     }
-    assert_eq!(failure("1.1.1.1", "10.0.0.0/33").unwrap(), r#""10.0.0.0/33" is not an IPv4 prefix"#);
+    assert_eq!(
+        failure("1.1.1.1", "10.0.0.0/33").unwrap(),
+        r#""10.0.0.0/33" is not an IPv4 prefix"#
+    );
 }

@@ -38,8 +38,15 @@ fn min_interval_holds_a_second_change_back() {
 #[test]
 fn the_highest_sequence_number_is_flushed_and_counting_begins_again() {
     let mut area = Area::converged(&CHAIN);
-    area.forge(2, 1, vec![Lsa::new(LsaKey::router(id(1)), i32::MAX, router_lsa(1, &[]).body)]);
-    assert_eq!((area.sequence(3, 1), area.route(3, "1.1.1.1")), (1, Some("20 via 1.1.1.2".into())));
+    area.forge(
+        2,
+        1,
+        vec![Lsa::new(LsaKey::router(id(1)), i32::MAX, router_lsa(1, &[]).body)],
+    );
+    assert_eq!(
+        (area.sequence(3, 1), area.route(3, "1.1.1.1")),
+        (1, Some("20 via 1.1.1.2".into()))
+    );
     area.assert_agreement();
 }
 
@@ -51,7 +58,10 @@ fn a_max_age_lsa_stays_until_it_is_acknowledged_and_then_leaves() {
     area.medium = Box::new(|from, _, body| from != 3 || matches!(body, PacketBody::Hello(_)));
     lsa.header.age = MAX_AGE;
     area.forge(1, 2, vec![lsa.clone()]);
-    assert_eq!([2, 3].map(|router| area.lsas_of_kind(router, "external").len()), [1, 0]);
+    assert_eq!(
+        [2, 3].map(|router| area.lsas_of_kind(router, "external").len()),
+        [1, 0]
+    );
     area.medium = Box::new(|_, _, _| true);
     area.run(1000);
     area.assert_agreement();
@@ -71,7 +81,10 @@ fn live_lsas_are_refreshed_and_those_of_a_dead_router_age_out() {
     area.run(3_500_000);
     assert_eq!(area.lsas(1).len(), 3);
     area.run(200_000);
-    assert_eq!((area.lsas(1).len(), area.route(1, "1.1.1.2")), (2, Some("10 via 1.1.1.2".into())));
+    assert_eq!(
+        (area.lsas(1).len(), area.route(1, "1.1.1.2")),
+        (2, Some("10 via 1.1.1.2".into()))
+    );
     area.assert_agreement();
 }
 
@@ -82,16 +95,25 @@ fn an_older_instance_is_answered_with_the_newer() {
     area.forge(
         1,
         2,
-        vec![Lsa::new(LsaKey::router(id(3)), LsaHeader::FIRST_SEQUENCE, router_lsa(3, &[]).body)],
+        vec![Lsa::new(
+            LsaKey::router(id(3)),
+            LsaHeader::FIRST_SEQUENCE,
+            router_lsa(3, &[]).body,
+        )],
     );
-    let bodies =
-        area.sent.iter().map(|(from, packet)| (*from, ReceivedPacket::open(packet).unwrap().body().unwrap()));
-    let updates: Vec<_> =
-        bodies
-            .filter_map(|(from, body)| {
-                if let PacketBody::Update(lsas) = body { Some((from, lsas[0].header.key)) } else { None }
-            })
-            .collect();
+    let bodies = area
+        .sent
+        .iter()
+        .map(|(from, packet)| (*from, ReceivedPacket::open(packet).unwrap().body().unwrap()));
+    let updates: Vec<_> = bodies
+        .filter_map(|(from, body)| {
+            if let PacketBody::Update(lsas) = body {
+                Some((from, lsas[0].header.key))
+            } else {
+                None
+            }
+        })
+        .collect();
     assert_eq!(updates, [(2, LsaKey::router(id(3)))]);
 }
 
@@ -99,28 +121,48 @@ fn an_older_instance_is_answered_with_the_newer() {
 fn an_update_on_a_segment_goes_by_the_dr_and_needs_no_retransmission() {
     let mut area = Area::converged(&[&[1, 2, 3, 4, 5]]);
     let resent = |area: &mut Area| {
-        (1..=5).map(|router| area.inspect(router).counters.unwrap().retransmissions).sum::<u64>()
+        (1..=5)
+            .map(|router| area.inspect(router).counters.unwrap().retransmissions)
+            .sum::<u64>()
     };
     let before = resent(&mut area);
     area.sent.clear();
     area.set_cost(1, 3);
     area.run(1000);
-    let updates = area.sent.iter().map(|(from, packet)| (*from, ReceivedPacket::open(packet).unwrap()));
+    let updates = area
+        .sent
+        .iter()
+        .map(|(from, packet)| (*from, ReceivedPacket::open(packet).unwrap()));
     let updates: Vec<_> = updates
         .filter(|(_, packet)| matches!(packet.body(), Ok(PacketBody::Update(_))))
         .map(|(from, packet)| (from, packet.header.destination))
         .collect();
-    assert_eq!((updates, resent(&mut area)), (vec![(1, ALL_D_ROUTERS), (5, ALL_SPF_ROUTERS)], before));
+    assert_eq!(
+        (updates, resent(&mut area)),
+        (vec![(1, ALL_D_ROUTERS), (5, ALL_SPF_ROUTERS)], before)
+    );
     area.assert_agreement();
 }
 
 #[test]
 fn instances_compare_by_sequence_checksum_and_age() {
-    let header = |sequence, checksum, age| LsaHeader { sequence, checksum, age, ..router_lsa(1, &[]).header };
-    let rising =
-        [header(-5, 9, 0), header(1, 1, 0), header(1, 2, 1000), header(1, 2, 50), header(1, 2, MAX_AGE)];
+    let header = |sequence, checksum, age| LsaHeader {
+        sequence,
+        checksum,
+        age,
+        ..router_lsa(1, &[]).header
+    };
+    let rising = [
+        header(-5, 9, 0),
+        header(1, 1, 0),
+        header(1, 2, 1000),
+        header(1, 2, 50),
+        header(1, 2, MAX_AGE),
+    ];
     assert!(
-        rising.windows(2).all(|pair| pair[0].compare(&pair[1]).is_lt() && pair[1].compare(&pair[0]).is_gt())
+        rising
+            .windows(2)
+            .all(|pair| pair[0].compare(&pair[1]).is_lt() && pair[1].compare(&pair[0]).is_gt())
     );
     assert!(header(1, 2, 0).compare(&header(1, 2, 900)).is_eq());
 }

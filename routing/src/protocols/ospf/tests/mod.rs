@@ -65,10 +65,26 @@ impl Area {
     fn planned(networks: &[&[usize]], change: impl Fn(usize, &mut Plan)) -> Area {
         let count = networks.concat().into_iter().max().unwrap() + 1;
         let plans = (0..count).map(|router| {
-            let ospf = Some(pb::OspfSettings { cost_unit_milli: 1000, ..Default::default() });
-            let settings = pb::Settings { name: id(router).to_string(), ospf, ..settings("ospf") };
-            let interface = pb::Interface { prefix_length: 24, priority: 1, mtu: 1500, ..Default::default() };
-            let mut plan = Plan { settings, interface, cost: 10 };
+            let ospf = Some(pb::OspfSettings {
+                cost_unit_milli: 1000,
+                ..Default::default()
+            });
+            let settings = pb::Settings {
+                name: id(router).to_string(),
+                ospf,
+                ..settings("ospf")
+            };
+            let interface = pb::Interface {
+                prefix_length: 24,
+                priority: 1,
+                mtu: 1500,
+                ..Default::default()
+            };
+            let mut plan = Plan {
+                settings,
+                interface,
+                cost: 10,
+            };
             change(router, &mut plan);
             plan
         });
@@ -106,15 +122,28 @@ impl Area {
 
     fn tell_ports(&mut self, router: usize) {
         let plan = &self.plans[router];
-        for (network, members) in
-            self.networks.iter().enumerate().filter(|(_, members)| members.contains(&router))
+        for (network, members) in self
+            .networks
+            .iter()
+            .enumerate()
+            .filter(|(_, members)| members.contains(&router))
         {
             let address = address(network, router).into();
             let broadcast = members.len() > 2;
-            let interface =
-                Some(pb::Interface { id: network as u32, address, broadcast, ..plan.interface.clone() });
-            let port = Port { interface, ..Port::new(Cost(plan.cost * 1000), true) };
-            self.routers[router].as_mut().unwrap().handle_port(self.now, PortId(network as u32), Some(&port));
+            let interface = Some(pb::Interface {
+                id: network as u32,
+                address,
+                broadcast,
+                ..plan.interface.clone()
+            });
+            let port = Port {
+                interface,
+                ..Port::new(Cost(plan.cost * 1000), true)
+            };
+            self.routers[router]
+                .as_mut()
+                .unwrap()
+                .handle_port(self.now, PortId(network as u32), Some(&port));
         }
     }
 
@@ -133,10 +162,12 @@ impl Area {
                 panic!()
             };
             let body = ReceivedPacket::open(&packet).unwrap().body().unwrap();
-            for &to in
-                self.networks[network].iter().filter(|to| **to != from && (self.medium)(from, **to, &body))
+            for &to in self.networks[network]
+                .iter()
+                .filter(|to| **to != from && (self.medium)(from, **to, &body))
             {
-                self.flights.push_back((self.now + ms(1), to, network, packet.clone()));
+                self.flights
+                    .push_back((self.now + ms(1), to, network, packet.clone()));
             }
             self.sent.push((from, packet));
         }
@@ -150,7 +181,10 @@ impl Area {
                 self.launch(from, frames.unwrap_or_default());
             }
             let timers = self.routers.iter().flatten().filter_map(Router::deadline);
-            match timers.chain(self.flights.front().map(|flight| flight.0)).min().filter(|next| *next <= end)
+            match timers
+                .chain(self.flights.front().map(|flight| flight.0))
+                .min()
+                .filter(|next| *next <= end)
             {
                 Some(next) => self.now = self.now.max(next),
                 None => {
@@ -172,7 +206,9 @@ impl Area {
             router.handle_frame(
                 self.now,
                 PortId(network as u32),
-                pb::Frame { payload: Some(Payload::Routing(packet)) },
+                pb::Frame {
+                    payload: Some(Payload::Routing(packet)),
+                },
             );
         }
     }
@@ -185,7 +221,12 @@ impl Area {
 
     fn inspect(&mut self, router: usize) -> pb::InspectResponse {
         let now = self.now;
-        let all = pb::InspectRequest { routes: true, neighbors: true, database: true, counters: true };
+        let all = pb::InspectRequest {
+            routes: true,
+            neighbors: true,
+            database: true,
+            counters: true,
+        };
         self.router(router).inspect(now, all)
     }
 
@@ -216,12 +257,21 @@ impl Area {
         let entries = self.inspect(router).database.unwrap().entries;
         entries
             .iter()
-            .map(|lsa| (format!("{} {} {}", lsa.kind(), lsa.id(), lsa.origin), lsa.sequence ^ 1 << 31))
+            .map(|lsa| {
+                (
+                    format!("{} {} {}", lsa.kind(), lsa.id(), lsa.origin),
+                    lsa.sequence ^ 1 << 31,
+                )
+            })
             .collect()
     }
 
     fn lsas_of_kind(&mut self, router: usize, kind: &str) -> Vec<String> {
-        self.lsas(router).into_iter().map(|(name, _)| name).filter(|name| name.starts_with(kind)).collect()
+        self.lsas(router)
+            .into_iter()
+            .map(|(name, _)| name)
+            .filter(|name| name.starts_with(kind))
+            .collect()
     }
 
     fn sequence(&mut self, router: usize, of: usize) -> u64 {
@@ -233,13 +283,20 @@ impl Area {
     }
 
     fn drops(&mut self, router: usize, reason: &str) -> u64 {
-        self.inspect(router).counters.unwrap().drops.get(reason).copied().unwrap_or(0)
+        self.inspect(router)
+            .counters
+            .unwrap()
+            .drops
+            .get(reason)
+            .copied()
+            .unwrap_or(0)
     }
 
     #[track_caller]
     fn assert_agreement(&mut self) {
-        let running: Vec<usize> =
-            (0..self.routers.len()).filter(|router| self.routers[*router].is_some()).collect();
+        let running: Vec<usize> = (0..self.routers.len())
+            .filter(|router| self.routers[*router].is_some())
+            .collect();
         for router in &running {
             assert!(self.router(*router).is_settled(), "router {router}");
             assert_eq!(self.lsas(*router), self.lsas(running[0]), "router {router}");
@@ -248,13 +305,25 @@ impl Area {
 }
 
 fn packet(from: usize, body: &PacketBody) -> Bytes {
-    let header =
-        PacketHeader { source: address(0, from), destination: ALL_SPF_ROUTERS, router: id(from), area: NONE };
+    let header = PacketHeader {
+        source: address(0, from),
+        destination: ALL_SPF_ROUTERS,
+        router: id(from),
+        area: NONE,
+    };
     body.encode(&header, &Authentication::Null, 0)
 }
 
 fn lsa(kind: LsaType, name: Ipv4Addr, origin: usize, content: &LsaContent) -> Lsa {
-    Lsa::new(LsaKey { kind, id: name, origin: id(origin) }, 1, content.encode())
+    Lsa::new(
+        LsaKey {
+            kind,
+            id: name,
+            origin: id(origin),
+        },
+        1,
+        content.encode(),
+    )
 }
 
 fn external(name: &str, origin: usize, type_2: bool, metric: u32, forward_to: Ipv4Addr) -> Lsa {
@@ -262,23 +331,39 @@ fn external(name: &str, origin: usize, type_2: bool, metric: u32, forward_to: Ip
         LsaType::EXTERNAL,
         ip(name),
         origin,
-        &LsaContent::External { mask: ip("255.255.0.0"), type_2, metric, forward_to },
+        &LsaContent::External {
+            mask: ip("255.255.0.0"),
+            type_2,
+            metric,
+            forward_to,
+        },
     )
 }
 
 fn link(kind: RouterLinkType, id: Ipv4Addr, metric: u16) -> RouterLink {
-    RouterLink { kind, id, data: Ipv4Addr::BROADCAST, metric }
+    RouterLink {
+        kind,
+        id,
+        data: Ipv4Addr::BROADCAST,
+        metric,
+    }
 }
 
 /// The LSA of an area border and AS boundary router with a loopback and these neighbours.
 fn router_lsa(router: usize, neighbors: &[usize]) -> Lsa {
-    let links = neighbors.iter().map(|far| link(RouterLinkType::PointToPoint, id(*far), 10));
+    let links = neighbors
+        .iter()
+        .map(|far| link(RouterLinkType::PointToPoint, id(*far), 10));
     let links = links.chain([link(RouterLinkType::Stub, id(router), 0)]).collect();
     lsa(
         LsaType::ROUTER,
         id(router),
         router,
-        &LsaContent::Router { area_border: true, as_boundary: true, links },
+        &LsaContent::Router {
+            area_border: true,
+            as_boundary: true,
+            links,
+        },
     )
 }
 

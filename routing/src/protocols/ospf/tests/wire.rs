@@ -24,7 +24,10 @@ fn an_lsa_is_checked_and_flooded_as_received_and_its_unknown_link_is_passed_over
     let lsa = Lsa::new(LsaKey::router(id(2)), 1, unusual_body());
     assert_ne!(lsa.content().unwrap().encode(), lsa.body);
     area.forge(2, 1, vec![lsa]);
-    assert_eq!([area.route(3, "8.8.8.8"), area.route(3, "7.7.7.7")], [Some("21 via 1.1.1.1".into()), None]);
+    assert_eq!(
+        [area.route(3, "8.8.8.8"), area.route(3, "7.7.7.7")],
+        [Some("21 via 1.1.1.1".into()), None]
+    );
 }
 
 #[test]
@@ -40,16 +43,39 @@ fn a_wrong_checksum_drops_the_packet_or_the_one_lsa() {
     area.forge(
         2,
         1,
-        vec![bad, Lsa::new(LsaKey { kind: LsaType(10), ..good.header.key }, 1, good.body.clone()), good],
+        vec![
+            bad,
+            Lsa::new(
+                LsaKey {
+                    kind: LsaType(10),
+                    ..good.header.key
+                },
+                1,
+                good.body.clone(),
+            ),
+            good,
+        ],
     );
     assert_eq!(area.lsas_of_kind(1, "external"), ["external 20.2.0.0 1.1.1.2"]);
-    assert_eq!((area.drops(1, "bad-checksum"), area.drops(1, "unknown-lsa-type")), (2, 1));
+    assert_eq!(
+        (area.drops(1, "bad-checksum"), area.drops(1, "unknown-lsa-type")),
+        (2, 1)
+    );
 }
 
 #[test]
 fn bytes_after_the_ospf_length_are_ignored() {
-    let md5 = Authentication::Md5 { id: 1, key: [7; 16], first_sequence: 5 };
-    let header = PacketHeader { source: id(1), destination: id(2), router: id(1), area: NONE };
+    let md5 = Authentication::Md5 {
+        id: 1,
+        key: [7; 16],
+        first_sequence: 5,
+    };
+    let header = PacketHeader {
+        source: id(1),
+        destination: id(2),
+        router: id(1),
+        area: NONE,
+    };
     for authentication in [Authentication::Null, Authentication::Password(*b"password"), md5] {
         let body = PacketBody::Request(vec![LsaKey::router(id(3))]);
         let mut packet = body.encode(&header, &authentication, 0).to_vec();
@@ -73,17 +99,27 @@ fn resealed(mut packet: Vec<u8>) -> Bytes {
 fn any_lsa() -> impl Strategy<Value = Lsa> {
     let sequence = prop_oneof![Just(i32::MAX), Just(i32::MIN), any::<i32>()];
     let byte = prop_oneof![0..4u8, Just(10), Just(255)];
-    (0..7u8, 1..5usize, 1..5usize, any::<bool>(), sequence, 0..4000u16, vec(byte, 0..60)).prop_map(
-        |(kind, name, origin, on_network, sequence, age, body)| {
+    (
+        0..7u8,
+        1..5usize,
+        1..5usize,
+        any::<bool>(),
+        sequence,
+        0..4000u16,
+        vec(byte, 0..60),
+    )
+        .prop_map(|(kind, name, origin, on_network, sequence, age, body)| {
             let key = LsaKey {
                 kind: LsaType(kind),
                 id: if on_network { address(0, name) } else { id(name) },
                 origin: id(origin),
             };
             let lsa = Lsa::new(key, sequence, body.into());
-            Lsa { header: LsaHeader { age, ..lsa.header }, ..lsa }
-        },
-    )
+            Lsa {
+                header: LsaHeader { age, ..lsa.header },
+                ..lsa
+            }
+        })
 }
 
 proptest! {
@@ -118,14 +154,26 @@ proptest! {
 
 /// What tshark prints of a packet for the fields that the test asks for.
 fn fields(received: &ReceivedPacket) -> String {
-    let PacketHeader { source, destination, router, area } = received.header;
+    let PacketHeader {
+        source,
+        destination,
+        router,
+        area,
+    } = received.header;
     let list = |items: Vec<String>| items.join(",");
     let mut hello = "||||".to_owned();
     let mut sequence = String::new();
     let mut headers = Vec::new();
     let mut links = Vec::new();
     let (kind, mut keys) = match received.body().unwrap() {
-        PacketBody::Hello(Hello { hello_seconds, dead_seconds, dr, backup, neighbors, .. }) => {
+        PacketBody::Hello(Hello {
+            hello_seconds,
+            dead_seconds,
+            dr,
+            backup,
+            neighbors,
+            ..
+        }) => {
             hello = format!(
                 "{hello_seconds}|{dead_seconds}|{dr}|{backup}|{}",
                 list(neighbors.iter().map(Ipv4Addr::to_string).collect())
@@ -157,13 +205,26 @@ fn fields(received: &ReceivedPacket) -> String {
         list(keys.iter().map(|key| key.kind.0.to_string()).collect()),
         list(keys.iter().map(|key| key.origin.to_string()).collect()),
         list(headers.iter().map(|header| header.key.id.to_string()).collect()),
-        list(headers.iter().map(|header| format!("{:#010x}", header.sequence)).collect()),
-        list(headers.iter().map(|header| format!("{:#06x}", header.checksum)).collect()),
+        list(
+            headers
+                .iter()
+                .map(|header| format!("{:#010x}", header.sequence))
+                .collect(),
+        ),
+        list(
+            headers
+                .iter()
+                .map(|header| format!("{:#06x}", header.checksum))
+                .collect(),
+        ),
         list(headers.iter().map(|header| header.age.to_string()).collect()),
         list(links.iter().map(|link| link.id.to_string()).collect()),
         list(links.iter().map(|link| link.metric.to_string()).collect()),
     ];
-    format!("{source}|{destination}|{router}|{area}|{kind}|{hello}|{sequence}|{}", lists.join("|"))
+    format!(
+        "{source}|{destination}|{router}|{area}|{kind}|{hello}|{sequence}|{}",
+        lists.join("|")
+    )
 }
 
 #[test]
@@ -177,9 +238,26 @@ fn a_capture_of_real_routers_decodes_as_tshark_decodes_it() {
     let data = std::env::var("ROUTEFLEET_TEST_DATA").expect(".ci/system-tests sets this");
     let file = format!("{data}/pcap/OSPFv2_Capture_FINAL.pcapng");
     let mut tshark = Command::new("tshark");
-    tshark.args(["-n", "-r", &file, "-Y", "ospf", "-T", "fields", "-E", "separator=|"]);
-    let output = tshark.args(FIELDS.split_whitespace().flat_map(|field| ["-e", field])).output().unwrap();
-    let theirs: Vec<String> = String::from_utf8(output.stdout).unwrap().lines().map(String::from).collect();
+    tshark.args([
+        "-n",
+        "-r",
+        &file,
+        "-Y",
+        "ospf",
+        "-T",
+        "fields",
+        "-E",
+        "separator=|",
+    ]);
+    let output = tshark
+        .args(FIELDS.split_whitespace().flat_map(|field| ["-e", field]))
+        .output()
+        .unwrap();
+    let theirs: Vec<String> = String::from_utf8(output.stdout)
+        .unwrap()
+        .lines()
+        .map(String::from)
+        .collect();
 
     let capture = std::fs::read(file).unwrap();
     let mut reader = PcapNgReader::new(&capture[..]).unwrap();
@@ -192,5 +270,8 @@ fn a_capture_of_real_routers_decodes_as_tshark_decodes_it() {
         }
     }
     assert_eq!(ours, theirs);
-    assert!((1..=5).all(|kind| ours.iter().any(|line| line.split('|').nth(4) == Some(&kind.to_string()))));
+    assert!((1..=5).all(|kind| {
+        ours.iter()
+            .any(|line| line.split('|').nth(4) == Some(&kind.to_string()))
+    }));
 }

@@ -14,7 +14,11 @@ const DIGEST_BYTES: usize = 16;
 pub(crate) enum Authentication {
     Null,
     Password([u8; 8]),
-    Md5 { id: u8, key: [u8; DIGEST_BYTES], first_sequence: u32 },
+    Md5 {
+        id: u8,
+        key: [u8; DIGEST_BYTES],
+        first_sequence: u32,
+    },
 }
 
 fn padded<const N: usize>(secret: &[u8]) -> [u8; N] {
@@ -29,7 +33,11 @@ fn checksum(packet: &[u8]) -> [u8; 2] {
 }
 
 fn digest(packet: &[u8], key: &[u8]) -> [u8; DIGEST_BYTES] {
-    Md5::new().chain_update(packet).chain_update(key).finalize().into()
+    Md5::new()
+        .chain_update(packet)
+        .chain_update(key)
+        .finalize()
+        .into()
 }
 
 fn describe(kind: u16) -> &'static str {
@@ -44,7 +52,11 @@ impl Authentication {
     }
 
     pub(crate) fn md5(id: u8, key: &[u8], first_sequence: u32) -> Self {
-        Authentication::Md5 { id, key: padded(key), first_sequence }
+        Authentication::Md5 {
+            id,
+            key: padded(key),
+            first_sequence,
+        }
     }
 
     fn kind(&self) -> u16 {
@@ -59,7 +71,11 @@ impl Authentication {
     pub(super) fn seal(&self, packet: &mut Vec<u8>, uptime_seconds: u32) {
         packet[KIND].copy_from_slice(&self.kind().to_be_bytes());
         match self {
-            Authentication::Md5 { id, key, first_sequence } => {
+            Authentication::Md5 {
+                id,
+                key,
+                first_sequence,
+            } => {
                 let sequence = first_sequence.saturating_add(uptime_seconds).to_be_bytes();
                 packet[FIELD].copy_from_slice([[0, 0, *id, DIGEST_BYTES as u8], sequence].as_flattened());
                 packet.extend(digest(packet, key));
@@ -81,7 +97,11 @@ impl Authentication {
         }
         Err(Rejection::Mismatch(match self {
             _ if kind != self.kind() => {
-                format!("it uses {}, and this router uses {}", describe(kind), describe(self.kind()))
+                format!(
+                    "it uses {}, and this router uses {}",
+                    describe(kind),
+                    describe(self.kind())
+                )
             }
             Authentication::Password(password) if password.ct_ne(field).into() => {
                 "its password is a different one".into()
@@ -90,7 +110,9 @@ impl Authentication {
                 format!("its MD5 key id is {}, and this router's is {id}", field[2])
             }
             Authentication::Md5 { key, .. }
-                if digest(packet, key).ct_ne(trailer.get(..DIGEST_BYTES).unwrap_or_default()).into() =>
+                if digest(packet, key)
+                    .ct_ne(trailer.get(..DIGEST_BYTES).unwrap_or_default())
+                    .into() =>
             {
                 "its MD5 key is a different one".into()
             }

@@ -45,7 +45,11 @@ pub(crate) struct LsaKey {
 
 impl LsaKey {
     pub(crate) fn router(id: Ipv4Addr) -> LsaKey {
-        LsaKey { kind: LsaType::ROUTER, id, origin: id }
+        LsaKey {
+            kind: LsaType::ROUTER,
+            id,
+            origin: id,
+        }
     }
 }
 
@@ -67,7 +71,11 @@ impl LsaHeader {
         Ok(LsaHeader {
             age: (fields.u16()? & !DO_NOT_AGE).min(MAX_AGE),
             options: fields.u8()?,
-            key: LsaKey { kind: LsaType(fields.u8()?), id: fields.address()?, origin: fields.address()? },
+            key: LsaKey {
+                kind: LsaType(fields.u8()?),
+                id: fields.address()?,
+                origin: fields.address()?,
+            },
             sequence: fields.u32()?.cast_signed(),
             checksum: fields.u16()?,
             length: fields.u16()?,
@@ -91,7 +99,11 @@ impl LsaHeader {
     pub(crate) fn compare(&self, other: &LsaHeader) -> Ordering {
         let rank = |header: &LsaHeader| (header.sequence, header.checksum, header.is_max_age());
         let far_apart = self.age.abs_diff(other.age) > MAX_AGE_DIFF;
-        rank(self).cmp(&rank(other)).then(if far_apart { other.age.cmp(&self.age) } else { Ordering::Equal })
+        rank(self).cmp(&rank(other)).then(if far_apart {
+            other.age.cmp(&self.age)
+        } else {
+            Ordering::Equal
+        })
     }
 }
 
@@ -104,7 +116,14 @@ pub(crate) struct Lsa {
 impl Lsa {
     pub(crate) fn new(key: LsaKey, sequence: i32, body: Bytes) -> Lsa {
         let length = (LsaHeader::BYTES + body.len()) as u16;
-        let header = LsaHeader { age: 0, options: EXTERNAL_OPTION, key, sequence, checksum: 0, length };
+        let header = LsaHeader {
+            age: 0,
+            options: EXTERNAL_OPTION,
+            key,
+            sequence,
+            checksum: 0,
+            length,
+        };
         let mut lsa = Lsa { header, body };
         // The two check bytes are those that bring both sums to zero.
         let (plain, weighted) = lsa.fletcher();
@@ -119,15 +138,20 @@ impl Lsa {
         let header = LsaHeader::read(fields)?;
         let length = usize::from(header.length).checked_sub(LsaHeader::BYTES);
         let body = fields.take(length.ok_or(Rejection::Malformed("an LSA is shorter than its header"))?)?;
-        Ok(Lsa { header, body: Bytes::copy_from_slice(body) })
+        Ok(Lsa {
+            header,
+            body: Bytes::copy_from_slice(body),
+        })
     }
 
     /// The sums over all but the age. Every other field of the header is held bit for bit.
     fn fletcher(&self) -> (i64, i64) {
         let mut header = Vec::with_capacity(LsaHeader::BYTES);
         self.header.write(&mut header);
-        let (plain, weighted) =
-            header[2..].iter().chain(&self.body).fold((0, 0), |(plain, weighted), byte| {
+        let (plain, weighted) = header[2..]
+            .iter()
+            .chain(&self.body)
+            .fold((0, 0), |(plain, weighted), byte| {
                 (plain + i64::from(*byte), weighted + plain + i64::from(*byte))
             });
         (plain % 255, weighted % 255)
@@ -150,24 +174,33 @@ impl Lsa {
             LsaType::ROUTER => {
                 let [flags, _] = fields.array()?;
                 let count = fields.u16()?;
-                let links = (0..count).map(|_| RouterLink::read(fields)).collect::<Result<Vec<_>, _>>()?;
+                let links = (0..count)
+                    .map(|_| RouterLink::read(fields))
+                    .collect::<Result<Vec<_>, _>>()?;
                 LsaContent::Router {
                     area_border: flags & 1 != 0,
                     as_boundary: flags & 2 != 0,
                     links: links.into_iter().flatten().collect(),
                 }
             }
-            LsaType::NETWORK => {
-                LsaContent::Network { mask: fields.address()?, routers: fields.rest(FieldReader::address)? }
-            }
-            LsaType::SUMMARY | LsaType::ASBR_SUMMARY => {
-                LsaContent::Summary { mask: fields.address()?, metric: fields.u32()? & UNREACHABLE }
-            }
+            LsaType::NETWORK => LsaContent::Network {
+                mask: fields.address()?,
+                routers: fields.rest(FieldReader::address)?,
+            },
+            LsaType::SUMMARY | LsaType::ASBR_SUMMARY => LsaContent::Summary {
+                mask: fields.address()?,
+                metric: fields.u32()? & UNREACHABLE,
+            },
             LsaType::EXTERNAL => {
                 let mask = fields.address()?;
                 let word = fields.u32()?;
                 let forward_to = fields.address()?;
-                LsaContent::External { mask, type_2: word >> 31 == 1, metric: word & UNREACHABLE, forward_to }
+                LsaContent::External {
+                    mask,
+                    type_2: word >> 31 == 1,
+                    metric: word & UNREACHABLE,
+                    forward_to,
+                }
             }
             LsaType(other) => return Err(Rejection::UnknownLsa(other)),
         })
@@ -207,22 +240,40 @@ impl RouterLink {
             RouterLinkType::Stub,
             RouterLinkType::Virtual,
         ];
-        Ok(kinds.into_iter().find(|known| *known as u8 == kind).map(|kind| RouterLink {
-            kind,
-            id,
-            data,
-            metric,
-        }))
+        Ok(kinds
+            .into_iter()
+            .find(|known| *known as u8 == kind)
+            .map(|kind| RouterLink {
+                kind,
+                id,
+                data,
+                metric,
+            }))
     }
 }
 
 /// What routing uses of an LSA's body.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum LsaContent {
-    Router { area_border: bool, as_boundary: bool, links: Vec<RouterLink> },
-    Network { mask: Ipv4Addr, routers: Vec<Ipv4Addr> },
-    Summary { mask: Ipv4Addr, metric: u32 },
-    External { mask: Ipv4Addr, type_2: bool, metric: u32, forward_to: Ipv4Addr },
+    Router {
+        area_border: bool,
+        as_boundary: bool,
+        links: Vec<RouterLink>,
+    },
+    Network {
+        mask: Ipv4Addr,
+        routers: Vec<Ipv4Addr>,
+    },
+    Summary {
+        mask: Ipv4Addr,
+        metric: u32,
+    },
+    External {
+        mask: Ipv4Addr,
+        type_2: bool,
+        metric: u32,
+        forward_to: Ipv4Addr,
+    },
 }
 
 impl LsaContent {
@@ -232,7 +283,11 @@ impl LsaContent {
     pub(crate) fn encode(&self) -> Bytes {
         let mut body = Vec::new();
         match self {
-            LsaContent::Router { area_border, as_boundary, links } => {
+            LsaContent::Router {
+                area_border,
+                as_boundary,
+                links,
+            } => {
                 body.extend([u8::from(*area_border) | u8::from(*as_boundary) << 1, 0]);
                 body.put_u16(links.len() as u16);
                 for link in links {
@@ -249,8 +304,18 @@ impl LsaContent {
                     body.put_u32(word);
                 }
             }
-            LsaContent::External { mask, type_2, metric, forward_to } => {
-                let words = [mask.to_bits(), u32::from(*type_2) << 31 | metric, forward_to.to_bits(), 0];
+            LsaContent::External {
+                mask,
+                type_2,
+                metric,
+                forward_to,
+            } => {
+                let words = [
+                    mask.to_bits(),
+                    u32::from(*type_2) << 31 | metric,
+                    forward_to.to_bits(),
+                    0,
+                ];
                 for word in words {
                     body.put_u32(word);
                 }

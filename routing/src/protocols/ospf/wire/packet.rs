@@ -21,7 +21,9 @@ pub(crate) const ALL_D_ROUTERS: Ipv4Addr = Ipv4Addr::new(224, 0, 0, 6);
 /// How many bytes a packet's body may have on an interface with this MTU.
 pub(crate) fn body_room(mtu: u16) -> usize {
     let overhead = IP_HEADER_BYTES + HEADER_BYTES + DIGEST_BYTES;
-    usize::from(mtu).saturating_sub(overhead).max(2 * LsaHeader::BYTES)
+    usize::from(mtu)
+        .saturating_sub(overhead)
+        .max(2 * LsaHeader::BYTES)
 }
 
 /// What a packet's IP header and OSPF header say of its sender and its receiver.
@@ -86,18 +88,30 @@ impl<'a> ReceivedPacket<'a> {
         if version_and_length >> 4 != 4 || protocol != IP_PROTOCOL || start < IP_HEADER_BYTES {
             return Err(Rejection::WrongProtocol);
         }
-        let payload =
-            datagram.get(start..total.into()).ok_or(Rejection::Malformed("its IP length is wrong"))?;
+        let payload = datagram
+            .get(start..total.into())
+            .ok_or(Rejection::Malformed("its IP length is wrong"))?;
         let fields = &mut FieldReader(payload);
         let [version, _] = fields.array()?;
         let length = usize::from(fields.u16()?);
-        let header = PacketHeader { source, destination, router: fields.address()?, area: fields.address()? };
+        let header = PacketHeader {
+            source,
+            destination,
+            router: fields.address()?,
+            area: fields.address()?,
+        };
         if version != VERSION {
             return Err(Rejection::Malformed("it is not of OSPF version 2"));
         }
-        let parts = payload.split_at_checked(length).filter(|_| length >= HEADER_BYTES);
+        let parts = payload
+            .split_at_checked(length)
+            .filter(|_| length >= HEADER_BYTES);
         let (packet, trailer) = parts.ok_or(Rejection::Malformed("its OSPF length is wrong"))?;
-        Ok(ReceivedPacket { header, packet, trailer })
+        Ok(ReceivedPacket {
+            header,
+            packet,
+            trailer,
+        })
     }
 
     /// Returns the cryptographic sequence number, or 0.
@@ -136,9 +150,17 @@ impl<'a> ReceivedPacket<'a> {
             }
             3 => PacketBody::Request(fields.rest(|fields| {
                 let kind = LsaType(fields.u32()?.try_into().unwrap_or(0));
-                Ok(LsaKey { kind, id: fields.address()?, origin: fields.address()? })
+                Ok(LsaKey {
+                    kind,
+                    id: fields.address()?,
+                    origin: fields.address()?,
+                })
             })?),
-            4 => PacketBody::Update((0..fields.u32()?).map(|_| Lsa::read(fields)).collect::<Result<_, _>>()?),
+            4 => PacketBody::Update(
+                (0..fields.u32()?)
+                    .map(|_| Lsa::read(fields))
+                    .collect::<Result<_, _>>()?,
+            ),
             5 => PacketBody::Acknowledgement(fields.rest(LsaHeader::read)?),
             _ => return Err(Rejection::Malformed("its type is unknown")),
         })
@@ -154,7 +176,12 @@ impl PacketBody {
                 to.put_u16(hello.hello_seconds);
                 to.extend([hello.options, hello.priority]);
                 to.put_u32(hello.dead_seconds);
-                to.extend([hello.dr, hello.backup].iter().chain(&hello.neighbors).flat_map(Ipv4Addr::octets));
+                to.extend(
+                    [hello.dr, hello.backup]
+                        .iter()
+                        .chain(&hello.neighbors)
+                        .flat_map(Ipv4Addr::octets),
+                );
                 1
             }
             PacketBody::Description(DatabaseDescription {
@@ -167,7 +194,10 @@ impl PacketBody {
                 headers,
             }) => {
                 to.put_u16(*mtu);
-                to.extend([*options, u8::from(*initial) << 2 | u8::from(*more) << 1 | u8::from(*master)]);
+                to.extend([
+                    *options,
+                    u8::from(*initial) << 2 | u8::from(*more) << 1 | u8::from(*master),
+                ]);
                 to.put_u32(*sequence);
                 for header in headers {
                     header.write(to);
@@ -218,7 +248,11 @@ impl PacketBody {
         datagram.put_u16((IP_HEADER_BYTES + packet.len()) as u16);
         let time_to_live = 1;
         datagram.extend([0, 0, 0, 0, time_to_live, IP_PROTOCOL, 0, 0]);
-        datagram.extend([header.source, header.destination].iter().flat_map(Ipv4Addr::octets));
+        datagram.extend(
+            [header.source, header.destination]
+                .iter()
+                .flat_map(Ipv4Addr::octets),
+        );
         let sum = internet_checksum::checksum(&datagram);
         datagram[10..12].copy_from_slice(&sum);
         datagram.extend(packet);
