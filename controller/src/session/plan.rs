@@ -100,7 +100,13 @@ async fn run_step(session: &Session, step: &Step, results: &ResultQueue<'_>) -> 
             session.sleep_until(session.now() + *duration).await;
             return Ok(());
         }
-        _ => {
+        Step::Link { .. }
+        | Step::Router { .. }
+        | Step::Partition { .. }
+        | Step::Heal { .. }
+        | Step::Announce { .. }
+        | Step::Withdraw { .. } => unreachable!("a step that changes the lab has a `waiting`"),
+        Step::Routes(_) | Step::Prefixes(_) | Step::Neighbors(_) | Step::Lsdb(_) | Step::Counters(_) => {
             session
                 .until(None, |_| {
                     results.sink.has_room() && results.inspections.get() < MAX_INSPECTIONS
