@@ -14,7 +14,7 @@ use crate::destinations::DestinationId;
 use crate::trace::Cause;
 use crate::units::{PortId, Time};
 
-/// Names a neighbour: its interface, and its key there.
+/// Identifies a neighbour by its interface and its key in that interface's `neighbors`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct NeighborId {
     pub(super) interface: u32,
@@ -28,11 +28,11 @@ pub(super) struct AttachedHost {
     pub(super) metric: u16,
 }
 
-/// Something that the router's own LSAs or its routes have to follow.
+/// An event that may require new LSAs from this router, or an SPF run.
 pub(super) enum AreaChange {
     OwnLinks(Cause),
     Database(Cause),
-    /// The network holds an instance in this router's name that is newer than its own (13.4).
+    /// A self-originated LSA arrived that is newer than this router's own instance (13.4).
     OwnLsaReceived(LsaHeader, Cause),
     LsaRemoved(LsaKey),
 }
@@ -64,7 +64,7 @@ impl Area {
             .flat_map(|interface| interface.neighbors.values())
     }
 
-    /// Some neighbour is in state Exchange or Loading.
+    /// Whether any neighbour is in state Exchange or Loading.
     pub(super) fn is_exchanging(&self) -> bool {
         self.all_neighbors().any(Neighbor::is_exchanging)
     }
@@ -75,7 +75,8 @@ impl Area {
             .any(|interface| interface.address() == address)
     }
 
-    /// That includes the network-LSA of an interface that was DR under another router id (13.4).
+    /// Whether an LSA is self-originated. That includes the network-LSA of an interface that was DR under another
+    /// router id (13.4).
     pub(super) fn is_self_originated(&self, config: &OspfConfig, key: &LsaKey) -> bool {
         key.origin == config.id || (key.kind == LsaType::NETWORK && self.is_own_address(key.id))
     }
@@ -126,7 +127,7 @@ impl Area {
             .iter_mut()
             .find(|(_, interface)| interface.ports.contains_key(&id));
         if let Some((&old_id, old)) = old
-            && ip.is_none_or(|ip| !old.fits(ip))
+            && ip.is_none_or(|ip| !old.is_compatible_with(ip))
         {
             old.set_port(context, config, id, None);
             self.process_interface_changes(context, config, old_id);
@@ -166,7 +167,9 @@ impl Area {
             cost: config.cost(host.metric),
             is_host: true,
         });
-        self.hosts.extend(host.map(|host| (id, host)));
+        if let Some(host) = host {
+            self.hosts.insert(id, host);
+        }
         if let Some(cause) = context.set_adjacency(id, adjacency, "carrier") {
             self.note(AreaChange::OwnLinks(cause));
         }

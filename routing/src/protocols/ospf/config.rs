@@ -1,4 +1,4 @@
-//! What an OSPF router is told at its start.
+//! The configuration of an OSPF router, which is fixed at start-up.
 
 use std::net::Ipv4Addr;
 use std::time::Duration;
@@ -11,7 +11,7 @@ use crate::config::{ConfigError, Timers};
 use crate::liveness::HelloIntervals;
 use crate::units::{Cost, Time};
 
-/// LSRefreshTime. Other routers drop an LSA after twice this, whatever the settings here.
+/// LSRefreshTime. Other routers age an LSA out after twice this time, however this router is configured.
 const LONGEST_REFRESH: Duration = Duration::from_secs(1800);
 
 /// The settings that only OSPF has, once they have been checked.
@@ -59,7 +59,7 @@ impl OspfSettings {
 pub(super) struct OspfConfig {
     pub(super) id: Ipv4Addr,
     pub(super) area: Ipv4Addr,
-    /// Prefixes that it advertises at a metric of 1.
+    /// Stub networks that the router advertises with metric 1.
     pub(super) stubs: Vec<Ipv4Net>,
     pub(super) authentication: Authentication,
     pub(super) started: Time,
@@ -98,7 +98,7 @@ impl OspfConfig {
         }
     }
 
-    /// Only a prefix may have the metric 0.
+    /// Converts a prefix's cost to an OSPF metric. Unlike a link's metric, it may be 0.
     pub(super) fn prefix_metric(&self, cost: Cost) -> u16 {
         (cost.0 / self.cost_unit).try_into().unwrap_or(u16::MAX)
     }
@@ -111,7 +111,7 @@ impl OspfConfig {
         Cost(metric.into().saturating_mul(self.cost_unit))
     }
 
-    /// The hello and dead intervals as a hello states them. A hello interval below a second is 0.
+    /// The hello and dead intervals in seconds, as carried in a hello. A hello interval below a second is sent as 0.
     pub(super) fn stated_intervals(&self) -> (u16, u32) {
         let HelloIntervals { hello, dead } = self.intervals;
         (

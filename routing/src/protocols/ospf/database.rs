@@ -1,4 +1,4 @@
-//! The link-state database, and the ageing of what it holds (12.2, 14).
+//! The link-state database, and the ageing of its LSAs (12.2, 14).
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
@@ -14,7 +14,7 @@ pub(super) const MAX_LSAS: usize = 100_000;
 const MAX_BYTES: usize = 64 << 20;
 
 thread_local! {
-    /// By LS type, since the same bytes mean something else in each.
+    /// The shared LSA bodies, kept apart by LS type because the same bytes decode differently in each type.
     static BODIES: RefCell<BTreeMap<LsaType, SharedAdvertisements<LsaContent>>> = RefCell::default();
 }
 
@@ -31,7 +31,7 @@ pub(super) struct DatabaseEntry {
     body: Arc<Shared<LsaContent>>,
     pub(super) source: LsaSource,
     pub(super) installed: Time,
-    /// When it was last sent to a neighbour that had offered an older instance.
+    /// When this LSA was last sent back to a neighbour that had sent an older instance.
     pub(super) sent_back: Option<Time>,
 }
 
@@ -61,7 +61,7 @@ impl DatabaseEntry {
         &self.body.decoded
     }
 
-    /// With its present age.
+    /// The LSA's header, with its current age.
     pub(super) fn header(&self, now: Time) -> LsaHeader {
         let age = u64::from(self.lsa.header.age) + now.saturating_sub(self.installed).as_secs();
         LsaHeader {
@@ -70,7 +70,7 @@ impl DatabaseEntry {
         }
     }
 
-    /// As it leaves: older by InfTransDelay.
+    /// The LSA as it is transmitted, with InfTransDelay added to its age.
     pub(super) fn outgoing(&self, now: Time) -> Lsa {
         let header = self.header(now);
         Lsa {
@@ -82,7 +82,7 @@ impl DatabaseEntry {
         }
     }
 
-    /// It has reached MaxAge, or was flushed, and routing no longer uses it.
+    /// Whether the LSA has reached MaxAge or was flushed, so that routing no longer uses it.
     pub(super) fn is_max_age(&self) -> bool {
         self.lsa.header.is_max_age()
     }
@@ -97,7 +97,7 @@ impl DatabaseEntry {
 pub(super) struct Database {
     entries: BTreeMap<LsaKey, DatabaseEntry>,
     bytes: usize,
-    /// Entries at MaxAge, which stay until every neighbour has acknowledged that.
+    /// The entries at MaxAge, which stay until every neighbour has acknowledged the flush.
     at_max_age: BTreeSet<LsaKey>,
     /// No entry reaches MaxAge before this.
     next_expiry: Option<Time>,
@@ -112,12 +112,12 @@ impl Database {
         self.entries.get_mut(key)
     }
 
-    /// In order of their keys.
+    /// Every entry, in key order.
     pub(super) fn entries(&self) -> impl Iterator<Item = &DatabaseEntry> {
         self.entries.values()
     }
 
-    /// Those of this LS type and the higher ones.
+    /// The entries of this LS type and all higher types.
     pub(super) fn entries_from(&self, kind: LsaType) -> impl Iterator<Item = &DatabaseEntry> {
         let lowest_key = LsaKey {
             kind,
@@ -134,7 +134,7 @@ impl Database {
         }
     }
 
-    /// Returns whether routing may be changed by it (13.2).
+    /// Installs an LSA. Returns whether its content changed, so that routes may change (13.2).
     pub(super) fn install(&mut self, now: Time, lsa: Lsa, content: LsaContent, source: LsaSource) -> bool {
         let entry = DatabaseEntry::new(now, lsa, content, source);
         let key = entry.key();
@@ -143,7 +143,9 @@ impl Database {
         } else {
             self.at_max_age.remove(&key);
         }
-        self.next_expiry = self.next_expiry.into_iter().chain(entry.expiry()).min();
+        if let Some(expiry) = entry.expiry() {
+            self.next_expiry = Some(self.next_expiry.map_or(expiry, |next| next.min(expiry)));
+        }
         let old = self.entries.get(&key);
         let differs =
             old.is_none_or(|old| (old.is_max_age(), &old.lsa.body) != (entry.is_max_age(), &entry.lsa.body));
@@ -152,7 +154,7 @@ impl Database {
         differs
     }
 
-    /// Sets an entry's age to MaxAge. Returns its header, unless it was there already.
+    /// Sets an entry's age to MaxAge, and returns its header. `None` if the entry is missing or already at MaxAge.
     pub(super) fn set_max_age(&mut self, key: &LsaKey) -> Option<LsaHeader> {
         let entry = self.entries.get_mut(key).filter(|entry| !entry.is_max_age())?;
         entry.lsa.header.age = MAX_AGE;
@@ -169,7 +171,12 @@ impl Database {
             .entries()
             .filter(|entry| entry.expiry().is_some_and(|expiry| expiry <= now));
         let keys: Vec<LsaKey> = old.map(|entry| entry.lsa.header.key).collect();
-        let headers = keys.iter().filter_map(|key| self.set_max_age(key)).collect();
+        let mut headers = Vec::new();
+        for key in &keys {
+            if let Some(header) = self.set_max_age(key) {
+                headers.push(header);
+            }
+        }
         self.next_expiry = self.entries().filter_map(DatabaseEntry::expiry).min();
         headers
     }
@@ -177,8 +184,10 @@ impl Database {
     /// Removes the entries at MaxAge that `may_be_removed` accepts, and returns their keys.
     pub(super) fn remove_max_age(&mut self, may_be_removed: impl Fn(&LsaKey) -> bool) -> Vec<LsaKey> {
         let keys: Vec<LsaKey> = self.at_max_age.extract_if(.., may_be_removed).collect();
-        for entry in keys.iter().filter_map(|key| self.entries.remove(key)) {
-            self.bytes -= entry.lsa.body.len();
+        for key in &keys {
+            if let Some(entry) = self.entries.remove(key) {
+                self.bytes -= entry.lsa.body.len();
+            }
         }
         keys
     }

@@ -15,7 +15,7 @@ impl DesignatedRouters {
         backup: Ipv4Addr::UNSPECIFIED,
     };
 
-    pub(super) fn include(&self, address: Ipv4Addr) -> bool {
+    pub(super) fn contains(&self, address: Ipv4Addr) -> bool {
         self.dr == address || self.backup == address
     }
 
@@ -58,12 +58,12 @@ fn calculate(own: ElectionCandidate, others: &[ElectionCandidate]) -> Designated
     }
 }
 
-/// `others` are the neighbours in state 2-Way or beyond.
+/// Runs the election. `others` are the neighbours in state 2-Way or beyond.
 pub(super) fn elect(own: ElectionCandidate, others: &[ElectionCandidate]) -> DesignatedRouters {
     let first = calculate(own, others);
     let own_roles =
         |designated: DesignatedRouters| (designated.dr == own.address, designated.backup == own.address);
-    // Step 4: a router whose own role has changed calculates again, so that it is never both.
+    // Step 4: a router whose own role has changed calculates again, so that it is never both DR and backup.
     if own_roles(first) == own_roles(own.designated) {
         first
     } else {

@@ -15,8 +15,8 @@ use crate::rejection::Rejection;
 use crate::trace::{Span, SpanContext, Stage, UNKNOWN_TRACE};
 use crate::units::Time;
 
-/// The span in which `router` took up an instance. Its neighbours can work out the same id, so a trace needs
-/// nothing in the packets.
+/// The span in which `router` installed an LSA instance. The id is a hash that its neighbours can compute too, so
+/// tracing needs no field in the packets.
 pub(super) fn span_of(router: Ipv4Addr, header: &LsaHeader) -> Span {
     let key = header.key;
     let mut hasher = DefaultHasher::new();
@@ -39,8 +39,8 @@ pub(super) fn span_of(router: Ipv4Addr, header: &LsaHeader) -> Span {
     }
 }
 
-/// Passes on an instance that is now in the database (13.3). `is_triggered` says that it is more than a refresh. Returns whether
-/// it goes back out of the interface that it came from.
+/// Floods an instance that has just been installed in the database (13.3). `is_triggered` is false for a mere refresh.
+/// Returns whether the LSA is flooded back out of the receiving interface.
 pub(super) fn flood(
     area: &mut Area,
     now: Time,
@@ -56,20 +56,20 @@ pub(super) fn flood(
         // Step 1: the retransmission lists.
         for (&key, neighbor) in &mut interface.neighbors {
             let replaces_triggered = neighbor.retransmissions.remove(&header.key) == Some(true);
-            let has_it = neighbor
+            let is_up_to_date = neighbor
                 .exchange
                 .satisfy_request(header)
                 .is_some_and(Ordering::is_le);
             if sender == Some(NeighborId { interface: id, key }) {
-                came_from_dr_or_backup = designated.include(neighbor.router.address);
-            } else if neighbor.state() >= NeighborState::Exchange && !has_it {
+                came_from_dr_or_backup = designated.contains(neighbor.router.address);
+            } else if neighbor.state() >= NeighborState::Exchange && !is_up_to_date {
                 neighbor
                     .retransmissions
                     .add(header.key, now, is_triggered || replaces_triggered);
                 is_needed = true;
             }
         }
-        // Steps 3 and 4: on the network that it came from, flooding is left to the designated router.
+        // Steps 3 and 4: on the network that the LSA came from, flooding is left to the designated router.
         let came_from_here = sender.is_some_and(|sender| sender.interface == id);
         let is_left_to_dr =
             came_from_here && (came_from_dr_or_backup || interface.state() == InterfaceState::Backup);
@@ -83,20 +83,30 @@ pub(super) fn flood(
     is_flooded_back
 }
 
-/// Sends a delayed acknowledgement where table 19 asks for one (13.5). `is_implied_ack`: the LSA was taken as an
-/// acknowledgement of this router's own copy.
+/// The rows of table 19 (13.5) that can lead to a delayed acknowledgement.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum AckCircumstance {
+    /// The LSA is newer than the database copy, and was not flooded back out of the receiving interface.
+    NewerLsa,
+    /// The LSA is a duplicate, and was treated as an implied acknowledgement of this router's copy.
+    ImpliedAck,
+}
+
+/// Queues a delayed acknowledgement where table 19 asks for one (13.5).
 fn acknowledge(
     area: &mut Area,
     config: &OspfConfig,
     now: Time,
     sender: NeighborId,
     header: LsaHeader,
-    is_implied_ack: bool,
+    circumstance: AckCircumstance,
 ) {
     let Some(interface) = area.interfaces.get_mut(&sender.interface) else {
         return;
     };
-    // The copy that was about to leave is no longer needed, but it would have served as the acknowledgement.
+    let is_implied_ack = circumstance == AckCircumstance::ImpliedAck;
+    // This router's queued copy is no longer needed. It would have acknowledged the sender's copy, so an explicit
+    // acknowledgement has to replace it.
     let cancels_own_copy =
         is_implied_ack && !interface.ip.broadcast && interface.to_flood.remove(&header.key);
     let should_acknowledge = match interface.state() {
@@ -108,7 +118,7 @@ fn acknowledge(
     }
 }
 
-/// The event BadLSReq: the exchange with a neighbour has gone wrong, and begins again.
+/// Raises the event BadLSReq: the database exchange with a neighbour has failed, and restarts.
 pub(super) fn restart_exchange(
     area: &mut Area,
     context: &mut Context,
@@ -155,13 +165,13 @@ fn handle_lsa(
         .database
         .get(&header.key)
         .map(|entry| entry.header(context.now));
-    let flushes_nothing = held.is_none() && header.is_max_age() && !area.is_exchanging();
+    let flushes_unknown_lsa = held.is_none() && header.is_max_age() && !area.is_exchanging();
     let Some(neighbor) = area.neighbor(sender) else {
         return Ok(());
     };
     match held.map_or(Ordering::Greater, |held| header.compare(&held)) {
         // Step 4.
-        _ if flushes_nothing => neighbor.direct_acks.push(header),
+        _ if flushes_unknown_lsa => neighbor.direct_acks.push(header),
         // Step 5.
         Ordering::Greater => handle_newer_lsa(area, context, config, sender, lsa, content)?,
         // Step 6.
@@ -172,7 +182,14 @@ fn handle_lsa(
         Ordering::Equal => {
             context.count_drop("duplicate-advertisement");
             if neighbor.retransmissions.acknowledge(&header.key) {
-                acknowledge(area, config, context.now, sender, header, true);
+                acknowledge(
+                    area,
+                    config,
+                    context.now,
+                    sender,
+                    header,
+                    AckCircumstance::ImpliedAck,
+                );
             } else {
                 neighbor.direct_acks.push(header);
             }
@@ -203,7 +220,7 @@ fn handle_newer_lsa(
     if held
         .is_some_and(|entry| entry.source == LsaSource::Flooded && now < entry.installed + config.min_arrival)
     {
-        // It goes unacknowledged, so that it comes again.
+        // The LSA is not acknowledged, so the sender will retransmit it.
         context.count_drop("min-arrival");
         return Ok(());
     }
@@ -218,12 +235,12 @@ fn handle_newer_lsa(
     }
     let was_requested = neighbor.exchange.is_requested(&header.key);
     let sender_id = neighbor.router.id;
-    // What an exchange brings is older than the step that brought the link up, so that step is its cause.
-    let step = context
-        .port_causes
-        .get(&neighbor.port)
-        .copied()
-        .filter(|_| was_requested);
+    // A requested LSA was originated before the link came up, so trace it to the step that brought the link up.
+    let step = if was_requested {
+        context.port_causes.get(&neighbor.port).copied()
+    } else {
+        None
+    };
 
     let is_own = area.is_self_originated(config, &header.key);
     let source = if was_requested {
@@ -249,12 +266,12 @@ fn handle_newer_lsa(
         }
     }
     if !flood(area, now, &header, is_triggered, Some(sender)) {
-        acknowledge(area, config, now, sender, header, false);
+        acknowledge(area, config, now, sender, header, AckCircumstance::NewerLsa);
     }
     Ok(())
 }
 
-/// Answers an older instance with the database's, at most once in MinLSArrival.
+/// Answers an older instance with the database copy, at most once per MinLSArrival.
 fn send_back(area: &mut Area, config: &OspfConfig, now: Time, sender: NeighborId, header: &LsaHeader) {
     let Some(entry) = area.database.get_mut(&header.key) else {
         return;
@@ -271,7 +288,7 @@ fn send_back(area: &mut Area, config: &OspfConfig, now: Time, sender: NeighborId
     }
 }
 
-/// Section 13.7.
+/// Processes a Link State Acknowledgement packet (13.7).
 pub(super) fn handle_acknowledgement(area: &mut Area, now: Time, sender: NeighborId, headers: &[LsaHeader]) {
     for header in headers {
         let is_for_held_instance = area

@@ -1,6 +1,6 @@
 //! OSPF version 2, in one area. Numbers in brackets are sections of RFC 2328; `docs/ospf.md` lists the departures.
 //!
-//! A frame is a whole IPv4 packet. A router's name is its id, and a destination's is its address or prefix.
+//! A frame is a whole IPv4 packet. A router is named by its router id, and a destination by its address or prefix.
 
 mod area;
 mod config;
@@ -58,7 +58,7 @@ impl Ospf {
         }
     }
 
-    /// Asks for new LSAs and an SPF run, as far as what has happened in the area needs them.
+    /// Requests origination and an SPF run, as the pending changes in the area require.
     fn follow_area_changes(&mut self, context: &mut Context) {
         for change in self.area.take_changes() {
             match change {

@@ -1,4 +1,4 @@
-//! This router's own LSAs: making, refreshing and flushing them (12.4), and meeting old ones (13.4).
+//! Originates, refreshes and flushes this router's LSAs (12.4), and handles received self-originated LSAs (13.4).
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
@@ -16,12 +16,12 @@ use crate::context::Context;
 use crate::trace::{Cause, Span, Stage};
 use crate::units::Time;
 
-/// A restart explains a few instances of the router-LSA that this router did not make. This many, each within the
-/// gap of the last, mean that another router has the same id.
+/// After a restart, a router may receive a few instances of its router-LSA that it did not originate. This many, each
+/// within [`DUPLICATE_ID_GAP`] of the last, mean that another router has the same id.
 const DUPLICATE_ID_INSTANCES: u32 = 5;
 const DUPLICATE_ID_GAP: Duration = Duration::from_secs(30);
 
-/// The last instance of an LSA that this router made.
+/// The last instance of an LSA that this router originated.
 #[derive(Clone, Copy)]
 struct OriginatedLsa {
     sequence: i32,
@@ -32,12 +32,13 @@ struct OriginatedLsa {
 pub(super) struct Originator {
     task: ThrottledTask,
     originated: BTreeMap<LsaKey, OriginatedLsa>,
-    /// Keys under which the database may hold a live LSA that counts as this router's.
+    /// The keys of the self-originated LSAs that may be in the database below MaxAge.
     own_keys: BTreeSet<LsaKey>,
-    /// When the next refresh is due, and when a change that MinLSInterval holds back may leave.
+    /// When the next refresh is due.
     next_refresh: Option<Time>,
+    /// When a change that MinLSInterval has delayed may be originated.
     held_until: Option<Time>,
-    /// Instances of the router-LSA that this router did not make: how many came in a row, and when the last did.
+    /// How many instances of its router-LSA this router has received in close succession without originating them.
     foreign_instances: u32,
     last_foreign_instance: Time,
 }
@@ -55,12 +56,12 @@ impl Originator {
         }
     }
 
-    /// The LSAs may have to say something else.
+    /// Requests origination, because the content of this router's LSAs may have changed.
     pub(super) fn request(&mut self, cause: Cause) {
         self.task.request(cause);
     }
 
-    /// The network holds an instance in this router's name that is newer than its own.
+    /// Handles a received self-originated LSA that is newer than this router's own instance.
     pub(super) fn handle_own_lsa(&mut self, context: &mut Context, header: &LsaHeader, cause: Cause) {
         if header.key.kind == LsaType::ROUTER {
             let follows_closely = context.now < self.last_foreign_instance + DUPLICATE_ID_GAP;
@@ -81,7 +82,8 @@ impl Originator {
         self.task.request(cause);
     }
 
-    /// An LSA that has used up its sequence numbers can begin again once it is gone (12.1.6).
+    /// Requests origination when an LSA that reached MaxSequenceNumber has left the database, because its sequence
+    /// numbers can then start again (12.1.6).
     pub(super) fn handle_removal(&mut self, key: &LsaKey) {
         if self
             .originated
@@ -114,7 +116,7 @@ impl Originator {
         }
     }
 
-    /// Brings the database in line with what this router has to say now, if that is due.
+    /// Originates and flushes LSAs to match the router's current state, if a request or a timer is due.
     pub(super) fn poll(&mut self, area: &mut Area, context: &mut Context, config: &OspfConfig) {
         let is_timer_due = [self.next_refresh, self.held_until]
             .iter()
@@ -139,7 +141,7 @@ impl Originator {
         }
     }
 
-    /// Makes a new instance, if the content has changed or a refresh is due.
+    /// Originates a new instance, if the content has changed or a refresh is due.
     fn originate(
         &mut self,
         area: &mut Area,
@@ -167,7 +169,7 @@ impl Originator {
             }
         }
 
-        // Spread out, so that a fleet that started together does not refresh together.
+        // Jitter keeps routers that started together from refreshing together.
         let refresh_at = now + config.refresh.mul_f64(1.0 - context.random.f64() / 4.0);
         let last_sequence = last
             .map(|last| last.sequence)
@@ -175,7 +177,7 @@ impl Originator {
         let sequence = match held.map(|held| held.lsa.header.sequence).max(last_sequence) {
             None => LsaHeader::FIRST_SEQUENCE,
             Some(i32::MAX) => {
-                // The numbers are used up, so the LSA is flushed before they begin again (12.1.6).
+                // The sequence number is about to wrap, so the LSA has to be flushed first (12.1.6).
                 let at = last.map_or(now, |last| last.at);
                 self.originated.insert(
                     key,

@@ -1,4 +1,4 @@
-//! Checks a packet (8.2), and hands it to the part that deals with its type.
+//! Validates a received packet (8.2), and dispatches it by type.
 
 use super::area::{Area, NeighborId};
 use super::config::OspfConfig;
@@ -95,7 +95,7 @@ fn authenticate_and_handle(
         .filter(|known| known.router.id == packet.header.router);
     let neighbor = neighbor.ok_or(Rejection::NotAdjacent)?;
     neighbor.crypto_sequence = crypto_sequence;
-    // Only hellos keep a neighbour that is not fully adjacent.
+    // Until the adjacency is Full, only hellos reset the inactivity timer.
     if matches!(body, PacketBody::Hello(_)) || neighbor.state() == NeighborState::Full {
         neighbor.inactivity = InactivityTimer::new(context.now);
     }
@@ -104,7 +104,7 @@ fn authenticate_and_handle(
         PacketBody::Description(description) => {
             handle_description(area, context, config, sender, description);
         }
-        // On a broadcast network, the other types are also heard by routers that they are not meant for.
+        // On a broadcast network, routers that are not adjacent to the sender also hear its multicast packets.
         _ if neighbor.state() < NeighborState::Exchange => context.count_drop("not-adjacent"),
         PacketBody::Request(keys) => handle_request(area, context, sender, keys),
         PacketBody::Update(lsas) => flooding::handle_update(area, context, config, sender, lsas),
@@ -115,7 +115,7 @@ fn authenticate_and_handle(
     Ok(())
 }
 
-/// Section 10.6.
+/// Processes a Database Description packet (10.6).
 fn handle_description(
     area: &mut Area,
     context: &mut Context,
@@ -123,7 +123,7 @@ fn handle_description(
     sender: NeighborId,
     packet: DatabaseDescription,
 ) {
-    // The neighbour would not send this unless it heard this router.
+    // A database description proves two-way communication: the neighbour sends one only if it hears this router.
     if area.handle_neighbor_event(sender, NeighborEvent::TwoWayReceived, "hellos") {
         area.process_interface_changes(context, config, sender.interface);
     }
@@ -135,7 +135,8 @@ fn handle_description(
     };
     let mtu = interface.ip.mtu;
     if neighbor.state() < NeighborState::Full {
-        neighbor.other_mtu = Some(packet.mtu).filter(|theirs| *theirs != 0 && *theirs != mtu);
+        let mtu_differs = packet.mtu != 0 && packet.mtu != mtu;
+        neighbor.other_mtu = mtu_differs.then_some(packet.mtu);
     }
     let local = LocalSide {
         now: context.now,
@@ -151,7 +152,7 @@ fn handle_description(
     }
 }
 
-/// Section 10.7.
+/// Processes a Link State Request packet (10.7).
 fn handle_request(area: &mut Area, context: &mut Context, sender: NeighborId, keys: Vec<LsaKey>) {
     if keys.iter().any(|key| area.database.get(key).is_none()) {
         flooding::restart_exchange(

@@ -15,25 +15,25 @@ use crate::fib::{Gateway, NextHop, RouteKind};
 use crate::spf::Path;
 use crate::units::Cost;
 
-/// The lesser wins, whatever the costs (11).
+/// The path types in order of preference. An earlier type wins, whatever the costs (11).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum PathType {
-    /// This router's own, which needs no path.
+    /// A prefix of this router itself, which needs no path.
     Local,
     IntraArea,
     InterArea,
     External1,
-    /// With its type 2 metric.
+    /// A type 2 external path, with its type 2 metric.
     External2(u32),
 }
 
-/// Its cost is in OSPF's metric.
+/// The best path found so far to one destination. Its cost is an OSPF metric.
 struct BestPath {
     path_type: PathType,
     path: Option<Path<NextHop>>,
 }
 
-/// The best ways to each prefix, or to each router.
+/// The best path to each prefix, or to each router.
 struct BestPaths<K>(BTreeMap<K, BestPath>);
 
 impl<K: Ord> BestPaths<K> {
@@ -41,7 +41,7 @@ impl<K: Ord> BestPaths<K> {
         BestPaths(BTreeMap::new())
     }
 
-    /// Takes into account a destination that lies `metric` beyond the end of `via`.
+    /// Considers a candidate path to a destination that lies `metric` beyond the end of `via`.
     fn consider(&mut self, destination: K, path_type: PathType, via: &Path<NextHop>, metric: u32) {
         let best = self.0.entry(destination).or_insert(BestPath {
             path_type,
@@ -63,7 +63,7 @@ impl<K: Ord> BestPaths<K> {
     }
 }
 
-/// `None` if the mask has holes.
+/// The prefix with this address and mask. `None` if the mask is not contiguous.
 pub(super) fn prefix(address: Ipv4Addr, mask: Ipv4Addr) -> Option<Ipv4Net> {
     Ipv4Net::with_netmask(address, mask)
         .ok()
@@ -100,7 +100,7 @@ impl RoutingTable {
         }
     }
 
-    /// Section 16.1.
+    /// Calculates the intra-area routes (16.1).
     fn add_intra_area_routes(&mut self, area: &Area, own_id: Ipv4Addr, destinations: &mut Destinations) {
         for host in area.hosts.values() {
             let via = Path {
@@ -136,7 +136,7 @@ impl RoutingTable {
         }
     }
 
-    /// Section 16.2.
+    /// Calculates the inter-area routes from the summary-LSAs (16.2).
     fn add_inter_area_routes(&mut self, area: &Area) {
         for entry in area
             .database
@@ -163,7 +163,7 @@ impl RoutingTable {
         }
     }
 
-    /// Section 16.4.
+    /// Calculates the AS external routes (16.4).
     fn add_external_routes(&mut self, area: &Area, destinations: &mut Destinations) {
         for entry in area
             .database
@@ -211,7 +211,7 @@ impl RoutingTable {
         if internal.path.is_some() || area.is_own_address(address) {
             return internal.path.clone();
         }
-        // It is on a network of this router's, and so is the next hop itself.
+        // The forwarding address is on a directly attached network, so that address is the next hop.
         let (&id, interface) = area
             .interfaces
             .iter()

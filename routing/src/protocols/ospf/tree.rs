@@ -1,7 +1,7 @@
-//! The shortest-path tree of the area (16.1), by the SPF that link-state uses too.
+//! The shortest-path tree of the area (16.1), computed by the same SPF code as in the link-state protocol.
 //!
-//! That SPF wants costs above zero, and the step from a network to a router costs nothing. So metrics are doubled:
-//! the step onto a network then costs 1 less than that, and the step off it costs 1.
+//! That code needs costs above zero, but in OSPF the edge from a network to a router costs 0. So metrics are doubled:
+//! the edge onto a network costs the doubled metric minus 1, and the edge off it costs 1.
 
 use std::net::Ipv4Addr;
 
@@ -13,7 +13,8 @@ use crate::fib::{Gateway, NextHop};
 use crate::spf::{Edge, Path, shortest_paths};
 use crate::units::Cost;
 
-/// The live router-LSAs of other routers, and the network-LSAs, in order of their keys. SPF knows each by its place.
+/// The router-LSAs of other routers and the network-LSAs, below MaxAge and in key order. SPF identifies each vertex by
+/// its index.
 struct Vertices<'a>(Vec<&'a DatabaseEntry>);
 
 fn router_links(entry: &DatabaseEntry) -> &[RouterLink] {
@@ -49,7 +50,7 @@ impl<'a> Vertices<'a> {
         })
     }
 
-    /// A router, if it has a link of this type back to `from`, with that link.
+    /// The vertex of router `id` and its link of type `kind` back to `from`. `None` if it has no such link.
     fn router(&self, id: Ipv4Addr, kind: RouterLinkType, from: Ipv4Addr) -> Option<(usize, &'a RouterLink)> {
         let vertex = self.find(LsaType::ROUTER, id).next()?;
         let link_back = router_links(self.0[vertex])
@@ -58,13 +59,13 @@ impl<'a> Vertices<'a> {
         Some((vertex, link_back))
     }
 
-    /// The network with this DR, if it lists `from`.
+    /// The vertex of the network with this DR address, if its network-LSA lists router `from`.
     fn network(&self, dr: Ipv4Addr, from: Ipv4Addr) -> Option<usize> {
         self.find(LsaType::NETWORK, dr)
             .find(|vertex| attached_routers(self.0[*vertex]).contains(&from))
     }
 
-    /// The edges from a vertex whose far end advertises them too.
+    /// The edges that leave a vertex and pass the two-way check: their far end advertises a link back.
     fn edges(&self, vertex: usize) -> impl Iterator<Item = Edge> {
         let entry = self.0[vertex];
         let from = entry.key().id;
@@ -91,8 +92,8 @@ impl<'a> Vertices<'a> {
         of_router.chain(of_network)
     }
 
-    /// The edges to the neighbouring routers, each with its next hop (16.1.1). They are taken from the interfaces as
-    /// they are, which the router's own LSA may not say yet.
+    /// The edges to the neighbouring routers, each with its next hop (16.1.1). They come from the current state of the
+    /// interfaces, because the router's own LSA may lag behind.
     fn own_edges(
         &self,
         area: &Area,

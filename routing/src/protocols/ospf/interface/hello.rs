@@ -12,16 +12,16 @@ use crate::rejection::Rejection;
 use crate::units::Time;
 
 const MAX_REFUSED_ROUTERS: usize = 64;
-/// A refused router is shown for as long as the RFC's dead interval, whatever this router's is.
+/// A refused router stays listed for at least the RFC's usual dead interval, even if this router's is shorter.
 const MIN_TIME_SHOWN: Duration = Duration::from_secs(40);
-/// Hellos that may be sent ahead of their time, one after another, before they are spaced out.
+/// The number of early hellos that may be sent back to back before they are rate-limited.
 const MAX_BURST: u32 = 8;
 
 #[derive(Default)]
 pub(super) struct HelloTimer {
     next: Time,
     last: Time,
-    /// Hellos since the last pause.
+    /// The number of hellos sent since the last pause of half a hello interval.
     burst: u32,
     retries: HelloRetries,
 }
@@ -31,7 +31,7 @@ impl HelloTimer {
         self.next
     }
 
-    /// What the next hello says has changed.
+    /// Sends the next hello early, because its content has changed.
     pub(super) fn send_soon(&mut self, now: Time, config: &OspfConfig) {
         let soonest = if self.burst < MAX_BURST {
             now
@@ -69,7 +69,7 @@ impl HelloTimer {
     }
 }
 
-/// Refuses a hello whose sender is not configured like this router.
+/// Refuses a hello whose parameters do not match this router's.
 pub(super) fn check_hello(
     config: &OspfConfig,
     interface: &IpInterface,
@@ -115,7 +115,7 @@ pub(super) fn check_hello(
 pub(crate) struct RefusedRouter {
     pub(crate) id: Ipv4Addr,
     pub(crate) problem: String,
-    /// It is forgotten then, unless it is heard again.
+    /// When the entry expires, unless the router is heard again.
     until: Time,
 }
 

@@ -36,7 +36,7 @@ pub(super) struct FullNeighbor {
     pub(super) address: Ipv4Addr,
 }
 
-/// What this router's LSAs say of an interface that is up.
+/// The state of an interface that is up, as this router's LSAs advertise it.
 #[derive(PartialEq, Eq)]
 pub(super) struct AdvertisedInterface {
     pub(super) metric: u16,
@@ -53,16 +53,17 @@ pub(super) struct Interface {
     wait_timer: Option<Time>,
     designated: DesignatedRouters,
     hello_timer: HelloTimer,
-    /// By address on a broadcast network, and by router id on any other.
+    /// Keyed by address on a broadcast network, and by router id on any other.
     pub(super) neighbors: BTreeMap<Ipv4Addr, Neighbor>,
     pub(super) refused: RefusedRouters,
     /// The LSAs to be multicast at the next poll.
     pub(super) to_flood: BTreeSet<LsaKey>,
     delayed_acks: DelayedAcks,
-    /// Why `process_changes` has work, in words for the log, and the event that it is to run.
+    /// Set when `process_changes` has work to do. The text is the reason to log.
     change_reason: Option<&'static str>,
+    /// The event for `process_changes` to run instead of NeighborChange.
     scheduled_event: Option<InterfaceEvent>,
-    /// The adjacencies that the context has been told of: the key and the port of each.
+    /// The adjacencies registered with the context, as a map from adjacency key to port.
     adjacency_ports: BTreeMap<PortId, PortId>,
     advertised: Option<AdvertisedInterface>,
 }
@@ -96,7 +97,7 @@ impl Interface {
         self.designated
     }
 
-    /// `None` while it is Down.
+    /// What the LSAs should advertise for this interface. `None` while the interface is Down.
     pub(super) fn advertised(&self) -> Option<&AdvertisedInterface> {
         self.advertised.as_ref()
     }
@@ -105,8 +106,8 @@ impl Interface {
         self.ip.address.addr()
     }
 
-    /// It can go on under this configuration without starting afresh.
-    pub(super) fn fits(&self, ip: &IpInterface) -> bool {
+    /// Whether the interface can take this configuration without a reset. Only the name may differ.
+    pub(super) fn is_compatible_with(&self, ip: &IpInterface) -> bool {
         self.ip
             == IpInterface {
                 name: self.ip.name.clone(),
@@ -122,9 +123,12 @@ impl Interface {
         matches!(self.state, InterfaceState::Dr | InterfaceState::Backup)
     }
 
-    /// A broadcast network that has a network-LSA with this router in it (12.4.1.2).
+    /// Whether this is a transit network: a broadcast network whose network-LSA lists this router (12.4.1.2).
     pub(super) fn is_transit(&self) -> bool {
-        let Some(advertised) = self.advertised.as_ref().filter(|_| self.ip.broadcast) else {
+        if !self.ip.broadcast {
+            return false;
+        }
+        let Some(advertised) = &self.advertised else {
             return false;
         };
         let is_dr = advertised.dr == self.address();
@@ -143,7 +147,7 @@ impl Interface {
         }
     }
 
-    /// Has `process_changes` look at the interface again.
+    /// Marks the interface for the next call of `process_changes`.
     pub(super) fn note_change(&mut self, reason: &'static str) {
         self.change_reason = Some(reason);
     }
@@ -198,14 +202,15 @@ impl Interface {
         };
     }
 
-    /// Those in state 2-Way or beyond.
+    /// The neighbours in state 2-Way or beyond.
     fn two_way_neighbors(&self) -> impl Iterator<Item = &Neighbor> {
         self.neighbors
             .values()
             .filter(|neighbor| neighbor.state() >= NeighborState::TwoWay)
     }
 
-    /// Gives an event to each neighbour that `applies`, and forgets those that go Down. Returns whether any did.
+    /// Raises `event` on each neighbour that `applies` accepts, and removes the neighbours that go Down. Returns
+    /// whether any was removed.
     fn take_neighbors_down(
         &mut self,
         event: NeighborEvent,
@@ -221,7 +226,7 @@ impl Interface {
         self.neighbors.len() < count
     }
 
-    /// `None` removes the port.
+    /// Adds a port or updates its carrier. A `carrier` of `None` removes the port.
     pub(super) fn set_port(
         &mut self,
         context: &mut Context,
@@ -260,7 +265,7 @@ impl Interface {
         }
     }
 
-    /// Takes a hello (10.5).
+    /// Processes a received hello (10.5).
     pub(super) fn handle_hello(
         &mut self,
         context: &mut Context,
@@ -356,8 +361,8 @@ impl Interface {
         Ok(())
     }
 
-    /// Runs the events that have been scheduled, and decides which adjacencies there should be (10.4). If the LSAs
-    /// have to say something else now, returns why.
+    /// Runs the scheduled events, and decides which adjacencies to form (10.4). If this router's LSAs now have to
+    /// change, returns the cause.
     pub(super) fn process_changes(&mut self, context: &mut Context, config: &OspfConfig) -> Option<Cause> {
         for neighbor in self.neighbors.values_mut() {
             if neighbor.finish_loading() {
@@ -373,7 +378,7 @@ impl Interface {
 
         let is_adjacent_to_all = !self.ip.broadcast || self.is_dr_or_backup();
         for neighbor in self.neighbors.values_mut() {
-            let should_be_adjacent = is_adjacent_to_all || self.designated.include(neighbor.router.address);
+            let should_be_adjacent = is_adjacent_to_all || self.designated.contains(neighbor.router.address);
             neighbor.handle(NeighborEvent::AdjOk { should_be_adjacent });
         }
         let cause = self
@@ -453,7 +458,7 @@ impl Interface {
         self.delayed_acks.add(now, config.ack_delay, self.ip.mtu, header);
     }
 
-    /// Makes the next hello leave at once and list nobody, so that the neighbours end their adjacencies.
+    /// Drops all neighbours and sends a hello at once. That hello lists no neighbour, so they end their adjacencies.
     pub(super) fn forget_neighbors(&mut self) {
         self.take_neighbors_down(NeighborEvent::KillNbr, |_, _| true);
         self.hello_timer = HelloTimer::default();
@@ -527,7 +532,7 @@ impl Interface {
             self.send(context, config, Some(port), address, &packet);
         }
 
-        // After the descriptions, since a neighbour takes no update before its exchange has begun.
+        // Flood after the database descriptions, because a neighbour accepts no update before its exchange has begun.
         let group = if self.is_dr_or_backup() {
             ALL_SPF_ROUTERS
         } else {
@@ -539,7 +544,7 @@ impl Interface {
         }
     }
 
-    /// Without `only_port`, the packet leaves by every port.
+    /// Sends a packet on `only_port` or, if that is `None`, on every port that has carrier.
     fn send(
         &self,
         context: &mut Context,

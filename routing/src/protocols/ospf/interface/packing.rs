@@ -6,10 +6,10 @@ use crate::protocols::ospf::neighbor::LocalSide;
 use crate::protocols::ospf::wire::{Lsa, LsaHeader, LsaKey, PacketBody, body_room};
 use crate::units::Time;
 
-/// The count in front of an update's LSAs.
-const UPDATE_BYTES: usize = 4;
+/// The size of the "# LSAs" field at the start of a Link State Update.
+const LSA_COUNT_BYTES: usize = 4;
 
-/// An LSA that is too large for a packet goes alone, and IP fragments it.
+/// Packs LSAs into Link State Update packets. An LSA that exceeds the MTU is sent alone, and IP fragments it.
 pub(super) fn updates(
     local: &LocalSide,
     keys: impl IntoIterator<Item = LsaKey>,
@@ -23,7 +23,7 @@ pub(super) fn updates(
             Some(packet) if size <= room => packet.push(lsa),
             _ => {
                 packets.push(vec![lsa]);
-                room = body_room(local.mtu) - UPDATE_BYTES;
+                room = body_room(local.mtu) - LSA_COUNT_BYTES;
             }
         }
         room = room.saturating_sub(size);
@@ -36,7 +36,7 @@ pub(super) fn acknowledgements(local: &LocalSide, headers: &[LsaHeader]) -> impl
     packets.map(|headers| PacketBody::Acknowledgement(headers.into()))
 }
 
-/// Acknowledgements that wait, so that one packet can carry many (13.5).
+/// Delayed acknowledgements, which are batched so that one packet can carry many (13.5).
 #[derive(Default)]
 pub(super) struct DelayedAcks {
     headers: Vec<LsaHeader>,

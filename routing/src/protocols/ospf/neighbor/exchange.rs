@@ -11,7 +11,7 @@ use crate::units::Time;
 const DESCRIPTION_BYTES: usize = 8;
 const REQUEST_BYTES: usize = 12;
 
-/// What this router brings to an exchange on one interface.
+/// This router's state that a database exchange on one interface needs.
 pub(crate) struct LocalSide<'a> {
     pub(crate) now: Time,
     pub(crate) config: &'a OspfConfig,
@@ -19,28 +19,38 @@ pub(crate) struct LocalSide<'a> {
     pub(crate) mtu: u16,
 }
 
+/// Whether a database description has the I-bit, which marks the first packet of an exchange.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum DescriptionKind {
+    Initial,
+    Subsequent,
+}
+
 #[derive(Default)]
 pub(crate) struct DatabaseExchange {
     is_master: bool,
-    /// The DD sequence number, now and at the start of this exchange.
+    /// The current DD sequence number.
     sequence: u32,
+    /// The DD sequence number at the start of this exchange.
     first_sequence: u32,
-    /// The number under which the neighbour offered to be master.
+    /// The DD sequence number of the neighbour's initial packet, in which it offered to be master.
     their_offer: Option<u32>,
     last_received: Option<DatabaseDescription>,
     last_sent: Option<DatabaseDescription>,
-    /// When `last_sent` leaves, or leaves again.
+    /// When to send or retransmit `last_sent`.
     send_at: Option<Time>,
     /// The database summary list.
     undescribed: VecDeque<LsaKey>,
-    /// The link state request list, the part of it that has been asked for, and when to ask again.
+    /// The link state request list.
     requests: BTreeMap<LsaKey, LsaHeader>,
+    /// The keys in the last Link State Request packet.
     asked: Vec<LsaKey>,
+    /// When to retransmit that request.
     ask_at: Option<Time>,
 }
 
 impl DatabaseExchange {
-    /// An exchange that takes the DD sequence number after this one.
+    /// A new exchange, which uses the DD sequence number after `sequence`.
     pub(super) fn after(sequence: u32) -> Self {
         let sequence = sequence.wrapping_add(1);
         DatabaseExchange {
@@ -63,7 +73,8 @@ impl DatabaseExchange {
         !self.requests.is_empty()
     }
 
-    /// An instance is at hand. Says how it compares with the one that the neighbour described, if it did.
+    /// Compares an instance with the one on the request list, and removes the request unless the instance is older.
+    /// `None` if the LSA is not on the list.
     pub(crate) fn satisfy_request(&mut self, header: &LsaHeader) -> Option<Ordering> {
         let order = header.compare(self.requests.get(&header.key)?);
         if order != Ordering::Less {
@@ -76,16 +87,16 @@ impl DatabaseExchange {
         self.send_at.into_iter().chain(self.ask_at).min()
     }
 
-    /// Deals with a packet that has been received before, and returns whether this is one.
+    /// Returns whether a database description is a duplicate. The slave answers a duplicate of the last one again.
     pub(super) fn handle_duplicate(&mut self, now: Time, packet: &DatabaseDescription) -> bool {
         if self.last_received.as_ref() == Some(packet) {
-            // The master repeats itself when it has missed the slave's answer.
+            // The master retransmits when it has missed the slave's answer.
             if !self.is_master {
                 self.send_at = Some(now);
             }
             return true;
         }
-        // The network may also have held back a copy from earlier in this exchange.
+        // The packet may also be a delayed copy from earlier in this exchange.
         if packet.initial {
             return self.their_offer == Some(packet.sequence);
         }
@@ -103,7 +114,7 @@ impl DatabaseExchange {
                 .is_some_and(|last| last.options == packet.options)
     }
 
-    /// Takes a packet in state ExStart. Returns whether it settles who is master.
+    /// Processes a database description in state ExStart. Returns whether it settles which router is master.
     pub(super) fn negotiate(
         &mut self,
         now: Time,
@@ -121,7 +132,7 @@ impl DatabaseExchange {
             self.first_sequence = packet.sequence;
             return true;
         }
-        // It may not have been ready for this router's offer. Now it is.
+        // The neighbour has just reached ExStart, and may have ignored this router's offer, so send the offer again.
         if is_new_offer {
             self.send_at = Some(now);
         }
@@ -132,7 +143,8 @@ impl DatabaseExchange {
         self.undescribed.push_back(key);
     }
 
-    /// Takes the next packet in sequence, and answers it. Returns whether both have now described everything.
+    /// Accepts the next packet in sequence, and answers it. Returns whether both routers have now described their whole
+    /// databases.
     pub(super) fn accept(
         &mut self,
         local: &LocalSide,
@@ -151,25 +163,28 @@ impl DatabaseExchange {
         self.sequence = packet.sequence.wrapping_add(u32::from(self.is_master));
         // The slave answers every packet, and so sends the last one.
         if !self.is_master {
-            self.describe(local, false);
+            self.describe(local, DescriptionKind::Subsequent);
         }
         let is_done = !packet.more && self.last_sent.as_ref().is_some_and(|sent| !sent.more);
         if self.is_master && is_done {
             self.send_at = None;
         } else if self.is_master {
-            self.describe(local, false);
+            self.describe(local, DescriptionKind::Subsequent);
         }
         self.last_received = Some(packet);
         is_done
     }
 
-    fn describe(&mut self, local: &LocalSide, initial: bool) {
+    fn describe(&mut self, local: &LocalSide, kind: DescriptionKind) {
+        let initial = kind == DescriptionKind::Initial;
         let room = (body_room(local.mtu) - DESCRIPTION_BYTES) / LsaHeader::BYTES;
         let mut headers = Vec::new();
         while headers.len() < room
             && let Some(key) = self.undescribed.pop_front()
         {
-            headers.extend(local.database.get(&key).map(|entry| entry.header(local.now)));
+            if let Some(entry) = local.database.get(&key) {
+                headers.push(entry.header(local.now));
+            }
         }
         self.last_sent = Some(DatabaseDescription {
             mtu: local.mtu,
@@ -186,12 +201,14 @@ impl DatabaseExchange {
     /// Offers to be master, unless this router has done so already.
     pub(super) fn begin(&mut self, local: &LocalSide) {
         if self.last_sent.is_none() {
-            self.describe(local, true);
+            self.describe(local, DescriptionKind::Initial);
         }
     }
 
     pub(super) fn take_description(&mut self, local: &LocalSide) -> Option<DatabaseDescription> {
-        self.send_at.filter(|due| *due <= local.now)?;
+        if self.send_at.is_none_or(|due| local.now < due) {
+            return None;
+        }
         // Only the master retransmits.
         self.send_at = self.is_master.then_some(local.now + local.config.retransmit);
         self.last_sent.clone()

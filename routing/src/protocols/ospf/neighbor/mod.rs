@@ -1,4 +1,4 @@
-//! One neighbour (10): its state, and what is still to be sent to it. An interface keeps none in state Down.
+//! One neighbour (10): its state, and what is still to be sent to it. A neighbour that goes Down is removed.
 
 mod exchange;
 mod retransmissions;
@@ -18,21 +18,21 @@ use crate::liveness::InactivityTimer;
 use crate::units::{PortId, Time};
 
 pub(super) struct Neighbor {
-    /// As its last hello described it.
+    /// The neighbour's id, address, priority and choice of DR and backup, from its last hello.
     pub(super) router: ElectionCandidate,
     state: NeighborState,
-    /// Where its packets arrive.
+    /// The port on which the neighbour's packets arrive.
     pub(super) port: PortId,
-    /// Its key among the router's adjacencies: its port, unless another neighbour is on that too.
+    /// The key in the router's adjacencies. It is the port, unless another neighbour already uses that key.
     pub(super) adjacency_key: PortId,
     pub(super) inactivity: InactivityTimer,
     next_probe: Time,
     pub(super) crypto_sequence: u32,
-    /// Its MTU, if that differs from this router's.
+    /// The neighbour's MTU, if it differs from this router's.
     pub(super) other_mtu: Option<u16>,
     pub(super) exchange: DatabaseExchange,
     pub(super) retransmissions: RetransmissionList,
-    /// The LSAs and the acknowledgements that go to it alone at the next poll.
+    /// The LSAs and acknowledgements to unicast to this neighbour at the next poll.
     pub(super) direct_lsas: BTreeSet<LsaKey>,
     pub(super) direct_acks: Vec<LsaHeader>,
 }
@@ -78,7 +78,7 @@ impl Neighbor {
         has_changed
     }
 
-    /// Takes a database description (10.6). Returns whether it was out of sequence, so that the exchange began again.
+    /// Processes a database description (10.6). Returns whether it was out of sequence, which restarts the exchange.
     pub(super) fn handle_description(&mut self, local: &LocalSide, mut packet: DatabaseDescription) -> bool {
         let headers = std::mem::take(&mut packet.headers);
         if self.state == NeighborState::ExStart {
@@ -100,17 +100,16 @@ impl Neighbor {
     }
 
     fn negotiate(&mut self, local: &LocalSide, packet: DatabaseDescription, headers: &[LsaHeader]) {
-        if !self.exchange.negotiate(
-            local.now,
-            &packet,
-            headers.is_empty(),
-            self.router.id > local.config.id,
-        ) {
+        let neighbor_has_higher_id = self.router.id > local.config.id;
+        if !self
+            .exchange
+            .negotiate(local.now, &packet, headers.is_empty(), neighbor_has_higher_id)
+        {
             return;
         }
         self.handle(NeighborEvent::NegotiationDone);
         for entry in local.database.entries() {
-            // An LSA at MaxAge is sent, and not described (10.3).
+            // An LSA at MaxAge goes on the retransmission list instead of the database summary list (10.3).
             if entry.is_max_age() {
                 self.direct_lsas.insert(entry.key());
                 self.retransmissions.add(entry.key(), local.now, true);
@@ -142,9 +141,14 @@ impl Neighbor {
             self.exchange.begin(local);
         }
         let mut packets = Vec::new();
-        packets.extend(self.exchange.take_description(local).map(PacketBody::Description));
-        packets.extend(self.exchange.take_request(local).map(PacketBody::Request));
-        // Any router answers a request, which shows that it is alive though its hellos were lost.
+        if let Some(description) = self.exchange.take_description(local) {
+            packets.push(PacketBody::Description(description));
+        }
+        if let Some(keys) = self.exchange.take_request(local) {
+            packets.push(PacketBody::Request(keys));
+        }
+        // Probe with a Link State Request. Any OSPF router answers one, which shows that it is alive even if its hellos
+        // were lost.
         if self.is_overdue() && self.next_probe <= local.now {
             self.next_probe = local.now + local.config.intervals.probe_gap();
             packets.push(PacketBody::Request(vec![LsaKey::router(self.router.id)]));
@@ -156,7 +160,7 @@ impl Neighbor {
         matches!(self.state, NeighborState::Exchange | NeighborState::Loading)
     }
 
-    /// Its hello is late, and it can be asked for a sign of life.
+    /// Whether the neighbour's hello is overdue. Only a Full neighbour is probed.
     fn is_overdue(&self) -> bool {
         self.state == NeighborState::Full && self.inactivity.is_overdue()
     }

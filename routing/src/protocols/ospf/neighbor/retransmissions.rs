@@ -7,22 +7,23 @@ use crate::protocols::ospf::config::OspfConfig;
 use crate::protocols::ospf::wire::LsaKey;
 use crate::units::Time;
 
-/// LSAs that are sent again in one burst at most.
+/// The most LSAs that are retransmitted in one burst.
 const RETRANSMIT_BURST: usize = 500;
-/// An unanswered retransmission doubles the wait, twice at most, and never past this.
+/// The limit of the back-off. An unanswered retransmission doubles the time-out, at most twice.
 const LONGEST_BACKOFF: Duration = Duration::from_secs(1);
+const MAX_DOUBLINGS: u32 = 2;
 
 struct UnacknowledgedLsa {
     sent: Time,
-    /// It is more than a refresh.
+    /// The LSA carries a change, and is not just a refresh.
     is_triggered: bool,
 }
 
-/// A key stands for the instance in the database.
+/// The unacknowledged LSAs. Only keys are stored: each refers to the current instance in the database.
 #[derive(Default)]
 pub(crate) struct RetransmissionList {
     waiting: BTreeMap<LsaKey, UnacknowledgedLsa>,
-    /// Nothing that waits was sent before this.
+    /// The retransmission time-out counts from this time.
     oldest: Option<Time>,
     doublings: u32,
 }
@@ -33,14 +34,16 @@ impl RetransmissionList {
         self.oldest = Some(self.oldest.map_or(sent, |oldest| oldest.min(sent)));
     }
 
-    /// If the key was waiting, returns whether a change had triggered it.
+    /// Removes an LSA from the list. Returns its `is_triggered`, or `None` if it was not on the list.
     pub(crate) fn remove(&mut self, key: &LsaKey) -> Option<bool> {
         let removed = self.waiting.remove(key)?;
-        self.oldest.take_if(|_| self.waiting.is_empty());
+        if self.waiting.is_empty() {
+            self.oldest = None;
+        }
         Some(removed.is_triggered)
     }
 
-    /// Returns whether the key was waiting.
+    /// Removes an acknowledged LSA, and resets the back-off. Returns whether the LSA was on the list.
     pub(crate) fn acknowledge(&mut self, key: &LsaKey) -> bool {
         let was_waiting = self.remove(key).is_some();
         if was_waiting {
@@ -79,8 +82,10 @@ impl RetransmissionList {
             waiting.sent = now;
             due.push(*key);
         }
-        self.doublings = (self.doublings + u32::from(!due.is_empty())).min(2);
-        // What did not fit this burst gets a pause first.
+        if !due.is_empty() {
+            self.doublings = (self.doublings + 1).min(MAX_DOUBLINGS);
+        }
+        // LSAs that did not fit into this burst wait an eighth of the time-out before the next burst.
         let earliest = (now + timeout / 8).saturating_sub(self.timeout(config));
         self.oldest = self
             .waiting

@@ -51,8 +51,9 @@ pub(super) enum NeighborAction {
     ClearLists,
 }
 
-/// The table of 10.3. Where that looks at more than the event, the neighbour takes two steps: 2-WayReceived always
-/// leads to 2-Way, and AdjOK? follows; ExchangeDone always leads to Loading, and LoadingDone follows.
+/// The transition table of 10.3. Where the RFC's new state depends on more than the event, the transition is split in
+/// two: 2-WayReceived always leads to 2-Way, and AdjOK? follows; ExchangeDone always leads to Loading, and LoadingDone
+/// follows.
 pub(super) fn transition(state: NeighborState, event: NeighborEvent) -> (NeighborState, NeighborAction) {
     use NeighborAction as Action;
     use NeighborEvent::*;

@@ -67,7 +67,8 @@ impl Authentication {
         }
     }
 
-    /// Completes an OSPF packet whose checksum and authentication are still zero.
+    /// Fills in the checksum and authentication fields of an OSPF packet, which have to be zero. MD5 appends its
+    /// digest.
     pub(super) fn seal(&self, packet: &mut Vec<u8>, uptime_seconds: u32) {
         packet[KIND].copy_from_slice(&self.kind().to_be_bytes());
         match self {
@@ -88,14 +89,15 @@ impl Authentication {
         packet[CHECKSUM].copy_from_slice(&sum);
     }
 
-    /// Checks a packet as it was received. Returns its cryptographic sequence number, or 0.
+    /// Checks the checksum and authentication of a received packet. Returns its cryptographic sequence number, which is
+    /// 0 without MD5.
     pub(super) fn verify(&self, packet: &[u8], trailer: &[u8]) -> Result<u32, Rejection> {
         let kind = u16::from_be_bytes(padded(&packet[KIND]));
         let field = &packet[FIELD];
         if kind < 2 && checksum(packet) != [0, 0] {
             return Err(Rejection::BadChecksum("the packet"));
         }
-        Err(Rejection::Mismatch(match self {
+        let mismatch = match self {
             _ if kind != self.kind() => {
                 format!(
                     "it uses {}, and this router uses {}",
@@ -109,15 +111,15 @@ impl Authentication {
             Authentication::Md5 { id, .. } if field[2] != *id => {
                 format!("its MD5 key id is {}, and this router's is {id}", field[2])
             }
-            Authentication::Md5 { key, .. }
-                if digest(packet, key)
-                    .ct_ne(trailer.get(..DIGEST_BYTES).unwrap_or_default())
-                    .into() =>
-            {
+            Authentication::Md5 { key, .. } => {
+                let received_digest = trailer.get(..DIGEST_BYTES).unwrap_or_default();
+                if digest(packet, key).ct_eq(received_digest).into() {
+                    return Ok(u32::from_be_bytes(padded(&field[4..])));
+                }
                 "its MD5 key is a different one".into()
             }
-            Authentication::Md5 { .. } => return Ok(u32::from_be_bytes(padded(&field[4..]))),
-            _ => return Ok(0),
-        }))
+            Authentication::Null | Authentication::Password(_) => return Ok(0),
+        };
+        Err(Rejection::Mismatch(mismatch))
     }
 }

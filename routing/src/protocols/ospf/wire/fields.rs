@@ -39,6 +39,10 @@ impl<'a> FieldReader<'a> {
         &mut self,
         item: impl Fn(&mut Self) -> Result<T, Rejection>,
     ) -> Result<Vec<T>, Rejection> {
-        std::iter::from_fn(|| (!self.0.is_empty()).then(|| item(self))).collect()
+        let mut items = Vec::new();
+        while !self.0.is_empty() {
+            items.push(item(self)?);
+        }
+        Ok(items)
     }
 }

@@ -1,4 +1,4 @@
-//! RouterLink state advertisements. One is kept and passed on as the bytes that were received.
+//! Link state advertisements. An LSA's body is stored and flooded as the bytes that were received.
 
 use std::cmp::Ordering;
 use std::net::Ipv4Addr;
@@ -8,7 +8,7 @@ use bytes::{BufMut, Bytes};
 use super::fields::FieldReader;
 use crate::rejection::Rejection;
 
-/// The words for the LSA types 1 to 5.
+/// The names of LS types 1 to 5.
 pub const LSA_KINDS: [&str; 5] = ["router", "network", "summary", "asbr-summary", "external"];
 /// The E-bit: the area carries external routes. It is the only option that this router sets.
 pub(crate) const EXTERNAL_OPTION: u8 = 0x02;
@@ -29,13 +29,13 @@ impl LsaType {
     pub(crate) const ASBR_SUMMARY: LsaType = LsaType(4);
     pub(crate) const EXTERNAL: LsaType = LsaType(5);
 
-    /// `None`: a type that RFC 2328 does not have.
+    /// The type's name. `None` for a type that RFC 2328 does not define.
     pub(crate) fn name(self) -> Option<&'static str> {
         LSA_KINDS.get(usize::from(self.0).checked_sub(1)?).copied()
     }
 }
 
-/// What all instances of one LSA share.
+/// Identifies an LSA. All its instances have the same key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct LsaKey {
     pub kind: LsaType,
@@ -95,7 +95,7 @@ impl LsaHeader {
         self.age >= MAX_AGE
     }
 
-    /// The newer instance is the greater (13.1).
+    /// Orders two instances of an LSA, so that the newer is the greater (13.1).
     pub(crate) fn compare(&self, other: &LsaHeader) -> Ordering {
         let rank = |header: &LsaHeader| (header.sequence, header.checksum, header.is_max_age());
         let far_apart = self.age.abs_diff(other.age) > MAX_AGE_DIFF;
@@ -125,7 +125,7 @@ impl Lsa {
             length,
         };
         let mut lsa = Lsa { header, body };
-        // The two check bytes are those that bring both sums to zero.
+        // Choose the two checksum bytes so that both Fletcher sums come to zero.
         let (plain, weighted) = lsa.fletcher();
         let after = i64::from(length) - 17;
         let nonzero = |value: i64| (value - 1).rem_euclid(255) as u8 + 1;
@@ -144,7 +144,8 @@ impl Lsa {
         })
     }
 
-    /// The sums over all but the age. Every other field of the header is held bit for bit.
+    /// The two Fletcher sums over the whole LSA except its age. Re-encoding the header is safe, because every other
+    /// field is stored exactly as received.
     fn fletcher(&self) -> (i64, i64) {
         let mut header = Vec::with_capacity(LsaHeader::BYTES);
         self.header.write(&mut header);
@@ -227,7 +228,7 @@ pub(crate) struct RouterLink {
 }
 
 impl RouterLink {
-    /// `None`: a link of an unknown type, which does not spoil the others.
+    /// Reads one link. Returns `None` for a link of unknown type, so that the other links can still be used.
     fn read(fields: &mut FieldReader) -> Result<Option<RouterLink>, Rejection> {
         let id = fields.address()?;
         let data = fields.address()?;
@@ -252,7 +253,7 @@ impl RouterLink {
     }
 }
 
-/// What routing uses of an LSA's body.
+/// The parts of an LSA's body that the route calculation uses.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum LsaContent {
     Router {
@@ -277,7 +278,7 @@ pub(crate) enum LsaContent {
 }
 
 impl LsaContent {
-    /// As many as fit an IP packet.
+    /// The most links in a router-LSA, so that it fits into one IP packet.
     pub(crate) const MAX_LINKS: usize = 5400;
 
     pub(crate) fn encode(&self) -> Bytes {

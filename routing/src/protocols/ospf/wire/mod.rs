@@ -1,4 +1,4 @@
-//! OSPF's bytes (RFC 2328, appendices A and D).
+//! OSPF's wire format (RFC 2328, appendices A and D).
 
 mod auth;
 mod fields;

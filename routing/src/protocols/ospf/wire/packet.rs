@@ -26,7 +26,7 @@ pub(crate) fn body_room(mtu: u16) -> usize {
         .max(2 * LsaHeader::BYTES)
 }
 
-/// What a packet's IP header and OSPF header say of its sender and its receiver.
+/// The sender and the receiver of a packet, from its IP and OSPF headers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct PacketHeader {
     pub source: Ipv4Addr,
@@ -67,12 +67,12 @@ pub(crate) enum PacketBody {
     Acknowledgement(Vec<LsaHeader>),
 }
 
-/// A packet whose body has not been looked at.
+/// A received packet whose headers have been parsed, but not yet its body.
 pub(crate) struct ReceivedPacket<'a> {
     pub header: PacketHeader,
-    /// Up to the length in the OSPF header.
+    /// The OSPF packet, up to the length in its header.
     packet: &'a [u8],
-    /// What follows: a digest, and whatever else the sender appends.
+    /// The bytes after that length: the MD5 digest, and anything else that the sender appends.
     trailer: &'a [u8],
 }
 
@@ -103,10 +103,10 @@ impl<'a> ReceivedPacket<'a> {
         if version != VERSION {
             return Err(Rejection::Malformed("it is not of OSPF version 2"));
         }
-        let parts = payload
-            .split_at_checked(length)
-            .filter(|_| length >= HEADER_BYTES);
-        let (packet, trailer) = parts.ok_or(Rejection::Malformed("its OSPF length is wrong"))?;
+        if !(HEADER_BYTES..=payload.len()).contains(&length) {
+            return Err(Rejection::Malformed("its OSPF length is wrong"));
+        }
+        let (packet, trailer) = payload.split_at(length);
         Ok(ReceivedPacket {
             header,
             packet,
@@ -114,7 +114,7 @@ impl<'a> ReceivedPacket<'a> {
         })
     }
 
-    /// Returns the cryptographic sequence number, or 0.
+    /// Authenticates the packet. Returns its cryptographic sequence number, which is 0 without MD5.
     pub(crate) fn verify(&self, authentication: &Authentication) -> Result<u32, Rejection> {
         authentication.verify(self.packet, self.trailer)
     }
@@ -168,7 +168,7 @@ impl<'a> ReceivedPacket<'a> {
 }
 
 impl PacketBody {
-    /// Returns the packet's type.
+    /// Appends the body to `to`, and returns the OSPF packet type.
     fn write(&self, to: &mut Vec<u8>) -> u8 {
         match self {
             PacketBody::Hello(hello) => {
@@ -228,7 +228,7 @@ impl PacketBody {
         }
     }
 
-    /// The whole IPv4 packet.
+    /// Encodes the body as a whole IPv4 packet.
     pub(crate) fn encode(
         &self,
         header: &PacketHeader,
