@@ -1,5 +1,5 @@
-//! Static routing: shortest paths over the map that the router was given at its start. It sends nothing, and never
-//! notices a failure. A prefix that is announced or withdrawn is changed in every router's configuration.
+//! Static routing: shortest paths over the topology that the router was given at start-up. It sends no packets, and
+//! never routes around a failure. Announcing or withdrawing a prefix changes every router's configuration.
 
 use std::collections::BTreeMap;
 
@@ -15,9 +15,9 @@ use crate::view::{NeighborRow, NeighborStatus};
 
 #[derive(Default)]
 pub(super) struct StaticRoutes {
-    /// The links that leave each router, until the first poll has made `paths` of them.
+    /// The links that leave each router. The first poll consumes them to compute `paths`.
     map: Option<Vec<Vec<Edge>>>,
-    /// To each router and host.
+    /// The path to each router and host, indexed by destination.
     paths: Vec<Option<Path<DestinationId>>>,
     own_links: BTreeMap<PortId, Edge>,
     prefixes: Vec<HeldPrefix>,

@@ -1,4 +1,4 @@
-//! What a distance-vector router knows of one destination, and how it picks a route from that.
+//! A distance-vector router's state for one destination, and its route selection.
 
 use std::collections::BTreeMap;
 
@@ -13,7 +13,7 @@ use crate::units::{Cost, PortId};
 #[derive(Clone, Copy)]
 pub(super) struct Offer {
     pub(super) port: PortId,
-    /// The number of the update that carried it, so that an overtaken update cannot undo a later one.
+    /// The number of the update that carried the offer, so that a reordered older update cannot undo a newer one.
     pub(super) update: u64,
     /// `None`: retracted.
     pub(super) cost: Option<Cost>,
@@ -22,7 +22,7 @@ pub(super) struct Offer {
     asked: u64,
 }
 
-/// The best distance that this router has ever had with the newest sequence number (RFC 6126, 3.5.1).
+/// The lowest distance that this router has had with the newest sequence number (RFC 6126, 3.5.1).
 #[derive(Clone, Copy)]
 struct FeasibilityDistance {
     sequence: u64,
@@ -35,9 +35,10 @@ impl FeasibilityDistance {
     }
 }
 
-/// An offer that could be taken, or the router's own prefix.
+/// A possible route: a neighbour's offer, or the router's own prefix.
 struct Candidate {
-    /// Its place among the offers. `None` where no other router is behind it: a host's offer, or the own prefix.
+    /// The index in `offers`. `None` for an attached host or the router's own prefix, where no other router can be
+    /// asked for a sequence number.
     offer: Option<usize>,
     neighbor: DestinationId,
     sequence: u64,
@@ -50,25 +51,25 @@ pub(super) struct DestinationEntry {
     offers: SmallVec<[Offer; 2]>,
     /// The cost at which this router holds the destination, if it is one of its prefixes.
     pub(super) own_cost: Option<Cost>,
-    /// The route that neighbours are told of. For an own prefix it may lead to a cheaper holder, unlike the FIB's.
+    /// The route that is advertised to neighbours. For one of the router's own prefixes it may lead to a cheaper
+    /// holder, whereas the FIB keeps the connected route.
     pub(super) selected: Option<Path<DestinationId>>,
     feasibility: Option<FeasibilityDistance>,
     /// The sequence number of the selected route.
     pub(super) sequence: u64,
-    /// The highest sequence number that this router, or anyone behind it, has needed.
+    /// The highest sequence number that this router has needed, or that a neighbour has requested.
     pub(super) wanted: u64,
-    /// A neighbour has spoken of it since the last garbage collection.
+    /// A neighbour has mentioned the destination since the last garbage collection.
     is_recent: bool,
 }
 
 impl DestinationEntry {
+    /// The offer from `port`. If there is none, a retracted one is added.
     pub(super) fn offer(&mut self, port: PortId) -> &mut Offer {
         self.is_recent = true;
-        let index = self
-            .offers
-            .iter()
-            .position(|offer| offer.port == port)
-            .unwrap_or_else(|| {
+        let index = match self.offers.iter().position(|offer| offer.port == port) {
+            Some(index) => index,
+            None => {
                 self.offers.push(Offer {
                     port,
                     update: 0,
@@ -77,11 +78,13 @@ impl DestinationEntry {
                     asked: 0,
                 });
                 self.offers.len() - 1
-            });
+            }
+        };
         &mut self.offers[index]
     }
 
-    /// A destination that nobody offers outlives one garbage collection, since a late update may still speak of it.
+    /// Returns whether to keep the entry, and clears `is_recent`. A destination that no neighbour offers survives one
+    /// garbage collection, because a delayed update may still mention it.
     pub(super) fn survives_collection(&mut self) -> bool {
         std::mem::take(&mut self.is_recent) || self.offers.iter().any(|offer| offer.cost.is_some())
     }
@@ -131,7 +134,7 @@ impl DestinationEntry {
         candidates
     }
 
-    /// Plain Bellman-Ford.
+    /// Selects the cheapest route below `infinity`, as in plain Bellman-Ford.
     pub(super) fn select_below(
         &self,
         infinity: Cost,
@@ -144,8 +147,9 @@ impl DestinationEntry {
         )
     }
 
-    /// Takes the cheapest offers that cannot lead back here. If a refused offer is as good, it wants a
-    /// sequence number that would make it safe, and calls `ask` for each port that has to supply one.
+    /// Selects the cheapest feasible offers, which cannot loop back to this router. If an infeasible offer is at least
+    /// as cheap, raises `wanted` to a sequence number that would make it feasible. Calls `ask` for each port from which
+    /// that number has to be requested.
     pub(super) fn select_feasible(
         &mut self,
         adjacencies: &BTreeMap<PortId, Adjacency>,
@@ -155,7 +159,7 @@ impl DestinationEntry {
         let route = cheapest(candidates.iter().filter(|candidate| candidate.feasible));
         candidates.retain(|candidate| route.as_ref().is_none_or(|route| candidate.total <= route.cost));
 
-        // With several next hops, only the oldest of their numbers keeps every one of them feasible.
+        // With several next hops, only the oldest of their sequence numbers keeps all of them feasible.
         let selected = candidates.iter().filter(|candidate| candidate.feasible);
         if let (Some(route), Some(sequence)) = (&route, selected.map(|candidate| candidate.sequence).min()) {
             self.sequence = sequence;
@@ -171,7 +175,7 @@ impl DestinationEntry {
         }
         if let Some(distance) = self.feasibility {
             for refused in candidates.iter().filter(|candidate| !candidate.feasible) {
-                // An offer that is merely behind has only to catch up.
+                // An offer with an older sequence number only has to catch up. One with the same number needs the next.
                 self.wanted = self
                     .wanted
                     .max(distance.sequence + u64::from(refused.sequence == distance.sequence));

@@ -21,22 +21,22 @@ use crate::units::{Cost, PortId, Time, checked_sequence};
 use crate::view::NeighborRow;
 use crate::wire::packet::{Distance, UpdateBuilder};
 
-/// All that the router knows of each destination.
+/// The router's state for every destination.
 struct Vector {
     avoidance: LoopAvoidance,
-    /// By destination. The first is the router itself, whose `sequence` is the one that it originates.
+    /// Indexed by destination. Entry 0 is the router itself, and holds the sequence number that it originates.
     entries: Vec<DestinationEntry>,
 }
 
 impl Vector {
-    /// The cost that `neighbor` is told for a route.
+    /// The cost to advertise to `neighbor` for a route. `None` if there is no route, or it is poisoned.
     fn advertised_cost(&self, route: Option<&Path<DestinationId>>, neighbor: DestinationId) -> Option<Cost> {
         let route = route?;
         let is_poisoned = self.avoidance != LoopAvoidance::None && route.first_hops.contains(&neighbor);
         (!is_poisoned).then_some(route.cost)
     }
 
-    /// The router itself, and all that it has a route to.
+    /// The router itself, and every destination that it has a route to.
     fn reachable(&self) -> impl Iterator<Item = DestinationId> {
         let entries = with_ids(&self.entries);
         entries
@@ -79,11 +79,11 @@ impl UpdateWriter<DestinationId> for Vector {
 }
 
 pub(super) struct DistanceVector {
-    /// Its subjects are destinations.
+    /// The subjects queued for neighbours are destinations.
     neighbors: Neighbors<DestinationId>,
     vector: Vector,
     infinity: Cost,
-    /// Destinations whose route has to be selected again, and why.
+    /// Destinations whose route has to be selected again.
     stale: BTreeSet<DestinationId>,
     causes: Causes,
     update_interval: Duration,
@@ -118,7 +118,10 @@ impl DistanceVector {
                     }
                 }
             }
-            let Some(adjacency) = context.adjacencies.get(&port).filter(|_| kind == ChangeKind::Up) else {
+            if kind != ChangeKind::Up {
+                continue;
+            }
+            let Some(adjacency) = context.adjacencies.get(&port) else {
                 continue;
             };
             if adjacency.is_host && adjacency.neighbor != DestinationId::OWN {
@@ -137,7 +140,7 @@ impl DistanceVector {
         }
     }
 
-    /// Takes in one distance of the update with this number. Returns whether it changed anything.
+    /// Processes one distance from the update numbered `update`. Returns whether it changed anything.
     fn receive(
         &mut self,
         context: &mut Context,
@@ -151,7 +154,7 @@ impl DistanceVector {
         let entry = id.entry_in(&mut self.vector.entries);
         let mut has_changed;
         if id == DestinationId::OWN {
-            // After a restart, others remember a higher number than this router does.
+            // After a restart, other routers remember a higher sequence number for this router than it has itself.
             entry.wanted = entry.wanted.max(wanted).max(sequence);
             has_changed = entry.wanted > entry.sequence;
         } else {

@@ -1,7 +1,7 @@
-//! Carries a program's packets over one adjacency, each once and in order.
+//! Delivers a program's packets over one adjacency, exactly once and in order.
 //!
-//! Built-in distance-vector routers send changes, and a program sends whole vectors as JSON. On a link between the
-//! two, this translates.
+//! Built-in distance-vector routers send incremental updates, and a program sends whole vectors as JSON. On a link
+//! between the two, the channel translates.
 
 use std::collections::BTreeMap;
 
@@ -13,22 +13,22 @@ use crate::trace::Cause;
 use crate::units::Cost;
 use crate::wire::packet::{Distance, ProgramPacket, Update, UpdateBuilder};
 
-/// Packets on their way over one link at most, and their size.
+/// The limits on the number and total size of unacknowledged packets on one link.
 const MAX_PENDING: usize = 4096;
 const MAX_PENDING_BYTES: usize = 16 << 20;
 
-/// Counts the packets that a program sends, on all its links together.
+/// Numbers the packets that a program sends, in one sequence across all its links.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct PacketNumber(pub(super) u64);
 
 #[derive(Default)]
 struct ReceivedDistance {
-    /// The number of the update that carried it, so that an overtaken update cannot undo a later one.
+    /// The number of the update that carried the distance, so that a reordered older update cannot undo a newer one.
     update: u64,
     cost: Option<Cost>,
 }
 
-/// The two vectors on a link to a built-in router.
+/// The received and the sent distance vector on a link to a built-in router.
 #[derive(Default)]
 struct VectorTranslator {
     received: BTreeMap<String, ReceivedDistance>,
@@ -49,7 +49,7 @@ impl VectorTranslator {
         Ok(())
     }
 
-    /// An update needs the vector only once, however many of the program's packets it stands for.
+    /// Writes the vector to the update, only once however many of the program's packets the update covers.
     fn write(&self, cause: Cause, update: &mut UpdateBuilder) {
         update.set_distances_cause(cause);
         if update.has_distances() {
@@ -100,7 +100,7 @@ pub(super) struct OrderedChannel {
     unacknowledged: BTreeMap<PacketNumber, ProgramPacket>,
     unacknowledged_bytes: usize,
     next_sequence: u64,
-    /// What came ahead of its turn, by sequence number.
+    /// Packets that arrived out of order, by sequence number.
     early: BTreeMap<u64, ProgramPacket>,
     next_expected: u64,
 }
@@ -139,7 +139,7 @@ impl OrderedChannel {
         self.unacknowledged_bytes -= done.map(|(_, packet)| packet.data.len()).sum::<usize>();
     }
 
-    /// Adds the packet to the update, if it is one of this link's.
+    /// Adds the packet to the update, if the packet was sent on this link.
     pub(super) fn write(&self, number: PacketNumber, update: &mut UpdateBuilder) {
         let Some(packet) = self.unacknowledged.get(&number) else {
             return;
@@ -150,7 +150,7 @@ impl OrderedChannel {
         }
     }
 
-    /// The packets whose turn has come.
+    /// Takes in an update, and returns the packets that can now be delivered in order.
     pub(super) fn receive(&mut self, update: Update) -> Vec<ProgramPacket> {
         if let Some(translator) = &mut self.translator {
             return vec![translator.packet_for_program(update)];

@@ -1,5 +1,5 @@
-//! The questions to a user's program, and its answers. It gets one question at a time: all that has happened since
-//! the last.
+//! The request-response exchange with a user's program. The program gets one question at a time, which holds all the
+//! events since the previous question.
 
 use std::time::Duration;
 
@@ -10,16 +10,17 @@ use crate::context::{Adjacency, Context};
 use crate::trace::{Cause, Causes};
 use crate::units::{Cost, PortId, Time};
 
-/// While packets of this size wait for a slow program, further ones are dropped, and so sent again.
+/// While this many bytes of packets wait for a slow program, further packets are dropped, and so retransmitted.
 const MAX_UNREAD_BYTES: usize = 16 << 20;
 const ANSWER_POLL_INTERVAL: Duration = Duration::from_millis(2);
 
-/// Whatever runs the program. Errors complete the sentence "its program …".
+/// A handle to a user's running program. Errors complete the sentence "its program …".
 pub trait Program: Send {
-    /// Gives it events, and waits for its answer.
+    /// Sends events to the program, and waits for its answer.
     fn ask(&mut self, events: pb::RouteResponse) -> Result<pb::RouteRequest, String>;
 
-    /// Gives it events. With `None`, the answer is to be fetched by `poll_answer`, and the router goes on meanwhile.
+    /// Sends events to the program. If this returns `None`, the router keeps running and fetches the answer with
+    /// `poll_answer`.
     fn begin_asking(&mut self, events: pb::RouteResponse) -> Result<Option<pb::RouteRequest>, String> {
         self.ask(events).map(Some)
     }
@@ -28,10 +29,10 @@ pub trait Program: Send {
         Err("was not asked".into())
     }
 
-    /// What it has printed since the last call.
+    /// The lines that the program has printed since the last call.
     fn take_output(&mut self) -> Vec<String>;
 
-    /// Ends it, and returns the last that it wrote to its standard error stream.
+    /// Terminates the program, and returns the last lines that it wrote to standard error.
     fn end(&mut self) -> Vec<String>;
 }
 
@@ -39,7 +40,7 @@ pub trait Program: Send {
 #[derive(Default)]
 pub(super) struct QuestionCauses {
     pub(super) causes: Causes,
-    /// It holds more than ticks and routine packets.
+    /// The question holds an event other than a tick or a routine packet.
     pub(super) has_change: bool,
 }
 
@@ -59,13 +60,13 @@ pub(super) struct Answer {
 pub(super) struct Dialog {
     program: Box<dyn Program>,
     started: Time,
-    /// What the program has not been told yet.
+    /// The events not yet sent to the program.
     events: Vec<Event>,
     unread_bytes: usize,
     next_question: QuestionCauses,
-    /// The question that it is thinking about.
+    /// The question that the program has not answered yet.
     open_question: Option<QuestionCauses>,
-    /// When to look for its answer, or to ask the next question.
+    /// When to poll for the answer, or to ask the next question.
     deadline: Option<Time>,
 }
 
@@ -88,7 +89,7 @@ impl Dialog {
         self.next_question.has_change |= is_change;
     }
 
-    /// `None`: the link is down.
+    /// Queues a link event. `adjacency` is `None` if the link is down.
     pub(super) fn tell_link(
         &mut self,
         context: &Context,
@@ -117,7 +118,7 @@ impl Dialog {
         );
     }
 
-    /// A program that is slow gets one tick for all that it has missed.
+    /// Queues a tick, unless one is queued already: a slow program gets one tick for all that it has missed.
     pub(super) fn tell_tick(&mut self) {
         if !self.events.contains(&Event::Tick(true)) {
             self.events.push(Event::Tick(true));
@@ -128,7 +129,7 @@ impl Dialog {
         self.unread_bytes < MAX_UNREAD_BYTES
     }
 
-    /// The link has gone down, and the program does not know that yet.
+    /// Whether the link has gone down and the program has not been told yet.
     pub(super) fn has_untold_failure(&self, port: PortId) -> bool {
         self.events.contains(&Event::LinkDown(port.0))
     }

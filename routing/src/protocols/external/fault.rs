@@ -5,7 +5,7 @@ use crate::rejection::Rejection;
 /// Each message completes the sentence "its program …".
 #[derive(Debug, thiserror::Error)]
 pub(super) enum ProgramFault {
-    /// As the [`Program`](super::Program) that runs it has described it.
+    /// An error reported by the [`Program`](super::Program) handle.
     #[error("{0}")]
     Process(String),
     #[error("put {0} into its table")]

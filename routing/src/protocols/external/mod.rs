@@ -1,5 +1,5 @@
-//! A user's own program in place of a protocol. It is told of neighbours that pass the two-way check, and its
-//! packets are delivered reliably, so the judge knows when none is in flight.
+//! Runs a user's program in place of a protocol. The program is told of neighbours that pass the two-way check. Its
+//! packets are delivered reliably, so that the judge knows when none is in flight.
 
 mod channel;
 mod dialog;
@@ -103,10 +103,10 @@ impl ExternalProgram {
 
     fn handle_adjacency_changes(&mut self, context: &Context) {
         for AdjacencyChange { port, kind, cause } in self.neighbors.take_changes() {
-            let adjacency = context
-                .adjacencies
-                .get(&port)
-                .filter(|_| kind != ChangeKind::Down);
+            let adjacency = match kind {
+                ChangeKind::Down => None,
+                ChangeKind::Up | ChangeKind::Cost => context.adjacencies.get(&port),
+            };
             if adjacency.is_none() {
                 self.channels.remove(&port);
             } else if kind == ChangeKind::Up && adjacency.is_some_and(|adjacency| !adjacency.is_host) {
@@ -149,11 +149,14 @@ impl ExternalProgram {
                     limit: MAX_PACKET_BYTES,
                 });
             }
-            // The link that the program meant may have gone down while it was thinking, and another have come up.
+            // The link that the program meant may have gone down, and come up anew, while the program was working.
             let is_outdated = self.dialog.has_untold_failure(port);
-            let Some(channel) = self.channels.get_mut(&port).filter(|_| !is_outdated) else {
-                context.count_drop("no-router-on-port");
-                continue;
+            let channel = match self.channels.get_mut(&port) {
+                Some(channel) if !is_outdated => channel,
+                _ => {
+                    context.count_drop("no-router-on-port");
+                    continue;
+                }
             };
             self.last_packet.0 += 1;
             channel.send(
@@ -236,7 +239,7 @@ impl RoutingProtocol for ExternalProgram {
             context.info(line);
         }
         context.free_unused_destinations(|in_use| in_use.mark(self.neighbors.destinations_in_use()));
-        // Nothing of an answer that broke a limit may reach the neighbours.
+        // If the program's answer broke a limit, no part of it may reach the neighbours.
         if self.failure.is_none() {
             self.neighbors.transmit(context, &self.channels);
         }

@@ -25,7 +25,7 @@ pub(super) struct DatabaseEntry {
     sequence: u64,
     expires: Time,
     body: Arc<Shared<AdvertisementBody>>,
-    /// This router's numbers for the neighbours of the body's links, and then for its prefixes.
+    /// This router's ids for the neighbour of each link in `body`, followed by its ids for the prefixes.
     ids: Box<[DestinationId]>,
 }
 
@@ -59,8 +59,8 @@ impl DatabaseEntry {
         })
     }
 
-    /// Orders the instances of an advertisement. A restarted origin can use a number twice; the bytes then
-    /// break the tie the same way at every router.
+    /// The key that orders the instances of an advertisement. A restarted origin can reuse a sequence number; the bytes
+    /// then break the tie the same way at every router.
     pub(super) fn version(&self) -> (u64, &[u8]) {
         (self.sequence, &self.body.bytes)
     }
@@ -88,7 +88,7 @@ impl DatabaseEntry {
 
 pub(super) struct Database {
     pub(super) max_age: Duration,
-    /// By origin.
+    /// Indexed by origin.
     entries: Vec<Option<DatabaseEntry>>,
     /// No entry expires before this.
     next_expiry: Option<Time>,
@@ -107,13 +107,13 @@ impl Database {
         self.entries.get(origin.index())?.as_ref()
     }
 
-    /// Each with its origin.
+    /// Every entry, with its origin.
     pub(super) fn entries(&self) -> impl Iterator<Item = (DestinationId, &DatabaseEntry)> {
         with_ids(&self.entries).filter_map(|(origin, entry)| Some((origin, entry.as_ref()?)))
     }
 
-    /// Whether a new advertisement can change a FIB that is up to date. It cannot if its prefixes stay, and no link
-    /// that it adds, changes or removes is both usable and as short as a known path.
+    /// Whether a new advertisement can change an up-to-date FIB. It cannot if its prefixes are unchanged, and no link
+    /// that it adds, changes or removes is both usable and on a path as short as the known one.
     pub(super) fn affects(&self, fib: &Fib, origin: DestinationId, new: &DatabaseEntry) -> bool {
         let old = self.get(origin);
         if old.map_or(&[][..], |old| &old.body.decoded.prefixes) != new.body.decoded.prefixes {
@@ -159,7 +159,7 @@ impl Database {
         self.get(neighbor)?.link_to(origin, link.port)
     }
 
-    /// Returns whether it says something other than the one held before.
+    /// Stores an advertisement. Returns whether its content differs from that of the previous instance.
     pub(super) fn install(&mut self, origin: DestinationId, entry: DatabaseEntry) -> bool {
         let differs = self
             .get(origin)
@@ -172,7 +172,7 @@ impl Database {
         differs
     }
 
-    /// Drops what has reached the maximum age, and returns whether there was any.
+    /// Removes the entries that have reached the maximum age. Returns whether there were any.
     pub(super) fn expire(&mut self, now: Time) -> bool {
         if self.next_expiry.is_none_or(|next| now < next) {
             return false;
@@ -211,7 +211,7 @@ impl Database {
         })
     }
 
-    /// The shortest paths to all of `destination_count` destinations.
+    /// The shortest path to each destination, indexed by its id.
     pub(super) fn run_spf(&self, destination_count: usize) -> Vec<Option<Path<DestinationId>>> {
         let own_edges = self
             .usable_links(DestinationId::OWN)

@@ -1,4 +1,4 @@
-//! Link-state routing: every router floods its own links, and runs SPF over all that it has collected.
+//! Link-state routing: every router floods its own links, and runs SPF over its link-state database.
 
 mod database;
 
@@ -18,11 +18,19 @@ use crate::units::{PortId, Time, checked_sequence};
 use crate::view::{DatabaseRow, NeighborRow};
 use crate::wire::packet::{AdvertisedLink, AdvertisedPrefix, Advertisement, AdvertisementBody};
 
+/// Why a router originates a new instance of its advertisement.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum OriginationReason {
+    ChangeOrRefresh,
+    /// Other routers hold an instance from before a restart. Replacing it is a change, even with the same content.
+    SupersedeOldInstance,
+}
+
 pub(super) struct LinkState {
-    /// Its subjects are the origins of advertisements.
+    /// The subjects queued for neighbours are the origins of advertisements.
     neighbors: Neighbors<DestinationId>,
     database: Database,
-    /// The highest number that any advertisement of this router is known to have had.
+    /// The highest sequence number that any advertisement of this router is known to have had.
     sequence: u64,
     refresh: Duration,
     next_refresh: Time,
@@ -55,7 +63,8 @@ impl LinkState {
         }
     }
 
-    /// Returns whether the advertisement says something other than the one held before.
+    /// Stores an advertisement, and requests SPF if it may change a route. Returns whether its content differs from
+    /// that of the previous instance.
     fn install(
         &mut self,
         context: &Context,
@@ -86,7 +95,7 @@ impl LinkState {
             .map_or(Ordering::Greater, |held| version.cmp(&held.version()))
         {
             Ordering::Greater => {}
-            // The sender lacks the held instance, which is therefore still on its way there.
+            // No reply is needed: the newer instance is already queued or in flight to the sender.
             Ordering::Less => {
                 context.count_drop("stale-advertisement");
                 return Ok(());
@@ -120,7 +129,7 @@ impl LinkState {
             ));
             self.sequence = self.sequence.max(sequence);
             self.origination.causes.add(cause);
-            self.originate(context, true);
+            self.originate(context, OriginationReason::SupersedeOldInstance);
             return Ok(());
         }
         let reason = if self.install(context, origin, entry, cause) {
@@ -135,8 +144,8 @@ impl LinkState {
         Ok(())
     }
 
-    /// Advertises the present links and prefixes. With `overtaking`, other routers hold an instance that this one corrects.
-    fn originate(&mut self, context: &mut Context, overtaking: bool) {
+    /// Originates and floods an advertisement of the current links and prefixes.
+    fn originate(&mut self, context: &mut Context, why: OriginationReason) {
         let links = context
             .adjacencies
             .iter()
@@ -156,7 +165,7 @@ impl LinkState {
         }
         .encode();
         self.sequence += 1;
-        // Spread out, so that a fleet that started together does not refresh together.
+        // Jitter keeps routers that started together from refreshing together.
         self.next_refresh = context.now + self.refresh.mul_f64(1.0 - context.random.f64() / 4.0);
         let origin = context.destinations.own_name().into();
         let span = Span {
@@ -173,7 +182,7 @@ impl LinkState {
         ) {
             Ok(entry) => {
                 let changed = self.install(context, DestinationId::OWN, entry, cause);
-                let reason = if changed || overtaking {
+                let reason = if changed || why == OriginationReason::SupersedeOldInstance {
                     SendReason::Triggered(cause)
                 } else {
                     SendReason::Routine
@@ -217,7 +226,7 @@ impl RoutingProtocol for LinkState {
         self.neighbors.expire(context);
         self.handle_adjacency_changes();
         if self.origination.backoff.poll(context.now) || self.next_refresh <= context.now {
-            self.originate(context, false);
+            self.originate(context, OriginationReason::ChangeOrRefresh);
         }
         if self.database.expire(context.now) {
             self.spf.request(None);
