@@ -1,7 +1,8 @@
-//! [`Protocol`], through which a router drives any protocol, and the adapter that gives it to those of this crate.
+//! [`Protocol`], the trait through which a router drives any protocol, and the adapter that implements it for the
+//! protocols of this crate.
 //!
-//! Other crates implement `Protocol`, so it speaks in protobuf messages, which stay compatible. The protocols of this
-//! crate implement [`RoutingProtocol`], and see only types that have been checked.
+//! Other crates implement `Protocol`, so it uses protobuf messages, which stay compatible. The protocols of this crate
+//! implement [`RoutingProtocol`], and see only validated types.
 
 use routefleet_proto as pb;
 
@@ -12,14 +13,14 @@ use crate::protocol::RoutingProtocol;
 use crate::units::{Cost, PortId, Time};
 use crate::wire;
 
-/// All that a router knows of one of its ports.
+/// The configuration and carrier state of one port of a router.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Port {
     pub cost: Cost,
     pub carrier: bool,
-    /// The host on this port. A neighbouring router has to introduce itself.
+    /// The name of the host on this port. `None` on a port to a router, whose name is learned from its packets.
     pub host: Option<String>,
-    /// For a protocol that speaks IP.
+    /// The port's IP interface, for a protocol that runs over IP.
     pub interface: Option<pb::Interface>,
     /// For a user's program: the neighbour runs the built-in distance-vector protocol.
     pub built_in: bool,
@@ -38,7 +39,7 @@ impl Port {
     }
 }
 
-/// A routing protocol. The `handle_*` calls only take note; a call to `poll` follows each batch of them.
+/// A routing protocol. The `handle_*` calls only record their input; a call to `poll` follows each batch of them.
 pub trait Protocol: Send {
     /// A port appeared or changed, or (`None`) is gone.
     fn handle_port(&mut self, context: &mut Context, id: PortId, port: Option<&Port>);
@@ -62,31 +63,31 @@ pub trait Protocol: Send {
         Vec::new()
     }
 
-    /// Another process is doing work for it, so its router may not report itself at rest.
+    /// Whether the protocol is waiting for another process. While it is, the router must not report itself settled.
     fn is_waiting(&self) -> bool {
         false
     }
 
-    /// Why the protocol cannot go on.
+    /// The fatal error that stopped the protocol, if any.
     fn failure(&self) -> Option<&str> {
         None
     }
 
-    /// Sends whatever tells the neighbours that this router is leaving.
+    /// Sends the packets that tell the neighbours that this router is shutting down.
     fn shut_down(&mut self, _context: &mut Context) {}
 
-    /// Routes for a kernel, in place of those in the router's FIB.
+    /// Routes to install in the kernel. If the protocol returns any, they are used instead of the router's FIB.
     fn take_ip_routes(&mut self) -> Option<IpRoutes> {
         None
     }
 }
 
-/// How a protocol gets data across.
+/// How a protocol's routers forward data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Delivery {
     /// By tables that follow the topology.
     Adaptive,
-    /// By tables made from the map.
+    /// By tables computed once, from the starting topology.
     Fixed,
     /// To every neighbour, without tables.
     Flood,
@@ -119,7 +120,7 @@ pub(crate) fn start<P: RoutingProtocol + 'static>(
     }
 }
 
-/// Stands in for a protocol that cannot start, so that the router reports why.
+/// Returns a placeholder for a protocol that cannot start, so that the router reports the error.
 pub(crate) fn refuse(error: &ConfigError) -> Box<dyn Protocol> {
     Box::new(Misconfigured {
         reason: error.to_string(),
@@ -128,14 +129,19 @@ pub(crate) fn refuse(error: &ConfigError) -> Box<dyn Protocol> {
 
 struct Adapter<P> {
     protocol: P,
-    /// Why later settings were refused.
+    /// The error from a settings update that was refused after start-up.
     failure: Option<String>,
 }
 
 impl<P: RoutingProtocol> Adapter<P> {
     fn apply(&mut self, context: &mut Context, config: &RouterConfig) {
-        let own = config.prefixes.iter().filter(|held| held.router == config.name);
-        if let Some(cause) = context.set_own_prefixes(own.map(|held| (held.prefix, held.cost)).collect()) {
+        let own_prefixes = config
+            .prefixes
+            .iter()
+            .filter(|held| held.router == config.name)
+            .map(|held| (held.prefix, held.cost))
+            .collect();
+        if let Some(cause) = context.set_own_prefixes(own_prefixes) {
             self.protocol.handle_own_prefixes(context, cause);
         }
         self.protocol.handle_config(context, config);

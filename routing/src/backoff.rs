@@ -1,4 +1,5 @@
-//! Two ways to do work at once when it is first asked for, and more rarely while requests keep coming.
+//! Two rate limiters: exponential back-off ([`Backoff`]) and a token bucket ([`Pacer`]). Both let the first request run
+//! at once, and slow down while requests keep coming.
 
 use std::time::Duration;
 
@@ -6,7 +7,7 @@ use crate::config::Timers;
 use crate::trace::{Cause, Causes};
 use crate::units::Time;
 
-/// Work that backs off under churn, with the reasons for its next run.
+/// A task that backs off under churn, with the trace causes of its next run.
 pub(crate) struct ThrottledTask {
     pub(crate) backoff: Backoff,
     pub(crate) causes: Causes,
@@ -26,8 +27,9 @@ impl ThrottledTask {
     }
 }
 
-/// Each run opens a hold. A request during the hold runs at its end, and doubles the next one. A hold that
-/// ends without a request resets everything. A long hold also ends once the requests have stopped.
+/// Exponential back-off. Each run starts a hold time, during which the task does not run again. A request made during
+/// the hold runs when the hold ends, and doubles the next hold. A hold that ends with no request resets the back-off. A
+/// long hold ends early once the requests have stopped (see [`QUIET`]).
 pub(crate) struct Backoff {
     first_hold: Duration,
     max_hold: Duration,
@@ -39,7 +41,8 @@ pub(crate) struct Backoff {
     has_new_request: bool,
 }
 
-/// Requests have stopped when there was none for this long, or for an eighth of the longest hold if that is more.
+/// Requests count as stopped after a quiet period, which is the longest of this value, an eighth of `max_hold`, and
+/// twice `first_hold`.
 const QUIET: Duration = Duration::from_millis(200);
 
 impl Backoff {
@@ -68,7 +71,7 @@ impl Backoff {
         self.last_request + QUIET.max(self.max_hold / 8).max(self.first_hold * 2)
     }
 
-    /// Whether to run now.
+    /// Returns whether the task should run now.
     pub(crate) fn poll(&mut self, now: Time) -> bool {
         if std::mem::take(&mut self.has_new_request) {
             self.last_request = now;
@@ -85,7 +88,8 @@ impl Backoff {
         } else {
             self.first_hold
         };
-        self.held_until = Some(now + self.hold).filter(|_| now < self.quiet_from());
+        let requests_continue = now < self.quiet_from();
+        self.held_until = requests_continue.then_some(now + self.hold);
         true
     }
 
@@ -93,18 +97,18 @@ impl Backoff {
         self.held_until.map(|end| end.min(self.quiet_from()))
     }
 
-    /// The next request would run at once.
+    /// Whether nothing is pending, so that the next request would run at once.
     pub(crate) fn is_idle(&self) -> bool {
         self.held_until.is_none() && !self.requested
     }
 }
 
-/// Lets a burst of work through at once, and after that one piece in each gap.
+/// A token bucket: allows a burst of [`BURST`] rounds of work at once, and then one round per `gap`.
 pub(crate) struct Pacer {
     gap: Duration,
-    /// When the work so far would be done, had each piece taken one gap.
+    /// When the work so far would finish, if each round had taken one `gap`.
     busy_until: Time,
-    /// So much work was done lately that there is no room for a new burst.
+    /// More than half of the burst allowance is used up.
     is_throttling: bool,
 }
 
@@ -123,7 +127,7 @@ impl Pacer {
         self.busy_until.saturating_sub(self.gap * BURST)
     }
 
-    /// Call it at each poll.
+    /// Records whether a round of work was done. Call it at each poll, so that `is_throttling` stays current.
     pub(crate) fn record(&mut self, now: Time, has_worked: bool) {
         if has_worked {
             self.busy_until = self.busy_until.max(now) + self.gap;
@@ -131,13 +135,13 @@ impl Pacer {
         self.is_throttling = now + self.gap * (BURST / 2) < self.busy_until;
     }
 
-    /// If there is no room for a burst, the time at which there will be.
+    /// While the pacer is throttling, the time at which half of the burst allowance will be available again.
     pub(crate) fn throttling_until(&self) -> Option<Time> {
         self.is_throttling
             .then(|| self.busy_until - self.gap * (BURST / 2))
     }
 
-    /// How long the pacer of an equally busy neighbour may hold an answer back.
+    /// The longest that the pacer of an equally busy neighbour may delay a reply.
     pub(crate) fn lag(&self) -> Duration {
         self.gap * BURST
     }

@@ -1,4 +1,4 @@
-//! What a router is told about itself and its ports, once that has been checked.
+//! The validated configuration of a router and its ports.
 
 use std::time::Duration;
 
@@ -19,14 +19,14 @@ pub(crate) enum ConfigError {
 
 pub(crate) struct RouterConfig {
     pub(crate) name: String,
-    /// Larger at each start of this router.
+    /// Increases each time this router starts.
     pub(crate) incarnation: u32,
     pub(crate) timers: Timers,
     pub(crate) loop_avoidance: LoopAvoidance,
     pub(crate) infinity: Cost,
     /// Link costs are taken from round-trip times.
     pub(crate) measure_costs: bool,
-    /// The whole network, for a protocol that learns nothing from its neighbours.
+    /// The whole topology, for a protocol that learns nothing from its neighbours.
     pub(crate) map: Vec<MapLink>,
     /// This router's prefixes and, with a map, those of every other router.
     pub(crate) prefixes: Vec<HeldPrefix>,
@@ -75,9 +75,9 @@ pub(crate) struct HeldPrefix {
 pub(crate) struct PortConfig {
     pub(crate) cost: Cost,
     pub(crate) carrier: bool,
-    /// The host on this port. A neighbouring router has to introduce itself.
+    /// The name of the host on this port. `None` on a port to a router, whose name is learned from its packets.
     pub(crate) host: Option<String>,
-    /// For a protocol that speaks IP.
+    /// The port's IP interface, for a protocol that runs over IP.
     pub(crate) interface: Option<IpInterface>,
     /// For a user's program: the neighbour runs the built-in distance-vector protocol.
     pub(crate) neighbor_is_built_in: bool,
@@ -91,10 +91,10 @@ pub(crate) struct IpInterface {
     pub(crate) name: String,
     /// This router's own address, and the network that it is in. A /32 is an unnumbered point-to-point link.
     pub(crate) address: Ipv4Net,
-    /// The address only stands in packet headers, so another router may hold it as a prefix.
+    /// The address is only used in packet headers and has no route, so another router may hold it as a prefix.
     pub(crate) address_is_unrouted: bool,
     pub(crate) broadcast: bool,
-    /// In the election of a designated router.
+    /// The router priority in the election of the designated router.
     pub(crate) priority: u8,
     pub(crate) mtu: u16,
 }

@@ -27,7 +27,7 @@ pub struct Context {
     pub(crate) now: Time,
     pub(crate) destinations: Destinations,
     pub(crate) fib: Fib,
-    /// The name of each router and host is an IPv4 address, and the route to it is that of its /32.
+    /// Routers and hosts are named by IPv4 addresses, and are reached by the routes to those /32 prefixes.
     pub(crate) names_are_addresses: bool,
     own_prefixes: BTreeMap<Ipv4Net, Cost>,
     attached_prefixes: BTreeMap<Ipv4Net, Cost>,
@@ -36,12 +36,13 @@ pub struct Context {
     pub(crate) adjacency_changed_at: Option<Time>,
     pub(crate) random: fastrand::Rng,
     pub(crate) spans: SpanRecorder,
-    /// The last step that touched each port, and the step that brought the present settings.
+    /// The span of the last step that touched each port.
     pub(crate) port_causes: BTreeMap<PortId, SpanContext>,
+    /// The span of the step that brought the current settings.
     pub(crate) settings_cause: Cause,
-    /// Ports whose delay may have changed, each with the time from which a measurement counts.
+    /// Ports whose delay may have changed. Each needs a round-trip sample from a hello sent at this time or later.
     pub(crate) unmeasured: BTreeMap<PortId, Time>,
-    /// The numbers of updates that count as acknowledged, on links whose far end acknowledges nothing.
+    /// The numbers of the updates to treat as acknowledged, on links whose far end sends no acknowledgements.
     pub(crate) assumed_acks: Vec<(PortId, u64)>,
     pub(crate) counters: Counters,
     pub(crate) outgoing: Vec<Transmit>,
@@ -73,7 +74,7 @@ impl Context {
         }
     }
 
-    /// The frames that wait to leave, for a protocol that wraps another.
+    /// The frames queued for sending. A protocol that wraps another can read and change them here.
     pub fn outgoing(&mut self) -> &mut Vec<Transmit> {
         &mut self.outgoing
     }
@@ -90,7 +91,7 @@ impl Context {
         self.log.push(LogRecord::warning(message));
     }
 
-    /// Counts a drop that is part of normal work.
+    /// Counts a drop that is part of normal operation, without logging it.
     pub(crate) fn count_drop(&mut self, reason: &'static str) {
         *self.counters.drops.entry(reason).or_default() += 1;
     }
@@ -100,7 +101,7 @@ impl Context {
         let reason = rejection.reason();
         self.count_drop(reason);
         let count = self.counters.drops[reason];
-        // Ever more rarely, so that a neighbour cannot fill the log.
+        // Log only at powers of two, so that a neighbour cannot fill the log.
         if count.is_power_of_two() {
             let message = format!("{port}: dropped a packet ({reason} #{count}): {rejection}");
             self.log.push(LogRecord {
@@ -111,7 +112,7 @@ impl Context {
         }
     }
 
-    /// Records a span, and returns the cause for whatever follows from it.
+    /// Records a span, and returns the cause to use for the work that follows from it.
     pub(crate) fn record(&mut self, stage: Stage, span: Span) -> Cause {
         self.spans.record(self.now, stage, span)
     }
@@ -130,7 +131,7 @@ impl Context {
         span
     }
 
-    /// Makes, changes or ends an adjacency. If that changes anything, returns the cause for what follows.
+    /// Adds, changes or removes an adjacency. Returns the cause for the resulting work, or `None` if nothing changed.
     pub(crate) fn set_adjacency(
         &mut self,
         port: PortId,
@@ -140,7 +141,7 @@ impl Context {
         self.set_adjacency_under_key(port, port, new, reason)
     }
 
-    /// Adjacencies are kept by port. This is a key for one whose port another neighbour has already.
+    /// Returns a spare key for an adjacency. Adjacencies are keyed by port, so a second neighbour on a port needs one.
     pub(crate) fn extra_adjacency_key(&mut self) -> PortId {
         self.last_extra_key = self.last_extra_key.wrapping_add(1);
         PortId(self.last_extra_key | 1 << 31)
@@ -195,7 +196,7 @@ impl Context {
         &self.own_prefixes
     }
 
-    /// If that changes anything, returns the cause for what follows.
+    /// Replaces this router's prefixes. Returns the cause for the resulting work, or `None` if nothing changed.
     pub(crate) fn set_own_prefixes(&mut self, prefixes: BTreeMap<Ipv4Net, Cost>) -> Option<Cause> {
         if self.own_prefixes == prefixes {
             return None;
@@ -215,7 +216,7 @@ impl Context {
         ))
     }
 
-    /// The networks and addresses that the router's own interfaces are on.
+    /// Replaces the directly attached prefixes: the networks and addresses of the router's own interfaces.
     pub(crate) fn set_attached_prefixes(&mut self, prefixes: BTreeMap<Ipv4Net, Cost>) {
         if self.attached_prefixes != prefixes {
             let old = std::mem::replace(&mut self.attached_prefixes, prefixes);
@@ -286,8 +287,9 @@ impl Context {
         }
     }
 
-    /// Frees the destinations that nothing refers to, if that is due. `mark` adds those that the protocol holds to
-    /// those of the FIB and the adjacencies. Every protocol that learns destinations calls this as it polls.
+    /// Frees unreferenced destinations, if a garbage collection is due. Destinations in the FIB and the adjacencies are
+    /// kept, and `mark` adds the ones that the protocol refers to. Every protocol that learns destinations calls this
+    /// from `poll`.
     pub(crate) fn free_unused_destinations(&mut self, mark: impl FnOnce(&mut DestinationsInUse)) {
         let Some(mut in_use) = self.destinations.begin_collection(self.now) else {
             return;

@@ -9,7 +9,7 @@ pub(crate) enum DataKind {
     Message,
     EchoRequest,
     EchoReply,
-    /// For every router that it reaches.
+    /// Delivered to every router that it reaches.
     Broadcast,
 }
 
@@ -31,20 +31,20 @@ pub(crate) struct DataPacket {
     pub(crate) kind: DataKind,
     pub(crate) source: String,
     pub(crate) destination: String,
-    /// The packet is for this address, and `destination` is only shown to users.
+    /// If set, the packet is forwarded by this address, and `destination` is only shown to users.
     pub(crate) address: Option<Ipv4Addr>,
     pub(crate) ttl: u32,
     pub(crate) id: MessageId,
     /// The controller's number for this probe.
     pub(crate) probe: u64,
     pub(crate) text: String,
-    /// Where it has been. An echo reply continues its request's list.
+    /// The hops so far. An echo reply appends to the list of its request.
     pub(crate) hops: Vec<Hop>,
-    /// Source first. A router follows it only where its own table allows.
+    /// The path to take, source first. A router follows it only if the next name is one of its own next hops.
     pub(crate) preferred_path: Vec<String>,
 }
 
-/// How a packet's journey ended.
+/// The final outcome of a packet.
 #[derive(Clone, Copy)]
 pub(crate) enum Fate {
     Delivered,

@@ -19,7 +19,8 @@ struct DuplicateFilter {
 }
 
 impl DuplicateFilter {
-    fn is_new(&mut self, id: MessageId) -> bool {
+    /// Records the id, and returns whether it was new.
+    fn insert(&mut self, id: MessageId) -> bool {
         if !self.ids.insert(id) {
             return false;
         }
@@ -62,7 +63,7 @@ impl DataPlane {
         }
     }
 
-    /// The packets whose journeys have ended here since the last call.
+    /// The packets that were delivered or dropped here since the last call.
     pub(crate) fn take_ended(&mut self) -> Vec<EndedPacket> {
         std::mem::take(&mut self.ended)
     }
@@ -71,7 +72,7 @@ impl DataPlane {
         self.floods && packet.preferred_path.is_empty()
     }
 
-    /// A layer below dropped a packet.
+    /// Records that the link layer dropped a packet.
     pub(crate) fn handle_loss(&mut self, packet: DataPacket) {
         // A flooded packet has many copies, so the loss of one says nothing about the rest.
         if !self.is_flooded(&packet) {
@@ -93,7 +94,7 @@ impl DataPlane {
     }
 
     pub(crate) fn forward(&mut self, context: &mut Context, ingress: Option<PortId>, mut packet: DataPacket) {
-        if self.floods && !self.duplicates.is_new(packet.id) {
+        if self.floods && !self.duplicates.insert(packet.id) {
             context.count_drop("duplicate-data");
             return;
         }
@@ -148,7 +149,8 @@ impl DataPlane {
         let Some(route) = look_up(context, packet) else {
             return NoRoute;
         };
-        // A packet for a named router has not arrived at another router whose prefix holds that router's address.
+        // A connected route delivers only packets sent to an address. A packet for a named router has not arrived just
+        // because a local prefix contains that router's address.
         if route.is_connected() && packet.address.is_some() {
             return Deliver;
         }
@@ -167,7 +169,7 @@ impl DataPlane {
             return;
         };
         if adjacency.is_host {
-            // A host has no process, so its router takes its packets for it.
+            // A host has no process, so its router receives packets on its behalf.
             if context.destinations.name(neighbor) == packet.destination {
                 packet.hops.push(Hop {
                     name: packet.destination.clone(),

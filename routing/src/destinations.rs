@@ -1,7 +1,7 @@
-//! Dense numbers for the routers, hosts and prefixes that one router has met, so that its tables can be arrays.
+//! Dense ids for the routers, hosts and prefixes that one router has seen, so that its tables can be arrays.
 //!
-//! A router that lives long may meet any number of them. So once it knows many, it collects garbage from time to
-//! time: the protocol marks the destinations that it still refers to, and the numbers of the rest are used again.
+//! A long-running router may see any number of destinations. Once it knows many, it collects garbage periodically: the
+//! protocol marks the destinations that it still refers to, and the other ids are reused.
 
 use std::collections::HashMap;
 use std::fmt;
@@ -19,7 +19,7 @@ const MAX_DESTINATIONS: usize = 65_536;
 const MAX_NAME_BYTES: usize = 255;
 /// With fewer destinations, a router never collects garbage.
 const COLLECT_FROM: usize = 16_384;
-/// It collects when it has met this many new destinations, or this much time has passed.
+/// A collection is due after this many new destinations, or after [`COLLECT_INTERVAL`].
 const COLLECT_AFTER_NEW: usize = 8192;
 const COLLECT_INTERVAL: Duration = Duration::from_secs(10);
 
@@ -41,7 +41,7 @@ impl fmt::Display for Destination {
     }
 }
 
-/// One router's number for a destination.
+/// A destination's id, which is local to one router.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct DestinationId(pub(crate) u32);
 
@@ -83,13 +83,13 @@ impl DestinationsInUse {
 }
 
 pub(crate) struct Destinations {
-    /// A free number has an empty name.
+    /// The entry of a free id is an empty name.
     by_id: Vec<Destination>,
     by_name: HashMap<Arc<str>, DestinationId, FixedState>,
     by_prefix: HashMap<Ipv4Net, DestinationId, FixedState>,
     free: Vec<DestinationId>,
-    /// A number has been given to another destination, so the controller has to be told all of them anew.
-    has_reused_number: bool,
+    /// An id has been reused for another destination, so the controller needs a full report.
+    has_reused_id: bool,
     last_collection: Time,
     kept_by_last_collection: usize,
 }
@@ -102,13 +102,13 @@ impl Destinations {
             by_name: [(own_name, DestinationId::OWN)].into_iter().collect(),
             by_prefix: HashMap::default(),
             free: Vec::new(),
-            has_reused_number: false,
+            has_reused_id: false,
             last_collection: Time::ZERO,
             kept_by_last_collection: 0,
         }
     }
 
-    /// The number of a destination, which is given one if it is new.
+    /// Returns the id of a destination, allocating one if the destination is new.
     pub(crate) fn add(&mut self, destination: &Destination) -> Result<DestinationId, Rejection> {
         match destination {
             Destination::Name(name) => self.add_shared_name(name),
@@ -123,7 +123,7 @@ impl Destinations {
         }
     }
 
-    /// Like `add_name`, without a copy of the text.
+    /// Like `add_name`, but shares the string instead of copying it.
     pub(crate) fn add_shared_name(&mut self, name: &Arc<str>) -> Result<DestinationId, Rejection> {
         if let Some(id) = self.find_name(name) {
             return Ok(id);
@@ -131,7 +131,7 @@ impl Destinations {
         if name.is_empty() || name.len() > MAX_NAME_BYTES {
             return Err(Rejection::BadName(name.len()));
         }
-        let id = self.give_number(Destination::Name(name.clone()))?;
+        let id = self.allocate_id(Destination::Name(name.clone()))?;
         self.by_name.insert(name.clone(), id);
         Ok(id)
     }
@@ -140,7 +140,7 @@ impl Destinations {
         if let Some(id) = self.find_prefix(prefix) {
             return Ok(id);
         }
-        let id = self.give_number(Destination::Prefix(prefix))?;
+        let id = self.allocate_id(Destination::Prefix(prefix))?;
         self.by_prefix.insert(prefix, id);
         Ok(id)
     }
@@ -149,13 +149,13 @@ impl Destinations {
         self.by_name.len() + self.by_prefix.len()
     }
 
-    fn give_number(&mut self, destination: Destination) -> Result<DestinationId, Rejection> {
+    fn allocate_id(&mut self, destination: Destination) -> Result<DestinationId, Rejection> {
         if self.count() >= MAX_DESTINATIONS {
             return Err(Rejection::TooManyDestinations);
         }
         if let Some(id) = self.free.pop() {
             self.by_id[id.index()] = destination;
-            self.has_reused_number = true;
+            self.has_reused_id = true;
             return Ok(id);
         }
         self.by_id.push(destination);
@@ -186,14 +186,14 @@ impl Destinations {
         self.name(DestinationId::OWN)
     }
 
-    /// Every number that has been given out, in order.
+    /// Every id that has been allocated, in order.
     pub(crate) fn ids(&self) -> impl ExactSizeIterator<Item = DestinationId> + use<> {
         (0..self.by_id.len() as u32).map(DestinationId)
     }
 
-    /// Whether a number has been given to another destination since the last call.
-    pub(crate) fn take_has_reused_number(&mut self) -> bool {
-        std::mem::take(&mut self.has_reused_number)
+    /// Whether an id has been reused for another destination since the last call.
+    pub(crate) fn take_has_reused_id(&mut self) -> bool {
+        std::mem::take(&mut self.has_reused_id)
     }
 
     /// If a garbage collection is due, returns the marks for it, with only the router itself marked.
@@ -222,7 +222,7 @@ impl Destinations {
             self.by_id[id.index()] = empty.clone();
             self.free.push(id);
         }
-        // A hash map has no fixed order, and the simulator has to give the same numbers each time.
+        // Hash map order is arbitrary, so sort: a simulation has to allocate the same ids in every run.
         self.free.sort_by_key(|id| std::cmp::Reverse(*id));
         self.last_collection = now;
         self.kept_by_last_collection = self.count();

@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 use crate::destinations::{Destination, DestinationId, Destinations, with_ids};
 use crate::units::Cost;
 
-/// With fewer next-hop groups than this, those that no route uses are kept.
+/// Unused next-hop groups are pruned only when there are at least this many groups.
 const MIN_GROUPS_TO_PRUNE: usize = 64;
 
 /// Where an IP packet is sent next.
@@ -27,7 +27,7 @@ pub type IpRoutes = BTreeMap<Ipv4Net, Vec<Gateway>>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct NextHop {
     pub(crate) neighbor: DestinationId,
-    /// Only a protocol that speaks IP knows it.
+    /// Set only by a protocol that runs over IP.
     pub(crate) gateway: Option<Gateway>,
 }
 
@@ -69,7 +69,7 @@ impl RouteKind {
 pub(crate) struct Route {
     pub(crate) cost: Cost,
     pub(crate) kind: RouteKind,
-    /// Sorted, and shared with the other routes that have the same. A connected route has none.
+    /// Sorted, and shared among all routes with the same next hops. Empty for a connected route.
     next_hops: Arc<[NextHop]>,
 }
 
@@ -78,7 +78,7 @@ impl Route {
         self.kind == RouteKind::Connected
     }
 
-    /// Each once, even where parallel links lead to it.
+    /// The next-hop neighbours. Each is listed once, even if parallel links lead to it.
     pub(crate) fn neighbors(&self) -> impl Iterator<Item = DestinationId> {
         self.next_hops
             .chunk_by(|a, b| a.neighbor == b.neighbor)
@@ -103,7 +103,7 @@ impl Fib {
         self.routes.get(destination.index())?.as_ref()
     }
 
-    /// The route of the longest prefix that holds the address.
+    /// The route of the longest prefix that contains the address.
     pub(crate) fn longest_match(&self, destinations: &Destinations, address: Ipv4Addr) -> Option<&Route> {
         (0..=32).rev().find_map(|length| {
             let prefix = Ipv4Net::new_assert(address, length).trunc();
@@ -149,7 +149,7 @@ impl Fib {
         }
     }
 
-    /// Makes a prefix connected at this cost. With `None`, it is connected no longer.
+    /// Installs a connected route at this cost or, with `None`, removes it.
     pub(crate) fn set_connected(&mut self, prefix: DestinationId, cost: Option<Cost>) {
         let old_cost = self
             .get(prefix)
@@ -180,7 +180,8 @@ impl Fib {
             return;
         }
         self.unreported.push(destination);
-        if old.iter().chain(&*entry).any(|route| !route.is_connected()) {
+        let is_learned = |route: &Route| !route.is_connected();
+        if old.as_ref().is_some_and(is_learned) || entry.as_ref().is_some_and(is_learned) {
             self.learned_changes += 1;
         }
     }
@@ -198,12 +199,12 @@ impl Fib {
         group
     }
 
-    /// How often a learned route has been added, changed or removed since the router started.
+    /// How many times a learned route has been added, changed or removed since the router started.
     pub(crate) fn learned_changes(&self) -> u64 {
         self.learned_changes
     }
 
-    /// Every destination and next hop.
+    /// Every destination that has a route, and every next-hop neighbour.
     pub(crate) fn destinations_in_use(&self) -> impl Iterator<Item = DestinationId> {
         self.rows()
             .flat_map(|(destination, route)| route.neighbors().chain([destination]))

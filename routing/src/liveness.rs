@@ -19,8 +19,8 @@ impl HelloIntervals {
         }
     }
 
-    /// A late neighbour is asked for a sign of life about twenty times before it is given up, so that a lossy
-    /// link keeps its adjacency.
+    /// The interval between probes of an overdue neighbour. About twenty probes fit in before the neighbour is declared
+    /// dead, so that a lossy link keeps its adjacency.
     pub(crate) fn probe_gap(&self) -> Duration {
         (self.dead.saturating_sub(self.hello) / 24).max(Duration::from_millis(1))
     }
@@ -30,7 +30,8 @@ impl HelloIntervals {
     }
 }
 
-/// Paces hellos to a neighbour that has not answered yet: soon at first, then at the usual interval.
+/// The intervals between hellos to a neighbour that has not answered yet: short at first, then doubling up to the hello
+/// interval.
 pub(crate) struct HelloRetries(Duration);
 
 impl Default for HelloRetries {
@@ -50,7 +51,7 @@ impl HelloRetries {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Liveness {
     Unchanged,
-    /// It is time to begin asking the neighbour for a sign of life.
+    /// The neighbour's hello has just become overdue, so probing should begin.
     Overdue,
     Dead,
 }
@@ -58,8 +59,8 @@ pub(crate) enum Liveness {
 /// Measures how long a neighbour has been silent.
 pub(crate) struct InactivityTimer {
     last_heard: Time,
-    /// When this router saw that a hello was overdue. The rest of the dead interval counts from here, so a router
-    /// that was itself stalled does not give up its neighbours at once.
+    /// When this router noticed that a hello was overdue. The rest of the dead interval counts from here, so that a
+    /// router that was itself stalled does not declare its neighbours dead at once.
     overdue_since: Option<Time>,
     /// The silence has lasted so long that the adjacency may be about to end.
     pub(crate) is_about_to_expire: bool,
@@ -78,7 +79,7 @@ impl InactivityTimer {
         self.overdue_since.is_some()
     }
 
-    /// When the neighbour becomes overdue or, once it is, when it counts as dead.
+    /// When the neighbour becomes overdue or, if it is already overdue, when it is declared dead.
     pub(crate) fn deadline(&self, intervals: &HelloIntervals) -> Time {
         match self.overdue_since {
             None => self.last_heard + intervals.overdue(),

@@ -1,4 +1,4 @@
-//! What a router has to say for its log. A protocol does no I/O, so whoever runs the router writes these out.
+//! A router's log records. Protocols do no I/O, so the code that runs the router writes them out.
 
 use crate::units::PortId;
 
@@ -13,7 +13,7 @@ pub enum LogLevel {
 #[non_exhaustive]
 pub struct LogRecord {
     pub level: LogLevel,
-    /// Complete by itself. The fields below repeat parts of it, for programs that read the log.
+    /// The complete text. The fields below repeat parts of it, for programs that read the log.
     pub message: String,
     pub port: Option<PortId>,
     pub neighbor: Option<String>,

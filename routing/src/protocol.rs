@@ -6,7 +6,7 @@ use crate::trace::Cause;
 use crate::units::{PortId, Time};
 use crate::view::{DatabaseRow, NeighborRow};
 
-/// A routing protocol. The `handle_*` calls only take note; a call to `poll` follows each batch of them.
+/// A routing protocol. The `handle_*` calls only record their input; a call to `poll` follows each batch of them.
 pub(crate) trait RoutingProtocol: Send {
     /// A port appeared or changed, or (`None`) is gone.
     fn handle_port(&mut self, context: &mut Context, id: PortId, port: Option<&PortConfig>);
@@ -34,16 +34,16 @@ pub(crate) trait RoutingProtocol: Send {
         Vec::new()
     }
 
-    /// Another process is doing work for it, so its router may not report itself at rest.
+    /// Whether the protocol is waiting for another process. While it is, the router must not report itself settled.
     fn is_waiting(&self) -> bool {
         false
     }
 
-    /// Why the protocol cannot go on.
+    /// The fatal error that stopped the protocol, if any.
     fn failure(&self) -> Option<&str> {
         None
     }
 
-    /// Sends whatever tells the neighbours that this router is leaving.
+    /// Sends the packets that tell the neighbours that this router is shutting down.
     fn shut_down(&mut self, _context: &mut Context) {}
 }

@@ -30,7 +30,7 @@ pub(crate) enum Rejection {
     Malformed(&'static str),
     #[error("the checksum of {0} is wrong")]
     BadChecksum(&'static str),
-    /// The two routers are not configured alike.
+    /// The two routers' configurations do not match.
     #[error("{0}")]
     Mismatch(String),
     #[error("its cryptographic sequence number is lower than that of an earlier packet")]

@@ -1,4 +1,4 @@
-//! A protocol and the data plane, as whoever runs a router sees them.
+//! [`Router`]: one protocol and the data plane, behind the interface that every runtime drives.
 
 use routefleet_proto::{self as pb, frame::Payload};
 
@@ -20,7 +20,7 @@ pub struct Router {
     reported: ReportedTotals,
 }
 
-/// What earlier reports have covered.
+/// The totals at the last report, so that the next report can give the differences.
 #[derive(Default)]
 struct ReportedTotals {
     destinations: usize,
@@ -35,7 +35,7 @@ impl Router {
         Router::caused_by(now, protocol, settings, None)
     }
 
-    /// Like `new`, naming the step that starts the router.
+    /// Like `new`, with the trace context of the step that starts the router.
     pub fn caused_by(
         now: Time,
         protocol: &Registration,
@@ -56,7 +56,7 @@ impl Router {
         self.handle_settings_caused_by(self.context.now, settings, None);
     }
 
-    /// Like `handle_settings`, naming the step behind whatever is new in them.
+    /// Like `handle_settings`, with the trace context of the step that changed the settings.
     pub fn handle_settings_caused_by(
         &mut self,
         now: Time,
@@ -69,7 +69,7 @@ impl Router {
         self.protocol.handle_settings(&mut self.context, settings);
     }
 
-    /// Names the step behind whatever the protocol next notices on a port. It changes no behaviour.
+    /// Sets the step to which the protocol's next events on a port are traced. This affects only tracing.
     pub fn attribute(&mut self, port: PortId, cause: pb::TraceContext) {
         self.context.port_causes.insert(port, cause.into());
     }
@@ -105,17 +105,18 @@ impl Router {
         self.data_plane.originate(&mut self.context, probe.into());
     }
 
-    /// Takes an update for delivered, on a link whose far end acknowledges nothing. It is no sign of life.
+    /// Treats an update as delivered, on a link whose far end sends no acknowledgements. This does not reset the
+    /// neighbour's dead timer.
     pub fn acknowledge(&mut self, port: PortId, update: u64) {
         self.context.assumed_acks.push((port, update));
     }
 
-    /// A layer below could not use what it received.
+    /// Counts input that the link layer received but could not use.
     pub fn count_drop(&mut self, reason: &'static str) {
         self.context.count_drop(reason);
     }
 
-    /// A layer below dropped a frame.
+    /// Records that the link layer dropped a frame.
     pub fn handle_loss(&mut self, reason: &'static str, payload: Payload) {
         self.context.count_drop(reason);
         if let Payload::Data(data) = payload {
@@ -153,25 +154,26 @@ impl Router {
         self.protocol.failure()
     }
 
-    /// It may not be reported as at rest now, whatever `is_settled` says.
+    /// Whether the protocol is waiting for another process. While it is, the router must not be reported as settled,
+    /// whatever `is_settled` returns.
     pub fn is_waiting(&self) -> bool {
         self.protocol.is_waiting()
     }
 
     pub fn is_settled(&self) -> bool {
-        self.protocol.is_settled()
-            && !self
-                .context
-                .unmeasured
-                .keys()
-                .any(|port| self.context.adjacencies.contains_key(port))
+        let awaits_measurement = self
+            .context
+            .unmeasured
+            .keys()
+            .any(|port| self.context.adjacencies.contains_key(port));
+        self.protocol.is_settled() && !awaits_measurement
     }
 
     /// Moves what the last poll did into `report`, stamped with the time at which it `finished`.
     /// Returns whether the FIB or an adjacency changed.
     pub fn collect(&mut self, finished: Time, report: &mut pb::ManageResponse) -> bool {
         let context = &mut self.context;
-        if context.destinations.take_has_reused_number() {
+        if context.destinations.take_has_reused_id() {
             report.full = true;
             report.route_changes.clear();
             self.reported.destinations = 0;
@@ -204,7 +206,7 @@ impl Router {
         !changed_rows.is_empty() || adjacency_changed_at.is_some()
     }
 
-    /// Adds the names, adjacencies and totals to a report that is about to leave.
+    /// Adds the names, adjacencies and totals to a report that is about to be sent.
     pub fn complete(&mut self, report: &mut pb::ManageResponse) {
         if self.is_settled() {
             self.context.spans.renew_budget();
@@ -243,7 +245,7 @@ impl Router {
         };
     }
 
-    /// The next report goes to a new controller, and so has to hold every name and route.
+    /// Makes the next report list every name and route, as a new controller needs.
     pub fn restart_reports(&mut self) {
         self.complete(&mut pb::ManageResponse::default());
         self.reported.destinations = 0;

@@ -1,7 +1,8 @@
 //! Keeps one copy of each advertisement for all the routers of a thread.
 //!
-//! Every router of a link-state network holds the same advertisements, so in a worker or the simulator the copies
-//! would grow with the square of the network. They are looked up by their bytes, so sharing changes no behaviour.
+//! Every router of a link-state network holds the same advertisements, so in a worker or the simulator their memory
+//! would grow with the square of the network's size. Advertisements are looked up by their bytes, so sharing them
+//! changes no behaviour.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Weak};
@@ -9,12 +10,12 @@ use std::sync::{Arc, Weak};
 use bytes::Bytes;
 use foldhash::fast::FixedState;
 
-/// About what an entry of the map takes besides its bytes.
+/// The approximate size of a map entry, not counting the advertisement's bytes.
 const ENTRY_BYTES: usize = 128;
-/// With less than this in the map, entries that no router holds any more are kept.
+/// Entries that no router holds any more are pruned only when the map has at least this many bytes.
 const MIN_BYTES_TO_PRUNE: usize = 16 << 10;
 
-/// An advertisement as its origin encoded it, and what it says.
+/// An advertisement, both as its origin encoded it and in decoded form.
 pub(crate) struct Shared<T> {
     pub(crate) bytes: Bytes,
     pub(crate) decoded: T,
@@ -37,12 +38,12 @@ impl<T> Default for SharedAdvertisements<T> {
 }
 
 impl<T> SharedAdvertisements<T> {
-    /// The copy that some router holds already.
+    /// Returns the shared copy of an advertisement, if some router already holds one.
     pub(crate) fn find(&self, bytes: &[u8]) -> Option<Arc<Shared<T>>> {
         self.known.get(bytes)?.upgrade()
     }
 
-    /// Makes the copy that others will find, for as long as any router holds it.
+    /// Creates the shared copy, which `find` returns for as long as any router holds it.
     pub(crate) fn add(&mut self, bytes: Bytes, decoded: T) -> Arc<Shared<T>> {
         if self.bytes >= MIN_BYTES_TO_PRUNE.max(self.bytes_after_pruning * 2) {
             self.known.retain(|_, shared| shared.strong_count() > 0);

@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use crate::units::Cost;
 
-/// The cheapest ways to one place. `H` is whatever the caller uses for a first hop.
+/// The lowest cost to one vertex, with all equal-cost first hops. `H` is the caller's type for a first hop.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Path<H> {
     pub(crate) cost: Cost,
@@ -16,7 +16,8 @@ pub(crate) struct Path<H> {
 }
 
 impl<H: Copy + Ord> Path<H> {
-    /// Takes another way to the same place into account. Returns whether it is strictly cheaper.
+    /// Merges a candidate path into `best`: a cheaper one replaces it, and an equal one adds its first hops. Returns
+    /// whether the candidate is strictly cheaper.
     pub(crate) fn consider(best: &mut Option<Path<H>>, cost: Cost, first_hops: &[H]) -> bool {
         match best {
             Some(path) if path.cost < cost => false,

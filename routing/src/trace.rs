@@ -1,18 +1,18 @@
 //! Records what a router does, and why, as spans.
 //!
-//! Work with no cause (hellos, refreshes) makes no span. Past a trace's budget, work is counted instead of
-//! recorded, and its effects hang from the router's last recorded span, so that no span loses its parent.
+//! Work with no cause (hellos, refreshes) makes no span. Past a trace's budget, work is counted instead of recorded,
+//! and the router's last recorded span becomes the parent of its effects, so that no span is orphaned.
 
 use std::collections::BTreeMap;
 
 use crate::units::Time;
 
-/// Stands for the trace where packets carry none. The controller works out which it is.
+/// The placeholder trace id for protocols whose packets carry none. The controller works out the real trace.
 pub(crate) const UNKNOWN_TRACE: u64 = routefleet_proto::UNKNOWN_TRACE;
 const MAX_CAUSES: usize = 8;
 const MAX_OPEN_TRACES: usize = 16;
 
-/// Names a span. Span 0 of a trace is its root: the controller's step.
+/// Identifies a span. Span 0 of a trace is its root: the controller's step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct SpanContext {
     pub(crate) trace: u64,
@@ -52,10 +52,10 @@ pub(crate) struct Span {
     /// 0: the recorder chooses one.
     pub(crate) id: u64,
     pub(crate) parent: Cause,
-    /// Further causes that the same work served.
+    /// Span links: further causes of the same work.
     pub(crate) links: Vec<SpanContext>,
     pub(crate) neighbor: String,
-    /// The origin and the sequence number of the advertisement that it concerns.
+    /// The origin and the sequence number of the advertisement that the span concerns.
     pub(crate) origin: String,
     pub(crate) sequence: u64,
     pub(crate) routes_changed: u32,
@@ -82,7 +82,7 @@ impl Causes {
         self.0.push(cause);
     }
 
-    /// A span for work that serves them all: the latest is its parent, and the rest are links.
+    /// Takes the causes and returns a span for the work: the latest cause is its parent, and the rest are links.
     pub(crate) fn take_span(&mut self) -> Span {
         Span {
             parent: self.0.pop(),
@@ -119,19 +119,19 @@ impl SpanRecorder {
         }
     }
 
-    /// Gives work whose trace is unknown a new budget. Call it between events.
+    /// Resets the budget of [`UNKNOWN_TRACE`]. Call it between events.
     pub(crate) fn renew_budget(&mut self) {
         self.used_by_trace.remove(&UNKNOWN_TRACE);
     }
 
-    /// Returns the cause for whatever follows from this work.
+    /// Records a span if the budget allows, and returns the cause to use for the work that follows from it.
     pub(crate) fn record(&mut self, now: Time, stage: Stage, mut span: Span) -> Cause {
         let trace = span.parent?.trace;
         if self.used_by_trace.len() >= MAX_OPEN_TRACES && !self.used_by_trace.contains_key(&trace) {
             self.used_by_trace.pop_first();
         }
         let used = self.used_by_trace.entry(trace).or_default();
-        // Flooding comes first and is plentiful; half the budget is kept for what it leads to.
+        // Flooding spans come first and are numerous, so half the budget is reserved for the later stages.
         let budget = if stage == Stage::AdvertisementFlooded {
             self.budget / 2
         } else {
@@ -158,8 +158,8 @@ impl SpanRecorder {
         })
     }
 
-    /// The spans since the last call. A protocol cannot read a clock, so the caller says when it finished: a
-    /// computation ends then, and what followed it happens then.
+    /// Takes the spans recorded since the last call. A protocol cannot read a clock, so the caller passes the time at
+    /// which the poll `finished`. The first computation ends at that time, and later spans start and end at it.
     pub(crate) fn take_spans(&mut self, finished: Time) -> Vec<RecordedSpan> {
         let from_computation = self
             .spans

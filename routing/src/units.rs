@@ -26,7 +26,7 @@ pub struct Cost(pub u64);
 impl Cost {
     pub(crate) const ZERO: Cost = Cost(0);
 
-    /// A link's cost as received. Zero would let next hops form a loop.
+    /// Validates a received link cost. Zero is refused, because it would let next hops form a loop.
     pub(crate) fn of_link(milli: u64) -> Result<Cost, Rejection> {
         if milli == 0 {
             Err(Rejection::ZeroCost)
@@ -35,7 +35,7 @@ impl Cost {
         }
     }
 
-    /// As users write it.
+    /// The cost in the units that users write, instead of thousandths.
     pub(crate) fn units(self) -> f64 {
         self.0 as f64 / 1000.0
     }
@@ -53,7 +53,7 @@ impl Add for Cost {
     }
 }
 
-/// Refuses a sequence number so high that nobody could count past it.
+/// Refuses a sequence number so high that incrementing it could eventually overflow.
 pub(crate) fn checked_sequence(sequence: u64) -> Result<u64, Rejection> {
     if sequence > 1 << 62 {
         Err(Rejection::SequenceTooHigh(sequence))

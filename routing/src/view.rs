@@ -15,7 +15,7 @@ pub(crate) enum NeighborStatus {
     OneWay,
     Synchronizing,
     Up,
-    /// Its packets are refused, because the two routers are not configured alike.
+    /// The neighbour's packets are refused, because the two routers' configurations do not match.
     Mismatch,
 }
 
@@ -31,7 +31,7 @@ pub(crate) struct NeighborRow {
     pub(crate) round_trip: Option<Duration>,
     pub(crate) interface: Option<String>,
     pub(crate) address: Option<Ipv4Addr>,
-    /// The protocol's own word for the neighbour's state.
+    /// The protocol's own name for the neighbour's state.
     pub(crate) protocol_state: Option<&'static str>,
     /// On a broadcast network, the neighbour's role and this router's.
     pub(crate) role: Option<&'static str>,
@@ -64,7 +64,7 @@ pub(crate) struct DatabaseRow {
     pub(crate) sequence: u64,
     pub(crate) age: Duration,
     pub(crate) links: Vec<DatabaseLink>,
-    /// Where a router makes several advertisements, these tell them apart.
+    /// The LSA type and link state id, for a protocol in which a router originates several advertisements.
     pub(crate) kind: Option<&'static str>,
     pub(crate) id: Option<Ipv4Addr>,
 }
@@ -88,7 +88,7 @@ pub(crate) struct Counters {
     /// SPF runs, or recomputations of the vector.
     pub(crate) computations: u64,
     pub(crate) adjacencies_lost: u64,
-    /// By reason.
+    /// The number of drops for each reason.
     pub(crate) drops: BTreeMap<&'static str, u64>,
 }
 

@@ -1,4 +1,4 @@
-//! What link-state, distance-vector and flooding share: who is on each port, and getting updates to them.
+//! Neighbour discovery and reliable delivery of updates, shared by link-state, distance-vector and flooding.
 
 mod neighbor;
 mod outbox;
@@ -21,7 +21,7 @@ use crate::view::{NeighborRow, NeighborStatus};
 use crate::wire::frame::Priority;
 use crate::wire::packet::{PacketHeader, ReceivedPacket, Update, UpdateBuilder};
 
-/// An update is closed once it has grown past this.
+/// No more subjects are added to an update once it reaches this size.
 const UPDATE_BYTES: usize = 16 * 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,9 +37,9 @@ pub(crate) struct AdjacencyChange {
     pub(crate) cause: Cause,
 }
 
-/// A protocol's part in making an update.
+/// The protocol's callbacks for filling in an update.
 pub(crate) trait UpdateWriter<S> {
-    /// Adds what is now known of `subject`, as told to `neighbor`.
+    /// Adds the current state of `subject` to an update for `neighbor`.
     fn write(
         &self,
         context: &Context,
@@ -49,7 +49,7 @@ pub(crate) trait UpdateWriter<S> {
         update: &mut UpdateBuilder,
     );
 
-    /// The update is complete, and about to leave by `port`.
+    /// Called when the update is complete, just before it is sent on `port`.
     fn finish(&self, _context: &mut Context, _port: PortId, _update: &mut UpdateBuilder) {}
 }
 
@@ -82,8 +82,9 @@ impl<S: Copy + Ord> PortState<S> {
     }
 }
 
-/// The neighbours on all ports. A protocol queues subjects for them, of a type `S` of its own: an origin, say, or a
-/// destination. When an update leaves, its [`UpdateWriter`] writes what it then knows of each subject.
+/// The neighbours on all ports. A protocol queues subjects for them. A subject, of the protocol's own type `S`, names
+/// what to send, such as an origin or a destination. When an update is sent, the protocol's [`UpdateWriter`] writes the
+/// current state of each subject.
 pub(crate) struct Neighbors<S> {
     timers: NeighborTimers,
     measure_costs: bool,
@@ -164,18 +165,15 @@ impl<S: Copy + Ord> Neighbors<S> {
             }
             Err(rejection) => context.reject(id, &rejection),
         }
-        self.update_adjacency(
-            context,
-            id,
-            if port.carrier {
-                "port configured"
-            } else {
-                "carrier lost"
-            },
-        );
+        let reason = if port.carrier {
+            "port configured"
+        } else {
+            "carrier lost"
+        };
+        self.update_adjacency(context, id, reason);
     }
 
-    /// Deals with a packet's hello and acknowledgements, and returns its update.
+    /// Processes a packet's hello and acknowledgements, and returns its update, if it has one.
     pub(crate) fn handle_packet(
         &mut self,
         context: &mut Context,
@@ -241,7 +239,7 @@ impl<S: Copy + Ord> Neighbors<S> {
         Ok(packet.update)
     }
 
-    /// Refuses a packet of an earlier session. One of a later session ends the present adjacency.
+    /// Rejects a packet from an earlier session. A packet from a later session ends the current adjacency.
     fn check_session(
         &mut self,
         context: &mut Context,
@@ -265,7 +263,7 @@ impl<S: Copy + Ord> Neighbors<S> {
         Ok(())
     }
 
-    /// Gives up the neighbours that have been silent for the dead interval.
+    /// Declares down the neighbours that have been silent for the dead interval.
     pub(crate) fn expire(&mut self, context: &mut Context) {
         let mut dead = Vec::new();
         for (port, state) in &mut self.ports {
@@ -312,7 +310,7 @@ impl<S: Copy + Ord> Neighbors<S> {
         }
     }
 
-    /// The neighbour has shown that it knows the subject already.
+    /// Removes a subject from the queue of the neighbour on `port`, which has shown that it is already up to date.
     pub(crate) fn cancel(&mut self, port: PortId, subject: S) {
         if let Some(neighbor) = self.neighbor_on(port) {
             neighbor.outbox.cancel(subject);
@@ -412,7 +410,7 @@ fn header_for<S>(context: &Context, neighbor: &Neighbor<S>) -> PacketHeader {
     }
 }
 
-/// Returns whether any update was among them.
+/// Sends the updates and acknowledgements that are due. Returns whether any update was sent.
 fn send_updates_and_acks<S: Copy + Ord>(
     context: &mut Context,
     port: PortId,

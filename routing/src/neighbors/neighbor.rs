@@ -8,8 +8,8 @@
 //!    └───────────────────┴── dead interval or carrier lost ────────┘
 //! ```
 //!
-//! A router takes a new session whenever it goes Down, so its neighbour learns from the next packet that
-//! all was forgotten, however short the break. An adjacency is a pair of sessions.
+//! A router starts a new session whenever its neighbour goes Down. The neighbour thus learns from the next packet that
+//! this router has discarded its state, however short the outage. An adjacency is a pair of sessions.
 
 use std::time::Duration;
 
@@ -21,7 +21,7 @@ use crate::liveness::{HelloRetries, InactivityTimer, Liveness};
 use crate::units::Time;
 use crate::wire::packet::Hello;
 
-/// The last hello received, which the next one sent echoes.
+/// The timestamps of the last hello received, which the next outgoing hello echoes.
 #[derive(Clone, Copy)]
 struct ReceivedHello {
     /// On the neighbour's clock.
@@ -29,7 +29,7 @@ struct ReceivedHello {
     arrived: Time,
 }
 
-/// What the neighbour's packets say of it.
+/// The neighbour's identity and two-way state, as learned from its packets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct RemoteEnd {
     pub(super) name: DestinationId,
@@ -43,7 +43,7 @@ pub(super) struct Neighbor<S> {
     pub(super) remote: Option<RemoteEnd>,
     inactivity: InactivityTimer,
     next_hello: Time,
-    /// The next hello is only the regular one, so it is left out if another packet was sent just before.
+    /// The next hello is only the periodic one, so it is skipped if another packet was sent just before.
     is_hello_routine: bool,
     pub(super) last_sent: Option<Time>,
     retries: HelloRetries,
@@ -105,7 +105,7 @@ impl<S: Copy + Ord> Neighbor<S> {
         }
     }
 
-    /// Returns when the hello that this one echoes was sent.
+    /// Processes a hello. If it gives a round-trip sample, returns when this router sent the hello that it echoes.
     pub(super) fn handle_hello(&mut self, now: Time, hello: &Hello) -> Option<Time> {
         self.echo = Some(ReceivedHello {
             sent: hello.sent,
@@ -129,14 +129,17 @@ impl<S: Copy + Ord> Neighbor<S> {
     }
 
     pub(super) fn handle_acks(&mut self, now: Time, acks: &[u64]) {
-        for sent_at in acks.iter().filter_map(|number| self.outbox.acknowledge(*number)) {
-            self.ack_time = smooth(self.ack_time, now.saturating_sub(sent_at));
+        for &number in acks {
+            if let Some(sent_at) = self.outbox.acknowledge(number) {
+                self.ack_time = smooth(self.ack_time, now.saturating_sub(sent_at));
+            }
         }
     }
 
-    /// Acknowledgements wait a little, to ride with an update or at least to stay out of the flood's way.
+    /// Queues a delayed acknowledgement, so that it can be piggybacked on an update, or at least follow the flood
+    /// instead of competing with it.
     pub(super) fn queue_ack(&mut self, now: Time, number: u64, timers: &NeighborTimers) {
-        // A sender that ignores the window goes unacknowledged.
+        // The list is bounded, so a sender that ignores the window is not acknowledged in full.
         if self.acks.len() < WINDOW * 8 {
             self.acks.push(number);
         }
@@ -163,34 +166,37 @@ impl<S: Copy + Ord> Neighbor<S> {
 
     /// Returns whether the dead interval has passed.
     pub(super) fn check_silence(&mut self, now: Time, timers: &NeighborTimers) -> bool {
-        let liveness = self.remote.map(|_| self.inactivity.check(now, &timers.intervals));
-        if liveness == Some(Liveness::Overdue) {
+        if self.remote.is_none() {
+            return false;
+        }
+        let liveness = self.inactivity.check(now, &timers.intervals);
+        if liveness == Liveness::Overdue {
             self.send_hello_now(now);
         }
-        liveness == Some(Liveness::Dead)
+        liveness == Liveness::Dead
     }
 
     pub(super) fn take_hello(&mut self, now: Time, timers: &NeighborTimers) -> Option<Hello> {
         if now < self.next_hello {
             return None;
         }
-        let hurried_gap = if !self.is_up() {
+        let fast_interval = if !self.is_up() {
             Some(self.retries.next_gap(&timers.intervals))
         } else if self.inactivity.is_overdue() {
             Some(timers.intervals.probe_gap())
         } else {
             self.is_measuring().then(|| timers.intervals.hello / 64)
         };
-        // Two measuring routers that each asked in every answer would never stop answering.
+        // A reply never asks for a reply, or two routers that are both measuring would answer each other for ever.
         let answering = self.is_up() && self.echo.is_some_and(|echo| echo.arrived == now);
-        self.next_hello = hurried_gap.map_or_else(|| timers.next_regular_hello(now), |gap| now + gap);
-        let is_covered = self.meter.is_none()
+        self.next_hello = fast_interval.map_or_else(|| timers.next_regular_hello(now), |gap| now + gap);
+        let is_redundant = self.meter.is_none()
             && self
                 .last_sent
                 .is_some_and(|sent| now < sent + timers.intervals.hello / 4);
         let was_routine = self.is_hello_routine;
-        self.is_hello_routine = hurried_gap.is_none();
-        if was_routine && is_covered {
+        self.is_hello_routine = fast_interval.is_none();
+        if was_routine && is_redundant {
             return None;
         }
         let echo = self.echo.take();
@@ -198,7 +204,7 @@ impl<S: Copy + Ord> Neighbor<S> {
             sent: now,
             echo: echo.map(|echo| echo.sent),
             held: echo.map_or(Duration::ZERO, |echo| now.saturating_sub(echo.arrived)),
-            wants_reply: hurried_gap.is_some() && !answering,
+            wants_reply: fast_interval.is_some() && !answering,
         })
     }
 
@@ -220,9 +226,8 @@ impl<S: Copy + Ord> Neighbor<S> {
     }
 
     pub(super) fn is_settled(&self) -> bool {
-        !self.is_up()
-            || !(self.inactivity.is_about_to_expire
-                || self.is_measuring()
-                || self.outbox.has_triggered_update())
+        let is_busy =
+            self.inactivity.is_about_to_expire || self.is_measuring() || self.outbox.has_triggered_update();
+        !self.is_up() || !is_busy
     }
 }

@@ -1,8 +1,8 @@
 //! Reliable delivery to one neighbour.
 //!
-//! The outbox holds subjects (an origin, a destination), never packets: the protocol writes its current
-//! knowledge of a subject when it leaves. So a retransmission is never out of date, repeated changes merge,
-//! and memory is bounded by the number of destinations.
+//! The outbox holds subjects (an origin, a destination), never packets: the protocol writes the current state of a
+//! subject at the moment of sending. So a retransmission is never out of date, repeated changes merge, and memory is
+//! bounded by the number of destinations.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -10,14 +10,14 @@ use std::time::Duration;
 use crate::trace::Cause;
 use crate::units::Time;
 
-/// Updates in flight at most. While the window is full, subjects gather into larger batches.
+/// The most updates in flight. While the window is full, subjects accumulate into larger batches.
 pub(super) const WINDOW: usize = 8;
 const MAX_DOUBLINGS: u32 = 2;
 
 /// Why a subject is to be sent.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum SendReason {
-    /// A refresh, which says nothing new and so keeps no router from being settled.
+    /// A periodic refresh. It carries no change, so the router still counts as settled.
     Routine,
     Triggered(Cause),
 }
@@ -45,7 +45,7 @@ pub(super) struct Outbox<S> {
     waiting: BTreeMap<S, SendReason>,
     unacknowledged: BTreeMap<u64, SentUpdate<S>>,
     last_number: u64,
-    /// How often the retransmission time-out has doubled since the last acknowledgement.
+    /// How many times the retransmission time-out has doubled since the last acknowledgement.
     doublings: u32,
 }
 
@@ -114,7 +114,7 @@ impl<S: Copy + Ord> Outbox<S> {
             .map(|(_, update)| update.sent_at + timeout * (1 << self.doublings))
     }
 
-    /// Puts the subjects of overdue updates back in line, and returns how many updates those were.
+    /// Queues the subjects of timed-out updates for retransmission. Returns the number of those updates.
     pub(super) fn expire(&mut self, now: Time, timeout: Duration) -> u64 {
         let mut expired = 0;
         while self.deadline(timeout).is_some_and(|deadline| deadline <= now)
@@ -133,7 +133,7 @@ impl<S: Copy + Ord> Outbox<S> {
         expired
     }
 
-    /// Those that have not been acknowledged.
+    /// The subjects that are queued or in flight.
     pub(super) fn subjects(&self) -> impl Iterator<Item = S> {
         let in_flight = self
             .unacknowledged

@@ -5,13 +5,13 @@ use std::time::Duration;
 
 use crate::units::Cost;
 
-/// Samples in one measurement.
+/// The number of samples in one measurement.
 const BURST: usize = 15;
 const MIN_CHANGE: Duration = Duration::from_millis(2);
 
-/// One stray sample only starts a measurement. The cost moves if the mean of the middle half of a burst of
-/// samples is also outside the band: a quarter of the present value, [`MIN_CHANGE`] or the link's noise, whichever
-/// is most.
+/// Filters round-trip samples with hysteresis. The tolerance band around the adopted value is the largest of a quarter
+/// of that value, [`MIN_CHANGE`] and the link's noise. A single sample outside the band only starts a measurement. The
+/// cost changes if the interquartile mean of that burst of samples is also outside the band.
 #[derive(Default)]
 pub(super) struct RoundTripMeter {
     adopted: Option<Duration>,
@@ -42,7 +42,8 @@ impl RoundTripMeter {
         self.missing = self.missing.saturating_sub(1);
     }
 
-    /// The upper quartile of the steps from one sample to the next, which neither a spike nor a lasting change moves.
+    /// The link's noise: the upper quartile of the differences between consecutive samples. Neither a single spike nor
+    /// a lasting change affects it.
     fn noise(&self) -> Duration {
         let steps = self
             .recent
@@ -63,7 +64,7 @@ impl RoundTripMeter {
         self.adopted.is_none() || self.missing > 0
     }
 
-    /// Whole milliseconds, at least 1.
+    /// The adopted round trip as a cost: whole milliseconds, and at least 1.
     pub(super) fn cost(&self) -> Cost {
         let micros = self.adopted.unwrap_or_default().as_micros() as u64;
         Cost(((micros + 500) / 1000).max(1) * 1000)

@@ -11,15 +11,15 @@ pub(super) struct NeighborTimers {
     pub(super) intervals: HelloIntervals,
     pub(super) retransmit: Duration,
     pub(super) ack_delay: Duration,
-    /// Paces the rounds in which updates leave.
+    /// Limits how often a round of updates is sent.
     pub(super) pacer: Pacer,
-    /// Shifts this router's hellos against those of other routers.
+    /// The offset of this router's hellos, so that routers do not all send at the same time.
     hello_phase: Duration,
 }
 
 impl NeighborTimers {
     pub(super) fn new(timers: &Timers, random: &mut fastrand::Rng) -> Self {
-        // Paced routers share a machine. They send their hellos together, so each wakes once for several.
+        // Paced routers share a machine. They send hellos in phase, so that each wakes once to receive several.
         let shift = if timers.pace.is_zero() { random.f64() } else { 0.0 };
         NeighborTimers {
             intervals: HelloIntervals::new(timers),

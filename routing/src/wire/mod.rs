@@ -1,4 +1,4 @@
-//! The edge: protobuf messages are checked and turned into this crate's types here, and back.
+//! The protobuf boundary: validates messages and converts them to this crate's types, and converts back.
 
 pub(crate) mod frame;
 pub(crate) mod packet;

@@ -13,13 +13,13 @@ use crate::rejection::Rejection;
 use crate::trace::Cause;
 use crate::units::{Cost, PortId, Time};
 
-/// Links and prefixes together.
+/// The limit on links plus prefixes in one advertisement.
 const MAX_ADVERTISED_LINKS: usize = 16_384;
 
-/// Who sends a packet. Every packet takes part in the two-way check.
+/// Identifies a packet's sender and both sessions. Every packet takes part in the two-way check.
 pub(crate) struct PacketHeader {
     pub(crate) router: String,
-    /// Grows whenever the sender forgets its neighbour, and across restarts.
+    /// Increases whenever the sender resets its state for this neighbour, and across restarts.
     pub(crate) session: u64,
     /// The receiver's session as the sender last heard it; 0 if it hears nothing.
     pub(crate) heard_session: u64,
@@ -35,13 +35,14 @@ pub(crate) struct ReceivedPacket {
 #[derive(Clone, Copy)]
 pub(crate) struct Hello {
     pub(crate) sent: Time,
-    /// `sent` of the last hello that the sender received, and how long it then held that one.
+    /// The `sent` time of the last hello that the sender received.
     pub(crate) echo: Option<Time>,
+    /// The time from the arrival of the echoed hello to the sending of this one.
     pub(crate) held: Duration,
     pub(crate) wants_reply: bool,
 }
 
-/// Each protocol fills one of the lists.
+/// The payload of a routing update. Each protocol fills only one of the lists.
 #[derive(Default)]
 pub(crate) struct Update {
     pub(crate) number: u64,
@@ -67,7 +68,7 @@ pub(crate) struct AdvertisedLink {
     pub(crate) port: PortId,
     pub(crate) neighbor: Arc<str>,
     pub(crate) cost: Cost,
-    /// A host advertises nothing in return.
+    /// The neighbour is a host, which advertises no link back.
     pub(crate) is_host: bool,
 }
 
@@ -99,7 +100,7 @@ pub(crate) struct ProgramPacket {
     pub(crate) sequence: u64,
     pub(crate) data: Vec<u8>,
     pub(crate) cause: Cause,
-    /// It follows from a tick that changed nothing.
+    /// The packet results from a tick that changed nothing.
     pub(crate) is_routine: bool,
 }
 
@@ -219,7 +220,7 @@ pub(crate) struct UpdateBuilder {
 }
 
 impl UpdateBuilder {
-    /// Roughly, in bytes.
+    /// The approximate encoded size, in bytes.
     pub(crate) fn size(&self) -> usize {
         self.size
     }

@@ -38,7 +38,7 @@ pub(crate) fn read(settings: &pb::Settings) -> Result<RouterConfig, ConfigError>
 }
 
 fn read_timers(timers: &pb::Timers) -> Timers {
-    // A timer that repeats would make a busy loop if it were missing, and so zero.
+    // A missing timer reads as zero, and a periodic timer of zero would cause a busy loop.
     let repeating = |nanos| Duration::from_nanos(nanos).max(Duration::from_millis(1));
     Timers {
         hello: repeating(timers.hello_ns),

@@ -15,7 +15,8 @@ fn next_hop_names(route: &Route, destinations: &Destinations) -> Vec<String> {
     names
 }
 
-/// The routes to routers and hosts. Where names are addresses, any learned prefix may be one of those.
+/// The routes to routers and hosts. Where names are addresses, every learned prefix is listed, since any may belong to
+/// a router or host.
 pub(crate) fn routes(fib: &Fib, destinations: &Destinations, names_are_addresses: bool) -> pb::Table {
     let mut table = pb::Table::default();
     for (id, route) in fib.rows().filter(|(_, route)| !route.is_connected()) {
