@@ -1,4 +1,4 @@
-//! Compares what the routers have reported with the truth.
+//! Compares what the routers have reported with the true network and the oracle.
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -35,7 +35,8 @@ pub enum Fault {
     },
 }
 
-/// A dead link that no shortest path used changes no table, but the event is not over until it is noticed.
+/// Finds adjacencies that disagree with the state of their link. A dead link that no shortest path used changes no
+/// table, but the event is not over until the routers have detected the failure.
 pub fn wrong_adjacencies(lab: LabState) -> impl Iterator<Item = Fault> {
     let network = lab.network;
     let links = network
@@ -58,8 +59,8 @@ pub fn wrong_adjacencies(lab: LabState) -> impl Iterator<Item = Fault> {
     })
 }
 
-/// Where routers measure their costs, the oracle takes those from them. So each has to fit its link's delay, to which
-/// the runtime adds up to `latency`.
+/// Finds measured costs that do not fit their link's delay, to which the runtime adds up to `latency`. The check is
+/// needed because the oracle takes measured costs from the routers' own reports.
 pub fn wrong_measurements(lab: LabState, latency: Duration) -> impl Iterator<Item = Fault> {
     let links = lab
         .network
@@ -80,7 +81,7 @@ pub fn wrong_measurements(lab: LabState, latency: Duration) -> impl Iterator<Ite
     })
 }
 
-/// Routers that can reach each other have to hold the same database.
+/// Finds routers that can reach each other but hold different databases.
 pub fn differing_databases(lab: LabState) -> impl Iterator<Item = Fault> {
     let digest = move |router| lab.reported_by(router).database_digest;
     let firsts = lab.network.components(|_| true);
@@ -90,7 +91,8 @@ pub fn differing_databases(lab: LabState) -> impl Iterator<Item = Fault> {
     })
 }
 
-/// Every cost and every whole set of next hops has to be right, and nothing unreachable may be listed.
+/// Finds routes that differ from the oracle's. Every cost and every whole set of next hops has to match, and no
+/// unreachable destination may be listed.
 pub fn wrong_routes<'a>(lab: LabState<'a>, oracle: &'a dyn Oracle) -> impl Iterator<Item = Fault> {
     lab.network.running().flat_map(move |router| {
         let reported = lab.reported_by(router);
@@ -129,7 +131,8 @@ fn describe_route(network: &Network, router: NodeId, route: Option<&Route>) -> S
 }
 
 impl Fault {
-    /// `infinity` is the cost at which the routers give a route up, if they do.
+    /// Describes the fault for users. `infinity` is the cost at which the protocol treats a route as unreachable, if it
+    /// has such a limit.
     pub fn describe(&self, network: &Network, infinity: Option<Cost>) -> String {
         let name = |id: &NodeId| network.name(*id);
         match self {

@@ -1,4 +1,5 @@
-//! What is right, and how far the routers are from it. This crate does no I/O, and uses nothing of the routers' code.
+//! Computes the correct routes, and checks the routers against them. This crate does no I/O, and uses none of the
+//! routers' code.
 //!
 //! | module | job |
 //! |---|---|

@@ -9,14 +9,15 @@ use crate::reported::{LabState, Route};
 /// The true network, arranged for following next hops.
 pub struct Paths<'a> {
     lab: LabState<'a>,
-    /// Each node's neighbours in order, and whether a packet sent to each arrives there.
+    /// Each node's neighbours, sorted by id, and whether a packet sent to each arrives there.
     neighbors: Vec<Vec<(NodeId, bool)>>,
     components: Vec<Option<NodeId>>,
 }
 
 fn neighbors_of(lab: LabState, router: NodeId) -> Vec<(NodeId, bool)> {
     let network = lab.network;
-    // Of parallel links, a router uses the cheapest that has carrier. A static one knows only the first map.
+    // Among parallel links, a router uses the cheapest that has carrier. A static router knows only the starting
+    // network.
     let known = lab.starting_network.unwrap_or(network);
     let mut links: Vec<(&Wire, Cost)> = network
         .links_of(router)
@@ -99,7 +100,8 @@ impl<'a> Paths<'a> {
         }
     }
 
-    /// For each node, whether its packets arrive if every router forwards them by the route that `route_at` gives.
+    /// For each node, whether its packets arrive if every router forwards them by the route that `route_at` gives. They
+    /// arrive at node `last` or, if that is `None`, at any router with a connected route.
     fn follow(&self, last: Option<NodeId>, route_at: impl Fn(NodeId) -> Option<&'a Route>) -> Vec<bool> {
         let network = self.lab.network;
         let mut arrives = vec![None; network.ids().len()];
@@ -113,7 +115,7 @@ impl<'a> Paths<'a> {
         let mut trail = Vec::new();
         for source in network.ids() {
             let mut at = Some(source);
-            // The trail is marked as not arriving while it is walked, since meeting it again means a loop.
+            // Routers on the trail are provisionally marked as not arriving, because reaching one again means a loop.
             while let Some(router) = at.filter(|router| arrives[router.index()].is_none()) {
                 arrives[router.index()] = Some(false);
                 trail.push(router);
@@ -146,7 +148,7 @@ impl<'a> Paths<'a> {
         self.follow(last, |router| self.lab.reported_by(router).route(destination))
     }
 
-    /// Whether a packet gets across by the tables or adjacencies that the routers have reported, right or not.
+    /// Whether a packet is delivered by the tables or adjacencies that the routers have reported, correct or not.
     pub fn routers_deliver(&self, router: NodeId, target: Target) -> bool {
         match target {
             Target::Node(node) if self.lab.network.protocol().keeps_tables => {
@@ -177,7 +179,8 @@ impl<'a> Paths<'a> {
         reached
     }
 
-    /// Whether each hop is one of the next hops of the one before, and a packet sent there arrives.
+    /// Whether `hops` is a forwarding path that ends at `target`: each hop is a next hop of the one before, over a link
+    /// that passes packets.
     pub fn is_forwarding_path(&self, hops: &[NodeId], target: Target) -> bool {
         let Some(&last) = hops.last() else { return false };
         let ends_there = target == Target::Node(last)
@@ -192,7 +195,7 @@ impl<'a> Paths<'a> {
             })
     }
 
-    /// Pairs of a running router and a live destination, between which packets do not arrive.
+    /// The number of pairs of a running router and a live destination between which packets do not arrive.
     pub fn undeliverable_pairs(&self) -> u64 {
         let network = self.lab.network;
         let mut pairs = 0;

@@ -1,4 +1,4 @@
-//! What routers have reported of themselves, and the true network that it is held against.
+//! The state that routers have reported, and the true network that it is compared with.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -6,7 +6,7 @@ use std::time::Duration;
 use routefleet_topology::{Cost, Destination, LinkId, Network, NodeId, Target};
 use smallvec::SmallVec;
 
-/// Sorted by number.
+/// The next hops of a route, sorted by [`NodeId`].
 pub type NextHops = SmallVec<[NodeId; 4]>;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -17,12 +17,12 @@ pub struct Route {
 }
 
 impl Route {
-    /// Whether this route of `router` leads to a prefix that it holds.
+    /// Whether this route, in the table of `router`, is a connected route: one to a prefix that the router holds.
     pub fn is_connected_at(&self, router: NodeId) -> bool {
         self.next_hops[..] == [router]
     }
 
-    /// The next hop that a lone packet takes.
+    /// The next hop that a packet with no preferred path takes: the first by name, as in the routers' data plane.
     pub(crate) fn first_hop(&self, network: &Network) -> Option<NodeId> {
         self.next_hops
             .iter()
@@ -33,11 +33,11 @@ impl Route {
 
 #[derive(Clone, Debug)]
 pub struct RouteChange {
-    /// On the lab's clock.
+    /// The time of the change, on the lab's clock.
     pub at: Duration,
     pub router: NodeId,
     pub destination: Destination,
-    /// Empty: it had no route.
+    /// Empty if the router had no route before.
     pub(crate) old_next_hops: NextHops,
     /// The next hops changed, and not the cost alone.
     pub(crate) moves_traffic: bool,
@@ -47,9 +47,10 @@ pub struct RouteChange {
 #[derive(Default)]
 pub struct ReportedState {
     pub adjacencies: BTreeMap<LinkId, Cost>,
-    /// Equal at routers whose link-state databases are. It is 0 where the router does not say.
+    /// A hash of the link-state database, equal at routers with equal databases. It is 0 if the router reports none.
     pub database_digest: u64,
-    /// For each route that names something which the lab never had, that name. The key is the router's own.
+    /// The names in this router's routes that the lab never had, keyed by the router's own id for the route's
+    /// destination.
     pub unknown_names: BTreeMap<u32, Box<str>>,
     to_nodes: Vec<Option<Route>>,
     to_prefixes: Vec<Option<Route>>,
@@ -63,7 +64,8 @@ impl ReportedState {
         }
     }
 
-    /// Takes a row of the table of `router`, which is `None` if it was removed. Returns what that changed.
+    /// Sets the route of `router` to `destination`, or removes it if `new` is `None`. Returns the change, if there is
+    /// one.
     pub fn set_route(
         &mut self,
         at: Duration,
@@ -102,13 +104,13 @@ impl ReportedState {
     }
 }
 
-/// A lab at one moment: what is true, and what its routers have reported.
+/// A borrowed view of a lab at one moment: the true network, and the state that its routers have reported.
 #[derive(Clone, Copy)]
 pub struct LabState<'a> {
     pub network: &'a Network,
-    /// The map that the routers were given, if their protocol does not adapt.
+    /// The network at start-up, which the routers were given if their protocol does not adapt.
     pub starting_network: Option<&'a Network>,
-    /// One for each node, by its number.
+    /// The reported state of each node, indexed by [`NodeId`].
     pub reported: &'a [ReportedState],
 }
 

@@ -1,13 +1,13 @@
-//! What a link's impairments make of the time that a packet takes, and of the cost that routers measure on it.
+//! Bounds on a link's delay, and on the cost that routers measure on it, given the link's impairments.
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use routefleet_topology::{Cost, Impairment, Probability};
 
-/// A packet that is reordered is held back by up to its delay again, plus this.
+/// A reordered packet is held back by up to the link's delay a second time, plus this much.
 const REORDER_LAG: Duration = Duration::from_millis(10);
-/// A router keeps its cost while the round trip stays this close to it, if nothing else allows more.
+/// The smallest tolerance: a router always keeps its cost while the round trip stays this close to it.
 const LEAST_TOLERANCE: Duration = Duration::from_millis(2);
 /// A router needs up to this many hellos to notice that a noisy link has changed.
 pub const HELLOS_TO_NOTICE: u32 = 16;
@@ -22,10 +22,10 @@ pub fn longest_delay(link: Impairment) -> Duration {
     }
 }
 
-/// The costs that a router may rightly have for a link, to which its runtime adds up to `latency` each way.
+/// The range of costs that a correct router may measure on a link, to which its runtime adds up to `latency` each way.
 ///
-/// A router keeps a cost until the round trip differs from it by a quarter of the cost, by 2 ms, and by three times
-/// the link's noise. So the range reaches that far beyond the shortest and the longest round trip.
+/// A router keeps a cost until the round trip differs from it by more than the largest of a quarter of the cost, 2 ms,
+/// and three times the link's noise. So the range reaches that far beyond the shortest and the longest round trip.
 pub(crate) fn possible_costs(link: Impairment, latency: Duration) -> RangeInclusive<Cost> {
     let shortest = link.delay.saturating_sub(link.jitter) * 2;
     let longest = (longest_delay(link) + latency) * 2;

@@ -1,5 +1,6 @@
-//! A router that has parallel links to a neighbour keeps its next hop when one of them dies. Its table then shows
-//! nothing, but its packets vanish until it gives that link up.
+//! Tracks dead links that a working parallel link hides. A router with parallel links to a neighbour keeps its next hop
+//! when one of them dies. Its table shows no change, but its packets are black-holed until it ends the adjacency on the
+//! dead link.
 
 use std::time::Duration;
 
@@ -18,7 +19,7 @@ struct DeadLink {
 pub(super) struct DeadLinks(Vec<DeadLink>);
 
 impl DeadLinks {
-    /// The dead links that routers use in place of a parallel one that works, as an event begins.
+    /// Finds, at the start of an event, the dead links that routers still use although a parallel link works.
     pub(super) fn find(lab: LabState) -> DeadLinks {
         let network = lab.network;
         let mut dead = Vec::new();
@@ -51,7 +52,7 @@ impl DeadLinks {
         DeadLinks(dead)
     }
 
-    /// Takes a router's adjacencies, which last changed at `changed_at`.
+    /// Notes the dead links that are no longer among a router's adjacencies, which last changed at `changed_at`.
     pub(super) fn note_adjacencies(
         &mut self,
         router: NodeId,
@@ -73,7 +74,7 @@ impl DeadLinks {
         self.0.is_empty()
     }
 
-    /// When each router gave up a link.
+    /// The time at which each dead link's adjacency ended, with the router that ended it.
     pub(super) fn endings(&self) -> impl Iterator<Item = (Duration, NodeId)> {
         self.0
             .iter()

@@ -1,4 +1,4 @@
-//! What can happen to the packets for one destination, kept up to date while next hops change.
+//! Tracks incrementally whether the packets for one destination can loop or be dropped, as next hops change.
 
 use std::collections::BTreeSet;
 
@@ -9,7 +9,7 @@ use routefleet_topology::{Destination, NodeId};
 use crate::paths::Paths;
 use crate::reported::NextHops;
 
-/// What a packet from one router may meet, on any of its equal-cost paths. Both can be true at once.
+/// What can happen to a packet from one router, on any of its equal-cost paths. Both flags can be true at once.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Harm {
     pub(super) may_loop: bool,
@@ -25,13 +25,13 @@ impl Harm {
 
 #[derive(Clone, Default)]
 struct RouterForwarding {
-    /// The next hops at which its packets arrive.
+    /// The router's next hops that its packets can actually reach.
     next_hops: NextHops,
-    /// It has no route, or one of its next hops leads onto a dead link.
+    /// The router has no route, or one of its next hops is over a dead link.
     drops: bool,
     harm: Harm,
     is_on_loop: bool,
-    /// While its harm is being worked out: how many of its next hops have theirs still to come.
+    /// During `update`: the number of next hops whose `harm` is not yet known. `None` once this router's is known.
     unresolved: Option<usize>,
 }
 
@@ -66,7 +66,8 @@ impl<'a> Forwarding<'a> {
         self.routers[router.index()].is_on_loop
     }
 
-    /// `uses_dead_link`: it sends to one of the next hops over a dead link, although a parallel one works.
+    /// Sets a router's next hops. `uses_dead_link` says that it sends to one of them over a dead link, although a
+    /// parallel link works.
     pub(super) fn set_route(&mut self, router: NodeId, next_hops: &[NodeId], uses_dead_link: bool) {
         if self.destination == router.into() {
             return;
@@ -80,7 +81,8 @@ impl<'a> Forwarding<'a> {
         let drops =
             !holds_prefix && (next_hops.is_empty() || working.len() < next_hops.len() || uses_dead_link);
 
-        // Most changes only take a next hop away. That cannot make a loop, so the neighbours show what is left.
+        // Most changes only remove a next hop. That cannot create a loop, so the remaining next hops show whether this
+        // router's harm changes.
         let old = &self.routers[router.index()];
         let gains_next_hop = working.iter().any(|hop| !old.next_hops.contains(hop));
         let may_vanish = drops || working.iter().any(|hop| self.harm(*hop).may_vanish);
@@ -99,11 +101,11 @@ impl<'a> Forwarding<'a> {
             .collect()
     }
 
-    /// Works out what follows from the routes that were set. Returns the routers that it may have touched.
+    /// Propagates the routes set since the last call. Returns the routers whose harm may have changed.
     pub(super) fn update(&mut self) -> Vec<NodeId> {
         let affected = self.take_affected();
         self.resolve_from_downstream(&affected);
-        // A router that still waits for a next hop waits, in the end, for itself or for another that does.
+        // A router that is still unresolved is on a forwarding loop, or upstream of one.
         let looping: Vec<NodeId> = affected
             .iter()
             .copied()
@@ -115,11 +117,14 @@ impl<'a> Forwarding<'a> {
         affected
     }
 
-    /// The changed routers and all that send through them, each marked as unresolved.
+    /// Returns the changed routers and all routers upstream of them, and marks each as unresolved.
     fn take_affected(&mut self) -> Vec<NodeId> {
         let mut affected = Vec::new();
         while let Some(router) = self.changed.pop() {
-            if self.routers[router.index()].unresolved.replace(0).is_none() {
+            let entry = &mut self.routers[router.index()];
+            let is_first_visit = entry.unresolved.is_none();
+            entry.unresolved = Some(0);
+            if is_first_visit {
                 affected.push(router);
                 self.changed.extend(self.upstream_of(router));
             }
@@ -127,7 +132,7 @@ impl<'a> Forwarding<'a> {
         affected
     }
 
-    /// Gives each affected router the harm of its next hops, once theirs is known.
+    /// Propagates harm upstream in topological order: a router is resolved once all its next hops are.
     fn resolve_from_downstream(&mut self, affected: &[NodeId]) {
         let mut ready = Vec::new();
         for &router in affected {
@@ -164,7 +169,7 @@ impl<'a> Forwarding<'a> {
         }
     }
 
-    /// Takes the routers that are on a loop or lead into one.
+    /// Resolves the routers that are on a loop or upstream of one.
     fn resolve_loops(&mut self, looping: &[NodeId]) {
         let mut graph = DiGraphMap::<NodeId, ()>::new();
         for &router in looping {

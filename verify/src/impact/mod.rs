@@ -1,6 +1,8 @@
-//! Replays an event's table changes to find the pairs whose packets would have looped or vanished.
+//! Replays an event's table changes to find the source-destination pairs whose packets would have looped or been
+//! black-holed.
 //!
-//! A pair counts if any of its equal-cost paths harms it, so the result does not depend on how a router breaks ties.
+//! A pair counts if any of its equal-cost paths loops or drops packets, so the result does not depend on how a router
+//! breaks ties.
 
 mod dead_links;
 mod forwarding;
@@ -20,7 +22,7 @@ use crate::paths::Paths;
 use crate::reported::{LabState, NextHops, ReportedState, RouteChange};
 
 const WORST_CASES: usize = 10;
-/// Changes of next hop kept for one event. Past this, the event reports no impact.
+/// The most next-hop changes kept for one event. Past this limit, the event reports no impact.
 const MAX_CHANGES: usize = 4_000_000;
 
 /// What happened to the tables during one event.
@@ -33,13 +35,13 @@ pub struct Timeline {
 /// How an event's timeline ends.
 #[derive(Clone, Copy)]
 pub enum TimelineEnd {
-    /// The tables have been right since this change.
+    /// The tables have been right since the last change, which was at this time.
     Converged(Duration),
     /// Another event began at this time, or time ran out.
     CutShort(Duration),
 }
 
-/// What an event cost the traffic.
+/// The loops and black holes that an event caused.
 #[derive(Default)]
 pub struct Impact {
     pub looped_pairs: u64,
@@ -47,12 +49,12 @@ pub struct Impact {
     pub longest_loop: Duration,
     pub longest_black_hole: Duration,
     pub worst_cases: Vec<Outage>,
-    /// The routers at which packets circled, and those at which they were dropped.
+    /// The routers at which packets looped, and those at which they were dropped.
     pub loops: Vec<TroublePeriod>,
     pub black_holes: Vec<TroublePeriod>,
 }
 
-/// How long the packets of one pair were harmed.
+/// How long the packets of one source-destination pair looped, and how long they were black-holed.
 pub struct Outage {
     pub source: NodeId,
     pub destination: Destination,
@@ -80,7 +82,7 @@ impl Timeline {
         }
     }
 
-    /// Takes what one report changed, with all that the router has now reported.
+    /// Records the changes from one report. `reported` is the router's state after that report.
     pub fn add_report(
         &mut self,
         router: NodeId,
@@ -98,7 +100,7 @@ impl Timeline {
         self.changes.len() > MAX_CHANGES
     }
 
-    /// `lab` has to hold the network that the event made, and the tables that its changes led to.
+    /// Replays the timeline. `lab` has to hold the network after the event, and the tables after all recorded changes.
     pub fn assess(self, lab: LabState, end: TimelineEnd) -> Impact {
         let network = lab.network;
         let mut by_destination = BTreeMap::<Destination, Vec<RouteChange>>::new();
@@ -154,7 +156,7 @@ impl Timeline {
 type Updates = Vec<(NodeId, Option<NextHops>)>;
 
 impl Replay<'_> {
-    /// Undoes the changes, last first. Returns each node's next hops at the start, and what follows, by time.
+    /// Undoes the changes in reverse order. Returns each node's next hops at the start, and the later updates by time.
     fn rewind(
         &self,
         destination: Destination,
@@ -192,10 +194,10 @@ impl Replay<'_> {
         (next_hops, updates)
     }
 
-    /// The sources that have a path to the destination, and were harmed on the way there.
+    /// The outages of the sources that are connected to the destination, but whose packets looped or were dropped.
     fn outages(&mut self, destination: Destination, changes: Vec<RouteChange>) -> Vec<Outage> {
         let (mut next_hops, updates) = self.rewind(destination, changes);
-        // A pair that had no route loses nothing by waiting for its first.
+        // A source counts only once it has had a route: waiting for the first route is no outage.
         let mut has_had_route: Vec<bool> = next_hops.iter().map(|hops| !hops.is_empty()).collect();
         let mut forwarding = Forwarding::new(self.paths, destination, next_hops.len());
         let mut looped = Periods::default();

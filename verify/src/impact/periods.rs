@@ -1,11 +1,11 @@
-//! The times during which something was true of a router.
+//! The periods during which a condition, such as being on a loop, held at each router.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 use routefleet_topology::NodeId;
 
-/// A time during which packets circled at a router, or were dropped there. Both ends count from the event's start.
+/// A period during which packets looped at a router, or were dropped there. Both times count from the event's start.
 pub struct TroublePeriod {
     pub router: NodeId,
     pub start: Duration,
@@ -25,7 +25,7 @@ pub(super) struct Periods {
 }
 
 impl Periods {
-    /// Says whether it is true of the router from this time on.
+    /// Records whether the condition holds at the router from time `at` on.
     pub(super) fn set(&mut self, router: NodeId, at: Duration, is_true: bool) {
         if is_true {
             self.open_since.entry(router).or_insert(at);
@@ -43,7 +43,7 @@ impl Periods {
         }
     }
 
-    /// The routers of which it was ever true.
+    /// The routers that have at least one closed period.
     pub(super) fn routers(&self) -> impl Iterator<Item = NodeId> {
         self.closed.keys().copied()
     }
@@ -57,7 +57,7 @@ impl Periods {
             .sum()
     }
 
-    /// For a replay: periods that overlap are joined, and times count from `origin`.
+    /// Converts the periods for a replay: overlapping periods are merged, and times count from `origin`.
     pub(super) fn into_troubles(self, origin: Duration) -> Vec<TroublePeriod> {
         let mut troubles = Vec::new();
         for (router, mut periods) in self.closed {

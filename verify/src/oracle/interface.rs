@@ -1,4 +1,4 @@
-//! What every oracle answers.
+//! The interface that every oracle implements.
 
 use routefleet_topology::{Cost, Destination, NodeId};
 
@@ -8,6 +8,6 @@ pub trait Oracle {
     /// The route that a running router should have, with every equal-cost next hop. `None`: it should have none.
     fn route(&self, router: NodeId, destination: Destination) -> Option<Route>;
 
-    /// No right route costs more than this.
+    /// An upper bound on the cost of any correct route.
     fn highest_cost(&self) -> Cost;
 }

@@ -1,4 +1,4 @@
-//! The right table of each router. An oracle is a file here, and an arm in [`for_lab`].
+//! Oracles compute the correct table of each router. Each oracle has a file here, and an arm in [`for_lab`].
 
 mod interface;
 mod no_tables;
@@ -11,7 +11,7 @@ use self::no_tables::NoTables;
 use self::shortest_paths::ShortestPaths;
 use crate::reported::LabState;
 
-/// The oracle of the lab's protocol. It holds until the network changes, or a cost that a router measures.
+/// The oracle for the lab's protocol. It stays valid until the network or a measured cost changes.
 pub fn for_lab(lab: LabState, metric: Metric) -> Box<dyn Oracle> {
     if !lab.network.protocol().keeps_tables {
         return Box::new(NoTables);

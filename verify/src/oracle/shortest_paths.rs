@@ -22,7 +22,7 @@ impl ShortestPaths {
         }
     }
 
-    /// A router that holds the prefix keeps its packets. Any other sends them towards each of the nearest holders.
+    /// A router that holds the prefix has a connected route. Any other router forwards towards all the nearest holders.
     fn route_to_prefix(&self, router: NodeId, holders: &[(NodeId, Cost)]) -> Option<Route> {
         if let Some(&(_, cost)) = holders.iter().find(|(holder, _)| *holder == router) {
             return Some(Route {
