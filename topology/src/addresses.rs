@@ -18,7 +18,7 @@ const SEGMENTS_END: u32 = Ipv4Addr::new(10, 192, 0, 0).to_bits();
 const SEGMENT_PREFIX_LENGTH: u8 = 19;
 const SEGMENT_SIZE: u32 = 1 << (32 - SEGMENT_PREFIX_LENGTH);
 const FIRST_LOOPBACK: u32 = Ipv4Addr::new(10, 255, 0, 1).to_bits();
-/// No lab that can run has as many nodes as a segment has addresses.
+/// The loopback range is as large as a segment, which has more addresses than any runnable lab has nodes.
 const LOOPBACKS_END: u32 = FIRST_LOOPBACK + SEGMENT_SIZE - 1;
 pub(crate) const MAX_SEGMENTS: usize = ((SEGMENTS_END - SEGMENTS) / SEGMENT_SIZE) as usize;
 
@@ -39,7 +39,7 @@ pub(crate) fn on_segment(segment: u32, router: NodeId) -> Ipv4Net {
     )
 }
 
-/// What an address would be in a lab that is large enough to have it.
+/// The role that the address plan gives an address. A particular lab may be too small to use that address.
 pub(crate) enum AddressUse {
     Loopback(NodeId),
     LinkEnd { link: LinkId, side: usize },

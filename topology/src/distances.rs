@@ -1,7 +1,7 @@
-//! The shortest paths between all the routers and hosts of a network, from which the oracle works.
+//! All-pairs shortest paths between the routers and hosts of a network, for the oracle.
 //!
-//! It shares nothing with the routers' SPF, not even the method: distances come from petgraph, and a next hop
-//! is any neighbour whose own distance accounts for the rest of the way.
+//! This module shares nothing with the routers' SPF, not even the method. Distances come from petgraph, and a next hop
+//! is any neighbour whose link cost plus its own distance equals the total distance.
 
 use petgraph::algo::dijkstra;
 use petgraph::graph::{DiGraph, NodeIndex};
@@ -13,7 +13,8 @@ use crate::units::Cost;
 const UNREACHABLE: u64 = u64::MAX;
 
 pub struct Distances {
-    /// Each node's neighbours in order, with the cheapest working link to each. A host has none: it is never transit.
+    /// Each node's neighbours, sorted by id, with the cost of the cheapest working link to each. A host has none,
+    /// because it never carries transit traffic.
     neighbors: Vec<Vec<(NodeId, u64)>>,
     distances: Vec<Vec<u64>>,
 }
@@ -60,13 +61,13 @@ impl Distances {
         }
     }
 
-    /// `None` for the router itself, and for what it cannot reach.
+    /// The cost of the shortest path. `None` if `to` is `from` itself, or is unreachable.
     pub fn cost(&self, from: NodeId, to: NodeId) -> Option<Cost> {
         let distance = *self.distances.get(from.index())?.get(to.index())?;
         (from != to && distance != UNREACHABLE).then_some(Cost(distance))
     }
 
-    /// In order of their numbers.
+    /// All equal-cost next hops, sorted by id.
     pub fn next_hops(&self, from: NodeId, to: NodeId) -> impl Iterator<Item = NodeId> {
         self.cost(from, to).into_iter().flat_map(move |Cost(total)| {
             let on_the_way = move |(neighbor, cost): &&(NodeId, u64)| {

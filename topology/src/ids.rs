@@ -1,8 +1,8 @@
-//! The numbers of a lab's routers, hosts, links and prefixes.
+//! The ids of a lab's routers, hosts, links and prefixes.
 
 use serde::{Deserialize, Serialize};
 
-/// A router or host. A name keeps its number for the life of the lab.
+/// Identifies a router or host. A name keeps its id for the life of the lab.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct NodeId(pub u32);
 
@@ -12,11 +12,11 @@ impl NodeId {
     }
 }
 
-/// Also the port number at both ends. Never reused.
+/// Identifies a link, and is also the port number at both its ends. An id is never reused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct LinkId(pub u32);
 
-/// A prefix keeps its number for the life of the lab, even while no router holds it.
+/// Identifies a prefix. A prefix keeps its id for the life of the lab, even while no router holds it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct PrefixId(pub u32);
 

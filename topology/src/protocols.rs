@@ -1,13 +1,14 @@
 //! What each protocol can do. Other code asks for a capability, and never which protocol it has.
 //!
-//! These stand apart from the protocols' code, because the oracle reads them and may use nothing of that.
+//! The capabilities are declared apart from the protocols' code, because the oracle reads them and must not depend on
+//! that code.
 
 /// Whether the routers of a lab may run users' own programs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ProgramSupport {
     Never,
-    /// Only if no router is left that runs the protocol itself.
+    /// Only if every router runs a program, so that none runs the built-in protocol.
     OnEveryRouter,
     BesideBuiltInRouters,
 }
@@ -17,28 +18,28 @@ pub enum ProgramSupport {
 pub struct ProtocolCapabilities {
     /// Each router has a table. Otherwise it floods data to all its neighbours.
     pub keeps_tables: bool,
-    /// The routers watch their neighbours, and follow changes. Otherwise they are given the map of the start.
+    /// The routers monitor their neighbours, and react to changes. Otherwise they are given the starting topology.
     pub adapts: bool,
-    /// Routers can hold prefixes, and have routes to those of others.
+    /// Routers can hold prefixes, and have routes to the prefixes of other routers.
     pub carries_prefixes: bool,
-    /// Its packets are IPv4, and its routers know each other only by addresses.
+    /// The protocol's packets are IPv4, and its routers know each other only by address.
     pub speaks_ip: bool,
-    /// Its metric is a whole number up to this.
+    /// If set, the protocol's metric is a whole number up to this value.
     pub max_metric: Option<u64>,
-    /// A shared segment is one network to it, and not a link between each pair.
+    /// The protocol treats a shared segment as one broadcast network, instead of a link between each pair of routers.
     pub has_broadcast_networks: bool,
     /// A lab may have `metric: rtt`.
     pub accepts_measured_costs: bool,
-    /// It heeds `loop_avoidance` and `infinity`.
+    /// The protocol uses the settings `loop_avoidance` and `infinity`.
     pub has_loop_avoidance: bool,
-    /// Its packets name the spans that caused them. Otherwise a span's parent is worked out, and may not exist.
+    /// Packets carry the ids of the spans that caused them. Otherwise a span's parent is inferred, and may not exist.
     pub carries_trace_context: bool,
     pub programs: ProgramSupport,
-    /// Its name in the JSON packets of a router that is linked over Redis.
+    /// The protocol's name in the JSON packets of a router that is linked over Redis.
     pub name_over_redis: &'static str,
 }
 
-/// Holds for a protocol that declares nothing: it finds all shortest paths between named routers.
+/// The defaults for a protocol that declares nothing: it finds all shortest paths between named routers.
 const SHORTEST_PATHS: ProtocolCapabilities = ProtocolCapabilities {
     keeps_tables: true,
     adapts: true,
@@ -106,7 +107,7 @@ const DECLARATIONS: &[(&str, ProtocolCapabilities)] = &[
 ];
 
 impl ProtocolCapabilities {
-    /// By the protocol's proper name.
+    /// The capabilities of a protocol, by its canonical name (not an alias).
     pub fn of(protocol: &str) -> &'static ProtocolCapabilities {
         let declared = DECLARATIONS.iter().find(|(name, _)| *name == protocol);
         declared.map_or(&SHORTEST_PATHS, |(_, capabilities)| capabilities)

@@ -31,20 +31,20 @@ impl fmt::Display for RuntimeKind {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct RuntimeCapabilities {
-    /// Time jumps from one thing that happens to the next, and a run repeats exactly. The routers live in the
-    /// controller, and take no processor time from each other.
+    /// The clock jumps from one scheduled event to the next, and a run is deterministic. The routers run inside the
+    /// controller, and do not compete for processor time.
     pub has_virtual_clock: bool,
-    /// The routers are shared out among worker processes, and come and go with them.
+    /// The routers are distributed among worker processes, and start and stop with them.
     pub has_workers: bool,
     /// Kernels hold the tables and forward the packets, so the protocol has to speak IP. FRR and BIRD can take part.
     pub forwards_in_kernel: bool,
-    /// It can add delay, jitter, loss, duplication and reordering to a link.
+    /// The runtime can add delay, jitter, loss, duplication and reordering to a link.
     pub impairs_links: bool,
     /// A partition may run through a shared segment.
     pub splits_segments: bool,
     pub has_hosts: bool,
     pub carries_prefixes: bool,
-    /// Each router is a process that the controller tells of changes one after the other.
+    /// Each router is a separate process, and the controller configures them one after another.
     pub is_slow_to_configure: bool,
 }
 

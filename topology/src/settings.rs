@@ -139,7 +139,7 @@ impl Timer {
     }
 }
 
-/// The timers that were set. The rest follow from them, or have a default.
+/// The timers that were set explicitly. The others are derived from these, or have a default.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Timers(pub BTreeMap<Timer, Duration>);
 
@@ -166,8 +166,8 @@ impl Timers {
         })
     }
 
-    /// With the defaults for this many routers that share a machine's processors. The more they are, the longer each
-    /// waits for its turn, and the more it gains by working in larger batches.
+    /// These timers, with defaults scaled for `routers` routers that share one machine's processors. With more routers,
+    /// each waits longer to be scheduled, and gains more by working in larger batches.
     pub fn for_shared_machine(&self, routers: usize) -> Timers {
         let mut timers = self.clone();
         let routers = routers.min(u16::MAX.into()) as u32;
@@ -183,7 +183,7 @@ impl Timers {
         timers
     }
 
-    /// As a router is told them.
+    /// The timers as the protobuf message that a router is sent.
     pub fn message(&self) -> pb::Timers {
         let timer = |timer| pb::nanos(self.get(timer));
         pb::Timers {
@@ -218,7 +218,7 @@ impl Timers {
             Timer::Update,
             Timer::Tick,
         ];
-        // One that was given is to blame before those that follow from it.
+        // Check explicit timers first, so that an error names one of them rather than a timer derived from it.
         periods.sort_by_key(|timer| !self.0.contains_key(timer));
         for timer in periods {
             if self.get(timer) < Duration::from_millis(1) {
@@ -253,12 +253,13 @@ pub struct Settings {
     pub metric: Metric,
     /// How long an event may take. `None`: derived from the lab.
     pub timeout: Option<Duration>,
-    /// The spans that one event may have. `None`: the default.
+    /// The most spans that one event may have. `None`: the default.
     pub span_budget: Option<u16>,
-    /// The worker processes of the packed runtime. `None`: one for each core.
+    /// The number of worker processes in the packed runtime. `None`: one for each core.
     #[serde(default)]
     pub workers: Option<u8>,
-    /// Where routers' commands run. Only the user's flags set it, and without it they are not allowed to.
+    /// The working directory of routers' commands. Only the user's flags set it; while it is `None`, commands are
+    /// refused.
     #[serde(default)]
     pub command_folder: Option<String>,
 }

@@ -14,7 +14,7 @@ use crate::units::Impairment;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum LabError {
-    /// A cost, a prefix or an impairment that a step would be refused for too.
+    /// A cost, prefix or impairment that the protocol or runtime does not support, with the same error as for a step.
     #[error(transparent)]
     Unsupported(#[from] StepError),
     #[error("step {number} (`{step}`): {source}")]
@@ -47,7 +47,8 @@ pub enum LabError {
     NoHosts(RuntimeKind),
 }
 
-/// Hellos state their intervals in seconds, and each daemon has its own limits.
+/// Checks that FRR or BIRD can use the timers. Hellos carry their intervals in seconds, and each daemon has its own
+/// limits.
 fn check_daemon_timers(kind: RouterKind, timers: &Timers) -> Result<(), LabError> {
     let hello = timers.get(Timer::Hello);
     let dead = timers.get(Timer::Dead);

@@ -1,4 +1,4 @@
-//! The changes that steps make to a network. Each has been checked, so making it cannot fail.
+//! The changes that steps make to a network. Each has been validated, so applying it cannot fail.
 
 use std::collections::BTreeSet;
 
@@ -10,20 +10,20 @@ use crate::ids::{LinkId, NodeId, PrefixId};
 use crate::step::LinkValues;
 use crate::units::Cost;
 
-/// What a runtime has to do about a step.
+/// The links and nodes that a step affects, which the runtime has to reconfigure.
 #[derive(Debug, Default)]
 pub struct Effect {
     /// The links concerned, and the nodes at their ends.
     pub links: BTreeSet<LinkId>,
     pub nodes: BTreeSet<NodeId>,
-    /// A router whose state changed, and the state that it left.
+    /// A router whose state changed, with its previous state.
     pub router: Option<(NodeId, NodeState)>,
 }
 
 pub(super) enum LinkEdit {
     Fail,
     BlockBothWays,
-    /// Blocks the direction away from this end, or else from the link's first.
+    /// Blocks the direction away from this end or, with `None`, away from the link's first end.
     BlockFrom(Option<NodeId>),
     Restore,
     SetPartitioned(bool),
@@ -103,7 +103,7 @@ fn set_router_state(network: &mut Network, router: NodeId, state: NodeState) {
 }
 
 impl Change {
-    /// Takes the network as it is before the change.
+    /// The effect of the change. `network` has to be in its state before the change.
     pub(super) fn effect(&self, network: &Network) -> Effect {
         match self {
             Change::Nothing => Effect::default(),
@@ -151,8 +151,12 @@ impl Change {
             }
             Change::RemoveLinks(_) => network.remove_links(&effect.links),
             Change::AddRouter(name) => {
-                // Where every router runs the user's program, so does a new one.
-                let model = network.routers().next().filter(|_| network.has_only_programs());
+                // If every router runs a user's program, the new router gets the command of the first.
+                let model = if network.has_only_programs() {
+                    network.routers().next()
+                } else {
+                    None
+                };
                 let command = model.map(|model| network.node(model).command.clone());
                 let router = network.add_node(&name, NodeState::Removed);
                 network.node_mut(router).command = command.unwrap_or_default();

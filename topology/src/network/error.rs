@@ -8,7 +8,7 @@ use crate::lab::NameError;
 use crate::runtimes::RuntimeKind;
 use crate::units::{Cost, ValueError};
 
-/// A `hint` is empty, or offers the nearest name.
+/// Why a step is refused. A `hint` field is empty, or suggests the closest name.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum StepError {
@@ -90,11 +90,11 @@ pub enum StepError {
     AddressIsOnSegment(Ipv4Addr),
 }
 
-/// A step of a list that is refused.
+/// The step that was refused in a list of steps.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct RefusedStep {
-    /// Its place in the list, counted from 0.
+    /// The step's index in the list, counted from 0.
     pub index: usize,
     pub error: StepError,
 }

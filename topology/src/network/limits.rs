@@ -42,7 +42,8 @@ pub(super) fn costs_in(step: &Step) -> impl Iterator<Item = Cost> {
     costs.into_iter().flatten()
 }
 
-/// The unit in which all the costs of a lab are whole numbers. Whole costs stay as they are where they fit.
+/// The unit in which all the costs of a lab are whole numbers. If they are whole already and fit `max_metric`, the unit
+/// is 1.
 fn metric_unit(lab: &Lab, max_metric: u64) -> Cost {
     let of_links = lab.links.iter().flat_map(|link| [link.cost, link.reverse_cost]);
     let of_prefixes = lab.prefixes.iter().map(|held| held.cost);

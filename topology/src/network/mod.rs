@@ -1,8 +1,8 @@
 //! The true state of a lab: which routers run, what each link does, and who holds which prefix.
 //!
-//! A step is first checked and turned into a change (`plan`), and then the change is made (`change`). So a step that
-//! is refused changes nothing. The journal stores the types of `state`, `parts`, `prefixes` and `limits`: a new field
-//! in them needs a default.
+//! A step is first validated and turned into a change (`plan`), and then the change is applied (`change`). So a refused
+//! step changes nothing. The journal stores the types in `state`, `parts`, `prefixes` and `limits`, so a new field in
+//! any of them needs a serde default.
 
 mod change;
 mod error;

@@ -15,7 +15,7 @@ pub enum NodeState {
     Paused,
     Stopped,
     Killed,
-    /// It ended without being asked to.
+    /// The router's process exited without being asked to.
     Died,
     Removed,
 }
@@ -25,7 +25,7 @@ impl NodeState {
         matches!(self, NodeState::Running | NodeState::Paused)
     }
 
-    /// It can send and receive.
+    /// Whether the node can send and receive packets.
     pub fn is_active(self) -> bool {
         matches!(self, NodeState::Running | NodeState::Host)
     }
@@ -35,7 +35,7 @@ impl NodeState {
 pub struct Node {
     pub name: String,
     pub state: NodeState,
-    /// How often it has been started.
+    /// How many times the router has been started.
     pub incarnation: u32,
     #[serde(default)]
     pub kind: RouterKind,
@@ -46,7 +46,8 @@ pub struct Node {
     pub(super) links: Vec<LinkId>,
 }
 
-/// A link between two nodes. In each pair, index 0 is the direction away from `ends[0]`.
+/// A link between two nodes. In the per-direction arrays `costs` and `blocked`, index 0 is the direction from `ends[0]`
+/// to `ends[1]`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Wire {
     pub ends: [NodeId; 2],
@@ -57,7 +58,7 @@ pub struct Wire {
     pub partitioned: bool,
     /// Directions that silently drop everything.
     pub blocked: [bool; 2],
-    /// The shared segment that it is a part of, counted from 0.
+    /// The index of the shared segment that the link belongs to, if any.
     #[serde(default)]
     pub segment: Option<u32>,
 }
@@ -94,7 +95,7 @@ impl Wire {
         !self.failed && !self.partitioned
     }
 
-    /// The loss that packets from `node` really meet.
+    /// The effective loss rate for packets sent by `node`, which is 100% if that direction is blocked.
     pub fn loss_from(&self, node: NodeId) -> Probability {
         if self.blocked[self.side(node)] {
             Probability::ALWAYS

@@ -133,7 +133,7 @@ pub(crate) fn check_names(network: &Network, step: &Step) -> Result<(), StepErro
         Step::Send { text, .. } if text.join(" ").len() > MAX_TEXT_BYTES => {
             Err(StepError::TextIsTooLong(MAX_TEXT_BYTES))
         }
-        // A removed router is rightly unreachable.
+        // A removed router is a valid destination here, because it is expected to be unreachable.
         Step::Expect(Expect::Unreachable(pair)) if network.id(&pair.to).is_some() => {
             network.lookup(&pair.from).map(drop)
         }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::ids::{NodeId, PrefixId};
 use crate::units::Cost;
 
-/// Counting those that have been withdrawn.
+/// The most prefixes in a lab, including those that have been withdrawn.
 pub(crate) const MAX_PREFIXES: usize = 16_384;
 /// As many as fit into one OSPF router-LSA, with room left for the router's links.
 pub(crate) const MAX_PREFIXES_PER_ROUTER: usize = 4096;

@@ -9,13 +9,13 @@ use crate::problem::did_you_mean;
 use crate::step::Selector;
 
 pub(super) struct Selection {
-    /// Never empty, and in order of their numbers.
+    /// Never empty, and sorted by id.
     pub(super) links: Vec<LinkId>,
     /// The end that the step names first. `None` if it gives only the link's name.
     pub(super) near_end: Option<NodeId>,
 }
 
-/// In order of their numbers.
+/// The links between two nodes, sorted by id.
 pub(super) fn links_joining(network: &Network, near: NodeId, far: NodeId) -> Vec<LinkId> {
     network
         .links_of(near)
@@ -30,7 +30,7 @@ pub(super) fn is_named(network: &Network, link: LinkId, name: &str) -> bool {
         .is_some_and(|wire| wire.name.as_deref() == Some(name))
 }
 
-/// Reads `#2`, which stands for the second of parallel links.
+/// Parses a link number such as `#2`, which selects the second of several parallel links.
 fn parse_link_number(name: &str) -> Option<usize> {
     let number = name.strip_prefix('#')?.trim_start_matches('#');
     number.parse().ok().filter(|number| *number > 0)
@@ -81,7 +81,8 @@ pub(super) fn named_links(
     })
 }
 
-/// The links that a step acts on. Where the protocol takes a shared segment for one network, that is all of it.
+/// The links that a step acts on. If the protocol treats a shared segment as one broadcast network, selecting one of
+/// its links selects them all.
 pub(super) fn select(network: &Network, selector: &Selector) -> Result<Selection, StepError> {
     let mut selection = named_links(network, selector)?;
     let segment_of = |id: &LinkId| network.wire(*id)?.segment;

@@ -1,4 +1,4 @@
-//! The network itself, and the questions that it answers.
+//! [`Network`] and its queries.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -51,10 +51,11 @@ impl Network {
         for host in &lab.hosts {
             network.add_node(host, NodeState::Host);
         }
-        let mut segments = 0..;
+        let mut segment_count = 0;
         for link in &lab.links {
             let segment = if link.ends.len() > 2 {
-                segments.next()
+                segment_count += 1;
+                Some(segment_count - 1)
             } else {
                 None
             };
@@ -104,7 +105,10 @@ impl Network {
 
     pub(super) fn remove_links(&mut self, links: &BTreeSet<LinkId>) {
         for id in links {
-            for end in self.links.remove(id).iter().flat_map(|wire| wire.ends) {
+            let Some(wire) = self.links.remove(id) else {
+                continue;
+            };
+            for end in wire.ends {
                 self.nodes[end.index()].links.retain(|other| other != id);
             }
         }
@@ -130,18 +134,18 @@ impl Network {
         &self.limits
     }
 
-    /// A router that should be running has to be started afresh.
+    /// Increments a router's incarnation, because its process is being started again.
     pub fn count_restart(&mut self, router: NodeId) {
         self.node_mut(router).incarnation += 1;
     }
 
-    /// For a network that was read from a file, which may not say what its protocol and runtime are.
+    /// Sets the protocol and runtime of a deserialised network, whose file may not record them.
     pub fn set_protocol_and_runtime(&mut self, settings: &Settings) {
         self.limits.protocol = settings.protocol.clone();
         self.limits.runtime = settings.runtime;
     }
 
-    /// Whether every number in a network that was read from a file stands for something.
+    /// Whether a deserialised network is usable: every node id in it is in range, and its metric unit is not zero.
     pub fn is_well_formed(&self) -> bool {
         let named = self.ids.values().copied();
         let link_ends = self.links.values().flat_map(|wire| wire.ends);
@@ -204,7 +208,7 @@ impl Network {
         }
     }
 
-    /// As users write it.
+    /// A destination's name or prefix, as users write it.
     pub fn destination_name(&self, destination: Destination) -> String {
         match destination {
             Destination::Node(node) => self.name(node).into(),
@@ -229,12 +233,12 @@ impl Network {
         (node.index() < self.nodes.len()).then_some(node)
     }
 
-    /// The number of any name that the lab has ever had.
+    /// The id of a node by name, even if the node has been removed.
     pub fn id(&self, name: &str) -> Option<NodeId> {
         self.ids.get(name).copied()
     }
 
-    /// A router or host of the lab as it is now.
+    /// The id of a router or host that is currently in the lab.
     pub fn lookup(&self, name: &str) -> Result<NodeId, StepError> {
         match self.id(name) {
             Some(id) if self.node(id).state == NodeState::Removed => {
@@ -283,7 +287,7 @@ impl Network {
             .filter(|id| !matches!(self.node(*id).state, NodeState::Host | NodeState::Removed))
     }
 
-    /// Some router runs a program of the user's in place of the protocol.
+    /// Whether any router runs a user's program in place of the protocol.
     pub fn has_programs(&self) -> bool {
         self.routers().any(|router| !self.node(router).command.is_empty())
     }
@@ -313,7 +317,7 @@ impl Network {
             .filter(|(_, wire)| !wire.ends.iter().any(|end| self.is_host(*end)))
     }
 
-    /// In order of their numbers.
+    /// The links of a node, sorted by id.
     pub fn links_of(&self, node: NodeId) -> impl Iterator<Item = (LinkId, &Wire)> {
         self.node(node)
             .links
@@ -333,7 +337,8 @@ impl Network {
         wire.ends.iter().all(|end| self.passes(wire, *end))
     }
 
-    /// Labels each running router with the first router that it can reach over links that `usable` accepts.
+    /// The connected components. Labels each running router with the lowest-numbered router that it can reach over
+    /// working links that `usable` accepts.
     pub fn components(&self, usable: impl Fn(&Wire) -> bool) -> Vec<Option<NodeId>> {
         let mut labels = vec![None; self.nodes.len()];
         for first in self.running() {

@@ -1,4 +1,4 @@
-//! What other crates may do to a network with steps, and with the names in them.
+//! The public methods of [`Network`] that check and apply steps, and resolve the names in them.
 
 use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
@@ -22,7 +22,7 @@ impl Network {
         Ok(plan(self, step)?.effect(self))
     }
 
-    /// Carries out a step that changes the lab. Of any other step, it checks the names.
+    /// Carries out a step that changes the lab. For any other step, only checks the names in it.
     pub fn carry_out(&mut self, step: &Step) -> Result<Effect, StepError> {
         Ok(plan(self, step)?.apply(self))
     }
@@ -49,30 +49,27 @@ impl Network {
         Ok(())
     }
 
-    /// A router ended, or came back, without being asked to.
+    /// Records that a router died, or came back, without a step having asked for it.
     pub fn set_alive(&mut self, router: NodeId, alive: bool) -> Effect {
-        Change::SetRouterState(
-            router,
-            if alive {
-                NodeState::Running
-            } else {
-                NodeState::Died
-            },
-        )
-        .apply(self)
+        let state = if alive {
+            NodeState::Running
+        } else {
+            NodeState::Died
+        };
+        Change::SetRouterState(router, state).apply(self)
     }
 
-    /// Reads a step's destination. A name wins over an address that is written alike.
+    /// Resolves a step's destination. Text that is both a node's name and an address is taken as the name.
     pub fn lookup_target(&self, text: &str) -> Result<Target, StepError> {
         target::lookup(self, text)
     }
 
-    /// An address that routers match with this prefix, and with no longer one.
+    /// An address whose longest match is this prefix.
     pub fn address_within(&self, prefix: Ipv4Net) -> Option<Ipv4Addr> {
         target::address_within(self, prefix)
     }
 
-    /// One end of what a selector names, and its links to the other end.
+    /// Resolves a selector to one of its ends, and the links from that end to the other.
     pub fn near_end_and_links(&self, selector: &Selector) -> Result<(NodeId, BTreeSet<LinkId>), StepError> {
         let selection = named_links(self, selector)?;
         let mut links = selection
@@ -86,7 +83,7 @@ impl Network {
                 hint: String::new(),
             });
         };
-        // A shared segment's name stands for the links of all its pairs.
+        // A shared segment's name selects the links of all its router pairs, so keep only those of the first pair.
         let links = links.filter(|(_, ends)| selection.near_end.is_some() || *ends == first_ends);
         Ok((
             selection.near_end.unwrap_or(first_ends[0]),
@@ -94,7 +91,7 @@ impl Network {
         ))
     }
 
-    /// A selector that takes this link, and none of those parallel to it.
+    /// A selector that matches this link, and none of the links parallel to it.
     pub fn selector_of(&self, link: LinkId) -> Option<Selector> {
         let wire = self.wire(link)?;
         let [near, far] = wire.ends;
@@ -102,7 +99,7 @@ impl Network {
         let mut name = wire.name.clone();
         if name.is_none() && parallel.len() > 1 {
             let mut number = format!("#{}", parallel.iter().position(|id| *id == link)? + 1);
-            // A name wins over a number, and another link may be named like this one's number.
+            // Names take precedence over numbers, so add `#` until no parallel link has this text as its name.
             while parallel.iter().any(|id| is_named(self, *id, &number)) {
                 number.insert(0, '#');
             }

@@ -38,7 +38,7 @@ fn node_with_loopback(network: &Network, address: Ipv4Addr) -> Option<NodeId> {
     }
 }
 
-/// A prefix inside `prefix` whose route takes the packets for this address.
+/// The shortest prefix that contains `address` and is more specific than `prefix`, and so wins the longest match.
 fn longer_prefix_containing(network: &Network, prefix: Ipv4Net, address: Ipv4Addr) -> Option<Ipv4Net> {
     let prefixes = network.prefixes();
     let held = prefixes
@@ -53,7 +53,7 @@ fn longer_prefix_containing(network: &Network, prefix: Ipv4Net, address: Ipv4Add
         .min_by_key(Ipv4Net::prefix_len)
 }
 
-/// The first address of a prefix that no longer prefix takes away from it, if there is one.
+/// The first address of a prefix that no more specific prefix covers, if there is one.
 pub(super) fn address_within(network: &Network, prefix: Ipv4Net) -> Option<Ipv4Addr> {
     let mut address = prefix.network();
     while let Some(longer) = longer_prefix_containing(network, prefix, address) {
@@ -80,7 +80,7 @@ pub(super) fn lookup(network: &Network, text: &str) -> Result<Target, StepError>
     if segment_containing(network, address).is_some() {
         return Err(StepError::AddressIsOnSegment(address));
     }
-    // A mistyped name must not pass for an address that is unreachable.
+    // Report a mistyped name as unknown, instead of treating it as an unreachable address.
     let is_in_a_prefix = network.prefixes().containing(address).next().is_some();
     let names_look_like_addresses = || {
         network
