@@ -21,7 +21,7 @@ use crate::{interrupt, web};
 
 pub(super) const NAMES: [&str; 1] = [SERVICE_NAME];
 const MAX_STEPS: usize = 100_000;
-/// Packets that the reader of a capture may fall behind by.
+/// How many packets the client of a capture may leave unread.
 const CAPTURE_QUEUE: usize = 16_384;
 const RESULT_QUEUE: usize = 2;
 const MAX_AT: Duration = Duration::from_secs(7 * 24 * 3600);
@@ -31,7 +31,7 @@ type Answer<T> = Result<Response<T>, Status>;
 
 pub(super) struct Api {
     requests: mpsc::Sender<Request>,
-    /// The socket that this is served on, if it is the local one.
+    /// The path of the Unix socket that serves this API. `None` when it is served over TCP.
     socket: Option<PathBuf>,
     /// The port and the URL of the map, once it is served.
     web: Mutex<Option<(u16, String)>>,
@@ -95,7 +95,7 @@ impl ControllerService for Api {
                 })
                 .map_err(status)
         });
-        // A lab that goes down in mid-call must not look like a call that is complete.
+        // If the lab goes down during the call, the stream ends with an error, so that it does not look complete.
         let requests = self.requests.clone();
         let ending = tokio_stream::once(()).filter_map(move |()| {
             (interrupt::check().is_err() || requests.is_closed()).then(|| Err(status(Error::Interrupted)))
@@ -121,12 +121,12 @@ impl ControllerService for Api {
     ) -> Answer<Self::ListEventsStream> {
         let pb::ListEventsRequest { follow, from_id } = request.into_inner();
         let events: Responses<pb::Event> = if follow {
-            let (mut judged, feed) = ask(&self.requests, Request::FollowEvents).await?;
-            judged.retain(|event| event.id >= from_id);
+            let (mut past_events, feed) = ask(&self.requests, Request::FollowEvents).await?;
+            past_events.retain(|event| event.id >= from_id);
             let later = BroadcastStream::new(feed).map(|event| {
                 event.map_err(|_| Status::resource_exhausted("this follower fell too far behind"))
             });
-            Box::pin(tokio_stream::iter(judged).map(Ok).chain(later))
+            Box::pin(tokio_stream::iter(past_events).map(Ok).chain(later))
         } else {
             let mut events = ask(&self.requests, Request::Events).await?;
             events.retain(|event| event.id >= from_id || event.pending);
@@ -164,14 +164,18 @@ impl ControllerService for Api {
         let port = u16::try_from(request.into_inner().port)
             .map_err(|_| Status::invalid_argument("a port is at most 65535"))?;
         let mut served = self.web.lock().await;
-        if served.as_ref().is_none_or(|(own, _)| ![0, *own].contains(&port)) {
+        // Port 0 asks for any port.
+        let is_already_served = served
+            .as_ref()
+            .is_some_and(|(bound, _)| port == 0 || port == *bound);
+        if !is_already_served {
             let channel = rpc::connect(socket)
                 .await
                 .map_err(Error::cannot("serve the map"))
                 .map_err(status)?;
-            let site = web::WebServer::bind(port, channel).await.map_err(status)?;
-            *served = Some((site.port(), site.url()));
-            tokio::spawn(site.serve());
+            let server = web::WebServer::bind(port, channel).await.map_err(status)?;
+            *served = Some((server.port(), server.url()));
+            tokio::spawn(server.serve());
         }
         Ok(Response::new(pb::StartWebResponse {
             url: served.iter().map(|(_, url)| url.as_str()).collect(),

@@ -1,4 +1,4 @@
-//! Answers the API's requests on the controller's own thread. Each runs beside the others.
+//! Answers API requests on the controller's main thread. Requests are handled concurrently.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -15,7 +15,7 @@ use crate::export::WaitingResults;
 use crate::fleet;
 use crate::session::{self, Session, State, Tasks};
 
-/// Events that a follower may fall behind by.
+/// How many events a client that follows the feed may leave unread.
 const FOLLOW_QUEUE: usize = 1024;
 
 pub(super) struct RequestHandler {
@@ -45,7 +45,8 @@ impl RequestHandler {
         handler
     }
 
-    /// Until the lab can start, a caller is told why. Every ctl command begins by asking for the status.
+    /// Waits for all workers to register. Meanwhile `Status` and `Run` are refused with the reason, and other requests
+    /// are dropped. That is enough, because every ctl command begins by asking for the status.
     pub(super) async fn await_workers(&self, session: &Session, queue: &mut mpsc::Receiver<Request>) {
         let refuse_requests = async {
             while let Some(request) = queue.recv().await {
@@ -66,10 +67,9 @@ impl RequestHandler {
         let mut tasks = Tasks::default();
         tasks.add(async {
             loop {
-                // It fails if nobody follows.
-                let _ = self
-                    .feed
-                    .send(session::next_result(session, &self.unannounced).await);
+                let event = session::next_result(session, &self.unannounced).await;
+                // Sending fails only when the feed has no subscribers.
+                let _ = self.feed.send(event);
             }
         });
         while let Some(request) = tasks.during(queue.recv()).await {
@@ -77,7 +77,7 @@ impl RequestHandler {
         }
     }
 
-    /// A caller that has hung up needs no answer, so failures to send one are ignored.
+    /// Handles one request. A client that has disconnected needs no reply, so failures to send one are ignored.
     async fn answer(&self, session: &Session, request: Request) {
         match request {
             Request::Run(script) => script.run(session).await,
@@ -90,7 +90,7 @@ impl RequestHandler {
                 },
                 packets,
             ) => {
-                // The last place in the queue is kept for saying that it was full.
+                // The queue's last slot is reserved for the error that reports an overflow.
                 let sink = |packet| match packets.capacity() {
                     0 | 1 => Err(Error::Environment(
                         "the capture's reader fell too far behind".into(),
@@ -109,19 +109,16 @@ impl RequestHandler {
             Request::Status(reply) => drop(reply.send(Ok(self.status(&session.state())))),
             Request::Logs(router, reply) => {
                 let fleet = &session.state().fleet;
-                let lines = fleet
-                    .network()
-                    .id(&router)
-                    .filter(|id| !fleet.network().is_host(*id))
-                    .map_or_else(|| fleet.network().lookup_router(&router), Ok);
-                let _ = reply.send(
-                    lines
-                        .map(|id| pb::GetLogsResponse {
-                            router,
-                            lines: fleet.runtime().log(id),
-                        })
-                        .map_err(Error::input),
-                );
+                let network = fleet.network();
+                let found = match network.id(&router) {
+                    Some(id) if !network.is_host(id) => Ok(id),
+                    _ => network.lookup_router(&router),
+                };
+                let response = found.map(|id| pb::GetLogsResponse {
+                    router,
+                    lines: fleet.runtime().log(id),
+                });
+                let _ = reply.send(response.map_err(Error::input));
             }
             Request::Events(reply) => {
                 session::await_links(session).await;

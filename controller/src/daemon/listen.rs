@@ -1,5 +1,5 @@
-//! A controller's sockets. A thread of their own serves them, so that health checks are answered however busy the
-//! lab is.
+//! The controller's listening sockets. A separate thread serves them, so that health checks are answered however busy
+//! the lab is.
 
 use std::net::{SocketAddr, TcpListener};
 use std::time::Duration;
@@ -20,7 +20,7 @@ use crate::interrupt;
 use crate::runtime::WorkerRegistry;
 use crate::services::{Remote, Services};
 
-/// Requests that wait for the controller's thread at most.
+/// How many requests may be queued for the controller's main thread.
 const REQUEST_QUEUE: usize = 256;
 
 pub(super) struct Listeners {
@@ -44,11 +44,12 @@ fn bind_remote(remote: &mut Remote) -> Result<(TcpListener, Credentials), Error>
 }
 
 impl Listeners {
-    /// Writes the ports that were chosen back into `services`.
-    pub(super) fn bind(services: &mut Services, is_new: bool) -> Result<Listeners, Error> {
+    /// Binds the TCP sockets, and writes the bound addresses back into `services`, since port 0 lets the system choose.
+    pub(super) fn bind(services: &mut Services, is_resuming: bool) -> Result<Listeners, Error> {
         let metrics = match services.metrics.map(metrics::bind).transpose() {
-            // Routing matters more than metrics whose port has since been taken.
-            Err(error) if !is_new => {
+            // Another process may have taken the port since the last controller died. The lab then resumes without
+            // metrics.
+            Err(error) if is_resuming => {
                 tracing::warn!(%error, "metrics are not served");
                 None
             }
@@ -82,7 +83,7 @@ impl Listeners {
         let (requests, queue) = mpsc::channel(REQUEST_QUEUE);
         let folder = folder.clone();
         runtime.spawn(async move {
-            // Without its folder nobody could reach the lab, or ever take it down.
+            // Stop the lab if its folder is deleted: no command could reach it or take it down any more.
             while folder.exists() {
                 tokio::time::sleep(Duration::from_secs(2)).await;
             }
@@ -91,7 +92,7 @@ impl Listeners {
         if let Some(listener) = self.metrics {
             runtime.spawn(metrics::serve(listener, requests.clone()));
         }
-        let complain = |outcome: std::io::Result<()>| {
+        let log_failure = |outcome: std::io::Result<()>| {
             outcome.unwrap_or_else(|error| tracing::error!(%error, "the API stopped"));
         };
         if let Some((listener, credentials)) = self.remote {
@@ -102,8 +103,8 @@ impl Listeners {
             if let Some(registry) = self.registry {
                 routes = routes.add_service(InterceptedService::new(registry, Role::Worker.guard()));
             }
-            runtime.spawn(async move { complain(credentials.serve(listener, routes, &api::NAMES).await) });
-            // The first process of a container is not ended by a signal that it does not handle.
+            runtime.spawn(async move { log_failure(credentials.serve(listener, routes, &api::NAMES).await) });
+            // PID 1 of a container ignores signals that it has no handler for, so SIGTERM is handled explicitly.
             runtime.spawn(async {
                 signal(SignalKind::terminate())
                     .ok()?
@@ -118,7 +119,7 @@ impl Listeners {
             &api::NAMES,
         );
         std::thread::Builder::new()
-            .spawn(move || complain(runtime.block_on(local)))
+            .spawn(move || log_failure(runtime.block_on(local)))
             .map_err(failed())?;
         Ok(queue)
     }

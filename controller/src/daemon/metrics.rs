@@ -1,4 +1,4 @@
-//! Prometheus metrics. Routers' counters are read from them at each scrape.
+//! Prometheus metrics. Each scrape reads the counters from the routers.
 
 use std::collections::BTreeMap;
 use std::net::{SocketAddr, TcpListener};
@@ -17,9 +17,9 @@ use super::requests::{Request, ask};
 use crate::error::Error;
 
 type Labels = Vec<(&'static str, String)>;
-type Reading = fn(&pb::Counters) -> u64;
+type CounterGetter = fn(&pb::Counters) -> u64;
 
-/// What the controller has seen of events.
+/// Counts and convergence times of the events that this controller has judged.
 pub(super) struct EventMetrics {
     convergence: Family<Labels, Histogram, fn() -> Histogram>,
     events: Family<Labels, Counter>,
@@ -62,7 +62,7 @@ impl EventMetrics {
     }
 }
 
-/// The encoder writes label values as they are.
+/// Escapes the name, because the encoder does not escape label values.
 fn router_label(name: &str) -> (&'static str, String) {
     ("router", name.replace('\\', "\\\\").replace('"', "\\\""))
 }
@@ -80,7 +80,7 @@ pub(super) fn render(
     );
     registry.register("events", "Events judged", totals.events.clone());
 
-    let per_router: [(&str, &str, Reading); 8] = [
+    let per_router: [(&str, &str, CounterGetter); 8] = [
         ("hellos_sent", "Hellos sent", |counters| counters.hellos_sent),
         (
             "routing_packets_sent",

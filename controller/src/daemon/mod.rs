@@ -25,9 +25,9 @@ use crate::runtime::{self, Lifetime, Placement, Runtime, WorkerRegistry, Workers
 pub use crate::services::{Remote, Services};
 use crate::session::{self, State};
 
-/// How far a controller has got.
+/// The stages of a controller's start-up.
 pub enum Progress<'a> {
-    /// The lab has this folder.
+    /// The controller has created or locked the lab's folder.
     Housed(&'a LabFolder),
     /// The API is served on this address.
     Listening(SocketAddr),
@@ -36,7 +36,7 @@ pub enum Progress<'a> {
     Ready,
 }
 
-/// An error from it stops a lab that is starting.
+/// Called at each stage of start-up. If it returns an error, a lab that is starting is stopped.
 type ProgressCallback<'a> = &'a dyn Fn(Progress) -> Result<(), Error>;
 
 fn create_runtime(
@@ -49,7 +49,7 @@ fn create_runtime(
 ) -> Result<Box<dyn Runtime>, Error> {
     check_size(network)?;
     runtime::check_protocol(PROTOCOLS, &settings.protocol)?;
-    // In the journal, this records what the lab's operator allowed at its start.
+    // A command folder in the journal means that the operator allowed router commands when the lab was started.
     if settings.command_folder.is_some() {
         routefleet_node::allow_commands();
     }
@@ -69,17 +69,16 @@ fn create_runtime(
     )
 }
 
-/// Starts a lab and serves it until it is taken down. An engine restarts a controller with the same command, so one
-/// with remote workers goes on from its journal if that is of the same lab.
+/// Starts a lab and serves it until it is taken down. A container engine restarts a controller with the same command
+/// line, so a controller with remote workers resumes from its journal if the journal describes the same lab.
 pub fn start(lab: &Lab, mut services: Services, on_progress: ProgressCallback) -> Result<(), Error> {
     let home = StateFolder::locate()?;
     let network = lab.validate().map_err(Error::input)?;
     services.placement = Placement::new(&network, &lab.settings);
     services.fingerprint = stable_hash(write::yaml(lab).as_bytes());
-    if let Some(folder) = home
-        .find(Some(&lab.name))
-        .ok()
-        .filter(|folder| services.has_remote_workers() && folder.journal().exists())
+    if let Ok(folder) = home.find(Some(&lab.name))
+        && services.has_remote_workers()
+        && folder.journal().exists()
         && folder.controller_pid().is_none()
         && Journal::open(folder.journal())?.1.services.fingerprint == services.fingerprint
     {
@@ -88,8 +87,16 @@ pub fn start(lab: &Lab, mut services: Services, on_progress: ProgressCallback) -
     let (folder, _lock) = home.create_lab(&lab.name)?;
     let run = || {
         on_progress(Progress::Housed(&folder))?;
-        let mut listeners = Listeners::bind(&mut services, true)?;
-        let runtime = create_runtime(&folder, &lab.settings, &network, &services, &mut listeners, false)?;
+        let is_resuming = false;
+        let mut listeners = Listeners::bind(&mut services, is_resuming)?;
+        let runtime = create_runtime(
+            &folder,
+            &lab.settings,
+            &network,
+            &services,
+            &mut listeners,
+            is_resuming,
+        )?;
         let mut state = State::new(Fleet::new(runtime, lab.settings.clone(), network));
         state.journal = Some(Journal::create(folder.journal(), &state.fleet, services.clone())?);
         serve(&folder, state, services.collector, listeners, None, on_progress)
@@ -98,8 +105,8 @@ pub fn start(lab: &Lab, mut services: Services, on_progress: ProgressCallback) -
     outcome.and(folder.delete())
 }
 
-/// Adopts a lab whose controller died, with its own services or `new` ones. If another controller has it already,
-/// this does nothing.
+/// Adopts a lab whose controller died, with the `new` services if given, or else those in the journal. Does nothing if
+/// another controller already holds the lab's lock.
 pub fn resume(folder: &LabFolder, new: Option<Services>, on_progress: ProgressCallback) -> Result<(), Error> {
     let Some(_lock) = folder.lock_controller()? else {
         return Ok(());
@@ -113,14 +120,15 @@ pub fn resume(folder: &LabFolder, new: Option<Services>, on_progress: ProgressCa
         },
         None => checkpoint.services,
     };
-    let mut listeners = Listeners::bind(&mut services, false)?;
+    let is_resuming = true;
+    let mut listeners = Listeners::bind(&mut services, is_resuming)?;
     let runtime = create_runtime(
         folder,
         &checkpoint.settings,
         &checkpoint.network,
         &services,
         &mut listeners,
-        true,
+        is_resuming,
     )?;
     let mut state = State::new(Fleet::resumed(
         runtime,
@@ -154,16 +162,15 @@ fn serve(
         .map(|collector| Exporter::for_lab_that_stays_up(collector, &name, state.fleet.runtime().now()))
         .transpose()?;
     let handler = RequestHandler::new(name, listeners.metrics_url(), &mut state);
-    listeners
-        .remote_address()
-        .map(|address| on_progress(Progress::Listening(address)))
-        .transpose()?;
+    if let Some(address) = listeners.remote_address() {
+        on_progress(Progress::Listening(address))?;
+    }
     let mut queue = listeners.serve(folder)?;
     let outcome = session::drive(state, async |session| {
         match unfinished {
             Some(unfinished) => {
                 session::adopt(session, unfinished).await?;
-                // The lab is not to be lost just because its caller has gone.
+                // An adopted lab must stay up even if the command that started this controller has exited.
                 let _ = on_progress(Progress::Ready);
             }
             None => {
@@ -175,11 +182,8 @@ fn serve(
         handler.serve(session, queue).await;
         Ok(())
     });
-    outcome.or_else(|error| {
-        if matches!(error, Error::Interrupted) {
-            Ok(())
-        } else {
-            Err(error)
-        }
-    })
+    match outcome {
+        Err(Error::Interrupted) => Ok(()),
+        other => other,
+    }
 }

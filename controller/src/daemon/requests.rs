@@ -1,4 +1,4 @@
-//! What the threads that serve sockets ask of the controller's own thread.
+//! The requests that the socket-serving threads send to the controller's main thread.
 
 use routefleet_proto as pb;
 use tokio::sync::{broadcast, mpsc, oneshot};
@@ -34,13 +34,13 @@ pub(super) fn status(error: Error) -> Status {
     }
 }
 
-/// Sends a request that has one answer, and waits for that.
+/// Sends a request that has a single reply, and waits for the reply.
 pub(super) async fn ask<T>(
     requests: &mpsc::Sender<Request>,
     request: impl FnOnce(oneshot::Sender<Result<T, Error>>) -> Request,
 ) -> Result<T, Status> {
     let (reply, answer) = oneshot::channel();
-    // If it cannot be sent, the reply is dropped with it.
+    // If the send fails, the reply channel is dropped with the request, and the caller gets `Interrupted`.
     let _ = requests.send(request(reply)).await;
     answer.await.unwrap_or(Err(Error::Interrupted)).map_err(status)
 }

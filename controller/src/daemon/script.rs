@@ -10,12 +10,12 @@ use crate::error::Error;
 use crate::export::WaitingResults;
 use crate::session::{self, OpenEventsAtEnd, ResultSink, Session};
 
-/// While results of this size wait for the caller, no further tables are read for it.
+/// Steps that read routers wait while the caller has this many bytes of unread snapshots.
 const MAX_UNREAD_BYTES: usize = 256 << 10;
 
 pub(super) struct Script {
     pub(super) steps: Vec<PlannedStep>,
-    /// Where each step was written.
+    /// The source location of each step, for error messages.
     pub(super) places: Vec<String>,
     pub(super) wants_unasked_events: bool,
     pub(super) caller: mpsc::Sender<Result<Outcome, Error>>,
@@ -58,12 +58,12 @@ impl Script {
         let ended = tokio::select! {
             biased;
             ended = run_steps => ended,
-            () = self.pass_on(session, &unread) => return,
-            // Ctrl-C in ctl ends a script. What was applied stays, and is judged as usual.
+            () = self.forward_results(session, &unread) => return,
+            // Ctrl-C in ctl ends a script. Steps already applied stay in force, and are judged as usual.
             () = self.caller.closed() => return,
         };
         if let Err((index, error)) = ended {
-            // A caller that has hung up needs no answer.
+            // A caller that has disconnected needs no reply.
             let _ = self.caller.send(Err(error.at(&self.places[index]))).await;
         }
     }
@@ -81,14 +81,14 @@ impl Script {
         Ok(())
     }
 
-    /// Returns when the caller has hung up.
-    async fn pass_on(&self, session: &Session, unread: &UnreadResults) {
-        while let Ok(place) = self.caller.reserve().await {
+    /// Sends each result to the caller when it is ready. Returns when the caller has disconnected.
+    async fn forward_results(&self, session: &Session, unread: &UnreadResults) {
+        while let Ok(permit) = self.caller.reserve().await {
             let outcome = session::next_result(session, &unread.results).await;
             unread
                 .snapshot_bytes
                 .update(|bytes| bytes - snapshot_bytes(&outcome));
-            place.send(Ok(outcome));
+            permit.send(Ok(outcome));
         }
     }
 }
