@@ -1,4 +1,4 @@
-//! One OTLP request, over gRPC or HTTP, and what its answer means.
+//! Sends one OTLP request, over gRPC or HTTP, and interprets the response.
 //!
 //! OpenTelemetry's own exporters send the spans of one resource in each request. Here each router is a resource,
 //! and a trace has to leave in a few requests however many routers it has.
@@ -35,23 +35,23 @@ const JSON: &str = "application/json";
 
 type Connections = hyper_util::client::legacy::Client<HttpsConnector<HttpConnector>, tonic::body::Body>;
 
-/// A request that the collector did not take.
+/// A request that the collector did not accept.
 #[derive(Debug)]
 pub(super) struct Failure {
     pub(super) kind: FailureKind,
     pub(super) cause: String,
 }
 
-/// In the order of how sure it makes us that the request found an OTLP collector.
+/// Ordered by how strongly the failure suggests that the endpoint is an OTLP collector, weakest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum FailureKind {
-    /// Something answers, but it does not speak OTLP in this way.
+    /// A server responds, but does not speak OTLP over this transport and path.
     NoCollector,
     /// The connection failed, or time ran out. Worth trying again.
     NoAnswer,
     /// The same request would be refused again.
     Refused,
-    /// The collector cannot take it now, and may have said when to try again.
+    /// The collector cannot accept the request now, and may have said when to retry.
     Busy(Option<Duration>),
 }
 
@@ -67,7 +67,7 @@ impl Failure {
     }
 
     fn of_grpc(status: tonic::Status) -> Self {
-        // A status that the collector sent has no source.
+        // Only a local transport error has a source; a status sent by the collector has none.
         if let Some(source) = status.source() {
             return Failure::no_answer(source);
         }
@@ -107,7 +107,7 @@ impl Failure {
     }
 }
 
-/// Makes a collector's words short, and safe to print.
+/// Truncates text from a collector, and makes it safe to print.
 pub(super) fn quote(text: &str) -> String {
     printable(
         &text
@@ -118,7 +118,7 @@ pub(super) fn quote(text: &str) -> String {
     )
 }
 
-/// The header holds seconds, or a date.
+/// Parses `Retry-After`, which holds a number of seconds or a date.
 fn parse_retry_after(value: &HeaderValue) -> Option<Duration> {
     let text = value.to_str().ok()?.trim();
     match text.parse() {
@@ -136,7 +136,7 @@ fn has_type(headers: &HeaderMap, content_type: &str) -> bool {
         .is_some_and(|value| value.as_bytes().starts_with(content_type.as_bytes()))
 }
 
-/// In protobuf's JSON a count may be a number or a text, and a key has two spellings.
+/// In protobuf's JSON mapping, a count may be a number or a string, and a key may be in camel case or snake case.
 fn partial_success_in_json(answer: &serde_json::Value) -> Option<ExportTracePartialSuccess> {
     let partial = answer.get("partialSuccess").or(answer.get("partial_success"))?;
     let rejected = partial.get("rejectedSpans").or(partial.get("rejected_spans"));
@@ -159,7 +159,7 @@ struct Endpoint {
 }
 
 pub(super) struct Client {
-    /// Those that may work. Once one has, it is the only one.
+    /// The endpoints to try in turn. Once one proves to be a collector, the others are dropped.
     endpoints: Vec<Endpoint>,
     headers: HeaderMap,
     timeout: Option<Duration>,
@@ -180,7 +180,8 @@ impl Client {
         let mut endpoints = Vec::new();
         for (transport, url) in &collector.endpoints {
             let uri: Uri = url.parse()?;
-            let tls = tls::client_config(&options.tls, uri.scheme_str() == Some("https"))?;
+            let is_https = uri.scheme_str() == Some("https");
+            let tls = tls::client_config(&options.tls, is_https)?;
             let connector = HttpsConnectorBuilder::new().with_tls_config(tls).https_or_http();
             let mut tcp = HttpConnector::new();
             tcp.enforce_http(false);
@@ -220,17 +221,17 @@ impl Client {
         })
     }
 
-    /// Returns what the collector says of spans that it rejected, which is mostly nothing.
+    /// Sends a request. Returns the collector's report of rejected spans, which is usually empty.
     pub(super) async fn send(
         &mut self,
         request: &ExportTraceServiceRequest,
     ) -> Result<ExportTracePartialSuccess, Failure> {
         let mut failures = Vec::new();
         for index in 0..self.endpoints.len() {
-            let result = self.send_in_time(&self.endpoints[index], request).await;
+            let result = self.send_with_timeout(&self.endpoints[index], request).await;
             match result {
                 Err(failure) if failure.kind <= FailureKind::Busy(None) => failures.push(failure),
-                // It took the request, or said when it would.
+                // The endpoint accepted the request, or said when to retry, so it is the collector.
                 _ => {
                     self.endpoints = vec![self.endpoints.swap_remove(index)];
                     return result;
@@ -244,7 +245,7 @@ impl Client {
         }))
     }
 
-    async fn send_in_time(
+    async fn send_with_timeout(
         &self,
         endpoint: &Endpoint,
         request: &ExportTraceServiceRequest,
@@ -336,12 +337,12 @@ impl Client {
                 &body.unwrap_or_default(),
             ));
         }
-        // An answer that is cut off may have been about to reject spans.
+        // A truncated response counts as a failure, because the missing part may have rejected spans.
         read_http_answer(&head.headers, body.map_err(|error| Failure::no_answer(&*error))?)
     }
 }
 
-/// Reads the body of a success. Some collectors send none, or a word such as "OK".
+/// Reads the body of a successful response. Some collectors send no body, or a word such as "OK".
 fn read_http_answer(headers: &HeaderMap, body: Bytes) -> Result<Option<ExportTracePartialSuccess>, Failure> {
     if let Ok(answer) = serde_json::from_slice(&body) {
         return Ok(partial_success_in_json(&answer));
@@ -349,7 +350,7 @@ fn read_http_answer(headers: &HeaderMap, body: Bytes) -> Result<Option<ExportTra
     if let Ok(answer) = ExportTraceServiceResponse::decode(body.clone()) {
         return Ok(answer.partial_success);
     }
-    // Jaeger's own page answers any path, and its port is easily taken for the collector's.
+    // Jaeger's web UI answers on any path, and its port is easily mistaken for the collector's.
     if [JSON, PROTOBUF, "text/html"]
         .iter()
         .any(|content_type| has_type(headers, content_type))

@@ -1,4 +1,4 @@
-//! Where spans go, and how.
+//! The collector's endpoints, and the options for exporting to it.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Transport {
     Grpc,
-    /// With protobuf.
+    /// HTTP with a protobuf body.
     Http,
     HttpJson,
 }
@@ -21,7 +21,7 @@ pub(super) enum Transport {
 pub struct Collector {
     /// The transports to try in turn, each with its URL.
     pub(super) endpoints: Vec<(Transport, String)>,
-    /// Jaeger's web page.
+    /// The base URL of Jaeger's web UI.
     pub(super) jaeger_url: String,
     /// `None` in the journals of release 0.1.0, whose controllers each read their own environment.
     #[serde(default)]
@@ -47,11 +47,11 @@ impl Collector {
 #[serde(default)]
 pub(super) struct Options {
     pub(super) headers: Vec<(String, String)>,
-    /// For one request. `None`: no limit.
+    /// The time-out of one request. `None`: no limit.
     pub(super) timeout: Option<Duration>,
     pub(super) gzip: bool,
     pub(super) tls: TlsFiles,
-    /// The service of the root spans. Each router is a service with the router's name.
+    /// The service name of the root spans. Each router is a service with the router's name.
     pub(super) controller_service: String,
     pub(super) resource_attributes: BTreeMap<String, String>,
     /// The share of traces that are sent, from 0 to 1.

@@ -1,7 +1,7 @@
 //! Reads `--otlp` and OpenTelemetry's standard variables.
 //!
-//! The variables may have been set for other programs. So one that cannot be honoured is a warning, and only a bad
-//! flag is an error.
+//! The variables may have been set for other programs. So an unusable variable is only a warning, whereas a bad flag is
+//! an error.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -21,8 +21,8 @@ const JAEGER_PAGE_PORT: u16 = 16_686;
 const HTTP_PATH: &str = "/v1/traces";
 
 impl Collector {
-    /// The collector that `url` or else the standard variables name. `None`: export is off.
-    /// It prints a warning for each variable that it has to ignore.
+    /// Returns the collector named by `url`, or else by the standard variables. `None`: export is off. Prints a warning
+    /// for each variable that has to be ignored.
     pub fn find(url: Option<&str>, jaeger_url: Option<&str>) -> Result<Option<Collector>, Error> {
         let mut environment = Environment::of_this_process();
         let collector = environment.collector(url, jaeger_url);
@@ -85,8 +85,9 @@ impl Address {
         })
     }
 
-    /// `is_whole`: the URL is the one for traces, and no path is to be added.
-    fn endpoints(&self, transport: Option<Transport>, is_whole: bool) -> Vec<(Transport, String)> {
+    /// The transports to try, each with its URL. With `is_traces_url`, the URL is used as it is, without `/v1/traces`
+    /// appended.
+    fn endpoints(&self, transport: Option<Transport>, is_traces_url: bool) -> Vec<(Transport, String)> {
         let has_path = self.url.ends_with(HTTP_PATH);
         let transports = match (transport, self.port) {
             (Some(transport), _) => vec![transport],
@@ -97,7 +98,7 @@ impl Address {
         };
         let url_for = |transport| match transport {
             Transport::Grpc => self.url.clone(),
-            _ if is_whole || has_path => format!("{}{}", self.url, self.query),
+            _ if is_traces_url || has_path => format!("{}{}", self.url, self.query),
             _ => format!("{}{HTTP_PATH}{}", self.url.trim_end_matches('/'), self.query),
         };
         transports
@@ -148,7 +149,7 @@ impl Environment {
         })
     }
 
-    /// A setting of the exporter, in its form for traces or else in its general one.
+    /// Reads an exporter setting from its trace-specific variable, or else from the general one.
     fn get_otlp(&self, setting: &str) -> Option<Variable> {
         self.get(&format!("OTEL_EXPORTER_OTLP_TRACES_{setting}"))
             .or_else(|| self.get(&format!("OTEL_EXPORTER_OTLP_{setting}")))
@@ -159,7 +160,7 @@ impl Environment {
             .push(format!("{} is ignored: {reason}", variable.name));
     }
 
-    /// The meaning of a variable that holds one of some words, in any letter case.
+    /// Looks the variable's value up in `choices`, ignoring case. Warns if it is not among them.
     fn choice<T: Copy>(&mut self, variable: Option<Variable>, choices: &[(&str, T)]) -> Option<T> {
         let variable = variable?;
         let chosen = choices
@@ -179,7 +180,7 @@ impl Environment {
         self.choice(variable, &[("true", true), ("false", false)])
     }
 
-    /// Whether the variables ask for OTLP, or against it. `None`: they do not say.
+    /// Whether the variables turn OTLP export on or off. `None`: they do not say.
     fn wants_otlp(&mut self) -> Option<bool> {
         if self.boolean(self.get("OTEL_SDK_DISABLED")) == Some(true) {
             return Some(false);
@@ -228,7 +229,7 @@ impl Environment {
         } else {
             "http"
         };
-        // The text is not repeated in these messages, since it may hold a password.
+        // These messages do not quote the URL, since it may hold a password.
         let advice = "a collector's URL is written as in http://localhost:4317 or https://otlp.example.org";
         let address = match (Address::parse(text, scheme), &variable) {
             (Some(address), _) => address,
@@ -246,9 +247,9 @@ impl Environment {
                 format!("Basic {}", BASE64_STANDARD.encode(user_info)),
             ));
         }
-        let is_whole = variable.is_some_and(|variable| variable.name.contains("_TRACES_"));
+        let is_traces_url = variable.is_some_and(|variable| variable.name.contains("_TRACES_"));
         Ok(Some(Collector {
-            endpoints: address.endpoints(transport, is_whole),
+            endpoints: address.endpoints(transport, is_traces_url),
             jaeger_url: match jaeger_url {
                 Some(url) => url.trim_end_matches('/').into(),
                 None => format!("http://{}:{JAEGER_PAGE_PORT}", address.host),
@@ -299,7 +300,7 @@ impl Environment {
         headers
     }
 
-    /// With one mistake, the whole variable is dropped, as the specification asks.
+    /// If any item is malformed, the whole variable is ignored, as the OpenTelemetry specification asks.
     fn resource_attributes(&mut self) -> BTreeMap<String, String> {
         let Some(variable) = self.get("OTEL_RESOURCE_ATTRIBUTES") else {
             return BTreeMap::new();
@@ -311,7 +312,7 @@ impl Environment {
         attributes.unwrap_or_default()
     }
 
-    /// A time-out of 0 means no limit.
+    /// `None` if the variable is unset or invalid. A value of 0 means no limit, and gives `Some(None)`.
     fn timeout(&mut self) -> Option<Option<Duration>> {
         let variable = self.get_otlp("TIMEOUT")?;
         let Ok(milliseconds) = variable.value.parse::<u32>() else {
@@ -324,7 +325,8 @@ impl Environment {
         Some((milliseconds > 0).then(|| Duration::from_millis(milliseconds.into())))
     }
 
-    /// Each trace begins at the controller, so a sampler that follows a parent's decision has no parent to follow.
+    /// The share of traces to send. Every trace begins at the controller, so a parent-based sampler has no parent to
+    /// follow, and acts as its root sampler.
     fn sampled_share(&mut self) -> Option<f64> {
         let samplers = [
             ("always_on", Some(1.0)),
@@ -352,7 +354,8 @@ impl Environment {
         share
     }
 
-    /// The path in a variable, if `read` can use the file. It is made absolute, for the next controller.
+    /// The path in a variable, if `read` can parse the file. It is made absolute, because a resumed controller may have
+    /// another working directory.
     fn file<T>(
         &mut self,
         setting: &str,
@@ -360,9 +363,10 @@ impl Environment {
     ) -> Option<PathBuf> {
         let variable = self.get_otlp(setting)?;
         let path = std::path::absolute(&variable.value).ok()?;
-        read(&path)
-            .inspect_err(|error| self.ignore(&variable, &error.to_string()))
-            .ok()?;
+        if let Err(error) = read(&path) {
+            self.ignore(&variable, &error.to_string());
+            return None;
+        }
         Some(path)
     }
 

@@ -1,4 +1,4 @@
-//! Hands traces to the sending thread, and remembers what has become of each.
+//! Hands traces to the sending thread, and tracks the delivery status of each.
 
 use std::collections::{HashMap, VecDeque};
 use std::task::{Context, Poll};
@@ -19,7 +19,7 @@ use crate::events::JudgedEvent;
 use crate::fleet::Fleet;
 use crate::interrupt;
 
-/// A lab that stays up remembers what became of this many traces.
+/// A lab that stays up keeps the status of this many traces.
 const REMEMBERED_TRACES: usize = 10_000;
 const WAIT_WHEN_INTERRUPTED: Duration = Duration::from_secs(1);
 const EXPLAIN_WAIT_AFTER: Duration = Duration::from_secs(12);
@@ -27,19 +27,21 @@ const EXPLAIN_WAIT_AFTER: Duration = Duration::from_secs(12);
 pub(crate) struct Exporter {
     builder: TraceBuilder,
     jaeger_url: String,
-    /// `None` once it has finished. The sender empties this channel at once, and bounds its own queue.
+    /// The channel to the sending thread, and that thread. `None` after `finish`. The channel can be unbounded because
+    /// the thread drains it at once, and bounds its own queue.
     running: Option<(mpsc::UnboundedSender<Trace>, JoinHandle<()>)>,
     receipts: mpsc::UnboundedReceiver<Receipt>,
-    /// By trace id, and those ids with the oldest first.
+    /// The status of each trace, by trace id.
     statuses: HashMap<String, Status>,
+    /// The keys of `statuses`, oldest first.
     ids: VecDeque<String>,
-    /// A job reports on all its traces, and does not wait for them once it has been interrupted.
+    /// A job keeps the status of all its traces, and stops waiting for them once it has been interrupted.
     is_for_job: bool,
 }
 
 impl Exporter {
-    /// For a job, which reports on all its traces at its end. A simulation takes its trace ids from its lab, so that
-    /// its output stays the same.
+    /// An exporter for a job, which reports on all its traces at its end. A simulation derives its trace ids from the
+    /// lab, so that its output is reproducible.
     pub(crate) fn for_job(collector: Collector, lab: &Lab, now: Time) -> Result<Exporter, Error> {
         let seed = if lab.settings.runtime.capabilities().has_virtual_clock {
             write::yaml(lab)
@@ -70,7 +72,7 @@ impl Exporter {
         let runtime = routefleet_node::rpc::runtime().map_err(Error::cannot("start the span exporter"))?;
         let thread = std::thread::Builder::new().spawn(move || {
             runtime.block_on(sender.run(incoming));
-            // A name look-up that hangs is not waited for.
+            // Do not wait for a DNS look-up that hangs.
             runtime.shutdown_background();
         });
         Ok(Exporter {
@@ -92,7 +94,7 @@ impl Exporter {
         self.enqueue(self.builder.of_event(event, fleet));
     }
 
-    /// One trace for a probe step, from the hops of each packet and why it did not arrive. Returns the trace's id.
+    /// Exports one trace for a probe step, given each packet's hops and its failure, if any. Returns the trace's id.
     pub(crate) fn export_probes<'a>(
         &mut self,
         probe: u64,
@@ -125,7 +127,7 @@ impl Exporter {
         id
     }
 
-    fn note(&mut self, receipt: Receipt) -> String {
+    fn apply_receipt(&mut self, receipt: Receipt) -> String {
         let id = receipt.trace.to_string();
         if let Some(status) = self.statuses.get_mut(&id) {
             *status = receipt.status;
@@ -133,15 +135,15 @@ impl Exporter {
         id
     }
 
-    /// The id of the next trace whose status has changed. If there is none, the waker is woken when one does.
+    /// The id of the next trace whose status has changed. If there is none, the waker is woken at the next change.
     pub(crate) fn poll_changed_trace(&mut self, context: &mut Context) -> Option<String> {
         match self.receipts.poll_recv(context) {
-            Poll::Ready(Some(receipt)) => Some(self.note(receipt)),
+            Poll::Ready(Some(receipt)) => Some(self.apply_receipt(receipt)),
             _ => None,
         }
     }
 
-    /// It will soon be known whether the trace has arrived, so its result should wait.
+    /// Whether the trace is being sent and is not late yet, so that its result should wait for the link.
     pub(crate) fn is_sending(&self, trace_id: &str) -> bool {
         self.statuses.get(trace_id) == Some(&Status::Sending)
     }
@@ -150,7 +152,7 @@ impl Exporter {
         self.statuses.get(trace_id) == Some(&Status::Late)
     }
 
-    /// Gives a result the link to its trace if that has arrived whole, or else says why there is none.
+    /// Gives a result the link to its trace if the whole trace has arrived, or else the reason why there is no link.
     pub(crate) fn add_link(&self, result: &mut impl Traced) {
         let link = match self.statuses.get(result.trace_id()) {
             None => return,
@@ -175,7 +177,7 @@ impl Exporter {
             self.await_sender(&thread);
         }
         while let Ok(receipt) = self.receipts.try_recv() {
-            self.note(receipt);
+            self.apply_receipt(receipt);
         }
         for status in self
             .statuses

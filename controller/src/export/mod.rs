@@ -2,14 +2,14 @@
 //!
 //! Routers record spans and report them to the controller, which exports whole trees. So a router never waits
 //! for a collector, and no span goes out without its parent. A result gets the link to its trace only when the
-//! collector has taken all of it.
+//! collector has accepted the whole trace.
 //!
 //! | module | job |
 //! |---|---|
-//! | `collector`, `environment` | where spans go, and the flag and variables that say so |
+//! | `collector`, `environment` | the collector's settings, and the flag and variables that set them |
 //! | `spans`, `replay`, `request` | from an event to an OTLP request |
 //! | `sender`, `client`, `tls` | the queue with its retries, and one request on the wire |
-//! | `exporter` | what has become of each trace |
+//! | `exporter` | the delivery status of each trace |
 //! | `results` | results that wait for their links |
 
 mod client;

@@ -1,7 +1,7 @@
 //! Turns finished work into OpenTelemetry spans, by replaying it through `tracing`.
 //!
-//! `tracing` stamps a span with the time of the replay and lets the SDK choose its id. So the SDK is given the
-//! ids to choose, and each span's real times are put back as it comes out.
+//! `tracing` stamps a span with the time of the replay, and lets the SDK generate its id. So a custom id generator
+//! supplies the recorded ids, and the recorded times are restored in each finished span.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime};
@@ -18,7 +18,7 @@ use tracing_subscriber::layer::SubscriberExt;
 
 /// A span that has already happened.
 pub(super) struct FinishedSpan {
-    /// `None`: the controller.
+    /// The router that recorded the span. `None`: the controller.
     pub(super) router: Option<String>,
     pub(super) name: String,
     pub(super) id: SpanId,
@@ -32,11 +32,12 @@ pub(super) struct FinishedSpan {
 
 #[derive(Debug)]
 struct SpanInProgress {
-    /// For the next span.
+    /// The ids that the SDK will give to the next span.
     ids: (TraceId, SpanId),
     finished: Option<SpanData>,
 }
 
+/// Acts as the SDK's id generator and as its span processor, to set a span's ids and collect it when it ends.
 #[derive(Clone, Debug)]
 struct SpanCatcher(Arc<Mutex<SpanInProgress>>);
 

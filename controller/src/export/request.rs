@@ -14,7 +14,7 @@ use super::replay::{FinishedSpan, Replayer};
 pub(super) struct RequestBuilder {
     replayer: Replayer,
     controller_service: String,
-    /// Those that every resource has.
+    /// The attributes common to all resources.
     attributes: BTreeMap<String, String>,
 }
 

@@ -1,4 +1,4 @@
-//! Results that have a trace, and wait to be shown until it is known whether that has arrived.
+//! Holds results back until it is known whether their traces reached the collector.
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use super::exporter::Exporter;
 use super::traced::Traced;
 
-/// Results in their order. Only their readers wait for the collector; the steps that make them go on.
+/// A queue of results. Only their readers wait for the collector; the steps that produce them do not.
 pub(crate) struct WaitingResults<T>(RefCell<VecDeque<T>>);
 
 impl<T> Default for WaitingResults<T> {
@@ -33,7 +33,8 @@ impl<T: Traced> WaitingResults<T> {
         self.0.borrow().front().is_some_and(|first| !is_sending(first))
     }
 
-    /// The first result, with its link, unless it still has to wait.
+    /// Removes the first result and adds its link. `None` if the queue is empty, or that result's trace is still being
+    /// sent.
     pub(crate) fn pop_ready(&self, exporter: Option<&Exporter>) -> Option<T> {
         if !self.has_ready(exporter) {
             return None;

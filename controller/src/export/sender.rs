@@ -1,4 +1,5 @@
-//! Gets traces to the collector, in order, through its restarts and its throttling, and says what became of each.
+//! Sends traces to the collector in order, retrying through its restarts and throttling, and reports each trace's
+//! status.
 
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
@@ -16,32 +17,33 @@ use super::replay::FinishedSpan;
 use super::request::RequestBuilder;
 use super::spans::Trace;
 
-/// Even with the longest names, these stay below the 4 MiB that a gRPC server takes.
+/// Even with the longest names, a request of this many spans stays below gRPC's default limit of 4 MiB.
 const SPANS_PER_REQUEST: usize = 3000;
 const MAX_WAITING_SPANS: usize = 500_000;
-/// A result waits this long for the link to its trace. Then it is shown without.
+/// A result waits this long for the link to its trace, and is then shown without the link.
 const LATE_AFTER: Duration = Duration::from_secs(1);
 const CHECK_INTERVAL: Duration = Duration::from_millis(20);
 const FIRST_BACKOFF: Duration = Duration::from_millis(25);
 const MAX_BACKOFF: Duration = Duration::from_millis(500);
-/// How long a trace is tried while the lab runs.
+/// How long a trace is retried while the lab runs.
 const MAX_TRACE_AGE: Duration = Duration::from_secs(300);
 
-/// At the end of a lab: how long an outage may have lasted, of a collector that has never answered and of one that has.
+/// Once the lab has ended, the longest outage to wait through if the collector has never answered.
 const MAX_ABSENCE_AT_END: Duration = Duration::from_secs(3);
+/// Once the lab has ended, the longest outage to wait through if the collector has answered before.
 const MAX_OUTAGE_AT_END: Duration = Duration::from_secs(10);
-/// At the end of a lab: how long to wait for a collector that is slow, or has asked for a pause.
+/// Once the lab has ended, how long to wait for a collector that is slow, or has asked for a pause.
 const MAX_WAIT_AT_END: Duration = Duration::from_secs(90);
 
-/// What has become of a trace.
+/// The delivery status of a trace.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Status {
     Sending,
-    /// It is still being sent, but nobody should wait for it.
+    /// The trace is still being sent, but its result should no longer wait for it.
     Late,
     Arrived,
     NotSampled,
-    /// All or a part of it, for this reason.
+    /// All or part of the trace was lost, for this reason.
     Lost(String),
 }
 
@@ -58,11 +60,11 @@ struct WaitingTrace {
     is_late: bool,
 }
 
-/// A time in which every request has failed.
+/// A period in which every request has failed.
 struct Outage {
     since: Instant,
     cause: String,
-    /// The collector has asked for a pause until then.
+    /// The end of the pause that the collector has asked for, if any.
     paused_until: Option<Instant>,
 }
 
@@ -72,7 +74,7 @@ pub(super) struct Sender {
     sampled_share: f64,
     receipts: mpsc::UnboundedSender<Receipt>,
     queue: RefCell<VecDeque<WaitingTrace>>,
-    /// The queue has grown, or the lab has ended.
+    /// Notified when the queue has grown, or the lab has ended.
     queue_changed: Notify,
     lab_ended: Cell<Option<Instant>>,
     last_answer: Cell<Option<Instant>>,
@@ -110,11 +112,11 @@ impl Sender {
     }
 
     fn send_receipt(&self, trace: TraceId, status: Status) {
-        // Nobody listens any more if the lab has failed.
+        // The receiver is gone if the lab has failed.
         let _ = self.receipts.send(Receipt { trace, status });
     }
 
-    /// The same trouble is not told twice in a row.
+    /// Prints a warning, unless it repeats the previous one.
     fn warn(&self, text: String) {
         if self.last_warning.replace(text.clone()) != text {
             eprintln!("warning: {text}");
@@ -135,7 +137,8 @@ impl Sender {
         }
     }
 
-    /// Takes traces in, and keeps an eye on the time. Returns when it is time to give up on those that wait.
+    /// Queues incoming traces, and marks those that become late. Returns when it is time to give up on the queued
+    /// traces.
     async fn watch_queue(&self, mut incoming: mpsc::UnboundedReceiver<Trace>) {
         let mut next_check = Instant::now();
         while !self.should_give_up() {
@@ -158,7 +161,7 @@ impl Sender {
     }
 
     fn admit(&self, trace: Trace) {
-        // The high half of an id is random.
+        // The high half of a trace id is random, so it serves as the sampling draw.
         let chance = (u128::from_be_bytes(trace.id.to_bytes()) >> 64) as u32;
         let waiting_spans: usize = self
             .queue
@@ -217,7 +220,7 @@ impl Sender {
                 } else {
                     MAX_ABSENCE_AT_END
                 };
-                // However long the outage has been, the end of the lab is worth one more try.
+                // However long the outage has lasted, allow time for one more attempt after the lab ends.
                 now > outage.since + limit && now > lab_ended + MAX_BACKOFF + CHECK_INTERVAL * 5
             }
         }
@@ -288,7 +291,7 @@ impl Sender {
         }
     }
 
-    /// The error says why the request was refused, or given up.
+    /// Sends a request, retrying with exponential backoff. The error says why it was refused or abandoned.
     async fn send_with_retries(
         &self,
         client: &mut Client,
@@ -299,22 +302,17 @@ impl Sender {
         loop {
             let began = Instant::now();
             let result = client.send(request).await;
-            if !matches!(
-                result,
-                Err(Failure {
-                    kind: FailureKind::NoAnswer,
-                    ..
-                })
-            ) {
+            let is_unanswered = matches!(&result, Err(failure) if failure.kind == FailureKind::NoAnswer);
+            if !is_unanswered {
                 self.last_answer.set(Some(Instant::now()));
             }
             let failure = match result {
                 Err(failure) if matches!(failure.kind, FailureKind::NoAnswer | FailureKind::Busy(_)) => {
                     failure
                 }
-                taken_or_refused => {
+                accepted_or_refused => {
                     self.outage.take();
-                    return taken_or_refused;
+                    return accepted_or_refused;
                 }
             };
             let asked_pause = match failure.kind {
@@ -325,7 +323,7 @@ impl Sender {
                 .unwrap_or_default()
                 .clamp(backoff.mul_f64(1.0 - jitter.f64() / 4.0), MAX_TRACE_AGE);
             let paused_until = asked_pause.map(|_| Instant::now() + pause);
-            // A pause that the collector asked for is no part of an outage that follows it.
+            // A pause that the collector asked for does not count towards an outage that follows the pause.
             let earlier = self
                 .outage
                 .take()
@@ -337,12 +335,12 @@ impl Sender {
                 paused_until,
             }));
 
-            if self
+            let oldest_has_expired = self
                 .queue
                 .borrow()
                 .front()
-                .is_some_and(|trace| trace.queued_at.elapsed() > MAX_TRACE_AGE)
-            {
+                .is_some_and(|trace| trace.queued_at.elapsed() > MAX_TRACE_AGE);
+            if oldest_has_expired {
                 return Err(failure);
             }
             tokio::time::sleep(pause).await;

@@ -11,9 +11,9 @@ use super::replay::FinishedSpan;
 use crate::events::JudgedEvent;
 use crate::fleet::Fleet;
 
-/// Packets of one ping that get spans.
+/// At most this many packets of one ping get spans.
 const MAX_TRACED_PACKETS: usize = 100;
-/// Marks the trace numbers of probes, which are counted apart from events.
+/// Set in the trace numbers of probes, to keep them distinct from those of events.
 const PROBE_BIT: u64 = 1 << 63;
 
 pub(super) struct Trace {
@@ -25,7 +25,7 @@ pub(super) struct Trace {
 /// Gives a lab's traces and spans their ids, and their times on the wall clock.
 pub(super) struct TraceBuilder {
     salt: u64,
-    /// An instant on the lab's clock, and the same on the wall clock.
+    /// One instant, as read on the lab's clock and on the wall clock.
     anchor: (Time, SystemTime),
 }
 
@@ -38,18 +38,19 @@ impl TraceBuilder {
         }
     }
 
-    /// An event's trace has the event's number.
+    /// The id of the trace with this number. An event's trace number is the event's id.
     pub(super) fn trace_id(&self, number: u64) -> TraceId {
-        // Jaeger shows a trace by its first digits, so those have to differ too.
+        // Jaeger abbreviates a trace id to its first digits, so the high half has to differ between traces too.
         let high = fastrand::Rng::with_seed(self.salt ^ number).u64(..) | 1 << 63;
         TraceId::from(u128::from(high) << 64 | u128::from(self.salt.wrapping_add(number)))
     }
 
-    fn wall(&self, stamp_ns: u64) -> SystemTime {
+    fn wall_time(&self, stamp_ns: u64) -> SystemTime {
         self.anchor.1 + Duration::from_nanos(stamp_ns).saturating_sub(self.anchor.0)
     }
 
-    /// A trace's root has number 0 among the routers, which OpenTelemetry keeps for "no span".
+    /// Routers refer to a trace's root as span 0. OpenTelemetry reserves 0 for "no span", so the root gets a derived
+    /// id.
     fn span_id(&self, context: pb::TraceContext) -> SpanId {
         SpanId::from(if context.span == 0 {
             (self.salt ^ context.trace).max(1)
@@ -72,8 +73,8 @@ impl TraceBuilder {
             id: self.span_id(id),
             parent: parent.map(|parent| self.span_id(parent)),
             links: Vec::new(),
-            start: self.wall(stamps[0]),
-            end: self.wall(stamps[1].max(stamps[0])),
+            start: self.wall_time(stamps[0]),
+            end: self.wall_time(stamps[1].max(stamps[0])),
             attributes: Vec::new(),
             error: None,
         }
@@ -185,9 +186,10 @@ impl TraceBuilder {
                 let end = next.unwrap_or(hop).at_ns;
                 let mut work = self.span(Some(&hop.name), name, id, Some(parent), [hop.at_ns, end]);
                 work.attributes.push(KeyValue::new("packet", number as i64 + 1));
-                work.attributes
-                    .extend(next.map(|next| KeyValue::new("neighbor", next.name.clone())));
-                work.error = failure.clone().filter(|_| next.is_none());
+                match next {
+                    Some(next) => work.attributes.push(KeyValue::new("neighbor", next.name.clone())),
+                    None => work.error = failure.clone(),
+                }
                 spans.push(work);
                 stamps = Some(stamps.map_or([hop.at_ns, end], |[first, last]| {
                     [first.min(hop.at_ns), last.max(end)]
@@ -195,12 +197,12 @@ impl TraceBuilder {
                 parent = id;
             }
         }
-        let mut first = self.span(None, &step, root, None, stamps.unwrap_or([pb::nanos(now); 2]));
-        first.attributes.push(KeyValue::new(
+        let mut root_span = self.span(None, &step, root, None, stamps.unwrap_or([pb::nanos(now); 2]));
+        root_span.attributes.push(KeyValue::new(
             "packets_left_out",
             total.saturating_sub(MAX_TRACED_PACKETS) as i64,
         ));
-        spans.insert(0, first);
+        spans.insert(0, root_span);
         Trace {
             id: self.trace_id(trace),
             spans,

@@ -46,14 +46,15 @@ pub(super) fn read_key(path: &Path) -> Result<PrivateKeyDer<'static>, FileError>
     })
 }
 
-/// Without `is_used`, no file is read and nobody is trusted.
-pub(super) fn client_config(files: &TlsFiles, is_used: bool) -> Result<ClientConfig, TlsError> {
-    // The lab's own connections use ring too. The provider that rustls prefers would be a second one to build.
+/// The TLS settings for one endpoint. Unless `is_https`, no file is read and no certificate is trusted.
+pub(super) fn client_config(files: &TlsFiles, is_https: bool) -> Result<ClientConfig, TlsError> {
+    // The lab's own connections use ring too. Using rustls's default provider would add a second crypto library to the
+    // build.
     #[allow(deprecated)]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let builder = ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions()?;
     let mut roots = RootCertStore::empty();
-    if !is_used {
+    if !is_https {
         return Ok(builder.with_root_certificates(roots).with_no_client_auth());
     }
     roots.add_parsable_certificates(match &files.authority {

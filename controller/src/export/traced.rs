@@ -4,13 +4,13 @@ use routefleet_proto::{self as pb, run_response::Outcome};
 
 pub(crate) enum TraceLink {
     Url(String),
-    /// Holds the reason.
+    /// There is no link, for this reason.
     Missing(String),
 }
 
 /// A result that may have a trace.
 pub(crate) trait Traced {
-    /// Empty if it has none.
+    /// Empty if the result has no trace.
     fn trace_id(&self) -> &str;
 
     fn set_link(&mut self, link: TraceLink);
