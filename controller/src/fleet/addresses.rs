@@ -1,15 +1,15 @@
-//! Routers that speak IP know each other by addresses, and the controller knows them by names. This translates.
+//! Translates between the addresses by which IP routers know each other and the names that the controller uses.
 
 use std::net::Ipv4Addr;
 
 use routefleet_proto as pb;
 use routefleet_topology::{Destination, Ipv4Net, Network, NodeId, addresses};
 
-/// What a destination in a router's table is to the lab.
+/// A destination in a router's table, resolved against the lab's network.
 #[derive(Clone)]
-pub(super) enum Meaning {
+pub(super) enum ResolvedDestination {
     Destination(Destination),
-    /// The addresses of a link. A route to them is not judged.
+    /// A link's subnet or interface address. The judge ignores routes to these.
     Link(Box<str>),
     Unknown(Box<str>),
 }
@@ -21,7 +21,9 @@ fn parse_prefix(text: &str) -> Option<Ipv4Net> {
         .or_else(|| text.parse::<Ipv4Addr>().ok().map(Ipv4Net::from))
 }
 
-pub(super) fn meaning(network: &Network, text: &str, is_prefix: bool) -> Meaning {
+/// Resolves a destination as a router wrote it. `is_prefix` says that the router marked it as a prefix. Under an IP
+/// protocol, any text that parses as a prefix is read as one.
+pub(super) fn resolve(network: &Network, text: &str, is_prefix: bool) -> ResolvedDestination {
     let speaks_ip = network.protocol().speaks_ip;
     let prefix = if is_prefix || speaks_ip {
         parse_prefix(text)
@@ -32,17 +34,28 @@ pub(super) fn meaning(network: &Network, text: &str, is_prefix: bool) -> Meaning
         None => network.id(text).map(Destination::Node),
         Some(prefix) => match network.prefixes().id(prefix) {
             Some(id) => Some(Destination::Prefix(id)),
-            None if speaks_ip && addresses::is_of_a_link(prefix) => return Meaning::Link(text.into()),
+            None if speaks_ip && addresses::is_of_a_link(prefix) => {
+                return ResolvedDestination::Link(text.into());
+            }
             None if speaks_ip && prefix.prefix_len() == 32 => {
                 network.owner_of(prefix.addr()).map(Destination::Node)
             }
             None => None,
         },
     };
-    destination.map_or_else(|| Meaning::Unknown(text.into()), Meaning::Destination)
+    destination.map_or_else(
+        || ResolvedDestination::Unknown(text.into()),
+        ResolvedDestination::Destination,
+    )
 }
 
-/// What routers call a node.
+/// Resolves a destination that the router has not marked as a prefix.
+fn resolve_unmarked(network: &Network, text: &str) -> ResolvedDestination {
+    let is_prefix = false;
+    resolve(network, text, is_prefix)
+}
+
+/// The identifier that routers use for a node: its loopback address under an IP protocol, and otherwise its name.
 pub(super) fn name_among_routers(network: &Network, node: NodeId) -> String {
     if network.protocol().speaks_ip {
         addresses::loopback(node).to_string()
@@ -51,7 +64,8 @@ pub(super) fn name_among_routers(network: &Network, node: NodeId) -> String {
     }
 }
 
-pub(super) fn put_addresses_into_probe(network: &Network, probe: &mut pb::Data) {
+/// Replaces the node names in a probe with the identifiers that routers use.
+pub(super) fn translate_probe(network: &Network, probe: &mut pb::Data) {
     for name in [&mut probe.source, &mut probe.destination]
         .into_iter()
         .chain(&mut probe.steer)
@@ -62,64 +76,69 @@ pub(super) fn put_addresses_into_probe(network: &Network, probe: &mut pb::Data) 
     }
 }
 
-fn put_name(network: &Network, text: &mut String) {
+fn replace_address_with_name(network: &Network, text: &mut String) {
     if let Some(node) = text.parse().ok().and_then(|address| network.owner_of(address)) {
         *text = network.name(node).into();
     }
 }
 
-fn put_names_into_next_hops(network: &Network, next_hops: &mut [String]) {
+fn translate_next_hops(network: &Network, next_hops: &mut [String]) {
     for hop in next_hops.iter_mut() {
-        put_name(network, hop);
+        replace_address_with_name(network, hop);
     }
     next_hops.sort();
 }
 
-fn put_names_into_view(network: &Network, view: &mut pb::InspectResponse) {
-    if let Some(table) = &mut view.routes {
+fn translate_inspection(network: &Network, inspection: &mut pb::InspectResponse) {
+    if let Some(table) = &mut inspection.routes {
         for (destination, mut route) in std::mem::take(&mut table.routes) {
-            let name = match meaning(network, &destination, false) {
-                Meaning::Destination(Destination::Node(node)) => network.name(node).into(),
-                Meaning::Unknown(_) => destination,
-                Meaning::Destination(Destination::Prefix(_)) | Meaning::Link(_) => continue,
+            let name = match resolve_unmarked(network, &destination) {
+                ResolvedDestination::Destination(Destination::Node(node)) => network.name(node).into(),
+                ResolvedDestination::Unknown(_) => destination,
+                ResolvedDestination::Destination(Destination::Prefix(_)) | ResolvedDestination::Link(_) => {
+                    continue;
+                }
             };
-            put_names_into_next_hops(network, &mut route.next_hops);
+            translate_next_hops(network, &mut route.next_hops);
             table.routes.insert(name, route);
         }
     }
-    for route in view
+    for route in inspection
         .prefixes
         .iter_mut()
         .flat_map(|table| table.routes.values_mut())
     {
-        put_names_into_next_hops(network, &mut route.next_hops);
+        translate_next_hops(network, &mut route.next_hops);
     }
-    let neighbors = view.neighbors.iter_mut().flat_map(|list| &mut list.neighbors);
+    let neighbors = inspection
+        .neighbors
+        .iter_mut()
+        .flat_map(|list| &mut list.neighbors);
     for name in neighbors.filter_map(|neighbor| neighbor.name.as_mut()) {
-        put_name(network, name);
+        replace_address_with_name(network, name);
     }
-    for entry in view
+    for entry in inspection
         .database
         .iter_mut()
         .flat_map(|database| &mut database.entries)
     {
-        put_name(network, &mut entry.origin);
+        replace_address_with_name(network, &mut entry.origin);
         for link in &mut entry.links {
             if !matches!(
-                meaning(network, &link.neighbor, false),
-                Meaning::Destination(Destination::Prefix(_))
+                resolve_unmarked(network, &link.neighbor),
+                ResolvedDestination::Destination(Destination::Prefix(_))
             ) {
-                put_name(network, &mut link.neighbor);
+                replace_address_with_name(network, &mut link.neighbor);
             }
         }
     }
 }
 
-/// Changes the parts of a report that are shown to users.
-pub(super) fn put_names_into_report(network: &Network, report: &mut pb::ManageResponse) {
+/// Replaces addresses with names in the parts of a report that are shown to users.
+pub(super) fn translate_report(network: &Network, report: &mut pb::ManageResponse) {
     for span in &mut report.spans {
-        put_name(network, &mut span.neighbor);
-        put_name(network, &mut span.origin);
+        replace_address_with_name(network, &mut span.neighbor);
+        replace_address_with_name(network, &mut span.origin);
     }
     for hop in report
         .sightings
@@ -127,9 +146,9 @@ pub(super) fn put_names_into_report(network: &Network, report: &mut pb::ManageRe
         .filter_map(|end| end.data.as_mut())
         .flat_map(|data| &mut data.hops)
     {
-        put_name(network, &mut hop.name);
+        replace_address_with_name(network, &mut hop.name);
     }
-    for view in report.inspections.values_mut() {
-        put_names_into_view(network, view);
+    for inspection in report.inspections.values_mut() {
+        translate_inspection(network, inspection);
     }
 }

@@ -1,4 +1,4 @@
-//! What a router is told: its settings, and its own ports.
+//! Builds a router's configuration: its settings and its ports.
 
 use routefleet_proto::{self as pb, nanos};
 use routefleet_topology::{LinkId, LoopAvoidance, Metric, Network, NodeId, RouterKind, Wire, addresses};
@@ -10,7 +10,7 @@ use crate::runtime::Runtime;
 
 const MTU: u32 = 1500;
 
-fn map(network: &Network) -> Vec<pb::MapLink> {
+fn map_links(network: &Network) -> Vec<pb::MapLink> {
     let from = |router| {
         network.links_of(router).map(move |(id, wire)| pb::MapLink {
             port: id.0,
@@ -22,7 +22,7 @@ fn map(network: &Network) -> Vec<pb::MapLink> {
     network.routers().flat_map(from).collect()
 }
 
-/// A router that learns nothing from its neighbours has to be told of their prefixes too.
+/// The prefixes to configure on a router: its own or, if the protocol is static, those of every router.
 fn held_prefixes(network: &Network, router: NodeId) -> Vec<pb::HeldPrefix> {
     let holders = if network.protocol().adapts || network.prefixes().is_empty() {
         vec![router]
@@ -42,7 +42,8 @@ fn held_prefixes(network: &Network, router: NodeId) -> Vec<pb::HeldPrefix> {
     held
 }
 
-/// The map is large and never changes, so it goes only into a router's first settings.
+/// A router's settings. A static protocol's map is large and never changes, so it is sent only in the first
+/// configuration.
 pub(super) fn settings(truth: &GroundTruth, router: NodeId, is_first: bool) -> pb::Settings {
     let settings = truth.settings();
     let network = truth.network();
@@ -59,6 +60,10 @@ pub(super) fn settings(truth: &GroundTruth, router: NodeId, is_first: bool) -> p
         RouterKind::Frr => pb::RouterKind::Frr,
         RouterKind::Bird => pb::RouterKind::Bird,
     };
+    let map = match truth.starting_network() {
+        Some(starting_network) if is_first => map_links(starting_network),
+        _ => Vec::new(),
+    };
     pb::Settings {
         name: name_among_routers(network, router),
         protocol: settings.protocol.clone(),
@@ -71,11 +76,7 @@ pub(super) fn settings(truth: &GroundTruth, router: NodeId, is_first: bool) -> p
         infinity_milli: truth.infinity().0,
         measure_costs: settings.metric == Metric::Rtt,
         span_budget: truth.span_budget() as u32,
-        map: truth
-            .starting_network()
-            .filter(|_| is_first)
-            .map(map)
-            .unwrap_or_default(),
+        map,
         prefixes: held_prefixes(network, router),
         ospf: network.metric_unit().map(|unit| pb::OspfSettings {
             cost_unit_milli: unit.0,
@@ -90,7 +91,8 @@ fn interface(truth: &GroundTruth, link: LinkId, wire: &Wire, router: NodeId) -> 
     let own = truth.network().interface_address(link, wire, router);
     let peer = truth.network().interface_address(link, wire, neighbor);
     pb::Interface {
-        // No two are alike in the whole lab: a kernel reports carrier late where a veth has its peer's index.
+        // Interface ids are unique across the lab, because Linux reports carrier late on a veth that has the same index
+        // as its peer.
         id: own.addr().into(),
         name: wire
             .segment
@@ -107,7 +109,7 @@ fn interface(truth: &GroundTruth, link: LinkId, wire: &Wire, router: NodeId) -> 
     }
 }
 
-/// None of them is marked as touched by a step, or as captured.
+/// A router's ports, with `touched` and `capture` left false for the caller to set.
 pub(super) fn ports(truth: &GroundTruth, runtime: &dyn Runtime, router: NodeId) -> Vec<pb::Port> {
     let network = truth.network();
     let is_in_kernel = truth.runtime_capabilities().forwards_in_kernel;
@@ -115,7 +117,7 @@ pub(super) fn ports(truth: &GroundTruth, runtime: &dyn Runtime, router: NodeId) 
     for (id, wire) in network.links_of(router) {
         let far = wire.far_end(router);
         let is_host = network.is_host(far);
-        // A veth pair ends with the namespace at either end.
+        // A veth pair is destroyed when the namespace at either end is.
         if is_in_kernel && wire.segment.is_none() && !network.node(far).state.has_process() {
             continue;
         }

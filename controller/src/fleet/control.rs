@@ -1,4 +1,5 @@
-//! The controller's end of its stream to one router. Commands are numbered, and a report says how far the router is.
+//! The controller's end of its stream to one router. Each command has a serial number, and each report gives the last
+//! serial that the router has applied.
 
 use routefleet_proto as pb;
 
@@ -7,9 +8,9 @@ pub(super) struct ControlStream {
     last_sent: u64,
     last_configuration: u64,
     last_applied: u64,
-    /// Its queue of commands was full when it had to be configured.
+    /// A configuration has to be sent again, because the router's command queue was full.
     is_owed_configuration: bool,
-    /// Grows whenever the router takes up work. `None` until its first report.
+    /// Incremented whenever the router takes up work. `None` until the router's first report.
     epoch: Option<u64>,
     is_settled: bool,
     open_links: usize,
@@ -24,7 +25,7 @@ impl ControlStream {
         self.last_sent += 1;
     }
 
-    /// The last command that was sent is a configuration.
+    /// Records that the command just sent was a configuration.
     pub(super) fn note_configured(&mut self) {
         self.last_configuration = self.last_sent;
     }
@@ -71,7 +72,7 @@ impl ControlStream {
         self.is_settled
     }
 
-    /// How many of its streams to neighbours are open.
+    /// How many of the router's link streams to its neighbours are open.
     pub(super) fn open_links(&self) -> usize {
         self.open_links
     }

@@ -1,11 +1,11 @@
-//! Says whether a fleet has converged as far as its reports show, and what stands in the way if not.
+//! Decides from the routers' reports whether a fleet has converged, and lists the problems if it has not.
 
 use routefleet_topology::{Metric, NodeId, NodeState, Timer};
 use routefleet_verify::faults::{self, Fault};
 
 use super::routers::Fleet;
 
-/// These many are listed at most; the rest are counted.
+/// At most this many problems of each kind are listed; the rest are counted.
 const MAX_WRONG_ROUTES: usize = 20;
 const MAX_OF_OTHER_KINDS: usize = 5;
 
@@ -16,10 +16,11 @@ fn routers_not_at_rest(fleet: &Fleet) -> impl Iterator<Item = NodeId> {
     })
 }
 
+/// Empty unless the routers measure their link costs.
 fn wrong_measurements(fleet: &Fleet) -> impl Iterator<Item = Fault> {
     let protocol = fleet.network().protocol();
     let are_measured = fleet.settings().metric == Metric::Rtt && protocol.adapts && protocol.keeps_tables;
-    // Routers that share processors wait longer for them the more they are, as their pace allows for.
+    // The more routers share the CPUs, the longer each waits to be scheduled. The pace timer allows for that delay.
     let latency = fleet.runtime().link_latency() + fleet.settings().timers.get(Timer::Pace);
     are_measured
         .then(|| faults::wrong_measurements(fleet.lab_state(), latency))
@@ -27,7 +28,7 @@ fn wrong_measurements(fleet: &Fleet) -> impl Iterator<Item = Fault> {
         .flatten()
 }
 
-/// FRR and BIRD do not say what they have in flight, but it shows as a difference between databases.
+/// FRR and BIRD do not report updates in flight, but such updates show as differences between link-state databases.
 fn differing_databases(fleet: &Fleet) -> impl Iterator<Item = Fault> {
     let may_have_daemons = fleet.truth().runtime_capabilities().forwards_in_kernel;
     may_have_daemons
@@ -52,7 +53,7 @@ pub(crate) fn tables_are_right(fleet: &Fleet) -> bool {
         .is_none()
 }
 
-/// The others may well route around a user's program that has failed, but that earns it no pass.
+/// Lists the users' programs that have failed. Each is a problem even if the other routers route around it.
 pub(crate) fn failed_programs(fleet: &Fleet) -> Vec<String> {
     let nodes = fleet
         .network()
@@ -88,15 +89,15 @@ pub(crate) fn problems(fleet: &Fleet) -> Vec<String> {
         .counts_to_infinity()
         .then(|| fleet.truth().infinity());
     let describe = |fault: Fault| fault.describe(network, infinity);
-    let describe_silence = |router| format!("{} does not answer the controller", network.name(router));
-    let describe_unrest = |router| {
+    let describe_unresponsive = |router| format!("{} does not answer the controller", network.name(router));
+    let describe_unsettled = |router| {
         if fleet.stream(router).has_current_configuration() {
             format!(
                 "{} still has routing updates in flight or pending",
                 network.name(router)
             )
         } else {
-            describe_silence(router)
+            describe_unresponsive(router)
         }
     };
     let mut problems = [
@@ -122,7 +123,7 @@ pub(crate) fn problems(fleet: &Fleet) -> Vec<String> {
             routers_not_at_rest(fleet),
             MAX_OF_OTHER_KINDS,
             "routers that are not at rest",
-            describe_unrest,
+            describe_unsettled,
         ),
         list(
             differing_databases(fleet),
@@ -136,7 +137,7 @@ pub(crate) fn problems(fleet: &Fleet) -> Vec<String> {
         let late = network
             .running()
             .filter(|router| !fleet.stream(*router).has_applied_all());
-        problems.extend(late.take(MAX_WRONG_ROUTES).map(describe_silence));
+        problems.extend(late.take(MAX_WRONG_ROUTES).map(describe_unresponsive));
     }
     if problems.is_empty() {
         problems.push("the tables look right, but time ran out before that was proved".into());

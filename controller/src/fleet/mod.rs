@@ -1,13 +1,13 @@
-//! The routers of a lab: what is true of them, what they have been told, and what they have reported.
+//! The routers of a lab: their true state, their configuration, and what they have reported.
 //!
 //! | module | job |
 //! |---|---|
 //! | `truth` | the true network and settings, and the times and bounds that follow from them |
-//! | `configure` | what a router is told |
-//! | `control` | which commands a router has been sent, and how far it has got |
-//! | `reports`, `addresses` | what a router says, turned into the lab's own names and numbers |
+//! | `configure` | a router's settings and ports |
+//! | `control` | which commands a router has been sent, and which it has applied |
+//! | `reports`, `addresses` | a router's reports, translated into the lab's own names and numbers |
 //! | `routers` | [`Fleet`], which joins these to a runtime |
-//! | `judge`, `status` | what is read from a fleet |
+//! | `judge`, `status` | the convergence checks, and the status shown to users |
 
 mod addresses;
 mod configure;

@@ -1,4 +1,4 @@
-//! Reads the adjacencies and table rows of a router's reports, in which it numbers destinations in its own way.
+//! Reads the adjacencies and table rows in a router's reports. Each router numbers the destinations in its own way.
 
 use std::time::Duration;
 
@@ -6,30 +6,32 @@ use routefleet_proto as pb;
 use routefleet_topology::{Cost, Destination, LinkId, Network, NodeId};
 use routefleet_verify::{NextHops, ReportedState, Route, RouteChange};
 
-use super::addresses::{self, Meaning};
+use super::addresses::{self, ResolvedDestination};
 
-/// What each of one router's numbers stands for.
+/// Maps one router's destination numbers to the lab's destinations.
 #[derive(Default)]
 pub(super) struct ReportReader {
-    meanings: Vec<Meaning>,
+    destinations: Vec<ResolvedDestination>,
 }
 
 impl ReportReader {
-    fn meaning(&self, number: u32) -> Meaning {
-        self.meanings
+    fn destination(&self, number: u32) -> ResolvedDestination {
+        self.destinations
             .get(number as usize)
             .cloned()
-            .unwrap_or_else(|| Meaning::Unknown(format!("#{number}").into()))
+            .unwrap_or_else(|| ResolvedDestination::Unknown(format!("#{number}").into()))
     }
 
-    /// The error is the name of a next hop that is no router or host of the lab.
+    /// Resolves next hops. The error is the name of a next hop that is not a router or host of the lab.
     fn next_hops(&self, numbers: &[u32], network: &Network) -> Result<NextHops, Box<str>> {
         let mut next_hops = NextHops::new();
         for &number in numbers {
-            match self.meaning(number) {
-                Meaning::Destination(Destination::Node(node)) => next_hops.push(node),
-                Meaning::Destination(prefix) => return Err(network.destination_name(prefix).into()),
-                Meaning::Link(name) | Meaning::Unknown(name) => return Err(name),
+            match self.destination(number) {
+                ResolvedDestination::Destination(Destination::Node(node)) => next_hops.push(node),
+                ResolvedDestination::Destination(prefix) => {
+                    return Err(network.destination_name(prefix).into());
+                }
+                ResolvedDestination::Link(name) | ResolvedDestination::Unknown(name) => return Err(name),
             }
         }
         next_hops.sort();
@@ -45,7 +47,7 @@ impl ReportReader {
         state: &mut ReportedState,
     ) -> Vec<RouteChange> {
         if report.full {
-            self.meanings.clear();
+            self.destinations.clear();
             *state = ReportedState::default();
         }
         state.reserve(network.ids().len());
@@ -55,36 +57,38 @@ impl ReportReader {
             .iter()
             .map(|up| (LinkId(up.port), Cost(up.cost_milli)))
             .collect();
-        for (place, name) in (0..).zip(&report.names) {
-            let is_prefix = report.prefix_places.binary_search(&place).is_ok();
-            self.meanings.push(addresses::meaning(network, name, is_prefix));
+        for (index, name) in (0..).zip(&report.names) {
+            let is_prefix = report.prefix_places.binary_search(&index).is_ok();
+            self.destinations
+                .push(addresses::resolve(network, name, is_prefix));
         }
         let mut changes = Vec::new();
         for batch in &report.route_changes {
             let at = Duration::from_nanos(batch.at_ns);
-            let mut later_hops = &batch.next_hops[..];
+            let mut remaining_hops = &batch.next_hops[..];
             for ((&number, &cost), &count) in batch
                 .destinations
                 .iter()
                 .zip(&batch.costs_milli)
                 .zip(&batch.next_hop_counts)
             {
-                let (hops, rest) = later_hops.split_at(later_hops.len().min(count as usize));
-                later_hops = rest;
+                let (hops, rest) = remaining_hops.split_at(remaining_hops.len().min(count as usize));
+                remaining_hops = rest;
                 state.unknown_names.remove(&number);
-                match (self.meaning(number), self.next_hops(hops, network)) {
-                    (Meaning::Link(_), _) => {}
-                    (Meaning::Destination(destination), Ok(next_hops)) => {
+                match (self.destination(number), self.next_hops(hops, network)) {
+                    (ResolvedDestination::Link(_), _) => {}
+                    (ResolvedDestination::Destination(destination), Ok(next_hops)) => {
                         let route = Route {
                             cost: Cost(cost),
                             next_hops,
                         };
-                        // A router that speaks IP holds its own loopback address, which is no route of the lab's.
+                        // An IP router has a connected route to its own loopback address, which the lab does not count
+                        // as a route.
                         let is_own_loopback = destination == router.into() && route.is_connected_at(router);
                         let route = (count > 0 && !is_own_loopback).then_some(route);
                         changes.extend(state.set_route(at, router, destination, route));
                     }
-                    (Meaning::Unknown(name), _) | (_, Err(name)) => {
+                    (ResolvedDestination::Unknown(name), _) | (_, Err(name)) => {
                         if count > 0 {
                             state.unknown_names.insert(number, name);
                         }

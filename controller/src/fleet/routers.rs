@@ -17,10 +17,10 @@ use super::{addresses, configure};
 use crate::error::Error;
 use crate::runtime::{QueueFull, Runtime, Signal};
 
-/// For one router process to be sent its ports, and to read them.
+/// The time allowed for sending one router process its configuration, and for the process to read it.
 const TIME_TO_CONFIGURE: Duration = Duration::from_micros(400);
 
-/// The ports of one router whose packets are copied.
+/// The ports of one router on which packets are captured.
 pub(crate) struct CapturedPorts {
     pub(crate) router: NodeId,
     pub(crate) links: BTreeSet<LinkId>,
@@ -29,22 +29,22 @@ pub(crate) struct CapturedPorts {
 pub(crate) struct Fleet {
     runtime: Box<dyn Runtime>,
     truth: GroundTruth,
-    /// These three have an entry for each node, by its number.
+    /// `streams`, `readers` and `reported` are indexed by node id.
     streams: Vec<ControlStream>,
     readers: Vec<ReportReader>,
     reported: Vec<ReportedState>,
-    /// Grows with every change to the truth, and with every report of new work.
+    /// Incremented by every change to the true network, and by every report of new work.
     version: u64,
-    /// The last change to the truth concerns every router's settings.
+    /// The last change to the true network affects every router's settings.
     all_need_configuration: bool,
     some_are_owed_configuration: bool,
-    /// Every port is held down while the streams open. Adjacencies that then form together make one flood, where
-    /// those that formed one by one would each make their own.
+    /// Every port is held down until all link streams are open. Adjacencies that form together then cause one flood,
+    /// instead of one flood each.
     ports_are_held_down: bool,
-    /// When that ends. The first routers to be told would otherwise take the processors from the controller, and the
-    /// last would wait for their configuration for as long as that lasts.
+    /// When the routers bring their ports up. Without a common instant, the routers configured first would take the
+    /// CPUs from the controller, and the last would wait for their configuration until that work was done.
     ports_open_at: Time,
-    /// By the number of the capture.
+    /// The active captures, by capture number.
     captures: BTreeMap<u64, CapturedPorts>,
 }
 
@@ -53,7 +53,7 @@ impl Fleet {
         Fleet::resumed(runtime, settings, network, None)
     }
 
-    /// For a lab that may have changed since it started.
+    /// Creates the fleet of a resumed lab, whose network may have changed since it started.
     pub(crate) fn resumed(
         runtime: Box<dyn Runtime>,
         settings: Settings,
@@ -109,7 +109,7 @@ impl Fleet {
     }
 
     pub(crate) fn lab_state(&self) -> LabState<'_> {
-        self.truth.beside(&self.reported)
+        self.truth.lab_state(&self.reported)
     }
 
     pub(crate) fn paths(&self) -> Paths<'_> {
@@ -132,14 +132,15 @@ impl Fleet {
         self.stream(router).has_applied(serial)
     }
 
-    /// Changes the true network. The routers hear of it from [`Fleet::enact`].
+    /// Applies a step to the true network. [`Fleet::enact`] then passes the change on to the routers.
     pub(crate) fn carry_out(&mut self, step: &Step) -> Result<Effect, StepError> {
         let effect = self.truth.network_mut().carry_out(step)?;
         self.note_new_truth();
         Ok(effect)
     }
 
-    /// Routers ended, or came back, without being asked to. The others hear of it from [`Fleet::enact`].
+    /// Records that routers died, or came back, without a step asking for it. [`Fleet::enact`] then tells the other
+    /// routers.
     pub(crate) fn set_alive(&mut self, routers: &[NodeId], alive: bool) -> Effect {
         let mut all = Effect::default();
         for &router in routers {
@@ -170,12 +171,12 @@ impl Fleet {
                 _ => self.end(router, Signal::Stop),
             }
         }
-        let all = std::mem::take(&mut self.all_need_configuration);
-        let told = self
+        let affects_all = std::mem::take(&mut self.all_need_configuration);
+        let affected = self
             .network()
             .ids()
-            .filter(|node| all || effect.nodes.contains(node));
-        self.configure(told, Some(trace), Some(&effect.links));
+            .filter(|node| affects_all || effect.nodes.contains(node));
+        self.configure(affected, Some(trace), Some(&effect.links));
         Ok(())
     }
 
@@ -195,7 +196,7 @@ impl Fleet {
         self.forget(router);
     }
 
-    /// The router's memory is gone.
+    /// Discards the router's stream and reported state, because the router has lost its own state.
     pub(crate) fn forget(&mut self, router: NodeId) {
         self.streams[router.index()] = ControlStream::default();
         self.readers[router.index()] = ReportReader::default();
@@ -249,19 +250,19 @@ impl Fleet {
         }
     }
 
-    /// Returns the command's serial.
+    /// Sends a command to a router, and returns the command's serial.
     pub(crate) fn send(&mut self, router: NodeId, mut command: Command) -> Result<u64, QueueFull> {
         if let Command::Probe(probe) = &mut command {
-            addresses::put_addresses_into_probe(self.network(), probe);
+            addresses::translate_probe(self.network(), probe);
         }
         self.send_request(router, Some(command))
     }
 
-    /// Returns the serial that the router's report will have reached.
+    /// Asks a router for a report. Returns the serial that the report will show as applied.
     pub(crate) fn ask_for_report(&mut self, router: NodeId) -> u64 {
         let serial = self.stream(router).next_serial();
         if self.send_request(router, None).is_err() {
-            // A configuration is answered with a report too.
+            // The queue is full. A configuration is retried until it fits, and is answered with a report too.
             self.owe_configuration(router);
         }
         serial
@@ -269,7 +270,7 @@ impl Fleet {
 
     fn send_request(&mut self, router: NodeId, command: Option<Command>) -> Result<u64, QueueFull> {
         let stream = &mut self.streams[router.index()];
-        // Nothing may overtake a configuration.
+        // No command may overtake a configuration that is waiting to be sent again.
         if stream.is_owed_configuration() {
             return Err(QueueFull);
         }
@@ -284,7 +285,8 @@ impl Fleet {
         self.some_are_owed_configuration = true;
     }
 
-    /// A configuration is the whole wanted state, so the latest makes up for all that found the queue full.
+    /// Retries the configurations that met a full queue. A configuration holds the whole desired state, so the latest
+    /// replaces all that were missed.
     pub(crate) fn resend_configurations(&mut self) {
         if !std::mem::take(&mut self.some_are_owed_configuration) {
             return;
@@ -297,8 +299,8 @@ impl Fleet {
         }
     }
 
-    /// Tells those of `nodes` that are running what their ports are now. The rest are told when they run again.
-    /// `touched` says which ports the step with this `trace` concerns; `None` stands for all.
+    /// Sends the current configuration to those of `nodes` that are running. The rest get theirs when they run again.
+    /// `touched` lists the links affected by the step with this `trace`; `None` means all links.
     pub(crate) fn configure(
         &mut self,
         nodes: impl IntoIterator<Item = NodeId>,
@@ -319,12 +321,9 @@ impl Fleet {
                     .values()
                     .any(|captured| captured.router == router && captured.links.contains(&link));
             }
+            let is_first = !self.stream(router).was_ever_configured();
             let configuration = pb::Configure {
-                settings: Some(configure::settings(
-                    &self.truth,
-                    router,
-                    !self.stream(router).was_ever_configured(),
-                )),
+                settings: Some(configure::settings(&self.truth, router, is_first)),
                 ports,
                 cause: trace.map(|trace| pb::TraceContext { trace, span: 0 }),
                 not_before_ns: pb::nanos(self.ports_open_at),
@@ -336,14 +335,14 @@ impl Fleet {
         }
     }
 
-    /// Puts names in place of the addresses that users would otherwise be shown.
+    /// Replaces addresses with names in the parts of a report that are shown to users.
     pub(crate) fn translate(&self, report: &mut pb::ManageResponse) {
         if self.network().protocol().speaks_ip {
-            addresses::put_names_into_report(self.network(), report);
+            addresses::translate_report(self.network(), report);
         }
     }
 
-    /// Returns the rows that changed.
+    /// Applies a report to the controller's copy of the router's state, and returns the rows that changed.
     pub(crate) fn take_report(&mut self, router: NodeId, report: &pb::ManageResponse) -> Vec<RouteChange> {
         if self.streams[router.index()].note_report(report) {
             self.version += 1;

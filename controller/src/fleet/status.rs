@@ -5,7 +5,7 @@ use routefleet_topology::{Network, NodeId, NodeState, Position, Wire, addresses}
 
 use super::routers::Fleet;
 
-/// Stands for a protocol where routers run the user's own program.
+/// The protocol name used when routers run the user's own program.
 pub const COMMAND: &str = "command";
 
 pub(crate) fn status(fleet: &Fleet) -> pb::GetStatusResponse {

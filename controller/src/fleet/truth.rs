@@ -1,4 +1,4 @@
-//! What is true of a lab, whatever its routers believe.
+//! The true state of a lab, as opposed to the state that its routers report.
 
 use std::cell::OnceCell;
 use std::time::Duration;
@@ -14,7 +14,8 @@ use crate::error::Error;
 /// Every router keeps a row for every other, so memory grows with the square of this.
 const MAX_NODES: usize = 5000;
 const MIN_INFINITY: Cost = Cost(16_000);
-/// The spans of one event, shared out evenly among the routers, of which each may record at least [`MIN_SPANS`].
+/// The default number of spans for one event. It is divided evenly among the nodes, but each router gets at least
+/// [`MIN_SPANS`].
 const SPAN_BUDGET: u16 = 20_000;
 const MIN_SPANS: usize = 16;
 
@@ -35,7 +36,7 @@ pub(crate) fn check_node_count(count: usize) -> Result<(), Error> {
 pub(crate) struct GroundTruth {
     settings: Settings,
     network: Network,
-    /// The map of a protocol that does not adapt.
+    /// The network as it was at the start, which is all that a static protocol knows. `None` for other protocols.
     starting_network: Option<Network>,
     /// Some router ran a program of the user's at the start.
     has_programs: bool,
@@ -90,7 +91,7 @@ impl GroundTruth {
         self.oracle.take();
     }
 
-    pub(super) fn beside<'a>(&'a self, reported: &'a [ReportedState]) -> LabState<'a> {
+    pub(super) fn lab_state<'a>(&'a self, reported: &'a [ReportedState]) -> LabState<'a> {
         LabState {
             network: &self.network,
             starting_network: self.starting_network(),
@@ -98,10 +99,11 @@ impl GroundTruth {
         }
     }
 
-    /// The reports matter only where routers measure their costs.
+    /// The oracle for the current network, built on first use. `reported` matters only if routers measure their link
+    /// costs.
     pub(super) fn oracle(&self, reported: &[ReportedState]) -> &dyn Oracle {
         self.oracle
-            .get_or_init(|| oracle::for_lab(self.beside(reported), self.settings.metric))
+            .get_or_init(|| oracle::for_lab(self.lab_state(reported), self.settings.metric))
             .as_ref()
     }
 
@@ -115,8 +117,8 @@ impl GroundTruth {
                 && self.settings.loop_avoidance != LoopAvoidance::Feasibility)
     }
 
-    /// Keeps `infinity` just above any real path: a bound that suits every possible failure would take ages to count
-    /// to. Returns whether it had to be raised.
+    /// Keeps `infinity` just above the cost of every real path, because counting to a bound that suits every possible
+    /// failure would take too long. Returns whether it had to be raised.
     pub(super) fn raise_infinity(&mut self) -> bool {
         if !self.counts_to_infinity() || self.settings.infinity.is_some() {
             return false;
@@ -157,8 +159,9 @@ impl GroundTruth {
             .count()
     }
 
-    /// How often to ask for reports while waiting. FRR and BIRD say how they are only when asked, and no router
-    /// announces a refreshed LSA. Answering takes CPU time from the convergence that is being measured.
+    /// How often to poll for reports while waiting for convergence. FRR and BIRD report only when asked, and no router
+    /// reports an LSA refresh. Polls are spaced out because answering takes CPU time from the convergence being
+    /// measured.
     pub(crate) fn poll_interval(&self) -> Option<Duration> {
         self.runtime_capabilities()
             .forwards_in_kernel
@@ -172,7 +175,7 @@ impl GroundTruth {
         })
     }
 
-    /// The longest that a packet can be held up by links on a path without loops.
+    /// An upper bound on the total link delay along any loop-free path.
     pub(crate) fn worst_delay(&self) -> Duration {
         let mut delays: Vec<Duration> = self
             .network
