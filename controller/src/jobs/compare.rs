@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use crate::error::Error;
 pub use crate::fleet::COMMAND;
-use crate::jobs::run::{Observer, RunOptions, RunningLab, with_lab};
+use crate::jobs::run::{Observer, RunOptions, RunningLab, changes_lab, with_lab};
 #[allow(deprecated)]
 pub use crate::released::{Contender, Standing};
 use crate::session::{self, summarize};
@@ -19,7 +19,7 @@ use crate::session::{self, summarize};
 const PAIRS: usize = 20;
 const PINGS_PER_PAIR: u32 = 5;
 
-/// A protocol, and for distance-vector perhaps a loop avoidance other than the lab's.
+/// A protocol to compare. For distance-vector, it may override the lab's loop avoidance.
 #[derive(Clone, Debug)]
 pub struct ProtocolChoice {
     pub protocol: String,
@@ -27,7 +27,7 @@ pub struct ProtocolChoice {
 }
 
 impl ProtocolChoice {
-    /// Every protocol that can run the lab. `observer` hears why the others cannot.
+    /// Every protocol that can run the lab. For each of the others, `observer` gets a note with the reason.
     pub fn all(lab: &Lab, observer: &dyn Observer) -> Vec<ProtocolChoice> {
         let names = PROTOCOLS
             .iter()
@@ -37,13 +37,14 @@ impl ProtocolChoice {
             protocol: name.into(),
             loop_avoidance: None,
         });
-        let can_run = |choice: &ProtocolChoice| {
-            let checked = choice.adapt(lab).validate();
-            checked
-                .inspect_err(|cause| observer.note(&format!("{} is left out: {cause}", choice.protocol)))
-                .is_ok()
-        };
-        all.filter(can_run).collect()
+        let mut runnable = Vec::new();
+        for choice in all {
+            match choice.adapt(lab).validate() {
+                Ok(_) => runnable.push(choice),
+                Err(cause) => observer.note(&format!("{} is left out: {cause}", choice.protocol)),
+            }
+        }
+        runnable
     }
 
     fn adapt(&self, lab: &Lab) -> Lab {
@@ -68,7 +69,7 @@ pub struct Comparison {
     pub protocols: Vec<ProtocolResult>,
 }
 
-/// How one choice did.
+/// The results of one [`ProtocolChoice`].
 #[derive(Debug, Serialize)]
 pub struct ProtocolResult {
     pub protocol: String,
@@ -80,7 +81,7 @@ pub struct ProtocolResult {
     pub bytes: u64,
     /// The share of pings that were answered, from 0 to 1.
     pub delivery_rate: Option<f64>,
-    /// Every copy on every link, for each request or reply of an answered ping.
+    /// Data packets sent on all links, counting every copy, per request or reply of an answered ping.
     pub data_packets_per_delivery: Option<f64>,
     pub ping: pb::Ping,
 }
@@ -112,7 +113,7 @@ impl PingTotals {
     }
 }
 
-/// The same pairs for every protocol: they depend on the seed and the true network alone.
+/// Draws the pairs to ping. They depend only on the seed and the true network, so every protocol gets the same pairs.
 fn connected_pairs(run: &RunningLab, round: u64) -> Vec<Pair> {
     let fleet = &run.session.state().fleet;
     let network = fleet.network();
@@ -134,21 +135,21 @@ fn connected_pairs(run: &RunningLab, round: u64) -> Vec<Pair> {
 
 fn run_under(lab: &Lab, choice: &ProtocolChoice, options: &RunOptions) -> Result<ProtocolResult, Error> {
     let mut lab = choice.adapt(lab);
-    // Expectations are written for one protocol, and would fail others for doing what they should.
+    // Keep only changes and waits. Expectations are written for one protocol, and another could fail them while
+    // behaving correctly.
     lab.steps
-        .retain(|planned| planned.step.waiting().is_some() || matches!(planned.step, Step::Wait { .. }));
+        .retain(|planned| changes_lab(&planned.step) || matches!(planned.step, Step::Wait { .. }));
     // Pings between timed steps would upset their timing.
     let is_timed = lab.steps.iter().any(|planned| planned.at.is_some());
     let ends_converged =
         |planned: &PlannedStep| !is_timed && planned.step.waiting().is_some_and(|waiting| !waiting.no_wait);
     let (report, traffic) = with_lab(&lab, options, &(), async |run| {
         let mut traffic = PingTotals::default();
-        for (round, stretch) in [&[][..]]
-            .into_iter()
-            .chain(lab.steps.split_inclusive(ends_converged))
-            .enumerate()
-        {
-            run.steps(stretch).await?;
+        // The first batch is empty, so that the lab is also pinged before any change.
+        let mut batches: Vec<&[PlannedStep]> = vec![&[]];
+        batches.extend(lab.steps.split_inclusive(ends_converged));
+        for (round, batch) in batches.into_iter().enumerate() {
+            run.steps(batch).await?;
             traffic.measure(run, connected_pairs(run, round as u64)).await;
         }
         Ok(traffic)
@@ -185,10 +186,11 @@ pub fn compare(
     if choices.is_empty() {
         return Err(Error::Input("no protocol can run this lab".into()));
     }
-    let results = choices
-        .iter()
-        .map(|choice| run_under(lab, choice, options).inspect(|_| observer.advanced()));
-    let protocols = results.collect::<Result<Vec<_>, _>>()?;
+    let mut protocols = Vec::new();
+    for choice in choices {
+        protocols.push(run_under(lab, choice, options)?);
+        observer.advanced();
+    }
     let ok = protocols.iter().all(|result| result.ok);
     Ok(Comparison {
         schema: 1,

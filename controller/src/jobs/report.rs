@@ -37,7 +37,7 @@ pub struct Report {
 }
 
 impl Report {
-    /// A report with nothing in it yet, on a lab as it is now.
+    /// An empty report for the lab that `status` describes.
     pub fn new(status: &pb::GetStatusResponse) -> Self {
         let links = status
             .links
@@ -78,7 +78,7 @@ impl Report {
         }
     }
 
-    /// The first thing that went wrong, in a line.
+    /// Describes the first failure in one line.
     pub fn failure(&self) -> Option<String> {
         if let Some(event) = self.events.iter().find(|event| event.has_failed()) {
             return Some(match event.problems.first() {

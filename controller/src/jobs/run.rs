@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use routefleet_node::Protocols;
 use routefleet_proto::{self as pb, run_response::Outcome};
 use routefleet_routing::PROTOCOLS;
-use routefleet_topology::step::Subject;
+use routefleet_topology::step::{Step, Subject};
 use routefleet_topology::{Lab, PlannedStep, read};
 
 use super::report::Report;
@@ -30,14 +30,19 @@ pub fn read_options() -> read::Options {
     }
 }
 
-/// Follows a job as it goes.
+/// Whether a step changes the lab. Only such steps have options for waiting on convergence.
+pub(super) fn changes_lab(step: &Step) -> bool {
+    step.waiting().is_some()
+}
+
+/// Receives a job's progress and results while it runs.
 pub trait Observer: Sync {
     /// This many routers have been started.
     fn started(&self, _routers: usize) {}
 
     fn outcome(&self, _outcome: &Outcome) {}
 
-    /// A result again, at the end of the job, if its trace was still on its way when `outcome` got it.
+    /// Repeats a result at the end of the job, if its trace was still being sent when it was passed to `outcome`.
     fn late_trace(&self, _outcome: &Outcome) {}
 
     /// One more of the job's parts is done: a seed, a failure or a protocol.
@@ -56,10 +61,10 @@ pub struct RunOptions {
     pub prefixes: bool,
     /// Keep each event's convergence record.
     pub traces: bool,
-    /// Keep what it takes to play the last events back.
+    /// Keep the data needed to replay the last events.
     pub replays: bool,
     pub collector: Option<Collector>,
-    /// What simulated routers can run.
+    /// The protocols available to simulated routers.
     pub(crate) protocols: Protocols,
 }
 
@@ -80,7 +85,7 @@ impl Default for RunOptions {
 struct ObservedResults<'a> {
     observer: &'a dyn Observer,
     waiting: WaitingResults<Outcome>,
-    /// Those that were shown before their traces had arrived.
+    /// Results that were shown before their traces had arrived.
     late: RefCell<Vec<Outcome>>,
 }
 
@@ -103,7 +108,7 @@ impl ObservedResults<'_> {
         }
     }
 
-    /// Waits for the last traces, and puts the links of all into the report.
+    /// Waits for the last traces, and adds every trace's link to the report.
     fn finish(&self, mut exporter: Exporter, report: &mut Report) {
         exporter.finish();
         self.show_ready(Some(&exporter));
@@ -138,7 +143,7 @@ pub(crate) struct RunningLab<'a> {
     results: &'a ObservedResults<'a>,
     options: &'a RunOptions,
     report: RefCell<Report>,
-    /// Those that are not in the report yet.
+    /// Events that no step asked for, and that are not in the report yet.
     unasked: UnaskedEvents,
 }
 
@@ -146,13 +151,17 @@ impl RunningLab<'_> {
     fn add(&self, outcome: Outcome) {
         self.results.waiting.push(outcome.clone());
         self.results.show_ready(self.session.state().exporter.as_ref());
-        if let (Outcome::Event(event), true) = (&outcome, self.options.traces) {
+        if self.options.traces
+            && let Outcome::Event(event) = &outcome
+        {
             self.report
                 .borrow_mut()
                 .traces
                 .extend(self.session.state().events.trace(Some(event.id)));
         }
-        if let (Outcome::Event(event), true) = (&outcome, self.options.replays) {
+        if self.options.replays
+            && let Outcome::Event(event) = &outcome
+        {
             let replays = &mut self.report.borrow_mut().replays;
             replays.extend(self.session.state().events.replay(event.id));
             replays.drain(..replays.len().saturating_sub(MAX_REPLAYS));
@@ -168,13 +177,11 @@ impl RunningLab<'_> {
         self.report.borrow().events.last().cloned().unwrap_or_default()
     }
 
-    /// A step that is refused when its time comes counts as a failed expectation, and ends the list.
+    /// Runs steps. A step that is rejected when its turn comes counts as a failed expectation, and the rest are
+    /// skipped.
     pub(crate) async fn steps(&self, steps: &[PlannedStep]) -> Result<(), Error> {
-        match session::run_plan(self.session, steps, OpenEventsAtEnd::AwaitThem, &|outcome| {
-            self.add(outcome)
-        })
-        .await
-        {
+        let sink = |outcome| self.add(outcome);
+        match session::run_plan(self.session, steps, OpenEventsAtEnd::AwaitThem, &sink).await {
             Err((index, Error::Input(detail))) => {
                 self.add(Outcome::Expectation(pb::Expectation {
                     step: steps[index].step.to_string(),
@@ -227,7 +234,8 @@ impl RunningLab<'_> {
     }
 }
 
-/// Starts a lab, lets `job` use it, and stops it however that ends. The lab's own steps are left to `job`.
+/// Starts a lab, runs `job` on it, and stops the lab whether or not `job` succeeds. Running the lab's own steps is left
+/// to `job`.
 pub(crate) fn with_lab<T>(
     lab: &Lab,
     options: &RunOptions,
@@ -288,7 +296,10 @@ pub(crate) fn with_lab<T>(
     };
     let ended = run_in_folder();
     let deleted = folder.map_or(Ok(()), |(folder, _lock)| folder.delete());
-    let (mut report, result, exporter) = ended.inspect_err(|_| results.show_ready(None))?;
+    if ended.is_err() {
+        results.show_ready(None);
+    }
+    let (mut report, result, exporter) = ended?;
     if let Some(exporter) = exporter {
         results.finish(exporter, &mut report);
     }

@@ -34,16 +34,16 @@ pub struct Sweep {
 pub struct Failure {
     pub step: String,
     pub converged: bool,
-    /// Pairs that packets got across before, and no longer do. A dead router's own pairs are not counted.
+    /// Pairs that were reachable before the failure, and no longer are. A dead router's own pairs are not counted.
     pub pairs_cut_off: u64,
     pub routes_changed: u64,
-    /// Cost after over cost before, among the pairs that packets still get across.
+    /// The path cost after the failure divided by the cost before, averaged over the pairs that are still reachable.
     pub mean_stretch: Option<f64>,
     pub max_stretch: Option<f64>,
     pub convergence_ms: f64,
 }
 
-/// Each failure with its repair.
+/// The failures to try, each with the step that repairs it.
 pub fn trials(lab: &Lab, target: Target) -> Vec<[Step; 2]> {
     let network = Network::new(lab);
     if target == Target::Routers {
@@ -77,13 +77,14 @@ pub fn trials(lab: &Lab, target: Target) -> Vec<[Step; 2]> {
     trial.collect()
 }
 
-/// How one router stands to one destination.
+/// One router's route to one destination, and whether its packets arrive.
 struct PairState {
     packets_arrive: bool,
     route: Option<Route>,
 }
 
-/// One for each destination and source. `None` if either is down, or if the source is or holds the destination.
+/// The state of every pair of destination and source. `None` if either is down, if the source is a host, or if the
+/// source is or holds the destination.
 fn pair_states(fleet: &Fleet) -> Vec<Option<PairState>> {
     let network = fleet.network();
     let paths = fleet.paths();
@@ -95,11 +96,11 @@ fn pair_states(fleet: &Fleet) -> Vec<Option<PairState>> {
                 Destination::Node(node) => node == source,
                 Destination::Prefix(prefix) => network.prefixes().cost_at(source, prefix).is_some(),
             };
-            let counts = !is_own
+            let is_counted = !is_own
                 && !network.is_host(source)
                 && network.is_live(source.into())
                 && network.is_live(destination);
-            pairs.push(counts.then(|| PairState {
+            pairs.push(is_counted.then(|| PairState {
                 packets_arrive: arrivals[source.index()],
                 route: fleet.lab_state().reported_by(source).route(destination).cloned(),
             }));
@@ -118,7 +119,9 @@ fn assess(event: pb::Event, before: &[Option<PairState>], after: &[Option<PairSt
         };
         pairs_cut_off += u64::from(before.packets_arrive && !after.packets_arrive);
         routes_changed += u64::from(before.route != after.route);
-        if let (Some(old), Some(new), true) = (&before.route, &after.route, after.packets_arrive) {
+        if after.packets_arrive
+            && let (Some(old), Some(new)) = (&before.route, &after.route)
+        {
             stretches.push(new.cost.units() / old.cost.units());
         }
     }

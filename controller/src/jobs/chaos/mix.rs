@@ -1,4 +1,4 @@
-//! The kinds of fault, and how often each strikes.
+//! The kinds of fault, and their relative frequencies.
 
 use routefleet_topology::did_you_mean;
 
@@ -34,7 +34,7 @@ const FAULTS: [(Fault, &str, u32); 12] = [
     (Fault::Prefix, "prefix", 3),
 ];
 
-/// Which faults strike, and how often against each other. Written `fail=3,kill,loss`.
+/// The faults to inject, with their relative weights. Written as in `fail=3,kill,loss`.
 #[derive(Clone, Debug)]
 pub struct Mix(Vec<(Fault, u32)>);
 
@@ -76,7 +76,7 @@ impl Mix {
         Ok(Mix(weights))
     }
 
-    /// Each fault as often as its weight says.
+    /// Yields each fault as many times as its weight.
     pub(super) fn weighted_faults(&self) -> impl Iterator<Item = Fault> {
         self.0
             .iter()

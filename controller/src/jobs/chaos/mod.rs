@@ -1,4 +1,4 @@
-//! Throws seeded faults at a lab, checks it after each burst, and shrinks what fails.
+//! Injects seeded random faults into a lab, checks the lab after each burst, and shrinks a schedule that fails.
 
 mod mix;
 mod schedule;
@@ -14,18 +14,18 @@ pub use self::mix::{Mix, MixError};
 use self::schedule::Schedule;
 use crate::error::Error;
 use crate::jobs::report::Report;
-use crate::jobs::run::{Observer, RunOptions, with_lab};
+use crate::jobs::run::{Observer, RunOptions, changes_lab, with_lab};
 #[allow(deprecated)]
 pub use crate::released::Storm;
 
-/// A schedule has to fit a lab file, with its pauses and checks.
+/// The most changes in one schedule, which has to fit in a lab file together with its waits and checks.
 pub const MAX_CHANGES: usize = 30_000;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Length {
-    /// Steps that change the lab.
+    /// A number of steps that change the lab.
     Steps(usize),
-    /// On the lab's clock.
+    /// A duration on the lab's clock.
     Time(Duration),
 }
 
@@ -35,11 +35,11 @@ pub struct ChaosOptions {
     pub mix: Mix,
 }
 
-/// A lab that shows a failure.
+/// A lab whose steps reproduce a failure.
 #[derive(Debug)]
 pub struct Reproduction {
     pub lab: Lab,
-    /// It failed when it was run again. If not, it is the whole schedule, unshrunk.
+    /// Whether the failure recurred when the lab was run again. If not, `lab` holds the whole schedule, unshrunk.
     pub replays: bool,
 }
 
@@ -70,10 +70,7 @@ fn run_schedule(
                     "none of the chosen faults can strike this lab".into(),
                 ));
             }
-            changes += round
-                .iter()
-                .filter(|planned| planned.step.waiting().is_some())
-                .count();
+            changes += round.iter().filter(|planned| changes_lab(&planned.step)).count();
             run.steps(&round).await?;
             steps.extend(round);
         }
@@ -109,7 +106,7 @@ pub struct Finding {
     pub reproduction: Option<Reproduction>,
 }
 
-/// Findings that are shrunk, counting from the lowest seed. More would mostly be the same fault again.
+/// How many findings are shrunk, starting from the lowest seed. Further ones would mostly repeat the same fault.
 const MAX_SHRUNK: usize = 3;
 
 /// Runs a schedule for each seed, on all cores. The findings are in order of their seeds.
@@ -130,11 +127,13 @@ pub fn search(
         let mut findings = Vec::new();
         while let Some(seed) = seeds.lock().ok().and_then(|mut seeds| seeds.next()) {
             let (report, _) = run_schedule(&seeded(seed), faults, options, &())?;
-            findings.extend(report.failure().map(|failure| Finding {
-                seed,
-                failure,
-                reproduction: None,
-            }));
+            if let Some(failure) = report.failure() {
+                findings.push(Finding {
+                    seed,
+                    failure,
+                    reproduction: None,
+                });
+            }
             observer.advanced();
         }
         Ok(findings)

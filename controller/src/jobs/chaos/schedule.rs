@@ -12,9 +12,9 @@ const MAX_BURST: u32 = 4;
 pub(super) struct Schedule {
     random: fastrand::Rng,
     mix: Mix,
-    /// The lab as the steps drawn so far leave it.
+    /// The network after all the steps drawn so far.
     network: Network,
-    dead: Duration,
+    dead_interval: Duration,
     /// Steps that undo the faults still in force.
     repairs: Vec<Step>,
 }
@@ -22,12 +22,12 @@ pub(super) struct Schedule {
 impl Schedule {
     pub(super) fn new(lab: &Lab, mix: Mix) -> Self {
         let random = fastrand::Rng::with_seed(lab.settings.seed);
-        let dead = lab.settings.timers.get(Timer::Dead);
+        let dead_interval = lab.settings.timers.get(Timer::Dead);
         Schedule {
             random,
             mix,
             network: Network::new(lab),
-            dead,
+            dead_interval,
             repairs: Vec::new(),
         }
     }
@@ -36,7 +36,7 @@ impl Schedule {
         (!items.is_empty()).then(|| items.swap_remove(self.random.u32(..items.len() as u32) as usize))
     }
 
-    fn link(&mut self) -> Option<(Selector, Cost)> {
+    fn pick_link(&mut self) -> Option<(Selector, Cost)> {
         let links = self
             .network
             .links_between_routers()
@@ -53,13 +53,13 @@ impl Schedule {
         ))
     }
 
-    fn router(&mut self) -> Option<String> {
+    fn pick_router(&mut self) -> Option<String> {
         self.pick(self.network.running().collect())
             .map(|router| self.network.name(router).into())
     }
 
-    /// A connected piece of up to half the network.
-    fn side(&mut self) -> Option<Vec<String>> {
+    /// A connected set of routers: at most half of the network, and at most 20.
+    fn pick_partition_side(&mut self) -> Option<Vec<String>> {
         let routers: Vec<NodeId> = self.network.routers().collect();
         let size = self.random.u32(1..=(routers.len() as u32 / 2).clamp(1, 20)) as usize;
         let mut side = vec![self.pick(routers)?];
@@ -89,7 +89,7 @@ impl Schedule {
         let waiting = Waiting::default();
         let cost = Cost(self.random.u64(..=5) * 1000);
         let announce_elsewhere = Step::Announce {
-            router: self.router()?,
+            router: self.pick_router()?,
             prefix,
             cost: Some(cost),
             waiting,
@@ -119,7 +119,7 @@ impl Schedule {
     }
 
     /// The steps of a fault, and the repair that it needs later.
-    fn strike(&mut self, fault: Fault) -> Option<(Vec<Step>, Option<Step>)> {
+    fn draw_fault(&mut self, fault: Fault) -> Option<(Vec<Step>, Option<Step>)> {
         let set = |link: &Selector, values| {
             Step::from(LinkChange::Set {
                 link: link.clone(),
@@ -130,7 +130,7 @@ impl Schedule {
         let ms = Duration::from_millis;
         Some(match fault {
             Fault::Fail | Fault::Silent | Fault::OneWay | Fault::Flap => {
-                let (link, _) = self.link()?;
+                let (link, _) = self.pick_link()?;
                 let fail = Step::from(LinkChange::Fail {
                     link: link.clone(),
                     silent: fault == Fault::Silent,
@@ -146,8 +146,8 @@ impl Schedule {
                 }
             }
             Fault::Cost => {
-                let (link, old) = self.link()?;
-                // Small whole numbers, which make ties.
+                let (link, old) = self.pick_link()?;
+                // Small whole costs make equal-cost paths likely.
                 let highest = (old.0 / 1000).clamp(10, 1000);
                 let [cost, reverse] = [(); 2].map(|()| Cost(self.random.u64(1..=highest) * 1000));
                 let reverse_cost = (self.random.u32(..3) == 0).then_some(reverse);
@@ -164,7 +164,7 @@ impl Schedule {
                 )
             }
             Fault::Loss => {
-                let (link, _) = self.link()?;
+                let (link, _) = self.pick_link()?;
                 let loss = |percent: u32| LinkValues {
                     loss: Some(Probability(percent * 10_000)),
                     ..nothing
@@ -175,7 +175,7 @@ impl Schedule {
                 )
             }
             Fault::Delay => {
-                let (link, _) = self.link()?;
+                let (link, _) = self.pick_link()?;
                 let delay = self.random.u64(1..=40);
                 let disorder = self.random.u32(..=2) * 100_000;
                 let values = |delay: u64, disorder: u32| {
@@ -194,7 +194,7 @@ impl Schedule {
                 )
             }
             Fault::Kill | Fault::Restart => {
-                let router = self.router()?;
+                let router = self.pick_router()?;
                 let start = Step::from(RouterChange::Start {
                     router: router.clone(),
                 });
@@ -210,7 +210,7 @@ impl Schedule {
                 }
             }
             Fault::Pause => {
-                let router = self.router()?;
+                let router = self.pick_router()?;
                 (
                     vec![
                         RouterChange::Pause {
@@ -226,7 +226,7 @@ impl Schedule {
                 let waiting = Waiting::default();
                 (
                     vec![Step::Partition {
-                        routers: self.side()?,
+                        routers: self.pick_partition_side()?,
                         waiting,
                     }],
                     Some(Step::Heal { waiting }),
@@ -235,7 +235,8 @@ impl Schedule {
         })
     }
 
-    /// A fault or a repair. The more is broken, the likelier a repair, so the lab neither heals nor falls apart.
+    /// Draws a fault or a repair. The more faults are in force, the likelier a repair, so the lab neither heals fully
+    /// nor falls apart.
     fn draw(&mut self) -> Vec<Step> {
         let broken = self.repairs.len() as u32;
         if self.random.u32(..broken + 8) < broken {
@@ -249,28 +250,33 @@ impl Schedule {
             .collect();
         let (steps, repair) = self
             .pick(weighted)
-            .and_then(|fault| self.strike(fault))
+            .and_then(|fault| self.draw_fault(fault))
             .unwrap_or_default();
-        // The lab's protocol or runtime may not be able to do it.
+        // The lab's protocol or runtime may not support this fault.
         if steps.first().is_some_and(|step| !self.network.supports(step)) {
             return Vec::new();
         }
-        self.repairs
-            .extend(repair.filter(|repair| !self.repairs.contains(repair)));
+        if let Some(repair) = repair
+            && !self.repairs.contains(&repair)
+        {
+            self.repairs.push(repair);
+        }
         steps
     }
 
-    /// A pause that lands in the flood, in the retransmissions, or around the dead interval.
-    fn gap(&mut self) -> Duration {
+    /// A delay that puts the next change at once, during the flood, during the retransmissions, or around the dead
+    /// interval.
+    fn draw_gap(&mut self) -> Duration {
         Duration::from_micros(match self.random.u32(..10) {
             0..4 => 0,
             4..7 => self.random.u64(1..=20) * 100,
             7..9 => self.random.u64(1..=300) * 1000,
-            _ => self.dead.as_millis() as u64 * self.random.u64(500..=1100),
+            _ => self.dead_interval.as_millis() as u64 * self.random.u64(500..=1100),
         })
     }
 
-    /// Up to `most` changes that overlap, then a consistency check. Empty if the mix has nothing for this lab.
+    /// Draws up to `most` overlapping changes, then a consistency check. Empty if no fault of the mix applies to this
+    /// lab.
     pub(super) fn round(&mut self, most: usize) -> Vec<PlannedStep> {
         let wanted = (self.random.u32(1..=MAX_BURST) as usize).min(most);
         let mut changes = Vec::new();
@@ -293,11 +299,10 @@ impl Schedule {
                 no_wait: true,
                 timeout: None,
             }));
-            steps.extend(
-                Some(self.gap())
-                    .filter(|gap| !gap.is_zero())
-                    .map(|duration| Step::Wait { duration }),
-            );
+            let duration = self.draw_gap();
+            if !duration.is_zero() {
+                steps.push(Step::Wait { duration });
+            }
         }
         steps
             .into_iter()

@@ -9,9 +9,9 @@ use crate::error::Error;
 use crate::jobs::run::{RunOptions, with_lab};
 
 const MAX_RUNS: usize = 2000;
-/// With real processes, whose runs take real time.
+/// The time limit for shrinking on a real clock. The simulator is limited by `MAX_RUNS` alone.
 const MAX_TIME: Duration = Duration::from_secs(180);
-/// Removing a step changes which packets a lossy link drops, so a shorter schedule gets several seeds to fail with.
+/// Removing a step changes which packets a lossy link drops, so a shorter schedule is tried with this many seeds.
 const SEEDS_WITH_CHANCE: u64 = 12;
 
 struct Shrinker<'a> {
@@ -42,11 +42,15 @@ fn involves_chance(lab: &Lab) -> bool {
             .links()
             .any(|(_, wire)| wire.impairment != Default::default())
     };
-    is_random(&network)
-        || lab
-            .steps
-            .iter()
-            .any(|planned| network.carry_out(&planned.step).is_ok() && is_random(&network))
+    if is_random(&network) {
+        return true;
+    }
+    for planned in &lab.steps {
+        if network.carry_out(&planned.step).is_ok() && is_random(&network) {
+            return true;
+        }
+    }
+    false
 }
 
 impl Shrinker<'_> {
@@ -89,8 +93,8 @@ impl Shrinker<'_> {
         self.attempt(kept.map(|(_, planned)| planned.clone()).collect())
     }
 
-    /// Removes runs of steps, long ones first. Returns whether any went.
-    fn remove_runs(&mut self) -> Result<bool, Error> {
+    /// Tries to remove ranges of consecutive steps, longest first. Returns whether any step was removed.
+    fn remove_ranges(&mut self) -> Result<bool, Error> {
         let before = self.best.steps.len();
         let mut size = before;
         while size > 0 {
@@ -105,7 +109,7 @@ impl Shrinker<'_> {
         Ok(self.best.steps.len() < before)
     }
 
-    /// A fault and its repair can often only go together.
+    /// Tries to remove two steps at once, because a fault and its repair can often only be removed together.
     fn remove_a_pair(&mut self) -> Result<bool, Error> {
         let count = self.best.steps.len();
         for (first, second) in
@@ -130,8 +134,8 @@ impl Shrinker<'_> {
     }
 }
 
-/// Returns the smallest lab found that fails, and whether it failed when it was run again.
-/// A failure of real processes moves to the simulator if it happens there too, where it replays exactly.
+/// Returns the smallest failing lab found, and whether the failure recurred when the lab was run again. If a failure on
+/// another runtime also occurs in the simulator, it is shrunk there, where it replays exactly.
 pub(super) fn shrink(failing: Lab, options: &RunOptions) -> Result<(Lab, bool), Error> {
     let options = &RunOptions {
         protocols: options.protocols,
@@ -152,6 +156,6 @@ pub(super) fn shrink(failing: Lab, options: &RunOptions) -> Result<(Lab, bool), 
         runs: 0,
         began: Instant::now(),
     };
-    while shrinker.remove_runs()? || shrinker.let_steps_wait()? || shrinker.remove_a_pair()? {}
+    while shrinker.remove_ranges()? || shrinker.let_steps_wait()? || shrinker.remove_a_pair()? {}
     Ok((shrinker.best, true))
 }
