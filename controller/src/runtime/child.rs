@@ -19,20 +19,24 @@ pub(crate) enum Lifetime {
 
 pub(super) fn command(lifetime: Lifetime) -> Result<Command, Error> {
     let mut command = programs::command("node").map_err(Error::cannot("find this program's own file"))?;
-    command.args(routefleet_node::commands_are_allowed().then_some("--allow-commands"));
+    if routefleet_node::commands_are_allowed() {
+        command.arg("--allow-commands");
+    }
     command.args(routefleet_node::logging::arguments_for_children());
     if lifetime == Lifetime::WithController {
         command.arg(format!("--parent={}", std::process::id()));
     }
-    // A group of its own keeps Ctrl-C from a router. Without a terminal such a group would only do harm to one
-    // that is to live on: when the controller dies, the kernel hangs up on any group with a paused member.
+    // A separate process group shields a router from Ctrl-C. Without a terminal, it would only endanger a router that
+    // must outlive the controller: when the controller dies, the kernel sends SIGHUP to any orphaned group with a
+    // stopped member.
     if lifetime == Lifetime::WithController || std::fs::File::open("/dev/tty").is_ok() {
         command.process_group(0);
     }
     Ok(command)
 }
 
-/// The socket is bound here, so that nobody has to wait for it.
+/// Spawns a node process. Its socket is bound here and inherited, so that clients can connect before the process is
+/// ready.
 pub(super) fn spawn(
     mut command: Command,
     [socket, lock, log]: [PathBuf; 3],
@@ -45,7 +49,7 @@ pub(super) fn spawn(
         .arg("--log")
         .arg(&log);
     let failed = Error::cannot(format!("start {what} with {}", command.get_program().display()));
-    // The socket of its last process, if it had one.
+    // Remove the socket left by an earlier process, if any.
     let _ = std::fs::remove_file(&socket);
     let spawned = UnixListener::bind(&socket).and_then(|listener| {
         let command = command.stdin(OwnedFd::from(listener)).stdout(Stdio::null());

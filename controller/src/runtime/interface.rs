@@ -1,4 +1,4 @@
-//! The one interface behind which every kind of router sits.
+//! The interface that every runtime implements.
 
 use std::sync::Arc;
 use std::task::Wake;
@@ -25,28 +25,28 @@ pub(crate) enum Signal {
 
 pub(crate) enum Notice {
     Report(NodeId, Box<ManageResponse>),
-    /// The router ended without having been signalled, in the way described.
+    /// The router exited without being told to. The text says how.
     Exited(NodeId, String),
-    /// A worker has gone, and its routers with it.
+    /// The worker in this slot was lost, and these routers with it.
     WorkerLeft(u32, Vec<NodeId>),
     WorkerJoined(u32),
     /// The runtime cannot go on.
     Failed(Error),
 }
 
-/// A router has left so many commands unread that it gets no more for now.
+/// The router's command queue is full, so the command was not sent.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct QueueFull;
 
 pub(crate) trait Runtime {
     fn now(&self) -> Time;
 
-    /// While this is not 0, some routers cannot be started.
+    /// How many worker slots are empty. The routers of an empty slot cannot be started.
     fn missing_workers(&self) -> usize {
         0
     }
 
-    /// A router that has died can be brought back, because another worker has taken the place of its own.
+    /// Whether a dead router can be restarted, because a worker has filled its slot again.
     fn can_revive(&self, _router: NodeId) -> bool {
         false
     }
@@ -58,20 +58,20 @@ pub(crate) trait Runtime {
     /// Starts a router with empty memory. It does nothing until it is configured.
     fn start(&mut self, router: NodeId, name: &str) -> Result<(), Error>;
 
-    /// Takes over a router that an earlier controller started. Returns whether it is still there.
+    /// Takes over a router that an earlier controller started. Returns whether the router is still alive.
     fn adopt(&mut self, _router: NodeId) -> bool {
         false
     }
 
-    /// After `Kill` or `Stop`, nothing more is heard of the router. After `Stop` it may take a while to end.
+    /// After `Kill` or `Stop`, the router yields no more notices. After `Stop`, it may take a while to exit.
     fn signal(&mut self, router: NodeId, signal: Signal);
 
-    /// Some router that was stopped has not ended yet.
+    /// Whether some router is still in the course of exiting.
     fn is_stopping(&self) -> bool {
         false
     }
 
-    /// What its neighbours dial.
+    /// The address that the router's neighbours connect to.
     fn address(&self, router: NodeId) -> String;
 
     /// A command that is accepted reaches the router, in order, unless the router ends first.
@@ -80,7 +80,7 @@ pub(crate) trait Runtime {
     /// The most that the runtime itself adds to a link's delay, on machines that are not overloaded.
     fn link_latency(&self) -> Duration;
 
-    /// Lets the routers run until there is something to tell, the deadline comes, or `waker` is woken.
+    /// Lets the routers run until there is a notice to return, the deadline passes, or `waker` is woken.
     fn wait(&mut self, deadline: Option<Time>, waker: &ThreadWaker) -> Vec<Notice>;
 
     fn pid(&self, _router: NodeId) -> Option<u32> {

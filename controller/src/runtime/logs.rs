@@ -20,7 +20,7 @@ impl RouterLogs {
         }
     }
 
-    pub(super) fn of(&self, router: NodeId) -> Vec<String> {
+    pub(super) fn lines(&self, router: NodeId) -> Vec<String> {
         self.0.get(&router).into_iter().flatten().cloned().collect()
     }
 }

@@ -18,8 +18,8 @@ pub(crate) use self::sim::Simulator;
 use crate::error::Error;
 use crate::folders::LabFolder;
 
-/// The runtime of a lab on this machine. `folder` is called by a runtime that needs one. Only a simulator can run
-/// other `protocols` than those of the node program.
+/// Creates the runtime of a lab on this machine. `folder` is called only if the runtime needs a folder. Only the
+/// simulator uses `protocols`; the other runtimes run those built into the node program.
 pub(crate) fn create(
     kind: RuntimeKind,
     folder: impl FnOnce() -> Result<LabFolder, Error>,

@@ -25,11 +25,11 @@ const COMMAND_QUEUE: usize = 16_384;
 const REPORT_QUEUE: usize = 256;
 const STOP_TIMEOUT: Duration = Duration::from_secs(2);
 const END_POLL_INTERVAL: Duration = Duration::from_millis(1);
-/// Files that a process needs besides one for each router or link.
+/// The file descriptors that a process needs besides one for each router or link.
 const SPARE_FILES: u64 = 48;
 
 struct Process {
-    /// `None`: adopted.
+    /// `None` if the process was adopted from an earlier controller.
     child: Option<Child>,
     lock: PathBuf,
     pid: Pid,
@@ -38,7 +38,8 @@ struct Process {
 }
 
 impl Process {
-    /// A child's pid stays ours until it is reaped; an adopted router's, while it holds its lock.
+    /// Whether `pid` is still this router's process. A child's pid cannot be reused until the child is reaped, and an
+    /// adopted router's pid is valid while it holds its lock.
     fn is_alive(&mut self) -> bool {
         match &mut self.child {
             Some(child) => matches!(child.try_wait(), Ok(None)),
@@ -48,12 +49,13 @@ impl Process {
 
     fn send(&mut self, signal: os::Signal) {
         if self.is_alive() {
-            // It may have ended since.
+            // The process may have exited since the check.
             let _ = os::kill_process(self.pid, signal);
         }
     }
 
-    /// A child of a stopped process cannot be reaped, so its pid stays its own until that process goes on.
+    /// Signals the router and its child processes, such as FRR or BIRD. The router is stopped first: it then cannot
+    /// reap a child, so no child's pid can be reused meanwhile.
     fn send_with_daemons(&mut self, signal: os::Signal) {
         self.send(os::Signal::STOP);
         if self.is_alive() {
@@ -76,7 +78,7 @@ impl Process {
         }
     }
 
-    /// Makes sure that it has ended, and says how it did.
+    /// Kills the process if it is still alive, waits for it, and describes how it ended.
     fn finish(mut self) -> String {
         self.stream.abort();
         self.send(os::Signal::KILL);
@@ -93,9 +95,17 @@ impl Process {
 /// A process that has been told to end, or whose stream has closed.
 struct EndingProcess {
     process: Process,
-    /// When it is killed, if it is still there.
+    /// When the process is killed, if it has not exited by then.
     deadline: Time,
-    is_unasked: bool,
+    cause: EndCause,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum EndCause {
+    /// The controller stopped or killed the router.
+    Requested,
+    /// The router's stream closed by itself, so its exit is reported as a death.
+    Unexpected,
 }
 
 /// A report, or `None` for the end of the stream, with the process that it is from.
@@ -122,20 +132,22 @@ fn raise_open_file_limit(network: &Network) -> Result<(), Error> {
         .unwrap_or(0);
     let needed = network.routers().count().max(busiest) as u64 + SPARE_FILES;
     let Rlimit { maximum, current } = os::getrlimit(Resource::Nofile);
-    // macOS refuses an unlimited soft limit, so ask for less if the most is refused.
-    let raised = [maximum, Some(needed * 2), Some(needed)]
-        .into_iter()
-        .filter(|wanted| wanted.is_none_or(|n| Some(n) > current));
-    raised.into_iter().any(|wanted| {
-        os::setrlimit(
-            Resource::Nofile,
-            Rlimit {
-                current: wanted,
-                maximum,
-            },
-        )
-        .is_ok()
-    });
+    // macOS refuses an unlimited soft limit, so fall back to smaller values if the maximum is refused.
+    for wanted in [maximum, Some(needed * 2), Some(needed)] {
+        let is_higher = wanted.is_none_or(|limit| Some(limit) > current);
+        if is_higher
+            && os::setrlimit(
+                Resource::Nofile,
+                Rlimit {
+                    current: wanted,
+                    maximum,
+                },
+            )
+            .is_ok()
+        {
+            break;
+        }
+    }
     match os::getrlimit(Resource::Nofile).current {
         Some(limit) if limit < needed => Err(Error::Environment(format!(
             "this lab needs {needed} open files, but the hard limit is {limit}; raise it (`ulimit -Hn`), or use --runtime sim"
@@ -174,15 +186,15 @@ impl Processes {
         self.sockets.join(router.0.to_string())
     }
 
-    /// Gives a router time to end, while the controller goes on with its work.
-    fn await_end(&mut self, router: NodeId, is_unasked: bool) {
+    /// Gives a router time to exit, without blocking the controller.
+    fn mark_as_ending(&mut self, router: NodeId, cause: EndCause) {
         if let Some(process) = self.processes.remove(&router) {
             self.ending.insert(
                 router,
                 EndingProcess {
                     process,
                     deadline: clock::now() + STOP_TIMEOUT,
-                    is_unasked,
+                    cause,
                 },
             );
         }
@@ -196,7 +208,7 @@ impl Processes {
             |_: &NodeId, ending: &mut EndingProcess| !ending.process.is_alive() || ending.deadline <= now;
         for (router, ending) in self.ending.extract_if(.., is_over) {
             let how = ending.process.finish();
-            if ending.is_unasked {
+            if ending.cause == EndCause::Unexpected {
                 notices.push(Notice::Exited(router, how));
             }
         }
@@ -239,14 +251,15 @@ impl Runtime for Processes {
     }
 
     fn start(&mut self, router: NodeId, name: &str) -> Result<(), Error> {
-        // Its last process may still hold the lock and the socket.
+        // The router's previous process may still hold the lock and the socket.
         if let Some(ending) = self.ending.remove(&router) {
             ending.process.finish();
         }
         let mut command = child::command(self.lifetime)?;
-        command
-            .arg(format!("--label={name}"))
-            .args(self.has_namespaces.then_some("--namespace"));
+        command.arg(format!("--label={name}"));
+        if self.has_namespaces {
+            command.arg("--namespace");
+        }
         let files = [
             self.socket(router),
             self.folder.router_lock(router),
@@ -276,7 +289,7 @@ impl Runtime for Processes {
 
     fn signal(&mut self, router: NodeId, signal: Signal) {
         if let (Some(ending), Signal::Kill | Signal::Stop) = (self.ending.get_mut(&router), signal) {
-            ending.is_unasked = false;
+            ending.cause = EndCause::Requested;
         }
         let Some(process) = self.processes.get_mut(&router) else {
             return;
@@ -288,7 +301,7 @@ impl Runtime for Processes {
             Signal::Stop => {
                 process.send(os::Signal::TERM);
                 process.send_with_daemons(os::Signal::CONT);
-                self.await_end(router, false);
+                self.mark_as_ending(router, EndCause::Requested);
             }
         }
     }
@@ -298,7 +311,7 @@ impl Runtime for Processes {
     }
 
     fn address(&self, router: NodeId) -> String {
-        // Whoever holds the lock is in the namespace that a veth pair leads to.
+        // With namespaces, a neighbour finds the namespace for its veth pair through the process that holds the lock.
         let path = if self.has_namespaces {
             self.folder.router_lock(router)
         } else {
@@ -313,7 +326,7 @@ impl Runtime for Processes {
         };
         match process.commands.try_send(request) {
             Err(TrySendError::Full(_)) => Err(QueueFull),
-            // A stream that has closed is reported as the router's end.
+            // A closed stream is not an error here: `wait` reports it as the router's exit.
             _ => Ok(()),
         }
     }
@@ -323,7 +336,8 @@ impl Runtime for Processes {
     }
 
     fn wait(&mut self, deadline: Option<Time>, waker: &ThreadWaker) -> Vec<Notice> {
-        let next_look = self.is_stopping().then(|| clock::now() + END_POLL_INTERVAL);
+        let next_poll = self.is_stopping().then(|| clock::now() + END_POLL_INTERVAL);
+        let wake_at = [deadline, next_poll].into_iter().flatten().min();
         let mut messages = Vec::new();
         self.tokio.block_on(async {
             tokio::task::yield_now().await;
@@ -331,7 +345,7 @@ impl Runtime for Processes {
                 biased;
                 _ = self.messages.1.recv_many(&mut messages, REPORT_QUEUE) => {}
                 () = waker.notify.notified() => {}
-                () = clock::sleep_until(deadline.into_iter().chain(next_look).min()) => {}
+                () = clock::sleep_until(wake_at) => {}
             }
         });
         let mut notices = Vec::new();
@@ -343,8 +357,8 @@ impl Runtime for Processes {
             match report {
                 _ if !is_current || router == SWITCH => {}
                 Some(report) => notices.push(Notice::Report(router, report)),
-                // Its streams close a moment before its exit status is there to be read.
-                None => self.await_end(router, true),
+                // A process's streams close shortly before its exit status is available.
+                None => self.mark_as_ending(router, EndCause::Unexpected),
             }
         }
         notices.extend(self.collect_ended());
@@ -370,7 +384,7 @@ impl Drop for Processes {
         for ending in std::mem::take(&mut self.ending).into_values() {
             ending.process.finish();
         }
-        // Frozen first, or those that are left would route around each one that goes.
+        // Stop all routers before killing any, or the survivors would reroute around each one that dies.
         for signal in [os::Signal::STOP, os::Signal::KILL] {
             for process in self.processes.values_mut() {
                 process.send(signal);

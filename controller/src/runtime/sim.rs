@@ -1,7 +1,7 @@
-//! Every router in one thread, on a virtual clock that jumps to the next thing that happens.
+//! Every router in one thread, on a virtual clock that jumps to the next timer or packet arrival.
 //!
-//! Routers compute in no time, and a link takes [`LATENCY`] plus whatever its impairment adds. All order
-//! comes from the clock and from the routers' numbers, and all chance from their seeds.
+//! Computation takes no virtual time, and a link takes [`LATENCY`] plus whatever its impairment adds. Runs are
+//! deterministic: order depends only on the clock and the routers' numbers, and randomness only on their seeds.
 
 use std::time::Duration;
 
@@ -15,7 +15,7 @@ use super::logs::RouterLogs;
 use crate::error::Error;
 
 const LATENCY: Duration = Duration::from_micros(100);
-/// Instants simulated before the caller gets a turn, even with nothing to tell.
+/// `wait` returns after simulating this many instants, even if it has no notices.
 const INSTANTS_PER_WAIT: usize = 10_000;
 
 pub(crate) struct Simulator {
@@ -68,17 +68,20 @@ impl Runtime for Simulator {
         let mut notices = Vec::new();
         for _ in 0..INSTANTS_PER_WAIT {
             let now = self.now;
-            while let Some(output) = self.routers.run_next(|| now, true) {
+            let may_report = true;
+            while let Some(output) = self.routers.run_next(|| now, may_report) {
                 let router = NodeId(output.router);
                 let lines = output
                     .log
                     .iter()
                     .filter_map(|record| logging::router_line(&format!("{:.6}s", now.as_secs_f64()), record));
                 self.logs.add(router, lines);
-                notices.extend(output.report.map(|report| Notice::Report(router, report)));
+                if let Some(report) = output.report {
+                    notices.push(Notice::Report(router, report));
+                }
             }
             let Some(deadline) = deadline else {
-                // Nobody waits for anything, so the clock stands still until `waker` is woken.
+                // No task has a deadline, so the clock stands still until the thread is woken.
                 if notices.is_empty() {
                     std::thread::park();
                 }
@@ -97,6 +100,6 @@ impl Runtime for Simulator {
     }
 
     fn log(&self, router: NodeId) -> Vec<String> {
-        self.logs.of(router)
+        self.logs.lines(router)
     }
 }

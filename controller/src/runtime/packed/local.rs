@@ -1,5 +1,5 @@
-//! The workers of a lab on this machine. Here the controller does what an engine does elsewhere: it starts them, and
-//! starts them again.
+//! The workers of a lab on this machine. The controller starts and restarts them, as a container engine does for remote
+//! workers.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -24,7 +24,7 @@ pub(super) struct LocalWorkers {
     lifetime: Lifetime,
     slots: u32,
     children: BTreeMap<u32, Child>,
-    /// Dropping it ends the registry's thread.
+    /// Dropping this sender ends the registry's thread.
     _registry: oneshot::Sender<()>,
 }
 
@@ -52,7 +52,7 @@ impl LocalWorkers {
             children: BTreeMap::new(),
             _registry,
         };
-        // The others are those of a controller that died, and will call again.
+        // A worker that still holds its lock has outlived an earlier controller, and will register again.
         for slot in (0..slots).filter(|slot| pid_lock::holder(&folder.worker_file(*slot, "lock")).is_none()) {
             local.spawn(slot)?;
         }
@@ -64,7 +64,7 @@ impl LocalWorkers {
         match self.children.remove(&slot) {
             Some(mut child) => drop(child.kill().and_then(|()| child.wait())),
             None => {
-                // Its lock is free a moment after the signal.
+                // The lock is released shortly after the signal, so poll until it is.
                 for pid in std::iter::from_fn(|| pid_lock::holder(&lock)).take(2000) {
                     let _ = kill_process(pid, Signal::KILL);
                     std::thread::sleep(std::time::Duration::from_millis(1));
@@ -89,7 +89,7 @@ impl LocalWorkers {
         Ok(())
     }
 
-    /// Fails if the worker of a slot that is empty has ended.
+    /// Fails if the worker spawned for this slot has exited. Call this only for a slot that is empty.
     pub(super) fn check(&mut self, slot: u32) -> Result<(), Error> {
         let Some(status) = self
             .children

@@ -1,6 +1,6 @@
-//! Routers in a few worker processes, which register with the controller: on this machine, or anywhere.
+//! Runs routers in a few worker processes, local or remote, which register with the controller.
 //!
-//! A lab has a fixed number of slots, each with its routers. Any worker can fill any slot, and one too many waits
+//! A lab has a fixed number of slots, each with its routers. Any worker can fill any slot, and a surplus worker waits
 //! as a spare.
 
 mod local;
@@ -26,17 +26,18 @@ use super::logs::RouterLogs;
 use crate::error::Error;
 use crate::folders::LabFolder;
 
-/// How soon to look again at a worker that is starting, or is behind with its commands.
+/// How soon to check again on a worker that is starting, or has a backlog of commands.
 const RETRY: Duration = Duration::from_millis(20);
 /// While a worker leaves this many commands unread, its routers get no more commands.
 const MAX_WAITING_COMMANDS: usize = 200_000;
 /// How long a packet between workers on different machines may take.
 const REMOTE_LATENCY: Duration = Duration::from_millis(150);
+/// How long a resumed controller reserves each slot for its previous worker.
 const RESERVATION: Duration = Duration::from_secs(4);
 const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(2);
 
 struct Worker {
-    /// `None`: a spare.
+    /// `None` if the worker is a spare.
     slot: Option<u32>,
     greeting: pb::Greeting,
     stream: mpsc::Sender<pb::RegisterResponse>,
@@ -51,15 +52,12 @@ impl Worker {
         });
     }
 
-    /// Returns whether any command is left waiting.
+    /// Sends as many waiting commands as the stream has room for. Returns whether any are left.
     fn flush(&mut self) -> bool {
-        while let Some(place) = self
-            .stream
-            .try_reserve()
-            .ok()
-            .filter(|_| !self.waiting.is_empty())
+        while !self.waiting.is_empty()
+            && let Ok(permit) = self.stream.try_reserve()
         {
-            place.send(pb::RegisterResponse {
+            permit.send(pb::RegisterResponse {
                 clock: None,
                 orders: rpc::take_batch(&mut self.waiting),
             });
@@ -72,14 +70,15 @@ pub(crate) struct Workers {
     placement: Placement,
     local: Option<LocalWorkers>,
     messages: WorkerMessages,
-    /// By the number of their registration.
+    /// The registered workers, by registration number.
     workers: BTreeMap<u64, Worker>,
-    /// The registration in each slot.
+    /// The registration number of the worker in each slot.
     slots: Vec<Option<u64>>,
-    /// Until the lab's first command, a worker may bring the routers that it ran for the last controller.
+    /// True until the first operation on a router. Until then, a worker may keep the routers that it ran for the
+    /// previous controller.
     is_gathering: bool,
     is_resuming: bool,
-    /// Until then, a empty slot is kept for the worker that had it under the last controller.
+    /// Until this time, an empty slot is reserved for the worker that had it under the previous controller.
     reserved_until: Option<Time>,
     logs: RouterLogs,
     tokio: tokio::runtime::Runtime,
@@ -109,7 +108,8 @@ impl Workers {
 
     pub(super) fn local(placement: Placement, folder: &LabFolder, lifetime: Lifetime) -> Result<Self, Error> {
         let (local, messages) = LocalWorkers::start(placement.workers, folder, lifetime)?;
-        let mut workers = Workers::remote(placement, messages, false)?;
+        let is_resuming = false;
+        let mut workers = Workers::remote(placement, messages, is_resuming)?;
         workers.local = Some(local);
         Ok(workers)
     }
@@ -118,6 +118,8 @@ impl Workers {
         *self.slots.get(self.placement.slot(router) as usize)?
     }
 
+    /// The worker that runs `router`. The first call ends the gathering phase, and tells all workers to start
+    /// reporting.
     fn worker_of(&mut self, router: NodeId) -> Option<&mut Worker> {
         if std::mem::take(&mut self.is_gathering) {
             self.announce_slots();
@@ -151,14 +153,17 @@ impl Workers {
                 .slot
                 .filter(|slot| may_choose && self.slots.get(*slot as usize) == Some(&None));
             let first_empty = || {
+                if self.reserved_until.is_some() {
+                    return None;
+                }
                 self.slots
                     .iter()
                     .position(Option::is_none)
-                    .filter(|_| self.reserved_until.is_none())
                     .map(|slot| slot as u32)
             };
             worker.slot = wanted.or_else(first_empty);
-            if wanted.is_none() || !is_of_this_lab || !self.is_gathering {
+            let keeps_its_routers = wanted.is_some() && is_of_this_lab && self.is_gathering;
+            if !keeps_its_routers {
                 worker.greeting.lives.clear();
                 worker.command(0, Action::Kill(pb::Kill { all: true }));
             }
@@ -184,13 +189,13 @@ impl Workers {
                 .unwrap_or_default()
         };
         let lab_instance = self.placement.lab_instance;
-        // A worker that has not called yet may well be routing, so its trunks must not be given up.
-        let seats: Vec<pb::Seat> = self
-            .slots
-            .iter()
-            .filter(|_| !self.is_gathering)
-            .map(seat)
-            .collect();
+        // A worker that has not registered yet may still be routing. So no seats are announced while gathering, which
+        // makes the other workers keep their trunks (worker-to-worker streams) to it.
+        let seats: Vec<pb::Seat> = if self.is_gathering {
+            Vec::new()
+        } else {
+            self.slots.iter().map(seat).collect()
+        };
         for worker in self.workers.values_mut() {
             worker.command(
                 0,
@@ -221,17 +226,17 @@ impl Workers {
                 let Some(worker) = self.workers.get(&number) else {
                     return;
                 };
-                for report in reports
-                    .into_iter()
-                    .filter(|report| worker.greeting.lives.get(&report.router) == Some(&report.life))
-                {
+                for report in reports {
+                    let is_from_current_start =
+                        worker.greeting.lives.get(&report.router) == Some(&report.life);
+                    if !is_from_current_start {
+                        continue;
+                    }
                     let router = NodeId(report.router);
                     self.logs.add(router, report.log.into_iter());
-                    notices.extend(
-                        report
-                            .report
-                            .map(|report| Notice::Report(router, Box::new(report))),
-                    );
+                    if let Some(report) = report.report {
+                        notices.push(Notice::Report(router, Box::new(report)));
+                    }
                 }
             }
             WorkerMessage::Left => {
@@ -248,12 +253,11 @@ impl Workers {
                     slot,
                     greeting.lives.into_keys().map(NodeId).collect(),
                 ));
-                notices.extend(
-                    self.local
-                        .as_mut()
-                        .and_then(|local| local.spawn(slot).err())
-                        .map(Notice::Failed),
-                );
+                if let Some(local) = &mut self.local
+                    && let Err(error) = local.spawn(slot)
+                {
+                    notices.push(Notice::Failed(error));
+                }
                 self.assign_slots(notices);
             }
         }
@@ -284,9 +288,9 @@ impl Runtime for Workers {
             ))
         };
         let worker = self.worker_of(router).ok_or_else(absent)?;
-        let process_id = clock::fresh_seed();
-        worker.greeting.lives.insert(router.0, process_id);
-        worker.command(router.0, Action::Start(process_id));
+        let start_id = clock::fresh_seed();
+        worker.greeting.lives.insert(router.0, start_id);
+        worker.command(router.0, Action::Start(start_id));
         Ok(())
     }
 
@@ -332,14 +336,12 @@ impl Runtime for Workers {
     }
 
     fn wait(&mut self, deadline: Option<Time>, waker: &ThreadWaker) -> Vec<Notice> {
-        let behind = self
-            .workers
-            .values_mut()
-            .map(Worker::flush)
-            .filter(|is_behind| *is_behind)
-            .count();
-        let retry = (behind > 0 || (self.local.is_some() && self.missing_workers() > 0))
-            .then(|| clock::now() + RETRY);
+        let mut has_backlog = false;
+        for worker in self.workers.values_mut() {
+            has_backlog |= worker.flush();
+        }
+        let local_worker_is_starting = self.local.is_some() && self.missing_workers() > 0;
+        let retry = (has_backlog || local_worker_is_starting).then(|| clock::now() + RETRY);
         let mut messages = Vec::new();
         let mut notices = Vec::new();
         self.tokio.block_on(async {
@@ -373,12 +375,12 @@ impl Runtime for Workers {
     }
 
     fn log(&self, router: NodeId) -> Vec<String> {
-        self.logs.of(router)
+        self.logs.lines(router)
     }
 }
 
 impl Drop for Workers {
-    /// Workers elsewhere go on, without routers.
+    /// Tells remote workers to kill their routers. The workers themselves keep running.
     fn drop(&mut self) {
         if self.local.is_some() || std::thread::panicking() {
             return;
@@ -389,11 +391,10 @@ impl Drop for Workers {
             worker.flush();
         }
         let end = clock::now() + SHUTDOWN_TIMEOUT;
-        while clock::now() < end
-            && self.workers.values().any(|worker| {
-                !worker.stream.is_closed() && worker.stream.capacity() < worker.stream.max_capacity()
-            })
-        {
+        let has_unsent_commands = |worker: &Worker| {
+            !worker.stream.is_closed() && worker.stream.capacity() < worker.stream.max_capacity()
+        };
+        while clock::now() < end && self.workers.values().any(has_unsent_commands) {
             std::thread::sleep(Duration::from_millis(5));
         }
     }

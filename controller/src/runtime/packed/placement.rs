@@ -1,4 +1,4 @@
-//! Shares the routers out among the workers, evenly and so that few links cross from one to another.
+//! Divides the routers evenly among the workers, so that few links cross between workers.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -6,41 +6,46 @@ use std::collections::BinaryHeap;
 use routefleet_topology::{Network, NodeId, Settings};
 use serde::{Deserialize, Serialize};
 
-/// The journal stores it, since routers stay where they are however the network changes.
+/// The slot of each router. The journal stores this, because routers keep their slots however the network changes.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Placement {
     pub(super) workers: u32,
     slots: Vec<u8>,
-    /// Tells this start of a lab from every other, whose routers a worker may still be running.
+    /// Distinguishes this start of the lab from any other start, whose routers a worker may still be running.
     #[serde(default)]
     pub(super) lab_instance: u64,
 }
 
-/// Takes `size` routers out of `rest`. The part grows from an edge of the network, each time by the router that
-/// leaves the fewest links crossing, and among those by the one that has waited longest.
-fn take_part(neighbors: &[Vec<usize>], rest: &mut [bool], size: usize) -> Vec<usize> {
-    let outside =
-        |router: usize, rest: &[bool]| neighbors[router].iter().filter(|far| rest[**far]).count() as isize;
-    let mut inside = vec![0; rest.len()];
+/// Takes `size` routers out of `unplaced`. The part grows from the edge of the network: each step adds the router that
+/// leaves the fewest links crossing and, in a tie, the one that has been on the border longest.
+fn take_part(neighbors: &[Vec<usize>], unplaced: &mut [bool], size: usize) -> Vec<usize> {
+    let links_to_unplaced = |router: usize, unplaced: &[bool]| {
+        neighbors[router].iter().filter(|far| unplaced[**far]).count() as isize
+    };
+    let mut links_to_part = vec![0; unplaced.len()];
     let mut part = Vec::new();
     let mut border = BinaryHeap::new();
     while part.len() < size {
         let next = std::iter::from_fn(|| border.pop())
             .map(|(_, _, router)| router)
-            .find(|router: &usize| rest[*router]);
+            .find(|router: &usize| unplaced[*router]);
         let with_fewest_links = || {
-            (0..rest.len())
-                .filter(|router| rest[*router])
-                .min_by_key(|router| outside(*router, rest))
+            (0..unplaced.len())
+                .filter(|router| unplaced[*router])
+                .min_by_key(|router| links_to_unplaced(*router, unplaced))
         };
         let Some(router) = next.or_else(with_fewest_links) else {
             break;
         };
-        rest[router] = false;
+        unplaced[router] = false;
         part.push(router);
-        for &far in neighbors[router].iter().filter(|far| rest[**far]) {
-            inside[far] += 1;
-            border.push((inside[far] - outside(far, rest), Reverse(part.len()), far));
+        for &far in neighbors[router].iter().filter(|far| unplaced[**far]) {
+            links_to_part[far] += 1;
+            border.push((
+                links_to_part[far] - links_to_unplaced(far, unplaced),
+                Reverse(part.len()),
+                far,
+            ));
         }
     }
     part
@@ -67,10 +72,10 @@ impl Placement {
                 .collect()
         };
         let neighbors: Vec<Vec<usize>> = network.ids().map(far_ends).collect();
-        let mut rest: Vec<bool> = network.ids().map(|node| !network.is_host(node)).collect();
-        let mut slots = vec![0; rest.len()];
+        let mut unplaced: Vec<bool> = network.ids().map(|node| !network.is_host(node)).collect();
+        let mut slots = vec![0; unplaced.len()];
         for slot in 0..workers {
-            let part = take_part(&neighbors, &mut rest, left.div_ceil((workers - slot).into()));
+            let part = take_part(&neighbors, &mut unplaced, left.div_ceil((workers - slot).into()));
             left -= part.len();
             for router in part {
                 slots[router] = slot;
@@ -83,7 +88,7 @@ impl Placement {
         }
     }
 
-    /// Routers that are added later go round the workers.
+    /// The slot of a router. Routers added after the start are assigned round-robin.
     pub(super) fn slot(&self, router: NodeId) -> u32 {
         self.slots
             .get(router.index())

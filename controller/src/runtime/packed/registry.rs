@@ -1,5 +1,5 @@
-//! The service that workers register with. It runs apart from the controller's thread, so that clock readings and
-//! keep-alives are answered however busy that is.
+//! The service that workers register with. It runs outside the controller's main thread, so that clock readings and
+//! keep-alives are answered however busy that thread is.
 
 use std::pin::Pin;
 use std::sync::Arc;
@@ -13,9 +13,9 @@ use tokio_stream::{Stream, StreamExt};
 use tonic::{Request, Response, Status, Streaming};
 
 const MESSAGE_QUEUE: usize = 16;
-/// Messages that a worker may leave unread. Further commands wait in the controller.
+/// How many messages a worker may leave unread. Further commands wait in the controller.
 const COMMAND_QUEUE: usize = 64;
-/// Spares included.
+/// The most workers that may be registered at once, including spares.
 const MAX_WORKERS: usize = 300;
 
 pub(super) enum WorkerMessage {
@@ -24,12 +24,12 @@ pub(super) enum WorkerMessage {
     Left,
 }
 
-/// Each comes with the number of its registration.
+/// The messages from all workers, each with the registration number that identifies its worker.
 pub(crate) struct WorkerMessages(pub(super) mpsc::Receiver<(u64, WorkerMessage)>);
 
 pub(crate) struct WorkerRegistry {
     messages: mpsc::Sender<(u64, WorkerMessage)>,
-    room: Arc<Semaphore>,
+    permits: Arc<Semaphore>,
 }
 
 impl WorkerRegistry {
@@ -37,7 +37,7 @@ impl WorkerRegistry {
         let (messages, queue) = mpsc::channel(MESSAGE_QUEUE);
         let registry = WorkerRegistry {
             messages,
-            room: Arc::new(Semaphore::new(MAX_WORKERS)),
+            permits: Arc::new(Semaphore::new(MAX_WORKERS)),
         };
         (
             WorkerServiceServer::new(registry).max_decoding_message_size(rpc::MAX_CONTROL_BYTES),
@@ -54,8 +54,8 @@ impl WorkerService for WorkerRegistry {
         &self,
         request: Request<Streaming<pb::RegisterRequest>>,
     ) -> Result<Response<Self::RegisterStream>, Status> {
-        let place = self
-            .room
+        let permit = self
+            .permits
             .clone()
             .try_acquire_owned()
             .map_err(|_| Status::resource_exhausted("too many workers"))?;
@@ -65,10 +65,10 @@ impl WorkerService for WorkerRegistry {
         let (responses, queue) = mpsc::channel(COMMAND_QUEUE);
         tokio::spawn(async move {
             let number = clock::fresh_seed();
-            let _place = place;
+            let _permit = permit;
             let mut has_greeted = false;
-            // It fails only while the lab is going down.
-            let tell = async |message| drop(messages.send((number, message)).await);
+            // Sending fails only while the lab is going down.
+            let forward = async |message| drop(messages.send((number, message)).await);
             while let Some(Ok(request)) = requests.next().await {
                 if let Some(worker_ns) = request.clock_ns {
                     let clock = Some(pb::ClockReading {
@@ -80,26 +80,23 @@ impl WorkerService for WorkerRegistry {
                         orders: Vec::new(),
                     });
                 }
-                if let Some(mut greeting) = request
-                    .greeting
-                    .filter(|_| !std::mem::replace(&mut has_greeted, true))
-                {
-                    if let Some((mut origin, port)) = origin.zip(
-                        greeting
-                            .address
-                            .strip_prefix(':')
-                            .and_then(|port| port.parse().ok()),
-                    ) {
+                if !has_greeted && let Some(mut greeting) = request.greeting {
+                    has_greeted = true;
+                    // An address of the form `:PORT` is completed with the IP address that the worker connected from.
+                    if let Some(mut origin) = origin
+                        && let Some(port) = greeting.address.strip_prefix(':')
+                        && let Ok(port) = port.parse()
+                    {
                         origin.set_port(port);
                         greeting.address = origin.to_string();
                     }
-                    tell(WorkerMessage::Joined(greeting, responses.clone())).await;
+                    forward(WorkerMessage::Joined(greeting, responses.clone())).await;
                 }
                 if !request.reports.is_empty() {
-                    tell(WorkerMessage::Reports(request.reports)).await;
+                    forward(WorkerMessage::Reports(request.reports)).await;
                 }
             }
-            tell(WorkerMessage::Left).await;
+            forward(WorkerMessage::Left).await;
         });
         Ok(Response::new(Box::pin(ReceiverStream::new(queue).map(Ok))))
     }
