@@ -14,22 +14,21 @@ pub(crate) struct SpanTree {
     pub(crate) spans: Vec<(NodeId, Span)>,
 }
 
-/// Under OSPF a parent is worked out from an LSA, and may be at a router that records nothing or in another
-/// event. Such spans hang from the root. An id that was worked out twice counts once.
+/// Attaches spans whose parent is unknown to the root, and removes spans with duplicate ids. Under OSPF, ids are
+/// derived from LSAs, so a parent may be at a router that records no spans or in another event, and the same id may be
+/// derived twice.
 pub(super) fn adopt_orphans(spans: &mut Vec<(NodeId, Span)>) {
     let mut ids = BTreeSet::new();
     spans.retain(|(_, span)| ids.insert(span.id));
     for parent in spans.iter_mut().filter_map(|(_, span)| span.parent.as_mut()) {
-        parent.span = if ids.contains(&parent.span) {
-            parent.span
-        } else {
-            0
-        };
+        if !ids.contains(&parent.span) {
+            parent.span = 0;
+        }
     }
 }
 
 impl SpanTree {
-    /// Also returns how many spans were dropped, their parent having died with its router.
+    /// Builds the tree. Also returns how many spans were dropped because an ancestor was lost with its router.
     pub(super) fn build(spans: Vec<(NodeId, Span)>) -> (SpanTree, u64) {
         let total = spans.len();
         let mut children = BTreeMap::<u64, Vec<_>>::new();
@@ -73,16 +72,16 @@ impl SpanTree {
         chain
     }
 
-    /// Each time that work at one router led to work at another.
+    /// Lists the spans whose parent is at another router: each stands for a message between the two.
     pub(super) fn flights(&self, injected: Time, network: &Network) -> Vec<Flight> {
-        let places: HashMap<u64, (NodeId, u64)> = self
+        let span_ends: HashMap<u64, (NodeId, u64)> = self
             .spans
             .iter()
             .map(|(router, span)| (span.id, (*router, span.end_ns)))
             .collect();
         let since = |stamp: u64| millis(Duration::from_nanos(stamp).saturating_sub(injected));
         let flights = self.spans.iter().filter_map(|(to, span)| {
-            let (from, sent) = places.get(&span.parent?.span).filter(|(from, _)| from != to)?;
+            let (from, sent) = span_ends.get(&span.parent?.span).filter(|(from, _)| from != to)?;
             let [from, to] = [from, to].map(|router| network.name(*router).into());
             Some(Flight {
                 from,
@@ -98,7 +97,8 @@ impl SpanTree {
         let [mut detection, mut flooding, mut waiting, mut computing] = [Duration::ZERO; 4];
         let mut reached = Duration::ZERO;
         let since = |stamp: u64| Duration::from_nanos(stamp.saturating_sub(nanos(injected)));
-        let steps = self.critical_chain().into_iter().map(|(router, span)| {
+        let mut steps = Vec::new();
+        for (router, span) in self.critical_chain() {
             let start = since(span.start_ns).max(reached);
             let gap = start - reached;
             let end = since(span.end_ns).max(start);
@@ -112,18 +112,17 @@ impl SpanTree {
             *share += gap;
             computing += end - start;
             reached = end;
-            let given = |text: &String| Some(text.clone()).filter(|text| !text.is_empty());
-            PathStep {
+            let non_empty = |text: &String| (!text.is_empty()).then(|| text.clone());
+            steps.push(PathStep {
                 router: network.name(*router).into(),
                 stage: span.stage,
                 start_ms: millis(start),
                 end_ms: millis(end),
                 gap_ms: millis(gap),
-                neighbor: given(&span.neighbor),
-                origin: given(&span.origin),
-            }
-        });
-        let steps = steps.collect();
+                neighbor: non_empty(&span.neighbor),
+                origin: non_empty(&span.origin),
+            });
+        }
         let [detection_ms, flooding_ms, waiting_ms, computing_ms] =
             [detection, flooding, waiting, computing].map(millis);
         (

@@ -1,4 +1,4 @@
-//! The events that are open, and the last that were judged.
+//! The open events, and the most recent judged ones.
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
@@ -21,6 +21,14 @@ const MAX_TRACES: usize = 100;
 
 pub(crate) type UnaskedEvents = Rc<RefCell<Vec<EventHandle>>>;
 
+/// Which of the open events to close.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum EventsToClose {
+    All,
+    /// Only those whose deadline has passed.
+    Overdue,
+}
+
 /// An event that has just been judged.
 pub(crate) struct JudgedEvent {
     pub(crate) injected: Time,
@@ -32,7 +40,7 @@ pub(crate) struct JudgedEvent {
 pub(crate) struct Events {
     next_id: u64,
     history: VecDeque<pb::Event>,
-    /// Each with the rest of its replay, encoded to take less room.
+    /// The most recent traces, each with the rest of its event's replay, which is encoded to save memory.
     traces: VecDeque<(pb::GetTraceResponse, Vec<u8>)>,
     open: Vec<OpenEvent>,
     last_change: Time,
@@ -53,7 +61,7 @@ pub(crate) enum TraceError {
 }
 
 impl Events {
-    /// Goes on from what an earlier controller had judged.
+    /// Continues the history and the numbering of an earlier controller.
     pub(crate) fn resumed(next_id: u64, history: Vec<pb::Event>) -> Self {
         Events {
             next_id,
@@ -75,7 +83,7 @@ impl Events {
         self.next_id - 1
     }
 
-    /// The network is about to change under the events that are open.
+    /// Marks the open events as overlapped, and assesses their impact so far. Call this before the network changes.
     pub(crate) fn interrupt(&mut self, fleet: &Fleet) {
         for open in &mut self.open {
             open.handle.borrow_mut().overlapped = true;
@@ -83,10 +91,10 @@ impl Events {
         }
     }
 
-    /// Starts the event's clock.
+    /// Opens an event, and starts its clock.
     pub(crate) fn open(&mut self, event: pb::Event, timeout: Duration, fleet: &Fleet) -> EventHandle {
         let now = fleet.runtime().now();
-        // An earlier event cannot converge before this one does, so it gets as long.
+        // An earlier event cannot converge before this one does, so its deadline is extended to match.
         for open in &mut self.open {
             open.deadline = open.deadline.max(now + timeout);
         }
@@ -103,8 +111,8 @@ impl Events {
         handle
     }
 
-    /// A list that gets every event that begins from now on without a step having asked for it. The history would not
-    /// do for a verdict, since it forgets.
+    /// Returns a list that collects every later event that no step asked for. A verdict cannot rely on the history
+    /// instead, because the history drops its oldest events.
     pub(crate) fn watch_unasked(&mut self) -> UnaskedEvents {
         let list = UnaskedEvents::default();
         self.watchers.retain(|watcher| watcher.strong_count() > 0);
@@ -116,7 +124,7 @@ impl Events {
         self.open.iter().map(|open| open.handle.borrow().clone())
     }
 
-    /// The event that began last.
+    /// The id of the most recent event, open or judged.
     pub(crate) fn newest_id(&self) -> Option<u64> {
         self.history
             .iter()
@@ -125,7 +133,7 @@ impl Events {
             .max()
     }
 
-    /// When the first open event runs out of time. `None`: none is open.
+    /// The earliest deadline of the open events. `None` if no event is open.
     pub(crate) fn deadline(&self) -> Option<Time> {
         self.open.iter().map(|open| open.deadline).min()
     }
@@ -137,27 +145,30 @@ impl Events {
         report: &mut pb::ManageResponse,
         changes: &[RouteChange],
     ) {
-        // Without tables, an event is over when its neighbours have noticed it.
-        let noticed =
+        // If the protocol keeps no tables, an event ends with its last adjacency change.
+        let adjacency_changed_at =
             (!fleet.network().protocol().keeps_tables).then(|| Time::from_nanos(report.adjacency_changed_ns));
-        // The rows of a full report are stamped when it was asked for, not when they changed.
-        let changes = if report.full && self.open.iter().all(|open| open.handle.borrow().recovered) {
+        // The rows of a full report carry the time of the request, not of the change. So they count only if some open
+        // event began under this controller.
+        let all_are_recovered = || self.open.iter().all(|open| open.handle.borrow().recovered);
+        let changes = if report.full && all_are_recovered() {
             &[]
         } else {
             changes
         };
-        self.last_change = changes
-            .iter()
-            .map(|change| change.at)
-            .chain(noticed)
-            .fold(self.last_change, Time::max);
+        for change in changes {
+            self.last_change = self.last_change.max(change.at);
+        }
+        if let Some(changed_at) = adjacency_changed_at {
+            self.last_change = self.last_change.max(changed_at);
+        }
         if let Some(newest) = self.open.last_mut() {
             newest.add_report(fleet, router, report, changes);
         }
         for mut span in report.spans.drain(..) {
-            // Work whose packets named no trace belongs to the last event that came before it.
+            // A span whose packets carried no trace id is attributed to the last open event that began before the span.
             let began = Time::from_nanos(span.start_ns);
-            let likely = self
+            let likely_event = self
                 .open
                 .iter()
                 .rfind(|open| open.injected <= began)
@@ -168,7 +179,7 @@ impl Events {
                 .chain(&mut span.links)
                 .filter(|cause| cause.trace == pb::UNKNOWN_TRACE)
             {
-                cause.trace = likely.unwrap_or(cause.trace);
+                cause.trace = likely_event.unwrap_or(cause.trace);
             }
             span.links.retain(|cause| cause.trace != pb::UNKNOWN_TRACE);
             let trace = span.parent.map(|parent| parent.trace);
@@ -178,14 +189,20 @@ impl Events {
         }
     }
 
-    /// Closes `all` open events, or those whose time is up. They have converged if there are no problems.
-    pub(crate) fn close(&mut self, fleet: &Fleet, problems: &[String], all: bool) -> Vec<JudgedEvent> {
+    /// Closes open events, and moves them to the history. They have converged if `problems` is empty.
+    pub(crate) fn close(
+        &mut self,
+        fleet: &Fleet,
+        problems: &[String],
+        which: EventsToClose,
+    ) -> Vec<JudgedEvent> {
         let now = fleet.runtime().now();
         let due: Vec<OpenEvent> = self
             .open
-            .extract_if(.., |open| all || open.deadline <= now)
+            .extract_if(.., |open| which == EventsToClose::All || open.deadline <= now)
             .collect();
-        let closed = due.into_iter().map(|open| {
+        let mut closed = Vec::new();
+        for open in due {
             let injected = open.injected;
             let (trace, tree, replay) = open.close(fleet, self.last_change, problems.into());
             self.history.extend(trace.event.clone());
@@ -193,16 +210,17 @@ impl Events {
                 .drain(..self.history.len().saturating_sub(MAX_HISTORY));
             self.traces.push_back((trace.clone(), replay.encode_to_vec()));
             self.traces.drain(..self.traces.len().saturating_sub(MAX_TRACES));
-            JudgedEvent {
+            closed.push(JudgedEvent {
                 injected,
                 trace,
                 tree,
-            }
-        });
-        closed.collect()
+            });
+        }
+        closed
     }
 
-    /// Changes the judged event that has this trace, wherever it is kept, and returns it.
+    /// Applies `change` to the judged event with this trace id, both in the history and in the stored trace. Returns
+    /// the event in the history.
     pub(crate) fn amend(&mut self, trace_id: &str, change: impl Fn(&mut pb::Event)) -> Option<&pb::Event> {
         let is_wanted = |event: &&mut pb::Event| event.trace_id() == trace_id;
         if let Some(copy) = self
@@ -219,18 +237,18 @@ impl Events {
     }
 
     pub(crate) fn trace(&self, id: Option<u64>) -> Result<pb::GetTraceResponse, TraceError> {
-        self.kept(id).map(|(trace, _)| trace.clone())
+        self.stored_trace(id).map(|(trace, _)| trace.clone())
     }
 
     pub(crate) fn replay(&self, id: u64) -> Result<pb::GetReplayResponse, TraceError> {
-        let (trace, rest) = self.kept(Some(id))?;
+        let (trace, rest) = self.stored_trace(Some(id))?;
         Ok(pb::GetReplayResponse {
             trace: Some(trace.clone()),
             ..Message::decode(&rest[..]).unwrap_or_default()
         })
     }
 
-    fn kept(&self, id: Option<u64>) -> Result<&(pb::GetTraceResponse, Vec<u8>), TraceError> {
+    fn stored_trace(&self, id: Option<u64>) -> Result<&(pb::GetTraceResponse, Vec<u8>), TraceError> {
         let id = id
             .or(self.history.back().map(|event| event.id))
             .ok_or(TraceError::NoneJudged)?;

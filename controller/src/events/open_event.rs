@@ -13,10 +13,10 @@ use routefleet_verify::impact::{Timeline, TimelineEnd, TroublePeriod};
 use super::causes::{self, SpanTree};
 use crate::fleet::{self, Fleet};
 
-/// Whatever routers send, an event keeps no more spans than this.
+/// An event keeps at most this many spans, however many the routers send.
 const MAX_SPANS: usize = 100_000;
 
-/// An event as its step sees it: `pending` until it has been judged.
+/// An event, shared with the step that caused it. It is `pending` until it has been judged.
 pub(crate) type EventHandle = Rc<RefCell<pb::Event>>;
 
 struct RouterActivity {
@@ -31,10 +31,10 @@ pub(super) struct OpenEvent {
     pub(super) deadline: Time,
     pub(super) spans: Vec<(NodeId, pb::Span)>,
     spans_left_out: u64,
-    /// When a change to a table was last reported.
+    /// When the controller last received a report of a table change.
     last_heard: Time,
     routers: BTreeMap<NodeId, RouterActivity>,
-    /// `None`: no impact is to be worked out, or it has been.
+    /// `None` if the event gets no impact assessment, if that is done, or if the timeline grew too long.
     timeline: Option<Timeline>,
     worst_cases: Vec<pb::Outage>,
     replay: pb::GetReplayResponse,
@@ -100,9 +100,9 @@ impl OpenEvent {
             self.last_heard = now;
         }
         if let Some(timeline) = &mut self.timeline {
-            // A router in a network namespace does not say when.
-            let is_dated = report.adjacency_changed_ns > 0;
-            let adjacencies_changed_at = if is_dated {
+            // A router in a network namespace does not timestamp its adjacency changes.
+            let has_timestamp = report.adjacency_changed_ns > 0;
+            let adjacencies_changed_at = if has_timestamp {
                 Time::from_nanos(report.adjacency_changed_ns)
             } else {
                 now
@@ -121,7 +121,7 @@ impl OpenEvent {
         event.route_changes += changes.len() as u64;
     }
 
-    /// Works out the impact up to `end`. Call it while the network is still the one that this event made.
+    /// Assesses the event's impact up to `end`. Call this before the next event changes the network.
     pub(super) fn assess(&mut self, fleet: &Fleet, end: TimelineEnd) {
         self.replay.map.get_or_insert_with(|| fleet::status(fleet));
         let Some(timeline) = self.timeline.take() else {
@@ -157,10 +157,15 @@ impl OpenEvent {
         last_change: Time,
         problems: Vec<String>,
     ) -> (pb::GetTraceResponse, SpanTree, pb::GetReplayResponse) {
-        // A kernel holds no costs, so it cannot date an event that changed nothing else.
-        let is_undated =
+        // Kernel routes have no costs, so an event that changed only costs has no timestamp. The arrival of the last
+        // reported change is used instead.
+        let lacks_timestamp =
             fleet.truth().runtime_capabilities().forwards_in_kernel && last_change <= self.injected;
-        let last_change = if is_undated { self.last_heard } else { last_change };
+        let last_change = if lacks_timestamp {
+            self.last_heard
+        } else {
+            last_change
+        };
         self.assess(
             fleet,
             if problems.is_empty() {
@@ -175,7 +180,7 @@ impl OpenEvent {
         event.undeliverable_pairs = fleet.paths().undeliverable_pairs();
         event.pending = false;
         event.converged = problems.is_empty();
-        // The event of a death already has the router's last output as its problems.
+        // If the event is a router's death, its problems already hold the router's last output.
         if event.problems.is_empty() {
             event.problems = problems;
         }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-/// What has come in so far, for each key that is awaited.
+/// The items received so far, for each key that is awaited.
 pub(super) struct Awaited<K, T> {
     received: BTreeMap<K, Vec<T>>,
 }
@@ -28,7 +28,7 @@ impl<K: Ord, T> Awaited<K, T> {
         self.received.get(&key).map_or(&[], Vec::as_slice)
     }
 
-    /// Returns what has come in, and waits for no more.
+    /// Stops waiting for `key`, and returns the items received.
     pub(super) fn end(&mut self, key: K) -> Vec<T> {
         self.received.remove(&key).unwrap_or_default()
     }

@@ -1,4 +1,4 @@
-//! Copies the IP packets that one end of a link sends and receives.
+//! Captures the IP packets that one end of a link sends and receives.
 
 use std::time::{Duration, SystemTime};
 
@@ -10,7 +10,7 @@ use super::polling::{ANSWER_TIMEOUT, hear_from};
 use super::waiting::Session;
 use crate::error::Error;
 
-/// Dropping it ends the capture.
+/// A running capture, which ends when this value is dropped.
 struct ActiveCapture<'a> {
     session: &'a Session,
     number: u64,
@@ -57,7 +57,7 @@ impl Drop for ActiveCapture<'_> {
     }
 }
 
-/// What turns a time on the lab's clock into one since 1970. A virtual clock is left as it is.
+/// The offset from the lab's clock to Unix time. Zero for a virtual clock, whose times are kept as they are.
 fn clock_offset(session: &Session) -> Duration {
     if session
         .state()

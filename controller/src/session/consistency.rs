@@ -13,10 +13,10 @@ use super::probe::{ProbeResult, TRIES, deliver, deliver_together, packet, should
 use super::state::State;
 use super::waiting::Session;
 
-/// Pairs probed in a consistency check. A lab with fewer has them all probed.
+/// How many pairs a consistency check probes. In a lab with fewer pairs, all are probed.
 const PROBED_PAIRS: usize = 32;
 const MAX_LISTED: usize = 10;
-/// A lossy link may end an adjacency at any time; a check that this disturbed is made again.
+/// A lossy link may bring an adjacency down at any time, so a check that was disturbed is tried up to this many times.
 const CHECK_TRIES: usize = 5;
 
 /// Up to `count` different pairs of a running router and a destination, drawn by the lab's seed.
@@ -41,7 +41,7 @@ fn draw_pairs(state: &mut State, count: usize) -> Vec<Pair> {
         .collect()
 }
 
-/// Within each part of the network, every router has to hold the same links for every router of that part.
+/// Checks that the routers of each connected component hold the same links for every origin in that component.
 async fn check_databases(session: &Session) -> Vec<String> {
     let pb::Snapshot {
         lsdb: databases,
@@ -50,13 +50,13 @@ async fn check_databases(session: &Session) -> Vec<String> {
     } = inspect(session, Subject::Database, None).await;
     let state = session.state();
     let network = state.fleet.network();
-    let parts = network.components(|_| true);
-    let part = |name: &str| parts[network.id(name)?.index()];
-    let held = |router: &String, database: &pb::Database| -> BTreeMap<_, Vec<pb::DatabaseLink>> {
+    let components = network.components(|_| true);
+    let component_of = |name: &str| components[network.id(name)?.index()];
+    let local_entries = |router: &String, database: &pb::Database| -> BTreeMap<_, Vec<pb::DatabaseLink>> {
         let local = database
             .entries
             .iter()
-            .filter(|entry| part(&entry.origin) == part(router));
+            .filter(|entry| component_of(&entry.origin) == component_of(router));
         local
             .map(|entry| {
                 (
@@ -66,38 +66,40 @@ async fn check_databases(session: &Session) -> Vec<String> {
             })
             .collect()
     };
-    let mut firsts = BTreeMap::new();
+    let mut first_in_component = BTreeMap::new();
     let differences = databases.iter().filter_map(|(router, database)| {
-        let own = held(router, database);
-        let (first, theirs) = firsts
-            .entry(part(router))
+        let own = local_entries(router, database);
+        let (first, reference) = first_in_component
+            .entry(component_of(router))
             .or_insert_with(|| (router, own.clone()));
         let (origin, ..) = own
             .keys()
-            .chain(theirs.keys())
-            .find(|origin| own.get(*origin) != theirs.get(*origin))?;
+            .chain(reference.keys())
+            .find(|origin| own.get(*origin) != reference.get(*origin))?;
         Some(format!(
             "the databases of {first} and {router} differ on {origin}"
         ))
     });
-    let silences = unanswered
+    let unresponsive = unanswered
         .iter()
         .map(|router| format!("{router} did not show its database"));
-    silences.chain(differences).take(MAX_LISTED).collect()
+    unresponsive.chain(differences).take(MAX_LISTED).collect()
 }
 
-/// Where lossy links take every probe, the next ones start at the furthest router that any had reached. Each hop is
-/// then still crossed by a real packet, however small the chance that one packet crosses them all.
+/// Probes a pair. If lossy links drop every probe, the next probes start at the furthest router reached so far. Each
+/// hop is then still crossed by a real packet, however unlikely one packet is to cross them all.
 async fn probe_in_legs(session: &Session, pair: &Pair) -> ProbeResult {
     let mut leg = pair.clone();
     let mut starts = BTreeSet::from([leg.from.clone()]);
     loop {
         let result = deliver(session, packet(DataKind::Message, &leg), TRIES).await;
         let may_be_chance = result.fate == Fate::Lost && session.state().fleet.truth().has_random_loss();
-        match result.hops.last() {
-            Some(hop) if may_be_chance && starts.insert(hop.name.clone()) => leg.from = hop.name.clone(),
+        let furthest = match result.hops.last() {
+            Some(hop) if may_be_chance && !starts.contains(&hop.name) => hop.name.clone(),
             _ => return result,
-        }
+        };
+        starts.insert(furthest.clone());
+        leg.from = furthest;
     }
 }
 
@@ -130,7 +132,7 @@ async fn check_probes(session: &Session) -> Vec<String> {
     problems
 }
 
-/// Returns all that is wrong.
+/// Runs every check, and returns the problems found.
 pub(super) async fn check_consistency(session: &Session) -> Vec<String> {
     settle(session).await;
     let mut problems = Vec::new();
@@ -140,7 +142,8 @@ pub(super) async fn check_consistency(session: &Session) -> Vec<String> {
             return problems;
         }
         let version = session.state().fleet.version();
-        // Databases in network namespaces, and floods, were part of the proof.
+        // The proof has already compared the databases of routers in network namespaces, and tested the floods of a
+        // protocol without tables.
         let is_in_kernel = session
             .state()
             .fleet
@@ -155,9 +158,13 @@ pub(super) async fn check_consistency(session: &Session) -> Vec<String> {
         if session.state().fleet.network().protocol().keeps_tables {
             problems.extend(check_probes(session).await);
         }
-        if problems.is_empty()
-            || (hear_from_all(session, deadline).await && session.state().fleet.version() == version)
-        {
+        if problems.is_empty() {
+            break;
+        }
+        // The problems are real only if no router did routing work during the check.
+        let was_undisturbed =
+            hear_from_all(session, deadline).await && session.state().fleet.version() == version;
+        if was_undisturbed {
             break;
         }
     }

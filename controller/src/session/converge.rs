@@ -1,8 +1,8 @@
 //! Proves that routing has converged.
 //!
-//! Reports arrive late and in any order, so a fleet that looks settled and right may not be. The proof takes a
-//! second wave: every router is asked to report again. If none has taken up work between its two reports, then
-//! all were idle at the moment of asking. An update in flight keeps its sender busy, so there was none.
+//! Reports arrive late and in any order, so a fleet that looks settled and correct may not be. The proof therefore asks
+//! every router for a second report. If no router has taken up work between its two reports, then all were idle at the
+//! moment of asking. An update in flight keeps its sender busy, so no update was in flight.
 
 use routefleet_routing::Time;
 
@@ -10,38 +10,40 @@ use super::floods::check_floods;
 use super::polling::hear_from_all;
 use super::state::State;
 use super::waiting::Session;
+use crate::events::EventsToClose;
 use crate::fleet::judge;
 
-/// Waits for convergence. The error says what stood in its way at the deadline.
+/// Waits for convergence. The error lists the problems that remained at the deadline, or the floods that went wrong.
 pub(super) async fn prove(session: &Session, deadline: Time) -> Result<(), Vec<String>> {
     let version = || session.state().fleet.version();
-    let mut examined = None;
+    let mut examined_version = None;
     let mut undelivered = Vec::new();
     loop {
-        let pause = session
+        let wake_at = session
             .state()
             .fleet
             .truth()
             .poll_interval()
             .map_or(deadline, |gap| deadline.min(session.now() + gap));
-        let may_be_over =
-            |State { fleet, .. }: &State| examined != Some(fleet.version()) && judge::looks_settled(fleet);
-        if !session.until(Some(pause), may_be_over).await {
-            if pause == deadline {
+        let may_have_converged = |State { fleet, .. }: &State| {
+            examined_version != Some(fleet.version()) && judge::looks_settled(fleet)
+        };
+        if !session.until(Some(wake_at), may_have_converged).await {
+            if wake_at == deadline {
                 break;
             }
             hear_from_all(session, deadline).await;
             continue;
         }
-        examined = Some(version());
+        examined_version = Some(version());
         if judge::tables_are_right(&session.state().fleet)
             && hear_from_all(session, deadline).await
-            && examined == Some(version())
+            && examined_version == Some(version())
         {
             if !session.state().fleet.network().protocol().keeps_tables {
                 undelivered = check_floods(session).await;
             }
-            if examined == Some(version()) {
+            if examined_version == Some(version()) {
                 return if undelivered.is_empty() {
                     Ok(())
                 } else {
@@ -63,23 +65,27 @@ pub(super) async fn judge_events(session: &Session) {
             .until(None, |state| state.events.deadline().is_some())
             .await;
         let deadline = |state: &State| state.events.deadline();
-        let Some(first) = deadline(&session.state()) else {
+        let Some(earliest_deadline) = deadline(&session.state()) else {
             continue;
         };
-        // A new event may bring a nearer deadline, and then the proof starts over.
+        // A new event may change the earliest deadline, and then the proof starts again.
         let verdict = tokio::select! {
             biased;
-            _ = session.until(None, |state| deadline(state) != Some(first)) => continue,
-            verdict = prove(session, first) => verdict,
+            _ = session.until(None, |state| deadline(state) != Some(earliest_deadline)) => continue,
+            verdict = prove(session, earliest_deadline) => verdict,
         };
         let problems = verdict
             .err()
             .unwrap_or_else(|| judge::failed_programs(&session.state().fleet));
-        // Wrong deliveries are found before the deadline, and no waiting mends them.
-        let conclusive = session.now() < first;
-        session
-            .state_mut()
-            .close_events(&problems, conclusive || problems.is_empty());
+        // A verdict before the deadline is final for every open event: more waiting would not mend a wrongly delivered
+        // flood or a failed program.
+        let conclusive = session.now() < earliest_deadline;
+        let which = if conclusive || problems.is_empty() {
+            EventsToClose::All
+        } else {
+            EventsToClose::Overdue
+        };
+        session.state_mut().close_events(&problems, which);
     }
 }
 

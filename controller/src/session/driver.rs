@@ -1,4 +1,4 @@
-//! The loop of a running lab.
+//! The event loop of a running lab.
 
 use std::pin::pin;
 use std::task::{Context, Poll, Waker};
@@ -11,7 +11,7 @@ use crate::error::Error;
 use crate::interrupt;
 use crate::runtime::ThreadWaker;
 
-/// Runs `job` with the judge beside it. The routers are stopped, and all spans sent, before this returns.
+/// Runs `job` concurrently with the judge. The routers are stopped, and all spans sent, before this returns.
 pub(crate) fn drive<T>(
     state: State,
     job: impl AsyncFnOnce(&Session) -> Result<T, Error>,

@@ -1,7 +1,7 @@
-//! The `expect` steps. Each looks at the routers themselves, by a real packet or by reading a table.
+//! The `expect` steps. Each tests the routers themselves, by sending a real packet or by reading a table.
 //!
-//! An expectation holds only on evidence. A packet that was lost, a router that did not answer and a time that
-//! was not measured are no evidence, so each of them makes it fail.
+//! An expectation holds only on evidence. It fails if a packet was lost, a router did not answer, or a time was not
+//! measured.
 
 use std::time::Duration;
 
@@ -68,8 +68,8 @@ async fn expect_reachable(session: &Session, pair: &Pair) -> pb::Expectation {
     judged_by_probe(result.fate == Fate::Delivered, &result)
 }
 
-/// A probe can show that a destination is reachable, but never by itself that it is not. It may have been lost,
-/// or have met a router whose adjacency a lossy link had just ended. So the true network has to agree.
+/// A probe can prove that a destination is reachable, but not that it is unreachable: the probe may have been lost, or
+/// have met a router whose adjacency a lossy link had just brought down. So the true network has to agree.
 async fn expect_unreachable(session: &Session, pair: &Pair) -> pb::Expectation {
     let path_exists = should_arrive(&session.state().fleet, pair);
     let routers_would_deliver = routers_would_deliver(&session.state().fleet, pair);
@@ -86,13 +86,14 @@ async fn expect_unreachable(session: &Session, pair: &Pair) -> pb::Expectation {
     expectation
 }
 
-/// The names of the nodes that a packet should pass. An address is no hop: it is at the router before it.
+/// The names of the nodes that a packet should pass. A final address is not a hop: it belongs to the router written
+/// before it.
 fn hops_of(fleet: &Fleet, written: &[String], target: Target) -> Vec<String> {
     let mut hops = written.to_vec();
     let destination = hops.pop().unwrap_or_default();
     if let Target::Node(node) = target {
         let name = fleet.network().name(node);
-        // A loopback address may come after its router too.
+        // A loopback address may also be written after its own router, which must not be listed twice.
         if name == destination || hops.last().is_none_or(|last| last != name) {
             hops.push(name.into());
         }
@@ -127,8 +128,8 @@ async fn expect_path(session: &Session, first: &[String], others: &[Path]) -> pb
     judged_by_probe(false, &result)
 }
 
-/// A kernel breaks ties by a hash and takes no hint. So there each hop has to be in a table that was just read,
-/// and to cross a link that passes packets.
+/// Whether the kernels could forward along `path`. Linux chooses among equal-cost next hops by a hash, and a probe
+/// cannot steer it. So each hop has to be in a freshly read table, and to cross a link that passes packets.
 async fn kernels_allow(session: &Session, path: &[String], target: Target) -> bool {
     if !session
         .state()
@@ -162,8 +163,8 @@ enum CostError {
     NoRoute { router: String, destination: String },
 }
 
-/// The router whose table counts for a source, and the cost of getting there.
-fn way_in(fleet: &Fleet, source: &str, target: Target) -> Result<(NodeId, Cost), CostError> {
+/// The router whose table applies to a source, and the cost of the link to it: zero unless the source is a host.
+fn ingress_router(fleet: &Fleet, source: &str, target: Target) -> Result<(NodeId, Cost), CostError> {
     let network = fleet.network();
     if !network.protocol().keeps_tables {
         return Err(CostError::NoTables(fleet.settings().protocol.clone()));
@@ -184,7 +185,7 @@ fn way_in(fleet: &Fleet, source: &str, target: Target) -> Result<(NodeId, Cost),
 
 async fn read_cost(session: &Session, pair: &Pair) -> Result<Cost, CostError> {
     let target = session.state().fleet.network().lookup_target(&pair.to)?;
-    let (router, first_link) = way_in(&session.state().fleet, &pair.from, target)?;
+    let (router, first_link) = ingress_router(&session.state().fleet, &pair.from, target)?;
     let name = |node| session.state().fleet.network().name(node).to_owned();
     let units = match target {
         Target::Node(node) => {
@@ -214,7 +215,7 @@ async fn read_cost(session: &Session, pair: &Pair) -> Result<Cost, CostError> {
     Ok(Cost(first_link.0.saturating_add(Cost::from_units(units).0)))
 }
 
-/// It concerns the event that began last before this step, whichever is judged last.
+/// Checks the convergence time of the last event that began before this step, even if another event is judged later.
 async fn expect_within(session: &Session, limit: Duration) -> pb::Expectation {
     let id = session.state().events.newest_id();
     settle(session).await;

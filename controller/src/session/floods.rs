@@ -1,4 +1,4 @@
-//! Without tables there is nothing to compare, so convergence is proved by flooding real packets.
+//! Proves convergence for a protocol without tables, by flooding real packets.
 
 use routefleet_proto::DataKind;
 use routefleet_topology::step::Pair;
@@ -9,11 +9,11 @@ use super::probe::{launch, packet};
 use super::state::State;
 use super::waiting::Session;
 
-/// Routers that flood a probe to all others, besides one in each part of the network.
+/// How many random routers flood a probe, besides one router in each connected component.
 const FLOOD_SOURCES: usize = 16;
 const MAX_LISTED: usize = 10;
 
-/// How often each node has received a flooded probe.
+/// How many copies of a flooded probe each node has received.
 fn copies(state: &State, probe: u64) -> Vec<usize> {
     let network = state.fleet.network();
     let mut copies = vec![0; network.ids().len()];
@@ -28,31 +28,32 @@ fn copies(state: &State, probe: u64) -> Vec<usize> {
     copies
 }
 
-fn draw_sources(state: &mut State, parts: &[Option<NodeId>]) -> Vec<NodeId> {
+fn draw_sources(state: &mut State, components: &[Option<NodeId>]) -> Vec<NodeId> {
     let mut sources = state
         .random
         .choose_multiple(state.fleet.network().running(), FLOOD_SOURCES);
-    sources.extend(parts.iter().flatten());
+    sources.extend(components.iter().flatten());
     sources.sort();
     sources.dedup();
     sources
 }
 
-/// Floods a probe from some routers. Each has to reach, exactly once, every router that it has a path to.
-/// Where every path has a lossy link, it may also not arrive.
+/// Floods a probe from some routers. Each probe has to reach, exactly once, every router that its source has a path to.
+/// It may miss a router if every path there has a lossy link.
 pub(super) async fn check_floods(session: &Session) -> Vec<String> {
-    let parts = session.state().fleet.network().components(|_| true);
-    let lossless_parts = session
+    let components = session.state().fleet.network().components(|_| true);
+    let lossless_components = session
         .state()
         .fleet
         .network()
         .components(|wire| wire.impairment.loss == Probability::NEVER);
-    let may_reach = |source: NodeId, router: NodeId| parts[source.index()] == parts[router.index()];
-    let must_reach =
-        |source: NodeId, router: NodeId| lossless_parts[source.index()] == lossless_parts[router.index()];
+    let may_reach = |source: NodeId, router: NodeId| components[source.index()] == components[router.index()];
+    let must_reach = |source: NodeId, router: NodeId| {
+        lossless_components[source.index()] == lossless_components[router.index()]
+    };
     let nodes = session.state().fleet.network().ids();
     let name = |router| session.state().fleet.network().name(router).to_owned();
-    let sources = draw_sources(&mut session.state_mut(), &parts);
+    let sources = draw_sources(&mut session.state_mut(), &components);
     let mut probes = Vec::new();
     for source in sources {
         let flood = packet(

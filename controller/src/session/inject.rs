@@ -10,7 +10,7 @@ use crate::error::Error;
 use crate::events::EventHandle;
 use crate::fleet::check_node_count;
 
-/// How long a step waits for the routers that it concerns to hear of it beforehand.
+/// How long a step waits for the affected routers to acknowledge their advance notice.
 const ADVANCE_NOTICE_TIMEOUT: Duration = Duration::from_secs(1);
 
 pub(super) async fn inject(session: &Session, step: &Step) -> Result<EventHandle, Error> {
@@ -25,18 +25,17 @@ pub(super) async fn inject(session: &Session, step: &Step) -> Result<EventHandle
         check_node_count(router.index() + 1)?;
     }
     let id = session.state_mut().events.take_id();
-    if effect.router.is_some()
-        || matches!(
-            step,
-            Step::Link {
-                change: LinkChange::Remove(_),
-                ..
-            }
-        )
-    {
-        // Neighbours notice these by themselves, so they must know beforehand whose trace that belongs to.
-        // The answers also bring in every span that a router would take along.
-        let present = session
+    let removes_link = matches!(
+        step,
+        Step::Link {
+            change: LinkChange::Remove(_),
+            ..
+        }
+    );
+    if effect.router.is_some() || removes_link {
+        // Neighbours detect these changes by themselves, so they need the event's trace id in advance. Their reports
+        // also deliver the spans that would otherwise be lost with a router.
+        let affected = session
             .state()
             .fleet
             .network()
@@ -45,8 +44,8 @@ pub(super) async fn inject(session: &Session, step: &Step) -> Result<EventHandle
         session
             .state_mut()
             .fleet
-            .configure(present.clone(), Some(id), Some(&effect.links));
-        hear_from(session, present, session.now() + ADVANCE_NOTICE_TIMEOUT).await;
+            .configure(affected.clone(), Some(id), Some(&effect.links));
+        hear_from(session, affected, session.now() + ADVANCE_NOTICE_TIMEOUT).await;
     }
     session.state_mut().carry_out(id, step)
 }

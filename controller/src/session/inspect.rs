@@ -17,7 +17,8 @@ pub fn inspect_request(subject: Subject) -> pb::InspectRequest {
     }
 }
 
-/// Routes to routers and to prefixes are rows of one table, and a router sends them together.
+/// Drops the routes that `subject` did not ask for. Routes to routers and to prefixes are rows of one table, and a
+/// router sends them together.
 pub fn keep_subject(answer: pb::InspectResponse, subject: Subject) -> pb::InspectResponse {
     match subject {
         Subject::Prefixes => pb::InspectResponse {
@@ -31,11 +32,11 @@ pub fn keep_subject(answer: pb::InspectResponse, subject: Subject) -> pb::Inspec
     }
 }
 
-/// A question that a router has been asked. Dropping it stops waiting for the answer.
+/// An inspection request to one router. Dropping this value stops waiting for the answer.
 struct Inspection<'a> {
     session: &'a Session,
     router: NodeId,
-    /// `None`: the router's queue was full, so it has not been asked.
+    /// `None` if the router's queue was full, so that the request was not sent.
     serial: Option<u64>,
 }
 
@@ -73,7 +74,7 @@ impl Drop for Inspection<'_> {
     }
 }
 
-/// Asks one router, or all that are running.
+/// Inspects the router `only`, or else all running routers.
 pub(crate) async fn inspect(session: &Session, subject: Subject, only: Option<NodeId>) -> pb::Snapshot {
     let mut routers: Vec<NodeId> = session.state().fleet.network().running().collect();
     routers.retain(|router| only.is_none_or(|only| only == *router));
@@ -87,13 +88,9 @@ pub(crate) async fn inspect(session: &Session, subject: Subject, only: Option<No
     for inspection in inspections {
         let is_running =
             |state: &State| state.fleet.network().node(inspection.router).state == NodeState::Running;
-        // A large fleet takes a while to read, so only a silence counts.
-        if session
-            .until(Some(deadline), |state| {
-                !is_running(state) || !inspection.is_awaited(state)
-            })
-            .await
-        {
+        // A large fleet takes a while to read, so each answer extends the deadline.
+        let is_done = |state: &State| !is_running(state) || !inspection.is_awaited(state);
+        if session.until(Some(deadline), is_done).await {
             deadline = deadline.max(session.now() + ANSWER_TIMEOUT / 5);
         }
         let name = session.state().fleet.network().name(inspection.router).to_owned();

@@ -1,18 +1,18 @@
-//! A running lab, and the things that one can do with it.
+//! A running lab, and the operations on it.
 //!
 //! Steps, probes and the judge are `async` functions that wait on conditions with deadlines. They share one thread:
-//! [`drive`] polls them all and then lets the runtime run. So any number of them can be under way, in one definite
-//! order, on a real clock or a virtual one.
+//! [`drive`] polls them all and then lets the runtime run. So any number of them can run concurrently, in a
+//! deterministic order, on a real clock or a virtual one.
 //!
 //! | module | job |
 //! |---|---|
-//! | `state`, `awaited` | the parts of a running lab, and what happens to them when a router reports or ends |
-//! | `waiting`, `tasks`, `driver` | [`Session`], by which a function reads the state and waits, and the loop that runs them |
+//! | `state`, `awaited` | the state of a running lab, and how it changes when a router reports or exits |
+//! | `waiting`, `tasks`, `driver` | [`Session`], the shared state that tasks wait on, and the loop that polls them |
 //! | `start`, `inject` | starting or adopting a lab, and steps that change it |
 //! | `polling`, `converge`, `floods` | the proof of convergence |
 //! | `probe`, `ping`, `inspect`, `capture` | steps that send packets, or read routers |
 //! | `expect`, `consistency` | the `expect` steps |
-//! | `plan`, `trace_links` | a list of steps, and the results that come of it |
+//! | `plan`, `trace_links` | running a list of steps, and delivering their results |
 
 mod awaited;
 mod capture;

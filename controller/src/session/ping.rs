@@ -12,11 +12,11 @@ const PING_COUNT: u32 = 10;
 const PING_INTERVAL: Duration = Duration::from_millis(10);
 const TRACEROUTE_TRIES: usize = 10;
 
-/// The figures of a ping, from the round trips of the replies that came.
+/// The statistics of a ping, from the round-trip times of the replies received.
 pub(crate) fn summarize(sent: u32, mut round_trips: Vec<Duration>) -> pb::Ping {
     round_trips.sort();
     let received = round_trips.len();
-    // Nearest rank, so that every figure is a round trip that was measured.
+    // Percentiles use the nearest rank, so that each is a round-trip time that was measured.
     let percentile = |share: usize| {
         round_trips
             .get((received * share).div_ceil(100).saturating_sub(1))
@@ -40,12 +40,12 @@ pub(crate) fn summarize(sent: u32, mut round_trips: Vec<Duration>) -> pb::Ping {
     }
 }
 
-/// Returns the id of the step's trace.
+/// Exports the step's packets as one trace, and returns the trace's id. `None` if export is off.
 fn export_trace(session: &Session, step: &Step, results: &[ProbeResult]) -> Option<String> {
     let now = session.now();
     let state = &mut *session.state_mut();
     state.exporter.as_ref()?;
-    // The trace takes a number of its own, since steps that overlap or send nothing share their last probe's.
+    // The trace gets a number of its own. The last probe's number would not be unique if steps overlap or send nothing.
     let number = state.take_number();
     let journeys = results.iter().map(|result| (&result.hops[..], result.failure()));
     Some(
@@ -69,14 +69,12 @@ async fn echo(session: &Session, pair: &Pair, count: u32, interval: Duration) ->
 /// Pings each pair `count` times, and returns the round trips of the pings that were answered.
 pub(crate) async fn round_trips(session: &Session, pairs: Vec<Pair>, count: u32) -> Vec<Duration> {
     let (connected, cut_off): (Vec<_>, Vec<_>) = pairs.into_iter().partition(|pair| {
-        should_arrive(&session.state().fleet, pair)
-            && should_arrive(
-                &session.state().fleet,
-                &Pair {
-                    from: pair.to.clone(),
-                    to: pair.from.clone(),
-                },
-            )
+        let fleet = &session.state().fleet;
+        let reverse = Pair {
+            from: pair.to.clone(),
+            to: pair.from.clone(),
+        };
+        should_arrive(fleet, pair) && should_arrive(fleet, &reverse)
     });
     let cut_off = cut_off
         .iter()
@@ -85,7 +83,7 @@ pub(crate) async fn round_trips(session: &Session, pairs: Vec<Pair>, count: u32)
     for pair in &connected {
         results.extend(echo(session, pair, count, Duration::from_millis(1)).await);
     }
-    answered(&results)
+    answered_round_trips(&results)
 }
 
 pub(super) async fn ping(
@@ -103,11 +101,11 @@ pub(super) async fn ping(
         step: step.to_string(),
         detail,
         trace_id,
-        ..summarize(count, answered(&results))
+        ..summarize(count, answered_round_trips(&results))
     }
 }
 
-/// `send` with a text, `traceroute` without.
+/// Runs `send` if there is a text, and otherwise `traceroute`.
 pub(super) async fn journey(
     session: &Session,
     step: &Step,
@@ -133,7 +131,7 @@ pub(super) async fn journey(
     }
 }
 
-fn answered(results: &[ProbeResult]) -> Vec<Duration> {
+fn answered_round_trips(results: &[ProbeResult]) -> Vec<Duration> {
     results
         .iter()
         .filter(|result| result.fate == Fate::Delivered)

@@ -15,7 +15,7 @@ use super::waiting::Session;
 use crate::error::Error;
 use crate::events::EventHandle;
 
-/// Timed steps of one list that read routers at once. Further ones wait their turn.
+/// How many timed steps of one list may read routers at once. Further ones wait their turn.
 const MAX_INSPECTIONS: usize = 8;
 
 /// What happens to events that are still open when the last step is done.
@@ -25,7 +25,7 @@ pub(crate) enum OpenEventsAtEnd {
     ReportPending,
 }
 
-/// Takes the results of steps.
+/// Receives the results of steps.
 pub(crate) trait ResultSink {
     fn take(&self, outcome: Outcome);
 
@@ -41,11 +41,11 @@ impl<F: Fn(Outcome)> ResultSink for F {
     }
 }
 
-/// Gives out events in the order of their steps, each when it has been judged.
+/// Passes events to the sink in the order of their steps, each when it has been judged.
 struct ResultQueue<'a> {
     handles: RefCell<Vec<EventHandle>>,
     sink: &'a dyn ResultSink,
-    /// Steps that are reading routers.
+    /// How many steps are reading routers.
     inspections: Cell<usize>,
 }
 
@@ -57,11 +57,19 @@ impl ResultQueue<'_> {
             .any(|handle| !handle.borrow().pending)
     }
 
-    fn flush(&self, pending_too: bool) {
+    fn flush_judged(&self) {
+        self.flush_where(|handle| !handle.borrow().pending);
+    }
+
+    fn flush_all(&self) {
+        self.flush_where(|_| true);
+    }
+
+    fn flush_where(&self, is_ready: impl Fn(&EventHandle) -> bool) {
         let ready: Vec<EventHandle> = self
             .handles
             .borrow_mut()
-            .extract_if(.., |handle| pending_too || !handle.borrow().pending)
+            .extract_if(.., |handle| is_ready(handle))
             .collect();
         for handle in ready {
             self.sink.take(Outcome::Event(handle.borrow().clone()));
@@ -76,7 +84,7 @@ async fn run_step(session: &Session, step: &Step, results: &ResultQueue<'_>) -> 
         session
             .until(None, |_| waiting.no_wait || !handle.borrow().pending)
             .await;
-        results.flush(false);
+        results.flush_judged();
         return session.state_mut().check_starts();
     }
     session
@@ -118,12 +126,12 @@ async fn run_step(session: &Session, step: &Step, results: &ResultQueue<'_>) -> 
             Outcome::Snapshot(snapshot)
         }
     };
-    results.flush(false);
+    results.flush_judged();
     results.sink.take(outcome);
     Ok(())
 }
 
-/// Runs steps, and gives each result to `sink`. It ends early, with the step's index, if one is refused.
+/// Runs steps, and gives each result to `sink`. If a step is refused, returns early with its index and the error.
 pub(crate) async fn run_plan(
     session: &Session,
     steps: &[PlannedStep],
@@ -151,10 +159,10 @@ pub(crate) async fn run_plan(
     tasks.add(async {
         loop {
             session.until(None, |_| results.has_judged()).await;
-            results.flush(false);
+            results.flush_judged();
         }
     });
-    // In turn: each waits for every step written before it, timed or not.
+    // Run the untimed steps in order. Each waits for every step written before it, timed or not.
     tasks.add(async {
         for (index, planned) in steps.iter().enumerate() {
             if planned.at.is_none() && !is_refused() {
@@ -177,14 +185,16 @@ pub(crate) async fn run_plan(
         }
         begun.during(std::future::pending::<()>()).await;
     });
-    let mut waiting = done.iter().peekable();
+    let mut done_count = 0;
     let finished = session.until(None, |_| {
-        while waiting.next_if(|done| done.get()).is_some() {}
-        is_refused()
-            || (waiting.peek().is_none()
-                && (ending == OpenEventsAtEnd::ReportPending || results.handles.borrow().is_empty()))
+        while done.get(done_count).is_some_and(Cell::get) {
+            done_count += 1;
+        }
+        let all_steps_are_done = done_count == done.len();
+        let awaits_events = ending == OpenEventsAtEnd::AwaitThem && !results.handles.borrow().is_empty();
+        is_refused() || (all_steps_are_done && !awaits_events)
     });
     tasks.during(finished).await;
-    results.flush(true);
+    results.flush_all();
     refusal.take().map_or(Ok(()), Err)
 }

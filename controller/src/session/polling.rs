@@ -18,7 +18,7 @@ struct ReportRequest {
 }
 
 impl ReportRequest {
-    /// A router that has since stopped or been restarted will not answer.
+    /// Whether the report is still due. A router that has since stopped or been restarted will not answer.
     fn is_awaited(&self, fleet: &Fleet) -> bool {
         let node = fleet.network().node(self.router);
         node.state == NodeState::Running

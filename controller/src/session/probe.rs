@@ -11,10 +11,10 @@ use super::state::State;
 use super::waiting::Session;
 use crate::fleet::Fleet;
 
-/// Besides the delays of links, a packet gets this long to arrive.
+/// The time that a packet gets to arrive, in addition to the links' delays.
 const PROBE_TIMEOUT: Duration = Duration::from_secs(2);
 const MIN_TTL: usize = 64;
-/// Packets that an expectation may lose to lossy links.
+/// How many packets an expectation may send, to get one across lossy links.
 pub(super) const TRIES: usize = 100;
 
 /// Why a probe could not be sent.
@@ -30,7 +30,7 @@ pub(super) enum LaunchError {
     QueueIsFull(String),
 }
 
-/// A packet on its way. Dropping it stops listening for it.
+/// A packet in flight. Dropping this value stops waiting for reports about it.
 pub(super) struct Probe<'a> {
     session: &'a Session,
     pub(super) number: u64,
@@ -38,7 +38,7 @@ pub(super) struct Probe<'a> {
 }
 
 impl Probe<'_> {
-    /// Some router has reported how its journey ended.
+    /// Whether some router has reported the packet's fate.
     fn has_ended(&self, state: &State) -> bool {
         !state.probes.received(self.number).is_empty()
     }
@@ -50,7 +50,7 @@ impl Drop for Probe<'_> {
     }
 }
 
-/// How a packet's journey ended. With `Fate::Unspecified`, nobody saw it end.
+/// How a packet's journey ended. `Fate::Unspecified` means that no router reported its fate.
 #[derive(Default)]
 pub(super) struct ProbeResult {
     pub(super) fate: Fate,
@@ -64,7 +64,7 @@ impl ProbeResult {
         self.hops.iter().map(|hop| hop.name.clone()).collect()
     }
 
-    /// Why it did not arrive.
+    /// Why the packet did not arrive. `None` if it did.
     pub(super) fn failure(&self) -> Option<String> {
         let last = self.hops.last().map_or("", |hop| &hop.name);
         Some(match self.fate {
@@ -87,7 +87,7 @@ impl ProbeResult {
     }
 }
 
-/// Reads a destination, which may also be a router that has been removed.
+/// Resolves a destination, which may also be a router that has been removed.
 pub(super) fn target_of(fleet: &Fleet, destination: &str) -> Result<Target, StepError> {
     match fleet.network().id(destination) {
         Some(node) => Ok(Target::Node(node)),
@@ -95,7 +95,7 @@ pub(super) fn target_of(fleet: &Fleet, destination: &str) -> Result<Target, Step
     }
 }
 
-/// The router at which a node's packets enter. A host takes the one that offers the cheapest way.
+/// The router at which a node's packets enter the network. A host uses the attached router with the cheapest path.
 pub(super) fn first_router(
     fleet: &Fleet,
     source: NodeId,
@@ -143,8 +143,8 @@ fn ends_of(fleet: &Fleet, pair: &Pair) -> Option<(NodeId, Target)> {
     Some((fleet.network().id(&pair.from)?, target_of(fleet, &pair.to).ok()?))
 }
 
-/// Whether the routers, as they last reported, get a packet across. Until they notice that a link has failed in one
-/// direction, they still use the other.
+/// Whether the routers, in their last reported state, would deliver a packet. Until they detect that a link has failed
+/// in one direction, they still use its other direction.
 pub(super) fn routers_would_deliver(fleet: &Fleet, pair: &Pair) -> bool {
     let Some((source, target)) = ends_of(fleet, pair) else {
         return false;
@@ -222,7 +222,7 @@ async fn await_result(session: &Session, probe: Result<Probe<'_>, LaunchError>) 
         .until(Some(probe.deadline), |state| probe.has_ended(state))
         .await;
     let endings = session.state_mut().probes.end(probe.number);
-    // A link may have duplicated it.
+    // A link may have duplicated the packet, so prefer a copy that was delivered.
     let best = endings
         .into_iter()
         .min_by_key(|ending| ending.fate() != Fate::Delivered)
@@ -248,7 +248,7 @@ pub(super) async fn await_results(
     results
 }
 
-/// Sends a packet for each pair at once. Those that vanish unseen then cost one wait, and not one each.
+/// Sends a packet for each pair at once, so that packets lost without a report share one time-out.
 pub(super) async fn deliver_together(
     session: &Session,
     kind: DataKind,
@@ -261,8 +261,8 @@ pub(super) async fn deliver_together(
     .await
 }
 
-/// Sends a packet, and again while a lossy link may be to blame. Of packets that were all lost, it returns the
-/// one that got furthest.
+/// Sends a packet, and retries while a lossy link may explain its loss. If all tries are lost, returns the one that got
+/// furthest.
 pub(super) async fn deliver(session: &Session, data: pb::Data, tries: usize) -> ProbeResult {
     let mut best = await_result(session, launch(session, data.clone())).await;
     if !session.state().fleet.truth().has_random_loss() {
@@ -284,8 +284,8 @@ pub(super) async fn deliver(session: &Session, data: pb::Data, tries: usize) -> 
     best
 }
 
-/// Nobody reports the loss of a flood, so each lost one costs a whole wait. Sent together, they cost one.
-/// Returns the first that arrives.
+/// Sends `count` floods at once, and returns the first that arrives. No router reports a lost flood, so sending them
+/// one by one would cost a time-out each.
 async fn flood_together(session: &Session, data: &pb::Data, count: usize) -> Option<ProbeResult> {
     let probes: Vec<Probe> = (0..count)
         .filter_map(|_| launch(session, data.clone()).ok())

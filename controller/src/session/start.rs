@@ -16,8 +16,8 @@ use crate::interrupt;
 use crate::journal::UnfinishedEvent;
 use crate::runtime::Signal;
 
-/// A new controller may have a new address. Its workers need 8 s to give the old one up, and a cluster's DNS may go on
-/// giving it out for 30 s.
+/// How long a resumed controller waits for its first worker. The controller may have a new address: its workers need 8
+/// s to abandon the old one, and a cluster's DNS may keep returning the old one for 30 s.
 const FIRST_WORKER_TIMEOUT: Duration = Duration::from_secs(45);
 
 pub(crate) async fn gather_workers(session: &Session) {
@@ -47,7 +47,7 @@ fn start_routers(state: &mut State, progress: &dyn Fn(usize)) -> Result<EventHan
     Ok(event)
 }
 
-/// Starts every router, and waits for the verdict. `progress` hears how many are up.
+/// Starts every router, and waits for the verdict. `progress` is called with the number of routers started so far.
 pub(crate) async fn start(session: &Session, progress: &dyn Fn(usize)) -> Result<pb::Event, Error> {
     gather_workers(session).await;
     let event = start_routers(&mut session.state_mut(), progress)?;
@@ -64,13 +64,13 @@ pub(crate) async fn start(session: &Session, progress: &dyn Fn(usize)) -> Result
     Ok(event.borrow().clone())
 }
 
-/// Routers whose workers do not call in time count as dead.
+/// Waits for the workers to register again. The routers of a worker that does not register in time count as dead.
 async fn await_returning_workers(session: &Session) {
     let missing = |state: &State| state.fleet.runtime().missing_workers();
-    let all = missing(&session.state());
+    let missing_at_first = missing(&session.state());
     session
         .until(Some(session.now() + FIRST_WORKER_TIMEOUT), |state| {
-            all == 0 || missing(state) < all
+            missing_at_first == 0 || missing(state) < missing_at_first
         })
         .await;
     session
@@ -78,17 +78,19 @@ async fn await_returning_workers(session: &Session) {
         .await;
 }
 
-/// Brings each router into the state that the journal has for it. Returns those that should be there, and are not.
+/// Brings each router into the state that the journal records for it. Returns the routers that should be alive but are
+/// not.
 fn adopt_routers(fleet: &mut Fleet, unfinished: &[UnfinishedEvent]) -> Result<Vec<NodeId>, Error> {
-    // Simulated routers ended with their controller, and those of an unfinished start may never have begun.
+    // Simulated routers ended with their controller. If the lab's start is unfinished, routers may never have been
+    // spawned.
     let restarts_all = fleet.truth().runtime_capabilities().has_virtual_clock
         || unfinished.iter().any(|event| event.id == 0);
     let mut missing = Vec::new();
     for router in fleet.network().ids() {
         let wanted = fleet.network().node(router).state;
-        let is_there = wanted != NodeState::Host && fleet.runtime_mut().adopt(router);
+        let is_alive = wanted != NodeState::Host && fleet.runtime_mut().adopt(router);
         let was_starting = unfinished.last().is_some_and(|last| last.starts == Some(router));
-        match (is_there, wanted.has_process()) {
+        match (is_alive, wanted.has_process()) {
             (true, false) => fleet.runtime_mut().signal(router, Signal::Kill),
             (false, true) if restarts_all || was_starting => match fleet.restart(router) {
                 Err(_) if fleet.runtime().worker(router).is_some() => missing.push(router),
@@ -131,7 +133,7 @@ fn take_over(state: &mut State, unfinished: Vec<UnfinishedEvent>) -> Result<(), 
     Ok(())
 }
 
-/// Takes over the routers of a lab whose controller died, and finishes what that one had begun.
+/// Takes over the routers of a lab whose controller died, and reopens the events that it left unfinished.
 pub(crate) async fn adopt(session: &Session, unfinished: Vec<UnfinishedEvent>) -> Result<(), Error> {
     await_returning_workers(session).await;
     take_over(&mut session.state_mut(), unfinished)?;
@@ -142,7 +144,8 @@ pub(crate) async fn adopt(session: &Session, unfinished: Vec<UnfinishedEvent>) -
         .runtime_capabilities()
         .has_virtual_clock
     {
-        // Simulated routers died with their controller; the lab is not back until their tables are.
+        // Simulated routers died with their controller, so the lab is not ready until their tables have converged
+        // again.
         let deadline = session.now() + session.state().fleet.truth().timeout();
         let _ = prove(session, deadline).await;
     }

@@ -1,4 +1,5 @@
-//! The parts of a running lab, and the things that concern several of them: a report, a death, an event's end.
+//! The state of a running lab, and the operations that span its parts: handling a report, a death or the end of an
+//! event.
 
 use std::task::Context;
 use std::time::{Duration, SystemTime};
@@ -9,7 +10,7 @@ use routefleet_topology::{LinkId, NodeId, NodeState};
 
 use super::awaited::Awaited;
 use crate::error::Error;
-use crate::events::{EventHandle, Events};
+use crate::events::{EventHandle, Events, EventsToClose};
 use crate::export::Exporter;
 use crate::fleet::Fleet;
 use crate::journal::Journal;
@@ -22,11 +23,11 @@ pub(crate) struct State {
     pub(crate) events: Events,
     pub(crate) journal: Option<Journal>,
     pub(crate) exporter: Option<Exporter>,
-    /// Hears of each event when it has been judged.
+    /// Called with each event when it has been judged.
     pub(crate) listener: Option<EventListener>,
-    /// How the journeys of probes ended, by their numbers.
+    /// The reported fates of probes, by probe number.
     pub(super) probes: Awaited<u64, pb::Sighting>,
-    /// By the router that was asked, and the serial of the question.
+    /// The answers to inspections, by router and request serial.
     pub(super) inspections: Awaited<(NodeId, u64), pb::InspectResponse>,
     pub(super) captures: Awaited<u64, pb::CapturedPacket>,
     /// Draws the pairs that are probed.
@@ -64,7 +65,8 @@ impl State {
 
     pub(super) fn note_adoption(&mut self) {
         self.has_begun = true;
-        // Probes of the last controller may still be on their way, and must not be taken for new ones.
+        // The previous controller's probes may still be in flight, so number new ones from the clock to avoid
+        // collisions.
         self.last_number = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as u64;
     }
 
@@ -74,7 +76,7 @@ impl State {
         self.last_number
     }
 
-    /// How many the routers have sent.
+    /// How many data packets the routers have sent.
     pub(crate) fn data_packets(&self) -> u64 {
         self.data_packets
     }
@@ -87,7 +89,7 @@ impl State {
         self.failed_start = None;
     }
 
-    /// Fails, once, if a router has ended before it ever reported.
+    /// Fails if a router has exited before its first report. Each such error is returned only once.
     pub(super) fn check_starts(&mut self) -> Result<(), Error> {
         self.failed_start
             .take()
@@ -150,9 +152,10 @@ impl State {
             .open(pb::Event { trace_id, ..event }, timeout, &self.fleet)
     }
 
-    /// Closes `all` open events, or those whose time is up. They have converged if there are no problems.
-    pub(super) fn close_events(&mut self, problems: &[String], all: bool) {
-        for judged in self.events.close(&self.fleet, problems, all) {
+    /// Closes open events, and passes each to the journal, the listener and the exporter. They have converged if
+    /// `problems` is empty.
+    pub(super) fn close_events(&mut self, problems: &[String], which: EventsToClose) {
+        for judged in self.events.close(&self.fleet, problems, which) {
             let Some(event) = &judged.trace.event else {
                 continue;
             };
@@ -178,7 +181,8 @@ impl State {
         }
     }
 
-    /// Carries out a step that changes the lab, as event `id`. It is in the journal before anything else happens.
+    /// Carries out a step that changes the lab, as event `id`. The step is written to the journal before it takes
+    /// effect.
     pub(super) fn carry_out(&mut self, id: u64, step: &Step) -> Result<EventHandle, Error> {
         self.fleet.network().preview(step).map_err(Error::input)?;
         let text = step.clone().with_waiting(Waiting::default()).to_string();
@@ -197,14 +201,18 @@ impl State {
             timeout,
         );
         self.failed_start = None;
-        if let (Err(error), Some((router, _))) = (self.fleet.enact(&effect, id), effect.router) {
+        let enacted = self.fleet.enact(&effect, id);
+        if let Err(error) = enacted
+            && let Some((router, _)) = effect.router
+        {
             self.note_death(router, "it was never spawned");
             return Err(error);
         }
         Ok(event)
     }
 
-    /// The first line of `how` says how the router ended, and any others are its last output.
+    /// Records a router's death as an event. The first line of `how` says how the router ended, and any other lines are
+    /// its last output.
     pub(super) fn note_death(&mut self, router: NodeId, how: &str) {
         let name = self.fleet.network().name(router).to_owned();
         let mut lines = how.lines().map(String::from);
@@ -236,11 +244,11 @@ impl State {
             None,
         );
         self.fleet.end(router, Signal::Stop);
-        // Only a start can fail, and this effect has none.
+        // `enact` can fail only when it starts a router, and this effect starts none.
         let _ = self.fleet.enact(&effect, id);
     }
 
-    /// A worker has gone, and these routers with it.
+    /// Records that a worker was lost, and these routers with it.
     pub(super) fn note_outage(&mut self, cause: &str, mut routers: Vec<NodeId>) {
         let network = self.fleet.network();
         routers.retain(|router| {
@@ -258,7 +266,7 @@ impl State {
         self.change_together(cause, routers.collect(), true);
     }
 
-    /// Routers that go or come back together, with their worker, make one event.
+    /// Records, as one event, that routers died or came back together with their worker.
     fn change_together(&mut self, cause: &str, routers: Vec<NodeId>, alive: bool) {
         if routers.is_empty() || !self.has_begun {
             return;
@@ -287,14 +295,14 @@ impl State {
         for router in routers {
             self.fleet.forget(router);
             if alive {
-                // It cannot fail: only routers whose worker is there come back.
+                // Starting cannot fail here, because only routers whose worker is registered come back.
                 let _ = self.fleet.start(router);
             }
         }
         let _ = self.fleet.enact(&effect, id);
     }
 
-    /// Brings the history and the journal up to date with what has become of the events' traces.
+    /// Updates the history and the journal with the delivery status of the events' traces.
     pub(super) fn poll_trace_statuses(&mut self, context: &mut Context) {
         let Some(exporter) = &mut self.exporter else {
             return;

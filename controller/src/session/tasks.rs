@@ -1,9 +1,9 @@
-//! Runs futures side by side on one thread, in a definite order.
+//! Runs futures concurrently on one thread, in a deterministic order.
 
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
 
-/// Futures that run side by side.
+/// A set of futures that run concurrently.
 #[derive(Default)]
 pub(crate) struct Tasks<'a>(Vec<Pin<Box<dyn Future<Output = ()> + 'a>>>);
 
@@ -12,7 +12,7 @@ impl<'a> Tasks<'a> {
         self.0.push(Box::pin(task));
     }
 
-    /// Runs the tasks, oldest first, for as long as `main` takes.
+    /// Polls the tasks, oldest first, and then `main`, until `main` completes.
     pub(crate) async fn during<T>(&mut self, main: impl Future<Output = T>) -> T {
         let mut main = pin!(main);
         poll_fn(|context| {

@@ -1,4 +1,4 @@
-//! Gives results the links to their traces, as the collector takes those.
+//! Adds trace links to results as the collector accepts the traces.
 
 use super::state::State;
 use super::waiting::Session;

@@ -1,4 +1,4 @@
-//! Lets a function read a lab's state, change it, and wait until something holds of it.
+//! Lets tasks read and change a lab's state, and wait until a condition on that state is true.
 
 use std::cell::{Cell, Ref, RefCell, RefMut};
 use std::future::poll_fn;
@@ -8,6 +8,7 @@ use routefleet_routing::Time;
 
 use super::state::State;
 
+/// The shared state of a running lab. Steps, probes and the judge are tasks on one thread that read it and wait on it.
 pub(crate) struct Session {
     state: RefCell<State>,
     /// The state may have changed since the futures were last polled.
@@ -27,7 +28,7 @@ impl Session {
         }
     }
 
-    /// Never hold this across an `await`.
+    /// Borrows the state. Never hold the borrow across an `await`: another task may need to change the state.
     pub(crate) fn state(&self) -> Ref<'_, State> {
         self.state.borrow()
     }
@@ -37,12 +38,12 @@ impl Session {
         self.state.borrow_mut()
     }
 
-    /// Something that a future may be waiting for has changed, so all are polled again.
+    /// Has every future polled again, because a condition that one waits for may have changed.
     pub(super) fn note_change(&self) {
         self.has_changed.set(true);
     }
 
-    /// Steps change the lab one at a time, in the order in which they ask for this.
+    /// Takes the lock that makes steps change the lab one at a time, in the order in which they ask for it.
     pub(super) async fn lock_for_change(&self) -> tokio::sync::MutexGuard<'_, ()> {
         self.change_lock.lock().await
     }
@@ -51,16 +52,27 @@ impl Session {
         self.state().fleet.runtime().now()
     }
 
-    /// Waits until `holds`, and returns true; or until the deadline, and returns false.
-    pub(crate) async fn until(&self, deadline: Option<Time>, mut holds: impl FnMut(&State) -> bool) -> bool {
-        poll_fn(|_| match deadline {
-            _ if holds(&self.state()) => Poll::Ready(true),
-            Some(deadline) if deadline <= self.now() => Poll::Ready(false),
-            _ => {
-                self.next_deadline
-                    .set(self.next_deadline.get().into_iter().chain(deadline).min());
-                Poll::Pending
+    /// Waits until `condition` is true, and returns true; or until the deadline passes, and returns false.
+    pub(crate) async fn until(
+        &self,
+        deadline: Option<Time>,
+        mut condition: impl FnMut(&State) -> bool,
+    ) -> bool {
+        poll_fn(|_| {
+            if condition(&self.state()) {
+                return Poll::Ready(true);
             }
+            if let Some(deadline) = deadline {
+                if deadline <= self.now() {
+                    return Poll::Ready(false);
+                }
+                let earliest = self
+                    .next_deadline
+                    .get()
+                    .map_or(deadline, |other| other.min(deadline));
+                self.next_deadline.set(Some(earliest));
+            }
+            Poll::Pending
         })
         .await
     }
@@ -69,7 +81,8 @@ impl Session {
         self.until(Some(time), |_| false).await;
     }
 
-    /// Call before polling the futures, which then say anew what they wait for.
+    /// Clears the deadline and the change flag. Call this before polling the futures, which register their deadlines
+    /// again.
     pub(super) fn begin_polling(&self) {
         self.next_deadline.set(None);
         self.has_changed.set(false);
