@@ -1,4 +1,4 @@
-//! The JSON API. Its documents have the shapes of ctl's.
+//! The JSON API. Its documents have the same shapes as ctl's JSON output.
 
 use axum::extract::rejection::{JsonRejection, PathRejection, QueryRejection};
 use axum::extract::{DefaultBodyLimit, Path, Query, State};
@@ -18,7 +18,7 @@ use tonic::{Code, Status};
 use crate::jobs::report::Report;
 
 const MAX_BODY_BYTES: usize = 1 << 20;
-/// A report is held whole until its last step is done. This counts its results as protobuf.
+/// The limit on a report's results, measured as protobuf. A report is held in memory until its last step is done.
 const MAX_REPORT_BYTES: usize = 16 << 20;
 
 type Controller = State<ControllerServiceClient<Channel>>;
@@ -31,7 +31,7 @@ pub(super) fn refusal(status: StatusCode, cause: &str) -> Response {
     (status, Json(json!({"schema": 1, "ok": false, "error": cause}))).into_response()
 }
 
-fn bad(cause: impl ToString) -> Failure {
+fn bad_request(cause: impl ToString) -> Failure {
     Failure(Status::invalid_argument(cause.to_string()))
 }
 
@@ -72,7 +72,7 @@ async fn events(
     let stream = controller
         .list_events(pb::ListEventsRequest {
             follow: false,
-            from_id: since.map_err(bad)?.from,
+            from_id: since.map_err(bad_request)?.from,
         })
         .await?
         .into_inner();
@@ -87,8 +87,10 @@ async fn replay(
     State(mut controller): Controller,
     event: Result<Path<u64>, PathRejection>,
 ) -> Answer<pb::GetReplayResponse> {
-    let event = event.map_err(|_| bad("an event's id is a whole number"))?.0;
-    let missing = |status: Status| {
+    let event = event
+        .map_err(|_| bad_request("an event's id is a whole number"))?
+        .0;
+    let as_not_found = |status: Status| {
         if status.code() == Code::InvalidArgument {
             Status::not_found(status.message())
         } else {
@@ -99,7 +101,7 @@ async fn replay(
         controller
             .get_replay(pb::GetReplayRequest { event })
             .await
-            .map_err(missing)?
+            .map_err(as_not_found)?
             .into_inner(),
     ))
 }
@@ -117,10 +119,10 @@ struct Script {
 }
 
 async fn steps(controller: Controller, script: Result<Json<Script>, JsonRejection>) -> Answer<Report> {
-    let planned = script.map_err(bad)?.0.steps.into_iter().map(|step| {
+    let planned = script.map_err(bad_request)?.0.steps.into_iter().map(|step| {
         let text = match step {
             Step::Line(line) => line,
-            Step::Words(words) => shlex::try_join(words.iter().map(String::as_str)).map_err(bad)?,
+            Step::Words(words) => shlex::try_join(words.iter().map(String::as_str)).map_err(bad_request)?,
         };
         Ok(pb::PlannedStep {
             text,
@@ -139,7 +141,7 @@ async fn steps(controller: Controller, script: Result<Json<Script>, JsonRejectio
     while let Some(result) = results.message().await? {
         bytes += result.encoded_len();
         if bytes > MAX_REPORT_BYTES {
-            return Err(bad(
+            return Err(bad_request(
                 "the results are above the limit of 16 MiB, so the rest of the steps were not run",
             ));
         }

@@ -1,5 +1,5 @@
-//! Serves the map and its JSON API on loopback, to whoever has the token. It is a client of the controller's own API,
-//! so ctl can serve it for a controller elsewhere.
+//! Serves the map and its JSON API on loopback, to clients that have the token. The server is itself a client of the
+//! controller's gRPC API, so ctl can run it for a remote controller.
 
 mod api;
 mod page;
@@ -34,7 +34,8 @@ struct AccessCheck {
 }
 
 impl AccessCheck {
-    /// The Host check stops a site that points its own name at loopback; the Origin check, one that just calls.
+    /// Checks a request's headers and token. The Host check stops DNS rebinding, and the Origin check stops cross-site
+    /// requests.
     fn check(&self, request: &Request) -> Result<(), (StatusCode, &'static str)> {
         let header = |name| {
             request
@@ -44,9 +45,9 @@ impl AccessCheck {
         };
         let own = ["127.0.0.1", "localhost"].map(|name| format!("{name}:{}", self.port));
         let host = header(header::HOST).filter(|host| own.iter().any(|own| own == host));
-        if host.is_none()
-            || header(header::ORIGIN).is_some_and(|origin| origin.strip_prefix("http://") != host)
-        {
+        let is_cross_origin =
+            header(header::ORIGIN).is_some_and(|origin| origin.strip_prefix("http://") != host);
+        if host.is_none() || is_cross_origin {
             return Err((StatusCode::FORBIDDEN, "this request comes from another site"));
         }
         let in_query = || {

@@ -1,4 +1,4 @@
-//! Puts the files of `web/` together as one HTML document, which needs no other.
+//! Bundles the files of `web/` into one self-contained HTML document.
 
 use std::collections::HashMap;
 
@@ -13,7 +13,7 @@ macro_rules! asset {
     };
 }
 
-/// By the names under which they import each other.
+/// The page's JavaScript modules, each with the name by which the others import it.
 const MODULES: [(&str, &str); 9] = [
     ("cytoscape", asset!("vendor/cytoscape-3.35.1.min.mjs")),
     ("routefleet/details", asset!("details.js")),
@@ -26,7 +26,7 @@ const MODULES: [(&str, &str); 9] = [
     ("routefleet/style", asset!("map-style.js")),
 ];
 
-/// Inside a script element, only `<` can end the text early.
+/// Wraps JSON in a script element. `<` is escaped, because it is the only character that can end the element early.
 fn script(attributes: &str, document: &Value) -> String {
     format!(
         "<script {attributes}>{}</script>\n",
@@ -64,18 +64,19 @@ pub(super) fn live() -> String {
     page(None)
 }
 
-/// The map and the replays of a report that was made with them. Maps differ little from event to event, so each
-/// lists its routers and links by their places in one pool.
+/// Returns a standalone page with the map and the replays of a report, which must have been made with replays. Maps
+/// differ little between events, so each distinct router or link is stored once in a pool, and the maps list indices
+/// into that pool.
 pub fn saved_report(report: &Report) -> String {
-    let mut places = HashMap::new();
+    let mut indices = HashMap::new();
     let mut pool = Vec::new();
     let mut replays: Vec<Value> = report.replays.iter().map(|replay| json!(replay)).collect();
     for map in replays.iter_mut().map(|replay| &mut replay["map"]) {
         for key in ["routers", "links"] {
             for item in map[key].as_array_mut().into_iter().flatten() {
-                let place = *places.entry(item.to_string()).or_insert(pool.len());
-                let item = std::mem::replace(item, place.into());
-                if place == pool.len() {
+                let index = *indices.entry(item.to_string()).or_insert(pool.len());
+                let item = std::mem::replace(item, index.into());
+                if index == pool.len() {
                     pool.push(item);
                 }
             }
