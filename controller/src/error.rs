@@ -1,13 +1,13 @@
-//! The ways in which a job fails, other than by a verdict.
+//! The errors that stop a job. A failed check is a result, not an error.
 
 use std::fmt::Display;
 
 #[derive(Clone, Debug, thiserror::Error, serde::Serialize, serde::Deserialize)]
 pub enum Error {
-    /// The user asked for something that cannot be.
+    /// The user's input is invalid, or asks for something impossible.
     #[error("{0}")]
     Input(String),
-    /// The machine, a program or a lab was not as it had to be.
+    /// The machine, an external program or a lab is not in the required state.
     #[error("{0}")]
     Environment(String),
     #[error("interrupted")]
@@ -20,12 +20,12 @@ impl Error {
         move |cause| Error::Environment(format!("cannot {action}: {cause}"))
     }
 
-    /// For `map_err`: the user asked for something that cannot be, for this reason.
+    /// For `map_err`: wraps `cause` as an input error.
     pub fn input(cause: impl std::error::Error) -> Error {
         Error::Input(cause.to_string())
     }
 
-    /// Puts the place of its cause in front of the message, if there is one.
+    /// Prefixes the message with the source location `place`, unless that is empty.
     pub(crate) fn at(self, place: &str) -> Error {
         match self {
             Error::Input(cause) if !place.is_empty() => Error::Input(format!("{place}: {cause}")),

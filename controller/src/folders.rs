@@ -31,7 +31,7 @@ const SOCKET_FOLDER_PREFIX: &str = "routefleet-sockets-";
 #[derive(Clone, Debug)]
 pub struct StateFolder(PathBuf);
 
-fn make_private(path: &Path) -> Result<(), Error> {
+fn create_private_folder(path: &Path) -> Result<(), Error> {
     DirBuilder::new()
         .recursive(true)
         .mode(0o700)
@@ -39,7 +39,7 @@ fn make_private(path: &Path) -> Result<(), Error> {
         .map_err(Error::cannot(format!("create {}", path.display())))
 }
 
-fn temporary(parent: &Path, prefix: &str) -> io::Result<PathBuf> {
+fn create_temporary_folder(parent: &Path, prefix: &str) -> io::Result<PathBuf> {
     Ok(tempfile::Builder::new()
         .prefix(prefix)
         .permissions(fs::Permissions::from_mode(0o700))
@@ -64,7 +64,7 @@ fn file_name(path: &Path) -> &str {
         .unwrap_or_default()
 }
 
-/// A name as one harmless file name. Different names stay different.
+/// Turns a name into a safe file name. Different names give different results.
 pub fn file_stem(name: &str) -> String {
     let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '-' || c == '_';
     let plain: String = name
@@ -134,11 +134,12 @@ impl StateFolder {
         }
     }
 
-    /// Makes a folder under a hidden name, locked, so that nobody sees it half made or takes it for abandoned.
+    /// Creates and locks a folder under a hidden name, so that no other command sees it incomplete or removes it as
+    /// abandoned.
     fn stage(parent: &Path, name: &str) -> Result<(LabFolder, PidLock), Error> {
-        make_private(parent)?;
+        create_private_folder(parent)?;
         let folder = LabFolder(
-            temporary(parent, ".")
+            create_temporary_folder(parent, ".")
                 .map_err(Error::cannot(format!("create a folder in {}", parent.display())))?,
         );
         let prepared = folder.lock_controller().and_then(|lock| {
@@ -153,8 +154,8 @@ impl StateFolder {
 
     pub(crate) fn create_lab(&self, name: &str) -> Result<(LabFolder, PidLock), Error> {
         let folder = LabFolder(self.0.join("labs").join(file_stem(name)));
-        // What a reboot leaves behind.
-        if folder.0.exists() && folder.holders().is_empty() {
+        // A folder with no live process is stale, as after a reboot.
+        if folder.0.exists() && folder.lock_holders().is_empty() {
             folder.delete()?;
         }
         let (staged, lock) = StateFolder::stage(&self.0.join("labs"), name)?;
@@ -167,7 +168,8 @@ impl StateFolder {
         Ok((folder, lock))
     }
 
-    /// A folder for one command. It also clears those of commands that were killed.
+    /// Creates the folder of a lab that lasts for one command. Also removes the folders left by commands that were
+    /// killed.
     pub(crate) fn create_run() -> Result<(LabFolder, PidLock), Error> {
         let own = format!("{}-", std::process::id());
         let create_in = |runs: &Path| {
@@ -185,9 +187,9 @@ impl StateFolder {
                 .into_iter()
                 .filter(is_foreign)
                 .map(LabFolder)
-                .filter(|run| run.holders().is_empty())
+                .filter(|run| run.lock_holders().is_empty())
             {
-                // Another command may be clearing it too.
+                // Another command may be removing the same folder.
                 let _ = abandoned.delete();
             }
             create_in(&runs)
@@ -238,12 +240,13 @@ impl LabFolder {
         self.0.join(format!("_worker-{slot}.{extension}"))
     }
 
-    /// `None` if another controller has the lab.
+    /// Takes the controller's lock. `None` if another controller holds it.
     pub(crate) fn lock_controller(&self) -> Result<Option<PidLock>, Error> {
         pid_lock::acquire(&self.0.join("controller.lock")).map_err(Error::cannot("lock the lab's folder"))
     }
 
-    /// Never call this in the controller itself: it would release the lock.
+    /// The pid of the lab's controller, if it is alive. Never call this in the controller itself: closing the lock file
+    /// would release its POSIX lock.
     pub fn controller_pid(&self) -> Option<u32> {
         pid_lock::holder(&self.0.join("controller.lock")).map(|pid| pid.as_raw_pid() as u32)
     }
@@ -254,7 +257,7 @@ impl LabFolder {
             self.controller_pid().is_some(),
             pid_lock::holder(&self.router_lock(SWITCH)).is_some(),
         ];
-        self.holders()
+        self.lock_holders()
             .len()
             .saturating_sub(others.into_iter().map(usize::from).sum())
     }
@@ -264,7 +267,8 @@ impl LabFolder {
         fs::read_link(&inside).unwrap_or(inside)
     }
 
-    /// Makes the folder for sockets: inside the lab's or, where that path would not do, a short one that it links to.
+    /// Creates the folder for sockets inside the lab's folder. If that path is too long for a socket, or is not UTF-8,
+    /// it becomes a link to a short temporary folder.
     pub(crate) fn prepare_sockets(&self) -> Result<PathBuf, Error> {
         let fits = |path: &Path| {
             path.to_str()
@@ -275,10 +279,10 @@ impl LabFolder {
             return Ok(self.sockets());
         }
         if fits(&inside) {
-            return make_private(&inside).map(|()| inside);
+            return create_private_folder(&inside).map(|()| inside);
         }
         let link = |short: PathBuf| {
-            // A link to a folder that a reboot cleared.
+            // Remove any stale link, whose target a reboot has deleted.
             let _ = fs::remove_file(&inside);
             std::os::unix::fs::symlink(&short, &inside).map(|()| short)
         };
@@ -288,7 +292,7 @@ impl LabFolder {
     }
 
     /// The lab's live processes, the controller first.
-    fn holders(&self) -> Vec<Pid> {
+    fn lock_holders(&self) -> Vec<Pid> {
         let locks = entries(&self.0)
             .into_iter()
             .rev()
@@ -296,18 +300,18 @@ impl LabFolder {
         locks.filter_map(|lock| pid_lock::holder(&lock)).collect()
     }
 
-    fn kill_holders(&self) -> Result<(), Error> {
+    fn kill_lock_holders(&self) -> Result<(), Error> {
         let deadline = Instant::now() + Duration::from_secs(20);
         loop {
-            let holders = self.holders();
-            match holders.first() {
+            let lock_holders = self.lock_holders();
+            match lock_holders.first() {
                 None => return Ok(()),
                 Some(pid) if Instant::now() > deadline => {
                     return Err(Error::Environment(format!("process {pid} will not end")));
                 }
-                // It may have ended by itself meanwhile.
                 Some(_) => {
-                    for pid in holders {
+                    for pid in lock_holders {
+                        // The process may have exited since the locks were read.
                         let _ = kill_process(pid, Signal::KILL);
                     }
                 }
@@ -318,8 +322,9 @@ impl LabFolder {
 
     /// Kills whatever is left of the lab, and deletes it.
     pub fn destroy(&self) -> Result<(), Error> {
-        self.kill_holders()?;
-        // A router that was only just spawned has either taken its lock by now, or will not find it.
+        self.kill_lock_holders()?;
+        // A router that has just been spawned may not hold its lock yet. After the rename, it has either taken the lock
+        // and is killed below, or cannot find the lock file.
         let moved = LabFolder(self.0.with_file_name(format!(
             ".{}-{}",
             file_name(&self.0),
@@ -328,12 +333,18 @@ impl LabFolder {
         if fs::rename(&self.0, &moved.0).is_err() {
             return self.delete();
         }
-        moved.kill_holders().and_then(|()| moved.delete())
+        moved.kill_lock_holders().and_then(|()| moved.delete())
     }
 
     pub(crate) fn delete(&self) -> Result<(), Error> {
-        let sockets = Some(self.sockets()).filter(|path| file_name(path).starts_with(SOCKET_FOLDER_PREFIX));
-        for path in sockets.iter().chain([&self.0]) {
+        let sockets = self.sockets();
+        let sockets_are_outside = file_name(&sockets).starts_with(SOCKET_FOLDER_PREFIX);
+        let folders = if sockets_are_outside {
+            vec![&sockets, &self.0]
+        } else {
+            vec![&self.0]
+        };
+        for path in folders {
             match fs::remove_dir_all(path) {
                 Err(error) if error.kind() != io::ErrorKind::NotFound => {
                     return Err(Error::cannot(format!("remove {}", path.display()))(error));

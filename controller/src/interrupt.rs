@@ -10,23 +10,25 @@ use tokio::signal::unix::{SignalKind, signal};
 use crate::error::Error;
 
 static RAISED: AtomicBool = AtomicBool::new(false);
-/// The lab that may be blocked. Simulations need no waking.
-static SLEEPER: Mutex<Option<Waker>> = Mutex::new(None);
+/// Wakes the lab's thread, which may be blocked, on an interrupt. A running simulation never blocks, so it needs no
+/// waking.
+static LAB_WAKER: Mutex<Option<Waker>> = Mutex::new(None);
 
 /// Catches Ctrl-C from now on and, with `also_terminate`, SIGTERM too.
 pub fn catch(also_terminate: bool) {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
-        // Without a handler the signal just ends the program, and its routers with it.
+        // If no handler can be installed, the signal just ends the program, and its routers with it.
         let Ok(runtime) = routefleet_node::rpc::runtime() else {
             return;
         };
         let _context = runtime.enter();
         routefleet_node::log::survive_file_size_limit();
-        for kind in [SignalKind::interrupt()]
-            .into_iter()
-            .chain(also_terminate.then(SignalKind::terminate))
-        {
+        let mut kinds = vec![SignalKind::interrupt()];
+        if also_terminate {
+            kinds.push(SignalKind::terminate());
+        }
+        for kind in kinds {
             let Ok(mut signals) = signal(kind) else { continue };
             runtime.spawn(async move {
                 signals.recv().await;
@@ -41,16 +43,16 @@ pub fn catch(also_terminate: bool) {
 
 pub(crate) fn raise() {
     RAISED.store(true, Ordering::SeqCst);
-    if let Ok(sleeper) = SLEEPER.lock()
-        && let Some(waker) = &*sleeper
+    if let Ok(lab_waker) = LAB_WAKER.lock()
+        && let Some(waker) = &*lab_waker
     {
         waker.wake_by_ref();
     }
 }
 
 pub(crate) fn wake_on_raise(waker: &Waker) {
-    if let Ok(mut sleeper) = SLEEPER.lock() {
-        *sleeper = Some(waker.clone());
+    if let Ok(mut lab_waker) = LAB_WAKER.lock() {
+        *lab_waker = Some(waker.clone());
     }
 }
 

@@ -1,7 +1,7 @@
-//! What a controller writes down so that another can take its place.
+//! The journal, from which a new controller recovers the lab's state.
 //!
-//! One JSON value a line. The first is a checkpoint; each later one is a step, a death, an outage or a judged event. A line
-//! counts once its newline is on disk, so a torn last line is one that was never acknowledged.
+//! Each line is one JSON value. The first is a checkpoint; each later one is a step, a death, an outage or a judged
+//! event. A line counts once its newline is on disk, so a torn last line was never acknowledged, and is ignored.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -19,7 +19,7 @@ use crate::fleet::Fleet;
 use crate::services::Services;
 
 const VERSION: u32 = 1;
-/// Once this much follows the checkpoint, the journal is written anew.
+/// Once this many bytes follow the checkpoint, the journal is compacted into a new checkpoint.
 const MAX_TAIL_BYTES: u64 = 1 << 20;
 
 #[derive(Serialize, Deserialize)]
@@ -40,7 +40,7 @@ pub(crate) struct UnfinishedEvent {
     pub(crate) id: u64,
     pub(crate) step: String,
     pub(crate) unasked: bool,
-    /// The router that the step starts, which may not have happened yet.
+    /// The router that the step starts. Its process may not have been spawned yet.
     pub(crate) starts: Option<NodeId>,
 }
 
@@ -62,7 +62,7 @@ impl UnfinishedEvent {
     }
 }
 
-/// Version 1 of the journal may say this in an event's text alone.
+/// Whether an event is a worker's return. A journal of version 1 may record that only in the event's text.
 fn is_worker_return(step: &str) -> bool {
     step.starts_with("worker") && step.contains(" came back")
 }
@@ -86,6 +86,13 @@ enum Entry {
         alive: bool,
     },
     Event(pb::Event),
+}
+
+/// Whether an append waits for the data to reach the disk.
+#[derive(Clone, Copy)]
+enum Durability {
+    Synced,
+    Buffered,
 }
 
 /// Why a line of a journal cannot be used.
@@ -156,13 +163,12 @@ impl Checkpoint {
                 alive,
             } => {
                 for router in routers {
-                    self.network.set_alive(
-                        self.network
-                            .ids()
-                            .nth(router.index())
-                            .ok_or(LineError::NoSuchRouter)?,
-                        alive,
-                    );
+                    let router = self
+                        .network
+                        .ids()
+                        .nth(router.index())
+                        .ok_or(LineError::NoSuchRouter)?;
+                    self.network.set_alive(router, alive);
                 }
                 UnfinishedEvent {
                     id,
@@ -191,28 +197,29 @@ pub(crate) struct Journal {
     path: PathBuf,
     services: Services,
     file: File,
-    /// Where the whole lines end, and where the checkpoint does.
+    /// The length in bytes of the complete lines.
     length: u64,
+    /// The length in bytes of the first line.
     checkpoint_length: u64,
-    /// Entries that could not be written when they happened. They go in front of the next one.
-    owed: Vec<u8>,
+    /// Entries whose write failed. They are written before the next entry.
+    unwritten: Vec<u8>,
 }
 
-fn line(value: &impl Serialize) -> io::Result<Vec<u8>> {
+fn json_line(value: &impl Serialize) -> io::Result<Vec<u8>> {
     let mut line = serde_json::to_vec(value)?;
     line.push(b'\n');
     Ok(line)
 }
 
-/// Replaces the journal in one stroke, or leaves it as it was.
+/// Replaces the journal atomically with one checkpoint. On failure, the old journal is left as it was.
 fn write_checkpoint(path: &Path, checkpoint: &Checkpoint) -> io::Result<(File, u64)> {
     let folder = path.parent().unwrap_or(path);
-    let line = line(checkpoint)?;
+    let line = json_line(checkpoint)?;
     let mut new = tempfile::NamedTempFile::new_in(folder)?;
     new.write_all(&line)?;
     new.as_file().sync_data()?;
     let file = new.persist(path)?;
-    // The new journal is in place whether or not this works.
+    // The rename has taken effect even if syncing the folder fails.
     let _ = File::open(folder).and_then(|folder| folder.sync_all());
     Ok((file, line.len() as u64))
 }
@@ -239,25 +246,23 @@ impl Journal {
             file,
             length,
             checkpoint_length: length,
-            owed: Vec::new(),
+            unwritten: Vec::new(),
         })
     }
 
-    /// Returns the journal, and the state that all its lines lead to.
+    /// Opens a journal, and returns it with the state that results from replaying all its entries.
     pub(crate) fn open(path: PathBuf) -> Result<(Journal, Checkpoint), Error> {
         let unreadable = || Error::cannot::<io::Error>(format!("read {}", path.display()));
         let bytes = fs::read(&path).map_err(unreadable())?;
-        let whole = &bytes[..bytes
-            .iter()
-            .rposition(|byte| *byte == b'\n')
-            .map_or(0, |end| end + 1)];
+        let last_newline = bytes.iter().rposition(|byte| *byte == b'\n');
+        let complete_lines = &bytes[..last_newline.map_or(0, |end| end + 1)];
         let damaged = |number: usize, cause: LineError| {
             Error::Environment(format!(
                 "{}:{number}: {cause}; `routefleet down` still stops the lab",
                 path.display()
             ))
         };
-        let mut lines = whole.split_inclusive(|byte| *byte == b'\n');
+        let mut lines = complete_lines.split_inclusive(|byte| *byte == b'\n');
         let first = lines.next().unwrap_or_default();
         let mut checkpoint = read_checkpoint(first).map_err(|cause| damaged(1, cause))?;
         for (index, line) in lines.enumerate() {
@@ -278,7 +283,7 @@ impl Journal {
             }
         }
         let file = File::options().write(true).open(&path).map_err(unreadable())?;
-        let length = whole.len() as u64;
+        let length = complete_lines.len() as u64;
         let checkpoint_length = first.len() as u64;
         Ok((
             Journal {
@@ -287,43 +292,51 @@ impl Journal {
                 file,
                 length,
                 checkpoint_length,
-                owed: Vec::new(),
+                unwritten: Vec::new(),
             },
             checkpoint,
         ))
     }
 
-    /// Writes what is owed and then `new`, all or nothing.
-    fn append(&mut self, new: &[u8], durable: bool) -> io::Result<()> {
-        let bytes = [&self.owed, new].concat();
-        // The first cut removes a torn line, the second a part of this one.
-        let written = (self
-            .file
-            .set_len(self.length)
-            .and_then(|()| self.file.write_all_at(&bytes, self.length)))
-        .and_then(|()| if durable { self.file.sync_data() } else { Ok(()) });
-        written.inspect_err(|_| drop(self.file.set_len(self.length)))?;
+    /// Appends the unwritten entries and then `new`, all or nothing.
+    fn append(&mut self, new: &[u8], durability: Durability) -> io::Result<()> {
+        let bytes = [&self.unwritten, new].concat();
+        let write = || {
+            // Remove any torn line that an earlier write left.
+            self.file.set_len(self.length)?;
+            self.file.write_all_at(&bytes, self.length)?;
+            match durability {
+                Durability::Synced => self.file.sync_data(),
+                Durability::Buffered => Ok(()),
+            }
+        };
+        if let Err(error) = write() {
+            // Remove whatever part of this write reached the file.
+            let _ = self.file.set_len(self.length);
+            return Err(error);
+        }
         self.length += bytes.len() as u64;
-        self.owed.clear();
+        self.unwritten.clear();
         Ok(())
     }
 
-    /// If this fails, the step must not be carried out.
+    /// Records a step on disk before it takes effect. If this fails, the step must not be carried out.
     pub(crate) fn append_step(&mut self, id: u64, step: &str) -> Result<(), Error> {
-        let written = line(&Entry::Step {
+        let written = json_line(&Entry::Step {
             id,
             step: step.into(),
         })
-        .and_then(|line| self.append(&line, true));
+        .and_then(|line| self.append(&line, Durability::Synced));
         written.map_err(Error::cannot(
             "write the journal, so the step was not carried out",
         ))
     }
 
-    /// For what has happened whether or not it can be written.
+    /// Records a change that has already taken effect. A failed write cannot undo the change, so the entry is kept and
+    /// retried with the next one.
     fn note(&mut self, entry: &Entry) {
-        self.owed.extend(line(entry).unwrap_or_default());
-        let _ = self.append(&[], false);
+        self.unwritten.extend(json_line(entry).unwrap_or_default());
+        let _ = self.append(&[], Durability::Buffered);
     }
 
     pub(crate) fn note_death(&mut self, id: u64, router: &str, step: &str) {
@@ -353,7 +366,7 @@ impl Journal {
         }
     }
 
-    /// If there is no room for a new journal, the old one goes on.
+    /// Replaces the journal with a checkpoint. If that fails, as on a full disk, the old journal stays in use.
     pub(crate) fn compact(&mut self, fleet: &Fleet, events: &Events) {
         if let Ok((file, length)) =
             write_checkpoint(&self.path, &Checkpoint::of(fleet, events, &self.services))
@@ -361,7 +374,7 @@ impl Journal {
             self.file = file;
             self.length = length;
             self.checkpoint_length = length;
-            self.owed.clear();
+            self.unwritten.clear();
         }
     }
 }

@@ -2,8 +2,8 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | `runtime` | what a router is: a process, a part of a worker, or a part of a simulation |
-//! | `fleet` | the true network, what the routers have been told and have reported, and whether that is right |
+//! | `runtime` | how routers run: as processes, inside workers, or in a simulation |
+//! | `fleet` | the true network, the routers' configuration and reports, and the checks of those reports |
 //! | `events` | the history, with each event's critical path and impact |
 //! | `session` | steps, probes and the proof of convergence, written once for every runtime |
 //! | `jobs` | run, compare, sweep and chaos, which start a lab, use it and stop it |

@@ -23,7 +23,7 @@ use crate::{interrupt, stderr};
 /// Start a lab and serve its API, until `routefleet down` or Ctrl-C. `routefleet up` runs this in the background
 #[derive(Parser)]
 #[command(name = "routefleet-controller", version)]
-struct ControllerProgram {
+struct ControllerCli {
     /// The lab's name [default: the one in the file]
     #[arg(long, env = "ROUTEFLEET_LAB", value_name = "NAME")]
     lab: Option<String>,
@@ -50,10 +50,10 @@ pub struct ControllerArgs {
     /// Also serve the API on this port or address, with mutual TLS
     #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
     listen: Option<SocketAddr>,
-    /// Wait for --workers workers to register there, and start none here
+    /// Start no local workers; wait for --workers remote ones to register at the --listen address
     #[arg(long, requires_all = ["listen", "workers"], conflicts_with = "runtime")]
     remote_workers: bool,
-    /// Leave the terminal, and tell the parent how it goes on the standard output
+    /// Detach from the terminal, and report start-up progress to the parent on standard output
     #[arg(long, hide = true)]
     detach: bool,
     #[command(flatten)]
@@ -64,7 +64,7 @@ pub struct ControllerArgs {
     tracing: Tracing,
 }
 
-/// What a detached controller tells the ctl that started it, a line each.
+/// The messages that a detached controller sends to the ctl that started it, one on each line.
 #[derive(Serialize, Deserialize)]
 enum StartupMessage {
     Started(usize),
@@ -72,7 +72,7 @@ enum StartupMessage {
     Failed(Error),
 }
 
-fn tell(message: &StartupMessage) -> Result<(), Error> {
+fn send_to_parent(message: &StartupMessage) -> Result<(), Error> {
     let line = serde_json::to_string(message).unwrap_or_default();
     writeln!(std::io::stdout(), "{line}").map_err(|_| Error::Interrupted)
 }
@@ -81,17 +81,19 @@ fn serve(args: &ControllerArgs, name: Option<&str>, credentials: Option<&Path>) 
     if args.detach {
         rustix::process::setsid().map_err(Error::cannot("leave the terminal"))?;
     }
-    // SIGTERM ends the controller alone, as SIGKILL does, and leaves the routers for the next one.
-    interrupt::catch(false);
+    // SIGTERM does not take the lab down: like SIGKILL, it ends only the controller, and leaves the routers for the
+    // next controller.
+    let also_terminate = false;
+    interrupt::catch(also_terminate);
     let on_progress = |progress: Progress| match (progress, args.detach) {
         (Progress::Housed(folder), true) => {
-            // On a full disk there may be no log, which is no reason to stop.
+            // On a full disk the log may fail to open. The controller then runs without it.
             let _ = routefleet_node::log::open_for_append(&folder.controller_log())
                 .map(rustix::stdio::dup2_stderr);
             Ok(())
         }
-        (Progress::Started(routers), true) => tell(&StartupMessage::Started(routers)),
-        (Progress::Ready, true) => tell(&StartupMessage::Ready),
+        (Progress::Started(routers), true) => send_to_parent(&StartupMessage::Started(routers)),
+        (Progress::Ready, true) => send_to_parent(&StartupMessage::Ready),
         (Progress::Listening(address), false) => {
             stderr::note(&format!(
                 "listening on {address}{}",
@@ -134,9 +136,11 @@ fn serve(args: &ControllerArgs, name: Option<&str>, credentials: Option<&Path>) 
         }),
         None => StateFolder::locate().and_then(|home| daemon::resume(&home.find(name)?, None, &on_progress)),
     };
-    if let (Err(error), true) = (&outcome, args.detach) {
-        // Its parent may be long gone.
-        let _ = tell(&StartupMessage::Failed(error.clone()));
+    if args.detach
+        && let Err(error) = &outcome
+    {
+        // The parent may have exited long ago.
+        let _ = send_to_parent(&StartupMessage::Failed(error.clone()));
     }
     outcome
 }
@@ -153,16 +157,13 @@ impl ControllerArgs {
 }
 
 pub fn main() -> ExitCode {
-    let program = ControllerProgram::parse();
-    program.args.run(
-        program.lab.as_deref(),
-        program.credentials.as_deref(),
-        &program.logging,
-    )
+    let cli = ControllerCli::parse();
+    cli.args
+        .run(cli.lab.as_deref(), cli.credentials.as_deref(), &cli.logging)
 }
 
-/// Starts a controller with `input` on its standard input, and waits until it is ready. Returns false if it
-/// ended without complaint instead, as one does that finds another in its place.
+/// Starts a controller with `input` on its standard input, and waits until it is ready. Returns false if it exited
+/// successfully instead, which happens when another controller already has the lab.
 pub fn launch(arguments: Vec<OsString>, input: &str, started: impl Fn(usize)) -> Result<bool, Error> {
     let mut command =
         programs::command("controller").map_err(Error::cannot("find this program's own file"))?;
@@ -175,23 +176,19 @@ pub fn launch(arguments: Vec<OsString>, input: &str, started: impl Fn(usize)) ->
         .stdout(Stdio::piped())
         .stderr(Stdio::null());
     let mut child = command.spawn().map_err(failed)?;
-    // If it does not read this, it says why below.
-    let _ = child
-        .stdin
-        .take()
-        .map(|mut stdin| stdin.write_all(input.as_bytes()));
-    let lines = child
-        .stdout
-        .take()
-        .into_iter()
-        .flat_map(|stdout| BufReader::new(stdout).lines().map_while(Result::ok));
+    if let Some(mut stdin) = child.stdin.take() {
+        // If the controller exits without reading its input, its messages or exit status give the reason.
+        let _ = stdin.write_all(input.as_bytes());
+    }
     let mut failure = None;
-    for line in lines {
-        match serde_json::from_str(&line) {
-            Ok(StartupMessage::Started(routers)) => started(routers),
-            Ok(StartupMessage::Ready) => return Ok(true),
-            Ok(StartupMessage::Failed(error)) => failure = Some(error),
-            Err(_) => {}
+    if let Some(stdout) = child.stdout.take() {
+        for line in BufReader::new(stdout).lines().map_while(Result::ok) {
+            match serde_json::from_str(&line) {
+                Ok(StartupMessage::Started(routers)) => started(routers),
+                Ok(StartupMessage::Ready) => return Ok(true),
+                Ok(StartupMessage::Failed(error)) => failure = Some(error),
+                Err(_) => {}
+            }
         }
     }
     match (
@@ -208,5 +205,5 @@ pub fn launch(arguments: Vec<OsString>, input: &str, started: impl Fn(usize)) ->
 
 #[test]
 fn the_flags_are_well_formed() {
-    <ControllerProgram as clap::CommandFactory>::command().debug_assert();
+    <ControllerCli as clap::CommandFactory>::command().debug_assert();
 }

@@ -1,4 +1,4 @@
-//! What a lab that stays up talks to. The journal stores this.
+//! The external connections of a lab that stays up. The journal stores them.
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -13,11 +13,11 @@ use crate::runtime::Placement;
 pub struct Remote {
     pub listen: SocketAddr,
     pub credentials: PathBuf,
-    /// Workers register there, and none is started here.
+    /// Workers register at `listen`, and the controller starts none itself.
     pub has_workers: bool,
 }
 
-/// What a lab talks to, besides a ctl on this machine.
+/// A lab's connections, other than the socket for a ctl on this machine.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Services {
@@ -26,7 +26,7 @@ pub struct Services {
     pub(crate) metrics: Option<SocketAddr>,
     pub(crate) remote: Option<Remote>,
     pub(crate) placement: Placement,
-    /// Of the lab as it was started.
+    /// A hash of the lab as it was started, by which a restarted controller recognises its own journal.
     pub(crate) fingerprint: u64,
 }
 

@@ -1,4 +1,4 @@
-//! Notes, warnings and errors for the person at the terminal. They are no log, and no level hides them.
+//! Notes, warnings and errors for the user at the terminal. They bypass logging, so no log level hides them.
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -8,22 +8,22 @@ use console::{StyledObject, style};
 
 use crate::error::Error;
 
-fn remark(label: StyledObject<&str>, text: &dyn Display) {
-    // There is nowhere left to say that this failed.
+fn print_labelled(label: StyledObject<&str>, text: &dyn Display) {
+    // If standard error cannot be written, there is nowhere to report that.
     let _ = writeln!(io::stderr(), "{} {text}", label.for_stderr().bold());
 }
 
 pub fn note(text: &str) {
-    remark(style("note:").cyan(), &text);
+    print_labelled(style("note:").cyan(), &text);
 }
 
 pub fn warning(text: &str) {
-    remark(style("warning:").yellow(), &text);
+    print_labelled(style("warning:").yellow(), &text);
 }
 
-/// Shows the error that ends a program, and returns the status to end with.
+/// Prints a fatal error, and returns the matching exit status.
 pub fn fail(error: &Error) -> ExitCode {
-    remark(style("error:").red(), error);
+    print_labelled(style("error:").red(), error);
     ExitCode::from(match error {
         Error::Input(_) => 2,
         Error::Environment(_) => 3,
