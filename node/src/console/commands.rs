@@ -1,4 +1,4 @@
-//! What the operator can type. Commands run one after another; only Y and N may overtake one that waits.
+//! The console's commands. They run one at a time, but a Y or N answer is handled even while a command is running.
 
 use std::collections::VecDeque;
 use std::pin::pin;
@@ -94,8 +94,10 @@ fn disconnect(state: &mut ConsoleState, word: &str) -> Result<(), CommandError> 
             .find(|(_, link)| fits(link))
             .map(|(port, _)| *port)
     };
-    let port = (find(&|link| link.name == word).or_else(|| find(&|link| word.parse() == Ok(link.slot))))
-        .or_else(|| find(&|link| link.address.rsplit(':').next() == Some(word)));
+    let by_name = || find(&|link| link.name == word);
+    let by_slot = || find(&|link| word.parse() == Ok(link.slot));
+    let by_tcp_port = || find(&|link| link.address.rsplit(':').next() == Some(word));
+    let port = by_name().or_else(by_slot).or_else(by_tcp_port);
     let link = port
         .and_then(|port| state.remove_link(port))
         .ok_or_else(|| CommandError::NoSuchLink(word.into()))?;
@@ -125,7 +127,7 @@ fn neighbors(state: &ConsoleState) -> Vec<String> {
     links.iter().map(line).collect()
 }
 
-/// Sends a packet. If it ends at this router in time, returns how.
+/// Sends a data packet. Returns its fate if the packet, or the reply to it, ends at this router within `timeout`.
 async fn probe(
     console: &Console,
     kind: DataKind,
@@ -155,8 +157,8 @@ async fn probe(
     console.read(|state| state.probe_ending.clone())
 }
 
-/// Over the links that both ends advertise.
-fn path_in(database: &[pb::DatabaseEntry], from: &str, to: &str) -> Option<Vec<String>> {
+/// Finds the shortest path in a link-state database, using only links that both ends advertise.
+fn shortest_path(database: &[pb::DatabaseEntry], from: &str, to: &str) -> Option<Vec<String>> {
     let links = database.iter().flat_map(|entry| {
         entry.links.iter().map(|link| {
             (
@@ -179,7 +181,7 @@ fn path_in(database: &[pb::DatabaseEntry], from: &str, to: &str) -> Option<Vec<S
     Some(path.into_iter().map(String::from).collect())
 }
 
-/// A link-state router has the map. Any other has to send a packet there.
+/// Describes the path to `to`. A link-state router computes it from its database; any other router sends a probe.
 async fn detect(console: &Console, to: &str) -> String {
     let (own, database) = console.change(|state| {
         (
@@ -193,10 +195,12 @@ async fn detect(console: &Console, to: &str) -> String {
             .filter(|end| end.fate() == Fate::Delivered);
         reply.and_then(|reply| {
             let hops: Vec<String> = reply.data?.hops.into_iter().map(|hop| hop.name).collect();
-            Some(hops[..=hops.iter().position(|hop| hop == to)?].into())
+            // The reply lists the hops of the whole round trip.
+            let destination_index = hops.iter().position(|hop| hop == to)?;
+            Some(hops[..=destination_index].into())
         })
     } else {
-        path_in(&database, &own, to)
+        shortest_path(&database, &own, to)
     };
     let unanswered = || {
         let route = console.change(ConsoleState::inspect).routes?.routes.remove(to)?;
@@ -245,10 +249,13 @@ async fn send(console: &Console, to: &str, text: &str) -> Result<String, Command
     }
 }
 
-/// Each word, with the rest of the line after it. Quotes keep a name with spaces together.
+/// Yields each word with the rest of the line after it. Quotes keep a name with spaces together.
 fn words(line: &str) -> impl Iterator<Item = (&str, &str)> {
     fn first(text: &str) -> Option<(&str, &str)> {
-        let text = Some(text.trim()).filter(|text| !text.is_empty())?;
+        let text = text.trim();
+        if text.is_empty() {
+            return None;
+        }
         let quoted = ['"', '\'']
             .into_iter()
             .find_map(|quote| text.strip_prefix(quote)?.split_once(quote));
@@ -341,15 +348,15 @@ async fn execute(console: &Console, line: &str) -> Result<(), CommandError> {
     Ok(())
 }
 
-/// Returns at `quit`. With `ends_with_input` it also returns when the input ends, unless there never was any.
+/// Runs commands until `quit`. With `ends_with_input`, the end of the input also returns, unless the input was empty.
 pub(super) async fn serve(console: &Console, mut lines: mpsc::Receiver<String>, ends_with_input: bool) {
-    let mut ahead = VecDeque::new();
+    let mut typed_ahead = VecDeque::new();
     let mut has_had_input = false;
     loop {
-        let next = if ahead.is_empty() {
+        let next = if typed_ahead.is_empty() {
             lines.recv().await
         } else {
-            ahead.pop_front()
+            typed_ahead.pop_front()
         };
         let Some(line) = next else { break };
         has_had_input = true;
@@ -367,9 +374,13 @@ pub(super) async fn serve(console: &Console, mut lines: mpsc::Receiver<String>, 
             tokio::select! {
                 biased;
                 outcome = &mut command => break outcome.unwrap_or_else(|cause| console.say(format!("error: {cause}"))),
-                Some(line) = lines.recv(), if ahead.len() < MAX_TYPED_AHEAD => {
-                    if !yes_or_no(&line).is_some_and(|agrees| console.change(|state| peers::answer(state, agrees))) {
-                        ahead.push_back(line);
+                Some(line) = lines.recv(), if typed_ahead.len() < MAX_TYPED_AHEAD => {
+                    let was_answer = match yes_or_no(&line) {
+                        Some(agrees) => console.change(|state| peers::answer(state, agrees)),
+                        None => false,
+                    };
+                    if !was_answer {
+                        typed_ahead.push_back(line);
                     }
                 }
             }

@@ -2,9 +2,9 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | `setup` | the flags and files that say who the router is |
+//! | `setup` | the flags and files that configure the router |
 //! | `router` | the router with its links, shared by the tasks below |
-//! | `terminal`, `commands` | lines in and out, and what they mean |
+//! | `terminal`, `commands` | terminal input and output, and the commands |
 //! | `peers` | links over gRPC, which the far end has to accept |
 //! | `redis_links` | links over Redis |
 
@@ -29,10 +29,10 @@ use self::setup::Transport;
 use self::terminal::Terminal;
 use crate::event_loop;
 
-/// Messages are not acknowledged, so one that was sent just before `quit` gets this long to leave.
+/// How long to keep running after `quit`. Messages are not acknowledged, so one sent just before needs time to leave.
 const LINGER: Duration = Duration::from_millis(50);
 
-/// Call it inside a `LocalSet`.
+/// Runs the console. It must be called inside a `LocalSet`.
 pub(crate) async fn run(args: &ConsoleArgs) -> io::Result<()> {
     let (setup, transport) = args
         .read()

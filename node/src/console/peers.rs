@@ -1,4 +1,4 @@
-//! Asks other routers for links over gRPC, and asks the operator whether to accept theirs.
+//! Requests links from other routers over gRPC, and asks the operator whether to accept incoming requests.
 
 use std::io;
 use std::net::SocketAddr;
@@ -21,14 +21,14 @@ use crate::{clock, tls};
 const MAX_QUESTIONS: usize = 8;
 const REDIAL: Duration = Duration::from_millis(250);
 
-/// Feeds the router from a link until either end hangs up.
+/// Passes a link's incoming messages to the router until either end closes the stream.
 async fn relay(
     console: Console,
     port: PortId,
     own: mpsc::WeakSender<Content>,
     mut incoming: IncomingMessages,
 ) {
-    // The name may have been attached again since.
+    // The same neighbour may have attached again on a new stream, whose link this task must leave alone.
     let is_current = |state: &ConsoleState| {
         let stream = state.links.get(&port).and_then(|link| link.stream.as_ref());
         stream
@@ -46,22 +46,32 @@ async fn relay(
             _ => {}
         });
     }
-    if let Some(link) = console.change(|state| is_current(state).then(|| state.remove_link(port))?) {
+    let removed = console.change(|state| {
+        if is_current(state) {
+            state.remove_link(port)
+        } else {
+            None
+        }
+    });
+    if let Some(link) = removed {
         console.say(format!("{} has disconnected", link.name));
     }
 }
 
-fn put_question(state: &mut ConsoleState) {
+fn show_first_question(state: &mut ConsoleState) {
     if let Some((question, _)) = state.questions.front() {
         state.say(question.clone());
     }
 }
 
-/// The operator's Y or N. Returns whether a request was waiting for it.
+/// Answers the oldest pending request with the operator's Y or N. Returns whether a request was pending.
 pub(super) fn answer(state: &mut ConsoleState, agrees: bool) -> bool {
-    let answered = state.questions.pop_front().map(|(_, reply)| reply.send(agrees));
-    put_question(state);
-    answered.is_some()
+    let Some((_, reply)) = state.questions.pop_front() else {
+        return false;
+    };
+    let _ = reply.send(agrees);
+    show_first_question(state);
+    true
 }
 
 async fn ask_operator(
@@ -76,7 +86,7 @@ async fn ask_operator(
     console.change(|state| {
         state.questions.push_back((question, reply));
         if state.questions.len() == 1 {
-            put_question(state);
+            show_first_question(state);
         }
     });
     tokio::select! {
@@ -85,20 +95,20 @@ async fn ask_operator(
         () = tokio::time::sleep(OPERATOR_TIMEOUT) => {}
     }
     console.change(|state| {
-        let was_put = state
+        let was_shown = state
             .questions
             .front()
             .is_some_and(|(_, reply)| reply.is_closed());
         state.questions.retain(|(_, reply)| !reply.is_closed());
-        if was_put {
+        if was_shown {
             state.say("the request has lapsed");
-            put_question(state);
+            show_first_question(state);
         }
     });
     Err(LinkError::OperatorWasSilent)
 }
 
-async fn consider(console: &Console, call: &mut AttachCall) -> Result<PortId, LinkError> {
+async fn accept_or_refuse(console: &Console, call: &mut AttachCall) -> Result<PortId, LinkError> {
     let pb::Introduction {
         caller,
         called,
@@ -139,7 +149,7 @@ async fn consider(console: &Console, call: &mut AttachCall) -> Result<PortId, Li
         )
         .await?;
     }
-    // Of two requests that cross, that of the lower name counts.
+    // If two routers request a link from each other at once, the request from the lower name wins.
     console
         .until(|state| caller < own || !state.asked.contains(&caller))
         .await;
@@ -148,7 +158,7 @@ async fn consider(console: &Console, call: &mut AttachCall) -> Result<PortId, Li
 }
 
 async fn receive(console: Console, mut call: AttachCall) {
-    let outcome = consider(&console, &mut call).await;
+    let outcome = accept_or_refuse(&console, &mut call).await;
     let AttachCall {
         introduction,
         incoming,
@@ -163,7 +173,7 @@ async fn receive(console: Console, mut call: AttachCall) {
         |cause| format!("refused {caller}: {cause}"),
         |_| format!("{caller} is attached"),
     ));
-    // If the caller has gone, its stream ends too.
+    // If the caller has gone, its stream has ended too, so `relay` removes the link.
     let _ = verdict.send(
         outcome
             .as_ref()
@@ -188,9 +198,12 @@ pub(super) async fn attach(
     let outcome = call(console, address, name, cost).await;
     console.change(|state| {
         state.asked.remove(name);
-        // The other router's own request may have made the link.
+        // The call may have failed because the other router's simultaneous request has already created the link.
         let port = port_between(state.name(), name);
-        outcome.or_else(|cause| state.links.contains_key(&port).then_some(port).ok_or(cause))
+        match outcome {
+            Err(_) if state.links.contains_key(&port) => Ok(port),
+            outcome => outcome,
+        }
     })
 }
 
@@ -209,8 +222,8 @@ async fn call(console: &Console, address: &str, name: &str, cost: Cost) -> Resul
     Ok(port)
 }
 
-/// Keeps a link to a neighbour that the files give.
-async fn keep(console: Console, name: String, address: String, cost: Cost) {
+/// Keeps a link up to a neighbour from the topo file, and redials whenever the link is lost.
+async fn keep_link(console: Console, name: String, address: String, cost: Cost) {
     let mut last_error = String::new();
     loop {
         match attach(&console, &address, &name, cost).await {
@@ -228,7 +241,7 @@ async fn keep(console: Console, name: String, address: String, cost: Cost) {
     }
 }
 
-/// Begins to take calls, and to call the listed neighbours whose names come before this router's.
+/// Starts listening for attach requests, and dials the listed neighbours whose names sort before this router's.
 pub(super) fn listen(
     console: &Console,
     address: SocketAddr,
@@ -251,7 +264,7 @@ pub(super) fn listen(
             .iter()
             .filter(|(name, _)| name.as_str() < state.name())
         {
-            spawn_local(keep(
+            spawn_local(keep_link(
                 console.clone(),
                 name.clone(),
                 listed.address.clone(),

@@ -1,4 +1,4 @@
-//! Keeps the links of a router over Redis connected.
+//! Keeps a router's Redis links connected.
 
 use std::io;
 use std::time::Duration;
@@ -8,7 +8,7 @@ use routefleet_routing::Cost;
 use tokio::sync::mpsc;
 
 use super::router::{Console, ConsoleState};
-use crate::transport::redis::{RedisGateway, RedisServer, connect, exchange, in_time};
+use crate::transport::redis::{RedisGateway, RedisServer, connect, exchange, with_timeout};
 
 const QUEUE: usize = 4096;
 const RECONNECT: Duration = Duration::from_millis(500);
@@ -19,7 +19,7 @@ fn set_carrier(state: &mut ConsoleState, carrier: bool) {
     }
 }
 
-/// Makes the links. The future that it returns keeps them connected. A wrong password is an error at the start.
+/// Creates the links, and returns a future that keeps them connected. Fails at once if Redis rejects the password.
 pub(super) async fn join(
     console: &Console,
     server: RedisServer,
@@ -28,11 +28,11 @@ pub(super) async fn join(
     let channel = server.channel.clone();
     let client = Client::open(server.connection.clone()).map_err(io::Error::other)?;
     let (publish, mut outgoing) = mpsc::channel(QUEUE);
-    let mut attempt = in_time(connect(&client, &channel)).await;
-    if attempt
-        .as_ref()
-        .is_err_and(|error| error.kind() == ErrorKind::AuthenticationFailed || error.code() == Some("NOAUTH"))
-    {
+    let mut attempt = with_timeout(connect(&client, &channel)).await;
+    let is_password_rejected = attempt.as_ref().is_err_and(|error| {
+        error.kind() == ErrorKind::AuthenticationFailed || error.code() == Some("NOAUTH")
+    });
+    if is_password_rejected {
         return Err(io::Error::other(format!(
             "Redis at {address} wants another password; set ROUTEFLEET_REDIS_PASSWORD"
         )));
@@ -54,6 +54,7 @@ pub(super) async fn join(
             let error = match attempt {
                 Ok(connections) => {
                     last_error.clear();
+                    // Discard the packets that were queued while Redis was unreachable.
                     while outgoing.try_recv().is_ok() {}
                     console.change(|state| {
                         state.say(format!(
@@ -69,11 +70,12 @@ pub(super) async fn join(
                 Err(error) => error.to_string(),
             };
             console.change(|state| set_carrier(state, false));
-            if std::mem::replace(&mut last_error, error.clone()) != error {
+            if error != last_error {
                 console.say(format!("waiting for Redis at {address}: {error}"));
+                last_error = error;
             }
             tokio::time::sleep(RECONNECT).await;
-            attempt = in_time(connect(&client, &channel)).await;
+            attempt = with_timeout(connect(&client, &channel)).await;
         }
     })
 }

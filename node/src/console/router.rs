@@ -1,4 +1,5 @@
-//! The router with its links. The tasks of one thread share it, and each change is followed by a poll.
+//! The console's router and its links. The tasks of one thread share this state, and the router is polled after every
+//! change.
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -28,7 +29,7 @@ pub(super) struct ConsoleState {
     terminal: Terminal,
     /// The TCP port that this router listens on.
     pub(super) own_port: u16,
-    /// Requests to attach that wait for the operator, the first of which has been put.
+    /// Attach requests that await the operator's answer. Only the first has been shown.
     pub(super) questions: VecDeque<(String, oneshot::Sender<bool>)>,
     /// Routers that have been asked for a link, and have not answered.
     pub(super) asked: BTreeSet<String>,
@@ -58,7 +59,7 @@ impl ConsoleState {
         )
     }
 
-    /// Fails if there can be no link to this name now.
+    /// Fails if `name` is this router or is already attached, or if no port is free.
     pub(super) fn check_new_link(&self, name: &str) -> Result<(), LinkError> {
         let own = self.name().to_owned();
         if name == own {
@@ -144,7 +145,7 @@ impl ConsoleState {
                 }),
                 _,
             ) => {
-                // The protocol sends again what does not fit.
+                // A full queue drops the frame. The protocol retransmits its own packets.
                 let _ = stream.try_send(Content::Frame(pb::Frame {
                     payload: Some(payload),
                 }));
@@ -160,7 +161,8 @@ impl ConsoleState {
             let is_up = rows
                 .iter()
                 .any(|row| row.port == port.0 && row.state() == NeighborState::Up);
-            if std::mem::replace(&mut link.is_up, is_up) != is_up {
+            if link.is_up != is_up {
+                link.is_up = is_up;
                 self.terminal
                     .say(&format!("{} is {}", link.name, if is_up { "up" } else { "down" }));
             }
@@ -168,7 +170,7 @@ impl ConsoleState {
     }
 
     fn poll(&mut self) {
-        // The gateway answers for its peers at once, which may give the router more to do.
+        // The Redis gateway acknowledges updates for its peers at once, which may give the router more to send.
         while let frames = self.router.poll(clock::now())
             && !frames.is_empty()
         {
@@ -189,8 +191,8 @@ impl ConsoleState {
             {
                 self.say(format!("message from {}: {}", data.source, data.text));
             }
-            if data.probe == self.probe_number && data.hops.first().is_some_and(|hop| hop.name == self.name())
-            {
+            let started_here = data.hops.first().is_some_and(|hop| hop.name == self.name());
+            if started_here && data.probe == self.probe_number {
                 self.probe_ending = Some(ended);
             }
         }
@@ -224,6 +226,7 @@ impl Console {
         }
     }
 
+    /// Applies a change, polls the router, and wakes the tasks that wait on the state.
     pub(super) fn change<T>(&self, change: impl FnOnce(&mut ConsoleState) -> T) -> T {
         let state = &mut *self.state.borrow_mut();
         let result = change(state);
@@ -246,7 +249,7 @@ impl Console {
         }
     }
 
-    /// Returns whether it came to hold in time.
+    /// Waits until `holds` is true. Returns false if `timeout` passes first.
     pub(super) async fn within(&self, timeout: Duration, holds: impl Fn(&ConsoleState) -> bool) -> bool {
         tokio::time::timeout(timeout, self.until(holds)).await.is_ok()
     }
@@ -261,6 +264,7 @@ impl RouterHost for Console {
     }
 
     async fn work(&mut self, _: Time) -> io::Result<Option<Time>> {
+        // An empty change polls the router.
         self.change(|_| ());
         Ok(self.read(|state| state.router.deadline()))
     }

@@ -17,7 +17,7 @@ use routefleet_topology::{
 use crate::transport::named_link::port_between;
 use crate::transport::redis::{InfoForm, RedisServer};
 
-/// As the course whose files `--config` reads has them.
+/// The default port limit with `--config`. Routers have four ports in the course that this file format comes from.
 const PORTS_WITH_CONFIG: usize = 4;
 const MAX_PORTS: u16 = 256;
 const PASSWORD_VARIABLE: &str = "ROUTEFLEET_REDIS_PASSWORD";
@@ -29,13 +29,13 @@ pub(crate) struct ConsoleArgs {
     /// Run one router with no controller, and take commands; `help` lists them
     #[arg(long)]
     pub(super) console: bool,
-    /// A file with its name and port, as socs.network.router.ip and .port
+    /// A file with the router's name and port, as socs.network.router.ip and .port
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
     /// The router's name
     #[arg(long)]
     name: Option<String>,
-    /// Its TCP port; 0 takes any that is free
+    /// The router's TCP port; 0 picks a free one
     #[arg(long)]
     port: Option<u16>,
     /// The address to listen on; 0.0.0.0 lets other machines attach
@@ -53,7 +53,7 @@ pub(crate) struct ConsoleArgs {
     /// Take the neighbours from this file
     #[arg(long, value_name = "FILE", requires_all = ["names", "name"], conflicts_with = "config")]
     topo: Option<PathBuf>,
-    /// Each router's Redis channel, or its port
+    /// A file that gives each router's Redis channel, or its port
     #[arg(long, value_name = "FILE", requires = "topo")]
     names: Option<PathBuf>,
     /// Link over this Redis server, as in redis://HOST:6379; its password may be in ROUTEFLEET_REDIS_PASSWORD
@@ -62,7 +62,7 @@ pub(crate) struct ConsoleArgs {
     /// The form of the link-state packets that are sent over Redis
     #[arg(long, value_name = "FORM", default_value = "neighbors")]
     info_form: InfoForm,
-    /// Over Redis, the cost at which distance-vector gives a route up
+    /// Over Redis, the cost at which distance-vector treats a route as unreachable
     #[arg(long, value_name = "COST", value_parser = Cost::read, default_value = "1000")]
     infinity: Cost,
     /// Set a timer, as in hello=100ms; may be repeated
@@ -70,11 +70,11 @@ pub(crate) struct ConsoleArgs {
     timer: Vec<(Timer, Duration)>,
 }
 
-/// A neighbour that the files give.
+/// A neighbour from the topo and names files.
 #[derive(Clone)]
 pub(super) struct ListedNeighbor {
     pub(super) cost: Cost,
-    /// Its channel, or its HOST:PORT.
+    /// The neighbour's Redis channel, or its HOST:PORT.
     pub(super) address: String,
 }
 
@@ -139,7 +139,7 @@ fn options() -> read::Options {
     }
 }
 
-fn map(network: &Network) -> Vec<pb::MapLink> {
+fn map_links(network: &Network) -> Vec<pb::MapLink> {
     let directions = network
         .links()
         .flat_map(|(_, wire)| wire.ends.map(|from| (wire, from)));
@@ -172,7 +172,7 @@ impl ConsoleArgs {
 
     fn settings(&self, name: String, protocol: &str) -> Result<pb::Settings, SetupError> {
         validate_name(&name)?;
-        // Other people's routers acknowledge nothing, so over Redis only repetition mends a loss.
+        // Third-party routers send no acknowledgements, so over Redis only periodic resending repairs a loss.
         let over_redis = [
             (Timer::Hello, 3),
             (Timer::Dead, 15),
@@ -180,11 +180,12 @@ impl ConsoleArgs {
             (Timer::MaxAge, 120),
             (Timer::Update, 10),
         ];
-        let defaults = over_redis
-            .map(|(timer, seconds)| (timer, Duration::from_secs(seconds)))
-            .into_iter()
-            .filter(|_| self.redis.is_some());
-        let timers = Timers(defaults.chain(self.timer.iter().copied()).collect());
+        let mut intervals = Vec::new();
+        if self.redis.is_some() {
+            intervals.extend(over_redis.map(|(timer, seconds)| (timer, Duration::from_secs(seconds))));
+        }
+        intervals.extend(self.timer.iter().copied());
+        let timers = Timers(intervals.into_iter().collect());
         timers.validate()?;
         let avoidance = if self.redis.is_some() {
             pb::LoopAvoidance::PoisonedReverse
@@ -209,7 +210,7 @@ impl ConsoleArgs {
         channel: String,
         names: BTreeMap<String, String>,
     ) -> Result<RedisServer, SetupError> {
-        // The URL may hold the password, so no message repeats it.
+        // The URL may contain the password, so no error message quotes it.
         let url = if url.contains("://") {
             url.into()
         } else {
@@ -290,18 +291,17 @@ impl ConsoleArgs {
             listed.cost = listed.cost.min(cost);
         }
         if !ProtocolCapabilities::of(protocol.name).adapts {
-            setup.settings.map = map(&network);
+            setup.settings.map = map_links(&network);
         }
         let transport = match &self.redis {
             Some(url) => Transport::Redis(Box::new(self.server(url, address(&name)?, names.clone())?)),
-            None => Transport::Grpc(
-                (
-                    self.bind,
-                    self.port
-                        .map_or_else(|| socket_address(&name, &address(&name)?).map(|own| own.1), Ok)?,
-                )
-                    .into(),
-            ),
+            None => {
+                let port = match self.port {
+                    Some(port) => port,
+                    None => socket_address(&name, &address(&name)?)?.1,
+                };
+                Transport::Grpc((self.bind, port).into())
+            }
         };
         Ok((setup, transport))
     }

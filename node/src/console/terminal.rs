@@ -1,4 +1,4 @@
-//! Lines in and out. On a terminal they can be edited and recalled, and output appears above the prompt.
+//! The console's input and output. A terminal gets line editing and history, and output appears above the prompt.
 
 use std::io::{self, BufRead, IsTerminal, Read, Write};
 
@@ -11,20 +11,21 @@ use tokio::sync::mpsc;
 
 const PROMPT: &str = ">> ";
 const MAX_LINE_BYTES: u64 = 64 << 10;
-/// Lines that are read ahead.
+/// The most input lines that are read ahead of the commands.
 const QUEUE: usize = 64;
 
 pub(super) struct Terminal {
-    /// With the terminal's modes as they were.
+    /// The line editor's printer, and the original terminal modes to restore on exit. `None` if there is no line
+    /// editor.
     editor: Option<(Box<dyn ExternalPrinter>, Termios)>,
 }
 
-fn edit(mut editor: DefaultEditor, lines: &mpsc::Sender<String>) {
+fn read_terminal(mut editor: DefaultEditor, lines: &mpsc::Sender<String>) {
     loop {
         let line = match editor.readline(PROMPT) {
             Ok(line) => line,
             Err(ReadlineError::Signal(_)) => continue,
-            // Ctrl-C does not wait for the command that is running.
+            // Raise SIGINT, so that Ctrl-C takes effect without waiting for the running command.
             Err(ReadlineError::Interrupted) => {
                 kill_process(getpid(), Signal::INT).unwrap_or_default();
                 return;
@@ -48,7 +49,7 @@ fn read_pipe(lines: &mpsc::Sender<String>) {
         .read_until(b'\n', &mut bytes)
         .is_ok_and(|count| count > 0)
     {
-        // The rest of a line that is too long must not pass for a command.
+        // Discard the rest of an overlong line, so that it is not run as a command.
         if bytes.len() as u64 == MAX_LINE_BYTES && !bytes.ends_with(b"\n") {
             let _ = input.skip_until(b'\n');
         }
@@ -64,7 +65,11 @@ fn read_pipe(lines: &mpsc::Sender<String>) {
 impl Terminal {
     pub(super) fn open() -> io::Result<(Terminal, mpsc::Receiver<String>)> {
         let (lines, queue) = mpsc::channel(QUEUE);
-        let modes = tcgetattr(io::stdin()).ok().filter(|_| io::stdout().is_terminal());
+        let modes = if io::stdout().is_terminal() {
+            tcgetattr(io::stdin()).ok()
+        } else {
+            None
+        };
         let (editor, printer) = modes
             .and_then(|modes| {
                 let mut editor = DefaultEditor::new().ok()?;
@@ -72,15 +77,17 @@ impl Terminal {
                 Some((editor, (printer, modes)))
             })
             .unzip();
-        std::thread::Builder::new()
-            .spawn(move || editor.map_or_else(|| read_pipe(&lines), |editor| edit(editor, &lines)))?;
+        std::thread::Builder::new().spawn(move || match editor {
+            Some(editor) => read_terminal(editor, &lines),
+            None => read_pipe(&lines),
+        })?;
         Ok((Terminal { editor: printer }, queue))
     }
 
-    /// Much of what is said comes from other routers, so it cannot hold control characters.
+    /// Prints a line. The text often comes from other routers, so control characters are made harmless first.
     pub(super) fn say(&mut self, text: &str) {
         let line = printable(text) + "\n";
-        // The router goes on even if nobody reads.
+        // Write errors are ignored: the router keeps running even if its output is closed.
         match &mut self.editor {
             Some((printer, _)) => drop(printer.print(line)),
             None => drop(io::stdout().write_all(line.as_bytes())),
