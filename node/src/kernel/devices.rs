@@ -1,4 +1,4 @@
-//! The kernel's network interfaces, as they are now.
+//! Reads the current state of the kernel's network interfaces.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -14,18 +14,19 @@ use super::netlink::Netlink;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Device {
     pub(super) name: String,
-    /// Tells it from an earlier interface with the same index.
+    /// Distinguishes this interface from an earlier one with the same index.
     pub(super) hardware_address: Vec<u8>,
     pub(super) is_up: bool,
     pub(super) has_carrier: bool,
     pub(super) is_point_to_point: bool,
     pub(super) mtu: u32,
-    pub(super) queue: String,
-    /// The first, if it has several.
+    /// The kind of the interface's queueing discipline.
+    pub(super) qdisc: String,
+    /// The interface's first IPv4 address.
     pub(super) address: Option<Ipv4Net>,
 }
 
-/// By index.
+/// The interfaces, by interface index.
 pub(super) type Devices = BTreeMap<u32, Device>;
 
 pub(super) fn read(netlink: &Netlink) -> io::Result<Devices> {
@@ -49,7 +50,7 @@ pub(super) fn read(netlink: &Netlink) -> io::Result<Devices> {
                 LinkAttribute::IfName(name) => device.name = name,
                 LinkAttribute::Address(address) => device.hardware_address = address,
                 LinkAttribute::Mtu(mtu) => device.mtu = mtu,
-                LinkAttribute::Qdisc(queue) => device.queue = queue,
+                LinkAttribute::Qdisc(qdisc) => device.qdisc = qdisc,
                 _ => {}
             }
         }

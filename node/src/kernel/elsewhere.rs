@@ -1,4 +1,4 @@
-//! Stands in for this folder on systems other than Linux.
+//! Stubs that replace the `kernel` module on systems other than Linux.
 
 use std::io;
 

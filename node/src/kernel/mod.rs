@@ -3,9 +3,9 @@
 //! | module | job |
 //! |---|---|
 //! | `system`, `netlink`, `devices`, `routes` | reading and changing the kernel's interfaces and routes |
-//! | `ospf` | this program's OSPF, on the kernel's interfaces |
-//! | `standalone` | that on a real network, with no controller |
-//! | `lab` | that, FRR or BIRD in a namespace of a lab |
+//! | `ospf` | the built-in OSPF, on the kernel's interfaces |
+//! | `standalone` | the built-in OSPF on a real network, with no controller |
+//! | `lab` | the built-in OSPF, FRR or BIRD in a namespace of a lab |
 
 mod devices;
 mod lab;

@@ -18,8 +18,10 @@ use crate::transport::raw_socket::watched;
 
 /// The largest datagram that the kernel sends.
 const BUFFER_BYTES: usize = 32 << 10;
-/// Requests in one datagram. The errors of so many fit the socket's buffer.
+/// The most requests in one datagram, chosen so that their error replies all fit in the socket's buffer.
 const BATCH: usize = 64;
+/// The multicast groups that announce changes to interfaces and their addresses.
+const DEVICE_GROUPS: libc::c_int = libc::RTMGRP_LINK | libc::RTMGRP_IPV4_IFADDR;
 
 fn encode(message: Message, flags: u16, to: &mut Vec<u8>) {
     let mut packet = NetlinkMessage::from(message);
@@ -30,7 +32,7 @@ fn encode(message: Message, flags: u16, to: &mut Vec<u8>) {
     packet.serialize(&mut to[start..]);
 }
 
-/// The messages of a datagram.
+/// Splits a datagram into its netlink messages.
 fn split(mut datagram: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {
         let length = u32::from_ne_bytes(*datagram.first_chunk()?) as usize;
@@ -41,14 +43,14 @@ fn split(mut datagram: &[u8]) -> impl Iterator<Item = &[u8]> {
 pub(super) struct Netlink(Socket);
 
 impl Netlink {
-    /// It belongs to the network namespace that this thread is in now.
+    /// Opens a socket, which stays in the network namespace that this thread is in now.
     pub(super) fn open() -> io::Result<Netlink> {
         let mut socket = Socket::new(NETLINK_ROUTE)?;
         socket.bind_auto()?;
         Ok(Netlink(socket))
     }
 
-    /// Sends requests, of which the last asks for an answer, and returns the messages and errors that come back.
+    /// Sends encoded requests, and returns the messages and errors that the kernel replies with.
     fn exchange(&self, requests: &[u8]) -> io::Result<(Vec<Message>, Vec<io::Error>)> {
         self.0.send(requests, 0)?;
         let mut messages = Vec::new();
@@ -77,7 +79,10 @@ impl Netlink {
         let mut bytes = Vec::new();
         encode(request, flags, &mut bytes);
         let (messages, mut errors) = self.exchange(&bytes)?;
-        errors.pop().map_or(Ok(messages), Err)
+        match errors.pop() {
+            Some(error) => Err(error),
+            None => Ok(messages),
+        }
     }
 
     pub(super) fn dump(&self, request: Message) -> io::Result<Vec<Message>> {
@@ -106,7 +111,7 @@ impl Netlink {
     }
 }
 
-/// What has changed in the kernel. The details are read afresh, which also covers lost notifications.
+/// Which kinds of kernel state have changed. Callers read the details afresh, which also covers lost notifications.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct KernelChanges {
     pub(super) devices: bool,
@@ -116,20 +121,25 @@ pub(super) struct KernelChanges {
 pub(super) struct Monitor(UdpSocket);
 
 impl Monitor {
-    pub(super) fn open(with_routes: bool) -> io::Result<Monitor> {
-        let groups = libc::RTMGRP_LINK
-            | libc::RTMGRP_IPV4_IFADDR
-            | if with_routes { libc::RTMGRP_IPV4_ROUTE } else { 0 };
+    pub(super) fn of_devices() -> io::Result<Monitor> {
+        Monitor::open(DEVICE_GROUPS)
+    }
+
+    pub(super) fn of_devices_and_routes() -> io::Result<Monitor> {
+        Monitor::open(DEVICE_GROUPS | libc::RTMGRP_IPV4_ROUTE)
+    }
+
+    fn open(groups: libc::c_int) -> io::Result<Monitor> {
         let mut socket = Socket::new(NETLINK_ROUTE)?;
         socket.bind(&SocketAddr::new(0, groups as u32))?;
         socket.set_non_blocking(true)?;
         watched(socket.as_fd().try_clone_to_owned()?).map(Monitor)
     }
 
-    /// Whatever has been announced by now.
+    /// Reads all pending notifications, and returns what they say has changed.
     pub(super) fn drain(&self) -> KernelChanges {
         let mut changes = KernelChanges::default();
-        // Each notification is a datagram, and its type is all that is needed of it.
+        // Each notification is one datagram, and only the message type in its header is needed.
         let mut head = [0; 8];
         loop {
             match recv(self.0.as_raw_fd(), &mut head, MsgFlags::empty()) {
@@ -151,10 +161,10 @@ impl Monitor {
         }
     }
 
-    /// Returns when `drain` may have something.
+    /// Completes when `drain` may have notifications to read.
     pub(super) async fn wait(&self) -> io::Result<()> {
         self.0.readable().await?;
-        // This marks the readiness as used.
+        // Returning `WouldBlock` clears tokio's readiness flag, so that the next call waits for a new notification.
         let _ = self.0.try_io(Interest::READABLE, || {
             Err::<(), _>(io::ErrorKind::WouldBlock.into())
         });

@@ -1,4 +1,4 @@
-//! This program's OSPF on raw sockets. Each port is an interface, and has its index as its number.
+//! The built-in OSPF on raw sockets. Each port is a kernel interface, and its number is the interface's index.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -38,7 +38,7 @@ impl OspfProcess {
         }
     }
 
-    /// Call it again whenever a device has changed. Carrier is taken from the devices alone.
+    /// Applies a configuration. Call this again whenever a device changes, since carrier is taken only from `devices`.
     pub(super) fn configure(&mut self, now: Time, configure: pb::Configure, devices: &Devices) {
         let usable = |id: PortId| {
             let device = devices
@@ -58,7 +58,10 @@ impl OspfProcess {
             self.instance.handle_connection(now, id, false);
         }
         for id in configure.ports.iter().map(|port| PortId(port.id)) {
-            let Some((device, address)) = usable(id).filter(|_| !self.interfaces.contains_key(&id)) else {
+            if self.interfaces.contains_key(&id) {
+                continue;
+            }
+            let Some((device, address)) = usable(id) else {
                 continue;
             };
             match RawSocket::open(id.0, &device.name, address, self.inputs.clone()) {
@@ -82,7 +85,7 @@ impl OspfProcess {
         }
     }
 
-    fn carry_out(
+    fn send_and_install(
         &mut self,
         frames: Vec<Transmit>,
         routes: Option<IpRoutes>,
@@ -92,12 +95,11 @@ impl OspfProcess {
             let Payload::Routing(packet) = &payload else {
                 continue;
             };
-            if self
-                .interfaces
-                .get(&port)
-                .and_then(|open| open.socket.send(packet))
-                .is_none()
-            {
+            let sent = match self.interfaces.get(&port) {
+                Some(open) => open.socket.send(packet),
+                None => None,
+            };
+            if sent.is_none() {
                 self.instance.handle_loss("send-failed", payload);
             }
         }
@@ -120,10 +122,10 @@ impl OspfProcess {
     pub(super) fn poll(&mut self, now: Time, netlink: &Netlink) -> io::Result<()> {
         let frames = self.instance.poll(now, clock::now);
         let routes = self.instance.router().and_then(|router| router.take_ip_routes());
-        self.carry_out(frames, routes, netlink)
+        self.send_and_install(frames, routes, netlink)
     }
 
-    /// Tells the neighbours, and withdraws every route.
+    /// Notifies the neighbours of the shutdown, and withdraws every route.
     pub(super) fn shut_down(&mut self, netlink: &Netlink) -> io::Result<()> {
         let last_frames = self
             .instance
@@ -132,6 +134,6 @@ impl OspfProcess {
         if let Some(installer) = &mut self.installer {
             installer.forget_installed();
         }
-        self.carry_out(last_frames.unwrap_or_default(), Some(IpRoutes::new()), netlink)
+        self.send_and_install(last_frames.unwrap_or_default(), Some(IpRoutes::new()), netlink)
     }
 }

@@ -15,8 +15,8 @@ use routefleet_routing::{Gateway, IpRoutes, Time};
 
 use super::netlink::Netlink;
 
-/// The protocol number and the metric of this router's routes, after OSPF's number in IP. Neither is one that FRR,
-/// BIRD or a static route has by default, so theirs are never replaced or removed.
+/// The protocol number and the metric of this router's routes; 89 is OSPF's IP protocol number. FRR, BIRD and static
+/// routes use neither value by default, so their routes are never replaced or removed.
 const MARK: u8 = 89;
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -55,20 +55,32 @@ fn parse(route: &RouteMessage) -> Option<(Ipv4Net, Vec<Gateway>)> {
     ))
 }
 
-/// The routes of the main table that lead through a gateway, or only this router's own.
-pub(super) fn read(netlink: &Netlink, only_own: bool) -> io::Result<IpRoutes> {
+#[derive(Clone, Copy)]
+pub(super) enum RouteFilter {
+    /// Every route that has a live gateway, whoever installed it.
+    ViaGateway,
+    /// The routes that carry this router's protocol number.
+    Own,
+}
+
+/// Reads routes from the kernel's main table.
+pub(super) fn read(netlink: &Netlink, filter: RouteFilter) -> io::Result<IpRoutes> {
     let mut request = RouteMessage::default();
     request.header.address_family = AddressFamily::Inet;
     let mut routes = IpRoutes::new();
     for message in netlink.dump(Message::GetRoute(request))? {
         if let Message::NewRoute(route) = message
             && route.header.table == RouteHeader::RT_TABLE_MAIN
-            && (!only_own || route.header.protocol == RouteProtocol::from(MARK))
-            && let Some((prefix, gateways)) =
-                parse(&route).filter(|(_, gateways)| only_own || !gateways.is_empty())
+            && let Some((prefix, gateways)) = parse(&route)
         {
-            // Of two routes to one prefix, the kernel lists first the one that it uses.
-            routes.entry(prefix).or_insert(gateways);
+            let is_wanted = match filter {
+                RouteFilter::ViaGateway => !gateways.is_empty(),
+                RouteFilter::Own => route.header.protocol == RouteProtocol::from(MARK),
+            };
+            if is_wanted {
+                // Of two routes to one prefix, the kernel lists first the one that it uses.
+                routes.entry(prefix).or_insert(gateways);
+            }
         }
     }
     Ok(routes)
@@ -103,13 +115,13 @@ fn message(prefix: &Ipv4Net, gateways: &[Gateway]) -> RouteMessage {
     route
 }
 
-/// This router's routes in the kernel.
+/// Keeps this router's routes installed in the kernel.
 #[derive(Default)]
 pub(super) struct RouteInstaller {
     wanted: IpRoutes,
     /// `None`: unknown. An earlier run may have left routes, and the kernel drops some when a link goes down.
     installed: Option<IpRoutes>,
-    /// When to try again for what the kernel has refused.
+    /// When to retry the routes that the kernel refused.
     retry_at: Option<Time>,
 }
 
@@ -122,8 +134,8 @@ impl RouteInstaller {
         self.retry_at
     }
 
-    /// Brings the kernel in line, with a new table if there is one. Returns why the kernel refused a route, unless
-    /// it had refused one the last time too.
+    /// Makes the kernel's routes match the wanted table, which `new` replaces if given. Returns the error for a refused
+    /// route, unless the previous attempt also had a refusal.
     pub(super) fn install(
         &mut self,
         now: Time,
@@ -136,7 +148,10 @@ impl RouteInstaller {
             None if self.installed.is_some() && !is_retry_due => return Ok(None),
             None => {}
         }
-        let old = self.installed.take().map_or_else(|| read(netlink, true), Ok)?;
+        let old = match self.installed.take() {
+            Some(installed) => installed,
+            None => read(netlink, RouteFilter::Own)?,
+        };
         let changed = self
             .wanted
             .iter()
@@ -150,7 +165,7 @@ impl RouteInstaller {
         let gone = old.keys().filter(|prefix| !self.wanted.contains_key(prefix));
         let errors = netlink
             .change_all(changed.chain(gone.map(|prefix| (Message::DelRoute(message(prefix, &[])), 0))))?;
-        // A route that the kernel has already dropped cannot be removed, which is as good.
+        // Deleting a route that the kernel has already dropped gives ESRCH, which counts as success.
         let refusal = errors
             .into_iter()
             .find(|error| error.raw_os_error() != Some(nix::libc::ESRCH));
@@ -158,10 +173,10 @@ impl RouteInstaller {
         let was_refused_before = self.retry_at.is_some();
         self.retry_at = refusal.is_some().then(|| now + RETRY_INTERVAL);
         self.installed = Some(if refusal.is_some() {
-            read(netlink, true)?
+            read(netlink, RouteFilter::Own)?
         } else {
             self.wanted.clone()
         });
-        Ok(refusal.filter(|_| !was_refused_before))
+        Ok(if was_refused_before { None } else { refusal })
     }
 }

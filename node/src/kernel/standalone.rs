@@ -78,7 +78,7 @@ impl<'a> StandaloneRouter<'a> {
             args,
             settings,
             netlink: Netlink::open()?,
-            monitor: Monitor::open(false)?,
+            monitor: Monitor::of_devices()?,
             ospf: OspfProcess::new(inputs, args.install_routes),
         };
         let devices = devices::read(&router.netlink)?;
@@ -89,7 +89,8 @@ impl<'a> StandaloneRouter<'a> {
         Ok(router)
     }
 
-    /// An interface that has gone is left out, until it is back.
+    /// Configures OSPF on the requested interfaces. One that is missing or has no address is left out until that
+    /// changes.
     fn configure(&mut self, now: Time, devices: &Devices) {
         let ports = self
             .args
@@ -126,7 +127,7 @@ impl RouterHost for StandaloneRouter<'_> {
             self.configure(now, &devices::read(&self.netlink)?);
         }
         self.ospf.poll(now, &self.netlink)?;
-        // Nobody reads the reports.
+        // There is no controller, so the report is discarded to keep it from growing.
         self.ospf.instance.take_report();
         Ok(self.ospf.deadline())
     }

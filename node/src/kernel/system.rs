@@ -4,7 +4,7 @@ use std::io;
 
 use rustix::thread::{CapabilitySet, capabilities};
 
-/// Names those of the `needed` privileges that this process lacks.
+/// Fails if this process lacks any of the `needed` capabilities, and names the missing ones.
 pub(super) fn require(needed: CapabilitySet) -> io::Result<()> {
     let missing = needed - capabilities(None)?.effective;
     let purposes = [

@@ -1,4 +1,4 @@
-//! Copies the OSPF packets on a namespace's interfaces, whichever program sends them.
+//! Captures the OSPF packets on a namespace's interfaces, whichever program sends them.
 
 use std::io;
 use std::os::fd::AsRawFd;
@@ -32,11 +32,11 @@ impl PacketCapture {
         let receive = || {
             let mut buffer = [0; 2048];
             let (length, from) = recvfrom::<LinkAddr>(self.0.as_raw_fd(), &mut buffer)?;
-            let has_ip_protocol_89 = |from: &LinkAddr| {
+            let is_ospf = |from: &LinkAddr| {
                 i32::from(u16::from_be(from.protocol())) == ETH_P_IP && buffer[PROTOCOL_OFFSET] == OSPF
             };
             Ok(from
-                .filter(has_ip_protocol_89)
+                .filter(is_ospf)
                 .map(|from| (from.ifindex() as u32, buffer[..length].to_vec())))
         };
         loop {

@@ -1,5 +1,5 @@
-//! The process that is a router of the netns runtime. It wires its namespace, runs this program's OSPF or a daemon
-//! in it, and reports the kernel's table.
+//! A router process of the netns runtime. It sets up its namespace's interfaces, runs the built-in OSPF or a daemon
+//! there, and reports the kernel's routing table.
 
 mod capture;
 mod daemon;

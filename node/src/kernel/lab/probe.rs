@@ -1,4 +1,4 @@
-//! Probes through the kernels of a lab, as ICMP echo requests.
+//! Sends probes through a lab's namespaces as ICMP echo requests.
 
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -25,12 +25,12 @@ struct IcmpAnswer {
     payload: Vec<u8>,
 }
 
-/// What follows an IP header.
+/// Returns the payload of an IPv4 packet.
 fn payload(packet: &[u8]) -> Option<&[u8]> {
     packet.get(usize::from(packet.first()? & 0x0f) * 4..)
 }
 
-/// The packet as an answer to the request with this identifier and sequence number.
+/// Parses `packet` if it answers the echo request whose identifier and sequence number are `tag`.
 fn answer(packet: &[u8], tag: [u8; 4]) -> Option<IcmpAnswer> {
     let (header, rest) = payload(packet)?.split_first_chunk::<ICMP_HEADER>()?;
     let request = match header[0] {
@@ -65,8 +65,9 @@ async fn echo(socket: &UdpSocket, to: Ipv4Addr, data: &pb::Data, ttl: u8) -> io:
     tokio::time::timeout(TIMEOUT, listen).await?
 }
 
-/// A ping is one request. Anything else is traced hop by hop, and each hop is dated by its round trip.
-async fn travel(data: &mut pb::Data) -> io::Result<Fate> {
+/// Sends one echo request for a ping. Any other probe is traced with rising TTLs, as traceroute does. A hop's timestamp
+/// is the start time plus the round-trip time to that hop.
+async fn ping_or_trace(data: &mut pb::Data) -> io::Result<Fate> {
     let [source, destination] =
         [&data.source, &data.destination].map(|name| name.parse::<Ipv4Addr>().map_err(io::Error::other));
     let socket = Socket::new(Domain::IPV4, Type::RAW.nonblocking(), Some(Protocol::ICMPV4))?;
@@ -108,7 +109,7 @@ async fn travel(data: &mut pb::Data) -> io::Result<Fate> {
 }
 
 pub(super) async fn send(mut data: pb::Data) -> pb::Sighting {
-    let fate = travel(&mut data)
+    let fate = ping_or_trace(&mut data)
         .await
         .unwrap_or_else(|error| match error.kind() {
             io::ErrorKind::NetworkUnreachable | io::ErrorKind::HostUnreachable => Fate::NoRoute,

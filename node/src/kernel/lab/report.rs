@@ -13,7 +13,7 @@ fn hash(value: impl Hash) -> u64 {
     hasher.finish()
 }
 
-/// The same for the same live instances, in whatever order.
+/// Returns a digest of the LSA instances that are below MaxAge, independent of their order.
 pub(super) fn digest(view: &pb::InspectResponse) -> u64 {
     let live = view
         .database
@@ -25,7 +25,7 @@ pub(super) fn digest(view: &pb::InspectResponse) -> u64 {
     })
 }
 
-/// Gives each neighbour the number of the lab's port that leads to it, and returns the ports that are adjacent.
+/// Sets each neighbour's port to the lab's port that leads to it, and returns the adjacencies that are up.
 pub(super) fn number_neighbors(view: &mut pb::InspectResponse, ports: &[pb::Port]) -> Vec<pb::Adjacency> {
     let mut adjacencies = Vec::new();
     for row in view.neighbors.iter_mut().flat_map(|list| &mut list.neighbors) {
@@ -53,7 +53,7 @@ pub(super) fn number_neighbors(view: &mut pb::InspectResponse, ports: &[pb::Port
     adjacencies
 }
 
-/// FRR and BIRD record no spans, but it can be seen when they installed routes.
+/// Makes a span for each batch of installed routes. FRR and BIRD record no spans, but the kernel shows these times.
 pub(super) fn installation_spans(router: &str, changes: &[pb::RouteChanges]) -> Vec<pb::Span> {
     let span = |batch: &pb::RouteChanges| pb::Span {
         id: hash((router, batch.at_ns)).max(1),
@@ -70,11 +70,12 @@ pub(super) fn installation_spans(router: &str, changes: &[pb::RouteChanges]) -> 
     changes.iter().map(span).collect()
 }
 
-/// Counts the epochs: one ends whenever the router looks different from the last time.
+/// Numbers the epochs of reports. A new epoch starts when a report has route changes, or its state differs from the
+/// last.
 #[derive(Default)]
 pub(super) struct EpochCounter {
     current: u64,
-    last_seen: u64,
+    last_digest: u64,
 }
 
 impl EpochCounter {
@@ -86,9 +87,10 @@ impl EpochCounter {
             report.streams,
             &report.adjacencies,
         ));
-        self.current += u64::from(
-            std::mem::replace(&mut self.last_seen, digest) != digest || !report.route_changes.is_empty(),
-        );
+        if digest != self.last_digest || !report.route_changes.is_empty() {
+            self.current += 1;
+        }
+        self.last_digest = digest;
         report.epoch = self.current;
     }
 }

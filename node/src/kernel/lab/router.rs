@@ -21,10 +21,10 @@ use crate::kernel::netlink::{Monitor, Netlink};
 use crate::kernel::ospf::OspfProcess;
 use crate::transport::input::{ControllerStream, Input, InputSender};
 
-/// Changes to the kernel's table within this time are read together, and all dated to the last.
+/// Changes to the kernel's table within this time are read together, and all get the timestamp of the last one.
 const TABLE_DELAY: Duration = Duration::from_millis(10);
-/// A daemon that has been busy within this time is not disturbed with questions.
-const DAEMON_REST: Duration = Duration::from_millis(100);
+/// A daemon is not queried for a report until the kernel and the configuration have been quiet for this long.
+const DAEMON_QUIET_TIME: Duration = Duration::from_millis(100);
 const WIRING_RETRY: Duration = Duration::from_millis(10);
 const MAX_CAPTURED: usize = 10_000;
 const EVERYTHING: pb::InspectRequest = pb::InspectRequest {
@@ -45,15 +45,17 @@ pub(crate) struct NamespaceRouter {
     netlink: Netlink,
     monitor: Monitor,
     configure: pb::Configure,
-    /// Made by the first `Configure`.
+    /// `None` until the first `Configure` arrives.
     software: Option<RoutingSoftware>,
     table: KernelTable,
-    /// When the kernel last announced anything, when its table is next read, and when the wiring is next checked.
+    /// When the kernel last announced a change, or the router was last configured.
     last_activity: Time,
+    /// When to read the kernel's table next.
     table_due: Option<Time>,
+    /// When to retry the wiring after a failure.
     wiring_due: Option<Time>,
     wiring_failures: u32,
-    /// Ports whose interface exists.
+    /// The number of ports whose interface exists.
     wired: u32,
     probes: JoinSet<pb::Sighting>,
     capture: Option<PacketCapture>,
@@ -71,7 +73,7 @@ impl NamespaceRouter {
             ended_children: signal(SignalKind::child())?,
             inputs,
             netlink: Netlink::open()?,
-            monitor: Monitor::open(true)?,
+            monitor: Monitor::of_devices_and_routes()?,
             configure: pb::Configure::default(),
             software: None,
             table: KernelTable::default(),
@@ -90,6 +92,7 @@ impl NamespaceRouter {
         })
     }
 
+    /// When the built-in OSPF next has to be polled, and when its next report is due.
     fn ospf_deadlines(&self) -> [Option<Time>; 2] {
         match &self.software {
             Some(RoutingSoftware::BuiltIn(ospf)) => [ospf.deadline(), ospf.instance.report_due()],
@@ -108,16 +111,20 @@ impl NamespaceRouter {
                     kind @ (RouterKind::Frr | RouterKind::Bird) => {
                         RoutingSoftware::Daemon(Daemon::start(kind, &configure).await?)
                     }
-                    _ => RoutingSoftware::BuiltIn(Box::new(OspfProcess::new(self.inputs.clone(), true))),
+                    _ => {
+                        let installs_routes = true;
+                        let ospf = OspfProcess::new(self.inputs.clone(), installs_routes);
+                        RoutingSoftware::BuiltIn(Box::new(ospf))
+                    }
                 });
             }
         }
         let captures = configure.ports.iter().any(|port| port.capture);
-        self.capture = if captures {
-            Some(self.capture.take().map_or_else(PacketCapture::open, Ok)?)
-        } else {
-            None
-        };
+        if !captures {
+            self.capture = None;
+        } else if self.capture.is_none() {
+            self.capture = Some(PacketCapture::open()?);
+        }
         self.configure = configure;
         self.last_activity = now;
         self.rewire(now)
@@ -132,12 +139,13 @@ impl NamespaceRouter {
                 .is_some_and(|interface| devices.contains_key(&interface.id))
         };
         let wired = self.configure.ports.iter().filter(is_wired).count() as u32;
-        if std::mem::replace(&mut self.wired, wired) != wired {
+        if self.wired != wired {
+            self.wired = wired;
             self.report_due = self.report_due.or(Some(now + TABLE_DELAY));
         }
         if let Some(RoutingSoftware::BuiltIn(ospf)) = &mut self.software {
-            // Like a daemon, it learns of a failed link from the kernel.
-            let told = ports
+            // Like a daemon, the built-in OSPF learns of a failed link from the kernel, so its ports look healthy.
+            let healthy_ports = ports
                 .iter()
                 .map(|port| pb::Port {
                     enabled: true,
@@ -148,7 +156,7 @@ impl NamespaceRouter {
             ospf.configure(
                 now,
                 pb::Configure {
-                    ports: told,
+                    ports: healthy_ports,
                     ..self.configure.clone()
                 },
                 &devices,
@@ -162,6 +170,7 @@ impl NamespaceRouter {
             }
             Err(error) => {
                 self.wiring_failures += 1;
+                // A few failures are normal while a neighbour starts. Later ones are logged ever more rarely.
                 if self.wiring_failures >= 16 && self.wiring_failures.is_power_of_two() {
                     tracing::warn!("{error}");
                 }
@@ -179,20 +188,24 @@ impl NamespaceRouter {
             self.last_activity = now;
             self.table_due = self.table_due.or(Some(now + TABLE_DELAY));
         }
-        if self.software.is_some() && (changes.devices || self.wiring_due.is_some_and(|due| due <= now)) {
+        let is_retry_due = self.wiring_due.is_some_and(|due| due <= now);
+        if self.software.is_some() && (changes.devices || is_retry_due) {
             self.rewire(now)?;
         }
         Ok(())
     }
 
-    fn read_table(&mut self) -> io::Result<()> {
-        self.table_due.take().map_or(Ok(()), |_| {
-            self.table
-                .refresh(&self.netlink, &self.configure.ports, self.last_activity)
-        })
+    fn read_table_if_changed(&mut self) -> io::Result<()> {
+        if self.table_due.is_none() {
+            return Ok(());
+        }
+        self.table_due = None;
+        self.table
+            .refresh(&self.netlink, &self.configure.ports, self.last_activity)
     }
 
-    /// FRR 8.4 hears of interfaces and of addresses in two threads, and forgets an address that overtakes its interface.
+    /// Announces the addresses of idle interfaces again. FRR 8.4 receives interface and address notifications in two
+    /// threads, and forgets an address that arrives before its interface.
     fn repeat_addresses(&self, idle_interfaces: &[String]) -> io::Result<()> {
         let interfaces = self
             .configure
@@ -200,11 +213,10 @@ impl NamespaceRouter {
             .iter()
             .filter_map(|port| port.interface.as_ref());
         for interface in interfaces.filter(|interface| idle_interfaces.contains(&interface.name)) {
-            if devices::read(&self.netlink)?
+            let has_carrier = devices::read(&self.netlink)?
                 .get(&interface.id)
-                .is_some_and(|device| device.has_carrier)
-                && wiring::set_address(&self.netlink, interface).is_ok()
-            {
+                .is_some_and(|device| device.has_carrier);
+            if has_carrier && wiring::set_address(&self.netlink, interface).is_ok() {
                 tracing::info!(
                     interface = interface.name,
                     "FRR has no address for an interface, so it is announced again"
@@ -214,7 +226,8 @@ impl NamespaceRouter {
         Ok(())
     }
 
-    /// The router's own view, and whether it is at rest. `None` if a daemon does not answer.
+    /// Returns the routing software's own view, and whether it is settled. `None` if it has not started or does not
+    /// answer.
     async fn ask(&mut self) -> io::Result<Option<(pb::InspectResponse, bool)>> {
         let view = match &mut self.software {
             Some(RoutingSoftware::BuiltIn(ospf)) => {
@@ -233,7 +246,8 @@ impl NamespaceRouter {
             None => None,
         };
         self.follow_kernel()?;
-        self.read_table().map(|()| view)
+        self.read_table_if_changed()?;
+        Ok(view)
     }
 
     async fn inspect(&mut self, what: pb::InspectRequest) -> io::Result<Option<pb::InspectResponse>> {
@@ -241,21 +255,25 @@ impl NamespaceRouter {
             return Ok(None);
         };
         report::number_neighbors(&mut view, &self.configure.ports);
-        Ok(Some(pb::InspectResponse {
-            routes: view
-                .routes
-                .filter(|_| what.routes)
-                .map(|costs| self.table.view(&costs)),
-            neighbors: view.neighbors.filter(|_| what.neighbors),
-            database: view.database.filter(|_| what.database),
-            counters: view.counters.filter(|_| what.counters),
-            ..view
-        }))
+        if !what.routes {
+            view.routes = None;
+        }
+        if !what.neighbors {
+            view.neighbors = None;
+        }
+        if !what.database {
+            view.database = None;
+        }
+        if !what.counters {
+            view.counters = None;
+        }
+        view.routes = view.routes.map(|costs| self.table.view(&costs));
+        Ok(Some(view))
     }
 
     async fn make_report(&mut self, now: Time) -> io::Result<pb::ManageResponse> {
         let is_daemon = matches!(self.software, Some(RoutingSoftware::Daemon(_)));
-        let view = if is_daemon && now < self.last_activity + DAEMON_REST {
+        let view = if is_daemon && now < self.last_activity + DAEMON_QUIET_TIME {
             None
         } else {
             self.ask().await?
@@ -290,13 +308,12 @@ impl NamespaceRouter {
                 .report(&view.routes.take().unwrap_or_default(), &mut report);
             report.adjacencies = report::number_neighbors(&mut view, &self.configure.ports);
             report.database_digest = report::digest(&view);
-            if is_daemon
-                && self
-                    .configure
-                    .settings
-                    .as_ref()
-                    .is_some_and(|settings| settings.span_budget > 0)
-            {
+            let wants_spans = self
+                .configure
+                .settings
+                .as_ref()
+                .is_some_and(|settings| settings.span_budget > 0);
+            if is_daemon && wants_spans {
                 report.spans = report::installation_spans(&view.router, &report.route_changes);
             }
         }
@@ -316,7 +333,7 @@ impl NamespaceRouter {
                 at_ns: pb::nanos(now),
                 packet: packet.clone(),
             });
-            self.report_due = self.report_due.or(Some(now + DAEMON_REST));
+            self.report_due = self.report_due.or(Some(now + DAEMON_QUIET_TIME));
         }
     }
 }
@@ -355,9 +372,9 @@ impl RouterHost for NamespaceRouter {
                     }
                     Some(Command::Inspect(what)) => {
                         let answer = self.inspect(what).await?;
-                        self.report
-                            .inspections
-                            .extend(answer.map(|answer| (request.serial, answer)));
+                        if let Some(answer) = answer {
+                            self.report.inspections.insert(request.serial, answer);
+                        }
                     }
                     None => {}
                 }
@@ -378,29 +395,30 @@ impl RouterHost for NamespaceRouter {
         }
         if self.table_due.is_some_and(|due| due <= now) {
             self.follow_kernel()?;
-            self.read_table()?;
-            self.report_due = self.report_due.or(Some(now + DAEMON_REST)
-                .filter(|_| matches!(self.software, Some(RoutingSoftware::BuiltIn(_)))));
+            self.read_table_if_changed()?;
+            if matches!(self.software, Some(RoutingSoftware::BuiltIn(_))) {
+                self.report_due = self.report_due.or(Some(now + DAEMON_QUIET_TIME));
+            }
         }
-        if [self.report_due, self.ospf_deadlines()[1]]
-            .iter()
-            .flatten()
-            .any(|due| *due <= now)
-        {
+        let [_, ospf_report_due] = self.ospf_deadlines();
+        let is_due = |due: Option<Time>| due.is_some_and(|due| due <= now);
+        if is_due(self.report_due) || is_due(ospf_report_due) {
             let reports = self
                 .controller
                 .as_ref()
                 .map(|controller| controller.reports.clone());
-            if reports
+            let is_stream_full = reports
                 .as_ref()
-                .is_some_and(|reports| !reports.is_closed() && reports.capacity() == 0)
-            {
+                .is_some_and(|reports| !reports.is_closed() && reports.capacity() == 0);
+            if is_stream_full {
                 return Ok(Some(now + REPORT_RETRY));
             }
             self.report_due = None;
             let report = self.make_report(now).await?;
-            // Whoever calls next gets a full report.
-            let _ = reports.map(|reports| reports.try_send(Box::new(report)));
+            // A report that cannot be sent is dropped: the next controller to connect gets a full one.
+            if let Some(reports) = reports {
+                let _ = reports.try_send(Box::new(report));
+            }
         }
         Ok([self.report_due, self.table_due, self.wiring_due]
             .into_iter()

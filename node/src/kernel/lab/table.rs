@@ -1,6 +1,6 @@
-//! Follows the kernel's routing table, and tells the controller of it.
+//! Tracks the kernel's routing table, and reports it to the controller.
 //!
-//! Next hops and times come from the kernel. It holds no OSPF costs, so those are asked of the router.
+//! Next hops and timestamps come from the kernel. The kernel holds no OSPF costs, so costs come from the router.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::io;
@@ -9,9 +9,9 @@ use routefleet_proto::{self as pb, nanos};
 use routefleet_routing::{Gateway, Time};
 
 use crate::kernel::netlink::Netlink;
-use crate::kernel::routes;
+use crate::kernel::routes::{self, RouteFilter};
 
-/// Changes that wait for a report at most. Beyond that the oldest are dropped; the table itself is still reported.
+/// The most changes that wait for a report. Beyond this the oldest are dropped; the table itself is still reported.
 const MAX_TIMELINE: usize = 50_000;
 
 /// Next hops by destination, named as OSPF's own table names them.
@@ -22,8 +22,9 @@ pub(super) struct KernelTable {
     rows: Rows,
     timeline: VecDeque<(Time, String, Vec<String>)>,
     last_change: Time,
-    /// What the controller has been told.
+    /// The number by which the controller knows each name.
     numbers: BTreeMap<String, u32>,
+    /// The cost and next hops last reported for each destination.
     reported: BTreeMap<String, (u64, Vec<String>)>,
 }
 
@@ -38,22 +39,20 @@ fn neighbor(gateway: &Gateway, ports: &[pb::Port]) -> String {
 }
 
 impl KernelTable {
-    /// Reads the table, and dates what is new in it to `changed`.
+    /// Reads the kernel's table, and records the differences with the timestamp `changed`.
     pub(super) fn refresh(&mut self, netlink: &Netlink, ports: &[pb::Port], changed: Time) -> io::Result<()> {
-        let rows = routes::read(netlink, false)?
+        let rows = routes::read(netlink, RouteFilter::ViaGateway)?
             .into_iter()
             .map(|(prefix, gateways)| {
                 let mut hops: Vec<String> = gateways.iter().map(|gateway| neighbor(gateway, ports)).collect();
                 hops.sort();
                 hops.dedup();
-                (
-                    if prefix.prefix_len() == 32 {
-                        prefix.addr().to_string()
-                    } else {
-                        prefix.to_string()
-                    },
-                    hops,
-                )
+                let destination = if prefix.prefix_len() == 32 {
+                    prefix.addr().to_string()
+                } else {
+                    prefix.to_string()
+                };
+                (destination, hops)
             });
         let old = std::mem::replace(&mut self.rows, rows.collect());
         let gone = old
@@ -94,7 +93,8 @@ impl KernelTable {
         }
     }
 
-    /// Puts the changes since the last call into a report. A cost that changed alone moves no time.
+    /// Adds the changes since the last call to a report. A change of cost alone reuses the timestamp of the last change
+    /// of next hops.
     pub(super) fn report(&mut self, costs: &pb::Table, report: &mut pb::ManageResponse) {
         let gone = self
             .reported
@@ -127,13 +127,11 @@ impl KernelTable {
                 .flat_map(|(_, hops)| hops)
                 .map(number)
                 .collect::<Vec<_>>();
-            let mut batch =
-                (report.route_changes.pop_if(|batch| batch.at_ns == nanos(at))).unwrap_or_else(|| {
-                    pb::RouteChanges {
-                        at_ns: nanos(at),
-                        ..Default::default()
-                    }
-                });
+            let batch_at_same_time = report.route_changes.pop_if(|batch| batch.at_ns == nanos(at));
+            let mut batch = batch_at_same_time.unwrap_or_else(|| pb::RouteChanges {
+                at_ns: nanos(at),
+                ..Default::default()
+            });
             batch.destinations.push(destination);
             batch.costs_milli.push(cost);
             batch.next_hop_counts.push(hops.len() as u32);

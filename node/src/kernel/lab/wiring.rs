@@ -25,10 +25,11 @@ use crate::pid_lock;
 const LOOPBACK: u32 = 1;
 /// A lab gives its interfaces indices far above those that the kernel chooses.
 const FIRST_LAB_INDEX: u32 = 1 << 24;
-/// With no room in it, this queue drops every packet and leaves the carrier alone.
-const BLOCKING_QUEUE: &str = "pfifo";
+/// With a limit of zero, this queueing discipline drops every packet while the carrier stays up.
+const BLOCKING_QDISC: &str = "pfifo";
 const TCA_OPTIONS: u16 = 2;
-const ALWAYS: u32 = 1_000_000;
+/// A loss rate of 100%, in parts per million.
+const TOTAL_LOSS: u32 = 1_000_000;
 
 pub(crate) fn enter_new_namespace() -> io::Result<()> {
     unshare(CloneFlags::CLONE_NEWNET).map_err(cannot("make a network namespace"))?;
@@ -49,7 +50,8 @@ pub(crate) fn enter_new_namespace() -> io::Result<()> {
     Ok(())
 }
 
-/// One port for each interface, numbered as the interface is. A shared segment comes as several.
+/// Merges ports into one per interface, numbered with the interface's index. A shared segment has several ports on one
+/// interface.
 pub(super) fn by_interface(ports: &[pb::Port]) -> Vec<pb::Port> {
     let mut merged = BTreeMap::<u32, pb::Port>::new();
     for (port, id) in ports
@@ -101,12 +103,12 @@ pub(super) fn set_loopback(netlink: &Netlink, address: Ipv4Addr) -> io::Result<(
     add_address(netlink, LOOPBACK, [address; 2], 32)
 }
 
-/// The namespace of the process that holds a lock.
+/// Opens the network namespace of the process that holds a lock.
 fn namespace_of(lock: &Path) -> io::Result<File> {
     let gone = || io::Error::new(io::ErrorKind::NotFound, "the other end is not running");
     let pid = pid_lock::holder(lock).ok_or_else(gone)?;
     let namespace = File::open(format!("/proc/{pid}/ns/net"))?;
-    // Had it ended meanwhile, its pid could be that of a process outside the lab.
+    // Check again: if the holder has exited meanwhile, its pid may now belong to a process outside the lab.
     if pid_lock::holder(lock) == Some(pid) {
         Ok(namespace)
     } else {
@@ -155,35 +157,35 @@ fn create_interface(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -
         Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error),
         _ => {}
     }
-    let socket = interface.id | 1 << 30;
+    let bridge_port = interface.id | 1 << 30;
     let peer = link(
         interface.id,
         vec![name(), LinkAttribute::NetNsFd(own_namespace.as_raw_fd())],
     );
-    create_veth(&switch, socket, Vec::new(), peer)?;
+    create_veth(&switch, bridge_port, Vec::new(), peer)?;
     switch.change(
         Message::SetLink(with_state(
-            link(socket, vec![LinkAttribute::Controller(bridge)]),
+            link(bridge_port, vec![LinkAttribute::Controller(bridge)]),
             true,
         )),
         0,
     )
 }
 
-fn block(netlink: &Netlink, index: u32, blocked: bool) -> io::Result<()> {
+fn set_blocked(netlink: &Netlink, index: u32, blocked: bool) -> io::Result<()> {
     let mut queue = TcMessage::with_index(index as i32);
     queue.header.parent = TcHandle::ROOT;
     if !blocked {
         return netlink.change(Message::DelQueueDiscipline(queue), 0);
     }
     queue.attributes = vec![
-        TcAttribute::Kind(BLOCKING_QUEUE.into()),
+        TcAttribute::Kind(BLOCKING_QDISC.into()),
         TcAttribute::Other(DefaultNla::new(TCA_OPTIONS, vec![0; 4])),
     ];
     netlink.change(Message::NewQueueDiscipline(queue), NLM_F_CREATE | NLM_F_REPLACE)
 }
 
-/// The kernel announces the address anew even if the interface has it already.
+/// Sets an interface's address. The kernel sends a notification even if the interface already has that address.
 pub(super) fn set_address(netlink: &Netlink, interface: &pb::Interface) -> io::Result<()> {
     let peer = if interface.broadcast {
         interface.address
@@ -202,9 +204,9 @@ fn adjust(netlink: &Netlink, port: &pb::Port, interface: &pb::Interface, device:
     if device.address.is_none() {
         set_address(netlink, interface)?;
     }
-    let blocked = port.impairment.is_some_and(|link| link.loss_ppm >= ALWAYS);
-    if blocked != (device.queue == BLOCKING_QUEUE) {
-        block(netlink, port.id, blocked)?;
+    let blocked = port.impairment.is_some_and(|link| link.loss_ppm >= TOTAL_LOSS);
+    if blocked != (device.qdisc == BLOCKING_QDISC) {
+        set_blocked(netlink, port.id, blocked)?;
     }
     if port.enabled != device.is_up {
         netlink.change(
@@ -215,8 +217,8 @@ fn adjust(netlink: &Netlink, port: &pb::Port, interface: &pb::Interface, device:
     Ok(())
 }
 
-/// One pass over `by_interface` ports. Each change brings a notification, and so another pass. After an error, such
-/// as a neighbour whose last namespace is still being cleared away, the caller has to try again.
+/// Makes one pass over ports from `by_interface`. Each change causes a kernel notification, and so another pass. The
+/// caller must retry after an error, such as when a neighbour's previous namespace is still being torn down.
 pub(super) fn reconcile(netlink: &Netlink, ports: &[pb::Port], devices: &Devices) -> io::Result<()> {
     let wanted = ports
         .iter()
@@ -233,6 +235,7 @@ pub(super) fn reconcile(netlink: &Netlink, ports: &[pb::Port], devices: &Devices
         .range(FIRST_LAB_INDEX..)
         .filter(|(index, _)| ports.iter().all(|port| port.id != **index));
     let removed = unwanted.map(|(index, _)| netlink.change(Message::DelLink(link(*index, Vec::new())), 0));
-    // One that fails does not hold up the others.
-    wanted.chain(removed).collect::<Vec<_>>().into_iter().collect()
+    // Attempt every change before returning the first error, so that one failure does not hold up the others.
+    let outcomes: Vec<io::Result<()>> = wanted.chain(removed).collect();
+    outcomes.into_iter().collect()
 }

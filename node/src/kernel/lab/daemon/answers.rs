@@ -1,11 +1,11 @@
-//! Turns what either daemon prints into neighbours, routes and database entries.
+//! Converts the output of FRR or BIRD into neighbours, routes and database entries.
 
 use routefleet_proto::{self as pb, NeighborState};
 use routefleet_routing::LSA_KINDS;
 
 use super::config::DaemonConfig;
 
-/// Gathers a daemon's answers.
+/// The parsed output of one inspection of a daemon.
 pub(super) struct DaemonAnswers<'a> {
     pub(super) config: &'a DaemonConfig,
     pub(super) routes: pb::Table,
@@ -29,7 +29,7 @@ impl DaemonAnswers<'_> {
         );
     }
 
-    /// `state` is as both daemons print it, as in Full/DR.
+    /// Adds a neighbour. `state` has the form that both daemons print, such as `Full/DR`.
     pub(super) fn add_neighbor(&mut self, id: &str, state: &str, interface: &str, address: &str) {
         let state = state.to_lowercase();
         let config = self.config.interfaces.get(interface);
@@ -71,15 +71,18 @@ impl DaemonAnswers<'_> {
         Some(())
     }
 
+    /// Whether nothing is being retransmitted and no adjacency is forming. A 2-Way neighbour counts as stable only once
+    /// its interface has a full adjacency, which shows that the DR election is over.
     pub(super) fn is_settled(&self) -> bool {
-        let is_elected = |row: &pb::Neighbor| {
+        let has_full_adjacency_on_interface = |row: &pb::Neighbor| {
             self.neighbors
                 .iter()
                 .any(|other| other.interface == row.interface && other.ospf_state() == "full")
         };
         !self.is_retransmitting
             && self.neighbors.iter().all(|row| {
-                row.state() == NeighborState::OneWay || (row.state() == NeighborState::Up && is_elected(row))
+                row.state() == NeighborState::OneWay
+                    || (row.state() == NeighborState::Up && has_full_adjacency_on_interface(row))
             })
     }
 }

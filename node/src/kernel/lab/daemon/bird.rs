@@ -14,7 +14,8 @@ const FOLDER: &str = "/run/bird";
 const FILE: &str = "/run/bird/bird.conf";
 const SOCKET: &str = "/run/bird/bird.ctl";
 
-/// After a very short flap, BIRD puts back the routes that the kernel dropped only at its next scan.
+/// Returns BIRD's configuration file. The kernel scan time matters after a very short flap: BIRD reinstalls the routes
+/// that the kernel dropped only at its next scan.
 fn configuration(config: &DaemonConfig) -> String {
     let hello = config.hello.as_secs();
     let dead = config.dead.as_secs();
@@ -45,10 +46,13 @@ struct Control(BufReader<UnixStream>);
 impl Control {
     async fn connect() -> io::Result<Control> {
         let mut control = Control(BufReader::new(UnixStream::connect(SOCKET).await?));
-        control.answer().await.map(|_| control)
+        // BIRD sends a banner first.
+        control.answer().await?;
+        Ok(control)
     }
 
-    /// A line begins with a space, or with a code of four digits. A space after the code marks the last line.
+    /// Reads one reply. Each line begins with a space or a four-digit code, and a space after the code marks the last
+    /// line.
     async fn answer(&mut self) -> io::Result<Vec<String>> {
         let mut lines = Vec::new();
         loop {
@@ -56,7 +60,12 @@ impl Control {
             if self.0.read_line(&mut line).await? == 0 {
                 return Err(io::ErrorKind::UnexpectedEof.into());
             }
-            match line.split_at_checked(5).filter(|_| !line.starts_with(' ')) {
+            let code_and_text = if line.starts_with(' ') {
+                None
+            } else {
+                line.split_at_checked(5)
+            };
+            match code_and_text {
                 Some((code, text)) if code.starts_with(['8', '9']) => {
                     return Err(io::Error::other(format!("BIRD: {}", text.trim())));
                 }
@@ -85,7 +94,7 @@ pub(super) async fn inspect(answers: &mut DaemonAnswers<'_>) -> io::Result<()> {
             answers.add_neighbor(id, state, interface, address);
         }
     }
-    // As in `10.255.0.2/32 unicast [ospf1 12:00:00.000] * I (150/10) [10.255.0.2]`.
+    // A line looks like `10.255.0.2/32 unicast [ospf1 12:00:00.000] * I (150/10) [10.255.0.2]`.
     for line in control.ask("show route primary").await? {
         let metric = line
             .split_once('(')

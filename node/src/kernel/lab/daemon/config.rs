@@ -1,4 +1,4 @@
-//! What goes into the configuration of either daemon.
+//! The settings from which the configuration of FRR or BIRD is written.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -11,7 +11,7 @@ pub(super) struct InterfaceConfig {
     pub(super) broadcast: bool,
 }
 
-/// All that goes into a daemon's configuration.
+/// Every value in a daemon's configuration, so two equal values of this type need no reconfiguration.
 #[derive(Clone, Default, PartialEq)]
 pub(super) struct DaemonConfig {
     pub(super) id: String,

@@ -12,7 +12,7 @@ use super::programs::{DaemonPrograms, make_private};
 
 const FOLDER: &str = "/run/frr";
 const VTY: &str = "/run/frr/ospfd.vty";
-/// With next-hop objects, FRR 8.4 loses an equal-cost next hop when a link returns.
+/// Disables kernel next-hop objects, with which FRR 8.4 loses an equal-cost next hop when a link comes back up.
 const ZEBRA: &str = "no zebra nexthop kernel enable\n";
 
 fn interface(config: &DaemonConfig, name: &str, interface: &InterfaceConfig) -> Vec<String> {
@@ -48,7 +48,7 @@ fn interface(config: &DaemonConfig, name: &str, interface: &InterfaceConfig) -> 
         .collect()
 }
 
-/// Its own delays are off, as those of this program's routers are in a lab.
+/// Returns ospfd's configuration file. SPF and LSA throttling are off, as they are for built-in routers in a lab.
 fn configuration(config: &DaemonConfig) -> String {
     let interfaces: Vec<String> = config
         .interfaces
@@ -82,7 +82,7 @@ pub(super) async fn start(config: &DaemonConfig, programs: &mut DaemonPrograms) 
     Ok(())
 }
 
-/// A command ends with a zero byte, and its answer with three and a status.
+/// Runs one vty command. A command ends with a zero byte, and its reply with three zero bytes and a status byte.
 async fn ask(vty: &mut UnixStream, command: &str) -> io::Result<String> {
     vty.write_all(format!("{command}\0").as_bytes()).await?;
     let mut answer = Vec::new();

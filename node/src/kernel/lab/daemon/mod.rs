@@ -1,7 +1,8 @@
-//! Runs FRR or BIRD in this namespace, and asks it how it is.
+//! Runs FRR or BIRD in this namespace, and queries its state.
 //!
-//! The daemons get a folder that only this process and they can see, and a pid namespace that ends with this
-//! process, however that ends. FRR changes its user, which would undo a plain parent-death signal.
+//! The daemons get a private folder, visible only to them and this process. They also get a pid namespace, which ends
+//! when this process does, for whatever reason. A parent-death signal would not do: it is cleared when FRR changes its
+//! user.
 
 mod answers;
 mod bird;
@@ -25,12 +26,12 @@ use crate::kernel::system::cannot;
 
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// How a daemon is.
+/// The state that a daemon reports.
 pub(super) struct Inspection {
-    /// Its costs, neighbours and database.
+    /// The daemon's route costs, neighbours and database.
     pub(super) view: pb::InspectResponse,
     pub(super) seems_at_rest: bool,
-    /// Those on which FRR does not run OSPF.
+    /// The configured interfaces on which FRR is not running OSPF.
     pub(super) idle_interfaces: Vec<String>,
 }
 
@@ -124,12 +125,12 @@ impl Daemon {
         })
     }
 
-    /// Fails if a program has ended.
+    /// Fails if one of the daemon's programs has exited.
     pub(super) fn check(&mut self) -> io::Result<()> {
         self.programs.check()
     }
 
-    /// The end of the pid namespace takes care of whatever does not stop in order.
+    /// Stops the routing program gracefully, then ends the pid namespace, which kills whatever is still running.
     pub(super) async fn stop(mut self) {
         self.programs.stop().await;
         drop(self.init_process.stdin.take());

@@ -36,7 +36,7 @@ fn find(program: &str) -> io::Result<PathBuf> {
     })
 }
 
-/// Says what is missing for a lab in network namespaces, with these daemons in it.
+/// Fails if a privilege or a program is missing for a lab in network namespaces with these daemons.
 pub fn check_namespaces(frr: bool, bird: bool) -> io::Result<()> {
     require(CapabilitySet::NET_RAW | CapabilitySet::NET_ADMIN | CapabilitySet::SYS_ADMIN)?;
     let programs = [("zebra", frr), ("ospfd", frr), ("bird", bird)];
@@ -46,7 +46,7 @@ pub fn check_namespaces(frr: bool, bird: bool) -> io::Result<()> {
     Ok(())
 }
 
-/// Hides a folder of the host behind an empty one.
+/// Mounts an empty tmpfs over a folder, which hides the host's contents in this mount namespace.
 pub(super) fn make_private(folder: &str) -> io::Result<()> {
     std::fs::create_dir_all(folder)?;
     Ok(mount(
@@ -58,7 +58,7 @@ pub(super) fn make_private(folder: &str) -> io::Result<()> {
     )?)
 }
 
-/// Each with its name, in the order of their starts.
+/// A daemon's child processes with their names, in the order in which they were started.
 #[derive(Default)]
 pub(super) struct DaemonPrograms {
     programs: Vec<(&'static str, Child)>,
@@ -95,7 +95,7 @@ impl DaemonPrograms {
         Ok(())
     }
 
-    /// Fails if a program has ended.
+    /// Fails if one of the programs has exited.
     pub(super) fn check(&mut self) -> io::Result<()> {
         for (name, child) in &mut self.programs {
             if let Some(status) = child.try_wait()? {
@@ -105,13 +105,13 @@ impl DaemonPrograms {
         Ok(())
     }
 
-    /// Lets the routing program, which was started last, tell its neighbours that it is leaving.
+    /// Sends SIGTERM to the routing program (the last one started), and gives it time to notify its neighbours.
     pub(super) async fn stop(&mut self) {
         let Some((_, child)) = self.programs.last_mut() else {
             return;
         };
         let began = Instant::now();
-        // It may have ended already.
+        // The program may have exited already.
         let _ = kill_process(Pid::from_child(child), Signal::TERM);
         while matches!(child.try_wait(), Ok(None)) && began.elapsed() < STOP_TIMEOUT {
             tokio::time::sleep(Duration::from_millis(2)).await;
