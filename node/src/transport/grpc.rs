@@ -19,7 +19,7 @@ pub(crate) const PORT_HEADER: &str = "routefleet-port";
 const FIRST_REDIAL: Duration = Duration::from_millis(10);
 const MAX_REDIAL: Duration = Duration::from_secs(2);
 
-/// Hands an open stream to the event loop, and feeds it the incoming frames until the stream ends.
+/// Registers an open stream with the event loop, and forwards its incoming frames until the stream ends.
 pub(crate) async fn relay(
     port: PortId,
     queues: SendQueues,
@@ -34,34 +34,34 @@ pub(crate) async fn relay(
     inputs.send(Input::LinkClosed(port, stream)).await;
 }
 
-/// Keeps calling the other end of a link. Dropping it hangs up.
+/// Keeps a stream open to the other end of a link, redialling with back-off. Dropping the dialer closes the stream.
 pub(crate) struct Dialer {
     task: JoinHandle<()>,
-    hurry: Arc<Notify>,
+    wake: Arc<Notify>,
 }
 
 impl Dialer {
     pub(crate) fn start(port: PortId, socket: PathBuf, inputs: InputSender) -> Self {
-        let hurry = Arc::new(Notify::new());
-        let hurried = hurry.clone();
+        let wake = Arc::new(Notify::new());
+        let woken = wake.clone();
         let task = tokio::spawn(async move {
             let mut pause = FIRST_REDIAL;
             loop {
                 if call(port, &socket, &inputs).await.is_some() {
                     pause = FIRST_REDIAL;
                 }
-                pause = match tokio::time::timeout(pause, hurried.notified()).await {
+                pause = match tokio::time::timeout(pause, woken.notified()).await {
                     Ok(()) => FIRST_REDIAL,
                     Err(_) => (pause * 2).min(MAX_REDIAL),
                 };
             }
         });
-        Dialer { task, hurry }
+        Dialer { task, wake }
     }
 
-    /// Ends the present pause: the other end has probably come back.
-    pub(crate) fn hurry(&self) {
-        self.hurry.notify_one();
+    /// Cuts the current back-off short, because the other end has probably come back.
+    pub(crate) fn redial_now(&self) {
+        self.wake.notify_one();
     }
 }
 
@@ -71,7 +71,7 @@ impl Drop for Dialer {
     }
 }
 
-/// `None` if the call was never answered.
+/// Opens a stream and relays it until it ends. `None` if the stream could not be opened.
 async fn call(port: PortId, socket: &std::path::Path, inputs: &InputSender) -> Option<()> {
     let mut client = LinkServiceClient::new(rpc::connect(socket).await.ok()?);
     let (queues, outgoing) = queues();

@@ -1,4 +1,4 @@
-//! What transports, and the stream from the controller, hand to the event loop of a single router.
+//! The inputs that the transports and the controller's stream send to the event loop of a single router.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -9,7 +9,7 @@ use tokio::sync::{mpsc, oneshot};
 use super::send_queues::SendQueues;
 use crate::event_loop::INPUT_QUEUE;
 
-/// Tells a stream from the one that replaces it.
+/// Distinguishes a stream from the one that replaces it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct StreamId(u64);
 
@@ -42,12 +42,12 @@ impl InputSender {
     }
 
     pub(crate) async fn send(&self, input: Input) {
-        // It fails only while the process is ending.
+        // Sending fails only while the process is exiting.
         let _ = self.0.send(input).await;
     }
 }
 
-/// The stream of the controller that called last.
+/// The stream of the controller that connected most recently.
 pub(crate) struct ControllerStream {
     pub(crate) id: StreamId,
     pub(crate) reports: ReportSender,

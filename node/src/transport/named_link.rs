@@ -6,17 +6,17 @@ use tokio::sync::mpsc;
 
 pub(crate) struct NamedLink {
     pub(crate) name: String,
-    /// The lowest number that was free, for people to type.
+    /// The port number that the operator sees and types: the lowest that was free when the link was added.
     pub(crate) slot: usize,
     pub(crate) cost: Cost,
     pub(crate) address: String,
     pub(crate) is_started: bool,
     pub(crate) is_up: bool,
-    /// Dropping it hangs up. `None`: the link goes over Redis.
+    /// The gRPC stream, which closes when this sender is dropped. `None` if the link goes over Redis.
     pub(crate) stream: Option<mpsc::Sender<Content>>,
 }
 
-/// Both ends of a link have to give it the same number, and so does everyone who hears of it.
+/// Derives a link's port id from the names of its ends, so that both ends and all other routers agree on it.
 pub(crate) fn port_between(a: &str, b: &str) -> PortId {
     PortId(pb::stable_hash(format!("{}\n{}", a.min(b), a.max(b)).as_bytes()) as u32)
 }

@@ -1,4 +1,4 @@
-//! A gRPC stream between two routers that are run by hand. Nothing is read from a caller until it has been accepted.
+//! A gRPC stream between two routers that are run by hand. Only a caller's introduction is read until it is accepted.
 
 use std::io;
 use std::net::{SocketAddr, TcpListener};
@@ -19,12 +19,12 @@ use crate::{rpc, tls};
 const QUEUE: usize = 256;
 const CALL_TIMEOUT: Duration = Duration::from_secs(5);
 pub(crate) const OPERATOR_TIMEOUT: Duration = Duration::from_secs(120);
-/// A peer whose machine is gone gives up its port after two of these.
+/// The keepalive interval and timeout. A peer whose machine has gone loses its port after twice this time.
 const PING_INTERVAL: Duration = Duration::from_secs(10);
 
 pub(crate) type IncomingMessages = Pin<Box<dyn Stream<Item = Content> + Send>>;
 
-/// Another router asks for a link.
+/// An incoming request for a link from another router.
 pub(crate) struct AttachCall {
     pub(crate) introduction: pb::Introduction,
     pub(crate) from: Option<SocketAddr>,
@@ -62,7 +62,7 @@ impl PeerService for AttachService {
         };
         let (outgoing, queue) = mpsc::channel(QUEUE);
         let (verdict, answer) = oneshot::channel();
-        // If it cannot be sent, the verdict is dropped with it.
+        // If sending fails, `verdict` is dropped with the call, and the caller is refused below.
         let _ = self
             .0
             .send(AttachCall {
@@ -85,7 +85,7 @@ impl PeerService for AttachService {
     }
 }
 
-/// The future takes calls, and hands each to `calls`.
+/// Returns a future that serves attach requests, and sends each one to `calls`.
 pub(crate) fn serve(
     listener: TcpListener,
     calls: mpsc::Sender<AttachCall>,

@@ -50,7 +50,7 @@ impl RawSocket {
         for group in &GROUPS {
             socket.join_multicast_v4_n(group, &InterfaceIndexOrAddress::Index(index))?;
         }
-        // Until it was bound, it took in the packets of every interface.
+        // Discard what is already queued: until it was bound to the device, the socket received from every interface.
         while socket.recv(&mut [MaybeUninit::uninit()]).is_ok() {}
         let socket = Arc::new(watched(socket)?);
         let source = socket.clone();
@@ -73,7 +73,7 @@ impl RawSocket {
         Ok(RawSocket { socket, reader })
     }
 
-    /// The kernel writes its own IP header, so that it can fragment.
+    /// Sends an IPv4 packet's payload to its destination. The kernel writes a new IP header, so that it can fragment.
     pub(crate) fn send(&self, packet: &[u8]) -> Option<usize> {
         let (header, payload) = packet.split_first_chunk::<20>()?;
         SockRef::from(&*self.socket)

@@ -8,14 +8,14 @@ use routefleet_routing::Priority;
 use tokio::sync::mpsc;
 use tokio_stream::Stream;
 
-/// Frames that wait for one stream at most: urgent, routing, data.
+/// The capacities of a stream's urgent, routing and data queues, in frames.
 const QUEUE_LENGTHS: [usize; 3] = [64, 64, 1024];
 
 /// The sending side of a stream. Dropping it ends the stream.
 pub(crate) struct SendQueues([mpsc::Sender<Box<Payload>>; 3]);
 
 impl SendQueues {
-    /// Gives the payload back if its queue is full.
+    /// Queues a payload, or returns it if its queue is full or the stream has closed.
     pub(crate) fn push(&self, priority: Priority, payload: Payload) -> Option<Payload> {
         self.0[priority as usize]
             .try_send(Box::new(payload))
@@ -24,7 +24,7 @@ impl SendQueues {
     }
 }
 
-/// Yields from the most urgent queue that has anything.
+/// Yields frames from the highest-priority queue that is not empty.
 pub(crate) struct OutgoingFrames([mpsc::Receiver<Box<Payload>>; 3]);
 
 impl Stream for OutgoingFrames {

@@ -16,22 +16,22 @@ const TIMEOUT: Duration = Duration::from_secs(5);
 pub(crate) struct RedisServer {
     pub(crate) connection: ConnectionInfo,
     pub(crate) channel: String,
-    /// Every router's channel, since some peers write that in place of its name.
+    /// Each router's channel, by name. Some peers write a channel where a router's name belongs.
     pub(crate) names: BTreeMap<String, String>,
     pub(crate) form: InfoForm,
 }
 
 pub(crate) type Connections = (PubSub, MultiplexedConnection);
 
-pub(crate) async fn in_time<T>(call: impl Future<Output = RedisResult<T>>) -> RedisResult<T> {
+pub(crate) async fn with_timeout<T>(call: impl Future<Output = RedisResult<T>>) -> RedisResult<T> {
     tokio::time::timeout(TIMEOUT, call)
         .await
         .map_err(io::Error::from)?
 }
 
-/// It subscribes before anything is published, so whoever hears this router can be heard by it.
+/// Opens both connections. The router subscribes before it publishes anything, so it cannot miss a peer's reply.
 pub(crate) async fn connect(client: &Client, channel: &str) -> RedisResult<Connections> {
-    // The client's own time-outs are a second or less, and `in_time` stands in for them.
+    // The Redis client's own time-outs are a second or less, so they are disabled and `with_timeout` is used instead.
     let config = AsyncConnectionConfig::new()
         .set_connection_timeout(None)
         .set_response_timeout(None);
@@ -44,7 +44,7 @@ pub(crate) async fn connect(client: &Client, channel: &str) -> RedisResult<Conne
     Ok((subscriber, publisher))
 }
 
-/// Returns why the connections have ended.
+/// Receives and publishes messages until a connection fails, and returns that error.
 pub(crate) async fn exchange(
     receive: impl Fn(&[u8]),
     (subscriber, mut publisher): Connections,
@@ -61,7 +61,7 @@ pub(crate) async fn exchange(
             Some((channel, text)) = outgoing.recv() => redis::cmd("PUBLISH").arg(channel).arg(text).clone(),
             () = tokio::time::sleep(TIMEOUT) => redis::cmd("PING"),
         };
-        if let Err(error) = in_time(command.exec_async(&mut publisher)).await {
+        if let Err(error) = with_timeout(command.exec_async(&mut publisher)).await {
             return error;
         }
     }

@@ -1,5 +1,5 @@
-//! Stands between the router and its Redis peers. To the router it is a neighbour like any other: it completes the
-//! two-way check and acknowledges updates on their behalf.
+//! Translates between the router and its Redis peers. The gateway completes the two-way check and acknowledges updates
+//! on the peers' behalf, so the router sees them as ordinary neighbours.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
@@ -24,13 +24,15 @@ const MAX_VECTOR: usize = 65_536;
 
 #[derive(Default)]
 struct Peer {
-    /// The router's own session on this link, and the peer's. Only routefleet's hellos state one.
+    /// This router's session number on the link.
     own_session: u64,
+    /// The peer's session number. Only routefleet's hellos carry one.
     session: u64,
     heard: Option<Time>,
     updates: u64,
-    /// Peers exchange whole vectors, and the router changes.
+    /// The whole distance vector last sent. Peers exchange whole vectors, while the router deals only in changes.
     sent: BTreeMap<String, Option<u64>>,
+    /// The destinations in the vector last received, kept to detect withdrawals.
     received: Vec<String>,
 }
 
@@ -40,12 +42,13 @@ pub(crate) struct RedisGateway {
     keeps_neighbors: bool,
     form: InfoForm,
     dead: Duration,
-    /// Added to this router's sequence numbers. A peer would not tell it of those from before a restart.
+    /// Added to this router's sequence numbers, so that they keep rising across a restart. A peer would not send the
+    /// router its own old advertisements.
     first_sequence: u64,
-    /// By channel.
+    /// Router names, by channel.
     names: BTreeMap<String, String>,
     peers: BTreeMap<PortId, Peer>,
-    /// The message that the router is forwarding, so that it leaves as it came.
+    /// The message that the router is forwarding, kept so that it goes out in its original form.
     in_transit: Option<(pb::MessageId, Packet)>,
     broadcasts: VecDeque<u64>,
     publish: mpsc::Sender<(String, String)>,
@@ -97,7 +100,7 @@ impl RedisGateway {
     }
 
     fn publish(&self, link: &NamedLink, packet: Packet) {
-        // What does not fit is lost, as it may be in Redis itself.
+        // A full queue drops the packet. Redis itself does not guarantee delivery either.
         let _ = self
             .publish
             .try_send((link.address.clone(), packet.write(&self.name)));
@@ -185,7 +188,7 @@ impl RedisGateway {
             },
         };
         packet.ttl = data.ttl + 1;
-        // To other people's routers a ping is a message with more headers.
+        // A ping is sent as a message with extra headers, so that third-party routers forward it.
         if let DataKind::EchoRequest | DataKind::EchoReply = kind {
             let word = if kind == DataKind::EchoRequest {
                 "ping"
@@ -209,7 +212,8 @@ impl RedisGateway {
             Payload::Routing(bytes) => pb::Packet::decode(bytes).unwrap_or_default(),
         };
         let peer = self.peers.entry(port).or_default();
-        if std::mem::replace(&mut peer.own_session, packet.session) != packet.session {
+        if peer.own_session != packet.session {
+            peer.own_session = packet.session;
             peer.sent.clear();
         }
         if packet.hello.is_some() {
@@ -230,7 +234,7 @@ impl RedisGateway {
         }
     }
 
-    /// A peer may write a channel in place of a name.
+    /// Replaces a channel with its router's name, since a peer may write either.
     fn resolve(&self, name: &mut String) {
         if let Some(known) = self.names.get(name) {
             name.clone_from(known);
@@ -346,7 +350,7 @@ impl RedisGateway {
             .filter_map(text);
         let data = pb::Data {
             kind: kind.into(),
-            // The router forwards while a TTL is left, and these packets count the hop that they arrive by.
+            // A JSON packet's TTL includes the hop by which it arrived; the router's counts only the hops left.
             ttl: packet.ttl.saturating_sub(1),
             id: Some(id),
             probe,
@@ -368,7 +372,8 @@ impl RedisGateway {
         Ok(())
     }
 
-    /// The link that a packet came by, and whether the packet says so. Where it does not, any live one will do.
+    /// Returns the port on which a packet arrived, and whether the packet itself identifies that port. For a packet
+    /// with no path from a non-neighbour, any live port is returned.
     fn ingress(&self, links: &Links, packet: &Packet) -> Option<(PortId, bool)> {
         let port = port_between(&self.name, packet.path.last().unwrap_or(&packet.from));
         let is_live = |port: &&PortId| {
@@ -390,26 +395,33 @@ impl RedisGateway {
         for name in packet.path.iter_mut().chain([&mut packet.from, &mut packet.to]) {
             self.resolve(name);
         }
-        let is_greeting = matches!(&*packet.kind, "hello" | "echo");
-        // An echo may carry the headers of the hello that it answers.
-        packet.path.retain(|_| !is_greeting);
+        let is_hello_or_echo = matches!(&*packet.kind, "hello" | "echo");
+        // Ignore the path of a hello or an echo: an echo may carry the headers of the hello that it answers.
+        if is_hello_or_echo {
+            packet.path.clear();
+        }
         if packet.from == self.name || packet.path.contains(&self.name) {
             return Err("already-seen-here");
         }
         let (port, is_certain) = self
             .ingress(links, &packet)
-            .filter(|(_, is_certain)| *is_certain || !is_greeting)
+            .filter(|(_, is_certain)| *is_certain || !is_hello_or_echo)
             .ok_or("not-a-neighbor")?;
         let link = &links[&port];
         let peer = self.peers.entry(port).or_default();
-        peer.heard = is_certain.then(clock::now).or(peer.heard);
+        if is_certain {
+            peer.heard = Some(clock::now());
+        }
         let update = match &*packet.kind {
             "hello" => {
                 let session = packet
                     .headers
                     .remove("session")
                     .and_then(|session| text(&session)?.parse().ok());
-                if session.is_some_and(|session| std::mem::replace(&mut peer.session, session) != session) {
+                if let Some(session) = session
+                    && session != peer.session
+                {
+                    peer.session = session;
                     peer.sent.clear();
                 }
                 self.publish(

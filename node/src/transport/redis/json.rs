@@ -18,7 +18,7 @@ pub(crate) enum InfoForm {
     Lsp,
 }
 
-/// Costs are in thousandths.
+/// The routing information in an `info` packet. Costs are in thousandths.
 #[derive(Debug, PartialEq)]
 pub(super) enum Info {
     Links {
@@ -26,7 +26,7 @@ pub(super) enum Info {
         sequence: u64,
         links: BTreeMap<String, u64>,
     },
-    /// `None`: unreachable.
+    /// A distance vector. A cost of `None` means unreachable.
     Vector(BTreeMap<String, Option<u64>>),
 }
 
@@ -37,14 +37,14 @@ pub(super) struct Packet {
     pub(super) from: String,
     pub(super) to: String,
     pub(super) ttl: u32,
-    /// The last routers that it has passed.
+    /// The last few routers that the packet has passed through.
     pub(super) path: Vec<String>,
-    /// All but `prev` and `path`.
+    /// All headers except `prev` and `path`.
     pub(super) headers: Map<String, Value>,
     pub(super) payload: Value,
 }
 
-/// Python writes an infinite cost as a word that JSON does not have.
+/// Parses JSON, and also accepts `Infinity`, which Python writes for an infinite cost although JSON does not allow it.
 fn parse(text: &str) -> Option<Value> {
     serde_json::from_str(text)
         .or_else(|_| serde_json::from_str(&text.replace("Infinity", "null")))
@@ -87,7 +87,7 @@ impl Packet {
                 .filter(|text| text.len() <= MAX_BYTES)?,
         )
         .filter(Value::is_object)?;
-        // A list of headers holds small objects, or is the path itself.
+        // `headers` may be an object, a list of small objects, or a list of the routers on the path.
         let mut headers = Map::new();
         let mut path = Vec::new();
         match packet["headers"].take() {
@@ -102,36 +102,31 @@ impl Packet {
             }
             _ => {}
         }
-        path.extend(
-            headers
-                .remove("path")
-                .iter()
-                .filter_map(Value::as_array)
-                .flatten()
-                .filter_map(text),
-        );
-        let previous = headers
-            .remove("prev")
-            .as_ref()
-            .and_then(text)
-            .filter(|previous| path.last() != Some(previous));
-        path.extend(previous);
+        if let Some(Value::Array(routers)) = headers.remove("path") {
+            path.extend(routers.iter().filter_map(text));
+        }
+        if let Some(previous) = headers.remove("prev").as_ref().and_then(text)
+            && path.last() != Some(&previous)
+        {
+            path.push(previous);
+        }
         Some(Packet {
             proto: text(&packet["proto"]).unwrap_or_default(),
             kind: text(&packet["type"])?.to_lowercase(),
             from: text(&packet["from"])?,
             to: text(&packet["to"]).unwrap_or_default(),
-            ttl: number(&packet["ttl"])
-                .map_or(if packet["ttl"].is_null() { DEFAULT_TTL } else { 0 }, |ttl| {
-                    ttl.min(255.0) as u32
-                }),
+            ttl: match number(&packet["ttl"]) {
+                Some(ttl) => ttl.min(255.0) as u32,
+                None if packet["ttl"].is_null() => DEFAULT_TTL,
+                None => 0,
+            },
             path,
             headers,
             payload: packet["payload"].take(),
         })
     }
 
-    /// As `sender` passes it on.
+    /// Serialises the packet, with `sender` added to its path as the previous hop.
     pub(super) fn write(mut self, sender: &str) -> String {
         self.path.push(sender.into());
         self.headers.insert("prev".into(), sender.into());

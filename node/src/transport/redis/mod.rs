@@ -4,6 +4,6 @@ mod connection;
 mod gateway;
 mod json;
 
-pub(crate) use self::connection::{RedisServer, connect, exchange, in_time};
+pub(crate) use self::connection::{RedisServer, connect, exchange, with_timeout};
 pub(crate) use self::gateway::RedisGateway;
 pub(crate) use self::json::InfoForm;
