@@ -6,7 +6,7 @@ use std::time::Duration;
 use routefleet_proto::Impairment;
 use routefleet_routing::{PortId, Priority, Time, Transmit};
 
-/// Frames that one router holds back at most. Urgent ones may fill twice that.
+/// The most frames that one router holds back. Urgent frames are admitted up to twice this limit.
 const MAX_HELD: usize = 8192;
 /// A reordered frame is late by up to this much more than the link's delay.
 const REORDER_LAG: Duration = Duration::from_millis(10);
@@ -14,8 +14,9 @@ const REORDER_LAG: Duration = Duration::from_millis(10);
 pub(crate) struct Impairer {
     random: fastrand::Rng,
     held: BTreeMap<(Time, u64), Transmit>,
-    count: u64,
-    /// Jitter keeps frames in order: none leaves before the one ahead of it.
+    /// Numbers the held frames, so that frames due at the same time leave in order.
+    last_number: u64,
+    /// When the last in-order frame on each port is due. No later frame leaves earlier, so jitter does not reorder.
     last_due: BTreeMap<PortId, Time>,
 }
 
@@ -24,7 +25,7 @@ impl Impairer {
         Impairer {
             random: fastrand::Rng::with_seed(seed),
             held: BTreeMap::new(),
-            count: 0,
+            last_number: 0,
             last_due: BTreeMap::new(),
         }
     }
@@ -33,7 +34,7 @@ impl Impairer {
         ppm > 0 && self.random.u32(..1_000_000) < ppm
     }
 
-    /// Takes a frame, or gives it back with the reason for dropping it.
+    /// Queues a frame. If the frame is dropped instead, returns it with the reason.
     pub(crate) fn admit(
         &mut self,
         now: Time,
@@ -76,11 +77,11 @@ impl Impairer {
             *last = (now + delay).max(*last);
             *last
         };
-        self.count += 1;
-        self.held.insert((due, self.count), frame);
+        self.last_number += 1;
+        self.held.insert((due, self.last_number), frame);
     }
 
-    /// The link broke, and takes the frames on it along.
+    /// Removes and returns the frames that are in flight on a link that has failed.
     pub(crate) fn cut(&mut self, port: PortId) -> Vec<Transmit> {
         self.last_due.remove(&port);
         self.held

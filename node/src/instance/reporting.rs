@@ -1,4 +1,4 @@
-//! Gathers a router's next report to its controller, and decides when that is due.
+//! Builds a router's next report to its controller, and decides when the report is due.
 
 use std::time::Duration;
 
@@ -7,11 +7,11 @@ use routefleet_routing::{Router, Time};
 
 /// How soon to try again when the stream to the controller is full.
 pub(crate) const REPORT_RETRY: Duration = Duration::from_millis(5);
-/// ReportSender wait, to keep the controller off the CPU while routing converges. Their stamps stay exact.
+/// Reports are delayed, to keep the controller off the CPU while routing converges. Their timestamps stay exact.
 const DELAY_WHEN_SETTLED: Duration = Duration::from_millis(3);
 const DELAY_WHEN_BUSY: Duration = Duration::from_millis(250);
-/// Where many routers share a machine, each comes to rest and is woken again many times. So the report of a busy one
-/// waits for this many times the `pace` timer, and that of a settled one for one.
+/// A busy router delays its report by at least this many `pace` intervals, and a settled router by at least one.
+/// Routers that share a machine settle and wake many times, and would otherwise report each time.
 const PACES_WHEN_BUSY: u32 = 25;
 /// Past this many unsent items, a report is replaced by a full one.
 const MAX_BACKLOG: usize = 50_000;
@@ -21,7 +21,7 @@ const MAX_BACKLOG: usize = 50_000;
 struct Progress {
     /// The serial of the last command.
     applied: u64,
-    /// Grows whenever the router takes up work.
+    /// Incremented whenever the router starts new work.
     epoch: u64,
     is_settled: bool,
 }
@@ -60,7 +60,7 @@ impl NextReport {
         self.report.captured.push(packet);
     }
 
-    /// Drops what has been gathered, and begins a report that holds the router's whole state.
+    /// Discards the pending report, and starts one that holds the router's whole state.
     pub(super) fn restart(&mut self, now: Time, router: Option<&mut Router>) {
         self.report = pb::ManageResponse {
             full: true,
@@ -85,7 +85,7 @@ impl NextReport {
         route_changes.len() + spans.len() + sightings.len() + inspections.len() + captured.len()
     }
 
-    /// Takes in what a poll did, which began at `now` and has just `finished`.
+    /// Adds the results of a poll to the report. The poll began at `now` and ended at `finished`.
     pub(super) fn collect(
         &mut self,
         now: Time,
@@ -96,21 +96,21 @@ impl NextReport {
         let has_changed = router.collect(finished, &mut self.report);
         self.report.failure = router.failure().unwrap_or_default().into();
         let is_settled = router.is_settled() && !has_postponed_work;
-        if has_changed || (self.progress.is_settled && !is_settled) {
+        let became_busy = self.progress.is_settled && !is_settled;
+        if has_changed || became_busy {
             self.note_work();
         }
         self.progress.is_settled = is_settled;
         if self.backlog() > MAX_BACKLOG {
             self.restart(now, Some(router));
         }
-        self.due = self
-            .due
-            .into_iter()
-            .chain(self.delay().map(|delay| now + delay))
-            .min();
+        if let Some(delay) = self.delay() {
+            let due = now + delay;
+            self.due = Some(self.due.map_or(due, |earlier| earlier.min(due)));
+        }
     }
 
-    /// `None`: there is nothing new to report.
+    /// How long the report may be delayed. `None` if there is nothing new to report.
     fn delay(&self) -> Option<Duration> {
         if self.has_ended_probes() || !self.report.failure.is_empty() {
             Some(Duration::ZERO)

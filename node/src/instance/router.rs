@@ -1,4 +1,4 @@
-//! One router from its start to its end: the controller's commands, and the ports that its protocol is shown.
+//! One running router: it applies the controller's commands, and presents the ports to the protocol.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
@@ -10,9 +10,9 @@ use super::impair::Impairer;
 use super::reporting::NextReport;
 use crate::user_program;
 
-/// Time for the far end of a link to apply the same impairment.
+/// The time allowed for the far end of a link to apply the same impairment.
 const IMPAIRMENT_SKEW: Duration = Duration::from_millis(100);
-/// In parts per million.
+/// A loss rate of 100%, in parts per million.
 const TOTAL_LOSS: u32 = 1_000_000;
 
 /// The protocols that a router can be told to run.
@@ -20,12 +20,12 @@ pub type Protocols = &'static [Registration];
 
 pub(crate) struct RouterInstance {
     protocols: Protocols,
-    /// What runs a user's program in place of a protocol.
+    /// The registration that runs a user's program in place of a built-in protocol.
     user_program: &'static Registration,
-    /// Made by the first configuration.
+    /// `None` until the first `Configure` arrives.
     router: Option<Router>,
     ports: BTreeMap<PortId, pb::Port>,
-    /// A configuration whose time has not come.
+    /// A configuration that waits for its `not_before_ns`.
     postponed: Option<pb::Configure>,
     /// Ports whose stream is open.
     connected: BTreeSet<PortId>,
@@ -34,7 +34,7 @@ pub(crate) struct RouterInstance {
     next_report: NextReport,
 }
 
-/// Whether a protocol would see a difference. It is not shown a link's impairments.
+/// Whether the protocol can see a difference between two versions of a port. Impairments are hidden from it.
 fn looks_different(old: &pb::Port, new: &pb::Port) -> bool {
     old.cost_milli != new.cost_milli || old.enabled != new.enabled || old.interface != new.interface
 }
@@ -61,7 +61,7 @@ impl RouterInstance {
         }
     }
 
-    /// A new controller has called, and knows nothing yet.
+    /// Restarts reporting from the full state, because a newly connected controller knows nothing of this router.
     pub(crate) fn handle_attach(&mut self, now: Time) {
         self.next_report.set_applied(0);
         self.next_report.restart(now, self.router.as_mut());
@@ -141,7 +141,7 @@ impl RouterInstance {
         for &id in old_ports.keys().chain(self.ports.keys()).collect::<BTreeSet<_>>() {
             let old = old_ports.get(&id);
             let new = self.ports.get(&id);
-            // The removal of a port is this step's doing too.
+            // A port that the step removed is attributed to the step too, like one that it touched.
             if let Some(cause) = configure.cause
                 && new.is_none_or(|port| port.touched)
             {
@@ -164,7 +164,7 @@ impl RouterInstance {
             }
         }
         for id in changed {
-            self.tell_port(now, id);
+            self.notify_protocol_of_port(now, id);
         }
         let broken = self
             .ports
@@ -176,12 +176,14 @@ impl RouterInstance {
     }
 
     fn has_carrier(&self, id: PortId) -> bool {
-        self.ports
-            .get(&id)
-            .is_some_and(|port| port.enabled && (!port.host.is_empty() || self.connected.contains(&id)))
+        let Some(port) = self.ports.get(&id) else {
+            return false;
+        };
+        let leads_to_host = !port.host.is_empty();
+        port.enabled && (leads_to_host || self.connected.contains(&id))
     }
 
-    fn tell_port(&mut self, now: Time, id: PortId) {
+    fn notify_protocol_of_port(&mut self, now: Time, id: PortId) {
         let carrier = self.has_carrier(id);
         if !carrier {
             self.lose_held_frames(id);
@@ -189,7 +191,7 @@ impl RouterInstance {
         let port = self.ports.get(&id).map(|port| Port {
             cost: Cost(port.cost_milli.max(1)),
             carrier,
-            host: Some(port.host.clone()).filter(|host| !host.is_empty()),
+            host: (!port.host.is_empty()).then(|| port.host.clone()),
             interface: port.interface.clone(),
             built_in: port.built_in,
         });
@@ -204,7 +206,7 @@ impl RouterInstance {
         }
     }
 
-    /// The stream of a port opened or closed.
+    /// Handles the opening or closing of a port's stream.
     pub(crate) fn handle_connection(&mut self, now: Time, id: PortId, open: bool) {
         let has_changed = if open {
             self.connected.insert(id)
@@ -216,7 +218,7 @@ impl RouterInstance {
         }
         self.next_report.note_work();
         if self.ports.contains_key(&id) {
-            self.tell_port(now, id);
+            self.notify_protocol_of_port(now, id);
         }
     }
 
@@ -254,7 +256,7 @@ impl RouterInstance {
         self.router.as_mut()
     }
 
-    /// A frame could not be sent or received.
+    /// Records that a frame could not be sent or received.
     pub(crate) fn handle_loss(&mut self, reason: &'static str, payload: Payload) {
         if let Some(router) = &mut self.router {
             router.handle_loss(reason, payload);
@@ -306,12 +308,14 @@ impl RouterInstance {
         .min()
     }
 
-    /// A report waits while a user's program is working, unless it has the end of a probe's journey to tell.
+    /// When the next report is due. It is held back while a user's program is working, unless it carries a probe's
+    /// result.
     pub(crate) fn report_due(&self) -> Option<Time> {
         let is_waiting = self.router.as_ref().is_some_and(Router::is_waiting);
-        self.next_report
-            .due()
-            .filter(|_| !is_waiting || self.next_report.has_ended_probes())
+        if is_waiting && !self.next_report.has_ended_probes() {
+            return None;
+        }
+        self.next_report.due()
     }
 
     pub(crate) fn take_report(&mut self) -> pb::ManageResponse {
