@@ -1,4 +1,5 @@
-//! Opens and closes links as routers' dialers would: within one set, and over trunks to the sets of other workers.
+//! Opens and closes links as routers' dialers would, both within one set and over trunks. A trunk is a stream between
+//! two workers that carries all the links between their sets.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
@@ -6,7 +7,7 @@ use std::time::Duration;
 use routefleet_proto::{Frame, Offer, TrunkItem, trunk_item::Item};
 use routefleet_routing::{PortId, Time};
 
-/// Items that wait for one trunk before frames are dropped.
+/// Frames for a trunk are dropped while this many items are queued for it.
 const MAX_WAITING: usize = 100_000;
 
 #[derive(Clone, Copy)]
@@ -25,23 +26,23 @@ impl RouterAddress {
     }
 }
 
-/// Each port of a router, with the router that it dials, if this end calls.
+/// Each port of a router, with the router to dial if this end opens the stream.
 pub(super) type PortAddresses = BTreeMap<PortId, Option<RouterAddress>>;
 
 #[derive(Clone, Copy, PartialEq)]
 enum FarEnd {
     Router(u32),
-    /// To the worker in this slot.
+    /// A router behind the trunk to the worker in this slot.
     Trunk(u32),
 }
 
 #[derive(Clone, Copy)]
 struct LinkStream {
-    /// Tells it from an earlier one on the same port.
+    /// Distinguishes this stream from an earlier one on the same port.
     number: u64,
     near: u32,
     far: FarEnd,
-    /// False while it is only offered, by either end.
+    /// False while one end has offered the stream and the other has not yet accepted it.
     is_open: bool,
 }
 
@@ -53,7 +54,7 @@ pub(super) struct FrameInFlight {
     pub(super) frame: Frame,
 }
 
-/// A stream opened or closed, which its router has to be told.
+/// The opening or closing of a stream, of which the router has to be notified.
 pub(super) struct ConnectionChange {
     pub(super) router: u32,
     pub(super) port: PortId,
@@ -62,16 +63,16 @@ pub(super) struct ConnectionChange {
 
 #[derive(Default)]
 pub(super) struct Links {
-    /// Of a link within the set.
+    /// The latency of every link within the set.
     latency: Duration,
     slot: Option<u32>,
     /// Every router that is running has an entry.
     ports: BTreeMap<u32, PortAddresses>,
     streams: BTreeMap<PortId, LinkStream>,
     last_number: u64,
-    /// What waits to leave on each trunk that is up.
+    /// The send queue of each trunk that is up, by slot.
     trunks: BTreeMap<u32, Vec<TrunkItem>>,
-    /// In order of arrival, since every link takes the same time.
+    /// Frames in order of arrival. No sorting is needed, since every link has the same latency.
     in_flight: VecDeque<FrameInFlight>,
     changes: Vec<ConnectionChange>,
 }
@@ -89,9 +90,10 @@ impl Links {
     }
 
     fn send_on_trunk(&mut self, port: PortId, stream: &LinkStream, item: Item) {
+        let is_droppable = matches!(item, Item::Frame(_));
         if let FarEnd::Trunk(slot) = stream.far
             && let Some(waiting) = self.trunks.get_mut(&slot)
-            && (waiting.len() < MAX_WAITING || !matches!(item, Item::Frame(_)))
+            && (waiting.len() < MAX_WAITING || !is_droppable)
         {
             waiting.push(TrunkItem {
                 port: port.0,
@@ -145,12 +147,15 @@ impl Links {
         }
     }
 
-    /// Calls on each port of a router that dials and has no stream.
+    /// Opens or offers a stream on each of a router's dialling ports that has none.
     fn dial(&mut self, near: u32) {
         for (port, address) in self.ports.get(&near).cloned().unwrap_or_default() {
-            let Some(address) = address.filter(|_| !self.streams.contains_key(&port)) else {
+            let Some(address) = address else {
                 continue;
             };
+            if self.streams.contains_key(&port) {
+                continue;
+            }
             let far = match address.slot {
                 Some(slot) if Some(slot) != self.slot => FarEnd::Trunk(slot),
                 _ => FarEnd::Router(address.router),
@@ -188,7 +193,7 @@ impl Links {
         }
     }
 
-    /// The router has started, and takes the calls that were waiting for it.
+    /// Adds a router that has started, and accepts the streams that were already offered to it.
     pub(super) fn add_router(&mut self, router: u32) {
         self.ports.insert(router, PortAddresses::new());
         for port in self.ports_where(|stream| stream.near == router) {
@@ -245,7 +250,7 @@ impl Links {
         self.in_flight.front().map(|frame| frame.arrival)
     }
 
-    /// The next frame that has arrived by now. Those whose stream has closed meanwhile are lost.
+    /// Returns the next frame that has arrived by `now`. Frames whose stream has closed meanwhile are dropped.
     pub(super) fn take_arrived(&mut self, now: Time) -> Option<FrameInFlight> {
         while let Some(frame) = self.in_flight.pop_front_if(|frame| frame.arrival <= now) {
             if self

@@ -11,7 +11,7 @@ use routefleet_routing::{LogRecord, PortId, Time};
 use super::links::{Links, RouterAddress};
 use crate::instance::{Protocols, REPORT_RETRY, RouterInstance};
 
-/// Frames that wait for a paused router at most, as a socket's buffer would hold them.
+/// The most frames that are queued for a paused router. This models a socket's receive buffer.
 const PAUSED_BACKLOG: usize = 1024;
 
 enum Input {
@@ -28,13 +28,13 @@ struct ScheduledRouter {
 }
 
 impl ScheduledRouter {
-    /// When it has to run again, having just run at `now`.
+    /// When the router has to run again, having just run at `now`.
     fn next_work(&self, now: Time) -> Option<Time> {
         let report = self
             .instance
             .report_due()
             .map(|due| if due > now { due } else { now + REPORT_RETRY });
-        // Time moves on even for a protocol that always wants to run again at once.
+        // An overdue deadline is moved just past `now`, so that time advances even if a protocol is always due.
         let protocol = self.instance.deadline().map(|due| {
             if due > now {
                 due
@@ -46,7 +46,7 @@ impl ScheduledRouter {
     }
 }
 
-/// What a router has to say after it has run.
+/// The report and the log records that a router produced in one run.
 #[non_exhaustive]
 pub struct RouterOutput {
     pub router: u32,
@@ -57,7 +57,7 @@ pub struct RouterOutput {
 pub struct RouterSet {
     protocols: Protocols,
     new_instance: fn(Protocols) -> RouterInstance,
-    /// By their numbers.
+    /// Indexed by router number. `None` for a router that is not running.
     routers: Vec<Option<Box<ScheduledRouter>>>,
     links: Links,
     timers: BinaryHeap<Reverse<(Time, u32)>>,
@@ -66,7 +66,8 @@ pub struct RouterSet {
 }
 
 impl RouterSet {
-    /// A set for a virtual clock, which stands still while a user's program works. Each link takes `latency`.
+    /// Creates a set for a virtual clock, which stands still while a user's program works. Each link has this
+    /// `latency`.
     pub fn new(protocols: Protocols, latency: Duration) -> Self {
         RouterSet {
             protocols,
@@ -89,7 +90,7 @@ impl RouterSet {
         self.routers.get_mut(number as usize)?.as_deref_mut()
     }
 
-    fn give(&mut self, number: u32, input: Input) {
+    fn queue_input(&mut self, number: u32, input: Input) {
         let Some(router) = self.router_mut(number) else {
             return;
         };
@@ -102,13 +103,13 @@ impl RouterSet {
     }
 
     /// Call after anything that may have opened or closed a link.
-    fn give_connection_changes(&mut self) {
+    fn queue_connection_changes(&mut self) {
         for change in self.links.take_changes() {
-            self.give(change.router, Input::Connection(change.port, change.is_open));
+            self.queue_input(change.router, Input::Connection(change.port, change.is_open));
         }
     }
 
-    /// Starts a router with empty memory. It does nothing until it is configured.
+    /// Starts a router with no state. It does nothing until it is configured.
     pub fn start(&mut self, now: Time, router: u32) {
         self.kill(router);
         self.routers
@@ -122,7 +123,7 @@ impl RouterSet {
             wake_at: None,
         }));
         self.links.add_router(router);
-        self.give_connection_changes();
+        self.queue_connection_changes();
     }
 
     pub fn kill(&mut self, router: u32) {
@@ -133,7 +134,7 @@ impl RouterSet {
             .is_some()
         {
             self.links.remove_router(router);
-            self.give_connection_changes();
+            self.queue_connection_changes();
         }
     }
 
@@ -144,7 +145,7 @@ impl RouterSet {
         self.ready.insert(router);
     }
 
-    /// A new controller has called, and knows nothing yet.
+    /// Restarts every router's reporting from its full state, for a newly connected controller.
     pub(crate) fn attach(&mut self, now: Time) {
         for (number, router) in (0..).zip(&mut self.routers) {
             if let Some(router) = router {
@@ -154,7 +155,8 @@ impl RouterSet {
         }
     }
 
-    /// A port's `dial` is the number of a router, with its worker's slot and a slash in front if it has one.
+    /// Queues a command for a router. In a `Configure`, a port's `dial` is `ROUTER`, or `SLOT/ROUTER` where `SLOT` is
+    /// the slot of that router's worker.
     pub fn command(&mut self, router: u32, request: ManageRequest) {
         if let Some(Command::Configure(configure)) = &request.command {
             let ports = configure
@@ -163,11 +165,12 @@ impl RouterSet {
                 .map(|port| (PortId(port.id), RouterAddress::parse(&port.dial)));
             self.links.set_ports(router, ports.collect());
         }
-        self.give(router, Input::Command(Box::new(request)));
-        self.give_connection_changes();
+        self.queue_input(router, Input::Command(Box::new(request)));
+        self.queue_connection_changes();
     }
 
-    /// Runs the next router of this round. `None`: the round is over. Without `may_report`, a report waits.
+    /// Runs the next router of this round, or returns `None` if the round is over. Unless `may_report` is set, the
+    /// router holds its report back.
     pub fn run_next(&mut self, clock: impl Fn() -> Time, may_report: bool) -> Option<RouterOutput> {
         let number = self.ready.pop_first()?;
         let now = clock();
@@ -213,7 +216,7 @@ impl RouterSet {
         !self.ready.is_empty()
     }
 
-    /// When the next round has anything to do.
+    /// The time of the next frame arrival or timer.
     pub fn next_instant(&self) -> Option<Time> {
         self.links
             .next_arrival()
@@ -222,16 +225,16 @@ impl RouterSet {
             .min()
     }
 
-    /// Begins a round.
+    /// Begins a round: delivers the frames that have arrived, and marks the routers whose timers are due as ready.
     pub fn advance(&mut self, now: Time) {
         while let Some(arrived) = self.links.take_arrived(now) {
-            self.give(arrived.to, Input::Frame(arrived.port, arrived.frame));
+            self.queue_input(arrived.to, Input::Frame(arrived.port, arrived.frame));
         }
         while let Some(&Reverse((time, number))) = self.timers.peek()
             && time <= now
         {
             self.timers.pop();
-            // A timer that has been set anew leaves its old entry behind.
+            // Rescheduling a timer leaves a stale entry in the heap, which is skipped here.
             if let Some(router) = self.router_mut(number)
                 && router.wake_at == Some(time)
             {
@@ -241,15 +244,15 @@ impl RouterSet {
         }
     }
 
-    /// The slot of the worker that this set is in.
+    /// Sets the slot of the worker that runs this set.
     pub(crate) fn set_slot(&mut self, slot: Option<u32>) {
         self.links.set_slot(slot);
     }
 
-    /// A trunk that comes up takes the place of an earlier one to the same slot.
+    /// Marks a trunk as up or down. A trunk that comes up replaces any earlier one to the same slot.
     pub(crate) fn set_trunk(&mut self, slot: u32, is_up: bool) {
         self.links.set_trunk(slot, is_up);
-        self.give_connection_changes();
+        self.queue_connection_changes();
     }
 
     pub(crate) fn waiting_for_trunk(&mut self, slot: u32) -> Option<&mut Vec<TrunkItem>> {
@@ -258,6 +261,6 @@ impl RouterSet {
 
     pub(crate) fn handle_trunk(&mut self, now: Time, slot: u32, item: TrunkItem) {
         self.links.handle_trunk(now, slot, item);
-        self.give_connection_changes();
+        self.queue_connection_changes();
     }
 }
