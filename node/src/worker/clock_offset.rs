@@ -1,18 +1,18 @@
-//! How far the controller's clock is from this worker's, and moving instants from one to the other.
+//! Estimates the offset between the controller's clock and this worker's, and converts timestamps between them.
 
 use std::collections::VecDeque;
 
 use routefleet_proto::{self as pb, frame::Payload, trunk_item::Item};
 
-/// Readings that count. With one every few seconds, the clocks cannot drift far meanwhile.
+/// How many recent readings are kept. One is taken every few seconds, so the clocks drift little over this window.
 pub(super) const READINGS: usize = 8;
 
-/// Pairs of a round trip and the offset that it gave.
+/// The recent readings, each as a round-trip time and the offset that it gave.
 #[derive(Default)]
 pub(super) struct ClockOffset(VecDeque<(u64, u64)>);
 
 impl ClockOffset {
-    /// Takes the controller to have read its clock halfway through the round trip.
+    /// Adds a reading, assuming that the controller read its clock halfway through the round trip.
     pub(super) fn add(&mut self, reading: &pb::ClockReading, now_ns: u64) {
         let round_trip = now_ns.saturating_sub(reading.worker_ns);
         self.0.push_back((
@@ -22,7 +22,8 @@ impl ClockOffset {
         self.0.drain(..self.0.len().saturating_sub(READINGS));
     }
 
-    /// What to add, wrapping around, to get the controller's time. The quickest reading errs least.
+    /// The offset to add, with wrapping, to get the controller's time. It comes from the reading with the shortest
+    /// round trip, which has the smallest error.
     pub(super) fn offset(&self) -> u64 {
         self.0.iter().min().map_or(0, |(_, offset)| *offset)
     }
@@ -42,14 +43,17 @@ pub(super) fn shift_report(report: &mut pb::ManageResponse, offset: u64) {
                 .flat_map(|span| [&mut span.start_ns, &mut span.end_ns]),
         )
         .chain(report.captured.iter_mut().map(|packet| &mut packet.at_ns))
-        .chain(hops.map(|hop| &mut hop.at_ns))
-        .chain(Some(&mut report.adjacency_changed_ns).filter(|instant| **instant > 0));
+        .chain(hops.map(|hop| &mut hop.at_ns));
     for instant in instants {
         *instant = instant.wrapping_add(offset);
     }
+    // Zero means that no adjacency has changed.
+    if report.adjacency_changed_ns > 0 {
+        report.adjacency_changed_ns = report.adjacency_changed_ns.wrapping_add(offset);
+    }
 }
 
-/// On a trunk, the hops of a data packet are in the controller's time.
+/// Shifts the hop timestamps of a data packet, which are in the controller's time while the packet is on a trunk.
 pub(super) fn shift_item(item: &mut pb::TrunkItem, offset: u64) {
     if let Some(Item::Frame(pb::Frame {
         payload: Some(Payload::Data(data)),

@@ -1,4 +1,6 @@
 //! A worker: a process that registers with a controller, and hosts the routers that it is given.
+//!
+//! Each worker has a numbered slot. Links between the routers of two workers share one gRPC stream, called a trunk.
 
 mod clock_offset;
 mod streams;
@@ -27,11 +29,13 @@ use crate::tls::{self, Credentials, Role};
 use crate::transport::input::StreamId;
 use crate::{clock, rpc};
 
-/// How long routers run before the streams get a output.
+/// How long the routers may run before the worker yields to its streams, which share their thread.
 const SLICE: Duration = Duration::from_millis(2);
-/// While this many reports wait for the controller, routers keep theirs.
+/// While this many reports are queued for the controller, the routers hold back their own reports.
 const MAX_WAITING_REPORTS: usize = 256;
-/// No lab has a router with a higher number.
+/// Log lines cannot be held back, so they may fill the queue up to this higher limit before they are dropped.
+const MAX_WAITING_WITH_LOGS: usize = MAX_WAITING_REPORTS * 64;
+/// Router numbers in every lab are below this limit.
 const MAX_ROUTER: u32 = 1 << 20;
 
 #[derive(Debug, clap::Args)]
@@ -46,7 +50,7 @@ pub(crate) struct WorkerArgs {
     /// The worker's credentials, from `routefleet deploy`
     #[arg(long, value_name = "FILE", requires = "worker")]
     credentials: Option<PathBuf>,
-    /// Take links from other workers here
+    /// Address to listen on for other workers
     #[arg(
         long,
         value_name = "ADDRESS",
@@ -54,7 +58,7 @@ pub(crate) struct WorkerArgs {
         requires = "worker"
     )]
     listen: SocketAddr,
-    /// Where other workers reach that [default: the address that the controller sees]
+    /// Address at which other workers reach this one [default: the address that the controller sees]
     #[arg(long, value_name = "HOST:PORT", requires = "worker")]
     advertise: Option<String>,
     /// The slot that a local controller has started this worker for
@@ -62,21 +66,21 @@ pub(crate) struct WorkerArgs {
     slot: Option<u32>,
 }
 
-/// The task that calls a worker in a lower slot. Dropping it hangs up.
-struct Dialer(JoinHandle<()>);
+/// The task that keeps a trunk open to a worker in a lower slot. Dropping it aborts the task, which closes the trunk.
+struct TrunkDialer(JoinHandle<()>);
 
-impl Drop for Dialer {
+impl Drop for TrunkDialer {
     fn drop(&mut self) {
         self.0.abort();
     }
 }
 
 struct Worker {
-    /// The task that takes trunks from other workers.
+    /// The task that accepts trunks from other workers.
     server: JoinHandle<io::Result<()>>,
     streams: WorkerStreams,
     routers: RouterSet,
-    /// It holds the worker's slot, and the number that the controller gave each of its routers' starts.
+    /// The message sent on registering. It also records the worker's slot, and the start id of each running router.
     greeting: pb::Greeting,
     controller: Option<Sender<pb::RegisterRequest>>,
     is_attached: bool,
@@ -85,7 +89,7 @@ struct Worker {
     reports: Vec<pb::RouterReport>,
     /// The worker in each slot.
     workers: Vec<pb::Seat>,
-    dialers: BTreeMap<u32, Dialer>,
+    dialers: BTreeMap<u32, TrunkDialer>,
     trunks: BTreeMap<u32, (StreamId, Sender<Vec<pb::TrunkItem>>)>,
 }
 
@@ -104,8 +108,8 @@ impl Worker {
         }: pb::Seating,
     ) {
         self.greeting.lab_instance = lab_instance;
-        let has_moved = std::mem::replace(&mut self.greeting.slot, own) != own;
-        if has_moved {
+        if self.greeting.slot != own {
+            self.greeting.slot = own;
             self.workers.clear();
             match own {
                 Some(slot) => tracing::info!("serving slot {slot}"),
@@ -121,20 +125,20 @@ impl Worker {
             .zip(seats)
             .filter(|(slot, other)| old.get(*slot as usize) != Some(other))
         {
-            // A new worker in a higher slot calls by itself, and may have done so already.
-            if own.is_none_or(|own| slot < own) || other.address.is_empty() {
+            // The worker in the higher slot dials. A new worker there may already have opened its trunk to this one, so
+            // that trunk is kept.
+            let is_dialled_by_other = own.is_some_and(|own| slot >= own);
+            let is_vacant = other.address.is_empty();
+            if is_vacant || !is_dialled_by_other {
                 self.dialers.remove(&slot);
                 self.drop_trunk(slot);
             }
-            if let Some(own) = own.filter(|own| slot < *own && !other.address.is_empty()) {
-                self.dialers.insert(
-                    slot,
-                    Dialer(tokio::spawn(self.streams.clone().keep_trunk(
-                        own,
-                        slot,
-                        other.address,
-                    ))),
-                );
+            if let Some(own) = own
+                && slot < own
+                && !is_vacant
+            {
+                let task = tokio::spawn(self.streams.clone().keep_trunk(own, slot, other.address));
+                self.dialers.insert(slot, TrunkDialer(task));
             }
         }
     }
@@ -142,8 +146,8 @@ impl Worker {
     fn handle_command(&mut self, now: Time, pb::Order { router, action }: pb::Order) {
         match action {
             Some(Action::Seating(seating)) => self.set_slots(seating),
-            Some(Action::Start(process_id)) if router < MAX_ROUTER => {
-                self.greeting.lives.insert(router, process_id);
+            Some(Action::Start(start_id)) if router < MAX_ROUTER => {
+                self.greeting.lives.insert(router, start_id);
                 self.routers.start(now, router);
             }
             Some(Action::Kill(pb::Kill { all })) => {
@@ -165,15 +169,15 @@ impl Worker {
         }
     }
 
-    fn handle_input(&mut self, now: Time, event: WorkerInput) {
+    fn handle_input(&mut self, now: Time, input: WorkerInput) {
         let is_current = |slot, stream| {
             self.trunks
                 .get(&slot)
                 .is_some_and(|(current, _)| *current == stream)
         };
-        match event {
+        match input {
             WorkerInput::Registered(controller) => {
-                // Its queue is empty, so this fails only if the call has ended already.
+                // The new stream's queue is empty, so this fails only if the stream has already ended.
                 let _ = controller.try_send(pb::RegisterRequest {
                     greeting: Some(self.greeting.clone()),
                     ..Default::default()
@@ -186,8 +190,9 @@ impl Worker {
             WorkerInput::Unregistered(cause) => {
                 self.controller = None;
                 self.is_attached = false;
-                if std::mem::replace(&mut self.last_error, cause.clone()) != cause {
+                if cause != self.last_error {
                     tracing::warn!("waiting for the controller: {cause}");
+                    self.last_error = cause;
                 }
             }
             WorkerInput::ClockOffset(offset) => self.clock_offset = offset,
@@ -216,16 +221,14 @@ impl Worker {
             if !self.routers.is_in_round() {
                 self.routers.advance(clock::now());
             }
-            let Some(output) = self
-                .routers
-                .run_next(clock::now, self.reports.len() < MAX_WAITING_REPORTS)
-            else {
+            let may_report = self.reports.len() < MAX_WAITING_REPORTS;
+            let Some(output) = self.routers.run_next(clock::now, may_report) else {
                 return;
             };
-            if let Some(&process_id) = self.greeting.lives.get(&output.router)
+            let should_send_log = !output.log.is_empty() && self.reports.len() < MAX_WAITING_WITH_LOGS;
+            if let Some(&start_id) = self.greeting.lives.get(&output.router)
                 && self.is_attached
-                && (output.report.is_some()
-                    || !output.log.is_empty() && self.reports.len() < MAX_WAITING_REPORTS * 64)
+                && (output.report.is_some() || should_send_log)
             {
                 let mut report = output.report.map(|report| *report);
                 if let Some(report) = &mut report {
@@ -238,7 +241,7 @@ impl Worker {
                     .collect();
                 self.reports.push(pb::RouterReport {
                     router: output.router,
-                    life: process_id,
+                    life: start_id,
                     report,
                     log,
                 });
@@ -246,38 +249,39 @@ impl Worker {
         }
     }
 
-    /// Fills the streams. Returns whether anything is left waiting.
+    /// Moves queued trunk items and reports into their streams. Returns whether any are left because a stream is full.
     fn flush(&mut self) -> bool {
         let mut is_behind = false;
         for (slot, (_, trunk)) in &self.trunks {
             while let Some(waiting) = self.routers.waiting_for_trunk(*slot) {
-                let Ok(place) = trunk.try_reserve().inspect_err(|_| is_behind = true) else {
+                let Ok(permit) = trunk.try_reserve() else {
+                    is_behind = true;
                     break;
                 };
                 let mut items = rpc::take_batch(waiting);
                 for item in &mut items {
                     clock_offset::shift_item(item, self.clock_offset);
                 }
-                place.send(items);
+                permit.send(items);
             }
         }
-        while let Some(place) = self
-            .controller
-            .as_ref()
-            .filter(|_| !self.reports.is_empty())
-            .and_then(|stream| stream.try_reserve().ok())
+        while !self.reports.is_empty()
+            && let Some(controller) = &self.controller
+            && let Ok(permit) = controller.try_reserve()
         {
-            place.send(pb::RegisterRequest {
+            permit.send(pb::RegisterRequest {
                 reports: rpc::take_batch(&mut self.reports),
                 ..Default::default()
             });
         }
-        self.reports.retain(|_| self.controller.is_some());
+        if self.controller.is_none() {
+            self.reports.clear();
+        }
         is_behind || !self.reports.is_empty()
     }
 }
 
-/// Begins to take trunks. Returns the server, and the address to greet with.
+/// Starts the server that accepts trunks. Returns its task, and the address to advertise to the controller.
 fn serve(
     args: &WorkerArgs,
     streams: WorkerStreams,
@@ -326,10 +330,10 @@ pub(crate) async fn run(
     socket: Option<UnixListener>,
     stop: impl Future,
 ) -> io::Result<()> {
-    let (events, queue) = mpsc::channel(INPUT_QUEUE);
+    let (inputs, queue) = mpsc::channel(INPUT_QUEUE);
     let streams = WorkerStreams {
         credentials: args.credentials.as_deref().map(Credentials::read).transpose()?,
-        events,
+        inputs,
     };
     let (server, address) = serve(args, streams.clone(), socket)?;
     tokio::spawn(
@@ -372,7 +376,7 @@ impl RouterHost for Worker {
     async fn work(&mut self, now: Time) -> io::Result<Option<Time>> {
         self.run_routers(now);
         let retry = self.flush().then(|| now + REPORT_RETRY);
-        // The streams run in this thread too, and a busy worker would never wait.
+        // Yield explicitly: the streams share this thread, and a worker that always has work would starve them.
         tokio::task::yield_now().await;
         Ok([
             self.routers.is_in_round().then_some(now),

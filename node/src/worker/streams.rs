@@ -1,4 +1,5 @@
-//! A worker's streams: the one to its controller, and its trunks. They only pass messages to and from its loop.
+//! A worker's stream to its controller, and its trunks to other workers. They only pass messages to and from the event
+//! loop.
 
 use std::io;
 use std::path::Path;
@@ -21,7 +22,7 @@ use crate::transport::input::StreamId;
 use crate::{clock, rpc};
 
 const SLOT_HEADER: &str = "routefleet-slot";
-/// Messages that wait for one stream at most.
+/// The most messages that are queued for one stream.
 const QUEUE: usize = 16;
 const FIRST_REDIAL: Duration = Duration::from_millis(10);
 const MAX_REDIAL: Duration = Duration::from_secs(1);
@@ -29,7 +30,7 @@ const CLOCK_INTERVAL: Duration = Duration::from_secs(2);
 
 pub(super) enum WorkerInput {
     Registered(Sender<pb::RegisterRequest>),
-    /// With the reason.
+    /// The stream to the controller has ended or could not be opened, for this reason.
     Unregistered(String),
     ClockOffset(u64),
     Commands(Vec<pb::Order>),
@@ -40,15 +41,15 @@ pub(super) enum WorkerInput {
 
 #[derive(Clone)]
 pub(super) struct WorkerStreams {
-    /// `None`: addresses are the paths of sockets.
+    /// Without credentials, addresses are the paths of Unix sockets.
     pub(super) credentials: Option<Credentials>,
-    pub(super) events: Sender<WorkerInput>,
+    pub(super) inputs: Sender<WorkerInput>,
 }
 
 impl WorkerStreams {
-    async fn tell(&self, event: WorkerInput) {
-        // It fails only while the process is ending.
-        let _ = self.events.send(event).await;
+    async fn send_input(&self, input: WorkerInput) {
+        // Sending fails only while the process is exiting.
+        let _ = self.inputs.send(input).await;
     }
 
     async fn connect(&self, address: &str, server: Role) -> io::Result<Channel> {
@@ -60,7 +61,8 @@ impl WorkerStreams {
         }
     }
 
-    /// Makes a call again whenever it ends. It returns whether it was answered.
+    /// Repeats `call` for ever, with exponential back-off. `call` returns whether it connected, which resets the
+    /// back-off.
     async fn redial_forever<F: Future<Output = bool>>(call: impl Fn() -> F) {
         let mut pause = FIRST_REDIAL;
         loop {
@@ -89,7 +91,7 @@ impl WorkerStreams {
                 ..Default::default()
             });
         };
-        // On one host all read the same clock.
+        // A local worker shares the controller's clock, so only a remote worker measures the offset.
         let mut clocks = ClockOffset::default();
         let is_remote = self.credentials.is_some();
         let readings = if is_remote { READINGS } else { 0 };
@@ -100,8 +102,8 @@ impl WorkerStreams {
                 clocks.add(reading, nanos(clock::now()));
             }
         }
-        self.tell(WorkerInput::ClockOffset(clocks.offset())).await;
-        self.tell(WorkerInput::Registered(requests.clone())).await;
+        self.send_input(WorkerInput::ClockOffset(clocks.offset())).await;
+        self.send_input(WorkerInput::Registered(requests.clone())).await;
         let mut ticks = tokio::time::interval(CLOCK_INTERVAL);
         ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         loop {
@@ -110,9 +112,9 @@ impl WorkerStreams {
                     let Ok(Some(response)) = response else { return Ok(()) };
                     if let Some(reading) = response.clock {
                         clocks.add(&reading, nanos(clock::now()));
-                        self.tell(WorkerInput::ClockOffset(clocks.offset())).await;
+                        self.send_input(WorkerInput::ClockOffset(clocks.offset())).await;
                     }
-                    self.tell(WorkerInput::Commands(response.orders)).await;
+                    self.send_input(WorkerInput::Commands(response.orders)).await;
                 }
                 _ = ticks.tick(), if is_remote => ask_time(),
             }
@@ -122,7 +124,7 @@ impl WorkerStreams {
     pub(super) async fn stay_registered(self, controller: String) {
         let call = || async {
             let outcome = self.register(&controller).await;
-            self.tell(WorkerInput::Unregistered(
+            self.send_input(WorkerInput::Unregistered(
                 outcome
                     .as_ref()
                     .err()
@@ -141,11 +143,12 @@ impl WorkerStreams {
         mut incoming: impl Stream<Item = Vec<pb::TrunkItem>> + Unpin,
     ) {
         let stream = StreamId::next();
-        self.tell(WorkerInput::TrunkUp(slot, stream, outgoing)).await;
+        self.send_input(WorkerInput::TrunkUp(slot, stream, outgoing))
+            .await;
         while let Some(items) = incoming.next().await {
-            self.tell(WorkerInput::Items(slot, stream, items)).await;
+            self.send_input(WorkerInput::Items(slot, stream, items)).await;
         }
-        self.tell(WorkerInput::TrunkDown(slot, stream)).await;
+        self.send_input(WorkerInput::TrunkDown(slot, stream)).await;
     }
 
     pub(super) async fn keep_trunk(self, own: u32, slot: u32, address: String) {
