@@ -1,4 +1,4 @@
-//! The host's monotonic clock. Every process on a host reads the same one, so their stamps compare exactly.
+//! The host's monotonic clock. All processes on a host share it, so their timestamps can be compared exactly.
 
 use std::time::Duration;
 
@@ -10,7 +10,7 @@ pub fn now() -> Time {
     Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }
 
-/// Waits for a deadline, or for ever.
+/// Sleeps until `deadline`, or for ever if there is none.
 pub async fn sleep_until(deadline: Option<Time>) {
     match deadline.map(|deadline| deadline.saturating_sub(now())) {
         Some(Duration::ZERO) => tokio::task::yield_now().await,
@@ -19,7 +19,7 @@ pub async fn sleep_until(deadline: Option<Time>) {
     }
 }
 
-/// A number that differs at every call, for what no lab's seed governs.
+/// Returns a new random number at every call, for uses that do not derive from a lab's seed.
 pub fn fresh_seed() -> u64 {
     std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), now())
 }

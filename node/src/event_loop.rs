@@ -8,20 +8,20 @@ use tokio::sync::mpsc;
 
 use crate::clock;
 
-/// While this many inputs wait, the streams are not read, which slows their senders down.
+/// The capacity of the input queue. While it is full the streams are not read, which applies back-pressure.
 pub(crate) const INPUT_QUEUE: usize = 256;
 
 /// One or more routers, with the links that they have in this kind of process.
 pub(crate) trait RouterHost: Sized {
     type Input;
 
-    /// Takes note of an input. `work` follows each batch of them.
+    /// Handles one input. `work` is called after each batch of inputs.
     async fn handle(&mut self, now: Time, input: Self::Input) -> io::Result<()>;
 
-    /// Does the work that is due, and returns when there will be more.
+    /// Does the work that is due, and returns the next deadline.
     async fn work(&mut self, now: Time) -> io::Result<Option<Time>>;
 
-    /// Returns when something other than an input or the clock may have brought work. It may be cancelled.
+    /// Completes when something other than an input or a deadline may have created work. It must be cancel-safe.
     async fn wait_for_other_work(&mut self) -> io::Result<()> {
         std::future::pending().await
     }

@@ -6,7 +6,8 @@
 //! | `router_set` | many instances in one thread, with the links between them; no I/O |
 //! | `event_loop` | the one loop that drives routers on a real clock |
 //! | `transport` | how packets reach a neighbour: gRPC, raw sockets or Redis |
-//! | `process`, `worker`, `kernel`, `console` | what the loop drives: one router of a lab, many, OSPF on Linux's own stack, or a router that is run by hand |
+//! | `process`, `worker` | what the loop drives in a lab: one router, or many |
+//! | `kernel`, `console` | what else it drives: OSPF on Linux's own stack, or a router that is run by hand |
 //! | `user_program` | a user's routing program, as a child process |
 //! | `program`, `ospf_args` | flags and start-up |
 //! | `logging`, `log` | levels and formats, and a log file of bounded size |

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use tokio::signal::unix::{SignalKind, signal};
 
-/// At this size a log moves to `NAME.old`, replacing the one there.
+/// Above this size a log is rotated to `NAME.old`, replacing the previous one.
 const MAX_BYTES: u64 = 512 * 1024;
 
 pub struct Log {
@@ -14,7 +14,7 @@ pub struct Log {
     file: Option<(File, PathBuf)>,
 }
 
-fn older(path: &Path) -> PathBuf {
+fn rotated_path(path: &Path) -> PathBuf {
     path.with_added_extension("old")
 }
 
@@ -22,10 +22,10 @@ pub fn open_for_append(path: &Path) -> io::Result<File> {
     File::options().append(true).create(true).open(path)
 }
 
-/// Makes a write past the limit on file size an error, like a full disk, and no longer the end of the process.
-/// Call it inside a runtime.
+/// Catches SIGXFSZ, so that a write past the file size limit fails as on a full disk instead of killing the process. It
+/// must be called inside a tokio runtime.
 pub fn survive_file_size_limit() {
-    // The handler stays when its stream is dropped.
+    // The signal handler stays installed after the stream is dropped.
     let _ = signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()));
 }
 
@@ -51,16 +51,16 @@ impl Log {
         };
         // Copied rather than renamed, since the process's standard error is the same file.
         if file.metadata().is_ok_and(|metadata| metadata.len() > MAX_BYTES) {
-            let _ = fs::copy(path, older(path));
+            let _ = fs::copy(path, rotated_path(path));
             let _ = file.set_len(0);
         }
         let _ = (&*file).write_all(text.as_bytes());
     }
 }
 
-/// All the lines that are kept, oldest first.
+/// Reads the lines of the rotated file and the current file, oldest first.
 pub fn read(path: &Path) -> Vec<String> {
-    let bytes: Vec<u8> = [&older(path), path]
+    let bytes: Vec<u8> = [&rotated_path(path), path]
         .iter()
         .flat_map(|path| fs::read(path).unwrap_or_default())
         .collect();

@@ -1,4 +1,4 @@
-//! Turns `tracing` events into log lines, as text or as JSON, and chooses those that are kept.
+//! Filters `tracing` events, and formats them as log lines in text or JSON.
 
 use std::fmt::{Debug, Write};
 use std::sync::OnceLock;
@@ -16,9 +16,9 @@ use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
 use crate::log::Log;
 
-/// Every crate of this project has a name that begins so.
+/// The prefix of every crate name in this project, and so of every `tracing` target.
 const OWN_TARGETS: &str = "routefleet";
-/// The target of what protocols log.
+/// The `tracing` target of the protocols' log records.
 const ROUTER_TARGET: &str = "routefleet_routing";
 const LEVELS: [&str; 6] = ["off", "error", "warn", "info", "debug", "trace"];
 
@@ -49,7 +49,7 @@ impl LogFlags {
         if let Some(level) = self.log_level.as_ref().and_then(|level| level.parse().ok()) {
             return own(level);
         }
-        // The variable may be meant for another program, so one that cannot be read is no error.
+        // RUST_LOG may be meant for another program, so a value that does not parse is ignored.
         let from_environment = std::env::var("RUST_LOG").ok().filter(|text| !text.is_empty());
         let Some(targets) = from_environment.and_then(|text| text.parse::<Targets>().ok()) else {
             return own(default.into());
@@ -63,9 +63,9 @@ impl LogFlags {
         }
     }
 
-    /// From now on, this process writes its events to `log`. `default` holds if nobody has chosen a level.
+    /// Starts writing this process's events to `log`. `default` applies if neither a flag nor RUST_LOG sets a level.
     pub fn start_logging(&self, default: Level, log: Log) {
-        // Only the first call in a process counts.
+        // Only the first call in a process has any effect.
         let _ = FLAGS.set(self.clone());
         let _ = ROUTER_FILTER.set(self.filter(Level::INFO));
         let subscriber = tracing_subscriber::registry()
@@ -79,14 +79,16 @@ fn format() -> LogFormat {
     FLAGS.get().and_then(|flags| flags.log_format).unwrap_or_default()
 }
 
-/// The flags that make a controller, a worker or a router log as this process was told to.
+/// Returns the flags that pass this process's log settings on to a controller, a worker or a router.
 pub fn arguments_for_children() -> Vec<String> {
-    let level = FLAGS
-        .get()
-        .and_then(|flags| flags.log_level.as_ref())
-        .map(|level| format!("--log-level={level}"));
-    let json = (format() == LogFormat::Json).then(|| "--log-format=json".into());
-    level.into_iter().chain(json).collect()
+    let mut arguments = Vec::new();
+    if let Some(level) = FLAGS.get().and_then(|flags| flags.log_level.as_ref()) {
+        arguments.push(format!("--log-level={level}"));
+    }
+    if format() == LogFormat::Json {
+        arguments.push("--log-format=json".into());
+    }
+    arguments
 }
 
 pub(crate) fn time_of_day() -> String {
@@ -110,8 +112,10 @@ fn line(time: &str, level: Level, target: &str, message: &str, fields: Map<Strin
     }
     let mut text = format!("{time} {level:<5} {}", printable(message));
     // A router's message is a whole sentence, which its fields would only repeat.
-    for (key, value) in fields.iter().filter(|_| target != ROUTER_TARGET) {
-        let _ = write!(text, " {key}={value}");
+    if target != ROUTER_TARGET {
+        for (key, value) in &fields {
+            let _ = write!(text, " {key}={value}");
+        }
     }
     text
 }
@@ -123,25 +127,26 @@ fn level_of(record: &LogRecord) -> Level {
     }
 }
 
-/// A line for the log of a router that shares its process with others. `None` if its level is not kept.
+/// Formats a log line for a router that shares its process with others. `None` if the record's level is filtered out.
 pub fn router_line(time: &str, record: &LogRecord) -> Option<String> {
     let level = level_of(record);
     let is_kept = ROUTER_FILTER.get().map_or(level <= Level::INFO, |filter| {
         filter.would_enable(ROUTER_TARGET, &level)
     });
     let mut fields = Map::new();
-    fields.extend(record.port.map(|port| ("port".into(), port.0.into())));
-    fields.extend(
-        record
-            .neighbor
-            .as_deref()
-            .map(|neighbor| ("neighbor".into(), neighbor.into())),
-    );
-    fields.extend(record.reason.map(|reason| ("reason".into(), reason.into())));
+    if let Some(port) = record.port {
+        fields.insert("port".into(), port.0.into());
+    }
+    if let Some(neighbor) = record.neighbor.as_deref() {
+        fields.insert("neighbor".into(), neighbor.into());
+    }
+    if let Some(reason) = record.reason {
+        fields.insert("reason".into(), reason.into());
+    }
     is_kept.then(|| line(time, level, ROUTER_TARGET, &record.message, fields))
 }
 
-/// Logs for the one router of this process.
+/// Logs the records of a router that has this process to itself.
 pub(crate) fn log_router_records(records: Vec<LogRecord>) {
     for record in records {
         let port = record.port.map(|port| port.0);

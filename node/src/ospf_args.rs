@@ -15,7 +15,7 @@ pub(crate) enum NetworkType {
     PointToPoint,
 }
 
-/// One `--interface`, with what it sets for itself.
+/// One `--interface` flag, with its per-interface overrides.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct InterfaceArg {
     pub(crate) name: String,
@@ -24,7 +24,7 @@ pub(crate) struct InterfaceArg {
     pub(crate) network: Option<NetworkType>,
 }
 
-/// Kept out of whatever prints the flags.
+/// A password or key, which `Debug` output hides.
 #[derive(Clone)]
 struct Secret(Vec<u8>);
 
@@ -52,16 +52,16 @@ pub(crate) struct OspfArgs {
     /// The router id, which is also advertised as a /32
     #[arg(long, value_name = "ADDRESS", requires = "ospf")]
     router_id: Option<Ipv4Addr>,
-    /// As a number or an address
+    /// The area id, as a number or an address
     #[arg(long, default_value = "0", value_parser = parse_area, requires = "ospf")]
     area: u32,
-    /// For interfaces that do not set their own [default: what the kernel says the interface is]
+    /// The network type of interfaces that do not set their own [default: what the kernel says the interface is]
     #[arg(long, value_name = "TYPE", ignore_case = true, requires = "ospf")]
     pub(crate) network: Option<NetworkType>,
-    /// For interfaces that do not set their own
+    /// The cost of interfaces that do not set their own
     #[arg(long, default_value_t = 10, value_parser = value_parser!(u16).range(1..), requires = "ospf")]
     pub(crate) cost: u16,
-    /// For interfaces that do not set their own; 0 never becomes the designated router
+    /// The priority of interfaces that do not set their own; 0 never becomes the designated router
     #[arg(long, default_value_t = 1, requires = "ospf")]
     pub(crate) priority: u8,
     /// Also advertise this prefix; may be repeated
@@ -92,7 +92,7 @@ pub(crate) struct OspfArgs {
         value_name = "KEY"
     )]
     md5_key: Option<Secret>,
-    /// The id of that key
+    /// The id of the MD5 key
     #[arg(long, default_value_t = 1, value_name = "ID", requires = "ospf")]
     md5_key_id: u8,
     /// Put the routes into the kernel, and take them out again on exit
@@ -170,7 +170,8 @@ fn parse_seconds(text: &str) -> Result<Duration, OspfFlagError> {
         .or_else(|_| humantime::parse_duration(text))
         .ok();
     let range = Duration::from_millis(10)..=Duration::from_secs(u16::MAX.into());
-    let time = time.filter(|time| range.contains(time) && (time.as_secs() == 0 || time.subsec_nanos() == 0));
+    let is_whole_or_subsecond = |time: &Duration| time.as_secs() == 0 || time.subsec_nanos() == 0;
+    let time = time.filter(|time| range.contains(time) && is_whole_or_subsecond(time));
     time.ok_or(OspfFlagError::Seconds)
 }
 
@@ -181,7 +182,7 @@ impl OspfArgs {
             (_, Some(Secret(key))) if key.len() > 16 => Err(OspfFlagError::KeyIsTooLong),
             (Some(Secret(password)), _) => Ok(Some(Authentication::Password(password.clone()))),
             (_, Some(Secret(key))) => {
-                // The time of day keeps the numbers rising across restarts.
+                // Starting from the time of day keeps the cryptographic sequence numbers rising across restarts.
                 let first_sequence = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs() as u32;
                 Ok(Some(Authentication::Md5(pb::Md5Key {
                     id: self.md5_key_id.into(),
@@ -193,7 +194,7 @@ impl OspfArgs {
         }
     }
 
-    /// What is not set here has the value that RFC 2328 gives or suggests.
+    /// Builds the router's settings. Values that no flag sets are those that RFC 2328 gives or suggests.
     pub(crate) fn settings(&self) -> Result<pb::Settings, OspfFlagError> {
         let id = self
             .router_id

@@ -10,16 +10,17 @@ use std::path::Path;
 use rustix::fs::{FlockOperation, fcntl_lock};
 use rustix::process::{Flock, FlockType, Pid, fcntl_getlk};
 
-/// Dropping it, or closing any other handle on its file in this process, releases the lock.
+/// A held lock. Dropping it, or closing any other handle on its file in this process, releases the lock.
 pub struct PidLock {
     _file: File,
 }
 
-/// `None` if another process holds the lock.
+/// Takes the lock on `path`. `None` if another process holds it.
 pub fn acquire(path: &Path) -> io::Result<Option<PidLock>> {
     let file = File::options().append(true).create(true).open(path)?;
     match fcntl_lock(&file, FlockOperation::NonBlockingLockExclusive) {
-        // `down` moves a lab's folder away before it looks for holders, so one that comes late sees this fail.
+        // Check that the path still exists. `down` renames a lab's folder before its last search for lock holders, so a
+        // process that locks too late to be found fails here instead.
         Ok(()) => path.metadata().map(|_| Some(PidLock { _file: file })),
         Err(rustix::io::Errno::AGAIN | rustix::io::Errno::ACCESS) => Ok(None),
         Err(error) => Err(error.into()),

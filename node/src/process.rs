@@ -26,7 +26,7 @@ pub(crate) struct RouterProcess {
     instance: RouterInstance,
     inputs: InputSender,
     streams: BTreeMap<PortId, LinkStream>,
-    /// Every configured port, with its dialer if this end calls.
+    /// Every configured port, with its dialer if this end opens the stream.
     ports: BTreeMap<PortId, Option<Dialer>>,
     controller: Option<ControllerStream>,
     ends_with_controller: bool,
@@ -46,7 +46,7 @@ impl RouterProcess {
         }
     }
 
-    /// Sends a report if one is due, and returns when to look again.
+    /// Sends a report if one is due. Returns when to try again if a report is still pending.
     fn report(&mut self, now: Time) -> Option<Time> {
         let due = self.instance.report_due()?;
         if now < due {
@@ -57,9 +57,9 @@ impl RouterProcess {
             .as_ref()
             .map(|controller| controller.reports.try_reserve())
         {
-            Some(Ok(place)) => place.send(Box::new(self.instance.take_report())),
+            Some(Ok(permit)) => permit.send(Box::new(self.instance.take_report())),
             Some(Err(TrySendError::Full(()))) => return Some(now + REPORT_RETRY),
-            // Whoever calls next gets a full report.
+            // No controller is connected, so the report is dropped. The next controller gets a full one.
             _ => drop(self.instance.take_report()),
         }
         None
@@ -75,13 +75,13 @@ impl RouterProcess {
         self.streams.get(&port).is_some_and(|link| link.id == stream)
     }
 
-    fn dial(&mut self, ports: &[pb::Port]) {
+    fn update_dialers(&mut self, ports: &[pb::Port]) {
         let mut old = std::mem::take(&mut self.ports);
         for port in ports {
             let id = PortId(port.id);
             let dialer = match old.remove(&id).flatten() {
                 Some(dialer) if port.touched => {
-                    dialer.hurry();
+                    dialer.redial_now();
                     Some(dialer)
                 }
                 None if !port.dial.is_empty() => {
@@ -98,7 +98,7 @@ impl RouterProcess {
 impl RouterHost for RouterProcess {
     type Input = Input;
 
-    /// Inputs of a stream that has been replaced are dropped.
+    /// Inputs from a stream that has since been replaced are ignored.
     async fn handle(&mut self, now: Time, input: Input) -> io::Result<()> {
         match input {
             Input::Attached(id, reports) => {
@@ -108,7 +108,7 @@ impl RouterHost for RouterProcess {
             }
             Input::Command(stream, request) if self.is_controller(stream) => {
                 if let Some(Command::Configure(configure)) = &request.command {
-                    self.dial(&configure.ports);
+                    self.update_dialers(&configure.ports);
                 }
                 self.instance.handle_command(now, *request);
             }
@@ -117,7 +117,7 @@ impl RouterHost for RouterProcess {
                 tracing::info!("the controller hung up");
             }
             Input::Inspect(what, reply) => drop(reply.send(self.instance.inspect(now, what))),
-            // A call may come before the port is configured here, so it is kept either way.
+            // A neighbour may connect before the port is configured here, so the stream is kept either way.
             Input::LinkOpened(port, id, queues) if self.streams.len() < MAX_STREAMS => {
                 self.streams.insert(port, LinkStream { id, queues });
                 self.instance.handle_connection(now, port, false);
@@ -148,7 +148,7 @@ impl RouterHost for RouterProcess {
             }
         }
         log_router_records(self.instance.take_log());
-        // The loss of a probe is reported by the next poll.
+        // A lost frame may be a probe, whose loss only the next poll reports, so poll again at once.
         Ok([
             self.report(now),
             self.instance.deadline(),

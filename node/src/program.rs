@@ -26,7 +26,7 @@ use crate::{event_loop, pid_lock, rpc, user_program};
 /// Run routers: one or many for a controller, or one by itself
 #[derive(Parser)]
 #[command(name = "routefleet-node", version)]
-struct NodeProgram {
+struct NodeCli {
     #[command(flatten)]
     node: NodeArgs,
     #[command(flatten)]
@@ -46,10 +46,10 @@ pub struct NodeArgs {
     /// Run the programs that a lab names as its routers' `command`
     #[arg(long)]
     allow_commands: bool,
-    /// Become this program
+    /// Replace this process with this program
     #[arg(long, hide = true, num_args = 1.., allow_hyphen_values = true)]
     exec: Vec<OsString>,
-    /// The standard input is the socket, bound already, so that nobody has to wait for it
+    /// The standard input is the listening socket, already bound, so that clients need not wait for it
     #[arg(long, hide = true, conflicts_with = "socket")]
     inherit_socket: bool,
     /// Hold a lock on this file
@@ -58,7 +58,7 @@ pub struct NodeArgs {
     /// End when this parent process does
     #[arg(long, hide = true)]
     parent: Option<i32>,
-    /// Only for those who read a process list
+    /// A label that only serves to identify this process in a process list
     #[arg(long, hide = true)]
     label: Option<String>,
     /// Make a network namespace, and be the router in it
@@ -87,14 +87,15 @@ pub fn exit_code(outcome: io::Result<()>) -> ExitCode {
     }
 }
 
-/// This reaches even a paused router. Elsewhere than on Linux, a router ends when its controller hangs up.
+/// Asks Linux to send SIGKILL when the parent dies, which ends even a paused router. On other systems, a router ends
+/// when its controller disconnects.
 fn die_with_parent() -> io::Result<()> {
     #[cfg(target_os = "linux")]
     rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;
     Ok(())
 }
 
-/// As under `nohup`.
+/// Whether this process is set to ignore SIGHUP, as under `nohup`.
 fn ignores_hangup() -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let mask = status
@@ -105,8 +106,11 @@ fn ignores_hangup() -> bool {
 
 pub fn run(args: &NodeArgs) -> io::Result<()> {
     if args.keep_namespace {
-        // The pipe covers a parent that has ended already.
-        return die_with_parent().and_then(|()| io::copy(&mut io::stdin(), &mut io::sink()).map(drop));
+        die_with_parent()?;
+
+        // If the parent has already exited, no signal comes, but the standard input reaches its end.
+        io::copy(&mut io::stdin(), &mut io::sink())?;
+        return Ok(());
     }
     if let Some(parent) = args.parent {
         die_with_parent()?;
@@ -127,7 +131,7 @@ pub fn run(args: &NodeArgs) -> io::Result<()> {
     if args.allow_commands {
         user_program::allow_commands();
     }
-    // Before the lock is taken, since others wire their links into the namespace of whoever holds that.
+    // Enter the namespace before taking the lock, since neighbours create links into the lock holder's namespace.
     if args.namespace {
         kernel::enter_new_namespace()?;
     }
@@ -139,13 +143,11 @@ pub fn run(args: &NodeArgs) -> io::Result<()> {
         .transpose()?;
     args.logging
         .start_logging(Level::INFO, Log::open(args.log.as_deref())?);
-    let inherited = || io::stdin().as_fd().try_clone_to_owned().map(UnixListener::from);
-    let listener = args
-        .socket
-        .as_deref()
-        .map(rpc::listen)
-        .or_else(|| args.inherit_socket.then(inherited))
-        .transpose()?;
+    let listener = match &args.socket {
+        Some(path) => Some(rpc::listen(path)?),
+        None if args.inherit_socket => Some(UnixListener::from(io::stdin().as_fd().try_clone_to_owned()?)),
+        None => None,
+    };
     let outcome = rpc::runtime()?.block_on(run_routers(args, listener));
     if outcome.is_ok() {
         tracing::info!("stopped");
@@ -172,7 +174,7 @@ fn stop_signal(also_hangup: bool) -> io::Result<impl Future<Output = ()>> {
 }
 
 async fn run_routers(args: &NodeArgs, listener: Option<UnixListener>) -> io::Result<()> {
-    // A router with routes to withdraw also ends in order when its terminal closes.
+    // A standalone OSPF router has routes to withdraw, so it also shuts down gracefully when its terminal closes.
     let stop = stop_signal(args.ospf.ospf && !ignores_hangup())?;
     crate::log::survive_file_size_limit();
     if args.worker.worker {
@@ -192,7 +194,8 @@ async fn run_routers(args: &NodeArgs, listener: Option<UnixListener>) -> io::Res
         } else if args.namespace {
             event_loop::run(NamespaceRouter::start(inputs)?, queue, stop).await
         } else {
-            event_loop::run(RouterProcess::new(inputs, args.parent.is_some()), queue, stop).await
+            let ends_with_controller = args.parent.is_some();
+            event_loop::run(RouterProcess::new(inputs, ends_with_controller), queue, stop).await
         }
     };
     tokio::select! {
@@ -201,26 +204,25 @@ async fn run_routers(args: &NodeArgs, listener: Option<UnixListener>) -> io::Res
     }
 }
 
-fn run_console(program: &NodeProgram) -> io::Result<()> {
-    // The console tells its operator of neighbours and messages itself.
-    program
-        .node
+fn run_console(cli: &NodeCli) -> io::Result<()> {
+    // The console prints neighbour changes and messages itself, so by default only errors are logged.
+    cli.node
         .logging
-        .start_logging(Level::ERROR, Log::open(program.node.log.as_deref())?);
-    tokio::task::LocalSet::new().block_on(&rpc::runtime()?, console::run(&program.console))
+        .start_logging(Level::ERROR, Log::open(cli.node.log.as_deref())?);
+    tokio::task::LocalSet::new().block_on(&rpc::runtime()?, console::run(&cli.console))
 }
 
 /// The program `routefleet-node`. The arguments do not include the program's own name.
 pub fn main(arguments: impl Iterator<Item = OsString>) -> ExitCode {
-    let program = NodeProgram::parse_from(["routefleet-node".into()].into_iter().chain(arguments));
-    exit_code(if program.console.is_wanted() {
-        run_console(&program)
+    let cli = NodeCli::parse_from(["routefleet-node".into()].into_iter().chain(arguments));
+    exit_code(if cli.console.is_wanted() {
+        run_console(&cli)
     } else {
-        run(&program.node)
+        run(&cli.node)
     })
 }
 
 #[test]
 fn the_flags_are_well_formed() {
-    <NodeProgram as clap::CommandFactory>::command().debug_assert();
+    <NodeCli as clap::CommandFactory>::command().debug_assert();
 }

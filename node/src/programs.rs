@@ -1,8 +1,9 @@
-//! Finds the programs that play the other roles.
+//! Finds the executable for another role: the node or the controller.
 
 use std::process::Command;
 
-/// The slim `routefleet-ROLE` if it stands beside this program, or else `routefleet ROLE`.
+/// Returns a command for the slim `routefleet-ROLE` if it is in this executable's folder, or else for `routefleet
+/// ROLE`.
 pub fn command(role: &str) -> std::io::Result<Command> {
     let own = std::env::current_exe()?;
     let slim = own.with_file_name(format!("routefleet-{role}"));

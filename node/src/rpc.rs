@@ -17,10 +17,11 @@ use tower::Service;
 
 /// The largest message between a controller and a router. Links keep gRPC's limit of 4 MiB.
 pub const MAX_CONTROL_BYTES: usize = 64 << 20;
-/// A socket's path holds about 100 bytes. This leaves room for a folder and a socket inside it.
+/// The longest usable path of a temporary folder. A socket's path is limited to about 100 bytes, and this leaves room
+/// for a subfolder and a socket inside it.
 const MAX_TEMPORARY_PATH_BYTES: usize = 64;
 const BATCH_BYTES: usize = 256 << 10;
-/// Small, so that a hello never queues behind much data.
+/// The HTTP/2 flow-control window. It is small, so that a hello never queues behind much data.
 const STREAM_WINDOW: u32 = 256 << 10;
 
 pub fn runtime() -> io::Result<tokio::runtime::Runtime> {
@@ -47,14 +48,14 @@ pub async fn serve(
     let incoming = UnixListenerStream::new(UnixListener::from_std(listener)?);
     let mut server = Server::builder().initial_stream_window_size(STREAM_WINDOW);
     server
-        .add_routes(with_basics(routes, names).await)
+        .add_routes(with_health_and_reflection(routes, names).await)
         .serve_with_incoming(incoming)
         .await
         .map_err(io::Error::other)
 }
 
-/// A new folder, for this user alone, whose path is short enough for sockets. A container may have no temporary
-/// folder that can be written, but it has shared memory.
+/// Creates a folder, private to this user, whose path is short enough for sockets. It falls back to `/dev/shm`, since a
+/// container may have no writable temporary folder.
 pub fn private_folder(prefix: &str) -> io::Result<tempfile::TempDir> {
     let mut builder = tempfile::Builder::new();
     builder
@@ -71,7 +72,7 @@ pub fn private_folder(prefix: &str) -> io::Result<tempfile::TempDir> {
         .or_else(|error| builder.tempdir_in("/dev/shm").map_err(|_| error))
 }
 
-/// Takes the place of a socket that a killed process left behind.
+/// Binds a Unix socket, replacing a stale one that a killed process left behind.
 pub fn listen(path: &Path) -> io::Result<std::os::unix::net::UnixListener> {
     let is_socket = path
         .metadata()
@@ -84,7 +85,7 @@ pub fn listen(path: &Path) -> io::Result<std::os::unix::net::UnixListener> {
         .map_err(|error| io::Error::other(format!("{}: {error}", path.display())))
 }
 
-/// An error with all its causes, which is where a transport says what went wrong.
+/// Formats an error with its chain of causes, since transport errors keep the useful detail there.
 pub fn describe(error: &dyn std::error::Error) -> String {
     let mut causes: Vec<String> = std::iter::successors(Some(error), |error| error.source())
         .map(ToString::to_string)
@@ -93,8 +94,8 @@ pub fn describe(error: &dyn std::error::Error) -> String {
     causes.join(": ")
 }
 
-/// Adds health, which reports the whole server and each of `names` as serving, and reflection.
-pub(crate) async fn with_basics(routes: Routes, names: &[&str]) -> Routes {
+/// Adds the reflection service, and the health service, which reports the server and each of `names` as serving.
+pub(crate) async fn with_health_and_reflection(routes: Routes, names: &[&str]) -> Routes {
     let (reporter, health) = tonic_health::server::health_reporter();
     for name in names {
         reporter
@@ -163,18 +164,15 @@ impl<R, S: Service<R, Error = Infallible> + Clone> Service<R> for Lazy<S> {
     }
 }
 
-/// Takes from the front of `items` as many as make a message of moderate size, and at least one.
+/// Removes and returns about `BATCH_BYTES` of items from the front of `items`, and at least one if there is any.
 pub fn take_batch<T: prost::Message>(items: &mut Vec<T>) -> Vec<T> {
     let mut bytes = 0;
-    let fitting = items
-        .iter()
-        .take_while(|item| {
-            let has_room = bytes < BATCH_BYTES;
-            bytes += item.encoded_len();
-            has_room
-        })
-        .count();
-    items.drain(..fitting).collect()
+    let mut count = 0;
+    while count < items.len() && bytes < BATCH_BYTES {
+        bytes += items[count].encoded_len();
+        count += 1;
+    }
+    items.drain(..count).collect()
 }
 
 pub(crate) fn number_header<T>(request: &tonic::Request<T>, name: &str) -> Result<u32, tonic::Status> {

@@ -27,7 +27,7 @@ const MAX_CONNECTIONS: usize = 512;
 const MAX_CALLS_PER_CONNECTION: u32 = 32;
 const MAX_FILE_BYTES: u64 = 64 << 10;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
-/// A peer that is gone without a word is given up after the sum of these.
+/// A peer that stops responding is disconnected after `PING_INTERVAL` plus `PING_TIMEOUT`.
 const PING_INTERVAL: Duration = Duration::from_secs(2);
 const PING_TIMEOUT: Duration = Duration::from_secs(6);
 
@@ -35,7 +35,7 @@ const PING_TIMEOUT: Duration = Duration::from_secs(6);
 pub enum Role {
     Controller,
     Worker,
-    /// Whoever uses ctl.
+    /// A user of the command line.
     Operator,
 }
 
@@ -46,7 +46,7 @@ impl Role {
         ["controller", "worker", "operator"][self as usize]
     }
 
-    /// The name in its certificate. Addresses change, so no certificate names one.
+    /// The DNS name in this role's certificate. Certificates name no addresses, since addresses change.
     pub fn dns_name(self) -> String {
         format!("{}.routefleet.internal", self.word())
     }
@@ -71,7 +71,7 @@ impl Role {
     }
 }
 
-/// From one PEM file: a private key, its certificate, and the certificate of the lab's authority.
+/// A private key, its certificate, and the certificate of the lab's authority, all read from one PEM file.
 #[derive(Clone)]
 pub struct Credentials {
     identity: Identity,
@@ -106,7 +106,8 @@ impl Credentials {
         credentials.ok_or_else(|| failed(&"this is not a credentials file from `routefleet deploy`"))
     }
 
-    /// `address` is HOST, HOST:PORT or an https URL. Whoever answers has to have the role `server`.
+    /// Connects to `address`, which is HOST, HOST:PORT or an https URL. The peer's certificate must have the role
+    /// `server`.
     pub async fn connect(&self, address: &str, server: Role) -> io::Result<Channel> {
         let address = address.trim_start_matches("https://").trim_end_matches('/');
         let unusable = || {
@@ -155,25 +156,25 @@ impl Credentials {
         .http2_keepalive_interval(Some(PING_INTERVAL))
         .http2_keepalive_timeout(Some(PING_TIMEOUT));
         server
-            .add_routes(rpc::with_basics(routes, names).await)
+            .add_routes(rpc::with_health_and_reflection(routes, names).await)
             .serve_with_incoming(incoming)
             .await
             .map_err(io::Error::other)
     }
 }
 
-/// The connections to a listener. Past the limit, a new one is closed at once.
+/// Accepts connections on `listener`. While `MAX_CONNECTIONS` are open, a new one is closed at once.
 pub fn bounded(listener: std::net::TcpListener) -> io::Result<impl Stream<Item = io::Result<Counted>>> {
     listener.set_nonblocking(true)?;
-    let room = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+    let permits = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     Ok(
         TcpListenerStream::new(TcpListener::from_std(listener)?).filter_map(move |stream| {
             let stream = stream.ok()?;
-            let _place = room.clone().try_acquire_owned().ok()?;
+            let _permit = permits.clone().try_acquire_owned().ok()?;
             stream
                 .set_nodelay(true)
                 .ok()
-                .map(|()| Ok(Counted { stream, _place }))
+                .map(|()| Ok(Counted { stream, _permit }))
         }),
     )
 }
@@ -183,10 +184,10 @@ pub fn listen(address: SocketAddr) -> io::Result<std::net::TcpListener> {
         .map_err(|error| io::Error::other(format!("cannot listen on {address}: {error}")))
 }
 
-/// A connection that takes up one of a server's places for as long as it lasts.
+/// A connection that counts towards its server's connection limit until it is dropped.
 pub struct Counted {
     stream: TcpStream,
-    _place: OwnedSemaphorePermit,
+    _permit: OwnedSemaphorePermit,
 }
 
 impl Connected for Counted {

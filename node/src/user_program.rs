@@ -1,7 +1,7 @@
 //! Runs a user's routing program as a child process, and talks to it over gRPC.
 //!
-//! In the simulator the router waits for each answer, so the program takes no time. On a real clock it waits only a
-//! moment, and then goes on with its hellos, as do the other routers of its worker.
+//! In the simulator the router blocks on each answer, so the program takes no virtual time. On a real clock the router
+//! blocks only briefly, so that it and the other routers of its worker keep sending hellos.
 
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Read};
@@ -28,10 +28,11 @@ use crate::{programs, rpc};
 
 const START_TIMEOUT: Duration = Duration::from_secs(15);
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(3);
-/// For a program that has hung up to end, and for its last output to arrive.
+/// How long to wait for a program to exit after it closes its stream, and for its last output to arrive.
 const EXIT_TIMEOUT: Duration = Duration::from_millis(500);
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
-/// A longer time between two looks counts as this much. The router was paused, and most likely its program too.
+/// The most time counted between two polls. A longer gap means that the router was paused, and probably its program
+/// too.
 const MAX_COUNTED_GAP: Duration = Duration::from_millis(50);
 /// On a real clock, a program whose last answer came quickly is waited for this long.
 const QUICK_ANSWER: Duration = Duration::from_millis(2);
@@ -41,7 +42,7 @@ const KEPT_ERROR_LINES: usize = 8;
 
 static ALLOWED: AtomicBool = AtomicBool::new(false);
 
-/// From now on this process runs the commands that it is configured with. Call it only at its operator's word.
+/// Allows this process to run the commands in its routers' settings. Call this only if the operator has allowed it.
 pub fn allow_commands() {
     ALLOWED.store(true, Ordering::Relaxed);
 }
@@ -58,14 +59,18 @@ pub(crate) const ON_REAL_CLOCK: Registration = Registration {
         ExternalProgram::start(
             context,
             settings,
-            Box::new(ProgramProcess::start(settings, false)),
+            Box::new(ProgramProcess::start(settings, Clock::Real)),
         )
     },
 };
 
 pub(crate) const ON_VIRTUAL_CLOCK: Registration = Registration {
     start: |context, settings| {
-        ExternalProgram::start(context, settings, Box::new(ProgramProcess::start(settings, true)))
+        ExternalProgram::start(
+            context,
+            settings,
+            Box::new(ProgramProcess::start(settings, Clock::Virtual)),
+        )
     },
     ..ON_REAL_CLOCK
 };
@@ -85,7 +90,7 @@ enum ProgramError {
     Hangs(Duration),
 }
 
-/// [`Program`] is released with errors as text.
+/// The released [`Program`] trait has `String` errors.
 impl From<ProgramError> for String {
     fn from(error: ProgramError) -> String {
         error.to_string()
@@ -94,7 +99,7 @@ impl From<ProgramError> for String {
 
 struct RouteService {
     events: Mutex<Option<tokio::sync::mpsc::Receiver<RouteResponse>>>,
-    /// `None`: the program has hung up.
+    /// The program's answers. `None` means that the program has closed its stream.
     answers: SyncSender<Option<RouteRequest>>,
 }
 
@@ -131,10 +136,17 @@ struct ProgramOutput {
     last_errors: VecDeque<String>,
 }
 
-fn listen(
+#[derive(Clone, Copy, PartialEq)]
+enum Pipe {
+    Stdout,
+    Stderr,
+}
+
+/// Starts a thread that reads the lines of one of the program's pipes into `output`.
+fn collect_output(
     pipe: impl Read + Send + 'static,
     output: Arc<Mutex<ProgramOutput>>,
-    is_stderr: bool,
+    kind: Pipe,
 ) -> io::Result<JoinHandle<()>> {
     Builder::new().spawn(move || {
         let mut pipe = BufReader::new(pipe);
@@ -152,7 +164,9 @@ fn listen(
             } = &mut *lock(&output);
             unlogged.push_back(format!("program: {}", line.trim_end()));
             unlogged.drain(..unlogged.len().saturating_sub(MAX_UNLOGGED_LINES));
-            last_errors.extend(Some(line.trim_end().to_owned()).filter(|line| is_stderr && !line.is_empty()));
+            if kind == Pipe::Stderr && !line.trim_end().is_empty() {
+                last_errors.push_back(line.trim_end().to_owned());
+            }
             last_errors.drain(..last_errors.len().saturating_sub(KEPT_ERROR_LINES));
         }
     })
@@ -162,7 +176,7 @@ fn listen(
 struct AnswerTimer {
     counted: Duration,
     last_seen: Instant,
-    /// What `counted` was when the program hung up.
+    /// The value of `counted` when the program closed its stream.
     hung_up_after: Option<Duration>,
 }
 
@@ -192,9 +206,9 @@ struct RunningProgram {
     answers: mpsc::Receiver<Option<RouteRequest>>,
     output: Arc<Mutex<ProgramOutput>>,
     stderr: JoinHandle<()>,
-    /// It holds the socket until the program has called.
+    /// The folder that holds the socket. It is removed at the program's first answer.
     folder: Option<tempfile::TempDir>,
-    /// Dropping it ends the server's thread.
+    /// Dropping this sender ends the server's thread.
     _server: oneshot::Sender<()>,
 }
 
@@ -217,7 +231,7 @@ impl RunningProgram {
         runtime.spawn(rpc::serve(rpc::listen(&socket)?, routes, &[SERVICE_NAME]));
         Builder::new().spawn(move || drop(runtime.block_on(ended)))?;
 
-        // A node in between sees to it that the program ends with this process.
+        // Start the program through `routefleet-node --exec`, which arranges for it to die with this process.
         let mut command = programs::command("node")?;
         command
             .arg(format!("--parent={}", std::process::id()))
@@ -238,8 +252,8 @@ impl RunningProgram {
         let output = Arc::<Mutex<ProgramOutput>>::default();
         let pipes = child.stdout.take().zip(child.stderr.take());
         let (stdout, stderr) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
-        listen(stdout, output.clone(), false)?;
-        let stderr = listen(stderr, output.clone(), true)?;
+        collect_output(stdout, output.clone(), Pipe::Stdout)?;
+        let stderr = collect_output(stderr, output.clone(), Pipe::Stderr)?;
         Ok(RunningProgram {
             answer_timer: AnswerTimer::begin(),
             child,
@@ -252,8 +266,9 @@ impl RunningProgram {
         })
     }
 
-    /// It leaves the process unreaped, so that its group's number stays ours.
-    fn ending(&self) -> Option<ProgramError> {
+    /// Returns how the program exited, if it has. The process is left unreaped, so that its process group id is not
+    /// reused.
+    fn exit_cause(&self) -> Option<ProgramError> {
         let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
         let status = waitid(WaitId::Pid(Pid::from_child(&self.child)), options).ok()??;
         let signal = ProgramError::Signalled(status.terminating_signal().unwrap_or(0));
@@ -273,7 +288,7 @@ impl RunningProgram {
         Ok(())
     }
 
-    /// `None`: there is no answer yet, and the program still has time.
+    /// Waits up to `longest` for the answer. `None` if there is none yet and the program has not timed out.
     fn await_answer(&mut self, longest: Duration) -> Result<Option<RouteRequest>, ProgramError> {
         let received = self.answers.recv_timeout(longest);
         self.answer_timer.count_time();
@@ -283,9 +298,14 @@ impl RunningProgram {
                 return Ok(Some(answer));
             }
             Ok(None) | Err(RecvTimeoutError::Disconnected) => self.answer_timer.note_hang_up(),
-            Err(RecvTimeoutError::Timeout) => self.ending().map_or(Ok(()), Err)?,
+            Err(RecvTimeoutError::Timeout) => {
+                if let Some(cause) = self.exit_cause() {
+                    return Err(cause);
+                }
+            }
         }
-        let limit = if self.folder.is_some() {
+        let is_starting = self.folder.is_some();
+        let limit = if is_starting {
             START_TIMEOUT
         } else {
             ANSWER_TIMEOUT
@@ -309,16 +329,22 @@ impl Drop for RunningProgram {
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Clock {
+    Real,
+    Virtual,
+}
+
 struct ProgramProcess {
     running: io::Result<RunningProgram>,
-    is_on_virtual_clock: bool,
+    clock: Clock,
 }
 
 impl ProgramProcess {
-    fn start(settings: &pb::Settings, is_on_virtual_clock: bool) -> Self {
+    fn start(settings: &pb::Settings, clock: Clock) -> Self {
         ProgramProcess {
             running: RunningProgram::start(settings),
-            is_on_virtual_clock,
+            clock,
         }
     }
 
@@ -341,11 +367,11 @@ impl Program for ProgramProcess {
     }
 
     fn begin_asking(&mut self, events: RouteResponse) -> Result<Option<RouteRequest>, String> {
-        if self.is_on_virtual_clock {
+        if self.clock == Clock::Virtual {
             return self.ask(events).map(Some);
         }
         let running = self.running()?;
-        // An answer that is polled for is seen up to a few milliseconds after it came.
+        // The threshold is generous, because polling sees an answer up to a few milliseconds after it arrives.
         let was_quick = running.answer_timer.counted < QUICK_ANSWER * 3;
         running.send_question(events)?;
         Ok(running.await_answer(if was_quick { QUICK_ANSWER } else { Duration::ZERO })?)
@@ -356,16 +382,17 @@ impl Program for ProgramProcess {
     }
 
     fn take_output(&mut self) -> Vec<String> {
-        self.running
-            .iter()
-            .flat_map(|running| std::mem::take(&mut lock(&running.output).unlogged))
-            .collect()
+        match &self.running {
+            Ok(running) => std::mem::take(&mut lock(&running.output).unlogged).into(),
+            Err(_) => Vec::new(),
+        }
     }
 
     fn end(&mut self) -> Vec<String> {
-        let (Ok(running), began) = (&mut self.running, Instant::now()) else {
+        let Ok(running) = &mut self.running else {
             return Vec::new();
         };
+        let began = Instant::now();
         running.kill();
         running.folder = None;
         while !running.stderr.is_finished() && began.elapsed() < EXIT_TIMEOUT {
