@@ -13,7 +13,7 @@ fn parameters(name: String) -> Result<CertificateParams, rcgen::Error> {
     Ok(parameters)
 }
 
-/// The text of each role's credentials file, in the order of [`Role::ALL`]. They do not expire.
+/// Returns the text of each role's credentials file, in the order of [`Role::ALL`]. The certificates do not expire.
 pub(super) fn issue() -> Result<Vec<String>, rcgen::Error> {
     let mut authority = parameters("authority.routefleet.internal".into())?;
     authority.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));

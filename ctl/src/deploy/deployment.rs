@@ -1,12 +1,12 @@
-//! What the files of every engine are made from.
+//! The settings from which the Compose, Swarm and Kubernetes files are all generated.
 
 use routefleet_node::tls::{CONTROLLER_PORT, Role, WORKER_PORT};
 use serde_json::{Value, json};
 
-/// The user of the image.
+/// The uid that the image runs as.
 pub(super) const USER: u32 = 65_532;
 pub(super) const STATE_FOLDER: &str = "/var/lib/routefleet";
-/// For the sockets of users' programs. The rest of a container cannot be written.
+/// A writable folder for the sockets of users' programs, since a container's root file system is read-only.
 pub(super) const TEMPORARY_FOLDER: &str = "/tmp";
 pub(super) const LAB_PATH: &str = "/etc/routefleet/lab.yaml";
 pub(super) const CREDENTIALS_PATH: &str = "/run/secrets/routefleet.pem";
@@ -15,12 +15,13 @@ pub(super) const OTLP_PORT: u16 = 4317;
 pub(super) const JAEGER_MEBIBYTES: u64 = 1024;
 
 pub(super) struct Deployment<'a> {
-    /// A DNS label.
+    /// The deployment's name, which is a valid DNS label.
     pub(super) name: String,
     pub(super) workers: u8,
     pub(super) nodes: u64,
     pub(super) allows_commands: bool,
-    /// An engine restarts a container only if its description changes, so these go into it.
+    /// An engine restarts a container only if its specification changes, so this digest and `keys_digest` go into its
+    /// labels.
     pub(super) lab_digest: String,
     pub(super) keys_digest: String,
     pub(super) image: &'a str,
@@ -37,11 +38,12 @@ impl Deployment<'_> {
                 self.workers
             ),
         };
-        line.split(' ')
-            .chain(["--credentials", CREDENTIALS_PATH])
-            .chain(self.allows_commands.then_some("--allow-commands"))
-            .map(String::from)
-            .collect()
+        let mut words: Vec<String> = line.split(' ').map(String::from).collect();
+        words.extend(["--credentials".into(), CREDENTIALS_PATH.into()]);
+        if self.allows_commands {
+            words.push("--allow-commands".into());
+        }
+        words
     }
 
     pub(super) fn health_command(&self, role: Role) -> Vec<String> {
@@ -64,7 +66,7 @@ impl Deployment<'_> {
         .into()
     }
 
-    /// Of all the files that a container reads at its start.
+    /// Returns labels with the digests of all the files that a container reads at start-up.
     pub(super) fn labels(&self, role: Role) -> Value {
         let mut labels = json!({"routefleet.keys": self.keys_digest});
         if role == Role::Controller {
@@ -73,7 +75,8 @@ impl Deployment<'_> {
         labels
     }
 
-    /// Every router keeps something of every other. `docs/deploy.md` has the measurements behind these limits.
+    /// Returns a container's memory limit. It is quadratic in the lab's size, since every router keeps state for every
+    /// other. `docs/deploy.md` has the measurements behind these limits.
     pub(super) fn mebibytes(&self, role: Role) -> u64 {
         let pairs = self.nodes * self.nodes;
         let bytes = if role == Role::Worker {

@@ -51,7 +51,8 @@ fn document(deployment: &Deployment, user: u32) -> Value {
     document
 }
 
-/// Only `routefleet down` ends a controller without failure, and then it stays down.
+/// Returns the Compose file. The controller restarts only on failure: it exits cleanly only after `routefleet down`,
+/// and must then stay down.
 pub(super) fn compose(deployment: &Deployment, user: u32) -> String {
     let mut document = document(deployment, user);
     let services = &mut document["services"];
@@ -69,10 +70,11 @@ pub(super) fn compose(deployment: &Deployment, user: u32) -> String {
     yaml(&document)
 }
 
-/// Names resolve to the containers themselves, so the controller sees where each worker is.
+/// Returns the Swarm stack. With `dnsrr`, names resolve to containers instead of virtual IPs, so the controller sees
+/// each worker's real address.
 pub(super) fn stack(deployment: &Deployment) -> String {
     let mut document = document(deployment, USER);
-    // Swarm never changes a config or a secret, so other contents need another name.
+    // Swarm's configs and secrets are immutable, so their names include a digest of their contents.
     let lab = format!("lab-{}", deployment.lab_digest);
     let secret_name = |role: &str| format!("{role}-{}", deployment.keys_digest);
     document["configs"] = json!({&lab: {"file": "./lab.yaml"}});
@@ -91,7 +93,7 @@ pub(super) fn stack(deployment: &Deployment) -> String {
         service["deploy"]["endpoint_mode"] = "dnsrr".into();
         service["deploy"]["restart_policy"] = json!({"condition": restart, "delay": "1s"});
         if let Some(port) = port {
-            // A volume and a published port stay on one host.
+            // Volumes and published ports are local to one host, so these services are pinned to a manager.
             service["deploy"]["placement"] = json!({"constraints": ["node.role == manager"]});
             service["ports"] = json!([{"target": port, "published": port, "mode": "host"}]);
         }

@@ -8,7 +8,7 @@ use super::deployment::{
     TEMPORARY_FOLDER, USER, yaml,
 };
 
-fn stream(documents: impl IntoIterator<Item = Value>) -> String {
+fn yaml_stream(documents: impl IntoIterator<Item = Value>) -> String {
     documents
         .into_iter()
         .map(|document| yaml(&document))
@@ -67,8 +67,8 @@ fn own_workload(
     workload
 }
 
-/// Without a cluster address, so the controller sees where each worker is. The name resolves before its pod is
-/// ready, since callers try again at once, while the cluster's DNS may remember a missing name for half a minute.
+/// Returns a headless service, so that the controller sees each worker's real address. The name resolves before the pod
+/// is ready: clients retry at once, whereas the cluster's DNS may cache a missing name for half a minute.
 fn service(deployment: &Deployment, name: &str, ports: &[(&str, u16)]) -> Value {
     let ports: Vec<Value> = ports
         .iter()
@@ -105,7 +105,7 @@ pub(super) fn manifests(deployment: &Deployment, lab: &str) -> String {
         "resources": resources(JAEGER_MEBIBYTES),
         "readinessProbe": {"tcpSocket": {"port": OTLP_PORT}},
     });
-    stream([
+    yaml_stream([
         json!({"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": deployment.name}}),
         object(
             deployment,
@@ -148,13 +148,13 @@ pub(super) fn manifests(deployment: &Deployment, lab: &str) -> String {
     ])
 }
 
-/// The operator's credentials stay out of the cluster.
+/// Returns the secrets of the controller and the workers. The operator's credentials stay out of the cluster.
 pub(super) fn secrets(deployment: &Deployment, credentials: &[String]) -> String {
     let inside = Role::ALL
         .iter()
         .zip(credentials)
         .filter(|(role, _)| **role != Role::Operator);
-    stream(inside.map(|(role, text)| {
+    yaml_stream(inside.map(|(role, text)| {
         object(
             deployment,
             "v1",

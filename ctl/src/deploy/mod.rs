@@ -60,7 +60,7 @@ fn parse_image(text: &str) -> Result<String, ImageNameError> {
     is_reference.then(|| text.into()).ok_or(ImageNameError)
 }
 
-fn label(lab: &str) -> String {
+fn dns_label(lab: &str) -> String {
     let words = lab
         .split(|c: char| !c.is_ascii_alphanumeric())
         .filter(|word| !word.is_empty());
@@ -73,7 +73,7 @@ fn label(lab: &str) -> String {
     joined[..joined.len().min(40)].trim_end_matches('-').into()
 }
 
-/// Short enough to go into the name of a Swarm secret, which has 64 characters at most.
+/// Returns a digest that is short enough for the name of a Swarm secret, which has at most 64 characters.
 fn digest(text: &str) -> String {
     format!(
         "{:010x}",
@@ -81,7 +81,7 @@ fn digest(text: &str) -> String {
     )
 }
 
-/// A file with a key in it is its owner's alone from the first byte.
+/// Writes a file that holds a private key, restricting it to its owner before any byte is written.
 fn save_secret(path: &Path, text: &str) -> Result<(), Error> {
     let opened = fs::File::options()
         .write(true)
@@ -96,7 +96,7 @@ fn save_secret(path: &Path, text: &str) -> Result<(), Error> {
     written.map_err(Error::cannot(format!("write {}", path.display())))
 }
 
-/// Those that the folder has are kept, so that a lab that is running stays reachable.
+/// Returns each role's credentials. A complete set in `folder` is reused, so that a running lab stays reachable.
 fn provide_credentials(folder: &Path) -> Result<Vec<String>, Error> {
     let paths = Role::ALL.map(|role| folder.join(format!("{}.pem", role.word())));
     if let Ok(kept) = paths.iter().map(fs::read_to_string).collect() {
@@ -109,7 +109,8 @@ fn provide_credentials(folder: &Path) -> Result<Vec<String>, Error> {
     Ok(texts)
 }
 
-/// Compose mounts the keys as they are, so its containers run as their owner. That must not be root.
+/// Returns the uid for Compose's containers. Compose mounts the keys with their ownership unchanged, so the containers
+/// run as the keys' owner. Keys that root owns are handed to `USER`, so that no container runs as root.
 fn owner_for_compose(folder: &Path) -> Result<u32, Error> {
     let keys = ["controller.pem", "worker.pem"].map(|name| folder.join(name));
     let failed = || Error::cannot("hand the keys to the containers' user");
@@ -123,7 +124,7 @@ fn owner_for_compose(folder: &Path) -> Result<u32, Error> {
     Ok(USER)
 }
 
-fn checked(args: &DeployArgs, globals: &Globals) -> Result<(Lab, String), Error> {
+fn load_deployable_lab(args: &DeployArgs, globals: &Globals) -> Result<(Lab, String), Error> {
     let mut lab = args.lab.load(globals.lab.as_deref())?;
     if args
         .lab
@@ -149,7 +150,7 @@ fn checked(args: &DeployArgs, globals: &Globals) -> Result<(Lab, String), Error>
 }
 
 pub(crate) fn deploy(args: &DeployArgs, globals: &Globals) -> Verdict {
-    let (lab, text) = checked(args, globals)?;
+    let (lab, text) = load_deployable_lab(args, globals)?;
     let folder = &args.out;
     let mut files: Vec<(&str, String)> = vec![
         (".gitignore", "*.pem\nsecrets.yaml\n".into()),
@@ -165,10 +166,10 @@ pub(crate) fn deploy(args: &DeployArgs, globals: &Globals) -> Verdict {
     files.retain(|(name, _)| !folder.join(name).exists());
     fs::create_dir_all(folder).map_err(Error::cannot(format!("create {}", folder.display())))?;
     let credentials = provide_credentials(folder)?;
-    // The authority's certificate, which is no secret, ends each of the files.
+    // Each credentials file ends with the authority's certificate, which is public and so safe to digest.
     let authority = credentials[0].rsplit("-----BEGIN").next().unwrap_or_default();
     let deployment = Deployment {
-        name: label(&lab.name),
+        name: dns_label(&lab.name),
         workers: lab.settings.workers.unwrap_or(DEFAULT_WORKERS),
         nodes: (lab.routers.len() + lab.hosts.len()) as u64,
         allows_commands: lab.has_commands(),
@@ -227,7 +228,7 @@ pub(crate) fn deploy(args: &DeployArgs, globals: &Globals) -> Verdict {
     };
     for (file, text) in &files {
         crate::commands::files::save(&folder.join(file), text)?;
-        // The containers' user has to read the lab.
+        // The containers' user must be able to read the lab file.
         let _ = fs::set_permissions(folder.join(file), PermissionsExt::from_mode(0o644));
     }
     next.push(format!(
