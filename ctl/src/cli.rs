@@ -40,7 +40,7 @@ pub(crate) enum Command {
     Up(lifecycle::UpArgs),
     /// Stop a lab, and remove all that is left of it
     Down {
-        /// Every lab that is up
+        /// Stop every lab that is up
         #[arg(long)]
         all: bool,
     },
@@ -58,19 +58,19 @@ pub(crate) enum Command {
     /// Show a router's log
     Logs {
         router: String,
-        /// Stay, and show each further line
+        /// Keep running, and show each new line
         #[arg(long, short)]
         follow: bool,
     },
     /// List the lab's events
     Events {
-        /// Stay, and show each further event when it has been judged
+        /// Keep running, and show each new event when it has been judged
         #[arg(long, short)]
         follow: bool,
     },
     /// Show how an event converged: a waterfall, the critical path, and what it cost the traffic
     Trace {
-        /// Its number in `events` [default: the last]
+        /// The event's number in `events` [default: the last]
         event: Option<u64>,
     },
     /// Open a live map of the lab in the browser
@@ -95,7 +95,7 @@ pub(crate) enum Command {
     Generate(files::GenerateArgs),
     /// Print a script that completes commands in a shell
     Completions { shell: clap_complete::Shell },
-    /// Exit with 0 if the controller or worker whose credentials these are answers on this address
+    /// Exit with 0 if the controller or worker that owns these credentials answers on this address
     #[command(hide = true)]
     Health { address: String },
     #[command(hide = true)]

@@ -28,11 +28,11 @@ type Api = ControllerServiceClient<Channel>;
 pub(crate) struct Client {
     runtime: tokio::runtime::Runtime,
     channel: Channel,
-    /// As it was when the connection was made.
+    /// The lab's status at the time of connecting.
     pub(crate) status: pb::GetStatusResponse,
 }
 
-fn explain(status: Status) -> Error {
+fn error_from_status(status: Status) -> Error {
     match status.code() {
         Code::InvalidArgument => Error::Input(status.message().into()),
         Code::FailedPrecondition | Code::ResourceExhausted => Error::Environment(status.message().into()),
@@ -55,20 +55,21 @@ pub(crate) fn runtime() -> Result<tokio::runtime::Runtime, Error> {
     rpc::runtime().map_err(Error::cannot("start an event loop"))
 }
 
-/// Asks a controller to take its lab down. Returns whether it heard.
+/// Asks a controller to take its lab down. Returns whether it was reached and the call ended in time.
 pub(crate) fn request_shutdown(folder: &LabFolder) -> Result<bool, Error> {
     let call = async {
-        // It may be gone before its answer is.
+        // The controller may exit before its reply is sent, so an error is ignored.
         api(&dial(folder).await?)
             .shutdown(pb::ShutdownRequest {})
             .await
             .ok();
         Some(())
     };
-    Ok(runtime()?.block_on(async { tokio::time::timeout(SHUTDOWN_TIMEOUT, call).await }) == Ok(Some(())))
+    let outcome = runtime()?.block_on(async { tokio::time::timeout(SHUTDOWN_TIMEOUT, call).await });
+    Ok(outcome == Ok(Some(())))
 }
 
-/// Asks a router that runs by itself.
+/// Inspects a standalone router through its socket.
 pub(crate) fn inspect_node(socket: &Path, subject: Subject) -> Result<pb::Snapshot, Error> {
     let call = async {
         let mut node =
@@ -88,8 +89,8 @@ pub(crate) fn inspect_node(socket: &Path, subject: Subject) -> Result<pb::Snapsh
     Ok(snapshot)
 }
 
-/// Turns an error in reading or using credentials into one of ours.
-pub(crate) fn of_tls(address: &str) -> impl Fn(std::io::Error) -> Error {
+/// Converts an I/O error from reading credentials, or from connecting with them, into an [`Error`].
+pub(crate) fn tls_error(address: &str) -> impl Fn(std::io::Error) -> Error {
     move |error| match error.kind() {
         std::io::ErrorKind::InvalidInput => Error::Input(error.to_string()),
         _ => Error::Environment(format!("cannot reach {address}: {error}")),
@@ -101,10 +102,10 @@ pub(crate) fn credentials(globals: &Globals) -> Result<Credentials, Error> {
         .credentials
         .as_deref()
         .ok_or_else(|| Error::Input("a remote controller needs --credentials FILE".into()))?;
-    Credentials::read(path).map_err(of_tls(""))
+    Credentials::read(path).map_err(tls_error(""))
 }
 
-/// Asks for the status, and again while the lab is waiting for its workers.
+/// Requests the lab's status, and retries while the lab is waiting for its workers.
 async fn await_status(channel: &Channel) -> Result<pb::GetStatusResponse, StatusError> {
     let mut last_reason = None;
     let ask = async {
@@ -142,11 +143,11 @@ fn dial_remote(address: &str, globals: &Globals) -> Result<(tokio::runtime::Runt
     let credentials = credentials(globals)?;
     let channel = runtime
         .block_on(credentials.connect(address, Role::Controller))
-        .map_err(of_tls(address))?;
+        .map_err(tls_error(address))?;
     Ok((runtime, channel))
 }
 
-/// Takes a remote lab down, even one that has not started. Returns its name, or else the address.
+/// Takes a remote lab down, even one that has not started. Returns the lab's name, or `address` if it has not started.
 pub(crate) fn shut_down_remote(address: &str, globals: &Globals) -> Result<String, Error> {
     let (runtime, channel) = dial_remote(address, globals)?;
     runtime.block_on(async {
@@ -159,14 +160,14 @@ pub(crate) fn shut_down_remote(address: &str, globals: &Globals) -> Result<Strin
                 ));
             }
         };
-        // It may be gone before its answer is.
+        // The controller may exit before its reply is sent, so an error is ignored.
         let _ = api(&channel).shutdown(pb::ShutdownRequest {}).await;
         Ok(name)
     })
 }
 
 impl Client {
-    /// To the lab that the global flags pick, here or elsewhere.
+    /// Connects to the local or remote lab that the global flags select.
     pub(crate) fn of(globals: &Globals) -> Result<Client, Error> {
         let Some(address) = &globals.controller else {
             return Client::connect(globals.lab.as_deref());
@@ -199,14 +200,12 @@ impl Client {
                         status,
                     });
                 }
-                // One that has the lock is about to listen, or about to be gone.
+                // A controller that holds the lock but does not answer is either starting or exiting, so wait for it.
                 _ if folder.controller_pid().is_some() => std::thread::sleep(Duration::from_millis(10)),
                 _ => {
-                    if program::launch(
-                        vec!["--resume".into(), format!("--lab={}", folder.name()).into()],
-                        "",
-                        |_| {},
-                    )? {
+                    let arguments = vec!["--resume".into(), format!("--lab={}", folder.name()).into()];
+                    let has_started = program::launch(arguments, "", |_| {})?;
+                    if has_started {
                         print::note("the lab's controller had died; a new one has adopted its routers");
                     }
                 }
@@ -224,10 +223,11 @@ impl Client {
         self.runtime
             .block_on(call(&mut api(&self.channel)))
             .map(Response::into_inner)
-            .map_err(explain)
+            .map_err(error_from_status)
     }
 
-    /// For after a call has failed: whether that is because the lab is being taken down. Its folder goes last.
+    /// Whether a call failed because the lab is being taken down. The lab's folder is removed last, so this waits
+    /// briefly for it to disappear.
     pub(crate) fn is_going_down(&self, globals: &Globals) -> bool {
         let find = || StateFolder::locate().and_then(|state| state.find(Some(&self.status.lab)));
         let began = Instant::now();
@@ -245,7 +245,7 @@ impl Client {
     }
 
     pub(crate) fn next<T>(&self, stream: &mut Streaming<T>) -> Result<Option<T>, Error> {
-        self.runtime.block_on(stream.message()).map_err(explain)
+        self.runtime.block_on(stream.message()).map_err(error_from_status)
     }
 
     pub(crate) fn run(
@@ -256,7 +256,7 @@ impl Client {
         self.stream_results(tonic::Request::new(pb::RunRequest { steps }), each)
     }
 
-    /// Runs the steps of a report. Events that no step asked for, but that happen meanwhile, belong in it too.
+    /// Runs steps for a report. `each` also gets the events that no step asked for but that happen meanwhile.
     pub(crate) fn run_script(
         &mut self,
         steps: Vec<pb::PlannedStep>,
@@ -279,7 +279,7 @@ impl Client {
         Ok(())
     }
 
-    /// Gives each event to `each`, for as long as that returns true.
+    /// Passes each event to `each`, until `each` returns false.
     pub(crate) fn events(
         &mut self,
         follow: bool,
@@ -289,10 +289,12 @@ impl Client {
             api.list_events(pb::ListEventsRequest { follow, from_id: 0 })
                 .await
         })?;
-        while self
-            .next(&mut events)?
-            .is_some_and(|response| each(response.event.unwrap_or_default()))
-        {}
+        while let Some(response) = self.next(&mut events)? {
+            let wants_more = each(response.event.unwrap_or_default());
+            if !wants_more {
+                break;
+            }
+        }
         Ok(())
     }
 }

@@ -6,7 +6,7 @@ use clap::Args;
 use routefleet_controller::Error;
 use routefleet_node::logging::LogFlags;
 
-/// Whether all held. An error is neither.
+/// A command's result: whether all of its checks passed, or the error that kept it from finishing.
 pub(crate) type Verdict = Result<bool, Error>;
 
 #[derive(Args)]
@@ -21,7 +21,7 @@ pub(crate) struct Globals {
     /// Act on the lab of this remote controller, as in HOST:7300
     #[arg(long, global = true, env = "ROUTEFLEET_CONTROLLER", value_name = "URL")]
     pub(crate) controller: Option<String>,
-    /// The operator's credentials for it, from `routefleet deploy`
+    /// The operator's credentials for the remote controller, from `routefleet deploy`
     #[arg(long, global = true, env = "ROUTEFLEET_CREDENTIALS", value_name = "FILE")]
     pub(crate) credentials: Option<PathBuf>,
     /// For routes, prefixes, neighbors, lsdb and counters: ask the router that serves on this socket, in place of a lab

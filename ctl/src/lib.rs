@@ -30,7 +30,8 @@ use crate::globals::{Globals, Verdict};
 pub use crate::released::controller_main;
 
 fn dispatch(command: Command, globals: &Globals) -> Verdict {
-    if globals.node.is_some() && !matches!(&command, Command::Step(step) if step.inspection().is_some()) {
+    let is_inspection = matches!(&command, Command::Step(step) if step.inspection().is_some());
+    if globals.node.is_some() && !is_inspection {
         return Err(Error::Input(
             "--node goes with routes, prefixes, neighbors, lsdb or counters".into(),
         ));
@@ -82,7 +83,8 @@ fn print_json_error(cause: &str) {
 
 fn exit_code(verdict: Verdict, json: bool) -> ExitCode {
     let error = match verdict.and_then(|held| print::check_stdout().map(|()| held)) {
-        Ok(held) => return ExitCode::from(u8::from(!held)),
+        Ok(true) => return ExitCode::SUCCESS,
+        Ok(false) => return ExitCode::from(1),
         Err(error) => error,
     };
     if json {
@@ -93,17 +95,16 @@ fn exit_code(verdict: Verdict, json: bool) -> ExitCode {
 
 /// The program `routefleet`.
 pub fn main() -> ExitCode {
-    // The node has flags of its own with the names of global ones.
+    // `node` is dispatched before parsing, because some of its flags have the same names as global flags.
     let mut arguments = std::env::args_os().skip(1).peekable();
     if arguments.next_if_eq("node").is_some() {
         return routefleet_node::main(arguments);
     }
     let Cli { command, globals } = Cli::try_parse().unwrap_or_else(|error| {
-        if error.use_stderr()
-            && arguments
-                .take_while(|word| word != "--")
-                .any(|word| word == "--json")
-        {
+        let wants_json = arguments
+            .take_while(|word| word != "--")
+            .any(|word| word == "--json");
+        if error.use_stderr() && wants_json {
             let text = error.to_string();
             let cause = text
                 .split("\n\n")

@@ -73,7 +73,7 @@ pub(crate) fn capture(args: &CaptureArgs, globals: &Globals) -> Verdict {
         && let Some(pb::CaptureResponse { time_ns, packet }) = client.next(&mut packets)?
     {
         let record = PcapPacket::new(Duration::from_nanos(time_ns), packet.len() as u32, packet);
-        // Flushed one by one, so that the file is whole whenever Ctrl-C comes.
+        // Flush after each packet, so that the file is valid whenever Ctrl-C interrupts the capture.
         writer
             .write_packet(&record.map_err(Error::cannot("capture a packet"))?)
             .and_then(|_| writer.flush())

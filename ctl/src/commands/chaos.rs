@@ -53,10 +53,10 @@ pub(crate) struct ChaosArgs {
     tracing: Tracing,
 }
 
-/// A reproduction, as it was stored.
+/// A lab that reproduces a failure, and where it was saved.
 #[derive(Serialize)]
 struct SavedReproduction {
-    /// `None`: it could not be written, and went to the standard error stream instead.
+    /// `None` if the file could not be written, and the lab was printed to the standard error stream instead.
     file: Option<String>,
     replays: bool,
     #[serde(skip)]
@@ -84,10 +84,13 @@ impl SavedReproduction {
         let saved = std::fs::create_dir_all(folder)
             .map_err(Error::cannot(format!("create {}", folder.display())))
             .and_then(|()| save(&path, &text));
-        let file = saved
-            .inspect_err(|error| print::warning(&format!("{error}; here it is:\n{text}")))
-            .ok()
-            .map(|()| path.to_string_lossy().into());
+        let file = match saved {
+            Ok(()) => Some(path.to_string_lossy().into()),
+            Err(error) => {
+                print::warning(&format!("{error}; here it is:\n{text}"));
+                None
+            }
+        };
         SavedReproduction {
             file,
             replays: *replays,
@@ -145,7 +148,7 @@ pub(crate) fn chaos(args: &ChaosArgs, globals: &Globals) -> Verdict {
         )
     });
     if !globals.json {
-        print::report(&report, false, true);
+        print::report_summary(&report);
         if let Some(stored) = &stored {
             stored.show();
         }
@@ -198,7 +201,8 @@ fn search(
         &Default::default(),
         &ProgressPrinter::of_parts(count, "seeds"),
     )?;
-    let failures = findings.iter().map(|finding| {
+    let mut failures = Vec::new();
+    for finding in &findings {
         let stored = finding
             .reproduction
             .as_ref()
@@ -209,9 +213,10 @@ fn search(
                 stored.show();
             }
         }
-        serde_json::json!({"seed": finding.seed, "failure": finding.failure, "reproduction": stored})
-    });
-    let failures = failures.collect::<Vec<_>>();
+        failures.push(
+            serde_json::json!({"seed": finding.seed, "failure": finding.failure, "reproduction": stored}),
+        );
+    }
     let passed = count - findings.len() as u64;
     if !globals.json {
         print::verdict(
@@ -235,16 +240,10 @@ fn search(
             failure,
         }
     };
-    args.files
-        .junit
-        .as_deref()
-        .map(|path| {
-            save(
-                path,
-                &junit::suite(&lab.name, &seeds.clone().map(case).collect::<Vec<_>>()),
-            )
-        })
-        .transpose()?;
+    if let Some(path) = &args.files.junit {
+        let cases: Vec<_> = seeds.clone().map(case).collect();
+        save(path, &junit::suite(&lab.name, &cases))?;
+    }
     if globals.json {
         print::json(&serde_json::json!({
             "schema": 1, "ok": findings.is_empty(), "name": lab.name, "protocol": lab.settings.protocol,

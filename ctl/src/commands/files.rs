@@ -18,9 +18,11 @@ pub(crate) fn save(path: &Path, text: &str) -> Result<(), Error> {
     std::fs::write(path, text).map_err(Error::cannot(format!("write {}", path.display())))
 }
 
-/// Puts a document into a file, or else on the standard output.
+/// Writes a document to the file `out`, or else to the standard output.
 pub(crate) fn deliver(text: &str, out: Option<&Path>, globals: &Globals) -> Verdict {
-    out.map(|path| save(path, text)).transpose()?;
+    if let Some(path) = out {
+        save(path, text)?;
+    }
     match (out, globals.json) {
         (Some(path), true) => print::json(&json!({"file": path.to_string_lossy()})),
         (Some(path), false) => print::note(&format!("wrote {}", path.display())),

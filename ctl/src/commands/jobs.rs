@@ -16,7 +16,7 @@ use crate::globals::{Globals, Verdict};
 use crate::print::{self, ProgressPrinter};
 use crate::source::LabArgs;
 
-/// For a job that has routers to stop when it is interrupted.
+/// Returns a job's options, and starts catching Ctrl-C and SIGTERM so that an interrupted job can stop its routers.
 pub(super) fn run_options(tracing: &Tracing) -> Result<RunOptions, Error> {
     let mut options = RunOptions::default();
     options.collector = tracing.collector()?;
@@ -36,17 +36,17 @@ pub(super) struct ReportFiles {
 }
 
 impl ReportFiles {
-    /// One that cannot be written does not keep the other from it.
+    /// Attempts to write both files even if one fails, and returns the first error.
     pub(super) fn save(&self, report: &Report) -> Result<(), Error> {
-        let junit = self
-            .junit
-            .as_deref()
-            .map(|path| save(path, &print::junit::of_report(report)));
-        let html = self
-            .html
-            .as_deref()
-            .map(|path| save(path, &web::saved_report(report)));
-        junit.into_iter().chain(html).collect()
+        let junit = match &self.junit {
+            Some(path) => save(path, &print::junit::of_report(report)),
+            None => Ok(()),
+        };
+        let html = match &self.html {
+            Some(path) => save(path, &web::saved_report(report)),
+            None => Ok(()),
+        };
+        junit.and(html)
     }
 }
 
@@ -82,13 +82,18 @@ pub(crate) fn run(args: &RunArgs, globals: &Globals) -> Verdict {
     options.replays = args.files.html.is_some();
     let report = routefleet_controller::run(&lab, &options, &ProgressPrinter::of_lab(&lab, globals.json))?;
     let saved = args.files.save(&report);
-    print::report(&report, globals.json && saved.is_ok(), !globals.json);
+    if !globals.json {
+        print::report_summary(&report);
+    } else if saved.is_ok() {
+        // If saving failed, the error is the one JSON document that is printed.
+        print::json(&report);
+    }
     saved.map(|_| report.ok)
 }
 
 #[derive(Args)]
 pub(crate) struct CompareArgs {
-    /// Which to run, as in link-state,distance-vector:none [default: all]
+    /// The protocols to run, as in link-state,distance-vector:none [default: all]
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = parse_protocol_choice, conflicts_with = "protocol")]
     protocols: Vec<ProtocolChoice>,
     /// Write the table to this file as CSV; - for the standard output
@@ -163,15 +168,14 @@ pub(crate) fn compare(args: &CompareArgs, globals: &Globals) -> Verdict {
     } else if !globals.json {
         print::compare::table(&comparison);
     }
-    args.csv
-        .as_deref()
-        .filter(|_| !csv_on_stdout)
-        .map(|path| save(path, &csv))
-        .transpose()?;
-    args.svg
-        .as_deref()
-        .map(|path| save(path, &print::chart::svg(&comparison)))
-        .transpose()?;
+    if let Some(path) = &args.csv
+        && !csv_on_stdout
+    {
+        save(path, &csv)?;
+    }
+    if let Some(path) = &args.svg {
+        save(path, &print::chart::svg(&comparison))?;
+    }
     if globals.json {
         print::json(&comparison);
     }

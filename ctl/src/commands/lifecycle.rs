@@ -21,7 +21,7 @@ use crate::globals::{Globals, Verdict};
 use crate::print::{self, ProgressPrinter, counted};
 use crate::source::LabArgs;
 
-/// Time for a controller to stop its routers and send its last spans, before it is killed.
+/// How long a controller may take to stop its routers and send its last spans before it is killed.
 const DOWN_TIMEOUT: Duration = Duration::from_secs(20);
 
 #[derive(Args)]
@@ -66,12 +66,9 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
         .into_iter()
         .filter_map(|(flag, value)| Some(format!("--{flag}={}", value?).into()))
         .collect();
-    flags.extend(
-        lab.settings
-            .command_folder
-            .as_ref()
-            .map(|_| "--allow-commands".into()),
-    );
+    if lab.settings.command_folder.is_some() {
+        flags.push("--allow-commands".into());
+    }
     let printer = ProgressPrinter::of_lab(&lab, globals.json);
     if !program::launch(flags, &write::yaml(&lab), |routers| printer.started(routers))? {
         return Err(Error::Environment(
@@ -85,7 +82,8 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
         printer.outcome(&outcome);
         report.add(outcome);
     };
-    client.events(false, |event| {
+    let follow = false;
+    client.events(follow, |event| {
         add(Outcome::Event(event));
         true
     })?;
@@ -109,7 +107,11 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
         report.prefixes = Some(read_tables(&mut client, "prefixes", &mut report)?.prefixes);
     }
     drop(printer);
-    print::report(&report, globals.json, !globals.json);
+    if globals.json {
+        print::json(&report);
+    } else {
+        print::report_summary(&report);
+    }
     if let Some(url) = &client
         .status
         .controller
@@ -121,7 +123,7 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
     Ok(report.ok)
 }
 
-/// A router that does not answer fails the report.
+/// Reads the routers' tables by running `step`. A router that does not answer marks the report as failed.
 fn read_tables(client: &mut Client, step: &str, report: &mut Report) -> Result<pb::Snapshot, Error> {
     let mut tables = pb::Snapshot::default();
     client.run(
@@ -149,8 +151,11 @@ fn take_down(folder: &LabFolder) -> Result<String, Error> {
             std::thread::sleep(Duration::from_millis(5));
         }
     }
-    // An orderly controller has removed the folder by now, and a new lab may already have the name.
-    if controller.is_none() || folder.controller_pid().is_none_or(|pid| Some(pid) == controller) {
+    // A controller that shut down cleanly has removed its folder, and a new lab may already have taken the name. So the
+    // folder is left alone if another controller now holds it.
+    let has_new_controller =
+        controller.is_some() && folder.controller_pid().is_some_and(|pid| Some(pid) != controller);
+    if !has_new_controller {
         folder.destroy()?;
     }
     Ok(name)
@@ -166,12 +171,9 @@ pub(crate) fn down(all: bool, globals: &Globals) -> Verdict {
         } else {
             vec![home.find(globals.lab.as_deref())?]
         };
-        // One that resists is no reason to spare the others.
-        labs.iter()
-            .map(take_down)
-            .collect::<Vec<_>>()
-            .into_iter()
-            .collect::<Result<_, _>>()?
+        // Try every lab before returning the first error, so that one failure does not leave the others running.
+        let outcomes: Vec<_> = labs.iter().map(take_down).collect();
+        outcomes.into_iter().collect::<Result<_, _>>()?
     };
     match &stopped[..] {
         _ if globals.json => print::json(&json!({"stopped": stopped})),
@@ -234,7 +236,7 @@ pub(crate) fn health(address: &str, globals: &Globals) -> Verdict {
         let channel = credentials
             .connect(address, credentials.role)
             .await
-            .map_err(client::of_tls(address))?;
+            .map_err(client::tls_error(address))?;
         Ok(HealthClient::new(channel)
             .check(HealthCheckRequest::default())
             .await

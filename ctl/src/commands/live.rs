@@ -51,6 +51,7 @@ pub(crate) fn step(step: &Step, globals: &Globals) -> Verdict {
         Some(Outcome::Ping(ping)) => ping.received > 0,
         Some(Outcome::Journey(journey)) => journey.delivered,
         Some(Outcome::Snapshot(snapshot)) => {
+            // In text mode, `print::outcome` has already warned of the routers that did not answer.
             if globals.json {
                 print::unanswered(&snapshot);
             }
@@ -75,7 +76,11 @@ pub(crate) fn script(file: &Path, globals: &Globals) -> Verdict {
         }
         report.add(outcome);
     })?;
-    print::report(&report, globals.json, !globals.json);
+    if globals.json {
+        print::json(&report);
+    } else {
+        print::report_summary(&report);
+    }
     Ok(report.ok)
 }
 
@@ -89,11 +94,14 @@ pub(crate) fn status(globals: &Globals) -> Verdict {
     Ok(true)
 }
 
-/// The lines that were not there the last time. A log grows at its end, and is cut at its beginning.
+/// Returns the lines of `now` that follow its overlap with `before`. A log grows at its end, and loses lines at its
+/// beginning when it is rotated.
 fn new_lines<'a>(before: &[String], now: &'a [String]) -> &'a [String] {
     let is_overlap =
         |length: &usize| before.last() == now.get(length - 1) && before.ends_with(&now[..*length]);
-    &now[(1..=now.len().min(before.len())).rfind(is_overlap).unwrap_or(0)..]
+    let longest_possible = now.len().min(before.len());
+    let overlap = (1..=longest_possible).rfind(is_overlap).unwrap_or(0);
+    &now[overlap..]
 }
 
 pub(crate) fn logs(router: &str, follow: bool, globals: &Globals) -> Verdict {
@@ -146,14 +154,11 @@ pub(crate) fn events(follow: bool, globals: &Globals) -> Verdict {
     if globals.json && !follow && ended.is_ok() {
         print::json(&json!({"events": all}));
     }
-    ended.or_else(|error| {
-        if follow && client.is_going_down(globals) {
-            Ok(())
-        } else {
-            Err(error)
-        }
-    })?;
-    Ok(true)
+    match ended {
+        Ok(()) => Ok(true),
+        Err(_) if follow && client.is_going_down(globals) => Ok(true),
+        Err(error) => Err(error),
+    }
 }
 
 pub(crate) fn trace(event: Option<u64>, globals: &Globals) -> Verdict {

@@ -7,7 +7,7 @@ use std::str::FromStr;
 #[error("write two whole numbers, the lower first, as in 1..10")]
 pub(crate) struct RangeError;
 
-/// `A..B` with both ends included, or one number.
+/// Parses `A..B`, with both ends included, or a single number.
 pub(crate) fn parse_range<T: FromStr + PartialOrd>(text: &str) -> Result<RangeInclusive<T>, RangeError> {
     let (first, last) = ["..=", "..", "-"]
         .iter()

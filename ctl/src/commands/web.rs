@@ -34,7 +34,7 @@ fn show(url: &str, args: &WebArgs, globals: &Globals) {
         } else {
             "xdg-open"
         });
-        // Without a browser, the URL is all there is to give.
+        // A failure to start a browser is ignored, since the URL has already been printed.
         let _ = opener
             .arg(url)
             .stdin(Stdio::null())
@@ -48,13 +48,9 @@ pub(crate) fn web(args: &WebArgs, globals: &Globals) -> Verdict {
     let mut client = Client::of(globals)?;
     let port = args.port.unwrap_or(0);
     if globals.controller.is_none() {
-        show(
-            &client
-                .call(async |api| api.start_web(pb::StartWebRequest { port: port.into() }).await)?
-                .url,
-            args,
-            globals,
-        );
+        let started =
+            client.call(async |api| api.start_web(pb::StartWebRequest { port: port.into() }).await)?;
+        show(&started.url, args, globals);
         return Ok(true);
     }
     let (runtime, channel) = client.into_parts();

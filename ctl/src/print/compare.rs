@@ -2,7 +2,7 @@
 
 use routefleet_controller::compare::{Comparison, ProtocolResult};
 
-/// One figure for every protocol. `None`: there is none to give.
+/// One row of a comparison, with a value for each protocol. A value is `None` if the protocol has no such figure.
 pub(super) struct Measure {
     pub(super) name: String,
     pub(super) unit: &'static str,
@@ -96,7 +96,8 @@ pub(crate) fn table(comparison: &Comparison) {
     }
 }
 
-/// Every cell begins with a word of ours or is a number, so a spreadsheet takes none for a formula.
+/// Returns the comparison as CSV. Every cell is a number or begins with a word that routefleet chose, so a spreadsheet
+/// cannot mistake one for a formula.
 pub(crate) fn csv(comparison: &Comparison) -> String {
     let heading = ["measure".into(), "unit".into()]
         .into_iter()

@@ -12,7 +12,7 @@ pub(crate) struct Case {
     pub(crate) failure: Option<String>,
 }
 
-/// XML has no way to write these two, and the library only leaves out the control characters.
+/// Replaces U+FFFE and U+FFFF, which XML cannot represent. `quick_junit` removes only the control characters.
 fn without_noncharacters(text: &str) -> String {
     text.replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")
 }
@@ -41,7 +41,8 @@ pub(crate) fn suite(name: &str, cases: &[Case]) -> String {
     report.to_string().expect("XML can be written to memory")
 }
 
-/// A case for each event and each expectation, numbered, since CI systems merge cases of one name.
+/// Makes a test case of each event and each expectation. They are numbered, since CI systems merge cases of the same
+/// name.
 pub(crate) fn of_report(report: &Report) -> String {
     let events = report.events.iter().map(|event| Case {
         kind: "event",

@@ -15,4 +15,4 @@ pub(crate) use routefleet_controller::stderr::{note, warning};
 pub(crate) use self::outcome::{numbered_event, outcome, unanswered};
 pub(crate) use self::output::{check_stdout, counted, is_stdout_open, json, line, table, verdict};
 pub(crate) use self::progress::ProgressPrinter;
-pub(crate) use self::report::report;
+pub(crate) use self::report::report_summary;

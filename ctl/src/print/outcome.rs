@@ -1,4 +1,4 @@
-//! The result of each step as a line or a few, and the verdict on them all.
+//! Prints the result of each step as one or a few lines.
 
 use console::{Alignment, pad_str, style};
 use routefleet_proto::{self as pb, run_response::Outcome};
@@ -9,7 +9,7 @@ use super::tables;
 
 const STEP_WIDTH: usize = 40;
 
-/// `None`: neither good nor bad.
+/// Prints a result's first line, marked `ok` or `FAIL`, or unmarked if `good` is `None`.
 fn headline(prefix: &str, good: Option<bool>, step: &str, rest: &str) {
     let mark = match good {
         Some(true) => style("ok  ").green(),
@@ -29,11 +29,17 @@ fn detail(text: &str) {
     line(format!("       {}", printable(text)));
 }
 
+fn optional_detail(text: &Option<String>) {
+    if let Some(text) = text {
+        detail(text);
+    }
+}
+
 fn pairs(count: u64) -> String {
     counted(count as usize, "pair")
 }
 
-/// What an event cost the traffic. Empty if nothing.
+/// Describes an event's impact on traffic. Empty if there was none.
 pub(super) fn harm(event: &pb::Event) -> Vec<String> {
     let impact = event.impact.unwrap_or_default();
     let parts = [
@@ -89,15 +95,15 @@ fn event(prefix: &str, event: &pb::Event) {
         &event.step,
         &format!("{verdict}  {cost}{remark}"),
     );
-    for text in Some(harm(event).join("; "))
-        .iter()
-        .filter(|harm| !harm.is_empty())
-        .chain(&event.problems)
-        .chain(&event.trace_url)
-        .chain(&event.trace_problem)
-    {
-        detail(text);
+    let harm = harm(event);
+    if !harm.is_empty() {
+        detail(&harm.join("; "));
     }
+    for problem in &event.problems {
+        detail(problem);
+    }
+    optional_detail(&event.trace_url);
+    optional_detail(&event.trace_problem);
 }
 
 pub(crate) fn numbered_event(numbered: &pb::Event) {
@@ -125,15 +131,12 @@ fn ping(ping: &pb::Ping) {
         .iter()
         .map(|(name, value)| Some(format!("{name} {}", ms((*value)?))))
         .collect();
-    for text in figures
-        .map(|figures| figures.join(", "))
-        .iter()
-        .chain(&ping.detail)
-        .chain(&ping.trace_url)
-        .chain(&ping.trace_problem)
-    {
-        detail(text);
+    if let Some(figures) = figures {
+        detail(&figures.join(", "));
     }
+    optional_detail(&ping.detail);
+    optional_detail(&ping.trace_url);
+    optional_detail(&ping.trace_problem);
 }
 
 fn journey(journey: &pb::Journey) {
@@ -159,12 +162,11 @@ fn journey(journey: &pb::Journey) {
     } else if !journey.path.is_empty() {
         detail(&journey.path.join(" -> "));
     }
-    for text in journey.trace_url.iter().chain(&journey.trace_problem) {
-        detail(text);
-    }
+    optional_detail(&journey.trace_url);
+    optional_detail(&journey.trace_problem);
 }
 
-/// What became of a trace that was still on its way when its result was printed.
+/// Prints the URL or the error of a trace that was still being exported when its step's result was printed.
 pub(super) fn late_trace(outcome: &Outcome) {
     let (step, url, problem) = match outcome {
         Outcome::Event(event) => (&event.step, &event.trace_url, &event.trace_problem),

@@ -9,7 +9,7 @@ use console::style;
 use routefleet_controller::Error;
 use serde::Serialize;
 
-/// The first failure to write. A job goes on to its end regardless, since it has routers to stop.
+/// The first error in writing to the standard output. A job still runs to its end, since it has routers to stop.
 static STDOUT_FAILURE: OnceLock<io::Error> = OnceLock::new();
 
 pub(crate) fn line(text: impl Display) {
@@ -22,7 +22,7 @@ pub(crate) fn is_stdout_open() -> bool {
     STDOUT_FAILURE.get().is_none()
 }
 
-/// A reader that has seen enough, as `head` has, is no failure.
+/// Fails if writing to the standard output has failed. A broken pipe, as from `head`, is not a failure.
 pub(crate) fn check_stdout() -> Result<(), Error> {
     match STDOUT_FAILURE
         .get()
@@ -53,19 +53,19 @@ pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-/// Milliseconds, to a precision that suits their size.
+/// Formats milliseconds, with fewer decimals for larger values.
 pub(super) fn ms(value: f64) -> String {
-    format!(
-        "{value:.*} ms",
-        if value < 10.0 {
-            2
-        } else {
-            usize::from(value < 1000.0)
-        }
-    )
+    let decimals = if value < 10.0 {
+        2
+    } else if value < 1000.0 {
+        1
+    } else {
+        0
+    };
+    format!("{value:.decimals$} ms")
 }
 
-/// A heading that begins with `>` is that of a column of numbers.
+/// Prints a table. A heading that begins with `>` marks a right-aligned column of numbers.
 pub(crate) fn table(headings: &[&str], rows: impl IntoIterator<Item = Vec<String>>) {
     let mut table = Table::new();
     table

@@ -8,7 +8,7 @@ use routefleet_topology::{Lab, Network};
 
 use super::counted;
 
-/// Fewer routers start faster than a bar could be read.
+/// The fewest routers for which a progress bar is shown. A smaller lab starts before the bar could be read.
 const LARGE_FLEET: usize = 50;
 
 pub(crate) struct ProgressPrinter {

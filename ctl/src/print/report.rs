@@ -5,14 +5,8 @@ use routefleet_controller::Report;
 use super::output::{counted, line};
 use super::{tables, waterfall};
 
-/// Ends a job whose results have been shown as they came: the whole report as JSON, or the rest of it as text.
-pub(crate) fn report(report: &Report, as_json: bool, as_text: bool) {
-    if as_json {
-        super::json(report);
-    }
-    if !as_text {
-        return;
-    }
+/// Prints a report's traces, tables and verdict as text. The results of its steps were already printed as they came.
+pub(crate) fn report_summary(report: &Report) {
     for trace in &report.traces {
         line("");
         waterfall::trace(trace);
@@ -30,7 +24,7 @@ pub(crate) fn report(report: &Report, as_json: bool, as_text: bool) {
     };
     let judged = report.events.iter().filter(|event| !event.pending);
     let unasked = report.events.iter().filter(|event| event.unasked).count();
-    let silences: usize = report
+    let unanswered_requests: usize = report
         .snapshots
         .iter()
         .map(|snapshot| snapshot.unanswered.len())
@@ -49,7 +43,8 @@ pub(crate) fn report(report: &Report, as_json: bool, as_text: bool) {
             "held",
         ),
         (unasked > 0).then(|| format!("{} that no step asked for", counted(unasked, "event"))),
-        (silences > 0).then(|| format!("{} went unanswered", counted(silences, "request"))),
+        (unanswered_requests > 0)
+            .then(|| format!("{} went unanswered", counted(unanswered_requests, "request"))),
     ];
     let parts: Vec<String> = parts.into_iter().flatten().collect();
     line("");

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::output::{counted, line, ms, table};
 
-/// The word that JSON has for a state.
+/// Returns a state's name as it appears in JSON output.
 fn word(state: impl Serialize) -> String {
     serde_json::to_value(state)
         .ok()
@@ -349,12 +349,12 @@ pub(crate) fn sweep(sweep: &Sweep) {
         rows,
     );
     line("");
-    let all_well = || {
+    let success_message = || {
         format!(
             "{} converged under {}, and so did each repair",
             counted(sweep.failures.len(), "failure"),
             sweep.protocol
         )
     };
-    super::verdict(sweep.ok, &sweep.problem.clone().unwrap_or_else(all_well));
+    super::verdict(sweep.ok, &sweep.problem.clone().unwrap_or_else(success_message));
 }

@@ -6,7 +6,7 @@ use super::outcome::{harm, numbered_event};
 use super::output::{counted, line, ms, table};
 
 const BAR_WIDTH: usize = 40;
-/// Longer lists show their beginning and their end.
+/// A longer list is shortened to its first and last rows.
 const MAX_ROWS: usize = 60;
 
 fn shortened(mut rows: Vec<Vec<String>>) -> Vec<Vec<String>> {
@@ -17,7 +17,7 @@ fn shortened(mut rows: Vec<Vec<String>>) -> Vec<Vec<String>> {
     rows
 }
 
-/// From when a router was first involved to its last table change.
+/// Draws a bar from a router's first involvement in the event to its last table change.
 fn bar(router: &pb::RouterTimeline, total_ms: f64) -> String {
     let column = |time: f64| ((time / total_ms * BAR_WIDTH as f64) as usize).min(BAR_WIDTH - 1);
     let first = column(router.first_ms);
