@@ -152,10 +152,12 @@ pub fn run(args: &NodeArgs) -> io::Result<()> {
     if outcome.is_ok() {
         tracing::info!("stopped");
     }
-    match &args.socket {
-        Some(socket) => std::fs::remove_file(socket).and(outcome),
-        None => outcome,
+    if let Some(socket) = &args.socket
+        && let Err(error) = std::fs::remove_file(socket)
+    {
+        tracing::warn!(%error, "cannot remove its socket");
     }
+    outcome
 }
 
 /// Completes at the first signal that tells this process to end.

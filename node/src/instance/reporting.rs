@@ -52,6 +52,11 @@ impl NextReport {
         self.due = Some(now);
     }
 
+    pub(super) fn report_failure(&mut self, now: Time, reason: String) {
+        self.report.failure = reason;
+        self.make_due(now);
+    }
+
     pub(super) fn add_inspection(&mut self, serial: u64, answer: pb::InspectResponse) {
         self.report.inspections.insert(serial, answer);
     }

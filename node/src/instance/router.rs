@@ -103,10 +103,12 @@ impl RouterInstance {
             Some(self.user_program)
         };
         let Some(protocol) = protocol else {
-            self.log.push(LogRecord::warning(format!(
-                "cannot run the unknown protocol {:?}",
+            let reason = format!(
+                "its routefleet-node does not know the protocol {:?}; is it older than the controller?",
                 settings.protocol
-            )));
+            );
+            self.log.push(LogRecord::warning(reason.clone()));
+            self.next_report.report_failure(now, reason);
             return;
         };
         self.log.push(LogRecord::info(format!(
@@ -328,4 +330,21 @@ impl RouterInstance {
     pub(crate) fn take_log(&mut self) -> Vec<LogRecord> {
         std::mem::take(&mut self.log)
     }
+}
+
+#[test]
+fn an_unknown_protocol_is_reported_as_a_failure() {
+    let mut instance = RouterInstance::new(&[]);
+    let settings = pb::Settings {
+        protocol: "newer".into(),
+        ..Default::default()
+    };
+    instance.start_router(Time::ZERO, &settings, None);
+    assert_eq!(instance.report_due(), Some(Time::ZERO));
+    assert!(
+        instance
+            .take_report()
+            .failure
+            .contains("does not know the protocol \"newer\"")
+    );
 }
