@@ -102,6 +102,11 @@ fn provide_credentials(folder: &Path) -> Result<Vec<String>, Error> {
     if let Ok(kept) = paths.iter().map(fs::read_to_string).collect() {
         return Ok(kept);
     }
+    if paths.iter().any(|path| path.exists()) {
+        crate::print::warning(
+            "a `.pem` file is missing, so all three are made anew; a lab that is running needs the new ones",
+        );
+    }
     let texts = authority::issue().map_err(Error::cannot("make the credentials"))?;
     for (path, text) in paths.iter().zip(&texts) {
         save_secret(path, text)?;
