@@ -47,8 +47,7 @@ impl Reading {
 #[derive(Args)]
 #[command(next_help_heading = "In place of what the file says")]
 pub struct Overrides {
-    /// link-state, distance-vector, flooding, static or ospf
-    #[arg(long, value_parser = parse_protocol)]
+    #[arg(long, value_parser = parse_protocol, help = protocol_names())]
     pub protocol: Option<String>,
     /// What a router is
     #[arg(long, ignore_case = true)]
@@ -86,6 +85,11 @@ pub struct Overrides {
     /// How long an event may take to converge
     #[arg(long, value_name = "DURATION", value_parser = read_duration)]
     timeout: Option<Duration>,
+}
+
+fn protocol_names() -> String {
+    let names: Vec<&str> = read_options().protocols.iter().map(|(name, _)| *name).collect();
+    format!("One of {}", names.join(", "))
 }
 
 pub fn parse_protocol(text: &str) -> Result<String, UnknownProtocol> {

@@ -39,7 +39,7 @@ impl Port {
     }
 }
 
-/// A routing protocol. The `handle_*` calls only record their input; a call to `poll` follows each batch of them.
+/// What a protocol in another crate implements. A call to `poll` follows each batch of `handle_*` calls.
 pub trait Protocol: Send {
     /// A port appeared or changed, or (`None`) is gone.
     fn handle_port(&mut self, context: &mut Context, id: PortId, port: Option<&Port>);

@@ -280,7 +280,7 @@ impl Context {
         }
     }
 
-    /// Replaces every learned route with the paths, which are indexed by destination.
+    /// Replaces the learned routes with the paths. The slice is indexed by destination, and has to cover them all.
     pub(crate) fn set_all_routes(&mut self, paths: &[Option<Path<DestinationId>>]) {
         for (destination, path) in with_ids(paths) {
             self.set_route(destination, path.as_ref());

@@ -6,7 +6,8 @@ use crate::trace::Cause;
 use crate::units::{PortId, Time};
 use crate::view::{DatabaseRow, NeighborRow};
 
-/// A routing protocol. The `handle_*` calls only record their input; a call to `poll` follows each batch of them.
+/// What the protocols of this crate implement. A call to `poll` follows each batch of `handle_*` calls, and is where
+/// routes are computed and updates are sent.
 pub(crate) trait RoutingProtocol: Send {
     /// A port appeared or changed, or (`None`) is gone.
     fn handle_port(&mut self, context: &mut Context, id: PortId, port: Option<&PortConfig>);

@@ -12,7 +12,7 @@
 //! | `polling`, `converge`, `floods` | the proof of convergence |
 //! | `probe`, `ping`, `inspect`, `capture` | steps that send packets, or read routers |
 //! | `expect`, `consistency` | the `expect` steps |
-//! | `plan`, `trace_links` | running a list of steps, and delivering their results |
+//! | `run_steps`, `trace_links` | running a list of steps, and delivering their results |
 
 mod awaited;
 mod capture;
@@ -24,9 +24,9 @@ mod floods;
 mod inject;
 mod inspect;
 mod ping;
-mod plan;
 mod polling;
 mod probe;
+mod run_steps;
 mod start;
 mod state;
 mod tasks;
@@ -39,8 +39,8 @@ pub(crate) use self::driver::drive;
 pub(crate) use self::inspect::inspect;
 pub use self::inspect::{inspect_request, keep_subject};
 pub(crate) use self::ping::{round_trips, summarize};
-pub(crate) use self::plan::{OpenEventsAtEnd, ResultSink, run_plan};
 pub(crate) use self::polling::drain_data;
+pub(crate) use self::run_steps::{OpenEventsAtEnd, ResultSink, run_plan};
 pub(crate) use self::start::{adopt, gather_workers, start};
 pub(crate) use self::state::State;
 pub(crate) use self::tasks::Tasks;

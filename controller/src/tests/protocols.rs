@@ -153,9 +153,14 @@ fn a_comparison_shows_what_each_protocol_pays() {
         &format!("{FOUR}steps: [link fail B C, expect path A B C]"),
     );
     let comparison = compare(&lab, &ProtocolChoice::all(&lab, &()), &RunOptions::default(), &()).unwrap();
-    let [fixed, flooding, vector, state, ospf] = &comparison.protocols[..] else {
-        panic!()
-    };
+    let [fixed, flooding, vector, state, ospf] =
+        ["static", "flooding", "distance-vector", "link-state", "ospf"].map(|name| {
+            comparison
+                .protocols
+                .iter()
+                .find(|result| result.protocol == name)
+                .unwrap()
+        });
     assert!(comparison.ok);
     // Twelve pairs are pinged twice, and the failure cuts eight of them off under static routes.
     assert_eq!(

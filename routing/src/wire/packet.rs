@@ -42,7 +42,7 @@ pub(crate) struct Hello {
     pub(crate) wants_reply: bool,
 }
 
-/// The payload of a routing update. Each protocol fills only one of the lists.
+/// The payload of a routing update. Each protocol fills only one of the lists, and two may use the same one.
 #[derive(Default)]
 pub(crate) struct Update {
     pub(crate) number: u64,

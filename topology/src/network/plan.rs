@@ -144,7 +144,19 @@ pub(crate) fn check_names(network: &Network, step: &Step) -> Result<(), StepErro
             check_pair(network, pair)
         }
         Step::Expect(Expect::Path { hops, or }) => check_paths(network, hops, or),
-        _ => Ok(()),
+        Step::Expect(Expect::Within { .. } | Expect::Consistent) | Step::Wait { .. } => Ok(()),
+        // The names in these were checked above, or are when the change is planned.
+        Step::Routes(_)
+        | Step::Prefixes(_)
+        | Step::Neighbors(_)
+        | Step::Lsdb(_)
+        | Step::Counters(_)
+        | Step::Link { .. }
+        | Step::Router { .. }
+        | Step::Partition { .. }
+        | Step::Heal { .. }
+        | Step::Announce { .. }
+        | Step::Withdraw { .. } => Ok(()),
     }
 }
 
@@ -324,18 +336,20 @@ fn plan_router_change(network: &Network, change: &RouterChange) -> Result<Change
     if let RouterChange::Add { router } = change {
         return plan_new_router(network, router);
     }
-    let (_, name) = change.parts();
+    let (_, name) = change.verb_and_router();
     let router = network.lookup_router(name)?;
     let state = network.node(router).state;
-    let next = match change {
-        RouterChange::Kill { .. } if state.has_process() => NodeState::Killed,
-        RouterChange::Stop { .. } if state.has_process() => NodeState::Stopped,
-        RouterChange::Start { .. } if !state.has_process() => NodeState::Running,
-        RouterChange::Pause { .. } if state == NodeState::Running => NodeState::Paused,
-        RouterChange::Resume { .. } if state == NodeState::Paused => NodeState::Running,
-        RouterChange::Remove { .. } => NodeState::Removed,
-        _ => return Err(wrong_state(name, state)),
+    let (is_possible, next) = match change {
+        RouterChange::Kill { .. } => (state.has_process(), NodeState::Killed),
+        RouterChange::Stop { .. } => (state.has_process(), NodeState::Stopped),
+        RouterChange::Start { .. } | RouterChange::Add { .. } => (!state.has_process(), NodeState::Running),
+        RouterChange::Pause { .. } => (state == NodeState::Running, NodeState::Paused),
+        RouterChange::Resume { .. } => (state == NodeState::Paused, NodeState::Running),
+        RouterChange::Remove { .. } => (true, NodeState::Removed),
     };
+    if !is_possible {
+        return Err(wrong_state(name, state));
+    }
     Ok(Change::SetRouterState(router, next))
 }
 

@@ -310,7 +310,7 @@ pub enum RouterChange {
 }
 
 impl RouterChange {
-    pub(crate) fn parts(&self) -> (&'static str, &str) {
+    pub(crate) fn verb_and_router(&self) -> (&'static str, &str) {
         match self {
             RouterChange::Kill { router } => ("kill", router),
             RouterChange::Stop { router } => ("stop", router),

@@ -173,7 +173,7 @@ impl fmt::Display for Step {
                 LinkChange::Set { link, values } => StepText::link("link set", link).values(values),
             },
             Step::Router { change, .. } => {
-                let (verb, router) = change.parts();
+                let (verb, router) = change.verb_and_router();
                 StepText::new(&format!("router {verb}"), [router])
             }
             Step::Partition { routers, .. } => StepText::new("partition", routers),
