@@ -80,7 +80,7 @@ pub(crate) struct AdvertisedPrefix {
 
 pub(crate) struct AdvertisementBody {
     /// Sorted by port.
-    pub(crate) links: Vec<AdvertisedLink>,
+    pub(crate) links: Arc<[AdvertisedLink]>,
     pub(crate) prefixes: Vec<AdvertisedPrefix>,
 }
 
@@ -303,7 +303,10 @@ impl AdvertisementBody {
                 cost: Cost(advertised.cost_milli),
             });
         }
-        Ok(AdvertisementBody { links, prefixes })
+        Ok(AdvertisementBody {
+            links: links.into(),
+            prefixes,
+        })
     }
 
     pub(crate) fn encode(&self) -> Vec<u8> {

@@ -4,6 +4,8 @@ use std::cell::RefCell;
 use std::sync::Arc;
 use std::time::Duration;
 
+use smallvec::SmallVec;
+
 use crate::context::Context;
 use crate::destinations::{DestinationId, Destinations, with_ids};
 use crate::fib::Fib;
@@ -25,8 +27,10 @@ pub(super) struct DatabaseEntry {
     sequence: u64,
     expires: Time,
     body: Arc<Shared<AdvertisementBody>>,
+    /// The links in `body`. SPF reads every entry, mostly from a cold cache, so it is spared the way through `body`.
+    links: Arc<[AdvertisedLink]>,
     /// This router's ids for the neighbour of each link in `body`, followed by its ids for the prefixes.
-    ids: Box<[DestinationId]>,
+    ids: SmallVec<[DestinationId; 4]>,
 }
 
 impl DatabaseEntry {
@@ -44,8 +48,8 @@ impl DatabaseEntry {
             }
         };
         let AdvertisementBody { links, prefixes } = &body.decoded;
-        let mut ids = Vec::with_capacity(links.len() + prefixes.len());
-        for link in links {
+        let mut ids = SmallVec::with_capacity(links.len() + prefixes.len());
+        for link in links.iter() {
             ids.push(destinations.add_shared_name(&link.neighbor)?);
         }
         for advertised in prefixes {
@@ -54,8 +58,9 @@ impl DatabaseEntry {
         Ok(DatabaseEntry {
             sequence,
             expires,
+            links: links.clone(),
             body,
-            ids: ids.into(),
+            ids,
         })
     }
 
@@ -67,20 +72,19 @@ impl DatabaseEntry {
 
     /// Each link, with its neighbour.
     fn links(&self) -> impl Iterator<Item = (&AdvertisedLink, DestinationId)> {
-        self.body.decoded.links.iter().zip(self.ids.iter().copied())
+        self.links.iter().zip(self.ids.iter().copied())
     }
 
     fn prefix_edges(&self) -> impl Iterator<Item = Edge> {
-        let body = &self.body.decoded;
-        let prefixes = body.prefixes.iter().zip(&self.ids[body.links.len()..]);
-        prefixes.map(|(advertised, id)| Edge {
+        let ids = self.ids[self.links.len()..].iter().enumerate();
+        ids.map(|(index, id)| Edge {
             to: id.index(),
-            cost: advertised.cost,
+            cost: self.body.decoded.prefixes[index].cost,
         })
     }
 
     fn link_to(&self, neighbor: DestinationId, port: PortId) -> Option<&AdvertisedLink> {
-        let links = &self.body.decoded.links;
+        let links = &self.links;
         let index = links.binary_search_by_key(&port, |link| link.port).ok()?;
         (self.ids[index] == neighbor).then(|| &links[index])
     }
@@ -198,7 +202,7 @@ impl Database {
     /// The links of `origin` that end at a host, or that their other end advertises too.
     fn usable_links(&self, origin: DestinationId) -> impl Iterator<Item = Edge> {
         let (links, neighbors) = match self.get(origin) {
-            Some(entry) => (&entry.body.decoded.links[..], &entry.ids[..]),
+            Some(entry) => (&entry.links[..], &entry.ids[..]),
             None => Default::default(),
         };
         links.iter().zip(neighbors).filter_map(move |(link, &neighbor)| {
