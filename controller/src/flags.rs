@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use clap::Args;
 use routefleet_topology::read::{self, Loaded, UnknownProtocol};
-use routefleet_topology::{Cost, Lab, LoopAvoidance, Metric, RuntimeKind, Timer, read_duration};
+use routefleet_topology::{Bandwidth, Cost, Lab, LoopAvoidance, Metric, RuntimeKind, Timer, read_duration};
 
 use crate::error::Error;
 use crate::export::Collector;
@@ -25,6 +25,21 @@ pub struct Reading {
     /// Give links the delay of light in fibre between their routers' coordinates
     #[arg(long)]
     delay_from_distance: bool,
+    /// Take names that differ only in letter case for one router
+    #[arg(long)]
+    ignore_case: bool,
+    /// What the first line of an edge list or table is [default: told from the lines below it]
+    #[arg(long, ignore_case = true, value_name = "WHAT")]
+    first_line: Option<read::FirstLine>,
+    /// A further value that means "no link" in a matrix, such as 999
+    #[arg(long, value_name = "VALUE", allow_negative_numbers = true)]
+    no_link: Option<String>,
+    /// The sheet of a spreadsheet that holds the links
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
+    /// A link with a bandwidth and no cost costs this divided by its bandwidth [default: 100Mbps]
+    #[arg(long, value_name = "BANDWIDTH", value_parser = Bandwidth::read)]
+    reference_bandwidth: Option<Bandwidth>,
 }
 
 impl Reading {
@@ -34,6 +49,11 @@ impl Reading {
             format: self.format,
             cost_attribute: self.cost_attribute.clone(),
             delay_from_distance: self.delay_from_distance,
+            ignore_case: self.ignore_case,
+            first_line: self.first_line,
+            no_link: self.no_link.clone(),
+            sheet: self.sheet.clone(),
+            reference_bandwidth: self.reference_bandwidth,
             ..read_options()
         };
         let loaded = read::lab_from_file(file, &options).map_err(Error::input)?;

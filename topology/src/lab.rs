@@ -1,10 +1,12 @@
 //! A lab as it was written.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use ipnet::Ipv4Net;
 use serde::{Deserialize, Serialize};
 
+use crate::bandwidth::Bandwidth;
 use crate::settings::{RouterKind, Settings};
 use crate::step::Step;
 use crate::units::{Cost, Impairment};
@@ -26,6 +28,8 @@ pub struct Lab {
     pub prefixes: Vec<RouterPrefix>,
     /// Those of hosts included.
     pub links: Vec<Link>,
+    /// Of the links that state one, by their index in `links`.
+    pub bandwidths: BTreeMap<usize, Bandwidth>,
     pub steps: Vec<PlannedStep>,
 }
 

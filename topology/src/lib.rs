@@ -2,7 +2,7 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | `lab`, `settings`, `units` | a lab as it was written |
+//! | `lab`, `settings`, `units`, `bandwidth` | a lab as it was written |
 //! | `protocols`, `runtimes`, `validate` | what each protocol and runtime can do, and labs that ask for more |
 //! | `step` | the one vocabulary of files, scripts and ctl |
 //! | `network`, `distances` | the true state of a lab as steps change it, and its shortest paths |
@@ -11,6 +11,7 @@
 //! | `write`, `generate` | files out |
 
 pub mod addresses;
+mod bandwidth;
 mod choice;
 mod distances;
 pub mod generate;
@@ -28,6 +29,7 @@ mod units;
 mod validate;
 pub mod write;
 
+pub use bandwidth::Bandwidth;
 pub use distances::Distances;
 pub use ids::{Destination, LinkId, NodeId, PrefixId};
 pub use ipnet::Ipv4Net;

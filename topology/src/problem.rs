@@ -54,6 +54,7 @@ impl Problem {
             file: file.into(),
             message: shorten(&self.message),
             source_line,
+            note: None,
         }
     }
 }
@@ -84,31 +85,48 @@ pub struct Diagnostic {
     file: String,
     message: String,
     source_line: Option<SourceLine>,
+    note: Option<String>,
+}
+
+impl Diagnostic {
+    /// Adds a line that is shown last.
+    pub(crate) fn with_note(self, note: Option<String>) -> Diagnostic {
+        Diagnostic {
+            note: note.map(|note| shorten(&note)),
+            ..self
+        }
+    }
+}
+
+impl SourceLine {
+    /// The line's text, with a mark under the problem.
+    fn render(&self) -> String {
+        let marker = AnnotationKind::Primary.span(self.offset..self.offset);
+        let snippet = Snippet::source(&self.excerpt)
+            .line_start(self.line)
+            .fold(false)
+            .annotation(marker);
+        Renderer::plain()
+            .term_width(usize::from(u16::MAX))
+            .render(&[Group::with_level(Level::ERROR).element(snippet)])
+    }
 }
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Diagnostic { file, message, .. } = self;
-        let Some(SourceLine {
-            line,
-            column,
-            excerpt,
-            offset,
-        }) = &self.source_line
-        else {
-            return write!(f, "{file}: {message}");
-        };
-        write!(f, "{file}:{line}:{column}: {message}")?;
-        if !f.alternate() {
-            let marker = AnnotationKind::Primary.span(*offset..*offset);
-            let snippet = Snippet::source(excerpt)
-                .line_start(*line)
-                .fold(false)
-                .annotation(marker);
-            let excerpt = Renderer::plain()
-                .term_width(usize::from(u16::MAX))
-                .render(&[Group::with_level(Level::ERROR).element(snippet)]);
-            write!(f, "\n{excerpt}")?;
+        match &self.source_line {
+            Some(SourceLine { line, column, .. }) => write!(f, "{file}:{line}:{column}: {message}")?,
+            None => write!(f, "{file}: {message}")?,
+        }
+        if f.alternate() {
+            return Ok(());
+        }
+        if let Some(source_line) = &self.source_line {
+            write!(f, "\n{}", source_line.render())?;
+        }
+        if let Some(note) = &self.note {
+            write!(f, "\nnote: {note}")?;
         }
         Ok(())
     }
@@ -127,13 +145,23 @@ pub fn printable(text: &str) -> String {
     shown
 }
 
-/// "; did you mean `x`?" for the nearest candidate, or nothing if there is none.
+/// "; did you mean `x`?" for the nearest candidate, or nothing if none is near.
 pub fn did_you_mean<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
     let word: String = word.to_lowercase().chars().take(64).collect();
-    let distance = |candidate: &&str| strsim::osa_distance(&word, &candidate.to_lowercase());
-    candidates
+    let length = word.chars().count();
+    let distance_if_near = |candidate: &'a str| {
+        let lowered = candidate.to_lowercase();
+        let distance = strsim::osa_distance(&word, &lowered);
+        let longer = length.max(lowered.chars().count());
+        let is_typing_slip = distance * 3 <= longer || (distance == 1 && longer == 2);
+        let is_beginning = length >= 3 && lowered.starts_with(&word);
+        (is_typing_slip || is_beginning).then_some((distance, candidate))
+    };
+    let nearest = candidates
         .into_iter()
-        .min_by_key(distance)
-        .map(|nearest| format!("; did you mean `{nearest}`?"))
+        .filter_map(distance_if_near)
+        .min_by_key(|(distance, _)| *distance);
+    nearest
+        .map(|(_, candidate)| format!("; did you mean `{candidate}`?"))
         .unwrap_or_default()
 }

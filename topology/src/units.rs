@@ -36,6 +36,8 @@ pub enum ValueError {
     DurationHasNoUnit(String),
     #[error("`{0}` is above the limit of 7 days")]
     DurationIsTooLong(String),
+    #[error("`{0}` is not a bandwidth, such as 100Mbps or 10G")]
+    NoBandwidth(String),
     #[error("`{0}` is not an IPv4 prefix, such as 10.1.0.0/16")]
     NoPrefix(String),
     #[error("`{0}` is IPv6, and labs have only IPv4")]

@@ -1,10 +1,13 @@
 //! What every reader makes, and the one validator that turns it into a lab.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use ipnet::Ipv4Net;
 
-use super::node::Node;
+use super::name::{Name, Spellings};
+use super::options::Options;
+use super::text::is_number;
+use crate::bandwidth::Bandwidth;
 use crate::lab::{
     Lab, Link, MAX_LINKS, MAX_NODES, PlannedStep, Position, Router, RouterPrefix, validate_name,
 };
@@ -15,25 +18,6 @@ use crate::units::{Cost, Impairment};
 
 const MAX_STEPS: usize = 100_000;
 const MAX_WARNINGS: usize = 100;
-
-#[derive(Clone, Debug)]
-pub(super) struct Name {
-    pub(super) text: String,
-    pub(super) place: Place,
-}
-
-impl Name {
-    pub(super) fn new(text: &str, place: Place) -> Self {
-        Name {
-            text: text.into(),
-            place,
-        }
-    }
-
-    pub(super) fn of(node: &Node) -> Result<Self, Problem> {
-        Ok(Name::new(node.text("a name")?, node.place))
-    }
-}
 
 #[derive(Default)]
 pub(super) struct Warnings {
@@ -66,6 +50,14 @@ pub(super) struct Draft {
     /// The file lists its routers, so a link to any other name is a mistake.
     pub(super) lists_routers: bool,
     pub(super) warnings: Warnings,
+    /// The file's own, which the option of that name replaces.
+    pub(super) reference_bandwidth: Option<Bandwidth>,
+    /// Present if letter case is to be ignored.
+    spellings: Option<Spellings>,
+    bandwidths: BTreeMap<usize, Bandwidth>,
+    /// The indexes of the links that get their cost from their bandwidth.
+    links_without_cost: Vec<usize>,
+    has_warned_of_bare_bandwidth: bool,
     routers: Vec<(Name, Router)>,
     hosts: Vec<Name>,
     prefixes: Vec<RouterPrefix>,
@@ -88,6 +80,59 @@ pub(super) fn within(count: usize, limit: usize, what: &str, place: Place) -> Re
 }
 
 impl Draft {
+    pub(super) fn new(options: &Options) -> Draft {
+        Draft {
+            spellings: options.ignore_case.then(Spellings::default),
+            ..Draft::default()
+        }
+    }
+
+    /// Gives a name its first spelling, if letter case is to be ignored.
+    pub(super) fn respell(&mut self, name: &mut String) {
+        if let Some(spellings) = &mut self.spellings {
+            *name = spellings.first(name).into();
+        }
+    }
+
+    pub(super) fn read_bandwidth(&mut self, value: &Name) -> Result<Bandwidth, Problem> {
+        let bandwidth = Bandwidth::read(&value.text).map_err(|cause| Problem::at(value.place, cause))?;
+        if is_number(&value.text) && !std::mem::replace(&mut self.has_warned_of_bare_bandwidth, true) {
+            self.warn(
+                value.place,
+                format!(
+                    "a bandwidth without a unit is taken for Mbit/s; if it is not, write it as in {}kbps",
+                    value.text
+                ),
+            );
+        }
+        Ok(bandwidth)
+    }
+
+    /// Gives the link that was added last a bandwidth. Its cost follows from that, unless it has one.
+    pub(super) fn set_bandwidth(&mut self, bandwidth: Bandwidth, has_cost: bool) {
+        let index = self.links.len() - 1;
+        self.bandwidths.insert(index, bandwidth);
+        if !has_cost {
+            self.links_without_cost.push(index);
+        }
+    }
+
+    fn derive_costs(&mut self, reference: Bandwidth) {
+        let mut speeds_of_cost_one = HashSet::new();
+        for index in &self.links_without_cost {
+            let bandwidth = self.bandwidths[index];
+            let (link, _) = &mut self.links[*index];
+            link.cost = bandwidth.cost(reference);
+            link.reverse_cost = link.cost;
+            if bandwidth >= reference {
+                speeds_of_cost_one.insert(bandwidth.bits_per_second());
+            }
+        }
+        if speeds_of_cost_one.len() > 1 {
+            self.warnings.add(Problem::general(format!("every link of {reference} or more costs 1, as on a router; to tell them apart, raise --reference-bandwidth")));
+        }
+    }
+
     pub(super) fn warn(&mut self, place: Place, message: impl ToString) {
         self.warnings.add(Problem::at(place, message));
     }
@@ -104,9 +149,10 @@ impl Draft {
     /// Returns the router, for the reader to add to.
     pub(super) fn add_router(
         &mut self,
-        name: Name,
+        mut name: Name,
         position: Option<Position>,
     ) -> Result<&mut Router, Problem> {
+        self.respell(&mut name.text);
         within(
             self.routers.len() + self.hosts.len() + 1,
             MAX_NODES,
@@ -143,7 +189,8 @@ impl Draft {
         Ok(())
     }
 
-    pub(super) fn add_host(&mut self, name: Name) -> Result<(), Problem> {
+    pub(super) fn add_host(&mut self, mut name: Name) -> Result<(), Problem> {
+        self.respell(&mut name.text);
         within(
             self.routers.len() + self.hosts.len() + 1,
             MAX_NODES,
@@ -155,7 +202,10 @@ impl Draft {
     }
 
     /// Returns the link, for the reader to add to.
-    pub(super) fn add_link(&mut self, ends: Vec<Name>, cost: Cost) -> Result<&mut Link, Problem> {
+    pub(super) fn add_link(&mut self, mut ends: Vec<Name>, cost: Cost) -> Result<&mut Link, Problem> {
+        for end in &mut ends {
+            self.respell(&mut end.text);
+        }
         self.pairs += ends.len() * ends.len().saturating_sub(1) / 2;
         let (names, places): (Vec<String>, Vec<Place>) =
             ends.into_iter().map(|end| (end.text, end.place)).unzip();
@@ -175,7 +225,13 @@ impl Draft {
         Ok(())
     }
 
-    pub(super) fn validate(mut self, default_name: &str) -> Result<(Lab, Warnings), Problem> {
+    pub(super) fn validate(
+        mut self,
+        default_name: &str,
+        options: &Options,
+    ) -> Result<(Lab, Warnings), Problem> {
+        let reference = options.reference_bandwidth.or(self.reference_bandwidth);
+        self.derive_costs(reference.unwrap_or(Bandwidth::DEFAULT_REFERENCE));
         let named = |name: &str, place| validate_name(name).map_err(|cause| Problem::at(place, cause));
         let mut is_host = HashMap::new();
         let declared = self
@@ -198,6 +254,7 @@ impl Draft {
         }
 
         let mut routers: Vec<Router> = self.routers.iter().map(|(_, router)| router.clone()).collect();
+        let mut first_places: Vec<Place> = self.routers.iter().map(|(name, _)| name.place).collect();
         let mut link_names = HashSet::new();
         for (link, places) in &self.links {
             for (end, place) in link.ends.iter().zip(places) {
@@ -218,6 +275,7 @@ impl Draft {
                 within(is_host.len() + 1, MAX_NODES, "routers and hosts", *place)?;
                 is_host.insert(end, false);
                 routers.push(Router::new(end.clone()));
+                first_places.push(*place);
             }
             let place = places.first().copied().unwrap_or_default();
             check_link(link, place, |end| is_host.get(end) == Some(&true))?;
@@ -233,6 +291,7 @@ impl Draft {
                 "there is no router in this file; a lab needs `links` or `routers`",
             ));
         }
+        warn_of_doubtful_names(&routers, &first_places, self.lists_routers, &mut self.warnings);
         if let Some(name) = &self.name {
             named(&name.text, name.place)?;
         }
@@ -243,6 +302,7 @@ impl Draft {
             routers,
             hosts: self.hosts.iter().map(|host| host.text.clone()).collect(),
             links: self.links.into_iter().map(|(link, _)| link).collect(),
+            bandwidths: self.bandwidths,
             prefixes: self.prefixes,
             steps: self.steps,
         };
@@ -270,6 +330,28 @@ impl Draft {
             )));
         }
         Ok((lab, self.warnings))
+    }
+}
+
+/// Names that look like a slip. A file that lists its routers has said that each is one of its own.
+fn warn_of_doubtful_names(routers: &[Router], places: &[Place], are_listed: bool, warnings: &mut Warnings) {
+    let mut spellings = Spellings::default();
+    for (Router { name, .. }, place) in routers.iter().zip(places) {
+        if name.contains("${") || name.contains("{{") {
+            warnings.add(Problem::at(*place, format!("`{name}` is taken for a name as it stands; if it is a variable, set it or render the file first")));
+        }
+        if are_listed {
+            continue;
+        }
+        let first = spellings.first(name);
+        if first != name {
+            warnings.add(Problem::at(
+                *place,
+                format!(
+                    "`{first}` and `{name}` are taken for two routers; if they are one, add --ignore-case"
+                ),
+            ));
+        }
     }
 }
 

@@ -3,9 +3,12 @@
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::time::Duration;
 
-use super::draft::{Draft, Name};
+use super::draft::Draft;
+use super::name::Name;
 use super::node::{Node, same_word};
 use super::position;
+use super::text::is_number;
+use crate::bandwidth::Bandwidth;
 use crate::lab::{MAX_LINKS, MAX_NODES};
 use crate::problem::{Place, Problem, did_you_mean};
 use crate::units::{Cost, Impairment, Probability, ValueError, read_duration};
@@ -13,7 +16,8 @@ use crate::units::{Cost, Impairment, Probability, ValueError, read_duration};
 /// The key under which the attribute of `--cost-attribute` is kept.
 const CHOSEN: &str = "";
 const COST_KEYS: [&str; 3] = ["cost", "weight", "metric"];
-const KEYS: [&str; 22] = [
+const KEYS: [&str; 23] = [
+    "bandwidth",
     "cost",
     "weight",
     "metric",
@@ -62,6 +66,19 @@ impl Attributes {
         self.0.push((key, value));
     }
 
+    pub(super) fn set(&mut self, key: &'static str, value: &str, place: Place) {
+        let value = value.trim();
+        self.put(
+            key,
+            Name::new(&value[..value.floor_char_boundary(MAX_VALUE_BYTES)], place),
+        );
+    }
+
+    /// Sets the attribute that `--cost-attribute` names.
+    pub(super) fn set_chosen_cost(&mut self, value: &str, place: Place) {
+        self.set(CHOSEN, value, place);
+    }
+
     /// Those of `newer` win.
     pub(super) fn merge(&mut self, newer: &Attributes) {
         for (key, value) in &newer.0 {
@@ -87,6 +104,7 @@ struct Edge {
     direction: Direction,
     cost: Option<Cost>,
     reverse_cost: Option<Cost>,
+    bandwidth: Option<Bandwidth>,
     name: Option<String>,
     impairment: Impairment,
 }
@@ -98,6 +116,8 @@ pub(super) struct Graph<'a> {
     pub(super) uses_labels: bool,
     /// An edge may only join nodes that were declared.
     pub(super) declares_nodes: bool,
+    /// An edge's `bandwidth` is kept, and gives it a cost if it has none.
+    pub(super) reads_bandwidth: bool,
     nodes: Vec<(Name, Attributes)>,
     numbers: HashMap<String, usize>,
     edges: Vec<Edge>,
@@ -112,6 +132,7 @@ impl<'a> Graph<'a> {
             cost_attribute,
             uses_labels: false,
             declares_nodes: false,
+            reads_bandwidth: false,
             nodes,
             numbers,
             edges,
@@ -125,24 +146,15 @@ impl<'a> Graph<'a> {
 
     /// Keeps an attribute if it means anything, and returns whether it does.
     pub(super) fn set(&self, attributes: &mut Attributes, key: &str, value: &str, place: Place) -> bool {
-        let chosen = self
-            .cost_attribute
-            .filter(|chosen| same_word(chosen, key))
-            .map(|_| CHOSEN);
-        let keys: Vec<&'static str> = KEYS
-            .into_iter()
-            .find(|known| same_word(known, key))
-            .into_iter()
-            .chain(chosen)
-            .collect();
-        let value = value.trim();
-        for key in &keys {
-            attributes.put(
-                key,
-                Name::new(&value[..value.floor_char_boundary(MAX_VALUE_BYTES)], place),
-            );
+        let is_chosen = self.cost_attribute.is_some_and(|chosen| same_word(chosen, key));
+        if is_chosen {
+            attributes.set_chosen_cost(value, place);
         }
-        !keys.is_empty()
+        let known = KEYS.into_iter().find(|known| same_word(known, key));
+        if let Some(known) = known {
+            attributes.set(known, value, place);
+        }
+        is_chosen || known.is_some()
     }
 
     /// Those of a map's values that mean anything.
@@ -174,16 +186,28 @@ impl<'a> Graph<'a> {
         attributes
     }
 
-    /// Adds a node, or adds to it. Returns whether it was new.
-    pub(super) fn node(&mut self, id: &Name, attributes: &Attributes) -> Result<bool, Problem> {
+    /// The number of a node, which is added if it is new.
+    fn add_node(&mut self, id: &Name) -> Result<usize, Problem> {
         if let Some(number) = self.numbers.get(&id.text) {
-            self.nodes[*number].1.merge(attributes);
-            return Ok(false);
+            return Ok(*number);
+        }
+        let mut first_spelling = id.clone();
+        self.draft.respell(&mut first_spelling.text);
+        if first_spelling.text != id.text {
+            return self.add_node(&first_spelling);
         }
         super::draft::within(self.nodes.len() + 1, MAX_NODES, "routers and hosts", id.place)?;
         self.numbers.insert(id.text.clone(), self.nodes.len());
-        self.nodes.push((id.clone(), attributes.clone()));
-        Ok(true)
+        self.nodes.push((first_spelling, Attributes::default()));
+        Ok(self.nodes.len() - 1)
+    }
+
+    /// Adds a node, or adds to it. Returns whether it was new.
+    pub(super) fn node(&mut self, id: &Name, attributes: &Attributes) -> Result<bool, Problem> {
+        let count = self.nodes.len();
+        let number = self.add_node(id)?;
+        self.nodes[number].1.merge(attributes);
+        Ok(number == count)
     }
 
     /// For formats in which a node stands once.
@@ -199,13 +223,43 @@ impl<'a> Graph<'a> {
     }
 
     fn number(&mut self, id: &Name) -> Result<usize, Problem> {
-        if !self.declares_nodes {
-            self.node(id, &Attributes::default())?;
+        let count = self.nodes.len();
+        let number = self.add_node(id)?;
+        if self.declares_nodes && number == count {
+            let hint = did_you_mean(&id.text, self.nodes[..count].iter().map(|(id, _)| &*id.text));
+            return Err(Problem::at(
+                id.place,
+                format!("no node has the id `{}`{hint}", id.text),
+            ));
         }
-        self.numbers.get(&id.text).copied().ok_or_else(|| {
-            let hint = did_you_mean(&id.text, self.nodes.iter().map(|(id, _)| &*id.text));
-            Problem::at(id.place, format!("no node has the id `{}`{hint}", id.text))
-        })
+        Ok(number)
+    }
+
+    /// Beside a cost, a bandwidth is only a description, and one that is unclear is left out.
+    fn bandwidth(&mut self, attributes: &Attributes, has_cost: bool) -> Result<Option<Bandwidth>, Problem> {
+        match attributes.get("bandwidth") {
+            Some(value) if self.reads_bandwidth && !has_cost && self.cost_attribute.is_none() => {
+                self.draft.read_bandwidth(value).map(Some)
+            }
+            Some(value) if self.reads_bandwidth && !is_number(&value.text) => {
+                Ok(Bandwidth::read(&value.text).ok())
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// For formats whose edges have nothing but a cost.
+    pub(super) fn edge_with_cost(
+        &mut self,
+        ends: [&Name; 2],
+        direction: Direction,
+        cost: Option<&Name>,
+    ) -> Result<(), Problem> {
+        let mut attributes = Attributes::default();
+        if let Some(cost) = cost {
+            self.set(&mut attributes, "cost", &cost.text, cost.place);
+        }
+        self.edge(ends, direction, &attributes)
     }
 
     /// Other tools use these keys in other ways, so a value that does not fit is no error.
@@ -245,6 +299,7 @@ impl<'a> Graph<'a> {
             Some(_) => attributes.get(CHOSEN),
             None => COST_KEYS.iter().find_map(|key| attributes.get(key)),
         };
+        let bandwidth = self.bandwidth(attributes, cost.is_some())?;
         let label = attributes
             .get("label")
             .filter(|label| label.text.parse::<f64>().is_ok());
@@ -274,6 +329,7 @@ impl<'a> Graph<'a> {
             direction,
             cost: cost?,
             reverse_cost: reverse_cost?,
+            bandwidth,
             name,
             impairment,
         });
@@ -326,8 +382,8 @@ impl<'a> Graph<'a> {
                     link.direction = Direction::Undirected;
                     link.reverse_cost = edge.cost;
                     link.cost = link.cost.or(edge.cost);
-                    if link.impairment != edge.impairment {
-                        self.draft.warn(edge.place, "a link has one delay and loss for both directions; those of this direction are dropped");
+                    if link.impairment != edge.impairment || link.bandwidth != edge.bandwidth {
+                        self.draft.warn(edge.place, "a link has one bandwidth, delay and loss for both directions; those of this direction are dropped");
                     }
                 }
                 None => {
@@ -342,7 +398,10 @@ impl<'a> Graph<'a> {
     }
 
     fn check_costs(&mut self, links: &[Edge]) -> Result<(), Problem> {
-        let without: Vec<&Edge> = links.iter().filter(|link| link.cost.is_none()).collect();
+        let without: Vec<&Edge> = links
+            .iter()
+            .filter(|link| link.cost.is_none() && link.bandwidth.is_none())
+            .collect();
         match (without.first(), self.cost_attribute, self.numeric_label) {
             (None, ..) => {}
             (Some(first), ..) if without.len() < links.len() => {
@@ -365,6 +424,7 @@ impl<'a> Graph<'a> {
     }
 
     pub(super) fn finish(mut self) -> Result<(), Problem> {
+        self.draft.lists_routers = self.declares_nodes;
         let names = self.names();
         let links = self.pair_up();
         self.check_costs(&links)?;
@@ -386,8 +446,7 @@ impl<'a> Graph<'a> {
             match attributes.text("role") {
                 Some("routefleet-host") => self.draft.add_host(name.clone())?,
                 _ => {
-                    let _ = self
-                        .draft
+                    self.draft
                         .add_router(name.clone(), position.unwrap_or_default())?;
                 }
             }
@@ -407,6 +466,10 @@ impl<'a> Graph<'a> {
             link.reverse_cost = edge.reverse_cost.unwrap_or(link.cost);
             link.name = edge.name;
             link.impairment = edge.impairment;
+            if let Some(bandwidth) = edge.bandwidth {
+                self.draft
+                    .set_bandwidth(bandwidth, edge.cost.or(edge.reverse_cost).is_some());
+            }
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 //!
 //! The crates that parse these languages keep no places, so their errors could not point into a file.
 
+use super::input::typography::split_quoted;
 use crate::problem::{Place, Problem};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -84,6 +85,11 @@ impl<'t> Lexer<'t> {
             .find(|mark| rest.starts_with(mark))
         {
             return Ok((Token::Mark(mark), mark.len()));
+        }
+        if rest.starts_with(['“', '„'])
+            && let Some((inner, after)) = split_quoted(rest)
+        {
+            return Ok((Token::Quoted(inner), rest.len() - after.len()));
         }
         let mut escaped = false;
         let mut depth = 1;

@@ -1,26 +1,41 @@
-//! Reads labs and scripts. `text` decodes, a reader fills a `draft`, and the draft validates itself.
+//! Reads labs and scripts.
+//!
+//! | module | job |
+//! |---|---|
+//! | `input`, `unsupported` | from bytes to text, or to the reason that a file of this kind cannot be read |
+//! | `formats` | tells the format, and has a reader for each |
+//! | `tree`, `node`, `json`, `xml`, `lexer`, `text` | the syntaxes that several formats share |
+//! | `graph`, `draft`, `name`, `position`, `steps` | what readers fill in, and the checks that make it a lab |
 
 mod draft;
 mod formats;
 mod graph;
+mod input;
 mod json;
 mod lexer;
+mod name;
 mod node;
 mod one_router;
 mod options;
 mod position;
+mod steps;
 #[cfg(test)]
 mod tests;
 mod text;
 mod tree;
+mod unsupported;
+mod xml;
 
-use std::ffi::OsStr;
 use std::path::Path;
 
-use self::draft::Draft;
+use self::draft::{Draft, Warnings};
+use self::formats::TakenFor;
+use self::input::Input;
+use self::input::encoding::decode;
+use self::input::file::load;
 pub use self::one_router::{RouterFile, names_from_file, router_from_file};
-pub use self::options::{Format, Options, UnknownProtocol};
-use self::text::{lines, load};
+pub use self::options::{FirstLine, Format, Options, UnknownProtocol};
+use self::text::lines;
 use crate::lab::{Lab, validate_name};
 use crate::problem::{Diagnostic, Problem};
 use crate::step::Step;
@@ -36,56 +51,69 @@ pub fn lab_from_file(path: &Path, options: &Options) -> Result<Loaded, Diagnosti
     lab_from_bytes(&name, &bytes, options)
 }
 
+/// Sets `taken_for` as soon as the format is known.
+fn read_lab(
+    input: &mut Input,
+    options: &Options,
+    taken_for: &mut Option<TakenFor>,
+) -> Result<(Lab, Warnings), Problem> {
+    let mut draft = Draft::new(options);
+    for warning in input.warnings.drain(..) {
+        draft.warnings.add(warning);
+    }
+    formats::read(input, options, &mut draft, taken_for)?;
+    let stem = input.stem.as_deref().filter(|stem| validate_name(stem).is_ok());
+    let (mut lab, mut warnings) = draft.validate(stem.unwrap_or("lab"), options)?;
+    if options.delay_from_distance
+        && let Some(warning) = position::set_delays(&mut lab)?
+    {
+        warnings.add(warning);
+    }
+    Ok((lab, warnings))
+}
+
 /// `file` names the source in messages, and gives the lab its default name.
 pub fn lab_from_bytes(file: &str, bytes: &[u8], options: &Options) -> Result<Loaded, Diagnostic> {
-    let (text, guessed) = text::decode(bytes).map_err(|problem| problem.locate(file, ""))?;
-    let path = Path::new(file);
-    let stem = path
-        .file_stem()
-        .and_then(OsStr::to_str)
-        .filter(|stem| validate_name(stem).is_ok());
-    let extension = path
-        .extension()
-        .and_then(OsStr::to_str)
-        .unwrap_or_default()
-        .to_lowercase();
-    let read = || {
-        let mut draft = Draft::default();
-        if let Some(warning) = guessed {
-            draft.warnings.add(warning);
+    let without_place = |problem: Problem| problem.locate(file, "");
+    let mut input = Input::new(file, bytes, options.sheet.as_deref()).map_err(without_place)?;
+    if options.format.is_none() {
+        unsupported::check_text(&input.text).map_err(without_place)?;
+    }
+    let mut taken_for = None;
+    match read_lab(&mut input, options, &mut taken_for) {
+        Ok((lab, warnings)) => {
+            let warnings = warnings
+                .into_list()
+                .into_iter()
+                .map(|warning| warning.locate(file, &input.text));
+            Ok(Loaded {
+                lab,
+                warnings: warnings.collect(),
+            })
         }
-        formats::read(&text, &extension, options, &mut draft)?;
-        let (mut lab, mut warnings) = draft.validate(stem.unwrap_or("lab"))?;
-        if options.delay_from_distance
-            && let Some(warning) = position::set_delays(&mut lab)?
-        {
-            warnings.add(warning);
+        Err(problem) => {
+            let has_own_braces = taken_for
+                .as_ref()
+                .is_some_and(|taken| matches!(taken.format, Some(Format::Dot | Format::Mermaid)));
+            if options.format.is_none() && !has_own_braces {
+                unsupported::explain_failure(&input.text, &input.extension).map_err(without_place)?;
+            }
+            let note = taken_for.map(|taken| taken.describe(input.sheet.as_deref()));
+            Err(problem.locate(file, &input.text).with_note(note))
         }
-        Ok((lab, warnings))
-    };
-    let (lab, warnings) = read().map_err(|problem: Problem| problem.locate(file, &text))?;
-    Ok(Loaded {
-        lab,
-        warnings: warnings
-            .into_list()
-            .into_iter()
-            .map(|warning| warning.locate(file, &text))
-            .collect(),
-    })
+    }
 }
 
 /// The steps of a script, each with its `file:line`.
 pub fn script_from_file(path: &Path) -> Result<Vec<(Step, String)>, Diagnostic> {
     let (file, bytes) = load(path)?;
-    let (text, _) = text::decode(&bytes).map_err(|problem| problem.locate(&file, ""))?;
+    let (text, _) = decode(&bytes).map_err(|problem| problem.locate(&file, ""))?;
     let mut steps = Vec::new();
     for (index, (place, line)) in lines(&text).enumerate() {
-        if !line.is_empty() && !line.starts_with('#') {
-            let step = Step::read(line.strip_prefix("routefleet ").unwrap_or(line));
-            steps.push((
-                step.map_err(|cause| Problem::at(place, cause).locate(&file, &text))?,
-                format!("{file}:{}", index + 1),
-            ));
+        if !line.is_empty() && !line.starts_with('#') && !line.starts_with("```") {
+            let step =
+                steps::read_step(line).map_err(|cause| Problem::at(place, cause).locate(&file, &text))?;
+            steps.push((step, format!("{file}:{}", index + 1)));
         }
     }
     Ok(steps)

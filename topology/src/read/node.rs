@@ -5,16 +5,17 @@ use std::str::FromStr;
 
 use clap::ValueEnum;
 
+use super::input::typography::plain_name;
 use crate::choice::word;
 use crate::problem::{Place, Problem, did_you_mean};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Node {
     pub(super) place: Place,
     pub(super) value: Value,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) enum Value {
     /// With its spelling, since `null` can be a name.
     Null(String),
@@ -34,6 +35,28 @@ pub(super) fn same_word(a: &str, b: &str) -> bool {
 }
 
 impl Node {
+    pub(super) fn of_text(text: &str, place: Place) -> Node {
+        Node {
+            place,
+            value: Value::Text(text.into()),
+        }
+    }
+
+    pub(super) fn is_map(&self) -> bool {
+        matches!(self.value, Value::Map(_))
+    }
+
+    /// Whether this is one of the words, however it is spelled.
+    pub(super) fn is_one_of(&self, words: &[&str]) -> bool {
+        self.as_text()
+            .is_some_and(|text| words.iter().any(|word| same_word(word, text)))
+    }
+
+    /// The value under the first of the keys that has one.
+    pub(super) fn get_any(&self, keys: &[&str]) -> Option<&Node> {
+        keys.iter().find_map(|key| self.get(key))
+    }
+
     pub(super) fn problem(&self, message: impl ToString) -> Problem {
         Problem::at(self.place, message)
     }
@@ -118,11 +141,14 @@ impl Node {
         what: &str,
         parse: impl FnOnce(&str) -> Result<T, E>,
     ) -> Result<T, Problem> {
-        parse(self.text(what)?).map_err(|cause| self.problem(cause))
+        parse(&plain_name(self.text(what)?)).map_err(|cause| self.problem(cause))
     }
 
     pub(super) fn number<T: FromStr>(&self, what: &str) -> Result<T, Problem> {
-        self.text(what)?.trim().parse().map_err(|_| self.mismatch(what))
+        plain_name(self.text(what)?)
+            .trim()
+            .parse()
+            .map_err(|_| self.mismatch(what))
     }
 
     pub(super) fn choice<T: ValueEnum>(&self, what: &str) -> Result<T, Problem> {

@@ -3,8 +3,10 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use super::input::encoding::decode;
+use super::input::file::load;
 use super::node::{Node, Value};
-use super::text::{self, lines, load};
+use super::text::lines;
 use super::tree;
 use crate::lab::validate_name;
 use crate::problem::{Diagnostic, Problem};
@@ -17,7 +19,7 @@ pub struct RouterFile {
 
 fn read_file<T>(path: &Path, read: impl Fn(&str) -> Result<T, Problem>) -> Result<T, Diagnostic> {
     let (file, bytes) = load(path)?;
-    let (text, _) = text::decode(&bytes).map_err(|problem| problem.locate(&file, ""))?;
+    let (text, _) = decode(&bytes).map_err(|problem| problem.locate(&file, ""))?;
     read(&text).map_err(|problem| problem.locate(&file, &text))
 }
 

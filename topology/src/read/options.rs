@@ -3,6 +3,7 @@
 use clap::ValueEnum;
 
 use super::node::same_word;
+use crate::bandwidth::Bandwidth;
 use crate::problem::did_you_mean;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -27,9 +28,30 @@ pub enum Format {
     /// `A B 3` a line, as Rocketfuel has it, or `A-B:3, …`
     #[value(alias = "rocketfuel", alias = "edgelist")]
     EdgeList,
-    /// CSV or TSV
+    /// A link in each row of CSV, TSV or a spreadsheet
     #[value(alias = "tsv")]
     Csv,
+    /// An adjacency matrix, as CSV, text or a list of lists
+    #[value(alias = "adjacency-matrix")]
+    Matrix,
+    /// A router in each line, with its neighbours, as in `A: B, D`
+    #[value(alias = "adjlist")]
+    AdjacencyList,
+    /// A Mermaid flowchart
+    #[value(alias = "mmd")]
+    Mermaid,
+    /// Repetita's .graph
+    Repetita,
+}
+
+/// What the first line of an edge list or table is, where the file leaves a doubt.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
+pub enum FirstLine {
+    /// A link, like the other lines
+    Link,
+    /// A heading, a title or counts
+    Skip,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -41,6 +63,15 @@ pub struct Options {
     /// The attribute or column that holds costs, in place of `cost`, `weight` or `metric`.
     pub cost_attribute: Option<String>,
     pub delay_from_distance: bool,
+    /// Names that differ only in letter case are one router, spelled as it is first.
+    pub ignore_case: bool,
+    pub first_line: Option<FirstLine>,
+    /// A further value that means "no link" in a matrix.
+    pub no_link: Option<String>,
+    /// The sheet of a spreadsheet. `None`: the first that looks like it holds links.
+    pub sheet: Option<String>,
+    /// Replaces the file's own, and the default.
+    pub reference_bandwidth: Option<Bandwidth>,
 }
 
 #[derive(Debug, thiserror::Error)]

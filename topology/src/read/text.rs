@@ -1,107 +1,101 @@
-//! Bytes to text, however the file was saved.
+//! Small tools for text that is read line by line.
 
-use std::fs::File;
-use std::io::Read;
-use std::path::Path;
-
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-
-use crate::problem::{Diagnostic, Problem, printable};
-
-const MAX_FILE_MIB: u64 = 32;
-
-pub(super) fn read_bounded(source: impl Read) -> Result<Vec<u8>, Problem> {
-    let mut bytes = Vec::new();
-    source
-        .take((MAX_FILE_MIB << 20) + 1)
-        .read_to_end(&mut bytes)
-        .map_err(unreadable)?;
-    check_size(bytes.len() as u64).map(|()| bytes)
-}
-
-pub(super) fn check_size(bytes: u64) -> Result<(), Problem> {
-    if bytes > MAX_FILE_MIB << 20 {
-        return Err(Problem::general(format!(
-            "the file is above the limit of {MAX_FILE_MIB} MiB"
-        )));
-    }
-    Ok(())
-}
-
-pub(super) fn unreadable(error: std::io::Error) -> Problem {
-    Problem::general(format!("cannot read it: {error}"))
-}
-
-/// The encoding that an XML declaration names.
-fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
-    let head = String::from_utf8_lossy(&bytes[..bytes.len().min(200)]);
-    let declaration = head.strip_prefix("<?xml")?.split("?>").next()?;
-    let label = declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)?;
-    Encoding::for_label(label.as_bytes())
-        .filter(|encoding| encoding.is_ascii_compatible() && *encoding != UTF_8)
-}
-
-/// The text with `\n` line ends, and a warning if its encoding had to be guessed.
-pub(super) fn decode(bytes: &[u8]) -> Result<(String, Option<Problem>), Problem> {
-    const NOT_TEXT: &str =
-        "this is not a text file; export a spreadsheet as CSV, and unpack an archive first";
-    let (encoding, body, guessed) = match (Encoding::for_bom(bytes), bytes) {
-        (_, [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..]) => {
-            return Err(Problem::general("the file is in UTF-32; save it as UTF-8"));
-        }
-        (Some((encoding, mark)), _) => (encoding, &bytes[mark..], false),
-        (None, [1..=255, 0, 1..=255, 0, ..]) => (UTF_16LE, bytes, false),
-        (None, [0, 1..=255, 0, 1..=255, ..]) => (UTF_16BE, bytes, false),
-        _ if str::from_utf8(bytes).is_ok() => (UTF_8, bytes, false),
-        _ => declared(bytes).map_or((WINDOWS_1252, bytes, true), |encoding| (encoding, bytes, false)),
-    };
-    let Some(text) = encoding.decode_without_bom_handling_and_without_replacement(body) else {
-        return Err(Problem::general(format!(
-            "the file begins as {} but does not go on so",
-            encoding.name()
-        )));
-    };
-    // Some DOS tools end a file with Ctrl-Z.
-    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-    if text.contains('\0') {
-        return Err(Problem::general(NOT_TEXT));
-    }
-    let text = text
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace('\r', "\n");
-    let warning = text.find(|c: char| guessed && !c.is_ascii()).map(|place| {
-        Problem::at(
-            place,
-            "the file is not UTF-8, and was read as Windows-1252; if names look wrong, save it as UTF-8",
-        )
-    });
-    Ok((text, warning))
-}
-
-/// A file's name for messages, and its bytes. `-` is the standard input.
-pub(super) fn load(path: &Path) -> Result<(String, Vec<u8>), Diagnostic> {
-    let (name, bytes) = if path == Path::new("-") {
-        ("stdin".into(), read_bounded(std::io::stdin()))
-    } else {
-        let bytes = File::open(path).map_err(unreadable).and_then(|file| {
-            check_size(file.metadata().map_or(0, |metadata| metadata.len()))?;
-            read_bounded(file)
-        });
-        (printable(&path.to_string_lossy()), bytes)
-    };
-    let bytes = bytes.map_err(|problem| problem.locate(&name, ""))?;
-    Ok((name, bytes))
-}
+use super::input::typography::split_quoted;
+use crate::problem::Place;
 
 /// Each line, trimmed, with its place.
-pub(super) fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+pub(super) fn lines(text: &str) -> impl Iterator<Item = (Place, &str)> {
     text.lines()
         .map(str::trim)
         .map(|line| (place_of(line, text), line))
 }
 
+/// The lines that hold something, without comments and without the bullets of a list.
+pub(super) fn content_lines(text: &str) -> impl Iterator<Item = &str> {
+    let is_comment = |line: &str| line.starts_with(['#', '%']) || line.starts_with("//");
+    let content = text
+        .lines()
+        .map(str::trim)
+        .filter(move |line| !line.is_empty() && !is_comment(line));
+    content.map(|line| {
+        let line = line
+            .split_once(" #")
+            .map_or(line, |(before, _)| before.trim_end());
+        line.strip_prefix("* ")
+            .or(line.strip_prefix("• "))
+            .unwrap_or(line)
+    })
+}
+
 /// Where a slice of `text` begins in it.
-pub(super) fn place_of(part: &str, text: &str) -> usize {
+pub(super) fn place_of(part: &str, text: &str) -> Place {
     part.as_ptr().addr() - text.as_ptr().addr()
+}
+
+/// The words of a line. Quotes hold a name with spaces together, and are left out.
+pub(super) fn words(line: &str) -> impl Iterator<Item = &str> {
+    let mut rest = line;
+    std::iter::from_fn(move || {
+        rest = rest.trim_start();
+        if rest.is_empty() {
+            return None;
+        }
+        let ends_word = |after: &str| after.is_empty() || after.starts_with(char::is_whitespace);
+        let (word, after) = match split_quoted(rest) {
+            Some((inner, after)) if ends_word(after) => (inner, after),
+            _ => rest.split_at(rest.find(char::is_whitespace).unwrap_or(rest.len())),
+        };
+        rest = after;
+        Some(word)
+    })
+}
+
+/// The text between the quotes, if it is all in quotes.
+pub(super) fn unquoted(text: &str) -> &str {
+    match split_quoted(text) {
+        Some((inner, "")) => inner,
+        _ => text,
+    }
+}
+
+/// With a decimal point or a decimal comma, in ordinary or full-width digits.
+pub(super) fn is_number(text: &str) -> bool {
+    let text = super::input::typography::plain_name(text.trim());
+    text.contains(|character: char| character.is_ascii_digit())
+        && text.replace(',', ".").parse::<f64>().is_ok()
+}
+
+/// The parts of a line between commas and semicolons that stand outside quotes and brackets.
+pub(super) fn items(line: &str) -> impl Iterator<Item = &str> {
+    let mut parts = Vec::new();
+    let mut start = 0;
+    let mut depth = 0usize;
+    for (index, character) in outside_quotes(line) {
+        match character {
+            '(' | '[' => depth += 1,
+            ')' | ']' => depth = depth.saturating_sub(1),
+            ',' | ';' if depth == 0 => {
+                parts.push(&line[start..index]);
+                start = index + 1;
+            }
+            _ => {}
+        }
+    }
+    parts.push(&line[start..]);
+    parts.into_iter().map(str::trim).filter(|part| !part.is_empty())
+}
+
+/// The characters that do not stand in quotes, each with its offset.
+pub(super) fn outside_quotes(text: &str) -> impl Iterator<Item = (usize, char)> {
+    let mut offset = 0;
+    std::iter::from_fn(move || {
+        while !text[..offset].ends_with(char::is_alphanumeric)
+            && let Some((_, after)) = split_quoted(&text[offset..])
+        {
+            offset = text.len() - after.len();
+        }
+        let character = text[offset..].chars().next()?;
+        offset += character.len_utf8();
+        Some((offset - character.len_utf8(), character))
+    })
 }

@@ -219,6 +219,7 @@ impl Selector {
 #[derive(Clone, Debug, PartialEq, Subcommand)]
 pub enum LinkChange {
     /// Take a link down; both ends lose carrier
+    #[command(alias = "down")]
     Fail {
         #[command(flatten)]
         link: Selector,
@@ -230,6 +231,7 @@ pub enum LinkChange {
         one_way: bool,
     },
     /// Bring a failed link back
+    #[command(alias = "up")]
     Restore(Selector),
     /// Add a link
     Add {

@@ -26,7 +26,13 @@ thread_local! {
 impl Step {
     /// Reads one line, which has the words of a ctl command.
     pub fn read(line: &str) -> Result<Step, SyntaxError> {
-        let words = split_words(line)?;
+        let mut words = split_words(line)?;
+        // A step may be pasted from a terminal, with the prompt and the program's name.
+        for pasted in ["$", "routefleet"] {
+            if words.first().is_some_and(|first| first == pasted) {
+                words.remove(0);
+            }
+        }
         PARSER.with_borrow_mut(|parser| {
             let step = parser
                 .try_get_matches_from_mut(&words)

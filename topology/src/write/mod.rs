@@ -40,6 +40,7 @@ pub fn convert(lab: &Lab, format: Format) -> (String, Vec<&'static str>) {
     let losses = [
         (!lab.steps.is_empty(), "the steps"),
         (!lab.prefixes.is_empty(), "the prefixes"),
+        (!lab.bandwidths.is_empty(), "the links' bandwidths"),
         (
             lab.settings != Settings::default(),
             "the protocol and its settings",

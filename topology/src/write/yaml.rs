@@ -9,6 +9,7 @@ use schemars::JsonSchema;
 use serde::{Serialize, Serializer};
 use serde_json::Value;
 
+use crate::bandwidth::Bandwidth;
 use crate::lab::LAB_FILE_VERSION;
 use crate::lab::{self, Lab, Position};
 use crate::runtimes::RuntimeKind;
@@ -45,6 +46,8 @@ pub(crate) struct LabFile {
     /// The worker processes of the packed runtime. Default: one for each core.
     #[schemars(range(min = 1))]
     workers: Option<u8>,
+    /// A link with a `bandwidth` and no `cost` costs this divided by its bandwidth. Default: 100Mbps.
+    reference_bandwidth: Option<Speed>,
     /// Optional where the links name them all.
     routers: Option<Routers>,
     /// End points, each with its router or routers. Never transit.
@@ -77,6 +80,11 @@ struct Time(String);
 #[derive(Serialize, JsonSchema)]
 #[schemars(extend("exclusiveMinimum" = 0, "maximum" = 1_000_000_000))]
 struct Amount(f64);
+
+/// Bits a second, such as 100Mbps or 10G.
+#[derive(Serialize, JsonSchema)]
+#[schemars(extend("type" = ["string", "number"]))]
+struct Speed(String);
 
 /// A share of packets, such as 1% or 0.01.
 #[derive(Serialize, JsonSchema)]
@@ -146,6 +154,8 @@ struct FullLink {
     cost: Option<Amount>,
     /// The cost from the second end to the first.
     reverse_cost: Option<Amount>,
+    /// Gives the cost, unless that is stated.
+    bandwidth: Option<Speed>,
     delay: Option<Time>,
     jitter: Option<Time>,
     loss: Option<Share>,
@@ -181,13 +191,13 @@ fn amount(cost: Cost) -> Amount {
     Amount(cost.units())
 }
 
-impl From<&lab::Link> for Link {
-    fn from(link: &lab::Link) -> Link {
+impl Link {
+    fn new(link: &lab::Link, bandwidth: Option<&Bandwidth>) -> Link {
         let name = |text: &String| Name(text.clone());
-        let cost = unless(link.cost, Cost::ONE).map(amount);
+        let cost = (link.cost != Cost::ONE || bandwidth.is_some()).then(|| amount(link.cost));
         if let ([a, b], true) = (
             &link.ends[..],
-            *link == lab::Link::new(link.ends.clone(), link.cost),
+            *link == lab::Link::new(link.ends.clone(), link.cost) && bandwidth.is_none(),
         ) {
             return cost.map_or(Link::Plain(name(a), name(b)), |cost| {
                 Link::WithCost(name(a), name(b), cost)
@@ -211,6 +221,7 @@ impl From<&lab::Link> for Link {
             name,
             cost,
             reverse_cost,
+            bandwidth: bandwidth.map(|bandwidth| Speed(bandwidth.to_string())),
             delay,
             jitter,
             loss,
@@ -284,7 +295,8 @@ fn hosts(lab: &Lab) -> (Vec<(String, Attachment)>, usize) {
         .iter()
         .any(|link| link.ends.iter().any(|end| names.contains(end)));
     let attached = || lab.hosts.iter().zip(&lab.links[listed..]);
-    if apart && attached().filter(|pair| is_plain(*pair)).count() == lab.hosts.len() {
+    let have_bandwidths = lab.bandwidths.range(listed..).next().is_some();
+    if apart && !have_bandwidths && attached().filter(|pair| is_plain(*pair)).count() == lab.hosts.len() {
         (
             attached()
                 .map(|(host, link)| (host.clone(), Attachment::One(Name(link.ends[1].clone()))))
@@ -322,6 +334,7 @@ impl From<&Lab> for LabFile {
             },
             None => Step::InTurn(planned.step.to_string()),
         });
+        let links = lab.links[..listed].iter().enumerate();
         LabFile {
             version: Some(LAB_FILE_VERSION),
             name: Some(Name(lab.name.clone())),
@@ -335,9 +348,14 @@ impl From<&Lab> for LabFile {
             metric: unless(settings.metric, default.metric),
             span_budget: settings.span_budget,
             workers: settings.workers,
+            reference_bandwidth: None,
             routers: Some(routers(lab)),
             hosts: filled(hosts).map(Ordered),
-            links: filled(lab.links[..listed].iter().map(Link::from).collect()),
+            links: filled(
+                links
+                    .map(|(index, link)| Link::new(link, lab.bandwidths.get(&index)))
+                    .collect(),
+            ),
             steps: filled(steps.collect()),
         }
     }

@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use petgraph::unionfind::UnionFind;
 
 use crate::problem::{Problem, did_you_mean};
-use crate::read::draft::{Draft, Name};
+use crate::read::draft::Draft;
+use crate::read::name::Name;
 use crate::read::node::Node;
 use crate::units::Cost;
 
@@ -42,7 +43,7 @@ pub(super) fn read(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
     let mut known = HashSet::new();
     let mut bridges = Vec::new();
     for (key, node) in topology.require("nodes")?.map("a map of nodes")? {
-        known.insert(key.text("a name")?);
+        known.insert(Name::of(key)?.text);
         if is_bridge(node, topology) {
             bridges.push(Name::of(key)?);
         } else {
@@ -68,7 +69,7 @@ pub(super) fn read(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
         let mut ends = endpoints.iter().map(node_of).collect::<Result<Vec<Name>, _>>()?;
         ends.retain(|end| known.contains(&*end.text) || !OUTSIDE.contains(&&*end.text));
         if let Some(end) = ends.iter().find(|end| !known.contains(&*end.text)) {
-            let mut names: Vec<&str> = known.into_iter().collect();
+            let mut names: Vec<&str> = known.iter().map(String::as_str).collect();
             names.sort();
             return Err(Problem::at(
                 end.place,
@@ -88,12 +89,12 @@ pub(super) fn read(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
                     );
                 }
                 (Some(first), Some(second)) => {
-                    let _ = segments.union(*first, *second);
+                    segments.union(*first, *second);
                 }
                 (Some(bridge), None) => attached.push((*bridge, b.clone())),
                 (None, Some(bridge)) => attached.push((*bridge, a.clone())),
                 (None, None) => {
-                    let _ = draft.add_link(ends, Cost::ONE)?;
+                    draft.add_link(ends, Cost::ONE)?;
                 }
             },
             [] | [_] => draft.warn(

@@ -5,7 +5,8 @@
 use std::collections::HashMap;
 
 use crate::problem::{Problem, did_you_mean};
-use crate::read::draft::{Draft, Name};
+use crate::read::draft::Draft;
+use crate::read::name::Name;
 use crate::read::node::{Node, same_word};
 use crate::read::position;
 use crate::step::{Expect, LinkChange, LinkValues, Path, Selector, Step};
@@ -173,8 +174,8 @@ fn read_changes(root: &Node, wiring: &mut Wiring, draft: &mut Draft) -> Result<(
                 let [a, b, ..] = link.list("the two ends of a link")? else {
                     return Err(link.mismatch("the two ends of a link"));
                 };
-                let a = a.text("a name")?;
-                let b = b.text("a name")?;
+                let a = &Name::of(a)?.text;
+                let b = &Name::of(b)?.text;
                 wiring
                     .cables
                     .entry(key(a, b))
@@ -207,7 +208,7 @@ fn read_routes(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
         let hops: Vec<String> = route
             .list("a route")?
             .iter()
-            .map(|hop| hop.text("a name").map(String::from))
+            .map(|hop| Name::of(hop).map(|name| name.text))
             .collect::<Result<_, _>>()?;
         let [first, .., last] = &hops[..] else {
             return Err(route.mismatch("a route of two names or more"));

@@ -6,10 +6,11 @@ use std::iter::Peekable;
 
 use crate::lab::MAX_LINKS;
 use crate::problem::{Place, Problem};
-use crate::read::draft::{Name, within};
+use crate::read::draft::within;
 use crate::read::graph::{Attributes, Direction, Graph};
 use crate::read::lexer::{Lexer, Token};
-use crate::read::tree::{MAX_DEPTH, too_deep};
+use crate::read::name::Name;
+use crate::read::tree::{MAX_DEPTH, MAX_VALUES, too_deep, too_many};
 
 /// What `node […]` and `edge […]` have set, which a subgraph inherits.
 #[derive(Clone, Default)]
@@ -19,6 +20,23 @@ struct Scope {
     depth: usize,
 }
 
+/// A subgraph that is opened again goes on where it stopped, with its nodes and its defaults.
+#[derive(Default)]
+struct Subgraph {
+    parent: Option<usize>,
+    nodes: Vec<Name>,
+    node_names: HashSet<String>,
+    defaults: Scope,
+    /// The indexes of the subgraphs directly inside it, by their names.
+    children: HashMap<String, usize>,
+}
+
+/// What stands on one side of an edge.
+enum Operand {
+    Nodes(Vec<Name>),
+    Subgraph(usize),
+}
+
 struct Parser<'t, 'g, 'd> {
     tokens: Peekable<Lexer<'t>>,
     end: Place,
@@ -26,6 +44,9 @@ struct Parser<'t, 'g, 'd> {
     is_directed: bool,
     strict: Option<Strict>,
     edges: usize,
+    /// The first is the graph itself, whose nodes are not collected.
+    subgraphs: Vec<Subgraph>,
+    memberships: usize,
 }
 
 /// The edges of a strict graph, which are held until its end: naming one again adds to its attributes.
@@ -86,7 +107,7 @@ impl<'t> Parser<'t, '_, '_> {
         {
             text += &unescape(more);
         }
-        Some(Name { text, place })
+        Some(Name::new(&text, place))
     }
 
     fn id(&mut self, what: &str) -> Result<Name, Problem> {
@@ -109,50 +130,89 @@ impl<'t> Parser<'t, '_, '_> {
         Ok(attributes)
     }
 
-    /// Reads up to a closing brace, and returns the nodes named on the way.
-    fn block(&mut self, mut scope: Scope) -> Result<Vec<Name>, Problem> {
-        let place = self
-            .take_if(|token| *token == Token::Mark("{"))
-            .ok_or_else(|| self.unexpected("`{`"))?
-            .0;
+    /// Reads the body of a subgraph, from its opening brace to its closing one.
+    fn block(&mut self, subgraph: usize, outer: &Scope) -> Result<(), Problem> {
+        let Some((place, _)) = self.take_if(|token| *token == Token::Mark("{")) else {
+            return Err(self.unexpected("`{`"));
+        };
+        let mut scope = outer.clone();
+        scope.node.merge(&self.subgraphs[subgraph].defaults.node);
+        scope.edge.merge(&self.subgraphs[subgraph].defaults.edge);
         scope.depth += 1;
         if scope.depth > MAX_DEPTH {
             return Err(Problem::at(place, too_deep()));
         }
-        let mut members = Vec::new();
-        let mut seen = HashSet::new();
         while !self.mark("}") {
             if self.keyword("node") {
-                scope.node.merge(&self.attributes()?);
+                let attributes = self.attributes()?;
+                scope.node.merge(&attributes);
+                self.subgraphs[subgraph].defaults.node.merge(&attributes);
             } else if self.keyword("edge") {
-                scope.edge.merge(&self.attributes()?);
+                let attributes = self.attributes()?;
+                scope.edge.merge(&attributes);
+                self.subgraphs[subgraph].defaults.edge.merge(&attributes);
             } else if self.keyword("graph") {
                 self.attributes()?;
             } else if !self.mark(";") {
-                members.extend(
-                    self.statement(&scope)?
-                        .into_iter()
-                        .filter(|name| seen.insert(name.text.clone())),
-                );
+                self.statement(subgraph, &scope)?;
             }
         }
-        Ok(members)
+        Ok(())
     }
 
-    /// A subgraph, or nodes parted by commas. Also says whether it was the latter.
-    fn operand(&mut self, scope: &Scope) -> Result<(Vec<Name>, bool), Problem> {
-        let is_subgraph = self.keyword("subgraph");
-        if is_subgraph || matches!(self.tokens.peek(), Some(Ok((_, Token::Mark("{"))))) {
-            if is_subgraph {
-                self.optional_id();
-            }
-            return Ok((self.block(scope.clone())?, false));
+    /// Counts a subgraph, or a node's place in one, against the limit on values.
+    fn count_membership(&mut self) -> Result<(), Problem> {
+        self.memberships += 1;
+        if self.memberships > MAX_VALUES {
+            Err(Problem::general(too_many()))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The index of a subgraph directly inside `parent`. It is new unless one there has this name.
+    fn open_subgraph(&mut self, parent: usize, name: Option<Name>) -> Result<usize, Problem> {
+        let next = self.subgraphs.len();
+        let index = name.map_or(next, |name| {
+            *self.subgraphs[parent].children.entry(name.text).or_insert(next)
+        });
+        if index == next {
+            self.count_membership()?;
+            self.subgraphs.push(Subgraph {
+                parent: Some(parent),
+                ..Subgraph::default()
+            });
+        }
+        Ok(index)
+    }
+
+    /// Adds a node to a subgraph, and to those around it.
+    fn add_to_subgraph(&mut self, mut subgraph: usize, node: &Name) -> Result<(), Problem> {
+        while let Some(parent) = self.subgraphs[subgraph].parent
+            && self.subgraphs[subgraph].node_names.insert(node.text.clone())
+        {
+            self.count_membership()?;
+            self.subgraphs[subgraph].nodes.push(node.clone());
+            subgraph = parent;
+        }
+        Ok(())
+    }
+
+    /// A subgraph, or nodes parted by commas.
+    fn operand(&mut self, subgraph: usize, scope: &Scope) -> Result<Operand, Problem> {
+        let has_keyword = self.keyword("subgraph");
+        if has_keyword || matches!(self.tokens.peek(), Some(Ok((_, Token::Mark("{"))))) {
+            let name = if has_keyword { self.optional_id() } else { None };
+            let inner = self.open_subgraph(subgraph, name)?;
+            self.block(inner, scope)?;
+            return Ok(Operand::Subgraph(inner));
         }
         let mut nodes = Vec::new();
         while nodes.is_empty() || self.mark(",") {
             let id = self.id("a node or `}`")?;
             if nodes.is_empty() && self.mark("=") {
-                return self.id("a value").map(|_| (nodes, false));
+                self.id("a value")?;
+                break;
             }
             while self.mark(":") {
                 self.id("a port")?;
@@ -160,19 +220,26 @@ impl<'t> Parser<'t, '_, '_> {
             if self.graph.node(&id, &Attributes::default())? {
                 self.graph.node(&id, &scope.node)?;
             }
+            self.add_to_subgraph(subgraph, &id)?;
             nodes.push(id);
         }
-        Ok((nodes, true))
+        Ok(Operand::Nodes(nodes))
     }
 
-    fn statement(&mut self, scope: &Scope) -> Result<Vec<Name>, Problem> {
-        let (first, is_plain) = self.operand(scope)?;
-        let mut chain = vec![first];
+    fn nodes_of<'o>(&'o self, operand: &'o Operand) -> &'o [Name] {
+        match operand {
+            Operand::Nodes(nodes) => nodes,
+            Operand::Subgraph(index) => &self.subgraphs[*index].nodes,
+        }
+    }
+
+    fn statement(&mut self, subgraph: usize, scope: &Scope) -> Result<(), Problem> {
+        let mut chain = vec![self.operand(subgraph, scope)?];
         while self.mark("--") || self.mark("->") {
-            chain.push(self.operand(scope)?.0);
+            chain.push(self.operand(subgraph, scope)?);
         }
         let own = self.attributes()?;
-        if let ([nodes], true) = (&chain[..], is_plain) {
+        if let [Operand::Nodes(nodes)] = &chain[..] {
             for node in nodes {
                 self.graph.node(node, &own)?;
             }
@@ -180,13 +247,18 @@ impl<'t> Parser<'t, '_, '_> {
         let mut attributes = scope.edge.clone();
         attributes.merge(&own);
         for pair in chain.windows(2) {
-            for from in &pair[0] {
-                for to in &pair[1] {
+            if pair.iter().any(|operand| self.nodes_of(operand).is_empty()) {
+                continue;
+            }
+            let tails = self.nodes_of(&pair[0]).to_vec();
+            let heads = self.nodes_of(&pair[1]).to_vec();
+            for from in &tails {
+                for to in &heads {
                     self.edge([from, to], &attributes, &own)?;
                 }
             }
         }
-        Ok(chain.concat())
+        Ok(())
     }
 
     fn edge(&mut self, ends: [&Name; 2], attributes: &Attributes, own: &Attributes) -> Result<(), Problem> {
@@ -233,6 +305,8 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
         is_directed: false,
         strict: None,
         edges: 0,
+        subgraphs: vec![Subgraph::default()],
+        memberships: 0,
     };
     parser.strict = parser.keyword("strict").then(Strict::default);
     parser.is_directed = parser.keyword("digraph");
@@ -240,7 +314,7 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
         return Err(parser.unexpected("`graph` or `digraph`"));
     }
     parser.optional_id();
-    parser.block(Scope::default())?;
+    parser.block(0, &Scope::default())?;
     for ([from, to], direction, attributes) in parser.strict.take().unwrap_or_default().edges {
         parser.graph.edge([&from, &to], direction, &attributes)?;
     }

@@ -1,9 +1,9 @@
 //! GML, as the Topology Zoo and NetworkX write it: nested lists of keys and values.
 
 use crate::problem::{Place, Problem};
-use crate::read::draft::Name;
 use crate::read::graph::{Attributes, Direction, Graph};
 use crate::read::lexer::{Lexer, Token};
+use crate::read::name::Name;
 use crate::read::node::{Node, Value, same_word};
 use crate::read::tree::{MAX_DEPTH, MAX_VALUES, too_deep, too_many};
 
@@ -11,36 +11,6 @@ struct Parser<'t> {
     lexer: Lexer<'t>,
     end: Place,
     values: usize,
-}
-
-/// GML writes what is not ASCII as `&#233;`.
-fn decode_entities(text: &str) -> String {
-    let character = |entity: &str| match entity {
-        "amp" => Some('&'),
-        "quot" => Some('"'),
-        "lt" => Some('<'),
-        "gt" => Some('>'),
-        _ => {
-            let number = entity.strip_prefix('#')?;
-            char::from_u32(
-                number
-                    .strip_prefix(['x', 'X'])
-                    .map_or_else(|| number.parse(), |hex| u32::from_str_radix(hex, 16))
-                    .ok()?,
-            )
-        }
-    };
-    let mut parts = text.split('&');
-    let first = parts.next().unwrap_or_default().to_owned();
-    parts.fold(first, |text, part| {
-        match part
-            .split_once(';')
-            .and_then(|(entity, rest)| Some((character(entity)?, rest)))
-        {
-            Some((character, rest)) => text + character.encode_utf8(&mut [0; 4]) + rest,
-            None => text + "&" + part,
-        }
-    })
 }
 
 impl Parser<'_> {
@@ -68,7 +38,8 @@ impl Parser<'_> {
                 _ if self.values > MAX_VALUES => return Err(Problem::general(too_many())),
                 Some((place, Token::Word(text) | Token::Quoted(text))) => Node {
                     place,
-                    value: Value::Text(decode_entities(text)),
+                    // GML writes what is not ASCII as HTML does: `&uuml;` or `&#252;`.
+                    value: Value::Text(html_escape::decode_html_entities(text).into()),
                 },
                 Some((place, Token::Mark("["))) if depth == MAX_DEPTH => {
                     return Err(Problem::at(place, too_deep()));

@@ -3,14 +3,16 @@
 use std::collections::btree_map::Entry;
 use std::time::Duration;
 
+use crate::bandwidth::Bandwidth;
 use crate::lab::{LAB_FILE_VERSION, PlannedStep, RouterPrefix};
 use crate::problem::{Problem, did_you_mean};
-use crate::read::draft::{Draft, Name};
+use crate::read::draft::Draft;
+use crate::read::name::Name;
 use crate::read::node::{Node, Value, same_word};
 use crate::read::options::Options;
 use crate::read::position;
+use crate::read::steps;
 use crate::settings::Timer;
-use crate::step::Step;
 use crate::units::{Cost, Impairment, Probability, read_duration, read_prefix};
 
 pub(in crate::read) const LAB_KEYS: &[&str] = &[
@@ -26,6 +28,7 @@ pub(in crate::read) const LAB_KEYS: &[&str] = &[
     "metric",
     "span_budget",
     "workers",
+    "reference_bandwidth",
     "routers",
     "hosts",
     "links",
@@ -36,6 +39,7 @@ pub(in crate::read) const LINK_KEYS: &[&str] = &[
     "name",
     "cost",
     "reverse_cost",
+    "bandwidth",
     "delay",
     "jitter",
     "loss",
@@ -44,7 +48,7 @@ pub(in crate::read) const LINK_KEYS: &[&str] = &[
 ];
 pub(in crate::read) const ROUTER_KEYS: &[&str] =
     &["kind", "command", "prefixes", "latitude", "longitude", "x", "y"];
-const LINK_FORMS: &str = "a link, such as [A, B], [A, B, 2] or {ends: [A, B], cost: 2}";
+pub(super) const LINK_FORMS: &str = "a link, such as [A, B], [A, B, 2] or {ends: [A, B], cost: 2}";
 
 /// Says so if `key` is one of the lab's own, standing inside another.
 fn misplaced(key: &Node) -> Option<Problem> {
@@ -69,7 +73,10 @@ fn check_keys(node: &Node, what: &str, known: &[&str]) -> Result<(), Problem> {
             // A place to define anchors.
             None if text.starts_with("x-") => {}
             None => {
-                let hint = did_you_mean(text, known.iter().copied());
+                let mut hint = did_you_mean(text, known.iter().copied());
+                if hint.is_empty() {
+                    hint = format!("; the keys here are {}", known.join(", "));
+                }
                 return Err(
                     misplaced(key).unwrap_or_else(|| key.problem(format!("unknown key `{text}`{hint}")))
                 );
@@ -98,6 +105,9 @@ pub(super) fn read(root: &Node, options: &Options, draft: &mut Draft) -> Result<
     check_keys(root, "a lab, with keys such as `links` and `steps`", LAB_KEYS)?;
     draft.name = root.get("name").map(Name::of).transpose()?;
     read_settings(root, options, draft)?;
+    if let Some(node) = root.get("reference_bandwidth") {
+        draft.reference_bandwidth = Some(node.read("a bandwidth, such as 100Gbps", Bandwidth::read)?);
+    }
     if let Some(routers) = root.get("routers") {
         read_routers(routers, draft)?;
     }
@@ -217,7 +227,8 @@ fn read_routers(routers: &Node, draft: &mut Draft) -> Result<(), Problem> {
             .transpose()?
             .unwrap_or_default();
         if let Some(prefixes) = settings.get("prefixes") {
-            read_prefixes(key.text("a name")?, prefixes, draft)?;
+            let name = router.name.clone();
+            read_prefixes(&name, prefixes, draft)?;
         }
     }
     Ok(())
@@ -320,14 +331,26 @@ fn read_link(node: &Node, draft: &mut Draft) -> Result<(), Problem> {
         duplicate: share("duplicate")?,
         reorder: share("reorder")?,
     };
+    if let Some(value) = node.get("bandwidth") {
+        let bandwidth = draft.read_bandwidth(&Name::new(
+            value.text("a bandwidth, such as 10Gbps")?,
+            value.place,
+        ))?;
+        let has_cost = node.get("cost").is_some();
+        if !has_cost && node.get("reverse_cost").is_some() {
+            return Err(node.problem("a link with a `bandwidth` and a `reverse_cost` needs a `cost` too"));
+        }
+        draft.set_bandwidth(bandwidth, has_cost);
+    }
     Ok(())
 }
 
 fn read_step(node: &Node) -> Result<PlannedStep, Problem> {
     const FORMS: &str = "a step, such as `link fail A B` or {at: 2s, do: link fail A B}";
+    let step_of = |node: &Node| steps::read_step(node.text(FORMS)?).map_err(|cause| node.problem(cause));
     let Value::Map(entries) = &node.value else {
         return Ok(PlannedStep {
-            step: node.read(FORMS, Step::read)?,
+            step: step_of(node)?,
             at: None,
         });
     };
@@ -341,7 +364,7 @@ fn read_step(node: &Node) -> Result<PlannedStep, Problem> {
     }
     check_keys(node, FORMS, &["at", "do"])?;
     Ok(PlannedStep {
-        step: node.require("do")?.read(FORMS, Step::read)?,
+        step: step_of(node.require("do")?)?,
         at: node.get("at").map(duration).transpose()?,
     })
 }

@@ -1,8 +1,9 @@
 //! Node-link JSON, as NetworkX and D3 write it, and NetworkX's adjacency form.
 
+use super::loose::{FROM_KEYS, TO_KEYS};
 use crate::problem::Problem;
-use crate::read::draft::Name;
 use crate::read::graph::{Direction, Graph};
+use crate::read::name::Name;
 use crate::read::node::{Node, Value};
 
 /// NetworkX writes a node such as `(0, 1)` as a list.
@@ -18,11 +19,45 @@ fn id(node: &Node) -> Result<Name, Problem> {
     })
 }
 
+fn end(edge: &Node, key: &str, other_keys: &[&str]) -> Result<Name, Problem> {
+    id(edge
+        .get(key)
+        .or(edge.get_any(other_keys))
+        .map_or_else(|| edge.require(key), Ok)?)
+}
+
+/// Warns if no link has a cost, and the first has a number under some other key.
+fn warn_of_unused_number(edges: &[Node], graph: &mut Graph) {
+    let is_known = |key: &Node| {
+        key.is_one_of(FROM_KEYS) || key.is_one_of(TO_KEYS) || key.is_one_of(&["id", "key", "label"])
+    };
+    let has_costs = graph.cost_attribute().is_some()
+        || edges
+            .iter()
+            .any(|edge| edge.get_any(&["cost", "weight", "metric", "bandwidth"]).is_some());
+    let entries = edges
+        .first()
+        .and_then(|edge| edge.map("").ok())
+        .unwrap_or_default();
+    if !has_costs
+        && let Some((key, _)) = entries
+            .iter()
+            .find(|(key, value)| !is_known(key) && value.number::<f64>("").is_ok())
+    {
+        let text = key.as_text().unwrap_or_default();
+        graph.draft.warn(
+            key.place,
+            format!("every link gets cost 1; if `{text}` holds the costs, add --cost-attribute {text}"),
+        );
+    }
+}
+
 pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
     let nodes = root
         .get("nodes")
         .map_or(Ok(&[][..]), |nodes| nodes.list("a list of nodes"))?;
     graph.uses_labels = true;
+    graph.reads_bandwidth = true;
     graph.declares_nodes = !nodes.is_empty();
     if !root.has("edges") && !root.has("adjacency") && !root.has("links") {
         return Err(root.problem("`links` is missing here"));
@@ -31,10 +66,11 @@ pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
         .get("links")
         .or(root.get("edges"))
         .map_or(Ok(&[][..]), |edges| edges.list("a list of links"))?;
+    warn_of_unused_number(edges, graph);
     // Without ids, links give a node's place in the list, or its name.
     let by_place = edges
         .iter()
-        .filter_map(|edge| edge.get("source"))
+        .filter_map(|edge| edge.get_any(FROM_KEYS))
         .all(|end| end.number::<usize>("").is_ok());
     let mut ids = Vec::new();
     for (index, node) in nodes.iter().enumerate() {
@@ -45,7 +81,7 @@ pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
             (None, Some(name)) if !by_place => id(name)?,
             (None, name) => {
                 if let Some(name) = name {
-                    let _ = graph.set(
+                    graph.set(
                         &mut attributes,
                         "label",
                         name.as_text().unwrap_or_default(),
@@ -87,7 +123,7 @@ pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
             Direction::Undirected
         };
         graph.edge(
-            [&id(edge.require("source")?)?, &id(edge.require("target")?)?],
+            [&end(edge, "source", FROM_KEYS)?, &end(edge, "target", TO_KEYS)?],
             direction,
             &graph.attributes_of(edge),
         )?;

@@ -2,9 +2,10 @@
 
 use std::collections::HashSet;
 
+use super::loose::NEIGHBOR_KEYS;
 use crate::problem::Problem;
-use crate::read::draft::Name;
 use crate::read::graph::{Attributes, Direction, Graph};
+use crate::read::name::Name;
 use crate::read::node::{Node, Value};
 
 const NEIGHBORS: &str = "a list of neighbours, or a map from neighbours to costs";
@@ -16,13 +17,26 @@ pub(in crate::read) fn is_comment((key, value): &(Node, Node)) -> bool {
         || (key.starts_with('_') && value.as_text().is_some())
 }
 
+/// NetworkX writes a cost as `{weight: 2}`, and a set of neighbours has none.
+fn cost_in(value: &Node) -> Option<&Node> {
+    match value.value {
+        Value::Map(_) => value.get_any(&["cost", "weight", "metric"]),
+        Value::Null(_) => None,
+        _ => Some(value),
+    }
+}
+
 /// Each neighbour, perhaps with its cost.
 fn neighbors(listed: &Node) -> Result<Vec<(&Node, Option<&Node>)>, Problem> {
+    let inner = listed
+        .get_any(NEIGHBOR_KEYS)
+        .filter(|inner| inner.as_text().is_none());
+    let listed = inner.unwrap_or(listed);
     if let Value::Map(entries) = &listed.value {
         return Ok(entries
             .iter()
             .filter(|entry| !is_comment(entry))
-            .map(|(name, cost)| (name, Some(cost)))
+            .map(|(name, value)| (name, cost_in(value)))
             .collect());
     }
     let items = listed.list(NEIGHBORS)?.iter().map(|item| {
@@ -39,7 +53,8 @@ fn neighbors(listed: &Node) -> Result<Vec<(&Node, Option<&Node>)>, Problem> {
     items.collect()
 }
 
-pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
+/// `is_certain` says that the user has named the format.
+pub(super) fn read(root: &Node, is_certain: bool, graph: &mut Graph) -> Result<(), Problem> {
     if let Some(kind) = root.get("type").filter(|kind| {
         kind.as_text()
             .is_some_and(|kind| kind.to_lowercase().starts_with("name"))
@@ -55,6 +70,25 @@ pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
     let entries: Vec<_> = entries.iter().filter(|entry| !is_comment(entry)).collect();
     for (router, _) in &entries {
         graph.node(&Name::of(router)?, &Attributes::default())?;
+    }
+    let routers: HashSet<&str> = entries
+        .iter()
+        .filter_map(|(router, _)| router.as_text())
+        .collect();
+    let is_router =
+        |(name, _): &(&Node, Option<&Node>)| name.as_text().is_some_and(|name| routers.contains(name));
+    let lists_a_router = |(_, listed): &&(Node, Node)| {
+        neighbors(listed).is_ok_and(|neighbors| neighbors.iter().any(is_router))
+    };
+    if !is_certain
+        && !root.has("config")
+        && !entries.iter().any(lists_a_router)
+        && let Some((first, _)) = entries.first()
+    {
+        graph.draft.warn(first.place, format!(
+            "the keys, such as `{}`, are taken for routers, though none is another's neighbour; if that is right, add --format topo, and if not, list the links under `links`",
+            first.as_text().unwrap_or_default()
+        ));
     }
     for (router, listed) in entries {
         let mut seen = HashSet::new();

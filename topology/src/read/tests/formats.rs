@@ -49,14 +49,6 @@ fn steps(lab: &Lab) -> Vec<String> {
     lab.steps.iter().map(|planned| planned.step.to_string()).collect()
 }
 
-fn warnings(loaded: &Loaded) -> String {
-    loaded
-        .warnings
-        .iter()
-        .map(|warning| format!("{warning:#}\n"))
-        .collect()
-}
-
 #[test]
 fn every_format_is_recognised_without_an_extension_and_gives_the_same_lab() {
     for text in TRIANGLES {
@@ -238,8 +230,8 @@ fn bad_and_ambiguous_files_are_refused_at_their_line() {
         ("from;to;cost\nA;B;2,5\nB;C;1.000", 3, "thousands separator"),
         ("from,to,cost\nA,,1", 2, "both ends"),
         ("target,cost\nB,1", 1, "only one end"),
-        ("{nodes: [{id: A}], connections: []}", 1, "`links` is missing"),
-        ("A B 1\nB C 2,5", 2, "use a point"),
+        ("{nodes: [{id: A}], wires: []}", 1, "`links` is missing"),
+        ("A B 1\nB C 1,500", 2, "thousands separator"),
         ("A-B:1,\nr-1-r-2:3", 2, "several hyphens"),
         (
             "topology:\n nodes: {leaf1: }\n links:\n - endpoints: ['leaf1:e1', 'laef1:e1']",
@@ -388,11 +380,11 @@ fn the_published_schema_is_current_and_has_the_readers_keys() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 6000, rng_seed: RngSeed::Fixed(1239), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { cases: 20_000, rng_seed: RngSeed::Fixed(1239), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
     fn no_reader_panics_on_mangled_input_and_what_is_read_can_be_written(
-        sample in prop::sample::select([&TRIANGLES[..], &[CAMPUS, "topology: {nodes: {a: , s: {kind: bridge}}, links: [{endpoints: ['a:1', 's:1']}]}"]].concat()),
+        sample in prop::sample::select([&TRIANGLES[..], super::typed::WITH_COSTS, super::typed::WITHOUT_COSTS, &[CAMPUS, super::typed::REPETITA, "topology: {nodes: {a: , s: {kind: bridge}}, links: [{endpoints: ['a:1', 's:1']}]}"]].concat()),
         edits in prop::collection::vec((any::<prop::sample::Index>(), 0..8usize, r#"[\[\]{}<>"'\\,:;#&*!/\n\t .0-9eAé😀-]{0,3}|\\ud83d|<!--|/\*"#), 1..5),
         format in prop::option::weighted(0.3, prop::sample::select(<Format as clap::ValueEnum>::value_variants())),
     ) {

@@ -1,4 +1,8 @@
+mod doubts;
 mod formats;
+mod packed;
+mod shapes;
+mod typed;
 
 use std::time::Duration;
 
@@ -27,6 +31,35 @@ pub(super) fn refusal(file: &str, text: &str) -> String {
 
 fn lab(text: &str) -> Lab {
     load("lab.yaml", text).lab
+}
+
+/// The links as sorted texts such as `A-B 2`, or `A-B 2/3` where the way back costs more or less.
+fn network_of(lab: &Lab) -> Vec<String> {
+    let describe = |link: &crate::Link| {
+        let mut ends = link.ends.clone();
+        let mut costs = [link.cost, link.reverse_cost];
+        if ends[0] > ends[1] {
+            ends.reverse();
+            costs.reverse();
+        }
+        let back = if costs[0] == costs[1] {
+            String::new()
+        } else {
+            format!("/{}", costs[1])
+        };
+        format!("{} {}{back}", ends.join("-"), costs[0])
+    };
+    let mut links: Vec<String> = lab.links.iter().map(describe).collect();
+    links.sort();
+    links
+}
+
+fn warnings(loaded: &Loaded) -> String {
+    loaded
+        .warnings
+        .iter()
+        .map(|warning| format!("{warning:#}\n"))
+        .collect()
 }
 
 const CAMPUS: &str = include_str!("../../../../examples/campus.yaml");
@@ -110,7 +143,8 @@ fn every_usual_encoding_gives_the_same_lab() {
 
 #[test]
 fn an_unknown_key_shows_the_file_the_line_its_text_and_the_nearest_key() {
-    let expected = "lab.yaml:3:20: unknown key `dealy`; did you mean `delay`?\n  |\n3 |   - {ends: [B, C], dealy: 5ms}\n  |                    ^";
+    let expected = "lab.yaml:3:20: unknown key `dealy`; did you mean `delay`?\n  |\n3 |   - {ends: [B, C], dealy: 5ms}\n  |                    ^\n\
+        note: the file was taken for a lab file (yaml) because it has a key such as `links`; --format names another format";
     assert_eq!(
         refusal("lab.yaml", "links:\n  - [A, B]\n  - {ends: [B, C], dealy: 5ms}\n"),
         expected
@@ -150,7 +184,8 @@ fn mistakes_are_named_at_their_line_in_the_users_terms() {
         ("links:\n  - [A, B, 1.2345]", 2, "three decimals"),
         ("links:\n  - [A, B, C]", 2, "{ends: [A, B, C]}"),
         ("links:\n  - [A, A]", 2, "to itself"),
-        ("links:\n  - A B", 2, "expected a link"),
+        ("links:\n  - A", 2, "expected a link"),
+        ("links:\n  [core-1, core-2]", 2, "expected a link"),
         ("links:\n  - {ends: [A, B], delay: 5}", 2, "needs a unit"),
         ("routers: [A, B]\nhosts: {A: B}", 2, "both a router and a host"),
         ("hosts: {a: A, b: A}\nlinks: [[a, b]]", 2, "two hosts"),

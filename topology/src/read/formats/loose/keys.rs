@@ -1,0 +1,114 @@
+//! The other words for the keys of a lab file, and what happens to keys that mean nothing here.
+
+use std::collections::HashSet;
+
+use crate::problem::did_you_mean;
+use crate::read::draft::Draft;
+use crate::read::node::Node;
+use crate::read::text::is_number;
+
+pub(in crate::read::formats) const ROUTER_LISTS: &[&str] = &["routers", "nodes", "devices", "vertices"];
+pub(in crate::read::formats) const LINK_LISTS: &[&str] =
+    &["links", "edges", "connections", "cables", "adjacency_list"];
+pub(in crate::read::formats) const NEIGHBOR_KEYS: &[&str] = &[
+    "neighbors",
+    "neighbours",
+    "peers",
+    "adjacent",
+    "connected_to",
+    "connects_to",
+    "connections",
+    "links",
+];
+pub(in crate::read::formats) const FROM_KEYS: &[&str] = &[
+    "from", "source", "src", "a", "u", "node1", "router1", "node_a", "router_a", "left", "start",
+];
+pub(in crate::read::formats) const TO_KEYS: &[&str] = &[
+    "to",
+    "target",
+    "dst",
+    "dest",
+    "destination",
+    "b",
+    "v",
+    "node2",
+    "router2",
+    "node_b",
+    "router_b",
+    "right",
+    "end",
+];
+pub(super) const ENDS_KEYS: &[&str] = &["ends", "endpoints", "between", "nodes", "routers"];
+pub(super) const FAR_END_KEYS: &[&str] = &[
+    "to",
+    "neighbor",
+    "neighbour",
+    "peer",
+    "target",
+    "router",
+    "node",
+    "name",
+    "id",
+];
+
+pub(super) type Entries = Vec<(Node, Node)>;
+
+/// Removes the entry with the first of the keys that the map has, and returns its value.
+pub(super) fn take(entries: &mut Entries, keys: &[&str]) -> Option<Node> {
+    let index = keys
+        .iter()
+        .find_map(|wanted| entries.iter().position(|(key, _)| key.is_one_of(&[wanted])))?;
+    Some(entries.remove(index).1)
+}
+
+/// Gives every key that is one of `others` the spelling `proper`.
+pub(super) fn rename(entries: &mut Entries, others: &[&str], proper: &str) {
+    for (key, _) in entries.iter_mut().filter(|(key, _)| key.is_one_of(others)) {
+        *key = Node::of_text(proper, key.place);
+    }
+}
+
+/// Files in other spellings were written for other tools, and have keys such as `ip` or `description`.
+#[derive(Default)]
+pub(super) struct UnknownKeys {
+    warned_of: HashSet<String>,
+}
+
+impl UnknownKeys {
+    /// Leaves such keys out, with one warning for each. A key that looks like a typing slip stays, to be refused.
+    pub(super) fn remove(
+        &mut self,
+        entries: &mut Entries,
+        known: &[&str],
+        may_hold_costs: bool,
+        draft: &mut Draft,
+    ) {
+        entries.retain(|(key, value)| {
+            let text = key.as_text().unwrap_or_default();
+            let is_slip = || {
+                text.len() > 3
+                    && !did_you_mean(
+                        text,
+                        known.iter().copied().chain(["weight", "metric", "neighbors"]),
+                    )
+                    .is_empty()
+            };
+            if key.is_one_of(known) {
+                return true;
+            }
+            if self.warned_of.contains(text) {
+                return false;
+            }
+            if is_slip() {
+                return true;
+            }
+            self.warned_of.insert(text.into());
+            let mut message = format!("the key `{text}` is left out");
+            if may_hold_costs && value.as_text().is_some_and(is_number) {
+                message += &format!("; if it holds the costs, add --cost-attribute {text}");
+            }
+            draft.warn(key.place, message);
+            false
+        });
+    }
+}
