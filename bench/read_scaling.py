@@ -1,15 +1,65 @@
 #!/usr/bin/env python3
 """How much longer a file of 100,000 links takes to read than one of 10,000, in each format."""
 
+import bz2
+import gzip
+import io
+import itertools
 import json
+import math
 import tempfile
 import time
+import zipfile
 from pathlib import Path
 
 from common import build, call
 
+Link = tuple[str, str, int]
 
-def documents(count: int) -> dict[str, str]:
+
+def matrix(count: int) -> str:
+    """The smallest that holds so many links. A sparse one would grow with the square of its links."""
+    size = math.isqrt(2 * count) + 2
+    linked = set(itertools.islice(itertools.combinations(range(size), 2), count))
+    rows = [["", *(f"r{b}" for b in range(size))]]
+    for a in range(size):
+        rows.append([f"r{a}", *("3" if (min(a, b), max(a, b)) in linked else "0" for b in range(size))])
+    return "".join(",".join(row) + "\n" for row in rows)
+
+
+def repetita(nodes: list[str], links: list[Link]) -> str:
+    text = f"NODES {len(nodes)}\nlabel x y\n" + "".join(f"{node} 0 0\n" for node in nodes)
+    text += f"EDGES {2 * len(links)}\nlabel src dest weight bw delay\n"
+    ends = [(a[1:], b[1:], cost) for a, b, cost in links]
+    return text + "".join(f"e {a} {b} {cost} 1000 5\ne {b} {a} {cost} 1000 5\n" for a, b, cost in ends)
+
+
+def archive(parts: dict[str, str]) -> bytes:
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as writer:
+        for name, text in parts.items():
+            writer.writestr(name, text)
+    return file.getvalue()
+
+
+def xlsx(links: list[Link]) -> bytes:
+    rows = "".join(f"<row>{''.join(f'<c><v>{cell}</v></c>' for cell in link)}</row>" for link in links)
+    return archive(
+        {
+            "xl/workbook.xml": "<workbook><sheet name='Links' id='a'/></workbook>",
+            "xl/_rels/workbook.xml.rels": "<Relationship Id='a' Target='sheet.xml'/>",
+            "xl/sheet.xml": f"<worksheet><sheetData>{rows}</sheetData></worksheet>",
+        }
+    )
+
+
+def ods(links: list[Link]) -> bytes:
+    cells = ("".join(f"<table-cell><p>{cell}</p></table-cell>" for cell in link) for link in links)
+    rows = "".join(f"<table-row>{row}</table-row>" for row in cells)
+    return archive({"content.xml": f"<spreadsheet><table name='Links'>{rows}</table></spreadsheet>"})
+
+
+def documents(count: int) -> dict[str, str | bytes]:
     nodes = [f"r{number}" for number in range(count // 2)]
     links = [
         (a, nodes[(at + step) % len(nodes)], at % 9 + 1) for at, a in enumerate(nodes) for step in (1, 7)
@@ -32,14 +82,28 @@ def documents(count: int) -> dict[str, str]:
         "gml": f"graph [\n{gml_nodes}{gml_edges}]",
         "dot": call("convert", "-", "--to", "dot", stdin=lab)["text"],
         "edge-list": "".join(f"{a} {b} {cost}\n" for a, b, cost in links),
+        "arrows": "".join(f"{a} -> {b} : {cost}\n" for a, b, cost in links),
+        "tuples": repr(links),
+        "from-to": json.dumps({"edges": [{"from": a, "to": b, "weight": cost} for a, b, cost in links]}),
+        "neighbors": json.dumps({"routers": {a: {"neighbors": costs} for a, costs in neighbors.items()}}),
+        "adjacency": "".join(f"{a}: {', '.join(costs)}\n" for a, costs in neighbors.items()),
+        "cabling": "device,port,device,port\n"
+        + "".join(f"{a},eth{at},{b},eth{at}\n" for at, (a, b, _) in enumerate(links)),
+        "matrix": matrix(count),
+        "mermaid": call("convert", "-", "--to", "mermaid", stdin=lab)["text"],
+        "repetita": repetita(nodes, links),
+        "xlsx": xlsx(links),
+        "ods": ods(links),
+        "gzip": gzip.compress(lab.encode()),
+        "bzip2": bz2.compress(lab.encode()),
         "csv": "from,to,cost\n" + "".join(f"{a},{b},{cost}\n" for a, b, cost in links),
     }
 
 
-def best_seconds(text: str, links: int) -> float:
+def best_seconds(content: str | bytes, links: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "lab")
-        file.write_text(text)
+        file.write_bytes(content.encode() if isinstance(content, str) else content)
         times = []
         for _ in range(5):
             began = time.perf_counter()
