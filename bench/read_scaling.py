@@ -7,6 +7,7 @@ import io
 import itertools
 import json
 import math
+import statistics
 import tempfile
 import time
 import zipfile
@@ -100,25 +101,29 @@ def documents(count: int) -> dict[str, str | bytes]:
     }
 
 
-def best_seconds(content: str | bytes, links: int) -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "lab")
-        file.write_bytes(content.encode() if isinstance(content, str) else content)
-        times = []
-        for _ in range(5):
-            began = time.perf_counter()
-            if call("validate", str(file))["links"] != links:
-                raise SystemExit("the file was misread")
-            times.append(time.perf_counter() - began)
-        return min(times)
+def seconds_to_read(file: Path, links: int) -> float:
+    began = time.perf_counter()
+    if call("validate", str(file))["links"] != links:
+        raise SystemExit(f"{file.name} was misread")
+    return time.perf_counter() - began
 
 
 def main() -> None:
     build()
-    small, large = documents(10_000), documents(100_000)
-    for name in small:
-        short, long = best_seconds(small[name], 10_000), best_seconds(large[name], 100_000)
-        print(f"{name:13} {short * 1000:5.0f} ms {long * 1000:6.0f} ms  ratio {long / short:.1f}")
+    sizes = [10_000, 100_000]
+    contents = {links: documents(links) for links in sizes}
+    for name in contents[sizes[0]]:
+        times: dict[int, list[float]] = {links: [] for links in sizes}
+        with tempfile.TemporaryDirectory() as folder:
+            for links in sizes:
+                content = contents[links][name]
+                Path(folder, str(links)).write_bytes(content.encode() if isinstance(content, str) else content)
+            # The two sizes take turns, so that a busy spell of the machine slows both.
+            for _ in range(7):
+                for links in sizes:
+                    times[links].append(seconds_to_read(Path(folder, str(links)), links))
+        short, long = (statistics.median(times[links]) for links in sizes)
+        print(f"{name:13} {short * 1000:5.0f} ms {long * 1000:6.0f} ms  ratio {long / short:.1f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -35,17 +35,20 @@ pub(crate) fn deliver(text: &str, out: Option<&Path>, globals: &Globals) -> Verd
 pub(crate) fn validate(source: &Source, globals: &Globals) -> Verdict {
     let loaded = source.read()?;
     let lab = &loaded.lab;
-    let obstacle = lab
-        .validate()
-        .err()
-        .map(|cause| format!("it cannot run as it is written: {cause}"));
+    let (network, obstacle) = match lab.validate() {
+        Ok(network) => (network, None),
+        Err(cause) => (
+            Network::new(lab),
+            Some(format!("it cannot run as it is written: {cause}")),
+        ),
+    };
     if let Some(warning) = &obstacle {
         print::warning(warning);
     }
     let routers = lab.routers.len();
     let hosts = lab.hosts.len();
     let steps = lab.steps.len();
-    let links = Network::new(lab).links_between_routers().count();
+    let links = network.links_between_routers().count();
     if globals.json {
         let warnings: Vec<String> = loaded
             .warnings

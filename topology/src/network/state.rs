@@ -1,6 +1,6 @@
 //! [`Network`] and its queries.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use ipnet::Ipv4Net;
 use serde::{Deserialize, Serialize};
@@ -20,13 +20,19 @@ use crate::units::{Cost, Probability};
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Network {
     nodes: Vec<Node>,
-    ids: BTreeMap<String, NodeId>,
+    #[serde(serialize_with = "in_order")]
+    ids: HashMap<String, NodeId>,
     links: BTreeMap<LinkId, Wire>,
     last_link: u32,
     #[serde(default, rename = "rules")]
     limits: Limits,
     #[serde(default, skip_serializing_if = "Prefixes::is_empty")]
     prefixes: Prefixes,
+}
+
+/// The same network is always stored as the same bytes.
+fn in_order<S: serde::Serializer>(ids: &HashMap<String, NodeId>, to: S) -> Result<S::Ok, S::Error> {
+    ids.iter().collect::<BTreeMap<_, _>>().serialize(to)
 }
 
 impl Network {

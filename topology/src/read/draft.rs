@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use ipnet::Ipv4Net;
+use petgraph::unionfind::UnionFind;
 
 use super::name::{Name, Spellings};
 use super::options::Options;
@@ -318,12 +319,7 @@ impl Draft {
                 ));
             }
         }
-        let parts = network
-            .components(|_| true)
-            .into_iter()
-            .flatten()
-            .collect::<HashSet<_>>()
-            .len();
+        let parts = count_parts(&network);
         if parts > 1 {
             self.warnings.add(Problem::general(format!(
                 "the network starts in {parts} parts that cannot reach each other"
@@ -331,6 +327,18 @@ impl Draft {
         }
         Ok((lab, self.warnings))
     }
+}
+
+/// The groups of routers that working links join.
+fn count_parts(network: &Network) -> usize {
+    let mut parts = UnionFind::new(network.ids().len());
+    let mut count = network.routers().count();
+    for (_, wire) in network.links_between_routers() {
+        if network.works(wire) && parts.union(wire.ends[0].index(), wire.ends[1].index()) {
+            count -= 1;
+        }
+    }
+    count
 }
 
 /// Names that look like a slip. A file that lists its routers has said that each is one of its own.
