@@ -7,7 +7,7 @@ use super::draft::Draft;
 use super::name::Name;
 use super::node::{Node, same_word};
 use super::position;
-use super::text::is_number;
+use super::text::{is_number, without_cost_word};
 use crate::bandwidth::Bandwidth;
 use crate::lab::{MAX_LINKS, MAX_NODES};
 use crate::problem::{Place, Problem, did_you_mean};
@@ -15,7 +15,24 @@ use crate::units::{Cost, Impairment, Probability, ValueError, read_duration};
 
 /// The key under which the attribute of `--cost-attribute` is kept.
 const CHOSEN: &str = "";
-const COST_KEYS: [&str; 3] = ["cost", "weight", "metric"];
+/// The key under which the name of an attribute is kept that is not read, though it may hold the cost.
+const UNUSED_NUMBER: &str = "unused number";
+pub(super) const COST_KEYS: [&str; 3] = ["cost", "weight", "metric"];
+/// Attributes in which people often put a cost, though their format means something else by them.
+const LIKELY_COST_KEYS: &[&str] = &[
+    "label",
+    "xlabel",
+    "headlabel",
+    "taillabel",
+    "value",
+    "distance",
+    "dist",
+    "length",
+    "len",
+    "w",
+];
+/// Maps in which some tools nest the attributes of a node or edge.
+const NESTING_KEYS: &[&str] = &["properties", "attributes", "attrs", "data", "metadata"];
 const KEYS: [&str; 23] = [
     "bandwidth",
     "cost",
@@ -118,10 +135,13 @@ pub(super) struct Graph<'a> {
     pub(super) declares_nodes: bool,
     /// An edge's `bandwidth` is kept, and gives it a cost if it has none.
     pub(super) reads_bandwidth: bool,
+    /// Any number on an edge may be its cost, since the format has no attributes for drawing.
+    pub(super) has_free_attributes: bool,
     nodes: Vec<(Name, Attributes)>,
     numbers: HashMap<String, usize>,
     edges: Vec<Edge>,
-    numeric_label: Option<Place>,
+    /// The name of the first attribute of an edge that is not read, though it may hold the cost.
+    unused_number: Option<Name>,
 }
 
 impl<'a> Graph<'a> {
@@ -133,10 +153,11 @@ impl<'a> Graph<'a> {
             uses_labels: false,
             declares_nodes: false,
             reads_bandwidth: false,
+            has_free_attributes: false,
             nodes,
             numbers,
             edges,
-            numeric_label: None,
+            unused_number: None,
         }
     }
 
@@ -148,40 +169,53 @@ impl<'a> Graph<'a> {
     pub(super) fn set(&self, attributes: &mut Attributes, key: &str, value: &str, place: Place) -> bool {
         let is_chosen = self.cost_attribute.is_some_and(|chosen| same_word(chosen, key));
         if is_chosen {
-            attributes.set_chosen_cost(value, place);
+            attributes.set_chosen_cost(without_cost_word(value.trim()), place);
         }
         let known = KEYS.into_iter().find(|known| same_word(known, key));
         if let Some(known) = known {
             attributes.set(known, value, place);
         }
+        let is_unused = matches!(known, None | Some("label"));
+        if is_unused && attributes.get(UNUSED_NUMBER).is_none() && self.may_be_cost(key, value) {
+            attributes.set(UNUSED_NUMBER, key, place);
+        }
         is_chosen || known.is_some()
     }
 
-    /// Those of a map's values that mean anything.
-    pub(super) fn attributes_of(&self, map: &Node) -> Attributes {
-        let mut attributes = Attributes::default();
-        for (key, value) in map
-            .map("")
+    fn may_be_cost(&self, key: &str, value: &str) -> bool {
+        if without_cost_word(value.trim()).parse::<f64>().is_err() {
+            return false;
+        }
+        let key = key.to_lowercase();
+        self.has_free_attributes
+            || LIKELY_COST_KEYS.contains(&key.as_str())
+            || COST_KEYS.iter().any(|word| key.contains(word))
+    }
+
+    /// Those of a map's values that mean anything. `identifying_keys` say which node or edge it is.
+    pub(super) fn attributes_of(&self, map: &Node, identifying_keys: &[&[&str]]) -> Attributes {
+        let nested = map.get_any(NESTING_KEYS).and_then(|nested| nested.map("").ok());
+        let entries = nested
             .unwrap_or_default()
             .iter()
-            .filter(|(_, value)| !value.is_null())
-        {
+            .chain(map.map("").unwrap_or_default());
+        let mut attributes = Attributes::default();
+        for (key, value) in entries.filter(|(_, value)| !value.is_null()) {
+            let key_text = key.as_text().unwrap_or_default();
+            let is_chosen = self
+                .cost_attribute
+                .is_some_and(|chosen| same_word(chosen, key_text));
+            if !is_chosen && identifying_keys.iter().any(|keys| key.is_one_of(keys)) {
+                continue;
+            }
             // NetworkX keeps a position as a list.
             let listed = || {
-                value
-                    .list("")
-                    .unwrap_or_default()
-                    .iter()
-                    .filter_map(Node::as_text)
-                    .collect::<Vec<_>>()
-                    .join(",")
+                let items = value.list("").unwrap_or_default();
+                let parts: Vec<&str> = items.iter().filter_map(Node::as_text).collect();
+                parts.join(",")
             };
-            self.set(
-                &mut attributes,
-                key.as_text().unwrap_or_default(),
-                &value.as_text().map_or_else(listed, String::from),
-                value.place,
-            );
+            let text = value.as_text().map_or_else(listed, String::from);
+            self.set(&mut attributes, key_text, &text, value.place);
         }
         attributes
     }
@@ -300,10 +334,9 @@ impl<'a> Graph<'a> {
             None => COST_KEYS.iter().find_map(|key| attributes.get(key)),
         };
         let bandwidth = self.bandwidth(attributes, cost.is_some())?;
-        let label = attributes
-            .get("label")
-            .filter(|label| label.text.parse::<f64>().is_ok());
-        self.numeric_label = self.numeric_label.or(label.map(|label| label.place));
+        if self.unused_number.is_none() {
+            self.unused_number = attributes.get(UNUSED_NUMBER).cloned();
+        }
         let reverse_cost = attributes
             .get("reverse_cost")
             .filter(|_| self.cost_attribute.is_none());
@@ -402,7 +435,7 @@ impl<'a> Graph<'a> {
             .iter()
             .filter(|link| link.cost.is_none() && link.bandwidth.is_none())
             .collect();
-        match (without.first(), self.cost_attribute, self.numeric_label) {
+        match (without.first(), self.cost_attribute, self.unused_number.take()) {
             (None, ..) => {}
             (Some(first), ..) if without.len() < links.len() => {
                 self.draft.warn(
@@ -414,10 +447,14 @@ impl<'a> Graph<'a> {
                 );
             }
             (_, Some(key), _) => return Err(Problem::general(format!("no link has the attribute `{key}`"))),
-            (_, None, Some(place)) => self.draft.warn(
-                place,
-                "every link gets cost 1; if the labels are costs, add --cost-attribute label",
-            ),
+            (_, None, Some(Name { text: key, place })) => {
+                let condition = match key.as_str() {
+                    "label" => "the labels are costs".into(),
+                    _ => format!("`{key}` holds the costs"),
+                };
+                let message = format!("every link gets cost 1; if {condition}, add --cost-attribute {key}");
+                self.draft.warn(place, message);
+            }
             (_, None, None) => {}
         }
         Ok(())

@@ -78,3 +78,21 @@ pub(super) fn tidy(text: &str) -> Cow<'_, str> {
     }
     tidied.into()
 }
+
+/// Turns JSON Lines, which has an object on each line, into a YAML list with the same lines.
+pub(super) fn lines_to_list(text: &str) -> Option<String> {
+    let filled = || text.lines().map(str::trim_end).filter(|line| !line.is_empty());
+    let is_object = |line: &str| line.starts_with('{') && line.ends_with('}');
+    if !filled().all(is_object) || filled().count() < 2 {
+        return None;
+    }
+    let mut list = String::new();
+    for line in text.lines() {
+        if !line.trim_end().is_empty() {
+            list += "- ";
+        }
+        list += line;
+        list.push('\n');
+    }
+    Some(list)
+}

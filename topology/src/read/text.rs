@@ -1,6 +1,7 @@
 //! Small tools for text that is read line by line.
 
 use super::input::typography::split_quoted;
+use super::node::same_word;
 use crate::problem::Place;
 
 /// Each line, trimmed, with its place.
@@ -10,7 +11,7 @@ pub(super) fn lines(text: &str) -> impl Iterator<Item = (Place, &str)> {
         .map(|line| (place_of(line, text), line))
 }
 
-/// The lines that hold something, without comments and without the bullets of a list.
+/// The lines that hold something, without comments and without the bullets or numbers of a list.
 pub(super) fn content_lines(text: &str) -> impl Iterator<Item = &str> {
     let is_comment = |line: &str| line.starts_with(['#', '%']) || line.starts_with("//");
     let content = text
@@ -23,8 +24,21 @@ pub(super) fn content_lines(text: &str) -> impl Iterator<Item = &str> {
             .map_or(line, |(before, _)| before.trim_end());
         line.strip_prefix("* ")
             .or(line.strip_prefix("• "))
+            .or_else(|| after_item_number(line))
             .unwrap_or(line)
     })
+}
+
+/// What follows the `1.` or `1)` of a numbered list. A row of a matrix, such as `1. 0. inf`, is no such item.
+fn after_item_number(line: &str) -> Option<&str> {
+    let after_digits = line.trim_start_matches(|character: char| character.is_ascii_digit());
+    let item = after_digits
+        .strip_prefix(['.', ')'])?
+        .strip_prefix(' ')?
+        .trim_start();
+    let first_word = item.split_whitespace().next()?;
+    let is_name = first_word.starts_with(char::is_alphabetic) && first_word.parse::<f64>().is_err();
+    (after_digits.len() < line.len() && is_name).then_some(item)
 }
 
 /// Where a slice of `text` begins in it.
@@ -63,6 +77,20 @@ pub(super) fn is_number(text: &str) -> bool {
     let text = super::input::typography::plain_name(text.trim());
     text.contains(|character: char| character.is_ascii_digit())
         && text.replace(',', ".").parse::<f64>().is_ok()
+}
+
+pub(super) fn is_cost_word(word: &str) -> bool {
+    ["cost", "weight", "metric"]
+        .iter()
+        .any(|known| same_word(known, word))
+}
+
+/// `cost=2`, `weight: 2` and `cost 2` are `2`.
+pub(super) fn without_cost_word(text: &str) -> &str {
+    match text.split_once(['=', ':', ' ']) {
+        Some((word, cost)) if is_cost_word(word) => cost.trim_start_matches(['=', ':', ' ']),
+        _ => text,
+    }
 }
 
 /// The parts of a line between commas and semicolons that stand outside quotes and brackets.

@@ -93,7 +93,7 @@ pub(super) fn check_text(text: &str) -> Result<(), Problem> {
     {
         refuse(
             "a netlab topology",
-            "to run only its routers and links, copy `nodes` and `links` into a file of their own",
+            "to run only its routers and links, write each link as a line `r1 r2` of a text file",
         )
     } else if has_line(&["socs.network.router"]) {
         refuse(

@@ -17,7 +17,7 @@ use crate::read::input::Input;
 use crate::read::node::Node;
 use crate::read::options::{Format, Options};
 use crate::read::text::content_lines;
-use crate::read::tree;
+use crate::read::{json, tree};
 
 /// The format that a file was read as.
 pub(in crate::read) struct TakenFor {
@@ -100,7 +100,7 @@ impl Reader<'_> {
         let has_variables = text.contains('$') && matches!(options.format, None | Some(Format::Containerlab));
         if has_variables && content_lines(text).any(|line| line.replace('"', "").starts_with("topology:")) {
             *text = variables::expand(text)?;
-        } else if let Some(yaml) = python::to_yaml(text) {
+        } else if let Some(yaml) = json::lines_to_list(text).or_else(|| python::to_yaml(text)) {
             *text = yaml;
         }
         let root = tree::parse(text)?;
@@ -198,6 +198,11 @@ impl Reader<'_> {
                 let doubt = "each line is taken for two routers and a cost; if it is a router and its neighbours, add --format adjacency-list";
                 self.draft.warnings.add(Problem::general(doubt));
             }
+        }
+        if options.format.is_none()
+            && let Some(doubt) = table::links::doubt_about_joined_names(&rows)
+        {
+            self.draft.warnings.add(doubt);
         }
         self.read_graph(|graph| table::links::read(rows, options, graph))
     }

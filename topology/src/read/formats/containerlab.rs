@@ -6,6 +6,7 @@ use petgraph::unionfind::UnionFind;
 
 use crate::problem::{Problem, did_you_mean};
 use crate::read::draft::Draft;
+use crate::read::graph::COST_KEYS;
 use crate::read::name::Name;
 use crate::read::node::Node;
 use crate::units::Cost;
@@ -35,6 +36,27 @@ fn node_of(endpoint: &Node) -> Result<Name, Problem> {
         text.split(':').next().unwrap_or(text).trim(),
         endpoint.place,
     ))
+}
+
+/// containerlab has no costs, so people keep them among a link's `vars` or `labels`.
+fn cost_of(link: &Node, draft: &mut Draft) -> Cost {
+    let is_cost = |key: &Node| {
+        let key = key.as_text().unwrap_or_default().to_lowercase();
+        COST_KEYS.iter().any(|word| key.ends_with(word))
+    };
+    let maps = ["vars", "labels"]
+        .into_iter()
+        .filter_map(|key| link.get(key)?.map("").ok());
+    let Some((_, value)) = maps.flatten().find(|(key, _)| is_cost(key)) else {
+        return Cost::ONE;
+    };
+    let cost = value
+        .text("a cost")
+        .and_then(|text| draft.nearest_cost(text, value.place));
+    cost.unwrap_or_else(|problem| {
+        draft.warn(value.place, format!("this link gets cost 1: {}", problem.message));
+        Cost::ONE
+    })
 }
 
 pub(super) fn read(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
@@ -94,7 +116,8 @@ pub(super) fn read(root: &Node, draft: &mut Draft) -> Result<(), Problem> {
                 (Some(bridge), None) => attached.push((*bridge, b.clone())),
                 (None, Some(bridge)) => attached.push((*bridge, a.clone())),
                 (None, None) => {
-                    draft.add_link(ends, Cost::ONE)?;
+                    let cost = cost_of(link, draft);
+                    draft.add_link(ends, cost)?;
                 }
             },
             [] | [_] => draft.warn(

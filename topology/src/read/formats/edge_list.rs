@@ -6,7 +6,7 @@ use super::link_text::{self, LinkText, split_at_arrows};
 use crate::problem::Problem;
 use crate::read::graph::{Attributes, Direction, Graph};
 use crate::read::name::Name;
-use crate::read::text::{content_lines, is_number, items, place_of, unquoted, words};
+use crate::read::text::{content_lines, is_number, items, place_of, unquoted, without_cost_word, words};
 use crate::read::tree::{self, MAX_VALUES, too_many};
 
 /// Whether a line begins a list of the form `A-B:3, …` or `A-B, …`.
@@ -55,6 +55,11 @@ fn has_arrow(line: &str) -> bool {
     has_head || ((is_spaced || is_one_word) && !is_row && (are_others_links || first_item.contains(" --")))
 }
 
+/// Whether a line is like `A to B, cost 3`.
+fn is_joined_by_to(line: &str) -> bool {
+    words(line).nth(1) == Some("to") && words(line).nth(2).is_some()
+}
+
 /// Whether the first lines of a file join their names with arrows, lines or hyphens.
 pub(super) fn has_joined_names(lines: &[&str]) -> bool {
     let most = |test: &dyn Fn(&str) -> bool| lines.iter().filter(|line| test(line)).count() * 2 > lines.len();
@@ -69,15 +74,13 @@ pub(super) fn has_joined_names(lines: &[&str]) -> bool {
     let is_labels =
         |line: &str| line.starts_with([',', ';']) || (has_row_of_numbers && !line.contains([':', '=']));
     first_link.is_some_and(|line| is_hyphenated(line) && !is_labels(line))
-        || most(&|line| has_arrow(line) || is_hyphenated_with_cost(line))
+        || most(&|line| has_arrow(line) || is_hyphenated_with_cost(line) || is_joined_by_to(line))
 }
 
 /// Whether a line is like `A -> B, C`, as in an adjacency list.
 pub(super) fn lists_neighbors(line: &str) -> bool {
     let is_name = |item: &str| {
-        split_at_arrows(item).len() == 1
-            && !is_number(link_text::without_cost_word(item))
-            && !is_hyphenated(item)
+        split_at_arrows(item).len() == 1 && !is_number(without_cost_word(item)) && !is_hyphenated(item)
     };
     has_arrow(line) && items(line).skip(1).any(is_name)
 }
@@ -86,7 +89,7 @@ pub(super) fn lists_neighbors(line: &str) -> bool {
 fn links_of(line: &str) -> Result<Vec<LinkText<'_>>, (&str, link_text::LinkTextError)> {
     let mut links: Vec<LinkText> = Vec::new();
     for item in items(line) {
-        let number = link_text::without_cost_word(item);
+        let number = without_cost_word(item);
         match links.last_mut() {
             Some(last) if last.cost.is_none() && is_number(number) => last.cost = Some(number),
             _ => links.push(link_text::parse(item, &|_| false).map_err(|cause| (item, cause))?),
@@ -170,6 +173,7 @@ pub(super) fn is_columns(lines: &[&str]) -> bool {
 
 /// Reads lines of NetworkX's form, among which there may be plain ones.
 pub(super) fn read_with_data(text: &str, graph: &mut Graph) -> Result<(), Problem> {
+    graph.has_free_attributes = true;
     let name = |part: &str| Name::new(unquoted(part), place_of(part, text));
     for line in content_lines(text) {
         let Some((a, b, data)) = split_data(line) else {

@@ -66,9 +66,9 @@ fn all<'n>(list: &'n Node, wanted: &'n str) -> impl Iterator<Item = &'n Node> {
 fn attributes(graph: &Graph, element: &Node) -> Attributes {
     let mut attributes = element
         .get("graphics")
-        .map(|graphics| graph.attributes_of(graphics))
+        .map(|graphics| graph.attributes_of(graphics, &[]))
         .unwrap_or_default();
-    attributes.merge(&graph.attributes_of(element));
+    attributes.merge(&graph.attributes_of(element, &[]));
     attributes
 }
 

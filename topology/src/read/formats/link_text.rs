@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-use crate::read::node::same_word;
-use crate::read::text::{is_number, items, outside_quotes, unquoted, words};
+use crate::read::text::{is_cost_word, is_number, items, outside_quotes, unquoted, without_cost_word, words};
 
 const DASHES: [char; 3] = ['-', '–', '—'];
 const LEFT_HEADS: [char; 3] = ['<', '←', '⟵'];
@@ -59,20 +58,6 @@ pub(super) struct LinkText<'t> {
     pub(super) cost: Option<&'t str>,
     /// It names the interfaces at its ends, so it is one particular cable.
     pub(super) interfaces: Option<[&'t str; 2]>,
-}
-
-pub(super) fn is_cost_word(word: &str) -> bool {
-    ["cost", "weight", "metric"]
-        .iter()
-        .any(|known| same_word(known, word))
-}
-
-/// `cost=2`, `weight: 2` and `cost 2` are `2`.
-pub(super) fn without_cost_word(text: &str) -> &str {
-    match text.split_once(['=', ':', ' ']) {
-        Some((word, cost)) if is_cost_word(word) => cost.trim_start_matches(['=', ':', ' ']),
-        _ => text,
-    }
 }
 
 /// As in `eth1`, `Gi0/1`, `ge-0/0/0` or `1/1`.

@@ -2,14 +2,13 @@
 
 use std::collections::HashSet;
 
-use super::link_text::without_cost_word;
 use crate::lab::MAX_LINKS;
 use crate::problem::{Place, Problem};
 use crate::read::draft::within;
 use crate::read::graph::{Attributes, Direction, Graph};
 use crate::read::input::typography::split_quoted;
 use crate::read::name::Name;
-use crate::read::text::{is_number, outside_quotes, place_of, unquoted};
+use crate::read::text::{is_number, outside_quotes, place_of, unquoted, without_cost_word};
 
 /// Statements that only style or group the drawing.
 const DECORATIONS: [&str; 9] = [

@@ -6,6 +6,9 @@ use crate::read::graph::{Direction, Graph};
 use crate::read::name::Name;
 use crate::read::node::{Node, Value};
 
+/// The keys that say which edge it is.
+const EDGE_KEYS: &[&[&str]] = &[FROM_KEYS, TO_KEYS, &["id", "key"]];
+
 /// NetworkX writes a node such as `(0, 1)` as a list.
 fn id(node: &Node) -> Result<Name, Problem> {
     let Value::List(parts) = &node.value else {
@@ -26,38 +29,13 @@ fn end(edge: &Node, key: &str, other_keys: &[&str]) -> Result<Name, Problem> {
         .map_or_else(|| edge.require(key), Ok)?)
 }
 
-/// Warns if no link has a cost, and the first has a number under some other key.
-fn warn_of_unused_number(edges: &[Node], graph: &mut Graph) {
-    let is_known = |key: &Node| {
-        key.is_one_of(FROM_KEYS) || key.is_one_of(TO_KEYS) || key.is_one_of(&["id", "key", "label"])
-    };
-    let has_costs = graph.cost_attribute().is_some()
-        || edges
-            .iter()
-            .any(|edge| edge.get_any(&["cost", "weight", "metric", "bandwidth"]).is_some());
-    let entries = edges
-        .first()
-        .and_then(|edge| edge.map("").ok())
-        .unwrap_or_default();
-    if !has_costs
-        && let Some((key, _)) = entries
-            .iter()
-            .find(|(key, value)| !is_known(key) && value.number::<f64>("").is_ok())
-    {
-        let text = key.as_text().unwrap_or_default();
-        graph.draft.warn(
-            key.place,
-            format!("every link gets cost 1; if `{text}` holds the costs, add --cost-attribute {text}"),
-        );
-    }
-}
-
 pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
     let nodes = root
         .get("nodes")
         .map_or(Ok(&[][..]), |nodes| nodes.list("a list of nodes"))?;
     graph.uses_labels = true;
     graph.reads_bandwidth = true;
+    graph.has_free_attributes = true;
     graph.declares_nodes = !nodes.is_empty();
     if !root.has("edges") && !root.has("adjacency") && !root.has("links") {
         return Err(root.problem("`links` is missing here"));
@@ -66,7 +44,6 @@ pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
         .get("links")
         .or(root.get("edges"))
         .map_or(Ok(&[][..]), |edges| edges.list("a list of links"))?;
-    warn_of_unused_number(edges, graph);
     // Without ids, links give a node's place in the list, or its name.
     let by_place = edges
         .iter()
@@ -74,7 +51,7 @@ pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
         .all(|end| end.number::<usize>("").is_ok());
     let mut ids = Vec::new();
     for (index, node) in nodes.iter().enumerate() {
-        let mut attributes = graph.attributes_of(node);
+        let mut attributes = graph.attributes_of(node, &[]);
         let id = match (node.get("id"), node.get("name")) {
             _ if node.as_text().is_some() => id(node)?,
             (Some(given), _) => id(given)?,
@@ -112,7 +89,7 @@ pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
         for (from, row) in ids.iter().zip(rows) {
             for edge in row.list("a list of neighbours")? {
                 let ends = [&Name::new(&from.text, edge.place), &id(edge.require("id")?)?];
-                graph.edge(ends, direction, &graph.attributes_of(edge))?;
+                graph.edge(ends, direction, &graph.attributes_of(edge, EDGE_KEYS))?;
             }
         }
     }
@@ -125,7 +102,7 @@ pub(super) fn read(root: &Node, graph: &mut Graph) -> Result<(), Problem> {
         graph.edge(
             [&end(edge, "source", FROM_KEYS)?, &end(edge, "target", TO_KEYS)?],
             direction,
-            &graph.attributes_of(edge),
+            &graph.attributes_of(edge, EDGE_KEYS),
         )?;
     }
     Ok(())

@@ -1,4 +1,4 @@
-//! Takes a file out of the Markdown fence that it was pasted with.
+//! Takes a file out of the Markdown that it was pasted with.
 
 use crate::problem::Problem;
 
@@ -58,4 +58,27 @@ pub(super) fn first_block(text: &str) -> Option<FencedBlock> {
         }
     }
     chosen
+}
+
+/// Takes the marks for bold type out of list items such as `- **A ↔ B**: 2`, which no other format has.
+pub(super) fn without_bold_marks(text: String) -> String {
+    let is_item_in_bold = |line: &str| {
+        let item = line
+            .trim_start_matches(|character: char| character.is_ascii_digit() || "-.) ".contains(character));
+        let item = item.strip_prefix("* ").unwrap_or(item);
+        item.starts_with("**") && item[2..].starts_with(char::is_alphanumeric) && item[2..].contains("**")
+    };
+    if !text.contains("**") || !text.lines().any(is_item_in_bold) {
+        return text;
+    }
+    let mut plain = String::new();
+    for line in text.lines() {
+        if is_item_in_bold(line) {
+            plain += line.replace("**", "").trim_start_matches("- ");
+        } else {
+            plain += line;
+        }
+        plain.push('\n');
+    }
+    plain
 }

@@ -74,7 +74,8 @@ impl Input {
             self.warnings.extend(block.warning);
         }
         if !is_xml(&self.text) {
-            self.text = typography::plain_text(std::mem::take(&mut self.text));
+            let text = markdown::without_bold_marks(std::mem::take(&mut self.text));
+            self.text = typography::plain_text(text);
         }
         if let Some(mut warning) = guessed_encoding {
             warning.place = self.text.find(|character: char| !character.is_ascii());

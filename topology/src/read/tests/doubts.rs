@@ -84,6 +84,54 @@ fn each_doubt_is_named_with_the_flag_that_settles_it() {
             &["A-B 4"],
         ),
         (
+            "graph { A -- B [label=\"cost=4\"] }",
+            "--cost-attribute label",
+            &costs_from("label"),
+            &["A-B 4"],
+        ),
+        (
+            "graph { A -- B [penwidth=2, xlabel=4] }",
+            "--cost-attribute xlabel",
+            &costs_from("xlabel"),
+            &["A-B 4"],
+        ),
+        (
+            "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 value 4 ] ]",
+            "--cost-attribute value",
+            &costs_from("value"),
+            &["1-2 4"],
+        ),
+        (
+            "A B {'km': 4}",
+            "--cost-attribute km",
+            &costs_from("km"),
+            &["A-B 4"],
+        ),
+        (
+            "0 1 16\n1 0 7\n16 7 0",
+            "--no-link 16",
+            &Options {
+                no_link: Some("16".into()),
+                ..options()
+            },
+            &["1-2 1", "2-3 7"],
+        ),
+        (
+            "0 1 500\n1 0 7\n500 7 0",
+            "--no-link 500",
+            &Options {
+                no_link: Some("500".into()),
+                ..options()
+            },
+            &["1-2 1", "2-3 7"],
+        ),
+        (
+            "AB 2\nBC 2",
+            "if `AB` is a link",
+            &as_format(Format::EdgeList),
+            &["2-AB 1", "2-BC 1"],
+        ),
+        (
             "sites: [A, B]\nwires: [C, D]",
             "--format topo",
             &as_format(Format::Topo),

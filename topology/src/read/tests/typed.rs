@@ -25,6 +25,17 @@ pub(super) const WITH_COSTS: &[&str] = &[
     r#"{"A-B": 2, "B-C": 3, "C-D": 1, "A-D": 7}"#,
     r#"[{"from": "A", "to": "B", "cost": 2}, {"from": "B", "to": "C", "cost": 3}, {"from": "C", "to": "D"}, {"from": "A", "to": "D", "cost": 7}]"#,
     "- A-B 2\n- B-C 3\n- C-D 1\n- A-D 7",
+    r#"{"nodes": [{"id": "A"}, {"id": "B"}, {"id": "C"}, {"id": "D"}], "links": [
+        {"source": "A", "target": "B", "properties": {"cost": 2}}, {"source": "B", "target": "C", "properties": {"cost": 3}},
+        {"source": "C", "target": "D", "properties": {"cost": 1}}, {"source": "A", "target": "D", "properties": {"cost": 7}}]}"#,
+    r#"{"elements": {"nodes": [{"data": {"id": "A"}}, {"data": {"id": "B"}}, {"data": {"id": "C"}}, {"data": {"id": "D"}}], "edges": [
+        {"data": {"source": "A", "target": "B", "weight": 2}}, {"data": {"source": "B", "target": "C", "weight": 3}},
+        {"data": {"source": "C", "target": "D", "weight": 1}}, {"data": {"source": "A", "target": "D", "weight": 7}}]}}"#,
+    r#"{"from": "A", "to": "B", "cost": 2}
+{"from": "B", "to": "C", "cost": 3}
+{"from": "C", "to": "D", "cost": 1}
+{"from": "A", "to": "D", "cost": 7}"#,
+    "topology:\n  nodes: {A: , B: , C: , D: }\n  links:\n  - {endpoints: ['A:e1', 'B:e1'], vars: {cost: 2}}\n  - {endpoints: ['B:e2', 'C:e1'], labels: {ospf_cost: 3}}\n  - {endpoints: ['C:e2', 'D:e1']}\n  - {endpoints: ['A:e2', 'D:e2'], vars: {metric: 7}}",
     // Python
     "edges = [\n    ('A', 'B', 2),  # (first)\n    ('B', 'C', 3),\n    ('C', 'D', 1),\n    ('A', 'D', 7),\n]",
     "nodes=['A','B','C','D']\nedges=[('A','B',{'weight':2}),('B','C',{'weight':3}),('C','D'),('A','D',7)]",
@@ -33,6 +44,9 @@ pub(super) const WITH_COSTS: &[&str] = &[
     "labels = ['A', 'B', 'C', 'D']\nmatrix = np.array([[0, 2, float('inf'), 7],\n [2, 0, 3, None], [0, 3, 0, 1], [7, math.inf, 1, 0]])",
     "(A, B, 2)\n(B, C, 3), (C, D, 1)\n(A, D): 7",
     // Lines
+    "- **A ↔ B**: cost 2\n- **B ↔ C**: cost 3\n- **C ↔ D**: cost 1\n- **A ↔ D**: cost 7",
+    "1. A to B, cost 2\n2. B to C, cost 3\n3. C to D, cost 1\n4. A to D, cost 7",
+    "1) A B 2\n2) B C 3\n3) C D 1\n4) A D 7",
     "A -- B 2\nB <-> C (3)\nC → D, 1\nD <- A = 7",
     "Links:\nA - B: 2\nB - C cost 3\nC - D [weight=1]\nA --7-- D",
     "A-B 2\nB-C 3\nC-D 1\nA-D 7",

@@ -7,7 +7,7 @@ use crate::read::formats::{edge_list, mermaid, python, repetita};
 use crate::read::lexer::{Lexer, Token};
 use crate::read::node::same_word;
 use crate::read::options::Format;
-use crate::read::text::{content_lines, is_number, items, words};
+use crate::read::text::{content_lines, is_number, items, without_cost_word, words};
 
 /// Lines that are looked at.
 const SAMPLE: usize = 50;
@@ -113,7 +113,7 @@ fn is_neighbors(lines: &[&str], text: &str, extension: &str) -> bool {
         return false;
     };
     let is_entry = |(router, listed): &(&str, &str)| {
-        let is_link = is_number(listed) && !is_number(router);
+        let is_link = is_number(without_cost_word(listed.trim())) && !is_number(router);
         !is_link
             && !router.contains([',', ';', '\t'])
             && !router.starts_with("- ")

@@ -9,7 +9,7 @@ use crate::read::formats::lab_file::LAB_KEYS;
 use crate::read::node::{Node, Value};
 use crate::read::options::Options;
 
-const WRAPPERS: &[&str] = &["topology", "network", "graph", "lab", "net"];
+const WRAPPERS: &[&str] = &["topology", "network", "graph", "lab", "net", "elements"];
 /// Words about a lab that change nothing in it.
 const REMARKS: &[&str] = &["description", "comment", "title", "author", "notes"];
 
@@ -30,7 +30,10 @@ pub(in crate::read::formats) fn unwrap(mut root: Node) -> Node {
         .iter()
         .position(|(key, value)| key.is_one_of(WRAPPERS) && holds_network(value))
     {
-        if let Value::Map(inner) = entries.remove(index).1.value {
+        if let Value::Map(mut inner) = entries.remove(index).1.value {
+            for (_, list) in &mut inner {
+                lift_data(list);
+            }
             entries.extend(inner);
         }
     } else if let [(key, value)] = &entries[..]
@@ -42,6 +45,24 @@ pub(in crate::read::formats) fn unwrap(mut root: Node) -> Node {
         return entries.remove(0).1;
     }
     root
+}
+
+/// Cytoscape keeps the id of each node, and the ends of each edge, under the key `data`.
+fn lift_data(list: &mut Node) {
+    let Value::List(items) = &mut list.value else {
+        return;
+    };
+    for item in items {
+        let holds_item = |data: &Node| data.has("id") || data.has("source");
+        if !holds_item(item)
+            && let Value::Map(entries) = &mut item.value
+            && let Some(index) = entries
+                .iter()
+                .position(|(key, data)| key.is_one_of(&["data"]) && holds_item(data))
+        {
+            *item = entries.remove(index).1;
+        }
+    }
 }
 
 /// `linsk: [[A, B]]` should get its hint.

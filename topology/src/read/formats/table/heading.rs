@@ -1,9 +1,8 @@
 //! Recognises the heading of a table of links, and the columns that hold a link's ends.
 
 use super::rows::Row;
-use crate::read::formats::link_text::is_cost_word;
 use crate::read::node::same_word;
-use crate::read::text::is_number;
+use crate::read::text::{is_cost_word, is_number};
 
 /// The heading may stand this far down, below a title.
 pub(super) const SEARCHED_ROWS: usize = 50;

@@ -12,6 +12,7 @@ use crate::read::graph::{Attributes, Direction, Graph};
 use crate::read::name::Name;
 use crate::read::node::same_word;
 use crate::read::options::Options;
+use crate::read::text::is_number;
 
 const KEYS_WITH_UNITS: [&str; 6] = ["delay", "jitter", "loss", "duplicate", "reorder", "bandwidth"];
 /// What a spreadsheet shows in a cell that has no value.
@@ -236,4 +237,19 @@ pub(in crate::read) fn read(mut rows: Vec<Row>, options: &Options, graph: &mut G
         )?;
     }
     Ok(())
+}
+
+/// Lines such as `AB 2` may be links with their costs.
+pub(in crate::read) fn doubt_about_joined_names(rows: &[Row]) -> Option<Problem> {
+    let is_name_and_number =
+        |row: &Row| row.cells.len() == 2 && !is_number(row.cell(0)) && is_number(row.cell(1));
+    if rows.len() < 2 || !rows.iter().all(is_name_and_number) {
+        return None;
+    }
+    let [name, number] = [rows[0].cell(0), rows[0].cell(1)];
+    let doubt = format!(
+        "`{name}` and `{number}` are taken for two routers; if `{name}` is a link, put a space between its routers, \
+         and otherwise add --format edge-list"
+    );
+    Some(Problem::at(rows[0].place, doubt))
 }

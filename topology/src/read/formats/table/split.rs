@@ -3,10 +3,11 @@
 use super::heading::{SEARCHED_ROWS, find_ends};
 use super::rows::Row;
 use crate::problem::Problem;
-use crate::read::formats::link_text::{is_cost_word, without_cost_word};
 use crate::read::name::Name;
 use crate::read::node::Node;
-use crate::read::text::{content_lines, is_number, items, place_of, unquoted, words};
+use crate::read::text::{
+    content_lines, is_cost_word, is_number, items, place_of, unquoted, without_cost_word, words,
+};
 use crate::read::tree::{MAX_VALUES, too_many};
 
 /// A line that is only drawn, such as `|---|---|` in Markdown.

@@ -151,6 +151,32 @@ impl<'r> RowReader<'r> {
     }
 }
 
+/// A cost that may stand for "no link": a row of nines or, where all pairs have a cost, one far above the others.
+fn likely_infinity<'r>(cells: &[LinkedCell<'r>], router_count: usize) -> Option<&'r Name> {
+    let values = || {
+        cells
+            .iter()
+            .filter(|cell| cell.from != cell.to)
+            .map(|cell| cell.value)
+    };
+    let is_all_nines = |value: &&Name| value.text.len() >= 3 && value.text.bytes().all(|digit| digit == b'9');
+    if let Some(nines) = cells.iter().map(|cell| cell.value).find(is_all_nines) {
+        return Some(nines);
+    }
+    let pair_count = router_count * router_count.saturating_sub(1);
+    if ![pair_count, pair_count / 2].contains(&values().count()) {
+        return None;
+    }
+    let number = |value: &Name| value.text.parse::<f64>().unwrap_or(0.0);
+    let highest = values().map(number).reduce(f64::max)?;
+    let next_highest = values()
+        .map(number)
+        .filter(|cost| *cost < highest)
+        .reduce(f64::max)?;
+    let is_usual_infinity = [16.0, 99.0, 255.0, 65535.0].contains(&highest);
+    values().find(|value| number(value) == highest && (is_usual_infinity || highest >= 5.0 * next_highest))
+}
+
 /// `spaced_text` is the file, if its cells are parted by spaces.
 pub(in crate::read) fn read<'r>(
     matrix: Matrix<'r>,
@@ -165,8 +191,7 @@ pub(in crate::read) fn read<'r>(
     }
     let cells = RowReader::new(matrix, spaced_text).linked_cells(&routers, options)?;
 
-    let is_all_nines = |value: &&Name| value.text.len() >= 3 && value.text.bytes().all(|digit| digit == b'9');
-    if let Some(value) = cells.iter().map(|cell| cell.value).find(is_all_nines) {
+    if let Some(value) = likely_infinity(&cells, routers.len()) {
         graph.draft.warn(
             value.place,
             format!(
