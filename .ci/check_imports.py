@@ -14,7 +14,8 @@ Module = tuple[str, ...]
 Graph = dict[Module, set[Module]]
 
 USE = re.compile(r"^\s*(pub(?:\([^)]*\))? )?use ([^;]+);", re.MULTILINE)
-INLINE_PATH = re.compile(r"\b(?:crate|super)(?:::\w+)+")
+# The path in `pub(in crate::read)` only limits who may see an item.
+INLINE_PATH = re.compile(r"(?<!pub\(in )\b(?:crate|super)(?:::\w+)+")
 COMMENT = re.compile(r"^\s*//.*$", re.MULTILINE)
 INLINE_TESTS = re.compile(r"^#\[cfg\(test\)\]\nmod \w+ \{.*", re.MULTILINE | re.DOTALL)
 
