@@ -11,7 +11,7 @@ const FILES: [&str; 7] = ["link", "view", "node", "worker", "program", "peer", "
 /// Messages that ctl prints as JSON.
 const PRINTED: &str = "Route PrefixRoute Neighbor DatabaseEntry DatabaseLink Counters Expectation Ping Journey Snapshot \
     GetStatusResponse ControllerStatus RouterStatus LinkStatus GetLogsResponse GetTraceResponse RouterTimeline \
-    PathStep TimeSplit Outage GetReplayResponse Flight Trouble";
+    PathStep TimeSplit Outage GetReplayResponse Flight Trouble AreaStatus VirtualLinkStatus";
 /// Messages that print as their one field.
 const WRAPPERS: &str = "Table PrefixTable Neighbors Database";
 /// Messages that the journal also reads back.
@@ -31,7 +31,9 @@ const SPARSE: &str = "Event.impact Event.pending Event.overlapped Event.unasked 
     Snapshot.prefixes Snapshot.unanswered ControllerStatus.metrics_url LinkStatus.name PathStep.neighbor PathStep.origin \
     Neighbor.interface Neighbor.address Neighbor.ospf_state Neighbor.role Neighbor.own_role Neighbor.problem \
     DatabaseEntry.kind DatabaseEntry.id RouterStatus.address RouterStatus.kind RouterStatus.worker \
-    RouterStatus.latitude RouterStatus.longitude RouterStatus.x RouterStatus.y";
+    RouterStatus.latitude RouterStatus.longitude RouterStatus.x RouterStatus.y RouterStatus.drained \
+    Neighbor.area DatabaseEntry.area LinkStatus.area LinkStatus.subnet GetStatusResponse.areas \
+    GetStatusResponse.virtual_links";
 
 fn path(name: &str) -> String {
     format!(".routefleet.v1.{name}")

@@ -38,6 +38,17 @@ pub(crate) trait RouterHost: Sized {
 /// Runs until `stop` completes, or the host has finished.
 pub(crate) async fn run<H: RouterHost>(
     mut host: H,
+    inputs: mpsc::Receiver<H::Input>,
+    stop: impl Future,
+) -> io::Result<()> {
+    let outcome = drive(&mut host, inputs, stop).await;
+    // A router that fails still has routes to withdraw.
+    let shutdown = host.shut_down().await;
+    outcome.and(shutdown)
+}
+
+async fn drive<H: RouterHost>(
+    host: &mut H,
     mut inputs: mpsc::Receiver<H::Input>,
     stop: impl Future,
 ) -> io::Result<()> {
@@ -60,5 +71,5 @@ pub(crate) async fn run<H: RouterHost>(
             () = clock::sleep_until(next_work) => {}
         }
     }
-    host.shut_down().await
+    Ok(())
 }

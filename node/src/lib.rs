@@ -9,7 +9,7 @@
 //! | `process`, `worker` | what the loop drives in a lab: one router, or many |
 //! | `kernel`, `console` | what else it drives: OSPF on Linux's own stack, or a router that is run by hand |
 //! | `user_program` | a user's routing program, as a child process |
-//! | `program`, `ospf_args` | flags and start-up |
+//! | `program`, `ospf_args`, `ospf_messages` | flags and start-up |
 //! | `logging`, `log` | levels and formats, and a log file of bounded size |
 //! | `rpc`, `tls`, `clock`, `pid_lock`, `programs` | plumbing that the controller shares |
 
@@ -25,6 +25,7 @@ mod kernel;
 pub mod log;
 pub mod logging;
 mod ospf_args;
+pub mod ospf_messages;
 pub mod pid_lock;
 mod process;
 mod program;

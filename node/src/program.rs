@@ -36,7 +36,7 @@ struct NodeCli {
 #[derive(Debug, clap::Args)]
 pub struct NodeArgs {
     /// Serve on this Unix socket
-    #[arg(long, value_name = "PATH", required_unless_present_any = ["inherit_socket", "ospf", "worker", "keep_namespace", "exec", "console", "topo", "name", "config"])]
+    #[arg(long, value_name = "PATH", required_unless_present_any = ["inherit_socket", "ospf", "ospf_config", "worker", "keep_namespace", "exec", "console", "topo", "name", "config"])]
     socket: Option<PathBuf>,
     /// Write the log here [default: the standard error stream]
     #[arg(long, value_name = "FILE")]
@@ -177,7 +177,7 @@ fn stop_signal(also_hangup: bool) -> io::Result<impl Future<Output = ()>> {
 
 async fn run_routers(args: &NodeArgs, listener: Option<UnixListener>) -> io::Result<()> {
     // A standalone OSPF router has routes to withdraw, so it also shuts down gracefully when its terminal closes.
-    let stop = stop_signal(args.ospf.ospf && !ignores_hangup())?;
+    let stop = stop_signal(args.ospf.is_wanted() && !ignores_hangup())?;
     crate::log::survive_file_size_limit();
     if args.worker.worker {
         return worker::run(&args.worker, listener, stop).await;
@@ -191,7 +191,7 @@ async fn run_routers(args: &NodeArgs, listener: Option<UnixListener>) -> io::Res
         }
     });
     let router = async {
-        if args.ospf.ospf {
+        if args.ospf.is_wanted() {
             event_loop::run(StandaloneRouter::start(&args.ospf, inputs)?, queue, stop).await
         } else if args.namespace {
             event_loop::run(NamespaceRouter::start(inputs)?, queue, stop).await

@@ -59,6 +59,8 @@ impl Stage {
             Stage::PacketReceived => "packet received",
             Stage::ProgramRun => "program run",
             Stage::PrefixesChanged => "prefixes changed",
+            Stage::SettingsChanged => "settings changed",
+            Stage::GracefulRestart => "graceful restart",
         }
     }
 }

@@ -219,7 +219,9 @@ fn read_port(context: &mut Context, id: PortId, port: &Port) -> PortConfig {
             None
         }
     };
+    let peer = port.interface.as_ref().map(|interface| interface.peer_address);
     PortConfig {
+        peer_address: peer.filter(|address| *address != 0).map(Into::into),
         cost: port.cost,
         carrier: port.carrier,
         host: port.host.clone(),

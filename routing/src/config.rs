@@ -1,9 +1,11 @@
 //! The validated configuration of a router and its ports.
 
+use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use ipnet::Ipv4Net;
 
+use crate::ospf_config::{AreaId, Authentication, OspfSettings, RestartSettings};
 use crate::units::{Cost, PortId};
 
 /// Why a router cannot run with the settings that it was given.
@@ -15,6 +17,10 @@ pub(crate) enum ConfigError {
     Prefix(String),
     #[error("its MD5 key id {0} is above 255")]
     KeyId(u32),
+    #[error("an external route has type 1 or 2, not {0}")]
+    ExternalType(u32),
+    #[error("the backbone cannot be a stub area or an NSSA")]
+    StubBackbone,
 }
 
 pub(crate) struct RouterConfig {
@@ -30,6 +36,8 @@ pub(crate) struct RouterConfig {
     pub(crate) map: Vec<MapLink>,
     /// This router's prefixes and, with a map, those of every other router.
     pub(crate) prefixes: Vec<HeldPrefix>,
+    pub(crate) ospf: OspfSettings,
+    pub(crate) restart: RestartSettings,
 }
 
 /// `docs/lab-file.md` says what each timer does.
@@ -72,6 +80,7 @@ pub(crate) struct HeldPrefix {
     pub(crate) cost: Cost,
 }
 
+#[derive(Clone)]
 pub(crate) struct PortConfig {
     pub(crate) cost: Cost,
     pub(crate) carrier: bool,
@@ -79,6 +88,8 @@ pub(crate) struct PortConfig {
     pub(crate) host: Option<String>,
     /// The port's IP interface, for a protocol that runs over IP.
     pub(crate) interface: Option<IpInterface>,
+    /// The address of the router at the far end, if the router has been told it.
+    pub(crate) peer_address: Option<Ipv4Addr>,
     /// For a user's program: the neighbour runs the built-in distance-vector protocol.
     pub(crate) neighbor_is_built_in: bool,
 }
@@ -97,4 +108,12 @@ pub(crate) struct IpInterface {
     /// The router priority in the election of the designated router.
     pub(crate) priority: u8,
     pub(crate) mtu: u16,
+    /// `None`: the area of the router's loopback.
+    pub(crate) area: Option<AreaId>,
+    /// The network is advertised, but no routing packets are sent or accepted.
+    pub(crate) is_passive: bool,
+    /// `None`: the router's.
+    pub(crate) authentication: Option<Authentication>,
+    /// The networks of the interface's further addresses.
+    pub(crate) secondary_networks: Vec<Ipv4Net>,
 }

@@ -7,6 +7,7 @@ use ipnet::Ipv4Net;
 
 use crate::destinations::{DestinationId, Destinations, DestinationsInUse, with_ids};
 use crate::fib::{Fib, RouteKind};
+use crate::link_addresses::LinkAddresses;
 use crate::log::LogRecord;
 use crate::rejection::Rejection;
 use crate::spf::Path;
@@ -31,6 +32,7 @@ pub struct Context {
     pub(crate) names_are_addresses: bool,
     own_prefixes: BTreeMap<Ipv4Net, Cost>,
     attached_prefixes: BTreeMap<Ipv4Net, Cost>,
+    pub(crate) link_addresses: LinkAddresses,
     pub(crate) adjacencies: BTreeMap<PortId, Adjacency>,
     last_extra_key: u32,
     pub(crate) adjacency_changed_at: Option<Time>,
@@ -59,6 +61,7 @@ impl Context {
             names_are_addresses: false,
             own_prefixes: BTreeMap::new(),
             attached_prefixes: BTreeMap::new(),
+            link_addresses: LinkAddresses::default(),
             adjacencies: BTreeMap::new(),
             last_extra_key: 0,
             adjacency_changed_at: None,

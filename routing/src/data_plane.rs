@@ -1,6 +1,7 @@
 //! The data plane: moves packets one hop, by the FIB or by flooding.
 
 use std::collections::{BTreeSet, VecDeque};
+use std::net::Ipv4Addr;
 
 use crate::context::{Adjacency, Context};
 use crate::data_packet::{DataKind, DataPacket, EndedPacket, Fate, Hop, MessageId};
@@ -37,6 +38,8 @@ impl DuplicateFilter {
 enum ForwardingDecision {
     Deliver,
     SendTo(DestinationId),
+    /// The destination is the far end of this port.
+    SendOn(PortId),
     Flood,
     NoRoute,
 }
@@ -120,6 +123,7 @@ impl DataPlane {
         match self.decide(context, &packet) {
             ForwardingDecision::Deliver => self.deliver(context, packet),
             ForwardingDecision::SendTo(neighbor) => self.send_to(context, neighbor, packet),
+            ForwardingDecision::SendOn(port) => self.send_on(context, port, packet),
             ForwardingDecision::Flood => flood(context, ingress, &packet),
             ForwardingDecision::NoRoute => self.drop_unroutable(context, packet),
         }
@@ -146,14 +150,14 @@ impl DataPlane {
         if self.floods {
             return preferred.map_or(NoRoute, SendTo);
         }
+        if let Some(address) = packet.address
+            && let Some(decision) = decide_if_attached(context, address)
+        {
+            return decision;
+        }
         let Some(route) = look_up(context, packet) else {
             return NoRoute;
         };
-        // A connected route delivers only packets sent to an address. A packet for a named router has not arrived just
-        // because a local prefix contains that router's address.
-        if route.is_connected() && packet.address.is_some() {
-            return Deliver;
-        }
         let preferred = route.neighbors().find(|neighbor| Some(*neighbor) == preferred);
         let first_by_name = || {
             route
@@ -179,7 +183,13 @@ impl DataPlane {
             } else {
                 self.drop_unroutable(context, packet);
             }
-        } else if packet.ttl == 0 {
+        } else {
+            self.send_on(context, port, packet);
+        }
+    }
+
+    fn send_on(&mut self, context: &mut Context, port: PortId, packet: DataPacket) {
+        if packet.ttl == 0 {
             context.count_drop("ttl-expired");
             self.end(Fate::TtlExpired, packet);
         } else {
@@ -219,6 +229,28 @@ impl DataPlane {
     }
 }
 
+/// The decision for an address that this router holds or is attached to. It does not apply to a packet for a named
+/// router, which has not arrived just because a local prefix contains that router's address.
+fn decide_if_attached(context: &Context, address: Ipv4Addr) -> Option<ForwardingDecision> {
+    let links = &context.link_addresses;
+    if links.is_own(address) {
+        return Some(ForwardingDecision::Deliver);
+    }
+    let (prefix, route) = context.fib.longest_match(&context.destinations, address)?;
+    if !route.is_connected() {
+        return None;
+    }
+    if !links.is_network_of_a_link(prefix) {
+        return Some(ForwardingDecision::Deliver);
+    }
+    // The network's own address stands for the network as a whole, which the packet has reached.
+    Some(match links.port_to(address) {
+        Some(port) => ForwardingDecision::SendOn(port),
+        None if address == prefix.network() => ForwardingDecision::Deliver,
+        None => ForwardingDecision::NoRoute,
+    })
+}
+
 fn look_up<'a>(context: &'a Context, packet: &DataPacket) -> Option<&'a Route> {
     let address = match packet.address {
         Some(address) => address,
@@ -229,7 +261,8 @@ fn look_up<'a>(context: &'a Context, packet: &DataPacket) -> Option<&'a Route> {
                 .get(context.destinations.find_name(&packet.destination)?);
         }
     };
-    context.fib.longest_match(&context.destinations, address)
+    let (_, route) = context.fib.longest_match(&context.destinations, address)?;
+    Some(route)
 }
 
 fn cheapest_port(context: &Context, neighbor: DestinationId) -> Option<(PortId, Adjacency)> {

@@ -21,7 +21,7 @@ pub struct Gateway {
     pub address: Ipv4Addr,
 }
 
-/// Each prefix with its equal-cost gateways, in order.
+/// Each prefix with its equal-cost gateways, in order. A discard route has none.
 pub type IpRoutes = BTreeMap<Ipv4Net, Vec<Gateway>>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -50,6 +50,8 @@ pub(crate) enum RouteKind {
     InterArea,
     External1,
     External2,
+    /// Drops the packets for an area range that no more specific route matches.
+    Discard,
 }
 
 impl RouteKind {
@@ -61,6 +63,7 @@ impl RouteKind {
             RouteKind::InterArea => "inter-area",
             RouteKind::External1 => "external-1",
             RouteKind::External2 => "external-2",
+            RouteKind::Discard => "discard",
         }
     }
 }
@@ -69,13 +72,17 @@ impl RouteKind {
 pub(crate) struct Route {
     pub(crate) cost: Cost,
     pub(crate) kind: RouteKind,
-    /// Sorted, and shared among all routes with the same next hops. Empty for a connected route.
+    /// Sorted, and shared among all routes with the same next hops. Empty for a connected or discard route.
     next_hops: Arc<[NextHop]>,
 }
 
 impl Route {
     pub(crate) fn is_connected(&self) -> bool {
         self.kind == RouteKind::Connected
+    }
+
+    pub(crate) fn is_discard(&self) -> bool {
+        self.kind == RouteKind::Discard
     }
 
     /// The next-hop neighbours. Each is listed once, even if parallel links lead to it.
@@ -96,6 +103,8 @@ pub(crate) struct Fib {
     unreported: Vec<DestinationId>,
     learned_changes: u64,
     kernel_is_up_to_date: bool,
+    /// The kernel keeps the routes that it has, because a graceful restart is under way.
+    pub(crate) is_kernel_frozen: bool,
 }
 
 impl Fib {
@@ -103,11 +112,15 @@ impl Fib {
         self.routes.get(destination.index())?.as_ref()
     }
 
-    /// The route of the longest prefix that contains the address.
-    pub(crate) fn longest_match(&self, destinations: &Destinations, address: Ipv4Addr) -> Option<&Route> {
+    /// The longest prefix that contains the address, with its route.
+    pub(crate) fn longest_match(
+        &self,
+        destinations: &Destinations,
+        address: Ipv4Addr,
+    ) -> Option<(Ipv4Net, &Route)> {
         (0..=32).rev().find_map(|length| {
             let prefix = Ipv4Net::new_assert(address, length).trunc();
-            self.get(destinations.find_prefix(prefix)?)
+            Some((prefix, self.get(destinations.find_prefix(prefix)?)?))
         })
     }
 
@@ -172,9 +185,10 @@ impl Fib {
         let entry = destination.entry_in(&mut self.routes);
         let old = std::mem::replace(entry, new);
         self.kernel_is_up_to_date = false;
-        // Reports name neighbours, so they do not show which of parallel links a route takes.
+        // A report lists only the neighbours of a route, so a move from one parallel link to another is not reported.
         if let (Some(old), Some(new)) = (&old, &*entry)
             && old.cost == new.cost
+            && old.is_discard() == new.is_discard()
             && old.neighbors().eq(new.neighbors())
         {
             return;
@@ -219,9 +233,9 @@ impl Fib {
         std::mem::take(&mut self.unreported)
     }
 
-    /// The routes that have gateways, if any route has changed since the last call.
+    /// The routes that have gateways and the discard routes, if any route has changed since the last call.
     pub(crate) fn take_kernel_routes(&mut self, destinations: &Destinations) -> Option<IpRoutes> {
-        if self.kernel_is_up_to_date {
+        if self.kernel_is_up_to_date || self.is_kernel_frozen {
             return None;
         }
         self.kernel_is_up_to_date = true;
@@ -231,7 +245,7 @@ impl Fib {
             gateways.sort();
             gateways.dedup();
             if let Destination::Prefix(prefix) = destinations.get(destination)
-                && !gateways.is_empty()
+                && (route.is_discard() || !gateways.is_empty())
             {
                 routes.insert(*prefix, gateways);
             }
@@ -257,6 +271,7 @@ mod tests {
         let cost = |fib: &Fib, address: &str| {
             fib.longest_match(&destinations, address.parse().unwrap())
                 .unwrap()
+                .1
                 .cost
                 .0
         };

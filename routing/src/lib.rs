@@ -6,9 +6,9 @@
 //! | module | job |
 //! |---|---|
 //! | `protocols` | the list of protocols, and a file or folder for each |
-//! | `protocol`, `config`, `view` | what a protocol implements, is told, and shows to users |
+//! | `protocol`, `config`, `ospf_config`, `view` | what a protocol implements, is told, and shows to users |
 //! | `context`, `trace`, `log` | what a protocol writes to |
-//! | `destinations`, `fib`, `data_plane` | the one forwarding table, and the packets that follow it |
+//! | `destinations`, `fib`, `link_addresses`, `data_plane` | the one forwarding table, and the packets that follow it |
 //! | `neighbors`, `liveness` | hellos, the two-way check, reliable delivery and measured costs |
 //! | `spf`, `backoff` | shortest paths, and when to compute them |
 //! | `sharing` | one copy of each advertisement for all the routers of a thread |
@@ -22,9 +22,11 @@ mod data_packet;
 mod data_plane;
 mod destinations;
 mod fib;
+mod link_addresses;
 mod liveness;
 mod log;
 mod neighbors;
+mod ospf_config;
 mod protocol;
 mod protocols;
 mod rejection;
@@ -43,7 +45,7 @@ pub use adapter::{Delivery, Port, Protocol, Registration};
 pub use context::Context;
 pub use fib::{Gateway, IpRoutes};
 pub use log::{LogLevel, LogRecord};
-pub use protocols::{ExternalProgram, LSA_KINDS, PROTOCOLS, Program, registration};
+pub use protocols::{ExternalProgram, LSA_KINDS, PROTOCOLS, Program, lsa_type_name, registration};
 pub use released::*;
 pub use router::Router;
 pub use units::{Cost, PortId, Time};

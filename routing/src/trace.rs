@@ -29,6 +29,8 @@ pub(crate) enum Stage {
     NeighborDown,
     CostChanged,
     PrefixesChanged,
+    SettingsChanged,
+    GracefulRestart,
     AdvertisementOriginated,
     AdvertisementFlooded,
     SpfRun,

@@ -37,6 +37,8 @@ pub(crate) struct NeighborRow {
     pub(crate) role: Option<&'static str>,
     pub(crate) own_role: Option<&'static str>,
     pub(crate) problem: Option<String>,
+    /// The OSPF area, unless it is the backbone.
+    pub(crate) area: Option<Ipv4Addr>,
 }
 
 impl NeighborRow {
@@ -54,6 +56,7 @@ impl NeighborRow {
             role: None,
             own_role: None,
             problem: None,
+            area: None,
         }
     }
 }
@@ -67,6 +70,8 @@ pub(crate) struct DatabaseRow {
     /// The LSA type and link state id, for a protocol in which a router originates several advertisements.
     pub(crate) kind: Option<&'static str>,
     pub(crate) id: Option<Ipv4Addr>,
+    /// The OSPF area that holds the advertisement. `None` if it is flooded through the whole AS.
+    pub(crate) area: Option<Ipv4Addr>,
 }
 
 pub(crate) struct DatabaseLink {

@@ -7,6 +7,7 @@ use ipnet::Ipv4Net;
 use serde::{Deserialize, Serialize};
 
 use crate::bandwidth::Bandwidth;
+use crate::ospf::{OspfOptions, PrefixOrigin};
 use crate::settings::{RouterKind, Settings};
 use crate::step::Step;
 use crate::units::{Cost, Impairment};
@@ -30,12 +31,33 @@ pub struct Lab {
     pub links: Vec<Link>,
     /// Of the links that state one, by their index in `links`.
     pub bandwidths: BTreeMap<usize, Bandwidth>,
+    /// For the shared segments whose routers have different costs: the cost from each end onto the segment. The keys
+    /// are indexes in `links`.
+    pub segment_costs: BTreeMap<usize, Vec<Cost>>,
+    pub ospf: OspfOptions,
     pub steps: Vec<PlannedStep>,
 }
 
 impl Lab {
     pub fn has_commands(&self) -> bool {
         self.routers.iter().any(|router| !router.command.is_empty())
+    }
+
+    /// Whether the lab says anything that only OSPF can use.
+    pub fn has_ospf_options(&self) -> bool {
+        let has_origin = |held: &RouterPrefix| held.origin != PrefixOrigin::RouterArea;
+        !self.ospf.is_empty() || self.prefixes.iter().any(has_origin)
+    }
+
+    /// The costs between two ends of a link, given by their places in its list of ends: there, and back.
+    pub(crate) fn costs_between(&self, link: usize, ends: [usize; 2]) -> [Cost; 2] {
+        let Link {
+            cost, reverse_cost, ..
+        } = self.links[link];
+        match self.segment_costs.get(&link) {
+            Some(costs) => ends.map(|end| costs.get(end).copied().unwrap_or(cost)),
+            None => [cost, reverse_cost],
+        }
     }
 
     pub fn set_name(&mut self, name: &str) -> Result<(), NameError> {
@@ -73,6 +95,7 @@ pub struct RouterPrefix {
     pub prefix: Ipv4Net,
     /// Added to the cost of the path to the router.
     pub cost: Cost,
+    pub origin: PrefixOrigin,
 }
 
 impl RouterPrefix {
@@ -81,6 +104,7 @@ impl RouterPrefix {
             router: router.into(),
             prefix: prefix.trunc(),
             cost,
+            origin: PrefixOrigin::default(),
         }
     }
 }
@@ -114,12 +138,15 @@ impl Link {
         }
     }
 
+    /// Each pair of ends, as places in `ends`.
+    pub(crate) fn pairs_of_places(&self) -> impl Iterator<Item = [usize; 2]> + use<> {
+        let count = self.ends.len();
+        (0..count).flat_map(move |first| (first + 1..count).map(move |second| [first, second]))
+    }
+
     pub(crate) fn pairs(&self) -> impl Iterator<Item = [&str; 2]> {
-        let later = |index: usize| &self.ends[index + 1..];
-        self.ends
-            .iter()
-            .enumerate()
-            .flat_map(move |(index, a)| later(index).iter().map(move |b| [a.as_str(), b]))
+        self.pairs_of_places()
+            .map(|places| places.map(|place| self.ends[place].as_str()))
     }
 }
 

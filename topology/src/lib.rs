@@ -3,6 +3,7 @@
 //! | module | job |
 //! |---|---|
 //! | `lab`, `settings`, `units`, `bandwidth` | a lab as it was written |
+//! | `ospf`, `design_mistakes` | a lab's areas and other OSPF options, and the mistakes that can be seen in them |
 //! | `protocols`, `runtimes`, `validate` | what each protocol and runtime can do, and labs that ask for more |
 //! | `step` | the one vocabulary of files, scripts and ctl |
 //! | `network`, `distances` | the true state of a lab as steps change it, and its shortest paths |
@@ -10,18 +11,21 @@
 //! | `read`, `problem` | files in, with errors that name the place |
 //! | `write`, `generate` | files out |
 
-pub mod addresses;
+mod addresses;
 mod bandwidth;
 mod choice;
+mod design_mistakes;
 mod distances;
 pub mod generate;
 mod ids;
 mod lab;
 mod network;
+pub mod ospf;
 mod problem;
 mod protocols;
 pub mod read;
 mod released;
+mod router_configuration;
 mod runtimes;
 mod settings;
 pub mod step;
@@ -34,11 +38,13 @@ pub use distances::Distances;
 pub use ids::{Destination, LinkId, NodeId, PrefixId};
 pub use ipnet::Ipv4Net;
 pub use lab::{Lab, Link, NameError, PlannedStep, Position, Router, RouterPrefix, validate_name};
-pub use network::{Effect, Network, Node, NodeState, Prefixes, RefusedStep, StepError, Target, Wire};
+pub use network::{
+    Effect, Interface, Network, Node, NodeState, Prefixes, RefusedStep, StepError, Target, Wire,
+};
 pub use problem::{Diagnostic, did_you_mean, printable};
 pub use protocols::{ProgramSupport, ProtocolCapabilities};
 pub use released::root::*;
 pub use runtimes::{RuntimeCapabilities, RuntimeKind};
 pub use settings::{LoopAvoidance, Metric, RouterKind, Settings, Timer, TimerError, TimerValue, Timers};
-pub use units::{Cost, Impairment, Probability, ValueError, format_duration, read_duration};
+pub use units::{Cost, Impairment, Probability, ValueError, format_duration, read_duration, read_prefix};
 pub use validate::LabError;

@@ -28,6 +28,11 @@ pub struct ProtocolCapabilities {
     pub max_metric: Option<u64>,
     /// The protocol treats a shared segment as one broadcast network, instead of a link between each pair of routers.
     pub has_broadcast_networks: bool,
+    /// The protocol uses a lab's OSPF options: areas, external routes, addresses and the rest.
+    pub has_areas: bool,
+    /// `router drain` can move traffic off a router.
+    pub can_drain: bool,
+    pub can_restart_gracefully: bool,
     /// A lab may have `metric: rtt`.
     pub accepts_measured_costs: bool,
     /// The protocol uses the settings `loop_avoidance` and `infinity`.
@@ -47,6 +52,9 @@ const SHORTEST_PATHS: ProtocolCapabilities = ProtocolCapabilities {
     speaks_ip: false,
     max_metric: None,
     has_broadcast_networks: false,
+    has_areas: false,
+    can_drain: false,
+    can_restart_gracefully: false,
     accepts_measured_costs: true,
     has_loop_avoidance: false,
     carries_trace_context: true,
@@ -99,12 +107,18 @@ const DECLARATIONS: &[(&str, ProtocolCapabilities)] = &[
             speaks_ip: true,
             max_metric: Some(65_535),
             has_broadcast_networks: true,
+            has_areas: true,
+            can_drain: true,
+            can_restart_gracefully: true,
             accepts_measured_costs: false,
             carries_trace_context: false,
             ..SHORTEST_PATHS
         },
     ),
 ];
+
+/// The protocol of a lab file that has areas or other OSPF options, and names no protocol.
+pub(crate) const PROTOCOL_WITH_AREAS: &str = "ospf";
 
 impl ProtocolCapabilities {
     /// The capabilities of a protocol, by its canonical name (not an alias).

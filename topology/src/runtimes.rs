@@ -43,7 +43,6 @@ pub struct RuntimeCapabilities {
     /// A partition may run through a shared segment.
     pub splits_segments: bool,
     pub has_hosts: bool,
-    pub carries_prefixes: bool,
     /// Each router is a separate process, and the controller configures them one after another.
     pub is_slow_to_configure: bool,
 }
@@ -57,7 +56,6 @@ impl RuntimeKind {
             impairs_links: true,
             splits_segments: true,
             has_hosts: true,
-            carries_prefixes: true,
             is_slow_to_configure: false,
         };
         match self {
@@ -78,7 +76,6 @@ impl RuntimeKind {
                 impairs_links: false,
                 splits_segments: false,
                 has_hosts: false,
-                carries_prefixes: false,
                 ..emulated
             },
         }

@@ -38,6 +38,8 @@ pub enum ValueError {
     DurationIsTooLong(String),
     #[error("`{0}` is not a bandwidth, such as 100Mbps or 10G")]
     NoBandwidth(String),
+    #[error("`{0}` is not an area id, such as 0, 51 or 0.0.0.51")]
+    NoAreaId(String),
     #[error("`{0}` is not an IPv4 prefix, such as 10.1.0.0/16")]
     NoPrefix(String),
     #[error("`{0}` is IPv6, and labs have only IPv4")]
@@ -175,7 +177,7 @@ pub fn format_duration(duration: Duration) -> String {
     format!("{}{unit}", nanos / size)
 }
 
-pub(crate) fn read_prefix(text: &str) -> Result<Ipv4Net, ValueError> {
+pub fn read_prefix(text: &str) -> Result<Ipv4Net, ValueError> {
     let text = text.trim();
     let (address, length) = match text.split_once('/') {
         Some((address, length)) => (address.trim_end(), Some(length.trim_start())),

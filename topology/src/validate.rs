@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use crate::addresses::MAX_SEGMENTS;
 use crate::lab::{Lab, Router};
-use crate::network::{Network, StepError, check_prefix};
+use crate::network::{Network, StepError, check_holder, check_prefix};
+use crate::ospf::Authentication;
 use crate::protocols::ProgramSupport;
 use crate::runtimes::RuntimeKind;
 use crate::settings::{Metric, RouterKind, Timer, Timers};
@@ -25,6 +26,14 @@ pub enum LabError {
     },
     #[error("router `{router}` is of kind {kind}, which needs --runtime netns --protocol ospf")]
     DaemonNeedsKernel { router: String, kind: RouterKind },
+    #[error("FRR and BIRD are given only passwords and keys of letters, digits and -_.,:@%+=/")]
+    DaemonSecret,
+    #[error("FRR's virtual links need hello and dead intervals of whole seconds")]
+    FrrVirtualLinkTimers,
+    #[error(
+        "BIRD cannot give a range a cost of its own, and `{0}` is a border router of an area with such a range"
+    )]
+    BirdRangeCost(String),
     #[error("BIRD takes `hello` and `dead` in whole seconds")]
     BirdTimers,
     #[error(
@@ -64,7 +73,16 @@ fn check_daemon_timers(kind: RouterKind, timers: &Timers) -> Result<(), LabError
     }
 }
 
-fn check_daemons(lab: &Lab) -> Result<(), LabError> {
+fn borders_range_with_cost(network: &Network, router: &str) -> bool {
+    let areas = network
+        .id(router)
+        .map(|router| network.areas_of(router))
+        .unwrap_or_default();
+    let mut ranges = areas.iter().flat_map(|area| &network.area(*area).ranges);
+    areas.len() > 1 && ranges.any(|range| range.cost.is_some())
+}
+
+fn check_daemons(lab: &Lab, network: &Network) -> Result<(), LabError> {
     let settings = &lab.settings;
     for router in lab
         .routers
@@ -79,6 +97,26 @@ fn check_daemons(lab: &Lab) -> Result<(), LabError> {
             });
         }
         check_daemon_timers(router.kind, &settings.timers)?;
+        let ends_virtual_link = lab
+            .ospf
+            .virtual_links
+            .iter()
+            .any(|link| link.ends.contains(&router.name));
+        if ends_virtual_link && settings.timers.get(Timer::Hello).as_secs() == 0 {
+            return Err(LabError::FrrVirtualLinkTimers);
+        }
+        if router.kind == RouterKind::Bird && borders_range_with_cost(network, &router.name) {
+            return Err(LabError::BirdRangeCost(router.name.clone()));
+        }
+        let of_links = lab.ospf.links.values().map(|link| &link.authentication);
+        let of_virtual_links = lab.ospf.virtual_links.iter().map(|link| &link.authentication);
+        if !of_links
+            .chain(of_virtual_links)
+            .flatten()
+            .all(Authentication::suits_daemons)
+        {
+            return Err(LabError::DaemonSecret);
+        }
     }
     Ok(())
 }
@@ -108,7 +146,31 @@ fn check_protocol(lab: &Lab, network: &Network) -> Result<(), LabError> {
     }
     for held in &lab.prefixes {
         check_prefix(network, held.prefix)?;
-        network.check_cost(held.cost)?;
+        network.check_prefix_cost(held.cost, held.origin)?;
+        check_holder(
+            network,
+            network.lookup_router(&held.router)?,
+            held.prefix,
+            held.origin,
+        )?;
+    }
+    for cost in lab.segment_costs.values().flatten() {
+        network.check_cost(*cost)?;
+    }
+    if network.protocol().has_areas {
+        for area in lab.ospf.areas.values() {
+            for cost in area
+                .ranges
+                .iter()
+                .filter_map(|range| range.cost)
+                .chain(area.default_cost)
+            {
+                network.check_cost(cost)?;
+            }
+        }
+        for subnet in lab.ospf.links.values().filter_map(|link| link.subnet) {
+            check_prefix(network, subnet)?;
+        }
     }
     if lab.settings.metric == Metric::Rtt && !network.protocol().accepts_measured_costs {
         return Err(LabError::CannotMeasureCosts);
@@ -144,7 +206,7 @@ impl Lab {
     /// Checks the lab and its steps. Returns the network that it starts with.
     pub fn validate(&self) -> Result<Network, LabError> {
         let network = Network::new(self);
-        check_daemons(self)?;
+        check_daemons(self, &network)?;
         check_programs(self, &network)?;
         check_protocol(self, &network)?;
         check_runtime(self)?;

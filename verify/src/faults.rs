@@ -6,7 +6,7 @@ use std::time::Duration;
 use routefleet_topology::{Cost, Destination, Network, NodeId};
 
 use crate::oracle::Oracle;
-use crate::reported::{LabState, Route};
+use crate::reported::{LabState, ReportedState, Route};
 use crate::round_trip;
 
 /// One thing that a router has reported wrongly.
@@ -43,7 +43,7 @@ pub fn wrong_adjacencies(lab: LabState) -> impl Iterator<Item = Fault> {
         .links_between_routers()
         .filter(|_| network.protocol().adapts);
     links.flat_map(move |(id, wire)| {
-        let link_works = network.works(wire);
+        let link_works = network.joins_neighbors(id, wire);
         let is_wrong = move |end: &NodeId| {
             network.node(*end).state.is_active()
                 && lab.reported_by(*end).adjacencies.contains_key(&id) != link_works
@@ -83,12 +83,27 @@ pub fn wrong_measurements(lab: LabState, latency: Duration) -> impl Iterator<Ite
 
 /// Finds routers that can reach each other but hold different databases.
 pub fn differing_databases(lab: LabState) -> impl Iterator<Item = Fault> {
-    let digest = move |router| lab.reported_by(router).database_digest;
-    let firsts = lab.network.components(|_| true);
-    lab.network.ids().zip(firsts).filter_map(move |(router, first)| {
-        let first = first?;
-        (digest(first) != digest(router)).then_some(Fault::Databases(first, router))
-    })
+    let network = lab.network;
+    let mut faults = Vec::new();
+    let mut compare = |firsts: Vec<Option<NodeId>>, digest: &dyn Fn(&ReportedState) -> u64| {
+        for (router, first) in network.ids().zip(firsts) {
+            if let Some(first) = first
+                && digest(lab.reported_by(first)) != digest(lab.reported_by(router))
+            {
+                faults.push(Fault::Databases(first, router));
+            }
+        }
+    };
+    if network.is_flat() {
+        compare(network.components(|_| true), &|state| state.database_digest);
+    } else {
+        for scope in network.area_ids().into_iter().map(Some).chain([None]) {
+            compare(network.flooding_domains(scope), &|state| {
+                state.area_digests.get(&scope).copied().unwrap_or(0)
+            });
+        }
+    }
+    faults.into_iter()
 }
 
 /// Finds routes that differ from the oracle's. Every cost and every whole set of next hops has to match, and no
@@ -124,6 +139,9 @@ fn describe_route(network: &Network, router: NodeId, route: Option<&Route>) -> S
     };
     if route.is_connected_at(router) {
         return format!("a connected route of cost {}", route.cost);
+    }
+    if route.next_hops.is_empty() {
+        return "a discard route".into();
     }
     let mut names: Vec<&str> = route.next_hops.iter().map(|hop| network.name(*hop)).collect();
     names.sort();

@@ -8,8 +8,10 @@
 //! | `faults` | the comparison of the two |
 //! | `round_trip` | the costs that a router may rightly measure |
 //! | `paths` | where packets would go by the reported tables |
+//! | `delivery` | whether packets should arrive, by the right tables |
 //! | `impact` | which packets would have looped or vanished while the tables changed |
 
+pub mod delivery;
 pub mod faults;
 pub mod impact;
 pub mod oracle;

@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use routefleet_topology::{Cost, Destination, NodeId, Target, Wire};
 
-use crate::reported::{LabState, Route};
+use crate::delivery::is_delivered_when_connected;
+use crate::reported::{LabState, Route, matching};
 
 /// The true network, arranged for following next hops.
 pub struct Paths<'a> {
@@ -78,12 +79,15 @@ impl<'a> Paths<'a> {
         let is_within = |other: NodeId| self.components[other.index()] == Some(component);
         match destination {
             Destination::Node(node) => self.gateways(node).any(is_within),
-            Destination::Prefix(prefix) => self
-                .lab
-                .network
-                .prefixes()
-                .holders(prefix)
-                .any(|(holder, _)| is_within(holder)),
+            Destination::Prefix(id) => {
+                let network = self.lab.network;
+                let mut links = network.links_with_subnet(network.prefixes().prefix(id));
+                network
+                    .prefixes()
+                    .holders(id)
+                    .any(|(holder, _)| is_within(holder))
+                    || links.any(|(_, wire)| wire.has_carrier() && wire.ends.into_iter().any(is_within))
+            }
         }
     }
 
@@ -101,17 +105,15 @@ impl<'a> Paths<'a> {
     }
 
     /// For each node, whether its packets arrive if every router forwards them by the route that `route_at` gives. They
-    /// arrive at node `last` or, if that is `None`, at any router with a connected route.
-    fn follow(&self, last: Option<NodeId>, route_at: impl Fn(NodeId) -> Option<&'a Route>) -> Vec<bool> {
+    /// arrive at any node that `is_last` accepts.
+    fn follow(
+        &self,
+        is_last: impl Fn(NodeId) -> bool,
+        route_at: impl Fn(NodeId) -> Option<&'a Route>,
+    ) -> Vec<bool> {
         let network = self.lab.network;
-        let mut arrives = vec![None; network.ids().len()];
-        for node in network.ids() {
-            let holds_prefix =
-                last.is_none() && route_at(node).is_some_and(|route| route.is_connected_at(node));
-            if holds_prefix || Some(node) == last {
-                arrives[node.index()] = Some(true);
-            }
-        }
+        let mut arrives: Vec<Option<bool>> =
+            network.ids().map(|node| is_last(node).then_some(true)).collect();
         let mut trail = Vec::new();
         for source in network.ids() {
             let mut at = Some(source);
@@ -141,26 +143,42 @@ impl<'a> Paths<'a> {
                 .map(|router| self.connects(router, destination))
                 .collect();
         }
-        let last = match destination {
-            Destination::Node(node) => Some(node),
-            Destination::Prefix(_) => None,
+        let is_last = |node: NodeId| {
+            let route = self.lab.reported_by(node).route(destination);
+            destination == node.into() || route.is_some_and(|route| route.is_connected_at(node))
         };
-        self.follow(last, |router| self.lab.reported_by(router).route(destination))
+        let candidates = self.lab.with_covering_prefixes(destination);
+        self.follow(is_last, |router| {
+            candidates
+                .iter()
+                .find_map(|candidate| self.lab.reported_by(router).route(*candidate))
+        })
+    }
+
+    /// Whether a packet has arrived when it is at this node.
+    fn ends_at(&self, node: NodeId, target: Target) -> bool {
+        let Target::Address(address) = target else {
+            return target == Target::Node(node);
+        };
+        let reported = self.lab.reported_by(node);
+        let longest_match =
+            matching(self.lab.network, target).find_map(|prefix| Some((prefix, reported.route(prefix)?)));
+        longest_match.is_some_and(|(prefix, route)| {
+            route.is_connected_at(node) && is_delivered_when_connected(self.lab, node, prefix, address)
+        })
     }
 
     /// Whether a packet is delivered by the tables or adjacencies that the routers have reported, correct or not.
     pub fn routers_deliver(&self, router: NodeId, target: Target) -> bool {
         match target {
-            Target::Node(node) if self.lab.network.protocol().keeps_tables => {
-                self.arrivals(node.into())[router.index()]
-            }
-            Target::Node(node) => {
+            Target::Node(node) if !self.lab.network.protocol().keeps_tables => {
                 let reached = self.reached_by_flood(router);
                 self.gateways(node).any(|gateway| reached.contains(&gateway))
             }
-            Target::Address(_) => {
-                self.follow(None, |router| self.lab.route_for(router, target))[router.index()]
-            }
+            _ => self.follow(
+                |node| self.ends_at(node, target),
+                |node| self.lab.route_for(node, target),
+            )[router.index()],
         }
     }
 
@@ -183,15 +201,16 @@ impl<'a> Paths<'a> {
     /// that passes packets.
     pub fn is_forwarding_path(&self, hops: &[NodeId], target: Target) -> bool {
         let Some(&last) = hops.last() else { return false };
-        let ends_there = target == Target::Node(last)
-            || self
-                .lab
-                .route_for(last, target)
-                .is_some_and(|route| route.is_connected_at(last));
-        ends_there
+        // A packet for a neighbour's address on a subnet takes one more hop from a router with a connected route.
+        let is_last_hop_on_subnet = |link: &[NodeId]| {
+            matches!(target, Target::Address(address) if self.lab.network.owner_of(address) == Some(link[1]))
+                && self.ends_at(link[0], target)
+        };
+        self.ends_at(last, target)
             && hops.windows(2).all(|link| {
                 let route = self.lab.route_for(link[0], target);
-                route.is_some_and(|route| route.next_hops.contains(&link[1])) && self.passes(link[0], link[1])
+                let is_next_hop = route.is_some_and(|route| route.next_hops.contains(&link[1]));
+                (is_next_hop || is_last_hop_on_subnet(link)) && self.passes(link[0], link[1])
             })
     }
 

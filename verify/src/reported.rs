@@ -1,9 +1,10 @@
 //! The state that routers have reported, and the true network that it is compared with.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use routefleet_topology::{Cost, Destination, LinkId, Network, NodeId, Target};
+use routefleet_topology::ospf::AreaId;
+use routefleet_topology::{Cost, Destination, LinkId, Network, NodeId, Target, Wire};
 use smallvec::SmallVec;
 
 /// The next hops of a route, sorted by [`NodeId`].
@@ -12,7 +13,7 @@ pub type NextHops = SmallVec<[NodeId; 4]>;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Route {
     pub cost: Cost,
-    /// The route to a prefix that a router holds has that router as its only next hop.
+    /// The route to a prefix that a router holds has that router as its only next hop. A discard route has none.
     pub next_hops: NextHops,
 }
 
@@ -37,8 +38,8 @@ pub struct RouteChange {
     pub at: Duration,
     pub router: NodeId,
     pub destination: Destination,
-    /// Empty if the router had no route before.
-    pub(crate) old_next_hops: NextHops,
+    /// `None` if the router had no route before.
+    pub(crate) old_next_hops: Option<NextHops>,
     /// The next hops changed, and not the cost alone.
     pub(crate) moves_traffic: bool,
 }
@@ -49,6 +50,10 @@ pub struct ReportedState {
     pub adjacencies: BTreeMap<LinkId, Cost>,
     /// A hash of the link-state database, equal at routers with equal databases. It is 0 if the router reports none.
     pub database_digest: u64,
+    /// Likewise for each OSPF area and, under `None`, for the AS-external-LSAs.
+    pub area_digests: BTreeMap<Option<AreaId>, u64>,
+    /// The links that are enabled at this router, but have no carrier.
+    pub without_carrier: BTreeSet<LinkId>,
     /// The names in this router's routes that the lab never had, keyed by the router's own id for the route's
     /// destination.
     pub unknown_names: BTreeMap<u32, Box<str>>,
@@ -84,10 +89,8 @@ impl ReportedState {
         if *route == new {
             return None;
         }
-        let old_next_hops = std::mem::replace(route, new)
-            .map(|old| old.next_hops)
-            .unwrap_or_default();
-        let moves_traffic = route.as_ref().is_none_or(|new| new.next_hops != old_next_hops);
+        let old_next_hops = std::mem::replace(route, new).map(|old| old.next_hops);
+        let moves_traffic = route.as_ref().map(|new| &new.next_hops) != old_next_hops.as_ref();
         Some(RouteChange {
             at,
             router,
@@ -119,16 +122,49 @@ impl<'a> LabState<'a> {
         &self.reported[router.index()]
     }
 
-    /// The reported route that a packet follows at a router. For an address, that is the longest match.
+    /// Whether a router has carrier on a link. Towards a paused router, only the router itself can tell.
+    pub(crate) fn has_carrier(self, router: NodeId, link: LinkId, wire: &Wire) -> bool {
+        let known = self.network.carrier_at(wire, router);
+        known.unwrap_or_else(|| !self.reported_by(router).without_carrier.contains(&link))
+    }
+
+    /// The reported route that a packet follows at a router: the longest match.
     pub fn route_for(self, router: NodeId, target: Target) -> Option<&'a Route> {
         let reported = self.reported_by(router);
-        match target {
-            Target::Node(node) => reported.route(node.into()),
-            Target::Address(address) => self
-                .network
-                .prefixes()
-                .containing(address)
-                .find_map(|prefix| reported.route(Destination::Prefix(prefix))),
+        matching(self.network, target).find_map(|destination| reported.route(destination))
+    }
+
+    /// A destination, and then the shorter prefixes that lead to it where a router has no route of its own to it. In a
+    /// flat network every router should have one.
+    pub(crate) fn with_covering_prefixes(self, destination: Destination) -> Vec<Destination> {
+        let prefixes = self.network.prefixes();
+        match destination {
+            _ if prefixes.is_empty() || self.network.is_flat() => vec![destination],
+            Destination::Node(node) => matching(self.network, Target::Node(node)).collect(),
+            Destination::Prefix(id) => {
+                let containing = prefixes.containing(prefixes.prefix(id).addr());
+                containing
+                    .skip_while(|longer| *longer != id)
+                    .map(Destination::Prefix)
+                    .collect()
+            }
         }
     }
+}
+
+/// The destinations whose routes may carry a packet, the longest match first.
+pub(crate) fn matching(network: &Network, target: Target) -> impl Iterator<Item = Destination> {
+    let (node, address) = match target {
+        Target::Node(node) => (
+            Some(node),
+            network.protocol().speaks_ip.then(|| network.loopback(node)),
+        ),
+        Target::Address(address) => (None, Some(address)),
+    };
+    let prefixes = address
+        .into_iter()
+        .flat_map(|address| network.prefixes().containing(address));
+    node.map(Destination::Node)
+        .into_iter()
+        .chain(prefixes.map(Destination::Prefix))
 }

@@ -103,9 +103,12 @@ impl SpanTree {
             let gap = start - reached;
             let end = since(span.end_ns).max(start);
             let share = match span.stage() {
-                Stage::NeighborUp | Stage::NeighborDown | Stage::CostChanged | Stage::PrefixesChanged => {
-                    &mut detection
-                }
+                Stage::NeighborUp
+                | Stage::NeighborDown
+                | Stage::CostChanged
+                | Stage::PrefixesChanged
+                | Stage::SettingsChanged
+                | Stage::GracefulRestart => &mut detection,
                 Stage::AdvertisementFlooded | Stage::VectorReceived | Stage::PacketReceived => &mut flooding,
                 _ => &mut waiting,
             };

@@ -3,13 +3,13 @@
 use std::net::Ipv4Addr;
 
 use routefleet_proto as pb;
-use routefleet_topology::{Destination, Ipv4Net, Network, NodeId, addresses};
+use routefleet_topology::{Destination, Ipv4Net, Network, NodeId};
 
 /// A destination in a router's table, resolved against the lab's network.
 #[derive(Clone)]
 pub(super) enum ResolvedDestination {
     Destination(Destination),
-    /// A link's subnet or interface address. The judge ignores routes to these.
+    /// A subnet or interface address that a link was assigned. The judge ignores routes to these.
     Link(Box<str>),
     Unknown(Box<str>),
 }
@@ -34,11 +34,14 @@ pub(super) fn resolve(network: &Network, text: &str, is_prefix: bool) -> Resolve
         None => network.id(text).map(Destination::Node),
         Some(prefix) => match network.prefixes().id(prefix) {
             Some(id) => Some(Destination::Prefix(id)),
-            None if speaks_ip && addresses::is_of_a_link(prefix) => {
-                return ResolvedDestination::Link(text.into());
+            None if speaks_ip
+                && prefix.prefix_len() == 32
+                && network.node_with_loopback(prefix.addr()).is_some() =>
+            {
+                network.node_with_loopback(prefix.addr()).map(Destination::Node)
             }
-            None if speaks_ip && prefix.prefix_len() == 32 => {
-                network.owner_of(prefix.addr()).map(Destination::Node)
+            None if speaks_ip && network.is_assigned_to_a_link(prefix) => {
+                return ResolvedDestination::Link(text.into());
             }
             None => None,
         },
@@ -58,7 +61,7 @@ fn resolve_unmarked(network: &Network, text: &str) -> ResolvedDestination {
 /// The identifier that routers use for a node: its loopback address under an IP protocol, and otherwise its name.
 pub(super) fn name_among_routers(network: &Network, node: NodeId) -> String {
     if network.protocol().speaks_ip {
-        addresses::loopback(node).to_string()
+        network.loopback(node).to_string()
     } else {
         network.name(node).into()
     }

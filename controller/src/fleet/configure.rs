@@ -1,14 +1,14 @@
 //! Builds a router's configuration: its settings and its ports.
 
+use routefleet_node::ospf_messages::held_prefix;
 use routefleet_proto::{self as pb, nanos};
-use routefleet_topology::{LinkId, LoopAvoidance, Metric, Network, NodeId, RouterKind, Wire, addresses};
+use routefleet_topology::{LoopAvoidance, Metric, Network, NodeId};
 
 use super::addresses::name_among_routers;
+use super::configure_ospf;
 use super::truth::GroundTruth;
 use crate::folders::SWITCH;
 use crate::runtime::Runtime;
-
-const MTU: u32 = 1500;
 
 fn map_links(network: &Network) -> Vec<pb::MapLink> {
     let from = |router| {
@@ -31,12 +31,10 @@ fn held_prefixes(network: &Network, router: NodeId) -> Vec<pb::HeldPrefix> {
     };
     let mut held = Vec::new();
     for holder in holders {
-        for (prefix, cost) in network.prefixes().held_by(holder) {
-            held.push(pb::HeldPrefix {
-                router: name_among_routers(network, holder),
-                prefix: Some(prefix.into()),
-                cost_milli: cost.0,
-            });
+        let prefixes = network.prefixes();
+        for (id, (prefix, cost)) in prefixes.ids_held_by(holder).zip(prefixes.held_by(holder)) {
+            let name = name_among_routers(network, holder);
+            held.push(held_prefix(name, prefix, cost, prefixes.origin_at(holder, id)));
         }
     }
     held
@@ -54,11 +52,6 @@ pub(super) fn settings(truth: &GroundTruth, router: NodeId, is_first: bool) -> p
         LoopAvoidance::Feasibility => pb::LoopAvoidance::Feasibility,
         LoopAvoidance::PoisonedReverse => pb::LoopAvoidance::PoisonedReverse,
         LoopAvoidance::None => pb::LoopAvoidance::None,
-    };
-    let kind = match node.kind {
-        RouterKind::Routefleet => pb::RouterKind::Routefleet,
-        RouterKind::Frr => pb::RouterKind::Frr,
-        RouterKind::Bird => pb::RouterKind::Bird,
     };
     let map = match truth.starting_network() {
         Some(starting_network) if is_first => map_links(starting_network),
@@ -78,34 +71,9 @@ pub(super) fn settings(truth: &GroundTruth, router: NodeId, is_first: bool) -> p
         span_budget: truth.span_budget() as u32,
         map,
         prefixes: held_prefixes(network, router),
-        ospf: network.metric_unit().map(|unit| pb::OspfSettings {
-            cost_unit_milli: unit.0,
-            kind: kind.into(),
-            ..Default::default()
-        }),
-    }
-}
-
-fn interface(truth: &GroundTruth, link: LinkId, wire: &Wire, router: NodeId) -> pb::Interface {
-    let neighbor = wire.far_end(router);
-    let own = truth.network().interface_address(link, wire, router);
-    let peer = truth.network().interface_address(link, wire, neighbor);
-    pb::Interface {
-        // Interface ids are unique across the lab, because Linux reports carrier late on a veth that has the same index
-        // as its peer.
-        id: own.addr().into(),
-        name: wire
-            .segment
-            .map_or_else(|| format!("link{}", link.0), |segment| format!("net{segment}")),
-        address: own.addr().into(),
-        address_is_unrouted: wire.segment.is_none() && !truth.runtime_capabilities().forwards_in_kernel,
-        prefix_length: own.prefix_len().into(),
-        broadcast: wire.segment.is_some(),
-        priority: 1,
-        mtu: MTU,
-        peer_id: peer.addr().into(),
-        peer_address: peer.addr().into(),
-        peer_router: addresses::loopback(neighbor).into(),
+        ospf: network
+            .metric_unit()
+            .map(|unit| configure_ospf::settings(truth, router, unit)),
     }
 }
 
@@ -142,7 +110,8 @@ pub(super) fn ports(truth: &GroundTruth, runtime: &dyn Runtime, router: NodeId) 
                 duplicate_ppm: wire.impairment.duplicate.0,
                 reorder_ppm: wire.impairment.reorder.0,
             }),
-            interface: (network.protocol().speaks_ip && !is_host).then(|| interface(truth, id, wire, router)),
+            interface: (network.protocol().speaks_ip && !is_host)
+                .then(|| configure_ospf::interface(truth, id, wire, router)),
             built_in: truth.has_programs() && network.node(far).command.is_empty(),
             touched: false,
             capture: false,

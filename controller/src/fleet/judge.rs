@@ -102,6 +102,19 @@ pub(crate) fn problems(fleet: &Fleet) -> Vec<String> {
     };
     let mut problems = [
         list(
+            fleet
+                .routers_with_missing_links()
+                .filter(|router| fleet.ports_are_held_down() && fleet.has_reported(*router)),
+            MAX_OF_OTHER_KINDS,
+            "routers that lack a link",
+            |router| {
+                format!(
+                    "{} has not set up all its links, so none has come up",
+                    network.name(router)
+                )
+            },
+        ),
+        list(
             faults::wrong_routes(fleet.lab_state(), fleet.oracle()),
             MAX_WRONG_ROUTES,
             "wrong routes",

@@ -11,6 +11,7 @@
 
 mod addresses;
 mod configure;
+mod configure_ospf;
 mod control;
 pub(crate) mod judge;
 mod reports;

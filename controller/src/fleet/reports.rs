@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use routefleet_proto as pb;
+use routefleet_topology::ospf::AreaId;
 use routefleet_topology::{Cost, Destination, LinkId, Network, NodeId};
 use routefleet_verify::{NextHops, ReportedState, Route, RouteChange};
 
@@ -52,6 +53,16 @@ impl ReportReader {
         }
         state.reserve(network.ids().len());
         state.database_digest = report.database_digest;
+        state.area_digests = report
+            .database_digests
+            .iter()
+            .map(|of| (of.area.map(AreaId), of.digest))
+            .collect();
+        state.without_carrier = report
+            .ports_without_carrier
+            .iter()
+            .map(|port| LinkId(*port))
+            .collect();
         state.adjacencies = report
             .adjacencies
             .iter()
@@ -66,14 +77,16 @@ impl ReportReader {
         for batch in &report.route_changes {
             let at = Duration::from_nanos(batch.at_ns);
             let mut remaining_hops = &batch.next_hops[..];
-            for ((&number, &cost), &count) in batch
+            for (((&number, &cost), &count), place) in batch
                 .destinations
                 .iter()
                 .zip(&batch.costs_milli)
                 .zip(&batch.next_hop_counts)
+                .zip(0..)
             {
                 let (hops, rest) = remaining_hops.split_at(remaining_hops.len().min(count as usize));
                 remaining_hops = rest;
+                let exists = count > 0 || batch.discard_rows.binary_search(&place).is_ok();
                 state.unknown_names.remove(&number);
                 match (self.destination(number), self.next_hops(hops, network)) {
                     (ResolvedDestination::Link(_), _) => {}
@@ -85,11 +98,11 @@ impl ReportReader {
                         // An IP router has a connected route to its own loopback address, which the lab does not count
                         // as a route.
                         let is_own_loopback = destination == router.into() && route.is_connected_at(router);
-                        let route = (count > 0 && !is_own_loopback).then_some(route);
+                        let route = (exists && !is_own_loopback).then_some(route);
                         changes.extend(state.set_route(at, router, destination, route));
                     }
                     (ResolvedDestination::Unknown(name), _) | (_, Err(name)) => {
-                        if count > 0 {
+                        if exists {
                             state.unknown_names.insert(number, name);
                         }
                     }

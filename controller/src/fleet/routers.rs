@@ -116,7 +116,7 @@ impl Fleet {
         Paths::new(self.lab_state())
     }
 
-    pub(super) fn oracle(&self) -> &dyn Oracle {
+    pub(crate) fn oracle(&self) -> &dyn Oracle {
         self.truth.oracle(&self.reported)
     }
 
@@ -165,6 +165,10 @@ impl Fleet {
         if let Some((router, before)) = effect.router {
             match (before, self.network().node(router).state) {
                 (NodeState::Paused, NodeState::Running) => self.runtime.signal(router, Signal::Resume),
+                (NodeState::Running, NodeState::Running) => {
+                    self.end(router, Signal::Stop);
+                    self.start(router)?;
+                }
                 (_, NodeState::Running) => self.start(router)?,
                 (_, NodeState::Paused) => self.runtime.signal(router, Signal::Pause),
                 (_, NodeState::Killed) => self.end(router, Signal::Kill),
@@ -213,17 +217,19 @@ impl Fleet {
         self.ports_are_held_down
     }
 
-    pub(crate) fn link_streams_are_open(&self) -> bool {
+    /// The running routers that have not yet opened a stream, or made an interface, for each of their links.
+    pub(super) fn routers_with_missing_links(&self) -> impl Iterator<Item = NodeId> {
         let network = self.network();
-        let links_to_routers = |router| {
-            network
-                .links_of(router)
-                .filter(|(_, wire)| !network.is_host(wire.far_end(router)))
-                .count()
-        };
-        network
-            .running()
-            .all(|router| self.stream(router).open_links() >= links_to_routers(router))
+        network.running().filter(|router| {
+            let links = network
+                .links_of(*router)
+                .filter(|(_, wire)| !network.is_host(wire.far_end(*router)));
+            self.stream(*router).open_links() < links.count()
+        })
+    }
+
+    pub(crate) fn link_streams_are_open(&self) -> bool {
+        self.routers_with_missing_links().next().is_none()
     }
 
     pub(crate) fn bring_ports_up(&mut self, trace: u64) {
@@ -349,8 +355,13 @@ impl Fleet {
         }
         let reported = &mut self.reported[router.index()];
         let costs_before = std::mem::take(&mut reported.adjacencies);
+        let without_carrier_before = std::mem::take(&mut reported.without_carrier);
         let changes = self.readers[router.index()].read(router, report, self.truth.network(), reported);
-        if self.truth.settings().metric == Metric::Rtt && reported.adjacencies != costs_before {
+        let has_new_costs =
+            self.truth.settings().metric == Metric::Rtt && reported.adjacencies != costs_before;
+        let has_new_carrier =
+            reported.without_carrier != without_carrier_before && !self.truth.network().is_flat();
+        if has_new_costs || has_new_carrier {
             self.truth.forget_oracle();
         }
         changes

@@ -1,7 +1,9 @@
 //! The true state of routers and links, as `status` shows it.
 
+use std::collections::BTreeMap;
+
 use routefleet_proto::{self as pb, LinkState, RouterState, millis};
-use routefleet_topology::{Network, NodeId, NodeState, Position, Wire, addresses};
+use routefleet_topology::{LinkId, Network, NodeId, NodeState, Position, Wire};
 
 use super::routers::Fleet;
 
@@ -11,6 +13,7 @@ pub const COMMAND: &str = "command";
 pub(crate) fn status(fleet: &Fleet) -> pb::GetStatusResponse {
     let network = fleet.network();
     let has_only_programs = fleet.truth().has_programs() && network.has_only_programs();
+    let has_areas = network.has_areas();
     pb::GetStatusResponse {
         protocol: if has_only_programs {
             COMMAND.into()
@@ -25,10 +28,42 @@ pub(crate) fn status(fleet: &Fleet) -> pb::GetStatusResponse {
         hosts: network.hosts().map(|host| network.name(host).into()).collect(),
         links: network
             .links()
-            .map(|(_, wire)| link_status(network, wire))
+            .map(|(link, wire)| pb::LinkStatus {
+                area: has_areas.then(|| network.link_area(link, wire).0),
+                ..link_status(network, link, wire)
+            })
             .collect(),
+        areas: if has_areas { areas(network) } else { Vec::new() },
+        virtual_links: virtual_links(network),
         ..Default::default()
     }
+}
+
+fn areas(network: &Network) -> Vec<pb::AreaStatus> {
+    let mut routers_by_area = BTreeMap::<_, Vec<String>>::new();
+    for router in network.routers() {
+        for area in network.areas_of(router) {
+            routers_by_area
+                .entry(area)
+                .or_default()
+                .push(network.name(router).into());
+        }
+    }
+    let status = |(area, routers)| pb::AreaStatus {
+        kind: network.area(area).kind.to_string(),
+        id: area.0,
+        routers,
+    };
+    routers_by_area.into_iter().map(status).collect()
+}
+
+fn virtual_links(network: &Network) -> Vec<pb::VirtualLinkStatus> {
+    let links = network.virtual_links().iter().map(|link| pb::VirtualLinkStatus {
+        ends: link.ends.map(|end| network.name(end).into()).into(),
+        area: link.area.0,
+        up: network.virtual_link_works(link),
+    });
+    links.collect()
 }
 
 fn router_status(fleet: &Fleet, router: NodeId) -> pb::RouterStatus {
@@ -44,13 +79,14 @@ fn router_status(fleet: &Fleet, router: NodeId) -> pb::RouterStatus {
     let status = pb::RouterStatus {
         name: node.name.clone(),
         state: state.into(),
+        drained: fleet.network().is_drained(router),
         pid: fleet.runtime().pid(router),
         worker: fleet.runtime().worker(router),
         address: fleet
             .network()
             .protocol()
             .speaks_ip
-            .then(|| addresses::loopback(router).to_string()),
+            .then(|| fleet.network().loopback(router).to_string()),
         kind: fleet
             .truth()
             .runtime_capabilities()
@@ -73,7 +109,9 @@ fn router_status(fleet: &Fleet, router: NodeId) -> pb::RouterStatus {
     }
 }
 
-fn link_status(network: &Network, wire: &Wire) -> pb::LinkStatus {
+fn link_status(network: &Network, id: LinkId, wire: &Wire) -> pb::LinkStatus {
+    let subnet = network.interface(id, wire, wire.ends[0]).subnet();
+    let subnet = subnet.filter(|subnet| network.links_with_subnet(*subnet).next().is_some());
     let state = match wire.blocked {
         _ if wire.failed => LinkState::Failed,
         _ if wire.partitioned => LinkState::Partitioned,
@@ -97,5 +135,7 @@ fn link_status(network: &Network, wire: &Wire) -> pb::LinkStatus {
         loss_percent: link.loss.percent(),
         duplicate_percent: link.duplicate.percent(),
         reorder_percent: link.reorder.percent(),
+        subnet: subnet.map(|subnet| subnet.to_string()),
+        area: None,
     }
 }

@@ -99,8 +99,8 @@ impl GroundTruth {
         }
     }
 
-    /// The oracle for the current network, built on first use. `reported` matters only if routers measure their link
-    /// costs.
+    /// The oracle for the current network, built on first use. `reported` matters only for measured link costs, and for
+    /// the carrier towards a paused router.
     pub(super) fn oracle(&self, reported: &[ReportedState]) -> &dyn Oracle {
         self.oracle
             .get_or_init(|| oracle::for_lab(self.lab_state(reported), self.settings.metric))

@@ -2,7 +2,7 @@
 
 use routefleet_proto as pb;
 use routefleet_topology::step::{LinkChange, RouterChange, Step};
-use routefleet_topology::{Destination, Lab, Network};
+use routefleet_topology::{Cost, Destination, Lab, Network};
 use routefleet_verify::Route;
 use serde::Serialize;
 
@@ -121,6 +121,7 @@ fn assess(event: pb::Event, before: &[Option<PairState>], after: &[Option<PairSt
         routes_changed += u64::from(before.route != after.route);
         if after.packets_arrive
             && let (Some(old), Some(new)) = (&before.route, &after.route)
+            && old.cost > Cost::ZERO
         {
             stretches.push(new.cost.units() / old.cost.units());
         }

@@ -3,13 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use routefleet_proto::{self as pb, DataKind, Fate};
+use routefleet_topology::ospf::AreaId;
 use routefleet_topology::step::{Pair, Subject};
-use routefleet_topology::{Destination, NodeState};
+use routefleet_topology::{Destination, Network, NodeId, NodeState};
 
 use super::converge::{prove, settle};
 use super::inspect::inspect;
 use super::polling::hear_from_all;
-use super::probe::{ProbeResult, TRIES, deliver, deliver_together, packet, should_arrive};
+use super::probe::{ProbeResult, TRIES, deliver, deliver_together, must_arrive, packet, should_arrive};
 use super::state::State;
 use super::waiting::Session;
 
@@ -41,7 +42,7 @@ fn draw_pairs(state: &mut State, count: usize) -> Vec<Pair> {
         .collect()
 }
 
-/// Checks that the routers of each connected component hold the same links for every origin in that component.
+/// Checks that the routers that flood to each other hold the same advertisements.
 async fn check_databases(session: &Session) -> Vec<String> {
     let pb::Snapshot {
         lsdb: databases,
@@ -50,12 +51,45 @@ async fn check_databases(session: &Session) -> Vec<String> {
     } = inspect(session, Subject::Database, None).await;
     let state = session.state();
     let network = state.fleet.network();
-    let components = network.components(|_| true);
+    let mut problems: Vec<String> = unanswered
+        .iter()
+        .map(|router| format!("{router} did not show its database"))
+        .collect();
+    if network.is_flat() {
+        problems.extend(compare_databases(
+            network,
+            &databases,
+            &network.components(|_| true),
+            |_| true,
+        ));
+    } else {
+        for area in network.area_ids().into_iter().map(Some).chain([None]) {
+            let is_in_scope = |entry: &pb::DatabaseEntry| entry.area.map(AreaId) == area;
+            problems.extend(compare_databases(
+                network,
+                &databases,
+                &network.flooding_domains(area),
+                is_in_scope,
+            ));
+        }
+    }
+    problems.truncate(MAX_LISTED);
+    problems
+}
+
+/// Compares, among the routers of each component, the links of every advertisement that originates in that component.
+fn compare_databases(
+    network: &Network,
+    databases: &BTreeMap<String, pb::Database>,
+    components: &[Option<NodeId>],
+    is_in_scope: impl Fn(&pb::DatabaseEntry) -> bool,
+) -> Vec<String> {
     let component_of = |name: &str| components[network.id(name)?.index()];
     let local_entries = |router: &String, database: &pb::Database| -> BTreeMap<_, Vec<pb::DatabaseLink>> {
         let local = database
             .entries
             .iter()
+            .filter(|entry| is_in_scope(entry) && entry.kind() != "link-opaque")
             .filter(|entry| component_of(&entry.origin) == component_of(router));
         local
             .map(|entry| {
@@ -80,10 +114,7 @@ async fn check_databases(session: &Session) -> Vec<String> {
             "the databases of {first} and {router} differ on {origin}"
         ))
     });
-    let unresponsive = unanswered
-        .iter()
-        .map(|router| format!("{router} did not show its database"));
-    unresponsive.chain(differences).take(MAX_LISTED).collect()
+    differences.collect()
 }
 
 /// Probes a pair. If lossy links drop every probe, the next probes start at the furthest router reached so far. Each
@@ -122,6 +153,9 @@ async fn check_probes(session: &Session) -> Vec<String> {
         })
         .collect();
     for pair in connected {
+        if !must_arrive(&session.state().fleet, &pair) {
+            continue;
+        }
         if let Some(failure) = probe_in_legs(session, &pair).await.failure() {
             problems.push(format!(
                 "a probe from {} to {} failed: {failure}",

@@ -187,27 +187,37 @@ async fn read_cost(session: &Session, pair: &Pair) -> Result<Cost, CostError> {
     let target = session.state().fleet.network().lookup_target(&pair.to)?;
     let (router, first_link) = ingress_router(&session.state().fleet, &pair.from, target)?;
     let name = |node| session.state().fleet.network().name(node).to_owned();
-    let units = match target {
+    let mut units = None;
+    if let Target::Node(node) = target {
+        let snapshot = inspect(session, Subject::Routes, Some(router)).await;
+        let table = snapshot.routes.get(&name(router)).ok_or(CostError::NoAnswer)?;
+        units = table
+            .routes
+            .get(&name(node))
+            .map(|route| route.cost)
+            .or((node == router).then_some(0.0));
+    }
+    let address = match target {
+        Target::Address(address) => Some(address),
+        // A router in another area may be reached by a range or a default route.
         Target::Node(node) => {
-            let snapshot = inspect(session, Subject::Routes, Some(router)).await;
-            let table = snapshot.routes.get(&name(router)).ok_or(CostError::NoAnswer)?;
-            table
-                .routes
-                .get(&name(node))
-                .map(|route| route.cost)
-                .or((node == router).then_some(0.0))
-        }
-        Target::Address(address) => {
-            let snapshot = inspect(session, Subject::Prefixes, Some(router)).await;
-            let table = snapshot.prefixes.get(&name(router)).ok_or(CostError::NoAnswer)?;
-            let mut longest_first = (0..=32)
-                .rev()
-                .map(|length| Ipv4Net::new_assert(address, length).trunc());
-            longest_first
-                .find_map(|prefix| table.routes.get(&prefix.to_string()))
-                .map(|route| route.cost)
+            let state = session.state();
+            let network = state.fleet.network();
+            (units.is_none() && !network.is_flat()).then(|| network.loopback(node))
         }
     };
+    if let Some(address) = address {
+        let snapshot = inspect(session, Subject::Prefixes, Some(router)).await;
+        let table = snapshot.prefixes.get(&name(router)).ok_or(CostError::NoAnswer)?;
+        let mut longest_first = (0..=32)
+            .rev()
+            .map(|length| Ipv4Net::new_assert(address, length).trunc());
+        let route = longest_first.find_map(|prefix| table.routes.get(&prefix.to_string()));
+        let leads_there = |route: &&pb::PrefixRoute| {
+            !route.next_hops.is_empty() || (route.kind == "connected" && target == Target::Address(address))
+        };
+        units = route.filter(leads_there).map(|route| route.cost);
+    }
     let units = units.ok_or_else(|| CostError::NoRoute {
         router: name(router),
         destination: pair.to.clone(),

@@ -6,6 +6,7 @@ use routefleet_proto::{self as pb, DataKind, Fate, manage_request::Command};
 use routefleet_routing::Time;
 use routefleet_topology::step::Pair;
 use routefleet_topology::{NodeId, StepError, Target};
+use routefleet_verify::delivery;
 
 use super::state::State;
 use super::waiting::Session;
@@ -35,6 +36,8 @@ pub(super) struct Probe<'a> {
     session: &'a Session,
     pub(super) number: u64,
     pub(super) deadline: Time,
+    /// An answer would not come from the destination.
+    is_misdelivered: bool,
 }
 
 impl Probe<'_> {
@@ -162,9 +165,49 @@ pub(super) fn should_arrive(fleet: &Fleet, pair: &Pair) -> bool {
         return false;
     };
     let paths = fleet.paths();
-    paths
-        .gateways(source)
-        .any(|router| paths.connects_to_target(router, target))
+    let mut gateways = paths.gateways(source);
+    if fleet.network().is_flat() {
+        return gateways.any(|router| paths.connects_to_target(router, target));
+    }
+    gateways.any(|router| delivery::expected(fleet.lab_state(), fleet.oracle(), router, target).on_some_path)
+}
+
+/// Whether a probe has to succeed, whichever of its equal-cost paths it takes. In a kernel that also needs a way back
+/// from each router that answers it.
+pub(super) fn must_arrive(fleet: &Fleet, pair: &Pair) -> bool {
+    let (false, Some((source, target))) = (fleet.network().is_flat(), ends_of(fleet, pair)) else {
+        return should_arrive(fleet, pair);
+    };
+    let Ok(router) = first_router(fleet, source, target, None) else {
+        return false;
+    };
+    let delivery = |from, to| delivery::expected(fleet.lab_state(), fleet.oracle(), from, to);
+    let outward = delivery(router, target);
+    let can_answer = |node: &NodeId| delivery(*node, Target::Node(source)).on_every_path;
+    let needs_answers = fleet.truth().runtime_capabilities().forwards_in_kernel;
+    outward.on_every_path && (!needs_answers || outward.nodes.iter().all(can_answer))
+}
+
+/// A kernel answers for every address of a prefix that its router holds, and so also for another router's loopback in
+/// that prefix. It also answers for the network address of a link's subnet, which a longer prefix elsewhere may share.
+/// Only the tables can then tell whether the answer came from the destination.
+fn is_answered_by_another_router(fleet: &Fleet, from: NodeId, target: Target) -> bool {
+    let network = fleet.network();
+    let prefixes = network.prefixes();
+    let is_in_doubt = || match target {
+        Target::Node(node) => prefixes
+            .containing(network.loopback(node))
+            .any(|id| prefixes.holders(id).next().is_some()),
+        Target::Address(address) => {
+            let mut shorter = prefixes.containing(address).skip(1).map(|id| prefixes.prefix(id));
+            shorter.any(|prefix| {
+                prefix.network() == address && network.links_with_subnet(prefix).next().is_some()
+            })
+        }
+    };
+    fleet.truth().runtime_capabilities().forwards_in_kernel
+        && is_in_doubt()
+        && !fleet.paths().routers_deliver(from, target)
 }
 
 pub(super) fn packet(kind: DataKind, pair: &Pair) -> pb::Data {
@@ -192,6 +235,7 @@ pub(super) fn launch(session: &Session, mut data: pb::Data) -> Result<Probe<'_>,
     let preferred = data.steer.get(1).and_then(|name| network.id(name));
     let router = first_router(fleet, source, target, preferred)?;
     let deadline = fleet.runtime().now() + PROBE_TIMEOUT + fleet.truth().worst_delay() * 2;
+    let is_misdelivered = is_answered_by_another_router(fleet, router, target);
     data.ttl = network.ids().len().max(MIN_TTL) as u32;
     let number = state.take_number();
     data.probe = number;
@@ -205,6 +249,7 @@ pub(super) fn launch(session: &Session, mut data: pb::Data) -> Result<Probe<'_>,
         session,
         number,
         deadline,
+        is_misdelivered,
     })
 }
 
@@ -227,8 +272,12 @@ async fn await_result(session: &Session, probe: Result<Probe<'_>, LaunchError>) 
         .into_iter()
         .min_by_key(|ending| ending.fate() != Fate::Delivered)
         .unwrap_or_default();
-    let fate = best.fate();
-    let data = best.data.unwrap_or_default();
+    let mut fate = best.fate();
+    let mut data = best.data.unwrap_or_default();
+    if fate == Fate::Delivered && probe.is_misdelivered {
+        fate = Fate::NoRoute;
+        data.hops.pop();
+    }
     ProbeResult {
         fate,
         hops: data.hops,

@@ -110,6 +110,7 @@ async fn run_step(session: &Session, step: &Step, results: &ResultQueue<'_>) -> 
         }
         Step::Link { .. }
         | Step::Router { .. }
+        | Step::Area { .. }
         | Step::Partition { .. }
         | Step::Heal { .. }
         | Step::Announce { .. }

@@ -30,7 +30,8 @@ pub(crate) struct ChaosArgs {
     #[arg(long, value_parser = read_duration, conflicts_with = "steps")]
     duration: Option<Duration>,
     /// The faults, each with an optional weight, as in fail=3,kill [default: all of fail, silent, one-way, flap,
-    /// cost, loss, delay, kill, pause, restart, partition and prefix]
+    /// cost, loss, delay, kill, pause, restart, partition and
+    /// prefix; in a lab with areas also drain, graceful and area]
     #[arg(long, value_name = "LIST", value_parser = Mix::read)]
     mix: Option<Mix>,
     /// Try every seed from A to B in the simulator, on all cores

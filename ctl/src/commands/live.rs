@@ -89,7 +89,7 @@ pub(crate) fn status(globals: &Globals) -> Verdict {
     if globals.json {
         print::json(&status);
     } else {
-        print::tables::status(&status);
+        print::status::status(&status);
     }
     Ok(true)
 }

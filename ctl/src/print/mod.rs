@@ -7,6 +7,7 @@ mod outcome;
 mod output;
 mod progress;
 mod report;
+pub(crate) mod status;
 pub(crate) mod tables;
 pub(crate) mod waterfall;
 

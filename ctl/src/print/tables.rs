@@ -1,23 +1,24 @@
-//! Routers' state, a lab's status and a sweep, as tables.
+//! Routers' state and a sweep, as tables.
 
 use std::collections::BTreeMap;
 
 use routefleet_controller::sweep::Sweep;
-use routefleet_proto::{self as pb, LinkState};
+use routefleet_proto as pb;
 use routefleet_topology::Ipv4Net;
+use routefleet_topology::ospf::AreaId;
 use serde::Serialize;
 
 use super::output::{counted, line, ms, table};
 
 /// Returns a state's name as it appears in JSON output.
-fn word(state: impl Serialize) -> String {
+pub(super) fn word(state: impl Serialize) -> String {
     serde_json::to_value(state)
         .ok()
         .and_then(|value| value.as_str().map(String::from))
         .unwrap_or_default()
 }
 
-fn or_dash(value: Option<String>) -> String {
+pub(super) fn or_dash(value: Option<String>) -> String {
     value.unwrap_or_else(|| "-".into())
 }
 
@@ -62,6 +63,19 @@ pub(super) fn prefixes(tables: &BTreeMap<String, pb::PrefixTable>) {
     }
 }
 
+/// Prints a table whose second column is the area. Where the backbone is the only area, that column is left out.
+fn table_with_areas(headings: &[&str], rows: impl Iterator<Item = Vec<String>>) {
+    let mut headings = headings.to_vec();
+    let mut rows: Vec<Vec<String>> = rows.collect();
+    if rows.iter().all(|row| matches!(row[1].as_str(), "0" | "-")) {
+        headings.remove(1);
+        for row in &mut rows {
+            row.remove(1);
+        }
+    }
+    table(&headings, rows);
+}
+
 fn ospf_neighbors(routers: &BTreeMap<String, pb::Neighbors>) {
     let rows = routers.iter().flat_map(|(router, list)| {
         list.neighbors.iter().map(|row| {
@@ -74,6 +88,7 @@ fn ospf_neighbors(routers: &BTreeMap<String, pb::Neighbors>) {
                     .map(|text| or_dash(text.clone()));
             vec![
                 router.clone(),
+                AreaId(row.area()).to_string(),
                 interface,
                 name,
                 address,
@@ -85,9 +100,10 @@ fn ospf_neighbors(routers: &BTreeMap<String, pb::Neighbors>) {
             ]
         })
     });
-    table(
+    table_with_areas(
         &[
             "router",
+            "area",
             "interface",
             "neighbor",
             "address",
@@ -118,6 +134,7 @@ fn lsdb(routers: &BTreeMap<String, pb::Database>) {
             };
             vec![
                 router.clone(),
+                or_dash(entry.area.map(|area| AreaId(area).to_string())),
                 origin,
                 sequence,
                 format!("{} s", entry.age_ms / 1000),
@@ -125,7 +142,10 @@ fn lsdb(routers: &BTreeMap<String, pb::Database>) {
             ]
         })
     });
-    table(&["router", "origin", ">sequence", ">age", "links (cost)"], rows);
+    table_with_areas(
+        &["router", "area", "origin", ">sequence", ">age", "links (cost)"],
+        rows,
+    );
 }
 
 pub(super) fn snapshot(snapshot: &pb::Snapshot) {
@@ -214,108 +234,6 @@ pub(super) fn snapshot(snapshot: &pb::Snapshot) {
     } else {
         line("no router has this to show");
     }
-}
-
-fn impairments(link: &pb::LinkStatus) -> Vec<String> {
-    let times =
-        [("delay", link.delay_ms), ("jitter", link.jitter_ms)].map(|(name, value)| (name, value, " ms"));
-    let shares = [
-        ("loss", link.loss_percent),
-        ("duplicate", link.duplicate_percent),
-        ("reorder", link.reorder_percent),
-    ];
-    let all = times
-        .into_iter()
-        .chain(shares.map(|(name, value)| (name, value, "%")));
-    all.filter(|(_, value, _)| *value > 0.0)
-        .map(|(name, value, unit)| format!("{name} {value}{unit}"))
-        .collect()
-}
-
-pub(crate) fn status(status: &pb::GetStatusResponse) {
-    let controller = status.controller.clone().unwrap_or_default();
-    let state = if status.converged {
-        "converged"
-    } else {
-        "not converged"
-    };
-    let dead = status
-        .routers
-        .iter()
-        .filter(|router| router.state() == pb::RouterState::Died)
-        .count();
-    let deaths = if dead > 0 {
-        format!(", {} died", counted(dead, "router"))
-    } else {
-        String::new()
-    };
-    line(format!(
-        "{}: {}, {} runtime, {state}{deaths}; controller pid {}",
-        status.lab, status.protocol, status.runtime, controller.pid
-    ));
-    if let Some(url) = &controller.metrics_url {
-        line(format!("metrics: {url}"));
-    }
-    line("");
-    let extras = |router: &pb::RouterStatus| {
-        [
-            (">worker", router.worker.map(|slot| slot.to_string())),
-            ("address", router.address.clone()),
-            ("kind", router.kind.clone()),
-        ]
-    };
-    let router = |router: &pb::RouterStatus| {
-        let always = [
-            router.name.clone(),
-            word(router.state()),
-            or_dash(router.pid.map(|pid| pid.to_string())),
-        ];
-        always
-            .into_iter()
-            .chain(extras(router).into_iter().filter_map(|(_, value)| value))
-            .collect::<Vec<_>>()
-    };
-    let present = status
-        .routers
-        .first()
-        .into_iter()
-        .flat_map(extras)
-        .filter_map(|(heading, value)| value.map(|_| heading));
-    table(
-        &["router", "state", ">pid"]
-            .into_iter()
-            .chain(present)
-            .collect::<Vec<_>>(),
-        status.routers.iter().map(router),
-    );
-    line("");
-    let (healthy, troubled): (Vec<_>, Vec<_>) = status
-        .links
-        .iter()
-        .partition(|link| link.state() == LinkState::Up && impairments(link).is_empty());
-    if !troubled.is_empty() {
-        let link = |link: &pb::LinkStatus| {
-            let ends = link.ends.join(if link.state() == LinkState::OneWay {
-                " -> "
-            } else {
-                " - "
-            });
-            vec![
-                link.name
-                    .as_ref()
-                    .map_or(ends.clone(), |name| format!("{ends} ({name})")),
-                word(link.state()),
-                impairments(link).join(", "),
-            ]
-        };
-        table(&["link", "state", "impairments"], troubled.into_iter().map(link));
-        line("");
-    }
-    line(format!(
-        "{} of {} up and unimpaired",
-        healthy.len(),
-        counted(status.links.len(), "link")
-    ));
 }
 
 pub(crate) fn sweep(sweep: &Sweep) {

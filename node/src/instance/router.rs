@@ -321,8 +321,14 @@ impl RouterInstance {
     }
 
     pub(crate) fn take_report(&mut self) -> pb::ManageResponse {
+        let enabled = self
+            .ports
+            .iter()
+            .filter(|(_, port)| port.enabled && port.interface.is_some());
+        let without_carrier = enabled.filter(|(id, _)| !self.has_carrier(**id));
         pb::ManageResponse {
             streams: self.connected.len() as u32,
+            ports_without_carrier: without_carrier.map(|(id, _)| id.0).collect(),
             ..self.next_report.take(self.router.as_mut())
         }
     }

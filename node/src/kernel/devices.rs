@@ -24,6 +24,9 @@ pub(super) struct Device {
     pub(super) qdisc: String,
     /// The interface's first IPv4 address.
     pub(super) address: Option<Ipv4Net>,
+    pub(super) further_addresses: Vec<Ipv4Net>,
+    /// The networks to which the addresses give the kernel a connected route.
+    pub(super) networks: Vec<Ipv4Net>,
 }
 
 /// The interfaces, by interface index.
@@ -65,13 +68,23 @@ pub(super) fn read(netlink: &Netlink) -> io::Result<Devices> {
         else {
             continue;
         };
-        let local = attributes.iter().find_map(|attribute| match attribute {
-            AddressAttribute::Local(IpAddr::V4(address)) => Ipv4Net::new(*address, header.prefix_len).ok(),
-            _ => None,
-        });
-        devices
-            .entry(header.index)
-            .and_modify(|device| device.address = device.address.or(local));
+        let Some(device) = devices.get_mut(&header.index) else {
+            continue;
+        };
+        let with_length = |address| Ipv4Net::new(address, header.prefix_len).ok();
+        for attribute in attributes {
+            match attribute {
+                AddressAttribute::Local(IpAddr::V4(own)) if device.address.is_none() => {
+                    device.address = with_length(own)
+                }
+                AddressAttribute::Local(IpAddr::V4(own)) => device.further_addresses.extend(with_length(own)),
+                // This is the peer's address, if the address has one.
+                AddressAttribute::Address(IpAddr::V4(peer)) => {
+                    device.networks.extend(with_length(peer).map(|net| net.trunc()))
+                }
+                _ => {}
+            }
+        }
     }
     Ok(devices)
 }

@@ -18,10 +18,16 @@ use crate::transport::raw_socket::watched;
 
 /// The largest datagram that the kernel sends.
 const BUFFER_BYTES: usize = 32 << 10;
+const HEADER_BYTES: usize = 16;
+/// Where a message about a route names the protocol that installed it.
+const ROUTE_PROTOCOL_PLACE: usize = HEADER_BYTES + 5;
+/// The protocol number and the metric of this router's routes; 89 is OSPF's IP protocol number. FRR, BIRD and static
+/// routes use neither value by default, so their routes are never replaced or removed.
+pub(super) const MARK: u8 = 89;
 /// The most requests in one datagram, chosen so that their error replies all fit in the socket's buffer.
 const BATCH: usize = 64;
-/// The multicast groups that announce changes to interfaces and their addresses.
-const DEVICE_GROUPS: libc::c_int = libc::RTMGRP_LINK | libc::RTMGRP_IPV4_IFADDR;
+/// The multicast groups that announce changes to interfaces, their addresses, and routes.
+const GROUPS: libc::c_int = libc::RTMGRP_LINK | libc::RTMGRP_IPV4_IFADDR | libc::RTMGRP_IPV4_ROUTE;
 
 fn encode(message: Message, flags: u16, to: &mut Vec<u8>) {
     let mut packet = NetlinkMessage::from(message);
@@ -38,6 +44,47 @@ fn split(mut datagram: &[u8]) -> impl Iterator<Item = &[u8]> {
         let length = u32::from_ne_bytes(*datagram.first_chunk()?) as usize;
         datagram.split_off(..length.max(4).next_multiple_of(4).min(datagram.len()))
     })
+}
+
+/// Decodes a message. An attribute that cannot be decoded, such as an alias that is not UTF-8, is left out.
+fn decode(bytes: &[u8]) -> io::Result<NetlinkMessage<Message>> {
+    let error = match NetlinkMessage::deserialize(bytes) {
+        Ok(message) => return Ok(message),
+        Err(error) => io::Error::other(error),
+    };
+    let fixed_bytes = match message_type(bytes) {
+        libc::RTM_NEWLINK => 16,
+        libc::RTM_NEWROUTE => 12,
+        libc::RTM_NEWADDR => 8,
+        _ => return Err(error),
+    };
+    let Some((head, mut attributes)) = bytes.split_at_checked(HEADER_BYTES + fixed_bytes) else {
+        return Err(error);
+    };
+    let with_attributes = |attributes: &[u8]| {
+        let mut message = [head, attributes].concat();
+        let length = message.len() as u32;
+        message[..4].copy_from_slice(&length.to_ne_bytes());
+        NetlinkMessage::<Message>::deserialize(&message)
+    };
+    let mut readable = Vec::new();
+    while let Some(length) = attributes
+        .first_chunk()
+        .map(|length| usize::from(u16::from_ne_bytes(*length)))
+        && let Some(attribute) = attributes.split_off(..length.max(4).next_multiple_of(4))
+    {
+        if with_attributes(attribute).is_ok() {
+            readable.extend(attribute);
+        }
+    }
+    with_attributes(&readable).map_err(io::Error::other)
+}
+
+fn message_type(message: &[u8]) -> u16 {
+    match message {
+        [_, _, _, _, first, second, ..] => u16::from_ne_bytes([*first, *second]),
+        _ => 0,
+    }
 }
 
 pub(super) struct Netlink(Socket);
@@ -63,10 +110,7 @@ impl Netlink {
                 received => received?,
             };
             for bytes in split(&buffer) {
-                match NetlinkMessage::deserialize(bytes)
-                    .map_err(io::Error::other)?
-                    .payload
-                {
+                match decode(bytes)?.payload {
                     NetlinkPayload::InnerMessage(message) => messages.push(message),
                     NetlinkPayload::Error(error) if error.code.is_some() => errors.push(error.to_io()),
                     _ => {}
@@ -116,22 +160,16 @@ impl Netlink {
 pub(super) struct KernelChanges {
     pub(super) devices: bool,
     pub(super) routes: bool,
+    /// A route with this router's mark has been removed, by anyone.
+    pub(super) own_route_removed: bool,
 }
 
 pub(super) struct Monitor(UdpSocket);
 
 impl Monitor {
-    pub(super) fn of_devices() -> io::Result<Monitor> {
-        Monitor::open(DEVICE_GROUPS)
-    }
-
-    pub(super) fn of_devices_and_routes() -> io::Result<Monitor> {
-        Monitor::open(DEVICE_GROUPS | libc::RTMGRP_IPV4_ROUTE)
-    }
-
-    fn open(groups: libc::c_int) -> io::Result<Monitor> {
+    pub(super) fn open() -> io::Result<Monitor> {
         let mut socket = Socket::new(NETLINK_ROUTE)?;
-        socket.bind(&SocketAddr::new(0, groups as u32))?;
+        socket.bind(&SocketAddr::new(0, GROUPS as u32))?;
         socket.set_non_blocking(true)?;
         watched(socket.as_fd().try_clone_to_owned()?).map(Monitor)
     }
@@ -139,21 +177,21 @@ impl Monitor {
     /// Reads all pending notifications, and returns what they say has changed.
     pub(super) fn drain(&self) -> KernelChanges {
         let mut changes = KernelChanges::default();
-        // Each notification is one datagram, and only the message type in its header is needed.
-        let mut head = [0; 8];
+        // Each notification is one datagram, and only its beginning is needed.
+        let mut head = [0; ROUTE_PROTOCOL_PLACE + 1];
         loop {
             match recv(self.0.as_raw_fd(), &mut head, MsgFlags::empty()) {
-                Ok(_)
-                    if [libc::RTM_NEWROUTE, libc::RTM_DELROUTE]
-                        .contains(&u16::from_ne_bytes([head[4], head[5]])) =>
-                {
+                Ok(_) if message_type(&head) == libc::RTM_NEWROUTE => changes.routes = true,
+                Ok(_) if message_type(&head) == libc::RTM_DELROUTE => {
                     changes.routes = true;
+                    changes.own_route_removed |= head[ROUTE_PROTOCOL_PLACE] == MARK;
                 }
                 Ok(_) => changes.devices = true,
                 Err(nix::Error::ENOBUFS) => {
                     changes = KernelChanges {
                         devices: true,
                         routes: true,
+                        own_route_removed: true,
                     }
                 }
                 Err(_) => return changes,

@@ -24,7 +24,7 @@ pub(super) struct OspfProcess {
     pub(super) instance: RouterInstance,
     inputs: InputSender,
     interfaces: BTreeMap<PortId, OpenInterface>,
-    installer: Option<RouteInstaller>,
+    pub(super) installer: Option<RouteInstaller>,
 }
 
 impl OspfProcess {
@@ -44,11 +44,11 @@ impl OspfProcess {
             let device = devices
                 .get(&id.0)
                 .filter(|device| device.has_carrier && configure.ports.iter().any(|port| port.id == id.0))?;
-            Some((device, device.address?.addr()))
+            device.address.is_some().then_some(device)
         };
         let identity = |device: &Device| (device.hardware_address.clone(), device.address);
         let stale = self.interfaces.extract_if(.., |id, old| {
-            usable(*id).is_none_or(|(new, _)| identity(new) != identity(&old.device))
+            usable(*id).is_none_or(|new| identity(new) != identity(&old.device))
         });
         let closed: Vec<PortId> = stale.map(|(id, _)| id).collect();
         let command = Some(Command::Configure(configure.clone()));
@@ -61,10 +61,10 @@ impl OspfProcess {
             if self.interfaces.contains_key(&id) {
                 continue;
             }
-            let Some((device, address)) = usable(id) else {
+            let Some(device) = usable(id) else {
                 continue;
             };
-            match RawSocket::open(id.0, &device.name, address, self.inputs.clone()) {
+            match RawSocket::open(id.0, &device.name, self.inputs.clone()) {
                 Ok(socket) => {
                     self.interfaces.insert(
                         id,
@@ -95,7 +95,7 @@ impl OspfProcess {
             let Payload::Routing(packet) = &payload else {
                 continue;
             };
-            let sent = match self.interfaces.get(&port) {
+            let sent = match self.interfaces.get_mut(&port) {
                 Some(open) => open.socket.send(packet),
                 None => None,
             };

@@ -1,5 +1,6 @@
 //! Reads the kernel's main routing table, and keeps this router's routes in it.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::net::Ipv4Addr;
 use std::time::Duration;
@@ -13,11 +14,8 @@ use netlink_packet_route::route::{
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
 use routefleet_routing::{Gateway, IpRoutes, Time};
 
-use super::netlink::Netlink;
+use super::netlink::{MARK, Netlink};
 
-/// The protocol number and the metric of this router's routes; 89 is OSPF's IP protocol number. FRR, BIRD and static
-/// routes use neither value by default, so their routes are never replaced or removed.
-const MARK: u8 = 89;
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
 fn gateway(attributes: &[RouteAttribute], interface: u32) -> Option<Gateway> {
@@ -55,37 +53,58 @@ fn parse(route: &RouteMessage) -> Option<(Ipv4Net, Vec<Gateway>)> {
     ))
 }
 
-#[derive(Clone, Copy)]
-pub(super) enum RouteFilter {
-    /// Every route that has a live gateway, whoever installed it.
-    ViaGateway,
-    /// The routes that carry this router's protocol number.
-    Own,
-}
-
-/// Reads routes from the kernel's main table.
-pub(super) fn read(netlink: &Netlink, filter: RouteFilter) -> io::Result<IpRoutes> {
+fn dump(netlink: &Netlink) -> io::Result<impl Iterator<Item = RouteMessage>> {
     let mut request = RouteMessage::default();
     request.header.address_family = AddressFamily::Inet;
-    let mut routes = IpRoutes::new();
-    for message in netlink.dump(Message::GetRoute(request))? {
-        if let Message::NewRoute(route) = message
-            && route.header.table == RouteHeader::RT_TABLE_MAIN
-            && let Some((prefix, gateways)) = parse(&route)
-        {
-            let is_wanted = match filter {
-                RouteFilter::ViaGateway => !gateways.is_empty(),
-                RouteFilter::Own => route.header.protocol == RouteProtocol::from(MARK),
-            };
-            if is_wanted {
-                // Of two routes to one prefix, the kernel lists first the one that it uses.
-                routes.entry(prefix).or_insert(gateways);
+    let messages = netlink.dump(Message::GetRoute(request))?.into_iter();
+    Ok(messages.filter_map(|message| match message {
+        Message::NewRoute(route) => Some(route),
+        _ => None,
+    }))
+}
+
+/// The routes that carry this router's protocol number.
+fn read_own(netlink: &Netlink) -> io::Result<IpRoutes> {
+    let own = dump(netlink)?.filter(|route| {
+        route.header.table == RouteHeader::RT_TABLE_MAIN && route.header.protocol == RouteProtocol::from(MARK)
+    });
+    Ok(own.filter_map(|route| parse(&route)).collect())
+}
+
+/// What the kernel does with the packets for a prefix.
+pub(super) enum KernelRoute {
+    Via(Vec<Gateway>),
+    /// It takes them itself, or sends them straight onto a link.
+    Connected,
+    Discard,
+}
+
+/// The routes that the kernel uses, whoever installed them.
+pub(super) fn read_in_use(netlink: &Netlink) -> io::Result<BTreeMap<Ipv4Net, KernelRoute>> {
+    let mut routes = BTreeMap::new();
+    for message in dump(netlink)?.filter(|route| !route.header.flags.contains(RouteFlags::Dead)) {
+        let Some((prefix, gateways)) = parse(&message) else {
+            continue;
+        };
+        let header = message.header;
+        let route = match header.kind {
+            RouteType::Local => {
+                routes.insert(prefix, KernelRoute::Connected);
+                continue;
             }
-        }
+            _ if header.table != RouteHeader::RT_TABLE_MAIN => continue,
+            RouteType::BlackHole | RouteType::Unreachable => KernelRoute::Discard,
+            RouteType::Unicast if !gateways.is_empty() => KernelRoute::Via(gateways),
+            RouteType::Unicast if header.scope == RouteScope::Link => KernelRoute::Connected,
+            _ => continue,
+        };
+        // Of two routes to one prefix in the main table, the kernel lists first the one that it uses.
+        routes.entry(prefix).or_insert(route);
     }
     Ok(routes)
 }
 
+/// Without gateways, the route is a discard route.
 fn message(prefix: &Ipv4Net, gateways: &[Gateway]) -> RouteMessage {
     let mut route = RouteMessage::default();
     route.header = RouteHeader {
@@ -94,7 +113,11 @@ fn message(prefix: &Ipv4Net, gateways: &[Gateway]) -> RouteMessage {
         table: RouteHeader::RT_TABLE_MAIN,
         protocol: MARK.into(),
         scope: RouteScope::Universe,
-        kind: RouteType::Unicast,
+        kind: if gateways.is_empty() {
+            RouteType::BlackHole
+        } else {
+            RouteType::Unicast
+        },
         ..Default::default()
     };
     let hops = gateways.iter().map(|gateway| {
@@ -115,10 +138,20 @@ fn message(prefix: &Ipv4Net, gateways: &[Gateway]) -> RouteMessage {
     route
 }
 
+/// Matches this router's route to a prefix, whatever its type and gateways.
+fn removal(prefix: &Ipv4Net) -> Message {
+    let mut route = message(prefix, &[]);
+    route.header.kind = RouteType::Unspec;
+    Message::DelRoute(route)
+}
+
 /// Keeps this router's routes installed in the kernel.
 #[derive(Default)]
 pub(super) struct RouteInstaller {
-    wanted: IpRoutes,
+    /// `None` until the router has a table. Through a graceful restart, the routes of the last run stay.
+    wanted: Option<IpRoutes>,
+    /// The prefixes for which the host's own routes must not be displaced.
+    reserved: BTreeSet<Ipv4Net>,
     /// `None`: unknown. An earlier run may have left routes, and the kernel drops some when a link goes down.
     installed: Option<IpRoutes>,
     /// When to retry the routes that the kernel refused.
@@ -128,6 +161,11 @@ pub(super) struct RouteInstaller {
 impl RouteInstaller {
     pub(super) fn forget_installed(&mut self) {
         self.installed = None;
+    }
+
+    pub(super) fn reserve(&mut self, prefixes: BTreeSet<Ipv4Net>) {
+        self.reserved = prefixes;
+        self.forget_installed();
     }
 
     pub(super) fn deadline(&self) -> Option<Time> {
@@ -144,16 +182,19 @@ impl RouteInstaller {
     ) -> io::Result<Option<io::Error>> {
         let is_retry_due = self.retry_at.is_some_and(|due| due <= now);
         match new {
-            Some(new) => self.wanted = new,
+            Some(new) => self.wanted = Some(new),
             None if self.installed.is_some() && !is_retry_due => return Ok(None),
             None => {}
         }
+        let Some(mut wanted) = self.wanted.clone() else {
+            return Ok(None);
+        };
+        wanted.retain(|prefix, _| !self.reserved.contains(prefix));
         let old = match self.installed.take() {
             Some(installed) => installed,
-            None => read(netlink, RouteFilter::Own)?,
+            None => read_own(netlink)?,
         };
-        let changed = self
-            .wanted
+        let changed = wanted
             .iter()
             .filter(|(prefix, gateways)| old.get(prefix) != Some(gateways));
         let changed = changed.map(|(prefix, gateways)| {
@@ -162,9 +203,8 @@ impl RouteInstaller {
                 NLM_F_CREATE | NLM_F_REPLACE,
             )
         });
-        let gone = old.keys().filter(|prefix| !self.wanted.contains_key(prefix));
-        let errors = netlink
-            .change_all(changed.chain(gone.map(|prefix| (Message::DelRoute(message(prefix, &[])), 0))))?;
+        let gone = old.keys().filter(|prefix| !wanted.contains_key(prefix));
+        let errors = netlink.change_all(changed.chain(gone.map(|prefix| (removal(prefix), 0))))?;
         // Deleting a route that the kernel has already dropped gives ESRCH, which counts as success.
         let refusal = errors
             .into_iter()
@@ -173,9 +213,9 @@ impl RouteInstaller {
         let was_refused_before = self.retry_at.is_some();
         self.retry_at = refusal.is_some().then(|| now + RETRY_INTERVAL);
         self.installed = Some(if refusal.is_some() {
-            read(netlink, RouteFilter::Own)?
+            read_own(netlink)?
         } else {
-            self.wanted.clone()
+            wanted
         });
         Ok(if was_refused_before { None } else { refusal })
     }

@@ -25,6 +25,8 @@ const RECEIVE_BUFFER_BYTES: usize = 1 << 20;
 pub(crate) struct RawSocket {
     socket: Arc<UdpSocket>,
     reader: JoinHandle<()>,
+    /// Sends the packets of virtual links, which follow the kernel's routes out of any interface.
+    routed: Option<Socket>,
 }
 
 impl Drop for RawSocket {
@@ -33,19 +35,18 @@ impl Drop for RawSocket {
     }
 }
 
+fn ospf_socket() -> io::Result<Socket> {
+    let socket = Socket::new(Domain::IPV4, Type::RAW.nonblocking(), Some(OSPF.into()))?;
+    socket.set_tos_v4(INTERNETWORK_CONTROL)?;
+    Ok(socket)
+}
+
 impl RawSocket {
-    pub(crate) fn open(
-        index: u32,
-        name: &str,
-        address: Ipv4Addr,
-        inputs: InputSender,
-    ) -> io::Result<RawSocket> {
-        let socket = Socket::new(Domain::IPV4, Type::RAW.nonblocking(), Some(OSPF.into()))?;
+    pub(crate) fn open(index: u32, name: &str, inputs: InputSender) -> io::Result<RawSocket> {
+        let socket = ospf_socket()?;
         socket.bind_device(Some(name.as_bytes()))?;
-        socket.set_multicast_if_v4(&address)?;
         socket.set_multicast_loop_v4(false)?;
         socket.set_ttl_v4(1)?;
-        socket.set_tos_v4(INTERNETWORK_CONTROL)?;
         socket.set_recv_buffer_size(RECEIVE_BUFFER_BYTES)?;
         for group in &GROUPS {
             socket.join_multicast_v4_n(group, &InterfaceIndexOrAddress::Index(index))?;
@@ -70,15 +71,29 @@ impl RawSocket {
                     .await;
             }
         });
-        Ok(RawSocket { socket, reader })
+        Ok(RawSocket {
+            socket,
+            reader,
+            routed: None,
+        })
     }
 
     /// Sends an IPv4 packet's payload to its destination. The kernel writes a new IP header, so that it can fragment.
-    pub(crate) fn send(&self, packet: &[u8]) -> Option<usize> {
+    pub(crate) fn send(&mut self, packet: &[u8]) -> Option<usize> {
         let (header, payload) = packet.split_first_chunk::<20>()?;
-        SockRef::from(&*self.socket)
-            .send_to(payload, &SocketAddr::from((*header.last_chunk::<4>()?, 0)).into())
-            .ok()
+        let destination = SocketAddr::from((*header.last_chunk::<4>()?, 0)).into();
+        let time_to_live = header[8];
+        if time_to_live <= 1 {
+            return SockRef::from(&*self.socket).send_to(payload, &destination).ok();
+        }
+        if self.routed.is_none() {
+            let socket = ospf_socket().ok()?;
+            socket.set_ttl_v4(time_to_live.into()).ok()?;
+            // It gets a copy of every OSPF packet, and is never read.
+            socket.set_recv_buffer_size(0).ok()?;
+            self.routed = Some(socket);
+        }
+        self.routed.as_ref()?.send_to(payload, &destination).ok()
     }
 }
 

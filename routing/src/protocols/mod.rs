@@ -8,7 +8,7 @@ mod ospf;
 mod static_routes;
 
 pub use self::external::{ExternalProgram, Program};
-pub use self::ospf::LSA_KINDS;
+pub use self::ospf::{LSA_KINDS, lsa_type_name};
 use crate::adapter::{self, Delivery, Registration};
 
 pub const PROTOCOLS: &[Registration] = &[

@@ -1,6 +1,7 @@
 //! The protobuf boundary: validates messages and converts them to this crate's types, and converts back.
 
 pub(crate) mod frame;
+mod ospf_settings;
 pub(crate) mod packet;
 pub(crate) mod report;
 pub(crate) mod settings;

@@ -18,6 +18,7 @@ pub(crate) fn route_changes(fib: &Fib, changed: &[DestinationId], at: Time) -> p
         let hops_before = changes.next_hops.len();
         match route {
             Some(route) if route.is_connected() => changes.next_hops.push(DestinationId::OWN.0),
+            Some(route) if route.is_discard() => changes.discard_rows.push(changes.destinations.len() as u32),
             Some(route) => changes
                 .next_hops
                 .extend(route.neighbors().map(|neighbor| neighbor.0)),
@@ -38,6 +39,8 @@ pub(crate) fn span(recorded: RecordedSpan) -> pb::Span {
         Stage::NeighborDown => pb::Stage::NeighborDown,
         Stage::CostChanged => pb::Stage::CostChanged,
         Stage::PrefixesChanged => pb::Stage::PrefixesChanged,
+        Stage::SettingsChanged => pb::Stage::SettingsChanged,
+        Stage::GracefulRestart => pb::Stage::GracefulRestart,
         Stage::AdvertisementOriginated => pb::Stage::AdvertisementOriginated,
         Stage::AdvertisementFlooded => pb::Stage::AdvertisementFlooded,
         Stage::SpfRun => pb::Stage::SpfRun,

@@ -6,6 +6,7 @@ use std::time::Duration;
 use ipnet::Ipv4Net;
 use routefleet_proto as pb;
 
+use super::ospf_settings::{self, read_authentication, read_prefix};
 use crate::config::{ConfigError, HeldPrefix, IpInterface, LoopAvoidance, MapLink, RouterConfig, Timers};
 use crate::units::{Cost, PortId};
 
@@ -34,6 +35,8 @@ pub(crate) fn read(settings: &pb::Settings) -> Result<RouterConfig, ConfigError>
             .iter()
             .map(read_held_prefix)
             .collect::<Result<_, _>>()?,
+        ospf: ospf_settings::read(settings)?,
+        restart: ospf_settings::read_restart(settings),
     })
 }
 
@@ -57,20 +60,10 @@ fn read_timers(timers: &pb::Timers) -> Timers {
     }
 }
 
-fn not_a_prefix(address: u32, length: u32) -> ConfigError {
-    ConfigError::Prefix(format!("{}/{length}", Ipv4Addr::from(address)))
-}
-
 fn read_held_prefix(held: &pb::HeldPrefix) -> Result<HeldPrefix, ConfigError> {
-    let given = held
-        .prefix
-        .ok_or_else(|| ConfigError::Prefix("an empty field".into()))?;
-    let prefix = given
-        .checked()
-        .ok_or_else(|| not_a_prefix(given.address, given.length))?;
     Ok(HeldPrefix {
         router: held.router.clone(),
-        prefix,
+        prefix: read_prefix(held.prefix)?,
         cost: Cost(held.cost_milli),
     })
 }
@@ -79,7 +72,14 @@ pub(crate) fn read_interface(interface: &pb::Interface) -> Result<IpInterface, C
     let address = u8::try_from(interface.prefix_length)
         .ok()
         .and_then(|length| Ipv4Net::new(interface.address.into(), length).ok())
-        .ok_or_else(|| not_a_prefix(interface.address, interface.prefix_length))?;
+        .ok_or_else(|| {
+            let address = Ipv4Addr::from(interface.address);
+            ConfigError::Prefix(format!("{address}/{}", interface.prefix_length))
+        })?;
+    let secondary_networks = interface
+        .secondary_networks
+        .iter()
+        .map(|network| read_prefix(Some(*network)));
     Ok(IpInterface {
         id: interface.id,
         name: interface.name.clone(),
@@ -89,5 +89,13 @@ pub(crate) fn read_interface(interface: &pb::Interface) -> Result<IpInterface, C
         priority: interface.priority.try_into().unwrap_or(u8::MAX),
         // A loopback device has an MTU above the largest IP packet.
         mtu: interface.mtu.try_into().unwrap_or(u16::MAX),
+        area: interface.area.map(Into::into),
+        is_passive: interface.passive,
+        authentication: interface
+            .authentication
+            .as_ref()
+            .map(read_authentication)
+            .transpose()?,
+        secondary_networks: secondary_networks.collect::<Result<_, _>>()?,
     })
 }

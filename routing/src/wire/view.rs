@@ -19,7 +19,10 @@ fn next_hop_names(route: &Route, destinations: &Destinations) -> Vec<String> {
 /// a router or host.
 pub(crate) fn routes(fib: &Fib, destinations: &Destinations, names_are_addresses: bool) -> pb::Table {
     let mut table = pb::Table::default();
-    for (id, route) in fib.rows().filter(|(_, route)| !route.is_connected()) {
+    for (id, route) in fib
+        .rows()
+        .filter(|(_, route)| !route.is_connected() && !route.is_discard())
+    {
         let destination = destinations.get(id);
         if names_are_addresses || matches!(destination, Destination::Name(_)) {
             let row = pb::Route {
@@ -69,6 +72,7 @@ pub(crate) fn neighbor(row: NeighborRow) -> pb::Neighbor {
         role: row.role.map(String::from),
         own_role: row.own_role.map(String::from),
         problem: row.problem,
+        area: row.area.map(Into::into),
     }
 }
 
@@ -84,6 +88,7 @@ pub(crate) fn database_entry(row: DatabaseRow) -> pb::DatabaseEntry {
         links: links.collect(),
         kind: row.kind.map(String::from),
         id: row.id.map(|id| id.to_string()),
+        area: row.area.map(Into::into),
     }
 }
 

@@ -7,6 +7,7 @@ use ipnet::Ipv4Net;
 use super::parts::{NodeState, Wire};
 use super::state::Network;
 use crate::ids::{LinkId, NodeId, PrefixId};
+use crate::ospf::{Area, AreaId, LinkOptions, PrefixOrigin};
 use crate::step::LinkValues;
 use crate::units::Cost;
 
@@ -17,6 +18,7 @@ pub struct Effect {
     pub links: BTreeSet<LinkId>,
     pub nodes: BTreeSet<NodeId>,
     /// A router whose state changed, with its previous state.
+    /// If it was running and still is, it has been restarted.
     pub router: Option<(NodeId, NodeState)>,
 }
 
@@ -62,15 +64,21 @@ impl LinkEdit {
 pub(super) enum Change {
     Nothing,
     EditLinks(Vec<LinkId>, LinkEdit),
-    AddLink(Wire),
+    AddLink(Wire, LinkOptions),
     RemoveLinks(Vec<LinkId>),
     /// A router under a name that the lab has never had.
     AddRouter(String),
     SetRouterState(NodeId, NodeState),
+    /// Ends a router's process, and starts a new one.
+    RestartRouter(NodeId),
+    RestartGracefully(NodeId),
+    SetDrained(NodeId, bool),
+    SetArea(AreaId, Area),
     Announce {
         router: NodeId,
         prefix: Ipv4Net,
         cost: Cost,
+        origin: PrefixOrigin,
     },
     Withdraw {
         router: NodeId,
@@ -99,6 +107,17 @@ fn set_router_state(network: &mut Network, router: NodeId, state: NodeState) {
         let links = network.node(router).links.iter().copied().collect();
         network.remove_links(&links);
         network.prefixes_mut().withdraw_all(router);
+        let ospf = network.ospf_mut();
+        ospf.router_areas.remove(&router);
+        ospf.drained.remove(&router);
+    }
+}
+
+fn set_link_area(network: &mut Network, link: LinkId, area: AreaId) {
+    network.ospf_mut().links.entry(link).or_default().area = Some(area);
+    // The link may now need a subnet, for a virtual link. A shared segment has had its own from the start.
+    if network.wire(link).is_some_and(|wire| wire.segment.is_none()) {
+        network.add_subnet_of(link);
     }
 }
 
@@ -108,7 +127,7 @@ impl Change {
         match self {
             Change::Nothing => Effect::default(),
             Change::EditLinks(links, _) | Change::RemoveLinks(links) => effect_on_links(network, links),
-            Change::AddLink(wire) => Effect {
+            Change::AddLink(wire, _) => Effect {
                 links: [network.next_link_id()].into(),
                 nodes: wire.ends.into(),
                 router: None,
@@ -121,14 +140,34 @@ impl Change {
                     ..Effect::default()
                 }
             }
-            Change::SetRouterState(router, _) => {
+            Change::SetRouterState(router, _) | Change::RestartRouter(router) => {
                 let node = network.node(*router);
                 let mut effect = effect_on_links(network, &node.links);
                 effect.nodes.insert(*router);
                 effect.router = Some((*router, node.state));
                 effect
             }
-            Change::Announce { router, .. } | Change::Withdraw { router, .. } => Effect {
+            Change::SetArea(area, _) => {
+                let links = network
+                    .links()
+                    .filter(|(id, wire)| network.link_area(*id, wire) == *area);
+                let mut effect = effect_on_links(network, &links.map(|(id, _)| id).collect::<Vec<_>>());
+                effect.nodes.extend(
+                    network
+                        .routers()
+                        .filter(|router| network.areas_of(*router).contains(area)),
+                );
+                effect
+            }
+            // The neighbours are told of the step, so that what they do about it belongs to its trace.
+            Change::RestartGracefully(router) => {
+                let mut effect = effect_on_links(network, &network.node(*router).links);
+                effect.nodes.insert(*router);
+                effect
+            }
+            Change::Announce { router, .. }
+            | Change::Withdraw { router, .. }
+            | Change::SetDrained(router, _) => Effect {
                 nodes: [*router].into(),
                 ..Effect::default()
             },
@@ -144,10 +183,19 @@ impl Change {
                     if let Some(wire) = network.wire_mut(id) {
                         edit.apply(wire);
                     }
+                    if let LinkEdit::Set { values, .. } = &edit
+                        && let Some(area) = values.area
+                    {
+                        set_link_area(network, id, area);
+                    }
                 }
             }
-            Change::AddLink(wire) => {
-                network.add_link(wire);
+            Change::AddLink(wire, options) => {
+                let link = network.add_link(wire);
+                if options != LinkOptions::NONE {
+                    network.ospf_mut().links.insert(link, options);
+                    network.add_subnet_of(link);
+                }
             }
             Change::RemoveLinks(_) => network.remove_links(&effect.links),
             Change::AddRouter(name) => {
@@ -163,9 +211,29 @@ impl Change {
                 set_router_state(network, router, NodeState::Running);
             }
             Change::SetRouterState(router, state) => set_router_state(network, router, state),
-            Change::Announce { router, prefix, cost } => {
-                network.prefixes_mut().announce(router, prefix, cost);
+            Change::RestartRouter(router) => {
+                network.count_restart(router);
+                network.node_mut(router).state = NodeState::Running;
             }
+            Change::RestartGracefully(router) => {
+                *network.ospf_mut().graceful_restarts.entry(router).or_default() += 1
+            }
+            Change::SetDrained(router, true) => {
+                network.ospf_mut().drained.insert(router);
+            }
+            Change::SetDrained(router, false) => {
+                network.ospf_mut().drained.remove(&router);
+            }
+            Change::SetArea(id, area) => {
+                network.ospf_mut().areas.insert(id, area);
+                network.add_prefixes_of_areas();
+            }
+            Change::Announce {
+                router,
+                prefix,
+                cost,
+                origin,
+            } => network.announce(router, prefix, cost, origin),
             Change::Withdraw { router, prefix } => network.prefixes_mut().withdraw(router, prefix),
         }
         effect

@@ -5,6 +5,7 @@ use std::net::Ipv4Addr;
 use ipnet::Ipv4Net;
 
 use crate::lab::NameError;
+use crate::ospf::AreaId;
 use crate::runtimes::RuntimeKind;
 use crate::units::{Cost, ValueError};
 
@@ -44,7 +45,9 @@ pub enum StepError {
     ImpossibleEnds,
     #[error("`{host}` is a host, and a host's link cannot {action}")]
     HostLink { host: String, action: &'static str },
-    #[error("say what to set: --cost, --reverse-cost, --delay, --jitter, --loss, --duplicate or --reorder")]
+    #[error(
+        "say what to set: --cost, --reverse-cost, --delay, --jitter, --loss, --duplicate, --reorder or --area"
+    )]
     NothingToSet,
     #[error("name the routers of one side only: this leaves none on the other")]
     PartitionHasOneSide,
@@ -68,8 +71,26 @@ pub enum StepError {
     },
     #[error("{0} carries no prefixes; use a protocol that does, such as link-state")]
     ProtocolHasNoPrefixes(String),
-    #[error("the {0} runtime carries no prefixes; use another runtime")]
-    RuntimeHasNoPrefixes(RuntimeKind),
+    #[error("{protocol} has no {what}; that takes the protocol ospf")]
+    NeedsOspf { protocol: String, what: &'static str },
+    #[error("no router is in area {0}")]
+    UnknownArea(AreaId),
+    #[error("the backbone, area 0, is always a normal area")]
+    BackboneIsNormal,
+    #[error("say what to set: --kind, --summaries or --default-cost")]
+    NothingToSetInArea,
+    #[error("only a stub area or an NSSA has `summaries` and a default cost, and area {0} is a normal one")]
+    AreaHasNoDefaultRoute(AreaId),
+    #[error("a link keeps its subnet; remove the link, and add it with the new one")]
+    SubnetIsFixed,
+    #[error("the subnet {subnet} has no room for {ends} routers")]
+    SubnetIsTooSmall { subnet: Ipv4Net, ends: usize },
+    #[error("router `{0}` is already drained")]
+    RouterIsDrained(String),
+    #[error("router `{0}` is not drained")]
+    RouterIsNotDrained(String),
+    #[error("FRR can advertise 0.0.0.0/0 only as an external route")]
+    DefaultRouteIsExternal,
     #[error("a lab in which a router runs a program of its own has no prefixes")]
     ProgramsHaveNoPrefixes,
     #[error("`{prefix}` is among the addresses that this lab gives to {purpose}")]
@@ -88,6 +109,8 @@ pub enum StepError {
     },
     #[error("{0} is on a shared segment; name a router in its place")]
     AddressIsOnSegment(Ipv4Addr),
+    #[error("a kernel does not route packets for {0}, so the netns runtime cannot probe it")]
+    KernelDoesNotRoute(Ipv4Addr),
 }
 
 /// The step that was refused in a list of steps.

@@ -4,10 +4,14 @@ use serde::{Deserialize, Serialize};
 
 use super::error::StepError;
 use crate::lab::Lab;
+use crate::ospf::PrefixOrigin;
 use crate::protocols::ProtocolCapabilities;
 use crate::runtimes::RuntimeKind;
-use crate::step::{LinkChange, LinkValues, Step};
+use crate::step::{AreaChange, LinkChange, LinkValues, Step};
 use crate::units::Cost;
+
+/// An external route's metric has 24 bits, and the highest value means that it is unreachable.
+const MAX_EXTERNAL_METRIC: u64 = 0xff_fffe;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -33,9 +37,16 @@ pub(super) fn link_values(step: &Step) -> Option<&LinkValues> {
     }
 }
 
+/// The costs in a step, but for that of an announcement.
 pub(super) fn costs_in(step: &Step) -> impl Iterator<Item = Cost> {
     let costs = match (step, link_values(step)) {
-        (Step::Announce { cost, .. }, _) => [*cost, None],
+        (
+            Step::Area {
+                change: AreaChange::Set { default_cost, .. },
+                ..
+            },
+            _,
+        ) => [*default_cost, None],
         (_, Some(values)) => [values.cost, values.reverse_cost],
         _ => [None, None],
     };
@@ -45,12 +56,32 @@ pub(super) fn costs_in(step: &Step) -> impl Iterator<Item = Cost> {
 /// The unit in which all the costs of a lab are whole numbers. If they are whole already and fit `max_metric`, the unit
 /// is 1.
 fn metric_unit(lab: &Lab, max_metric: u64) -> Cost {
-    let of_links = lab.links.iter().flat_map(|link| [link.cost, link.reverse_cost]);
-    let of_prefixes = lab.prefixes.iter().map(|held| held.cost);
-    let of_steps = lab.steps.iter().flat_map(|planned| costs_in(&planned.step));
+    let mut costs: Vec<Cost> = lab
+        .links
+        .iter()
+        .flat_map(|link| [link.cost, link.reverse_cost])
+        .collect();
+    costs.extend(lab.segment_costs.values().flatten());
+    for area in lab.ospf.areas.values() {
+        costs.extend(area.default_cost);
+        costs.extend(area.ranges.iter().filter_map(|range| range.cost));
+    }
+    costs.extend(lab.steps.iter().flat_map(|planned| costs_in(&planned.step)));
     let mut divisor = 0;
+    let held = lab.prefixes.iter().map(|held| (held.cost, held.origin));
+    for (cost, origin) in held.chain(
+        lab.steps
+            .iter()
+            .filter_map(|planned| planned.step.announced_cost()),
+    ) {
+        if origin.is_external() {
+            divisor = gcd(divisor, cost.0);
+        } else {
+            costs.push(cost);
+        }
+    }
     let mut highest = 0;
-    for Cost(cost) in of_links.chain(of_prefixes).chain(of_steps) {
+    for Cost(cost) in costs {
         divisor = gcd(divisor, cost);
         highest = highest.max(cost);
     }
@@ -80,7 +111,19 @@ impl Limits {
     }
 
     pub(super) fn check_cost(&self, cost: Cost) -> Result<(), StepError> {
-        match (self.metric_unit, self.protocol().max_metric) {
+        self.check_metric(cost, self.protocol().max_metric)
+    }
+
+    pub(super) fn check_prefix_cost(&self, cost: Cost, origin: PrefixOrigin) -> Result<(), StepError> {
+        if origin.is_external() {
+            self.check_metric(cost, Some(MAX_EXTERNAL_METRIC))
+        } else {
+            self.check_cost(cost)
+        }
+    }
+
+    fn check_metric(&self, cost: Cost, max_metric: Option<u64>) -> Result<(), StepError> {
+        match (self.metric_unit, max_metric) {
             (Some(unit), Some(max)) if !cost.0.is_multiple_of(unit.0) || cost.0 / unit.0 > max => {
                 Err(StepError::CostIsNoMetric { cost, unit, max })
             }

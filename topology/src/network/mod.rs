@@ -1,14 +1,18 @@
 //! The true state of a lab: which routers run, what each link does, and who holds which prefix.
 //!
 //! A step is first validated and turned into a change (`plan`), and then the change is applied (`change`). So a refused
-//! step changes nothing. The journal stores the types in `state`, `parts`, `prefixes` and `limits`, so a new field in
+//! step changes nothing. The journal stores the types in `state`, `parts`, `prefixes`, `ospf_state` and `limits`, so a new field in
 //! any of them needs a serde default.
 
+mod addressing;
+mod areas;
 mod change;
 mod error;
 mod limits;
+mod ospf_state;
 mod parts;
 mod plan;
+mod plan_prefixes;
 mod prefixes;
 mod select;
 mod state;
@@ -17,8 +21,10 @@ mod target;
 
 pub use self::change::Effect;
 pub use self::error::{RefusedStep, StepError};
+pub use self::ospf_state::Interface;
 pub use self::parts::{Node, NodeState, Wire};
-pub(crate) use self::plan::{check_limits, check_names, check_prefix};
+pub(crate) use self::plan::{check_limits, check_names};
+pub(crate) use self::plan_prefixes::{check_holder, check_prefix};
 pub use self::prefixes::Prefixes;
 pub(crate) use self::prefixes::{MAX_PREFIXES, MAX_PREFIXES_PER_ROUTER};
 pub use self::state::Network;

@@ -2,21 +2,20 @@
 
 use std::collections::BTreeSet;
 
-use ipnet::Ipv4Net;
-
 use super::change::{Change, LinkEdit};
 use super::error::StepError;
 use super::limits::{costs_in, link_values};
 use super::parts::{NodeState, Wire};
-use super::prefixes::{MAX_PREFIXES, MAX_PREFIXES_PER_ROUTER};
+use super::plan_prefixes::{check_prefix, plan_announcement, plan_withdrawal};
 use super::select::select;
 use super::state::Network;
 use super::target;
-use crate::addresses::{self, AddressUse};
 use crate::ids::{LinkId, NodeId};
 use crate::lab::{MAX_LINKS, MAX_NODES, validate_name};
-use crate::problem::did_you_mean;
-use crate::step::{Expect, LinkChange, LinkValues, MAX_TEXT_BYTES, Pair, Path, RouterChange, Step};
+use crate::ospf::{AreaId, AreaKind, LinkOptions, PrefixOrigin};
+use crate::step::{
+    AreaChange, Expect, LinkChange, LinkValues, MAX_TEXT_BYTES, Pair, Path, RouterChange, Step,
+};
 use crate::units::{Cost, Impairment};
 
 pub(super) fn plan(network: &Network, step: &Step) -> Result<Change, StepError> {
@@ -24,6 +23,7 @@ pub(super) fn plan(network: &Network, step: &Step) -> Result<Change, StepError> 
     match step {
         Step::Link { change, .. } => plan_link_change(network, change),
         Step::Router { change, .. } => plan_router_change(network, change),
+        Step::Area { change, .. } => plan_area_change(network, change),
         Step::Partition { routers, .. } => plan_partition(network, routers),
         Step::Heal { .. } => {
             let cut = network
@@ -32,9 +32,12 @@ pub(super) fn plan(network: &Network, step: &Step) -> Result<Change, StepError> 
                 .map(|(id, _)| id);
             Ok(Change::EditLinks(cut.collect(), LinkEdit::SetPartitioned(false)))
         }
-        Step::Announce {
-            router, prefix, cost, ..
-        } => plan_announcement(network, router, *prefix, cost.unwrap_or(Cost::ZERO)),
+        Step::Announce { router, prefix, .. } => {
+            let (cost, origin) = step
+                .announced_cost()
+                .unwrap_or((Cost::ZERO, PrefixOrigin::RouterArea));
+            plan_announcement(network, router, *prefix, cost, origin)
+        }
         Step::Withdraw { router, prefix, .. } => plan_withdrawal(network, router, *prefix),
         _ => check_names(network, step).map(|()| Change::Nothing),
     }
@@ -44,11 +47,38 @@ fn impairs(values: &LinkValues) -> bool {
     values.impair(Impairment::default()) != Impairment::default()
 }
 
+/// What a step asks for that the lab's protocol lacks.
+fn missing_capability(network: &Network, step: &Step) -> Option<&'static str> {
+    let protocol = network.protocol();
+    let names_area = link_values(step).is_some_and(|values| values.area.is_some() || values.subnet.is_some());
+    match step {
+        Step::Area { .. } if !protocol.has_areas => Some("areas"),
+        Step::Link { .. } if names_area && !protocol.has_areas => Some("areas or subnets"),
+        Step::Router { change, .. } => match change {
+            RouterChange::Drain { .. } | RouterChange::Undrain { .. } if !protocol.can_drain => {
+                Some("way to drain a router")
+            }
+            RouterChange::Restart { graceful: true, .. } if !protocol.can_restart_gracefully => {
+                Some("graceful restart")
+            }
+            _ => None,
+        },
+        _ => None,
+    }
+}
+
 /// Refuses a step that the lab's protocol or runtime cannot carry out.
 pub(crate) fn check_limits(network: &Network, step: &Step) -> Result<(), StepError> {
     let runtime = network.limits().runtime;
+    if let Some(what) = missing_capability(network, step) {
+        let protocol = network.limits().protocol.clone();
+        return Err(StepError::NeedsOspf { protocol, what });
+    }
     for cost in costs_in(step) {
         network.check_cost(cost)?;
+    }
+    if let Some((cost, origin)) = step.announced_cost() {
+        network.check_prefix_cost(cost, origin)?;
     }
     if link_values(step).is_some_and(impairs) && !runtime.capabilities().impairs_links {
         return Err(StepError::CannotImpair(runtime));
@@ -84,35 +114,6 @@ pub(crate) fn check_limits(network: &Network, step: &Step) -> Result<(), StepErr
         }
         Step::Announce { prefix, .. } => check_prefix(network, *prefix)?,
         _ => {}
-    }
-    Ok(())
-}
-
-/// Refuses a prefix that no router of this lab can hold.
-pub(crate) fn check_prefix(network: &Network, prefix: Ipv4Net) -> Result<(), StepError> {
-    let limits = network.limits();
-    if !network.protocol().carries_prefixes {
-        return Err(StepError::ProtocolHasNoPrefixes(limits.protocol.clone()));
-    }
-    if !limits.runtime.capabilities().carries_prefixes {
-        return Err(StepError::RuntimeHasNoPrefixes(limits.runtime));
-    }
-    if network.has_programs() {
-        return Err(StepError::ProgramsHaveNoPrefixes);
-    }
-    let is_loopback = prefix.prefix_len() == 32
-        && matches!(addresses::use_of(prefix.addr()), Some(AddressUse::Loopback(_)));
-    if is_loopback && network.protocol().speaks_ip {
-        return Err(StepError::PrefixIsReserved {
-            prefix,
-            purpose: "routers and hosts",
-        });
-    }
-    if target::segment_containing(network, prefix.addr()).is_some_and(|segment| segment.contains(&prefix)) {
-        return Err(StepError::PrefixIsReserved {
-            prefix,
-            purpose: "a shared segment",
-        });
     }
     Ok(())
 }
@@ -153,6 +154,7 @@ pub(crate) fn check_names(network: &Network, step: &Step) -> Result<(), StepErro
         | Step::Counters(_)
         | Step::Link { .. }
         | Step::Router { .. }
+        | Step::Area { .. }
         | Step::Partition { .. }
         | Step::Heal { .. }
         | Step::Announce { .. }
@@ -232,6 +234,9 @@ fn plan_link_change(network: &Network, change: &LinkChange) -> Result<Change, St
             if *values == LinkValues::default() {
                 return Err(StepError::NothingToSet);
             }
+            if values.subnet.is_some() {
+                return Err(StepError::SubnetIsFixed);
+            }
             let selection = select(network, link)?;
             if impairs(values) {
                 refuse_hosts(network, &ends_of(network, &selection.links), "have delay or loss")?;
@@ -280,14 +285,52 @@ fn plan_new_link(
     if impairs(values) {
         refuse_hosts(network, &ends, "have delay or loss")?;
     }
+    if let Some(subnet) = values.subnet {
+        refuse_hosts(network, &ends, "have a subnet")?;
+        check_prefix(network, subnet)?;
+        if subnet.hosts().nth(1).is_none() {
+            return Err(StepError::SubnetIsTooSmall { subnet, ends: 2 });
+        }
+    }
     let cost = values.cost.unwrap_or(Cost::ONE);
     let costs = [cost, values.reverse_cost.unwrap_or(cost)];
-    Ok(Change::AddLink(Wire::new(
+    let wire = Wire::new(
         ends,
         name.map(String::from),
         costs,
         values.impair(Impairment::default()),
-    )))
+    );
+    let options = LinkOptions {
+        area: values.area,
+        subnet: values.subnet,
+        ..LinkOptions::NONE
+    };
+    Ok(Change::AddLink(wire, options.between([0, 1])))
+}
+
+fn plan_area_change(network: &Network, change: &AreaChange) -> Result<Change, StepError> {
+    let AreaChange::Set {
+        area: id,
+        kind,
+        summaries,
+        default_cost,
+    } = *change;
+    let sets_default_route = summaries.is_some() || default_cost.is_some();
+    if kind.is_none() && !sets_default_route {
+        return Err(StepError::NothingToSetInArea);
+    }
+    if !network.area_ids().contains(&id) {
+        return Err(StepError::UnknownArea(id));
+    }
+    let mut area = network.area(id).clone();
+    area.kind = kind.unwrap_or(area.kind);
+    area.summaries = summaries.unwrap_or(area.summaries);
+    area.default_cost = default_cost.or(area.default_cost);
+    match area.kind {
+        AreaKind::Normal if sets_default_route => Err(StepError::AreaHasNoDefaultRoute(id)),
+        AreaKind::Stub | AreaKind::Nssa if id == AreaId::BACKBONE => Err(StepError::BackboneIsNormal),
+        _ => Ok(Change::SetArea(id, area)),
+    }
 }
 
 fn plan_partition(network: &Network, routers: &[String]) -> Result<Change, StepError> {
@@ -339,68 +382,33 @@ fn plan_router_change(network: &Network, change: &RouterChange) -> Result<Change
     let (_, name) = change.verb_and_router();
     let router = network.lookup_router(name)?;
     let state = network.node(router).state;
-    let (is_possible, next) = match change {
-        RouterChange::Kill { .. } => (state.has_process(), NodeState::Killed),
-        RouterChange::Stop { .. } => (state.has_process(), NodeState::Stopped),
-        RouterChange::Start { .. } | RouterChange::Add { .. } => (!state.has_process(), NodeState::Running),
-        RouterChange::Pause { .. } => (state == NodeState::Running, NodeState::Paused),
-        RouterChange::Resume { .. } => (state == NodeState::Paused, NodeState::Running),
-        RouterChange::Remove { .. } => (true, NodeState::Removed),
+    let set_state = |next| Change::SetRouterState(router, next);
+    let is_drained = network.is_drained(router);
+    let (is_possible, change) = match change {
+        RouterChange::Kill { .. } => (state.has_process(), set_state(NodeState::Killed)),
+        RouterChange::Stop { .. } => (state.has_process(), set_state(NodeState::Stopped)),
+        RouterChange::Start { .. } | RouterChange::Add { .. } => {
+            (!state.has_process(), set_state(NodeState::Running))
+        }
+        RouterChange::Restart { graceful: false, .. } => {
+            (state == NodeState::Running, Change::RestartRouter(router))
+        }
+        RouterChange::Restart { graceful: true, .. } => {
+            (state == NodeState::Running, Change::RestartGracefully(router))
+        }
+        RouterChange::Pause { .. } => (state == NodeState::Running, set_state(NodeState::Paused)),
+        RouterChange::Resume { .. } => (state == NodeState::Paused, set_state(NodeState::Running)),
+        RouterChange::Remove { .. } => (true, set_state(NodeState::Removed)),
+        RouterChange::Drain { .. } if is_drained => return Err(StepError::RouterIsDrained(name.into())),
+        RouterChange::Undrain { .. } if !is_drained => {
+            return Err(StepError::RouterIsNotDrained(name.into()));
+        }
+        RouterChange::Drain { .. } | RouterChange::Undrain { .. } => {
+            (true, Change::SetDrained(router, !is_drained))
+        }
     };
     if !is_possible {
         return Err(wrong_state(name, state));
     }
-    Ok(Change::SetRouterState(router, next))
-}
-
-fn plan_announcement(
-    network: &Network,
-    name: &str,
-    prefix: Ipv4Net,
-    cost: Cost,
-) -> Result<Change, StepError> {
-    let router = network.lookup_router(name)?;
-    let prefixes = network.prefixes();
-    let id = prefixes.id(prefix);
-    let old_cost = id.and_then(|id| prefixes.cost_at(router, id));
-    if old_cost == Some(cost) {
-        return Err(StepError::PrefixIsHeld {
-            router: name.into(),
-            prefix,
-            cost,
-        });
-    }
-    if id.is_none() && prefixes.ids().len() >= MAX_PREFIXES {
-        return Err(StepError::LabIsFull {
-            limit: MAX_PREFIXES,
-            what: "prefixes",
-        });
-    }
-    if old_cost.is_none() && prefixes.count_held_by(router) >= MAX_PREFIXES_PER_ROUTER {
-        return Err(StepError::LabIsFull {
-            limit: MAX_PREFIXES_PER_ROUTER,
-            what: "prefixes on one router",
-        });
-    }
-    Ok(Change::Announce { router, prefix, cost })
-}
-
-fn plan_withdrawal(network: &Network, name: &str, prefix: Ipv4Net) -> Result<Change, StepError> {
-    let router = network.lookup_router(name)?;
-    let prefixes = network.prefixes();
-    match prefixes.id(prefix) {
-        Some(id) if prefixes.cost_at(router, id).is_some() => Ok(Change::Withdraw { router, prefix: id }),
-        _ => {
-            let held: Vec<String> = prefixes
-                .held_by(router)
-                .map(|(held, _)| held.to_string())
-                .collect();
-            let hint = did_you_mean(&prefix.to_string(), held.iter().map(String::as_str));
-            Err(StepError::PrefixIsNotHeld {
-                router: name.into(),
-                prefix,
-                hint,
-            })
-        }
-    }
+    Ok(change)
 }

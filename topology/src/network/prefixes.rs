@@ -7,6 +7,7 @@ use ipnet::Ipv4Net;
 use serde::{Deserialize, Serialize};
 
 use crate::ids::{NodeId, PrefixId};
+use crate::ospf::PrefixOrigin;
 use crate::units::Cost;
 
 /// The most prefixes in a lab, including those that have been withdrawn.
@@ -18,6 +19,12 @@ pub(crate) const MAX_PREFIXES_PER_ROUTER: usize = 4096;
 struct Entry {
     prefix: Ipv4Net,
     holders: BTreeMap<NodeId, Cost>,
+    /// Of the holders that do not have the default.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    origins: BTreeMap<NodeId, PrefixOrigin>,
+    /// No router has ever held it: it is only a link's subnet, an area's range or a stub area's default route.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    was_never_held: bool,
 }
 
 /// Every prefix that the lab has ever had.
@@ -33,10 +40,11 @@ impl From<Vec<Entry>> for Prefixes {
     fn from(entries: Vec<Entry>) -> Prefixes {
         let mut prefixes = Prefixes::default();
         for entry in entries {
-            prefixes.add(entry.prefix);
-            for (router, cost) in entry.holders {
-                prefixes.announce(router, entry.prefix, cost);
+            let id = prefixes.add(entry.prefix);
+            for router in entry.holders.keys() {
+                prefixes.by_router.entry(*router).or_default().insert(id);
             }
+            prefixes.entries[id.index()] = entry;
         }
         prefixes
     }
@@ -55,6 +63,11 @@ impl Prefixes {
 
     pub fn ids(&self) -> impl ExactSizeIterator<Item = PrefixId> + Clone + use<> {
         (0..self.entries.len() as u32).map(PrefixId)
+    }
+
+    /// The prefixes that a router holds or has held.
+    pub fn announced_ids(&self) -> impl Iterator<Item = PrefixId> {
+        self.ids().filter(|id| !self.entries[id.index()].was_never_held)
     }
 
     pub fn id(&self, prefix: Ipv4Net) -> Option<PrefixId> {
@@ -79,13 +92,25 @@ impl Prefixes {
         self.entries.get(id.index())?.holders.get(&router).copied()
     }
 
+    pub fn origin_at(&self, router: NodeId, id: PrefixId) -> PrefixOrigin {
+        let origin = self
+            .entries
+            .get(id.index())
+            .and_then(|entry| entry.origins.get(&router));
+        origin.copied().unwrap_or_default()
+    }
+
+    /// Whether any prefix is an external route, or names its area.
+    pub(super) fn have_origins(&self) -> bool {
+        self.entries.iter().any(|entry| !entry.origins.is_empty())
+    }
+
+    pub fn ids_held_by(&self, router: NodeId) -> impl Iterator<Item = PrefixId> {
+        self.by_router.get(&router).into_iter().flatten().copied()
+    }
+
     pub fn held_by(&self, router: NodeId) -> impl Iterator<Item = (Ipv4Net, Cost)> {
-        let entries = self
-            .by_router
-            .get(&router)
-            .into_iter()
-            .flatten()
-            .map(|id| &self.entries[id.index()]);
+        let entries = self.ids_held_by(router).map(|id| &self.entries[id.index()]);
         entries.map(move |entry| (entry.prefix, entry.holders[&router]))
     }
 
@@ -100,24 +125,34 @@ impl Prefixes {
             .filter_map(move |length| self.id(Ipv4Net::new_assert(address, length).trunc()))
     }
 
-    fn add(&mut self, prefix: Ipv4Net) -> PrefixId {
+    pub(super) fn add(&mut self, prefix: Ipv4Net) -> PrefixId {
         *self.ids.entry(prefix).or_insert_with(|| {
             self.entries.push(Entry {
                 prefix,
                 holders: BTreeMap::new(),
+                origins: BTreeMap::new(),
+                was_never_held: true,
             });
             PrefixId(self.entries.len() as u32 - 1)
         })
     }
 
-    pub(super) fn announce(&mut self, router: NodeId, prefix: Ipv4Net, cost: Cost) {
+    pub(super) fn announce(&mut self, router: NodeId, prefix: Ipv4Net, cost: Cost, origin: PrefixOrigin) {
         let id = self.add(prefix);
-        self.entries[id.index()].holders.insert(router, cost);
+        let entry = &mut self.entries[id.index()];
+        entry.was_never_held = false;
+        entry.holders.insert(router, cost);
+        if origin == PrefixOrigin::default() {
+            entry.origins.remove(&router);
+        } else {
+            entry.origins.insert(router, origin);
+        }
         self.by_router.entry(router).or_default().insert(id);
     }
 
     pub(super) fn withdraw(&mut self, router: NodeId, id: PrefixId) {
         self.entries[id.index()].holders.remove(&router);
+        self.entries[id.index()].origins.remove(&router);
         if let Some(held) = self.by_router.get_mut(&router) {
             held.remove(&id);
         }
@@ -127,6 +162,7 @@ impl Prefixes {
     pub(super) fn withdraw_all(&mut self, router: NodeId) {
         for id in self.by_router.remove(&router).unwrap_or_default() {
             self.entries[id.index()].holders.remove(&router);
+            self.entries[id.index()].origins.remove(&router);
         }
     }
 }

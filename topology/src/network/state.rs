@@ -7,11 +7,12 @@ use serde::{Deserialize, Serialize};
 
 use super::error::StepError;
 use super::limits::Limits;
+use super::ospf_state::OspfState;
 use super::parts::{Node, NodeState, Wire};
 use super::prefixes::Prefixes;
-use crate::addresses::{self, AddressUse};
 use crate::ids::{Destination, LinkId, NodeId};
 use crate::lab::Lab;
+use crate::ospf::{AreaKind, PrefixOrigin, VirtualLink};
 use crate::problem::did_you_mean;
 use crate::protocols::ProtocolCapabilities;
 use crate::settings::{RouterKind, Settings};
@@ -28,6 +29,8 @@ pub struct Network {
     limits: Limits,
     #[serde(default, skip_serializing_if = "Prefixes::is_empty")]
     prefixes: Prefixes,
+    #[serde(default, skip_serializing_if = "OspfState::is_default")]
+    ospf: OspfState,
 }
 
 /// The same network is always stored as the same bytes.
@@ -51,33 +54,119 @@ impl Network {
         }
         for held in &lab.prefixes {
             if let Some(router) = network.id(&held.router) {
-                network.prefixes.announce(router, held.prefix, held.cost);
+                network.announce(router, held.prefix, held.cost, held.origin);
             }
         }
         for host in &lab.hosts {
             network.add_node(host, NodeState::Host);
         }
+        network.add_links_of(lab);
+        if network.protocol().has_areas {
+            network.take_ospf_options(lab);
+        }
+        network
+    }
+
+    fn add_links_of(&mut self, lab: &Lab) {
         let mut segment_count = 0;
-        for link in &lab.links {
+        for (index, link) in lab.links.iter().enumerate() {
             let segment = if link.ends.len() > 2 {
                 segment_count += 1;
                 Some(segment_count - 1)
             } else {
                 None
             };
-            for [a, b] in link.pairs() {
-                if let (Some(a), Some(b)) = (network.id(a), network.id(b)) {
-                    let wire = Wire::new(
-                        [a, b],
-                        link.name.clone(),
-                        [link.cost, link.reverse_cost],
-                        link.impairment,
-                    );
-                    network.add_link(Wire { segment, ..wire });
+            let options = lab.ospf.links.get(&index).filter(|_| self.protocol().has_areas);
+            for places in link.pairs_of_places() {
+                let [Some(a), Some(b)] = places.map(|place| self.id(&link.ends[place])) else {
+                    continue;
+                };
+                let costs = lab.costs_between(index, places);
+                let wire = Wire::new([a, b], link.name.clone(), costs, link.impairment);
+                let id = self.add_link(Wire { segment, ..wire });
+                if let Some(options) = options {
+                    self.ospf.links.insert(id, options.between(places));
                 }
             }
         }
-        network
+    }
+
+    /// Takes the options of the areas and routers, and adds the prefixes that follow from all options.
+    fn take_ospf_options(&mut self, lab: &Lab) {
+        self.ospf.areas = lab.ospf.areas.clone();
+        for (name, options) in &lab.ospf.routers {
+            let Some(router) = self.id(name) else { continue };
+            if let Some(id) = options.id {
+                self.ospf.set_loopback(router, id);
+            }
+            if let Some(area) = options.area {
+                self.ospf.router_areas.insert(router, area);
+            }
+        }
+        for node in self.ids() {
+            self.ospf.avoid_taken_loopback(node);
+        }
+        for link in &lab.ospf.virtual_links {
+            if let [Some(a), Some(b)] = link.ends.each_ref().map(|end| self.id(end)) {
+                self.ospf.virtual_links.push(VirtualLink {
+                    ends: [a, b],
+                    area: link.area,
+                    authentication: link.authentication.clone(),
+                });
+            }
+        }
+        self.add_prefixes_of_areas();
+        let subnets = lab.ospf.links.values().filter_map(|options| options.subnet);
+        let own_prefixes: Vec<Ipv4Net> = subnets
+            .chain(self.prefixes.ids().map(|id| self.prefixes.prefix(id)))
+            .collect();
+        // Only in a kernel do the addresses of unnumbered links hide other routes.
+        if lab.has_ospf_options() || self.limits.runtime.capabilities().forwards_in_kernel {
+            self.ospf.choose_unnumbered_pool(&own_prefixes);
+        }
+        if lab.has_ospf_options() {
+            for link in self.links.keys().copied().collect::<Vec<_>>() {
+                self.add_subnet_of(link);
+            }
+        }
+    }
+
+    /// Makes the areas' ranges, and the default route of stub areas and NSSAs, destinations of the lab.
+    pub(super) fn add_prefixes_of_areas(&mut self) {
+        for area in self.ospf.areas.values() {
+            for range in &area.ranges {
+                self.prefixes.add(range.prefix);
+            }
+            if area.kind != AreaKind::Normal {
+                self.prefixes.add(Ipv4Net::default());
+            }
+        }
+    }
+
+    /// Makes a link's subnet a destination of the lab.
+    pub(super) fn add_subnet_of(&mut self, link: LinkId) {
+        let Some(wire) = self.links.get(&link) else { return };
+        let leads_to_host = wire.ends.iter().any(|end| self.is_host(*end));
+        if !leads_to_host && let Some(subnet) = self.ospf.interface(link, wire, wire.ends[0]).subnet() {
+            self.prefixes.add(subnet);
+            self.ospf.links_by_subnet.entry(subnet).or_default().insert(link);
+        }
+    }
+
+    /// The cost at which a router holds a prefix that is given this cost. FRR advertises a network only as that of an
+    /// interface, whose metric is 1 at least.
+    pub(super) fn cost_of_holding(&self, router: NodeId, cost: Cost, origin: PrefixOrigin) -> Cost {
+        match self.metric_unit() {
+            Some(unit) if self.node(router).kind == RouterKind::Frr && !origin.is_external() => {
+                cost.max(unit)
+            }
+            _ => cost,
+        }
+    }
+
+    pub(super) fn announce(&mut self, router: NodeId, prefix: Ipv4Net, cost: Cost, origin: PrefixOrigin) {
+        let cost = self.cost_of_holding(router, cost, origin);
+        self.prefixes.announce(router, prefix, cost, origin);
     }
 
     pub(super) fn add_node(&mut self, name: &str, state: NodeState) -> NodeId {
@@ -92,6 +181,7 @@ impl Network {
             links: Vec::new(),
         });
         self.ids.insert(name.into(), id);
+        self.ospf.avoid_taken_loopback(id);
         id
     }
 
@@ -114,6 +204,7 @@ impl Network {
             let Some(wire) = self.links.remove(id) else {
                 continue;
             };
+            self.ospf.links.remove(id);
             for end in wire.ends {
                 self.nodes[end.index()].links.retain(|other| other != id);
             }
@@ -134,6 +225,14 @@ impl Network {
 
     pub(super) fn prefixes_mut(&mut self) -> &mut Prefixes {
         &mut self.prefixes
+    }
+
+    pub(super) fn ospf(&self) -> &OspfState {
+        &self.ospf
+    }
+
+    pub(super) fn ospf_mut(&mut self) -> &mut OspfState {
+        &mut self.ospf
     }
 
     pub(super) fn limits(&self) -> &Limits {
@@ -163,6 +262,7 @@ impl Network {
         named
             .chain(link_ends)
             .chain(holders)
+            .chain(self.ospf.nodes())
             .all(|id| id.index() < self.nodes.len())
             && self.limits.metric_unit != Some(Cost::ZERO)
     }
@@ -180,6 +280,20 @@ impl Network {
         self.limits.check_cost(cost)
     }
 
+    pub(crate) fn check_prefix_cost(&self, cost: Cost, origin: PrefixOrigin) -> Result<(), StepError> {
+        self.limits.check_prefix_cost(cost, origin)
+    }
+
+    /// The links that have a subnet now.
+    pub fn links_with_subnet(&self, subnet: Ipv4Net) -> impl Iterator<Item = (LinkId, &Wire)> {
+        let links = self.ospf.links_by_subnet.get(&subnet).into_iter().flatten();
+        links
+            .filter_map(|link| Some((*link, self.wire(*link)?)))
+            .filter(move |(link, wire)| {
+                self.ospf.interface(*link, wire, wire.ends[0]).subnet() == Some(subnet)
+            })
+    }
+
     pub fn prefixes(&self) -> &Prefixes {
         &self.prefixes
     }
@@ -191,7 +305,7 @@ impl Network {
             .chain(self.prefixes.ids().map(Destination::Prefix))
     }
 
-    /// The running routers, the hosts, and the prefixes that a running router holds.
+    /// The running routers, the hosts, the prefixes that a running router holds, and the subnets of working links.
     pub fn live_destinations(&self) -> impl Iterator<Item = Destination> {
         let prefixes = self
             .prefixes
@@ -207,10 +321,12 @@ impl Network {
     pub fn is_live(&self, destination: Destination) -> bool {
         match destination {
             Destination::Node(node) => self.node(node).state.is_active(),
-            Destination::Prefix(id) => self
-                .prefixes
-                .holders(id)
-                .any(|(router, _)| self.node(router).state.is_active()),
+            Destination::Prefix(id) => {
+                let mut holders = self.prefixes.holders(id);
+                let mut links = self.links_with_subnet(self.prefixes.prefix(id));
+                holders.any(|(router, _)| self.node(router).state.is_active())
+                    || links.any(|(_, wire)| self.works(wire))
+            }
         }
     }
 
@@ -220,23 +336,6 @@ impl Network {
             Destination::Node(node) => self.name(node).into(),
             Destination::Prefix(id) => self.prefixes.prefix(id).to_string(),
         }
-    }
-
-    /// Where the protocol speaks IP: the address of one end of a link, with the length of its prefix.
-    pub fn interface_address(&self, link: LinkId, wire: &Wire, end: NodeId) -> Ipv4Net {
-        match wire.segment {
-            Some(segment) => addresses::on_segment(segment, end),
-            None => addresses::on_link(link, wire.side(end)),
-        }
-    }
-
-    /// Where the protocol speaks IP: the node that has this loopback or interface address.
-    pub fn owner_of(&self, address: std::net::Ipv4Addr) -> Option<NodeId> {
-        let node = match addresses::use_of(address)? {
-            AddressUse::Loopback(node) | AddressUse::OnSegment(node) => node,
-            AddressUse::LinkEnd { link, side } => self.wire(link)?.ends[side],
-        };
-        (node.index() < self.nodes.len()).then_some(node)
     }
 
     /// The id of a node by name, even if the node has been removed.

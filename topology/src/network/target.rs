@@ -6,7 +6,7 @@ use ipnet::Ipv4Net;
 
 use super::error::StepError;
 use super::state::Network;
-use crate::addresses::{self, AddressUse};
+use crate::addresses;
 use crate::ids::NodeId;
 use crate::units::read_prefix;
 
@@ -18,36 +18,43 @@ pub enum Target {
     Address(Ipv4Addr),
 }
 
-/// The prefix of the shared segment that an address is on, if the protocol gives segments addresses.
+/// The subnet that a shared segment was assigned, if an address is in it.
 pub(super) fn segment_containing(network: &Network, address: Ipv4Addr) -> Option<Ipv4Net> {
-    let prefix_of = |segment| addresses::on_segment(segment, NodeId(0)).trunc();
-    if !network.protocol().speaks_ip || !matches!(address.octets(), [10, 64..192, _, _]) {
+    if !network.protocol().speaks_ip || !addresses::is_of_a_segment(address.into()) {
         return None;
     }
     network
         .links()
-        .filter_map(|(_, wire)| wire.segment)
-        .map(prefix_of)
-        .find(|prefix| prefix.contains(&address))
+        .filter(|(_, wire)| wire.segment.is_some())
+        .filter_map(|(link, wire)| network.interface(link, wire, wire.ends[0]).subnet())
+        .find(|subnet| subnet.contains(&address) && addresses::is_of_a_segment(*subnet))
 }
 
-fn node_with_loopback(network: &Network, address: Ipv4Addr) -> Option<NodeId> {
-    match addresses::use_of(address) {
-        Some(AddressUse::Loopback(_)) if network.protocol().speaks_ip => network.owner_of(address),
-        _ => None,
-    }
+/// The block that holds an address, if it is one that a kernel keeps for itself and does not route.
+fn special_block(network: &Network, address: Ipv4Addr) -> Option<Ipv4Net> {
+    const BLOCKS: [Ipv4Net; 3] = [
+        Ipv4Net::new_assert(Ipv4Addr::UNSPECIFIED, 8),
+        Ipv4Net::new_assert(Ipv4Addr::new(127, 0, 0, 0), 8),
+        Ipv4Net::new_assert(Ipv4Addr::new(224, 0, 0, 0), 3),
+    ];
+    let is_in_kernel = network.limits().runtime.capabilities().forwards_in_kernel;
+    BLOCKS
+        .into_iter()
+        .find(|block| is_in_kernel && block.contains(&address))
 }
 
 /// The shortest prefix that contains `address` and is more specific than `prefix`, and so wins the longest match.
 fn longer_prefix_containing(network: &Network, prefix: Ipv4Net, address: Ipv4Addr) -> Option<Ipv4Net> {
     let prefixes = network.prefixes();
-    let held = prefixes
-        .containing(address)
-        .filter(|id| prefixes.holders(*id).next().is_some());
-    let loopback = node_with_loopback(network, address).map(|_| address.into());
+    let held = prefixes.containing(address).filter(|id| {
+        prefixes.holders(*id).next().is_some()
+            || network.links_with_subnet(prefixes.prefix(*id)).next().is_some()
+    });
+    let loopback = network.node_with_loopback(address).map(|_| address.into());
     let all = held
         .map(|id| prefixes.prefix(id))
         .chain(loopback)
+        .chain(special_block(network, address))
         .chain(segment_containing(network, address));
     all.filter(|other| other.prefix_len() > prefix.prefix_len())
         .min_by_key(Ipv4Net::prefix_len)
@@ -74,10 +81,13 @@ pub(super) fn lookup(network: &Network, text: &str) -> Result<Target, StepError>
     if text.contains('/') {
         address = address_within(network, read_prefix(text)?).unwrap_or(address);
     }
-    if let Some(node) = node_with_loopback(network, address) {
+    if special_block(network, address).is_some() {
+        return Err(StepError::KernelDoesNotRoute(address));
+    }
+    if let Some(node) = network.node_with_loopback(address) {
         return network.lookup(network.name(node)).map(Target::Node);
     }
-    if segment_containing(network, address).is_some() {
+    if segment_containing(network, address).is_some_and(|subnet| network.prefixes().id(subnet).is_none()) {
         return Err(StepError::AddressIsOnSegment(address));
     }
     // Report a mistyped name as unknown, instead of treating it as an unreachable address.

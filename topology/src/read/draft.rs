@@ -7,13 +7,17 @@ use petgraph::unionfind::UnionFind;
 
 use super::name::{Name, Spellings};
 use super::options::Options;
+use super::ospf_draft::OspfDraft;
 use super::text::is_number;
 use crate::bandwidth::Bandwidth;
+use crate::design_mistakes;
 use crate::lab::{
     Lab, Link, MAX_LINKS, MAX_NODES, PlannedStep, Position, Router, RouterPrefix, validate_name,
 };
 use crate::network::{MAX_PREFIXES, MAX_PREFIXES_PER_ROUTER, Network};
+use crate::ospf::LinkOptions;
 use crate::problem::{Place, Problem, did_you_mean};
+use crate::protocols::PROTOCOL_WITH_AREAS;
 use crate::settings::Settings;
 use crate::units::{Cost, Impairment};
 
@@ -50,12 +54,17 @@ pub(super) struct Draft {
     pub(super) settings: Settings,
     /// The file lists its routers, so a link to any other name is a mistake.
     pub(super) lists_routers: bool,
+    pub(super) names_protocol: bool,
+    /// The file has `protocol: ospf` or `areas`, so keys such as `id` and `subnet` are ours, whatever its other spellings.
+    pub(super) is_meant_for_ospf: bool,
+    pub(super) ospf: OspfDraft,
     pub(super) warnings: Warnings,
     /// The file's own, which the option of that name replaces.
     pub(super) reference_bandwidth: Option<Bandwidth>,
     /// Present if letter case is to be ignored.
     spellings: Option<Spellings>,
     bandwidths: BTreeMap<usize, Bandwidth>,
+    segment_costs: BTreeMap<usize, Vec<Cost>>,
     /// The indexes of the links that get their cost from their bandwidth.
     links_without_cost: Vec<usize>,
     has_warned_of_bare_bandwidth: bool,
@@ -116,6 +125,31 @@ impl Draft {
         if !has_cost {
             self.links_without_cost.push(index);
         }
+    }
+
+    /// Gives the link that was added last a cost from each of its ends, unless `costs` is empty.
+    pub(super) fn set_costs_of_ends(&mut self, costs: Vec<Cost>) {
+        let index = self.links.len() - 1;
+        let (link, _) = &mut self.links[index];
+        match costs[..] {
+            [] => {}
+            [cost, reverse_cost] => {
+                link.cost = cost;
+                link.reverse_cost = reverse_cost;
+            }
+            [first, ..] => {
+                link.cost = first;
+                link.reverse_cost = first;
+                if costs.iter().any(|cost| *cost != first) {
+                    self.segment_costs.insert(index, costs);
+                }
+            }
+        }
+    }
+
+    /// Gives the link that was added last its OSPF options.
+    pub(super) fn set_link_options(&mut self, options: LinkOptions, place: Place) {
+        self.ospf.add_link(self.links.len() - 1, options, place);
     }
 
     fn derive_costs(&mut self, reference: Bandwidth) {
@@ -297,7 +331,7 @@ impl Draft {
             named(&name.text, name.place)?;
         }
 
-        let lab = Lab {
+        let mut lab = Lab {
             name: self.name.map_or_else(|| default_name.into(), |name| name.text),
             settings: self.settings,
             routers,
@@ -305,8 +339,16 @@ impl Draft {
             links: self.links.into_iter().map(|(link, _)| link).collect(),
             bandwidths: self.bandwidths,
             prefixes: self.prefixes,
+            segment_costs: self.segment_costs,
+            ospf: Default::default(),
             steps: self.steps,
         };
+        lab.ospf = self.ospf.finish(&lab)?;
+        if !self.names_protocol
+            && (lab.has_ospf_options() || lab.steps.iter().any(|planned| planned.step.is_for_ospf()))
+        {
+            lab.settings.protocol = PROTOCOL_WITH_AREAS.into();
+        }
         let network = Network::new(&lab);
         network
             .try_steps(&lab.steps)
@@ -324,6 +366,9 @@ impl Draft {
             self.warnings.add(Problem::general(format!(
                 "the network starts in {parts} parts that cannot reach each other"
             )));
+        }
+        for mistake in design_mistakes::find(&network) {
+            self.warnings.add(Problem::general(mistake));
         }
         Ok((lab, self.warnings))
     }
@@ -372,7 +417,7 @@ fn check_link(link: &Link, place: Place, is_host: impl Fn(&str) -> bool) -> Resu
         (0 | 1, _) => "a link needs two ends",
         (3.., 1..) => "a shared segment joins routers only; attach the host to one of them",
         (3.., _) if link.cost != link.reverse_cost => {
-            "a shared segment has one cost, and so no `reverse_cost`"
+            "a shared segment has no `reverse_cost`; give the cost from each end as `costs`"
         }
         (_, 2) => "two hosts cannot be linked; each attaches to a router",
         (_, 1) if link.impairment != Impairment::default() => "a host's link cannot have delay or loss",

@@ -5,7 +5,8 @@
 //! | `input`, `unsupported` | from bytes to text, or to the reason that a file of this kind cannot be read |
 //! | `formats` | tells the format, and has a reader for each |
 //! | `tree`, `node`, `json`, `xml`, `lexer`, `text` | the syntaxes that several formats share |
-//! | `graph`, `draft`, `name`, `position`, `steps` | what readers fill in, and the checks that make it a lab |
+//! | `graph`, `draft`, `ospf_draft`, `name`, `position`, `steps` | what readers fill in, and the checks that make it a lab |
+//! | `one_router`, `ospf_router` | the files of a router that runs by itself |
 
 mod draft;
 mod formats;
@@ -17,6 +18,8 @@ mod name;
 mod node;
 mod one_router;
 mod options;
+mod ospf_draft;
+mod ospf_router;
 mod position;
 mod steps;
 #[cfg(test)]
@@ -35,6 +38,7 @@ use self::input::encoding::decode;
 use self::input::file::load;
 pub use self::one_router::{RouterFile, names_from_file, router_from_file};
 pub use self::options::{FirstLine, Format, Options, UnknownProtocol};
+pub use self::ospf_router::ospf_router_from_file;
 use self::text::lines;
 use crate::lab::{Lab, validate_name};
 use crate::problem::{Diagnostic, Problem};

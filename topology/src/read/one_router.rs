@@ -17,7 +17,7 @@ pub struct RouterFile {
     pub port: Option<u16>,
 }
 
-fn read_file<T>(path: &Path, read: impl Fn(&str) -> Result<T, Problem>) -> Result<T, Diagnostic> {
+pub(super) fn read_file<T>(path: &Path, read: impl Fn(&str) -> Result<T, Problem>) -> Result<T, Diagnostic> {
     let (file, bytes) = load(path)?;
     let (text, _) = decode(&bytes).map_err(|problem| problem.locate(&file, ""))?;
     read(&text).map_err(|problem| problem.locate(&file, &text))

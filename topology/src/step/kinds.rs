@@ -6,6 +6,7 @@ use clap::{Args, Subcommand};
 use ipnet::Ipv4Net;
 
 use super::arguments::{Path, read_path, read_path_cost};
+use crate::ospf::{AreaId, AreaKind, ExternalType, PrefixOrigin};
 use crate::units::{Cost, Impairment, Probability, read_duration, read_prefix};
 
 pub const MAX_TEXT_BYTES: usize = 16 * 1024;
@@ -19,10 +20,17 @@ pub enum Step {
         #[command(flatten)]
         waiting: Waiting,
     },
-    /// Kill, stop, start, pause, resume, add or remove a router
+    /// Kill, stop, start, restart, pause, resume, drain, add or remove a router
     Router {
         #[command(subcommand)]
         change: RouterChange,
+        #[command(flatten)]
+        waiting: Waiting,
+    },
+    /// Change an OSPF area
+    Area {
+        #[command(subcommand)]
+        change: AreaChange,
         #[command(flatten)]
         waiting: Waiting,
     },
@@ -45,9 +53,15 @@ pub enum Step {
         /// Such as 10.1.0.0/16
         #[arg(value_parser = read_prefix)]
         prefix: Ipv4Net,
-        /// Added to the cost of the path to the router [default: 0]
+        /// Added to the cost of the path to the router [default: 0, or 20 with --external]
         #[arg(long, value_parser = Cost::read_or_zero, allow_negative_numbers = true)]
         cost: Option<Cost>,
+        /// Under OSPF, the prefix's area [default: the router's]
+        #[arg(long, value_parser = AreaId::read)]
+        area: Option<AreaId>,
+        /// Under OSPF, make it an external route of this type
+        #[arg(long, value_name = "TYPE", conflicts_with = "area", num_args = 0..=1, default_missing_value = "2")]
+        external: Option<ExternalType>,
         #[command(flatten)]
         waiting: Waiting,
     },
@@ -108,11 +122,62 @@ impl Step {
         match self {
             Step::Link { waiting, .. }
             | Step::Router { waiting, .. }
+            | Step::Area { waiting, .. }
             | Step::Partition { waiting, .. }
             | Step::Announce { waiting, .. }
             | Step::Withdraw { waiting, .. }
             | Step::Heal { waiting } => Some(*waiting),
             _ => None,
+        }
+    }
+
+    /// Whether the step speaks of areas, or of something else that OSPF alone has.
+    pub(crate) fn is_for_ospf(&self) -> bool {
+        match self {
+            Step::Area { .. } => true,
+            Step::Announce { area, external, .. } => area.is_some() || external.is_some(),
+            Step::Link {
+                change: LinkChange::Add { values, .. } | LinkChange::Set { values, .. },
+                ..
+            } => values.area.is_some() || values.subnet.is_some(),
+            Step::Router { change, .. } => matches!(
+                change,
+                RouterChange::Drain { .. } | RouterChange::Restart { graceful: true, .. }
+            ),
+            _ => false,
+        }
+    }
+
+    /// The cost and the origin of the prefix that the step announces, if it does.
+    pub(crate) fn announced_cost(&self) -> Option<(Cost, PrefixOrigin)> {
+        let Step::Announce {
+            cost, area, external, ..
+        } = self
+        else {
+            return None;
+        };
+        let origin = match (external, area) {
+            (Some(kind), _) => PrefixOrigin::External(*kind),
+            (None, Some(area)) => PrefixOrigin::Area(*area),
+            (None, None) => PrefixOrigin::RouterArea,
+        };
+        Some((cost.unwrap_or(origin.default_cost()), origin))
+    }
+
+    /// The step that makes a router hold a prefix in just this way.
+    pub fn announcement(router: &str, prefix: Ipv4Net, cost: Cost, origin: PrefixOrigin) -> Step {
+        let (area, external) = match origin {
+            PrefixOrigin::RouterArea => (None, None),
+            PrefixOrigin::Area(area) => (Some(area), None),
+            PrefixOrigin::External(kind) => (None, Some(kind)),
+        };
+        Step::Announce {
+            router: router.into(),
+            prefix,
+            cost: Some(cost),
+            area,
+            external,
+            waiting: Waiting::default(),
         }
     }
 
@@ -132,6 +197,7 @@ impl Step {
     pub fn with_waiting(mut self, new: Waiting) -> Step {
         if let Step::Link { waiting, .. }
         | Step::Router { waiting, .. }
+        | Step::Area { waiting, .. }
         | Step::Partition { waiting, .. }
         | Step::Announce { waiting, .. }
         | Step::Withdraw { waiting, .. }
@@ -247,7 +313,7 @@ pub enum LinkChange {
     },
     /// Remove a link for good
     Remove(Selector),
-    /// Change a link's cost, delay or loss
+    /// Change a link's cost, delay, loss or area
     Set {
         #[command(flatten)]
         link: Selector,
@@ -279,6 +345,12 @@ pub struct LinkValues {
     /// The share of packets that later ones may overtake
     #[arg(long, value_parser = Probability::read, value_name = "PERCENT")]
     pub reorder: Option<Probability>,
+    /// Under OSPF, the link's area
+    #[arg(long, value_parser = AreaId::read)]
+    pub area: Option<AreaId>,
+    /// Under OSPF, the subnet of a new link; its ends take the first two addresses
+    #[arg(long, value_parser = read_prefix, value_name = "PREFIX")]
+    pub subnet: Option<Ipv4Net>,
 }
 
 impl LinkValues {
@@ -301,6 +373,17 @@ pub enum RouterChange {
     Stop { router: String },
     /// Start it again, with empty memory
     Start { router: String },
+    /// Stop it and start it again
+    Restart {
+        router: String,
+        /// Restart only OSPF, while the router goes on forwarding and its neighbours help (RFC 3623)
+        #[arg(long)]
+        graceful: bool,
+    },
+    /// Move transit traffic off it, by advertising the highest metric on its links (RFC 6987)
+    Drain { router: String },
+    /// Let a drained router carry transit traffic again
+    Undrain { router: String },
     /// Freeze it (SIGSTOP); its links keep carrier
     Pause { router: String },
     /// Let a paused router go on
@@ -317,12 +400,34 @@ impl RouterChange {
             RouterChange::Kill { router } => ("kill", router),
             RouterChange::Stop { router } => ("stop", router),
             RouterChange::Start { router } => ("start", router),
+            RouterChange::Restart { router, .. } => ("restart", router),
+            RouterChange::Drain { router } => ("drain", router),
+            RouterChange::Undrain { router } => ("undrain", router),
             RouterChange::Pause { router } => ("pause", router),
             RouterChange::Resume { router } => ("resume", router),
             RouterChange::Add { router } => ("add", router),
             RouterChange::Remove { router } => ("remove", router),
         }
     }
+}
+
+#[derive(Clone, Debug, PartialEq, Subcommand)]
+#[non_exhaustive]
+pub enum AreaChange {
+    /// Change an area's kind or default route, at all its routers
+    Set {
+        /// Such as 1 or 0.0.0.1
+        #[arg(value_parser = AreaId::read)]
+        area: AreaId,
+        #[arg(long)]
+        kind: Option<AreaKind>,
+        /// Whether a stub area or NSSA gets the routes to other areas
+        #[arg(long, value_name = "BOOL")]
+        summaries: Option<bool>,
+        /// The cost of the default route into a stub area or NSSA
+        #[arg(long, value_parser = Cost::read_or_zero, value_name = "COST", allow_negative_numbers = true)]
+        default_cost: Option<Cost>,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Subcommand)]

@@ -6,6 +6,6 @@ mod words;
 
 pub use self::arguments::{Path, SyntaxError};
 pub use self::kinds::{
-    Expect, LinkChange, LinkValues, MAX_TEXT_BYTES, Pair, RouterChange, Scope, Selector, Step, Subject,
-    Waiting,
+    AreaChange, Expect, LinkChange, LinkValues, MAX_TEXT_BYTES, Pair, RouterChange, Scope, Selector, Step,
+    Subject, Waiting,
 };

@@ -8,7 +8,7 @@ use clap::error::{ContextKind, ErrorKind};
 use clap::{FromArgMatches, Subcommand};
 
 use super::arguments::{SyntaxError, split_words};
-use super::kinds::{Expect, LinkChange, LinkValues, Pair, Scope, Selector, Step};
+use super::kinds::{AreaChange, Expect, LinkChange, LinkValues, Pair, RouterChange, Scope, Selector, Step};
 use crate::problem::did_you_mean;
 use crate::units::format_duration;
 
@@ -152,6 +152,8 @@ impl StepText {
             .option("loss", values.loss)
             .option("duplicate", values.duplicate)
             .option("reorder", values.reorder)
+            .option("area", values.area)
+            .option("subnet", values.subnet)
     }
 }
 
@@ -180,18 +182,39 @@ impl fmt::Display for Step {
             },
             Step::Router { change, .. } => {
                 let (verb, router) = change.verb_and_router();
-                StepText::new(&format!("router {verb}"), [router])
+                let is_graceful = matches!(change, RouterChange::Restart { graceful: true, .. });
+                StepText::new(&format!("router {verb}"), [router]).flag("graceful", is_graceful)
             }
+            Step::Area {
+                change:
+                    AreaChange::Set {
+                        area,
+                        kind,
+                        summaries,
+                        default_cost,
+                    },
+                ..
+            } => StepText::new("area set", [area])
+                .option("kind", *kind)
+                .option("summaries", *summaries)
+                .option("default-cost", *default_cost),
             Step::Partition { routers, .. } => StepText::new("partition", routers),
             Step::Heal { .. } => StepText {
                 verb: "heal".into(),
                 ..StepText::default()
             },
             Step::Announce {
-                router, prefix, cost, ..
+                router,
+                prefix,
+                cost,
+                area,
+                external,
+                ..
             } => StepText::new("announce", [router])
                 .and([prefix])
-                .option("cost", *cost),
+                .option("cost", *cost)
+                .option("area", *area)
+                .option("external", *external),
             Step::Withdraw { router, prefix, .. } => StepText::new("withdraw", [router]).and([prefix]),
             Step::Routes(scope) => scoped("routes", scope),
             Step::Prefixes(scope) => scoped("prefixes", scope),
@@ -259,6 +282,12 @@ mod tests {
             "partition A B",
             "heal",
             "announce A 10.1.0.0/16 --cost 2.5 --no-wait",
+            "announce A 10.1.0.0/16 --area 10.0.0.1",
+            "announce A 0.0.0.0/0 --cost 3 --external 1",
+            "link add A B --area 2 --subnet 10.0.0.0/31",
+            "router restart A --graceful",
+            "router drain A",
+            "area set 1 --kind nssa --summaries false --default-cost 5",
             "withdraw A 0.0.0.0/0",
             "prefixes A",
             "routes",

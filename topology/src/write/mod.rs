@@ -2,11 +2,14 @@
 
 mod drawings;
 mod yaml;
+mod yaml_ospf;
+mod yaml_text;
+mod yaml_values;
 
 use clap::ValueEnum;
 
 pub use self::drawings::escape_xml;
-pub use self::yaml::yaml;
+pub use self::yaml_text::yaml;
 use crate::lab::Lab;
 use crate::settings::Settings;
 use crate::units::Impairment;
@@ -40,6 +43,11 @@ pub fn convert(lab: &Lab, format: Format) -> (String, Vec<&'static str>) {
     let losses = [
         (!lab.steps.is_empty(), "the steps"),
         (!lab.prefixes.is_empty(), "the prefixes"),
+        (!lab.ospf.is_empty(), "OSPF's areas, addresses and other options"),
+        (
+            !lab.segment_costs.is_empty(),
+            "the costs onto shared segments, but for each one's first",
+        ),
         (!lab.bandwidths.is_empty(), "the links' bandwidths"),
         (
             lab.settings != Settings::default(),

@@ -6,10 +6,10 @@ use std::collections::{BTreeMap, HashSet};
 use std::time::Duration;
 
 use schemars::JsonSchema;
-use serde::{Serialize, Serializer};
-use serde_json::Value;
+use serde::Serialize;
 
-use crate::bandwidth::Bandwidth;
+use super::yaml_ospf::{self, AreaName, AreaSettings, External, LinkKeys, Prefix, VirtualLink};
+use super::yaml_values::{Amount, Name, Ordered, Share, Speed, Time, filled, unless};
 use crate::lab::LAB_FILE_VERSION;
 use crate::lab::{self, Lab, Position};
 use crate::runtimes::RuntimeKind;
@@ -24,7 +24,7 @@ pub(crate) struct LabFile {
     version: Option<u32>,
     /// Default: the file's stem.
     name: Option<Name>,
-    /// Default: link-state.
+    /// Default: link-state, or ospf if the lab has any of its keys.
     #[schemars(extend("examples" = ["link-state", "distance-vector", "flooding", "static", "ospf"]))]
     protocol: Option<String>,
     /// What a router is.
@@ -48,48 +48,20 @@ pub(crate) struct LabFile {
     workers: Option<u8>,
     /// A link with a `bandwidth` and no `cost` costs this divided by its bandwidth. Default: 100Mbps.
     reference_bandwidth: Option<Speed>,
+    /// OSPF's areas, by their ids. An area that only links name is a normal one.
+    #[schemars(with = "Option<BTreeMap<String, Option<AreaSettings>>>")]
+    areas: Option<Ordered<AreaSettings>>,
     /// Optional where the links name them all.
     routers: Option<Routers>,
     /// End points, each with its router or routers. Never transit.
     #[schemars(with = "Option<BTreeMap<String, Option<Attachment>>>")]
     hosts: Option<Ordered<Attachment>>,
     links: Option<Vec<Link>>,
+    /// Links of OSPF's backbone that run through another area.
+    virtual_links: Option<Vec<VirtualLink>>,
     /// ctl commands. Each waits for convergence before the next begins.
     steps: Option<Vec<Step>>,
 }
-
-/// A map that keeps its order.
-struct Ordered<T>(Vec<(String, T)>);
-
-impl<T: Serialize> Serialize for Ordered<T> {
-    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
-        to.collect_map(self.0.iter().map(|(key, value)| (key, value)))
-    }
-}
-
-/// Case-sensitive text, whatever YAML would make of it.
-#[derive(Serialize, JsonSchema)]
-#[schemars(extend("type" = ["string", "number", "boolean"]))]
-struct Name(String);
-
-/// A length of time, such as 50ms or 2s.
-#[derive(Serialize, JsonSchema)]
-struct Time(String);
-
-/// A cost: positive, with up to three decimals.
-#[derive(Serialize, JsonSchema)]
-#[schemars(extend("exclusiveMinimum" = 0, "maximum" = 1_000_000_000))]
-struct Amount(f64);
-
-/// Bits a second, such as 100Mbps or 10G.
-#[derive(Serialize, JsonSchema)]
-#[schemars(extend("type" = ["string", "number"]))]
-struct Speed(String);
-
-/// A share of packets, such as 1% or 0.01.
-#[derive(Serialize, JsonSchema)]
-#[schemars(extend("type" = ["string", "number"]))]
-struct Share(String);
 
 #[derive(Serialize, JsonSchema)]
 #[serde(untagged)]
@@ -106,26 +78,18 @@ struct RouterSettings {
     kind: Option<RouterKind>,
     /// A routing program of your own, with its arguments. It runs only with --allow-commands.
     command: Option<Vec<Name>>,
+    /// OSPF's router id, which is also the loopback address. Default: one is assigned.
+    id: Option<String>,
+    /// The area of the loopback, and of the prefixes that name none. Default: the lowest among the router's links.
+    area: Option<AreaName>,
     /// IPv4 prefixes that the router holds and advertises. Several routers may hold the same one.
     prefixes: Option<Vec<Prefix>>,
+    /// Prefixes that the router advertises as OSPF's external routes. 0.0.0.0/0 is a default route.
+    external: Option<Vec<External>>,
     latitude: Option<f64>,
     longitude: Option<f64>,
     x: Option<f64>,
     y: Option<f64>,
-}
-
-#[derive(Serialize, JsonSchema)]
-#[serde(untagged)]
-#[schemars(deny_unknown_fields)]
-enum Prefix {
-    /// Such as 10.1.0.0/16.
-    Plain(String),
-    WithCost {
-        prefix: String,
-        /// Added to the cost of the path to the router. Default: 0.
-        #[schemars(range(min = 0, max = 1_000_000_000))]
-        cost: Option<f64>,
-    },
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -154,6 +118,8 @@ struct FullLink {
     cost: Option<Amount>,
     /// The cost from the second end to the first.
     reverse_cost: Option<Amount>,
+    /// The cost from each end onto the link, in place of `cost`.
+    costs: Option<Vec<Amount>>,
     /// Gives the cost, unless that is stated.
     bandwidth: Option<Speed>,
     delay: Option<Time>,
@@ -161,6 +127,8 @@ struct FullLink {
     loss: Option<Share>,
     duplicate: Option<Share>,
     reorder: Option<Share>,
+    #[serde(flatten)]
+    ospf: LinkKeys,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -175,14 +143,6 @@ enum Step {
     },
 }
 
-fn unless<T: PartialEq>(value: T, default: T) -> Option<T> {
-    (value != default).then_some(value)
-}
-
-fn filled<T>(items: Vec<T>) -> Option<Vec<T>> {
-    (!items.is_empty()).then_some(items)
-}
-
 fn time(duration: Duration) -> Time {
     Time(format_duration(duration))
 }
@@ -192,12 +152,16 @@ fn amount(cost: Cost) -> Amount {
 }
 
 impl Link {
-    fn new(link: &lab::Link, bandwidth: Option<&Bandwidth>) -> Link {
+    fn new(lab: &Lab, index: usize) -> Link {
+        let link = &lab.links[index];
+        let bandwidth = lab.bandwidths.get(&index);
+        let costs = lab.segment_costs.get(&index);
+        let options = lab.ospf.links.get(&index);
         let name = |text: &String| Name(text.clone());
         let cost = (link.cost != Cost::ONE || bandwidth.is_some()).then(|| amount(link.cost));
         if let ([a, b], true) = (
             &link.ends[..],
-            *link == lab::Link::new(link.ends.clone(), link.cost) && bandwidth.is_none(),
+            *link == lab::Link::new(link.ends.clone(), link.cost) && bandwidth.is_none() && options.is_none(),
         ) {
             return cost.map_or(Link::Plain(name(a), name(b)), |cost| {
                 Link::WithCost(name(a), name(b), cost)
@@ -219,20 +183,25 @@ impl Link {
         Link::Full(Box::new(FullLink {
             ends,
             name,
-            cost,
+            cost: cost.filter(|_| costs.is_none()),
             reverse_cost,
+            costs: costs.map(|costs| costs.iter().copied().map(amount).collect()),
             bandwidth: bandwidth.map(|bandwidth| Speed(bandwidth.to_string())),
             delay,
             jitter,
             loss,
             duplicate,
             reorder,
+            ospf: options
+                .map(|options| LinkKeys::new(options, &link.ends))
+                .unwrap_or_default(),
         }))
     }
 }
 
 fn routers(lab: &Lab) -> Routers {
     if lab.prefixes.is_empty()
+        && lab.ospf.routers.is_empty()
         && lab
             .routers
             .iter()
@@ -259,18 +228,19 @@ fn routers(lab: &Lab) -> Routers {
         None => RouterSettings::default(),
     };
     let mut prefixes = BTreeMap::<&str, Vec<Prefix>>::new();
+    let mut externals = BTreeMap::<&str, Vec<External>>::new();
     for held in &lab.prefixes {
-        let prefix = held.prefix.to_string();
-        prefixes.entry(&held.router).or_default().push(match held.cost {
-            Cost::ZERO => Prefix::Plain(prefix),
-            cost => Prefix::WithCost {
-                prefix,
-                cost: Some(cost.units()),
-            },
-        });
+        match External::new(held) {
+            Some(external) => externals.entry(&held.router).or_default().push(external),
+            None => prefixes.entry(&held.router).or_default().push(Prefix::new(held)),
+        }
     }
+    let options = |router: &lab::Router| lab.ospf.routers.get(&router.name).copied().unwrap_or_default();
     let mut settings = |router: &lab::Router| RouterSettings {
+        id: options(router).id.map(|id| id.to_string()),
+        area: options(router).area.map(AreaName::new),
         prefixes: prefixes.remove(router.name.as_str()),
+        external: externals.remove(router.name.as_str()),
         kind: unless(router.kind, RouterKind::default()),
         command: filled(router.command.iter().cloned().map(Name).collect()),
         ..placed(router.position)
@@ -295,8 +265,9 @@ fn hosts(lab: &Lab) -> (Vec<(String, Attachment)>, usize) {
         .iter()
         .any(|link| link.ends.iter().any(|end| names.contains(end)));
     let attached = || lab.hosts.iter().zip(&lab.links[listed..]);
-    let have_bandwidths = lab.bandwidths.range(listed..).next().is_some();
-    if apart && !have_bandwidths && attached().filter(|pair| is_plain(*pair)).count() == lab.hosts.len() {
+    let have_more_keys =
+        lab.bandwidths.range(listed..).next().is_some() || lab.ospf.links.range(listed..).next().is_some();
+    if apart && !have_more_keys && attached().filter(|pair| is_plain(*pair)).count() == lab.hosts.len() {
         (
             attached()
                 .map(|(host, link)| (host.clone(), Attachment::One(Name(link.ends[1].clone()))))
@@ -334,7 +305,6 @@ impl From<&Lab> for LabFile {
             },
             None => Step::InTurn(planned.step.to_string()),
         });
-        let links = lab.links[..listed].iter().enumerate();
         LabFile {
             version: Some(LAB_FILE_VERSION),
             name: Some(Name(lab.name.clone())),
@@ -351,92 +321,10 @@ impl From<&Lab> for LabFile {
             reference_bandwidth: None,
             routers: Some(routers(lab)),
             hosts: filled(hosts).map(Ordered),
-            links: filled(
-                links
-                    .map(|(index, link)| Link::new(link, lab.bandwidths.get(&index)))
-                    .collect(),
-            ),
+            links: filled((0..listed).map(|index| Link::new(lab, index)).collect()),
+            areas: yaml_ospf::areas(&lab.ospf),
+            virtual_links: filled(lab.ospf.virtual_links.iter().map(VirtualLink::new).collect()),
             steps: filled(steps.collect()),
         }
     }
-}
-
-/// Text that any YAML reader takes for the same text.
-fn scalar(text: &str, in_brackets: bool) -> String {
-    let is_plain =
-        |c: char| c.is_alphanumeric() || " +-./_%=@".contains(c) || (!in_brackets && "',".contains(c));
-    let unquoted = text.starts_with(char::is_alphanumeric)
-        && text.chars().all(is_plain)
-        // YAML 1.1 has more words for true and false, and takes `1_000` for a number and `2020-01-01` for a date.
-        && !(text.contains(['_', '-']) && text.chars().all(|c| c.is_ascii_digit() || "_-.".contains(c)))
-        && !["y", "n", "yes", "no", "on", "off"].contains(&&*text.to_lowercase())
-        && serde_yaml::to_string(text).is_ok_and(|yaml| yaml.trim_end_matches('\n') == text);
-    if unquoted {
-        return text.into();
-    }
-    let escaped = text.chars().map(|c| match c {
-        '"' | '\\' => format!("\\{c}"),
-        _ if c.is_control()
-            || matches!(c, '\u{2028}' | '\u{2029}' | '\u{feff}' | '\u{fffe}' | '\u{ffff}') =>
-        {
-            format!("\\u{:04x}", c as u32)
-        }
-        _ => c.into(),
-    });
-    format!("\"{}\"", escaped.collect::<String>())
-}
-
-/// A value on one line. serde_yaml would give every end of every link a line of its own.
-fn inline(value: &Value, in_brackets: bool) -> String {
-    let join = |parts: Vec<String>| parts.join(", ");
-    match value {
-        Value::String(text) => scalar(text, in_brackets),
-        Value::Array(items) => format!(
-            "[{}]",
-            join(items.iter().map(|item| inline(item, true)).collect())
-        ),
-        Value::Object(entries) => {
-            let entries = entries.iter().filter(|(_, value)| !value.is_null());
-            format!(
-                "{{{}}}",
-                join(
-                    entries
-                        .map(|(key, value)| format!("{}: {}", key_text(key), inline(value, true)))
-                        .collect()
-                )
-            )
-        }
-        _ => value.to_string().trim_end_matches(".0").into(),
-    }
-}
-
-fn key_text(key: &str) -> String {
-    if key == "y" { key.into() } else { scalar(key, true) }
-}
-
-/// A lab file that reads back as the same lab.
-pub fn yaml(lab: &Lab) -> String {
-    let Ok(Value::Object(file)) = serde_json::to_value(LabFile::from(lab)) else {
-        unreachable!("a lab file is a map with text keys")
-    };
-    let entries = file
-        .iter()
-        .filter(|(_, value)| !value.is_null())
-        .map(|(key, value)| {
-            let line = format!("{key}: {}\n", inline(value, false));
-            let rows: String = match value {
-                _ if line.len() <= 100 && key != "links" && key != "steps" => return line,
-                Value::Array(items) => items
-                    .iter()
-                    .map(|item| format!("  - {}\n", inline(item, false)))
-                    .collect(),
-                Value::Object(entries) => entries
-                    .iter()
-                    .map(|(key, value)| format!("  {}: {}\n", scalar(key, false), inline(value, false)))
-                    .collect(),
-                _ => return line,
-            };
-            format!("{key}:\n{rows}")
-        });
-    entries.collect()
 }

@@ -6,20 +6,22 @@
 
 mod dead_links;
 mod forwarding;
+mod history;
 mod periods;
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use routefleet_topology::{Destination, NodeId};
 
 use self::dead_links::DeadLinks;
 use self::forwarding::{Forwarding, Harm};
+use self::history::{History, Updates};
 use self::periods::Periods;
 pub use self::periods::TroublePeriod;
 use crate::paths::Paths;
-use crate::reported::{LabState, NextHops, ReportedState, RouteChange};
+use crate::reported::{LabState, ReportedState, RouteChange};
 
 const WORST_CASES: usize = 10;
 /// The most next-hop changes kept for one event. Past this limit, the event reports no impact.
@@ -103,10 +105,7 @@ impl Timeline {
     /// Replays the timeline. `lab` has to hold the network after the event, and the tables after all recorded changes.
     pub fn assess(self, lab: LabState, end: TimelineEnd) -> Impact {
         let network = lab.network;
-        let mut by_destination = BTreeMap::<Destination, Vec<RouteChange>>::new();
-        for change in self.changes {
-            by_destination.entry(change.destination).or_default().push(change);
-        }
+        let history = History::new(lab, self.changes);
         let end_time = match end {
             TimelineEnd::Converged(last_change) => self
                 .dead_links
@@ -127,13 +126,16 @@ impl Timeline {
 
         let mut impact = Impact::default();
         let mut worst = Vec::new();
+        let is_flat = network.is_flat();
         for destination in network.live_destinations() {
-            let changes = by_destination.remove(&destination).unwrap_or_default();
+            let has_converged = matches!(end, TimelineEnd::Converged(_));
             // Routes that are right at the end, and never changed, were right all along.
-            if changes.is_empty() && self.dead_links.is_empty() && matches!(end, TimelineEnd::Converged(_)) {
+            if has_converged && self.dead_links.is_empty() && !history.has_changes_for(destination) {
                 continue;
             }
-            for outage in replay.outages(destination, changes) {
+            // A source that the right tables do not lead to the destination has no outage, though links lead there.
+            let arrivals = (has_converged && !is_flat).then(|| replay.paths.arrivals(destination));
+            for outage in replay.outages(destination, &history, arrivals.as_deref()) {
                 impact.looped_pairs += u64::from(!outage.looped.is_zero());
                 impact.black_holed_pairs += u64::from(!outage.black_holed.is_zero());
                 impact.longest_loop = impact.longest_loop.max(outage.looped);
@@ -152,51 +154,22 @@ impl Timeline {
     }
 }
 
-/// The routers whose forwarding changes at one instant, each with its new next hops if those changed.
-type Updates = Vec<(NodeId, Option<NextHops>)>;
-
 impl Replay<'_> {
-    /// Undoes the changes in reverse order. Returns each node's next hops at the start, and the later updates by time.
-    fn rewind(
-        &self,
+    /// The outages of the sources that are connected to the destination, but whose packets looped or were dropped.
+    /// `arrivals` narrows those sources down.
+    fn outages(
+        &mut self,
         destination: Destination,
-        changes: Vec<RouteChange>,
-    ) -> (Vec<NextHops>, BTreeMap<Duration, Updates>) {
-        let final_hops = |node| {
-            self.lab
-                .reported_by(node)
-                .route(destination)
-                .map(|route| route.next_hops.clone())
-        };
-        let mut next_hops: Vec<NextHops> = self
-            .lab
-            .network
-            .ids()
-            .map(|node| final_hops(node).unwrap_or_default())
-            .collect();
-        let mut updates = BTreeMap::<Duration, Updates>::new();
-        for change in changes.into_iter().rev() {
-            let new = std::mem::replace(&mut next_hops[change.router.index()], change.old_next_hops);
-            updates
-                .entry(change.at.clamp(self.start, self.end))
-                .or_default()
-                .push((change.router, Some(new)));
-        }
-        for at_one_time in updates.values_mut() {
-            at_one_time.reverse();
-        }
+        history: &History,
+        arrivals: Option<&[bool]>,
+    ) -> Vec<Outage> {
+        let (mut next_hops, mut updates) = history.rewind(destination, self.start, self.end);
         for (at, router) in self.dead_links.endings() {
             updates
                 .entry(at.clamp(self.start, self.end))
                 .or_default()
                 .push((router, None));
         }
-        (next_hops, updates)
-    }
-
-    /// The outages of the sources that are connected to the destination, but whose packets looped or were dropped.
-    fn outages(&mut self, destination: Destination, changes: Vec<RouteChange>) -> Vec<Outage> {
-        let (mut next_hops, updates) = self.rewind(destination, changes);
         // A source counts only once it has had a route: waiting for the first route is no outage.
         let mut has_had_route: Vec<bool> = next_hops.iter().map(|hops| !hops.is_empty()).collect();
         let mut forwarding = Forwarding::new(self.paths, destination, next_hops.len());
@@ -218,6 +191,7 @@ impl Replay<'_> {
             for router in touched
                 .into_iter()
                 .filter(|router| self.paths.connects(*router, destination))
+                .filter(|router| arrivals.is_none_or(|arrivals| arrivals[router.index()]))
             {
                 let harm = forwarding.harm(router);
                 has_had_route[router.index()] |= harm == Harm::default();

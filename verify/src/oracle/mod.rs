@@ -1,20 +1,26 @@
-//! Oracles compute the correct table of each router. Each oracle has a file here, and an arm in [`for_lab`].
+//! Oracles compute the correct table of each router. Each oracle has a module here, and an arm in [`for_lab`].
 
 mod interface;
 mod no_tables;
+mod ospf;
 mod shortest_paths;
 
 use routefleet_topology::{Distances, Metric};
 
 pub use self::interface::Oracle;
 use self::no_tables::NoTables;
+use self::ospf::OspfTables;
 use self::shortest_paths::ShortestPaths;
 use crate::reported::LabState;
 
-/// The oracle for the lab's protocol. It stays valid until the network or a measured cost changes.
+/// The oracle for the lab's protocol. It stays valid until the network, a measured cost or a reported carrier
+/// changes.
 pub fn for_lab(lab: LabState, metric: Metric) -> Box<dyn Oracle> {
     if !lab.network.protocol().keeps_tables {
         return Box::new(NoTables);
+    }
+    if !lab.network.is_flat() {
+        return Box::new(OspfTables::new(lab));
     }
     let distances = match (lab.starting_network, metric) {
         (Some(map), _) => Distances::new(map),

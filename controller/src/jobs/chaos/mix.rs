@@ -16,10 +16,13 @@ pub(super) enum Fault {
     Restart,
     Partition,
     Prefix,
+    Drain,
+    Graceful,
+    Area,
 }
 
 /// Each fault with its name and its default weight.
-const FAULTS: [(Fault, &str, u32); 12] = [
+const FAULTS: [(Fault, &str, u32); 15] = [
     (Fault::Fail, "fail", 3),
     (Fault::Silent, "silent", 1),
     (Fault::OneWay, "one-way", 1),
@@ -32,15 +35,24 @@ const FAULTS: [(Fault, &str, u32); 12] = [
     (Fault::Restart, "restart", 2),
     (Fault::Partition, "partition", 1),
     (Fault::Prefix, "prefix", 3),
+    (Fault::Drain, "drain", 1),
+    (Fault::Graceful, "graceful", 1),
+    (Fault::Area, "area", 1),
 ];
 
 /// The faults to inject, with their relative weights. Written as in `fail=3,kill,loss`.
 #[derive(Clone, Debug)]
-pub struct Mix(Vec<(Fault, u32)>);
+pub struct Mix {
+    weights: Vec<(Fault, u32)>,
+    is_default: bool,
+}
 
 impl Default for Mix {
     fn default() -> Self {
-        Mix(FAULTS.map(|(fault, _, weight)| (fault, weight)).into())
+        Mix {
+            weights: FAULTS.map(|(fault, _, weight)| (fault, weight)).into(),
+            is_default: true,
+        }
     }
 }
 
@@ -73,13 +85,18 @@ impl Mix {
                 _ => return Err(MixError::Weight(name.into())),
             }
         }
-        Ok(Mix(weights))
+        Ok(Mix {
+            weights,
+            is_default: false,
+        })
     }
 
-    /// Yields each fault as many times as its weight.
-    pub(super) fn weighted_faults(&self) -> impl Iterator<Item = Fault> {
-        self.0
+    /// Yields each fault as many times as its weight. By default, only a lab with areas gets OSPF's own faults.
+    pub(super) fn weighted_faults(&self, has_areas: bool) -> impl Iterator<Item = Fault> {
+        let is_for_ospf = |fault: &Fault| matches!(fault, Fault::Drain | Fault::Graceful | Fault::Area);
+        self.weights
             .iter()
+            .filter(move |(fault, _)| has_areas || !self.is_default || !is_for_ospf(fault))
             .flat_map(|(fault, weight)| std::iter::repeat_n(*fault, *weight as usize))
     }
 }

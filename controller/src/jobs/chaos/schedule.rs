@@ -2,7 +2,10 @@
 
 use std::time::Duration;
 
-use routefleet_topology::step::{Expect, LinkChange, LinkValues, RouterChange, Selector, Step, Waiting};
+use routefleet_topology::ospf::{AreaId, AreaKind, PrefixOrigin};
+use routefleet_topology::step::{
+    AreaChange, Expect, LinkChange, LinkValues, RouterChange, Selector, Step, Waiting,
+};
 use routefleet_topology::{Cost, Lab, Network, NodeId, PlannedStep, Probability, Timer};
 
 use super::mix::{Fault, Mix};
@@ -84,19 +87,22 @@ impl Schedule {
 
     /// Withdraws one of the lab's prefixes for a while, moves it, or announces it at one more router or a new cost.
     fn change_prefix(&mut self) -> Option<(Vec<Step>, Option<Step>)> {
-        let id = self.pick(self.network.prefixes().ids().collect())?;
-        let prefix = self.network.prefixes().prefix(id);
+        let id = self.pick(self.network.prefixes().announced_ids().collect())?;
+        let prefixes = self.network.prefixes();
+        let prefix = prefixes.prefix(id);
+        // An external route stays one wherever it moves.
+        let origin = prefixes
+            .holders(id)
+            .map(|(holder, _)| prefixes.origin_at(holder, id))
+            .find(|origin| origin.is_external())
+            .unwrap_or(PrefixOrigin::RouterArea);
         let waiting = Waiting::default();
         let cost = Cost(self.random.u64(..=5) * 1000);
-        let announce_elsewhere = Step::Announce {
-            router: self.pick_router()?,
-            prefix,
-            cost: Some(cost),
-            waiting,
-        };
+        let announce_elsewhere = Step::announcement(&self.pick_router()?, prefix, cost, origin);
         let Some((holder, old_cost)) = self.pick(self.network.prefixes().holders(id).collect()) else {
             return Some((vec![announce_elsewhere], None));
         };
+        let old_origin = self.network.prefixes().origin_at(holder, id);
         let router = self.network.name(holder).to_owned();
         let withdraw = Step::Withdraw {
             router: router.clone(),
@@ -106,16 +112,36 @@ impl Schedule {
         Some(match self.random.u32(..4) {
             0 => (
                 vec![withdraw],
-                Some(Step::Announce {
-                    router,
-                    prefix,
-                    cost: Some(old_cost),
-                    waiting,
-                }),
+                Some(Step::announcement(&router, prefix, old_cost, old_origin)),
             ),
             1 => (vec![announce_elsewhere], None),
             _ => (vec![withdraw, announce_elsewhere], None),
         })
+    }
+
+    /// Gives an area other than the backbone another kind for a while.
+    fn change_area(&mut self) -> Option<(Vec<Step>, Option<Step>)> {
+        let areas = self
+            .network
+            .area_ids()
+            .into_iter()
+            .filter(|area| *area != AreaId::BACKBONE);
+        let area = self.pick(areas.collect())?;
+        let old_kind = self.network.area(area).kind;
+        let kinds = [AreaKind::Normal, AreaKind::Stub, AreaKind::Nssa]
+            .into_iter()
+            .filter(|kind| *kind != old_kind);
+        let new_kind = self.pick(kinds.collect())?;
+        let set = |kind| Step::Area {
+            change: AreaChange::Set {
+                area,
+                kind: Some(kind),
+                summaries: None,
+                default_cost: None,
+            },
+            waiting: Waiting::default(),
+        };
+        Some((vec![set(new_kind)], Some(set(old_kind))))
     }
 
     /// The steps of a fault, and the repair that it needs later.
@@ -222,6 +248,27 @@ impl Schedule {
                 )
             }
             Fault::Prefix => self.change_prefix()?,
+            Fault::Drain => {
+                let router = self.pick_router()?;
+                let drain = RouterChange::Drain {
+                    router: router.clone(),
+                };
+                (vec![drain.into()], Some(RouterChange::Undrain { router }.into()))
+            }
+            Fault::Graceful => {
+                let router = self.pick_router()?;
+                (
+                    vec![
+                        RouterChange::Restart {
+                            router,
+                            graceful: true,
+                        }
+                        .into(),
+                    ],
+                    None,
+                )
+            }
+            Fault::Area => self.change_area()?,
             Fault::Partition => {
                 let waiting = Waiting::default();
                 (
@@ -242,10 +289,10 @@ impl Schedule {
         if self.random.u32(..broken + 8) < broken {
             return vec![self.repairs.swap_remove(self.random.u32(..broken) as usize)];
         }
-        let has_prefixes = !self.network.prefixes().is_empty();
+        let has_prefixes = self.network.prefixes().announced_ids().next().is_some();
         let weighted = self
             .mix
-            .weighted_faults()
+            .weighted_faults(self.network.has_areas())
             .filter(|fault| has_prefixes || *fault != Fault::Prefix)
             .collect();
         let (steps, repair) = self

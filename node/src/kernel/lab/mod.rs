@@ -3,6 +3,7 @@
 
 mod capture;
 mod daemon;
+mod held_prefixes;
 mod probe;
 mod report;
 mod router;

@@ -68,12 +68,15 @@ async fn echo(socket: &UdpSocket, to: Ipv4Addr, data: &pb::Data, ttl: u8) -> io:
 /// Sends one echo request for a ping. Any other probe is traced with rising TTLs, as traceroute does. A hop's timestamp
 /// is the start time plus the round-trip time to that hop.
 async fn ping_or_trace(data: &mut pb::Data) -> io::Result<Fate> {
-    let [source, destination] =
-        [&data.source, &data.destination].map(|name| name.parse::<Ipv4Addr>().map_err(io::Error::other));
+    let address_of = |name: &str| name.parse::<Ipv4Addr>().map_err(io::Error::other);
+    let source = address_of(&data.source)?;
+    let destination = match data.address {
+        Some(address) => address.into(),
+        None => address_of(&data.destination)?,
+    };
     let socket = Socket::new(Domain::IPV4, Type::RAW.nonblocking(), Some(Protocol::ICMPV4))?;
-    socket.bind(&SocketAddr::from((source?, 0)).into())?;
+    socket.bind(&SocketAddr::from((source, 0)).into())?;
     let socket = watched(socket)?;
-    let destination = destination?;
     let start = clock::now();
     data.hops.push(pb::Hop {
         name: data.source.clone(),

@@ -1,5 +1,6 @@
 //! Makes the reports of a router in a namespace, from the kernel's table and the router's own view.
 
+use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::net::Ipv4Addr;
 
@@ -13,16 +14,26 @@ fn hash(value: impl Hash) -> u64 {
     hasher.finish()
 }
 
-/// Returns a digest of the LSA instances that are below MaxAge, independent of their order.
-pub(super) fn digest(view: &pb::InspectResponse) -> u64 {
-    let live = view
-        .database
-        .iter()
-        .flat_map(|database| &database.entries)
-        .filter(|entry| entry.age_ms < MAX_AGE_MS);
-    live.fold(0, |sum, entry| {
-        sum.wrapping_add(hash((&entry.kind, &entry.id, &entry.origin, entry.sequence)))
-    })
+/// Sets the report's digests of the LSA instances that are below MaxAge. They do not depend on the LSAs' order.
+///
+/// Two sorts of LSA are left out, because not every router passes them on: opaque LSAs, and the backbone's
+/// ASBR-summaries, which FRR omits from the database exchange over a virtual link. A route that needs one is still judged.
+pub(super) fn add_digests(view: &pb::InspectResponse, report: &mut pb::ManageResponse) {
+    let entries = view.database.iter().flat_map(|database| &database.entries);
+    let live = entries.filter(|entry| entry.age_ms < MAX_AGE_MS);
+    let is_left_out = |entry: &pb::DatabaseEntry| {
+        entry.kind().ends_with("opaque") || (entry.kind() == "asbr-summary" && entry.area == Some(0))
+    };
+    let mut by_area = BTreeMap::<Option<u32>, u64>::new();
+    for entry in live.filter(|entry| !is_left_out(entry)) {
+        let digest = by_area.entry(entry.area).or_default();
+        *digest = digest.wrapping_add(hash((&entry.kind, &entry.id, &entry.origin, entry.sequence)));
+    }
+    report.database_digest = by_area.values().fold(0, |sum, digest| sum.wrapping_add(*digest));
+    report.database_digests = by_area
+        .into_iter()
+        .map(|(area, digest)| pb::DatabaseDigest { area, digest })
+        .collect();
 }
 
 /// Sets each neighbour's port to the lab's port that leads to it, and returns the adjacencies that are up.
@@ -86,6 +97,7 @@ impl EpochCounter {
             report.settled,
             report.streams,
             &report.adjacencies,
+            &report.ports_without_carrier,
         ));
         if digest != self.last_digest || !report.route_changes.is_empty() {
             self.current += 1;

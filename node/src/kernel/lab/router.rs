@@ -10,6 +10,7 @@ use tokio::task::JoinSet;
 
 use super::capture::PacketCapture;
 use super::daemon::Daemon;
+use super::held_prefixes::{self, HeldPrefixes};
 use super::report::{self, EpochCounter};
 use super::table::KernelTable;
 use super::{probe, wiring};
@@ -36,7 +37,7 @@ const EVERYTHING: pb::InspectRequest = pb::InspectRequest {
 
 enum RoutingSoftware {
     BuiltIn(Box<OspfProcess>),
-    Daemon(Daemon),
+    Daemon(Box<Daemon>),
 }
 
 pub(crate) struct NamespaceRouter {
@@ -57,6 +58,8 @@ pub(crate) struct NamespaceRouter {
     wiring_failures: u32,
     /// The number of ports whose interface exists.
     wired: u32,
+    ports_without_carrier: Vec<u32>,
+    held_prefixes: HeldPrefixes,
     probes: JoinSet<pb::Sighting>,
     capture: Option<PacketCapture>,
 
@@ -73,7 +76,7 @@ impl NamespaceRouter {
             ended_children: signal(SignalKind::child())?,
             inputs,
             netlink: Netlink::open()?,
-            monitor: Monitor::of_devices_and_routes()?,
+            monitor: Monitor::open()?,
             configure: pb::Configure::default(),
             software: None,
             table: KernelTable::default(),
@@ -82,6 +85,8 @@ impl NamespaceRouter {
             wiring_due: None,
             wiring_failures: 0,
             wired: 0,
+            ports_without_carrier: Vec::new(),
+            held_prefixes: HeldPrefixes::default(),
             probes: JoinSet::new(),
             capture: None,
             controller: None,
@@ -109,7 +114,7 @@ impl NamespaceRouter {
                 wiring::set_loopback(&self.netlink, settings.name.parse().map_err(io::Error::other)?)?;
                 self.software = Some(match settings.ospf.unwrap_or_default().kind() {
                     kind @ (RouterKind::Frr | RouterKind::Bird) => {
-                        RoutingSoftware::Daemon(Daemon::start(kind, &configure).await?)
+                        RoutingSoftware::Daemon(Box::new(Daemon::start(kind, &configure).await?))
                     }
                     _ => {
                         let installs_routes = true;
@@ -127,6 +132,8 @@ impl NamespaceRouter {
         }
         self.configure = configure;
         self.last_activity = now;
+        // The cost of a connected route may have changed, of which the kernel knows nothing.
+        self.table_due = self.table_due.or(Some(now + TABLE_DELAY));
         self.rewire(now)
     }
 
@@ -139,6 +146,19 @@ impl NamespaceRouter {
                 .is_some_and(|interface| devices.contains_key(&interface.id))
         };
         let wired = self.configure.ports.iter().filter(is_wired).count() as u32;
+        let has_carrier = |port: &pb::Port| {
+            let device = port
+                .interface
+                .as_ref()
+                .and_then(|interface| devices.get(&interface.id));
+            device.is_some_and(|device| device.has_carrier)
+        };
+        let without_carrier = self
+            .configure
+            .ports
+            .iter()
+            .filter(|port| port.enabled && !has_carrier(port));
+        self.ports_without_carrier = without_carrier.map(|port| port.id).collect();
         if self.wired != wired {
             self.wired = wired;
             self.report_due = self.report_due.or(Some(now + TABLE_DELAY));
@@ -163,7 +183,11 @@ impl NamespaceRouter {
             );
             ospf.poll(now, &self.netlink)?;
         }
-        self.wiring_due = match wiring::reconcile(&self.netlink, &ports, &devices) {
+        let wiring = wiring::reconcile(&self.netlink, &ports, &devices);
+        let prefixes = self
+            .held_prefixes
+            .reconcile(&self.netlink, &self.configure, &devices);
+        self.wiring_due = match wiring.and(prefixes) {
             Ok(()) => {
                 self.wiring_failures = 0;
                 None
@@ -201,24 +225,32 @@ impl NamespaceRouter {
         }
         self.table_due = None;
         self.table
-            .refresh(&self.netlink, &self.configure.ports, self.last_activity)
+            .refresh(&self.netlink, &self.configure, self.last_activity)
     }
 
     /// Announces the addresses of idle interfaces again. FRR 8.4 receives interface and address notifications in two
     /// threads, and forgets an address that arrives before its interface.
     fn repeat_addresses(&self, idle_interfaces: &[String]) -> io::Result<()> {
-        let interfaces = self
-            .configure
-            .ports
-            .iter()
-            .filter_map(|port| port.interface.as_ref());
-        for interface in interfaces.filter(|interface| idle_interfaces.contains(&interface.name)) {
-            let has_carrier = devices::read(&self.netlink)?
-                .get(&interface.id)
-                .is_some_and(|device| device.has_carrier);
-            if has_carrier && wiring::set_address(&self.netlink, interface).is_ok() {
+        if idle_interfaces.is_empty() {
+            return Ok(());
+        }
+        for (index, device) in devices::read(&self.netlink)? {
+            if !device.has_carrier || !idle_interfaces.contains(&device.name) {
+                continue;
+            }
+            let mut of_ports = self
+                .configure
+                .ports
+                .iter()
+                .filter_map(|port| port.interface.as_ref());
+            let outcome = match (of_ports.find(|interface| interface.id == index), device.address) {
+                (Some(interface), _) => wiring::set_address(&self.netlink, interface),
+                (None, Some(address)) => held_prefixes::set_address(&self.netlink, index, address.trunc()),
+                (None, None) => continue,
+            };
+            if outcome.is_ok() {
                 tracing::info!(
-                    interface = interface.name,
+                    interface = device.name,
                     "FRR has no address for an interface, so it is announced again"
                 );
             }
@@ -255,9 +287,9 @@ impl NamespaceRouter {
             return Ok(None);
         };
         report::number_neighbors(&mut view, &self.configure.ports);
-        if !what.routes {
-            view.routes = None;
-        }
+        let (routes, prefixes) = self.table.view(&view.prefixes.take().unwrap_or_default());
+        view.routes = what.routes.then_some(routes);
+        view.prefixes = what.routes.then_some(prefixes);
         if !what.neighbors {
             view.neighbors = None;
         }
@@ -267,7 +299,6 @@ impl NamespaceRouter {
         if !what.counters {
             view.counters = None;
         }
-        view.routes = view.routes.map(|costs| self.table.view(&costs));
         Ok(Some(view))
     }
 
@@ -281,6 +312,9 @@ impl NamespaceRouter {
         let mut report = std::mem::take(&mut self.report);
         report.applied = self.applied;
         report.streams = self.wired;
+        report
+            .ports_without_carrier
+            .clone_from(&self.ports_without_carrier);
         report.settled = self.wiring_due.is_none();
         if let Some(RoutingSoftware::BuiltIn(ospf)) = &mut self.software {
             let pb::ManageResponse {
@@ -304,10 +338,13 @@ impl NamespaceRouter {
         }
         report.settled &= view.as_ref().is_some_and(|(_, settled)| *settled);
         if let Some((mut view, _)) = view {
-            self.table
-                .report(&view.routes.take().unwrap_or_default(), &mut report);
+            self.table.report(
+                &view.router,
+                &view.prefixes.take().unwrap_or_default(),
+                &mut report,
+            );
             report.adjacencies = report::number_neighbors(&mut view, &self.configure.ports);
-            report.database_digest = report::digest(&view);
+            report::add_digests(&view, &mut report);
             let wants_spans = self
                 .configure
                 .settings

@@ -4,28 +4,39 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::io;
+use std::net::Ipv4Addr;
 
+use ipnet::Ipv4Net;
 use routefleet_proto::{self as pb, nanos};
 use routefleet_routing::{Gateway, Time};
 
+use super::held_prefixes::{held_by, subnet_of};
+use crate::kernel::devices;
 use crate::kernel::netlink::Netlink;
-use crate::kernel::routes::{self, RouteFilter};
+use crate::kernel::routes::{self, KernelRoute};
 
 /// The most changes that wait for a report. Beyond this the oldest are dropped; the table itself is still reported.
 const MAX_TIMELINE: usize = 50_000;
 
-/// Next hops by destination, named as OSPF's own table names them.
-type Rows = BTreeMap<String, Vec<String>>;
+#[derive(Clone, PartialEq)]
+enum Row {
+    /// To these neighbours, by router id.
+    Via(Vec<String>),
+    Connected {
+        cost_milli: u64,
+    },
+    Discard,
+}
 
 #[derive(Default)]
 pub(super) struct KernelTable {
-    rows: Rows,
-    timeline: VecDeque<(Time, String, Vec<String>)>,
+    rows: BTreeMap<Ipv4Net, Row>,
+    timeline: VecDeque<(Time, Ipv4Net, Option<Row>)>,
     last_change: Time,
     /// The number by which the controller knows each name.
     numbers: BTreeMap<String, u32>,
-    /// The cost and next hops last reported for each destination.
-    reported: BTreeMap<String, (u64, Vec<String>)>,
+    /// The cost and the row last reported for each destination.
+    reported: BTreeMap<Ipv4Net, (u64, Row)>,
 }
 
 fn neighbor(gateway: &Gateway, ports: &[pb::Port]) -> String {
@@ -38,34 +49,91 @@ fn neighbor(gateway: &Gateway, ports: &[pb::Port]) -> String {
         .to_string()
 }
 
+/// A /32 is named by its address alone, as OSPF's own table names it.
+fn name_of(prefix: &Ipv4Net) -> String {
+    if prefix.prefix_len() == 32 {
+        prefix.addr().to_string()
+    } else {
+        prefix.to_string()
+    }
+}
+
+/// The configured costs of the loopback, the subnets and the held prefixes. The kernel's other connected routes, such
+/// as those to its own addresses, are not part of the lab.
+fn connected_costs(netlink: &Netlink, configure: &pb::Configure) -> io::Result<BTreeMap<Ipv4Net, u64>> {
+    let mut costs = BTreeMap::new();
+    let with_subnet = |port: &pb::Port| {
+        let interface = port.interface.as_ref()?;
+        Some((subnet_of(interface)?, interface.id, port.cost_milli))
+    };
+    let subnets: Vec<_> = configure.ports.iter().filter_map(with_subnet).collect();
+    if !subnets.is_empty() {
+        let devices = devices::read(netlink)?;
+        for (subnet, _, cost) in subnets
+            .into_iter()
+            .filter(|(_, id, _)| devices.get(id).is_some_and(|device| device.has_carrier))
+        {
+            let lowest = costs.entry(subnet).or_insert(cost);
+            *lowest = cost.min(*lowest);
+        }
+    }
+    if let Some(settings) = &configure.settings {
+        costs.extend(
+            settings
+                .name
+                .parse::<Ipv4Addr>()
+                .map(|loopback| (loopback.into(), 0)),
+        );
+        costs.extend(held_by(settings).map(|(prefix, held)| (prefix, held.cost_milli)));
+    }
+    Ok(costs)
+}
+
+fn cost_milli(prefix: &Ipv4Net, row: &Row, own_table: &pb::PrefixTable) -> u64 {
+    match row {
+        Row::Via(_) => own_table
+            .routes
+            .get(&prefix.to_string())
+            .map_or(0, |route| (route.cost * 1000.0).round() as u64),
+        Row::Connected { cost_milli } => *cost_milli,
+        Row::Discard => 0,
+    }
+}
+
 impl KernelTable {
     /// Reads the kernel's table, and records the differences with the timestamp `changed`.
-    pub(super) fn refresh(&mut self, netlink: &Netlink, ports: &[pb::Port], changed: Time) -> io::Result<()> {
-        let rows = routes::read(netlink, RouteFilter::ViaGateway)?
-            .into_iter()
-            .map(|(prefix, gateways)| {
-                let mut hops: Vec<String> = gateways.iter().map(|gateway| neighbor(gateway, ports)).collect();
-                hops.sort();
-                hops.dedup();
-                let destination = if prefix.prefix_len() == 32 {
-                    prefix.addr().to_string()
-                } else {
-                    prefix.to_string()
-                };
-                (destination, hops)
-            });
-        let old = std::mem::replace(&mut self.rows, rows.collect());
-        let gone = old
-            .keys()
-            .filter(|to| !self.rows.contains_key(*to))
-            .map(|to| (to.clone(), Vec::new()));
-        let new = self
-            .rows
-            .iter()
-            .filter(|(to, hops)| old.get(*to) != Some(hops))
-            .map(|(to, hops)| (to.clone(), hops.clone()));
-        for (to, hops) in gone.chain(new) {
-            self.timeline.push_back((changed, to, hops));
+    pub(super) fn refresh(
+        &mut self,
+        netlink: &Netlink,
+        configure: &pb::Configure,
+        changed: Time,
+    ) -> io::Result<()> {
+        let connected = connected_costs(netlink, configure)?;
+        let mut rows = BTreeMap::new();
+        for (prefix, route) in routes::read_in_use(netlink)? {
+            let row = match route {
+                KernelRoute::Via(gateways) => {
+                    let mut hops: Vec<String> = gateways
+                        .iter()
+                        .map(|gateway| neighbor(gateway, &configure.ports))
+                        .collect();
+                    hops.sort();
+                    hops.dedup();
+                    Some(Row::Via(hops))
+                }
+                KernelRoute::Connected => connected
+                    .get(&prefix)
+                    .map(|cost| Row::Connected { cost_milli: *cost }),
+                KernelRoute::Discard => Some(Row::Discard),
+            };
+            rows.extend(row.map(|row| (prefix, row)));
+        }
+        let old = std::mem::replace(&mut self.rows, rows);
+        let gone = old.keys().filter(|to| !self.rows.contains_key(*to));
+        let new = self.rows.keys().filter(|to| old.get(*to) != self.rows.get(*to));
+        for to in gone.chain(new) {
+            self.timeline
+                .push_back((changed, *to, self.rows.get(to).cloned()));
             self.last_change = changed;
         }
         self.timeline
@@ -77,63 +145,80 @@ impl KernelTable {
         (self.timeline, self.numbers, self.reported) = Default::default();
     }
 
-    /// The kernel's rows, with the costs in the router's own table.
-    pub(super) fn view(&self, costs: &pb::Table) -> pb::Table {
-        let row = |(to, hops): (&String, &Vec<String>)| {
-            (
-                to.clone(),
-                pb::Route {
-                    cost: costs.routes.get(to).map_or(0.0, |route| route.cost),
-                    next_hops: hops.clone(),
+    /// The kernel's rows, with the costs and kinds in the router's own table.
+    pub(super) fn view(&self, own_table: &pb::PrefixTable) -> (pb::Table, pb::PrefixTable) {
+        let mut routes = pb::Table::default();
+        let mut prefixes = pb::PrefixTable::default();
+        for (prefix, row) in &self.rows {
+            let cost = pb::cost_units(cost_milli(prefix, row, own_table));
+            let (kind, next_hops) = match row {
+                Row::Via(hops) => {
+                    routes.routes.insert(
+                        name_of(prefix),
+                        pb::Route {
+                            cost,
+                            next_hops: hops.clone(),
+                        },
+                    );
+                    let own_route = own_table.routes.get(&prefix.to_string());
+                    (own_route.map_or("", |route| &route.kind), hops.clone())
+                }
+                Row::Connected { .. } => ("connected", Vec::new()),
+                Row::Discard => ("discard", Vec::new()),
+            };
+            prefixes.routes.insert(
+                prefix.to_string(),
+                pb::PrefixRoute {
+                    cost,
+                    next_hops,
+                    kind: kind.into(),
                 },
-            )
-        };
-        pb::Table {
-            routes: self.rows.iter().map(row).collect(),
+            );
         }
+        (routes, prefixes)
     }
 
     /// Adds the changes since the last call to a report. A change of cost alone reuses the timestamp of the last change
     /// of next hops.
-    pub(super) fn report(&mut self, costs: &pb::Table, report: &mut pb::ManageResponse) {
-        let gone = self
-            .reported
-            .keys()
-            .filter(|to| !self.rows.contains_key(*to))
-            .map(|to| (to.clone(), Vec::new()));
+    pub(super) fn report(
+        &mut self,
+        router: &str,
+        own_table: &pb::PrefixTable,
+        report: &mut pb::ManageResponse,
+    ) {
+        let gone = self.reported.keys().filter(|to| !self.rows.contains_key(*to));
         let present: Vec<_> = gone
-            .chain(self.rows.clone())
-            .map(|(to, hops)| (self.last_change, to, hops))
+            .chain(self.rows.keys())
+            .map(|to| (self.last_change, *to, self.rows.get(to).cloned()))
             .collect();
-        for (at, to, hops) in self.timeline.drain(..).chain(present) {
-            let cost = costs
-                .routes
-                .get(&to)
-                .map_or(0, |route| (route.cost * 1000.0).round() as u64);
-            let new = (!hops.is_empty()).then_some((cost, hops));
+        for (at, to, row) in self.timeline.drain(..).chain(present) {
+            let new = row.map(|row| (cost_milli(&to, &row, own_table), row));
             if self.reported.get(&to) == new.as_ref() {
                 continue;
             }
-            let mut number = |name: &String| {
+            let mut number = |name: &str| {
                 let next = self.numbers.len() as u32;
-                *self.numbers.entry(name.clone()).or_insert_with(|| {
-                    report.names.push(name.clone());
+                *self.numbers.entry(name.into()).or_insert_with(|| {
+                    report.names.push(name.into());
                     next
                 })
             };
-            let destination = number(&to);
-            let hops = new
-                .iter()
-                .flat_map(|(_, hops)| hops)
-                .map(number)
-                .collect::<Vec<_>>();
+            let destination = number(&name_of(&to));
+            let hops = match &new {
+                Some((_, Row::Via(hops))) => hops.iter().map(|hop| number(hop)).collect(),
+                Some((_, Row::Connected { .. })) => vec![number(router)],
+                Some((_, Row::Discard)) | None => Vec::new(),
+            };
             let batch_at_same_time = report.route_changes.pop_if(|batch| batch.at_ns == nanos(at));
             let mut batch = batch_at_same_time.unwrap_or_else(|| pb::RouteChanges {
                 at_ns: nanos(at),
                 ..Default::default()
             });
+            if matches!(new, Some((_, Row::Discard))) {
+                batch.discard_rows.push(batch.destinations.len() as u32);
+            }
             batch.destinations.push(destination);
-            batch.costs_milli.push(cost);
+            batch.costs_milli.push(new.as_ref().map_or(0, |(cost, _)| *cost));
             batch.next_hop_counts.push(hops.len() as u32);
             batch.next_hops.extend(hops);
             report.route_changes.push(batch);

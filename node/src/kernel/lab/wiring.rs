@@ -22,7 +22,7 @@ use crate::kernel::netlink::Netlink;
 use crate::kernel::system::cannot;
 use crate::pid_lock;
 
-const LOOPBACK: u32 = 1;
+pub(super) const LOOPBACK: u32 = 1;
 /// A lab gives its interfaces indices far above those that the kernel chooses.
 const FIRST_LAB_INDEX: u32 = 1 << 24;
 /// With a limit of zero, this queueing discipline drops every packet while the carrier stays up.
@@ -39,6 +39,9 @@ pub(crate) fn enter_new_namespace() -> io::Result<()> {
         ("conf/default/rp_filter", "0"),
         ("conf/all/send_redirects", "0"),
         ("conf/default/send_redirects", "0"),
+        // A router that holds a prefix takes it for its own, and would refuse packets from a longer prefix within it.
+        ("conf/all/accept_local", "1"),
+        ("conf/all/ignore_routes_with_linkdown", "1"),
         ("icmp_ratemask", "0"),
     ];
     for (name, value) in settings {
@@ -68,25 +71,20 @@ pub(super) fn by_interface(ports: &[pb::Port]) -> Vec<pb::Port> {
     merged.into_values().collect()
 }
 
-fn link(index: u32, attributes: Vec<LinkAttribute>) -> LinkMessage {
+pub(super) fn link(index: u32, attributes: Vec<LinkAttribute>) -> LinkMessage {
     let mut link = LinkMessage::default();
     link.header.index = index;
     link.attributes = attributes;
     link
 }
 
-fn with_state(mut link: LinkMessage, up: bool) -> LinkMessage {
+pub(super) fn with_state(mut link: LinkMessage, up: bool) -> LinkMessage {
     link.header.flags = if up { LinkFlags::Up } else { LinkFlags::empty() };
     link.header.change_mask = LinkFlags::Up;
     link
 }
 
-fn add_address(
-    netlink: &Netlink,
-    index: u32,
-    [local, peer]: [Ipv4Addr; 2],
-    prefix_length: u8,
-) -> io::Result<()> {
+fn address_message(index: u32, [local, peer]: [Ipv4Addr; 2], prefix_length: u8) -> AddressMessage {
     let mut request = AddressMessage::default();
     request.header.family = AddressFamily::Inet;
     request.header.index = index;
@@ -95,6 +93,16 @@ fn add_address(
         AddressAttribute::Local(local.into()),
         AddressAttribute::Address(peer.into()),
     ];
+    request
+}
+
+pub(super) fn add_address(
+    netlink: &Netlink,
+    index: u32,
+    local_and_peer: [Ipv4Addr; 2],
+    prefix_length: u8,
+) -> io::Result<()> {
+    let request = address_message(index, local_and_peer, prefix_length);
     netlink.change(Message::NewAddress(request), NLM_F_CREATE | NLM_F_REPLACE)
 }
 
@@ -136,7 +144,7 @@ fn create_veth(
 fn create_interface(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -> io::Result<()> {
     let far = namespace_of(lock)?;
     let name = || LinkAttribute::IfName(interface.name.clone());
-    if !interface.broadcast {
+    if interface.bridge == 0 {
         let peer = link(
             interface.peer_id,
             vec![name(), LinkAttribute::NetNsFd(far.as_raw_fd())],
@@ -148,7 +156,7 @@ fn create_interface(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -
     let switch = Netlink::open();
     setns(&own_namespace, CloneFlags::CLONE_NEWNET)?;
     let switch = switch?;
-    let bridge = interface.address >> (32 - interface.prefix_length.clamp(1, 32));
+    let bridge = interface.bridge;
     let kind = LinkAttribute::LinkInfo(vec![LinkInfo::Kind(InfoKind::Bridge)]);
     match switch.change(
         Message::NewLink(with_state(link(bridge, vec![name(), kind]), true)),
@@ -187,7 +195,7 @@ fn set_blocked(netlink: &Netlink, index: u32, blocked: bool) -> io::Result<()> {
 
 /// Sets an interface's address. The kernel sends a notification even if the interface already has that address.
 pub(super) fn set_address(netlink: &Netlink, interface: &pb::Interface) -> io::Result<()> {
-    let peer = if interface.broadcast {
+    let peer = if interface.prefix_length < 32 {
         interface.address
     } else {
         interface.peer_address
@@ -201,8 +209,20 @@ pub(super) fn set_address(netlink: &Netlink, interface: &pb::Interface) -> io::R
 }
 
 fn adjust(netlink: &Netlink, port: &pb::Port, interface: &pb::Interface, device: &Device) -> io::Result<()> {
-    if device.address.is_none() {
-        set_address(netlink, interface)?;
+    match device.address {
+        // A new veth seems to have carrier for a moment when it comes up. FRR 8.4's zebra can crash if a subnet comes and
+        // goes that fast.
+        None if interface.prefix_length < 32 && !device.has_carrier => {}
+        None => set_address(netlink, interface)?,
+        // A link that moves into the transit area of a virtual link gets a subnet.
+        Some(old) if old.addr() != Ipv4Addr::from(interface.address) => {
+            let mut request = address_message(port.id, [old.addr(); 2], old.prefix_len());
+            request
+                .attributes
+                .retain(|attribute| matches!(attribute, AddressAttribute::Local(_)));
+            netlink.change(Message::DelAddress(request), 0)?;
+        }
+        Some(_) => {}
     }
     let blocked = port.impairment.is_some_and(|link| link.loss_ppm >= TOTAL_LOSS);
     if blocked != (device.qdisc == BLOCKING_QDISC) {

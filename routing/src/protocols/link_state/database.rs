@@ -254,6 +254,7 @@ impl Database {
                 links: links.chain(prefixes).collect(),
                 kind: None,
                 id: None,
+                area: None,
             });
         }
         rows.sort_by(|a, b| a.origin.cmp(&b.origin));

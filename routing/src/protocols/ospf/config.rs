@@ -1,70 +1,32 @@
-//! The configuration of an OSPF router, which is fixed at start-up.
+//! The configuration of an OSPF router: its id, its timers, and the settings that may change while it runs.
 
+use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use ipnet::Ipv4Net;
-use routefleet_proto::{self as pb, ospf_settings};
 
-use super::wire::Authentication;
-use crate::config::{ConfigError, Timers};
+use crate::config::RouterConfig;
 use crate::liveness::HelloIntervals;
+use crate::ospf_config::{AreaId, AreaKind, AreaSettings, OspfSettings, PrefixOrigin};
 use crate::units::{Cost, Time};
 
-/// LSRefreshTime. Other routers age an LSA out after twice this time, however this router is configured.
-const LONGEST_REFRESH: Duration = Duration::from_secs(1800);
+/// Other routers drop an LSA after an hour, so it is refreshed within half an hour whatever the timers say.
+const LS_REFRESH_TIME: Duration = Duration::from_secs(1800);
+/// The metric that a drained router advertises (RFC 6987).
+const MAX_LINK_METRIC: u16 = u16::MAX;
 
-/// The settings that only OSPF has, once they have been checked.
-pub(super) struct OspfSettings {
-    id: Ipv4Addr,
-    area: Ipv4Addr,
-    stubs: Vec<Ipv4Net>,
-    authentication: Authentication,
-    cost_unit: u64,
-}
-
-impl OspfSettings {
-    pub(super) fn read(settings: &pb::Settings) -> Result<Self, ConfigError> {
-        let ospf = settings.ospf.clone().unwrap_or_default();
-        let id = settings
-            .name
-            .parse()
-            .ok()
-            .filter(|id: &Ipv4Addr| !id.is_unspecified());
-        let mut stubs = Vec::new();
-        for text in &ospf.stubs {
-            let stub: Ipv4Net = text
-                .parse()
-                .map_err(|_| ConfigError::Prefix(format!("{text:?}")))?;
-            stubs.push(stub.trunc());
-        }
-        let authentication = match &ospf.authentication {
-            None => Authentication::Null,
-            Some(ospf_settings::Authentication::Password(password)) => Authentication::password(password),
-            Some(ospf_settings::Authentication::Md5(md5)) => {
-                let key_id = md5.id.try_into().map_err(|_| ConfigError::KeyId(md5.id))?;
-                Authentication::md5(key_id, &md5.key, md5.first_sequence)
-            }
-        };
-        Ok(OspfSettings {
-            id: id.ok_or_else(|| ConfigError::RouterId(settings.name.clone()))?,
-            area: ospf.area.into(),
-            stubs,
-            authentication,
-            cost_unit: ospf.cost_unit_milli.max(1),
-        })
-    }
-}
+static NORMAL_AREA: AreaSettings = AreaSettings {
+    kind: AreaKind::Normal,
+    imports_summaries: true,
+    default_cost: Cost::ZERO,
+    ranges: BTreeMap::new(),
+};
 
 pub(super) struct OspfConfig {
     pub(super) id: Ipv4Addr,
-    pub(super) area: Ipv4Addr,
-    /// Stub networks that the router advertises with metric 1.
-    pub(super) stubs: Vec<Ipv4Net>,
-    pub(super) authentication: Authentication,
+    pub(super) settings: OspfSettings,
     pub(super) started: Time,
-    /// The cost that a metric of 1 stands for.
-    cost_unit: u64,
     pub(super) intervals: HelloIntervals,
     pub(super) retransmit: Duration,
     pub(super) ack_delay: Duration,
@@ -74,45 +36,75 @@ pub(super) struct OspfConfig {
 }
 
 impl OspfConfig {
-    pub(super) fn new(now: Time, settings: OspfSettings, timers: &Timers) -> Self {
-        let OspfSettings {
-            id,
-            area,
-            stubs,
-            authentication,
-            cost_unit,
-        } = settings;
+    pub(super) fn new(now: Time, id: Ipv4Addr, router: &RouterConfig) -> Self {
+        let timers = &router.timers;
         OspfConfig {
             id,
-            area,
-            stubs,
-            authentication,
+            settings: router.ospf.clone(),
             started: now,
-            cost_unit,
             intervals: HelloIntervals::new(timers),
             retransmit: timers.retransmit,
             ack_delay: timers.ack_delay,
-            refresh: timers.refresh.min(LONGEST_REFRESH),
+            refresh: timers.refresh.min(LS_REFRESH_TIME),
             min_arrival: timers.min_arrival,
             min_interval: timers.min_interval,
         }
     }
 
+    pub(super) fn area(&self, id: AreaId) -> &AreaSettings {
+        self.settings.areas.get(&id).unwrap_or(&NORMAL_AREA)
+    }
+
+    pub(super) fn area_of_host(&self, host: Ipv4Addr) -> AreaId {
+        self.settings
+            .host_areas
+            .get(&host)
+            .copied()
+            .unwrap_or(self.settings.area)
+    }
+
+    /// How the router advertises one of its own prefixes.
+    pub(super) fn origin_of(&self, prefix: &Ipv4Net) -> PrefixOrigin {
+        let stated = self.settings.prefix_origins.get(prefix).copied();
+        stated.unwrap_or(PrefixOrigin::Area(self.settings.area))
+    }
+
+    /// Converts a cost to the 24-bit metric of a summary or an external route.
+    pub(super) fn wide_metric(&self, cost: Cost) -> u32 {
+        const HIGHEST_REACHABLE: u64 = 0xff_fffe;
+        (cost.0 / self.settings.milli_per_metric).min(HIGHEST_REACHABLE) as u32
+    }
+
     /// Converts a prefix's cost to an OSPF metric. Unlike a link's metric, it may be 0.
     pub(super) fn prefix_metric(&self, cost: Cost) -> u16 {
-        (cost.0 / self.cost_unit).try_into().unwrap_or(u16::MAX)
+        self.wide_metric(cost).try_into().unwrap_or(u16::MAX)
     }
 
     pub(super) fn link_metric(&self, cost: Cost) -> u16 {
         self.prefix_metric(cost).max(1)
     }
 
+    /// The metric that the router advertises for a link over which other routers' traffic may leave it.
+    pub(super) fn transit_metric(&self, metric: u16) -> u16 {
+        if self.settings.is_drained {
+            MAX_LINK_METRIC
+        } else {
+            metric
+        }
+    }
+
+    /// The metric of the default route that a border router sends into a stub area or NSSA.
+    pub(super) fn default_metric(&self, area: AreaId) -> u32 {
+        let configured = self.wide_metric(self.area(area).default_cost);
+        configured.max(self.transit_metric(0).into())
+    }
+
     pub(super) fn cost(&self, metric: impl Into<u64>) -> Cost {
-        Cost(metric.into().saturating_mul(self.cost_unit))
+        Cost(metric.into().saturating_mul(self.settings.milli_per_metric))
     }
 
     /// The hello and dead intervals in seconds, as carried in a hello. A hello interval below a second is sent as 0.
-    pub(super) fn stated_intervals(&self) -> (u16, u32) {
+    pub(super) fn advertised_intervals(&self) -> (u16, u32) {
         let HelloIntervals { hello, dead } = self.intervals;
         (
             hello.as_secs().try_into().unwrap_or(u16::MAX),

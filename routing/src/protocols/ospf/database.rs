@@ -1,4 +1,4 @@
-//! The link-state database, and the ageing of its LSAs (12.2, 14).
+//! The link-state database of one flooding scope, and the ageing of its LSAs (12.2, 14).
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
@@ -104,6 +104,13 @@ pub(super) struct Database {
 }
 
 impl Database {
+    pub(super) const EMPTY: Database = Database {
+        entries: BTreeMap::new(),
+        bytes: 0,
+        at_max_age: BTreeSet::new(),
+        next_expiry: None,
+    };
+
     pub(super) fn get(&self, key: &LsaKey) -> Option<&DatabaseEntry> {
         self.entries.get(key)
     }
@@ -117,14 +124,19 @@ impl Database {
         self.entries.values()
     }
 
-    /// The entries of this LS type and all higher types.
-    pub(super) fn entries_from(&self, kind: LsaType) -> impl Iterator<Item = &DatabaseEntry> {
-        let lowest_key = LsaKey {
+    /// The entries of one LS type that are below MaxAge.
+    pub(super) fn current_entries(&self, kind: LsaType) -> impl Iterator<Item = &DatabaseEntry> {
+        let key = |address| LsaKey {
             kind,
-            id: Ipv4Addr::UNSPECIFIED,
-            origin: Ipv4Addr::UNSPECIFIED,
+            id: address,
+            origin: address,
         };
-        self.entries.range(lowest_key..).map(|(_, entry)| entry)
+        let of_kind = self
+            .entries
+            .range(key(Ipv4Addr::UNSPECIFIED)..=key(Ipv4Addr::BROADCAST));
+        of_kind
+            .map(|(_, entry)| entry)
+            .filter(|entry| !entry.is_max_age())
     }
 
     pub(super) fn has_room(&self, lsa: &Lsa) -> bool {
@@ -147,8 +159,11 @@ impl Database {
             self.next_expiry = Some(self.next_expiry.map_or(expiry, |next| next.min(expiry)));
         }
         let old = self.entries.get(&key);
-        let differs =
-            old.is_none_or(|old| (old.is_max_age(), &old.lsa.body) != (entry.is_max_age(), &entry.lsa.body));
+        let differs = old.is_none_or(|old| {
+            old.is_max_age() != entry.is_max_age()
+                || old.lsa.header.options != entry.lsa.header.options
+                || old.lsa.body != entry.lsa.body
+        });
         self.bytes = self.bytes + entry.lsa.body.len() - old.map_or(0, |old| old.lsa.body.len());
         self.entries.insert(key, entry);
         differs

@@ -4,20 +4,23 @@ use std::cmp::Ordering;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::net::Ipv4Addr;
 
-use super::area::{Area, AreaChange, NeighborId};
 use super::config::OspfConfig;
 use super::database::LsaSource;
+use super::helper;
 use super::interface::InterfaceState;
 use super::neighbor::{NeighborEvent, NeighborState};
+use super::scope::{FloodingScope, ScopedKey};
+use super::state::{NeighborId, ProtocolState, StateChange};
 use super::wire::{Lsa, LsaContent, LsaHeader};
 use crate::context::Context;
+use crate::ospf_config::BACKBONE;
 use crate::rejection::Rejection;
 use crate::trace::{Span, SpanContext, Stage, UNKNOWN_TRACE};
 use crate::units::Time;
 
 /// The span in which `router` installed an LSA instance. The id is a hash that its neighbours can compute too, so
 /// tracing needs no field in the packets.
-pub(super) fn span_of(router: Ipv4Addr, header: &LsaHeader) -> Span {
+pub(super) fn span_of(router: Ipv4Addr, scope: FloodingScope, header: &LsaHeader) -> Span {
     let key = header.key;
     let mut hasher = DefaultHasher::new();
     (
@@ -30,6 +33,12 @@ pub(super) fn span_of(router: Ipv4Addr, header: &LsaHeader) -> Span {
         header.is_max_age(),
     )
         .hash(&mut hasher);
+    // A border router may originate the same instance into two areas.
+    if let FloodingScope::Area(area) = scope
+        && area != BACKBONE
+    {
+        area.hash(&mut hasher);
+    }
     let sequence = header.sequence.cast_unsigned().into();
     Span {
         id: hasher.finish().max(1),
@@ -42,14 +51,28 @@ pub(super) fn span_of(router: Ipv4Addr, header: &LsaHeader) -> Span {
 /// Floods an instance that has just been installed in the database (13.3). `is_triggered` is false for a mere refresh.
 /// Returns whether the LSA is flooded back out of the receiving interface.
 pub(super) fn flood(
-    area: &mut Area,
+    state: &mut ProtocolState,
     now: Time,
+    scope: FloodingScope,
     header: &LsaHeader,
     is_triggered: bool,
     sender: Option<NeighborId>,
 ) -> bool {
+    if header.is_max_age() {
+        state.recent_flushes.add(
+            now,
+            ScopedKey {
+                scope,
+                key: header.key,
+            },
+            header.sequence,
+        );
+    }
     let mut is_flooded_back = false;
-    for (&id, interface) in &mut area.interfaces {
+    for (&id, interface) in &mut state.interfaces {
+        if interface.scopes.of(header.key.kind) != Some(scope) {
+            continue;
+        }
         let designated = interface.designated();
         let mut is_needed = false;
         let mut came_from_dr_or_backup = false;
@@ -62,7 +85,15 @@ pub(super) fn flood(
                 .is_some_and(Ordering::is_le);
             if sender == Some(NeighborId { interface: id, key }) {
                 came_from_dr_or_backup = designated.contains(neighbor.router.address);
-            } else if neighbor.state() >= NeighborState::Exchange && !is_up_to_date {
+                continue;
+            }
+            if is_triggered && !header.key.kind.is_opaque() {
+                helper::handle_topology_change(neighbor, now);
+            }
+            if neighbor.state() >= NeighborState::Exchange
+                && !is_up_to_date
+                && neighbor.takes(header.key.kind)
+            {
                 neighbor
                     .retransmissions
                     .add(header.key, now, is_triggered || replaces_triggered);
@@ -94,14 +125,14 @@ enum AckCircumstance {
 
 /// Queues a delayed acknowledgement where table 19 asks for one (13.5).
 fn acknowledge(
-    area: &mut Area,
+    state: &mut ProtocolState,
     config: &OspfConfig,
     now: Time,
     sender: NeighborId,
     header: LsaHeader,
     circumstance: AckCircumstance,
 ) {
-    let Some(interface) = area.interfaces.get_mut(&sender.interface) else {
+    let Some(interface) = state.interfaces.get_mut(&sender.interface) else {
         return;
     };
     let is_implied_ack = circumstance == AckCircumstance::ImpliedAck;
@@ -120,39 +151,48 @@ fn acknowledge(
 
 /// Raises the event BadLSReq: the database exchange with a neighbour has failed, and restarts.
 pub(super) fn restart_exchange(
-    area: &mut Area,
+    state: &mut ProtocolState,
     context: &mut Context,
     neighbor: NeighborId,
     reason: &'static str,
 ) {
     context.count_drop("exchange-restarted");
-    area.handle_neighbor_event(neighbor, NeighborEvent::BadLsReq, reason);
+    state.handle_neighbor_event(neighbor, NeighborEvent::BadLsReq, reason);
 }
 
 pub(super) fn handle_update(
-    area: &mut Area,
+    state: &mut ProtocolState,
     context: &mut Context,
     config: &OspfConfig,
     sender: NeighborId,
     lsas: Vec<Lsa>,
 ) {
     for lsa in lsas {
-        let Some(neighbor) = area
+        let Some(neighbor) = state
             .neighbor(sender)
             .filter(|neighbor| neighbor.state() >= NeighborState::Exchange)
         else {
             return;
         };
         let port = neighbor.port;
-        if let Err(rejection) = handle_lsa(area, context, config, sender, lsa) {
+        if let Err(rejection) = handle_lsa(state, context, config, sender, lsa) {
             context.reject(port, &rejection);
         }
     }
 }
 
+/// The scope of an LSA that a neighbour names. `None` if such LSAs do not belong on the neighbour's interface.
+fn scope_of(state: &ProtocolState, neighbor: NeighborId, header: &LsaHeader) -> Option<FloodingScope> {
+    state
+        .interfaces
+        .get(&neighbor.interface)?
+        .scopes
+        .of(header.key.kind)
+}
+
 /// The numbered steps of section 13.
 fn handle_lsa(
-    area: &mut Area,
+    state: &mut ProtocolState,
     context: &mut Context,
     config: &OspfConfig,
     sender: NeighborId,
@@ -161,29 +201,45 @@ fn handle_lsa(
     let header = lsa.header;
     // Steps 1 and 2: the checksum and the type.
     let content = lsa.content()?;
-    let held = area
-        .database
+    // Step 3: an external LSA does not belong in a stub area.
+    let Some(scope) = scope_of(state, sender, &header) else {
+        context.count_drop("out-of-scope");
+        return Ok(());
+    };
+    let held = state
+        .databases
+        .of(scope)
         .get(&header.key)
         .map(|entry| entry.header(context.now));
-    let flushes_unknown_lsa = held.is_none() && header.is_max_age() && !area.is_exchanging();
-    let Some(neighbor) = area.neighbor(sender) else {
+    let flushes_unknown_lsa = held.is_none() && header.is_max_age() && !state.is_exchanging();
+    let Some(neighbor) = state.neighbor(sender) else {
         return Ok(());
     };
     match held.map_or(Ordering::Greater, |held| header.compare(&held)) {
         // Step 4.
-        _ if flushes_unknown_lsa => neighbor.direct_acks.push(header),
+        _ if flushes_unknown_lsa => {
+            neighbor.direct_acks.push(header);
+            state.recent_flushes.add(
+                context.now,
+                ScopedKey {
+                    scope,
+                    key: header.key,
+                },
+                header.sequence,
+            );
+        }
         // Step 5.
-        Ordering::Greater => handle_newer_lsa(area, context, config, sender, lsa, content)?,
+        Ordering::Greater => handle_newer_lsa(state, context, config, sender, scope, lsa, content)?,
         // Step 6.
         _ if neighbor.exchange.is_requested(&header.key) => {
-            restart_exchange(area, context, sender, "it described a newer LSA than it sent");
+            restart_exchange(state, context, sender, "it described a newer LSA than it sent");
         }
         // Step 7.
         Ordering::Equal => {
             context.count_drop("duplicate-advertisement");
             if neighbor.retransmissions.acknowledge(&header.key) {
                 acknowledge(
-                    area,
+                    state,
                     config,
                     context.now,
                     sender,
@@ -199,7 +255,16 @@ fn handle_lsa(
             context.count_drop("stale-advertisement");
             let is_wrapping = held.is_some_and(|held| held.is_max_age() && held.sequence == i32::MAX);
             if !is_wrapping && !neighbor.retransmissions.contains(&header.key) {
-                send_back(area, config, context.now, sender, &header);
+                send_back(
+                    state,
+                    config,
+                    context.now,
+                    sender,
+                    ScopedKey {
+                        scope,
+                        key: header.key,
+                    },
+                );
             }
         }
     }
@@ -207,16 +272,17 @@ fn handle_lsa(
 }
 
 fn handle_newer_lsa(
-    area: &mut Area,
+    state: &mut ProtocolState,
     context: &mut Context,
     config: &OspfConfig,
     sender: NeighborId,
+    scope: FloodingScope,
     lsa: Lsa,
     content: LsaContent,
 ) -> Result<(), Rejection> {
     let now = context.now;
     let header = lsa.header;
-    let held = area.database.get(&header.key);
+    let held = state.databases.of(scope).get(&header.key);
     if held
         .is_some_and(|entry| entry.source == LsaSource::Flooded && now < entry.installed + config.min_arrival)
     {
@@ -224,8 +290,8 @@ fn handle_newer_lsa(
         context.count_drop("min-arrival");
         return Ok(());
     }
-    let has_room = area.database.has_room(&lsa);
-    let Some(neighbor) = area.neighbor(sender) else {
+    let has_room = state.databases.of(scope).has_room(&lsa);
+    let Some(neighbor) = state.neighbor(sender) else {
         return Ok(());
     };
     if !has_room {
@@ -235,45 +301,61 @@ fn handle_newer_lsa(
     }
     let was_requested = neighbor.exchange.is_requested(&header.key);
     let sender_id = neighbor.router.id;
+    let port = neighbor.port;
     // A requested LSA was originated before the link came up, so trace it to the step that brought the link up.
-    let step = if was_requested {
-        context.port_causes.get(&neighbor.port).copied()
-    } else {
-        None
+    let step = match state.interfaces.get(&sender.interface) {
+        Some(interface) if was_requested => interface.cause_of_exchange(context, port),
+        _ => None,
     };
+    helper::handle_if_grace_lsa(state, context, sender.interface, &lsa);
 
-    let is_own = area.is_self_originated(config, &header.key);
+    let is_own = state.is_self_originated(config, &header.key);
     let source = if was_requested {
         LsaSource::Requested
     } else {
         LsaSource::Flooded
     };
-    let is_triggered = area.database.install(now, lsa, content, source) || is_own;
+    let is_triggered = state.databases.of_mut(scope).install(now, lsa, content, source) || is_own;
     if is_triggered {
         let parent = step.unwrap_or_else(|| SpanContext {
             trace: UNKNOWN_TRACE,
-            span: span_of(sender_id, &header).id,
+            span: span_of(sender_id, scope, &header).id,
         });
         let span = Span {
             parent: Some(parent),
             neighbor: sender_id.to_string(),
-            ..span_of(config.id, &header)
+            ..span_of(config.id, scope, &header)
         };
         let cause = context.record(Stage::AdvertisementFlooded, span);
-        area.note(AreaChange::Database(cause));
+        if !header.key.kind.is_opaque() {
+            state.note(StateChange::Database(cause));
+        }
         if is_own {
-            area.note(AreaChange::OwnLsaReceived(header, cause));
+            state.note(StateChange::OwnLsaReceived(scope, header, cause));
         }
     }
-    if !flood(area, now, &header, is_triggered, Some(sender)) {
-        acknowledge(area, config, now, sender, header, AckCircumstance::NewerLsa);
+    if !flood(state, now, scope, &header, is_triggered, Some(sender)) {
+        acknowledge(state, config, now, sender, header, AckCircumstance::NewerLsa);
+    }
+    // Through the sender, a late copy gets back to its originator, which flushes it again.
+    let key = ScopedKey {
+        scope,
+        key: header.key,
+    };
+    if source == LsaSource::Flooded
+        && !header.is_max_age()
+        && state.recent_flushes.may_have_flushed(now, &key, header.sequence)
+        && let Some(neighbor) = state.neighbor(sender)
+    {
+        neighbor.direct_lsas.insert(header.key);
+        neighbor.retransmissions.add(header.key, now, true);
     }
     Ok(())
 }
 
 /// Answers an older instance with the database copy, at most once per MinLSArrival.
-fn send_back(area: &mut Area, config: &OspfConfig, now: Time, sender: NeighborId, header: &LsaHeader) {
-    let Some(entry) = area.database.get_mut(&header.key) else {
+fn send_back(state: &mut ProtocolState, config: &OspfConfig, now: Time, sender: NeighborId, lsa: ScopedKey) {
+    let Some(entry) = state.databases.of_mut(lsa.scope).get_mut(&lsa.key) else {
         return;
     };
     if entry
@@ -283,27 +365,35 @@ fn send_back(area: &mut Area, config: &OspfConfig, now: Time, sender: NeighborId
         return;
     }
     entry.sent_back = Some(now);
-    if let Some(neighbor) = area.neighbor(sender) {
-        neighbor.direct_lsas.insert(header.key);
+    if let Some(neighbor) = state.neighbor(sender) {
+        neighbor.direct_lsas.insert(lsa.key);
     }
 }
 
 /// Processes a Link State Acknowledgement packet (13.7).
-pub(super) fn handle_acknowledgement(area: &mut Area, now: Time, sender: NeighborId, headers: &[LsaHeader]) {
+pub(super) fn handle_acknowledgement(
+    state: &mut ProtocolState,
+    now: Time,
+    sender: NeighborId,
+    headers: &[LsaHeader],
+) {
     for header in headers {
-        let is_for_held_instance = area
-            .database
-            .get(&header.key)
+        let is_for_held_instance = scope_of(state, sender, header)
+            .and_then(|scope| state.databases.of(scope).get(&header.key))
             .is_some_and(|entry| header.compare(&entry.header(now)).is_eq());
-        if is_for_held_instance && let Some(neighbor) = area.neighbor(sender) {
+        if is_for_held_instance && let Some(neighbor) = state.neighbor(sender) {
             neighbor.retransmissions.acknowledge(&header.key);
         }
     }
 }
 
-pub(super) fn flood_expired_lsas(area: &mut Area, now: Time) {
-    for header in area.database.expire(now) {
-        flood(area, now, &header, true, None);
-        area.note(AreaChange::Database(None));
+pub(super) fn flood_expired_lsas(state: &mut ProtocolState, now: Time) {
+    let mut expired = Vec::new();
+    for (scope, database) in state.databases.iter_mut() {
+        expired.extend(database.expire(now).into_iter().map(|header| (scope, header)));
+    }
+    for (scope, header) in expired {
+        flood(state, now, scope, &header, true, None);
+        state.note(StateChange::Database(None));
     }
 }

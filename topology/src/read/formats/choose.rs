@@ -6,8 +6,8 @@ use super::table::matrix::{self, Matrix};
 use super::table::rows::Row;
 use super::table::{self, split};
 use super::{
-    containerlab, course, dot, edge_list, gml, graphml, lab_file, loose, mermaid, node_link, python,
-    repetita, topo, variables,
+    containerlab, course, dot, edge_list, gml, graphml, lab_file, lab_keys, loose, mermaid, node_link,
+    python, repetita, topo, variables,
 };
 use crate::choice::word;
 use crate::problem::Problem;
@@ -236,7 +236,7 @@ fn refuse_other_keys(root: &Node) -> Result<(), Problem> {
     let is_other = |key: &&Node| {
         !key.is_one_of(MATRIX_KEYS)
             && !key.is_one_of(LABEL_KEYS)
-            && key.is_one_of(lab_file::LAB_KEYS)
+            && key.is_one_of(lab_keys::LAB_KEYS)
             && !key.is_one_of(&["name"])
     };
     match root.map("").unwrap_or_default().iter().map(|(key, _)| key).find(is_other) {

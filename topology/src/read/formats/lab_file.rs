@@ -3,88 +3,19 @@
 use std::collections::btree_map::Entry;
 use std::time::Duration;
 
+use super::lab_keys::{LAB_KEYS, LINK_FORMS, LINK_KEYS, ROUTER_KEYS, check_keys, misplaced};
+use super::ospf_keys;
 use crate::bandwidth::Bandwidth;
-use crate::lab::{LAB_FILE_VERSION, PlannedStep, RouterPrefix};
-use crate::problem::{Problem, did_you_mean};
+use crate::lab::{LAB_FILE_VERSION, PlannedStep};
+use crate::problem::Problem;
 use crate::read::draft::Draft;
 use crate::read::name::Name;
-use crate::read::node::{Node, Value, same_word};
+use crate::read::node::{Node, Value};
 use crate::read::options::Options;
 use crate::read::position;
 use crate::read::steps;
 use crate::settings::Timer;
-use crate::units::{Cost, Impairment, Probability, read_duration, read_prefix};
-
-pub(in crate::read) const LAB_KEYS: &[&str] = &[
-    "version",
-    "name",
-    "protocol",
-    "runtime",
-    "seed",
-    "timeout",
-    "timers",
-    "loop_avoidance",
-    "infinity",
-    "metric",
-    "span_budget",
-    "workers",
-    "reference_bandwidth",
-    "routers",
-    "hosts",
-    "links",
-    "steps",
-];
-pub(in crate::read) const LINK_KEYS: &[&str] = &[
-    "ends",
-    "name",
-    "cost",
-    "reverse_cost",
-    "bandwidth",
-    "delay",
-    "jitter",
-    "loss",
-    "duplicate",
-    "reorder",
-];
-pub(in crate::read) const ROUTER_KEYS: &[&str] =
-    &["kind", "command", "prefixes", "latitude", "longitude", "x", "y"];
-pub(super) const LINK_FORMS: &str = "a link, such as [A, B], [A, B, 2] or {ends: [A, B], cost: 2}";
-
-/// Says so if `key` is one of the lab's own, standing inside another.
-fn misplaced(key: &Node) -> Option<Problem> {
-    let text = key.as_text()?;
-    let known = LAB_KEYS.iter().any(|known| same_word(known, text));
-    known.then(|| {
-        key.problem(format!(
-            "`{text}` belongs at the top level of the file; check its indentation"
-        ))
-    })
-}
-
-fn check_keys(node: &Node, what: &str, known: &[&str]) -> Result<(), Problem> {
-    let mut seen = Vec::new();
-    for (key, _) in node.map(what)? {
-        let text = key.text("a key")?;
-        match known.iter().find(|known| same_word(known, text)) {
-            Some(known) if seen.contains(known) && !node.inherits(key) => {
-                return Err(key.problem(format!("`{known}` is given twice")));
-            }
-            Some(known) => seen.push(known),
-            // A place to define anchors.
-            None if text.starts_with("x-") => {}
-            None => {
-                let mut hint = did_you_mean(text, known.iter().copied());
-                if hint.is_empty() {
-                    hint = format!("; the keys here are {}", known.join(", "));
-                }
-                return Err(
-                    misplaced(key).unwrap_or_else(|| key.problem(format!("unknown key `{text}`{hint}")))
-                );
-            }
-        }
-    }
-    Ok(())
-}
+use crate::units::{Cost, Impairment, Probability, read_duration};
 
 fn duration(node: &Node) -> Result<Duration, Problem> {
     node.read("a length of time, such as 50ms", read_duration)
@@ -108,6 +39,9 @@ pub(super) fn read(root: &Node, options: &Options, draft: &mut Draft) -> Result<
     if let Some(node) = root.get("reference_bandwidth") {
         draft.reference_bandwidth = Some(node.read("a bandwidth, such as 100Gbps", Bandwidth::read)?);
     }
+    if let Some(areas) = root.get("areas") {
+        draft.ospf.set_areas(ospf_keys::read_areas(areas)?);
+    }
     if let Some(routers) = root.get("routers") {
         read_routers(routers, draft)?;
     }
@@ -118,6 +52,15 @@ pub(super) fn read(root: &Node, options: &Options, draft: &mut Draft) -> Result<
     }
     if let Some(hosts) = root.get("hosts") {
         read_hosts(hosts, draft)?;
+    }
+    if let Some(links) = root.get("virtual_links") {
+        for link in links.list("a list of virtual links, such as [{ends: [A, B], area: 1}]")? {
+            let mut virtual_link = ospf_keys::read_virtual_link(link)?;
+            for end in &mut virtual_link.ends {
+                draft.respell(&mut end.text);
+            }
+            draft.ospf.add_virtual_link(virtual_link)?;
+        }
     }
     if let Some(steps) = root.get("steps") {
         for step in steps.list("a list of steps, each on a line that begins with `- `")? {
@@ -131,6 +74,7 @@ fn read_settings(root: &Node, options: &Options, draft: &mut Draft) -> Result<()
     let settings = &mut draft.settings;
     if let Some(node) = root.get("protocol") {
         settings.protocol = node.read("a protocol", |text| options.find_protocol(text))?;
+        draft.names_protocol = true;
     }
     settings.runtime = root
         .get("runtime")
@@ -226,36 +170,14 @@ fn read_routers(routers: &Node, draft: &mut Draft) -> Result<(), Problem> {
             .map(|node| node.choice("kind of router"))
             .transpose()?
             .unwrap_or_default();
-        if let Some(prefixes) = settings.get("prefixes") {
-            let name = router.name.clone();
-            read_prefixes(&name, prefixes, draft)?;
-        }
+        let name = router.name.clone();
+        let options = ospf_keys::read_router_options(settings)?;
+        draft
+            .ospf
+            .add_router(&name, options, settings.get("id").unwrap_or(key).place)?;
+        draft.add_prefixes(ospf_keys::read_held_prefixes(&name, settings, options.id)?)?;
     }
     Ok(())
-}
-
-fn read_prefixes(router: &str, prefixes: &Node, draft: &mut Draft) -> Result<(), Problem> {
-    const FORMS: &str = "a prefix, such as 10.1.0.0/16 or {prefix: 10.1.0.0/16, cost: 3}";
-    let items = match prefixes.value {
-        Value::Text(_) => std::slice::from_ref(prefixes),
-        _ => prefixes.list("a list of prefixes, such as [10.1.0.0/16]")?,
-    };
-    let mut held = Vec::new();
-    for item in items {
-        let mut prefix = item;
-        if matches!(item.value, Value::Map(_)) {
-            check_keys(item, FORMS, &["prefix", "cost"])?;
-            prefix = item.require("prefix")?;
-        }
-        let cost = item
-            .get("cost")
-            .map_or(Ok(Cost::ZERO), |cost| cost.read("a cost", Cost::read_or_zero))?;
-        held.push((
-            RouterPrefix::new(router, prefix.read(FORMS, read_prefix)?, cost),
-            prefix.place,
-        ));
-    }
-    draft.add_prefixes(held)
 }
 
 fn read_hosts(hosts: &Node, draft: &mut Draft) -> Result<(), Problem> {
@@ -302,6 +224,8 @@ fn read_link(node: &Node, draft: &mut Draft) -> Result<(), Problem> {
     if names.len() < 2 {
         return Err(ends.problem("a link needs two ends"));
     }
+    let options = ospf_keys::read_link_options(node, &names)?;
+    let costs = read_costs_of_ends(node, names.len())?;
     let link = draft.add_link(
         names,
         node.get("cost").map(cost).transpose()?.unwrap_or(Cost::ONE),
@@ -336,13 +260,26 @@ fn read_link(node: &Node, draft: &mut Draft) -> Result<(), Problem> {
             value.text("a bandwidth, such as 10Gbps")?,
             value.place,
         ))?;
-        let has_cost = node.get("cost").is_some();
+        let has_cost = node.get_any(&["cost", "costs"]).is_some();
         if !has_cost && node.get("reverse_cost").is_some() {
             return Err(node.problem("a link with a `bandwidth` and a `reverse_cost` needs a `cost` too"));
         }
         draft.set_bandwidth(bandwidth, has_cost);
     }
+    draft.set_costs_of_ends(costs);
+    draft.set_link_options(options, node.place);
     Ok(())
+}
+
+/// Reads `costs`, the cost from each end onto the link. Empty if the link has no such key.
+fn read_costs_of_ends(link: &Node, ends: usize) -> Result<Vec<Cost>, Problem> {
+    let Some(costs) = link.get("costs") else {
+        return Ok(Vec::new());
+    };
+    if let Some(other) = link.get_any(&["cost", "reverse_cost"]) {
+        return Err(other.problem("a link has either `costs`, or `cost` and `reverse_cost`"));
+    }
+    ospf_keys::one_for_each_end(costs, ends, "cost", cost)
 }
 
 fn read_step(node: &Node) -> Result<PlannedStep, Problem> {

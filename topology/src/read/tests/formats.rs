@@ -368,14 +368,14 @@ fn the_published_schema_is_current_and_has_the_readers_keys() {
             .cloned()
             .collect::<Vec<_>>()
     };
-    assert_eq!(keys(&schema), super::super::formats::lab_file::LAB_KEYS);
+    assert_eq!(keys(&schema), super::super::formats::lab_keys::LAB_KEYS);
     assert_eq!(
         keys(&schema["$defs"]["FullLink"]),
-        super::super::formats::lab_file::LINK_KEYS
+        super::super::formats::lab_keys::LINK_KEYS
     );
     assert_eq!(
         keys(&schema["$defs"]["RouterSettings"]),
-        super::super::formats::lab_file::ROUTER_KEYS
+        super::super::formats::lab_keys::ROUTER_KEYS
     );
 }
 

@@ -1,30 +1,43 @@
 //! Converts the output of FRR or BIRD into neighbours, routes and database entries.
 
+use std::net::Ipv4Addr;
+
 use routefleet_proto::{self as pb, NeighborState};
-use routefleet_routing::LSA_KINDS;
 
 use super::config::DaemonConfig;
 
 /// The parsed output of one inspection of a daemon.
 pub(super) struct DaemonAnswers<'a> {
     pub(super) config: &'a DaemonConfig,
-    pub(super) routes: pb::Table,
+    pub(super) routes: pb::PrefixTable,
     pub(super) neighbors: Vec<pb::Neighbor>,
     pub(super) entries: Vec<pb::DatabaseEntry>,
     pub(super) is_retransmitting: bool,
     pub(super) idle_interfaces: Vec<String>,
 }
 
-impl DaemonAnswers<'_> {
-    pub(super) fn add_route(&mut self, prefix: &str, metric: &str) {
+impl<'a> DaemonAnswers<'a> {
+    pub(super) fn new(config: &'a DaemonConfig) -> Self {
+        DaemonAnswers {
+            config,
+            routes: pb::PrefixTable::default(),
+            neighbors: Vec::new(),
+            entries: Vec::new(),
+            is_retransmitting: false,
+            idle_interfaces: Vec::new(),
+        }
+    }
+
+    pub(super) fn add_route(&mut self, prefix: &str, kind: &str, metric: &str) {
         let cost = metric
             .parse()
             .map_or(0.0, |metric: u64| pb::cost_units(metric * self.config.cost_unit));
         self.routes.routes.insert(
-            prefix.trim_end_matches("/32").into(),
-            pb::Route {
+            prefix.into(),
+            pb::PrefixRoute {
                 cost,
                 next_hops: Vec::new(),
+                kind: kind.into(),
             },
         );
     }
@@ -33,7 +46,8 @@ impl DaemonAnswers<'_> {
     pub(super) fn add_neighbor(&mut self, id: &str, state: &str, interface: &str, address: &str) {
         let state = state.to_lowercase();
         let config = self.config.interfaces.get(interface);
-        let (Some((state, role)), Some(config)) = (state.split_once('/'), config) else {
+        let is_virtual = interface.to_lowercase().starts_with("vlink");
+        let Some((state, role)) = state.split_once('/').filter(|_| config.is_some() || is_virtual) else {
             return;
         };
         let summary = match state {
@@ -50,34 +64,47 @@ impl DaemonAnswers<'_> {
         self.neighbors.push(pb::Neighbor {
             name: Some(id.into()),
             state: summary.into(),
-            cost: pb::cost_units(config.metric * self.config.cost_unit),
+            cost: config.map_or(0.0, |config| {
+                pb::cost_units(config.metric * self.config.cost_unit)
+            }),
+            area: config.map(|config| config.area).filter(|area| *area != 0),
             interface: Some(interface.into()),
             address: Some(address.into()),
             ospf_state: Some(state.into()),
-            role: config.broadcast.then(|| role.into()),
+            role: config.is_some_and(|config| config.broadcast).then(|| role.into()),
             ..Default::default()
         });
     }
 
-    pub(super) fn add_lsa(&mut self, kind: usize, [id, origin, sequence, age]: [&str; 4]) -> Option<()> {
+    pub(super) fn add_lsa(
+        &mut self,
+        kind: &str,
+        area: Option<Ipv4Addr>,
+        [id, origin, sequence, age]: [&str; 4],
+    ) -> Option<()> {
         self.entries.push(pb::DatabaseEntry {
             origin: origin.into(),
             sequence: u64::from_str_radix(sequence.trim_start_matches("0x"), 16).ok()?,
             age_ms: u64::from(age.parse::<u16>().ok()?) * 1000,
             links: Vec::new(),
-            kind: Some(LSA_KINDS.get(kind.checked_sub(1)?)?.to_string()),
+            kind: Some(kind.into()),
+            area: area.map(Into::into),
             id: Some(id.into()),
         });
         Some(())
     }
 
     /// Whether nothing is being retransmitted and no adjacency is forming. A 2-Way neighbour counts as stable only once
-    /// its interface has a full adjacency, which shows that the DR election is over.
+    /// its interface has a full adjacency, which shows that the DR election is over, or if this router may not be
+    /// elected.
     pub(super) fn is_settled(&self) -> bool {
         let has_full_adjacency_on_interface = |row: &pb::Neighbor| {
-            self.neighbors
-                .iter()
-                .any(|other| other.interface == row.interface && other.ospf_state() == "full")
+            let config = self.config.interfaces.get(row.interface());
+            (row.ospf_state() == "2-way" && config.is_some_and(|config| config.priority == 0))
+                || self
+                    .neighbors
+                    .iter()
+                    .any(|other| other.interface == row.interface && other.ospf_state() == "full")
         };
         !self.is_retransmitting
             && self.neighbors.iter().all(|row| {

@@ -12,7 +12,7 @@ mod programs;
 
 use std::io;
 use std::process::{Child, Stdio};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use nix::mount::{MsFlags, mount};
 use nix::sched::{CloneFlags, unshare};
@@ -20,6 +20,7 @@ use routefleet_proto::{self as pb, RouterKind};
 
 use self::answers::DaemonAnswers;
 use self::config::DaemonConfig;
+use self::frr::Frr;
 pub use self::programs::check_namespaces;
 use self::programs::{DaemonPrograms, START_TIMEOUT};
 use crate::kernel::system::cannot;
@@ -35,8 +36,20 @@ pub(super) struct Inspection {
     pub(super) idle_interfaces: Vec<String>,
 }
 
+enum Software {
+    Frr(Frr),
+    Bird,
+}
+
+/// A daemon that restarts gracefully has no costs yet for the routes that the kernel keeps for it.
+struct Restart {
+    routes_before: pb::PrefixTable,
+    grace_ends: Instant,
+}
+
 pub(super) struct Daemon {
-    kind: RouterKind,
+    restart: Option<Restart>,
+    software: Software,
     config: DaemonConfig,
     /// The first process of the pid namespace.
     init_process: Child,
@@ -57,50 +70,65 @@ impl Daemon {
             None::<&str>,
         )?;
         let init_process = init_process.stdin(Stdio::piped()).spawn()?;
-        let mut daemon = Daemon {
-            kind,
-            config: DaemonConfig::new(configure),
-            init_process,
-            programs: DaemonPrograms::default(),
-        };
-        if kind == RouterKind::Frr {
-            frr::start(&daemon.config, &mut daemon.programs).await?;
+        let config = DaemonConfig::new(configure);
+        let mut programs = DaemonPrograms::default();
+        let software = if kind == RouterKind::Frr {
+            Software::Frr(Frr::start(&config, &mut programs).await?)
         } else {
-            bird::start(&daemon.config, &mut daemon.programs).await?;
-        }
-        Ok(daemon)
+            bird::start(&config, &mut programs).await?;
+            Software::Bird
+        };
+        Ok(Daemon {
+            restart: None,
+            software,
+            config,
+            init_process,
+            programs,
+        })
     }
 
     pub(super) async fn configure(&mut self, configure: &pb::Configure) -> io::Result<()> {
         let old = std::mem::replace(&mut self.config, DaemonConfig::new(configure));
+        if old == self.config {
+            return Ok(());
+        }
+        let restarts = self.config.restart().count > old.restart().count;
+        if restarts && let Ok(inspection) = self.inspect().await {
+            self.restart = Some(Restart {
+                routes_before: inspection.view.prefixes.unwrap_or_default(),
+                grace_ends: Instant::now() + Duration::from_secs(self.config.restart().grace_seconds.into()),
+            });
+        }
         let change = async {
-            match self.kind {
-                _ if old == self.config => Ok(()),
-                RouterKind::Frr => frr::reconfigure(&old, &self.config).await,
-                _ => bird::reconfigure(&self.config).await,
+            match &mut self.software {
+                Software::Frr(frr) => frr.reconfigure(&self.config).await?,
+                Software::Bird => bird::reconfigure(&self.config).await?,
+            }
+            match &mut self.software {
+                _ if !restarts => Ok(()),
+                Software::Frr(frr) => frr.restart_gracefully(&self.config, &mut self.programs).await,
+                Software::Bird => bird::restart_gracefully(&self.config, &mut self.programs).await,
             }
         };
         tokio::time::timeout(START_TIMEOUT, change).await?
     }
 
-    pub(super) async fn inspect(&self) -> io::Result<Inspection> {
-        let mut answers = DaemonAnswers {
-            config: &self.config,
-            routes: pb::Table::default(),
-            neighbors: Vec::new(),
-            entries: Vec::new(),
-            is_retransmitting: false,
-            idle_interfaces: Vec::new(),
-        };
+    pub(super) async fn inspect(&mut self) -> io::Result<Inspection> {
+        let mut answers = DaemonAnswers::new(&self.config);
         let questions = async {
-            if self.kind == RouterKind::Frr {
-                frr::inspect(&mut answers).await
-            } else {
-                bird::inspect(&mut answers).await
+            match self.software {
+                Software::Frr(_) => frr::inspect(&mut answers).await,
+                Software::Bird => bird::inspect(&mut answers).await,
             }
         };
         tokio::time::timeout(ANSWER_TIMEOUT, questions).await??;
-        let seems_at_rest = answers.is_settled();
+        self.restart.take_if(|restart| {
+            answers.routes == restart.routes_before || restart.grace_ends <= Instant::now()
+        });
+        if let Some(restart) = &self.restart {
+            answers.routes.clone_from(&restart.routes_before);
+        }
+        let seems_at_rest = answers.is_settled() && self.restart.is_none();
         let DaemonAnswers {
             routes,
             neighbors,
@@ -111,11 +139,11 @@ impl Daemon {
         let neighbors = Some(pb::Neighbors { neighbors });
         let database = Some(pb::Database { entries });
         let view = pb::InspectResponse {
-            routes: Some(routes),
+            routes: None,
             neighbors,
             database,
             counters: None,
-            prefixes: None,
+            prefixes: Some(routes),
             router: self.config.id.clone(),
         };
         Ok(Inspection {

@@ -105,6 +105,19 @@ impl DaemonPrograms {
         Ok(())
     }
 
+    /// Gives the routing program `patience` to end by itself, and then kills it.
+    pub(super) async fn end_routing_program(&mut self, patience: Duration) -> io::Result<()> {
+        let Some((_, mut child)) = self.programs.pop() else {
+            return Ok(());
+        };
+        let began = Instant::now();
+        while child.try_wait()?.is_none() && began.elapsed() < patience {
+            tokio::time::sleep(Duration::from_millis(2)).await;
+        }
+        child.kill()?;
+        child.wait().map(drop)
+    }
+
     /// Sends SIGTERM to the routing program (the last one started), and gives it time to notify its neighbours.
     pub(super) async fn stop(&mut self) {
         let Some((_, child)) = self.programs.last_mut() else {

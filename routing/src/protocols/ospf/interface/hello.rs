@@ -6,8 +6,9 @@ use std::time::Duration;
 
 use crate::config::IpInterface;
 use crate::liveness::HelloRetries;
+use crate::ospf_config::AreaKind;
 use crate::protocols::ospf::config::OspfConfig;
-use crate::protocols::ospf::wire::{EXTERNAL_OPTION, Hello, PacketHeader};
+use crate::protocols::ospf::wire::{Hello, PacketHeader, options};
 use crate::rejection::Rejection;
 use crate::units::Time;
 
@@ -69,14 +70,23 @@ impl HelloTimer {
     }
 }
 
+fn describe(kind: AreaKind) -> &'static str {
+    match kind {
+        AreaKind::Normal => "a normal area",
+        AreaKind::Stub => "a stub area",
+        AreaKind::Nssa => "an NSSA",
+    }
+}
+
 /// Refuses a hello whose parameters do not match this router's.
 pub(super) fn check_hello(
     config: &OspfConfig,
     interface: &IpInterface,
+    area_kind: AreaKind,
     from: &PacketHeader,
     hello: &Hello,
 ) -> Result<(), Rejection> {
-    let (own_hello, own_dead) = config.stated_intervals();
+    let (own_hello, own_dead) = config.advertised_intervals();
     let network = interface.address;
     let difference = |what: &str, theirs: String, own: String| {
         format!("its {what} is {theirs}, and this router's is {own}")
@@ -104,8 +114,12 @@ pub(super) fn check_hello(
         )
     } else if hello.dead_seconds != own_dead {
         difference("dead interval", seconds(hello.dead_seconds), seconds(own_dead))
-    } else if hello.options & EXTERNAL_OPTION == 0 {
-        "it takes the area for a stub area, and this router does not".into()
+    } else if options::area_kind(hello.options) != area_kind {
+        let theirs = describe(options::area_kind(hello.options));
+        format!(
+            "it takes the area for {theirs}, and this router for {}",
+            describe(area_kind)
+        )
     } else {
         return Ok(());
     };

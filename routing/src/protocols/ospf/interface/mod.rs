@@ -4,31 +4,30 @@
 
 mod hello;
 mod packing;
+mod receive_hello;
 mod state;
+mod transmit;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
 
-use self::hello::{HelloTimer, RefusedRouters, check_hello};
-use self::packing::{DelayedAcks, acknowledgements, updates};
+use ipnet::Ipv4Net;
+
+use self::hello::{HelloTimer, RefusedRouters};
+use self::packing::DelayedAcks;
 pub(super) use self::state::InterfaceState;
 use self::state::{InterfaceAction, InterfaceEvent, transition};
 use super::config::OspfConfig;
-use super::database::Database;
 use super::election::{DesignatedRouters, ElectionCandidate, elect};
-use super::neighbor::{LocalSide, Neighbor, NeighborEvent, NeighborState};
-use super::wire::{
-    ALL_D_ROUTERS, ALL_SPF_ROUTERS, EXTERNAL_OPTION, Hello, LsaHeader, LsaKey, PacketBody, PacketHeader,
-};
+use super::neighbor::{Neighbor, NeighborEvent, NeighborState};
+use super::scope::{InterfaceId, InterfaceScopes};
+use super::wire::{LsaHeader, LsaKey, PacketHeader};
 use crate::config::IpInterface;
 use crate::context::{Adjacency, Context};
 use crate::liveness::Liveness;
-use crate::rejection::Rejection;
+use crate::ospf_config::{Authentication, BACKBONE, VirtualLinkId};
 use crate::trace::Cause;
 use crate::units::{PortId, Time};
-use crate::wire::frame::Priority;
-
-const MAX_NEIGHBORS: usize = 1024;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct FullNeighbor {
@@ -42,10 +41,32 @@ pub(super) struct AdvertisedInterface {
     pub(super) metric: u16,
     pub(super) dr: Ipv4Addr,
     pub(super) full_neighbors: Vec<FullNeighbor>,
+    pub(super) address: Ipv4Addr,
+    /// The networks of the interface's further addresses.
+    pub(super) secondary_networks: Vec<Ipv4Net>,
+}
+
+/// The path of a virtual link through its transit area (15).
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct VirtualPath {
+    pub(super) metric: u16,
+    /// The port, address and MTU of the interface on which the path begins.
+    pub(super) port: PortId,
+    pub(super) own_address: Ipv4Addr,
+    pub(super) mtu: u16,
+    pub(super) neighbor_address: Ipv4Addr,
 }
 
 pub(super) struct Interface {
     pub(super) ip: IpInterface,
+    pub(super) scopes: InterfaceScopes,
+    pub(super) authentication: Authentication,
+    /// Set on a virtual link that is up.
+    virtual_path: Option<VirtualPath>,
+    /// The route calculation that last changed `virtual_path`.
+    virtual_path_cause: Cause,
+    /// The router is in a graceful restart, and takes up the role that its neighbours remember for it.
+    pub(super) resumes_role: bool,
     pub(super) metric: u16,
     /// Each port, and whether it has carrier.
     pub(super) ports: BTreeMap<PortId, bool>,
@@ -69,9 +90,52 @@ pub(super) struct Interface {
 }
 
 impl Interface {
-    pub(super) fn new(ip: IpInterface) -> Self {
+    pub(super) fn physical(ip: IpInterface, config: &OspfConfig) -> Self {
+        let area = ip.area.unwrap_or(config.settings.area);
+        let scopes = InterfaceScopes {
+            interface: InterfaceId::Physical(ip.id),
+            area,
+            area_kind: config.area(area).kind,
+        };
+        let authentication = ip.authentication.unwrap_or(config.settings.authentication);
+        Interface::new(ip, scopes, authentication)
+    }
+
+    /// A virtual link is an unnumbered point-to-point interface of the backbone.
+    pub(super) fn virtual_link(
+        id: VirtualLinkId,
+        authentication: Authentication,
+        config: &OspfConfig,
+    ) -> Self {
+        let ip = IpInterface {
+            id: 0,
+            name: format!("virtual link through area {}", id.transit_area),
+            address: Ipv4Addr::UNSPECIFIED.into(),
+            address_is_unrouted: true,
+            broadcast: false,
+            priority: 0,
+            mtu: 0,
+            area: Some(BACKBONE),
+            is_passive: false,
+            authentication: Some(authentication),
+            secondary_networks: Vec::new(),
+        };
+        let scopes = InterfaceScopes {
+            interface: InterfaceId::Virtual(id),
+            area: BACKBONE,
+            area_kind: config.area(BACKBONE).kind,
+        };
+        Interface::new(ip, scopes, authentication)
+    }
+
+    fn new(ip: IpInterface, scopes: InterfaceScopes, authentication: Authentication) -> Self {
         Interface {
             ip,
+            scopes,
+            authentication,
+            virtual_path: None,
+            virtual_path_cause: None,
+            resumes_role: false,
             metric: 1,
             ports: BTreeMap::new(),
             state: InterfaceState::Down,
@@ -106,13 +170,32 @@ impl Interface {
         self.ip.address.addr()
     }
 
-    /// Whether the interface can take this configuration without a reset. Only the name may differ.
-    pub(super) fn is_compatible_with(&self, ip: &IpInterface) -> bool {
-        self.ip
-            == IpInterface {
-                name: self.ip.name.clone(),
-                ..ip.clone()
-            }
+    /// Whether the interface can take the configuration of `other` without a reset.
+    pub(super) fn is_compatible_with(&self, other: &Interface) -> bool {
+        let [own_ip, other_ip] = [&self.ip, &other.ip];
+        self.scopes == other.scopes
+            && self.authentication == other.authentication
+            && own_ip.address == other_ip.address
+            && own_ip.address_is_unrouted == other_ip.address_is_unrouted
+            && own_ip.broadcast == other_ip.broadcast
+            && own_ip.priority == other_ip.priority
+            && own_ip.mtu == other_ip.mtu
+            && own_ip.is_passive == other_ip.is_passive
+    }
+
+    pub(super) fn is_virtual(&self) -> bool {
+        matches!(self.scopes.interface, InterfaceId::Virtual(_))
+    }
+
+    /// The network of the interface's first address. `None` if the interface is unnumbered. A passive interface with a
+    /// /32 is taken for a loopback.
+    pub(super) fn network(&self) -> Option<Ipv4Net> {
+        let is_loopback = self.ip.is_passive && !self.ip.address_is_unrouted;
+        (self.ip.address.prefix_len() < 32 || is_loopback).then(|| self.ip.address.trunc())
+    }
+
+    pub(super) fn sends_hellos(&self) -> bool {
+        self.is_up() && !self.ip.is_passive
     }
 
     pub(super) fn is_up(&self) -> bool {
@@ -253,112 +336,51 @@ impl Interface {
         }
     }
 
+    /// Brings a virtual link up, moves it to another path or, with `None`, takes it down. Returns whether anything
+    /// has changed.
+    pub(super) fn set_virtual_path(
+        &mut self,
+        context: &mut Context,
+        config: &OspfConfig,
+        path: Option<VirtualPath>,
+        cause: Cause,
+    ) -> bool {
+        if path == self.virtual_path {
+            return false;
+        }
+        self.virtual_path = path;
+        self.virtual_path_cause = cause;
+        self.note_change("its path changed");
+        self.ports.clear();
+        let Some(path) = path else {
+            self.take_neighbors_down(NeighborEvent::LlDown, |_, _| true);
+            self.handle(context, config, InterfaceEvent::InterfaceDown);
+            return true;
+        };
+        self.ports.insert(path.port, true);
+        self.metric = path.metric;
+        self.ip.address = path.own_address.into();
+        self.ip.mtu = path.mtu;
+        self.handle(context, config, InterfaceEvent::InterfaceUp);
+        true
+    }
+
     pub(super) fn run_timers(&mut self, now: Time, config: &OspfConfig) {
         if self.wait_timer.is_some_and(|end| end <= now) {
             self.schedule(InterfaceEvent::WaitTimer, "the wait is over");
         }
-        let is_dead =
-            |_, neighbor: &mut Neighbor| neighbor.inactivity.check(now, &config.intervals) == Liveness::Dead;
+        for neighbor in self.neighbors.values_mut() {
+            if neighbor.finish_helping(now) {
+                self.change_reason = Some("its graceful restart ended");
+            }
+        }
+        let is_dead = |_, neighbor: &mut Neighbor| {
+            neighbor.restart.is_none() && neighbor.inactivity.check(now, &config.intervals) == Liveness::Dead
+        };
         if self.take_neighbors_down(NeighborEvent::InactivityTimer, is_dead) {
             self.note_change("dead interval passed");
             self.hello_timer.send_soon(now, config);
         }
-    }
-
-    /// Processes a received hello (10.5).
-    pub(super) fn handle_hello(
-        &mut self,
-        context: &mut Context,
-        config: &OspfConfig,
-        port: PortId,
-        from: &PacketHeader,
-        hello: &Hello,
-    ) -> Result<(), Rejection> {
-        let key = self.neighbor_key(from);
-        if let Err(mismatch) = check_hello(config, &self.ip, from, hello) {
-            if self.take_neighbors_down(NeighborEvent::KillNbr, |other, _| other == key) {
-                self.note_change("its settings changed");
-            }
-            return Err(mismatch);
-        }
-        self.refused.remove(from.source);
-        let designated = DesignatedRouters {
-            dr: hello.dr,
-            backup: hello.backup,
-        };
-        let router = ElectionCandidate {
-            id: from.router,
-            address: from.source,
-            priority: hello.priority,
-            designated,
-        };
-        if self
-            .neighbors
-            .get(&key)
-            .is_none_or(|known| known.router.id != router.id)
-        {
-            self.add_neighbor(context, key, port, router)?;
-            self.hello_timer.send_soon(context.now, config);
-        }
-
-        let Some(neighbor) = self.neighbors.get_mut(&key) else {
-            return Ok(());
-        };
-        if neighbor.handle(NeighborEvent::HelloReceived) || neighbor.router != router {
-            self.change_reason = Some("hellos");
-        }
-        neighbor.router = router;
-        let hears_this_router = hello.neighbors.contains(&config.id);
-        let (event, reason) = if hears_this_router {
-            (NeighborEvent::TwoWayReceived, "hellos")
-        } else {
-            (
-                NeighborEvent::OneWayReceived,
-                "it restarted, or stopped hearing this router",
-            )
-        };
-        if neighbor.handle(event) {
-            self.note_change(reason);
-            self.hello_timer.restart_retries();
-        }
-
-        let shows_backup =
-            hello.backup == from.source || (hello.dr == from.source && hello.backup.is_unspecified());
-        if !hears_this_router {
-            self.hello_timer.send_soon(context.now, config);
-        } else if shows_backup && self.state == InterfaceState::Waiting {
-            self.schedule(
-                InterfaceEvent::BackupSeen,
-                "the network has its designated routers",
-            );
-        }
-        Ok(())
-    }
-
-    fn add_neighbor(
-        &mut self,
-        context: &mut Context,
-        key: Ipv4Addr,
-        port: PortId,
-        router: ElectionCandidate,
-    ) -> Result<(), Rejection> {
-        if self.neighbors.len() >= MAX_NEIGHBORS {
-            return Err(Rejection::NoRoom("neighbour"));
-        }
-        let is_port_taken = self
-            .neighbors
-            .iter()
-            .any(|(other, neighbor)| *other != key && neighbor.adjacency_key == port);
-        let adjacency_key = if is_port_taken {
-            context.extra_adjacency_key()
-        } else {
-            port
-        };
-        self.neighbors.insert(
-            key,
-            Neighbor::new(context.now, router, port, adjacency_key, context.random.u32(..)),
-        );
-        Ok(())
     }
 
     /// Runs the scheduled events, and decides which adjacencies to form (10.4). If this router's LSAs now have to
@@ -388,14 +410,16 @@ impl Interface {
         let full = self
             .neighbors
             .values()
-            .filter(|neighbor| neighbor.state() == NeighborState::Full);
+            .filter(|neighbor| neighbor.assumed_state() == NeighborState::Full);
         let full_neighbors = full
             .map(|neighbor| FullNeighbor {
                 id: neighbor.router.id,
                 address: neighbor.router.address,
             })
             .collect();
-        let advertised = self.is_up().then_some(AdvertisedInterface {
+        let advertised = self.is_up().then(|| AdvertisedInterface {
+            address: self.address(),
+            secondary_networks: self.ip.secondary_networks.clone(),
             metric: self.metric,
             dr: self.designated.dr,
             full_neighbors,
@@ -405,8 +429,25 @@ impl Interface {
         has_changed.then_some(cause)
     }
 
+    /// The step to which the LSAs that a neighbour describes in the database exchange are traced.
+    pub(super) fn cause_of_exchange(&self, context: &Context, neighbor_port: PortId) -> Cause {
+        if self.is_virtual() {
+            self.virtual_path_cause
+        } else {
+            context.port_causes.get(&neighbor_port).copied()
+        }
+    }
+
+    /// Whether the interface has registered an adjacency under this key.
+    pub(super) fn has_adjacency(&self, key: PortId) -> bool {
+        self.adjacency_ports.contains_key(&key)
+    }
+
     /// The last step that touched any of the ports.
     fn last_step(&self, context: &Context) -> Cause {
+        if self.is_virtual() {
+            return self.virtual_path_cause;
+        }
         self.ports
             .keys()
             .filter_map(|port| context.port_causes.get(port).copied())
@@ -420,6 +461,10 @@ impl Interface {
         config: &OspfConfig,
         reason: &'static str,
     ) -> Cause {
+        // Data crosses a virtual link over the adjacencies of the transit area.
+        if self.is_virtual() {
+            return None;
+        }
         let usable_from = if self.ip.broadcast {
             NeighborState::TwoWay
         } else {
@@ -429,7 +474,7 @@ impl Interface {
         for neighbor in self
             .neighbors
             .values()
-            .filter(|neighbor| neighbor.state() >= usable_from)
+            .filter(|neighbor| neighbor.assumed_state() >= usable_from)
         {
             if let Ok(name) = context.destinations.add_name(&neighbor.router.id.to_string()) {
                 let adjacency = Adjacency {
@@ -464,122 +509,9 @@ impl Interface {
         self.hello_timer = HelloTimer::default();
     }
 
-    fn hello(&self, config: &OspfConfig) -> Hello {
-        let (hello_seconds, dead_seconds) = config.stated_intervals();
-        let is_numbered = self.ip.address.prefix_len() < 32;
-        Hello {
-            mask: if is_numbered {
-                self.ip.address.netmask()
-            } else {
-                Ipv4Addr::UNSPECIFIED
-            },
-            hello_seconds,
-            options: EXTERNAL_OPTION,
-            priority: self.ip.priority,
-            dead_seconds,
-            dr: self.designated.dr,
-            backup: self.designated.backup,
-            neighbors: self
-                .neighbors
-                .values()
-                .map(|neighbor| neighbor.router.id)
-                .collect(),
-        }
-    }
-
-    /// Sends all that is due.
-    pub(super) fn transmit(&mut self, context: &mut Context, config: &OspfConfig, database: &Database) {
-        let now = context.now;
-        let to_flood = std::mem::take(&mut self.to_flood);
-        if !self.is_up() {
-            return;
-        }
-        let is_heard = self.two_way_neighbors().next().is_some();
-        if self.hello_timer.poll(now, config, is_heard) {
-            self.send(
-                context,
-                config,
-                None,
-                ALL_SPF_ROUTERS,
-                &PacketBody::Hello(self.hello(config)),
-            );
-        }
-
-        let local = LocalSide {
-            now,
-            config,
-            database,
-            mtu: self.ip.mtu,
-        };
-        let mut direct = Vec::new();
-        for neighbor in self.neighbors.values_mut() {
-            let overdue = neighbor.retransmissions.take_due(now, config);
-            context.counters.retransmissions += u64::from(!overdue.is_empty());
-            neighbor.direct_lsas.extend(overdue);
-            let mut packets = neighbor.take_exchange_packets(&local);
-            packets.extend(updates(&local, std::mem::take(&mut neighbor.direct_lsas)));
-            packets.extend(acknowledgements(
-                &local,
-                &std::mem::take(&mut neighbor.direct_acks),
-            ));
-            direct.extend(
-                packets
-                    .into_iter()
-                    .map(|packet| (neighbor.port, neighbor.router.address, packet)),
-            );
-        }
-        for (port, address, packet) in direct {
-            self.send(context, config, Some(port), address, &packet);
-        }
-
-        // Flood after the database descriptions, because a neighbour accepts no update before its exchange has begun.
-        let group = if self.is_dr_or_backup() {
-            ALL_SPF_ROUTERS
-        } else {
-            ALL_D_ROUTERS
-        };
-        let acks = self.delayed_acks.take_due(now);
-        for packet in updates(&local, to_flood).chain(acknowledgements(&local, &acks)) {
-            self.send(context, config, None, group, &packet);
-        }
-    }
-
-    /// Sends a packet on `only_port` or, if that is `None`, on every port that has carrier.
-    fn send(
-        &self,
-        context: &mut Context,
-        config: &OspfConfig,
-        only_port: Option<PortId>,
-        to: Ipv4Addr,
-        body: &PacketBody,
-    ) {
-        let destination = if self.ip.broadcast { to } else { ALL_SPF_ROUTERS };
-        let header = PacketHeader {
-            source: self.address(),
-            destination,
-            router: config.id,
-            area: config.area,
-        };
-        let uptime = context.now.saturating_sub(config.started).as_secs() as u32;
-        let packet = body.encode(&header, &config.authentication, uptime);
-        match body {
-            PacketBody::Hello(_) => context.counters.hellos_sent += 1,
-            _ => context.counters.count_message(packet.len()),
-        }
-        let priority = match body {
-            PacketBody::Hello(_) | PacketBody::Acknowledgement(_) => Priority::Urgent,
-            _ => Priority::Routing,
-        };
-        for (&port, &has_carrier) in &self.ports {
-            if has_carrier && only_port.is_none_or(|only| only == port) {
-                context.send_routing(port, priority, packet.clone());
-            }
-        }
-    }
-
     pub(super) fn deadline(&self, config: &OspfConfig) -> Option<Time> {
         let neighbors = self.neighbors.values().map(|neighbor| neighbor.deadline(config));
-        let hello = self.is_up().then_some(self.hello_timer.deadline());
+        let hello = self.sends_hellos().then_some(self.hello_timer.deadline());
         [hello, self.wait_timer, self.delayed_acks.deadline()]
             .into_iter()
             .flatten()
@@ -592,7 +524,11 @@ impl Interface {
             || self
                 .two_way_neighbors()
                 .all(|neighbor| neighbor.router.designated == self.designated);
+        // Nothing tells the other end that a virtual link is up, so the link is awaited until it is Full.
+        let is_full = |neighbor: &Neighbor| neighbor.state() == NeighborState::Full;
+        let awaits_virtual_neighbor = self.virtual_path.is_some() && !self.neighbors.values().any(is_full);
         self.state != InterfaceState::Waiting
+            && !awaits_virtual_neighbor
             && agree_on_election
             && self.neighbors.values().all(Neighbor::is_settled)
     }

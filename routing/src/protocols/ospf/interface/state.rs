@@ -29,7 +29,7 @@ pub(super) enum InterfaceAction {
     Elect,
 }
 
-/// The table of 9.3.
+/// The table of 9.3. A passive interface holds no election, and so counts as point-to-point.
 pub(super) fn transition(
     state: InterfaceState,
     event: InterfaceEvent,
@@ -39,7 +39,7 @@ pub(super) fn transition(
     use InterfaceEvent::*;
     use InterfaceState::*;
     match (state, event) {
-        (Down, InterfaceUp) if !interface.broadcast => Action::Reset(PointToPoint),
+        (Down, InterfaceUp) if !interface.broadcast || interface.is_passive => Action::Reset(PointToPoint),
         (Down, InterfaceUp) if interface.priority == 0 => Action::Reset(DrOther),
         (Down, InterfaceUp) => Action::Reset(Waiting),
         (Waiting, BackupSeen | WaitTimer) => Action::Elect,

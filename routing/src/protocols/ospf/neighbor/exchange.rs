@@ -4,8 +4,9 @@ use std::cmp::Ordering;
 use std::collections::{BTreeMap, VecDeque};
 
 use crate::protocols::ospf::config::OspfConfig;
-use crate::protocols::ospf::database::{Database, MAX_LSAS};
-use crate::protocols::ospf::wire::{DatabaseDescription, EXTERNAL_OPTION, LsaHeader, LsaKey, body_room};
+use crate::protocols::ospf::database::MAX_LSAS;
+use crate::protocols::ospf::scope::{InterfaceDatabase, InterfaceId};
+use crate::protocols::ospf::wire::{DatabaseDescription, LsaHeader, LsaKey, body_room, options};
 use crate::units::Time;
 
 const DESCRIPTION_BYTES: usize = 8;
@@ -15,7 +16,7 @@ const REQUEST_BYTES: usize = 12;
 pub(crate) struct LocalSide<'a> {
     pub(crate) now: Time,
     pub(crate) config: &'a OspfConfig,
-    pub(crate) database: &'a Database,
+    pub(crate) database: InterfaceDatabase<'a>,
     pub(crate) mtu: u16,
 }
 
@@ -151,7 +152,10 @@ impl DatabaseExchange {
         packet: DatabaseDescription,
         headers: &[LsaHeader],
     ) -> bool {
-        for header in headers.iter().filter(|header| header.key.kind.name().is_some()) {
+        for header in headers
+            .iter()
+            .filter(|header| local.database.scopes.of(header.key.kind).is_some())
+        {
             let held = local
                 .database
                 .get(&header.key)
@@ -186,9 +190,13 @@ impl DatabaseExchange {
                 headers.push(entry.header(local.now));
             }
         }
+        let scopes = local.database.scopes;
         self.last_sent = Some(DatabaseDescription {
-            mtu: local.mtu,
-            options: EXTERNAL_OPTION,
+            mtu: match scopes.interface {
+                InterfaceId::Physical(_) => local.mtu,
+                InterfaceId::Virtual(_) => 0,
+            },
+            options: options::of_hello(scopes.area_kind) | options::OPAQUE,
             initial,
             more: initial || !self.undescribed.is_empty(),
             master: self.is_master,

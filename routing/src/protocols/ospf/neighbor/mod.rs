@@ -13,9 +13,19 @@ use self::state::{NeighborAction, transition};
 pub(super) use self::state::{NeighborEvent, NeighborState};
 use super::config::OspfConfig;
 use super::election::ElectionCandidate;
-use super::wire::{DatabaseDescription, LsaHeader, LsaKey, PacketBody};
+use super::wire::{DatabaseDescription, LsaHeader, LsaKey, LsaType, PacketBody, options};
 use crate::liveness::InactivityTimer;
 use crate::units::{PortId, Time};
+
+/// A neighbour's graceful restart (RFC 3623, section 3).
+#[derive(Clone, Copy)]
+pub(super) struct NeighborRestart {
+    pub(super) grace_ends: Time,
+    /// The neighbour's state when the restart began: Full or, between two routers that are not adjacent, 2-Way.
+    pub(super) state: NeighborState,
+    /// The neighbour has flushed its grace-LSA. The help ends as soon as it is back in `state`.
+    pub(super) is_over: bool,
+}
 
 pub(super) struct Neighbor {
     /// The neighbour's id, address, priority and choice of DR and backup, from its last hello.
@@ -30,6 +40,10 @@ pub(super) struct Neighbor {
     pub(super) crypto_sequence: u32,
     /// The neighbour's MTU, if it differs from this router's.
     pub(super) other_mtu: Option<u16>,
+    /// Its database descriptions have the O-bit.
+    takes_opaque_lsas: bool,
+    /// Set while this router helps the neighbour through a graceful restart.
+    pub(super) restart: Option<NeighborRestart>,
     pub(super) exchange: DatabaseExchange,
     pub(super) retransmissions: RetransmissionList,
     /// The LSAs and acknowledgements to unicast to this neighbour at the next poll.
@@ -54,6 +68,8 @@ impl Neighbor {
             next_probe: now,
             crypto_sequence: 0,
             other_mtu: None,
+            takes_opaque_lsas: false,
+            restart: None,
             exchange: DatabaseExchange::after(dd_sequence),
             retransmissions: RetransmissionList::default(),
             direct_lsas: BTreeSet::new(),
@@ -63,6 +79,25 @@ impl Neighbor {
 
     pub(super) fn state(&self) -> NeighborState {
         self.state
+    }
+
+    /// The state that the router's LSAs and routes assume. It does not fall during a graceful restart.
+    pub(super) fn assumed_state(&self) -> NeighborState {
+        self.restart
+            .map_or(self.state, |restart| restart.state.max(self.state))
+    }
+
+    pub(super) fn takes(&self, kind: LsaType) -> bool {
+        self.takes_opaque_lsas || !kind.is_opaque()
+    }
+
+    /// Ends the help if the neighbour has come back, or its grace period has passed. Returns whether it did.
+    pub(super) fn finish_helping(&mut self, now: Time) -> bool {
+        let state = self.state;
+        let has_ended = |restart: &mut NeighborRestart| {
+            restart.grace_ends <= now || (restart.is_over && state >= restart.state)
+        };
+        self.restart.take_if(has_ended).is_some()
     }
 
     /// Runs the state machine. Returns whether the state has changed.
@@ -108,7 +143,11 @@ impl Neighbor {
             return;
         }
         self.handle(NeighborEvent::NegotiationDone);
+        self.takes_opaque_lsas = packet.options & options::OPAQUE != 0;
         for entry in local.database.entries() {
+            if !self.takes(entry.key().kind) {
+                continue;
+            }
             // An LSA at MaxAge goes on the retransmission list instead of the database summary list (10.3).
             if entry.is_max_age() {
                 self.direct_lsas.insert(entry.key());
@@ -162,7 +201,7 @@ impl Neighbor {
 
     /// Whether the neighbour's hello is overdue. Only a Full neighbour is probed.
     fn is_overdue(&self) -> bool {
-        self.state == NeighborState::Full && self.inactivity.is_overdue()
+        self.state == NeighborState::Full && self.restart.is_none() && self.inactivity.is_overdue()
     }
 
     pub(super) fn deadline(&self, config: &OspfConfig) -> Time {
@@ -172,14 +211,16 @@ impl Neighbor {
             self.exchange.deadline(),
             self.retransmissions.deadline(config),
         ];
-        timers
-            .into_iter()
-            .flatten()
-            .fold(self.inactivity.deadline(&config.intervals), Time::min)
+        let given_up_at = match self.restart {
+            Some(restart) => restart.grace_ends,
+            None => self.inactivity.deadline(&config.intervals),
+        };
+        timers.into_iter().flatten().fold(given_up_at, Time::min)
     }
 
     pub(super) fn is_settled(&self) -> bool {
         match self.state {
+            _ if self.restart.is_some() => false,
             NeighborState::Down | NeighborState::Init => true,
             NeighborState::TwoWay | NeighborState::Full => {
                 !self.inactivity.is_about_to_expire && !self.retransmissions.has_triggered_update()

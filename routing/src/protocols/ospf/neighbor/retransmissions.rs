@@ -60,6 +60,13 @@ impl RetransmissionList {
         self.waiting.values().any(|waiting| waiting.is_triggered)
     }
 
+    /// Whether a change of the topology has still to reach the neighbour.
+    pub(crate) fn has_topology_change(&self) -> bool {
+        self.waiting
+            .iter()
+            .any(|(key, waiting)| waiting.is_triggered && !key.kind.is_opaque())
+    }
+
     fn timeout(&self, config: &OspfConfig) -> Duration {
         (config.retransmit * (1 << self.doublings)).min(LONGEST_BACKOFF.max(config.retransmit))
     }

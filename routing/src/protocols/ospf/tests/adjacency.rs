@@ -105,6 +105,59 @@ fn each_mismatch_is_named_in_plain_words() {
     }
 }
 
+fn problem(area: &mut Area, router: usize) -> String {
+    let row = area.neighbors(router).remove(0);
+    assert_eq!(row.state(), pb::NeighborState::Mismatch);
+    row.problem().into()
+}
+
+#[test]
+fn another_kind_of_area_is_named() {
+    let mut area = Area::started(&[&[1, 2]], |router, plan| {
+        let kind = if router == 1 {
+            pb::AreaKind::Stub
+        } else {
+            pb::AreaKind::Nssa
+        };
+        plan.ospf().area = 1;
+        plan.ospf().areas = vec![pb::OspfArea {
+            id: 1,
+            kind: kind.into(),
+            ..Default::default()
+        }];
+    });
+    assert_eq!(
+        problem(&mut area, 1),
+        "it takes the area for an NSSA, and this router for a stub area"
+    );
+}
+
+#[test]
+fn another_network_type_is_named_at_both_ends() {
+    let mut area = Area::converged(&[&[1, 2]]);
+    let interface = pb::Interface {
+        address: address(0, 2).into(),
+        broadcast: true,
+        ..area.plans[2].interface.clone()
+    };
+    let port = Port {
+        interface: Some(interface),
+        ..Port::new(Cost(10_000), true)
+    };
+    let now = area.now;
+    area.router(2).handle_port(now, PortId(0), Some(&port));
+    area.run(12_000);
+    assert_eq!(area.route(1, "1.1.1.2"), None);
+    assert_eq!(
+        problem(&mut area, 1),
+        "its network type is broadcast, and this router's is point-to-point"
+    );
+    assert_eq!(
+        problem(&mut area, 2),
+        "its network type is point-to-point, and this router's is broadcast"
+    );
+}
+
 #[test]
 fn a_distant_router_with_the_same_id_is_named() {
     let mut area = Area::started(&[&[1, 2], &[2, 3], &[3, 4]], |n, plan| {

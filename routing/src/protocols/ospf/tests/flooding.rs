@@ -41,7 +41,12 @@ fn the_highest_sequence_number_is_flushed_and_counting_begins_again() {
     area.forge(
         2,
         1,
-        vec![Lsa::new(LsaKey::router(id(1)), i32::MAX, router_lsa(1, &[]).body)],
+        vec![Lsa::new(
+            LsaKey::router(id(1)),
+            options::EXTERNAL,
+            i32::MAX,
+            router_lsa(1, &[]).body,
+        )],
     );
     assert_eq!(
         (area.sequence(3, 1), area.route(3, "1.1.1.1")),
@@ -97,6 +102,7 @@ fn an_older_instance_is_answered_with_the_newer() {
         2,
         vec![Lsa::new(
             LsaKey::router(id(3)),
+            options::EXTERNAL,
             LsaHeader::FIRST_SEQUENCE,
             router_lsa(3, &[]).body,
         )],

@@ -2,6 +2,7 @@
 
 mod adjacency;
 mod flooding;
+mod restart;
 mod routes;
 mod wire;
 
@@ -12,6 +13,7 @@ use bytes::Bytes;
 use routefleet_proto::{self as pb, frame::Payload};
 
 use super::wire::*;
+use crate::ospf_config::Authentication;
 use crate::tests::{SECOND, ms, seeded, settings};
 use crate::{Cost, IpRoutes, Port, PortId, Router, Time, registration};
 
@@ -310,6 +312,7 @@ fn packet(from: usize, body: &PacketBody) -> Bytes {
         destination: ALL_SPF_ROUTERS,
         router: id(from),
         area: NONE,
+        time_to_live: 1,
     };
     body.encode(&header, &Authentication::Null, 0)
 }
@@ -321,6 +324,7 @@ fn lsa(kind: LsaType, name: Ipv4Addr, origin: usize, content: &LsaContent) -> Ls
             id: name,
             origin: id(origin),
         },
+        options::EXTERNAL,
         1,
         content.encode(),
     )
@@ -333,9 +337,12 @@ fn external(name: &str, origin: usize, type_2: bool, metric: u32, forward_to: Ip
         origin,
         &LsaContent::External {
             mask: ip("255.255.0.0"),
-            type_2,
-            metric,
-            forward_to,
+            route: ExternalRoute {
+                type_2,
+                metric,
+                forward_to,
+                tag: 0,
+            },
         },
     )
 }
@@ -360,8 +367,11 @@ fn router_lsa(router: usize, neighbors: &[usize]) -> Lsa {
         id(router),
         router,
         &LsaContent::Router {
-            area_border: true,
-            as_boundary: true,
+            flags: RouterFlags {
+                area_border: true,
+                as_boundary: true,
+                ..RouterFlags::default()
+            },
             links,
         },
     )

@@ -126,8 +126,7 @@ fn new_prefixes_are_learnt_after_any_number_have_come_and_gone() {
             .chain([to_router])
             .collect();
         let content = LsaContent::Router {
-            area_border: false,
-            as_boundary: false,
+            flags: RouterFlags::default(),
             links,
         };
         area.forge(
@@ -135,6 +134,7 @@ fn new_prefixes_are_learnt_after_any_number_have_come_and_gone() {
             1,
             vec![Lsa::new(
                 LsaKey::router(id(2)),
+                options::EXTERNAL,
                 1 + round as i32,
                 content.encode(),
             )],

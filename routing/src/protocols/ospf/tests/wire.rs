@@ -21,7 +21,7 @@ fn unusual_body() -> Bytes {
 fn an_lsa_is_checked_and_flooded_as_received_and_its_unknown_link_is_passed_over() {
     let mut area = Area::converged(&[&[1, 2], &[1, 3]]);
     area.medium = Box::new(|from, _, body| from != 2 || matches!(body, PacketBody::Hello(_)));
-    let lsa = Lsa::new(LsaKey::router(id(2)), 1, unusual_body());
+    let lsa = Lsa::new(LsaKey::router(id(2)), options::EXTERNAL, 1, unusual_body());
     assert_ne!(lsa.content().unwrap().encode(), lsa.body);
     area.forge(2, 1, vec![lsa]);
     assert_eq!(
@@ -47,9 +47,10 @@ fn a_wrong_checksum_drops_the_packet_or_the_one_lsa() {
             bad,
             Lsa::new(
                 LsaKey {
-                    kind: LsaType(10),
+                    kind: LsaType(6),
                     ..good.header.key
                 },
+                options::EXTERNAL,
                 1,
                 good.body.clone(),
             ),
@@ -75,6 +76,7 @@ fn bytes_after_the_ospf_length_are_ignored() {
         destination: id(2),
         router: id(1),
         area: NONE,
+        time_to_live: 1,
     };
     for authentication in [Authentication::Null, Authentication::Password(*b"password"), md5] {
         let body = PacketBody::Request(vec![LsaKey::router(id(3))]);
@@ -114,7 +116,7 @@ fn any_lsa() -> impl Strategy<Value = Lsa> {
                 id: if on_network { address(0, name) } else { id(name) },
                 origin: id(origin),
             };
-            let lsa = Lsa::new(key, sequence, body.into());
+            let lsa = Lsa::new(key, options::EXTERNAL, sequence, body.into());
             Lsa {
                 header: LsaHeader { age, ..lsa.header },
                 ..lsa
@@ -159,6 +161,7 @@ fn fields(received: &ReceivedPacket) -> String {
         destination,
         router,
         area,
+        ..
     } = received.header;
     let list = |items: Vec<String>| items.join(",");
     let mut hello = "||||".to_owned();

@@ -3,27 +3,13 @@
 use md5::{Digest, Md5};
 use subtle::ConstantTimeEq;
 
+use crate::ospf_config::{Authentication, padded};
 use crate::rejection::Rejection;
 
 const CHECKSUM: std::ops::Range<usize> = 12..14;
 const KIND: std::ops::Range<usize> = 14..16;
 const FIELD: std::ops::Range<usize> = 16..24;
 const DIGEST_BYTES: usize = 16;
-
-#[derive(Clone, Copy)]
-pub(crate) enum Authentication {
-    Null,
-    Password([u8; 8]),
-    Md5 {
-        id: u8,
-        key: [u8; DIGEST_BYTES],
-        first_sequence: u32,
-    },
-}
-
-fn padded<const N: usize>(secret: &[u8]) -> [u8; N] {
-    std::array::from_fn(|index| secret.get(index).copied().unwrap_or(0))
-}
 
 fn checksum(packet: &[u8]) -> [u8; 2] {
     let mut sum = internet_checksum::Checksum::new();
@@ -47,18 +33,6 @@ fn describe(kind: u16) -> &'static str {
 }
 
 impl Authentication {
-    pub(crate) fn password(password: &[u8]) -> Self {
-        Authentication::Password(padded(password))
-    }
-
-    pub(crate) fn md5(id: u8, key: &[u8], first_sequence: u32) -> Self {
-        Authentication::Md5 {
-            id,
-            key: padded(key),
-            first_sequence,
-        }
-    }
-
     fn kind(&self) -> u16 {
         match self {
             Authentication::Null => 0,

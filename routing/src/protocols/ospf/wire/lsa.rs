@@ -10,8 +10,6 @@ use crate::rejection::Rejection;
 
 /// The names of LS types 1 to 5.
 pub const LSA_KINDS: [&str; 5] = ["router", "network", "summary", "asbr-summary", "external"];
-/// The E-bit: the area carries external routes. It is the only option that this router sets.
-pub(crate) const EXTERNAL_OPTION: u8 = 0x02;
 pub(crate) const MAX_AGE: u16 = 3600;
 const MAX_AGE_DIFF: u16 = 900;
 /// LSInfinity.
@@ -28,11 +26,31 @@ impl LsaType {
     pub(crate) const SUMMARY: LsaType = LsaType(3);
     pub(crate) const ASBR_SUMMARY: LsaType = LsaType(4);
     pub(crate) const EXTERNAL: LsaType = LsaType(5);
+    pub(crate) const NSSA_EXTERNAL: LsaType = LsaType(7);
+    pub(crate) const LINK_OPAQUE: LsaType = LsaType(9);
+    pub(crate) const AREA_OPAQUE: LsaType = LsaType(10);
+    pub(crate) const AS_OPAQUE: LsaType = LsaType(11);
 
-    /// The type's name. `None` for a type that RFC 2328 does not define.
+    /// The type's name. `None` for a type that this router does not know.
     pub(crate) fn name(self) -> Option<&'static str> {
-        LSA_KINDS.get(usize::from(self.0).checked_sub(1)?).copied()
+        match self {
+            LsaType::NSSA_EXTERNAL => Some("nssa-external"),
+            LsaType::LINK_OPAQUE => Some("link-opaque"),
+            LsaType::AREA_OPAQUE => Some("area-opaque"),
+            LsaType::AS_OPAQUE => Some("as-opaque"),
+            LsaType(number) => LSA_KINDS.get(usize::from(number).checked_sub(1)?).copied(),
+        }
     }
+
+    /// Opaque LSAs (RFC 5250) are flooded like others, but do not describe the topology.
+    pub(crate) fn is_opaque(self) -> bool {
+        (LsaType::LINK_OPAQUE..=LsaType::AS_OPAQUE).contains(&self)
+    }
+}
+
+/// The name by which `lsdb` shows an LS type.
+pub fn lsa_type_name(number: u8) -> Option<&'static str> {
+    LsaType(number).name()
 }
 
 /// Identifies an LSA. All its instances have the same key.
@@ -114,11 +132,11 @@ pub(crate) struct Lsa {
 }
 
 impl Lsa {
-    pub(crate) fn new(key: LsaKey, sequence: i32, body: Bytes) -> Lsa {
+    pub(crate) fn new(key: LsaKey, options: u8, sequence: i32, body: Bytes) -> Lsa {
         let length = (LsaHeader::BYTES + body.len()) as u16;
         let header = LsaHeader {
             age: 0,
-            options: EXTERNAL_OPTION,
+            options,
             key,
             sequence,
             checksum: 0,
@@ -179,8 +197,7 @@ impl Lsa {
                     .map(|_| RouterLink::read(fields))
                     .collect::<Result<Vec<_>, _>>()?;
                 LsaContent::Router {
-                    area_border: flags & 1 != 0,
-                    as_boundary: flags & 2 != 0,
+                    flags: RouterFlags::from_bits(flags),
                     links: links.into_iter().flatten().collect(),
                 }
             }
@@ -192,17 +209,18 @@ impl Lsa {
                 mask: fields.address()?,
                 metric: fields.u32()? & UNREACHABLE,
             },
-            LsaType::EXTERNAL => {
+            LsaType::EXTERNAL | LsaType::NSSA_EXTERNAL => {
                 let mask = fields.address()?;
                 let word = fields.u32()?;
-                let forward_to = fields.address()?;
-                LsaContent::External {
-                    mask,
+                let route = ExternalRoute {
                     type_2: word >> 31 == 1,
                     metric: word & UNREACHABLE,
-                    forward_to,
-                }
+                    forward_to: fields.address()?,
+                    tag: fields.u32()?,
+                };
+                LsaContent::External { mask, route }
             }
+            kind if kind.is_opaque() => LsaContent::Opaque(self.body.clone()),
             LsaType(other) => return Err(Rejection::UnknownLsa(other)),
         })
     }
@@ -253,12 +271,50 @@ impl RouterLink {
     }
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct RouterFlags {
+    /// The B-bit.
+    pub area_border: bool,
+    /// The E-bit.
+    pub as_boundary: bool,
+    /// The V-bit: a virtual link of the router runs through this area.
+    pub virtual_link_end: bool,
+    /// The Nt-bit: the router translates the LSAs of this NSSA, whoever is elected.
+    pub always_translates: bool,
+}
+
+impl RouterFlags {
+    fn from_bits(bits: u8) -> Self {
+        RouterFlags {
+            area_border: bits & 0x01 != 0,
+            as_boundary: bits & 0x02 != 0,
+            virtual_link_end: bits & 0x04 != 0,
+            always_translates: bits & 0x10 != 0,
+        }
+    }
+
+    fn to_bits(self) -> u8 {
+        u8::from(self.area_border)
+            | u8::from(self.as_boundary) << 1
+            | u8::from(self.virtual_link_end) << 2
+            | u8::from(self.always_translates) << 4
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct ExternalRoute {
+    pub type_2: bool,
+    pub metric: u32,
+    /// 0.0.0.0: the router that originated the LSA.
+    pub forward_to: Ipv4Addr,
+    pub tag: u32,
+}
+
 /// The parts of an LSA's body that the route calculation uses.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum LsaContent {
     Router {
-        area_border: bool,
-        as_boundary: bool,
+        flags: RouterFlags,
         links: Vec<RouterLink>,
     },
     Network {
@@ -271,10 +327,9 @@ pub(crate) enum LsaContent {
     },
     External {
         mask: Ipv4Addr,
-        type_2: bool,
-        metric: u32,
-        forward_to: Ipv4Addr,
+        route: ExternalRoute,
     },
+    Opaque(Bytes),
 }
 
 impl LsaContent {
@@ -284,12 +339,8 @@ impl LsaContent {
     pub(crate) fn encode(&self) -> Bytes {
         let mut body = Vec::new();
         match self {
-            LsaContent::Router {
-                area_border,
-                as_boundary,
-                links,
-            } => {
-                body.extend([u8::from(*area_border) | u8::from(*as_boundary) << 1, 0]);
+            LsaContent::Router { flags, links } => {
+                body.extend([flags.to_bits(), 0]);
                 body.put_u16(links.len() as u16);
                 for link in links {
                     body.extend([link.id, link.data].iter().flat_map(Ipv4Addr::octets));
@@ -305,17 +356,13 @@ impl LsaContent {
                     body.put_u32(word);
                 }
             }
-            LsaContent::External {
-                mask,
-                type_2,
-                metric,
-                forward_to,
-            } => {
+            LsaContent::Opaque(bytes) => return bytes.clone(),
+            LsaContent::External { mask, route } => {
                 let words = [
                     mask.to_bits(),
-                    u32::from(*type_2) << 31 | metric,
-                    forward_to.to_bits(),
-                    0,
+                    u32::from(route.type_2) << 31 | route.metric,
+                    route.forward_to.to_bits(),
+                    route.tag,
                 ];
                 for word in words {
                     body.put_u32(word);

@@ -2,16 +2,18 @@
 
 mod auth;
 mod fields;
+mod grace;
 mod lsa;
+pub(super) mod options;
 mod packet;
 
-pub(super) use self::auth::Authentication;
-pub use self::lsa::LSA_KINDS;
+pub(super) use self::grace::{GRACE_LSA_ID, Grace};
 pub(super) use self::lsa::{
-    EXTERNAL_OPTION, Lsa, LsaContent, LsaHeader, LsaKey, LsaType, MAX_AGE, RouterLink, RouterLinkType,
-    UNREACHABLE,
+    ExternalRoute, Lsa, LsaContent, LsaHeader, LsaKey, LsaType, MAX_AGE, RouterFlags, RouterLink,
+    RouterLinkType, UNREACHABLE,
 };
+pub use self::lsa::{LSA_KINDS, lsa_type_name};
 pub(super) use self::packet::{
     ALL_D_ROUTERS, ALL_SPF_ROUTERS, DatabaseDescription, Hello, PacketBody, PacketHeader, ReceivedPacket,
-    body_room,
+    body_room, forwarded,
 };

@@ -4,9 +4,9 @@ use std::net::Ipv4Addr;
 
 use bytes::{BufMut, Bytes};
 
-use super::auth::Authentication;
 use super::fields::FieldReader;
 use super::lsa::{Lsa, LsaHeader, LsaKey, LsaType};
+use crate::ospf_config::Authentication;
 use crate::rejection::Rejection;
 
 const IP_HEADER_BYTES: usize = 20;
@@ -33,6 +33,7 @@ pub(crate) struct PacketHeader {
     pub destination: Ipv4Addr,
     pub router: Ipv4Addr,
     pub area: Ipv4Addr,
+    pub time_to_live: u8,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -81,7 +82,7 @@ impl<'a> ReceivedPacket<'a> {
         let fields = &mut FieldReader(datagram);
         let [version_and_length, _] = fields.array()?;
         let total = fields.u16()?;
-        let [.., protocol, _, _] = fields.array::<8>()?;
+        let [.., time_to_live, protocol, _, _] = fields.array::<8>()?;
         let source = fields.address()?;
         let destination = fields.address()?;
         let start = usize::from(version_and_length & 0x0f) * 4;
@@ -99,6 +100,7 @@ impl<'a> ReceivedPacket<'a> {
             destination,
             router: fields.address()?,
             area: fields.address()?,
+            time_to_live,
         };
         if version != VERSION {
             return Err(Rejection::Malformed("it is not of OSPF version 2"));
@@ -165,6 +167,23 @@ impl<'a> ReceivedPacket<'a> {
             _ => return Err(Rejection::Malformed("its type is unknown")),
         })
     }
+}
+
+/// A copy of an IPv4 packet for its next hop. `None` if its time to live has run out.
+pub(crate) fn forwarded(datagram: &[u8]) -> Option<Bytes> {
+    const TIME_TO_LIVE: usize = 8;
+    const CHECKSUM: std::ops::Range<usize> = 10..12;
+    let mut copy = datagram.to_vec();
+    let header_bytes = usize::from(copy.first()? & 0x0f) * 4;
+    let header = copy.get_mut(..header_bytes.max(IP_HEADER_BYTES))?;
+    if header[TIME_TO_LIVE] <= 1 {
+        return None;
+    }
+    header[TIME_TO_LIVE] -= 1;
+    header[CHECKSUM].fill(0);
+    let sum = internet_checksum::checksum(header);
+    header[CHECKSUM].copy_from_slice(&sum);
+    Some(copy.into())
 }
 
 impl PacketBody {
@@ -246,8 +265,7 @@ impl PacketBody {
         let mut datagram = Vec::with_capacity(IP_HEADER_BYTES + packet.len());
         datagram.extend([0x45, INTERNETWORK_CONTROL]);
         datagram.put_u16((IP_HEADER_BYTES + packet.len()) as u16);
-        let time_to_live = 1;
-        datagram.extend([0, 0, 0, 0, time_to_live, IP_PROTOCOL, 0, 0]);
+        datagram.extend([0, 0, 0, 0, header.time_to_live, IP_PROTOCOL, 0, 0]);
         datagram.extend(
             [header.source, header.destination]
                 .iter()

@@ -1,6 +1,6 @@
 //! The syntax of a text, told from its first lines.
 
-use crate::read::formats::lab_file::LAB_KEYS;
+use crate::read::formats::lab_keys::LAB_KEYS;
 use crate::read::formats::link_text::is_interface;
 use crate::read::formats::loose::{LINK_LISTS, ROUTER_LISTS};
 use crate::read::formats::{edge_list, mermaid, python, repetita};

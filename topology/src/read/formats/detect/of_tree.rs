@@ -13,7 +13,9 @@ pub(in crate::read::formats) const MATRIX_KEYS: &[&str] = &[
     "weights",
 ];
 /// Other formats have no place for these, and must not swallow them.
-const LAB_ONLY_KEYS: [&str; 6] = ["routers", "hosts", "steps", "protocol", "timers", "runtime"];
+const LAB_ONLY_KEYS: [&str; 7] = [
+    "areas", "routers", "hosts", "steps", "protocol", "timers", "runtime",
+];
 
 fn first_item(list: Option<&Node>) -> Option<&Node> {
     list?.list("").ok()?.first()

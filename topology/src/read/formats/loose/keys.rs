@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use crate::problem::did_you_mean;
 use crate::read::draft::Draft;
+use crate::read::formats::lab_keys::OSPF_KEYS;
 use crate::read::node::Node;
 use crate::read::text::is_number;
 
@@ -93,18 +94,21 @@ impl UnknownKeys {
                     )
                     .is_empty()
             };
-            if key.is_one_of(known) {
+            let is_for_ospf = key.is_one_of(known) && key.is_one_of(OSPF_KEYS);
+            if key.is_one_of(known) && (!is_for_ospf || draft.is_meant_for_ospf) {
                 return true;
             }
             if self.warned_of.contains(text) {
                 return false;
             }
-            if is_slip() {
+            if !is_for_ospf && is_slip() {
                 return true;
             }
             self.warned_of.insert(text.into());
             let mut message = format!("the key `{text}` is left out");
-            if may_hold_costs && value.as_text().is_some_and(is_number) {
+            if is_for_ospf {
+                message += "; if it is meant for OSPF, add `protocol: ospf` to the file";
+            } else if may_hold_costs && value.as_text().is_some_and(is_number) {
                 message += &format!("; if it holds the costs, add --cost-attribute {text}");
             }
             draft.warn(key.place, message);

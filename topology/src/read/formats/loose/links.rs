@@ -6,7 +6,7 @@ use super::keys::{ENDS_KEYS, Entries, FAR_END_KEYS, FROM_KEYS, TO_KEYS, UnknownK
 use super::routers::ListedRouters;
 use crate::problem::Problem;
 use crate::read::draft::Draft;
-use crate::read::formats::lab_file::{LAB_KEYS, LINK_FORMS, LINK_KEYS};
+use crate::read::formats::lab_keys::{LAB_KEYS, LINK_FORMS, LINK_KEYS};
 use crate::read::formats::link_text::{self, split_interface};
 use crate::read::name::Name;
 use crate::read::node::{Node, Value};
@@ -76,6 +76,8 @@ impl<'a> LinkList<'a> {
         }
         rename(entries, &["weight", "metric"], "cost");
         rename(entries, &["bw", "speed"], "bandwidth");
+        rename(entries, &["priorities"], "priority");
+        rename(entries, &["auth"], "authentication");
         rename(entries, &["latency"], "delay");
     }
 

@@ -1,11 +1,12 @@
 //! Routers as a list of `{name: …}`, or each with its neighbours.
 
 use std::collections::{HashMap, HashSet};
+use std::net::Ipv4Addr;
 
 use super::keys::{Entries, NEIGHBOR_KEYS, UnknownKeys, rename, take};
 use crate::problem::Problem;
 use crate::read::draft::Draft;
-use crate::read::formats::lab_file::{LAB_KEYS, ROUTER_KEYS};
+use crate::read::formats::lab_keys::{LAB_KEYS, ROUTER_KEYS};
 use crate::read::node::{Node, Value};
 use crate::read::text::{is_number, items};
 
@@ -19,7 +20,11 @@ pub(super) struct ListedRouters {
 }
 
 /// An item of a list of routers, as its name and its settings.
-fn split_item(item: Node, listed: &mut ListedRouters) -> Result<(Node, Node), Problem> {
+fn split_item(
+    item: Node,
+    keeps_router_id: bool,
+    listed: &mut ListedRouters,
+) -> Result<(Node, Node), Problem> {
     let place = item.place;
     let Value::Map(mut entries) = item.value else {
         return Ok((
@@ -40,6 +45,9 @@ fn split_item(item: Node, listed: &mut ListedRouters) -> Result<(Node, Node), Pr
         listed
             .names_by_id
             .insert(id.text("an id")?.into(), name.text("a name")?.into());
+        if keeps_router_id && id.number::<Ipv4Addr>("").is_ok() {
+            entries.push((Node::of_text("id", id.place), id));
+        }
     }
     Ok((
         name,
@@ -88,7 +96,7 @@ pub(super) fn respell(
         is_loose = true;
         let entries = std::mem::take(items)
             .into_iter()
-            .map(|item| split_item(item, &mut listed));
+            .map(|item| split_item(item, draft.is_meant_for_ospf, &mut listed));
         routers.value = Value::Map(entries.collect::<Result<_, _>>()?);
     }
     let Value::Map(entries) = &mut routers.value else {
@@ -113,6 +121,8 @@ pub(super) fn respell(
                 .push((name.clone(), std::mem::replace(settings, nothing)));
         } else if let Value::Map(own) = &mut settings.value {
             let neighbors = take(own, NEIGHBOR_KEYS);
+            rename(own, &["router_id"], "id");
+            rename(own, &["externals"], "external");
             rename(own, &["lat"], "latitude");
             rename(own, &["lon", "lng", "long"], "longitude");
             if is_loose || neighbors.is_some() {

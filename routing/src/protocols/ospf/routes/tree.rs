@@ -1,15 +1,19 @@
-//! The shortest-path tree of the area (16.1), computed by the same SPF code as in the link-state protocol.
+//! The shortest-path tree of one area (16.1), computed by the same SPF code as in the link-state protocol.
 //!
 //! That code needs costs above zero, but in OSPF the edge from a network to a router costs 0. So metrics are doubled:
 //! the edge onto a network costs the doubled metric minus 1, and the edge off it costs 1.
 
+use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 
-use super::area::Area;
-use super::database::DatabaseEntry;
-use super::wire::{LsaContent, LsaKey, LsaType, RouterLink, RouterLinkType};
 use crate::destinations::Destinations;
 use crate::fib::{Gateway, NextHop};
+use crate::ospf_config::{AreaId, BACKBONE, VirtualLinkId};
+use crate::protocols::ospf::config::OspfConfig;
+use crate::protocols::ospf::database::DatabaseEntry;
+use crate::protocols::ospf::scope::InterfaceId;
+use crate::protocols::ospf::state::ProtocolState;
+use crate::protocols::ospf::wire::{LsaContent, LsaKey, LsaType, RouterLink, RouterLinkType};
 use crate::spf::{Edge, Path, shortest_paths};
 use crate::units::Cost;
 
@@ -17,7 +21,7 @@ use crate::units::Cost;
 /// its index.
 struct Vertices<'a>(Vec<&'a DatabaseEntry>);
 
-fn router_links(entry: &DatabaseEntry) -> &[RouterLink] {
+pub(super) fn router_links(entry: &DatabaseEntry) -> &[RouterLink] {
     match entry.content() {
         LsaContent::Router { links, .. } => links,
         _ => &[],
@@ -29,6 +33,17 @@ fn attached_routers(entry: &DatabaseEntry) -> &[Ipv4Addr] {
         LsaContent::Network { routers, .. } => routers,
         _ => &[],
     }
+}
+
+/// The routers and networks that can be reached, in key order, each with its path. A path's cost is in OSPF's metric.
+pub(super) type Tree<'a> = Vec<(&'a DatabaseEntry, Path<NextHop>)>;
+
+/// The path of each virtual link through its transit area.
+pub(super) type TransitPaths = BTreeMap<VirtualLinkId, Path<NextHop>>;
+
+/// The metric of a virtual link over this path.
+pub(super) fn virtual_metric(path: &Path<NextHop>) -> u16 {
+    path.cost.0.try_into().unwrap_or(u16::MAX)
 }
 
 fn doubled(metric: u16) -> u64 {
@@ -96,13 +111,17 @@ impl<'a> Vertices<'a> {
     /// interfaces, because the router's own LSA may lag behind.
     fn own_edges(
         &self,
-        area: &Area,
-        own_id: Ipv4Addr,
+        state: &ProtocolState,
+        config: &OspfConfig,
+        area: AreaId,
         destinations: &mut Destinations,
     ) -> Vec<(NextHop, Edge)> {
+        let own_id = config.id;
         let mut edges = Vec::new();
-        for (&interface_id, interface) in &area.interfaces {
-            let Some(advertised) = interface.advertised() else {
+        for interface in state.interfaces_in(area) {
+            let (InterfaceId::Physical(interface_id), Some(advertised)) =
+                (interface.scopes.interface, interface.advertised())
+            else {
                 continue;
             };
             let mut add = |to: usize, router_id: Ipv4Addr, address: Ipv4Addr| {
@@ -118,7 +137,7 @@ impl<'a> Vertices<'a> {
                         next_hop,
                         Edge {
                             to,
-                            cost: Cost(doubled(advertised.metric)),
+                            cost: Cost(doubled(config.transit_metric(advertised.metric))),
                         },
                     ));
                 }
@@ -144,24 +163,50 @@ impl<'a> Vertices<'a> {
         }
         edges
     }
+
+    /// The edges over this router's virtual links. Their next hops are those of the path through the transit area.
+    fn own_virtual_edges(
+        &self,
+        state: &ProtocolState,
+        own_id: Ipv4Addr,
+        transit_paths: &TransitPaths,
+    ) -> Vec<(NextHop, Edge)> {
+        let mut edges = Vec::new();
+        for (link, path) in transit_paths {
+            let interface = state.interfaces.get(&InterfaceId::Virtual(*link));
+            let advertised = interface.and_then(|interface| interface.advertised());
+            if advertised.is_some_and(|advertised| !advertised.full_neighbors.is_empty())
+                && let Some((to, _)) = self.router(link.neighbor, RouterLinkType::Virtual, own_id)
+            {
+                let cost = Cost(doubled(virtual_metric(path)));
+                edges.extend(path.first_hops.iter().map(|hop| (*hop, Edge { to, cost })));
+            }
+        }
+        edges
+    }
 }
 
-/// The routers and networks that can be reached, each with its path. A path's cost is in OSPF's metric.
+/// `transit_paths` is used only in the backbone.
 pub(super) fn shortest_path_tree<'a>(
-    area: &'a Area,
-    own_id: Ipv4Addr,
+    state: &'a ProtocolState,
+    config: &OspfConfig,
+    area: AreaId,
+    transit_paths: &TransitPaths,
     destinations: &mut Destinations,
-) -> Vec<(&'a DatabaseEntry, Path<NextHop>)> {
-    let of_area = area
-        .database
-        .entries()
-        .take_while(|entry| entry.key().kind <= LsaType::NETWORK);
+) -> Tree<'a> {
+    let database = state.databases.of_area(area);
+    let routers = database
+        .current_entries(LsaType::ROUTER)
+        .filter(|entry| entry.key().id != config.id);
     let vertices = Vertices(
-        of_area
-            .filter(|entry| !entry.is_max_age() && entry.key() != LsaKey::router(own_id))
+        routers
+            .chain(database.current_entries(LsaType::NETWORK))
             .collect(),
     );
-    let own_edges = vertices.own_edges(area, own_id, destinations);
+    let mut own_edges = vertices.own_edges(state, config, area, destinations);
+    if area == BACKBONE {
+        own_edges.extend(vertices.own_virtual_edges(state, config.id, transit_paths));
+    }
     let paths = shortest_paths(vertices.0.len(), own_edges, |vertex| vertices.edges(vertex));
 
     let mut tree = Vec::with_capacity(paths.len());

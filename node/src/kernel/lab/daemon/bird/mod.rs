@@ -1,8 +1,11 @@
-//! BIRD's configuration, and its control socket.
+//! Runs BIRD, and talks to it over its control socket.
+
+mod configuration;
 
 use std::io;
 use std::path::Path;
 
+use routefleet_routing::lsa_type_name;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::UnixStream;
 
@@ -14,28 +17,9 @@ const FOLDER: &str = "/run/bird";
 const FILE: &str = "/run/bird/bird.conf";
 const SOCKET: &str = "/run/bird/bird.ctl";
 
-/// Returns BIRD's configuration file. The kernel scan time matters after a very short flap: BIRD reinstalls the routes
-/// that the kernel dropped only at its next scan.
-fn configuration(config: &DaemonConfig) -> String {
-    let hello = config.hello.as_secs();
-    let dead = config.dead.as_secs();
-    let interfaces = config.interfaces.iter().map(|(name, interface)| {
-        let network = if interface.broadcast { "broadcast" } else { "ptp" };
-let cost = interface.metric;
-        format!("    interface \"{name}\" {{ type {network}; cost {cost}; hello {hello}; dead {dead}; wait {dead}; retransmit 2; }};\n")
-    });
-    format!(
-        "router id {};\nlog stderr {{ warning, error, fatal, bug }};\nprotocol device {{}}\n\
-         protocol kernel {{ scan time 10; ipv4 {{ export all; }}; }}\n\
-         protocol ospf v2 {{\n  ipv4 {{ import all; export none; }};\n  area 0 {{\n    interface \"lo\" {{ stub yes; }};\n{}  }};\n}}\n",
-        config.id,
-        interfaces.collect::<String>()
-    )
-}
-
 pub(super) async fn start(config: &DaemonConfig, programs: &mut DaemonPrograms) -> io::Result<()> {
     make_private(FOLDER)?;
-    std::fs::write(FILE, configuration(config))?;
+    std::fs::write(FILE, configuration::file(config))?;
     programs
         .spawn("bird", &format!("-f -c {FILE} -s {SOCKET}"), Path::new(SOCKET))
         .await
@@ -83,8 +67,20 @@ impl Control {
 }
 
 pub(super) async fn reconfigure(config: &DaemonConfig) -> io::Result<()> {
-    std::fs::write(FILE, configuration(config))?;
+    std::fs::write(FILE, configuration::file(config))?;
     Control::connect().await?.ask("configure").await.map(drop)
+}
+
+/// Replaces BIRD's process. The old one leaves its routes in the kernel.
+pub(super) async fn restart_gracefully(
+    config: &DaemonConfig,
+    programs: &mut DaemonPrograms,
+) -> io::Result<()> {
+    Control::connect().await?.ask("graceful restart").await?;
+    programs.end_routing_program(config.dead).await?;
+    programs
+        .spawn("bird", &format!("-R -f -c {FILE} -s {SOCKET}"), Path::new(SOCKET))
+        .await
 }
 
 pub(super) async fn inspect(answers: &mut DaemonAnswers<'_>) -> io::Result<()> {
@@ -94,18 +90,34 @@ pub(super) async fn inspect(answers: &mut DaemonAnswers<'_>) -> io::Result<()> {
             answers.add_neighbor(id, state, interface, address);
         }
     }
-    // A line looks like `10.255.0.2/32 unicast [ospf1 12:00:00.000] * I (150/10) [10.255.0.2]`.
+    // A line looks like `10.255.0.2/32 unicast [ospf1 12:00:00.000] * I (150/10) [10.255.0.2]`. A type 2 route has its
+    // metric last, as in `E2 (150/10/20)`.
     for line in control.ask("show route primary").await? {
-        let metric = line
-            .split_once('(')
-            .and_then(|(_, rest)| rest.split(['/', ')']).nth(1));
-        if let Some((prefix, metric)) = line.split_whitespace().next().zip(metric) {
-            answers.add_route(prefix, metric);
-        }
+        let words: Vec<&str> = line.split_whitespace().collect();
+        let Some([code, costs]) = words.array_windows().find(|[_, costs]| costs.starts_with('(')) else {
+            continue;
+        };
+        let kind = match *code {
+            "I" => "intra-area",
+            "IA" => "inter-area",
+            "E1" => "external-1",
+            "E2" => "external-2",
+            _ => continue,
+        };
+        let metric = costs.trim_end_matches(')').rsplit('/').next();
+        answers.add_route(words[0], kind, metric.unwrap_or_default());
     }
+    let mut area = None;
     for line in control.ask("show ospf lsadb").await? {
-        if let [kind, id, origin, sequence, age, _] = line.split_whitespace().collect::<Vec<_>>()[..] {
-            answers.add_lsa(kind.parse().unwrap_or(0), [id, origin, sequence, age]);
+        match line.split_whitespace().collect::<Vec<_>>()[..] {
+            ["Global"] => area = None,
+            ["Area", id] => area = id.parse().ok(),
+            [number, id, origin, sequence, age, _] => {
+                if let Some(kind) = u8::from_str_radix(number, 16).ok().and_then(lsa_type_name) {
+                    answers.add_lsa(kind, area, [id, origin, sequence, age]);
+                }
+            }
+            _ => {}
         }
     }
     Ok(())
