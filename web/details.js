@@ -3,6 +3,7 @@
 import { button, counted, element, form, milliseconds, table, text } from "routefleet/dom";
 import * as map from "routefleet/map";
 import { source } from "routefleet/source";
+import { areaName } from "routefleet/style";
 
 const MAX_ROWS = 1000;
 
@@ -47,6 +48,8 @@ export function link(shown, links) {
   return [
     element("h2", {}, shown.ends.join(shown.state === "one-way" ? " → " : " – "), shown.name && ` (${shown.name})`),
     stateOf(shown.state, shown.state === "up"),
+    shown.area !== undefined && text("", `Area: ${areaName(shown.area)}`),
+    shown.subnet && text("", `Subnet: ${shown.subnet}`),
     shown.cost !== shown.reverse_cost && text("quiet", `From ${shown.ends[1]} it costs ${shown.reverse_cost}.`),
     source.isLive
       ? [element("div", { className: "row" }, actions), form(values.map(([name, label, value]) => [name, label, { value }]), "Apply", apply)]
@@ -55,13 +58,24 @@ export function link(shown, links) {
   ].flat();
 }
 
+/** Under OSPF a router has several advertisements, so the type and any area other than the backbone are named too. */
+function originOf(entry) {
+  if (!entry.kind || (entry.kind === "router" && !entry.area)) return entry.origin;
+  return `${entry.origin} (${entry.kind}${entry.area ? `, area ${areaName(entry.area)}` : ""})`;
+}
+
 const VIEWS = {
   routes: ["Routes", ["to", "cost", "via"], (routes) => Object.entries(routes).map(([to, route]) => [to, route.cost, route.next_hops.join(", ")])],
+  prefixes: [
+    "Prefixes",
+    ["prefix", "kind", "cost", "via"],
+    (routes) => Object.entries(routes).map(([prefix, route]) => [prefix, route.kind, route.cost, route.next_hops.join(", ")]),
+  ],
   neighbors: ["Neighbours", ["name", "state", "cost"], (rows) => rows.map((row) => [row.name ?? "–", row.problem ?? row.ospf_state ?? row.state, row.cost])],
   lsdb: [
     "Database",
     ["origin", "sequence", "links"],
-    (entries) => entries.map((entry) => [entry.origin, entry.kind ? entry.sequence.toString(16) : entry.sequence, entry.links.map((each) => `${each.neighbor} (${each.cost})`).join(", ")]),
+    (entries) => entries.map((entry) => [originOf(entry), entry.kind ? entry.sequence.toString(16) : entry.sequence, entry.links.map((each) => `${each.neighbor} (${each.cost})`).join(", ")]),
   ],
 };
 const opened = new Set(["routes"]);

@@ -5,10 +5,11 @@ import { button, byId, counted, element, milliseconds, text, traceLink } from "r
 import * as map from "routefleet/map";
 import * as replay from "routefleet/replay";
 import { source } from "routefleet/source";
-import { LEGENDS } from "routefleet/style";
+import { LEGENDS, areaColor, areaName } from "routefleet/style";
 
 const POLL_MS = 300;
 const MAX_EVENTS = 1000;
+const MAX_AREAS_IN_LEGEND = 12;
 
 let status;
 const events = new Map();
@@ -53,7 +54,8 @@ function showEvents() {
 
 function showLegend() {
   const entry = ([color, sign, meaning]) => element("span", {}, element("b", { style: `color: var(--${color})` }, sign), meaning);
-  byId("legend").replaceChildren(...LEGENDS[picked.event === undefined ? "map" : "replay"].map(entry));
+  const area = ({ id, kind }) => element("span", {}, element("b", { style: `color: ${areaColor(id)}` }, "▬"), `area ${areaName(id)}${kind === "normal" ? "" : ` (${kind})`}`);
+  byId("legend").replaceChildren(...LEGENDS[picked.event === undefined ? "map" : "replay"].map(entry), ...(status?.areas ?? []).slice(0, MAX_AREAS_IN_LEGEND).map(area));
 }
 
 function choose(what) {
@@ -105,6 +107,7 @@ function showStatus() {
   Object.assign(byId("verdict"), { className: `badge ${kind}`, textContent });
   byId("names").replaceChildren(...names().map((value) => element("option", { value })));
   showEvents();
+  showLegend();
   if (picked.event === undefined) {
     map.show(status);
     showPicked();

@@ -7,6 +7,12 @@ export const LEGENDS = {
 
 export const FONT_PIXELS = 12;
 
+/** An area's colour. Neighbouring ids get hues that lie far apart. */
+export const areaColor = (area) => `hsl(${Math.round(210 + area * 137.5) % 360}, 70%, 50%)`;
+
+/** A small id is written as a number, and a large one as an address. */
+export const areaName = (area) => (area < 2 ** 24 ? `${area}` : [24, 16, 8, 0].map((shift) => (area >>> shift) & 255).join("."));
+
 /** Sizes are given in pixels on the screen, whatever the zoom. `size` is that of a router. */
 export function stylesheet(zoom, size, showsCosts) {
   const colors = getComputedStyle(document.documentElement);
@@ -37,6 +43,8 @@ export function stylesheet(zoom, size, showsCosts) {
     ["edge", { ...lettering, ...line("link", thin), "curve-style": "bezier", "control-point-step-size": px(22), "arrow-scale": Math.min(1.2, px(1)), color: color("quiet"), "font-size": px(11) }],
     [showsCosts ? "edge" : "edge.troubled, edge:selected", { label: showsCosts ? "data(label)" : "data(signs)" }],
     ["edge", { "text-background-color": color("paper"), "text-background-opacity": 1, "text-background-padding": px(1) }],
+    ["edge.in-area", { "underlay-color": (edge) => areaColor(edge.data("area")), "underlay-opacity": 0.28, "underlay-padding": px(5) }],
+    ["edge.virtual", { "line-color": areaColor(0), "line-style": "dotted", width: px(thin + 1), "curve-style": "unbundled-bezier", "control-point-distances": px(40), events: "no" }],
     ["edge.impaired", { "line-color": color("warn"), color: color("warn") }],
     ["edge.idle", { opacity: 0.35 }],
     ["edge.failed, edge.partitioned", { ...line("bad", thin + 0.5), color: color("bad"), "line-style": "dashed", "line-dash-pattern": [px(7), px(5)] }],

@@ -3,7 +3,7 @@
 import cytoscape from "cytoscape";
 import { byId } from "routefleet/dom";
 import { SPACING, place } from "routefleet/layout";
-import { FONT_PIXELS, stylesheet } from "routefleet/style";
+import { FONT_PIXELS, areaName, stylesheet } from "routefleet/style";
 
 const MAX_NAMES = 400;
 const SIGNS = { failed: "✕", partitioned: "✕ cut", silent: "silent", "one-way": "one-way" };
@@ -13,6 +13,7 @@ const points = new Map();
 /** The elements that are drawn, by a router's name and by a link's key. */
 const nodes = new Map();
 const edges = new Map();
+const virtualEdges = new Map();
 let marked = new Map();
 let lastId = 0;
 /** The view shows it all, and goes on doing so when the room for it changes. */
@@ -78,12 +79,12 @@ function update(elements, wanted, describe) {
   for (const [key, item] of wanted) {
     const { data, classes, ...rest } = describe(item);
     if (!elements.has(key)) elements.set(key, cy.add({ data: { id: `e${lastId++}`, key, ...data }, ...rest }));
-    const { label, signs } = data;
-    elements.get(key).data({ label, signs }).classes(classes.filter(Boolean));
+    const { label, signs, area } = data;
+    elements.get(key).data({ label, signs, area }).classes(classes.filter(Boolean));
   }
 }
 
-export function show({ routers, hosts, links }) {
+export function show({ routers, hosts, links, virtual_links: virtualLinks = [] }) {
   const all = [...routers, ...hosts.map((name) => ({ name, state: "host" }))];
   const isFirst = points.size === 0;
   if (all.some((node) => !points.has(node.name))) {
@@ -93,9 +94,9 @@ export function show({ routers, hosts, links }) {
   const hasCosts = links.some((link) => link.cost !== 1 || link.reverse_cost !== 1);
   marked = new Map();
   cy.batch(() => {
-    update(nodes, new Map(all.map((node) => [node.name, node])), ({ name, state }) => {
+    update(nodes, new Map(all.map((node) => [node.name, node])), ({ name, state, drained }) => {
       const short = name.length > 28 ? `${name.slice(0, 27)}…` : name;
-      const label = down.has(name) ? `✕ ${short} (${state})` : short;
+      const label = down.has(name) ? `✕ ${short} (${state})` : drained ? `${short} (drained)` : short;
       return { data: { label }, position: { ...points.get(name) }, classes: [down.has(name) ? "down" : state] };
     });
     update(edges, keyed(links), (link) => {
@@ -103,7 +104,13 @@ export function show({ routers, hosts, links }) {
       const signs = [SIGNS[link.state], isImpaired(link) && "≈"].filter(Boolean).join(" ");
       const cost = !hasCosts ? "" : link.cost === link.reverse_cost ? link.cost : `${link.cost}/${link.reverse_cost}`;
       const classes = [link.state, signs && "troubled", isImpaired(link) && "impaired", link.ends.some((end) => down.has(end)) && "idle"];
-      return { data: { source, target, signs, label: `${signs} ${cost}`.trim() }, classes };
+      const area = link.area ? `(area ${areaName(link.area)})` : "";
+      if (link.area !== undefined) classes.push("in-area");
+      return { data: { source, target, signs, area: link.area, label: [signs, cost, area].filter((part) => part !== "").join(" ") }, classes };
+    });
+    update(virtualEdges, keyed(virtualLinks), (link) => {
+      const [source, target] = link.ends.map((end) => nodes.get(end).id());
+      return { data: { source, target, signs: "", label: link.up ? "virtual" : "✕ virtual" }, classes: ["virtual", !link.up && "idle"] };
     });
   });
   if (isFirst) fit();
