@@ -1,6 +1,7 @@
 //! Tests that drive the built programs. Those marked `ignore` are the system tier, which `.ci/system-tests` runs.
 
 mod api;
+mod areas;
 mod cleanup;
 mod collector;
 mod console;
@@ -11,6 +12,7 @@ mod live;
 mod logs;
 mod packed;
 mod prefixes;
+mod random_areas;
 mod recorded;
 mod recovery;
 mod released;

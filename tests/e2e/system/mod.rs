@@ -1,8 +1,10 @@
 //! Tests against outside data and real peers. One whose part is missing fails.
 
+mod areas;
 mod browser;
 mod engines;
 mod formats;
+mod host;
 mod jaeger;
 mod kubernetes;
 mod labs;
