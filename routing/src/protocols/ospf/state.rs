@@ -227,6 +227,15 @@ impl ProtocolState {
             return;
         };
         let interface_id = InterfaceId::Physical(ip.id);
+        // The ports of a shared segment get a new configuration one by one. The first replaces their interface.
+        if let Some(old) = self.interfaces.get_mut(&interface_id)
+            && !old.is_compatible_with(&Interface::physical(ip.clone(), config))
+        {
+            for other in old.ports.clone().into_keys() {
+                old.set_port(context, config, other, None);
+            }
+            self.process_interface_changes(context, config, interface_id);
+        }
         let interface = self
             .interfaces
             .entry(interface_id)
@@ -281,10 +290,6 @@ impl ProtocolState {
             {
                 context.port_causes.insert(id, cause);
             }
-        }
-        // All the ports of a shared segment have to leave their interface before it can be replaced.
-        for (&id, port) in &ports {
-            self.detach_if_incompatible(context, config, id, Some(port));
         }
         for (&id, port) in &ports {
             self.set_host(context, config, id, Some(port));
