@@ -32,11 +32,24 @@ pub(super) fn plan(network: &Network, step: &Step) -> Result<Change, StepError> 
                 .map(|(id, _)| id);
             Ok(Change::EditLinks(cut.collect(), LinkEdit::SetPartitioned(false)))
         }
-        Step::Announce { router, prefix, .. } => {
-            let (cost, origin) = step
-                .announced_cost()
-                .unwrap_or((Cost::ZERO, PrefixOrigin::RouterArea));
-            plan_announcement(network, router, *prefix, cost, origin)
+        Step::Announce {
+            router, prefix, cost, ..
+        } => {
+            let origin = match step.announced_cost() {
+                Some((_, stated)) if stated != PrefixOrigin::RouterArea => stated,
+                // A prefix that the router holds already stays what it is.
+                _ => match network.id(router).zip(network.prefixes().id(*prefix)) {
+                    Some((holder, id)) => network.prefixes().origin_at(holder, id),
+                    None => PrefixOrigin::RouterArea,
+                },
+            };
+            plan_announcement(
+                network,
+                router,
+                *prefix,
+                cost.unwrap_or(origin.default_cost()),
+                origin,
+            )
         }
         Step::Withdraw { router, prefix, .. } => plan_withdrawal(network, router, *prefix),
         _ => check_names(network, step).map(|()| Change::Nothing),
