@@ -6,7 +6,7 @@ use ipnet::Ipv4Net;
 
 use crate::ids::{LinkId, NodeId};
 use crate::network::{Network, Wire};
-use crate::ospf::{AreaId, AreaKind};
+use crate::ospf::{AreaId, AreaKind, ExternalType, PrefixOrigin};
 
 /// A longer list of routers ends with the number of the others.
 const MAX_NAMES: usize = 3;
@@ -22,6 +22,7 @@ pub(crate) fn find(network: &Network) -> Vec<String> {
     mistakes.extend(design.areas_cut_off());
     mistakes.extend(design.dead_virtual_links());
     mistakes.extend(design.externals_in_stub_areas());
+    mistakes.extend(design.rival_default_routes());
     mistakes.extend(design.subnets_used_twice());
     mistakes.extend(design.networks_without_designated_router());
     mistakes.extend(design.split_ranges());
@@ -172,6 +173,33 @@ impl<'a> Design<'a> {
                     "{} has the external route {} in stub area {area}, which carries none, so no other router learns it; give area {area} `kind: nssa`",
                     network.name(router),
                     prefixes.prefix(external),
+                ));
+            }
+        }
+        mistakes
+    }
+
+    /// The border routers of an NSSA use a default route from inside it, but also send their own into it.
+    fn rival_default_routes(&self) -> Vec<String> {
+        let network = self.network;
+        let prefixes = network.prefixes();
+        let Some(default_route) = prefixes.id(Ipv4Net::default()) else {
+            return Vec::new();
+        };
+        let mut mistakes = Vec::new();
+        for (router, cost) in prefixes.holders(default_route) {
+            let area = network.router_area(router);
+            let is_inside_nssa =
+                network.area(area).kind == AreaKind::Nssa && network.areas_of(router).len() == 1;
+            let wins = match prefixes.origin_at(router, default_route) {
+                PrefixOrigin::External(ExternalType::One) => cost < network.default_cost(area),
+                PrefixOrigin::External(ExternalType::Two) => false,
+                PrefixOrigin::RouterArea | PrefixOrigin::Area(_) => true,
+            };
+            if is_inside_nssa && network.area(area).summaries && self.parts.len() > 1 && !wins {
+                mistakes.push(format!(
+                    "the default route of {} loses in NSSA {area} to that of the border routers, which may send the packets back in a loop; give it `type: 1`, and the area a `default_cost` above the cost of any path to it",
+                    network.name(router),
                 ));
             }
         }
