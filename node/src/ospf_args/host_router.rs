@@ -37,6 +37,8 @@ pub(crate) enum ConfigurationError {
         "a virtual link cannot run through area {0}: it takes a normal area, other than the backbone, in which the router has an interface"
     )]
     TransitArea(AreaId),
+    #[error("a virtual link needs the id of the router at its other end, and {0} is this router's own")]
+    VirtualLinkToItself(Ipv4Addr),
     #[error("--dead has to be longer than --hello")]
     DeadInterval,
     #[error("a grace period is from 1 to 1800 seconds")]
@@ -79,6 +81,14 @@ impl HostRouter {
         }
         if !(1..=1800).contains(&router.grace_period.as_secs()) {
             return Err(ConfigurationError::GracePeriod);
+        }
+        if router
+            .configuration
+            .virtual_links
+            .iter()
+            .any(|link| link.id == router.id)
+        {
+            return Err(ConfigurationError::VirtualLinkToItself(router.id));
         }
         router.check_areas()?;
         Ok(router)
