@@ -252,6 +252,11 @@ fn each_design_mistake_is_named_and_the_lab_still_runs() {
             "unreachable A 192.0.2.1",
         ),
         (
+            "areas: {1: {kind: nssa}}\nrouters: {A: {}, B: {}, C: {}, D: {external: [0.0.0.0/0]}}\nlinks: [[A, B], {ends: [B, C], area: 1}, {ends: [C, D], area: 1}]",
+            "the default route of D loses in NSSA 1",
+            "unreachable A 192.0.2.1",
+        ),
+        (
             "links: [{ends: [A, B], subnet: 10.0.1.0/24}, [B, C], {ends: [C, D], subnet: 10.0.1.0/24}]",
             "the subnet 10.0.1.0/24 is used twice",
             "reachable A D",
@@ -267,6 +272,34 @@ fn each_design_mistake_is_named_and_the_lab_still_runs() {
             ))
             .exits(0);
     }
+}
+
+#[test]
+fn a_shared_segment_moves_to_another_area_as_a_whole() {
+    let sandbox = Sandbox::with_lab(
+        "links: [{ends: [A, B, C], subnet: 10.0.0.0/24}, [C, D]]
+steps: [link set A B --area 1, neighbors A, expect consistent]",
+    );
+    let report = simulate(&sandbox);
+    assert_eq!(row(&report, "D", "10.0.0.0/24"), "inter-area 2 C");
+    assert!(
+        items(&report["snapshots"][0]["neighbors"]["A"])
+            .iter()
+            .all(|neighbor| neighbor["area"] == 1)
+    );
+}
+
+#[test]
+fn the_holder_of_a_default_route_does_not_answer_for_a_router_that_is_cut_off() {
+    let sandbox = Sandbox::with_lab(
+        "routers: {A: {}, B: {}, C: {external: [0.0.0.0/0]}}
+links: [{ends: [A, B], subnet: 10.0.0.0/24}, [B, C]]
+steps: [expect reachable C 10.0.0.1, link fail A B, expect unreachable B 10.0.0.1, expect unreachable B A,
+  expect reachable B 192.0.2.1, announce C 0.0.0.0/0 --cost 5, ping B 10.0.0.1]",
+    );
+    let report = simulate(&sandbox);
+    assert_eq!(report["pings"][0]["received"], 0);
+    assert_eq!(row(&report, "B", "0.0.0.0/0"), "external-2 5 C");
 }
 
 #[test]

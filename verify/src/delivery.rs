@@ -84,7 +84,8 @@ fn has_interface_address(lab: LabState, router: NodeId, address: Ipv4Addr) -> bo
     })
 }
 
-/// A router delivers every address of a prefix that it holds. Of a link's subnet it delivers the addresses of its
+/// A router delivers every address of a prefix that it holds, unless an interface of the lab has it.
+/// Of a link's subnet it delivers the addresses of its
 /// neighbours, and the network address, which stands for the subnet as a whole.
 pub(crate) fn is_delivered_when_connected(
     lab: LabState,
@@ -101,7 +102,10 @@ pub(crate) fn is_delivered_when_connected(
         .links_with_subnet(prefix)
         .filter(|(link, wire)| wire.ends.contains(&router) && lab.has_carrier(router, *link, wire))
         .peekable();
-    if links.peek().is_none() || address == prefix.network() {
+    if links.peek().is_none() {
+        return network.routers_with_address(address).next().is_none();
+    }
+    if address == prefix.network() {
         return true;
     }
     links.any(|(link, wire)| {

@@ -38,6 +38,8 @@ pub(super) struct Probe<'a> {
     pub(super) deadline: Time,
     /// An answer would not come from the destination.
     is_misdelivered: bool,
+    /// If there are any, the packet is for an interface, and has to get to one of these routers.
+    owners: Vec<String>,
 }
 
 impl Probe<'_> {
@@ -188,16 +190,22 @@ pub(super) fn must_arrive(fleet: &Fleet, pair: &Pair) -> bool {
     outward.on_every_path && (!needs_answers || outward.nodes.iter().all(can_answer))
 }
 
-/// A kernel answers for every address of a prefix that its router holds, and so also for another router's loopback in
+/// A kernel answers for every address of a prefix that its router holds, and so also for another router's address in
 /// that prefix. It also answers for the network address of a link's subnet, which a longer prefix elsewhere may share.
 /// Only the tables can then tell whether the answer came from the destination.
 fn is_answered_by_another_router(fleet: &Fleet, from: NodeId, target: Target) -> bool {
     let network = fleet.network();
     let prefixes = network.prefixes();
+    let is_in_held_prefix = |address| {
+        prefixes
+            .containing(address)
+            .any(|id| prefixes.holders(id).next().is_some())
+    };
     let is_in_doubt = || match target {
-        Target::Node(node) => prefixes
-            .containing(network.loopback(node))
-            .any(|id| prefixes.holders(id).next().is_some()),
+        Target::Node(node) => is_in_held_prefix(network.loopback(node)),
+        Target::Address(address) if network.routers_with_address(address).next().is_some() => {
+            is_in_held_prefix(address)
+        }
         Target::Address(address) => {
             let mut shorter = prefixes.containing(address).skip(1).map(|id| prefixes.prefix(id));
             shorter.any(|prefix| {
@@ -236,6 +244,13 @@ pub(super) fn launch(session: &Session, mut data: pb::Data) -> Result<Probe<'_>,
     let router = first_router(fleet, source, target, preferred)?;
     let deadline = fleet.runtime().now() + PROBE_TIMEOUT + fleet.truth().worst_delay() * 2;
     let is_misdelivered = is_answered_by_another_router(fleet, router, target);
+    let owners = match target {
+        Target::Address(address) if !fleet.truth().runtime_capabilities().forwards_in_kernel => network
+            .routers_with_address(address)
+            .map(|owner| network.name(owner).into())
+            .collect(),
+        _ => Vec::new(),
+    };
     data.ttl = network.ids().len().max(MIN_TTL) as u32;
     let number = state.take_number();
     data.probe = number;
@@ -250,6 +265,7 @@ pub(super) fn launch(session: &Session, mut data: pb::Data) -> Result<Probe<'_>,
         number,
         deadline,
         is_misdelivered,
+        owners,
     })
 }
 
@@ -277,6 +293,11 @@ async fn await_result(session: &Session, probe: Result<Probe<'_>, LaunchError>) 
     if fate == Fate::Delivered && probe.is_misdelivered {
         fate = Fate::NoRoute;
         data.hops.pop();
+    }
+    let has_missed_owners =
+        !probe.owners.is_empty() && !data.hops.iter().any(|hop| probe.owners.contains(&hop.name));
+    if fate == Fate::Delivered && has_missed_owners {
+        fate = Fate::NoRoute;
     }
     ProbeResult {
         fate,

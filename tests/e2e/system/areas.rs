@@ -187,6 +187,7 @@ fn frr_and_bird_follow_the_steps_that_change_areas_and_prefixes() {
         "router kill Middle",
         // West answers for every address, but must not pass for a router that is cut off.
         "expect unreachable Near East",
+        "expect unreachable Near 10.2.1.2",
         "withdraw West 0.0.0.0/0",
         "expect unreachable Near 0.0.0.0/0",
     ]);

@@ -26,16 +26,20 @@ impl Network {
         self.ospf().interface(link, wire, end)
     }
 
+    /// The routers that have this address on a link's subnet. There are several if a subnet is used twice.
+    pub fn routers_with_address(&self, address: Ipv4Addr) -> impl Iterator<Item = NodeId> {
+        let subnets = self.prefixes().containing(address);
+        let links = subnets.flat_map(|id| self.links_with_subnet(self.prefixes().prefix(id)));
+        links.flat_map(move |(link, wire)| {
+            wire.ends
+                .into_iter()
+                .filter(move |end| self.interface(link, wire, *end).address.addr() == address)
+        })
+    }
+
     /// The node that has this loopback or interface address.
     pub fn owner_of(&self, address: Ipv4Addr) -> Option<NodeId> {
-        let on_subnet = || {
-            let subnets = self.prefixes().containing(address);
-            let links = subnets.flat_map(|id| self.links_with_subnet(self.prefixes().prefix(id)));
-            let mut ends = links.flat_map(|(link, wire)| wire.ends.map(|end| (link, wire, end)));
-            let (.., owner) =
-                ends.find(|(link, wire, end)| self.interface(*link, wire, *end).address.addr() == address)?;
-            Some(owner)
-        };
+        let on_subnet = || self.routers_with_address(address).next();
         let on_unnumbered_link = || {
             let (link, side) = addresses::unnumbered_end(self.ospf().unnumbered_pool(), address)?;
             Some(self.wire(link)?.ends[side])
