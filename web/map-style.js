@@ -7,8 +7,8 @@ export const LEGENDS = {
 
 export const FONT_PIXELS = 12;
 
-/** An area's colour. Neighbouring ids get hues that lie far apart. */
-export const areaColor = (area) => `hsl(${Math.round(210 + area * 137.5) % 360}, 70%, 50%)`;
+/** An area's colour. Neighbouring ids get hues that lie far apart, and none is the red of a failure. */
+export const areaColor = (area) => `hsl(${40 + ((170 + area * 103) % 270)}, 70%, 50%)`;
 
 /** A small id is written as a number, and a large one as an address. */
 export const areaName = (area) => (area < 2 ** 24 ? `${area}` : [24, 16, 8, 0].map((shift) => (area >>> shift) & 255).join("."));
