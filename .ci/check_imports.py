@@ -62,7 +62,12 @@ class Crate:
 
     def imports(self, module: Module, *, public: bool) -> Iterator[Module]:
         text = self.texts[module]
-        paths = [path for visibility, tree in USE.findall(text) if bool(visibility) == public for path in expand(tree)]
+        paths = [
+            path
+            for visibility, tree in USE.findall(text)
+            if bool(visibility) == public
+            for path in expand(tree)
+        ]
         if not public:
             paths += [tuple(path.split("::")) for path in INLINE_PATH.findall(USE.sub("", text))]
         for path in paths:

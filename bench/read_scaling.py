@@ -117,7 +117,9 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             for links in sizes:
                 content = contents[links][name]
-                Path(folder, str(links)).write_bytes(content.encode() if isinstance(content, str) else content)
+                Path(folder, str(links)).write_bytes(
+                    content.encode() if isinstance(content, str) else content
+                )
             # The two sizes take turns, so that a busy spell of the machine slows both.
             for _ in range(7):
                 for links in sizes:
