@@ -43,6 +43,13 @@ fn may_be_python(text: &str) -> bool {
     split_assignment(first).is_some() || first.starts_with('[') || has_literal_key
 }
 
+/// Hides the escaped quotes, which end no string. The text keeps its length.
+fn without_escapes(text: &str) -> String {
+    text.replace(r"\\", "__")
+        .replace("\\\"", "__")
+        .replace(r"\'", "__")
+}
+
 #[derive(Default)]
 struct Converter {
     yaml: String,
@@ -64,7 +71,7 @@ impl Converter {
             }
         }
         let mut copied = 0;
-        for (offset, character) in outside_quotes(line) {
+        for (offset, character) in outside_quotes(&without_escapes(line)) {
             let infinity = INFINITIES
                 .iter()
                 .find(|infinity| character.is_ascii_lowercase() && line[offset..].starts_with(**infinity));
@@ -98,7 +105,7 @@ pub(super) fn to_yaml(text: &str) -> Option<String> {
         let is_python = |(offset, character): (usize, char)| {
             matches!(character, '(' | '=') || (character == '.' && text[offset..].starts_with(".inf"))
         };
-        outside_quotes(text).any(is_python)
+        outside_quotes(&without_escapes(text)).any(is_python)
     };
     if !may_be_python(text) || !has_more_than_json() {
         return None;

@@ -173,6 +173,11 @@ fn names_that_look_like_syntax_stay_names() {
             &["core-1-edge-1 1", "core-1-edge-2 4"][..],
         ),
         (
+            r#"{"links": [["19\" rack (old)", "B"]]}"#,
+            &["19\" rack (old)-B 1"],
+        ),
+        (r#"[("19\" rack (old)", "B")]"#, &["19\" rack (old)-B 1"]),
+        (
             "Router 1 - Router 2\nRouter 2 - Router 3",
             &["Router 1-Router 2 1", "Router 2-Router 3 1"],
         ),
