@@ -34,7 +34,7 @@ def replay(page, step):
     updates = 0
     for _ in range(20):
         page.keyboard.press("PageUp")
-        updates += count(page, ".news-on, .news-back")
+        updates += count(page, ".update-on, .update-back")
     assert updates > 0 and count(page, ".waiting") == 0 and count(page, ".correct") >= waiting
     assert count(page, ".path-on, .path-back") > 0
     page.get_by_role("button", name="Play").click()
