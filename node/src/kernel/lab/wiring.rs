@@ -115,6 +115,9 @@ pub(super) fn set_loopback(netlink: &Netlink, address: Ipv4Addr) -> io::Result<(
 fn namespace_of(lock: &Path) -> io::Result<File> {
     let gone = || io::Error::new(io::ErrorKind::NotFound, "the other end is not running");
     let pid = pid_lock::holder(lock).ok_or_else(gone)?;
+    // While that process is in the switch's namespace, it holds this lock. The caller tries again.
+    let process = File::open(format!("/proc/{pid}"))?;
+    process.try_lock_shared()?;
     let namespace = File::open(format!("/proc/{pid}/ns/net"))?;
     // Check again: if the holder has exited meanwhile, its pid may now belong to a process outside the lab.
     if pid_lock::holder(lock) == Some(pid) {
@@ -140,6 +143,18 @@ fn create_veth(
     )
 }
 
+/// Opens a netlink socket in another namespace, by entering it for a moment. A second thread cannot do that instead,
+/// because a process that has made a pid namespace for its daemon cannot start threads.
+fn netlink_in(namespace: &File, own_namespace: &File) -> io::Result<Netlink> {
+    // Keeps a neighbour from taking the other namespace for this router's, and putting its link there.
+    let process = File::open("/proc/self")?;
+    process.try_lock()?;
+    setns(namespace, CloneFlags::CLONE_NEWNET)?;
+    let netlink = Netlink::open();
+    setns(own_namespace, CloneFlags::CLONE_NEWNET)?;
+    netlink
+}
+
 /// Makes the veth pair of an interface: to the neighbour, or to the bridge of its segment.
 fn create_interface(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -> io::Result<()> {
     let far = namespace_of(lock)?;
@@ -152,10 +167,7 @@ fn create_interface(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -
         return create_veth(netlink, interface.id, vec![name()], peer);
     }
     let own_namespace = File::open("/proc/thread-self/ns/net")?;
-    setns(&far, CloneFlags::CLONE_NEWNET)?;
-    let switch = Netlink::open();
-    setns(&own_namespace, CloneFlags::CLONE_NEWNET)?;
-    let switch = switch?;
+    let switch = netlink_in(&far, &own_namespace)?;
     let bridge = interface.bridge;
     let kind = LinkAttribute::LinkInfo(vec![LinkInfo::Kind(InfoKind::Bridge)]);
     match switch.change(
