@@ -148,6 +148,11 @@ impl Ospf {
             asked.grace_period.as_secs()
         ));
         self.end_restart(context, "another restart begins");
+        // A neighbour refuses to help while it waits for this router to acknowledge a change.
+        for interface in self.state.interfaces.values_mut() {
+            interface.acknowledge_now(context.now);
+        }
+        self.state.transmit(context, &self.config);
         self.originator
             .announce_restart(asked.grace_period, self.restart_cause);
         self.restart =

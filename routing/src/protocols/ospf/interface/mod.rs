@@ -503,6 +503,10 @@ impl Interface {
         self.delayed_acks.add(now, config.ack_delay, self.ip.mtu, header);
     }
 
+    pub(super) fn acknowledge_now(&mut self, now: Time) {
+        self.delayed_acks.make_due(now);
+    }
+
     /// Drops all neighbours and sends a hello at once. That hello lists no neighbour, so they end their adjacencies.
     pub(super) fn forget_neighbors(&mut self) {
         self.take_neighbors_down(NeighborEvent::KillNbr, |_, _| true);

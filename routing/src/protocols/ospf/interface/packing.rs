@@ -54,6 +54,10 @@ impl DelayedAcks {
         });
     }
 
+    pub(super) fn make_due(&mut self, now: Time) {
+        self.due = self.due.map(|_| now);
+    }
+
     pub(super) fn take_due(&mut self, now: Time) -> Vec<LsaHeader> {
         match self.due.take_if(|due| *due <= now) {
             Some(_) => std::mem::take(&mut self.headers),

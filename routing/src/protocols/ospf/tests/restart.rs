@@ -3,8 +3,7 @@
 use super::*;
 
 /// Router 2, in the middle of a chain, announces a restart with a grace period of 30 s, and ends.
-fn after_announcement() -> Area {
-    let mut area = Area::converged(&[&[1, 2], &[2, 3], &[1, 4]]);
+fn announce_restart(area: &mut Area) {
     area.plans[2].ospf().graceful_restart = Some(pb::GracefulRestart {
         grace_seconds: 30,
         is_ending: true,
@@ -16,6 +15,11 @@ fn after_announcement() -> Area {
     area.run(1000);
     assert!(area.router(2).is_settled());
     area.routers[2] = None;
+}
+
+fn after_announcement() -> Area {
+    let mut area = Area::converged(&[&[1, 2], &[2, 3], &[1, 4]]);
+    announce_restart(&mut area);
     area
 }
 
@@ -27,6 +31,15 @@ fn the_help_outlasts_the_dead_interval_and_ends_with_the_grace_period() {
     assert_eq!(area.route(4, "1.1.1.3"), Some("30 via 1.1.1.1".into()));
     area.run(15_000);
     assert_eq!(area.route(4, "1.1.1.3"), None);
+}
+
+#[test]
+fn a_restart_right_after_a_change_is_helped() {
+    let mut area = Area::converged(&[&[1, 2], &[2, 3], &[1, 4]]);
+    area.set_cost(4, 11);
+    area.run(3);
+    announce_restart(&mut area);
+    assert_eq!(area.states(1), ["restarting", "full"]);
 }
 
 #[test]
