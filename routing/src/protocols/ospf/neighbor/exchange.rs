@@ -36,6 +36,8 @@ pub(crate) struct DatabaseExchange {
     first_sequence: u32,
     /// The DD sequence number of the neighbour's initial packet, in which it offered to be master.
     their_offer: Option<u32>,
+    /// When it was settled which router is master.
+    negotiated_at: Time,
     last_received: Option<DatabaseDescription>,
     last_sent: Option<DatabaseDescription>,
     /// When to send or retransmit `last_sent`.
@@ -89,17 +91,19 @@ impl DatabaseExchange {
     }
 
     /// Returns whether a database description is a duplicate. The slave answers a duplicate of the last one again.
-    pub(super) fn handle_duplicate(&mut self, now: Time, packet: &DatabaseDescription) -> bool {
+    pub(super) fn handle_duplicate(&mut self, local: &LocalSide, packet: &DatabaseDescription) -> bool {
         if self.last_received.as_ref() == Some(packet) {
             // The master retransmits when it has missed the slave's answer.
             if !self.is_master {
-                self.send_at = Some(now);
+                self.send_at = Some(local.now);
             }
             return true;
         }
         // The packet may also be a delayed copy from earlier in this exchange.
         if packet.initial {
-            return self.their_offer == Some(packet.sequence);
+            // A neighbour that goes on repeating its offer is still in ExStart.
+            let is_recent = local.now < self.negotiated_at + local.config.intervals.dead;
+            return is_recent && self.their_offer == Some(packet.sequence);
         }
         let position = |sequence: u32| sequence.wrapping_sub(self.first_sequence);
         packet.master != self.is_master && position(packet.sequence) < position(self.sequence)
@@ -123,6 +127,7 @@ impl DatabaseExchange {
         is_empty: bool,
         neighbor_has_higher_id: bool,
     ) -> bool {
+        self.negotiated_at = now;
         let is_offer = packet.initial && packet.more && packet.master && is_empty;
         let is_new_offer = is_offer && self.their_offer != Some(packet.sequence);
         if is_offer {

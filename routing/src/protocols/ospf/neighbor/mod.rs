@@ -120,7 +120,7 @@ impl Neighbor {
             self.negotiate(local, packet, &headers);
             return false;
         }
-        if self.state < NeighborState::ExStart || self.exchange.handle_duplicate(local.now, &packet) {
+        if self.state < NeighborState::ExStart || self.exchange.handle_duplicate(local, &packet) {
             return false;
         }
         if self.state == NeighborState::Exchange && self.exchange.is_next_in_sequence(&packet) {
