@@ -363,3 +363,11 @@ fn random_labs_agree_with_the_oracle_through_chaos_and_are_written_as_they_were_
 fn chaos_passes_on_four_areas_with_a_virtual_link() {
     four_areas(&[]).json("chaos lab.yaml --seeds 1..10");
 }
+
+/// Seed 537 leaves one end of an exchange in ExStart. Seed 904 delivers an LSA twice after its flush.
+#[test]
+fn late_copies_of_packets_leave_no_exchange_stuck_and_no_lsa_behind() {
+    for seed in [537, 904] {
+        four_areas(&[]).json(&format!("chaos lab.yaml --runtime sim --seed {seed}"));
+    }
+}

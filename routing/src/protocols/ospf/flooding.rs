@@ -212,6 +212,15 @@ fn handle_lsa(
         .get(&header.key)
         .map(|entry| entry.header(context.now));
     let flushes_unknown_lsa = held.is_none() && header.is_max_age() && !state.is_exchanging();
+    let key = ScopedKey {
+        scope,
+        key: header.key,
+    };
+    // A second late copy does not show that the sender has got the first one back.
+    let may_be_late_copy = !header.is_max_age()
+        && state
+            .recent_flushes
+            .may_have_flushed(context.now, &key, header.sequence);
     let Some(neighbor) = state.neighbor(sender) else {
         return Ok(());
     };
@@ -219,14 +228,7 @@ fn handle_lsa(
         // Step 4.
         _ if flushes_unknown_lsa => {
             neighbor.direct_acks.push(header);
-            state.recent_flushes.add(
-                context.now,
-                ScopedKey {
-                    scope,
-                    key: header.key,
-                },
-                header.sequence,
-            );
+            state.recent_flushes.add(context.now, key, header.sequence);
         }
         // Step 5.
         Ordering::Greater => handle_newer_lsa(state, context, config, sender, scope, lsa, content)?,
@@ -237,7 +239,7 @@ fn handle_lsa(
         // Step 7.
         Ordering::Equal => {
             context.count_drop("duplicate-advertisement");
-            if neighbor.retransmissions.acknowledge(&header.key) {
+            if !may_be_late_copy && neighbor.retransmissions.acknowledge(&header.key) {
                 acknowledge(
                     state,
                     config,
@@ -255,16 +257,7 @@ fn handle_lsa(
             context.count_drop("stale-advertisement");
             let is_wrapping = held.is_some_and(|held| held.is_max_age() && held.sequence == i32::MAX);
             if !is_wrapping && !neighbor.retransmissions.contains(&header.key) {
-                send_back(
-                    state,
-                    config,
-                    context.now,
-                    sender,
-                    ScopedKey {
-                        scope,
-                        key: header.key,
-                    },
-                );
+                send_back(state, config, context.now, sender, key);
             }
         }
     }
