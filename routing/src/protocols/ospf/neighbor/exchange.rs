@@ -42,6 +42,8 @@ pub(crate) struct DatabaseExchange {
     last_sent: Option<DatabaseDescription>,
     /// When to send or retransmit `last_sent`.
     send_at: Option<Time>,
+    /// When a slave stops waiting for the master's next packet.
+    give_up_at: Option<Time>,
     /// The database summary list.
     undescribed: VecDeque<LsaKey>,
     /// The link state request list.
@@ -87,7 +89,13 @@ impl DatabaseExchange {
     }
 
     pub(super) fn deadline(&self) -> Option<Time> {
-        self.send_at.into_iter().chain(self.ask_at).min()
+        [self.send_at, self.ask_at, self.give_up_at].into_iter().flatten().min()
+    }
+
+    /// Whether this router is the slave of a master that has fallen silent. That happens if the master's offer was a
+    /// late copy from an earlier exchange. A slave never retransmits, so it would wait for ever.
+    pub(super) fn is_abandoned(&self, now: Time) -> bool {
+        self.give_up_at.is_some_and(|due| due <= now)
     }
 
     /// Returns whether a database description is a duplicate. The slave answers a duplicate of the last one again.
@@ -180,6 +188,8 @@ impl DatabaseExchange {
         } else if self.is_master {
             self.describe(local, DescriptionKind::Subsequent);
         }
+        let patience = local.config.intervals.dead + local.config.retransmit * 4;
+        self.give_up_at = (!self.is_master && !is_done).then_some(local.now + patience);
         self.last_received = Some(packet);
         is_done
     }

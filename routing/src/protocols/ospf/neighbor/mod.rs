@@ -176,6 +176,9 @@ impl Neighbor {
 
     /// The description and the requests that are due.
     pub(super) fn take_exchange_packets(&mut self, local: &LocalSide) -> Vec<PacketBody> {
+        if self.exchange.is_abandoned(local.now) {
+            self.handle(NeighborEvent::SeqNumberMismatch);
+        }
         if self.state == NeighborState::ExStart {
             self.exchange.begin(local);
         }

@@ -98,6 +98,19 @@ fn resealed(mut packet: Vec<u8>) -> Bytes {
     packet.into()
 }
 
+#[test]
+fn a_late_copy_of_any_packet_costs_no_adjacency_for_good() {
+    let converged = || Area::converged(&[&[1, 2, 3], &[1, 4]]);
+    for (from, packet) in converged().sent {
+        if [2, 3].contains(&from) {
+            let mut area = converged();
+            area.inject(1, 0, packet.clone());
+            area.run(20_000);
+            assert_eq!(area.route(4, "1.1.1.2").unwrap(), "20 via 1.1.1.1", "{packet:?}");
+        }
+    }
+}
+
 fn any_lsa() -> impl Strategy<Value = Lsa> {
     let sequence = prop_oneof![Just(i32::MAX), Just(i32::MIN), any::<i32>()];
     let byte = prop_oneof![0..4u8, Just(10), Just(255)];
