@@ -11,11 +11,13 @@ const FILES: [&str; 7] = ["link", "view", "node", "worker", "program", "peer", "
 /// Messages that ctl prints as JSON.
 const PRINTED: &str = "Route PrefixRoute Neighbor DatabaseEntry DatabaseLink Counters Expectation Ping Journey Snapshot \
     GetStatusResponse ControllerStatus RouterStatus LinkStatus GetLogsResponse GetTraceResponse RouterTimeline \
-    PathStep TimeSplit Outage GetReplayResponse Flight Trouble AreaStatus VirtualLinkStatus";
+    PathStep TimeSplit Outage GetReplayResponse Flight Trouble AreaStatus VirtualLinkStatus BgpPath";
 /// Messages that print as their one field.
-const WRAPPERS: &str = "Table PrefixTable Neighbors Database";
+const WRAPPERS: &str = "Table PrefixTable Neighbors Database PathTable";
 /// Messages that the journal also reads back.
-const STORED: &str = "Event Impact";
+const STORED: &str = "Event Impact Oscillation";
+/// Messages that the journal reads back as their one field.
+const STORED_WRAPPERS: &str = "AsPath";
 /// Enum fields, which print as words.
 const ENUM_FIELDS: [(&str, &str); 4] = [
     ("Neighbor.state", "NeighborState"),
@@ -33,7 +35,10 @@ const SPARSE: &str = "Event.impact Event.pending Event.overlapped Event.unasked 
     DatabaseEntry.kind DatabaseEntry.id RouterStatus.address RouterStatus.kind RouterStatus.worker \
     RouterStatus.latitude RouterStatus.longitude RouterStatus.x RouterStatus.y RouterStatus.drained \
     Neighbor.area DatabaseEntry.area LinkStatus.area LinkStatus.subnet GetStatusResponse.areas \
-    GetStatusResponse.virtual_links";
+    GetStatusResponse.virtual_links PrefixRoute.as_path PrefixRoute.learned_from BgpPath.neighbor BgpPath.next_hop \
+    BgpPath.local_pref BgpPath.med BgpPath.communities BgpPath.lost_by Neighbor.bgp_state Neighbor.as_number \
+    Neighbor.prefixes_received Event.judged_by Event.oscillations Event.other_stable_state Event.drawn_ases Event.notes \
+    Snapshot.paths RouterStatus.as_number RouterStatus.leaking LinkStatus.relation PathStep.prefix PathStep.as_path";
 
 fn path(name: &str) -> String {
     format!(".routefleet.v1.{name}")
@@ -56,6 +61,10 @@ fn main() -> Result<(), Box<dyn Error>> {
         (
             STORED,
             "#[derive(serde::Serialize, serde::Deserialize)] #[serde(default)]",
+        ),
+        (
+            STORED_WRAPPERS,
+            "#[derive(serde::Serialize, serde::Deserialize)] #[serde(transparent)]",
         ),
     ] {
         for name in names.split_whitespace() {

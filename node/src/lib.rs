@@ -5,17 +5,19 @@
 //! | `instance` | one router with its ports, impairments and reports; no I/O |
 //! | `router_set` | many instances in one thread, with the links between them; no I/O |
 //! | `event_loop` | the one loop that drives routers on a real clock |
-//! | `transport` | how packets reach a neighbour: gRPC, raw sockets or Redis |
+//! | `transport` | how packets reach a neighbour: gRPC, raw sockets, TCP or Redis |
 //! | `process`, `worker` | what the loop drives in a lab: one router, or many |
-//! | `kernel`, `console` | what else it drives: OSPF on Linux's own stack, or a router that is run by hand |
+//! | `kernel`, `console` | what else it drives: OSPF and BGP on Linux's own stack, or a router that is run by hand |
 //! | `user_program` | a user's routing program, as a child process |
-//! | `program`, `ospf_args`, `ospf_messages` | flags and start-up |
+//! | `program`, `host_args`, `ospf_args`, `bgp_args`, `ospf_messages` | flags and start-up |
 //! | `logging`, `log` | levels and formats, and a log file of bounded size |
 //! | `rpc`, `tls`, `clock`, `pid_lock`, `programs` | plumbing that the controller shares |
 
+mod bgp_args;
 pub mod clock;
 mod console;
 mod event_loop;
+mod host_args;
 mod instance;
 #[cfg(target_os = "linux")]
 mod kernel;

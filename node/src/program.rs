@@ -12,8 +12,10 @@ use clap::Parser;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::Level;
 
+use crate::bgp_args::BgpArgs;
 use crate::console::{self, ConsoleArgs};
-use crate::kernel::{self, NamespaceRouter, StandaloneRouter};
+use crate::host_args::HostArgs;
+use crate::kernel::{self, NamespaceRouter, StandaloneBgp, StandaloneRouter};
 use crate::log::Log;
 use crate::logging::LogFlags;
 use crate::ospf_args::OspfArgs;
@@ -36,7 +38,7 @@ struct NodeCli {
 #[derive(Debug, clap::Args)]
 pub struct NodeArgs {
     /// Serve on this Unix socket
-    #[arg(long, value_name = "PATH", required_unless_present_any = ["inherit_socket", "ospf", "ospf_config", "worker", "keep_namespace", "exec", "console", "topo", "name", "config"])]
+    #[arg(long, value_name = "PATH", required_unless_present_any = ["inherit_socket", "ospf", "ospf_config", "bgp", "worker", "keep_namespace", "exec", "console", "topo", "name", "config"])]
     socket: Option<PathBuf>,
     /// Write the log here [default: the standard error stream]
     #[arg(long, value_name = "FILE")]
@@ -68,7 +70,11 @@ pub struct NodeArgs {
     #[arg(long, hide = true)]
     keep_namespace: bool,
     #[command(flatten)]
+    host: HostArgs,
+    #[command(flatten)]
     ospf: OspfArgs,
+    #[command(flatten)]
+    bgp: BgpArgs,
     #[command(flatten)]
     worker: WorkerArgs,
 }
@@ -176,8 +182,8 @@ fn stop_signal(also_hangup: bool) -> io::Result<impl Future<Output = ()>> {
 }
 
 async fn run_routers(args: &NodeArgs, listener: Option<UnixListener>) -> io::Result<()> {
-    // A standalone OSPF router has routes to withdraw, so it also shuts down gracefully when its terminal closes.
-    let stop = stop_signal(args.ospf.is_wanted() && !ignores_hangup())?;
+    // A standalone router has routes to withdraw, so it also shuts down gracefully when its terminal closes.
+    let stop = stop_signal((args.ospf.is_wanted() || args.bgp.is_wanted()) && !ignores_hangup())?;
     crate::log::survive_file_size_limit();
     if args.worker.worker {
         return worker::run(&args.worker, listener, stop).await;
@@ -192,7 +198,14 @@ async fn run_routers(args: &NodeArgs, listener: Option<UnixListener>) -> io::Res
     });
     let router = async {
         if args.ospf.is_wanted() {
-            event_loop::run(StandaloneRouter::start(&args.ospf, inputs)?, queue, stop).await
+            event_loop::run(
+                StandaloneRouter::start(&args.ospf, &args.host, inputs)?,
+                queue,
+                stop,
+            )
+            .await
+        } else if args.bgp.is_wanted() {
+            event_loop::run(StandaloneBgp::start(&args.bgp, &args.host, inputs)?, queue, stop).await
         } else if args.namespace {
             event_loop::run(NamespaceRouter::start(inputs)?, queue, stop).await
         } else {

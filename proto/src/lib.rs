@@ -10,6 +10,9 @@ use serde::{Serialize, Serializer};
 mod generated {
     include!(concat!(env!("OUT_DIR"), "/routefleet.v1.rs"));
 }
+mod communities;
+
+pub use communities::*;
 pub use generated::*;
 
 /// The encoded descriptors of the package, for gRPC reflection.
@@ -61,6 +64,9 @@ impl Stage {
             Stage::PrefixesChanged => "prefixes changed",
             Stage::SettingsChanged => "settings changed",
             Stage::GracefulRestart => "graceful restart",
+            Stage::UpdateReceived => "update received",
+            Stage::BestPathChanged => "best path changed",
+            Stage::UpdateSent => "update sent",
         }
     }
 }
@@ -107,6 +113,29 @@ impl Prefix {
     }
 }
 
+impl std::fmt::Display for AsPath {
+    /// The numbers with spaces between them. The path of a route from within the AS is `local`.
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        if self.numbers.is_empty() {
+            return f.write_str("local");
+        }
+        let numbers: Vec<String> = self.numbers.iter().map(u32::to_string).collect();
+        f.write_str(&numbers.join(" "))
+    }
+}
+
+impl RouteChanges {
+    /// Says that the row which is added next was learned by BGP.
+    pub fn add_bgp_path(&mut self, neighbor: std::net::Ipv4Addr, as_path: impl Iterator<Item = u32>) {
+        let count_before = self.as_numbers.len();
+        self.as_numbers.extend(as_path);
+        self.as_path_counts
+            .push((self.as_numbers.len() - count_before) as u32);
+        self.bgp_rows.push(self.destinations.len() as u32);
+        self.bgp_neighbors.push(neighbor.into());
+    }
+}
+
 impl Snapshot {
     /// Takes in one router's answer.
     pub fn add(&mut self, answer: InspectResponse, router: String) {
@@ -114,6 +143,8 @@ impl Snapshot {
             .extend(answer.routes.map(|routes| (router.clone(), routes)));
         self.prefixes
             .extend(answer.prefixes.map(|prefixes| (router.clone(), prefixes)));
+        self.paths
+            .extend(answer.paths.map(|paths| (router.clone(), paths)));
         self.neighbors
             .extend(answer.neighbors.map(|neighbors| (router.clone(), neighbors)));
         self.lsdb

@@ -9,6 +9,7 @@ use routefleet_proto as pb;
 use crate::config::{ConfigError, PortConfig, RouterConfig};
 use crate::context::Context;
 use crate::fib::IpRoutes;
+use crate::kernel_tcp::TcpEvent;
 use crate::protocol::RoutingProtocol;
 use crate::units::{Cost, PortId, Time};
 use crate::wire;
@@ -48,6 +49,9 @@ pub trait Protocol: Send {
 
     fn handle_settings(&mut self, _context: &mut Context, _settings: &pb::Settings) {}
 
+    /// Something has happened on a connection of the kernel's TCP.
+    fn handle_tcp_event(&mut self, _context: &mut Context, _event: TcpEvent) {}
+
     /// Does all the work that is due.
     fn poll(&mut self, context: &mut Context);
 
@@ -60,6 +64,11 @@ pub trait Protocol: Send {
     fn neighbors(&self, context: &Context) -> Vec<pb::Neighbor>;
 
     fn database(&self, _context: &Context) -> Vec<pb::DatabaseEntry> {
+        Vec::new()
+    }
+
+    /// Every path that the protocol knows, chosen or not.
+    fn paths(&self, _context: &Context) -> Vec<pb::BgpPath> {
         Vec::new()
     }
 
@@ -163,6 +172,18 @@ impl<P: RoutingProtocol> Protocol for Adapter<P> {
             Ok(config) => self.apply(context, &config),
             Err(error) => self.failure = Some(error.to_string()),
         }
+    }
+
+    fn handle_tcp_event(&mut self, context: &mut Context, event: TcpEvent) {
+        self.protocol.handle_tcp_event(context, event);
+    }
+
+    fn paths(&self, context: &Context) -> Vec<pb::BgpPath> {
+        self.protocol
+            .paths(context)
+            .into_iter()
+            .map(wire::view::path)
+            .collect()
     }
 
     fn poll(&mut self, context: &mut Context) {

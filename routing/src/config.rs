@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use ipnet::Ipv4Net;
 
+use crate::bgp_config::BgpSettings;
 use crate::ospf_config::{AreaId, Authentication, OspfSettings, RestartSettings};
 use crate::units::{Cost, PortId};
 
@@ -21,6 +22,10 @@ pub(crate) enum ConfigError {
     ExternalType(u32),
     #[error("the backbone cannot be a stub area or an NSSA")]
     StubBackbone,
+    #[error("it has no AS number")]
+    NoAsNumber,
+    #[error("it has two neighbours with the address {0}")]
+    NeighborTwice(Ipv4Addr),
 }
 
 pub(crate) struct RouterConfig {
@@ -38,6 +43,7 @@ pub(crate) struct RouterConfig {
     pub(crate) prefixes: Vec<HeldPrefix>,
     pub(crate) ospf: OspfSettings,
     pub(crate) restart: RestartSettings,
+    pub(crate) bgp: BgpSettings,
 }
 
 /// `docs/lab-file.md` says what each timer does.
@@ -56,6 +62,9 @@ pub(crate) struct Timers {
     pub(crate) min_interval: Duration,
     pub(crate) tick: Duration,
     pub(crate) pace: Duration,
+    pub(crate) hold: Duration,
+    pub(crate) keepalive: Duration,
+    pub(crate) mrai: Duration,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -7,6 +7,7 @@ use ipnet::Ipv4Net;
 
 use crate::destinations::{DestinationId, Destinations, DestinationsInUse, with_ids};
 use crate::fib::{Fib, RouteKind};
+use crate::kernel_tcp::TcpRequest;
 use crate::link_addresses::LinkAddresses;
 use crate::log::LogRecord;
 use crate::rejection::Rejection;
@@ -47,7 +48,10 @@ pub struct Context {
     /// The numbers of the updates to treat as acknowledged, on links whose far end sends no acknowledgements.
     pub(crate) assumed_acks: Vec<(PortId, u64)>,
     pub(crate) counters: Counters,
+    /// The span of the last change of routes.
+    pub(crate) last_installation: Cause,
     pub(crate) outgoing: Vec<Transmit>,
+    pub(crate) tcp_requests: Vec<TcpRequest>,
     pub(crate) log: Vec<LogRecord>,
 }
 
@@ -72,7 +76,9 @@ impl Context {
             unmeasured: BTreeMap::new(),
             assumed_acks: Vec::new(),
             counters: Counters::default(),
+            last_installation: None,
             outgoing: Vec::new(),
+            tcp_requests: Vec::new(),
             log: Vec::new(),
         }
     }
@@ -118,6 +124,22 @@ impl Context {
     /// Records a span, and returns the cause to use for the work that follows from it.
     pub(crate) fn record(&mut self, stage: Stage, span: Span) -> Cause {
         self.spans.record(self.now, stage, span)
+    }
+
+    /// Whether work with this cause may get a span, so that it is worth describing.
+    pub(crate) fn is_tracing(&self, cause: Cause) -> bool {
+        cause.is_some() && self.spans.budget > 0
+    }
+
+    /// Of the adjacencies with a neighbour, the one that packets are sent over.
+    pub(crate) fn cheapest_port(&self, neighbor: DestinationId) -> Option<(PortId, Adjacency)> {
+        let ports = self
+            .adjacencies
+            .iter()
+            .filter(|(_, adjacency)| adjacency.neighbor == neighbor);
+        ports
+            .min_by_key(|(_, adjacency)| adjacency.cost)
+            .map(|(port, adjacency)| (*port, *adjacency))
     }
 
     /// A span that concerns the neighbour on `port`.
@@ -258,18 +280,21 @@ impl Context {
         let parent = self.record(stage, causes.take_span());
         let changes_before = self.fib.learned_changes();
         let result = work(self, parent);
+        self.record_installation(changes_before, parent);
+        result
+    }
+
+    /// Records a span for the learned routes that have changed since the FIB counted `changes_before`, if any have.
+    pub(crate) fn record_installation(&mut self, changes_before: u64, parent: Cause) {
         let routes_changed = (self.fib.learned_changes() - changes_before) as u32;
         if routes_changed > 0 {
-            self.record(
-                Stage::RoutesInstalled,
-                Span {
-                    parent,
-                    routes_changed,
-                    ..Span::default()
-                },
-            );
+            let span = Span {
+                parent,
+                routes_changed,
+                ..Span::default()
+            };
+            self.last_installation = self.record(Stage::RoutesInstalled, span);
         }
-        result
     }
 
     /// Installs or removes the learned route to one destination.

@@ -33,6 +33,8 @@ pub(crate) struct DataPacket {
     pub(crate) destination: String,
     /// If set, the packet is forwarded by this address, and `destination` is only shown to users.
     pub(crate) address: Option<Ipv4Addr>,
+    /// Where an echo reply is sent, if not to the source's name.
+    pub(crate) source_address: Option<Ipv4Addr>,
     pub(crate) ttl: u32,
     pub(crate) id: MessageId,
     /// The controller's number for this probe.

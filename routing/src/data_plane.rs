@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::net::Ipv4Addr;
 
-use crate::context::{Adjacency, Context};
+use crate::context::Context;
 use crate::data_packet::{DataKind, DataPacket, EndedPacket, Fate, Hop, MessageId};
 use crate::destinations::DestinationId;
 use crate::fib::Route;
@@ -137,7 +137,7 @@ impl DataPlane {
         }
         if self.is_flooded(packet) {
             let is_own_host =
-                |name: &DestinationId| cheapest_port(context, *name).is_some_and(|(_, to)| to.is_host);
+                |name: &DestinationId| context.cheapest_port(*name).is_some_and(|(_, to)| to.is_host);
             return destinations
                 .find_name(&packet.destination)
                 .filter(is_own_host)
@@ -168,7 +168,7 @@ impl DataPlane {
     }
 
     fn send_to(&mut self, context: &mut Context, neighbor: DestinationId, mut packet: DataPacket) {
-        let Some((port, adjacency)) = cheapest_port(context, neighbor) else {
+        let Some((port, adjacency)) = context.cheapest_port(neighbor) else {
             self.drop_unroutable(context, packet);
             return;
         };
@@ -209,7 +209,8 @@ impl DataPlane {
                 ttl: packet.ttl.saturating_add(packet.hops.len() as u32),
                 source: packet.destination,
                 destination: packet.source,
-                address: None,
+                address: packet.source_address,
+                source_address: None,
                 ..packet
             };
             self.originate(context, reply);
@@ -263,16 +264,6 @@ fn look_up<'a>(context: &'a Context, packet: &DataPacket) -> Option<&'a Route> {
     };
     let (_, route) = context.fib.longest_match(&context.destinations, address)?;
     Some(route)
-}
-
-fn cheapest_port(context: &Context, neighbor: DestinationId) -> Option<(PortId, Adjacency)> {
-    let ports = context
-        .adjacencies
-        .iter()
-        .filter(|(_, adjacency)| adjacency.neighbor == neighbor);
-    ports
-        .min_by_key(|(_, adjacency)| adjacency.cost)
-        .map(|(port, adjacency)| (*port, *adjacency))
 }
 
 /// Sends a packet to every neighbouring router but the one that it came from.

@@ -14,7 +14,7 @@ use ipnet::Ipv4Net;
 use crate::rejection::Rejection;
 use crate::units::Time;
 
-/// Bounds everything that a router keeps per destination.
+/// Bounds everything that a router keeps per destination, unless its protocol raises the limit.
 const MAX_DESTINATIONS: usize = 65_536;
 const MAX_NAME_BYTES: usize = 255;
 /// With fewer destinations, a router never collects garbage.
@@ -88,6 +88,7 @@ pub(crate) struct Destinations {
     by_name: HashMap<Arc<str>, DestinationId, FixedState>,
     by_prefix: HashMap<Ipv4Net, DestinationId, FixedState>,
     free: Vec<DestinationId>,
+    limit: usize,
     /// An id has been reused for another destination, so the controller needs a full report.
     has_reused_id: bool,
     last_collection: Time,
@@ -102,10 +103,15 @@ impl Destinations {
             by_name: [(own_name, DestinationId::OWN)].into_iter().collect(),
             by_prefix: HashMap::default(),
             free: Vec::new(),
+            limit: MAX_DESTINATIONS,
             has_reused_id: false,
             last_collection: Time::ZERO,
             kept_by_last_collection: 0,
         }
+    }
+
+    pub(crate) fn raise_limit(&mut self, limit: usize) {
+        self.limit = limit;
     }
 
     /// Returns the id of a destination, allocating one if the destination is new.
@@ -150,7 +156,7 @@ impl Destinations {
     }
 
     fn allocate_id(&mut self, destination: Destination) -> Result<DestinationId, Rejection> {
-        if self.count() >= MAX_DESTINATIONS {
+        if self.count() >= self.limit {
             return Err(Rejection::TooManyDestinations);
         }
         if let Some(id) = self.free.pop() {

@@ -9,6 +9,7 @@ use ipnet::Ipv4Net;
 use smallvec::SmallVec;
 
 use crate::destinations::{Destination, DestinationId, Destinations, with_ids};
+use crate::path_attributes::{AsPath, PathAttributes};
 use crate::units::Cost;
 
 /// Unused next-hop groups are pruned only when there are at least this many groups.
@@ -52,6 +53,8 @@ pub(crate) enum RouteKind {
     External2,
     /// Drops the packets for an area range that no more specific route matches.
     Discard,
+    Ebgp,
+    Ibgp,
 }
 
 impl RouteKind {
@@ -64,8 +67,18 @@ impl RouteKind {
             RouteKind::External1 => "external-1",
             RouteKind::External2 => "external-2",
             RouteKind::Discard => "discard",
+            RouteKind::Ebgp => "ebgp",
+            RouteKind::Ibgp => "ibgp",
         }
     }
+}
+
+/// What BGP adds to a route.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct BgpPath {
+    /// The address of the neighbour that sent the route.
+    pub(crate) neighbor: Ipv4Addr,
+    pub(crate) attributes: Arc<PathAttributes>,
 }
 
 #[derive(Clone, Debug)]
@@ -74,6 +87,7 @@ pub(crate) struct Route {
     pub(crate) kind: RouteKind,
     /// Sorted, and shared among all routes with the same next hops. Empty for a connected or discard route.
     next_hops: Arc<[NextHop]>,
+    pub(crate) bgp_path: Option<Box<BgpPath>>,
 }
 
 impl Route {
@@ -83,6 +97,16 @@ impl Route {
 
     pub(crate) fn is_discard(&self) -> bool {
         self.kind == RouteKind::Discard
+    }
+
+    /// The part of a BGP path that a report gives.
+    fn reported_path(&self) -> Option<(Ipv4Addr, &AsPath)> {
+        let path = self.bgp_path.as_ref()?;
+        Some((path.neighbor, &path.attributes.as_path))
+    }
+
+    pub(crate) fn next_hops(&self) -> &[NextHop] {
+        &self.next_hops
     }
 
     /// The next-hop neighbours. Each is listed once, even if parallel links lead to it.
@@ -102,6 +126,7 @@ pub(crate) struct Fib {
     /// The rows whose cost or neighbours have changed since the last report.
     unreported: Vec<DestinationId>,
     learned_changes: u64,
+    changes: u64,
     kernel_is_up_to_date: bool,
     /// The kernel keeps the routes that it has, because a graceful restart is under way.
     pub(crate) is_kernel_frozen: bool,
@@ -151,13 +176,50 @@ impl Fib {
                 cost,
                 kind,
                 next_hops,
+                bgp_path: None,
             }),
         );
     }
 
-    /// Removes a learned route.
+    /// Removes a learned route, unless it is BGP's.
     pub(crate) fn remove(&mut self, destination: DestinationId) {
-        if self.get(destination).is_some_and(|route| !route.is_connected()) {
+        if self
+            .get(destination)
+            .is_some_and(|route| !route.is_connected() && route.bgp_path.is_none())
+        {
+            self.replace(destination, None);
+        }
+    }
+
+    /// Like `install`, but a route of any other protocol stays in place.
+    pub(crate) fn install_bgp(
+        &mut self,
+        destination: DestinationId,
+        kind: RouteKind,
+        cost: Cost,
+        next_hops: &[NextHop],
+        path: BgpPath,
+    ) {
+        if let Some(old) = self.get(destination) {
+            let Some(old_path) = &old.bgp_path else { return };
+            if **old_path == path && old.next_hops() == next_hops {
+                return;
+            }
+        }
+        let route = Route {
+            cost,
+            kind,
+            next_hops: self.next_hop_group(next_hops),
+            bgp_path: Some(Box::new(path)),
+        };
+        self.replace(destination, Some(route));
+    }
+
+    pub(crate) fn remove_bgp(&mut self, destination: DestinationId) {
+        if self
+            .get(destination)
+            .is_some_and(|route| route.bgp_path.is_some())
+        {
             self.replace(destination, None);
         }
     }
@@ -176,6 +238,7 @@ impl Fib {
                     cost,
                     kind: RouteKind::Connected,
                     next_hops,
+                    bgp_path: None,
                 }),
             );
         }
@@ -185,11 +248,13 @@ impl Fib {
         let entry = destination.entry_in(&mut self.routes);
         let old = std::mem::replace(entry, new);
         self.kernel_is_up_to_date = false;
+        self.changes += 1;
         // A report lists only the neighbours of a route, so a move from one parallel link to another is not reported.
         if let (Some(old), Some(new)) = (&old, &*entry)
             && old.cost == new.cost
             && old.is_discard() == new.is_discard()
             && old.neighbors().eq(new.neighbors())
+            && old.reported_path() == new.reported_path()
         {
             return;
         }
@@ -211,6 +276,11 @@ impl Fib {
         let group: Arc<[NextHop]> = next_hops.into();
         self.next_hop_groups.insert(group.clone());
         group
+    }
+
+    /// How many times any route has changed in any way.
+    pub(crate) fn changes(&self) -> u64 {
+        self.changes
     }
 
     /// How many times a learned route has been added, changed or removed since the router started.

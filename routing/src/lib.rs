@@ -6,27 +6,33 @@
 //! | module | job |
 //! |---|---|
 //! | `protocols` | the list of protocols, and a file or folder for each |
-//! | `protocol`, `config`, `ospf_config`, `view` | what a protocol implements, is told, and shows to users |
+//! | `protocol`, `config`, `ospf_config`, `bgp_config`, `view` | what a protocol implements, is told, and shows to users |
 //! | `context`, `trace`, `log` | what a protocol writes to |
-//! | `destinations`, `fib`, `link_addresses`, `data_plane` | the one forwarding table, and the packets that follow it |
+//! | `destinations`, `fib`, `path_attributes`, `link_addresses`, `data_plane` | the one forwarding table, and the packets that follow it |
 //! | `neighbors`, `liveness` | hellos, the two-way check, reliable delivery and measured costs |
+//! | `fields`, `ipv4`, `kernel_tcp` | what the protocols that run over IP share |
 //! | `spf`, `backoff` | shortest paths, and when to compute them |
 //! | `sharing` | one copy of each advertisement for all the routers of a thread |
 //! | `wire`, `adapter`, `router` | the edge, where protobuf messages become this crate's types and back |
 
 mod adapter;
 mod backoff;
+mod bgp_config;
 mod config;
 mod context;
 mod data_packet;
 mod data_plane;
 mod destinations;
 mod fib;
+mod fields;
+mod ipv4;
+mod kernel_tcp;
 mod link_addresses;
 mod liveness;
 mod log;
 mod neighbors;
 mod ospf_config;
+mod path_attributes;
 mod protocol;
 mod protocols;
 mod rejection;
@@ -44,6 +50,7 @@ mod wire;
 pub use adapter::{Delivery, Port, Protocol, Registration};
 pub use context::Context;
 pub use fib::{Gateway, IpRoutes};
+pub use kernel_tcp::{BGP_PORT, ConnectionId, TcpEvent, TcpRequest};
 pub use log::{LogLevel, LogRecord};
 pub use protocols::{ExternalProgram, LSA_KINDS, PROTOCOLS, Program, lsa_type_name, registration};
 pub use released::*;

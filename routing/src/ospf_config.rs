@@ -30,6 +30,8 @@ pub(crate) struct OspfSettings {
     pub(crate) milli_per_metric: u64,
     /// The router advertises the highest metric towards other routers, so that traffic avoids it (RFC 6987).
     pub(crate) is_drained: bool,
+    /// OSPF only serves BGP, which advertises the prefixes that the router holds.
+    pub(crate) is_under_bgp: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

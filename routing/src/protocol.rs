@@ -2,9 +2,10 @@
 
 use crate::config::{PortConfig, RouterConfig};
 use crate::context::Context;
+use crate::kernel_tcp::TcpEvent;
 use crate::trace::Cause;
 use crate::units::{PortId, Time};
-use crate::view::{DatabaseRow, NeighborRow};
+use crate::view::{DatabaseRow, NeighborRow, PathRow};
 
 /// What the protocols of this crate implement. A call to `poll` follows each batch of `handle_*` calls, and is where
 /// routes are computed and updates are sent.
@@ -13,6 +14,9 @@ pub(crate) trait RoutingProtocol: Send {
     fn handle_port(&mut self, context: &mut Context, id: PortId, port: Option<&PortConfig>);
 
     fn handle_packet(&mut self, context: &mut Context, port: PortId, packet: &[u8]);
+
+    /// Something has happened on a connection of the kernel's TCP.
+    fn handle_tcp_event(&mut self, _context: &mut Context, _event: TcpEvent) {}
 
     /// The router has been sent its settings again, and they may be the same as before.
     fn handle_config(&mut self, _context: &mut Context, _config: &RouterConfig) {}
@@ -32,6 +36,11 @@ pub(crate) trait RoutingProtocol: Send {
     fn neighbors(&self, context: &Context) -> Vec<NeighborRow>;
 
     fn database(&self, _context: &Context) -> Vec<DatabaseRow> {
+        Vec::new()
+    }
+
+    /// Every path that the protocol knows, chosen or not.
+    fn paths(&self, _context: &Context) -> Vec<PathRow> {
         Vec::new()
     }
 

@@ -7,6 +7,7 @@ use crate::context::Context;
 use crate::data_plane::DataPlane;
 use crate::destinations::Destination;
 use crate::fib::IpRoutes;
+use crate::kernel_tcp::{TcpEvent, TcpRequest};
 use crate::log::LogRecord;
 use crate::rejection::Rejection;
 use crate::units::{PortId, Time};
@@ -98,6 +99,16 @@ impl Router {
                 .forward(&mut self.context, Some(port), data.into()),
             None => self.context.reject(port, &Rejection::EmptyFrame),
         }
+    }
+
+    pub fn handle_tcp_event(&mut self, now: Time, event: TcpEvent) {
+        self.context.now = now;
+        self.protocol.handle_tcp_event(&mut self.context, event);
+    }
+
+    /// What the protocol asks of the kernel's TCP. The requests have to be carried out in order.
+    pub fn take_tcp_requests(&mut self) -> Vec<TcpRequest> {
+        std::mem::take(&mut self.context.tcp_requests)
     }
 
     pub fn handle_probe(&mut self, now: Time, probe: pb::Data) {
@@ -286,6 +297,9 @@ impl Router {
             }),
             database: request.database.then(|| pb::Database {
                 entries: self.protocol.database(context),
+            }),
+            paths: request.paths.then(|| pb::PathTable {
+                paths: self.protocol.paths(context),
             }),
             counters: request
                 .counters

@@ -5,6 +5,9 @@
 
 use std::collections::BTreeMap;
 
+use ipnet::Ipv4Net;
+
+use crate::path_attributes::AsPath;
 use crate::units::Time;
 
 /// The placeholder trace id for protocols whose packets carry none. The controller works out the real trace.
@@ -40,11 +43,17 @@ pub(crate) enum Stage {
     RoutesInstalled,
     PacketReceived,
     ProgramRun,
+    UpdateReceived,
+    BestPathChanged,
+    UpdateSent,
 }
 
 impl Stage {
     fn is_computation(self) -> bool {
-        matches!(self, Stage::SpfRun | Stage::VectorRecomputed | Stage::ProgramRun)
+        matches!(
+            self,
+            Stage::SpfRun | Stage::VectorRecomputed | Stage::ProgramRun | Stage::BestPathChanged
+        )
     }
 }
 
@@ -61,6 +70,23 @@ pub(crate) struct Span {
     pub(crate) origin: String,
     pub(crate) sequence: u64,
     pub(crate) routes_changed: u32,
+    pub(crate) bgp: Option<BgpDetails>,
+}
+
+/// The route that a span of BGP concerns. Of an update with several prefixes, it is the first.
+pub(crate) struct BgpDetails {
+    pub(crate) prefix: Ipv4Net,
+    /// `None` for a withdrawal.
+    pub(crate) as_path: Option<Vec<u32>>,
+}
+
+impl BgpDetails {
+    pub(crate) fn new(prefix: Ipv4Net, as_path: Option<&AsPath>) -> Self {
+        BgpDetails {
+            prefix,
+            as_path: as_path.map(|path| path.numbers().collect()),
+        }
+    }
 }
 
 pub(crate) struct RecordedSpan {

@@ -25,6 +25,7 @@ pub struct Cost(pub u64);
 
 impl Cost {
     pub(crate) const ZERO: Cost = Cost(0);
+    pub(crate) const ONE: Cost = Cost(1000);
 
     /// Validates a received link cost. Zero is refused, because it would let next hops form a loop.
     pub(crate) fn of_link(milli: u64) -> Result<Cost, Rejection> {

@@ -2,8 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
+use std::sync::Arc;
 use std::time::Duration;
 
+use ipnet::Ipv4Net;
+
+use crate::path_attributes::PathAttributes;
 use crate::units::{Cost, PortId};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -39,6 +43,26 @@ pub(crate) struct NeighborRow {
     pub(crate) problem: Option<String>,
     /// The OSPF area, unless it is the backbone.
     pub(crate) area: Option<Ipv4Addr>,
+    pub(crate) session: Option<SessionRow>,
+}
+
+/// What BGP adds to a neighbour's row.
+#[derive(Clone, Copy)]
+pub(crate) struct SessionRow {
+    pub(crate) state: &'static str,
+    pub(crate) as_number: u32,
+    pub(crate) prefixes_received: u32,
+}
+
+/// A row of `routefleet prefixes --all`.
+pub(crate) struct PathRow {
+    pub(crate) prefix: Ipv4Net,
+    pub(crate) neighbor: Option<Ipv4Addr>,
+    pub(crate) next_hop: Option<Ipv4Addr>,
+    pub(crate) local_pref: Option<u32>,
+    pub(crate) attributes: Arc<PathAttributes>,
+    /// `None` for the chosen path.
+    pub(crate) lost_by: Option<&'static str>,
 }
 
 impl NeighborRow {
@@ -57,6 +81,7 @@ impl NeighborRow {
             own_role: None,
             problem: None,
             area: None,
+            session: None,
         }
     }
 }

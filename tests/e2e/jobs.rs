@@ -175,7 +175,7 @@ fn compare_writes_a_table_csv_and_a_chart() {
     assert!(
         sandbox
             .read("out.csv")
-            .contains("\ndelivery rate,%,66.67,100,100,100,100\n")
+            .contains("\ndelivery rate,%,66.67,100,100,100,100,100\n")
     );
     assert!(sandbox.read("out.svg").contains("<title>a&lt;b"));
     let counting = sandbox.json(&format!(

@@ -5,6 +5,7 @@
 //! | 10.0.0.0/10 | the two ends of each point-to-point link, which is unnumbered: no route leads to them |
 //! | 10.64.0.0 to 10.191.255.255 | a /19 for each shared segment |
 //! | 10.192.0.0/11 | a /30 for each link between two routers that needs a subnet |
+//! | from 10.248.0.1 | the router ids of a BGP lab that has too many for the next range |
 //! | from 10.255.0.1 | router ids, which are also the loopback addresses, and hosts |
 
 use std::net::Ipv4Addr;
@@ -27,6 +28,7 @@ const SEGMENTS_END: u32 = Ipv4Addr::new(10, 192, 0, 0).to_bits();
 const SEGMENT_PREFIX_LENGTH: u8 = 19;
 const SEGMENT_SIZE: u32 = 1 << (32 - SEGMENT_PREFIX_LENGTH);
 const LINK_SUBNETS: u32 = SEGMENTS_END;
+const LINK_SUBNET_POOL: Ipv4Net = Ipv4Net::new_assert(Ipv4Addr::from_bits(LINK_SUBNETS), 11);
 const FIRST_LOOPBACK: u32 = Ipv4Addr::new(10, 255, 0, 1).to_bits();
 /// The loopback range is as large as a segment, which has more addresses than any runnable lab has nodes.
 const LOOPBACKS_END: u32 = FIRST_LOOPBACK + SEGMENT_SIZE - 1;
@@ -36,6 +38,16 @@ pub(crate) const MAX_SEGMENTS: usize = ((SEGMENTS_END - SEGMENTS) / SEGMENT_SIZE
 
 pub(crate) fn loopback(node: NodeId) -> Ipv4Addr {
     (FIRST_LOOPBACK + node.0).into()
+}
+
+/// The loopback addresses of a BGP lab with this many nodes, in rising order.
+pub(crate) fn loopbacks_for(nodes: usize) -> impl Iterator<Item = Ipv4Addr> {
+    let first = if nodes < 60_000 {
+        FIRST_LOOPBACK
+    } else {
+        Ipv4Addr::new(10, 248, 0, 1).to_bits()
+    };
+    (first..).map(Ipv4Addr::from)
 }
 
 /// The node that is given this loopback address, if the lab is large enough to have that node.
@@ -66,6 +78,22 @@ pub(crate) fn unnumbered_end(pool: Ipv4Addr, address: Ipv4Addr) -> Option<(LinkI
 
 pub(crate) fn on_numbered_link(link: LinkId, side: usize) -> Ipv4Net {
     Ipv4Net::new_assert((LINK_SUBNETS + link.0 * 4 + 1 + side as u32).into(), 30)
+}
+
+/// The link and the side that are given this address, if the link is numbered.
+pub(crate) fn numbered_end(address: Ipv4Addr) -> Option<(LinkId, usize)> {
+    let offset = address.to_bits().checked_sub(LINK_SUBNETS)?;
+    let side = (offset as usize % 4).checked_sub(1).filter(|side| *side < 2)?;
+    is_of_a_numbered_link(address.into()).then_some((LinkId(offset / 4), side))
+}
+
+/// Whether this is the subnet that a numbered link is given, or a part of one.
+pub(crate) fn is_of_a_numbered_link(prefix: Ipv4Net) -> bool {
+    prefix.prefix_len() >= 30 && LINK_SUBNET_POOL.contains(&prefix)
+}
+
+pub(crate) fn overlaps_numbered_links(prefix: Ipv4Net) -> bool {
+    LINK_SUBNET_POOL.contains(&prefix) || prefix.contains(&LINK_SUBNET_POOL)
 }
 
 /// A router's address on a shared segment, with the length of the segment's prefix.

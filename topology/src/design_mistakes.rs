@@ -13,7 +13,7 @@ const MAX_NAMES: usize = 3;
 
 /// Each mistake in a sentence, with its remedy.
 pub(crate) fn find(network: &Network) -> Vec<String> {
-    if network.is_flat() {
+    if network.is_flat() || !network.protocol().has_areas {
         return Vec::new();
     }
     let design = Design::new(network);

@@ -7,6 +7,7 @@ use ipnet::Ipv4Net;
 use serde::{Deserialize, Serialize};
 
 use crate::bandwidth::Bandwidth;
+use crate::bgp::BgpOptions;
 use crate::ospf::{OspfOptions, PrefixOrigin};
 use crate::settings::{RouterKind, Settings};
 use crate::step::Step;
@@ -35,6 +36,7 @@ pub struct Lab {
     /// are indexes in `links`.
     pub segment_costs: BTreeMap<usize, Vec<Cost>>,
     pub ospf: OspfOptions,
+    pub bgp: BgpOptions,
     pub steps: Vec<PlannedStep>,
 }
 

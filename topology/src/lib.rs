@@ -4,6 +4,7 @@
 //! |---|---|
 //! | `lab`, `settings`, `units`, `bandwidth` | a lab as it was written |
 //! | `ospf`, `design_mistakes` | a lab's areas and other OSPF options, and the mistakes that can be seen in them |
+//! | `bgp`, `bgp_doubts` | a lab's autonomous systems, relations and policy rules, and what is doubtful in them |
 //! | `protocols`, `runtimes`, `validate` | what each protocol and runtime can do, and labs that ask for more |
 //! | `step` | the one vocabulary of files, scripts and ctl |
 //! | `network`, `distances` | the true state of a lab as steps change it, and its shortest paths |
@@ -13,6 +14,8 @@
 
 mod addresses;
 mod bandwidth;
+pub mod bgp;
+mod bgp_doubts;
 mod choice;
 mod design_mistakes;
 mod distances;

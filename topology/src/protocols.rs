@@ -30,6 +30,9 @@ pub struct ProtocolCapabilities {
     pub has_broadcast_networks: bool,
     /// The protocol uses a lab's OSPF options: areas, external routes, addresses and the rest.
     pub has_areas: bool,
+    /// Routers are grouped into autonomous systems, and choose among paths by policy. The protocol uses a lab's BGP
+    /// options.
+    pub has_autonomous_systems: bool,
     /// `router drain` can move traffic off a router.
     pub can_drain: bool,
     pub can_restart_gracefully: bool,
@@ -53,6 +56,7 @@ const SHORTEST_PATHS: ProtocolCapabilities = ProtocolCapabilities {
     max_metric: None,
     has_broadcast_networks: false,
     has_areas: false,
+    has_autonomous_systems: false,
     can_drain: false,
     can_restart_gracefully: false,
     accepts_measured_costs: true,
@@ -115,7 +119,23 @@ const DECLARATIONS: &[(&str, ProtocolCapabilities)] = &[
             ..SHORTEST_PATHS
         },
     ),
+    (
+        "bgp",
+        ProtocolCapabilities {
+            carries_prefixes: true,
+            speaks_ip: true,
+            // That of OSPF, which runs within each AS.
+            max_metric: Some(65_535),
+            has_autonomous_systems: true,
+            accepts_measured_costs: false,
+            carries_trace_context: false,
+            ..SHORTEST_PATHS
+        },
+    ),
 ];
+
+/// The protocol of a lab file that has BGP's options, and names no protocol.
+pub(crate) const PROTOCOL_BETWEEN_ASES: &str = "bgp";
 
 /// The protocol of a lab file that has areas or other OSPF options, and names no protocol.
 pub(crate) const PROTOCOL_WITH_AREAS: &str = "ospf";

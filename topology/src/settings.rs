@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use clap::ValueEnum;
@@ -13,6 +14,9 @@ use crate::choice::word;
 use crate::protocols::{DEFAULT_PROTOCOL, ProtocolCapabilities};
 use crate::runtimes::RuntimeKind;
 use crate::units::{Cost, ValueError, format_duration, read_duration};
+
+/// The hold times that BGP's OPEN message can carry.
+const HOLD_SECONDS: RangeInclusive<u64> = 3..=65_535;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -77,6 +81,9 @@ pub enum Timer {
     MinInterval,
     Tick,
     Pace,
+    Hold,
+    Keepalive,
+    Mrai,
 }
 
 /// A timer with its value, as messages show it.
@@ -105,6 +112,8 @@ pub enum TimerError {
     TooShort(TimerValue),
     #[error("{0} has to be longer than {1}")]
     NotLonger(TimerValue, TimerValue),
+    #[error("{0} has to be whole seconds, from 3 to 65535")]
+    HoldTime(TimerValue),
     #[error("{0} is below {1}")]
     Below(TimerValue, TimerValue),
 }
@@ -113,9 +122,10 @@ impl TimerError {
     /// The timer whose value is wrong.
     pub(crate) fn timer(&self) -> Option<Timer> {
         match self {
-            TimerError::TooShort(wrong) | TimerError::NotLonger(wrong, _) | TimerError::Below(wrong, _) => {
-                Some(wrong.timer)
-            }
+            TimerError::TooShort(wrong)
+            | TimerError::HoldTime(wrong)
+            | TimerError::NotLonger(wrong, _)
+            | TimerError::Below(wrong, _) => Some(wrong.timer),
             _ => None,
         }
     }
@@ -162,7 +172,12 @@ impl Timers {
             Timer::SpfMaxHold => ms(200).max(self.get(Timer::SpfHold)),
             Timer::Update => s(30),
             Timer::Tick => ms(100),
-            Timer::MinArrival | Timer::MinInterval | Timer::Pace => Duration::ZERO,
+            Timer::Hold => {
+                let wanted = given(Timer::Keepalive).map_or(self.get(Timer::Dead), |keepalive| keepalive * 3);
+                s((wanted.as_secs_f64().ceil() as u64).clamp(*HOLD_SECONDS.start(), *HOLD_SECONDS.end()))
+            }
+            Timer::Keepalive => Duration::from_millis(self.get(Timer::Hold).as_millis() as u64 / 3),
+            Timer::MinArrival | Timer::MinInterval | Timer::Pace | Timer::Mrai => Duration::ZERO,
         })
     }
 
@@ -200,6 +215,9 @@ impl Timers {
             min_interval_ns: timer(Timer::MinInterval),
             tick_ns: timer(Timer::Tick),
             pace_ns: timer(Timer::Pace),
+            hold_ns: timer(Timer::Hold),
+            keepalive_ns: timer(Timer::Keepalive),
+            mrai_ns: timer(Timer::Mrai),
         }
     }
 
@@ -209,6 +227,10 @@ impl Timers {
             timer,
             value: self.get(timer),
         };
+        let hold = self.get(Timer::Hold);
+        if hold.subsec_nanos() != 0 || !HOLD_SECONDS.contains(&hold.as_secs()) {
+            return Err(TimerError::HoldTime(show(Timer::Hold)));
+        }
         let mut periods = [
             Timer::Dead,
             Timer::MaxAge,
@@ -217,6 +239,7 @@ impl Timers {
             Timer::Refresh,
             Timer::Update,
             Timer::Tick,
+            Timer::Keepalive,
         ];
         // Check explicit timers first, so that an error names one of them rather than a timer derived from it.
         periods.sort_by_key(|timer| !self.0.contains_key(timer));
@@ -229,6 +252,7 @@ impl Timers {
             (Timer::Hello, Timer::Dead),
             (Timer::Refresh, Timer::MaxAge),
             (Timer::AckDelay, Timer::Retransmit),
+            (Timer::Keepalive, Timer::Hold),
         ] {
             if self.get(long) <= self.get(short) {
                 return Err(TimerError::NotLonger(show(long), show(short)));

@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
-use crate::addresses::MAX_SEGMENTS;
+use ipnet::Ipv4Net;
+
+use crate::addresses::{self, MAX_SEGMENTS};
 use crate::lab::{Lab, Router};
-use crate::network::{Network, StepError, check_holder, check_prefix};
+use crate::network::{Network, StepError, check_holder, check_prefix, links_with_metrics};
 use crate::ospf::Authentication;
 use crate::protocols::ProgramSupport;
 use crate::runtimes::RuntimeKind;
@@ -24,7 +26,7 @@ pub enum LabError {
         step: String,
         source: StepError,
     },
-    #[error("router `{router}` is of kind {kind}, which needs --runtime netns --protocol ospf")]
+    #[error("router `{router}` is of kind {kind}, which needs --runtime netns --protocol ospf or bgp")]
     DaemonNeedsKernel { router: String, kind: RouterKind },
     #[error("FRR and BIRD are given only passwords and keys of letters, digits and -_.,:@%+=/")]
     DaemonSecret,
@@ -46,11 +48,11 @@ pub enum LabError {
     ProgramIsNotAllowed { router: String, command: Vec<String> },
     #[error("router `{0}` runs a program of its own, which needs --protocol distance-vector")]
     ProgramNeedsOtherProtocol(String),
-    #[error("OSPF's hellos measure no round trip, so it cannot use `metric: rtt`")]
+    #[error("OSPF and BGP measure no round trip, so they cannot use `metric: rtt`")]
     CannotMeasureCosts,
     #[error("an OSPF lab has {MAX_SEGMENTS} shared segments at most")]
     TooManySegments,
-    #[error("the {0} runtime runs OSPF alone; add --protocol ospf")]
+    #[error("the {0} runtime runs only OSPF and BGP; add --protocol ospf or bgp")]
     KernelNeedsIp(RuntimeKind),
     #[error("the {0} runtime has no hosts; make them routers, or use another runtime")]
     NoHosts(RuntimeKind),
@@ -140,7 +142,7 @@ fn check_programs(lab: &Lab, network: &Network) -> Result<(), LabError> {
 }
 
 fn check_protocol(lab: &Lab, network: &Network) -> Result<(), LabError> {
-    for link in &lab.links {
+    for link in links_with_metrics(lab) {
         network.check_cost(link.cost)?;
         network.check_cost(link.reverse_cost)?;
     }
@@ -172,11 +174,21 @@ fn check_protocol(lab: &Lab, network: &Network) -> Result<(), LabError> {
             check_prefix(network, subnet)?;
         }
     }
+    let mut subnets: Vec<Ipv4Net> = network.stated_bgp_subnets().map(|(_, subnet)| subnet).collect();
+    subnets.sort();
+    let overlapping = subnets
+        .array_windows()
+        .find(|[first, next]| first.contains(next))
+        .map(|[_, next]| next);
+    let is_among_assigned = |subnet: &&Ipv4Net| addresses::overlaps_numbered_links(**subnet);
+    if let Some(subnet) = overlapping.or(subnets.iter().find(is_among_assigned)) {
+        return Err(StepError::SubnetsOverlap(*subnet).into());
+    }
     if lab.settings.metric == Metric::Rtt && !network.protocol().accepts_measured_costs {
         return Err(LabError::CannotMeasureCosts);
     }
     let segments = lab.links.iter().filter(|link| link.ends.len() > 2).count();
-    if network.protocol().speaks_ip && segments > MAX_SEGMENTS {
+    if network.protocol().has_broadcast_networks && segments > MAX_SEGMENTS {
         return Err(LabError::TooManySegments);
     }
     Ok(())

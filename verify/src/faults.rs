@@ -1,12 +1,14 @@
 //! Compares what the routers have reported with the true network and the oracle.
 
 use std::ops::RangeInclusive;
+use std::rc::Rc;
 use std::time::Duration;
 
 use routefleet_topology::{Cost, Destination, Network, NodeId};
 
+use crate::bgp::describe_path;
 use crate::oracle::Oracle;
-use crate::reported::{LabState, ReportedState, Route};
+use crate::reported::{BgpPath, LabState, ReportedState, Route};
 use crate::round_trip;
 
 /// One thing that a router has reported wrongly.
@@ -28,6 +30,13 @@ pub enum Fault {
         destination: Destination,
         found: Option<Route>,
         expected: Option<Route>,
+    },
+    /// BGP has chosen another path than it should. The route itself may be right or wrong.
+    Path {
+        router: NodeId,
+        destination: Destination,
+        found: Option<BgpPath>,
+        expected: Option<BgpPath>,
     },
     UnknownName {
         router: NodeId,
@@ -106,21 +115,46 @@ pub fn differing_databases(lab: LabState) -> impl Iterator<Item = Fault> {
     faults.into_iter()
 }
 
+fn check_route(
+    reported: &ReportedState,
+    oracle: &dyn Oracle,
+    router: NodeId,
+    destination: Destination,
+) -> Option<Fault> {
+    let found = reported.bgp_path(destination);
+    let expected = oracle.bgp_path(router, destination);
+    if found != expected.as_ref() {
+        return Some(Fault::Path {
+            router,
+            destination,
+            found: found.cloned(),
+            expected,
+        });
+    }
+    let found = reported.route(destination);
+    let expected = oracle.route(router, destination);
+    (found != expected.as_ref()).then(|| Fault::Route {
+        router,
+        destination,
+        found: found.cloned(),
+        expected,
+    })
+}
+
 /// Finds routes that differ from the oracle's. Every cost and every whole set of next hops has to match, and no
 /// unreachable destination may be listed.
 pub fn wrong_routes<'a>(lab: LabState<'a>, oracle: &'a dyn Oracle) -> impl Iterator<Item = Fault> {
+    let destinations: Rc<[Destination]> = lab.network.destinations().collect();
     lab.network.running().flat_map(move |router| {
         let reported = lab.reported_by(router);
-        let wrong = lab.network.destinations().filter_map(move |destination| {
-            let found = reported.route(destination);
-            let expected = oracle.route(router, destination);
-            (found != expected.as_ref()).then(|| Fault::Route {
-                router,
-                destination,
-                found: found.cloned(),
-                expected,
-            })
-        });
+        let destinations = destinations.clone();
+        let possible = (0..destinations.len()).map(move |index| destinations[index]);
+        let impossible = reported
+            .routed_nodes()
+            .filter(move |node| !lab.network.can_have_routes_to(*node));
+        let wrong = possible
+            .chain(impossible.map(Destination::Node))
+            .filter_map(move |destination| check_route(reported, oracle, router, destination));
         wrong.chain(
             reported
                 .unknown_names
@@ -146,6 +180,16 @@ fn describe_route(network: &Network, router: NodeId, route: Option<&Route>) -> S
     let mut names: Vec<&str> = route.next_hops.iter().map(|hop| network.name(*hop)).collect();
     names.sort();
     format!("cost {} via {}", route.cost, names.join(" and "))
+}
+
+fn describe_bgp_path(network: &Network, path: Option<&BgpPath>) -> String {
+    let Some(BgpPath { neighbor, as_path }) = path else {
+        return "no path".into();
+    };
+    let name = network
+        .owner_of(*neighbor)
+        .map_or("", |owner| network.name(owner));
+    format!("the path {} from {name} ({neighbor})", describe_path(as_path))
 }
 
 impl Fault {
@@ -181,6 +225,18 @@ impl Fault {
                 name(neighbor),
                 possible.start(),
                 possible.end()
+            ),
+            Fault::Path {
+                router,
+                destination,
+                found,
+                expected,
+            } => format!(
+                "{} to {}: has {}, expected {}",
+                name(router),
+                network.destination_name(*destination),
+                describe_bgp_path(network, found.as_ref()),
+                describe_bgp_path(network, expected.as_ref())
             ),
             Fault::Databases(a, b) => format!("the databases of {} and {} differ", name(a), name(b)),
             Fault::UnknownName {

@@ -6,11 +6,13 @@
 //! | `reported` | the tables and adjacencies that routers have reported, beside the true network |
 //! | `oracle` | the right table of each router |
 //! | `faults` | the comparison of the two |
+//! | `bgp` | oscillations, other stable states, and the ASes that a hijack or a leak draws |
 //! | `round_trip` | the costs that a router may rightly measure |
 //! | `paths` | where packets would go by the reported tables |
 //! | `delivery` | whether packets should arrive, by the right tables |
 //! | `impact` | which packets would have looped or vanished while the tables changed |
 
+pub mod bgp;
 pub mod delivery;
 pub mod faults;
 pub mod impact;
@@ -20,4 +22,4 @@ mod reported;
 pub mod round_trip;
 
 pub use paths::Paths;
-pub use reported::{LabState, NextHops, ReportedState, Route, RouteChange};
+pub use reported::{BgpPath, LabState, NextHops, ReportedState, Route, RouteChange};

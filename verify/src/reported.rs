@@ -1,6 +1,8 @@
 //! The state that routers have reported, and the true network that it is compared with.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::net::Ipv4Addr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use routefleet_topology::ospf::AreaId;
@@ -32,6 +34,57 @@ impl Route {
     }
 }
 
+/// What BGP adds to a route.
+#[derive(Clone, Debug, PartialEq)]
+pub struct BgpPath {
+    /// The address of the neighbour that sent it.
+    pub neighbor: Ipv4Addr,
+    pub as_path: Arc<[u32]>,
+}
+
+/// A value for each destination that has one.
+struct ByDestination<T> {
+    of_nodes: Vec<Option<T>>,
+    of_prefixes: Vec<Option<T>>,
+}
+
+impl<T> Default for ByDestination<T> {
+    fn default() -> Self {
+        ByDestination {
+            of_nodes: Vec::new(),
+            of_prefixes: Vec::new(),
+        }
+    }
+}
+
+impl<T> ByDestination<T> {
+    fn get(&self, destination: Destination) -> Option<&T> {
+        match destination {
+            Destination::Node(node) => self.of_nodes.get(node.index())?.as_ref(),
+            Destination::Prefix(prefix) => self.of_prefixes.get(prefix.index())?.as_ref(),
+        }
+    }
+
+    /// Returns the old value.
+    fn replace(&mut self, destination: Destination, new: Option<T>) -> Option<T> {
+        let (values, index) = match destination {
+            Destination::Node(node) => (&mut self.of_nodes, node.index()),
+            Destination::Prefix(prefix) => (&mut self.of_prefixes, prefix.index()),
+        };
+        if values.len() <= index && new.is_some() {
+            values.resize_with(index + 1, || None);
+        }
+        std::mem::replace(values.get_mut(index)?, new)
+    }
+
+    fn reserve(&mut self, nodes: usize, prefixes: usize) {
+        self.of_nodes
+            .reserve_exact(nodes.saturating_sub(self.of_nodes.len()));
+        self.of_prefixes
+            .reserve_exact(prefixes.saturating_sub(self.of_prefixes.len()));
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct RouteChange {
     /// The time of the change, on the lab's clock.
@@ -42,6 +95,8 @@ pub struct RouteChange {
     pub(crate) old_next_hops: Option<NextHops>,
     /// The next hops changed, and not the cost alone.
     pub(crate) moves_traffic: bool,
+    /// That of the new route.
+    pub(crate) bgp_path: Option<BgpPath>,
 }
 
 /// What one router has reported.
@@ -57,16 +112,23 @@ pub struct ReportedState {
     /// The names in this router's routes that the lab never had, keyed by the router's own id for the route's
     /// destination.
     pub unknown_names: BTreeMap<u32, Box<str>>,
-    to_nodes: Vec<Option<Route>>,
-    to_prefixes: Vec<Option<Route>>,
+    routes: ByDestination<Route>,
+    bgp_paths: ByDestination<BgpPath>,
 }
 
 impl ReportedState {
     pub fn route(&self, destination: Destination) -> Option<&Route> {
-        match destination {
-            Destination::Node(node) => self.to_nodes.get(node.index())?.as_ref(),
-            Destination::Prefix(prefix) => self.to_prefixes.get(prefix.index())?.as_ref(),
-        }
+        self.routes.get(destination)
+    }
+
+    pub fn bgp_path(&self, destination: Destination) -> Option<&BgpPath> {
+        self.bgp_paths.get(destination)
+    }
+
+    /// The routers and hosts to which there is a route.
+    pub(crate) fn routed_nodes(&self) -> impl Iterator<Item = NodeId> {
+        let routes = (0..).map(NodeId).zip(&self.routes.of_nodes);
+        routes.filter(|(_, route)| route.is_some()).map(|(node, _)| node)
     }
 
     /// Sets the route of `router` to `destination`, or removes it if `new` is `None`. Returns the change, if there is
@@ -77,33 +139,36 @@ impl ReportedState {
         router: NodeId,
         destination: Destination,
         new: Option<Route>,
+        bgp_path: Option<BgpPath>,
     ) -> Option<RouteChange> {
-        let (routes, index) = match destination {
-            Destination::Node(node) => (&mut self.to_nodes, node.index()),
-            Destination::Prefix(prefix) => (&mut self.to_prefixes, prefix.index()),
-        };
-        if routes.len() <= index {
-            routes.resize(index + 1, None);
-        }
-        let route = &mut routes[index];
-        if *route == new {
+        if self.route(destination) == new.as_ref() && self.bgp_path(destination) == bgp_path.as_ref() {
             return None;
         }
-        let old_next_hops = std::mem::replace(route, new).map(|old| old.next_hops);
-        let moves_traffic = route.as_ref().map(|new| &new.next_hops) != old_next_hops.as_ref();
+        self.bgp_paths.replace(destination, bgp_path.clone());
+        let old_next_hops = self.routes.replace(destination, new).map(|old| old.next_hops);
+        let moves_traffic = self.route(destination).map(|new| &new.next_hops) != old_next_hops.as_ref();
         Some(RouteChange {
             at,
             router,
             destination,
             old_next_hops,
             moves_traffic,
+            bgp_path,
         })
     }
 
-    /// Makes room for routes to this many nodes at once, so that the table takes no more memory than it needs.
-    pub fn reserve(&mut self, nodes: usize) {
-        self.to_nodes
-            .reserve_exact(nodes.saturating_sub(self.to_nodes.len()));
+    /// Makes room for the routes that every router should have, so that the table takes no more memory than it needs.
+    pub fn reserve(&mut self, network: &Network) {
+        let are_announced = network
+            .ids()
+            .next()
+            .is_some_and(|first| network.is_announced(first));
+        let nodes = if are_announced { network.ids().len() } else { 0 };
+        let prefixes = network.prefixes().ids().len();
+        self.routes.reserve(nodes, prefixes);
+        if network.protocol().has_autonomous_systems {
+            self.bgp_paths.reserve(nodes, prefixes);
+        }
     }
 }
 

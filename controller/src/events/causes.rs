@@ -109,7 +109,10 @@ impl SpanTree {
                 | Stage::PrefixesChanged
                 | Stage::SettingsChanged
                 | Stage::GracefulRestart => &mut detection,
-                Stage::AdvertisementFlooded | Stage::VectorReceived | Stage::PacketReceived => &mut flooding,
+                Stage::AdvertisementFlooded
+                | Stage::VectorReceived
+                | Stage::PacketReceived
+                | Stage::UpdateReceived => &mut flooding,
                 _ => &mut waiting,
             };
             *share += gap;
@@ -124,6 +127,8 @@ impl SpanTree {
                 gap_ms: millis(gap),
                 neighbor: non_empty(&span.neighbor),
                 origin: non_empty(&span.origin),
+                prefix: non_empty(&span.prefix),
+                as_path: span.as_path.clone(),
             });
         }
         let [detection_ms, flooding_ms, waiting_ms, computing_ms] =

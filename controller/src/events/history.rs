@@ -10,8 +10,11 @@ use routefleet_proto as pb;
 use routefleet_routing::Time;
 use routefleet_topology::NodeId;
 use routefleet_verify::RouteChange;
+use routefleet_verify::bgp::StableStates;
 use routefleet_verify::impact::TimelineEnd;
+use routefleet_verify::oracle::JudgedBy;
 
+use super::bgp_findings;
 use super::causes::SpanTree;
 use super::open_event::{EventHandle, OpenEvent};
 use crate::fleet::Fleet;
@@ -44,6 +47,7 @@ pub(crate) struct Events {
     traces: VecDeque<(pb::GetTraceResponse, Vec<u8>)>,
     open: Vec<OpenEvent>,
     last_change: Time,
+    stable_states: StableStates,
     watchers: Vec<Weak<RefCell<Vec<EventHandle>>>>,
 }
 
@@ -201,6 +205,15 @@ impl Events {
             .open
             .extract_if(.., |open| which == EventsToClose::All || open.deadline <= now)
             .collect();
+        if let Some(newest) = due.last()
+            && problems.is_empty()
+            && fleet.truth().judged_by() == JudgedBy::Stability
+        {
+            let event = &mut *newest.handle.borrow_mut();
+            if let Some(other) = self.stable_states.note(fleet.lab_state(), &event.step) {
+                bgp_findings::add_other_stable_state(event, &other, fleet.network());
+            }
+        }
         let mut closed = Vec::new();
         for open in due {
             let injected = open.injected;

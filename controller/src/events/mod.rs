@@ -3,6 +3,7 @@
 //! Events may overlap. A span names its event, but messages and table changes do not, so they are attributed to the
 //! newest open event. All open events converge together.
 
+mod bgp_findings;
 mod causes;
 mod history;
 mod open_event;

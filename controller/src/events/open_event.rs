@@ -10,8 +10,9 @@ use routefleet_topology::NodeId;
 use routefleet_verify::RouteChange;
 use routefleet_verify::impact::{Timeline, TimelineEnd, TroublePeriod};
 
+use super::bgp_findings;
 use super::causes::{self, SpanTree};
-use crate::fleet::{self, Fleet};
+use crate::fleet::{self, Fleet, judge};
 
 /// An event keeps at most this many spans, however many the routers send.
 const MAX_SPANS: usize = 100_000;
@@ -123,7 +124,9 @@ impl OpenEvent {
 
     /// Assesses the event's impact up to `end`. Call this before the next event changes the network.
     pub(super) fn assess(&mut self, fleet: &Fleet, end: TimelineEnd) {
-        self.replay.map.get_or_insert_with(|| fleet::status(fleet));
+        if !fleet.truth().is_large() {
+            self.replay.map.get_or_insert_with(|| fleet::status(fleet));
+        }
         let Some(timeline) = self.timeline.take() else {
             return;
         };
@@ -180,6 +183,12 @@ impl OpenEvent {
         event.undeliverable_pairs = fleet.paths().undeliverable_pairs();
         event.pending = false;
         event.converged = problems.is_empty();
+        event.judged_by = fleet.truth().judged_by().word().into();
+        if !event.converged {
+            event.oscillations = judge::oscillations(fleet);
+        } else if fleet.network().protocol().has_autonomous_systems {
+            bgp_findings::add_drawn_ases(&mut event, fleet);
+        }
         // If the event is a router's death, its problems already hold the router's last output.
         if event.problems.is_empty() {
             event.problems = problems;

@@ -135,9 +135,19 @@ impl TraceBuilder {
             work.links = links
                 .map(|link| (self.trace_id(link.trace), self.span_id(*link)))
                 .collect();
-            let texts = [("neighbor", span.neighbor), ("origin", span.origin)]
-                .into_iter()
-                .filter(|(_, text)| !text.is_empty());
+            let as_path = match &span.as_path {
+                Some(as_path) => as_path.to_string(),
+                None if span.prefix.is_empty() => String::new(),
+                None => "withdrawn".into(),
+            };
+            let texts = [
+                ("neighbor", span.neighbor),
+                ("origin", span.origin),
+                ("prefix", span.prefix),
+                ("as_path", as_path),
+            ]
+            .into_iter()
+            .filter(|(_, text)| !text.is_empty());
             let counts = [
                 ("sequence", span.sequence),
                 ("routes_changed", span.routes_changed.into()),

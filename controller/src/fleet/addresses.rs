@@ -113,6 +113,11 @@ fn translate_inspection(network: &Network, inspection: &mut pb::InspectResponse)
     {
         translate_next_hops(network, &mut route.next_hops);
     }
+    for path in inspection.paths.iter_mut().flat_map(|table| &mut table.paths) {
+        for router in path.neighbor.iter_mut().chain(&mut path.next_hop) {
+            replace_address_with_name(network, router);
+        }
+    }
     let neighbors = inspection
         .neighbors
         .iter_mut()

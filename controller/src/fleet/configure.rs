@@ -5,8 +5,8 @@ use routefleet_proto::{self as pb, nanos};
 use routefleet_topology::{LoopAvoidance, Metric, Network, NodeId};
 
 use super::addresses::name_among_routers;
-use super::configure_ospf;
 use super::truth::GroundTruth;
+use super::{configure_bgp, configure_ospf};
 use crate::folders::SWITCH;
 use crate::runtime::Runtime;
 
@@ -34,7 +34,8 @@ fn held_prefixes(network: &Network, router: NodeId) -> Vec<pb::HeldPrefix> {
         let prefixes = network.prefixes();
         for (id, (prefix, cost)) in prefixes.ids_held_by(holder).zip(prefixes.held_by(holder)) {
             let name = name_among_routers(network, holder);
-            held.push(held_prefix(name, prefix, cost, prefixes.origin_at(holder, id)));
+            let origin = Some(prefixes.origin_at(holder, id)).filter(|_| network.protocol().has_areas);
+            held.push(held_prefix(name, prefix, cost, origin.unwrap_or_default()));
         }
     }
     held
@@ -57,6 +58,11 @@ pub(super) fn settings(truth: &GroundTruth, router: NodeId, is_first: bool) -> p
         Some(starting_network) if is_first => map_links(starting_network),
         _ => Vec::new(),
     };
+    let bgp = configure_bgp::settings(truth, router);
+    // In a kernel, OSPF's settings also say which program the router is.
+    let needs_ospf = bgp
+        .as_ref()
+        .is_none_or(|bgp| bgp.runs_ospf || bgp.uses_kernel_tcp);
     pb::Settings {
         name: name_among_routers(network, router),
         protocol: settings.protocol.clone(),
@@ -73,7 +79,9 @@ pub(super) fn settings(truth: &GroundTruth, router: NodeId, is_first: bool) -> p
         prefixes: held_prefixes(network, router),
         ospf: network
             .metric_unit()
+            .filter(|_| needs_ospf)
             .map(|unit| configure_ospf::settings(truth, router, unit)),
+        bgp,
     }
 }
 
@@ -89,6 +97,9 @@ pub(super) fn ports(truth: &GroundTruth, runtime: &dyn Runtime, router: NodeId) 
         if is_in_kernel && wire.segment.is_none() && !network.node(far).state.has_process() {
             continue;
         }
+        // On its own TCP, eBGP has all that it needs in its settings.
+        let has_interface =
+            network.protocol().speaks_ip && !is_host && (is_in_kernel || !network.is_between_ases(wire));
         ports.push(pb::Port {
             id: id.0,
             cost_milli: wire.costs[wire.side(router)].0,
@@ -110,8 +121,7 @@ pub(super) fn ports(truth: &GroundTruth, runtime: &dyn Runtime, router: NodeId) 
                 duplicate_ppm: wire.impairment.duplicate.0,
                 reorder_ppm: wire.impairment.reorder.0,
             }),
-            interface: (network.protocol().speaks_ip && !is_host)
-                .then(|| configure_ospf::interface(truth, id, wire, router)),
+            interface: has_interface.then(|| configure_ospf::interface(truth, id, wire, router)),
             built_in: truth.has_programs() && network.node(far).command.is_empty(),
             touched: false,
             capture: false,

@@ -1,6 +1,10 @@
 //! Decides from the routers' reports whether a fleet has converged, and lists the problems if it has not.
 
+use std::time::Duration;
+
+use routefleet_proto as pb;
 use routefleet_topology::{Metric, NodeId, NodeState, Timer};
+use routefleet_verify::bgp::describe_path;
 use routefleet_verify::faults::{self, Fault};
 
 use super::routers::Fleet;
@@ -8,6 +12,8 @@ use super::routers::Fleet;
 /// At most this many problems of each kind are listed; the rest are counted.
 const MAX_WRONG_ROUTES: usize = 20;
 const MAX_OF_OTHER_KINDS: usize = 5;
+/// An event holds at most this many.
+const MAX_OSCILLATIONS: usize = 1000;
 
 fn routers_not_at_rest(fleet: &Fleet) -> impl Iterator<Item = NodeId> {
     fleet.network().running().filter(|router| {
@@ -81,8 +87,68 @@ fn list<T>(
     lines
 }
 
+/// Whether routers cycle through their paths, and will go on doing so.
+pub(crate) fn never_settles(fleet: &Fleet) -> bool {
+    fleet.oscillations().is_endless()
+}
+
+/// The routers that are still cycling through paths.
+pub(crate) fn oscillations(fleet: &Fleet) -> Vec<pb::Oscillation> {
+    let network = fleet.network();
+    let longest_pause = fleet.settings().timers.get(Timer::Mrai) * 4
+        + fleet.truth().worst_delay() * 4
+        + Duration::from_secs(2);
+    let cycles = fleet
+        .oscillations()
+        .cycles_since(fleet.runtime().now().saturating_sub(longest_pause));
+    let described = cycles.map(|cycle| pb::Oscillation {
+        router: network.name(cycle.router).into(),
+        prefix: network.destination_name(cycle.destination),
+        paths: cycle
+            .paths
+            .iter()
+            .map(|path| pb::AsPath {
+                numbers: path.to_vec(),
+            })
+            .collect(),
+    });
+    described.take(MAX_OSCILLATIONS).collect()
+}
+
+fn describe_oscillation(cycle: pb::Oscillation) -> String {
+    let mut paths: Vec<String> = cycle
+        .paths
+        .iter()
+        .map(|path| describe_path(&path.numbers))
+        .collect();
+    if paths.len() == 1 {
+        paths.push("no path".into());
+    }
+    format!(
+        "{} to {}: cycles through {}",
+        cycle.router,
+        cycle.prefix,
+        paths.join(" and ")
+    )
+}
+
 /// Why the fleet has not converged, in words.
 pub(crate) fn problems(fleet: &Fleet) -> Vec<String> {
+    let cycles = oscillations(fleet);
+    if !cycles.is_empty() {
+        let verdict = if never_settles(fleet) {
+            "the routes oscillate, and their policy lets them find no stable state"
+        } else {
+            "the routes oscillate, although their policy has a stable state"
+        };
+        let cycles = list(
+            cycles.into_iter(),
+            MAX_WRONG_ROUTES,
+            "routes that oscillate",
+            describe_oscillation,
+        );
+        return [vec![verdict.into()], cycles].concat();
+    }
     let network = fleet.network();
     let infinity = fleet
         .truth()

@@ -3,7 +3,7 @@
 //! | module | job |
 //! |---|---|
 //! | `truth` | the true network and settings, and the times and bounds that follow from them |
-//! | `configure` | a router's settings and ports |
+//! | `configure`, `configure_ospf`, `configure_bgp` | a router's settings and ports |
 //! | `control` | which commands a router has been sent, and which it has applied |
 //! | `reports`, `addresses` | a router's reports, translated into the lab's own names and numbers |
 //! | `routers` | [`Fleet`], which joins these to a runtime |
@@ -11,6 +11,7 @@
 
 mod addresses;
 mod configure;
+mod configure_bgp;
 mod configure_ospf;
 mod control;
 pub(crate) mod judge;
@@ -22,5 +23,5 @@ mod truth;
 pub(crate) use self::routers::Fleet;
 pub use self::status::COMMAND;
 pub(crate) use self::status::status;
-pub(crate) use self::truth::check_node_count;
 pub use self::truth::check_size;
+pub(crate) use self::truth::check_size_with;

@@ -7,11 +7,12 @@ use routefleet_proto::{self as pb, manage_request::Command};
 use routefleet_routing::Time;
 use routefleet_topology::step::Step;
 use routefleet_topology::{Effect, LinkId, Metric, Network, NodeId, NodeState, Settings, StepError};
-use routefleet_verify::oracle::Oracle;
+use routefleet_verify::bgp::OscillationWatch;
+use routefleet_verify::oracle::{JudgedBy, Oracle};
 use routefleet_verify::{LabState, Paths, ReportedState, RouteChange};
 
 use super::control::ControlStream;
-use super::reports::ReportReader;
+use super::reports::{ReportReader, SharedAsPaths};
 use super::truth::GroundTruth;
 use super::{addresses, configure};
 use crate::error::Error;
@@ -33,6 +34,8 @@ pub(crate) struct Fleet {
     streams: Vec<ControlStream>,
     readers: Vec<ReportReader>,
     reported: Vec<ReportedState>,
+    as_paths: SharedAsPaths,
+    oscillations: OscillationWatch,
     /// Incremented by every change to the true network, and by every report of new work.
     version: u64,
     /// The last change to the true network affects every router's settings.
@@ -66,6 +69,8 @@ impl Fleet {
             streams: Vec::new(),
             readers: Vec::new(),
             reported: Vec::new(),
+            as_paths: SharedAsPaths::default(),
+            oscillations: OscillationWatch::default(),
             version: 0,
             all_need_configuration: false,
             some_are_owed_configuration: false,
@@ -120,6 +125,10 @@ impl Fleet {
         self.truth.oracle(&self.reported)
     }
 
+    pub(super) fn oscillations(&self) -> &OscillationWatch {
+        &self.oscillations
+    }
+
     pub(super) fn stream(&self, router: NodeId) -> &ControlStream {
         &self.streams[router.index()]
     }
@@ -154,6 +163,7 @@ impl Fleet {
 
     fn note_new_truth(&mut self) {
         self.version += 1;
+        self.oscillations = OscillationWatch::default();
         self.add_entries_for_new_nodes();
         let all_are_told_of_prefixes =
             !self.network().protocol().adapts && !self.network().prefixes().is_empty();
@@ -202,6 +212,7 @@ impl Fleet {
 
     /// Discards the router's stream and reported state, because the router has lost its own state.
     pub(crate) fn forget(&mut self, router: NodeId) {
+        self.truth.forget_oracle();
         self.streams[router.index()] = ControlStream::default();
         self.readers[router.index()] = ReportReader::default();
         self.reported[router.index()] = ReportedState::default();
@@ -356,13 +367,27 @@ impl Fleet {
         let reported = &mut self.reported[router.index()];
         let costs_before = std::mem::take(&mut reported.adjacencies);
         let without_carrier_before = std::mem::take(&mut reported.without_carrier);
-        let changes = self.readers[router.index()].read(router, report, self.truth.network(), reported);
+        let changes = self.readers[router.index()].read(
+            router,
+            report,
+            self.truth.network(),
+            reported,
+            &mut self.as_paths,
+        );
         let has_new_costs =
             self.truth.settings().metric == Metric::Rtt && reported.adjacencies != costs_before;
-        let has_new_carrier =
-            reported.without_carrier != without_carrier_before && !self.truth.network().is_flat();
-        if has_new_costs || has_new_carrier {
+        let has_new_carrier = reported.without_carrier != without_carrier_before
+            && self.truth.network().protocol().has_areas
+            && !self.truth.network().is_flat();
+        let has_new_choices =
+            (report.full || !changes.is_empty()) && self.truth.judged_by() == JudgedBy::Stability;
+        if has_new_costs || has_new_carrier || has_new_choices {
             self.truth.forget_oracle();
+        }
+        if has_new_choices {
+            for change in &changes {
+                self.oscillations.note(self.truth.network(), change);
+            }
         }
         changes
     }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use routefleet_proto::{self as pb, LinkState, RouterState, millis};
+use routefleet_topology::bgp::Relation;
 use routefleet_topology::{LinkId, Network, NodeId, NodeState, Position, Wire};
 
 use super::routers::Fleet;
@@ -79,6 +80,8 @@ fn router_status(fleet: &Fleet, router: NodeId) -> pb::RouterStatus {
     let status = pb::RouterStatus {
         name: node.name.clone(),
         state: state.into(),
+        as_number: fleet.network().as_number(router),
+        leaking: fleet.network().is_leaking(router),
         drained: fleet.network().is_drained(router),
         pid: fleet.runtime().pid(router),
         worker: fleet.runtime().worker(router),
@@ -122,6 +125,7 @@ fn link_status(network: &Network, id: LinkId, wire: &Wire) -> pb::LinkStatus {
     // A one-way failure is shown in the direction that is lost.
     let first = usize::from(wire.blocked == [false, true]);
     let link = wire.impairment;
+    let relation = network.relation_of_neighbor(id, wire, wire.ends[1 - first]);
     pb::LinkStatus {
         ends: [first, 1 - first]
             .map(|side| network.name(wire.ends[side]).into())
@@ -137,5 +141,6 @@ fn link_status(network: &Network, id: LinkId, wire: &Wire) -> pb::LinkStatus {
         reorder_percent: link.reorder.percent(),
         subnet: subnet.map(|subnet| subnet.to_string()),
         area: None,
+        relation: (relation != Relation::None).then(|| relation.to_string()),
     }
 }

@@ -6,13 +6,17 @@ use std::time::Duration;
 use routefleet_topology::{
     Cost, LoopAvoidance, Metric, Network, Probability, RouterKind, RuntimeCapabilities, Settings, Timer,
 };
-use routefleet_verify::oracle::{self, Oracle};
+use routefleet_verify::oracle::{self, JudgedBy, Oracle};
 use routefleet_verify::{LabState, ReportedState, round_trip};
 
 use crate::error::Error;
 
-/// Every router keeps a row for every other, so memory grows with the square of this.
+/// Where every router keeps a row for every other, memory grows with the square of this.
 const MAX_NODES: usize = 5000;
+/// A BGP router keeps only the prefixes that are announced. On a real clock, keepalives would keep the routers busy.
+const MAX_SIMULATED_BGP_NODES: usize = 250_000;
+/// The most routes in a larger lab than [`MAX_NODES`], counted as its routers times their destinations.
+const MAX_ROUTES: usize = MAX_NODES * MAX_NODES;
 const MIN_INFINITY: Cost = Cost(16_000);
 /// The default number of spans for one event. It is divided evenly among the nodes, but each router gets at least
 /// [`MIN_SPANS`].
@@ -21,13 +25,41 @@ const MIN_SPANS: usize = 16;
 
 /// Refuses a lab that is too large to run.
 pub fn check_size(network: &Network) -> Result<(), Error> {
-    check_node_count(network.ids().len())
+    check_size_with(network, 0, 0)
 }
 
-pub(crate) fn check_node_count(count: usize) -> Result<(), Error> {
-    if count > MAX_NODES {
+/// Like `check_size`, if the lab had this many more routers and prefixes.
+pub(crate) fn check_size_with(
+    network: &Network,
+    more_routers: usize,
+    more_prefixes: usize,
+) -> Result<(), Error> {
+    let nodes = network.ids().len() + more_routers;
+    if nodes <= MAX_NODES {
+        return Ok(());
+    }
+    let is_bgp = network.protocol().has_autonomous_systems;
+    let is_simulated_bgp = is_bgp && network.runtime().has_virtual_clock;
+    let limit = if is_simulated_bgp {
+        MAX_SIMULATED_BGP_NODES
+    } else {
+        MAX_NODES
+    };
+    if nodes > limit {
+        let hint = if is_bgp && !is_simulated_bgp {
+            " on a real clock; add --runtime sim"
+        } else {
+            ""
+        };
         return Err(Error::Input(format!(
-            "{count} routers and hosts are more than the {MAX_NODES} that one lab can run"
+            "{nodes} routers and hosts are more than the {limit} that one lab can run{hint}"
+        )));
+    }
+    let destinations = network.destinations().count() + more_prefixes;
+    if nodes * destinations > MAX_ROUTES {
+        return Err(Error::Input(format!(
+            "{nodes} routers can have routes to {} prefixes, hosts and routers of larger ASes at most, and not to {destinations}",
+            MAX_ROUTES / nodes
         )));
     }
     Ok(())
@@ -42,6 +74,7 @@ pub(crate) struct GroundTruth {
     has_programs: bool,
     infinity: Cost,
     oracle: OnceCell<Box<dyn Oracle>>,
+    judged_by: OnceCell<JudgedBy>,
 }
 
 impl GroundTruth {
@@ -55,6 +88,7 @@ impl GroundTruth {
             has_programs: network.has_programs(),
             infinity: settings.infinity.unwrap_or(MIN_INFINITY),
             oracle: OnceCell::new(),
+            judged_by: OnceCell::new(),
             settings,
             network,
         };
@@ -84,6 +118,7 @@ impl GroundTruth {
 
     pub(super) fn network_mut(&mut self) -> &mut Network {
         self.forget_oracle();
+        self.judged_by.take();
         &mut self.network
     }
 
@@ -105,6 +140,15 @@ impl GroundTruth {
         self.oracle
             .get_or_init(|| oracle::for_lab(self.lab_state(reported), self.settings.metric))
             .as_ref()
+    }
+
+    pub(crate) fn judged_by(&self) -> JudgedBy {
+        *self.judged_by.get_or_init(|| oracle::judged_by(&self.network))
+    }
+
+    /// Whether the lab is too large for the map, and for spans and logs of every router.
+    pub(crate) fn is_large(&self) -> bool {
+        self.network.ids().len() > MAX_NODES
     }
 
     pub(super) fn infinity(&self) -> Cost {
@@ -145,7 +189,8 @@ impl GroundTruth {
 
     /// The spans that one router may record in one event.
     pub(crate) fn span_budget(&self) -> usize {
-        match self.settings.span_budget.unwrap_or(SPAN_BUDGET) {
+        let default = if self.is_large() { 0 } else { SPAN_BUDGET };
+        match self.settings.span_budget.unwrap_or(default) {
             0 => 0,
             budget => (usize::from(budget) / self.network.ids().len().max(1)).max(MIN_SPANS),
         }
@@ -186,9 +231,26 @@ impl GroundTruth {
         delays.iter().rev().take(self.network.ids().len()).sum()
     }
 
+    /// The time for sessions to expire, and for path exploration, which takes a round of updates for each path length.
+    fn time_for_bgp(&self) -> Duration {
+        const MAX_ROUNDS: usize = 100;
+        if !self.network.protocol().has_autonomous_systems {
+            return Duration::ZERO;
+        }
+        let timers = &self.settings.timers;
+        let rounds = (self.network.ids().len() * 2 + 8).min(MAX_ROUNDS) as u32;
+        timers.get(Timer::Hold) * 2 + timers.get(Timer::Mrai) * rounds
+    }
+
     /// How long an event may take unless a step says otherwise.
     pub(crate) fn timeout(&self) -> Duration {
         self.settings.timeout.unwrap_or_else(|| {
+            // Only BGP runs a large lab, whose paths are short.
+            let routers_in_turn = if self.is_large() {
+                100
+            } else {
+                self.network.ids().len() as u32
+            };
             let per_router = Duration::from_millis(100) + self.settings.timers.get(Timer::Retransmit) * 2;
             let timers = self.settings.timers.get(Timer::Dead) + self.settings.timers.get(Timer::SpfMaxHold);
             let hellos = if self.settings.metric == Metric::Rtt {
@@ -201,7 +263,8 @@ impl GroundTruth {
                 + timers * 2
                 + self.settings.timers.get(Timer::MinInterval) * 4
                 + Duration::from_secs(if self.daemon_count() == 0 { 0 } else { 30 })
-                + per_router * self.network.ids().len() as u32
+                + per_router * routers_in_turn
+                + self.time_for_bgp()
                 + self.worst_delay() * 8
         })
     }

@@ -5,11 +5,12 @@ use std::time::Duration;
 use routefleet_proto as pb;
 use routefleet_routing::PROTOCOLS;
 use routefleet_topology::step::{Pair, Step};
-use routefleet_topology::{Lab, LoopAvoidance, PlannedStep};
+use routefleet_topology::{Destination, Lab, LoopAvoidance, NodeId, PlannedStep};
 use serde::Serialize;
 
 use crate::error::Error;
 pub use crate::fleet::COMMAND;
+use crate::fleet::check_size;
 use crate::jobs::run::{Observer, RunOptions, RunningLab, changes_lab, with_lab};
 #[allow(deprecated)]
 pub use crate::released::{Contender, Standing};
@@ -39,7 +40,12 @@ impl ProtocolChoice {
         });
         let mut runnable = Vec::new();
         for choice in all {
-            match choice.adapt(lab).validate() {
+            match choice
+                .adapt(lab)
+                .validate()
+                .map_err(Error::input)
+                .and_then(|network| check_size(&network))
+            {
                 Ok(_) => runnable.push(choice),
                 Err(cause) => observer.note(&format!("{} is left out: {cause}", choice.protocol)),
             }
@@ -113,22 +119,41 @@ impl PingTotals {
     }
 }
 
-/// Draws the pairs to ping. They depend only on the seed and the true network, so every protocol gets the same pairs.
+/// Draws the pairs to ping. They depend only on the seed and the true network, so every protocol that has routes
+/// to all routers gets the same pairs.
 fn connected_pairs(run: &RunningLab, round: u64) -> Vec<Pair> {
     let fleet = &run.session.state().fleet;
     let network = fleet.network();
     let paths = fleet.paths();
-    let all = network
-        .running()
-        .flat_map(|from| network.running().chain(network.hosts()).map(move |to| (from, to)));
-    let connected = all.filter(|(from, to)| from != to && paths.connects(*from, (*to).into()));
+    let (sources, destinations) = if network.running().all(|router| network.is_announced(router)) {
+        let nodes = network.running().chain(network.hosts());
+        (
+            Vec::from_iter(network.running()),
+            Vec::from_iter(nodes.map(Destination::Node)),
+        )
+    } else {
+        // BGP announces no loopbacks here, so only a router with a prefix can be answered.
+        let holds_prefix = |router: &NodeId| network.prefixes().ids_held_by(*router).next().is_some();
+        (
+            network.running().filter(holds_prefix).collect(),
+            network.live_destinations().collect(),
+        )
+    };
+    let all = sources
+        .iter()
+        .flat_map(|from| destinations.iter().map(move |to| (*from, *to)));
+    let is_own = |from: NodeId, to| match to {
+        Destination::Node(node) => node == from,
+        Destination::Prefix(prefix) => network.prefixes().cost_at(from, prefix).is_some(),
+    };
+    let connected = all.filter(|(from, to)| !is_own(*from, *to) && paths.connects(*from, *to));
     let drawn =
         fastrand::Rng::with_seed(fleet.settings().seed.wrapping_add(round)).choose_multiple(connected, PAIRS);
     drawn
         .into_iter()
         .map(|(from, to)| Pair {
             from: network.name(from).into(),
-            to: network.name(to).into(),
+            to: network.destination_name(to),
         })
         .collect()
 }

@@ -98,7 +98,7 @@ fn pair_states(fleet: &Fleet) -> Vec<Option<PairState>> {
             };
             let is_counted = !is_own
                 && !network.is_host(source)
-                && network.is_live(source.into())
+                && network.node(source).state.is_active()
                 && network.is_live(destination);
             pairs.push(is_counted.then(|| PairState {
                 packets_arrive: arrivals[source.index()],

@@ -23,7 +23,7 @@ impl<'a> ActiveCapture<'a> {
         let network = state.fleet.network();
         if !network.protocol().speaks_ip {
             return Err(Error::Input(format!(
-                "only OSPF packets can be captured, and this lab runs {}",
+                "only OSPF and BGP packets can be captured, and this lab runs {}",
                 state.fleet.settings().protocol
             )));
         }

@@ -23,7 +23,11 @@ const CHECK_TRIES: usize = 5;
 /// Up to `count` different pairs of a running router and a destination, drawn by the lab's seed.
 fn draw_pairs(state: &mut State, count: usize) -> Vec<Pair> {
     let network = state.fleet.network();
-    let nodes = network.routers().chain(network.hosts()).map(Destination::Node);
+    let nodes = network
+        .routers()
+        .chain(network.hosts())
+        .filter(|node| network.can_have_routes_to(*node))
+        .map(Destination::Node);
     let destinations: Vec<Destination> = nodes
         .chain(network.prefixes().ids().map(Destination::Prefix))
         .collect();

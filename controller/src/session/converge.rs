@@ -26,7 +26,8 @@ pub(super) async fn prove(session: &Session, deadline: Time) -> Result<(), Vec<S
             .poll_interval()
             .map_or(deadline, |gap| deadline.min(session.now() + gap));
         let may_have_converged = |State { fleet, .. }: &State| {
-            examined_version != Some(fleet.version()) && judge::looks_settled(fleet)
+            judge::never_settles(fleet)
+                || (examined_version != Some(fleet.version()) && judge::looks_settled(fleet))
         };
         if !session.until(Some(wake_at), may_have_converged).await {
             if wake_at == deadline {
@@ -34,6 +35,9 @@ pub(super) async fn prove(session: &Session, deadline: Time) -> Result<(), Vec<S
             }
             hear_from_all(session, deadline).await;
             continue;
+        }
+        if judge::never_settles(&session.state().fleet) {
+            break;
         }
         examined_version = Some(version());
         if judge::tables_are_right(&session.state().fleet)
@@ -78,7 +82,7 @@ pub(super) async fn judge_events(session: &Session) {
             .err()
             .unwrap_or_else(|| judge::failed_programs(&session.state().fleet));
         // A verdict before the deadline is final for every open event: more waiting would not mend a wrongly delivered
-        // flood or a failed program.
+        // flood, an endless oscillation or a failed program.
         let conclusive = session.now() < earliest_deadline;
         let which = if conclusive || problems.is_empty() {
             EventsToClose::All

@@ -12,9 +12,10 @@ use routefleet_topology::{Cost, Ipv4Net, NodeId, StepError, Target, format_durat
 use super::consistency::check_consistency;
 use super::converge::settle;
 use super::inspect::inspect;
-use super::polling::{ANSWER_TIMEOUT, hear_from};
+use super::polling::{ANSWER_TIMEOUT, hear_from, hear_from_all};
 use super::probe::{
-    LaunchError, ProbeResult, TRIES, deliver, first_router, packet, routers_would_deliver, should_arrive,
+    LaunchError, ProbeResult, TRIES, cannot_be_answered, deliver, first_router, packet,
+    routers_would_deliver, should_arrive,
 };
 use super::waiting::Session;
 use crate::fleet::Fleet;
@@ -63,7 +64,26 @@ pub(super) async fn expect(session: &Session, step: &Step, expectation: &Expect)
     }
 }
 
+/// Where no answer can come back, the evidence is in the kernels' tables, read afresh.
+fn judged_by_kernels(ok: bool, pair: &Pair) -> pb::Expectation {
+    let finding = if ok { "lead there" } else { "do not lead there" };
+    judged(
+        ok,
+        format!(
+            "no answer can get back to {}; the kernels' tables {finding}",
+            pair.from
+        ),
+    )
+}
+
 async fn expect_reachable(session: &Session, pair: &Pair) -> pb::Expectation {
+    if cannot_be_answered(&session.state().fleet, pair) {
+        let has_fresh_tables = hear_from_all(session, session.now() + ANSWER_TIMEOUT).await;
+        return judged_by_kernels(
+            has_fresh_tables && routers_would_deliver(&session.state().fleet, pair),
+            pair,
+        );
+    }
     let result = deliver(session, packet(DataKind::Message, pair), TRIES).await;
     judged_by_probe(result.fate == Fate::Delivered, &result)
 }
@@ -114,6 +134,10 @@ async fn expect_path(session: &Session, first: &[String], others: &[Path]) -> pb
     let mut result = ProbeResult::default();
     for written in [first].into_iter().chain(others.iter().map(|path| &path.0[..])) {
         let wanted = hops_of(&session.state().fleet, written, target);
+        if cannot_be_answered(&session.state().fleet, &pair) && kernels_allow(session, &wanted, target).await
+        {
+            return judged_by_kernels(true, &pair);
+        }
         let probe = pb::Data {
             steer: wanted.clone(),
             ..packet(DataKind::Message, &pair)

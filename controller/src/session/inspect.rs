@@ -11,6 +11,7 @@ use super::waiting::Session;
 pub fn inspect_request(subject: Subject) -> pb::InspectRequest {
     pb::InspectRequest {
         routes: matches!(subject, Subject::Routes | Subject::Prefixes),
+        paths: subject == Subject::Paths,
         neighbors: subject == Subject::Neighbors,
         database: subject == Subject::Database,
         counters: subject == Subject::Counters,

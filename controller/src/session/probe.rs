@@ -1,5 +1,7 @@
 //! Sends single packets through the routers, and finds out how their journeys ended.
 
+use std::collections::BTreeSet;
+use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use routefleet_proto::{self as pb, DataKind, Fate, manage_request::Command};
@@ -15,6 +17,7 @@ use crate::fleet::Fleet;
 /// The time that a packet gets to arrive, in addition to the links' delays.
 const PROBE_TIMEOUT: Duration = Duration::from_secs(2);
 const MIN_TTL: usize = 64;
+const MAX_TTL: usize = 5000;
 /// How many packets an expectation may send, to get one across lossy links.
 pub(super) const TRIES: usize = 100;
 
@@ -183,11 +186,39 @@ pub(super) fn must_arrive(fleet: &Fleet, pair: &Pair) -> bool {
     let Ok(router) = first_router(fleet, source, target, None) else {
         return false;
     };
-    let delivery = |from, to| delivery::expected(fleet.lab_state(), fleet.oracle(), from, to);
-    let outward = delivery(router, target);
-    let can_answer = |node: &NodeId| delivery(*node, Target::Node(source)).on_every_path;
-    let needs_answers = fleet.truth().runtime_capabilities().forwards_in_kernel;
-    outward.on_every_path && (!needs_answers || outward.nodes.iter().all(can_answer))
+    let outward = delivery::expected(fleet.lab_state(), fleet.oracle(), router, target);
+    outward.on_every_path && !lacks_way_back(fleet, source, target, &outward.nodes)
+}
+
+/// The address to which the answers to a probe are sent, if that is not its source's loopback. Where BGP does not
+/// announce that, it is an address in a prefix that only the source holds.
+fn source_address(fleet: &Fleet, source: NodeId, target: Target) -> Option<Ipv4Addr> {
+    let network = fleet.network();
+    if network.is_announced(source) || matches!(target, Target::Node(_)) {
+        return None;
+    }
+    let prefixes = network.prefixes();
+    let mut own = prefixes
+        .ids_held_by(source)
+        .filter(|id| prefixes.holders(*id).count() == 1);
+    own.find_map(|id| network.address_within(prefixes.prefix(id)))
+}
+
+/// Whether a kernel's probe needs an answer from a router on its way that may not get back.
+fn lacks_way_back(fleet: &Fleet, source: NodeId, target: Target, way: &BTreeSet<NodeId>) -> bool {
+    let back = source_address(fleet, source, target).map_or(Target::Node(source), Target::Address);
+    let can_answer =
+        |node: &NodeId| delivery::expected(fleet.lab_state(), fleet.oracle(), *node, back).on_every_path;
+    fleet.truth().runtime_capabilities().forwards_in_kernel && !way.iter().all(can_answer)
+}
+
+/// Whether a probe may arrive without anyone hearing of it.
+pub(super) fn cannot_be_answered(fleet: &Fleet, pair: &Pair) -> bool {
+    let (false, Some((source, target))) = (fleet.network().is_flat(), ends_of(fleet, pair)) else {
+        return false;
+    };
+    let outward = delivery::expected(fleet.lab_state(), fleet.oracle(), source, target);
+    outward.on_some_path && lacks_way_back(fleet, source, target, &outward.nodes)
 }
 
 /// A kernel answers for every address of a prefix that its router holds, and so also for another router's address in
@@ -240,6 +271,7 @@ pub(super) fn launch(session: &Session, mut data: pb::Data) -> Result<Probe<'_>,
             Target::Address(address) => data.address = Some(address.into()),
         }
     }
+    data.source_address = source_address(fleet, source, target).map(Into::into);
     let preferred = data.steer.get(1).and_then(|name| network.id(name));
     let router = first_router(fleet, source, target, preferred)?;
     let deadline = fleet.runtime().now() + PROBE_TIMEOUT + fleet.truth().worst_delay() * 2;
@@ -251,7 +283,7 @@ pub(super) fn launch(session: &Session, mut data: pb::Data) -> Result<Probe<'_>,
             .collect(),
         _ => Vec::new(),
     };
-    data.ttl = network.ids().len().max(MIN_TTL) as u32;
+    data.ttl = network.ids().len().clamp(MIN_TTL, MAX_TTL) as u32;
     let number = state.take_number();
     data.probe = number;
     if state.fleet.send(router, Command::Probe(data)).is_err() {

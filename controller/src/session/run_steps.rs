@@ -111,11 +111,12 @@ async fn run_step(session: &Session, step: &Step, results: &ResultQueue<'_>) -> 
         Step::Link { .. }
         | Step::Router { .. }
         | Step::Area { .. }
+        | Step::Bgp { .. }
         | Step::Partition { .. }
         | Step::Heal { .. }
         | Step::Announce { .. }
         | Step::Withdraw { .. } => unreachable!("a step that changes the lab has a `waiting`"),
-        Step::Routes(_) | Step::Prefixes(_) | Step::Neighbors(_) | Step::Lsdb(_) | Step::Counters(_) => {
+        Step::Routes(_) | Step::Prefixes { .. } | Step::Neighbors(_) | Step::Lsdb(_) | Step::Counters(_) => {
             session
                 .until(None, |_| {
                     results.sink.has_room() && results.inspections.get() < MAX_INSPECTIONS

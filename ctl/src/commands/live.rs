@@ -36,7 +36,10 @@ pub(crate) fn step(step: &Step, globals: &Globals) -> Verdict {
             (Some(Outcome::Ping(ping)), _) => print::json(ping),
             (Some(Outcome::Journey(journey)), _) => print::json(journey),
             (Some(Outcome::Snapshot(snapshot)), Step::Routes(_)) => print::json(&snapshot.routes),
-            (Some(Outcome::Snapshot(snapshot)), Step::Prefixes(_)) => print::json(&snapshot.prefixes),
+            (Some(Outcome::Snapshot(snapshot)), Step::Prefixes { all: true, .. }) => {
+                print::json(&snapshot.paths)
+            }
+            (Some(Outcome::Snapshot(snapshot)), Step::Prefixes { .. }) => print::json(&snapshot.prefixes),
             (Some(Outcome::Snapshot(snapshot)), Step::Neighbors(_)) => print::json(&snapshot.neighbors),
             (Some(Outcome::Snapshot(snapshot)), Step::Lsdb(_)) => print::json(&snapshot.lsdb),
             (Some(Outcome::Snapshot(snapshot)), _) => print::json(&snapshot.counters),

@@ -1,5 +1,6 @@
 //! Results on the standard output; progress, notes and errors on the standard error stream.
 
+mod bgp_tables;
 pub(crate) mod chart;
 pub(crate) mod compare;
 pub(crate) mod junit;

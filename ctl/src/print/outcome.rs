@@ -76,6 +76,8 @@ fn event(prefix: &str, event: &pb::Event) {
     }
     let verdict = if event.converged {
         format!("converged in {:>9}", ms(event.convergence_ms))
+    } else if !event.oscillations.is_empty() {
+        "oscillates".into()
     } else {
         "did not converge".into()
     };
@@ -89,18 +91,23 @@ fn event(prefix: &str, event: &pb::Event) {
         pb::Event { overlapped: true, .. } => " (overlapped)",
         _ => "",
     };
+    let basis = if event.converged && event.judged_by == "stability" {
+        " (judged by stability)"
+    } else {
+        ""
+    };
     headline(
         prefix,
         Some(!event.has_failed()),
         &event.step,
-        &format!("{verdict}  {cost}{remark}"),
+        &format!("{verdict}  {cost}{remark}{basis}"),
     );
     let harm = harm(event);
     if !harm.is_empty() {
         detail(&harm.join("; "));
     }
-    for problem in &event.problems {
-        detail(problem);
+    for text in event.problems.iter().chain(&event.notes) {
+        detail(text);
     }
     optional_detail(&event.trace_url);
     optional_detail(&event.trace_problem);

@@ -73,6 +73,7 @@ pub(crate) fn status(status: &pb::GetStatusResponse) {
     let extras = |router: &pb::RouterStatus| {
         [
             (">worker", router.worker.map(|slot| slot.to_string())),
+            (">AS", router.as_number.map(|as_number| as_number.to_string())),
             ("address", router.address.clone()),
             ("kind", router.kind.clone()),
         ]
@@ -80,7 +81,9 @@ pub(crate) fn status(status: &pb::GetStatusResponse) {
     let router = |router: &pb::RouterStatus| {
         let always = [
             router.name.clone(),
-            word(router.state()) + if router.drained { " (drained)" } else { "" },
+            word(router.state())
+                + if router.drained { " (drained)" } else { "" }
+                + if router.leaking { " (leaking)" } else { "" },
             or_dash(router.pid.map(|pid| pid.to_string())),
         ];
         always

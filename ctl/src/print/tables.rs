@@ -8,6 +8,7 @@ use routefleet_topology::Ipv4Net;
 use routefleet_topology::ospf::AreaId;
 use serde::Serialize;
 
+use super::bgp_tables;
 use super::output::{counted, line, ms, table};
 
 /// Returns a state's name as it appears in JSON output.
@@ -53,13 +54,26 @@ pub(super) fn prefixes(tables: &BTreeMap<String, pb::PrefixTable>) {
                 route.kind.clone(),
                 route.cost.to_string(),
                 next_hops,
+                route
+                    .as_path
+                    .as_ref()
+                    .map(ToString::to_string)
+                    .unwrap_or_default(),
             ]);
         }
     }
     if rows.is_empty() {
         line("there is no route to any prefix");
+    } else if rows.iter().any(|row| !row[5].is_empty()) {
+        table(
+            &["router", "prefix", "kind", ">cost", "next hops", "AS path"],
+            rows,
+        );
     } else {
-        table(&["router", "prefix", "kind", ">cost", "next hops"], rows);
+        table(
+            &["router", "prefix", "kind", ">cost", "next hops"],
+            rows.into_iter().map(|row| row[..5].to_vec()),
+        );
     }
 }
 
@@ -153,6 +167,23 @@ pub(super) fn snapshot(snapshot: &pb::Snapshot) {
         routes(&snapshot.routes);
     } else if !snapshot.prefixes.is_empty() {
         prefixes(&snapshot.prefixes);
+    } else if !snapshot.paths.is_empty() {
+        bgp_tables::paths(&snapshot.paths);
+    } else if snapshot
+        .neighbors
+        .values()
+        .flat_map(|list| &list.neighbors)
+        .any(|row| row.bgp_state.is_some())
+    {
+        let mut of_ospf = snapshot.neighbors.clone();
+        for list in of_ospf.values_mut() {
+            list.neighbors.retain(|row| row.bgp_state.is_none());
+        }
+        bgp_tables::sessions(&snapshot.neighbors);
+        if of_ospf.values().any(|list| !list.neighbors.is_empty()) {
+            line("");
+            ospf_neighbors(&of_ospf);
+        }
     } else if snapshot
         .neighbors
         .values()

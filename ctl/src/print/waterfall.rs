@@ -60,7 +60,13 @@ pub(crate) fn trace(trace: &pb::GetTraceResponse) {
     if !trace.critical_path.is_empty() {
         line("\nCritical path");
         let rows = trace.critical_path.iter().map(|step| {
-            let about = [("neighbor", &step.neighbor), ("origin", &step.origin)];
+            let as_path = step.as_path.as_ref().map(|as_path| format!("[{as_path}]"));
+            let about = [
+                ("neighbor", &step.neighbor),
+                ("origin", &step.origin),
+                ("prefix", &step.prefix),
+                ("path", &as_path),
+            ];
             let about: Vec<String> = about
                 .iter()
                 .filter_map(|(key, name)| Some(format!("{key} {}", name.as_ref()?)))

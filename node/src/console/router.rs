@@ -51,6 +51,7 @@ impl ConsoleState {
         self.router.inspect(
             clock::now(),
             pb::InspectRequest {
+                paths: false,
                 routes: true,
                 neighbors: true,
                 database: true,

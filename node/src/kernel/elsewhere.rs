@@ -2,6 +2,8 @@
 
 use std::io;
 
+use crate::bgp_args::BgpArgs;
+use crate::host_args::HostArgs;
 use crate::ospf_args::OspfArgs;
 use crate::process::RouterProcess;
 use crate::transport::input::InputSender;
@@ -21,7 +23,15 @@ pub fn check_namespaces(_frr: bool, _bird: bool) -> io::Result<()> {
 pub(crate) struct StandaloneRouter;
 
 impl StandaloneRouter {
-    pub(crate) fn start(_: &OspfArgs, _: InputSender) -> io::Result<RouterProcess> {
+    pub(crate) fn start(_: &OspfArgs, _: &HostArgs, _: InputSender) -> io::Result<RouterProcess> {
+        Err(unsupported())
+    }
+}
+
+pub(crate) struct StandaloneBgp;
+
+impl StandaloneBgp {
+    pub(crate) fn start(_: &BgpArgs, _: &HostArgs, _: InputSender) -> io::Result<RouterProcess> {
         Err(unsupported())
     }
 }

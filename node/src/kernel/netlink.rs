@@ -23,7 +23,9 @@ const HEADER_BYTES: usize = 16;
 const ROUTE_PROTOCOL_PLACE: usize = HEADER_BYTES + 5;
 /// The protocol number and the metric of this router's routes; 89 is OSPF's IP protocol number. FRR, BIRD and static
 /// routes use neither value by default, so their routes are never replaced or removed.
-pub(super) const MARK: u8 = 89;
+pub(super) const OSPF_MARK: u8 = 89;
+/// Likewise for BGP on a real network, where OSPF may run beside it. It is the number of BGP's TCP port.
+pub(super) const BGP_MARK: u8 = 179;
 /// The most requests in one datagram, chosen so that their error replies all fit in the socket's buffer.
 const BATCH: usize = 64;
 /// The multicast groups that announce changes to interfaces, their addresses, and routes.
@@ -184,7 +186,7 @@ impl Monitor {
                 Ok(_) if message_type(&head) == libc::RTM_NEWROUTE => changes.routes = true,
                 Ok(_) if message_type(&head) == libc::RTM_DELROUTE => {
                     changes.routes = true;
-                    changes.own_route_removed |= head[ROUTE_PROTOCOL_PLACE] == MARK;
+                    changes.own_route_removed |= matches!(head[ROUTE_PROTOCOL_PLACE], OSPF_MARK | BGP_MARK);
                 }
                 Ok(_) => changes.devices = true,
                 Err(nix::Error::ENOBUFS) => {

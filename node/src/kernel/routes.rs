@@ -14,7 +14,8 @@ use netlink_packet_route::route::{
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
 use routefleet_routing::{Gateway, IpRoutes, Time};
 
-use super::netlink::{MARK, Netlink};
+use super::devices::Devices;
+use super::netlink::Netlink;
 
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -64,9 +65,9 @@ fn dump(netlink: &Netlink) -> io::Result<impl Iterator<Item = RouteMessage>> {
 }
 
 /// The routes that carry this router's protocol number.
-fn read_own(netlink: &Netlink) -> io::Result<IpRoutes> {
+fn read_own(netlink: &Netlink, mark: u8) -> io::Result<IpRoutes> {
     let own = dump(netlink)?.filter(|route| {
-        route.header.table == RouteHeader::RT_TABLE_MAIN && route.header.protocol == RouteProtocol::from(MARK)
+        route.header.table == RouteHeader::RT_TABLE_MAIN && route.header.protocol == RouteProtocol::from(mark)
     });
     Ok(own.filter_map(|route| parse(&route)).collect())
 }
@@ -105,13 +106,13 @@ pub(super) fn read_in_use(netlink: &Netlink) -> io::Result<BTreeMap<Ipv4Net, Ker
 }
 
 /// Without gateways, the route is a discard route.
-fn message(prefix: &Ipv4Net, gateways: &[Gateway]) -> RouteMessage {
+fn message(prefix: &Ipv4Net, gateways: &[Gateway], mark: u8) -> RouteMessage {
     let mut route = RouteMessage::default();
     route.header = RouteHeader {
         address_family: AddressFamily::Inet,
         destination_prefix_length: prefix.prefix_len(),
         table: RouteHeader::RT_TABLE_MAIN,
-        protocol: MARK.into(),
+        protocol: mark.into(),
         scope: RouteScope::Universe,
         kind: if gateways.is_empty() {
             RouteType::BlackHole
@@ -130,7 +131,7 @@ fn message(prefix: &Ipv4Net, gateways: &[Gateway]) -> RouteMessage {
     });
     route.attributes = vec![
         RouteAttribute::Destination(RouteAddress::Inet(prefix.addr())),
-        RouteAttribute::Priority(MARK.into()),
+        RouteAttribute::Priority(mark.into()),
     ];
     if !gateways.is_empty() {
         route.attributes.push(RouteAttribute::MultiPath(hops.collect()));
@@ -139,15 +140,26 @@ fn message(prefix: &Ipv4Net, gateways: &[Gateway]) -> RouteMessage {
 }
 
 /// Matches this router's route to a prefix, whatever its type and gateways.
-fn removal(prefix: &Ipv4Net) -> Message {
-    let mut route = message(prefix, &[]);
+fn removal(prefix: &Ipv4Net, mark: u8) -> Message {
+    let mut route = message(prefix, &[], mark);
     route.header.kind = RouteType::Unspec;
     Message::DelRoute(route)
 }
 
+/// The prefixes to which no route is installed. A host's own routes to them may have any metric, and must win.
+pub(super) fn reserved_prefixes(devices: &Devices, accepts_default: bool) -> BTreeSet<Ipv4Net> {
+    let working = devices.values().filter(|device| device.has_carrier);
+    let mut reserved: BTreeSet<Ipv4Net> = working.flat_map(|device| device.networks.clone()).collect();
+    if !accepts_default {
+        reserved.insert(Ipv4Net::default());
+    }
+    reserved
+}
+
 /// Keeps this router's routes installed in the kernel.
-#[derive(Default)]
 pub(super) struct RouteInstaller {
+    /// The protocol number and the metric of the routes.
+    mark: u8,
     /// `None` until the router has a table. Through a graceful restart, the routes of the last run stay.
     wanted: Option<IpRoutes>,
     /// The prefixes for which the host's own routes must not be displaced.
@@ -159,6 +171,16 @@ pub(super) struct RouteInstaller {
 }
 
 impl RouteInstaller {
+    pub(super) fn new(mark: u8) -> Self {
+        RouteInstaller {
+            mark,
+            wanted: None,
+            reserved: BTreeSet::new(),
+            installed: None,
+            retry_at: None,
+        }
+    }
+
     pub(super) fn forget_installed(&mut self) {
         self.installed = None;
     }
@@ -192,19 +214,19 @@ impl RouteInstaller {
         wanted.retain(|prefix, _| !self.reserved.contains(prefix));
         let old = match self.installed.take() {
             Some(installed) => installed,
-            None => read_own(netlink)?,
+            None => read_own(netlink, self.mark)?,
         };
         let changed = wanted
             .iter()
             .filter(|(prefix, gateways)| old.get(prefix) != Some(gateways));
         let changed = changed.map(|(prefix, gateways)| {
             (
-                Message::NewRoute(message(prefix, gateways)),
+                Message::NewRoute(message(prefix, gateways, self.mark)),
                 NLM_F_CREATE | NLM_F_REPLACE,
             )
         });
         let gone = old.keys().filter(|prefix| !wanted.contains_key(prefix));
-        let errors = netlink.change_all(changed.chain(gone.map(|prefix| (removal(prefix), 0))))?;
+        let errors = netlink.change_all(changed.chain(gone.map(|prefix| (removal(prefix, self.mark), 0))))?;
         // Deleting a route that the kernel has already dropped gives ESRCH, which counts as success.
         let refusal = errors
             .into_iter()
@@ -213,7 +235,7 @@ impl RouteInstaller {
         let was_refused_before = self.retry_at.is_some();
         self.retry_at = refusal.is_some().then(|| now + RETRY_INTERVAL);
         self.installed = Some(if refusal.is_some() {
-            read_own(netlink)?
+            read_own(netlink, self.mark)?
         } else {
             wanted
         });

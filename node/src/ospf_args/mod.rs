@@ -3,7 +3,6 @@
 mod host_router;
 mod values;
 
-use std::net::Ipv4Addr;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -17,6 +16,7 @@ use routefleet_topology::{Cost, RouterPrefix, read};
 
 use self::host_router::ConfigurationError;
 pub(crate) use self::host_router::{DEFAULT_COST, DEFAULT_PRIORITY, HostRouter};
+use crate::host_args::HostArgs;
 
 /// A password or key, which `Debug` output hides.
 #[derive(Clone)]
@@ -46,9 +46,6 @@ pub(crate) struct OspfArgs {
     /// An interface, as in eth0 or eth0,area=1,cost=5,priority=0,network=point-to-point,passive; may be repeated
     #[arg(long, value_name = "NAME", value_parser = values::interface, requires = "ospf")]
     interface: Vec<InterfaceConfiguration>,
-    /// The router id, which is also advertised as a /32
-    #[arg(long, value_name = "ADDRESS", requires = "ospf")]
-    router_id: Option<Ipv4Addr>,
     /// The area of the router id, and of the interfaces that do not set their own
     #[arg(long, default_value = "0", value_parser = AreaId::read, requires = "ospf")]
     area: AreaId,
@@ -107,12 +104,6 @@ pub(crate) struct OspfArgs {
     /// The id of the MD5 key
     #[arg(long, default_value_t = 1, value_name = "ID", requires = "ospf")]
     md5_key_id: u8,
-    /// Put the routes into the kernel, and take them out again on exit
-    #[arg(long, requires = "ospf")]
-    install_routes: bool,
-    /// Also put a default route that OSPF has learned into the kernel
-    #[arg(long, requires = "install_routes")]
-    accept_default: bool,
     /// Advertise the highest metric, so that transit traffic avoids this router
     #[arg(long, requires = "ospf")]
     drain: bool,
@@ -130,10 +121,10 @@ impl OspfArgs {
     }
 
     /// Reads the router file afresh, if there is one.
-    pub(crate) fn router(&self) -> Result<HostRouter, ConfigurationError> {
+    pub(crate) fn router(&self, host: &HostArgs) -> Result<HostRouter, ConfigurationError> {
         let mut configuration = match &self.ospf_config {
             Some(path) => read::ospf_router_from_file(path).map_err(Box::new)?,
-            None => self.configuration()?,
+            None => self.configuration(host)?,
         };
         if configuration.authentication.is_none() {
             configuration.authentication = match (&self.password, &self.md5_key) {
@@ -145,9 +136,9 @@ impl OspfArgs {
         HostRouter::new(configuration)
     }
 
-    fn configuration(&self) -> Result<RouterConfiguration, ConfigurationError> {
+    fn configuration(&self, host: &HostArgs) -> Result<RouterConfiguration, ConfigurationError> {
         let mut router = RouterConfiguration::default();
-        router.id = self.router_id;
+        router.id = host.router_id;
         router.area = Some(self.area);
         router.interfaces = self.interface.clone();
         for interface in &mut router.interfaces {
@@ -174,8 +165,8 @@ impl OspfArgs {
         router.hello = self.hello;
         router.dead = self.dead;
         router.retransmit = self.retransmit;
-        router.install_routes = self.install_routes;
-        router.accept_default = self.accept_default;
+        router.install_routes = host.install_routes;
+        router.accept_default = host.accept_default;
         router.drain = self.drain;
         router.restart_file = self.restart_file.clone();
         router.grace_period = self.grace_period;

@@ -26,6 +26,9 @@ pub(crate) enum Input {
     Attached(StreamId, ReportSender),
     Command(StreamId, Box<pb::ManageRequest>),
     Detached(StreamId),
+    /// The listener on BGP's port has accepted a connection.
+    TcpAccepted(tokio::net::TcpStream),
+    Tcp(routefleet_routing::TcpEvent),
     Inspect(pb::InspectRequest, oneshot::Sender<pb::InspectResponse>),
     LinkOpened(PortId, StreamId, SendQueues),
     Frame(PortId, StreamId, Box<pb::Frame>),

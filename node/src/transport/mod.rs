@@ -5,6 +5,7 @@
 //! | `input` | what transports hand to a router's event loop |
 //! | `grpc`, `services` | one gRPC stream for each link of a lab, and the services of a node |
 //! | `raw_socket` | OSPF on an interface of the kernel |
+//! | `tcp` | BGP on the kernel's TCP |
 //! | `peer`, `redis`, `named_link` | the links of a router that is run by hand |
 
 pub(crate) mod grpc;
@@ -16,3 +17,5 @@ pub(crate) mod raw_socket;
 pub(crate) mod redis;
 pub(crate) mod send_queues;
 pub(crate) mod services;
+#[cfg(target_os = "linux")]
+pub(crate) mod tcp;

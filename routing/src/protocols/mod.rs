@@ -1,5 +1,6 @@
 //! The protocols. Each has a file or a folder here, and one entry in [`PROTOCOLS`].
 
+mod bgp;
 mod distance_vector;
 mod external;
 mod flooding;
@@ -41,6 +42,12 @@ pub const PROTOCOLS: &[Registration] = &[
         aliases: &["ospfv2"],
         delivery: Delivery::Adaptive,
         start: ospf::start,
+    },
+    Registration {
+        name: "bgp",
+        aliases: &["bgp4", "bgp-4"],
+        delivery: Delivery::Adaptive,
+        start: bgp::start,
     },
 ];
 

@@ -192,6 +192,7 @@ impl Net {
         self.routers[router].inspect(
             self.now,
             pb::InspectRequest {
+                paths: false,
                 routes: true,
                 neighbors: true,
                 database: true,
@@ -205,6 +206,7 @@ impl Net {
             .inspect(
                 self.now,
                 pb::InspectRequest {
+                    paths: false,
                     routes: true,
                     ..Default::default()
                 },

@@ -78,6 +78,7 @@ impl From<pb::Data> for DataPacket {
             source: data.source,
             destination: data.destination,
             address: data.address.map(Into::into),
+            source_address: data.source_address.map(Into::into),
             ttl: data.ttl,
             id: MessageId {
                 sender: id.sender,
@@ -108,6 +109,7 @@ impl From<DataPacket> for pb::Data {
             source: packet.source,
             destination: packet.destination,
             address: packet.address.map(Into::into),
+            source_address: packet.source_address.map(Into::into),
             ttl: packet.ttl,
             id: Some(pb::MessageId {
                 sender: packet.id.sender,

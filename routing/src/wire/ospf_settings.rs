@@ -122,6 +122,7 @@ pub(super) fn read(settings: &pb::Settings) -> Result<OspfSettings, ConfigError>
         authentication,
         milli_per_metric: ospf.cost_unit_milli.max(1),
         is_drained: ospf.drained,
+        is_under_bgp: settings.bgp.is_some(),
     })
 }
 

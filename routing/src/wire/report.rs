@@ -24,6 +24,9 @@ pub(crate) fn route_changes(fib: &Fib, changed: &[DestinationId], at: Time) -> p
                 .extend(route.neighbors().map(|neighbor| neighbor.0)),
             None => {}
         }
+        if let Some(path) = route.and_then(|route| route.bgp_path.as_ref()) {
+            changes.add_bgp_path(path.neighbor, path.attributes.as_path.numbers());
+        }
         changes.destinations.push(destination.0);
         changes.costs_milli.push(route.map_or(0, |route| route.cost.0));
         changes
@@ -50,6 +53,9 @@ pub(crate) fn span(recorded: RecordedSpan) -> pb::Span {
         Stage::RoutesInstalled => pb::Stage::RoutesInstalled,
         Stage::PacketReceived => pb::Stage::PacketReceived,
         Stage::ProgramRun => pb::Stage::ProgramRun,
+        Stage::UpdateReceived => pb::Stage::UpdateReceived,
+        Stage::BestPathChanged => pb::Stage::BestPathChanged,
+        Stage::UpdateSent => pb::Stage::UpdateSent,
     };
     let span = recorded.span;
     pb::Span {
@@ -63,6 +69,15 @@ pub(crate) fn span(recorded: RecordedSpan) -> pb::Span {
         origin: span.origin,
         sequence: span.sequence,
         routes_changed: span.routes_changed,
+        prefix: span
+            .bgp
+            .as_ref()
+            .map(|route| route.prefix.to_string())
+            .unwrap_or_default(),
+        as_path: span
+            .bgp
+            .and_then(|route| route.as_path)
+            .map(|numbers| pb::AsPath { numbers }),
     }
 }
 

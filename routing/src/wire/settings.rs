@@ -6,6 +6,7 @@ use std::time::Duration;
 use ipnet::Ipv4Net;
 use routefleet_proto as pb;
 
+use super::bgp_settings;
 use super::ospf_settings::{self, read_authentication, read_prefix};
 use crate::config::{ConfigError, HeldPrefix, IpInterface, LoopAvoidance, MapLink, RouterConfig, Timers};
 use crate::units::{Cost, PortId};
@@ -36,6 +37,12 @@ pub(crate) fn read(settings: &pb::Settings) -> Result<RouterConfig, ConfigError>
             .map(read_held_prefix)
             .collect::<Result<_, _>>()?,
         ospf: ospf_settings::read(settings)?,
+        bgp: settings
+            .bgp
+            .as_ref()
+            .map(bgp_settings::read)
+            .transpose()?
+            .unwrap_or_default(),
         restart: ospf_settings::read_restart(settings),
     })
 }
@@ -56,6 +63,9 @@ fn read_timers(timers: &pb::Timers) -> Timers {
         spf_max_hold: Duration::from_nanos(timers.spf_max_hold_ns),
         min_arrival: Duration::from_nanos(timers.min_arrival_ns),
         min_interval: Duration::from_nanos(timers.min_interval_ns),
+        hold: Duration::from_nanos(timers.hold_ns),
+        keepalive: repeating(timers.keepalive_ns),
+        mrai: Duration::from_nanos(timers.mrai_ns),
         pace: Duration::from_nanos(timers.pace_ns),
     }
 }

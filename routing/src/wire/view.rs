@@ -4,7 +4,7 @@ use routefleet_proto as pb;
 
 use crate::destinations::{Destination, Destinations};
 use crate::fib::{Fib, Route};
-use crate::view::{Counters, DatabaseRow, NeighborRow, NeighborStatus};
+use crate::view::{Counters, DatabaseRow, NeighborRow, NeighborStatus, PathRow};
 
 fn next_hop_names(route: &Route, destinations: &Destinations) -> Vec<String> {
     let mut names: Vec<String> = route
@@ -43,6 +43,10 @@ pub(crate) fn prefixes(fib: &Fib, destinations: &Destinations) -> pb::PrefixTabl
                 cost: route.cost.units(),
                 next_hops: next_hop_names(route, destinations),
                 kind: route.kind.word().into(),
+                as_path: route.bgp_path.as_ref().map(|path| pb::AsPath {
+                    numbers: path.attributes.as_path.numbers().collect(),
+                }),
+                learned_from: route.bgp_path.as_ref().map(|path| path.neighbor.to_string()),
             };
             table.routes.insert(prefix.to_string(), row);
         }
@@ -73,6 +77,28 @@ pub(crate) fn neighbor(row: NeighborRow) -> pb::Neighbor {
         own_role: row.own_role.map(String::from),
         problem: row.problem,
         area: row.area.map(Into::into),
+        bgp_state: row.session.map(|session| session.state.into()),
+        as_number: row.session.map(|session| session.as_number),
+        prefixes_received: row.session.map(|session| session.prefixes_received),
+    }
+}
+
+pub(crate) fn path(row: PathRow) -> pb::BgpPath {
+    let attributes = row.attributes;
+    pb::BgpPath {
+        prefix: row.prefix.to_string(),
+        neighbor: row.neighbor.map(|address| address.to_string()),
+        next_hop: row.next_hop.map(|address| address.to_string()),
+        as_path: attributes.as_path.numbers().collect(),
+        local_pref: row.local_pref,
+        med: attributes.med,
+        communities: attributes
+            .communities
+            .iter()
+            .copied()
+            .map(pb::community_name)
+            .collect(),
+        lost_by: row.lost_by.map(String::from),
     }
 }
 

@@ -21,9 +21,16 @@ impl Network {
         (self.protocol().speaks_ip && node.index() < self.ids().len()).then_some(node)
     }
 
-    /// One end of a link between two routers.
+    /// One end of a link between two routers. A link between two ASes has a subnet, and OSPF does not run on it.
     pub fn interface(&self, link: LinkId, wire: &Wire, end: NodeId) -> Interface<'_> {
-        self.ospf().interface(link, wire, end)
+        let mut interface = self.ospf().interface(link, wire, end);
+        if self.is_between_ases(wire) {
+            interface.is_passive = true;
+            if interface.subnet().is_none() {
+                interface.address = addresses::on_numbered_link(link, wire.side(end));
+            }
+        }
+        interface
     }
 
     /// The routers that have this address on a link's subnet. There are several if a subnet is used twice.
@@ -37,6 +44,41 @@ impl Network {
         })
     }
 
+    /// The links of a BGP lab that have been given a subnet. No route to one leaves its AS, so none is judged.
+    pub(crate) fn stated_bgp_subnets(&self) -> impl Iterator<Item = (LinkId, Ipv4Net)> {
+        let links = self
+            .ospf()
+            .links
+            .iter()
+            .filter(|_| self.protocol().has_autonomous_systems);
+        links.filter_map(|(link, options)| Some((*link, options.subnet?)))
+    }
+
+    fn owner_of_bgp_interface(&self, address: Ipv4Addr) -> Option<NodeId> {
+        let assigned = addresses::numbered_end(address).filter(|_| self.protocol().has_autonomous_systems);
+        let stated = self
+            .stated_bgp_subnets()
+            .filter(|(_, subnet)| subnet.contains(&address));
+        let mut links = assigned
+            .map(|(link, _)| link)
+            .into_iter()
+            .chain(stated.map(|(link, _)| link));
+        links.find_map(|link| {
+            let wire = self.wire(link)?;
+            let mut ends = wire.ends.into_iter();
+            ends.find(|end| self.interface(link, wire, *end).address.addr() == address)
+        })
+    }
+
+    /// Whether this is the subnet of a link of a BGP lab, or a part of one.
+    pub(super) fn is_of_a_bgp_link(&self, prefix: Ipv4Net) -> bool {
+        let is_assigned = self.protocol().has_autonomous_systems && addresses::is_of_a_numbered_link(prefix);
+        is_assigned
+            || self
+                .stated_bgp_subnets()
+                .any(|(_, subnet)| subnet.contains(&prefix))
+    }
+
     /// The node that has this loopback or interface address.
     pub fn owner_of(&self, address: Ipv4Addr) -> Option<NodeId> {
         let on_subnet = || self.routers_with_address(address).next();
@@ -48,14 +90,17 @@ impl Network {
             || addresses::router_on_segment(address).filter(|node| node.index() < self.ids().len());
         self.node_with_loopback(address)
             .or_else(on_subnet)
+            .or_else(|| self.owner_of_bgp_interface(address))
             .or_else(on_unnumbered_link)
             .or_else(on_segment)
     }
 
     /// Whether routers may advertise this prefix for a link that has no subnet in the lab file: as the address of one
-    /// end, or as the subnet that a shared segment was given.
+    /// end, or as the subnet that a shared segment was given. Under BGP, that goes for every link's subnet.
     pub fn is_assigned_to_a_link(&self, prefix: Ipv4Net) -> bool {
         let pool = addresses::pool_prefix(self.ospf().unnumbered_pool());
-        (prefix.prefix_len() == 32 && pool.contains(&prefix)) || addresses::is_of_a_segment(prefix)
+        (prefix.prefix_len() == 32 && pool.contains(&prefix))
+            || addresses::is_of_a_segment(prefix)
+            || self.is_of_a_bgp_link(prefix)
     }
 }

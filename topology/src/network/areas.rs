@@ -12,8 +12,11 @@ use crate::units::Cost;
 
 impl Network {
     /// Whether the right routes are simply the shortest paths over all working links. With areas, external routes,
-    /// subnets or a drained router they are not.
+    /// subnets or a drained router they are not, and neither are they between autonomous systems.
     pub fn is_flat(&self) -> bool {
+        if self.protocol().has_autonomous_systems {
+            return false;
+        }
         !self.protocol().has_areas || (self.ospf().is_flat() && !self.prefixes().have_origins())
     }
 
@@ -42,7 +45,9 @@ impl Network {
 
     /// Whether the lab has an area other than the backbone.
     pub fn has_areas(&self) -> bool {
-        !self.is_flat() && self.area_ids().iter().any(|area| *area != AreaId::BACKBONE)
+        self.protocol().has_areas
+            && !self.is_flat()
+            && self.area_ids().iter().any(|area| *area != AreaId::BACKBONE)
     }
 
     fn stated_area(&self, link: LinkId) -> Option<AreaId> {
@@ -167,7 +172,10 @@ impl Network {
         };
         let mut groups = UnionFind::new(self.ids().len());
         for (link, wire) in self.links_between_routers() {
-            if is_in_scope(self.link_area(link, wire)) && self.carries_routes(link, wire) {
+            if !self.is_between_ases(wire)
+                && is_in_scope(self.link_area(link, wire))
+                && self.carries_routes(link, wire)
+            {
                 groups.union(wire.ends[0].index(), wire.ends[1].index());
             }
         }

@@ -5,7 +5,10 @@ use std::collections::BTreeSet;
 use ipnet::Ipv4Net;
 
 use super::parts::{NodeState, Wire};
+use super::select::links_joining;
 use super::state::Network;
+use crate::addresses;
+use crate::bgp::{NeighborRule, Relation};
 use crate::ids::{LinkId, NodeId, PrefixId};
 use crate::ospf::{Area, AreaId, LinkOptions, PrefixOrigin};
 use crate::step::LinkValues;
@@ -64,7 +67,8 @@ impl LinkEdit {
 pub(super) enum Change {
     Nothing,
     EditLinks(Vec<LinkId>, LinkEdit),
-    AddLink(Wire, LinkOptions),
+    /// With what its first end is to its second.
+    AddLink(Wire, LinkOptions, Relation),
     RemoveLinks(Vec<LinkId>),
     /// A router under a name that the lab has never had.
     AddRouter(String),
@@ -74,6 +78,13 @@ pub(super) enum Change {
     RestartGracefully(NodeId),
     SetDrained(NodeId, bool),
     SetArea(AreaId, Area),
+    /// Replaces all the rules of a router.
+    SetPolicy(NodeId, Vec<NeighborRule<NodeId>>),
+    SetLeaking(NodeId, bool),
+    ResetSessions {
+        router: NodeId,
+        neighbor: NodeId,
+    },
     Announce {
         router: NodeId,
         prefix: Ipv4Net,
@@ -107,6 +118,7 @@ fn set_router_state(network: &mut Network, router: NodeId, state: NodeState) {
         let links = network.node(router).links.iter().copied().collect();
         network.remove_links(&links);
         network.prefixes_mut().withdraw_all(router);
+        network.bgp_mut().forget_router(router);
         let ospf = network.ospf_mut();
         ospf.router_areas.remove(&router);
         ospf.drained.remove(&router);
@@ -124,10 +136,29 @@ fn set_link_area(network: &mut Network, link: LinkId, area: AreaId) {
 impl Change {
     /// The effect of the change. `network` has to be in its state before the change.
     pub(super) fn effect(&self, network: &Network) -> Effect {
+        let mut effect = self.direct_effect(network);
+        // The routers of an AS are told of each other, and of each other's hosts.
+        let ases: BTreeSet<u32> = match self {
+            _ if !network.protocol().has_autonomous_systems => BTreeSet::new(),
+            Change::AddRouter(name) => [network.bgp().as_number_for(name)].into(),
+            Change::AddLink(..) | Change::RemoveLinks(_) | Change::SetRouterState(..) => effect
+                .nodes
+                .iter()
+                .filter_map(|node| network.as_number(*node))
+                .collect(),
+            _ => BTreeSet::new(),
+        };
+        for as_number in ases {
+            effect.nodes.extend(network.bgp().members(as_number));
+        }
+        effect
+    }
+
+    fn direct_effect(&self, network: &Network) -> Effect {
         match self {
             Change::Nothing => Effect::default(),
             Change::EditLinks(links, _) | Change::RemoveLinks(links) => effect_on_links(network, links),
-            Change::AddLink(wire, _) => Effect {
+            Change::AddLink(wire, ..) => Effect {
                 links: [network.next_link_id()].into(),
                 nodes: wire.ends.into(),
                 router: None,
@@ -165,7 +196,14 @@ impl Change {
                 effect.nodes.insert(*router);
                 effect
             }
-            Change::Announce { router, .. }
+            Change::ResetSessions { router, neighbor } => {
+                let mut effect = effect_on_links(network, &links_joining(network, *router, *neighbor));
+                effect.nodes.insert(*router);
+                effect
+            }
+            Change::SetPolicy(router, _)
+            | Change::SetLeaking(router, _)
+            | Change::Announce { router, .. }
             | Change::Withdraw { router, .. }
             | Change::SetDrained(router, _) => Effect {
                 nodes: [*router].into(),
@@ -188,10 +226,24 @@ impl Change {
                     {
                         set_link_area(network, id, area);
                     }
+                    if let LinkEdit::Set { near_end, values } = &edit
+                        && let Some(relation) = values.relation
+                    {
+                        let is_reversed = near_end
+                            .zip(network.wire(id))
+                            .is_some_and(|(end, wire)| wire.side(end) == 1);
+                        let of_first_end = if is_reversed {
+                            relation.reversed()
+                        } else {
+                            relation
+                        };
+                        network.bgp_mut().set_relation(id, of_first_end);
+                    }
                 }
             }
-            Change::AddLink(wire, options) => {
+            Change::AddLink(wire, options, relation) => {
                 let link = network.add_link(wire);
+                network.bgp_mut().set_relation(link, relation);
                 if options != LinkOptions::NONE {
                     network.ospf_mut().links.insert(link, options);
                     network.add_subnet_of(link);
@@ -208,6 +260,12 @@ impl Change {
                 let command = model.map(|model| network.node(model).command.clone());
                 let router = network.add_node(&name, NodeState::Removed);
                 network.node_mut(router).command = command.unwrap_or_default();
+                if network.protocol().has_autonomous_systems {
+                    let as_number = network.bgp().as_number_for(&name);
+                    network.bgp_mut().set_as_number(router, as_number);
+                    let free_addresses = addresses::loopbacks_for(router.index());
+                    network.ospf_mut().assign_loopbacks(&[router], free_addresses);
+                }
                 set_router_state(network, router, NodeState::Running);
             }
             Change::SetRouterState(router, state) => set_router_state(network, router, state),
@@ -223,6 +281,19 @@ impl Change {
             }
             Change::SetDrained(router, false) => {
                 network.ospf_mut().drained.remove(&router);
+            }
+            Change::SetPolicy(router, rules) => {
+                network.bgp_mut().policies.insert(router, rules);
+            }
+            Change::SetLeaking(router, true) => {
+                network.bgp_mut().leaking.insert(router);
+            }
+            Change::SetLeaking(router, false) => {
+                network.bgp_mut().leaking.remove(&router);
+            }
+            Change::ResetSessions { router, neighbor } => {
+                let resets = network.bgp_mut().resets.entry(router).or_default();
+                *resets.entry(neighbor).or_default() += 1;
             }
             Change::SetArea(id, area) => {
                 network.ospf_mut().areas.insert(id, area);

@@ -4,6 +4,7 @@ use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
 
+use crate::bgp::RuleError;
 use crate::lab::NameError;
 use crate::ospf::AreaId;
 use crate::runtimes::RuntimeKind;
@@ -46,7 +47,7 @@ pub enum StepError {
     #[error("`{host}` is a host, and a host's link cannot {action}")]
     HostLink { host: String, action: &'static str },
     #[error(
-        "say what to set: --cost, --reverse-cost, --delay, --jitter, --loss, --duplicate, --reorder or --area"
+        "say what to set: --cost, --reverse-cost, --delay, --jitter, --loss, --duplicate, --reorder, --area or --relation"
     )]
     NothingToSet,
     #[error("name the routers of one side only: this leaves none on the other")]
@@ -73,6 +74,26 @@ pub enum StepError {
     ProtocolHasNoPrefixes(String),
     #[error("{protocol} has no {what}; that takes the protocol ospf")]
     NeedsOspf { protocol: String, what: &'static str },
+    #[error("{protocol} has no {what}; that takes the protocol bgp")]
+    NeedsBgp { protocol: String, what: &'static str },
+    #[error(transparent)]
+    Rule(#[from] RuleError),
+    #[error("`{0}` and `{1}` are not BGP neighbours")]
+    NoSession(String, String),
+    #[error("name the neighbour with either --from or --to")]
+    NoDirection,
+    #[error("router `{0}` has no rules for `{1}` in this direction")]
+    NoRules(String, String),
+    #[error("router `{0}` is already leaking")]
+    RouterIsLeaking(String),
+    #[error("router `{0}` is not leaking")]
+    RouterIsNotLeaking(String),
+    #[error("only a link between routers of different ASes has a relation")]
+    RelationWithinAs,
+    #[error("`{client}` cannot be a client of `{reflector}`: that takes another router of the same AS")]
+    ImpossibleClient { client: String, reflector: String },
+    #[error("the subnet {0} overlaps that of another link, and under BGP each link needs its own")]
+    SubnetsOverlap(Ipv4Net),
     #[error("no router is in area {0}")]
     UnknownArea(AreaId),
     #[error("the backbone, area 0, is always a normal area")]

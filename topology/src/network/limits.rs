@@ -1,9 +1,12 @@
 //! What a lab's protocol and runtime allow.
 
+use std::collections::HashMap;
+
 use serde::{Deserialize, Serialize};
 
+use super::bgp_state::assign_as_numbers;
 use super::error::StepError;
-use crate::lab::Lab;
+use crate::lab::{Lab, Link};
 use crate::ospf::PrefixOrigin;
 use crate::protocols::ProtocolCapabilities;
 use crate::runtimes::RuntimeKind;
@@ -53,12 +56,25 @@ pub(super) fn costs_in(step: &Step) -> impl Iterator<Item = Cost> {
     costs.into_iter().flatten()
 }
 
+/// The links whose costs become the protocol's metrics. The cost of a link between two ASes means nothing.
+pub(crate) fn links_with_metrics(lab: &Lab) -> impl Iterator<Item = &Link> {
+    let mut as_numbers = HashMap::new();
+    if lab.settings.protocol_capabilities().has_autonomous_systems {
+        let names = lab.routers.iter().map(|router| router.name.as_str());
+        as_numbers.extend(names.zip(assign_as_numbers(lab)));
+    }
+    lab.links.iter().filter(move |link| {
+        let is_between_ases = |ends: [&str; 2]| {
+            matches!(ends.map(|end| as_numbers.get(end)), [Some(first), Some(second)] if first != second)
+        };
+        !link.pairs().all(is_between_ases)
+    })
+}
+
 /// The unit in which all the costs of a lab are whole numbers. If they are whole already and fit `max_metric`, the unit
 /// is 1.
 fn metric_unit(lab: &Lab, max_metric: u64) -> Cost {
-    let mut costs: Vec<Cost> = lab
-        .links
-        .iter()
+    let mut costs: Vec<Cost> = links_with_metrics(lab)
         .flat_map(|link| [link.cost, link.reverse_cost])
         .collect();
     costs.extend(lab.segment_costs.values().flatten());

@@ -1,17 +1,22 @@
 //! The true state of a lab: which routers run, what each link does, and who holds which prefix.
 //!
 //! A step is first validated and turned into a change (`plan`), and then the change is applied (`change`). So a refused
-//! step changes nothing. The journal stores the types in `state`, `parts`, `prefixes`, `ospf_state` and `limits`, so a new field in
-//! any of them needs a serde default.
+//! step changes nothing. The journal stores the types in `state`, `parts`, `prefixes`, `ospf_state`,
+//! `bgp_state` and `limits`, so a new field in any of them needs a serde default.
 
 mod addressing;
 mod areas;
+mod autonomous_systems;
+mod bgp_state;
+mod build;
 mod change;
+mod destinations;
 mod error;
 mod limits;
 mod ospf_state;
 mod parts;
 mod plan;
+mod plan_bgp;
 mod plan_prefixes;
 mod prefixes;
 mod select;
@@ -21,9 +26,11 @@ mod target;
 
 pub use self::change::Effect;
 pub use self::error::{RefusedStep, StepError};
+pub(crate) use self::limits::links_with_metrics;
 pub use self::ospf_state::Interface;
 pub use self::parts::{Node, NodeState, Wire};
 pub(crate) use self::plan::{check_limits, check_names};
+pub(crate) use self::plan_bgp::check_rule;
 pub(crate) use self::plan_prefixes::{check_holder, check_prefix};
 pub use self::prefixes::Prefixes;
 pub(crate) use self::prefixes::{MAX_PREFIXES, MAX_PREFIXES_PER_ROUTER};

@@ -79,6 +79,21 @@ impl OspfState {
         self.nodes_by_loopback.insert(address, node);
     }
 
+    /// Gives each of the nodes that has no loopback address of its own the next of `addresses` that is free.
+    pub(super) fn assign_loopbacks(
+        &mut self,
+        nodes: &[NodeId],
+        mut addresses: impl Iterator<Item = Ipv4Addr>,
+    ) {
+        for node in nodes {
+            if !self.loopbacks.contains_key(node)
+                && let Some(free) = addresses.find(|address| !self.nodes_by_loopback.contains_key(address))
+            {
+                self.set_loopback(*node, free);
+            }
+        }
+    }
+
     /// Gives a node a spare loopback address, if the lab file has given its assigned one to another router.
     pub(super) fn avoid_taken_loopback(&mut self, node: NodeId) {
         let is_taken = |address: &Ipv4Addr| self.nodes_by_loopback.contains_key(address);

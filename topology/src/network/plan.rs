@@ -6,6 +6,7 @@ use super::change::{Change, LinkEdit};
 use super::error::StepError;
 use super::limits::{costs_in, link_values};
 use super::parts::{NodeState, Wire};
+use super::plan_bgp::plan_bgp_change;
 use super::plan_prefixes::{check_prefix, plan_announcement, plan_withdrawal};
 use super::select::select;
 use super::state::Network;
@@ -24,6 +25,7 @@ pub(super) fn plan(network: &Network, step: &Step) -> Result<Change, StepError> 
         Step::Link { change, .. } => plan_link_change(network, change),
         Step::Router { change, .. } => plan_router_change(network, change),
         Step::Area { change, .. } => plan_area_change(network, change),
+        Step::Bgp { change, .. } => plan_bgp_change(network, change),
         Step::Partition { routers, .. } => plan_partition(network, routers),
         Step::Heal { .. } => {
             let cut = network
@@ -86,6 +88,11 @@ pub(crate) fn check_limits(network: &Network, step: &Step) -> Result<(), StepErr
     if let Some(what) = missing_capability(network, step) {
         let protocol = network.limits().protocol.clone();
         return Err(StepError::NeedsOspf { protocol, what });
+    }
+    if step.is_for_bgp() && !network.protocol().has_autonomous_systems {
+        let protocol = network.limits().protocol.clone();
+        let what = "autonomous systems";
+        return Err(StepError::NeedsBgp { protocol, what });
     }
     for cost in costs_in(step) {
         network.check_cost(cost)?;
@@ -161,13 +168,14 @@ pub(crate) fn check_names(network: &Network, step: &Step) -> Result<(), StepErro
         Step::Expect(Expect::Within { .. } | Expect::Consistent) | Step::Wait { .. } => Ok(()),
         // The names in these were checked above, or are when the change is planned.
         Step::Routes(_)
-        | Step::Prefixes(_)
+        | Step::Prefixes { .. }
         | Step::Neighbors(_)
         | Step::Lsdb(_)
         | Step::Counters(_)
         | Step::Link { .. }
         | Step::Router { .. }
         | Step::Area { .. }
+        | Step::Bgp { .. }
         | Step::Partition { .. }
         | Step::Heal { .. }
         | Step::Announce { .. }
@@ -221,6 +229,13 @@ fn refuse_hosts(network: &Network, ends: &[NodeId], action: &'static str) -> Res
     }
 }
 
+fn check_relation(network: &Network, wire: &Wire, values: &LinkValues) -> Result<(), StepError> {
+    if values.relation.is_some() && !network.is_between_ases(wire) {
+        return Err(StepError::RelationWithinAs);
+    }
+    Ok(())
+}
+
 fn plan_link_change(network: &Network, change: &LinkChange) -> Result<Change, StepError> {
     match change {
         LinkChange::Fail {
@@ -253,6 +268,9 @@ fn plan_link_change(network: &Network, change: &LinkChange) -> Result<Change, St
             let selection = select(network, link)?;
             if impairs(values) {
                 refuse_hosts(network, &ends_of(network, &selection.links), "have delay or loss")?;
+            }
+            for wire in selection.links.iter().filter_map(|link| network.wire(*link)) {
+                check_relation(network, wire, values)?;
             }
             Ok(Change::EditLinks(
                 selection.links,
@@ -318,7 +336,12 @@ fn plan_new_link(
         subnet: values.subnet,
         ..LinkOptions::NONE
     };
-    Ok(Change::AddLink(wire, options.between([0, 1])))
+    check_relation(network, &wire, values)?;
+    Ok(Change::AddLink(
+        wire,
+        options.between([0, 1]),
+        values.relation.unwrap_or_default(),
+    ))
 }
 
 fn plan_area_change(network: &Network, change: &AreaChange) -> Result<Change, StepError> {

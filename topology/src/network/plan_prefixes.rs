@@ -30,6 +30,12 @@ pub(crate) fn check_prefix(network: &Network, prefix: Ipv4Net) -> Result<(), Ste
             purpose: "routers and hosts",
         });
     }
+    if network.is_of_a_bgp_link(prefix) {
+        return Err(StepError::PrefixIsReserved {
+            prefix,
+            purpose: "links",
+        });
+    }
     if target::segment_containing(network, prefix.addr()).is_some_and(|segment| segment.contains(&prefix)) {
         return Err(StepError::PrefixIsReserved {
             prefix,
@@ -46,7 +52,11 @@ pub(crate) fn check_holder(
     prefix: Ipv4Net,
     origin: PrefixOrigin,
 ) -> Result<(), StepError> {
-    if network.node(router).kind == RouterKind::Frr && prefix.prefix_len() == 0 && !origin.is_external() {
+    if network.protocol().has_areas
+        && network.node(router).kind == RouterKind::Frr
+        && prefix.prefix_len() == 0
+        && !origin.is_external()
+    {
         return Err(StepError::DefaultRouteIsExternal);
     }
     Ok(())

@@ -5,16 +5,17 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use ipnet::Ipv4Net;
 use serde::{Deserialize, Serialize};
 
+use super::bgp_state::BgpState;
 use super::error::StepError;
 use super::limits::Limits;
 use super::ospf_state::OspfState;
 use super::parts::{Node, NodeState, Wire};
 use super::prefixes::Prefixes;
-use crate::ids::{Destination, LinkId, NodeId};
-use crate::lab::Lab;
-use crate::ospf::{AreaKind, PrefixOrigin, VirtualLink};
+use crate::ids::{LinkId, NodeId};
+use crate::ospf::{AreaKind, PrefixOrigin};
 use crate::problem::did_you_mean;
 use crate::protocols::ProtocolCapabilities;
+use crate::runtimes::RuntimeCapabilities;
 use crate::settings::{RouterKind, Settings};
 use crate::units::{Cost, Probability};
 
@@ -31,6 +32,8 @@ pub struct Network {
     prefixes: Prefixes,
     #[serde(default, skip_serializing_if = "OspfState::is_default")]
     ospf: OspfState,
+    #[serde(default, skip_serializing_if = "BgpState::is_default")]
+    bgp: BgpState,
 }
 
 /// The same network is always stored as the same bytes.
@@ -39,95 +42,10 @@ fn in_order<S: serde::Serializer>(ids: &HashMap<String, NodeId>, to: S) -> Resul
 }
 
 impl Network {
-    /// The lab before its first step, with every router running.
-    pub fn new(lab: &Lab) -> Self {
-        let mut network = Network {
-            limits: Limits::of(lab),
+    pub(super) fn with_limits(limits: Limits) -> Self {
+        Network {
+            limits,
             ..Network::default()
-        };
-        for router in &lab.routers {
-            let id = network.add_node(&router.name, NodeState::Running);
-            let node = &mut network.nodes[id.index()];
-            node.kind = router.kind;
-            node.command = router.command.clone();
-            node.position = router.position;
-        }
-        for held in &lab.prefixes {
-            if let Some(router) = network.id(&held.router) {
-                network.announce(router, held.prefix, held.cost, held.origin);
-            }
-        }
-        for host in &lab.hosts {
-            network.add_node(host, NodeState::Host);
-        }
-        network.add_links_of(lab);
-        if network.protocol().has_areas {
-            network.take_ospf_options(lab);
-        }
-        network
-    }
-
-    fn add_links_of(&mut self, lab: &Lab) {
-        let mut segment_count = 0;
-        for (index, link) in lab.links.iter().enumerate() {
-            let segment = if link.ends.len() > 2 {
-                segment_count += 1;
-                Some(segment_count - 1)
-            } else {
-                None
-            };
-            let options = lab.ospf.links.get(&index).filter(|_| self.protocol().has_areas);
-            for places in link.pairs_of_places() {
-                let [Some(a), Some(b)] = places.map(|place| self.id(&link.ends[place])) else {
-                    continue;
-                };
-                let costs = lab.costs_between(index, places);
-                let wire = Wire::new([a, b], link.name.clone(), costs, link.impairment);
-                let id = self.add_link(Wire { segment, ..wire });
-                if let Some(options) = options {
-                    self.ospf.links.insert(id, options.between(places));
-                }
-            }
-        }
-    }
-
-    /// Takes the options of the areas and routers, and adds the prefixes that follow from all options.
-    fn take_ospf_options(&mut self, lab: &Lab) {
-        self.ospf.areas = lab.ospf.areas.clone();
-        for (name, options) in &lab.ospf.routers {
-            let Some(router) = self.id(name) else { continue };
-            if let Some(id) = options.id {
-                self.ospf.set_loopback(router, id);
-            }
-            if let Some(area) = options.area {
-                self.ospf.router_areas.insert(router, area);
-            }
-        }
-        for node in self.ids() {
-            self.ospf.avoid_taken_loopback(node);
-        }
-        for link in &lab.ospf.virtual_links {
-            if let [Some(a), Some(b)] = link.ends.each_ref().map(|end| self.id(end)) {
-                self.ospf.virtual_links.push(VirtualLink {
-                    ends: [a, b],
-                    area: link.area,
-                    authentication: link.authentication.clone(),
-                });
-            }
-        }
-        self.add_prefixes_of_areas();
-        let subnets = lab.ospf.links.values().filter_map(|options| options.subnet);
-        let own_prefixes: Vec<Ipv4Net> = subnets
-            .chain(self.prefixes.ids().map(|id| self.prefixes.prefix(id)))
-            .collect();
-        // Only in a kernel do the addresses of unnumbered links hide other routes.
-        if lab.has_ospf_options() || self.limits.runtime.capabilities().forwards_in_kernel {
-            self.ospf.choose_unnumbered_pool(&own_prefixes);
-        }
-        if lab.has_ospf_options() {
-            for link in self.links.keys().copied().collect::<Vec<_>>() {
-                self.add_subnet_of(link);
-            }
         }
     }
 
@@ -143,11 +61,14 @@ impl Network {
         }
     }
 
-    /// Makes a link's subnet a destination of the lab.
+    /// Makes a link's subnet a destination of the lab, if the protocol advertises it everywhere.
     pub(super) fn add_subnet_of(&mut self, link: LinkId) {
         let Some(wire) = self.links.get(&link) else { return };
         let leads_to_host = wire.ends.iter().any(|end| self.is_host(*end));
-        if !leads_to_host && let Some(subnet) = self.ospf.interface(link, wire, wire.ends[0]).subnet() {
+        if self.protocol().has_areas
+            && !leads_to_host
+            && let Some(subnet) = self.ospf.interface(link, wire, wire.ends[0]).subnet()
+        {
             self.prefixes.add(subnet);
             self.ospf.links_by_subnet.entry(subnet).or_default().insert(link);
         }
@@ -157,7 +78,11 @@ impl Network {
     /// interface, whose metric is 1 at least.
     pub(super) fn cost_of_holding(&self, router: NodeId, cost: Cost, origin: PrefixOrigin) -> Cost {
         match self.metric_unit() {
-            Some(unit) if self.node(router).kind == RouterKind::Frr && !origin.is_external() => {
+            Some(unit)
+                if self.protocol().has_areas
+                    && self.node(router).kind == RouterKind::Frr
+                    && !origin.is_external() =>
+            {
                 cost.max(unit)
             }
             _ => cost,
@@ -181,7 +106,9 @@ impl Network {
             links: Vec::new(),
         });
         self.ids.insert(name.into(), id);
-        self.ospf.avoid_taken_loopback(id);
+        if !self.protocol().has_autonomous_systems {
+            self.ospf.avoid_taken_loopback(id);
+        }
         id
     }
 
@@ -205,6 +132,7 @@ impl Network {
                 continue;
             };
             self.ospf.links.remove(id);
+            self.bgp.relations.remove(id);
             for end in wire.ends {
                 self.nodes[end.index()].links.retain(|other| other != id);
             }
@@ -235,6 +163,24 @@ impl Network {
         &mut self.ospf
     }
 
+    pub(super) fn bgp(&self) -> &BgpState {
+        &self.bgp
+    }
+
+    pub(super) fn bgp_mut(&mut self) -> &mut BgpState {
+        &mut self.bgp
+    }
+
+    /// `None` for a host, and where the protocol has no autonomous systems.
+    pub fn as_number(&self, node: NodeId) -> Option<u32> {
+        self.bgp.as_number(node)
+    }
+
+    /// Whether a link joins routers of different ASes, which then have an eBGP session over it.
+    pub fn is_between_ases(&self, wire: &Wire) -> bool {
+        matches!(wire.ends.map(|end| self.as_number(end)), [Some(first), Some(second)] if first != second)
+    }
+
     pub(super) fn limits(&self) -> &Limits {
         &self.limits
     }
@@ -263,12 +209,17 @@ impl Network {
             .chain(link_ends)
             .chain(holders)
             .chain(self.ospf.nodes())
+            .chain(self.bgp.nodes())
             .all(|id| id.index() < self.nodes.len())
             && self.limits.metric_unit != Some(Cost::ZERO)
     }
 
     pub fn protocol(&self) -> &'static ProtocolCapabilities {
         self.limits.protocol()
+    }
+
+    pub fn runtime(&self) -> RuntimeCapabilities {
+        self.limits.runtime.capabilities()
     }
 
     /// Where the protocol's metrics are whole numbers: the cost that a metric of 1 stands for.
@@ -296,46 +247,6 @@ impl Network {
 
     pub fn prefixes(&self) -> &Prefixes {
         &self.prefixes
-    }
-
-    /// Every node and every prefix that the lab has ever had.
-    pub fn destinations(&self) -> impl Iterator<Item = Destination> + use<> {
-        self.ids()
-            .map(Destination::Node)
-            .chain(self.prefixes.ids().map(Destination::Prefix))
-    }
-
-    /// The running routers, the hosts, the prefixes that a running router holds, and the subnets of working links.
-    pub fn live_destinations(&self) -> impl Iterator<Item = Destination> {
-        let prefixes = self
-            .prefixes
-            .ids()
-            .map(Destination::Prefix)
-            .filter(|prefix| self.is_live(*prefix));
-        self.running()
-            .chain(self.hosts())
-            .map(Destination::Node)
-            .chain(prefixes)
-    }
-
-    pub fn is_live(&self, destination: Destination) -> bool {
-        match destination {
-            Destination::Node(node) => self.node(node).state.is_active(),
-            Destination::Prefix(id) => {
-                let mut holders = self.prefixes.holders(id);
-                let mut links = self.links_with_subnet(self.prefixes.prefix(id));
-                holders.any(|(router, _)| self.node(router).state.is_active())
-                    || links.any(|(_, wire)| self.works(wire))
-            }
-        }
-    }
-
-    /// A destination's name or prefix, as users write it.
-    pub fn destination_name(&self, destination: Destination) -> String {
-        match destination {
-            Destination::Node(node) => self.name(node).into(),
-            Destination::Prefix(id) => self.prefixes.prefix(id).to_string(),
-        }
     }
 
     /// The id of a node by name, even if the node has been removed.

@@ -5,11 +5,14 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use ipnet::Ipv4Net;
 use petgraph::unionfind::UnionFind;
 
+use super::bgp_draft::BgpDraft;
 use super::name::{Name, Spellings};
 use super::options::Options;
 use super::ospf_draft::OspfDraft;
 use super::text::is_number;
 use crate::bandwidth::Bandwidth;
+use crate::bgp::Relation;
+use crate::bgp_doubts;
 use crate::design_mistakes;
 use crate::lab::{
     Lab, Link, MAX_LINKS, MAX_NODES, PlannedStep, Position, Router, RouterPrefix, validate_name,
@@ -17,8 +20,9 @@ use crate::lab::{
 use crate::network::{MAX_PREFIXES, MAX_PREFIXES_PER_ROUTER, Network};
 use crate::ospf::LinkOptions;
 use crate::problem::{Place, Problem, did_you_mean};
-use crate::protocols::PROTOCOL_WITH_AREAS;
+use crate::protocols::{PROTOCOL_BETWEEN_ASES, PROTOCOL_WITH_AREAS};
 use crate::settings::Settings;
+use crate::step::Step;
 use crate::units::{Cost, Impairment};
 
 const MAX_STEPS: usize = 100_000;
@@ -55,9 +59,13 @@ pub(super) struct Draft {
     /// The file lists its routers, so a link to any other name is a mistake.
     pub(super) lists_routers: bool,
     pub(super) names_protocol: bool,
-    /// The file has `protocol: ospf` or `areas`, so keys such as `id` and `subnet` are ours, whatever its other spellings.
+    /// The file has `areas`, or names OSPF or BGP as its protocol. So keys such as `id` and `subnet` are ours, whatever
+    /// its other spellings.
     pub(super) is_meant_for_ospf: bool,
+    /// Likewise for keys such as `as` and `relation`.
+    pub(super) is_meant_for_bgp: bool,
     pub(super) ospf: OspfDraft,
+    pub(super) bgp: BgpDraft,
     pub(super) warnings: Warnings,
     /// The file's own, which the option of that name replaces.
     pub(super) reference_bandwidth: Option<Bandwidth>,
@@ -150,6 +158,11 @@ impl Draft {
     /// Gives the link that was added last its OSPF options.
     pub(super) fn set_link_options(&mut self, options: LinkOptions, place: Place) {
         self.ospf.add_link(self.links.len() - 1, options, place);
+    }
+
+    /// Says what the first end of the link that was added last is to its second.
+    pub(super) fn set_relation(&mut self, relation: Relation, place: Place) {
+        self.bgp.add_relation(self.links.len() - 1, relation, place);
     }
 
     fn derive_costs(&mut self, reference: Bandwidth) {
@@ -341,15 +354,22 @@ impl Draft {
             prefixes: self.prefixes,
             segment_costs: self.segment_costs,
             ospf: Default::default(),
+            bgp: self.bgp.options(),
             steps: self.steps,
         };
         lab.ospf = self.ospf.finish(&lab)?;
         if !self.names_protocol
-            && (lab.has_ospf_options() || lab.steps.iter().any(|planned| planned.step.is_for_ospf()))
+            && let Some(protocol) = implied_protocol(&lab)
         {
-            lab.settings.protocol = PROTOCOL_WITH_AREAS.into();
+            lab.settings.protocol = protocol.into();
         }
         let network = Network::new(&lab);
+        if network.protocol().has_autonomous_systems {
+            self.bgp.check(&lab, &network)?;
+            for doubt in bgp_doubts::find(&lab, &network) {
+                self.warnings.add(Problem::general(doubt));
+            }
+        }
         network
             .try_steps(&lab.steps)
             .map_err(|refused| Problem::at(self.step_places[refused.index], refused.error))?;
@@ -371,6 +391,18 @@ impl Draft {
             self.warnings.add(Problem::general(mistake));
         }
         Ok((lab, self.warnings))
+    }
+}
+
+/// The protocol whose own keys or steps a lab uses.
+fn implied_protocol(lab: &Lab) -> Option<&'static str> {
+    let steps = || lab.steps.iter().map(|planned| &planned.step);
+    if !lab.bgp.is_empty() || steps().any(Step::is_for_bgp) {
+        Some(PROTOCOL_BETWEEN_ASES)
+    } else if lab.has_ospf_options() || steps().any(Step::is_for_ospf) {
+        Some(PROTOCOL_WITH_AREAS)
+    } else {
+        None
     }
 }
 

@@ -42,6 +42,9 @@ pub enum Format {
     Mermaid,
     /// Repetita's .graph
     Repetita,
+    /// CAIDA's AS relationships, as in `1|11537|0`
+    #[value(alias = "as-rel")]
+    Caida,
 }
 
 /// What the first line of an edge list or table is, where the file leaves a doubt.

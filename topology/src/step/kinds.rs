@@ -6,6 +6,8 @@ use clap::{Args, Subcommand};
 use ipnet::Ipv4Net;
 
 use super::arguments::{Path, read_path, read_path_cost};
+use super::bgp::BgpChange;
+use crate::bgp::Relation;
 use crate::ospf::{AreaId, AreaKind, ExternalType, PrefixOrigin};
 use crate::units::{Cost, Impairment, Probability, read_duration, read_prefix};
 
@@ -31,6 +33,13 @@ pub enum Step {
     Area {
         #[command(subcommand)]
         change: AreaChange,
+        #[command(flatten)]
+        waiting: Waiting,
+    },
+    /// Change BGP's policy, reset a session, or leak routes
+    Bgp {
+        #[command(subcommand)]
+        change: BgpChange,
         #[command(flatten)]
         waiting: Waiting,
     },
@@ -77,7 +86,13 @@ pub enum Step {
     /// Show the routes to routers and hosts, read from the routers
     Routes(Scope),
     /// Show the routes to prefixes, read from the routers
-    Prefixes(Scope),
+    Prefixes {
+        #[command(flatten)]
+        scope: Scope,
+        /// Under BGP, also the paths that were not chosen, each with the rule by which it lost
+        #[arg(long)]
+        all: bool,
+    },
     /// Show each port's neighbour, state, cost and round-trip time
     Neighbors(Scope),
     /// Show link-state databases
@@ -123,6 +138,7 @@ impl Step {
             Step::Link { waiting, .. }
             | Step::Router { waiting, .. }
             | Step::Area { waiting, .. }
+            | Step::Bgp { waiting, .. }
             | Step::Partition { waiting, .. }
             | Step::Announce { waiting, .. }
             | Step::Withdraw { waiting, .. }
@@ -144,6 +160,18 @@ impl Step {
                 change,
                 RouterChange::Drain { .. } | RouterChange::Restart { graceful: true, .. }
             ),
+            _ => false,
+        }
+    }
+
+    /// Whether the step speaks of something that BGP alone has.
+    pub(crate) fn is_for_bgp(&self) -> bool {
+        match self {
+            Step::Bgp { .. } | Step::Prefixes { all: true, .. } => true,
+            Step::Link {
+                change: LinkChange::Add { values, .. } | LinkChange::Set { values, .. },
+                ..
+            } => values.relation.is_some(),
             _ => false,
         }
     }
@@ -185,7 +213,8 @@ impl Step {
     pub fn inspection(&self) -> Option<(Subject, &Scope)> {
         match self {
             Step::Routes(scope) => Some((Subject::Routes, scope)),
-            Step::Prefixes(scope) => Some((Subject::Prefixes, scope)),
+            Step::Prefixes { scope, all: false } => Some((Subject::Prefixes, scope)),
+            Step::Prefixes { scope, all: true } => Some((Subject::Paths, scope)),
             Step::Neighbors(scope) => Some((Subject::Neighbors, scope)),
             Step::Lsdb(scope) => Some((Subject::Database, scope)),
             Step::Counters(scope) => Some((Subject::Counters, scope)),
@@ -198,6 +227,7 @@ impl Step {
         if let Step::Link { waiting, .. }
         | Step::Router { waiting, .. }
         | Step::Area { waiting, .. }
+        | Step::Bgp { waiting, .. }
         | Step::Partition { waiting, .. }
         | Step::Announce { waiting, .. }
         | Step::Withdraw { waiting, .. }
@@ -214,6 +244,7 @@ impl Step {
 pub enum Subject {
     Routes,
     Prefixes,
+    Paths,
     Neighbors,
     Database,
     Counters,
@@ -222,6 +253,15 @@ pub enum Subject {
 impl From<LinkChange> for Step {
     fn from(change: LinkChange) -> Step {
         Step::Link {
+            change,
+            waiting: Waiting::default(),
+        }
+    }
+}
+
+impl From<BgpChange> for Step {
+    fn from(change: BgpChange) -> Step {
+        Step::Bgp {
             change,
             waiting: Waiting::default(),
         }
@@ -313,7 +353,7 @@ pub enum LinkChange {
     },
     /// Remove a link for good
     Remove(Selector),
-    /// Change a link's cost, delay, loss or area
+    /// Change a link's cost, delay, loss, area or relation
     Set {
         #[command(flatten)]
         link: Selector,
@@ -351,6 +391,9 @@ pub struct LinkValues {
     /// Under OSPF, the subnet of a new link; its ends take the first two addresses
     #[arg(long, value_parser = read_prefix, value_name = "PREFIX")]
     pub subnet: Option<Ipv4Net>,
+    /// Under BGP, what A is to B
+    #[arg(long)]
+    pub relation: Option<Relation>,
 }
 
 impl LinkValues {

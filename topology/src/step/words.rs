@@ -8,7 +8,9 @@ use clap::error::{ContextKind, ErrorKind};
 use clap::{FromArgMatches, Subcommand};
 
 use super::arguments::{SyntaxError, split_words};
+use super::bgp::{BgpChange, PolicyChange, PolicyTarget};
 use super::kinds::{AreaChange, Expect, LinkChange, LinkValues, Pair, RouterChange, Scope, Selector, Step};
+use crate::bgp::Rule;
 use crate::problem::did_you_mean;
 use crate::units::format_duration;
 
@@ -154,6 +156,34 @@ impl StepText {
             .option("reorder", values.reorder)
             .option("area", values.area)
             .option("subnet", values.subnet)
+            .option("relation", values.relation)
+    }
+
+    fn policy(verb: &str, target: &PolicyTarget, rule: &Rule) -> Self {
+        StepText::new(&format!("bgp policy {verb}"), [&target.router])
+            .option("from", target.from.as_ref())
+            .option("to", target.to.as_ref())
+            .option("prefix", rule.prefix)
+            .option("within", rule.within)
+            .option("as-in-path", rule.as_in_path)
+            .option("community", rule.community)
+            .flag("reject", rule.reject)
+            .option("local-pref", rule.local_pref)
+            .option("med", rule.med)
+            .option("prepend", rule.prepend)
+            .option("add-community", rule.add_community)
+    }
+
+    fn bgp(change: &BgpChange) -> Self {
+        match change {
+            BgpChange::Policy(PolicyChange::Add { target, rule }) => StepText::policy("add", target, rule),
+            BgpChange::Policy(PolicyChange::Set { target, rule }) => StepText::policy("set", target, rule),
+            BgpChange::Policy(PolicyChange::Clear { target }) => {
+                StepText::policy("clear", target, &Rule::default())
+            }
+            BgpChange::Reset { router, neighbor } => StepText::new("bgp reset", [router, neighbor]),
+            BgpChange::Leak { router, stop } => StepText::new("bgp leak", [router]).flag("stop", *stop),
+        }
     }
 }
 
@@ -198,6 +228,7 @@ impl fmt::Display for Step {
                 .option("kind", *kind)
                 .option("summaries", *summaries)
                 .option("default-cost", *default_cost),
+            Step::Bgp { change, .. } => StepText::bgp(change),
             Step::Partition { routers, .. } => StepText::new("partition", routers),
             Step::Heal { .. } => StepText {
                 verb: "heal".into(),
@@ -217,7 +248,7 @@ impl fmt::Display for Step {
                 .option("external", *external),
             Step::Withdraw { router, prefix, .. } => StepText::new("withdraw", [router]).and([prefix]),
             Step::Routes(scope) => scoped("routes", scope),
-            Step::Prefixes(scope) => scoped("prefixes", scope),
+            Step::Prefixes { scope, all } => scoped("prefixes", scope).flag("all", *all),
             Step::Neighbors(scope) => scoped("neighbors", scope),
             Step::Lsdb(scope) => scoped("lsdb", scope),
             Step::Counters(scope) => scoped("counters", scope),

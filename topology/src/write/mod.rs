@@ -2,6 +2,7 @@
 
 mod drawings;
 mod yaml;
+mod yaml_bgp;
 mod yaml_ospf;
 mod yaml_text;
 mod yaml_values;
@@ -44,6 +45,7 @@ pub fn convert(lab: &Lab, format: Format) -> (String, Vec<&'static str>) {
         (!lab.steps.is_empty(), "the steps"),
         (!lab.prefixes.is_empty(), "the prefixes"),
         (!lab.ospf.is_empty(), "OSPF's areas, addresses and other options"),
+        (!lab.bgp.is_empty(), "BGP's AS numbers, relations and policy"),
         (
             !lab.segment_costs.is_empty(),
             "the costs onto shared segments, but for each one's first",

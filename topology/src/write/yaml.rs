@@ -8,8 +8,10 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::Serialize;
 
+use super::yaml_bgp::RouterKeys;
 use super::yaml_ospf::{self, AreaName, AreaSettings, External, LinkKeys, Prefix, VirtualLink};
 use super::yaml_values::{Amount, Name, Ordered, Share, Speed, Time, filled, unless};
+use crate::bgp::Relation;
 use crate::lab::LAB_FILE_VERSION;
 use crate::lab::{self, Lab, Position};
 use crate::runtimes::RuntimeKind;
@@ -24,8 +26,8 @@ pub(crate) struct LabFile {
     version: Option<u32>,
     /// Default: the file's stem.
     name: Option<Name>,
-    /// Default: link-state, or ospf if the lab has any of its keys.
-    #[schemars(extend("examples" = ["link-state", "distance-vector", "flooding", "static", "ospf"]))]
+    /// Default: link-state, or bgp or ospf if the lab has any of its keys.
+    #[schemars(extend("examples" = ["link-state", "distance-vector", "flooding", "static", "ospf", "bgp"]))]
     protocol: Option<String>,
     /// What a router is.
     runtime: Option<RuntimeKind>,
@@ -78,7 +80,7 @@ struct RouterSettings {
     kind: Option<RouterKind>,
     /// A routing program of your own, with its arguments. It runs only with --allow-commands.
     command: Option<Vec<Name>>,
-    /// OSPF's router id, which is also the loopback address. Default: one is assigned.
+    /// The router id of OSPF and BGP, which is also the loopback address. Default: one is assigned.
     id: Option<String>,
     /// The area of the loopback, and of the prefixes that name none. Default: the lowest among the router's links.
     area: Option<AreaName>,
@@ -90,6 +92,8 @@ struct RouterSettings {
     longitude: Option<f64>,
     x: Option<f64>,
     y: Option<f64>,
+    #[serde(flatten)]
+    bgp: RouterKeys,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -129,6 +133,8 @@ struct FullLink {
     reorder: Option<Share>,
     #[serde(flatten)]
     ospf: LinkKeys,
+    /// Under BGP, what the first end is to the second.
+    relation: Option<Relation>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -157,11 +163,15 @@ impl Link {
         let bandwidth = lab.bandwidths.get(&index);
         let costs = lab.segment_costs.get(&index);
         let options = lab.ospf.links.get(&index);
+        let relation = lab.bgp.relations.get(&index).copied();
         let name = |text: &String| Name(text.clone());
         let cost = (link.cost != Cost::ONE || bandwidth.is_some()).then(|| amount(link.cost));
         if let ([a, b], true) = (
             &link.ends[..],
-            *link == lab::Link::new(link.ends.clone(), link.cost) && bandwidth.is_none() && options.is_none(),
+            *link == lab::Link::new(link.ends.clone(), link.cost)
+                && bandwidth.is_none()
+                && options.is_none()
+                && relation.is_none(),
         ) {
             return cost.map_or(Link::Plain(name(a), name(b)), |cost| {
                 Link::WithCost(name(a), name(b), cost)
@@ -195,6 +205,7 @@ impl Link {
             ospf: options
                 .map(|options| LinkKeys::new(options, &link.ends))
                 .unwrap_or_default(),
+            relation,
         }))
     }
 }
@@ -202,6 +213,7 @@ impl Link {
 fn routers(lab: &Lab) -> Routers {
     if lab.prefixes.is_empty()
         && lab.ospf.routers.is_empty()
+        && lab.bgp.routers.is_empty()
         && lab
             .routers
             .iter()
@@ -243,6 +255,12 @@ fn routers(lab: &Lab) -> Routers {
         external: externals.remove(router.name.as_str()),
         kind: unless(router.kind, RouterKind::default()),
         command: filled(router.command.iter().cloned().map(Name).collect()),
+        bgp: lab
+            .bgp
+            .routers
+            .get(&router.name)
+            .map(RouterKeys::new)
+            .unwrap_or_default(),
         ..placed(router.position)
     };
     Routers::WithSettings(Ordered(

@@ -2,11 +2,35 @@
 
 use routefleet_topology::{Cost, Destination, NodeId};
 
-use crate::reported::Route;
+use crate::reported::{BgpPath, Route};
+
+/// What a verdict of convergence rests on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum JudgedBy {
+    /// The one right answer is known from the lab alone.
+    Oracle,
+    /// There may be several right answers. The oracle then depends on the routers' reports, and they agree with it if
+    /// each router has the best of what its neighbours offer.
+    Stability,
+}
+
+impl JudgedBy {
+    pub fn word(self) -> &'static str {
+        match self {
+            JudgedBy::Oracle => "oracle",
+            JudgedBy::Stability => "stability",
+        }
+    }
+}
 
 pub trait Oracle {
     /// The route that a running router should have, with every equal-cost next hop. `None`: it should have none.
     fn route(&self, router: NodeId, destination: Destination) -> Option<Route>;
+
+    /// The path of that route, if BGP should have learned it.
+    fn bgp_path(&self, _router: NodeId, _destination: Destination) -> Option<BgpPath> {
+        None
+    }
 
     /// An upper bound on the cost of any correct route.
     fn highest_cost(&self) -> Cost;

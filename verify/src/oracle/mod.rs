@@ -1,23 +1,37 @@
 //! Oracles compute the correct table of each router. Each oracle has a module here, and an arm in [`for_lab`].
 
+mod bgp;
 mod interface;
 mod no_tables;
 mod ospf;
 mod shortest_paths;
 
-use routefleet_topology::{Distances, Metric};
+use routefleet_topology::{Distances, Metric, Network};
 
-pub use self::interface::Oracle;
+use self::bgp::BgpTables;
+pub(crate) use self::bgp::can_settle;
+pub use self::interface::{JudgedBy, Oracle};
 use self::no_tables::NoTables;
 use self::ospf::OspfTables;
 use self::shortest_paths::ShortestPaths;
 use crate::reported::LabState;
 
+pub fn judged_by(network: &Network) -> JudgedBy {
+    if network.protocol().has_autonomous_systems {
+        bgp::judged_by(network)
+    } else {
+        JudgedBy::Oracle
+    }
+}
+
 /// The oracle for the lab's protocol. It stays valid until the network, a measured cost or a reported carrier
-/// changes.
+/// changes. Where the lab is judged by stability, any change of a reported route ends that too.
 pub fn for_lab(lab: LabState, metric: Metric) -> Box<dyn Oracle> {
     if !lab.network.protocol().keeps_tables {
         return Box::new(NoTables);
+    }
+    if lab.network.protocol().has_autonomous_systems {
+        return Box::new(BgpTables::new(lab));
     }
     if !lab.network.is_flat() {
         return Box::new(OspfTables::new(lab));

@@ -1,6 +1,6 @@
 //! The kinds of fault, and their relative frequencies.
 
-use routefleet_topology::did_you_mean;
+use routefleet_topology::{Network, did_you_mean};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Fault {
@@ -19,10 +19,13 @@ pub(super) enum Fault {
     Drain,
     Graceful,
     Area,
+    Reset,
+    Policy,
+    Leak,
 }
 
 /// Each fault with its name and its default weight.
-const FAULTS: [(Fault, &str, u32); 15] = [
+const FAULTS: [(Fault, &str, u32); 18] = [
     (Fault::Fail, "fail", 3),
     (Fault::Silent, "silent", 1),
     (Fault::OneWay, "one-way", 1),
@@ -38,6 +41,9 @@ const FAULTS: [(Fault, &str, u32); 15] = [
     (Fault::Drain, "drain", 1),
     (Fault::Graceful, "graceful", 1),
     (Fault::Area, "area", 1),
+    (Fault::Reset, "reset", 2),
+    (Fault::Policy, "policy", 2),
+    (Fault::Leak, "leak", 1),
 ];
 
 /// The faults to inject, with their relative weights. Written as in `fail=3,kill,loss`.
@@ -91,12 +97,19 @@ impl Mix {
         })
     }
 
-    /// Yields each fault as many times as its weight. By default, only a lab with areas gets OSPF's own faults.
-    pub(super) fn weighted_faults(&self, has_areas: bool) -> impl Iterator<Item = Fault> {
-        let is_for_ospf = |fault: &Fault| matches!(fault, Fault::Drain | Fault::Graceful | Fault::Area);
+    /// Yields each fault as many times as its weight. By default, only a lab with areas gets OSPF's own faults, and none
+    /// gets a leak, which may rightly keep BGP from settling.
+    pub(super) fn weighted_faults(&self, network: &Network) -> impl Iterator<Item = Fault> {
+        let has_areas = network.has_areas();
+        let is_usual = move |fault: &Fault| match fault {
+            Fault::Drain | Fault::Graceful | Fault::Area => has_areas,
+            Fault::Reset | Fault::Policy => network.protocol().has_autonomous_systems,
+            Fault::Leak => false,
+            _ => true,
+        };
         self.weights
             .iter()
-            .filter(move |(fault, _)| has_areas || !self.is_default || !is_for_ospf(fault))
+            .filter(move |(fault, _)| !self.is_default || is_usual(fault))
             .flat_map(|(fault, weight)| std::iter::repeat_n(*fault, *weight as usize))
     }
 }

@@ -1,5 +1,6 @@
 //! Injects seeded random faults into a lab, checks the lab after each burst, and shrinks a schedule that fails.
 
+mod bgp_faults;
 mod mix;
 mod schedule;
 mod shrink;
@@ -50,6 +51,12 @@ fn run_schedule(
     options: &RunOptions,
     observer: &dyn Observer,
 ) -> Result<(Report, Lab), Error> {
+    // The lab's own steps are not run, so they must not decide what BGP announces either.
+    let mut lab = lab.clone();
+    if lab.settings.protocol_capabilities().has_autonomous_systems {
+        lab.steps.clear();
+    }
+    let lab = &lab;
     let (report, steps) = with_lab(lab, options, observer, async |run| {
         let mut schedule = Schedule::new(lab, faults.mix.clone());
         let began = run.session.now();

@@ -8,6 +8,7 @@ use routefleet_topology::step::{
 };
 use routefleet_topology::{Cost, Lab, Network, NodeId, PlannedStep, Probability, Timer};
 
+use super::bgp_faults;
 use super::mix::{Fault, Mix};
 
 const MAX_BURST: u32 = 4;
@@ -269,6 +270,9 @@ impl Schedule {
                 )
             }
             Fault::Area => self.change_area()?,
+            Fault::Reset => bgp_faults::reset_session(&self.network, &mut self.random)?,
+            Fault::Policy => bgp_faults::change_policy(&self.network, &mut self.random)?,
+            Fault::Leak => bgp_faults::leak(self.pick_router()?),
             Fault::Partition => {
                 let waiting = Waiting::default();
                 (
@@ -292,7 +296,7 @@ impl Schedule {
         let has_prefixes = self.network.prefixes().announced_ids().next().is_some();
         let weighted = self
             .mix
-            .weighted_faults(self.network.has_areas())
+            .weighted_faults(&self.network)
             .filter(|fault| has_prefixes || *fault != Fault::Prefix)
             .collect();
         let (steps, repair) = self

@@ -103,17 +103,18 @@ impl HeldPrefixes {
         let Some(settings) = &configure.settings else {
             return Ok(());
         };
-        let is_frr = settings
-            .ospf
-            .as_ref()
-            .is_some_and(|ospf| ospf.kind() == RouterKind::Frr);
+        let is_frr_with_ospf = settings.bgp.is_none()
+            && settings
+                .ospf
+                .as_ref()
+                .is_some_and(|ospf| ospf.kind() == RouterKind::Frr);
         let mut routes = BTreeSet::new();
         let mut interfaces = BTreeMap::new();
         for (prefix, held) in held_by(settings) {
             routes.insert(HeldRoute::Local(prefix));
-            if is_frr && held.external_type != 0 {
+            if is_frr_with_ospf && held.external_type != 0 {
                 routes.insert(HeldRoute::ForRedistribution(prefix));
-            } else if is_frr {
+            } else if is_frr_with_ospf {
                 interfaces.insert(interface_name(prefix), prefix);
             }
         }

@@ -1,4 +1,4 @@
-//! A router process of the netns runtime. It sets up its namespace's interfaces, runs the built-in OSPF or a daemon
+//! A router process of the netns runtime. It sets up its namespace's interfaces, runs the built-in router or a daemon
 //! there, and reports the kernel's routing table.
 
 mod capture;
@@ -8,6 +8,7 @@ mod probe;
 mod report;
 mod router;
 mod table;
+mod tcp_queues;
 mod wiring;
 
 pub use self::daemon::check_namespaces;

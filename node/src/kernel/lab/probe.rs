@@ -69,7 +69,10 @@ async fn echo(socket: &UdpSocket, to: Ipv4Addr, data: &pb::Data, ttl: u8) -> io:
 /// is the start time plus the round-trip time to that hop.
 async fn ping_or_trace(data: &mut pb::Data) -> io::Result<Fate> {
     let address_of = |name: &str| name.parse::<Ipv4Addr>().map_err(io::Error::other);
-    let source = address_of(&data.source)?;
+    let source = match data.source_address {
+        Some(address) => address.into(),
+        None => address_of(&data.source)?,
+    };
     let destination = match data.address {
         Some(address) => address.into(),
         None => address_of(&data.destination)?,

@@ -41,6 +41,10 @@ pub(super) fn number_neighbors(view: &mut pb::InspectResponse, ports: &[pb::Port
     let mut adjacencies = Vec::new();
     for row in view.neighbors.iter_mut().flat_map(|list| &mut list.neighbors) {
         let leads_there = |interface: &pb::Interface| {
+            if row.bgp_state.is_some() {
+                return interface.passive
+                    && row.address().parse() == Ok(Ipv4Addr::from(interface.peer_address));
+            }
             interface.name == row.interface()
                 && row
                     .name

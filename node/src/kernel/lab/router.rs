@@ -1,6 +1,7 @@
 //! The router in a namespace, as its controller sees it: commands in, and reports of the kernel's table out.
 
 use std::io;
+use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use routefleet_proto::{self as pb, RouterKind, manage_request::Command};
@@ -13,13 +14,14 @@ use super::daemon::Daemon;
 use super::held_prefixes::{self, HeldPrefixes};
 use super::report::{self, EpochCounter};
 use super::table::KernelTable;
-use super::{probe, wiring};
+use super::{probe, tcp_queues, wiring};
 use crate::clock;
 use crate::event_loop::RouterHost;
 use crate::instance::REPORT_RETRY;
 use crate::kernel::devices;
-use crate::kernel::netlink::{Monitor, Netlink};
-use crate::kernel::ospf::OspfProcess;
+use crate::kernel::netlink::{Monitor, Netlink, OSPF_MARK};
+use crate::kernel::routes::RouteInstaller;
+use crate::kernel::routing_process::RoutingProcess;
 use crate::transport::input::{ControllerStream, Input, InputSender};
 
 /// Changes to the kernel's table within this time are read together, and all get the timestamp of the last one.
@@ -33,10 +35,11 @@ const EVERYTHING: pb::InspectRequest = pb::InspectRequest {
     neighbors: true,
     database: true,
     counters: true,
+    paths: false,
 };
 
 enum RoutingSoftware {
-    BuiltIn(Box<OspfProcess>),
+    BuiltIn(Box<RoutingProcess>),
     Daemon(Box<Daemon>),
 }
 
@@ -97,10 +100,10 @@ impl NamespaceRouter {
         })
     }
 
-    /// When the built-in OSPF next has to be polled, and when its next report is due.
-    fn ospf_deadlines(&self) -> [Option<Time>; 2] {
+    /// When the built-in router next has to be polled, and when its next report is due.
+    fn built_in_deadlines(&self) -> [Option<Time>; 2] {
         match &self.software {
-            Some(RoutingSoftware::BuiltIn(ospf)) => [ospf.deadline(), ospf.instance.report_due()],
+            Some(RoutingSoftware::BuiltIn(process)) => [process.deadline(), process.instance.report_due()],
             _ => [None; 2],
         }
     }
@@ -117,9 +120,12 @@ impl NamespaceRouter {
                         RoutingSoftware::Daemon(Box::new(Daemon::start(kind, &configure).await?))
                     }
                     _ => {
-                        let installs_routes = true;
-                        let ospf = OspfProcess::new(self.inputs.clone(), installs_routes);
-                        RoutingSoftware::BuiltIn(Box::new(ospf))
+                        let installer = RouteInstaller::new(OSPF_MARK);
+                        let mut process = RoutingProcess::new(self.inputs.clone(), Some(installer));
+                        if settings.bgp.is_some() {
+                            process.listen_for_bgp(Ipv4Addr::UNSPECIFIED)?;
+                        }
+                        RoutingSoftware::BuiltIn(Box::new(process))
                     }
                 });
             }
@@ -163,8 +169,8 @@ impl NamespaceRouter {
             self.wired = wired;
             self.report_due = self.report_due.or(Some(now + TABLE_DELAY));
         }
-        if let Some(RoutingSoftware::BuiltIn(ospf)) = &mut self.software {
-            // Like a daemon, the built-in OSPF learns of a failed link from the kernel, so its ports look healthy.
+        if let Some(RoutingSoftware::BuiltIn(process)) = &mut self.software {
+            // Like a daemon, the built-in router learns of a failed link from the kernel, so its ports look healthy.
             let healthy_ports = ports
                 .iter()
                 .map(|port| pb::Port {
@@ -173,7 +179,7 @@ impl NamespaceRouter {
                     ..port.clone()
                 })
                 .collect();
-            ospf.configure(
+            process.configure(
                 now,
                 pb::Configure {
                     ports: healthy_ports,
@@ -181,7 +187,7 @@ impl NamespaceRouter {
                 },
                 &devices,
             );
-            ospf.poll(now, &self.netlink)?;
+            process.poll(now, &self.netlink)?;
         }
         let wiring = wiring::reconcile(&self.netlink, &ports, &devices);
         let prefixes = self
@@ -262,8 +268,8 @@ impl NamespaceRouter {
     /// answer.
     async fn ask(&mut self) -> io::Result<Option<(pb::InspectResponse, bool)>> {
         let view = match &mut self.software {
-            Some(RoutingSoftware::BuiltIn(ospf)) => {
-                Some((ospf.instance.inspect(clock::now(), EVERYTHING), true))
+            Some(RoutingSoftware::BuiltIn(process)) => {
+                Some((process.instance.inspect(clock::now(), EVERYTHING), true))
             }
             Some(RoutingSoftware::Daemon(daemon)) => match daemon.inspect().await {
                 Ok(inspection) => {
@@ -290,6 +296,12 @@ impl NamespaceRouter {
         let (routes, prefixes) = self.table.view(&view.prefixes.take().unwrap_or_default());
         view.routes = what.routes.then_some(routes);
         view.prefixes = what.routes.then_some(prefixes);
+        if what.paths
+            && let Some(RoutingSoftware::BuiltIn(process)) = &mut self.software
+        {
+            view.paths = process.instance.inspect(clock::now(), what).paths;
+        }
+        view.paths.take_if(|_| !what.paths);
         if !what.neighbors {
             view.neighbors = None;
         }
@@ -316,7 +328,7 @@ impl NamespaceRouter {
             .ports_without_carrier
             .clone_from(&self.ports_without_carrier);
         report.settled = self.wiring_due.is_none();
-        if let Some(RoutingSoftware::BuiltIn(ospf)) = &mut self.software {
+        if let Some(RoutingSoftware::BuiltIn(process)) = &mut self.software {
             let pb::ManageResponse {
                 settled,
                 epoch,
@@ -325,7 +337,7 @@ impl NamespaceRouter {
                 messages,
                 bytes,
                 ..
-            } = ospf.instance.take_report();
+            } = process.instance.take_report();
             report = pb::ManageResponse {
                 settled: settled && report.settled,
                 epoch,
@@ -336,6 +348,12 @@ impl NamespaceRouter {
                 ..report
             };
         }
+        let runs_bgp = self
+            .configure
+            .settings
+            .as_ref()
+            .is_some_and(|settings| settings.bgp.is_some());
+        report.settled &= !(runs_bgp && tcp_queues::has_updates_in_flight());
         report.settled &= view.as_ref().is_some_and(|(_, settled)| *settled);
         if let Some((mut view, _)) = view {
             self.table.report(
@@ -380,9 +398,6 @@ impl RouterHost for NamespaceRouter {
 
     async fn handle(&mut self, now: Time, input: Input) -> io::Result<()> {
         match (input, &mut self.software) {
-            (Input::Frame(port, _, frame), Some(RoutingSoftware::BuiltIn(ospf))) => {
-                ospf.instance.handle_frame(now, port, *frame);
-            }
             (Input::Attached(stream, reports), _) => {
                 self.controller = Some(ControllerStream { id: stream, reports });
                 self.applied = 0;
@@ -420,6 +435,7 @@ impl RouterHost for NamespaceRouter {
             (Input::Inspect(what, reply), _) => {
                 drop(reply.send(self.inspect(what).await?.unwrap_or_default()));
             }
+            (from_neighbor, Some(RoutingSoftware::BuiltIn(process))) => process.handle(now, from_neighbor),
             _ => {}
         }
         Ok(())
@@ -427,8 +443,8 @@ impl RouterHost for NamespaceRouter {
 
     async fn work(&mut self, now: Time) -> io::Result<Option<Time>> {
         self.follow_kernel()?;
-        if let Some(RoutingSoftware::BuiltIn(ospf)) = &mut self.software {
-            ospf.poll(clock::now(), &self.netlink)?;
+        if let Some(RoutingSoftware::BuiltIn(process)) = &mut self.software {
+            process.poll(clock::now(), &self.netlink)?;
         }
         if self.table_due.is_some_and(|due| due <= now) {
             self.follow_kernel()?;
@@ -437,9 +453,9 @@ impl RouterHost for NamespaceRouter {
                 self.report_due = self.report_due.or(Some(now + DAEMON_QUIET_TIME));
             }
         }
-        let [_, ospf_report_due] = self.ospf_deadlines();
+        let [_, built_in_report_due] = self.built_in_deadlines();
         let is_due = |due: Option<Time>| due.is_some_and(|due| due <= now);
-        if is_due(self.report_due) || is_due(ospf_report_due) {
+        if is_due(self.report_due) || is_due(built_in_report_due) {
             let reports = self
                 .controller
                 .as_ref()
@@ -459,7 +475,7 @@ impl RouterHost for NamespaceRouter {
         }
         Ok([self.report_due, self.table_due, self.wiring_due]
             .into_iter()
-            .chain(self.ospf_deadlines())
+            .chain(self.built_in_deadlines())
             .flatten()
             .min())
     }
@@ -485,7 +501,7 @@ impl RouterHost for NamespaceRouter {
 
     async fn shut_down(self) -> io::Result<()> {
         match self.software {
-            Some(RoutingSoftware::BuiltIn(mut ospf)) => ospf.shut_down(&self.netlink)?,
+            Some(RoutingSoftware::BuiltIn(process)) => process.shut_down(&self.netlink).await?,
             Some(RoutingSoftware::Daemon(daemon)) => daemon.stop().await,
             None => {}
         }

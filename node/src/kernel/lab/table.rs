@@ -1,6 +1,6 @@
 //! Tracks the kernel's routing table, and reports it to the controller.
 //!
-//! Next hops and timestamps come from the kernel. The kernel holds no OSPF costs, so costs come from the router.
+//! Next hops and timestamps come from the kernel. The kernel holds no costs or AS paths, so those come from the router.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::io;
@@ -28,6 +28,30 @@ enum Row {
     Discard,
 }
 
+/// A row of the kernel, with what the router's own table adds to it.
+#[derive(PartialEq)]
+struct ReportedRow {
+    row: Row,
+    cost_milli: u64,
+    /// The neighbour that sent it, and its path.
+    bgp: Option<(Ipv4Addr, pb::AsPath)>,
+}
+
+impl ReportedRow {
+    fn new(prefix: &Ipv4Net, row: Row, own_table: &pb::PrefixTable) -> Self {
+        let own_route = own_table
+            .routes
+            .get(&prefix.to_string())
+            .filter(|_| matches!(row, Row::Via(_)));
+        ReportedRow {
+            cost_milli: cost_milli(prefix, &row, own_table),
+            bgp: own_route
+                .and_then(|route| Some((route.learned_from().parse().ok()?, route.as_path.clone()?))),
+            row,
+        }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct KernelTable {
     rows: BTreeMap<Ipv4Net, Row>,
@@ -35,8 +59,7 @@ pub(super) struct KernelTable {
     last_change: Time,
     /// The number by which the controller knows each name.
     numbers: BTreeMap<String, u32>,
-    /// The cost and the row last reported for each destination.
-    reported: BTreeMap<Ipv4Net, (u64, Row)>,
+    reported: BTreeMap<Ipv4Net, ReportedRow>,
 }
 
 fn neighbor(gateway: &Gateway, ports: &[pb::Port]) -> String {
@@ -62,8 +85,16 @@ fn name_of(prefix: &Ipv4Net) -> String {
 /// as those to its own addresses, are not part of the lab.
 fn connected_costs(netlink: &Netlink, configure: &pb::Configure) -> io::Result<BTreeMap<Ipv4Net, u64>> {
     let mut costs = BTreeMap::new();
+    let runs_bgp = configure
+        .settings
+        .as_ref()
+        .is_some_and(|settings| settings.bgp.is_some());
     let with_subnet = |port: &pb::Port| {
-        let interface = port.interface.as_ref()?;
+        // As in the other runtimes, the subnet of a link between two ASes is in no table.
+        let interface = port
+            .interface
+            .as_ref()
+            .filter(|interface| !(runs_bgp && interface.passive))?;
         Some((subnet_of(interface)?, interface.id, port.cost_milli))
     };
     let subnets: Vec<_> = configure.ports.iter().filter_map(with_subnet).collect();
@@ -151,6 +182,10 @@ impl KernelTable {
         let mut prefixes = pb::PrefixTable::default();
         for (prefix, row) in &self.rows {
             let cost = pb::cost_units(cost_milli(prefix, row, own_table));
+            let own_route = own_table
+                .routes
+                .get(&prefix.to_string())
+                .filter(|_| matches!(row, Row::Via(_)));
             let (kind, next_hops) = match row {
                 Row::Via(hops) => {
                     routes.routes.insert(
@@ -160,7 +195,6 @@ impl KernelTable {
                             next_hops: hops.clone(),
                         },
                     );
-                    let own_route = own_table.routes.get(&prefix.to_string());
                     (own_route.map_or("", |route| &route.kind), hops.clone())
                 }
                 Row::Connected { .. } => ("connected", Vec::new()),
@@ -172,6 +206,7 @@ impl KernelTable {
                     cost,
                     next_hops,
                     kind: kind.into(),
+                    ..own_route.cloned().unwrap_or_default()
                 },
             );
         }
@@ -192,7 +227,7 @@ impl KernelTable {
             .map(|to| (self.last_change, *to, self.rows.get(to).cloned()))
             .collect();
         for (at, to, row) in self.timeline.drain(..).chain(present) {
-            let new = row.map(|row| (cost_milli(&to, &row, own_table), row));
+            let new = row.map(|row| ReportedRow::new(&to, row, own_table));
             if self.reported.get(&to) == new.as_ref() {
                 continue;
             }
@@ -204,21 +239,27 @@ impl KernelTable {
                 })
             };
             let destination = number(&name_of(&to));
-            let hops = match &new {
-                Some((_, Row::Via(hops))) => hops.iter().map(|hop| number(hop)).collect(),
-                Some((_, Row::Connected { .. })) => vec![number(router)],
-                Some((_, Row::Discard)) | None => Vec::new(),
+            let new_row = new.as_ref().map(|new| &new.row);
+            let hops = match new_row {
+                Some(Row::Via(hops)) => hops.iter().map(|hop| number(hop)).collect(),
+                Some(Row::Connected { .. }) => vec![number(router)],
+                Some(Row::Discard) | None => Vec::new(),
             };
             let batch_at_same_time = report.route_changes.pop_if(|batch| batch.at_ns == nanos(at));
             let mut batch = batch_at_same_time.unwrap_or_else(|| pb::RouteChanges {
                 at_ns: nanos(at),
                 ..Default::default()
             });
-            if matches!(new, Some((_, Row::Discard))) {
+            if new_row == Some(&Row::Discard) {
                 batch.discard_rows.push(batch.destinations.len() as u32);
             }
+            if let Some((neighbor, as_path)) = new.as_ref().and_then(|new| new.bgp.as_ref()) {
+                batch.add_bgp_path(*neighbor, as_path.numbers.iter().copied());
+            }
             batch.destinations.push(destination);
-            batch.costs_milli.push(new.as_ref().map_or(0, |(cost, _)| *cost));
+            batch
+                .costs_milli
+                .push(new.as_ref().map_or(0, |new| new.cost_milli));
             batch.next_hop_counts.push(hops.len() as u32);
             batch.next_hops.extend(hops);
             report.route_changes.push(batch);

@@ -125,13 +125,3 @@ pub(super) fn port(
         ..Default::default()
     })
 }
-
-/// The prefixes to which OSPF installs no route. A host's own routes to them may have any metric, and must win.
-pub(super) fn reserved_prefixes(router: &HostRouter, devices: &Devices) -> BTreeSet<Ipv4Net> {
-    let working = devices.values().filter(|device| device.has_carrier);
-    let mut reserved: BTreeSet<Ipv4Net> = working.flat_map(|device| device.networks.clone()).collect();
-    if !router.configuration.accept_default {
-        reserved.insert(Ipv4Net::default());
-    }
-    reserved
-}

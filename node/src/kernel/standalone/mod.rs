@@ -14,16 +14,19 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use self::configure::Run;
 use self::warnings::HostWarnings;
 use super::devices;
-use super::netlink::{Monitor, Netlink};
-use super::ospf::OspfProcess;
+use super::netlink::{Monitor, Netlink, OSPF_MARK};
+use super::routes::{RouteInstaller, reserved_prefixes};
+use super::routing_process::RoutingProcess;
 use super::system::require;
 use crate::clock;
 use crate::event_loop::RouterHost;
+use crate::host_args::HostArgs;
 use crate::ospf_args::{HostRouter, OspfArgs};
 use crate::transport::input::{Input, InputSender};
 
 pub(crate) struct StandaloneRouter<'a> {
     args: &'a OspfArgs,
+    host: &'a HostArgs,
     router: HostRouter,
     run: Run,
     restart: pb::GracefulRestart,
@@ -34,13 +37,13 @@ pub(crate) struct StandaloneRouter<'a> {
     warnings: HostWarnings,
     netlink: Netlink,
     monitor: Monitor,
-    ospf: OspfProcess,
+    ospf: RoutingProcess,
 }
 
 impl<'a> StandaloneRouter<'a> {
-    pub(crate) fn start(args: &'a OspfArgs, inputs: InputSender) -> io::Result<Self> {
+    pub(crate) fn start(args: &'a OspfArgs, host: &'a HostArgs, inputs: InputSender) -> io::Result<Self> {
         let router = args
-            .router()
+            .router(host)
             .map_err(|cause| io::Error::new(io::ErrorKind::InvalidInput, cause))?;
         let installs_routes = router.configuration.install_routes;
         let mut needed = CapabilitySet::NET_RAW;
@@ -56,6 +59,7 @@ impl<'a> StandaloneRouter<'a> {
         }
         let mut standalone = StandaloneRouter {
             args,
+            host,
             router,
             run: Run {
                 seed: clock::fresh_seed(),
@@ -68,7 +72,7 @@ impl<'a> StandaloneRouter<'a> {
             warnings: HostWarnings::default(),
             netlink: Netlink::open()?,
             monitor: Monitor::open()?,
-            ospf: OspfProcess::new(inputs, installs_routes),
+            ospf: RoutingProcess::new(inputs, installs_routes.then(|| RouteInstaller::new(OSPF_MARK))),
         };
         standalone.configure(clock::now())?;
         Ok(standalone)
@@ -80,7 +84,10 @@ impl<'a> StandaloneRouter<'a> {
         let devices = devices::read(&self.netlink)?;
         self.warnings.check(&self.router, &devices);
         if let Some(installer) = &mut self.ospf.installer {
-            installer.reserve(configure::reserved_prefixes(&self.router, &devices));
+            installer.reserve(reserved_prefixes(
+                &devices,
+                self.router.configuration.accept_default,
+            ));
         }
         let interfaces = self.router.configuration.interfaces.iter();
         let configuration = pb::Configure {
@@ -116,7 +123,7 @@ impl<'a> StandaloneRouter<'a> {
                 router.configuration.install_routes,
             )
         };
-        match self.args.router() {
+        match self.args.router(self.host) {
             Ok(router) if fixed(&router) == fixed(&self.router) => {
                 tracing::info!("has read its configuration again");
                 self.router = router;
@@ -136,9 +143,8 @@ impl RouterHost for StandaloneRouter<'_> {
 
     async fn handle(&mut self, now: Time, input: Input) -> io::Result<()> {
         match input {
-            Input::Frame(port, _, frame) => self.ospf.instance.handle_frame(now, port, *frame),
             Input::Inspect(what, reply) => drop(reply.send(self.ospf.instance.inspect(now, what))),
-            _ => {}
+            other => self.ospf.handle(now, other),
         }
         Ok(())
     }
@@ -175,7 +181,7 @@ impl RouterHost for StandaloneRouter<'_> {
         self.is_ready_to_restart
     }
 
-    async fn shut_down(mut self) -> io::Result<()> {
+    async fn shut_down(self) -> io::Result<()> {
         if self.is_ready_to_restart {
             tracing::info!(
                 "leaves its routes in the kernel; start it again within {} s",
@@ -183,7 +189,7 @@ impl RouterHost for StandaloneRouter<'_> {
             );
             return Ok(());
         }
-        let withdrawn = self.ospf.shut_down(&self.netlink);
+        let withdrawn = self.ospf.shut_down(&self.netlink).await;
         // The routes are gone, so the next run has nothing to resume.
         if let Some(path) = self
             .router

@@ -360,6 +360,7 @@ impl RedisGateway {
             destination: packet.to,
             steer: Vec::new(),
             address: None,
+            source_address: None,
         };
         self.in_transit = Some((id, original));
         router.handle_frame(

@@ -7,6 +7,7 @@ use std::time::Duration;
 use ipnet::Ipv4Net;
 
 use crate::config::RouterConfig;
+use crate::context::Context;
 use crate::liveness::HelloIntervals;
 use crate::ospf_config::{AreaId, AreaKind, AreaSettings, OspfSettings, PrefixOrigin};
 use crate::units::{Cost, Time};
@@ -61,6 +62,15 @@ impl OspfConfig {
             .get(&host)
             .copied()
             .unwrap_or(self.settings.area)
+    }
+
+    /// The prefixes that the router holds, unless BGP advertises them.
+    pub(super) fn own_prefixes<'a>(
+        &self,
+        context: &'a Context,
+    ) -> impl Iterator<Item = (&'a Ipv4Net, &'a Cost)> + use<'a> {
+        let are_for_ospf = !self.settings.is_under_bgp;
+        context.own_prefixes().iter().filter(move |_| are_for_ospf)
     }
 
     /// How the router advertises one of its own prefixes.

@@ -53,7 +53,7 @@ pub(super) fn start(context: &mut Context, settings: &routefleet_proto::Settings
     }
 }
 
-struct Ospf {
+pub(super) struct Ospf {
     config: OspfConfig,
     timers: Timers,
     state: ProtocolState,
@@ -68,7 +68,7 @@ struct Ospf {
 }
 
 impl Ospf {
-    fn new(context: &mut Context, id: Ipv4Addr, router: &RouterConfig) -> Self {
+    pub(super) fn new(context: &mut Context, id: Ipv4Addr, router: &RouterConfig) -> Self {
         context.names_are_addresses = true;
         let mut ospf = Ospf {
             config: OspfConfig::new(context.now, id, router),

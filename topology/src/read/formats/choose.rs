@@ -6,7 +6,7 @@ use super::table::matrix::{self, Matrix};
 use super::table::rows::Row;
 use super::table::{self, split};
 use super::{
-    containerlab, course, dot, edge_list, gml, graphml, lab_file, lab_keys, loose, mermaid, node_link,
+    caida, containerlab, course, dot, edge_list, gml, graphml, lab_file, lab_keys, loose, mermaid, node_link,
     python, repetita, topo, variables,
 };
 use crate::choice::word;
@@ -45,6 +45,7 @@ impl TakenFor {
             Some(Format::AdjacencyList) => "an adjacency list",
             Some(Format::Mermaid) => "a Mermaid flowchart",
             Some(Format::Repetita) => "a Repetita graph",
+            Some(Format::Caida) => "AS relationships",
         };
         let subject = sheet.map_or("the file".into(), |sheet| format!("the sheet `{sheet}`"));
         let name = self
@@ -251,9 +252,10 @@ fn syntax_for(format: Format, detected: Syntax, text: &str) -> Syntax {
         (Format::Yaml | Format::Course | Format::Topo | Format::Containerlab | Format::NodeLink, _) => {
             Syntax::Tree
         }
-        (Format::Graphml | Format::Gml | Format::Dot | Format::Mermaid | Format::Repetita, _) => {
-            Syntax::Own(format)
-        }
+        (
+            Format::Graphml | Format::Gml | Format::Dot | Format::Mermaid | Format::Repetita | Format::Caida,
+            _,
+        ) => Syntax::Own(format),
         (Format::Csv, _) => Syntax::Delimited,
         (Format::EdgeList, Syntax::Tree) if text.trim_start().starts_with('[') => Syntax::Tree,
         (Format::EdgeList, Syntax::Tree | Syntax::Delimited | Syntax::Neighbors) | (_, Syntax::Own(_)) => {
@@ -288,6 +290,11 @@ pub(in crate::read) fn read(
         .map_or(detected, |format| syntax_for(format, detected, &input.text))
     {
         Syntax::Tree => reader.read_tree(&mut input.text, reason),
+        Syntax::Own(Format::Caida) => {
+            reader.take_for(Format::Caida, reason);
+            reader.refuse_cost_attribute()?;
+            caida::read(&input.text, reader.draft)
+        }
         Syntax::Own(format) => {
             reader.take_for(format, reason);
             let read = match format {

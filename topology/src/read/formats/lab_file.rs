@@ -4,7 +4,7 @@ use std::collections::btree_map::Entry;
 use std::time::Duration;
 
 use super::lab_keys::{LAB_KEYS, LINK_FORMS, LINK_KEYS, ROUTER_KEYS, check_keys, misplaced};
-use super::ospf_keys;
+use super::{bgp_keys, ospf_keys};
 use crate::bandwidth::Bandwidth;
 use crate::lab::{LAB_FILE_VERSION, PlannedStep};
 use crate::problem::Problem;
@@ -175,6 +175,11 @@ fn read_routers(routers: &Node, draft: &mut Draft) -> Result<(), Problem> {
         draft
             .ospf
             .add_router(&name, options, settings.get("id").unwrap_or(key).place)?;
+        let mut bgp_options = bgp_keys::read_router(settings)?;
+        for other in bgp_options.names_mut() {
+            draft.respell(&mut other.text);
+        }
+        draft.bgp.add_router(&name, bgp_options);
         draft.add_prefixes(ospf_keys::read_held_prefixes(&name, settings, options.id)?)?;
     }
     Ok(())
@@ -268,6 +273,9 @@ fn read_link(node: &Node, draft: &mut Draft) -> Result<(), Problem> {
     }
     draft.set_costs_of_ends(costs);
     draft.set_link_options(options, node.place);
+    if let Some(relation) = node.get("relation") {
+        draft.set_relation(relation.choice("relation")?, relation.place);
+    }
     Ok(())
 }
 

@@ -43,6 +43,7 @@ pub(in crate::read) const LINK_KEYS: &[&str] = &[
     "priority",
     "passive",
     "authentication",
+    "relation",
 ];
 pub(in crate::read) const ROUTER_KEYS: &[&str] = &[
     "kind",
@@ -55,6 +56,9 @@ pub(in crate::read) const ROUTER_KEYS: &[&str] = &[
     "longitude",
     "x",
     "y",
+    "as",
+    "route_reflector",
+    "policy",
 ];
 /// Other tools' files have keys of these names too, with other meanings.
 pub(super) const OSPF_KEYS: &[&str] = &[
@@ -68,6 +72,7 @@ pub(super) const OSPF_KEYS: &[&str] = &[
     "passive",
     "authentication",
 ];
+pub(super) const BGP_KEYS: &[&str] = &["as", "route_reflector", "policy", "relation"];
 pub(super) const LINK_FORMS: &str = "a link, such as [A, B], [A, B, 2] or {ends: [A, B], cost: 2}";
 
 /// Says so if `key` is one of the lab's own, standing inside another.

@@ -1,5 +1,7 @@
 //! One small reader for each format, and the choice among them.
 
+pub(super) mod bgp_keys;
+mod caida;
 mod choose;
 mod containerlab;
 mod course;

@@ -11,6 +11,7 @@ pub(super) struct DaemonAnswers<'a> {
     pub(super) config: &'a DaemonConfig,
     pub(super) routes: pb::PrefixTable,
     pub(super) neighbors: Vec<pb::Neighbor>,
+    pub(super) sessions: Vec<pb::Neighbor>,
     pub(super) entries: Vec<pb::DatabaseEntry>,
     pub(super) is_retransmitting: bool,
     pub(super) idle_interfaces: Vec<String>,
@@ -22,6 +23,7 @@ impl<'a> DaemonAnswers<'a> {
             config,
             routes: pb::PrefixTable::default(),
             neighbors: Vec::new(),
+            sessions: Vec::new(),
             entries: Vec::new(),
             is_retransmitting: false,
             idle_interfaces: Vec::new(),
@@ -38,8 +40,83 @@ impl<'a> DaemonAnswers<'a> {
                 cost,
                 next_hops: Vec::new(),
                 kind: kind.into(),
+                ..Default::default()
             },
         );
+    }
+
+    /// Adds a best path of BGP, unless OSPF has a route to the prefix. `as_path` has spaces between its numbers.
+    pub(super) fn add_bgp_route(&mut self, prefix: &str, neighbor: Ipv4Addr, as_path: &str) {
+        let Some(bgp) = &self.config.bgp else { return };
+        let is_internal = bgp
+            .neighbor(neighbor)
+            .is_some_and(|known| known.as_number == bgp.as_number);
+        let numbers: Vec<u32> = as_path
+            .split_whitespace()
+            .filter_map(|number| number.parse().ok())
+            .collect();
+        self.routes
+            .routes
+            .entry(prefix.into())
+            .or_insert(pb::PrefixRoute {
+                cost: numbers.len() as f64,
+                next_hops: Vec::new(),
+                kind: if is_internal { "ibgp" } else { "ebgp" }.into(),
+                as_path: Some(pb::AsPath { numbers }),
+                learned_from: Some(neighbor.to_string()),
+            });
+    }
+
+    /// Adds a BGP session. `state` is the RFC's name for it, as both daemons print it.
+    pub(super) fn add_session(&mut self, address: Ipv4Addr, state: &str, prefixes_received: Option<u32>) {
+        let Some(neighbor) = self.config.bgp.as_ref().and_then(|bgp| bgp.neighbor(address)) else {
+            return;
+        };
+        let (summary, state) = match state {
+            "Established" => (NeighborState::Up, "established"),
+            "OpenConfirm" => (NeighborState::Synchronizing, "open-confirm"),
+            "OpenSent" => (NeighborState::Synchronizing, "open-sent"),
+            "Connect" => (NeighborState::Down, "connect"),
+            "Active" => (NeighborState::Down, "active"),
+            _ => (NeighborState::Down, "idle"),
+        };
+        self.sessions.push(pb::Neighbor {
+            name: Some(address.to_string()),
+            address: Some(address.to_string()),
+            state: summary.into(),
+            bgp_state: Some(state.into()),
+            as_number: Some(neighbor.as_number),
+            prefixes_received,
+            ..Default::default()
+        });
+    }
+
+    /// Whether each iBGP session is up just if OSPF has a route to its neighbour.
+    fn internal_sessions_are_settled(&self) -> bool {
+        let Some(bgp) = &self.config.bgp else { return true };
+        let mut internal = self
+            .sessions
+            .iter()
+            .filter(|session| session.as_number == Some(bgp.as_number));
+        internal.all(|session| {
+            let route = self.routes.routes.get(&format!("{}/32", session.address()));
+            route.is_some_and(|route| route.as_path.is_none()) == (session.state() == NeighborState::Up)
+        })
+    }
+
+    /// A daemon shows only its chosen paths.
+    pub(super) fn paths(&self) -> pb::PathTable {
+        let paths = self.routes.routes.iter().filter_map(|(prefix, route)| {
+            Some(pb::BgpPath {
+                prefix: prefix.clone(),
+                neighbor: route.learned_from.clone(),
+                as_path: route.as_path.clone()?.numbers,
+                ..Default::default()
+            })
+        });
+        pb::PathTable {
+            paths: paths.collect(),
+        }
     }
 
     /// Adds a neighbour. `state` has the form that both daemons print, such as `Full/DR`.
@@ -107,6 +184,7 @@ impl<'a> DaemonAnswers<'a> {
                     .any(|other| other.interface == row.interface && other.ospf_state() == "full")
         };
         !self.is_retransmitting
+            && self.internal_sessions_are_settled()
             && self.neighbors.iter().all(|row| {
                 row.state() == NeighborState::OneWay
                     || (row.state() == NeighborState::Up && has_full_adjacency_on_interface(row))

@@ -6,6 +6,7 @@ use std::time::Duration;
 use ipnet::Ipv4Net;
 use routefleet_proto::{self as pb, ospf_authentication::Kind};
 
+use super::bgp_config::BgpConfig;
 use crate::kernel::lab::held_prefixes::held_by;
 
 /// The metric that a drained router advertises.
@@ -71,6 +72,8 @@ pub(super) struct DaemonConfig {
     pub(super) interfaces: BTreeMap<String, InterfaceConfig>,
     pub(super) networks: BTreeMap<Ipv4Net, NetworkConfig>,
     pub(super) external_routes: BTreeMap<Ipv4Net, ExternalConfig>,
+    /// Under BGP, OSPF has none of the router's prefixes, and none of its links to other ASes.
+    pub(super) bgp: Option<BgpConfig>,
 }
 
 impl DaemonConfig {
@@ -84,12 +87,16 @@ impl DaemonConfig {
             dead: Duration::from_nanos(timers.dead_ns),
             cost_unit: ospf.cost_unit_milli.max(1),
             ospf,
+            bgp: BgpConfig::new(&settings),
             ..DaemonConfig::default()
         };
         for port in &configure.ports {
             let Some(interface) = &port.interface else {
                 continue;
             };
+            if interface.passive && config.bgp.is_some() {
+                continue;
+            }
             let settings = InterfaceConfig {
                 area: interface.area.unwrap_or(config.ospf.area),
                 metric: port.cost_milli / config.cost_unit,
@@ -100,7 +107,7 @@ impl DaemonConfig {
             };
             config.interfaces.insert(interface.name.clone(), settings);
         }
-        for (prefix, held) in held_by(&settings) {
+        for (prefix, held) in held_by(&settings).filter(|_| settings.bgp.is_none()) {
             let metric = held.cost_milli / config.cost_unit;
             if held.external_type == 0 {
                 config.networks.insert(

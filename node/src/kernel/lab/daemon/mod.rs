@@ -5,6 +5,7 @@
 //! user.
 
 mod answers;
+mod bgp_config;
 mod bird;
 mod config;
 mod frr;
@@ -99,10 +100,20 @@ impl Daemon {
                 grace_ends: Instant::now() + Duration::from_secs(self.config.restart().grace_seconds.into()),
             });
         }
+        let resets = match (&self.config.bgp, &old.bgp) {
+            (Some(new), Some(old)) => new.resets_since(old),
+            _ => Vec::new(),
+        };
         let change = async {
             match &mut self.software {
                 Software::Frr(frr) => frr.reconfigure(&self.config).await?,
                 Software::Bird => bird::reconfigure(&self.config).await?,
+            }
+            for neighbor in resets {
+                match self.software {
+                    Software::Frr(_) => frr::reset_session(neighbor).await?,
+                    Software::Bird => bird::reset_session(neighbor).await?,
+                }
             }
             match &mut self.software {
                 _ if !restarts => Ok(()),
@@ -129,20 +140,25 @@ impl Daemon {
             answers.routes.clone_from(&restart.routes_before);
         }
         let seems_at_rest = answers.is_settled() && self.restart.is_none();
+        let paths = Some(answers.paths());
         let DaemonAnswers {
+            sessions,
             routes,
             neighbors,
             entries,
             idle_interfaces,
             ..
         } = answers;
-        let neighbors = Some(pb::Neighbors { neighbors });
+        let neighbors = Some(pb::Neighbors {
+            neighbors: [neighbors, sessions].concat(),
+        });
         let database = Some(pb::Database { entries });
         let view = pb::InspectResponse {
             routes: None,
             neighbors,
             database,
             counters: None,
+            paths,
             prefixes: Some(routes),
             router: self.config.id.clone(),
         };

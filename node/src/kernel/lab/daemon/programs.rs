@@ -39,7 +39,7 @@ fn find(program: &str) -> io::Result<PathBuf> {
 /// Fails if a privilege or a program is missing for a lab in network namespaces with these daemons.
 pub fn check_namespaces(frr: bool, bird: bool) -> io::Result<()> {
     require(CapabilitySet::NET_RAW | CapabilitySet::NET_ADMIN | CapabilitySet::SYS_ADMIN)?;
-    let programs = [("zebra", frr), ("ospfd", frr), ("bird", bird)];
+    let programs = [("zebra", frr), ("ospfd", frr), ("bgpd", frr), ("bird", bird)];
     for (program, _) in programs.into_iter().filter(|(_, is_used)| *is_used) {
         find(program)?;
     }

@@ -75,7 +75,7 @@ pub(super) fn wanted_lsas(
 
 fn own_external_routes(context: &Context, config: &OspfConfig) -> ExternalRoutes {
     let mut routes = ExternalRoutes::new();
-    for (prefix, cost) in context.own_prefixes() {
+    for (prefix, cost) in config.own_prefixes(context) {
         if let PrefixOrigin::External { type_2 } = config.origin_of(prefix) {
             routes.insert(*prefix, through_this_router(type_2, config.wide_metric(*cost)));
         }
@@ -200,7 +200,7 @@ impl LsaBuilder<'_> {
         if has_loopback {
             links.extend(config.settings.stubs.iter().map(|prefix| stub(*prefix, 1)));
         }
-        for (prefix, cost) in self.context.own_prefixes() {
+        for (prefix, cost) in self.config.own_prefixes(self.context) {
             if config.origin_of(prefix) == PrefixOrigin::Area(area) {
                 links.push(stub(*prefix, config.prefix_metric(*cost)));
             }

@@ -31,7 +31,7 @@ pub(super) fn add_own_networks(
             add(*stub, 1);
         }
     }
-    for (prefix, cost) in context.own_prefixes() {
+    for (prefix, cost) in config.own_prefixes(context) {
         if config.origin_of(prefix) == PrefixOrigin::Area(area) {
             add(*prefix, config.prefix_metric(*cost));
         }

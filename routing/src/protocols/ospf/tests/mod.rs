@@ -224,6 +224,7 @@ impl Area {
     fn inspect(&mut self, router: usize) -> pb::InspectResponse {
         let now = self.now;
         let all = pb::InspectRequest {
+            paths: false,
             routes: true,
             neighbors: true,
             database: true,

@@ -4,7 +4,7 @@ use std::net::Ipv4Addr;
 
 use bytes::{BufMut, Bytes};
 
-use super::fields::FieldReader;
+use crate::fields::FieldReader;
 use crate::rejection::Rejection;
 
 /// Opaque type 3, opaque id 0.

@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 
 use bytes::{BufMut, Bytes};
 
-use super::fields::FieldReader;
+use crate::fields::FieldReader;
 use crate::rejection::Rejection;
 
 /// The names of LS types 1 to 5.

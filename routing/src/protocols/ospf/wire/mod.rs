@@ -1,7 +1,6 @@
 //! OSPF's wire format (RFC 2328, appendices A and D).
 
 mod auth;
-mod fields;
 mod grace;
 mod lsa;
 pub(super) mod options;
@@ -15,5 +14,5 @@ pub(super) use self::lsa::{
 pub use self::lsa::{LSA_KINDS, lsa_type_name};
 pub(super) use self::packet::{
     ALL_D_ROUTERS, ALL_SPF_ROUTERS, DatabaseDescription, Hello, PacketBody, PacketHeader, ReceivedPacket,
-    body_room, forwarded,
+    body_room,
 };

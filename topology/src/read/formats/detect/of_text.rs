@@ -3,7 +3,7 @@
 use crate::read::formats::lab_keys::LAB_KEYS;
 use crate::read::formats::link_text::is_interface;
 use crate::read::formats::loose::{LINK_LISTS, ROUTER_LISTS};
-use crate::read::formats::{edge_list, mermaid, python, repetita};
+use crate::read::formats::{caida, edge_list, mermaid, python, repetita};
 use crate::read::lexer::{Lexer, Token};
 use crate::read::node::same_word;
 use crate::read::options::Format;
@@ -152,6 +152,8 @@ fn own_syntax(text: &str, lines: &[&str]) -> Option<(Format, &'static str)> {
         ))
     } else if repetita::is_repetita(lines) {
         Some((Format::Repetita, "it begins with `NODES`"))
+    } else if caida::is_caida(lines) {
+        Some((Format::Caida, "its lines are like `1|11537|0`"))
     } else {
         None
     }

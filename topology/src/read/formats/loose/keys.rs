@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use crate::problem::did_you_mean;
 use crate::read::draft::Draft;
-use crate::read::formats::lab_keys::OSPF_KEYS;
+use crate::read::formats::lab_keys::{BGP_KEYS, OSPF_KEYS};
 use crate::read::node::Node;
 use crate::read::text::is_number;
 
@@ -90,24 +90,33 @@ impl UnknownKeys {
                 text.len() > 3
                     && !did_you_mean(
                         text,
-                        known.iter().copied().chain(["weight", "metric", "neighbors"]),
+                        known
+                            .iter()
+                            .copied()
+                            .filter(|known| draft.is_meant_for_bgp || !BGP_KEYS.contains(known))
+                            .chain(["weight", "metric", "neighbors"]),
                     )
                     .is_empty()
             };
             let is_for_ospf = key.is_one_of(known) && key.is_one_of(OSPF_KEYS);
-            if key.is_one_of(known) && (!is_for_ospf || draft.is_meant_for_ospf) {
+            let is_for_bgp = key.is_one_of(known) && key.is_one_of(BGP_KEYS);
+            let is_foreign =
+                (is_for_ospf && !draft.is_meant_for_ospf) || (is_for_bgp && !draft.is_meant_for_bgp);
+            if key.is_one_of(known) && !is_foreign {
                 return true;
             }
             if self.warned_of.contains(text) {
                 return false;
             }
-            if !is_for_ospf && is_slip() {
+            if !is_foreign && is_slip() {
                 return true;
             }
             self.warned_of.insert(text.into());
             let mut message = format!("the key `{text}` is left out");
             if is_for_ospf {
                 message += "; if it is meant for OSPF, add `protocol: ospf` to the file";
+            } else if is_for_bgp {
+                message += "; if it is meant for BGP, add `protocol: bgp` to the file";
             } else if may_hold_costs && value.as_text().is_some_and(is_number) {
                 message += &format!("; if it holds the costs, add --cost-attribute {text}");
             }

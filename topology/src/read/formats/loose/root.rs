@@ -4,7 +4,7 @@ use super::keys::{LINK_LISTS, ROUTER_LISTS, UnknownKeys};
 use super::links::LinkList;
 use super::routers::{self, ListedRouters};
 use crate::problem::Problem;
-use crate::protocols::PROTOCOL_WITH_AREAS;
+use crate::protocols::{PROTOCOL_BETWEEN_ASES, PROTOCOL_WITH_AREAS};
 use crate::read::draft::Draft;
 use crate::read::formats::lab_keys::LAB_KEYS;
 use crate::read::node::{Node, Value};
@@ -115,10 +115,13 @@ pub(in crate::read::formats) fn respell(
             value: Value::Map(vec![(Node::of_text("edges", root.place), root)]),
         };
     }
-    draft.is_meant_for_ospf = root.has("areas")
-        || root
-            .get("protocol")
-            .is_some_and(|name| name.is_one_of(&[PROTOCOL_WITH_AREAS]));
+    let names_protocol = |protocol| {
+        root.get("protocol")
+            .is_some_and(|name| name.is_one_of(&[protocol]))
+    };
+    draft.is_meant_for_bgp = names_protocol(PROTOCOL_BETWEEN_ASES);
+    draft.is_meant_for_ospf =
+        root.has("areas") || names_protocol(PROTOCOL_WITH_AREAS) || draft.is_meant_for_bgp;
     let place = root.place;
     let Value::Map(entries) = &mut root.value else {
         return Ok(root);

@@ -122,6 +122,9 @@ pub(super) fn respell(
         } else if let Value::Map(own) = &mut settings.value {
             let neighbors = take(own, NEIGHBOR_KEYS);
             rename(own, &["router_id"], "id");
+            if draft.is_meant_for_bgp {
+                rename(own, &["asn", "as_number", "local_as"], "as");
+            }
             rename(own, &["externals"], "external");
             rename(own, &["lat"], "latitude");
             rename(own, &["lon", "lng", "long"], "longitude");

@@ -4,6 +4,7 @@ use std::net::Ipv4Addr;
 
 use routefleet_proto as pb;
 
+use super::bgp_configuration;
 use crate::kernel::lab::daemon::config::{DaemonConfig, InterfaceConfig, Secret};
 
 fn yes_or_no(value: bool) -> &'static str {
@@ -37,6 +38,13 @@ pub(super) fn file(config: &DaemonConfig) -> String {
         "where source = RTS_STATIC"
     };
     let is_drained = yes_or_no(config.ospf.drained);
+    let bgp = config
+        .bgp
+        .as_ref()
+        .map(bgp_configuration::protocols)
+        .unwrap_or_default();
+    // BIRD would give the kernel a BGP route whose next hop it cannot reach, as one that drops packets.
+    let for_kernel = "source != RTS_STATIC && (source != RTS_BGP || dest != RTD_UNREACHABLE)";
     let grace_seconds = config.restart().grace_seconds;
     format!(
         "router id {id};
@@ -45,7 +53,7 @@ protocol device {{}}
 protocol kernel {{
   scan time 10;
   graceful restart on;
-  ipv4 {{ export where source != RTS_STATIC; }};
+  ipv4 {{ export where {for_kernel}; }};
 }}
 protocol static {{
   ipv4;
@@ -57,7 +65,7 @@ protocol ospf v2 {{
   graceful restart on;
   graceful restart time {grace_seconds};
 {areas}}}
-"
+{bgp}"
     )
 }
 

@@ -1,8 +1,10 @@
 //! Runs BIRD, and talks to it over its control socket.
 
+mod bgp_configuration;
 mod configuration;
 
 use std::io;
+use std::net::Ipv4Addr;
 use std::path::Path;
 
 use routefleet_routing::lsa_type_name;
@@ -71,6 +73,11 @@ pub(super) async fn reconfigure(config: &DaemonConfig) -> io::Result<()> {
     Control::connect().await?.ask("configure").await.map(drop)
 }
 
+pub(super) async fn reset_session(neighbor: Ipv4Addr) -> io::Result<()> {
+    let command = format!("restart {}", bgp_configuration::session_name(neighbor));
+    Control::connect().await?.ask(&command).await.map(drop)
+}
+
 /// Replaces BIRD's process. The old one leaves its routes in the kernel.
 pub(super) async fn restart_gracefully(
     config: &DaemonConfig,
@@ -115,6 +122,36 @@ pub(super) async fn inspect(answers: &mut DaemonAnswers<'_>) -> io::Result<()> {
             [number, id, origin, sequence, age, _] => {
                 if let Some(kind) = u8::from_str_radix(number, 16).ok().and_then(lsa_type_name) {
                     answers.add_lsa(kind, area, [id, origin, sequence, age]);
+                }
+            }
+            _ => {}
+        }
+    }
+    if answers.config.bgp.is_some() {
+        inspect_bgp(&mut control, answers).await?;
+    }
+    Ok(())
+}
+
+async fn inspect_bgp(control: &mut Control, answers: &mut DaemonAnswers<'_>) -> io::Result<()> {
+    for line in control.ask("show protocols").await? {
+        if let [name, "BGP", _, _, _, ref rest @ ..] = line.split_whitespace().collect::<Vec<_>>()[..]
+            && let Some(neighbor) = bgp_configuration::neighbor_of(name)
+        {
+            answers.add_session(neighbor, rest.first().unwrap_or(&""), None);
+        }
+    }
+    // A route begins like `192.0.2.0/24 unicast [neighbor_10_192_0_5 12:00:00.000] * (100)`, and its attributes follow.
+    let mut route = None;
+    for line in control.ask("show route primary all").await? {
+        match line.split_whitespace().collect::<Vec<_>>()[..] {
+            [prefix, _, source, ..] if source.starts_with('[') => {
+                route = bgp_configuration::neighbor_of(&source[1..])
+                    .map(|neighbor| (prefix.to_owned(), neighbor));
+            }
+            ["BGP.as_path:", ref numbers @ ..] => {
+                if let Some((prefix, neighbor)) = route.take() {
+                    answers.add_bgp_route(&prefix, neighbor, &numbers.join(" "));
                 }
             }
             _ => {}

@@ -6,40 +6,14 @@ use std::net::Ipv4Addr;
 use ipnet::Ipv4Net;
 use routefleet_proto as pb;
 
+use super::sections::{AppliedSections, Line, Sections, line, with_value};
 use crate::kernel::lab::daemon::config::{DaemonConfig, InterfaceConfig, Secret};
 use crate::kernel::lab::held_prefixes::interface_name;
 
-/// One line: a setting, and then a value that FRR replaces without being told `no` first.
-#[derive(Clone, PartialEq)]
-struct Line {
-    setting: String,
-    value: String,
-}
-
-impl Line {
-    fn text(&self) -> String {
-        format!("{} {}", self.setting, self.value).trim_end().into()
-    }
-}
-
-fn line(setting: impl Into<String>) -> Line {
-    with_value(setting, "")
-}
-
-fn with_value(setting: impl Into<String>, value: impl ToString) -> Line {
-    Line {
-        setting: setting.into(),
-        value: value.to_string(),
-    }
-}
-
-/// Each section's heading with its lines, in the order in which FRR has to get them.
-type Sections = Vec<(String, Vec<Line>)>;
-
-/// What ospfd has been told so far. It keeps the section of an interface or prefix that is gone, and so does this.
+/// What ospfd has been told so far.
 #[derive(Default)]
 pub(super) struct Configuration {
-    applied: BTreeMap<String, Vec<Line>>,
+    applied: AppliedSections,
     /// The number of each external route's entry in the route map.
     route_map_entries: BTreeMap<Ipv4Net, usize>,
 }
@@ -51,28 +25,7 @@ impl Configuration {
         let mut sections = self.route_map(config, &mut commands);
         sections.push(("router ospf".into(), router(config)));
         sections.extend(interfaces(config));
-        for (heading, lines) in sections {
-            let old = self
-                .applied
-                .insert(heading.clone(), lines.clone())
-                .unwrap_or_default();
-            if old == lines {
-                continue;
-            }
-            let removed = old
-                .iter()
-                .rev()
-                .filter(|old| lines.iter().all(|new| new.setting != old.setting));
-            commands.push(heading);
-            commands.extend(removed.map(|line| format!(" no {}", line.text())));
-            commands.extend(
-                lines
-                    .iter()
-                    .filter(|new| !old.contains(new))
-                    .map(|line| format!(" {}", line.text())),
-            );
-            commands.push("exit".into());
-        }
+        self.applied.update(sections, &mut commands);
         commands
     }
 

@@ -1,6 +1,9 @@
-//! Runs FRR's zebra and ospfd, and talks to ospfd over its vty socket.
+//! Runs FRR's zebra, ospfd and bgpd, and talks to the last two over their vty sockets.
 
+mod bgp_answers;
+mod bgp_configuration;
 mod configuration;
+mod sections;
 
 use std::io;
 use std::net::Ipv4Addr;
@@ -10,6 +13,7 @@ use std::time::{Duration, Instant};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::UnixStream;
 
+use self::bgp_configuration::BgpConfiguration;
 use self::configuration::Configuration;
 use super::answers::DaemonAnswers;
 use super::config::DaemonConfig;
@@ -18,11 +22,13 @@ use crate::kernel::lab::held_prefixes::interface_name;
 
 const FOLDER: &str = "/run/frr";
 const VTY: &str = "/run/frr/ospfd.vty";
+const BGP_VTY: &str = "/run/frr/bgpd.vty";
 /// Disables kernel next-hop objects, with which FRR 8.4 loses an equal-cost next hop when a link comes back up.
 const ZEBRA: &str = "no zebra nexthop kernel enable\n";
 
 pub(super) struct Frr {
     configuration: Configuration,
+    bgp_configuration: BgpConfiguration,
 }
 
 async fn spawn(
@@ -46,7 +52,7 @@ impl Frr {
         make_private(FOLDER)?;
         make_private("/var/tmp/frr")?;
         spawn(programs, "zebra", ZEBRA, "/run/frr/zserv").await?;
-        let frr = Frr::start_ospfd(config, programs).await?;
+        let mut frr = Frr::start_ospfd(config, programs).await?;
         // In an NSSA, ospfd takes its forwarding address from the first interface that it has learned of.
         let mut vty = UnixStream::connect(VTY).await?;
         let began = Instant::now();
@@ -58,6 +64,11 @@ impl Frr {
                 return Err(io::Error::other("ospfd does not learn of its loopback interface"));
             }
             tokio::time::sleep(Duration::from_millis(5)).await;
+        }
+        if let Some(bgp) = &config.bgp {
+            let commands = frr.bgp_configuration.update(&config.id, bgp);
+            spawn(programs, "bgpd", "bgp route-map delay-timer 0\n", BGP_VTY).await?;
+            configure(BGP_VTY, commands).await?;
         }
         Ok(frr)
     }
@@ -71,17 +82,18 @@ impl Frr {
             VTY,
         )
         .await?;
-        Ok(Frr { configuration })
+        Ok(Frr {
+            configuration,
+            bgp_configuration: BgpConfiguration::default(),
+        })
     }
 
     pub(super) async fn reconfigure(&mut self, config: &DaemonConfig) -> io::Result<()> {
-        let mut vty = UnixStream::connect(VTY).await?;
-        ask(&mut vty, "enable").await?;
-        ask(&mut vty, "configure terminal").await?;
-        for command in self.configuration.update(config) {
-            ask(&mut vty, &command).await?;
+        configure(VTY, self.configuration.update(config)).await?;
+        match &config.bgp {
+            Some(bgp) => configure(BGP_VTY, self.bgp_configuration.update(&config.id, bgp)).await,
+            None => Ok(()),
         }
-        Ok(())
     }
 
     /// Replaces ospfd's process. Zebra keeps the routes meanwhile.
@@ -106,6 +118,22 @@ impl Frr {
         *self = Frr::start_ospfd(config, programs).await?;
         Ok(())
     }
+}
+
+async fn configure(socket: &str, commands: Vec<String>) -> io::Result<()> {
+    let mut vty = UnixStream::connect(socket).await?;
+    ask(&mut vty, "enable").await?;
+    ask(&mut vty, "configure terminal").await?;
+    for command in commands {
+        ask(&mut vty, &command).await?;
+    }
+    Ok(())
+}
+
+pub(super) async fn reset_session(neighbor: Ipv4Addr) -> io::Result<()> {
+    let mut vty = UnixStream::connect(BGP_VTY).await?;
+    ask(&mut vty, "enable").await?;
+    ask(&mut vty, &format!("clear bgp {neighbor}")).await.map(drop)
 }
 
 /// Runs one vty command. A command ends with a zero byte, and its reply with three zero bytes and a status byte.
@@ -138,7 +166,13 @@ pub(super) async fn inspect(answers: &mut DaemonAnswers<'_>) -> io::Result<()> {
     read_neighbors(&mut vty, answers).await?;
     read_idle_interfaces(&mut vty, answers).await?;
     read_routes(&mut vty, answers).await?;
-    read_database(&mut vty, answers).await
+    read_database(&mut vty, answers).await?;
+    if answers.config.bgp.is_some() {
+        let mut vty = UnixStream::connect(BGP_VTY).await?;
+        bgp_answers::read_sessions(&ask(&mut vty, bgp_answers::SESSIONS).await?, answers)?;
+        bgp_answers::read_paths(&ask(&mut vty, bgp_answers::PATHS).await?, answers)?;
+    }
+    Ok(())
 }
 
 async fn read_neighbors(vty: &mut UnixStream, answers: &mut DaemonAnswers<'_>) -> io::Result<()> {

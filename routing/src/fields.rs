@@ -5,37 +5,37 @@ use std::net::Ipv4Addr;
 use crate::rejection::Rejection;
 
 /// Takes big-endian fields from the front of a slice.
-pub(super) struct FieldReader<'a>(pub(super) &'a [u8]);
+pub(crate) struct FieldReader<'a>(pub(crate) &'a [u8]);
 
 impl<'a> FieldReader<'a> {
     const SHORT: Rejection = Rejection::Malformed("it ends in the middle of a field");
 
-    pub(super) fn take(&mut self, count: usize) -> Result<&'a [u8], Rejection> {
+    pub(crate) fn take(&mut self, count: usize) -> Result<&'a [u8], Rejection> {
         self.0.split_off(..count).ok_or(Self::SHORT)
     }
 
-    pub(super) fn array<const N: usize>(&mut self) -> Result<[u8; N], Rejection> {
+    pub(crate) fn array<const N: usize>(&mut self) -> Result<[u8; N], Rejection> {
         self.take(N)?.try_into().map_err(|_| Self::SHORT)
     }
 
-    pub(super) fn u8(&mut self) -> Result<u8, Rejection> {
+    pub(crate) fn u8(&mut self) -> Result<u8, Rejection> {
         self.array().map(u8::from_be_bytes)
     }
 
-    pub(super) fn u16(&mut self) -> Result<u16, Rejection> {
+    pub(crate) fn u16(&mut self) -> Result<u16, Rejection> {
         self.array().map(u16::from_be_bytes)
     }
 
-    pub(super) fn u32(&mut self) -> Result<u32, Rejection> {
+    pub(crate) fn u32(&mut self) -> Result<u32, Rejection> {
         self.array().map(u32::from_be_bytes)
     }
 
-    pub(super) fn address(&mut self) -> Result<Ipv4Addr, Rejection> {
+    pub(crate) fn address(&mut self) -> Result<Ipv4Addr, Rejection> {
         self.u32().map(Ipv4Addr::from)
     }
 
     /// Reads items until nothing is left.
-    pub(super) fn rest<T>(
+    pub(crate) fn rest<T>(
         &mut self,
         item: impl Fn(&mut Self) -> Result<T, Rejection>,
     ) -> Result<Vec<T>, Rejection> {

@@ -1,0 +1,10 @@
+//! What a lab says about BGP: autonomous systems, their relations, route reflectors and policy rules.
+
+mod options;
+mod rule;
+
+pub use self::options::{AsNumberError, read_as_number};
+pub use self::options::{BgpOptions, Clients, Relation, RouterOptions};
+pub(crate) use self::options::{as_number_in_name, private_as_numbers};
+pub(crate) use self::rule::MAX_RULES_PER_NEIGHBOR;
+pub use self::rule::{Community, Direction, NeighborRule, Rule, RuleError};
