@@ -1,3 +1,7 @@
+/// A large simulation makes millions of small allocations, which the system's allocator is slow at.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> std::process::ExitCode {
     routefleet_ctl::main()
 }

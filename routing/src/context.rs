@@ -1,6 +1,6 @@
 //! Everything that a protocol writes to: the FIB, adjacencies, outgoing packets, spans, counters and the log.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 use ipnet::Ipv4Net;
@@ -35,6 +35,9 @@ pub struct Context {
     attached_prefixes: BTreeMap<Ipv4Net, Cost>,
     pub(crate) link_addresses: LinkAddresses,
     pub(crate) adjacencies: BTreeMap<PortId, Adjacency>,
+    /// The ports with an established eBGP session. A router may have thousands, so such a neighbour gets a name and an
+    /// entry in `adjacencies` only when a route leads through it.
+    pub(crate) session_ports: BTreeSet<PortId>,
     last_extra_key: u32,
     pub(crate) adjacency_changed_at: Option<Time>,
     pub(crate) random: fastrand::Rng,
@@ -53,6 +56,8 @@ pub struct Context {
     pub(crate) outgoing: Vec<Transmit>,
     pub(crate) tcp_requests: Vec<TcpRequest>,
     pub(crate) log: Vec<LogRecord>,
+    /// The router logs only warnings, and reports only the last change of each route.
+    pub(crate) is_brief: bool,
 }
 
 impl Context {
@@ -67,6 +72,7 @@ impl Context {
             attached_prefixes: BTreeMap::new(),
             link_addresses: LinkAddresses::default(),
             adjacencies: BTreeMap::new(),
+            session_ports: BTreeSet::new(),
             last_extra_key: 0,
             adjacency_changed_at: None,
             spans: SpanRecorder::new(span_budget, random.fork()),
@@ -80,6 +86,7 @@ impl Context {
             outgoing: Vec::new(),
             tcp_requests: Vec::new(),
             log: Vec::new(),
+            is_brief: false,
         }
     }
 
@@ -93,7 +100,9 @@ impl Context {
     }
 
     pub(crate) fn info(&mut self, message: String) {
-        self.log.push(LogRecord::info(message));
+        if !self.is_brief {
+            self.log.push(LogRecord::info(message));
+        }
     }
 
     pub(crate) fn warn(&mut self, message: String) {

@@ -125,6 +125,8 @@ pub(crate) struct Fib {
     groups_after_pruning: usize,
     /// The rows whose cost or neighbours have changed since the last report.
     unreported: Vec<DestinationId>,
+    /// A row has been added to `unreported` since the last call of `take_has_news`.
+    has_news: bool,
     learned_changes: u64,
     changes: u64,
     kernel_is_up_to_date: bool,
@@ -259,6 +261,7 @@ impl Fib {
             return;
         }
         self.unreported.push(destination);
+        self.has_news = true;
         let is_learned = |route: &Route| !route.is_connected();
         if old.as_ref().is_some_and(is_learned) || entry.as_ref().is_some_and(is_learned) {
             self.learned_changes += 1;
@@ -297,6 +300,11 @@ impl Fib {
     /// Makes the next [`Fib::take_unreported`] give every row.
     pub(crate) fn mark_all_unreported(&mut self) {
         self.unreported = self.rows().map(|(destination, _)| destination).collect();
+        self.has_news = !self.unreported.is_empty();
+    }
+
+    pub(crate) fn take_has_news(&mut self) -> bool {
+        std::mem::take(&mut self.has_news)
     }
 
     pub(crate) fn take_unreported(&mut self) -> Vec<DestinationId> {

@@ -19,6 +19,8 @@ pub struct Router {
     protocol: Box<dyn Protocol>,
     data_plane: DataPlane,
     reported: ReportedTotals,
+    /// When the last poll ended that changed a route.
+    routes_changed_at: Time,
 }
 
 /// The totals at the last report, so that the next report can give the differences.
@@ -45,11 +47,13 @@ impl Router {
     ) -> Self {
         let mut context = Context::new(now, &settings.name, settings.seed, settings.span_budget);
         context.settings_cause = step.map(Into::into);
+        context.is_brief = settings.brief;
         Router {
             data_plane: DataPlane::new(&mut context, protocol.delivery == Delivery::Flood),
             protocol: (protocol.start)(&mut context, settings),
             context,
             reported: ReportedTotals::default(),
+            routes_changed_at: now,
         }
     }
 
@@ -66,6 +70,7 @@ impl Router {
     ) {
         self.context.now = now;
         self.context.settings_cause = step.map(Into::into);
+        self.context.is_brief = settings.brief;
         self.context.spans.budget = settings.span_budget;
         self.protocol.handle_settings(&mut self.context, settings);
     }
@@ -190,12 +195,14 @@ impl Router {
             self.reported.destinations = 0;
             context.fib.mark_all_unreported();
         }
-        let changed_rows = context.fib.take_unreported();
-        if !changed_rows.is_empty() {
-            report
-                .route_changes
-                .push(wire::report::route_changes(&context.fib, &changed_rows, finished));
+        let has_new_routes = context.fib.take_has_news();
+        if has_new_routes {
+            self.routes_changed_at = finished;
         }
+        if !context.is_brief {
+            self.add_route_changes(report);
+        }
+        let context = &mut self.context;
         let adjacency_changed_at = context.adjacency_changed_at.take();
         if let Some(time) = adjacency_changed_at {
             report.adjacency_changed_ns = pb::nanos(time);
@@ -214,7 +221,20 @@ impl Router {
                 .into_iter()
                 .map(wire::report::ended_packet),
         );
-        !changed_rows.is_empty() || adjacency_changed_at.is_some()
+        has_new_routes || adjacency_changed_at.is_some()
+    }
+
+    fn add_route_changes(&mut self, report: &mut pb::ManageResponse) {
+        let fib = &mut self.context.fib;
+        let mut rows = fib.take_unreported();
+        if self.context.is_brief {
+            rows.sort();
+            rows.dedup();
+        }
+        if !rows.is_empty() {
+            let changes = wire::report::route_changes(fib, &rows, self.routes_changed_at);
+            report.route_changes.push(changes);
+        }
     }
 
     /// Adds the names, adjacencies and totals to a report that is about to be sent.
@@ -222,9 +242,11 @@ impl Router {
         if self.is_settled() {
             self.context.spans.renew_budget();
         }
+        if self.context.is_brief {
+            self.add_route_changes(report);
+        }
         let Context {
             destinations,
-            adjacencies,
             counters,
             ..
         } = &self.context;
@@ -237,14 +259,7 @@ impl Router {
             }
             report.names.push(destination.to_string());
         }
-        report.adjacencies = adjacencies
-            .iter()
-            .filter(|(_, adjacency)| !adjacency.is_host)
-            .map(|(port, adjacency)| pb::Adjacency {
-                port: port.0,
-                cost_milli: adjacency.cost.0,
-            })
-            .collect();
+        report.adjacencies = wire::report::adjacencies(&self.context);
         report.messages = counters.messages_sent - self.reported.messages;
         report.bytes = counters.bytes_sent - self.reported.bytes;
         report.data_packets = counters.data_packets_sent - self.reported.data_packets;
@@ -279,11 +294,7 @@ impl Router {
         self.context.now = now;
         let context = &self.context;
         let destinations = &context.destinations;
-        let adjacent_routers = context
-            .adjacencies
-            .values()
-            .filter(|adjacency| !adjacency.is_host)
-            .count();
+        let adjacent_routers = wire::report::adjacencies(context).len();
         pb::InspectResponse {
             router: destinations.own_name().into(),
             routes: request

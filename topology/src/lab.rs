@@ -1,6 +1,6 @@
 //! A lab as it was written.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use ipnet::Ipv4Net;
@@ -43,6 +43,15 @@ pub struct Lab {
 impl Lab {
     pub fn has_commands(&self) -> bool {
         self.routers.iter().any(|router| !router.command.is_empty())
+    }
+
+    /// How many links join two routers. A shared segment has one for each pair of its routers.
+    pub fn count_links_between_routers(&self) -> usize {
+        let hosts: BTreeSet<&str> = self.hosts.iter().map(String::as_str).collect();
+        let pairs = self.links.iter().flat_map(Link::pairs);
+        pairs
+            .filter(|ends| !ends.iter().any(|end| hosts.contains(end)))
+            .count()
     }
 
     /// Whether the lab says anything that only OSPF can use.

@@ -51,7 +51,7 @@ pub enum ValueError {
 }
 
 /// A cost in thousandths, so that ties are exact.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Hash, Ord, Serialize, Deserialize)]
 pub struct Cost(pub u64);
 
 impl Cost {

@@ -9,7 +9,8 @@ use petgraph::graphmap::DiGraphMap;
 use routefleet_topology::{Destination, NodeId, Target};
 
 use crate::oracle::Oracle;
-use crate::reported::{LabState, NextHops, matching};
+use crate::reported::{LabState, matching};
+use crate::route::NextHops;
 
 /// What becomes of the packets from one router, over all their equal-cost paths.
 pub struct Delivery {

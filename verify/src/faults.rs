@@ -8,8 +8,9 @@ use routefleet_topology::{Cost, Destination, Network, NodeId};
 
 use crate::bgp::describe_path;
 use crate::oracle::Oracle;
-use crate::reported::{BgpPath, LabState, ReportedState, Route};
+use crate::reported::{LabState, ReportedState};
 use crate::round_trip;
+use crate::route::{BgpPath, Route};
 
 /// One thing that a router has reported wrongly.
 pub enum Fault {
@@ -55,7 +56,7 @@ pub fn wrong_adjacencies(lab: LabState) -> impl Iterator<Item = Fault> {
         let link_works = network.joins_neighbors(id, wire);
         let is_wrong = move |end: &NodeId| {
             network.node(*end).state.is_active()
-                && lab.reported_by(*end).adjacencies.contains_key(&id) != link_works
+                && lab.reported_by(*end).adjacencies.contains(id) != link_works
         };
         wire.ends
             .into_iter()
@@ -77,7 +78,7 @@ pub fn wrong_measurements(lab: LabState, latency: Duration) -> impl Iterator<Ite
         .filter(move |(_, wire)| lab.network.works(wire));
     links.flat_map(move |(id, wire)| {
         wire.ends.into_iter().filter_map(move |router| {
-            let cost = *lab.reported_by(router).adjacencies.get(&id)?;
+            let cost = lab.reported_by(router).adjacencies.cost(id)?;
             let possible = round_trip::possible_costs(wire.impairment, latency);
             let neighbor = wire.far_end(router);
             (!possible.contains(&cost)).then_some(Fault::Measurement {
@@ -123,11 +124,11 @@ fn check_route(
 ) -> Option<Fault> {
     let found = reported.bgp_path(destination);
     let expected = oracle.bgp_path(router, destination);
-    if found != expected.as_ref() {
+    if found != expected {
         return Some(Fault::Path {
             router,
             destination,
-            found: found.cloned(),
+            found,
             expected,
         });
     }

@@ -3,6 +3,7 @@
 //!
 //! | module | job |
 //! |---|---|
+//! | `route`, `shared_routes` | a route, and one copy of each that many routers have |
 //! | `reported` | the tables and adjacencies that routers have reported, beside the true network |
 //! | `oracle` | the right table of each router |
 //! | `faults` | the comparison of the two |
@@ -20,6 +21,10 @@ pub mod oracle;
 mod paths;
 mod reported;
 pub mod round_trip;
+mod route;
+mod shared_routes;
 
-pub use paths::Paths;
-pub use reported::{BgpPath, LabState, NextHops, ReportedState, Route, RouteChange};
+pub use paths::{Paths, Wiring};
+pub use reported::{Adjacencies, LabState, ReportedState, RouteChange};
+pub use route::{BgpPath, NextHops, Route};
+pub use shared_routes::{RouteWithPath, SharedRoutes};

@@ -5,14 +5,28 @@ use std::collections::BTreeSet;
 use routefleet_topology::{Cost, Destination, NodeId, Target, Wire};
 
 use crate::delivery::is_delivered_when_connected;
-use crate::reported::{LabState, Route, matching};
+use crate::reported::{LabState, matching};
+use crate::route::Route;
 
-/// The true network, arranged for following next hops.
-pub struct Paths<'a> {
-    lab: LabState<'a>,
+/// The true links, arranged for following next hops. This stays valid while no link or router changes.
+pub struct Wiring {
     /// Each node's neighbours, sorted by id, and whether a packet sent to each arrives there.
     neighbors: Vec<Vec<(NodeId, bool)>>,
     components: Vec<Option<NodeId>>,
+}
+
+impl Wiring {
+    pub fn new(lab: LabState) -> Self {
+        Wiring {
+            neighbors: lab.network.ids().map(|node| neighbors_of(lab, node)).collect(),
+            components: lab.network.components(|_| true),
+        }
+    }
+}
+
+pub struct Paths<'a> {
+    lab: LabState<'a>,
+    wiring: &'a Wiring,
 }
 
 fn neighbors_of(lab: LabState, router: NodeId) -> Vec<(NodeId, bool)> {
@@ -25,7 +39,7 @@ fn neighbors_of(lab: LabState, router: NodeId) -> Vec<(NodeId, bool)> {
         .filter_map(|(id, wire)| Some((wire, known.wire(id)?.costs[wire.side(router)])))
         .collect();
     links.sort_by_key(|(wire, cost)| (wire.far_end(router), !wire.has_carrier(), *cost));
-    let mut neighbors = Vec::new();
+    let mut neighbors = Vec::with_capacity(links.len());
     for parallel in links.chunk_by(|(a, _), (b, _)| a.far_end(router) == b.far_end(router)) {
         let used = if lab.starting_network.is_some() {
             &parallel[..1]
@@ -41,23 +55,23 @@ fn neighbors_of(lab: LabState, router: NodeId) -> Vec<(NodeId, bool)> {
 }
 
 impl<'a> Paths<'a> {
-    pub fn new(lab: LabState<'a>) -> Self {
-        Paths {
-            lab,
-            neighbors: lab.network.ids().map(|node| neighbors_of(lab, node)).collect(),
-            components: lab.network.components(|_| true),
-        }
+    pub fn new(lab: LabState<'a>, wiring: &'a Wiring) -> Self {
+        Paths { lab, wiring }
+    }
+
+    pub(crate) fn lab(&self) -> LabState<'a> {
+        self.lab
     }
 
     pub(crate) fn neighbors(&self, router: NodeId) -> impl Iterator<Item = NodeId> {
-        self.neighbors[router.index()]
+        self.wiring.neighbors[router.index()]
             .iter()
             .map(|(neighbor, _)| *neighbor)
     }
 
     /// Whether a packet that a router sends to a neighbour arrives there.
     pub(crate) fn passes(&self, router: NodeId, neighbor: NodeId) -> bool {
-        self.neighbors[router.index()]
+        self.wiring.neighbors[router.index()]
             .binary_search(&(neighbor, true))
             .is_ok()
     }
@@ -73,10 +87,10 @@ impl<'a> Paths<'a> {
 
     /// Whether working links lead from a router to a destination.
     pub fn connects(&self, router: NodeId, destination: Destination) -> bool {
-        let Some(component) = self.components[router.index()] else {
+        let Some(component) = self.wiring.components[router.index()] else {
             return false;
         };
-        let is_within = |other: NodeId| self.components[other.index()] == Some(component);
+        let is_within = |other: NodeId| self.wiring.components[other.index()] == Some(component);
         match destination {
             Destination::Node(node) => self.gateways(node).any(is_within),
             Destination::Prefix(id) => {
@@ -188,7 +202,7 @@ impl<'a> Paths<'a> {
         let mut frontier = vec![source];
         while let Some(router) = frontier.pop() {
             for (link, wire) in network.links_of(router) {
-                let is_adjacent = self.lab.reported_by(router).adjacencies.contains_key(&link);
+                let is_adjacent = self.lab.reported_by(router).adjacencies.contains(link);
                 if is_adjacent && network.passes(wire, router) && reached.insert(wire.far_end(router)) {
                     frontier.push(wire.far_end(router));
                 }

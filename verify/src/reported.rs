@@ -7,40 +7,9 @@ use std::time::Duration;
 
 use routefleet_topology::ospf::AreaId;
 use routefleet_topology::{Cost, Destination, LinkId, Network, NodeId, Target, Wire};
-use smallvec::SmallVec;
 
-/// The next hops of a route, sorted by [`NodeId`].
-pub type NextHops = SmallVec<[NodeId; 4]>;
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Route {
-    pub cost: Cost,
-    /// The route to a prefix that a router holds has that router as its only next hop. A discard route has none.
-    pub next_hops: NextHops,
-}
-
-impl Route {
-    /// Whether this route, in the table of `router`, is a connected route: one to a prefix that the router holds.
-    pub fn is_connected_at(&self, router: NodeId) -> bool {
-        self.next_hops[..] == [router]
-    }
-
-    /// The next hop that a packet with no preferred path takes: the first by name, as in the routers' data plane.
-    pub(crate) fn first_hop(&self, network: &Network) -> Option<NodeId> {
-        self.next_hops
-            .iter()
-            .copied()
-            .min_by_key(|hop| network.name(*hop))
-    }
-}
-
-/// What BGP adds to a route.
-#[derive(Clone, Debug, PartialEq)]
-pub struct BgpPath {
-    /// The address of the neighbour that sent it.
-    pub neighbor: Ipv4Addr,
-    pub as_path: Arc<[u32]>,
-}
+use crate::route::{BgpPath, NextHops, Route};
+use crate::shared_routes::RouteWithPath;
 
 /// A value for each destination that has one.
 struct ByDestination<T> {
@@ -99,10 +68,32 @@ pub struct RouteChange {
     pub(crate) bgp_path: Option<BgpPath>,
 }
 
+/// The links on which a router has an adjacency, each with its cost. Sorted by link.
+#[derive(Default, PartialEq)]
+pub struct Adjacencies(Vec<(LinkId, Cost)>);
+
+impl FromIterator<(LinkId, Cost)> for Adjacencies {
+    fn from_iter<I: IntoIterator<Item = (LinkId, Cost)>>(adjacencies: I) -> Self {
+        let mut list = Vec::from_iter(adjacencies);
+        list.sort();
+        Adjacencies(list)
+    }
+}
+
+impl Adjacencies {
+    pub(crate) fn cost(&self, link: LinkId) -> Option<Cost> {
+        Some(self.0[self.0.binary_search_by_key(&link, |(id, _)| *id).ok()?].1)
+    }
+
+    pub(crate) fn contains(&self, link: LinkId) -> bool {
+        self.cost(link).is_some()
+    }
+}
+
 /// What one router has reported.
 #[derive(Default)]
 pub struct ReportedState {
-    pub adjacencies: BTreeMap<LinkId, Cost>,
+    pub adjacencies: Adjacencies,
     /// A hash of the link-state database, equal at routers with equal databases. It is 0 if the router reports none.
     pub database_digest: u64,
     /// Likewise for each OSPF area and, under `None`, for the AS-external-LSAs.
@@ -113,22 +104,30 @@ pub struct ReportedState {
     /// destination.
     pub unknown_names: BTreeMap<u32, Box<str>>,
     routes: ByDestination<Route>,
-    bgp_paths: ByDestination<BgpPath>,
+    /// Each with the address of the neighbour that sent it. These destinations have no entry in `routes`.
+    bgp_routes: ByDestination<(Ipv4Addr, Arc<RouteWithPath>)>,
 }
 
 impl ReportedState {
     pub fn route(&self, destination: Destination) -> Option<&Route> {
-        self.routes.get(destination)
+        let of_bgp = || Some(&self.bgp_routes.get(destination)?.1.route);
+        self.routes.get(destination).or_else(of_bgp)
     }
 
-    pub fn bgp_path(&self, destination: Destination) -> Option<&BgpPath> {
-        self.bgp_paths.get(destination)
+    pub fn bgp_path(&self, destination: Destination) -> Option<BgpPath> {
+        let (neighbor, learned) = self.bgp_routes.get(destination)?;
+        Some(BgpPath {
+            neighbor: *neighbor,
+            as_path: learned.as_path.clone(),
+        })
     }
 
     /// The routers and hosts to which there is a route.
     pub(crate) fn routed_nodes(&self) -> impl Iterator<Item = NodeId> {
-        let routes = (0..).map(NodeId).zip(&self.routes.of_nodes);
-        routes.filter(|(_, route)| route.is_some()).map(|(node, _)| node)
+        let count = self.routes.of_nodes.len().max(self.bgp_routes.of_nodes.len());
+        (0..count as u32)
+            .map(NodeId)
+            .filter(|node| self.route((*node).into()).is_some())
     }
 
     /// Sets the route of `router` to `destination`, or removes it if `new` is `None`. Returns the change, if there is
@@ -139,22 +138,54 @@ impl ReportedState {
         router: NodeId,
         destination: Destination,
         new: Option<Route>,
-        bgp_path: Option<BgpPath>,
     ) -> Option<RouteChange> {
-        if self.route(destination) == new.as_ref() && self.bgp_path(destination) == bgp_path.as_ref() {
+        if self.routes.get(destination) == new.as_ref() && self.bgp_routes.get(destination).is_none() {
             return None;
         }
-        self.bgp_paths.replace(destination, bgp_path.clone());
-        let old_next_hops = self.routes.replace(destination, new).map(|old| old.next_hops);
-        let moves_traffic = self.route(destination).map(|new| &new.next_hops) != old_next_hops.as_ref();
-        Some(RouteChange {
+        let old = self.take_next_hops(destination);
+        self.routes.replace(destination, new);
+        Some(self.change_since(old, at, router, destination))
+    }
+
+    /// Like `set_route`, for a route that BGP has learned from the neighbour with this address.
+    pub fn set_bgp_route(
+        &mut self,
+        at: Duration,
+        router: NodeId,
+        destination: Destination,
+        new: (Ipv4Addr, Arc<RouteWithPath>),
+    ) -> Option<RouteChange> {
+        if self.bgp_routes.get(destination) == Some(&new) {
+            return None;
+        }
+        let old = self.take_next_hops(destination);
+        self.bgp_routes.replace(destination, Some(new));
+        Some(self.change_since(old, at, router, destination))
+    }
+
+    /// Removes a route, and returns its next hops.
+    fn take_next_hops(&mut self, destination: Destination) -> Option<NextHops> {
+        let of_bgp = self.bgp_routes.replace(destination, None);
+        let other = self.routes.replace(destination, None);
+        let old = other.or_else(|| Some(of_bgp?.1.route.clone()))?;
+        Some(old.next_hops)
+    }
+
+    fn change_since(
+        &self,
+        old_next_hops: Option<NextHops>,
+        at: Duration,
+        router: NodeId,
+        destination: Destination,
+    ) -> RouteChange {
+        RouteChange {
             at,
             router,
             destination,
+            moves_traffic: self.route(destination).map(|new| &new.next_hops) != old_next_hops.as_ref(),
             old_next_hops,
-            moves_traffic,
-            bgp_path,
-        })
+            bgp_path: self.bgp_path(destination),
+        }
     }
 
     /// Makes room for the routes that every router should have, so that the table takes no more memory than it needs.
@@ -165,9 +196,10 @@ impl ReportedState {
             .is_some_and(|first| network.is_announced(first));
         let nodes = if are_announced { network.ids().len() } else { 0 };
         let prefixes = network.prefixes().ids().len();
-        self.routes.reserve(nodes, prefixes);
         if network.protocol().has_autonomous_systems {
-            self.bgp_paths.reserve(nodes, prefixes);
+            self.bgp_routes.reserve(nodes, prefixes);
+        } else {
+            self.routes.reserve(nodes, prefixes);
         }
     }
 }

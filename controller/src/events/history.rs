@@ -1,6 +1,6 @@
 //! The open events, and the most recent judged ones.
 
-use std::cell::RefCell;
+use std::cell::{LazyCell, RefCell};
 use std::collections::VecDeque;
 use std::rc::{Rc, Weak};
 use std::time::Duration;
@@ -214,10 +214,12 @@ impl Events {
                 bgp_findings::add_other_stable_state(event, &other, fleet.network());
             }
         }
+        let undeliverable_pairs = LazyCell::new(|| fleet.paths().undeliverable_pairs());
         let mut closed = Vec::new();
         for open in due {
             let injected = open.injected;
-            let (trace, tree, replay) = open.close(fleet, self.last_change, problems.into());
+            let (trace, tree, replay) =
+                open.close(fleet, self.last_change, problems.into(), *undeliverable_pairs);
             self.history.extend(trace.event.clone());
             self.history
                 .drain(..self.history.len().saturating_sub(MAX_HISTORY));

@@ -16,6 +16,8 @@ use crate::fleet::{self, Fleet, judge};
 
 /// An event keeps at most this many spans, however many the routers send.
 const MAX_SPANS: usize = 100_000;
+/// The trace of an event in a large lab lists this many routers: those that were involved first.
+const MAX_ROUTERS_OF_LARGE_LAB: usize = 1000;
 
 /// An event, shared with the step that caused it. It is `pending` until it has been judged.
 pub(crate) type EventHandle = Rc<RefCell<pb::Event>>;
@@ -44,7 +46,11 @@ pub(super) struct OpenEvent {
 impl OpenEvent {
     pub(super) fn new(event: pb::Event, injected: Time, deadline: Time, fleet: &Fleet) -> Self {
         let protocol = fleet.network().protocol();
-        let has_impact = event.id > 0 && !event.recovered && protocol.adapts && protocol.keeps_tables;
+        let has_impact = event.id > 0
+            && !event.recovered
+            && protocol.adapts
+            && protocol.keeps_tables
+            && !fleet.truth().is_large();
         OpenEvent {
             handle: Rc::new(RefCell::new(pb::Event {
                 pending: true,
@@ -131,7 +137,7 @@ impl OpenEvent {
             return;
         };
         let network = fleet.network();
-        let impact = timeline.assess(fleet.lab_state(), end);
+        let impact = timeline.assess(&fleet.paths(), end);
         self.handle.borrow_mut().impact = Some(pb::Impact {
             looped_pairs: impact.looped_pairs,
             black_holed_pairs: impact.black_holed_pairs,
@@ -159,6 +165,7 @@ impl OpenEvent {
         fleet: &Fleet,
         last_change: Time,
         problems: Vec<String>,
+        undeliverable_pairs: u64,
     ) -> (pb::GetTraceResponse, SpanTree, pb::GetReplayResponse) {
         // Kernel routes have no costs, so an event that changed only costs has no timestamp. The arrival of the last
         // reported change is used instead.
@@ -180,7 +187,7 @@ impl OpenEvent {
         let since = |at: Time| millis(at.saturating_sub(self.injected));
         let mut event = self.handle.borrow_mut();
         event.convergence_ms = since(last_change);
-        event.undeliverable_pairs = fleet.paths().undeliverable_pairs();
+        event.undeliverable_pairs = undeliverable_pairs;
         event.pending = false;
         event.converged = problems.is_empty();
         event.judged_by = fleet.truth().judged_by().word().into();
@@ -196,6 +203,10 @@ impl OpenEvent {
 
         let mut involved: Vec<_> = self.routers.into_iter().collect();
         involved.sort_by_key(|(_, activity)| activity.first);
+        if fleet.truth().is_large() {
+            involved.truncate(MAX_ROUTERS_OF_LARGE_LAB);
+            involved.shrink_to_fit();
+        }
         let routers = involved.into_iter().map(|(router, activity)| pb::RouterTimeline {
             router: fleet.network().name(router).into(),
             first_ms: since(activity.first),

@@ -75,6 +75,7 @@ pub(super) fn settings(truth: &GroundTruth, router: NodeId, is_first: bool) -> p
         infinity_milli: truth.infinity().0,
         measure_costs: settings.metric == Metric::Rtt,
         span_budget: truth.span_budget() as u32,
+        brief: truth.is_large(),
         map,
         prefixes: held_prefixes(network, router),
         ospf: network

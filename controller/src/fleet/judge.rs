@@ -48,7 +48,7 @@ pub(crate) fn looks_settled(fleet: &Fleet) -> bool {
     !fleet.ports_are_held_down()
         && !fleet.runtime().is_stopping()
         && routers_not_at_rest(fleet).next().is_none()
-        && faults::wrong_adjacencies(fleet.lab_state()).next().is_none()
+        && fleet.adjacencies_are_right()
         && wrong_measurements(fleet).next().is_none()
         && differing_databases(fleet).next().is_none()
 }

@@ -22,6 +22,6 @@ mod truth;
 
 pub(crate) use self::routers::Fleet;
 pub use self::status::COMMAND;
-pub(crate) use self::status::status;
+pub(crate) use self::status::{protocol_name, status};
 pub use self::truth::check_size;
 pub(crate) use self::truth::check_size_with;

@@ -1,41 +1,16 @@
 //! Reads the adjacencies and table rows in a router's reports. Each router numbers the destinations in its own way.
 
-use std::collections::HashSet;
+use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
-use std::sync::Arc;
+
 use std::time::Duration;
 
 use routefleet_proto as pb;
 use routefleet_topology::ospf::AreaId;
 use routefleet_topology::{Cost, Destination, LinkId, Network, NodeId};
-use routefleet_verify::{BgpPath, NextHops, ReportedState, Route, RouteChange};
+use routefleet_verify::{NextHops, ReportedState, Route, RouteChange, SharedRoutes};
 
 use super::addresses::{self, ResolvedDestination};
-
-/// AS paths that no route has any more are pruned only when there are at least this many.
-const MIN_PATHS_TO_PRUNE: usize = 1024;
-
-/// One copy of each AS path, for the routes of all the routers.
-#[derive(Default)]
-pub(super) struct SharedAsPaths {
-    known: HashSet<Arc<[u32]>>,
-    count_after_pruning: usize,
-}
-
-impl SharedAsPaths {
-    fn share(&mut self, numbers: &[u32]) -> Arc<[u32]> {
-        if let Some(known) = self.known.get(numbers) {
-            return known.clone();
-        }
-        if self.known.len() >= MIN_PATHS_TO_PRUNE.max(self.count_after_pruning * 2) {
-            self.known.retain(|known| Arc::strong_count(known) > 1);
-            self.count_after_pruning = self.known.len();
-        }
-        let path: Arc<[u32]> = numbers.into();
-        self.known.insert(path.clone());
-        path
-    }
-}
 
 /// The place, the neighbour and the AS path of each row that BGP has learned.
 fn bgp_paths(batch: &pb::RouteChanges) -> impl Iterator<Item = (u32, Ipv4Addr, &[u32])> {
@@ -57,15 +32,27 @@ fn bgp_paths(batch: &pb::RouteChanges) -> impl Iterator<Item = (u32, Ipv4Addr, &
 /// Maps one router's destination numbers to the lab's destinations.
 #[derive(Default)]
 pub(super) struct ReportReader {
-    destinations: Vec<ResolvedDestination>,
+    /// `None` for a name that is no destination of the lab. Those are few, and are in `other_names`.
+    destinations: Vec<Option<Destination>>,
+    other_names: BTreeMap<u32, ResolvedDestination>,
 }
 
 impl ReportReader {
     fn destination(&self, number: u32) -> ResolvedDestination {
-        self.destinations
-            .get(number as usize)
-            .cloned()
-            .unwrap_or_else(|| ResolvedDestination::Unknown(format!("#{number}").into()))
+        if let Some(Some(destination)) = self.destinations.get(number as usize) {
+            return ResolvedDestination::Destination(*destination);
+        }
+        let other = self.other_names.get(&number).cloned();
+        other.unwrap_or_else(|| ResolvedDestination::Unknown(format!("#{number}").into()))
+    }
+
+    fn add_name(&mut self, resolved: ResolvedDestination) {
+        if let ResolvedDestination::Destination(destination) = resolved {
+            self.destinations.push(Some(destination));
+        } else {
+            self.other_names.insert(self.destinations.len() as u32, resolved);
+            self.destinations.push(None);
+        }
     }
 
     /// Resolves next hops. The error is the name of a next hop that is not a router or host of the lab.
@@ -91,10 +78,10 @@ impl ReportReader {
         report: &pb::ManageResponse,
         network: &Network,
         state: &mut ReportedState,
-        as_paths: &mut SharedAsPaths,
+        shared: &mut SharedRoutes,
     ) -> Vec<RouteChange> {
         if report.full {
-            self.destinations.clear();
+            *self = ReportReader::default();
             *state = ReportedState::default();
         }
         state.reserve(network);
@@ -116,8 +103,7 @@ impl ReportReader {
             .collect();
         for (index, name) in (0..).zip(&report.names) {
             let is_prefix = report.prefix_places.binary_search(&index).is_ok();
-            self.destinations
-                .push(addresses::resolve(network, name, is_prefix));
+            self.add_name(addresses::resolve(network, name, is_prefix));
         }
         let mut changes = Vec::new();
         for batch in &report.route_changes {
@@ -134,12 +120,7 @@ impl ReportReader {
                 let (hops, rest) = remaining_hops.split_at(remaining_hops.len().min(count as usize));
                 remaining_hops = rest;
                 let exists = count > 0 || batch.discard_rows.binary_search(&place).is_ok();
-                let bgp_path = bgp_paths
-                    .next_if(|(row, ..)| *row == place)
-                    .map(|(_, neighbor, numbers)| BgpPath {
-                        neighbor,
-                        as_path: as_paths.share(numbers),
-                    });
+                let bgp_path = bgp_paths.next_if(|(row, ..)| *row == place);
                 state.unknown_names.remove(&number);
                 match (self.destination(number), self.next_hops(hops, network)) {
                     (ResolvedDestination::Link(_), _) => {}
@@ -152,7 +133,13 @@ impl ReportReader {
                         // as a route.
                         let is_own_loopback = destination == router.into() && route.is_connected_at(router);
                         let route = (exists && !is_own_loopback).then_some(route);
-                        changes.extend(state.set_route(at, router, destination, route, bgp_path));
+                        changes.extend(match (route, bgp_path) {
+                            (Some(route), Some((_, neighbor, as_path))) => {
+                                let learned = (neighbor, shared.share(route, as_path));
+                                state.set_bgp_route(at, router, destination, learned)
+                            }
+                            (route, _) => state.set_route(at, router, destination, route),
+                        });
                     }
                     (ResolvedDestination::Unknown(name), _) | (_, Err(name)) => {
                         if exists {

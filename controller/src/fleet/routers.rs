@@ -1,5 +1,6 @@
 //! Keeps the routers of a runtime in step with the true network, and takes in their reports.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
@@ -9,10 +10,10 @@ use routefleet_topology::step::Step;
 use routefleet_topology::{Effect, LinkId, Metric, Network, NodeId, NodeState, Settings, StepError};
 use routefleet_verify::bgp::OscillationWatch;
 use routefleet_verify::oracle::{JudgedBy, Oracle};
-use routefleet_verify::{LabState, Paths, ReportedState, RouteChange};
+use routefleet_verify::{LabState, Paths, ReportedState, RouteChange, SharedRoutes, faults};
 
 use super::control::ControlStream;
-use super::reports::{ReportReader, SharedAsPaths};
+use super::reports::ReportReader;
 use super::truth::GroundTruth;
 use super::{addresses, configure};
 use crate::error::Error;
@@ -34,7 +35,9 @@ pub(crate) struct Fleet {
     streams: Vec<ControlStream>,
     readers: Vec<ReportReader>,
     reported: Vec<ReportedState>,
-    as_paths: SharedAsPaths,
+    shared_routes: SharedRoutes,
+    /// Whether the reported adjacencies fit the links, if that has been checked since either last changed.
+    adjacencies_are_right: OnceCell<bool>,
     oscillations: OscillationWatch,
     /// Incremented by every change to the true network, and by every report of new work.
     version: u64,
@@ -69,7 +72,8 @@ impl Fleet {
             streams: Vec::new(),
             readers: Vec::new(),
             reported: Vec::new(),
-            as_paths: SharedAsPaths::default(),
+            shared_routes: SharedRoutes::default(),
+            adjacencies_are_right: OnceCell::new(),
             oscillations: OscillationWatch::default(),
             version: 0,
             all_need_configuration: false,
@@ -118,7 +122,12 @@ impl Fleet {
     }
 
     pub(crate) fn paths(&self) -> Paths<'_> {
-        Paths::new(self.lab_state())
+        self.truth.paths(&self.reported)
+    }
+
+    pub(super) fn adjacencies_are_right(&self) -> bool {
+        let check = || faults::wrong_adjacencies(self.lab_state()).next().is_none();
+        *self.adjacencies_are_right.get_or_init(check)
     }
 
     pub(crate) fn oracle(&self) -> &dyn Oracle {
@@ -143,7 +152,10 @@ impl Fleet {
 
     /// Applies a step to the true network. [`Fleet::enact`] then passes the change on to the routers.
     pub(crate) fn carry_out(&mut self, step: &Step) -> Result<Effect, StepError> {
-        let effect = self.truth.network_mut().carry_out(step)?;
+        let effect = self.truth.carry_out(step)?;
+        if !matches!(step, Step::Announce { .. } | Step::Withdraw { .. }) {
+            self.adjacencies_are_right.take();
+        }
         self.note_new_truth();
         Ok(effect)
     }
@@ -151,6 +163,7 @@ impl Fleet {
     /// Records that routers died, or came back, without a step asking for it. [`Fleet::enact`] then tells the other
     /// routers.
     pub(crate) fn set_alive(&mut self, routers: &[NodeId], alive: bool) -> Effect {
+        self.adjacencies_are_right.take();
         let mut all = Effect::default();
         for &router in routers {
             let effect = self.truth.network_mut().set_alive(router, alive);
@@ -213,14 +226,16 @@ impl Fleet {
     /// Discards the router's stream and reported state, because the router has lost its own state.
     pub(crate) fn forget(&mut self, router: NodeId) {
         self.truth.forget_oracle();
+        self.adjacencies_are_right.take();
         self.streams[router.index()] = ControlStream::default();
         self.readers[router.index()] = ReportReader::default();
         self.reported[router.index()] = ReportedState::default();
     }
 
-    /// Gives the routers their first configuration, with every port held down.
+    /// Gives the routers their first configuration, with every port held down. A large lab is simulated, so its links
+    /// all open in one instant anyway.
     pub(crate) fn open_link_streams(&mut self, trace: u64) {
-        self.ports_are_held_down = true;
+        self.ports_are_held_down = !self.truth.is_large();
         self.configure(self.network().ids(), Some(trace), None);
     }
 
@@ -240,11 +255,13 @@ impl Fleet {
     }
 
     pub(crate) fn link_streams_are_open(&self) -> bool {
-        self.routers_with_missing_links().next().is_none()
+        !self.ports_are_held_down || self.routers_with_missing_links().next().is_none()
     }
 
     pub(crate) fn bring_ports_up(&mut self, trace: u64) {
-        self.ports_are_held_down = false;
+        if !std::mem::take(&mut self.ports_are_held_down) {
+            return;
+        }
         if self.truth.runtime_capabilities().is_slow_to_configure {
             self.ports_open_at =
                 self.runtime.now() + TIME_TO_CONFIGURE * self.network().running().count() as u32;
@@ -324,6 +341,7 @@ impl Fleet {
         trace: Option<u64>,
         touched: Option<&BTreeSet<LinkId>>,
     ) {
+        let trace = trace.filter(|_| !self.truth.is_large() || self.truth.span_budget() > 0);
         for router in nodes {
             if self.network().node(router).state != NodeState::Running {
                 continue;
@@ -365,17 +383,20 @@ impl Fleet {
             self.version += 1;
         }
         let reported = &mut self.reported[router.index()];
-        let costs_before = std::mem::take(&mut reported.adjacencies);
+        let adjacencies_before = std::mem::take(&mut reported.adjacencies);
         let without_carrier_before = std::mem::take(&mut reported.without_carrier);
         let changes = self.readers[router.index()].read(
             router,
             report,
             self.truth.network(),
             reported,
-            &mut self.as_paths,
+            &mut self.shared_routes,
         );
-        let has_new_costs =
-            self.truth.settings().metric == Metric::Rtt && reported.adjacencies != costs_before;
+        let has_new_adjacencies = reported.adjacencies != adjacencies_before;
+        if has_new_adjacencies {
+            self.adjacencies_are_right.take();
+        }
+        let has_new_costs = self.truth.settings().metric == Metric::Rtt && has_new_adjacencies;
         let has_new_carrier = reported.without_carrier != without_carrier_before
             && self.truth.network().protocol().has_areas
             && !self.truth.network().is_flat();

@@ -11,16 +11,20 @@ use super::routers::Fleet;
 /// The protocol name used when routers run the user's own program.
 pub const COMMAND: &str = "command";
 
+/// The name of the lab's protocol, as users see it.
+pub(crate) fn protocol_name(fleet: &Fleet) -> String {
+    if fleet.truth().has_programs() && fleet.network().has_only_programs() {
+        COMMAND.into()
+    } else {
+        fleet.settings().protocol.clone()
+    }
+}
+
 pub(crate) fn status(fleet: &Fleet) -> pb::GetStatusResponse {
     let network = fleet.network();
-    let has_only_programs = fleet.truth().has_programs() && network.has_only_programs();
     let has_areas = network.has_areas();
     pb::GetStatusResponse {
-        protocol: if has_only_programs {
-            COMMAND.into()
-        } else {
-            fleet.settings().protocol.clone()
-        },
+        protocol: protocol_name(fleet),
         runtime: fleet.settings().runtime.to_string(),
         routers: network
             .routers()

@@ -3,11 +3,13 @@
 use std::cell::OnceCell;
 use std::time::Duration;
 
+use routefleet_topology::step::Step;
 use routefleet_topology::{
-    Cost, LoopAvoidance, Metric, Network, Probability, RouterKind, RuntimeCapabilities, Settings, Timer,
+    Cost, Effect, LoopAvoidance, Metric, Network, Probability, RouterKind, RuntimeCapabilities, Settings,
+    StepError, Timer,
 };
 use routefleet_verify::oracle::{self, JudgedBy, Oracle};
-use routefleet_verify::{LabState, ReportedState, round_trip};
+use routefleet_verify::{LabState, Paths, ReportedState, Wiring, round_trip};
 
 use crate::error::Error;
 
@@ -75,6 +77,7 @@ pub(crate) struct GroundTruth {
     infinity: Cost,
     oracle: OnceCell<Box<dyn Oracle>>,
     judged_by: OnceCell<JudgedBy>,
+    wiring: OnceCell<Wiring>,
 }
 
 impl GroundTruth {
@@ -89,6 +92,7 @@ impl GroundTruth {
             infinity: settings.infinity.unwrap_or(MIN_INFINITY),
             oracle: OnceCell::new(),
             judged_by: OnceCell::new(),
+            wiring: OnceCell::new(),
             settings,
             network,
         };
@@ -119,7 +123,30 @@ impl GroundTruth {
     pub(super) fn network_mut(&mut self) -> &mut Network {
         self.forget_oracle();
         self.judged_by.take();
+        self.wiring.take();
         &mut self.network
+    }
+
+    /// Applies a step to the network. What is known of the links is kept if the step changes only a prefix.
+    pub(super) fn carry_out(&mut self, step: &Step) -> Result<Effect, StepError> {
+        let (Step::Announce { prefix, .. } | Step::Withdraw { prefix, .. }) = step else {
+            return self.network_mut().carry_out(step);
+        };
+        let effect = self.network.carry_out(step)?;
+        let has_followed = match (self.oracle.get_mut(), self.network.prefixes().id(*prefix)) {
+            (Some(oracle), Some(id)) => oracle.follow_prefix(&self.network, id),
+            _ => false,
+        };
+        if !has_followed {
+            self.forget_oracle();
+            self.judged_by.take();
+        }
+        Ok(effect)
+    }
+
+    pub(super) fn paths<'a>(&'a self, reported: &'a [ReportedState]) -> Paths<'a> {
+        let lab = self.lab_state(reported);
+        Paths::new(lab, self.wiring.get_or_init(|| Wiring::new(lab)))
     }
 
     pub(super) fn forget_oracle(&mut self) {
@@ -146,7 +173,7 @@ impl GroundTruth {
         *self.judged_by.get_or_init(|| oracle::judged_by(&self.network))
     }
 
-    /// Whether the lab is too large for the map, and for spans and logs of every router.
+    /// Whether the lab is too large for the map, for impact, and for spans and logs of every router.
     pub(crate) fn is_large(&self) -> bool {
         self.network.ids().len() > MAX_NODES
     }
@@ -226,6 +253,7 @@ impl GroundTruth {
             .network
             .links()
             .map(|(_, wire)| round_trip::longest_delay(wire.impairment))
+            .filter(|delay| !delay.is_zero())
             .collect();
         delays.sort();
         delays.iter().rev().take(self.network.ids().len()).sum()

@@ -5,6 +5,8 @@ use std::collections::{BTreeMap, VecDeque};
 use routefleet_proto::{self as pb, run_response::Outcome};
 use serde::Serialize;
 
+use crate::fleet::{self, Fleet};
+
 /// The result of `run`, `up`, `script` and `chaos`.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Report {
@@ -53,6 +55,21 @@ impl Report {
             hosts: status.hosts.len(),
             links: links.count(),
             ..Report::default()
+        }
+    }
+
+    /// An empty report for a lab that this process runs.
+    pub(crate) fn of_fleet(name: &str, fleet: &Fleet) -> Self {
+        let network = fleet.network();
+        Report {
+            name: name.into(),
+            protocol: fleet::protocol_name(fleet),
+            runtime: fleet.settings().runtime.to_string(),
+            seed: Some(fleet.settings().seed),
+            routers: network.routers().count(),
+            hosts: network.hosts().count(),
+            links: network.links_between_routers().count(),
+            ..Report::new(&pb::GetStatusResponse::default())
         }
     }
 

@@ -12,7 +12,7 @@ use super::report::Report;
 use crate::error::Error;
 use crate::events::UnaskedEvents;
 use crate::export::{Collector, Exporter, Traced, WaitingResults};
-use crate::fleet::{self, Fleet, check_size};
+use crate::fleet::{Fleet, check_size};
 use crate::folders::StateFolder;
 use crate::runtime::{self, Lifetime, Placement};
 use crate::session::{self, OpenEventsAtEnd, Session, State, Tasks};
@@ -271,12 +271,7 @@ pub(crate) fn with_lab<T>(
             .clone()
             .map(|collector| Exporter::for_job(collector, lab, state.fleet.runtime().now()))
             .transpose()?;
-        let status = pb::GetStatusResponse {
-            lab: lab.name.clone(),
-            ..fleet::status(&state.fleet)
-        };
-        let report = RefCell::new(Report::new(&status));
-        report.borrow_mut().seed = Some(lab.settings.seed);
+        let report = RefCell::new(Report::of_fleet(&lab.name, &state.fleet));
         let unasked = state.events.watch_unasked();
         session::drive(state, async |session| {
             let run = RunningLab {

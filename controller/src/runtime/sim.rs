@@ -17,6 +17,8 @@ use crate::error::Error;
 const LATENCY: Duration = Duration::from_micros(100);
 /// `wait` returns after simulating this many instants, even if it has no notices.
 const INSTANTS_PER_WAIT: usize = 10_000;
+/// `wait` returns with this many notices, even within an instant, so that they take little memory.
+const MAX_NOTICES: usize = 5000;
 
 pub(crate) struct Simulator {
     now: Time,
@@ -56,7 +58,7 @@ impl Runtime for Simulator {
     }
 
     fn send(&mut self, router: NodeId, request: ManageRequest) -> Result<(), QueueFull> {
-        self.routers.command(router.0, request);
+        self.routers.command_at(self.now, router.0, request);
         Ok(())
     }
 
@@ -78,6 +80,9 @@ impl Runtime for Simulator {
                 self.logs.add(router, lines);
                 if let Some(report) = output.report {
                     notices.push(Notice::Report(router, report));
+                }
+                if notices.len() == MAX_NOTICES {
+                    return notices;
                 }
             }
             let Some(deadline) = deadline else {

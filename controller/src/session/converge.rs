@@ -37,6 +37,8 @@ pub(super) async fn prove(session: &Session, deadline: Time) -> Result<(), Vec<S
             continue;
         }
         if judge::never_settles(&session.state().fleet) {
+            // The other routers of the cycle may not have reported their turns yet.
+            hear_from_all(session, deadline).await;
             break;
         }
         examined_version = Some(version());

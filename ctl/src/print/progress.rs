@@ -4,7 +4,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use routefleet_controller::Observer;
 use routefleet_controller::compare::COMMAND;
 use routefleet_proto::run_response::Outcome;
-use routefleet_topology::{Lab, Network};
+use routefleet_topology::Lab;
 
 use super::counted;
 
@@ -28,7 +28,7 @@ fn bar(length: u64, what: &str) -> ProgressBar {
 impl ProgressPrinter {
     pub(crate) fn of_lab(lab: &Lab, quiet: bool) -> Self {
         let routers = lab.routers.len();
-        let links = Network::new(lab).links_between_routers().count();
+        let links = lab.count_links_between_routers();
         let hosts = if lab.hosts.is_empty() {
             String::new()
         } else {

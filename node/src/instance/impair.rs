@@ -30,6 +30,10 @@ impl Impairer {
         }
     }
 
+    pub(crate) fn holds_frames(&self) -> bool {
+        !self.held.is_empty()
+    }
+
     fn happens(&mut self, ppm: u32) -> bool {
         ppm > 0 && self.random.u32(..1_000_000) < ppm
     }

@@ -1,6 +1,7 @@
 //! A router with everything around it that needs no I/O: commands, carrier, impairments and reports.
 
 mod impair;
+mod ports;
 mod reporting;
 mod router;
 

@@ -1,12 +1,12 @@
 //! One running router: it applies the controller's commands, and presents the ports to the protocol.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use routefleet_proto::{self as pb, frame::Payload, manage_request::Command};
-use routefleet_routing::{Cost, LogRecord, Port, PortId, Registration, Router, Time, Transmit};
+use routefleet_routing::{LogRecord, PortId, Registration, Router, Time, Transmit};
 
 use super::impair::Impairer;
+use super::ports::{PortList, PortSettings, Ports};
 use super::reporting::NextReport;
 use crate::user_program;
 
@@ -24,19 +24,13 @@ pub(crate) struct RouterInstance {
     user_program: &'static Registration,
     /// `None` until the first `Configure` arrives.
     router: Option<Router>,
-    ports: BTreeMap<PortId, pb::Port>,
+    ports: Ports,
     /// A configuration that waits for its `not_before_ns`.
-    postponed: Option<pb::Configure>,
-    /// Ports whose stream is open.
-    connected: BTreeSet<PortId>,
+    postponed: Option<Box<pb::Configure>>,
+
     impairer: Impairer,
     log: Vec<LogRecord>,
     next_report: NextReport,
-}
-
-/// Whether the protocol can see a difference between two versions of a port. Impairments are hidden from it.
-fn looks_different(old: &pb::Port, new: &pb::Port) -> bool {
-    old.cost_milli != new.cost_milli || old.enabled != new.enabled || old.interface != new.interface
 }
 
 impl RouterInstance {
@@ -46,8 +40,7 @@ impl RouterInstance {
             user_program: &user_program::ON_REAL_CLOCK,
             router: None,
             postponed: None,
-            ports: BTreeMap::new(),
-            connected: BTreeSet::new(),
+            ports: Ports::default(),
             impairer: Impairer::new(0),
             log: Vec::new(),
             next_report: NextReport::default(),
@@ -111,17 +104,19 @@ impl RouterInstance {
             self.next_report.report_failure(now, reason);
             return;
         };
-        self.log.push(LogRecord::info(format!(
-            "router {:?} runs {} (start {})",
-            settings.name, protocol.name, settings.incarnation
-        )));
+        if !settings.brief {
+            self.log.push(LogRecord::info(format!(
+                "router {:?} runs {} (start {})",
+                settings.name, protocol.name, settings.incarnation
+            )));
+        }
         self.impairer = Impairer::new(!settings.seed);
         self.router = Some(Router::caused_by(now, protocol, settings, cause));
     }
 
     fn configure(&mut self, now: Time, configure: pb::Configure) {
         if pb::nanos(now) < configure.not_before_ns {
-            self.postponed = Some(configure);
+            self.postponed = Some(Box::new(configure));
             return;
         }
         self.postponed = None;
@@ -133,34 +128,36 @@ impl RouterInstance {
         router.handle_settings_caused_by(now, &settings, configure.cause);
         self.next_report
             .set_pace(Duration::from_nanos(settings.timers.unwrap_or_default().pace_ns));
-        let wanted = configure
-            .ports
-            .into_iter()
-            .map(|port| (PortId(port.id), port))
+        let old_ports = std::mem::replace(&mut self.ports.list, PortList::new(configure.ports));
+        let mut ids: Vec<PortId> = old_ports
+            .iter()
+            .chain(self.ports.list.iter())
+            .map(|port| port.id)
             .collect();
-        let old_ports = std::mem::replace(&mut self.ports, wanted);
+        ids.sort();
+        ids.dedup();
         let mut changed = Vec::new();
-        for &id in old_ports.keys().chain(self.ports.keys()).collect::<BTreeSet<_>>() {
-            let old = old_ports.get(&id);
-            let new = self.ports.get(&id);
+        for id in ids {
+            let old = old_ports.get(id);
+            let new = self.ports.list.get(id);
             // A port that the step removed is attributed to the step too, like one that it touched.
             if let Some(cause) = configure.cause
-                && new.is_none_or(|port| port.touched)
+                && new.is_none_or(|port| port.is_touched)
             {
                 router.attribute(id, cause);
             }
             match (old, new) {
                 (Some(old), Some(new)) => {
-                    if settings.measure_costs && old.impairment != new.impairment {
+                    if settings.measure_costs && old.impairment() != new.impairment() {
                         router.await_measurement(id, now + IMPAIRMENT_SKEW);
                     }
-                    if looks_different(old, new) {
+                    if old.looks_different(new) {
                         changed.push(id);
                     }
                 }
                 (None, _) => changed.push(id),
                 (_, None) => {
-                    self.connected.remove(&id);
+                    self.ports.connected.remove(&id);
                     changed.push(id);
                 }
             }
@@ -170,33 +167,19 @@ impl RouterInstance {
         }
         let broken = self
             .ports
+            .list
             .iter()
-            .filter(|(_, port)| port.impairment.is_some_and(|link| link.loss_ppm >= TOTAL_LOSS));
-        for id in broken.map(|(id, _)| *id).collect::<Vec<_>>() {
+            .filter(|port| port.impairment().loss_ppm >= TOTAL_LOSS);
+        for id in broken.map(|port| port.id).collect::<Vec<_>>() {
             self.lose_held_frames(id);
         }
-    }
-
-    fn has_carrier(&self, id: PortId) -> bool {
-        let Some(port) = self.ports.get(&id) else {
-            return false;
-        };
-        let leads_to_host = !port.host.is_empty();
-        port.enabled && (leads_to_host || self.connected.contains(&id))
     }
 
     fn notify_protocol_of_port(&mut self, now: Time, id: PortId) {
-        let carrier = self.has_carrier(id);
-        if !carrier {
+        let port = self.ports.as_protocol_sees(id);
+        if !port.as_ref().is_some_and(|port| port.carrier) {
             self.lose_held_frames(id);
         }
-        let port = self.ports.get(&id).map(|port| Port {
-            cost: Cost(port.cost_milli.max(1)),
-            carrier,
-            host: (!port.host.is_empty()).then(|| port.host.clone()),
-            interface: port.interface.clone(),
-            built_in: port.built_in,
-        });
         if let Some(router) = &mut self.router {
             router.handle_port(now, id, port.as_ref());
         }
@@ -211,15 +194,15 @@ impl RouterInstance {
     /// Handles the opening or closing of a port's stream.
     pub(crate) fn handle_connection(&mut self, now: Time, id: PortId, open: bool) {
         let has_changed = if open {
-            self.connected.insert(id)
+            self.ports.connected.insert(id)
         } else {
-            self.connected.remove(&id)
+            self.ports.connected.remove(&id)
         };
         if !has_changed {
             return;
         }
         self.next_report.note_work();
-        if self.ports.contains_key(&id) {
+        if self.ports.list.get(id).is_some() {
             self.notify_protocol_of_port(now, id);
         }
     }
@@ -228,7 +211,11 @@ impl RouterInstance {
         if let Some(payload) = &frame.payload {
             self.capture(now, id, payload);
         }
-        let has_carrier = self.has_carrier(id);
+        let has_carrier = self
+            .ports
+            .list
+            .get(id)
+            .is_some_and(|port| self.ports.has_carrier(port));
         let Some(router) = &mut self.router else { return };
         if has_carrier {
             router.handle_frame(now, id, frame);
@@ -239,10 +226,7 @@ impl RouterInstance {
 
     fn capture(&mut self, now: Time, id: PortId, payload: &Payload) {
         if let Payload::Routing(packet) = payload
-            && self
-                .ports
-                .get(&id)
-                .is_some_and(|port| port.capture && port.enabled)
+            && self.ports.list.get(id).is_some_and(PortSettings::is_captured)
         {
             self.next_report.add_captured(pb::CapturedPacket {
                 port: id.0,
@@ -269,25 +253,28 @@ impl RouterInstance {
     /// protocol has finished, to stamp what it did.
     pub(crate) fn poll(&mut self, now: Time, clock: impl FnOnce() -> Time) -> Vec<Transmit> {
         if let Some(configure) = self.postponed.take() {
-            self.configure(now, configure);
+            self.configure(now, *configure);
         }
         let Some(router) = &mut self.router else {
             return Vec::new();
         };
-        for frame in router.poll(now) {
-            let link = self
-                .ports
-                .get(&frame.port)
-                .and_then(|port| port.impairment)
-                .unwrap_or_default();
-            if let Some((reason, frame)) = self.impairer.admit(now, &link, frame) {
-                router.handle_loss(reason, frame.payload);
+        let mut frames = router.poll(now);
+        let impairment = |frame: &Transmit| {
+            let port = self.ports.list.get(frame.port);
+            port.map(PortSettings::impairment).unwrap_or_default()
+        };
+        let is_impaired = |frame| impairment(frame) != pb::Impairment::default();
+        if self.impairer.holds_frames() || frames.iter().any(is_impaired) {
+            for frame in frames {
+                if let Some((reason, frame)) = self.impairer.admit(now, &impairment(&frame), frame) {
+                    router.handle_loss(reason, frame.payload);
+                }
             }
+            frames = self.impairer.release(now);
         }
         self.next_report
             .collect(now, clock(), router, self.postponed.is_some());
         self.log.append(&mut router.take_log_records());
-        let frames = self.impairer.release(now);
         for frame in &frames {
             self.capture(now, frame.port, &frame.payload);
         }
@@ -321,14 +308,9 @@ impl RouterInstance {
     }
 
     pub(crate) fn take_report(&mut self) -> pb::ManageResponse {
-        let enabled = self
-            .ports
-            .iter()
-            .filter(|(_, port)| port.enabled && port.interface.is_some());
-        let without_carrier = enabled.filter(|(id, _)| !self.has_carrier(**id));
         pb::ManageResponse {
-            streams: self.connected.len() as u32,
-            ports_without_carrier: without_carrier.map(|(id, _)| id.0).collect(),
+            streams: self.ports.connected.len() as u32,
+            ports_without_carrier: self.ports.without_carrier().map(|id| id.0).collect(),
             ..self.next_report.take(self.router.as_mut())
         }
     }

@@ -4,8 +4,11 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
+use foldhash::HashMap;
 use routefleet_proto::{Frame, Offer, TrunkItem, trunk_item::Item};
 use routefleet_routing::{PortId, Time};
+
+use super::queued_frame::QueuedFrame;
 
 /// Frames for a trunk are dropped while this many items are queued for it.
 const MAX_WAITING: usize = 100_000;
@@ -26,8 +29,8 @@ impl RouterAddress {
     }
 }
 
-/// Each port of a router, with the router to dial if this end opens the stream.
-pub(super) type PortAddresses = BTreeMap<PortId, Option<RouterAddress>>;
+/// Each port of a router, with the router to dial if this end opens the stream. Sorted by port.
+pub(super) type PortAddresses = Vec<(PortId, Option<RouterAddress>)>;
 
 #[derive(Clone, Copy, PartialEq)]
 enum FarEnd {
@@ -51,7 +54,7 @@ pub(super) struct FrameInFlight {
     stream: u64,
     pub(super) to: u32,
     pub(super) port: PortId,
-    pub(super) frame: Frame,
+    pub(super) frame: QueuedFrame,
 }
 
 /// The opening or closing of a stream, of which the router has to be notified.
@@ -68,7 +71,7 @@ pub(super) struct Links {
     slot: Option<u32>,
     /// Every router that is running has an entry.
     ports: BTreeMap<u32, PortAddresses>,
-    streams: BTreeMap<PortId, LinkStream>,
+    streams: HashMap<PortId, LinkStream>,
     last_number: u64,
     /// The send queue of each trunk that is up, by slot.
     trunks: BTreeMap<u32, Vec<TrunkItem>>,
@@ -104,11 +107,10 @@ impl Links {
     }
 
     fn ports_where(&self, wanted: impl Fn(&LinkStream) -> bool) -> Vec<PortId> {
-        self.streams
-            .iter()
-            .filter(|(_, stream)| wanted(stream))
-            .map(|(port, _)| *port)
-            .collect()
+        let found = self.streams.iter().filter(|(_, stream)| wanted(stream));
+        let mut ports: Vec<PortId> = found.map(|(port, _)| *port).collect();
+        ports.sort();
+        ports
     }
 
     fn notify(&mut self, port: PortId, stream: &LinkStream, is_open: bool) {
@@ -208,15 +210,13 @@ impl Links {
         }
     }
 
-    pub(super) fn set_ports(&mut self, router: u32, ports: PortAddresses) {
+    pub(super) fn set_ports(&mut self, router: u32, mut ports: PortAddresses) {
         let Some(old) = self.ports.get_mut(&router) else {
             return;
         };
-        let removed: Vec<PortId> = old
-            .keys()
-            .filter(|port| !ports.contains_key(port))
-            .copied()
-            .collect();
+        ports.sort_by_key(|(port, _)| *port);
+        let is_removed = |old: &PortId| ports.binary_search_by_key(old, |(port, _)| *port).is_err();
+        let removed: Vec<PortId> = old.iter().map(|(port, _)| *port).filter(is_removed).collect();
         *old = ports;
         for port in removed {
             self.close(port);
@@ -238,7 +238,7 @@ impl Links {
                     stream: number,
                     to,
                     port,
-                    frame,
+                    frame: frame.into(),
                 });
             }
             Some(stream) => self.send_on_trunk(port, &stream, Item::Frame(frame)),
@@ -326,7 +326,7 @@ impl Links {
                 stream: number,
                 to: stream.near,
                 port,
-                frame,
+                frame: frame.into(),
             }),
             _ => {}
         }

@@ -2,32 +2,47 @@
 //! something to do.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeSet, BinaryHeap};
+use std::collections::BinaryHeap;
 use std::time::Duration;
 
-use routefleet_proto::{Frame, ManageRequest, ManageResponse, TrunkItem, manage_request::Command};
+use routefleet_proto::{Frame, ManageRequest, ManageResponse, TrunkItem, manage_request::Command, nanos};
 use routefleet_routing::{LogRecord, PortId, Time};
 
 use super::links::{Links, RouterAddress};
+use super::queued_frame::QueuedFrame;
 use crate::instance::{Protocols, REPORT_RETRY, RouterInstance};
 
 /// The most frames that are queued for a paused router. This models a socket's receive buffer.
 const PAUSED_BACKLOG: usize = 1024;
 
+const MIN_TIMERS_TO_PRUNE: usize = 10_000;
+
 enum Input {
     Command(Box<ManageRequest>),
     Connection(PortId, bool),
-    Frame(PortId, Frame),
+    Frame(PortId, QueuedFrame),
 }
 
 struct ScheduledRouter {
     instance: RouterInstance,
     inputs: Vec<Input>,
     is_paused: bool,
+    /// It is in the set's queue of ready routers.
+    is_ready: bool,
     wake_at: Option<Time>,
 }
 
 impl ScheduledRouter {
+    fn handle_inputs(&mut self, now: Time) {
+        for input in std::mem::take(&mut self.inputs) {
+            match input {
+                Input::Command(request) => self.instance.handle_command(now, *request),
+                Input::Connection(port, open) => self.instance.handle_connection(now, port, open),
+                Input::Frame(port, frame) => self.instance.handle_frame(now, port, frame.into()),
+            }
+        }
+    }
+
     /// When the router has to run again, having just run at `now`.
     fn next_work(&self, now: Time) -> Option<Time> {
         let report = self
@@ -60,9 +75,10 @@ pub struct RouterSet {
     /// Indexed by router number. `None` for a router that is not running.
     routers: Vec<Option<Box<ScheduledRouter>>>,
     links: Links,
-    timers: BinaryHeap<Reverse<(Time, u32)>>,
+    /// In nanoseconds. Rescheduling a timer leaves a stale entry.
+    timers: BinaryHeap<Reverse<(u64, u32)>>,
     /// Routers with something to do in this round.
-    ready: BTreeSet<u32>,
+    ready: BinaryHeap<Reverse<u32>>,
 }
 
 impl RouterSet {
@@ -75,7 +91,7 @@ impl RouterSet {
             routers: Vec::new(),
             links: Links::new(latency),
             timers: BinaryHeap::new(),
-            ready: BTreeSet::new(),
+            ready: BinaryHeap::new(),
         }
     }
 
@@ -90,6 +106,14 @@ impl RouterSet {
         self.routers.get_mut(number as usize)?.as_deref_mut()
     }
 
+    fn make_ready(&mut self, number: u32) {
+        if let Some(router) = self.router_mut(number)
+            && !std::mem::replace(&mut router.is_ready, true)
+        {
+            self.ready.push(Reverse(number));
+        }
+    }
+
     fn queue_input(&mut self, number: u32, input: Input) {
         let Some(router) = self.router_mut(number) else {
             return;
@@ -98,7 +122,7 @@ impl RouterSet {
             router.is_paused && router.inputs.len() >= PAUSED_BACKLOG && matches!(input, Input::Frame(..));
         if !is_dropped {
             router.inputs.push(input);
-            self.ready.insert(number);
+            self.make_ready(number);
         }
     }
 
@@ -120,6 +144,7 @@ impl RouterSet {
             instance,
             inputs: Vec::new(),
             is_paused: false,
+            is_ready: false,
             wake_at: None,
         }));
         self.links.add_router(router);
@@ -142,15 +167,15 @@ impl RouterSet {
         if let Some(router) = self.router_mut(router) {
             router.is_paused = paused;
         }
-        self.ready.insert(router);
+        self.make_ready(router);
     }
 
     /// Restarts every router's reporting from its full state, for a newly connected controller.
     pub(crate) fn attach(&mut self, now: Time) {
-        for (number, router) in (0..).zip(&mut self.routers) {
-            if let Some(router) = router {
+        for number in 0..self.routers.len() as u32 {
+            if let Some(router) = self.router_mut(number) {
                 router.instance.handle_attach(now);
-                self.ready.insert(number);
+                self.make_ready(number);
             }
         }
     }
@@ -169,26 +194,32 @@ impl RouterSet {
         self.queue_connection_changes();
     }
 
+    /// Like `command`, but a router that is not paused applies it at once. So the configurations of a large lab are not
+    /// all in memory together.
+    pub fn command_at(&mut self, now: Time, router: u32, request: ManageRequest) {
+        self.command(router, request);
+        if let Some(router) = self.router_mut(router).filter(|router| !router.is_paused) {
+            router.handle_inputs(now);
+        }
+    }
+
     /// Runs the next router of this round, or returns `None` if the round is over. Unless `may_report` is set, the
     /// router holds its report back.
     pub fn run_next(&mut self, clock: impl Fn() -> Time, may_report: bool) -> Option<RouterOutput> {
-        let number = self.ready.pop_first()?;
+        let Reverse(number) = self.ready.pop()?;
         let now = clock();
         let mut output = RouterOutput {
             router: number,
             report: None,
             log: Vec::new(),
         };
-        let Some(router) = self.router_mut(number).filter(|router| !router.is_paused) else {
+        let Some(router) = self.router_mut(number) else {
             return Some(output);
         };
-        for input in std::mem::take(&mut router.inputs) {
-            match input {
-                Input::Command(request) => router.instance.handle_command(now, *request),
-                Input::Connection(port, open) => router.instance.handle_connection(now, port, open),
-                Input::Frame(port, frame) => router.instance.handle_frame(now, port, frame),
-            }
+        if !std::mem::take(&mut router.is_ready) || router.is_paused {
+            return Some(output);
         }
+        router.handle_inputs(now);
         let frames = router.instance.poll(now, &clock);
         output.log = router.instance.take_log();
         if may_report && router.instance.report_due().is_some_and(|due| due <= now) {
@@ -197,7 +228,8 @@ impl RouterSet {
         let wake_at = router.next_work(now);
         if router.wake_at != wake_at {
             router.wake_at = wake_at;
-            self.timers.extend(wake_at.map(|time| Reverse((time, number))));
+            self.timers
+                .extend(wake_at.map(|time| Reverse((nanos(time), number))));
         }
         for frame in frames {
             self.links.transmit(
@@ -221,7 +253,11 @@ impl RouterSet {
         self.links
             .next_arrival()
             .into_iter()
-            .chain(self.timers.peek().map(|Reverse((time, _))| *time))
+            .chain(
+                self.timers
+                    .peek()
+                    .map(|Reverse((time, _))| Time::from_nanos(*time)),
+            )
             .min()
     }
 
@@ -231,17 +267,26 @@ impl RouterSet {
             self.queue_input(arrived.to, Input::Frame(arrived.port, arrived.frame));
         }
         while let Some(&Reverse((time, number))) = self.timers.peek()
-            && time <= now
+            && time <= nanos(now)
         {
             self.timers.pop();
-            // Rescheduling a timer leaves a stale entry in the heap, which is skipped here.
             if let Some(router) = self.router_mut(number)
-                && router.wake_at == Some(time)
+                && router.wake_at.map(nanos) == Some(time)
             {
                 router.wake_at = None;
-                self.ready.insert(number);
+                self.make_ready(number);
             }
         }
+        if self.timers.len() > MIN_TIMERS_TO_PRUNE.max(self.routers.len() * 4) {
+            self.remove_stale_timers();
+        }
+    }
+
+    fn remove_stale_timers(&mut self) {
+        let routers = (0..).zip(&self.routers);
+        let timers =
+            routers.filter_map(|(number, router)| Some(Reverse((nanos(router.as_ref()?.wake_at?), number))));
+        self.timers = timers.collect();
     }
 
     /// Sets the slot of the worker that runs this set.

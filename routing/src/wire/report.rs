@@ -2,11 +2,12 @@
 
 use routefleet_proto as pb;
 
+use crate::context::Context;
 use crate::data_packet::{EndedPacket, Fate};
 use crate::destinations::DestinationId;
 use crate::fib::Fib;
 use crate::trace::{RecordedSpan, Stage};
-use crate::units::Time;
+use crate::units::{Cost, PortId, Time};
 
 pub(crate) fn route_changes(fib: &Fib, changed: &[DestinationId], at: Time) -> pb::RouteChanges {
     let mut changes = pb::RouteChanges {
@@ -34,6 +35,21 @@ pub(crate) fn route_changes(fib: &Fib, changed: &[DestinationId], at: Time) -> p
             .push((changes.next_hops.len() - hops_before) as u32);
     }
     changes
+}
+
+/// The adjacencies with other routers.
+pub(crate) fn adjacencies(context: &Context) -> Vec<pb::Adjacency> {
+    let of_sessions = context.session_ports.iter().map(|port| (port, Cost::ONE));
+    let others = context
+        .adjacencies
+        .iter()
+        .filter(|(port, adjacency)| !adjacency.is_host && !context.session_ports.contains(port))
+        .map(|(port, adjacency)| (port, adjacency.cost));
+    let message = |(port, cost): (&PortId, Cost)| pb::Adjacency {
+        port: port.0,
+        cost_milli: cost.0,
+    };
+    of_sessions.chain(others).map(message).collect()
 }
 
 pub(crate) fn span(recorded: RecordedSpan) -> pb::Span {

@@ -26,7 +26,7 @@ impl Network {
 
     /// What the router at the far end of a link is to `router`.
     pub fn relation_of_neighbor(&self, link: LinkId, wire: &Wire, router: NodeId) -> Relation {
-        let of_first_end = self.bgp().relations.get(&link).copied().unwrap_or_default();
+        let of_first_end = self.bgp().relations.get(link).copied().unwrap_or_default();
         if wire.ends[0] == router {
             of_first_end.reversed()
         } else {

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use super::by_link::ByLink;
 use crate::bgp::{Clients, NeighborRule, Relation, as_number_in_name, private_as_numbers};
 use crate::ids::{LinkId, NodeId};
 use crate::lab::Lab;
@@ -16,7 +17,7 @@ pub(super) struct BgpState {
     /// The routers that each AS has or has had, in the order of their ids.
     members: BTreeMap<u32, Vec<NodeId>>,
     /// What a link's first end is to its second.
-    pub(super) relations: BTreeMap<LinkId, Relation>,
+    pub(super) relations: ByLink<Relation>,
     pub(super) reflectors: BTreeMap<NodeId, Clients<NodeId>>,
     pub(super) policies: BTreeMap<NodeId, Vec<NeighborRule<NodeId>>>,
     pub(super) leaking: BTreeSet<NodeId>,
@@ -49,7 +50,7 @@ impl BgpState {
 
     pub(super) fn set_relation(&mut self, link: LinkId, of_first_end: Relation) {
         if of_first_end == Relation::None {
-            self.relations.remove(&link);
+            self.relations.remove(link);
         } else {
             self.relations.insert(link, of_first_end);
         }

@@ -20,6 +20,7 @@ impl Network {
     /// The lab before its first step, with every router running.
     pub fn new(lab: &Lab) -> Self {
         let mut network = Network::with_limits(Limits::of(lab));
+        network.reserve(lab.routers.len() + lab.hosts.len(), lab.links.len());
         for router in &lab.routers {
             let id = network.add_node(&router.name, NodeState::Running);
             let node = network.node_mut(id);
@@ -149,7 +150,7 @@ impl Network {
 
         self.take_stated_ids(lab);
         let mut nodes: Vec<NodeId> = self.ids().collect();
-        nodes.sort_by_key(|node| self.as_number(*node).unwrap_or(u32::MAX));
+        nodes.sort_by_cached_key(|node| self.as_number(*node).unwrap_or(u32::MAX));
         self.ospf_mut()
             .assign_loopbacks(&nodes, addresses::loopbacks_for(nodes.len()));
         self.choose_unnumbered_pool(lab);

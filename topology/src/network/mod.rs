@@ -9,6 +9,7 @@ mod areas;
 mod autonomous_systems;
 mod bgp_state;
 mod build;
+mod by_link;
 mod change;
 mod destinations;
 mod error;

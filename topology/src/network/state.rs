@@ -1,11 +1,13 @@
 //! [`Network`] and its queries.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
+use foldhash::HashMap;
 use ipnet::Ipv4Net;
 use serde::{Deserialize, Serialize};
 
 use super::bgp_state::BgpState;
+use super::by_link::ByLink;
 use super::error::StepError;
 use super::limits::Limits;
 use super::ospf_state::OspfState;
@@ -24,7 +26,7 @@ pub struct Network {
     nodes: Vec<Node>,
     #[serde(serialize_with = "in_order")]
     ids: HashMap<String, NodeId>,
-    links: BTreeMap<LinkId, Wire>,
+    links: ByLink<Wire>,
     last_link: u32,
     #[serde(default, rename = "rules")]
     limits: Limits,
@@ -63,7 +65,7 @@ impl Network {
 
     /// Makes a link's subnet a destination of the lab, if the protocol advertises it everywhere.
     pub(super) fn add_subnet_of(&mut self, link: LinkId) {
-        let Some(wire) = self.links.get(&link) else { return };
+        let Some(wire) = self.links.get(link) else { return };
         let leads_to_host = wire.ends.iter().any(|end| self.is_host(*end));
         if self.protocol().has_areas
             && !leads_to_host
@@ -92,6 +94,13 @@ impl Network {
     pub(super) fn announce(&mut self, router: NodeId, prefix: Ipv4Net, cost: Cost, origin: PrefixOrigin) {
         let cost = self.cost_of_holding(router, cost, origin);
         self.prefixes.announce(router, prefix, cost, origin);
+    }
+
+    /// Makes room for the nodes and links of a lab, so that a large one takes no more memory than it needs.
+    pub(super) fn reserve(&mut self, nodes: usize, links: usize) {
+        self.nodes.reserve_exact(nodes);
+        self.ids.reserve(nodes);
+        self.links.reserve(links);
     }
 
     pub(super) fn add_node(&mut self, name: &str, state: NodeState) -> NodeId {
@@ -128,11 +137,11 @@ impl Network {
 
     pub(super) fn remove_links(&mut self, links: &BTreeSet<LinkId>) {
         for id in links {
-            let Some(wire) = self.links.remove(id) else {
+            let Some(wire) = self.links.remove(*id) else {
                 continue;
             };
             self.ospf.links.remove(id);
-            self.bgp.relations.remove(id);
+            self.bgp.relations.remove(*id);
             for end in wire.ends {
                 self.nodes[end.index()].links.retain(|other| other != id);
             }
@@ -140,7 +149,7 @@ impl Network {
     }
 
     pub(super) fn link_count(&self) -> usize {
-        self.links.len()
+        self.links.iter().len()
     }
 
     pub(super) fn node_mut(&mut self, id: NodeId) -> &mut Node {
@@ -148,7 +157,7 @@ impl Network {
     }
 
     pub(super) fn wire_mut(&mut self, id: LinkId) -> Option<&mut Wire> {
-        self.links.get_mut(&id)
+        self.links.get_mut(id)
     }
 
     pub(super) fn prefixes_mut(&mut self) -> &mut Prefixes {
@@ -199,7 +208,7 @@ impl Network {
     /// Whether a deserialised network is usable: every node id in it is in range, and its metric unit is not zero.
     pub fn is_well_formed(&self) -> bool {
         let named = self.ids.values().copied();
-        let link_ends = self.links.values().flat_map(|wire| wire.ends);
+        let link_ends = self.links.iter().flat_map(|(_, wire)| wire.ends);
         let holders = self
             .prefixes
             .ids()
@@ -321,11 +330,11 @@ impl Network {
     }
 
     pub fn links(&self) -> impl Iterator<Item = (LinkId, &Wire)> {
-        self.links.iter().map(|(id, wire)| (*id, wire))
+        self.links.iter()
     }
 
     pub fn wire(&self, id: LinkId) -> Option<&Wire> {
-        self.links.get(&id)
+        self.links.get(id)
     }
 
     pub fn links_between_routers(&self) -> impl Iterator<Item = (LinkId, &Wire)> {
@@ -338,7 +347,7 @@ impl Network {
         self.node(node)
             .links
             .iter()
-            .filter_map(|id| Some((*id, self.links.get(id)?)))
+            .filter_map(|id| Some((*id, self.links.get(*id)?)))
     }
 
     /// Whether a packet that `node` puts on the wire can be received at the other end.

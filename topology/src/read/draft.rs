@@ -1,7 +1,8 @@
 //! What every reader makes, and the one validator that turns it into a lab.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashSet};
 
+use foldhash::HashMap;
 use ipnet::Ipv4Net;
 use petgraph::unionfind::UnionFind;
 
@@ -255,8 +256,9 @@ impl Draft {
             self.respell(&mut end.text);
         }
         self.pairs += ends.len() * ends.len().saturating_sub(1) / 2;
-        let (names, places): (Vec<String>, Vec<Place>) =
-            ends.into_iter().map(|end| (end.text, end.place)).unzip();
+        let places: Vec<Place> = ends.iter().map(|end| end.place).collect();
+        let mut names = Vec::with_capacity(ends.len());
+        names.extend(ends.into_iter().map(|end| end.text));
         within(
             self.pairs,
             MAX_LINKS,
@@ -281,7 +283,7 @@ impl Draft {
         let reference = options.reference_bandwidth.or(self.reference_bandwidth);
         self.derive_costs(reference.unwrap_or(Bandwidth::DEFAULT_REFERENCE));
         let named = |name: &str, place| validate_name(name).map_err(|cause| Problem::at(place, cause));
-        let mut is_host = HashMap::new();
+        let mut is_host = HashMap::default();
         let declared = self
             .routers
             .iter()
@@ -357,6 +359,7 @@ impl Draft {
             bgp: self.bgp.options(),
             steps: self.steps,
         };
+        lab.links.shrink_to_fit();
         lab.ospf = self.ospf.finish(&lab)?;
         if !self.names_protocol
             && let Some(protocol) = implied_protocol(&lab)

@@ -14,7 +14,7 @@ pub struct Drawn {
     pub ases: BTreeSet<u32>,
 }
 
-/// `None` if the announcement is no hijack: the longest prefix of another router that covers it is of the same AS, or
+/// `None` if the announcement is no hijack: the longest prefix of another router that covers it is only of the same AS, or
 /// there is none. A default route does not count.
 pub fn drawn_by_hijack(lab: LabState, hijacker: NodeId, prefix: Ipv4Net) -> Option<Drawn> {
     let network = lab.network;
@@ -24,13 +24,14 @@ pub fn drawn_by_hijack(lab: LabState, hijacker: NodeId, prefix: Ipv4Net) -> Opti
     let mut covering = prefixes
         .containing(prefix.addr())
         .filter(|id| (1..=prefix.prefix_len()).contains(&prefixes.prefix(*id).prefix_len()));
-    let victims = covering.find_map(|id| {
+    let mut victims = covering.find_map(|id| {
         let holders = prefixes.holders(id).map(|(holder, _)| holder);
         let earlier = holders.filter(|holder| id != announced || *holder != hijacker);
         let ases: BTreeSet<u32> = earlier.filter_map(|holder| network.as_number(holder)).collect();
         (!ases.is_empty()).then_some(ases)
     })?;
-    if victims.contains(&own_as) {
+    victims.remove(&own_as);
+    if victims.is_empty() {
         return None;
     }
     let is_drawn = |router: &NodeId| {

@@ -7,7 +7,8 @@ use std::time::Duration;
 use routefleet_topology::{Destination, Network, NodeId};
 
 use crate::oracle::can_settle;
-use crate::reported::{BgpPath, RouteChange};
+use crate::reported::RouteChange;
+use crate::route::BgpPath;
 
 /// Path exploration may visit a path a few times. After this many visits, the oracle is asked whether the routes can
 /// come to rest at all.

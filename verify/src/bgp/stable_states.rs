@@ -6,7 +6,8 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use routefleet_topology::bgp::Direction;
 use routefleet_topology::{Destination, Network, NodeId};
 
-use crate::reported::{BgpPath, LabState};
+use crate::reported::LabState;
+use crate::route::BgpPath;
 
 /// Past either limit, the states that have not come up for longest are forgotten.
 const MAX_STATES: usize = 64;
@@ -71,7 +72,7 @@ impl StableStates {
         for router in lab.network.running() {
             for &destination in &destinations {
                 let path = lab.reported_by(router).bgp_path(destination);
-                paths.extend(path.map(|path| ((router, destination), path.clone())));
+                paths.extend(path.map(|path| ((router, destination), path)));
             }
         }
         let digest = digest_of(lab.network);

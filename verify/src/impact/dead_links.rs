@@ -27,7 +27,7 @@ impl DeadLinks {
             for router in wire.ends.into_iter().filter(|end| !network.passes(wire, *end)) {
                 let neighbor = wire.far_end(router);
                 let adjacencies = &lab.reported_by(router).adjacencies;
-                let Some(cost) = adjacencies.get(&link) else {
+                let Some(cost) = adjacencies.cost(link) else {
                     continue;
                 };
                 let spares: Vec<LinkId> = network
@@ -37,7 +37,7 @@ impl DeadLinks {
                     .collect();
                 let has_cheaper_spare = spares
                     .iter()
-                    .filter_map(|spare| adjacencies.get(spare))
+                    .filter_map(|spare| adjacencies.cost(*spare))
                     .any(|other| other < cost);
                 if !spares.is_empty() && !has_cheaper_spare {
                     dead.push(DeadLink {
@@ -64,7 +64,7 @@ impl DeadLinks {
             .iter_mut()
             .filter(|dead| dead.router == router && dead.given_up.is_none())
         {
-            if !reported.adjacencies.contains_key(&dead.link) {
+            if !reported.adjacencies.contains(dead.link) {
                 dead.given_up = Some(changed_at);
             }
         }

@@ -7,7 +7,7 @@ use petgraph::graphmap::DiGraphMap;
 use routefleet_topology::{Destination, NodeId};
 
 use crate::paths::Paths;
-use crate::reported::NextHops;
+use crate::route::NextHops;
 
 /// What can happen to a packet from one router, on any of its equal-cost paths. Both flags can be true at once.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -231,11 +231,13 @@ mod tests {
         .generate(1..=1, 0)
         .unwrap();
         let network = Network::new(&lab);
-        let paths = Paths::new(LabState {
+        let lab = LabState {
             network: &network,
             starting_network: None,
             reported: &[],
-        });
+        };
+        let wiring = crate::Wiring::new(lab);
+        let paths = Paths::new(lab, &wiring);
         let destination = NodeId(0);
         let sources: Vec<NodeId> = network.ids().skip(1).collect();
 

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use routefleet_topology::{Destination, NodeId};
 
-use crate::reported::{LabState, NextHops, RouteChange};
+use crate::reported::{LabState, RouteChange};
+use crate::route::NextHops;
 
 /// The routers whose forwarding changes at one instant, each with its new next hops if those changed.
 pub(super) type Updates = Vec<(NodeId, Option<NextHops>)>;

@@ -102,8 +102,9 @@ impl Timeline {
         self.changes.len() > MAX_CHANGES
     }
 
-    /// Replays the timeline. `lab` has to hold the network after the event, and the tables after all recorded changes.
-    pub fn assess(self, lab: LabState, end: TimelineEnd) -> Impact {
+    /// Replays the timeline. `paths` has to hold the network after the event, and the tables after all recorded changes.
+    pub fn assess(self, paths: &Paths, end: TimelineEnd) -> Impact {
+        let lab = paths.lab();
         let network = lab.network;
         let history = History::new(lab, self.changes);
         let end_time = match end {
@@ -116,7 +117,7 @@ impl Timeline {
         };
         let mut replay = Replay {
             lab,
-            paths: &Paths::new(lab),
+            paths,
             dead_links: &self.dead_links,
             start: self.start,
             end: end_time.max(self.start),

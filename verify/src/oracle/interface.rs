@@ -1,8 +1,8 @@
 //! The interface that every oracle implements.
 
-use routefleet_topology::{Cost, Destination, NodeId};
+use routefleet_topology::{Cost, Destination, Network, NodeId, PrefixId};
 
-use crate::reported::{BgpPath, Route};
+use crate::route::{BgpPath, Route};
 
 /// What a verdict of convergence rests on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,6 +30,12 @@ pub trait Oracle {
     /// The path of that route, if BGP should have learned it.
     fn bgp_path(&self, _router: NodeId, _destination: Destination) -> Option<BgpPath> {
         None
+    }
+
+    /// Follows a change of the routers that hold a prefix, which is the network's only change since the last. Returns
+    /// false if the oracle cannot, and has to be made anew. If it can, what the lab is judged by stays the same.
+    fn follow_prefix(&mut self, _network: &Network, _prefix: PrefixId) -> bool {
+        false
     }
 
     /// An upper bound on the cost of any correct route.

@@ -40,7 +40,7 @@ pub fn for_lab(lab: LabState, metric: Metric) -> Box<dyn Oracle> {
         (Some(map), _) => Distances::new(map),
         (None, Metric::Cost) => Distances::new(lab.network),
         (None, Metric::Rtt) => Distances::with_costs(lab.network, |router, link| {
-            lab.reported_by(router).adjacencies.get(&link).copied()
+            lab.reported_by(router).adjacencies.cost(link)
         }),
     };
     Box::new(ShortestPaths::new(distances, lab.network.prefixes()))

@@ -3,7 +3,7 @@
 use routefleet_topology::{Cost, Destination, NodeId};
 
 use super::interface::Oracle;
-use crate::reported::Route;
+use crate::route::Route;
 
 pub(super) struct NoTables;
 

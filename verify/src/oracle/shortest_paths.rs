@@ -3,7 +3,7 @@
 use routefleet_topology::{Cost, Destination, Distances, NodeId, Prefixes};
 
 use super::interface::Oracle;
-use crate::reported::{NextHops, Route};
+use crate::route::{NextHops, Route};
 
 pub(super) struct ShortestPaths {
     distances: Distances,

@@ -22,7 +22,6 @@ pub(super) struct LocalRouter {
     pub(super) mrai: Duration,
     /// Between two tries to connect, and between two transmissions of a TCP segment.
     pub(super) retry: Duration,
-    pub(super) ack_delay: Duration,
 }
 
 impl LocalRouter {
@@ -41,7 +40,6 @@ impl LocalRouter {
             keepalive: timers.keepalive,
             mrai: timers.mrai,
             retry: timers.retransmit,
-            ack_delay: timers.ack_delay,
         }
     }
 }

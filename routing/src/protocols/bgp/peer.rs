@@ -1,5 +1,6 @@
 //! One neighbour: its settings, its session, and what it has yet to be sent.
 
+use std::fmt;
 use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
@@ -14,7 +15,7 @@ use super::update_queue::UpdateQueue;
 use super::wire::{Notification, Update};
 use crate::bgp_config::NeighborConfig;
 use crate::context::{Adjacency, Context};
-use crate::destinations::DestinationId;
+
 use crate::fib::{Gateway, NextHop};
 use crate::trace::{BgpDetails, Cause, Span, SpanContext, Stage, UNKNOWN_TRACE};
 use crate::units::Cost;
@@ -28,8 +29,7 @@ pub(super) struct Peer {
     queue: UpdateQueue,
     /// The neighbour's identifier, while the session is established.
     id: Option<Ipv4Addr>,
-    /// Its name in the forwarding table, while it has a session on a port.
-    name: Option<DestinationId>,
+
     prefixes_received: u32,
 }
 
@@ -40,7 +40,7 @@ impl Peer {
             session: Session::new(),
             queue: UpdateQueue::new(),
             id: None,
-            name: None,
+
             prefixes_received: 0,
         }
     }
@@ -57,15 +57,32 @@ impl Peer {
         self.prefixes_received
     }
 
-    /// The way to a next hop that is this neighbour itself, on its port.
-    pub(super) fn as_next_hop(&self, next_hop: Ipv4Addr) -> Option<NextHop> {
-        let gateway = Gateway {
-            interface: self.config.session.port?.0,
-            address: self.config.session.address,
+    /// Whether a next hop is this neighbour itself, on its port.
+    pub(super) fn is_next_hop(&self, next_hop: Ipv4Addr) -> bool {
+        self.config.session.port.is_some() && next_hop == self.config.session.address
+    }
+
+    /// The way to this neighbour on its port. The first call of a session gives the data plane an adjacency for it.
+    pub(super) fn as_next_hop(&self, context: &mut Context) -> Option<NextHop> {
+        let port = self.config.session.port?;
+        let adjacency = match context.adjacencies.get(&port) {
+            Some(known) => *known,
+            None => {
+                let adjacency = Adjacency {
+                    neighbor: context.destinations.add_name(&self.id?.to_string()).ok()?,
+                    cost: Cost::ONE,
+                    is_host: false,
+                };
+                context.adjacencies.insert(port, adjacency);
+                adjacency
+            }
         };
-        (next_hop == gateway.address).then_some(NextHop {
-            neighbor: self.name?,
-            gateway: Some(gateway),
+        Some(NextHop {
+            neighbor: adjacency.neighbor,
+            gateway: Some(Gateway {
+                interface: port.0,
+                address: self.config.session.address,
+            }),
         })
     }
 
@@ -114,15 +131,20 @@ impl Peer {
         });
     }
 
-    /// Logs and traces a change of a session that has no port, as the context does for an adjacency.
-    fn note_change(&self, context: &mut Context, stage: Stage, words: &str, cause: Cause) -> Cause {
-        context.info(format!(
-            "the session with {} is {words}",
-            self.config.session.address
-        ));
+    /// Logs and traces a change of the session. That of a session on a port is traced to the port's last step.
+    fn note_change(&self, context: &mut Context, stage: Stage, state: fmt::Arguments, cause: Cause) -> Cause {
+        let session = &self.config.session;
+        if !context.is_brief {
+            context.info(format!("the session with {} is {state}", session.address));
+        }
+        context.adjacency_changed_at = Some(context.now);
+        let parent = match session.port {
+            Some(port) => context.port_causes.get(&port).copied(),
+            None => cause,
+        };
         let span = Span {
-            parent: cause,
-            neighbor: self.id.map(|id| id.to_string()).unwrap_or_default(),
+            parent: Some(parent?),
+            neighbor: self.id?.to_string(),
             ..Span::default()
         };
         context.record(stage, span)
@@ -137,20 +159,8 @@ impl Peer {
         cause: Cause,
     ) {
         self.id = Some(id);
-        let cause = match self.config.session.port {
-            Some(port) => {
-                self.name = context.destinations.add_name(&id.to_string()).ok();
-                let adjacency = self.name.map(|neighbor| Adjacency {
-                    neighbor,
-                    cost: Cost::ONE,
-                    is_host: false,
-                });
-                context
-                    .set_adjacency(port, adjacency, "session established")
-                    .flatten()
-            }
-            None => self.note_change(context, Stage::NeighborUp, "up", cause),
-        };
+        context.session_ports.extend(self.config.session.port);
+        let cause = self.note_change(context, Stage::NeighborUp, format_args!("up"), cause);
         for (prefix, path) in rib.best_paths() {
             if self.is_sent(local, prefix, Some(path)) {
                 self.queue.add(prefix, false, cause);
@@ -159,15 +169,19 @@ impl Peer {
     }
 
     fn handle_down(&mut self, context: &mut Context, rib: &mut Rib, reason: &'static str, cause: Cause) {
-        let cause = match self.config.session.port {
-            Some(port) => context.set_adjacency(port, None, reason).flatten(),
-            None => {
-                context.counters.adjacencies_lost += 1;
-                self.note_change(context, Stage::NeighborDown, &format!("down ({reason})"), cause)
-            }
-        };
+        if let Some(port) = self.config.session.port {
+            context.session_ports.remove(&port);
+            context.adjacencies.remove(&port);
+        }
+        context.counters.adjacencies_lost += 1;
+        let cause = self.note_change(
+            context,
+            Stage::NeighborDown,
+            format_args!("down ({reason})"),
+            cause,
+        );
         self.id = None;
-        self.name = None;
+
         self.prefixes_received = 0;
         self.queue = UpdateQueue::new();
         rib.withdraw_all(self.config.session.address, cause);

@@ -1,7 +1,5 @@
 //! Gathers the paths to a prefix, and writes the best one to the forwarding table.
 
-use std::net::Ipv4Addr;
-
 use ipnet::Ipv4Net;
 
 use super::decision::{Candidate, choose};
@@ -53,12 +51,12 @@ impl Selector<'_> {
             prefix,
             route,
         )?;
-        let igp_cost = match peer.as_next_hop(route.next_hop) {
-            Some(_) => Cost::ZERO,
-            None => self
-                .next_hops
+        let igp_cost = if peer.is_next_hop(route.next_hop) {
+            Cost::ZERO
+        } else {
+            self.next_hops
                 .cost_to(context, route.next_hop)
-                .ok_or("unreachable next hop")?,
+                .ok_or("unreachable next hop")?
         };
         Ok(Candidate { path, igp_cost })
     }
@@ -96,9 +94,9 @@ impl Selector<'_> {
         let Ok(destination) = context.destinations.add_prefix(prefix) else {
             return context.count_drop("no-room");
         };
-        let next_hops = match self.direct_next_hop(path.neighbor, path.next_hop) {
-            Some(next_hop) => [next_hop].into_iter().collect(),
-            None => self.next_hops.resolve(context, path.next_hop),
+        let next_hops = match self.peers.get(path.neighbor) {
+            Some(peer) if peer.is_next_hop(path.next_hop) => peer.as_next_hop(context).into_iter().collect(),
+            _ => self.next_hops.resolve(context, path.next_hop),
         };
         let kind = if path.is_from_ibgp() {
             RouteKind::Ibgp
@@ -113,9 +111,5 @@ impl Selector<'_> {
         context
             .fib
             .install_bgp(destination, kind, cost, &next_hops, bgp_path);
-    }
-
-    fn direct_next_hop(&self, neighbor: Ipv4Addr, next_hop: Ipv4Addr) -> Option<crate::fib::NextHop> {
-        self.peers.get(neighbor)?.as_next_hop(next_hop)
     }
 }

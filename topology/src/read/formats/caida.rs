@@ -1,7 +1,7 @@
 //! CAIDA's AS relationships: `a|b|-1` says that a is b's provider, and `a|b|0` that the two are peers. A fourth column
 //! says where the link was seen, and is left out.
 
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 use crate::bgp::{Relation, as_number_in_name};
 use crate::problem::Problem;
@@ -9,6 +9,7 @@ use crate::protocols::PROTOCOL_BETWEEN_ASES;
 use crate::read::draft::Draft;
 use crate::read::name::Name;
 use crate::read::text::{content_lines, place_of};
+use crate::runtimes::RuntimeKind;
 use crate::units::Cost;
 
 const LINE_FORM: &str = "expected two AS numbers and their relationship, as in 1|11537|0";
@@ -20,14 +21,16 @@ pub(super) fn is_caida(lines: &[&str]) -> bool {
         matches!(columns[..], [a, b, "-1" | "0"] | [a, b, "-1" | "0", _]
             if as_number_in_name(a).is_some() && as_number_in_name(b).is_some())
     };
-    lines.iter().filter(is_relationship).count() * 2 > lines.len()
+    let first_lines = &lines[..lines.len().min(1000)];
+    first_lines.iter().filter(is_relationship).count() * 2 > first_lines.len()
 }
 
 pub(super) fn read(text: &str, draft: &mut Draft) -> Result<(), Problem> {
     draft.settings.protocol = PROTOCOL_BETWEEN_ASES.into();
     draft.names_protocol = true;
+    draft.settings.runtime = RuntimeKind::Sim;
     // What the lower-numbered AS of each pair is to the other.
-    let mut known = HashMap::new();
+    let mut known = HashMap::default();
     for line in content_lines(text) {
         let place = place_of(line, text);
         let columns: Vec<&str> = line.split('|').map(str::trim).collect();
@@ -57,10 +60,8 @@ pub(super) fn read(text: &str, draft: &mut Draft) -> Result<(), Problem> {
                 let message = format!("an earlier line gives {first} and {second} another relationship");
                 return Err(Problem::at(place, message));
             }
-            Some(_) => draft.warn(
-                place,
-                format!("{first} and {second} are listed twice, and get one link"),
-            ),
+            // CAIDA's own files repeat a few lines.
+            Some(_) => {}
             None => {
                 let names = ends.map(|number| Name::new(&number.to_string(), place));
                 draft.add_link(names.into(), Cost::ONE)?;

@@ -6,7 +6,7 @@ use petgraph::algo::dijkstra;
 use petgraph::graphmap::DiGraphMap;
 use routefleet_topology::{Cost, Network, NodeId};
 
-use crate::reported::NextHops;
+use crate::route::NextHops;
 
 pub(super) struct Igp {
     /// The cheapest working link in each direction. None leaves a host.

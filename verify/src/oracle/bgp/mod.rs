@@ -21,17 +21,21 @@ mod uniqueness;
 
 use std::collections::BTreeMap;
 
-use routefleet_topology::{Cost, Destination, Network, NodeId};
+use routefleet_topology::{Cost, Destination, Network, NodeId, PrefixId};
 
 use self::igp::Igp;
 use self::route::Choice;
 use self::sessions::Sessions;
 use self::states::Announcement;
 use super::interface::{JudgedBy, Oracle};
-use crate::reported::{BgpPath, LabState, NextHops, Route};
+use crate::reported::LabState;
+use crate::route::{BgpPath, NextHops, Route};
 
 pub(super) struct BgpTables {
     igp: Igp,
+    sessions: Sessions,
+    /// There is one stable state, whichever routers announce a prefix.
+    is_always_unique: bool,
     /// The cost at which each running router holds each of its prefixes.
     connected: BTreeMap<(NodeId, Destination), Cost>,
     /// For each destination that is announced, the route that each router has learned, by the router's id.
@@ -70,16 +74,23 @@ impl BgpTables {
             let choices = computed.unwrap_or_else(|| announcement.best_given_reports(lab));
             learned.insert(destination, choices);
         }
-        let mut connected = BTreeMap::new();
+        let mut tables = BgpTables {
+            is_always_unique: is_unique && uniqueness::has_only_usual_policy(network, &sessions),
+            igp,
+            sessions,
+            connected: BTreeMap::new(),
+            learned,
+        };
+        tables.note_holders(network);
+        tables
+    }
+
+    fn note_holders(&mut self, network: &Network) {
+        self.connected.clear();
         for prefix in network.prefixes().ids() {
             for (holder, cost) in network.prefixes().holders(prefix) {
-                connected.insert((holder, Destination::Prefix(prefix)), cost);
+                self.connected.insert((holder, Destination::Prefix(prefix)), cost);
             }
-        }
-        BgpTables {
-            igp,
-            connected,
-            learned,
         }
     }
 
@@ -116,8 +127,25 @@ impl Oracle for BgpTables {
         let choice = self.choice(router, destination)?;
         Some(BgpPath {
             neighbor: choice.neighbor,
-            as_path: choice.as_path.numbers().collect(),
+            as_path: choice.as_path.0.clone(),
         })
+    }
+
+    fn follow_prefix(&mut self, network: &Network, prefix: PrefixId) -> bool {
+        if !self.is_always_unique {
+            return false;
+        }
+        let destination = Destination::Prefix(prefix);
+        self.note_holders(network);
+        self.learned.remove(&destination);
+        let Some(announcement) = Announcement::new(network, &self.igp, &self.sessions, destination) else {
+            return true;
+        };
+        let Some(choices) = announcement.settle_in_turns() else {
+            return false;
+        };
+        self.learned.insert(destination, choices);
+        true
     }
 
     fn highest_cost(&self) -> Cost {

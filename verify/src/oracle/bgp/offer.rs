@@ -1,5 +1,7 @@
 //! What becomes of a neighbour's route on its way over a session.
 
+use std::cell::OnceCell;
+
 use routefleet_topology::bgp::{Community, Direction, Relation, Rule};
 use routefleet_topology::{Ipv4Net, Network, NodeId};
 
@@ -16,15 +18,22 @@ const MAX_PATH_LENGTH: usize = 900;
 #[derive(Clone)]
 pub(super) struct Chosen {
     pub(super) route: BgpRoute,
-    path_as_sent: AsPath,
+    /// Most routers of a large lab never send their route to anyone.
+    path_as_sent: OnceCell<AsPath>,
 }
 
 impl Chosen {
-    pub(super) fn new(route: BgpRoute, own_as: u32) -> Self {
+    pub(super) fn new(route: BgpRoute) -> Self {
         Chosen {
-            path_as_sent: route.as_path.after(own_as),
             route,
+            path_as_sent: OnceCell::new(),
         }
+    }
+
+    fn path_as_sent(&self, own_as: u32) -> AsPath {
+        self.path_as_sent
+            .get_or_init(|| self.route.as_path.after(own_as))
+            .clone()
     }
 }
 
@@ -65,6 +74,11 @@ fn changed_by(rule: Rule, mut route: BgpRoute) -> Option<BgpRoute> {
     (!rule.reject).then_some(route)
 }
 
+/// Whether the usual policy lets a router pass a route on to a neighbour that has this relation to it.
+pub(super) fn may_get(sessions: &Sessions, sender: NodeId, route: &BgpRoute, receiver_is: Relation) -> bool {
+    !route.came_from_provider_or_peer || !is_provider_or_peer(receiver_is) || sessions.of(sender).leaks
+}
+
 /// The route as it arrives, but for the effects of rules.
 fn as_sent(sessions: &Sessions, router: NodeId, session: &Session, sent: &Chosen) -> Option<BgpRoute> {
     let route = &sent.route;
@@ -72,11 +86,11 @@ fn as_sent(sessions: &Sessions, router: NodeId, session: &Session, sent: &Chosen
     match session.kind {
         _ if has(NO_ADVERTISE) => None,
         SessionKind::External(neighbor_is) => {
-            let gets_no_transit =
-                is_provider_or_peer(neighbor_is.reversed()) && !sessions.of(session.neighbor).leaks;
+            if !may_get(sessions, session.neighbor, route, neighbor_is.reversed()) {
+                return None;
+            }
             let own_as = sessions.of(router).as_number;
-            let is_withheld = (route.came_from_provider_or_peer && gets_no_transit)
-                || has(NO_EXPORT)
+            let is_withheld = has(NO_EXPORT)
                 || has(NO_EXPORT_SUBCONFED)
                 || route.as_path.length() >= MAX_PATH_LENGTH
                 || route.as_path.numbers().any(|number| number == own_as);
@@ -84,7 +98,7 @@ fn as_sent(sessions: &Sessions, router: NodeId, session: &Session, sent: &Chosen
                 learned: Learned::ByEbgp,
                 neighbor_address: session.neighbor_address,
                 exit: session.neighbor,
-                as_path: sent.path_as_sent.clone(),
+                as_path: sent.path_as_sent(sessions.of(session.neighbor).as_number),
                 local_pref: usual_local_pref(neighbor_is),
                 med: None,
                 communities: route.communities.clone(),

@@ -1,27 +1,25 @@
 //! A route as a router holds it, after import policy.
 
 use std::net::Ipv4Addr;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use routefleet_topology::NodeId;
 use routefleet_topology::bgp::Community;
 
-/// A linked list, whose tail is shared with the path that it extends.
 #[derive(Clone, Default, PartialEq, Eq)]
-pub(super) struct AsPath(Option<Rc<(u32, usize, AsPath)>>);
+pub(super) struct AsPath(pub(super) Arc<[u32]>);
 
 impl AsPath {
     pub(super) fn length(&self) -> usize {
-        self.0.as_deref().map_or(0, |(_, length, _)| *length)
+        self.0.len()
     }
 
     pub(super) fn after(&self, as_number: u32) -> AsPath {
-        AsPath(Some(Rc::new((as_number, self.length() + 1, self.clone()))))
+        AsPath([as_number].into_iter().chain(self.numbers()).collect())
     }
 
     pub(super) fn numbers(&self) -> impl Iterator<Item = u32> {
-        std::iter::successors(self.0.as_deref(), |(_, _, rest)| rest.0.as_deref())
-            .map(|(as_number, ..)| *as_number)
+        self.0.iter().copied()
     }
 }
 

@@ -45,7 +45,7 @@ fn sessions_of(network: &Network, igp: &Igp, router: NodeId) -> Vec<Session> {
         has_rules: network.rules(router, Direction::From, neighbor).next().is_some()
             || network.rules(neighbor, Direction::To, router).next().is_some(),
     };
-    let mut sessions = Vec::new();
+    let mut sessions = Vec::with_capacity(network.links_of(router).count());
     for (link, wire) in network.links_of(router) {
         if network.is_between_ases(wire) && network.works(wire) {
             let neighbor = wire.far_end(router);

@@ -5,10 +5,10 @@ use std::collections::VecDeque;
 use routefleet_topology::{Destination, Ipv4Net, Network, NodeId, NodeState};
 
 use super::igp::Igp;
-use super::offer::{Chosen, offer};
+use super::offer::{Chosen, may_get, offer};
 use super::ranking::best;
 use super::route::{BgpRoute, Choice, Learned};
-use super::sessions::{Session, Sessions};
+use super::sessions::{Session, SessionKind, Sessions};
 use crate::reported::LabState;
 
 /// Routers that have not come to rest after this many turns each are taken never to.
@@ -56,10 +56,6 @@ impl<'a> Announcement<'a> {
         })
     }
 
-    fn chosen(&self, router: NodeId, route: BgpRoute) -> Chosen {
-        Chosen::new(route, self.sessions.of(router).as_number)
-    }
-
     /// Only the origins have a route.
     fn first_state(&self) -> State {
         let learned = match self.destination {
@@ -68,7 +64,7 @@ impl<'a> Announcement<'a> {
         };
         let mut state: State = vec![None; self.network.ids().len()];
         for &origin in &self.origins {
-            state[origin.index()] = Some(self.chosen(origin, BgpRoute::originated(origin, learned)));
+            state[origin.index()] = Some(Chosen::new(BgpRoute::originated(origin, learned)));
         }
         state
     }
@@ -93,12 +89,14 @@ impl<'a> Announcement<'a> {
         best(router, &offers, self.igp, self.sessions).cloned()
     }
 
-    fn neighbors_of(&self, router: NodeId) -> impl Iterator<Item = NodeId> {
-        self.sessions
-            .of(router)
-            .sessions
-            .iter()
-            .map(|session| session.neighbor)
+    /// The neighbours that may be offered a router's route.
+    fn listeners(&self, router: NodeId, route: &BgpRoute) -> impl Iterator<Item = NodeId> {
+        let may_listen = move |session: &&Session| match session.kind {
+            SessionKind::External(neighbor_is) => may_get(self.sessions, router, route, neighbor_is),
+            SessionKind::Internal { .. } => true,
+        };
+        let sessions = self.sessions.of(router).sessions.iter();
+        sessions.filter(may_listen).map(|session| session.neighbor)
     }
 
     /// Lets one router after another take its best offer, until none changes its mind. `None` if that does not happen.
@@ -106,15 +104,17 @@ impl<'a> Announcement<'a> {
         let mut state = self.first_state();
         let mut queue = VecDeque::new();
         let mut is_queued = vec![false; state.len()];
-        let enqueue_neighbors = |router, queue: &mut VecDeque<NodeId>, is_queued: &mut [bool]| {
-            for neighbor in self.neighbors_of(router) {
-                if !std::mem::replace(&mut is_queued[neighbor.index()], true) {
-                    queue.push_back(neighbor);
+        let enqueue_listeners =
+            |router, chosen: &Option<Chosen>, queue: &mut VecDeque<NodeId>, is_queued: &mut [bool]| {
+                let Some(chosen) = chosen else { return };
+                for neighbor in self.listeners(router, &chosen.route) {
+                    if !std::mem::replace(&mut is_queued[neighbor.index()], true) {
+                        queue.push_back(neighbor);
+                    }
                 }
-            }
-        };
+            };
         for &origin in &self.origins {
-            enqueue_neighbors(origin, &mut queue, &mut is_queued);
+            enqueue_listeners(origin, &state[origin.index()], &mut queue, &mut is_queued);
         }
         for _ in 0..MAX_TURNS_PER_ROUTER * state.len() {
             let Some(router) = queue.pop_front() else {
@@ -124,8 +124,9 @@ impl<'a> Announcement<'a> {
             is_queued[router.index()] = false;
             let new = self.best_route(&state, router);
             if new.as_ref() != state[router.index()].as_ref().map(|old| &old.route) {
-                state[router.index()] = new.map(|route| self.chosen(router, route));
-                enqueue_neighbors(router, &mut queue, &mut is_queued);
+                let old = std::mem::replace(&mut state[router.index()], new.map(Chosen::new));
+                enqueue_listeners(router, &old, &mut queue, &mut is_queued);
+                enqueue_listeners(router, &state[router.index()], &mut queue, &mut is_queued);
             }
         }
         None
@@ -151,7 +152,7 @@ impl<'a> Announcement<'a> {
                 if state[router.index()].is_none()
                     && let Some(route) = self.offer(&state, router, session)
                 {
-                    state[router.index()] = Some(self.chosen(router, route));
+                    state[router.index()] = Some(Chosen::new(route));
                     known.push(router);
                 }
             }

@@ -77,7 +77,7 @@ fn acts_as_one(network: &Network, sessions: &Sessions, routers: &[NodeId]) -> bo
 }
 
 /// Under the usual policy, and under none, a route never becomes more preferred as it travels.
-fn has_only_usual_policy(network: &Network, sessions: &Sessions) -> bool {
+pub(super) fn has_only_usual_policy(network: &Network, sessions: &Sessions) -> bool {
     let mut has_relations = false;
     let mut has_links_without = false;
     for router in network.running() {

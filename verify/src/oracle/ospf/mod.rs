@@ -18,7 +18,8 @@ use routefleet_topology::{Cost, Destination, Ipv4Net, NodeId};
 use self::domain::Domain;
 use self::route::{Preference, Table};
 use super::interface::Oracle;
-use crate::reported::{LabState, NextHops, Route};
+use crate::reported::LabState;
+use crate::route::{NextHops, Route};
 
 pub(super) struct OspfTables(BTreeMap<(NodeId, Destination), Route>);
 

@@ -39,7 +39,7 @@ pub(crate) struct TcpSocket {
     awaited: u32,
     next_to_receive: u32,
     retransmit_at: Deadline,
-    acknowledge_at: Deadline,
+    owes_acknowledgement: bool,
 }
 
 impl TcpSocket {
@@ -54,7 +54,7 @@ impl TcpSocket {
             awaited: 0,
             next_to_receive: 0,
             retransmit_at: Deadline::AT_ONCE,
-            acknowledge_at: Deadline::NEVER,
+            owes_acknowledgement: false,
         }
     }
 
@@ -87,7 +87,7 @@ impl TcpSocket {
     }
 
     pub(crate) fn deadline(&self) -> Deadline {
-        self.retransmit_at.min(self.acknowledge_at)
+        self.retransmit_at
     }
 
     pub(crate) fn receive<'a>(
@@ -116,7 +116,7 @@ impl TcpSocket {
             arrival.completes_handshake = true;
         }
         if is_syn {
-            self.acknowledge_at = Deadline::AT_ONCE;
+            self.owes_acknowledgement = true;
             return arrival;
         }
         self.take_acknowledgement(now, local, segment.acknowledgement);
@@ -124,9 +124,7 @@ impl TcpSocket {
             let known_bytes = self.next_to_receive.wrapping_sub(segment.sequence) as usize;
             arrival.data = segment.payload.get(known_bytes..).unwrap_or_default();
             self.next_to_receive = self.next_to_receive.wrapping_add(arrival.data.len() as u32);
-            let can_wait = (1..MAX_SEGMENT_BYTES).contains(&arrival.data.len());
-            let due = if can_wait { now + local.ack_delay } else { now };
-            self.acknowledge_at = self.acknowledge_at.min(Deadline::at(due));
+            self.owes_acknowledgement = true;
         }
         arrival
     }
@@ -182,11 +180,10 @@ impl TcpSocket {
         for payload in self.buffer[(self.sent as usize).min(end)..end].chunks(MAX_SEGMENT_BYTES) {
             send(self.segment(ACK | PSH, self.sent, payload));
             self.sent += payload.len() as u32;
-            self.acknowledge_at = Deadline::NEVER;
+            self.owes_acknowledgement = false;
             self.retransmit_at = self.retransmit_at.min(Deadline::at(now + local.retry));
         }
-        if self.acknowledge_at.is_due(now) {
-            self.acknowledge_at = Deadline::NEVER;
+        if std::mem::take(&mut self.owes_acknowledgement) {
             send(self.segment(ACK, self.sent, &[]));
         }
         has_timed_out

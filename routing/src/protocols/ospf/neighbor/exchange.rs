@@ -89,7 +89,10 @@ impl DatabaseExchange {
     }
 
     pub(super) fn deadline(&self) -> Option<Time> {
-        [self.send_at, self.ask_at, self.give_up_at].into_iter().flatten().min()
+        [self.send_at, self.ask_at, self.give_up_at]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     /// Whether this router is the slave of a master that has fallen silent. That happens if the master's offer was a
