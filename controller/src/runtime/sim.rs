@@ -1,4 +1,4 @@
-//! Every router in one thread, on a virtual clock that jumps to the next timer or packet arrival.
+//! Every router in this process, on a virtual clock that jumps to the next timer or packet arrival.
 //!
 //! Computation takes no virtual time, and a link takes [`LATENCY`] plus whatever its impairment adds. Runs are
 //! deterministic: order depends only on the clock and the routers' numbers, and randomness only on their seeds.
@@ -17,7 +17,7 @@ use crate::error::Error;
 const LATENCY: Duration = Duration::from_micros(100);
 /// `wait` returns after simulating this many instants, even if it has no notices.
 const INSTANTS_PER_WAIT: usize = 10_000;
-/// `wait` returns with this many notices, even within an instant, so that they take little memory.
+/// `wait` returns once it has more notices than this, even within an instant, so that they take little memory.
 const MAX_NOTICES: usize = 5000;
 
 pub(crate) struct Simulator {
@@ -70,18 +70,20 @@ impl Runtime for Simulator {
         let mut notices = Vec::new();
         for _ in 0..INSTANTS_PER_WAIT {
             let now = self.now;
-            let may_report = true;
-            while let Some(output) = self.routers.run_next(|| now, may_report) {
-                let router = NodeId(output.router);
-                let lines = output
-                    .log
-                    .iter()
-                    .filter_map(|record| logging::router_line(&format!("{:.6}s", now.as_secs_f64()), record));
-                self.logs.add(router, lines);
-                if let Some(report) = output.report {
-                    notices.push(Notice::Report(router, report));
+            loop {
+                let outputs = self.routers.run_many(now);
+                if outputs.is_empty() {
+                    break;
                 }
-                if notices.len() == MAX_NOTICES {
+                for output in outputs {
+                    let router = NodeId(output.router);
+                    let lines = output.log.iter().filter_map(|record| {
+                        logging::router_line(&format!("{:.6}s", now.as_secs_f64()), record)
+                    });
+                    self.logs.add(router, lines);
+                    notices.extend(output.report.map(|report| Notice::Report(router, report)));
+                }
+                if notices.len() > MAX_NOTICES {
                     return notices;
                 }
             }

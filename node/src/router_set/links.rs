@@ -4,10 +4,10 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use foldhash::HashMap;
-use routefleet_proto::{Frame, Offer, TrunkItem, trunk_item::Item};
+use routefleet_proto::{Offer, TrunkItem, trunk_item::Item};
 use routefleet_routing::{PortId, Time};
 
+use super::by_port::ByPort;
 use super::queued_frame::QueuedFrame;
 
 /// Frames for a trunk are dropped while this many items are queued for it.
@@ -71,7 +71,7 @@ pub(super) struct Links {
     slot: Option<u32>,
     /// Every router that is running has an entry.
     ports: BTreeMap<u32, PortAddresses>,
-    streams: HashMap<PortId, LinkStream>,
+    streams: ByPort<LinkStream>,
     last_number: u64,
     /// The send queue of each trunk that is up, by slot.
     trunks: BTreeMap<u32, Vec<TrunkItem>>,
@@ -108,9 +108,7 @@ impl Links {
 
     fn ports_where(&self, wanted: impl Fn(&LinkStream) -> bool) -> Vec<PortId> {
         let found = self.streams.iter().filter(|(_, stream)| wanted(stream));
-        let mut ports: Vec<PortId> = found.map(|(port, _)| *port).collect();
-        ports.sort();
-        ports
+        found.map(|(port, _)| port).collect()
     }
 
     fn notify(&mut self, port: PortId, stream: &LinkStream, is_open: bool) {
@@ -140,7 +138,7 @@ impl Links {
     }
 
     fn close(&mut self, port: PortId) {
-        let Some(stream) = self.streams.remove(&port) else {
+        let Some(stream) = self.streams.remove(port) else {
             return;
         };
         self.send_on_trunk(port, &stream, Item::Open(false));
@@ -155,7 +153,7 @@ impl Links {
             let Some(address) = address else {
                 continue;
             };
-            if self.streams.contains_key(&port) {
+            if self.streams.get(port).is_some() {
                 continue;
             }
             let far = match address.slot {
@@ -187,7 +185,7 @@ impl Links {
     }
 
     fn accept(&mut self, port: PortId) {
-        if let Some(&stream) = self.streams.get(&port)
+        if let Some(&stream) = self.streams.get(port)
             && self.ports.contains_key(&stream.near)
         {
             self.send_on_trunk(port, &stream, Item::Open(true));
@@ -224,8 +222,8 @@ impl Links {
         self.dial(router);
     }
 
-    pub(super) fn transmit(&mut self, now: Time, from: u32, port: PortId, frame: Frame) {
-        match self.streams.get(&port).copied().filter(|stream| stream.is_open) {
+    pub(super) fn transmit(&mut self, now: Time, from: u32, port: PortId, frame: QueuedFrame) {
+        match self.streams.get(port).copied().filter(|stream| stream.is_open) {
             Some(LinkStream {
                 number,
                 near,
@@ -238,10 +236,10 @@ impl Links {
                     stream: number,
                     to,
                     port,
-                    frame: frame.into(),
+                    frame,
                 });
             }
-            Some(stream) => self.send_on_trunk(port, &stream, Item::Frame(frame)),
+            Some(stream) => self.send_on_trunk(port, &stream, Item::Frame(frame.into())),
             None => {}
         }
     }
@@ -255,7 +253,7 @@ impl Links {
         while let Some(frame) = self.in_flight.pop_front_if(|frame| frame.arrival <= now) {
             if self
                 .streams
-                .get(&frame.port)
+                .get(frame.port)
                 .is_some_and(|stream| stream.number == frame.stream && stream.is_open)
             {
                 return Some(frame);
@@ -299,7 +297,7 @@ impl Links {
         let far = FarEnd::Trunk(slot);
         let known = self
             .streams
-            .get(&port)
+            .get(port)
             .copied()
             .filter(|stream| stream.number == number && stream.far == far);
         match (item, known) {

@@ -1,7 +1,10 @@
-//! Many routers in one thread, with no I/O. The simulator drives a set on a virtual clock, and a worker on a real one.
+//! Many routers in one process, with no I/O. The simulator drives a set on a virtual clock, and a worker on a real one.
 
+mod by_port;
 mod links;
 mod queued_frame;
+mod scheduled_router;
 mod scheduler;
 
-pub use self::scheduler::{RouterOutput, RouterSet};
+pub use self::scheduled_router::RouterOutput;
+pub use self::scheduler::RouterSet;

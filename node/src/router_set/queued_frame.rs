@@ -17,6 +17,15 @@ impl From<Frame> for QueuedFrame {
     }
 }
 
+impl From<Payload> for QueuedFrame {
+    fn from(payload: Payload) -> Self {
+        Frame {
+            payload: Some(payload),
+        }
+        .into()
+    }
+}
+
 impl From<QueuedFrame> for Frame {
     fn from(queued: QueuedFrame) -> Self {
         match queued {

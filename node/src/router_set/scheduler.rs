@@ -3,71 +3,23 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use routefleet_proto::{Frame, ManageRequest, ManageResponse, TrunkItem, manage_request::Command, nanos};
-use routefleet_routing::{LogRecord, PortId, Time};
+use rayon::prelude::*;
+use routefleet_proto::{ManageRequest, TrunkItem, manage_request::Command, nanos};
+use routefleet_routing::{PortId, Time};
 
 use super::links::{Links, RouterAddress};
-use super::queued_frame::QueuedFrame;
-use crate::instance::{Protocols, REPORT_RETRY, RouterInstance};
+use super::scheduled_router::{Input, RouterOutput, Run, ScheduledRouter};
+use crate::instance::{Protocols, RouterInstance};
 
 /// The most frames that are queued for a paused router. This models a socket's receive buffer.
 const PAUSED_BACKLOG: usize = 1024;
 
 const MIN_TIMERS_TO_PRUNE: usize = 10_000;
-
-enum Input {
-    Command(Box<ManageRequest>),
-    Connection(PortId, bool),
-    Frame(PortId, QueuedFrame),
-}
-
-struct ScheduledRouter {
-    instance: RouterInstance,
-    inputs: Vec<Input>,
-    is_paused: bool,
-    /// It is in the set's queue of ready routers.
-    is_ready: bool,
-    wake_at: Option<Time>,
-}
-
-impl ScheduledRouter {
-    fn handle_inputs(&mut self, now: Time) {
-        for input in std::mem::take(&mut self.inputs) {
-            match input {
-                Input::Command(request) => self.instance.handle_command(now, *request),
-                Input::Connection(port, open) => self.instance.handle_connection(now, port, open),
-                Input::Frame(port, frame) => self.instance.handle_frame(now, port, frame.into()),
-            }
-        }
-    }
-
-    /// When the router has to run again, having just run at `now`.
-    fn next_work(&self, now: Time) -> Option<Time> {
-        let report = self
-            .instance
-            .report_due()
-            .map(|due| if due > now { due } else { now + REPORT_RETRY });
-        // An overdue deadline is moved just past `now`, so that time advances even if a protocol is always due.
-        let protocol = self.instance.deadline().map(|due| {
-            if due > now {
-                due
-            } else {
-                now + Duration::from_micros(1)
-            }
-        });
-        protocol.into_iter().chain(report).min()
-    }
-}
-
-/// The report and the log records that a router produced in one run.
-#[non_exhaustive]
-pub struct RouterOutput {
-    pub router: u32,
-    pub report: Option<Box<ManageResponse>>,
-    pub log: Vec<LogRecord>,
-}
+/// Fewer routers are not worth sharing out among threads, and the output of more would take much memory.
+const BATCH_SIZES: RangeInclusive<usize> = 256..=2048;
 
 pub struct RouterSet {
     protocols: Protocols,
@@ -206,42 +158,53 @@ impl RouterSet {
     /// Runs the next router of this round, or returns `None` if the round is over. Unless `may_report` is set, the
     /// router holds its report back.
     pub fn run_next(&mut self, clock: impl Fn() -> Time, may_report: bool) -> Option<RouterOutput> {
-        let Reverse(number) = self.ready.pop()?;
-        let now = clock();
-        let mut output = RouterOutput {
-            router: number,
-            report: None,
-            log: Vec::new(),
+        let (number, mut router) = self.take_ready()?;
+        let run = router.run(number, clock, may_report);
+        Some(self.finish_run(router, run))
+    }
+
+    /// Like `run_next` for many routers, on all cores if they are enough. The outcome is the same, since no router sees
+    /// another's work before the next round. The list is empty if the round is over.
+    pub fn run_many(&mut self, now: Time) -> Vec<RouterOutput> {
+        let may_report = true;
+        let batch: Vec<_> = std::iter::from_fn(|| self.take_ready())
+            .take(*BATCH_SIZES.end())
+            .collect();
+        let run = |(number, mut router): (u32, Box<ScheduledRouter>)| {
+            let run = router.run(number, || now, may_report);
+            (router, run)
         };
-        let Some(router) = self.router_mut(number) else {
-            return Some(output);
+        let runs: Vec<_> = if BATCH_SIZES.contains(&batch.len()) {
+            batch.into_par_iter().with_max_len(32).map(run).collect()
+        } else {
+            batch.into_iter().map(run).collect()
         };
-        if !std::mem::take(&mut router.is_ready) || router.is_paused {
-            return Some(output);
+        runs.into_iter()
+            .map(|(router, run)| self.finish_run(router, run))
+            .collect()
+    }
+
+    /// Takes the next router of this round out of the set, until `finish_run` puts it back.
+    fn take_ready(&mut self) -> Option<(u32, Box<ScheduledRouter>)> {
+        while let Some(Reverse(number)) = self.ready.pop() {
+            let runs =
+                |router: &mut Box<ScheduledRouter>| std::mem::take(&mut router.is_ready) && !router.is_paused;
+            if let Some(router) = self.routers[number as usize].take_if(runs) {
+                return Some((number, router));
+            }
         }
-        router.handle_inputs(now);
-        let frames = router.instance.poll(now, &clock);
-        output.log = router.instance.take_log();
-        if may_report && router.instance.report_due().is_some_and(|due| due <= now) {
-            output.report = Some(Box::new(router.instance.take_report()));
+        None
+    }
+
+    fn finish_run(&mut self, router: Box<ScheduledRouter>, run: Run) -> RouterOutput {
+        let number = run.output.router;
+        self.routers[number as usize] = Some(router);
+        self.timers
+            .extend(run.new_timer.map(|time| Reverse((nanos(time), number))));
+        for (port, frame) in run.frames {
+            self.links.transmit(run.began, number, port, frame);
         }
-        let wake_at = router.next_work(now);
-        if router.wake_at != wake_at {
-            router.wake_at = wake_at;
-            self.timers
-                .extend(wake_at.map(|time| Reverse((nanos(time), number))));
-        }
-        for frame in frames {
-            self.links.transmit(
-                now,
-                number,
-                frame.port,
-                Frame {
-                    payload: Some(frame.payload),
-                },
-            );
-        }
-        Some(output)
+        run.output
     }
 
     pub(crate) fn is_in_round(&self) -> bool {

@@ -8,13 +8,13 @@ use crate::ids::{LinkId, NodeId};
 impl Network {
     /// The routers of a router's AS, itself included.
     pub fn routers_in_as_of(&self, router: NodeId) -> impl Iterator<Item = NodeId> {
-        let members = match self.as_number(router) {
-            Some(as_number) => self.bgp().members(as_number),
-            None => &[],
-        };
+        let as_number = self.as_number(router);
+        let members = as_number.map_or(&[][..], |as_number| self.bgp().members(as_number));
+        let alone = (as_number.is_some() && members.is_empty()).then_some(router);
         members
             .iter()
             .copied()
+            .chain(alone)
             .filter(|member| self.node(*member).state != NodeState::Removed)
     }
 

@@ -14,7 +14,9 @@ use crate::lab::Lab;
 pub(super) struct BgpState {
     /// The AS of each node, by its id. A host has none.
     as_numbers: Vec<Option<u32>>,
-    /// The routers that each AS has or has had, in the order of their ids.
+    /// The first router of each AS.
+    first_members: BTreeMap<u32, NodeId>,
+    /// The routers that an AS has or has had, in the order of their ids, if there are several.
     members: BTreeMap<u32, Vec<NodeId>>,
     /// What a link's first end is to its second.
     pub(super) relations: ByLink<Relation>,
@@ -36,6 +38,7 @@ impl BgpState {
         *self.as_numbers.get(node.index())?
     }
 
+    /// Empty for an AS of one router.
     pub(super) fn members(&self, as_number: u32) -> &[NodeId] {
         self.members.get(&as_number).map_or(&[], Vec::as_slice)
     }
@@ -45,7 +48,10 @@ impl BgpState {
             self.as_numbers.resize(router.index() + 1, None);
         }
         self.as_numbers[router.index()] = Some(as_number);
-        self.members.entry(as_number).or_default().push(router);
+        let first = *self.first_members.entry(as_number).or_insert(router);
+        if first != router {
+            self.members.entry(as_number).or_insert(vec![first]).push(router);
+        }
     }
 
     pub(super) fn set_relation(&mut self, link: LinkId, of_first_end: Relation) {
@@ -58,7 +64,7 @@ impl BgpState {
 
     /// The AS of a router that is added to the running lab.
     pub(super) fn as_number_for(&self, name: &str) -> u32 {
-        let unused = || private_as_numbers().find(|number| !self.members.contains_key(number));
+        let unused = || private_as_numbers().find(|number| !self.first_members.contains_key(number));
         as_number_in_name(name).or_else(unused).unwrap_or(u32::MAX - 1)
     }
 

@@ -15,7 +15,7 @@ impl Network {
 
     /// Whether any router may rightly have a route to a router or host.
     pub fn can_have_routes_to(&self, node: NodeId) -> bool {
-        let has_company = |as_number| self.bgp().members(as_number).len() > 1;
+        let has_company = |as_number| !self.bgp().members(as_number).is_empty();
         self.is_announced(node) || self.as_number(node).is_none_or(has_company)
     }
 

@@ -80,6 +80,10 @@ impl TcpSocket {
     /// Makes `is_settled` false until all that has been appended so far is acknowledged.
     pub(crate) fn await_acknowledgement(&mut self) {
         self.awaited = self.buffer.len() as u32;
+        // In a large lab, most sessions have a short update in flight at once.
+        if self.buffer.len() <= MAX_SEGMENT_BYTES {
+            self.buffer.shrink_to_fit();
+        }
     }
 
     pub(crate) fn is_settled(&self) -> bool {

@@ -53,7 +53,9 @@ pub(super) fn write_message(
     kind: MessageType,
     write_body: impl FnOnce(&mut Vec<u8>),
 ) -> &[u8] {
+    const USUAL_MESSAGE_BYTES: usize = 64;
     let start = to.len();
+    to.reserve(USUAL_MESSAGE_BYTES);
     to.extend_from_slice(&MARKER);
     to.extend_from_slice(&[0, 0, kind as u8]);
     write_body(to);
