@@ -1,5 +1,7 @@
 //! The flags of `routefleet-node --bgp`.
 
+use std::fs::File;
+use std::io::Read;
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
@@ -11,6 +13,8 @@ use routefleet_topology::{read_duration, read_prefix};
 
 /// RFC 4271 suggests two minutes, which is a long wait for a neighbour that has only just started.
 const CONNECT_RETRY: Duration = Duration::from_secs(5);
+/// Room for the Internet's table.
+const MAX_FILE_BYTES: u64 = 32 << 20;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "BGP on a real network")]
@@ -27,6 +31,9 @@ pub(crate) struct BgpArgs {
     /// Announce this prefix; may be repeated
     #[arg(long, value_name = "PREFIX", value_parser = read_prefix, requires = "bgp")]
     announce: Vec<Ipv4Net>,
+    /// Announce the prefixes in this file, which has one in each line
+    #[arg(long, value_name = "FILE", value_parser = read_prefix_file, requires = "bgp")]
+    announce_file: Option<PrefixFile>,
     /// A policy rule, as in from=192.0.2.1,within=10.0.0.0/8,reject or to=192.0.2.1,prepend=2; may be repeated
     #[arg(long, value_name = "RULE", value_parser = read_settings::<NeighborRule>, requires = "bgp")]
     rule: Vec<NeighborRule>,
@@ -66,6 +73,30 @@ struct NeighborRule {
     to: Option<Ipv4Addr>,
     #[command(flatten)]
     rule: Rule,
+}
+
+#[derive(Clone, Debug)]
+struct PrefixFile(Vec<Ipv4Net>);
+
+/// Empty lines, and comments after `#`, are left out.
+fn read_prefix_file(path: &str) -> Result<PrefixFile, SettingsError> {
+    let mut text = String::new();
+    let read = File::open(path).and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_string(&mut text));
+    if read.map_err(|cause| SettingsError(cause.to_string()))? as u64 > MAX_FILE_BYTES {
+        return Err(SettingsError(format!(
+            "it has more than the limit of {MAX_FILE_BYTES} bytes"
+        )));
+    }
+    let mut prefixes = Vec::new();
+    for (number, line) in (1..).zip(text.trim_start_matches('\u{feff}').lines()) {
+        let content = line.split('#').next().unwrap_or_default().trim();
+        if !content.is_empty() {
+            let prefix =
+                read_prefix(content).map_err(|cause| SettingsError(format!("line {number}: {cause}")))?;
+            prefixes.push(prefix);
+        }
+    }
+    Ok(PrefixFile(prefixes))
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -188,11 +219,16 @@ impl BgpArgs {
             .neighbor
             .iter()
             .map(|neighbor| self.neighbor_message(neighbor));
-        let prefixes = self.announce.iter().map(|prefix| pb::HeldPrefix {
-            router: name.clone(),
-            prefix: Some((*prefix).into()),
-            ..Default::default()
-        });
+        let from_file = self.announce_file.iter().flat_map(|file| &file.0);
+        let prefixes = self
+            .announce
+            .iter()
+            .chain(from_file)
+            .map(|prefix| pb::HeldPrefix {
+                router: name.clone(),
+                prefix: Some((*prefix).into()),
+                ..Default::default()
+            });
         let hold = Duration::from_secs(self.hold.into());
         Ok(pb::Settings {
             prefixes: prefixes.collect(),
