@@ -49,6 +49,7 @@ export function link(shown, links) {
     element("h2", {}, shown.ends.join(shown.state === "one-way" ? " → " : " – "), shown.name && ` (${shown.name})`),
     stateOf(shown.state, shown.state === "up"),
     shown.area !== undefined && text("", `Area: ${areaName(shown.area)}`),
+    shown.relation && text("", `${shown.ends[0]} is a ${shown.relation} of ${shown.ends[1]}.`),
     shown.subnet && text("", `Subnet: ${shown.subnet}`),
     shown.cost !== shown.reverse_cost && text("quiet", `From ${shown.ends[1]} it costs ${shown.reverse_cost}.`),
     source.isLive
@@ -68,10 +69,10 @@ const VIEWS = {
   routes: ["Routes", ["to", "cost", "via"], (routes) => Object.entries(routes).map(([to, route]) => [to, route.cost, route.next_hops.join(", ")])],
   prefixes: [
     "Prefixes",
-    ["prefix", "kind", "cost", "via"],
-    (routes) => Object.entries(routes).map(([prefix, route]) => [prefix, route.kind, route.cost, route.next_hops.join(", ")]),
+    ["prefix", "kind", "cost or AS path", "via"],
+    (routes) => Object.entries(routes).map(([prefix, route]) => [prefix, route.kind, route.as_path ? `[${route.as_path.join(" ")}]` : route.cost, route.next_hops.join(", ")]),
   ],
-  neighbors: ["Neighbours", ["name", "state", "cost"], (rows) => rows.map((row) => [row.name ?? "–", row.problem ?? row.ospf_state ?? row.state, row.cost])],
+  neighbors: ["Neighbours", ["name", "state", "cost"], (rows) => rows.map((row) => [row.name ?? "–", row.problem ?? row.bgp_state ?? row.ospf_state ?? row.state, row.cost])],
   lsdb: [
     "Database",
     ["origin", "sequence", "links"],
@@ -101,7 +102,7 @@ function view(name, kind) {
 
 export function router(name, status, pick) {
   const [outcome, run] = runner();
-  const state = status.routers.find((each) => each.name === name)?.state ?? "host";
+  const { state = "host", as_number: number } = status.routers.find((each) => each.name === name) ?? {};
   const verbs = { host: [], running: ["Kill", "Pause"], paused: ["Resume", "Kill"] }[state] ?? ["Start"];
   const actions = verbs.map((verb, index) => button(verb, () => run(["router", verb.toLowerCase(), "--no-wait", "--", name]), index ? "" : "primary"));
   const own = [...map.keyed(status.links)].filter(([, each]) => each.ends.includes(name));
@@ -115,6 +116,7 @@ export function router(name, status, pick) {
   return [
     element("h2", {}, name),
     stateOf(state, ["running", "host"].includes(state)),
+    number !== undefined && text("", `AS ${number}`),
     source.isLive && [element("div", { className: "row" }, actions), outcome, target],
     element("h3", {}, "Links"),
     table(["to", "state", "cost"], own.map(row)),

@@ -5,6 +5,8 @@
 export const SPACING = 100;
 const MAX_PAIRS = 400_000;
 const ROUNDS = 25;
+/** Routers of different ASes lie this many hops further apart, if either AS has several. */
+const GAP_BETWEEN_GROUPS = 1.2;
 
 function generator() {
   let state = 1;
@@ -27,7 +29,7 @@ function hopsFrom(neighbors, start) {
 }
 
 /** Stress minimisation by stochastic gradient descent. A large lab is measured from a sample of its nodes. */
-function byHops(neighbors, random) {
+function byHops(neighbors, groups, random) {
   const count = neighbors.length;
   const stride = Math.ceil((count * count) / 2 / MAX_PAIRS);
   const pairs = neighbors.flatMap((list, a) => list.filter((b) => a < b).map((b) => [a, b, 1]));
@@ -44,7 +46,7 @@ function byHops(neighbors, random) {
       pairs[pick] = pairs[left - 1];
       pairs[left - 1] = pair;
       // Parts that no link joins lie side by side.
-      const wanted = Math.min(pair[2], longest + 1);
+      const wanted = Math.min(pair[2], longest + 1) + (groups[pair[0]] === groups[pair[1]] ? 0 : GAP_BETWEEN_GROUPS);
       move(points[pair[0]], points[pair[1]], wanted, Math.min(1, rate / wanted ** 2));
     }
   }
@@ -112,7 +114,7 @@ function complete(points, neighbors, random) {
   return all;
 }
 
-/** Returns each node's point by its name. Those in `known` stay about where they are. */
+/** Returns each node's point by its name. Those in `known` stay about where they are, and those of one `group` lie together. */
 export function place(nodes, links, known) {
   const numbers = new Map(nodes.map((node, number) => [node.name, number]));
   const neighbors = nodes.map(() => []);
@@ -122,6 +124,6 @@ export function place(nodes, links, known) {
   }
   const random = generator();
   const kept = nodes.map((node) => known.get(node.name));
-  const points = kept.some(Boolean) ? kept : (byCoordinates(nodes, neighbors) ?? levelled(byHops(neighbors, random)));
+  const points = kept.some(Boolean) ? kept : (byCoordinates(nodes, neighbors) ?? levelled(byHops(neighbors, nodes.map((node) => node.group), random)));
   return new Map(complete(points, neighbors, random).map((point, number) => [nodes[number].name, point]));
 }

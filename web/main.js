@@ -55,7 +55,8 @@ function showEvents() {
 function showLegend() {
   const entry = ([color, sign, meaning]) => element("span", {}, element("b", { style: `color: var(--${color})` }, sign), meaning);
   const area = ({ id, kind }) => element("span", {}, element("b", { style: `color: ${areaColor(id)}` }, "▬"), `area ${areaName(id)}${kind === "normal" ? "" : ` (${kind})`}`);
-  byId("legend").replaceChildren(...LEGENDS[picked.event === undefined ? "map" : "replay"].map(entry), ...(status?.areas ?? []).slice(0, MAX_AREAS_IN_LEGEND).map(area));
+  const relations = status?.links.some((link) => link.relation) ? [["quiet", "➤", "provider to customer"]] : [];
+  byId("legend").replaceChildren(...[...LEGENDS[picked.event === undefined ? "map" : "replay"], ...relations].map(entry), ...(status?.areas ?? []).slice(0, MAX_AREAS_IN_LEGEND).map(area));
 }
 
 function choose(what) {

@@ -32,6 +32,8 @@ export function stylesheet(zoom, size, showsCosts) {
   const rules = [
     ["node", { ...lettering, ...sized(size), "background-color": color("accent"), "text-valign": "bottom", "text-margin-y": px(3) }],
     ["node.named, node:selected", { label: "data(label)", "z-index": 1 }],
+    ["node.as", { label: "data(label)", shape: "round-rectangle", padding: px(22), "background-opacity": 0.08, "border-color": color("quiet"), "border-width": px(1), events: "no" }],
+    ["node.as", { color: color("quiet"), "text-valign": "top", "text-margin-y": px(-3) }],
     ["node.host", { shape: "rectangle", ...sized(size * 0.7), "background-color": color("quiet") }],
     ["node.down", { "background-color": color("paper"), "border-color": color("bad"), "border-width": px(2), "border-style": "dotted", color: color("bad"), label: "data(label)" }],
     ["node.waiting", { "background-color": color("paper"), "border-color": color("warn"), "border-width": px(thin + 0.5) }],
@@ -44,6 +46,8 @@ export function stylesheet(zoom, size, showsCosts) {
     [showsCosts ? "edge" : "edge.troubled, edge:selected", { label: showsCosts ? "data(label)" : "data(signs)" }],
     ["edge", { "text-background-color": color("paper"), "text-background-opacity": 1, "text-background-padding": px(1) }],
     ["edge.in-area", { "underlay-color": (edge) => areaColor(edge.data("area")), "underlay-opacity": 0.28, "underlay-padding": px(5) }],
+    ["edge.first-is-provider", { "mid-target-arrow-shape": "vee", "mid-target-arrow-color": color("quiet") }],
+    ["edge.first-is-customer", { "mid-source-arrow-shape": "vee", "mid-source-arrow-color": color("quiet") }],
     ["edge.virtual", { "line-color": areaColor(0), "line-style": "dotted", width: px(thin + 1), "curve-style": "unbundled-bezier", "control-point-distances": px(40), events: "no" }],
     ["edge.impaired", { "line-color": color("warn"), color: color("warn") }],
     ["edge.idle", { opacity: 0.35 }],

@@ -14,6 +14,8 @@ const points = new Map();
 const nodes = new Map();
 const edges = new Map();
 const virtualEdges = new Map();
+/** The box around each AS that has several routers, by its number. */
+const boxes = new Map();
 let marked = new Map();
 let lastId = 0;
 /** The view shows it all, and goes on doing so when the room for it changes. */
@@ -84,8 +86,19 @@ function update(elements, wanted, describe) {
   }
 }
 
+/** A router that is an AS of its own has no box, so its label gives the number, unless its name does. */
+function labelOf({ name, state, drained, leaking, as_number: number, group }, isDown) {
+  const short = name.length > 28 ? `${name.slice(0, 27)}…` : name;
+  const showsNumber = number !== undefined && !group && !name.endsWith(`${number}`);
+  const notes = [showsNumber && `AS ${number}`, isDown && state, !isDown && drained && "drained", leaking && "leaking"].filter(Boolean);
+  return `${isDown ? "✕ " : ""}${short}${notes.length ? ` (${notes.join(", ")})` : ""}`;
+}
+
 export function show({ routers, hosts, links, virtual_links: virtualLinks = [] }) {
-  const all = [...routers, ...hosts.map((name) => ({ name, state: "host" }))];
+  const members = Map.groupBy(routers, (router) => router.as_number);
+  const groups = [...members.keys()].filter((number) => number !== undefined && members.get(number).length > 1);
+  const grouped = routers.map((router) => ({ ...router, group: groups.includes(router.as_number) ? router.as_number : undefined }));
+  const all = [...grouped, ...hosts.map((name) => ({ name, state: "host" }))];
   const isFirst = points.size === 0;
   if (all.some((node) => !points.has(node.name))) {
     place(all, links, points).forEach((point, name) => points.has(name) || points.set(name, point));
@@ -94,17 +107,24 @@ export function show({ routers, hosts, links, virtual_links: virtualLinks = [] }
   const hasCosts = links.some((link) => link.cost !== 1 || link.reverse_cost !== 1);
   marked = new Map();
   cy.batch(() => {
-    update(nodes, new Map(all.map((node) => [node.name, node])), ({ name, state, drained }) => {
-      const short = name.length > 28 ? `${name.slice(0, 27)}…` : name;
-      const label = down.has(name) ? `✕ ${short} (${state})` : drained ? `${short} (drained)` : short;
-      return { data: { label }, position: { ...points.get(name) }, classes: [down.has(name) ? "down" : state] };
-    });
+    // Removing a box would remove its routers too.
+    nodes.forEach((node, name) => node.isChild() && !grouped.some((router) => router.name === name && router.group) && node.move({ parent: null }));
+    update(boxes, new Map(groups.map((number) => [number, number])), (number) => ({ data: { label: `AS ${number}` }, classes: ["as"], selectable: false }));
+    update(nodes, new Map(all.map((node) => [node.name, node])), (node) => ({
+      data: { label: labelOf(node, down.has(node.name)) },
+      position: { ...points.get(node.name) },
+      classes: [down.has(node.name) ? "down" : node.state],
+    }));
+    for (const { name, group } of grouped.filter((router) => router.group && nodes.get(router.name).isOrphan())) {
+      nodes.get(name).move({ parent: boxes.get(group).id() });
+    }
     update(edges, keyed(links), (link) => {
       const [source, target] = link.ends.map((end) => nodes.get(end).id());
       const signs = [SIGNS[link.state], isImpaired(link) && "≈"].filter(Boolean).join(" ");
       const cost = !hasCosts ? "" : link.cost === link.reverse_cost ? link.cost : `${link.cost}/${link.reverse_cost}`;
       const classes = [link.state, signs && "troubled", isImpaired(link) && "impaired", link.ends.some((end) => down.has(end)) && "idle"];
       const area = link.area ? `(area ${areaName(link.area)})` : "";
+      if (link.relation) classes.push(`first-is-${link.relation}`);
       if (link.area !== undefined) classes.push("in-area");
       return { data: { source, target, signs, area: link.area, label: [signs, cost, area].filter((part) => part !== "").join(" ") }, classes };
     });

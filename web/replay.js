@@ -56,6 +56,7 @@ export function describe({ event, critical_path: path, split, worst_cases: worst
   return [
     element("h2", {}, event.step),
     event.converged ? text("good", `✓ Converged in ${milliseconds(event.convergence_ms)}`) : text("bad", "✕ Did not converge"),
+    (event.notes ?? []).map((note) => text("warn", note)),
     (event.problems ?? []).map((problem) => text("bad", problem)),
     text("", `${counted(event.messages, "message")}, ${counted(event.route_changes, "route change")}`),
     suffered(impact.looped_pairs, "looped", impact.longest_loop_ms),
