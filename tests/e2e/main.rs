@@ -2,6 +2,7 @@
 
 mod api;
 mod areas;
+mod bgp;
 mod cleanup;
 mod collector;
 mod console;
@@ -13,6 +14,7 @@ mod logs;
 mod packed;
 mod prefixes;
 mod random_areas;
+mod random_bgp;
 mod recorded;
 mod recovery;
 mod released;

@@ -23,6 +23,8 @@ pub(crate) fn assert_examples_pass(chosen: impl Fn(&str) -> bool) {
     let folder = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/examples")).unwrap();
     let mut files: Vec<PathBuf> = folder.map(|entry| entry.unwrap().path()).collect();
     files.retain(|file| chosen(&fs::read_to_string(file).unwrap()));
+    // This one shows a failure.
+    files.retain(|file| !file.ends_with("bgp-dispute.yaml"));
     assert!(!files.is_empty());
     let sandbox = Sandbox::new();
     for file in files {

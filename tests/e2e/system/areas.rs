@@ -14,7 +14,7 @@ const NETNS: &str = "--runtime netns --timer hello=1s --timer dead=4s";
 const LABS_AT_ONCE: u64 = 4;
 
 /// Gives the routers the kinds in turn.
-fn with_kinds(mut lab: Value, kinds: &[&str]) -> Sandbox {
+pub(super) fn with_kinds(mut lab: Value, kinds: &[&str]) -> Sandbox {
     for (router, kind) in lab["routers"]
         .as_object_mut()
         .unwrap()

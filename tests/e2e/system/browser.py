@@ -1,6 +1,6 @@
 """Uses the map in Chromium as a person would.
 
-Usage: browser.py live URL ROUTEFLEET | saved FILE | released FILE | markup URL NAME
+Usage: browser.py live URL ROUTEFLEET | saved FILE | released FILE | markup URL NAME | ases URL ROUTEFLEET
 """
 
 import re
@@ -96,6 +96,23 @@ def markup(page, name):
     assert page.locator("img").count() == 0
 
 
+def ases(page, routefleet):
+    expect(page.locator("#legend")).to_contain_text("provider to customer")
+    boxes = f"{GRAPH}.nodes('.as').map(box => [box.data('label'), box.children().length])"
+    assert page.evaluate(boxes) == [["AS 65001", 4], ["AS 65002", 3], ["AS 65003", 2], ["AS 65004", 2]]
+    click(page, ["south3"])
+    expect(page.locator("#details")).to_contain_text("AS 65002")
+    page.locator("#details summary", has_text="Prefixes").click()
+    expect(page.locator("#details")).to_contain_text("[65003 65003 65003]")
+
+    subprocess.run([routefleet, "router", "remove", "bank2"], check=True)
+    expect(page.locator("#summary")).to_contain_text("10 routers")
+    assert count(page, ".as") == 3 and count(page, "node.running") == 10
+    subprocess.run([routefleet, "announce", "bank1", "192.0.2.0/25"], check=True)
+    page.locator("#events button", has_text="announce").click()
+    expect(page.locator("#details")).to_contain_text("this hijacks a prefix of AS 65003")
+
+
 errors = []
 with sync_playwright() as playwright:
     scene, target, *rest = sys.argv[1:]
@@ -104,5 +121,6 @@ with sync_playwright() as playwright:
     page.on("pageerror", lambda error: errors.append(error))
     expect.set_options(timeout=20_000)
     page.goto(target)
-    {"live": live, "saved": saved, "released": released, "markup": markup}[scene](page, *rest)
+    scenes = {"live": live, "saved": saved, "released": released, "markup": markup, "ases": ases}
+    scenes[scene](page, *rest)
     assert not errors, errors

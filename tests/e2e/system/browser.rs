@@ -51,3 +51,14 @@ fn a_router_named_with_markup_stays_text() {
         &["markup", sandbox.json("web")["url"].as_str().unwrap(), name],
     );
 }
+
+#[test]
+#[ignore = "needs Chromium"]
+fn the_routers_of_each_as_share_a_box() {
+    let sandbox = Sandbox::new();
+    sandbox.json(&format!("up {}", example("bgp")));
+    play(
+        &sandbox,
+        &["ases", sandbox.json("web")["url"].as_str().unwrap(), PROGRAM],
+    );
+}

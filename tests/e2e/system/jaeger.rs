@@ -30,17 +30,18 @@ fn read_trace(query: &str, id: &str) -> Option<Vec<Span>> {
             name: text(&span["operationName"]),
             start_us: span["startTime"].as_u64().unwrap(),
             duration_us: span["duration"].as_u64().unwrap(),
-            tags: Default::default(),
+            tags: items(&span["tags"])
+                .iter()
+                .map(|tag| (text(&tag["key"]), tag["value"].to_string()))
+                .collect(),
             resource: Default::default(),
         }
     });
     Some(spans.collect())
 }
 
-#[test]
-#[ignore = "needs Jaeger"]
-fn a_link_failure_in_abilene_is_one_whole_trace_in_jaeger() {
-    let sandbox = Sandbox::new();
+/// Returns Jaeger, and its addresses for OTLP over gRPC, for OTLP over HTTP, and for queries.
+fn start_jaeger(sandbox: &Sandbox) -> (Running, [String; 3]) {
     let free = [(); 4]
         .map(|()| TcpListener::bind("127.0.0.1:0").unwrap())
         .map(|listener| listener.local_addr().unwrap().to_string());
@@ -61,7 +62,7 @@ fn a_link_failure_in_abilene_is_one_whole_trace_in_jaeger() {
     );
     let [grpc, http, query, _] = &free;
     let mut jaeger = sandbox.program(needed("ROUTEFLEET_TEST_JAEGER"));
-    let _jaeger = Running(
+    let running = Running(
         jaeger
             .args(["--config", "jaeger.yaml"])
             .stderr(Stdio::null())
@@ -75,6 +76,45 @@ fn a_link_failure_in_abilene_is_one_whole_trace_in_jaeger() {
                 .all(|port| std::net::TcpStream::connect(port).is_ok())
     });
 
+    (running, [grpc, http, query].map(String::clone))
+}
+
+#[test]
+#[ignore = "needs Jaeger"]
+fn a_withdrawal_shows_the_ever_longer_paths_that_were_tried() {
+    let sandbox = Sandbox::new();
+    let (_jaeger, [grpc, _, query]) = &start_jaeger(&sandbox);
+    let report = sandbox.json(&format!(
+        "run {} --otlp http://{grpc} --trace",
+        example("bgp-path-exploration")
+    ));
+    let record = &report["traces"][2];
+    let mut spans = Vec::new();
+    wait_until("Jaeger has stored every span", || {
+        spans = read_trace(query, record["event"]["trace_id"].as_str().unwrap()).unwrap_or_default();
+        record["spans"].as_u64().unwrap() + 1 == spans.len() as u64
+    });
+    assert_eq!(spans.iter().filter(|span| span.parent.is_none()).count(), 1);
+    let choices = spans
+        .iter()
+        .filter(|span| span.service == "AS6" && span.name.starts_with("best path"));
+    let mut choices: Vec<&Span> = choices.collect();
+    choices.sort_by_key(|span| span.start_us);
+    let paths: Vec<&str> = choices
+        .iter()
+        .map(|span| span.tags["routefleet.as_path"].as_str())
+        .collect();
+    assert!(
+        paths.len() > 2 && paths[0].len() < paths[paths.len() - 2].len(),
+        "{paths:?}"
+    );
+}
+
+#[test]
+#[ignore = "needs Jaeger"]
+fn a_link_failure_in_abilene_is_one_whole_trace_in_jaeger() {
+    let sandbox = Sandbox::new();
+    let (_jaeger, [grpc, http, query]) = &start_jaeger(&sandbox);
     let links = links_of(&std::fs::read_to_string(example("abilene")).unwrap());
     for (protocol, collector) in [("link-state", grpc), ("distance-vector", http)] {
         let report = sandbox.json(&format!(

@@ -1,6 +1,9 @@
 //! Tests against outside data and real peers. One whose part is missing fails.
 
 mod areas;
+mod bgp_fleets;
+mod bgp_maps;
+mod bgp_peers;
 mod browser;
 mod engines;
 mod formats;
