@@ -100,10 +100,7 @@ fn a_withdrawal_shows_the_ever_longer_paths_that_were_tried() {
         .filter(|span| span.service == "AS6" && span.name.starts_with("best path"));
     let mut choices: Vec<&Span> = choices.collect();
     choices.sort_by_key(|span| span.start_us);
-    let paths: Vec<&str> = choices
-        .iter()
-        .map(|span| span.tags["routefleet.as_path"].as_str())
-        .collect();
+    let paths: Vec<&str> = choices.iter().map(|span| span.tags["as_path"].as_str()).collect();
     assert!(
         paths.len() > 2 && paths[0].len() < paths[paths.len() - 2].len(),
         "{paths:?}"
