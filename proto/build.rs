@@ -38,7 +38,8 @@ const SPARSE: &str = "Event.impact Event.pending Event.overlapped Event.unasked 
     GetStatusResponse.virtual_links PrefixRoute.as_path PrefixRoute.learned_from BgpPath.neighbor BgpPath.next_hop \
     BgpPath.local_pref BgpPath.med BgpPath.communities BgpPath.lost_by Neighbor.bgp_state Neighbor.as_number \
     Neighbor.prefixes_received Event.judged_by Event.oscillations Event.other_stable_state Event.drawn_ases Event.notes \
-    Snapshot.paths RouterStatus.as_number RouterStatus.leaking LinkStatus.relation PathStep.prefix PathStep.as_path";
+    Snapshot.paths RouterStatus.as_number RouterStatus.leaking LinkStatus.relation PathStep.prefix PathStep.as_path \
+    Neighbor.bfd_state";
 
 fn path(name: &str) -> String {
     format!(".routefleet.v1.{name}")

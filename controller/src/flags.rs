@@ -6,7 +6,9 @@ use std::time::Duration;
 
 use clap::Args;
 use routefleet_topology::read::{self, Loaded, UnknownProtocol};
-use routefleet_topology::{Bandwidth, Cost, Lab, LoopAvoidance, Metric, RuntimeKind, Timer, read_duration};
+use routefleet_topology::{
+    Bandwidth, Bfd, Cost, Lab, LoopAvoidance, Metric, RuntimeKind, Timer, read_duration,
+};
 
 use crate::error::Error;
 use crate::export::Collector;
@@ -93,6 +95,9 @@ pub struct Overrides {
     /// Set a timer, as in hello=100ms; may be repeated
     #[arg(long, value_name = "NAME=DURATION", value_parser = Timer::read_assignment, value_delimiter = ',')]
     timer: Vec<(Timer, Duration)>,
+    /// Watch each neighbour with BFD, at 3x20ms or as in --bfd=5x50ms
+    #[arg(long, value_name = "TIMERS", value_parser = Bfd::read, num_args = 0..=1, require_equals = true, default_missing_value = "3x20ms")]
+    bfd: Option<Bfd>,
     /// Make every router this routing program of your own, as in "python3 router.py"
     #[arg(long, value_name = "COMMAND")]
     router_command: Option<String>,
@@ -160,6 +165,7 @@ impl Overrides {
         settings.span_budget = self.span_budget.or(settings.span_budget);
         settings.workers = self.workers.or(settings.workers);
         settings.timeout = self.timeout.or(settings.timeout);
+        settings.bfd = self.bfd.or(settings.bfd);
         settings.timers.0.extend(self.timer.iter().copied());
         settings
             .timers

@@ -3,6 +3,7 @@
 use std::net::Ipv4Addr;
 
 use clap::{ArgGroup, Args};
+use routefleet_topology::Bfd;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "OSPF or BGP on a real network")]
@@ -17,4 +18,7 @@ pub(crate) struct HostArgs {
     /// Also put a default route that has been learned into the kernel
     #[arg(long, requires = "install_routes")]
     pub(crate) accept_default: bool,
+    /// Watch each neighbour on a connected network with BFD, at 3x20ms or as in --bfd=5x50ms
+    #[arg(long, value_name = "TIMERS", value_parser = Bfd::read, num_args = 0..=1, require_equals = true, default_missing_value = "3x20ms", requires = "protocol_on_host")]
+    pub(crate) bfd: Option<Bfd>,
 }

@@ -6,12 +6,14 @@
 
 use routefleet_proto as pb;
 
+use crate::bfd::{BfdDatagram, BfdSessions};
 use crate::config::{ConfigError, PortConfig, RouterConfig};
 use crate::context::Context;
 use crate::fib::IpRoutes;
 use crate::kernel_tcp::TcpEvent;
 use crate::protocol::RoutingProtocol;
 use crate::units::{Cost, PortId, Time};
+use crate::view::NeighborRow;
 use crate::wire;
 
 /// The configuration and carrier state of one port of a router.
@@ -120,6 +122,9 @@ pub(crate) fn start<P: RoutingProtocol + 'static>(
         Ok(config) => {
             let mut adapter = Adapter {
                 protocol: new(context, &config),
+                bfd: config
+                    .bfd
+                    .map(|timers| Box::new(BfdSessions::new(context, timers))),
                 failure: None,
             };
             adapter.apply(context, &config);
@@ -138,6 +143,7 @@ pub(crate) fn refuse(error: &ConfigError) -> Box<dyn Protocol> {
 
 struct Adapter<P> {
     protocol: P,
+    bfd: Option<Box<BfdSessions>>,
     /// The error from a settings update that was refused after start-up.
     failure: Option<String>,
 }
@@ -159,11 +165,24 @@ impl<P: RoutingProtocol> Adapter<P> {
 
 impl<P: RoutingProtocol> Protocol for Adapter<P> {
     fn handle_port(&mut self, context: &mut Context, id: PortId, port: Option<&Port>) {
+        if let Some(bfd) = &mut self.bfd
+            && port.is_none_or(|port| !port.carrier)
+        {
+            bfd.forget_port(id);
+        }
         let config = port.map(|port| read_port(context, id, port));
         self.protocol.handle_port(context, id, config.as_ref());
     }
 
     fn handle_packet(&mut self, context: &mut Context, port: PortId, packet: &[u8]) {
+        if let Some(bfd) = &mut self.bfd
+            && let Some(datagram) = BfdDatagram::read(packet)
+        {
+            if let Err(rejection) = bfd.handle_datagram(context, port, &datagram) {
+                context.reject(port, &rejection);
+            }
+            return;
+        }
         self.protocol.handle_packet(context, port, packet);
     }
 
@@ -187,22 +206,40 @@ impl<P: RoutingProtocol> Protocol for Adapter<P> {
     }
 
     fn poll(&mut self, context: &mut Context) {
+        if let Some(bfd) = &mut self.bfd {
+            for (peer, reason) in bfd.take_failures(context.now) {
+                self.protocol.handle_bfd_failure(context, peer, reason);
+            }
+        }
         self.protocol.poll(context);
+        if let Some(bfd) = &mut self.bfd {
+            bfd.set_peers(context, self.protocol.bfd_peers());
+            bfd.transmit(context);
+        }
     }
 
     fn deadline(&self) -> Option<Time> {
-        self.protocol.deadline()
+        let of_bfd = self.bfd.as_ref().and_then(|bfd| bfd.deadline());
+        self.protocol.deadline().into_iter().chain(of_bfd).min()
     }
 
     fn is_settled(&self) -> bool {
-        self.protocol.is_settled()
+        self.protocol.is_settled() && self.bfd.as_ref().is_none_or(|bfd| bfd.is_settled())
     }
 
     fn neighbors(&self, context: &Context) -> Vec<pb::Neighbor> {
+        let message = |row: NeighborRow| pb::Neighbor {
+            bfd_state: self
+                .bfd
+                .as_ref()
+                .and_then(|bfd| bfd.state_of(&row))
+                .map(String::from),
+            ..wire::view::neighbor(row)
+        };
         self.protocol
             .neighbors(context)
             .into_iter()
-            .map(wire::view::neighbor)
+            .map(message)
             .collect()
     }
 
@@ -224,6 +261,9 @@ impl<P: RoutingProtocol> Protocol for Adapter<P> {
 
     fn shut_down(&mut self, context: &mut Context) {
         self.protocol.shut_down(context);
+        if let Some(bfd) = &mut self.bfd {
+            bfd.set_peers(context, Vec::new());
+        }
     }
 }
 

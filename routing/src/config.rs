@@ -44,6 +44,13 @@ pub(crate) struct RouterConfig {
     pub(crate) ospf: OspfSettings,
     pub(crate) restart: RestartSettings,
     pub(crate) bgp: BgpSettings,
+    pub(crate) bfd: Option<BfdTimers>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct BfdTimers {
+    pub(crate) interval: Duration,
+    pub(crate) multiplier: u8,
 }
 
 /// `docs/lab-file.md` says what each timer does.

@@ -10,6 +10,7 @@
 //! | `context`, `trace`, `log` | what a protocol writes to |
 //! | `destinations`, `fib`, `path_attributes`, `link_addresses`, `data_plane` | the one forwarding table, and the packets that follow it |
 //! | `neighbors`, `liveness` | hellos, the two-way check, reliable delivery and measured costs |
+//! | `bfd` | fast detection of a silent neighbour, for any protocol |
 //! | `fields`, `ipv4`, `kernel_tcp` | what the protocols that run over IP share |
 //! | `spf`, `backoff` | shortest paths, and when to compute them |
 //! | `sharing` | one copy of each advertisement for all the routers of a thread |
@@ -17,6 +18,7 @@
 
 mod adapter;
 mod backoff;
+mod bfd;
 mod bgp_config;
 mod config;
 mod context;
@@ -48,6 +50,7 @@ mod view;
 mod wire;
 
 pub use adapter::{Delivery, Port, Protocol, Registration};
+pub use bfd::{BFD_PORT, BfdDatagram};
 pub use context::Context;
 pub use fib::{Gateway, IpRoutes};
 pub use kernel_tcp::{BGP_PORT, ConnectionId, TcpEvent, TcpRequest};

@@ -1,5 +1,6 @@
 //! The interface that every protocol of this crate implements.
 
+use crate::bfd::BfdPeer;
 use crate::config::{PortConfig, RouterConfig};
 use crate::context::Context;
 use crate::kernel_tcp::TcpEvent;
@@ -23,6 +24,14 @@ pub(crate) trait RoutingProtocol: Send {
 
     /// [`Context::own_prefixes`] has changed. The FIB already has the connected routes.
     fn handle_own_prefixes(&mut self, _context: &mut Context, _cause: Cause) {}
+
+    /// The neighbours for BFD to watch, if the router runs it.
+    fn bfd_peers(&self) -> Vec<BfdPeer> {
+        Vec::new()
+    }
+
+    /// BFD has found that one of those neighbours is gone.
+    fn handle_bfd_failure(&mut self, _context: &mut Context, _peer: BfdPeer, _reason: &'static str) {}
 
     /// Does all the work that is due.
     fn poll(&mut self, context: &mut Context);

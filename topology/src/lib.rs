@@ -2,7 +2,7 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | `lab`, `settings`, `units`, `bandwidth` | a lab as it was written |
+//! | `lab`, `settings`, `units`, `bandwidth`, `bfd` | a lab as it was written |
 //! | `ospf`, `design_mistakes` | a lab's areas and other OSPF options, and the mistakes that can be seen in them |
 //! | `bgp`, `bgp_doubts` | a lab's autonomous systems, relations and policy rules, and what is doubtful in them |
 //! | `protocols`, `runtimes`, `validate` | what each protocol and runtime can do, and labs that ask for more |
@@ -14,6 +14,7 @@
 
 mod addresses;
 mod bandwidth;
+mod bfd;
 pub mod bgp;
 mod bgp_doubts;
 mod choice;
@@ -37,6 +38,7 @@ mod validate;
 pub mod write;
 
 pub use bandwidth::Bandwidth;
+pub use bfd::Bfd;
 pub use distances::Distances;
 pub use ids::{Destination, LinkId, NodeId, PrefixId};
 pub use ipnet::Ipv4Net;

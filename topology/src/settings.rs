@@ -10,6 +10,7 @@ use routefleet_proto as pb;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::bfd::Bfd;
 use crate::choice::word;
 use crate::protocols::{DEFAULT_PROTOCOL, ProtocolCapabilities};
 use crate::runtimes::RuntimeKind;
@@ -286,6 +287,9 @@ pub struct Settings {
     /// refused.
     #[serde(default)]
     pub command_folder: Option<String>,
+    /// `None`: only the protocol's own hellos watch the neighbours.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bfd: Option<Bfd>,
 }
 
 impl Settings {
@@ -308,6 +312,7 @@ impl Default for Settings {
             span_budget: None,
             workers: None,
             command_folder: None,
+            bfd: None,
         }
     }
 }

@@ -38,6 +38,10 @@ pub enum ValueError {
     DurationIsTooLong(String),
     #[error("`{0}` is not a bandwidth, such as 100Mbps or 10G")]
     NoBandwidth(String),
+    #[error("`{0}` is not a multiplier and an interval for BFD, such as 3x20ms")]
+    NoBfdTimers(String),
+    #[error("BFD cannot run at `{0}`: the multiplier is from 2 to 255, and the interval from 1ms to 60s")]
+    BfdIsOutOfRange(String),
     #[error("`{0}` is not an area id, such as 0, 51 or 0.0.0.51")]
     NoAreaId(String),
     #[error("`{0}` is not an IPv4 prefix, such as 10.1.0.0/16")]

@@ -50,6 +50,10 @@ pub enum LabError {
     ProgramNeedsOtherProtocol(String),
     #[error("OSPF and BGP measure no round trip, so they cannot use `metric: rtt`")]
     CannotMeasureCosts,
+    #[error("{0} routing does not react to a neighbour's failure, so it has no use for BFD")]
+    NoUseForBfd(String),
+    #[error("FRR and BIRD are given only a BFD interval of whole milliseconds, and of 10ms or more")]
+    DaemonBfdInterval,
     #[error("an OSPF lab has {MAX_SEGMENTS} shared segments at most")]
     TooManySegments,
     #[error("the {0} runtime runs only OSPF and BGP; add --protocol ospf or bgp")]
@@ -99,6 +103,9 @@ fn check_daemons(lab: &Lab, network: &Network) -> Result<(), LabError> {
             });
         }
         check_daemon_timers(router.kind, &settings.timers)?;
+        if settings.bfd.is_some_and(|bfd| !bfd.suits_daemons()) {
+            return Err(LabError::DaemonBfdInterval);
+        }
         let ends_virtual_link = lab
             .ospf
             .virtual_links
@@ -186,6 +193,9 @@ fn check_protocol(lab: &Lab, network: &Network) -> Result<(), LabError> {
     }
     if lab.settings.metric == Metric::Rtt && !network.protocol().accepts_measured_costs {
         return Err(LabError::CannotMeasureCosts);
+    }
+    if lab.settings.bfd.is_some() && !network.protocol().adapts {
+        return Err(LabError::NoUseForBfd(lab.settings.protocol.clone()));
     }
     let segments = lab.links.iter().filter(|link| link.ends.len() > 2).count();
     if network.protocol().has_broadcast_networks && segments > MAX_SEGMENTS {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use routefleet_proto as pb;
 use routefleet_routing::PROTOCOLS;
 use routefleet_topology::step::{Pair, Step};
-use routefleet_topology::{Destination, Lab, LoopAvoidance, NodeId, PlannedStep};
+use routefleet_topology::{Destination, Lab, LoopAvoidance, NodeId, PlannedStep, ProtocolCapabilities};
 use serde::Serialize;
 
 use crate::error::Error;
@@ -62,6 +62,9 @@ impl ProtocolChoice {
             }
         }
         lab.settings.loop_avoidance = self.loop_avoidance.unwrap_or(lab.settings.loop_avoidance);
+        lab.settings
+            .bfd
+            .take_if(|_| !ProtocolCapabilities::of(&self.protocol).adapts);
         lab
     }
 }

@@ -20,6 +20,7 @@ pub(super) fn sessions(routers: &BTreeMap<String, pb::Neighbors>) {
                 session.address().into(),
                 or_dash(session.as_number),
                 session.bgp_state().into(),
+                or_dash(session.bfd_state.as_ref()),
                 or_dash(session.prefixes_received),
                 session.problem().into(),
             ]);
@@ -32,6 +33,7 @@ pub(super) fn sessions(routers: &BTreeMap<String, pb::Neighbors>) {
             "address",
             ">AS",
             "state",
+            "BFD?",
             ">prefixes",
             "problem",
         ],

@@ -65,12 +65,23 @@ pub(super) fn ms(value: f64) -> String {
     format!("{value:.decimals$} ms")
 }
 
-/// Prints a table. A heading that begins with `>` marks a right-aligned column of numbers.
+/// Prints a table. A heading that begins with `>` marks a right-aligned column of numbers. One that ends with `?`
+/// marks a column that is left out if it holds only dashes.
 pub(crate) fn table(headings: &[&str], rows: impl IntoIterator<Item = Vec<String>>) {
+    let mut headings = headings.to_vec();
+    let mut rows: Vec<Vec<String>> = rows.into_iter().collect();
+    for column in (0..headings.len()).rev() {
+        if headings[column].ends_with('?') && rows.iter().all(|row| row[column] == "-") {
+            headings.remove(column);
+            for row in &mut rows {
+                row.remove(column);
+            }
+        }
+    }
     let mut table = Table::new();
     table
         .load_preset(presets::NOTHING)
-        .set_header(headings.iter().map(|heading| heading.trim_start_matches('>')))
+        .set_header(headings.iter().map(|heading| heading.trim_matches(['>', '?'])))
         .add_rows(rows);
     for (column, heading) in table.column_iter_mut().zip(headings) {
         column

@@ -107,6 +107,7 @@ fn ospf_neighbors(routers: &BTreeMap<String, pb::Neighbors>) {
                 name,
                 address,
                 state,
+                or_dash(row.bfd_state.clone()),
                 role,
                 own_role,
                 row.cost.to_string(),
@@ -122,6 +123,7 @@ fn ospf_neighbors(routers: &BTreeMap<String, pb::Neighbors>) {
             "neighbor",
             "address",
             "state",
+            "BFD?",
             "its role",
             "own role",
             ">cost",
@@ -201,13 +203,22 @@ pub(super) fn snapshot(snapshot: &pb::Snapshot) {
                     port.port.to_string(),
                     name,
                     state,
+                    or_dash(port.bfd_state.clone()),
                     port.cost.to_string(),
                     or_dash(port.rtt_ms.map(ms)),
                 ]
             })
         });
         table(
-            &["router", ">port", "neighbor", "state", ">cost", ">round trip"],
+            &[
+                "router",
+                ">port",
+                "neighbor",
+                "state",
+                "BFD?",
+                ">cost",
+                ">round trip",
+            ],
             rows,
         );
     } else if snapshot

@@ -1,5 +1,5 @@
-//! The built-in router on a kernel: OSPF on raw sockets, and BGP on TCP. Each port is a kernel interface, and its number
-//! is the interface's index.
+//! The built-in router on a kernel: OSPF on raw sockets, BGP on TCP, and BFD on UDP. Each port is a kernel interface,
+//! and its number is the interface's index.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
@@ -7,7 +7,7 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use routefleet_proto::{self as pb, frame::Payload, manage_request::Command};
-use routefleet_routing::{BGP_PORT, IpRoutes, PROTOCOLS, PortId, Time, Transmit};
+use routefleet_routing::{BGP_PORT, BfdDatagram, IpRoutes, PROTOCOLS, PortId, Time, Transmit};
 
 use super::devices::{Device, Devices};
 use super::netlink::Netlink;
@@ -16,6 +16,7 @@ use super::system::cannot;
 use crate::clock;
 use crate::instance::RouterInstance;
 use crate::logging::log_router_records;
+use crate::transport::bfd_socket::BfdSocket;
 use crate::transport::input::{Input, InputSender};
 use crate::transport::raw_socket::RawSocket;
 use crate::transport::tcp::TcpConnections;
@@ -27,6 +28,16 @@ struct OpenInterface {
     device: Device,
     /// `None` on a passive interface.
     socket: Option<RawSocket>,
+    bfd_socket: Option<BfdSocket>,
+}
+
+impl OpenInterface {
+    fn send(&mut self, packet: &[u8]) -> Option<usize> {
+        match BfdDatagram::read(packet) {
+            Some(datagram) => self.bfd_socket.as_ref()?.send(&datagram),
+            None => self.socket.as_mut()?.send(packet),
+        }
+    }
 }
 
 pub(super) struct RoutingProcess {
@@ -109,6 +120,10 @@ impl RoutingProcess {
         for id in closed {
             self.instance.handle_connection(now, id, false);
         }
+        let runs_bfd = configure
+            .settings
+            .as_ref()
+            .is_some_and(|settings| settings.bfd.is_some());
         for id in configure.ports.iter().map(|port| PortId(port.id)) {
             if self.interfaces.contains_key(&id) {
                 continue;
@@ -124,6 +139,7 @@ impl RoutingProcess {
                         OpenInterface {
                             device: device.clone(),
                             socket,
+                            bfd_socket: runs_bfd.then(|| self.open_bfd_socket(id, device)).flatten(),
                         },
                     );
                     self.instance.handle_connection(now, id, true);
@@ -138,16 +154,26 @@ impl RoutingProcess {
         }
     }
 
+    /// Without the socket, BFD stays down on the interface, and the protocol's own hellos still watch the neighbours.
+    fn open_bfd_socket(&self, id: PortId, device: &Device) -> Option<BfdSocket> {
+        BfdSocket::open(id.0, &device.name, device.address?.addr(), self.inputs.clone())
+            .inspect_err(
+                |error| tracing::warn!(interface = device.name, %error, "cannot open a socket for BFD"),
+            )
+            .ok()
+    }
+
     fn send(&mut self, frames: Vec<Transmit>) {
         for Transmit { port, payload, .. } in frames {
             let Payload::Routing(packet) = &payload else {
                 continue;
             };
-            let socket = self
+            if self
                 .interfaces
                 .get_mut(&port)
-                .and_then(|open| open.socket.as_mut());
-            if socket.and_then(|socket| socket.send(packet)).is_none() {
+                .and_then(|open| open.send(packet))
+                .is_none()
+            {
                 self.instance.handle_loss("send-failed", payload);
             }
         }

@@ -1,12 +1,14 @@
 //! One BGP router on a real network, with no controller. It resolves next hops on the host's connected networks.
 
 use std::io;
+use std::net::Ipv4Addr;
 
 use routefleet_proto as pb;
 use routefleet_routing::Time;
+use routefleet_topology::Bfd;
 use rustix::thread::CapabilitySet;
 
-use super::devices::{self, Device};
+use super::devices::{self, Device, Devices};
 use super::netlink::{BGP_MARK, Monitor, Netlink};
 use super::routes::{RouteInstaller, reserved_prefixes};
 use super::routing_process::RoutingProcess;
@@ -45,11 +47,28 @@ fn port(index: u32, device: &Device) -> Option<pb::Port> {
     })
 }
 
+/// Tells the router on which interface each neighbour of another AS is, since BFD runs over one hop only.
+fn set_ports_of_neighbors(bgp: &mut pb::BgpSettings, devices: &Devices) {
+    for neighbor in bgp
+        .neighbors
+        .iter_mut()
+        .filter(|neighbor| neighbor.as_number != bgp.as_number)
+    {
+        let address = Ipv4Addr::from(neighbor.address);
+        let is_attached = |device: &Device| device.networks.iter().any(|network| network.contains(&address));
+        neighbor.port = devices
+            .iter()
+            .find(|(_, device)| is_attached(device))
+            .map(|(index, _)| *index);
+    }
+}
+
 impl StandaloneBgp {
     pub(crate) fn start(args: &BgpArgs, host: &HostArgs, inputs: InputSender) -> io::Result<Self> {
-        let settings = args
+        let mut settings = args
             .settings(host.router_id, clock::fresh_seed())
             .map_err(|cause| io::Error::new(io::ErrorKind::InvalidInput, cause))?;
+        settings.bfd = host.bfd.map(Bfd::message);
         if host.install_routes {
             require(CapabilitySet::NET_ADMIN)?;
         }
@@ -71,6 +90,11 @@ impl StandaloneBgp {
         let devices = devices::read(&self.netlink)?;
         if let Some(installer) = &mut self.process.installer {
             installer.reserve(reserved_prefixes(&devices, self.accepts_default));
+        }
+        if self.settings.bfd.is_some()
+            && let Some(bgp) = &mut self.settings.bgp
+        {
+            set_ports_of_neighbors(bgp, &devices);
         }
         let configuration = pb::Configure {
             settings: Some(self.settings.clone()),

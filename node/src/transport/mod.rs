@@ -6,8 +6,11 @@
 //! | `grpc`, `services` | one gRPC stream for each link of a lab, and the services of a node |
 //! | `raw_socket` | OSPF on an interface of the kernel |
 //! | `tcp` | BGP on the kernel's TCP |
+//! | `bfd_socket` | BFD on the kernel's UDP |
 //! | `peer`, `redis`, `named_link` | the links of a router that is run by hand |
 
+#[cfg(target_os = "linux")]
+pub(crate) mod bfd_socket;
 pub(crate) mod grpc;
 pub(crate) mod input;
 pub(crate) mod named_link;

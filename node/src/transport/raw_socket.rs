@@ -19,7 +19,7 @@ use super::input::{Input, InputSender, StreamId};
 
 const OSPF: i32 = 89;
 const GROUPS: [Ipv4Addr; 2] = [Ipv4Addr::new(224, 0, 0, 5), Ipv4Addr::new(224, 0, 0, 6)];
-const INTERNETWORK_CONTROL: u32 = 0xc0;
+pub(super) const INTERNETWORK_CONTROL: u32 = 0xc0;
 const RECEIVE_BUFFER_BYTES: usize = 1 << 20;
 
 pub(crate) struct RawSocket {

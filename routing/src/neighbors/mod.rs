@@ -11,6 +11,7 @@ use self::neighbor::{Neighbor, RemoteEnd};
 pub(crate) use self::outbox::SendReason;
 use self::round_trip::RoundTripMeter;
 use self::timers::NeighborTimers;
+use crate::bfd::BfdPeer;
 use crate::config::{PortConfig, RouterConfig};
 use crate::context::{Adjacency, Context};
 use crate::destinations::DestinationId;
@@ -274,12 +275,23 @@ impl<S: Copy + Ord> Neighbors<S> {
             }
         }
         for port in dead {
-            let fresh = self.neighbor_with_new_session(context.now);
-            if let Some(neighbor) = self.neighbor_on(port) {
-                *neighbor = fresh;
-            }
-            self.update_adjacency(context, port, "dead interval passed");
+            self.declare_down(context, port, "dead interval passed");
         }
+    }
+
+    pub(crate) fn declare_down(&mut self, context: &mut Context, port: PortId, reason: &'static str) {
+        let fresh = self.neighbor_with_new_session(context.now);
+        if let Some(neighbor) = self.neighbor_on(port) {
+            *neighbor = fresh;
+        }
+        self.update_adjacency(context, port, reason);
+    }
+
+    /// The adjacent routers.
+    pub(crate) fn bfd_peers(&self) -> Vec<BfdPeer> {
+        let is_up = |state: &PortState<S>| state.neighbor.as_ref().is_some_and(Neighbor::is_up);
+        let up = self.ports.iter().filter(|(_, state)| is_up(state));
+        up.map(|(port, _)| BfdPeer::on_port(*port)).collect()
     }
 
     /// Queues a subject for the adjacent router on `port`, if there is one.

@@ -1,5 +1,6 @@
 //! Flooding keeps no table. It only tracks which neighbours are alive; the data plane does the rest.
 
+use crate::bfd::BfdPeer;
 use crate::config::{PortConfig, RouterConfig};
 use crate::context::Context;
 use crate::destinations::DestinationId;
@@ -38,6 +39,14 @@ impl RoutingProtocol for Flooding {
         if self.neighbors.handle_packet(context, port, packet).is_some() {
             context.reject(port, &Rejection::WrongProtocol);
         }
+    }
+
+    fn bfd_peers(&self) -> Vec<BfdPeer> {
+        self.neighbors.bfd_peers()
+    }
+
+    fn handle_bfd_failure(&mut self, context: &mut Context, peer: BfdPeer, reason: &'static str) {
+        self.neighbors.declare_down(context, peer.port, reason);
     }
 
     fn poll(&mut self, context: &mut Context) {

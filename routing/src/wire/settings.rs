@@ -8,7 +8,9 @@ use routefleet_proto as pb;
 
 use super::bgp_settings;
 use super::ospf_settings::{self, read_authentication, read_prefix};
-use crate::config::{ConfigError, HeldPrefix, IpInterface, LoopAvoidance, MapLink, RouterConfig, Timers};
+use crate::config::{
+    BfdTimers, ConfigError, HeldPrefix, IpInterface, LoopAvoidance, MapLink, RouterConfig, Timers,
+};
 use crate::units::{Cost, PortId};
 
 pub(crate) fn read(settings: &pb::Settings) -> Result<RouterConfig, ConfigError> {
@@ -44,7 +46,15 @@ pub(crate) fn read(settings: &pb::Settings) -> Result<RouterConfig, ConfigError>
             .transpose()?
             .unwrap_or_default(),
         restart: ospf_settings::read_restart(settings),
+        bfd: settings.bfd.map(read_bfd),
     })
+}
+
+fn read_bfd(bfd: pb::BfdSettings) -> BfdTimers {
+    BfdTimers {
+        interval: Duration::from_nanos(bfd.interval_ns).max(Duration::from_millis(1)),
+        multiplier: bfd.multiplier.clamp(2, u8::MAX.into()) as u8,
+    }
 }
 
 fn read_timers(timers: &pb::Timers) -> Timers {

@@ -80,6 +80,7 @@ pub(crate) fn neighbor(row: NeighborRow) -> pb::Neighbor {
         bgp_state: row.session.map(|session| session.state.into()),
         as_number: row.session.map(|session| session.as_number),
         prefixes_received: row.session.map(|session| session.prefixes_received),
+        bfd_state: None,
     }
 }
 

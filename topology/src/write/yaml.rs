@@ -37,6 +37,8 @@ pub(crate) struct LabFile {
     timeout: Option<Time>,
     /// Protocol timers.
     timers: Option<BTreeMap<Timer, Time>>,
+    /// Watch each neighbour with BFD. `true` stands for 3x20ms.
+    bfd: Option<BfdTimers>,
     /// For distance-vector.
     loop_avoidance: Option<LoopAvoidance>,
     /// The cost at which distance-vector gives a route up, unless it uses feasibility.
@@ -64,6 +66,11 @@ pub(crate) struct LabFile {
     /// ctl commands. Each waits for convergence before the next begins.
     steps: Option<Vec<Step>>,
 }
+
+/// A multiplier and an interval, such as 3x20ms or {multiplier: 3, interval: 20ms}.
+#[derive(Serialize, JsonSchema)]
+#[schemars(extend("type" = ["string", "boolean", "object"]))]
+struct BfdTimers(String);
 
 #[derive(Serialize, JsonSchema)]
 #[serde(untagged)]
@@ -331,6 +338,7 @@ impl From<&Lab> for LabFile {
             seed: unless(settings.seed, default.seed),
             timeout: settings.timeout.map(time),
             timers: timers.map(BTreeMap::from_iter),
+            bfd: settings.bfd.map(|bfd| BfdTimers(bfd.to_string())),
             loop_avoidance: unless(settings.loop_avoidance, default.loop_avoidance),
             infinity: settings.infinity.map(amount),
             metric: unless(settings.metric, default.metric),

@@ -98,13 +98,15 @@ impl Mix {
     }
 
     /// Yields each fault as many times as its weight. By default, only a lab with areas gets OSPF's own faults, and none
-    /// gets a leak, which may rightly keep BGP from settling.
-    pub(super) fn weighted_faults(&self, network: &Network) -> impl Iterator<Item = Fault> {
+    /// gets a leak, which may rightly keep BGP from settling. Nor does a lab with BFD get loss or delay, which BFD rightly
+    /// takes for failures.
+    pub(super) fn weighted_faults(&self, network: &Network, has_bfd: bool) -> impl Iterator<Item = Fault> {
         let has_areas = network.has_areas();
         let is_usual = move |fault: &Fault| match fault {
             Fault::Drain | Fault::Graceful | Fault::Area => has_areas,
             Fault::Reset | Fault::Policy => network.protocol().has_autonomous_systems,
             Fault::Leak => false,
+            Fault::Loss | Fault::Delay => !has_bfd,
             _ => true,
         };
         self.weights

@@ -16,6 +16,7 @@ const MAX_BURST: u32 = 4;
 pub(super) struct Schedule {
     random: fastrand::Rng,
     mix: Mix,
+    has_bfd: bool,
     /// The network after all the steps drawn so far.
     network: Network,
     dead_interval: Duration,
@@ -30,6 +31,7 @@ impl Schedule {
         Schedule {
             random,
             mix,
+            has_bfd: lab.settings.bfd.is_some(),
             network: Network::new(lab),
             dead_interval,
             repairs: Vec::new(),
@@ -296,7 +298,7 @@ impl Schedule {
         let has_prefixes = self.network.prefixes().announced_ids().next().is_some();
         let weighted = self
             .mix
-            .weighted_faults(&self.network)
+            .weighted_faults(&self.network, self.has_bfd)
             .filter(|fault| has_prefixes || *fault != Fault::Prefix)
             .collect();
         let (steps, repair) = self

@@ -8,6 +8,7 @@ use std::io;
 
 use routefleet_proto as pb;
 use routefleet_routing::Time;
+use routefleet_topology::Bfd;
 use rustix::thread::CapabilitySet;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
@@ -91,7 +92,10 @@ impl<'a> StandaloneRouter<'a> {
         }
         let interfaces = self.router.configuration.interfaces.iter();
         let configuration = pb::Configure {
-            settings: Some(configure::settings(&self.router, self.restart, self.run)),
+            settings: Some(pb::Settings {
+                bfd: self.host.bfd.map(Bfd::message),
+                ..configure::settings(&self.router, self.restart, self.run)
+            }),
             ports: interfaces
                 .filter_map(|wanted| configure::port(&self.router, wanted, &devices, self.run))
                 .collect(),

@@ -39,6 +39,7 @@ use self::speaker::Speaker;
 use self::tcp::Segment;
 use super::ospf::Ospf;
 use crate::adapter::{self, Protocol};
+use crate::bfd::BfdPeer;
 use crate::config::{ConfigError, PortConfig, RouterConfig};
 use crate::context::Context;
 use crate::ipv4;
@@ -137,6 +138,18 @@ impl RoutingProtocol for Bgp {
 
     fn handle_own_prefixes(&mut self, context: &mut Context, cause: Cause) {
         self.speaker.reconsider_all(context, cause);
+    }
+
+    fn bfd_peers(&self) -> Vec<BfdPeer> {
+        let of_ospf = self.ospf.iter().flat_map(|ospf| ospf.bfd_peers());
+        of_ospf.chain(self.speaker.bfd_peers()).collect()
+    }
+
+    fn handle_bfd_failure(&mut self, context: &mut Context, peer: BfdPeer, reason: &'static str) {
+        if let Some(ospf) = &mut self.ospf {
+            ospf.handle_bfd_failure(context, peer, reason);
+        }
+        self.speaker.handle_bfd_failure(context, peer);
     }
 
     fn poll(&mut self, context: &mut Context) {

@@ -16,6 +16,7 @@ use super::selection::Selector;
 use super::tcp::Segment;
 use super::view;
 use super::wire::Notification;
+use crate::bfd::BfdPeer;
 use crate::bgp_config::BgpSettings;
 use crate::config::{PortConfig, Timers};
 use crate::context::Context;
@@ -199,6 +200,27 @@ impl Speaker {
                 context.count_drop("not-a-neighbor");
                 context.tcp_requests.push(TcpRequest::Close(id));
             }
+        }
+    }
+
+    /// The neighbours on ports, while their sessions are established.
+    pub(super) fn bfd_peers(&self) -> impl Iterator<Item = BfdPeer> {
+        let established = self.peers.list().iter().filter(|peer| peer.id().is_some());
+        established.filter_map(|peer| {
+            let session = &peer.config.session;
+            Some(BfdPeer {
+                port: session.port?,
+                address: session.address,
+                local_address: session.local_address,
+            })
+        })
+    }
+
+    pub(super) fn handle_bfd_failure(&mut self, context: &mut Context, failed: BfdPeer) {
+        if let Some(peer) = self.peers.get_mut(failed.address)
+            && peer.config.session.port == Some(failed.port)
+        {
+            peer.cease(context, &self.local, &mut self.rib, &Notification::BFD_DOWN, None);
         }
     }
 

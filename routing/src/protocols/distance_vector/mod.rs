@@ -9,6 +9,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use self::destination::DestinationEntry;
+use crate::bfd::BfdPeer;
 use crate::config::{LoopAvoidance, PortConfig, RouterConfig};
 use crate::context::Context;
 use crate::destinations::{Destination, DestinationId, DestinationsInUse, with_ids};
@@ -265,6 +266,14 @@ impl RoutingProtocol for DistanceVector {
                 self.causes.add(cause);
             }
         }
+    }
+
+    fn bfd_peers(&self) -> Vec<BfdPeer> {
+        self.neighbors.bfd_peers()
+    }
+
+    fn handle_bfd_failure(&mut self, context: &mut Context, peer: BfdPeer, reason: &'static str) {
+        self.neighbors.declare_down(context, peer.port, reason);
     }
 
     fn poll(&mut self, context: &mut Context) {

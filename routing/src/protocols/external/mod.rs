@@ -13,6 +13,7 @@ pub use self::dialog::Program;
 use self::dialog::{Answer, AnsweredRoute, Dialog};
 use self::fault::ProgramFault;
 use crate::adapter::{self, Protocol};
+use crate::bfd::BfdPeer;
 use crate::config::{PortConfig, RouterConfig};
 use crate::context::Context;
 use crate::destinations::DestinationId;
@@ -214,6 +215,14 @@ impl RoutingProtocol for ExternalProgram {
 
     fn handle_config(&mut self, _: &mut Context, config: &RouterConfig) {
         self.infinity = config.infinity;
+    }
+
+    fn bfd_peers(&self) -> Vec<BfdPeer> {
+        self.neighbors.bfd_peers()
+    }
+
+    fn handle_bfd_failure(&mut self, context: &mut Context, peer: BfdPeer, reason: &'static str) {
+        self.neighbors.declare_down(context, peer.port, reason);
     }
 
     fn poll(&mut self, context: &mut Context) {

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use self::database::{Database, DatabaseEntry};
 use crate::backoff::ThrottledTask;
+use crate::bfd::BfdPeer;
 use crate::config::{PortConfig, RouterConfig};
 use crate::context::Context;
 use crate::destinations::DestinationId;
@@ -220,6 +221,14 @@ impl RoutingProtocol for LinkState {
         self.origination.request(cause);
         // A prefix that is withdrawn and announced again at once changes no advertisement, but it did change the FIB.
         self.spf.request(cause);
+    }
+
+    fn bfd_peers(&self) -> Vec<BfdPeer> {
+        self.neighbors.bfd_peers()
+    }
+
+    fn handle_bfd_failure(&mut self, context: &mut Context, peer: BfdPeer, reason: &'static str) {
+        self.neighbors.declare_down(context, peer.port, reason);
     }
 
     fn poll(&mut self, context: &mut Context) {

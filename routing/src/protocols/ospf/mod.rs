@@ -24,6 +24,7 @@ mod wire;
 use std::net::Ipv4Addr;
 
 use self::config::OspfConfig;
+use self::interface::Interface;
 use self::originate::Originator;
 use self::restart::{Recovery, RestartPhase};
 use self::routes::VirtualLinkForwarding;
@@ -33,6 +34,7 @@ use self::wire::LsaType;
 pub use self::wire::{LSA_KINDS, lsa_type_name};
 use crate::adapter::{self, Protocol};
 use crate::backoff::ThrottledTask;
+use crate::bfd::BfdPeer;
 use crate::config::{ConfigError, PortConfig, RouterConfig, Timers};
 use crate::context::Context;
 use crate::ospf_config::{OspfSettings, RestartSettings};
@@ -299,6 +301,28 @@ impl RoutingProtocol for Ospf {
 
     fn handle_own_prefixes(&mut self, _: &mut Context, cause: Cause) {
         self.request_origination_and_spf(cause);
+    }
+
+    /// A router that restarts gracefully ends its sessions first, so that its neighbours see no failure.
+    fn bfd_peers(&self) -> Vec<BfdPeer> {
+        if !matches!(self.restart, RestartPhase::Running) {
+            return Vec::new();
+        }
+        self.state
+            .physical_interfaces()
+            .flat_map(Interface::bfd_peers)
+            .collect()
+    }
+
+    fn handle_bfd_failure(&mut self, context: &mut Context, peer: BfdPeer, reason: &'static str) {
+        for interface in self
+            .state
+            .interfaces
+            .values_mut()
+            .filter(|interface| !interface.is_virtual())
+        {
+            interface.handle_bfd_failure(context.now, &self.config, peer, reason);
+        }
     }
 
     fn poll(&mut self, context: &mut Context) {

@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::lab_keys::{LAB_KEYS, LINK_FORMS, LINK_KEYS, ROUTER_KEYS, check_keys, misplaced};
 use super::{bgp_keys, ospf_keys};
 use crate::bandwidth::Bandwidth;
+use crate::bfd::Bfd;
 use crate::lab::{LAB_FILE_VERSION, PlannedStep};
 use crate::problem::Problem;
 use crate::read::draft::Draft;
@@ -106,6 +107,7 @@ fn read_settings(root: &Node, options: &Options, draft: &mut Draft) -> Result<()
         .map(|node| node.number::<std::num::NonZeroU8>("a whole number from 1 to 255"));
     settings.workers = workers.transpose()?.map(u8::from);
     settings.timeout = root.get("timeout").map(duration).transpose()?;
+    settings.bfd = root.get("bfd").map(read_bfd).transpose()?.flatten();
 
     let Some(timers) = root.get("timers") else {
         return Ok(());
@@ -129,6 +131,28 @@ fn read_settings(root: &Node, options: &Options, draft: &mut Draft) -> Result<()
             .map_or(timers, |(_, key)| key)
             .problem(cause)
     })
+}
+
+fn read_bfd(node: &Node) -> Result<Option<Bfd>, Problem> {
+    const FORMS: &str = "true, 3x20ms or {multiplier: 3, interval: 20ms}";
+    let usual = Bfd::default();
+    if let Ok(is_on) = ospf_keys::yes_or_no(node) {
+        return Ok(is_on.then_some(usual));
+    }
+    if !node.is_map() {
+        return node.read(FORMS, Bfd::read).map(Some);
+    }
+    check_keys(node, FORMS, &["multiplier", "interval"])?;
+    let multiplier = node
+        .get("multiplier")
+        .map(|node| node.number("a whole number from 2 to 255"))
+        .transpose()?;
+    let interval = node.get("interval").map(duration).transpose()?;
+    let bfd = Bfd::new(
+        multiplier.unwrap_or(usual.multiplier()),
+        interval.unwrap_or(usual.interval()),
+    );
+    bfd.map(Some).map_err(|cause| node.problem(cause))
 }
 
 fn read_command(node: &Node) -> Result<Vec<String>, Problem> {

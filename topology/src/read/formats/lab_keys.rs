@@ -11,6 +11,7 @@ pub(in crate::read) const LAB_KEYS: &[&str] = &[
     "seed",
     "timeout",
     "timers",
+    "bfd",
     "loop_avoidance",
     "infinity",
     "metric",

@@ -18,6 +18,8 @@ pub(super) struct BgpConfig {
     pub(super) hold_seconds: u64,
     pub(super) keepalive_seconds: u64,
     pub(super) mrai_seconds: u64,
+    /// BFD watches the neighbours of other ASes.
+    pub(super) has_bfd: bool,
     leaks: bool,
 }
 
@@ -48,6 +50,7 @@ impl BgpConfig {
             hold_seconds: seconds(timers.hold_ns),
             keepalive_seconds: seconds(timers.keepalive_ns).max(1),
             mrai_seconds: seconds(timers.mrai_ns),
+            has_bfd: settings.bfd.is_some(),
             leaks: bgp.leaks,
         })
     }

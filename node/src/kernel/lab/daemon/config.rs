@@ -61,12 +61,19 @@ pub(super) struct ExternalConfig {
     pub(super) metric: u64,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct BfdConfig {
+    pub(super) interval_ms: u64,
+    pub(super) multiplier: u32,
+}
+
 /// Every value in a daemon's configuration, so two equal values of this type need no reconfiguration.
 #[derive(Clone, Default, PartialEq)]
 pub(super) struct DaemonConfig {
     pub(super) id: String,
     pub(super) hello: Duration,
     pub(super) dead: Duration,
+    pub(super) bfd: Option<BfdConfig>,
     pub(super) cost_unit: u64,
     pub(super) ospf: pb::OspfSettings,
     pub(super) interfaces: BTreeMap<String, InterfaceConfig>,
@@ -85,6 +92,10 @@ impl DaemonConfig {
             id: settings.name.clone(),
             hello: Duration::from_nanos(timers.hello_ns),
             dead: Duration::from_nanos(timers.dead_ns),
+            bfd: settings.bfd.map(|bfd| BfdConfig {
+                interval_ms: bfd.interval_ns / 1_000_000,
+                multiplier: bfd.multiplier,
+            }),
             cost_unit: ospf.cost_unit_milli.max(1),
             ospf,
             bgp: BgpConfig::new(&settings),

@@ -1,4 +1,4 @@
-//! The errors that end a session (4.5), with the subcodes of RFC 4486 and RFC 6608.
+//! The errors that end a session (4.5), with the subcodes of RFC 4486, RFC 6608 and RFC 9384.
 
 use std::fmt;
 
@@ -42,6 +42,7 @@ impl Notification {
     pub(crate) const RESET: Notification = plain(6, 4);
     pub(crate) const CONFIGURATION_CHANGED: Notification = plain(6, 6);
     pub(crate) const COLLISION: Notification = plain(6, 7);
+    pub(crate) const BFD_DOWN: Notification = plain(6, 10);
 
     pub(crate) fn with_data(self, data: &[u8]) -> Notification {
         Notification {
@@ -76,6 +77,7 @@ impl Notification {
             (6, 5) => "connection rejected",
             (6, 6) => "configuration change",
             (6, 7) => "connection collision",
+            (6, 10) => "BFD down",
             (6, _) => "cease",
             _ => "unknown error",
         }

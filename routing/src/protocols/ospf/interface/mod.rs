@@ -22,6 +22,7 @@ use super::election::{DesignatedRouters, ElectionCandidate, elect};
 use super::neighbor::{Neighbor, NeighborEvent, NeighborState};
 use super::scope::{InterfaceId, InterfaceScopes};
 use super::wire::{LsaHeader, LsaKey, PacketHeader};
+use crate::bfd::BfdPeer;
 use crate::config::IpInterface;
 use crate::context::{Adjacency, Context};
 use crate::liveness::Liveness;
@@ -379,6 +380,36 @@ impl Interface {
         };
         if self.take_neighbors_down(NeighborEvent::InactivityTimer, is_dead) {
             self.note_change("dead interval passed");
+            self.hello_timer.send_soon(now, config);
+        }
+    }
+
+    /// The neighbours in state 2-Way or beyond. One that restarts gracefully goes on forwarding while its BFD is silent.
+    pub(super) fn bfd_peers(&self) -> impl Iterator<Item = BfdPeer> {
+        let watched = self
+            .two_way_neighbors()
+            .filter(|neighbor| neighbor.restart.is_none());
+        watched.map(|neighbor| BfdPeer {
+            port: neighbor.port,
+            address: neighbor.router.address,
+            local_address: self.address(),
+        })
+    }
+
+    pub(super) fn handle_bfd_failure(
+        &mut self,
+        now: Time,
+        config: &OspfConfig,
+        peer: BfdPeer,
+        reason: &'static str,
+    ) {
+        let has_failed = |_, neighbor: &mut Neighbor| {
+            neighbor.port == peer.port
+                && neighbor.router.address == peer.address
+                && neighbor.restart.is_none()
+        };
+        if self.take_neighbors_down(NeighborEvent::KillNbr, has_failed) {
+            self.note_change(reason);
             self.hello_timer.send_soon(now, config);
         }
     }

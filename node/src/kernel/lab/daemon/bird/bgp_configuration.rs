@@ -111,6 +111,11 @@ fn session(config: &BgpConfig, neighbor: &pb::BgpNeighbor) -> String {
     } = config;
     let neighbor_as = neighbor.as_number;
     let is_client = if neighbor.is_client { "yes" } else { "no" };
+    let has_bfd = if config.has_bfd && neighbor.port.is_some() {
+        "yes"
+    } else {
+        "no"
+    };
     let [import, export] = [import_filter(config, neighbor), export_filter(config, neighbor)]
         .map(|lines| lines.join("\n      "));
     format!(
@@ -119,7 +124,7 @@ fn session(config: &BgpConfig, neighbor: &pb::BgpNeighbor) -> String {
   neighbor {address} as {neighbor_as};
   hold time {hold_seconds}; keepalive time {keepalive_seconds}; startup hold time {hold_seconds};
   connect delay time 1; connect retry time 1; error wait time 1, 1;
-  deterministic med yes; graceful restart no; rr client {is_client};
+  deterministic med yes; graceful restart no; rr client {is_client}; bfd {has_bfd};
   ipv4 {{
     next hop self ebgp;
     import filter {{

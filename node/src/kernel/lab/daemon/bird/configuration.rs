@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 use routefleet_proto as pb;
 
 use super::bgp_configuration;
-use crate::kernel::lab::daemon::config::{DaemonConfig, InterfaceConfig, Secret};
+use crate::kernel::lab::daemon::config::{BfdConfig, DaemonConfig, InterfaceConfig, Secret};
 
 fn yes_or_no(value: bool) -> &'static str {
     if value { "yes" } else { "no" }
@@ -45,6 +45,7 @@ pub(super) fn file(config: &DaemonConfig) -> String {
         .unwrap_or_default();
     // BIRD would give the kernel a BGP route whose next hop it cannot reach, as one that drops packets.
     let for_kernel = "source != RTS_STATIC && (source != RTS_BGP || dest != RTD_UNREACHABLE)";
+    let bfd = config.bfd.map(bfd_protocol).unwrap_or_default();
     let grace_seconds = config.restart().grace_seconds;
     format!(
         "router id {id};
@@ -65,8 +66,17 @@ protocol ospf v2 {{
   graceful restart on;
   graceful restart time {grace_seconds};
 {areas}}}
-{bgp}"
+{bfd}{bgp}"
     )
+}
+
+fn bfd_protocol(
+    BfdConfig {
+        interval_ms,
+        multiplier,
+    }: BfdConfig,
+) -> String {
+    format!("protocol bfd {{ interface \"*\" {{ interval {interval_ms} ms; multiplier {multiplier}; }}; }}\n")
 }
 
 fn area(config: &DaemonConfig, area: &pb::OspfArea) -> String {
@@ -123,8 +133,9 @@ fn interface(config: &DaemonConfig, interface: &InterfaceConfig) -> String {
     let InterfaceConfig { metric, priority, .. } = interface;
     let network = if interface.broadcast { "broadcast" } else { "ptp" };
     let is_passive = yes_or_no(interface.passive);
+    let has_bfd = yes_or_no(config.bfd.is_some());
     let rest = timers_and_secret(config, &interface.secret);
-    format!("type {network}; cost {metric}; priority {priority}; stub {is_passive}; {rest}")
+    format!("type {network}; cost {metric}; priority {priority}; stub {is_passive}; bfd {has_bfd}; {rest}")
 }
 
 fn timers_and_secret(config: &DaemonConfig, secret: &Option<Secret>) -> String {

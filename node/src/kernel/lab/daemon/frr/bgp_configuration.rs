@@ -100,6 +100,9 @@ impl BgpConfiguration {
         ];
         if config.usual_policy(neighbor).is_some() {
             settings.push(format!("advertisement-interval {}", config.mrai_seconds));
+            if config.has_bfd {
+                settings.extend(["bfd".into(), "bfd profile lab".into()]);
+            }
         } else {
             settings.push(format!(
                 "update-source {}",

@@ -97,6 +97,9 @@ fn interface_settings(config: &DaemonConfig, interface: &InterfaceConfig) -> Vec
         with_value("ip ospf priority", interface.priority),
         line("ip ospf retransmit-interval 1"),
     ]);
+    if config.bfd.is_some() {
+        lines.extend([line("ip ospf bfd"), line("ip ospf bfd profile lab")]);
+    }
     if interface.passive {
         lines.push(line("ip ospf passive"));
     }

@@ -1,4 +1,4 @@
-//! Runs FRR's zebra, ospfd and bgpd, and talks to the last two over their vty sockets.
+//! Runs FRR's zebra, bfdd, ospfd and bgpd, and talks to the last two over their vty sockets.
 
 mod bgp_answers;
 mod bgp_configuration;
@@ -16,7 +16,7 @@ use tokio::net::UnixStream;
 use self::bgp_configuration::BgpConfiguration;
 use self::configuration::Configuration;
 use super::answers::DaemonAnswers;
-use super::config::DaemonConfig;
+use super::config::{BfdConfig, DaemonConfig};
 use super::programs::{DaemonPrograms, START_TIMEOUT, make_private};
 use crate::kernel::lab::held_prefixes::interface_name;
 
@@ -47,11 +47,31 @@ async fn spawn(
     programs.spawn(program, &arguments, Path::new(socket)).await
 }
 
+/// bfdd's configuration: the profile that ospfd and bgpd name for their sessions.
+fn bfd_profile(
+    BfdConfig {
+        interval_ms,
+        multiplier,
+    }: BfdConfig,
+) -> String {
+    format!(
+        "bfd
+ profile lab
+  detect-multiplier {multiplier}
+  receive-interval {interval_ms}
+  transmit-interval {interval_ms}
+"
+    )
+}
+
 impl Frr {
     pub(super) async fn start(config: &DaemonConfig, programs: &mut DaemonPrograms) -> io::Result<Frr> {
         make_private(FOLDER)?;
         make_private("/var/tmp/frr")?;
         spawn(programs, "zebra", ZEBRA, "/run/frr/zserv").await?;
+        if let Some(bfd) = config.bfd {
+            spawn(programs, "bfdd", &bfd_profile(bfd), "/run/frr/bfdd.vty").await?;
+        }
         let mut frr = Frr::start_ospfd(config, programs).await?;
         // In an NSSA, ospfd takes its forwarding address from the first interface that it has learned of.
         let mut vty = UnixStream::connect(VTY).await?;
