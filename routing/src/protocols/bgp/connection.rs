@@ -251,7 +251,9 @@ impl Connection {
     pub(super) fn is_settled(&self) -> bool {
         match self.state {
             State::Connect => true,
-            State::OpenSent | State::OpenConfirm => false,
+            // The kernel of a frozen neighbour accepts one connection after another, and no OPEN ever comes.
+            State::OpenSent => matches!(self.stream, Stream::Kernel { .. }),
+            State::OpenConfirm => false,
             State::Established => !self.is_overdue && self.stream.is_settled(),
         }
     }

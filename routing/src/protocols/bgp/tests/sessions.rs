@@ -163,3 +163,8 @@ fn a_new_policy_and_a_route_refresh_need_no_new_session() {
     }
     assert_eq!(bench.closed, []);
 }
+
+#[test]
+fn a_neighbour_that_accepts_the_connection_and_says_nothing_leaves_the_router_at_rest() {
+    assert!(connected().router.is_settled());
+}
