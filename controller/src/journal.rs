@@ -85,7 +85,7 @@ enum Entry {
         routers: Vec<NodeId>,
         alive: bool,
     },
-    Event(pb::Event),
+    Event(Box<pb::Event>),
 }
 
 /// Whether an append waits for the data to reach the disk.
@@ -178,6 +178,7 @@ impl Checkpoint {
                 }
             }
             Entry::Event(event) => {
+                let event = *event;
                 self.unfinished.retain(|open| open.id != event.id);
                 // An event is written again when its trace has arrived.
                 match self.history.iter_mut().rfind(|earlier| earlier.id == event.id) {
@@ -357,7 +358,7 @@ impl Journal {
     }
 
     pub(crate) fn note_event(&mut self, event: &pb::Event) {
-        self.note(&Entry::Event(event.clone()));
+        self.note(&Entry::Event(Box::new(event.clone())));
     }
 
     pub(crate) fn compact_if_large(&mut self, fleet: &Fleet, events: &Events) {

@@ -43,9 +43,9 @@ pub(crate) fn lab(seed: u64, ases: usize, max_routers: usize, policy: Policy) ->
         let names: Vec<String> = (0..size).map(|index| format!("as{number}r{index}")).collect();
         for (index, name) in names.iter().enumerate() {
             routers.insert(name.clone(), json!({"as": 65_001 + number, "policy": []}));
-            for earlier in 0..index {
+            for (earlier, earlier_name) in names[..index].iter().enumerate() {
                 if earlier + 1 == index || random.bool() {
-                    links.push(json!([names[earlier], name, random.u32(1..=4)]));
+                    links.push(json!([earlier_name, name, random.u32(1..=4)]));
                 }
             }
         }

@@ -58,11 +58,11 @@ async fn read(mut stream: ReadHalf<'_>, id: ConnectionId, inputs: &InputSender) 
     loop {
         match stream.read(&mut buffer).await {
             Ok(0) => return io::Error::other("it closed the connection"),
-            Ok(length) => drop(
+            Ok(length) => {
                 inputs
                     .send(Input::Tcp(TcpEvent::Received(id, buffer[..length].into())))
-                    .await,
-            ),
+                    .await
+            }
             Err(error) => return error,
         }
     }
@@ -218,7 +218,7 @@ impl TcpConnections {
 async fn accept(listener: TcpListener, inputs: InputSender) {
     loop {
         match listener.accept().await {
-            Ok((stream, _)) => drop(inputs.send(Input::TcpAccepted(stream)).await),
+            Ok((stream, _)) => inputs.send(Input::TcpAccepted(stream)).await,
             Err(_) => tokio::time::sleep(ACCEPT_RETRY).await,
         }
     }
