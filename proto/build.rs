@@ -15,7 +15,7 @@ const PRINTED: &str = "Route PrefixRoute Neighbor DatabaseEntry DatabaseLink Cou
 /// Messages that print as their one field.
 const WRAPPERS: &str = "Table PrefixTable Neighbors Database PathTable";
 /// Messages that the journal also reads back.
-const STORED: &str = "Event Impact Oscillation";
+const STORED: &str = "Event Impact Oscillation Traffic Load LinkLoad";
 /// Messages that the journal reads back as their one field.
 const STORED_WRAPPERS: &str = "AsPath";
 /// Enum fields, which print as words.
@@ -39,7 +39,8 @@ const SPARSE: &str = "Event.impact Event.pending Event.overlapped Event.unasked 
     BgpPath.local_pref BgpPath.med BgpPath.communities BgpPath.lost_by Neighbor.bgp_state Neighbor.as_number \
     Neighbor.prefixes_received Event.judged_by Event.oscillations Event.other_stable_state Event.drawn_ases Event.notes \
     Snapshot.paths RouterStatus.as_number RouterStatus.leaking LinkStatus.relation PathStep.prefix PathStep.as_path \
-    Neighbor.bfd_state";
+    Neighbor.bfd_state Event.traffic Event.load Traffic.looped LinkLoad.name LinkStatus.load_mbps \
+    LinkStatus.reverse_load_mbps LinkStatus.utilization";
 
 fn path(name: &str) -> String {
     format!(".routefleet.v1.{name}")

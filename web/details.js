@@ -50,6 +50,7 @@ export function link(shown, links) {
     stateOf(shown.state, shown.state === "up"),
     shown.area !== undefined && text("", `Area: ${areaName(shown.area)}`),
     shown.relation && text("", `${shown.ends[0]} is a ${shown.relation} of ${shown.ends[1]}.`),
+    shown.load_mbps !== undefined && text("", `Load: ${shown.load_mbps.toFixed(1)} Mbit/s from ${shown.ends[0]}, and ${shown.reverse_load_mbps.toFixed(1)} Mbit/s back`),
     shown.subnet && text("", `Subnet: ${shown.subnet}`),
     shown.cost !== shown.reverse_cost && text("quiet", `From ${shown.ends[1]} it costs ${shown.reverse_cost}.`),
     source.isLive

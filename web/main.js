@@ -5,7 +5,7 @@ import { button, byId, counted, element, milliseconds, text, traceLink } from "r
 import * as map from "routefleet/map";
 import * as replay from "routefleet/replay";
 import { source } from "routefleet/source";
-import { LEGENDS, areaColor, areaName } from "routefleet/style";
+import { LEGENDS, areaColor, areaName, loadColor } from "routefleet/style";
 
 const POLL_MS = 300;
 const MAX_EVENTS = 1000;
@@ -56,7 +56,9 @@ function showLegend() {
   const entry = ([color, sign, meaning]) => element("span", {}, element("b", { style: `color: var(--${color})` }, sign), meaning);
   const area = ({ id, kind }) => element("span", {}, element("b", { style: `color: ${areaColor(id)}` }, "▬"), `area ${areaName(id)}${kind === "normal" ? "" : ` (${kind})`}`);
   const relations = status?.links.some((link) => link.relation) ? [["quiet", "➤", "provider to customer"]] : [];
-  byId("legend").replaceChildren(...[...LEGENDS[picked.event === undefined ? "map" : "replay"], ...relations].map(entry), ...(status?.areas ?? []).slice(0, MAX_AREAS_IN_LEGEND).map(area));
+  const load = (utilization) => element("span", {}, element("b", { style: `color: ${loadColor(utilization)}` }, "▬"), `${utilization * 100}% load`);
+  const loads = status?.links.some((link) => link.utilization !== undefined) ? [0, 0.5, 1].map(load) : [];
+  byId("legend").replaceChildren(...[...LEGENDS[picked.event === undefined ? "map" : "replay"], ...relations].map(entry), ...loads, ...(status?.areas ?? []).slice(0, MAX_AREAS_IN_LEGEND).map(area));
 }
 
 function choose(what) {

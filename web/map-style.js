@@ -10,6 +10,9 @@ export const FONT_PIXELS = 12;
 /** An area's colour. Neighbouring ids get hues that lie far apart, and none is the red of a failure. */
 export const areaColor = (area) => `hsl(${40 + ((170 + area * 103) % 270)}, 70%, 50%)`;
 
+/** The colour of a link's load, from green when it is idle to red when it is full. */
+export const loadColor = (utilization) => `hsl(${120 * (1 - Math.min(1, utilization))}, 75%, 42%)`;
+
 /** A small id is written as a number, and a large one as an address. */
 export const areaName = (area) => (area < 2 ** 24 ? `${area}` : [24, 16, 8, 0].map((shift) => (area >>> shift) & 255).join("."));
 
@@ -50,6 +53,7 @@ export function stylesheet(zoom, size, showsCosts) {
     ["edge.first-is-customer", { "mid-source-arrow-shape": "vee", "mid-source-arrow-color": color("quiet") }],
     ["edge.virtual", { "line-color": areaColor(0), "line-style": "dotted", width: px(thin + 1), "curve-style": "unbundled-bezier", "control-point-distances": px(40), events: "no" }],
     ["edge.impaired", { "line-color": color("warn"), color: color("warn") }],
+    ["edge.loaded", { "line-color": (edge) => loadColor(edge.data("utilization")), width: (edge) => px(thin + 4 * Math.min(1.5, edge.data("utilization"))) }],
     ["edge.idle", { opacity: 0.35 }],
     ["edge.failed, edge.partitioned", { ...line("bad", thin + 0.5), color: color("bad"), "line-style": "dashed", "line-dash-pattern": [px(7), px(5)] }],
     ["edge.silent, edge.one-way", { ...line("warn", thin + 0.5), color: color("warn"), "line-style": "dashed", "line-dash-pattern": [px(2), px(4)] }],

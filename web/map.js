@@ -81,8 +81,8 @@ function update(elements, wanted, describe) {
   for (const [key, item] of wanted) {
     const { data, classes, ...rest } = describe(item);
     if (!elements.has(key)) elements.set(key, cy.add({ data: { id: `e${lastId++}`, key, ...data }, ...rest }));
-    const { label, signs, area } = data;
-    elements.get(key).data({ label, signs, area }).classes(classes.filter(Boolean));
+    const { label, signs, area, utilization } = data;
+    elements.get(key).data({ label, signs, area, utilization }).classes(classes.filter(Boolean));
   }
 }
 
@@ -126,7 +126,10 @@ export function show({ routers, hosts, links, virtual_links: virtualLinks = [] }
       const area = link.area ? `(area ${areaName(link.area)})` : "";
       if (link.relation) classes.push(`first-is-${link.relation}`);
       if (link.area !== undefined) classes.push("in-area");
-      return { data: { source, target, signs, area: link.area, label: [signs, cost, area].filter((part) => part !== "").join(" ") }, classes };
+      const { utilization } = link;
+      const load = utilization > 0 ? `${Math.round(utilization * 100)}%` : "";
+      if (utilization !== undefined) classes.push("loaded");
+      return { data: { source, target, signs, area: link.area, utilization, label: [signs, cost, area, load].filter((part) => part !== "").join(" ") }, classes };
     });
     update(virtualEdges, keyed(virtualLinks), (link) => {
       const [source, target] = link.ends.map((end) => nodes.get(end).id());

@@ -7,7 +7,7 @@ use std::time::Duration;
 use clap::Args;
 use routefleet_topology::read::{self, Loaded, UnknownProtocol};
 use routefleet_topology::{
-    Bandwidth, Bfd, Cost, Lab, LoopAvoidance, Metric, RuntimeKind, Timer, read_duration,
+    Bandwidth, Bfd, Cost, Lab, LoopAvoidance, Metric, PacketRate, RuntimeKind, Timer, read_duration,
 };
 
 use crate::error::Error;
@@ -42,6 +42,9 @@ pub struct Reading {
     /// A link with a bandwidth and no cost costs this divided by its bandwidth [default: 100Mbps]
     #[arg(long, value_name = "BANDWIDTH", value_parser = Bandwidth::read)]
     reference_bandwidth: Option<Bandwidth>,
+    /// Compute the links' loads for the demands in this CSV or Repetita file
+    #[arg(long, value_name = "FILE")]
+    demands: Option<PathBuf>,
 }
 
 impl Reading {
@@ -58,9 +61,12 @@ impl Reading {
             reference_bandwidth: self.reference_bandwidth,
             ..read_options()
         };
-        let loaded = read::lab_from_file(file, &options).map_err(Error::input)?;
+        let mut loaded = read::lab_from_file(file, &options).map_err(Error::input)?;
         for warning in &loaded.warnings {
             stderr::warning(&format!("{warning:#}"));
+        }
+        if let Some(demands) = &self.demands {
+            loaded.lab.demands = read::demands_from_file(demands, &loaded.lab).map_err(Error::input)?;
         }
         Ok(loaded)
     }
@@ -98,6 +104,9 @@ pub struct Overrides {
     /// Watch each neighbour with BFD, at 3x20ms or as in --bfd=5x50ms
     #[arg(long, value_name = "TIMERS", value_parser = Bfd::read, num_args = 0..=1, require_equals = true, default_missing_value = "3x20ms")]
     bfd: Option<Bfd>,
+    /// Send this many packets a second in all, spread evenly over every pair of routers
+    #[arg(long, value_name = "RATE", value_parser = PacketRate::read)]
+    traffic: Option<PacketRate>,
     /// Make every router this routing program of your own, as in "python3 router.py"
     #[arg(long, value_name = "COMMAND")]
     router_command: Option<String>,
@@ -152,6 +161,10 @@ impl Overrides {
             let folder = std::path::absolute(folder).map_err(Error::cannot("find the current folder"))?;
             lab.settings.command_folder = Some(folder.to_string_lossy().into());
             routefleet_node::allow_commands();
+        }
+        if let Some(total) = self.traffic {
+            lab.set_traffic_between_all_routers(total)
+                .map_err(|cause| Error::Input(format!("--traffic: {cause}")))?;
         }
         let settings = &mut lab.settings;
         if let Some(protocol) = &self.protocol {

@@ -44,6 +44,14 @@ pub fn stable_hash(bytes: &[u8]) -> u64 {
     })
 }
 
+/// Mixes two numbers into one whose bits all depend on both. It is the last step of the SplitMix64 generator.
+pub fn mix(first: u64, second: u64) -> u64 {
+    let mut mixed = first.wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ second;
+    mixed = (mixed ^ (mixed >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    mixed ^ (mixed >> 31)
+}
+
 impl Stage {
     /// The name of a span of this stage.
     pub fn label(self) -> &'static str {

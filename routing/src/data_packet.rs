@@ -44,6 +44,16 @@ pub(crate) struct DataPacket {
     pub(crate) hops: Vec<Hop>,
     /// The path to take, source first. A router follows it only if the next name is one of its own next hops.
     pub(crate) preferred_path: Vec<String>,
+    pub(crate) flow: Option<FlowTag>,
+}
+
+/// What a packet of a flow carries in place of its hops.
+#[derive(Clone)]
+pub(crate) struct FlowTag {
+    pub(crate) flow: u32,
+    pub(crate) number: u64,
+    /// A hash of the name of each router that has looked the packet up in its table.
+    pub(crate) looked_up_by: Vec<u64>,
 }
 
 /// The final outcome of a packet.

@@ -3,12 +3,16 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::net::Ipv4Addr;
 
+use routefleet_proto::{PacketOutcome, mix, stable_hash};
+use smallvec::SmallVec;
+
 use crate::context::Context;
 use crate::data_packet::{DataKind, DataPacket, EndedPacket, Fate, Hop, MessageId};
 use crate::destinations::DestinationId;
 use crate::fib::Route;
+use crate::flows::Flows;
 use crate::units::PortId;
-use crate::wire::frame::Transmit;
+use crate::wire::frame::{Transmit, packet_of_flow};
 
 const REMEMBERED_FLOODS: usize = 16_384;
 
@@ -38,7 +42,6 @@ impl DuplicateFilter {
 enum ForwardingDecision {
     Deliver,
     SendTo(DestinationId),
-    /// The destination is the far end of this port.
     SendOn(PortId),
     Flood,
     NoRoute,
@@ -50,6 +53,9 @@ pub(crate) struct DataPlane {
     last_id: MessageId,
     duplicates: DuplicateFilter,
     ended: Vec<EndedPacket>,
+    pub(crate) flows: Flows,
+    /// A hash of the router's name.
+    own_hash: u64,
 }
 
 impl DataPlane {
@@ -63,6 +69,8 @@ impl DataPlane {
             last_id,
             duplicates: DuplicateFilter::default(),
             ended: Vec::new(),
+            flows: Flows::default(),
+            own_hash: stable_hash(context.destinations.own_name().as_bytes()),
         }
     }
 
@@ -83,11 +91,19 @@ impl DataPlane {
         }
     }
 
+    pub(crate) fn send_due_packets_of_flows(&mut self, context: &mut Context) {
+        while let Some((flow, number)) = self.flows.take_due_packet(context.now) {
+            let packet = packet_of_flow(flow, number);
+            self.originate(context, packet);
+        }
+    }
+
     /// Sends a packet from this router or one of its hosts.
     pub(crate) fn originate(&mut self, context: &mut Context, mut packet: DataPacket) {
         self.last_id.number += 1;
         packet.id = self.last_id;
-        if packet.hops.is_empty() && packet.source != context.destinations.own_name() {
+        if packet.flow.is_none() && packet.hops.is_empty() && packet.source != context.destinations.own_name()
+        {
             packet.hops.push(Hop {
                 name: packet.source.clone(),
                 at: context.now,
@@ -101,7 +117,7 @@ impl DataPlane {
             context.count_drop("duplicate-data");
             return;
         }
-        let here = Hop {
+        let here = |context: &Context| Hop {
             name: context.destinations.own_name().into(),
             at: context.now,
         };
@@ -110,17 +126,17 @@ impl DataPlane {
             self.end(
                 Fate::Delivered,
                 DataPacket {
-                    hops: vec![here],
+                    hops: vec![here(context)],
                     ..packet.clone()
                 },
             );
             flood(context, ingress, &packet);
             return;
         }
-        if packet.hops.last() != Some(&here) {
-            packet.hops.push(here);
+        if packet.flow.is_none() && packet.hops.last() != Some(&here(context)) {
+            packet.hops.push(here(context));
         }
-        match self.decide(context, &packet) {
+        match self.decide(context, &mut packet) {
             ForwardingDecision::Deliver => self.deliver(context, packet),
             ForwardingDecision::SendTo(neighbor) => self.send_to(context, neighbor, packet),
             ForwardingDecision::SendOn(port) => self.send_on(context, port, packet),
@@ -129,7 +145,7 @@ impl DataPlane {
         }
     }
 
-    fn decide(&self, context: &Context, packet: &DataPacket) -> ForwardingDecision {
+    fn decide(&mut self, context: &Context, packet: &mut DataPacket) -> ForwardingDecision {
         use ForwardingDecision::{Deliver, Flood, NoRoute, SendTo};
         let destinations = &context.destinations;
         if packet.address.is_none() && packet.destination == destinations.own_name() {
@@ -155,9 +171,13 @@ impl DataPlane {
         {
             return decision;
         }
+        self.note_look_up(packet);
         let Some(route) = look_up(context, packet) else {
             return NoRoute;
         };
+        if let Some(tag) = &packet.flow {
+            return next_hop_of_flow(context, route, mix(tag.flow.into(), self.own_hash));
+        }
         let preferred = route.neighbors().find(|neighbor| Some(*neighbor) == preferred);
         let first_by_name = || {
             route
@@ -165,6 +185,16 @@ impl DataPlane {
                 .min_by_key(|neighbor| destinations.name(*neighbor))
         };
         preferred.or_else(first_by_name).map_or(NoRoute, SendTo)
+    }
+
+    /// A packet of a flow has looped if the same router looks it up twice.
+    fn note_look_up(&mut self, packet: &mut DataPacket) {
+        let Some(tag) = &mut packet.flow else { return };
+        if tag.looked_up_by.contains(&self.own_hash) {
+            self.flows.record(tag.flow, tag.number, PacketOutcome::Looped);
+        } else {
+            tag.looked_up_by.push(self.own_hash);
+        }
     }
 
     fn send_to(&mut self, context: &mut Context, neighbor: DestinationId, mut packet: DataPacket) {
@@ -226,8 +256,43 @@ impl DataPlane {
     }
 
     fn end(&mut self, fate: Fate, packet: DataPacket) {
-        self.ended.push(EndedPacket { fate, packet });
+        let Some(tag) = &packet.flow else {
+            self.ended.push(EndedPacket { fate, packet });
+            return;
+        };
+        let outcome = match fate {
+            Fate::Delivered => PacketOutcome::Delivered,
+            Fate::NoRoute | Fate::TtlExpired => PacketOutcome::Dropped,
+            Fate::Lost => PacketOutcome::LostOnLink,
+        };
+        self.flows.record(tag.flow, tag.number, outcome);
     }
+}
+
+/// Gives each equal-cost link a hash of its own for the flow, and takes the lowest. So a flow moves only when its own
+/// link goes, or a new one wins it. `flow_hash` differs from router to router, or all would make the same choice.
+fn next_hop_of_flow(context: &Context, route: &Route, flow_hash: u64) -> ForwardingDecision {
+    let mut choices = SmallVec::<[(u64, ForwardingDecision); 4]>::new();
+    for neighbor in route.neighbors() {
+        let hash = mix(
+            flow_hash,
+            stable_hash(context.destinations.name(neighbor).as_bytes()),
+        );
+        match context.cheapest_port(neighbor) {
+            Some((_, cheapest)) if !cheapest.is_host => {
+                let parallel = context
+                    .adjacencies
+                    .iter()
+                    .filter(|(_, adjacency)| **adjacency == cheapest);
+                for (index, (port, _)) in (0..).zip(parallel) {
+                    choices.push((mix(hash, index), ForwardingDecision::SendOn(*port)));
+                }
+            }
+            _ => choices.push((mix(hash, 0), ForwardingDecision::SendTo(neighbor))),
+        }
+    }
+    let chosen = choices.into_iter().min_by_key(|(hash, _)| *hash);
+    chosen.map_or(ForwardingDecision::NoRoute, |(_, decision)| decision)
 }
 
 /// The decision for an address that this router holds or is attached to. It does not apply to a packet for a named

@@ -9,6 +9,7 @@
 //! | `protocol`, `config`, `ospf_config`, `bgp_config`, `view` | what a protocol implements, is told, and shows to users |
 //! | `context`, `trace`, `log` | what a protocol writes to |
 //! | `destinations`, `fib`, `path_attributes`, `link_addresses`, `data_plane` | the one forwarding table, and the packets that follow it |
+//! | `flows` | numbered packets at a steady rate, and what becomes of them |
 //! | `neighbors`, `liveness` | hellos, the two-way check, reliable delivery and measured costs |
 //! | `bfd` | fast detection of a silent neighbour, for any protocol |
 //! | `fields`, `ipv4`, `kernel_tcp` | what the protocols that run over IP share |
@@ -27,6 +28,7 @@ mod data_plane;
 mod destinations;
 mod fib;
 mod fields;
+mod flows;
 mod ipv4;
 mod kernel_tcp;
 mod link_addresses;
@@ -53,6 +55,7 @@ pub use adapter::{Delivery, Port, Protocol, Registration};
 pub use bfd::{BFD_PORT, BfdDatagram};
 pub use context::Context;
 pub use fib::{Gateway, IpRoutes};
+pub use flows::Flows;
 pub use kernel_tcp::{BGP_PORT, ConnectionId, TcpEvent, TcpRequest};
 pub use log::{LogLevel, LogRecord};
 pub use protocols::{ExternalProgram, LSA_KINDS, PROTOCOLS, Program, lsa_type_name, registration};

@@ -7,6 +7,7 @@ use crate::context::Context;
 use crate::data_plane::DataPlane;
 use crate::destinations::Destination;
 use crate::fib::IpRoutes;
+use crate::flows::Flows;
 use crate::kernel_tcp::{TcpEvent, TcpRequest};
 use crate::log::LogRecord;
 use crate::rejection::Rejection;
@@ -121,6 +122,11 @@ impl Router {
         self.data_plane.originate(&mut self.context, probe.into());
     }
 
+    /// The flows that the router sends, and its records of the packets of any flow.
+    pub fn flows(&mut self) -> &mut Flows {
+        &mut self.data_plane.flows
+    }
+
     /// Treats an update as delivered, on a link whose far end sends no acknowledgements. This does not reset the
     /// neighbour's dead timer.
     pub fn acknowledge(&mut self, port: PortId, update: u64) {
@@ -144,6 +150,7 @@ impl Router {
     pub fn poll(&mut self, now: Time) -> Vec<Transmit> {
         self.context.now = now;
         self.protocol.poll(&mut self.context);
+        self.data_plane.send_due_packets_of_flows(&mut self.context);
         std::mem::take(&mut self.context.outgoing)
     }
 
@@ -163,7 +170,11 @@ impl Router {
     }
 
     pub fn deadline(&self) -> Option<Time> {
-        self.protocol.deadline()
+        self.protocol
+            .deadline()
+            .into_iter()
+            .chain(self.data_plane.flows.deadline())
+            .min()
     }
 
     pub fn failure(&self) -> Option<&str> {

@@ -1,5 +1,7 @@
 //! The ids of a lab's routers, hosts, links and prefixes.
 
+use std::net::Ipv4Addr;
+
 use serde::{Deserialize, Serialize};
 
 /// Identifies a router or host. A name keeps its id for the life of the lab.
@@ -37,4 +39,13 @@ impl From<NodeId> for Destination {
     fn from(node: NodeId) -> Self {
         Destination::Node(node)
     }
+}
+
+/// Where a packet is sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Target {
+    Node(NodeId),
+    /// Routers forward the packet by longest match.
+    Address(Ipv4Addr),
 }

@@ -11,6 +11,7 @@ use crate::bgp::BgpOptions;
 use crate::ospf::{OspfOptions, PrefixOrigin};
 use crate::settings::{RouterKind, Settings};
 use crate::step::Step;
+use crate::traffic::{Demand, Flow, MAX_FLOWS, PacketRate};
 use crate::units::{Cost, Impairment};
 
 /// The newest lab file that this program reads, and the one that it writes.
@@ -37,6 +38,9 @@ pub struct Lab {
     pub segment_costs: BTreeMap<usize, Vec<Cost>>,
     pub ospf: OspfOptions,
     pub bgp: BgpOptions,
+    /// The flows that run from the converged start.
+    pub traffic: Vec<Flow>,
+    pub demands: Vec<Demand>,
     pub steps: Vec<PlannedStep>,
 }
 
@@ -69,6 +73,22 @@ impl Lab {
             Some(costs) => ends.map(|end| costs.get(end).copied().unwrap_or(cost)),
             None => [cost, reverse_cost],
         }
+    }
+
+    /// Replaces the lab's flows with one from each router to each other, which together send at this rate.
+    pub fn set_traffic_between_all_routers(&mut self, total: PacketRate) -> Result<(), TooManyPairs> {
+        let pairs = self.routers.len() * self.routers.len().saturating_sub(1);
+        if pairs > MAX_FLOWS {
+            return Err(TooManyPairs(pairs));
+        }
+        self.traffic.clear();
+        for from in &self.routers {
+            for to in self.routers.iter().filter(|to| to.name != from.name) {
+                self.traffic
+                    .push(Flow::new(&from.name, &to.name, total.divided_among(pairs)));
+            }
+        }
+        Ok(())
     }
 
     pub fn set_name(&mut self, name: &str) -> Result<(), NameError> {
@@ -173,6 +193,10 @@ impl From<Step> for PlannedStep {
         PlannedStep { step, at: None }
     }
 }
+
+#[derive(Debug, thiserror::Error)]
+#[error("{0} pairs of routers are above the limit of {MAX_FLOWS} flows; list the flows under `traffic`")]
+pub struct TooManyPairs(usize);
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]

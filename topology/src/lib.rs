@@ -2,7 +2,7 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | `lab`, `settings`, `units`, `bandwidth`, `bfd` | a lab as it was written |
+//! | `lab`, `settings`, `units`, `bandwidth`, `bfd`, `traffic` | a lab as it was written |
 //! | `ospf`, `design_mistakes` | a lab's areas and other OSPF options, and the mistakes that can be seen in them |
 //! | `bgp`, `bgp_doubts` | a lab's autonomous systems, relations and policy rules, and what is doubtful in them |
 //! | `protocols`, `runtimes`, `validate` | what each protocol and runtime can do, and labs that ask for more |
@@ -33,6 +33,7 @@ mod router_configuration;
 mod runtimes;
 mod settings;
 pub mod step;
+mod traffic;
 mod units;
 mod validate;
 pub mod write;
@@ -40,16 +41,19 @@ pub mod write;
 pub use bandwidth::Bandwidth;
 pub use bfd::Bfd;
 pub use distances::Distances;
-pub use ids::{Destination, LinkId, NodeId, PrefixId};
+pub use ids::{Destination, LinkId, NodeId, PrefixId, Target};
 pub use ipnet::Ipv4Net;
-pub use lab::{Lab, Link, NameError, PlannedStep, Position, Router, RouterPrefix, validate_name};
+pub use lab::{
+    Lab, Link, NameError, PlannedStep, Position, Router, RouterPrefix, TooManyPairs, validate_name,
+};
 pub use network::{
-    Effect, Interface, Network, Node, NodeState, Prefixes, RefusedStep, StepError, Target, Wire,
+    Effect, FlowId, Interface, Network, Node, NodeState, Prefixes, RefusedStep, RunningFlow, StepError, Wire,
 };
 pub use problem::{Diagnostic, did_you_mean, printable};
 pub use protocols::{ProgramSupport, ProtocolCapabilities};
 pub use released::root::*;
 pub use runtimes::{RuntimeCapabilities, RuntimeKind};
 pub use settings::{LoopAvoidance, Metric, RouterKind, Settings, Timer, TimerError, TimerValue, Timers};
+pub use traffic::{Demand, Flow, PacketRate};
 pub use units::{Cost, Impairment, Probability, ValueError, format_duration, read_duration, read_prefix};
 pub use validate::LabError;

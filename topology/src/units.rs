@@ -42,6 +42,8 @@ pub enum ValueError {
     NoBfdTimers(String),
     #[error("BFD cannot run at `{0}`: the multiplier is from 2 to 255, and the interval from 1ms to 60s")]
     BfdIsOutOfRange(String),
+    #[error("`{0}` is not a number of packets a second, from 0.001 to 1000000")]
+    NoPacketRate(String),
     #[error("`{0}` is not an area id, such as 0, 51 or 0.0.0.51")]
     NoAreaId(String),
     #[error("`{0}` is not an IPv4 prefix, such as 10.1.0.0/16")]

@@ -6,7 +6,9 @@ use ipnet::Ipv4Net;
 
 use crate::addresses::{self, MAX_SEGMENTS};
 use crate::lab::{Lab, Router};
-use crate::network::{Network, StepError, check_holder, check_prefix, links_with_metrics};
+use crate::network::{
+    Network, StepError, check_flow_limits, check_holder, check_prefix, links_with_metrics, resolve_flow,
+};
 use crate::ospf::Authentication;
 use crate::protocols::ProgramSupport;
 use crate::runtimes::RuntimeKind;
@@ -224,6 +226,17 @@ fn check_runtime(lab: &Lab) -> Result<(), LabError> {
     Ok(())
 }
 
+fn check_traffic(lab: &Lab, network: &Network) -> Result<(), StepError> {
+    for flow in &lab.traffic {
+        resolve_flow(network, flow)?;
+    }
+    for demand in &lab.demands {
+        network.lookup(&demand.from)?;
+        network.lookup(&demand.to)?;
+    }
+    check_flow_limits(&lab.traffic.iter().map(|flow| flow.rate).collect::<Vec<_>>())
+}
+
 impl Lab {
     /// Checks the lab and its steps. Returns the network that it starts with.
     pub fn validate(&self) -> Result<Network, LabError> {
@@ -232,6 +245,7 @@ impl Lab {
         check_programs(self, &network)?;
         check_protocol(self, &network)?;
         check_runtime(self)?;
+        check_traffic(self, &network)?;
         network.try_steps(&self.steps).map_err(|refused| LabError::Step {
             number: refused.index + 1,
             step: self.steps[refused.index].step.to_string(),

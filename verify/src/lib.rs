@@ -12,11 +12,13 @@
 //! | `paths` | where packets would go by the reported tables |
 //! | `delivery` | whether packets should arrive, by the right tables |
 //! | `impact` | which packets would have looped or vanished while the tables changed |
+//! | `load` | how the reported tables spread the demands over the links |
 
 pub mod bgp;
 pub mod delivery;
 pub mod faults;
 pub mod impact;
+pub mod load;
 pub mod oracle;
 mod paths;
 mod reported;

@@ -12,12 +12,14 @@ use routefleet_topology::NodeId;
 use routefleet_verify::RouteChange;
 use routefleet_verify::bgp::StableStates;
 use routefleet_verify::impact::TimelineEnd;
+use routefleet_verify::load::Loads;
 use routefleet_verify::oracle::JudgedBy;
 
 use super::bgp_findings;
 use super::causes::SpanTree;
 use super::open_event::{EventHandle, OpenEvent};
-use crate::fleet::Fleet;
+use super::traffic::TrafficCounter;
+use crate::fleet::{Fleet, load};
 
 pub(crate) const MAX_HISTORY: usize = 1000;
 const MAX_TRACES: usize = 100;
@@ -48,6 +50,11 @@ pub(crate) struct Events {
     open: Vec<OpenEvent>,
     last_change: Time,
     stable_states: StableStates,
+    traffic: TrafficCounter,
+    /// The open events count the packets that were sent before this time.
+    traffic_end: Time,
+    /// The links' loads before the open events, and the highest utilization among them.
+    loads_before: Option<(Loads, Option<f64>)>,
     watchers: Vec<Weak<RefCell<Vec<EventHandle>>>>,
 }
 
@@ -89,6 +96,13 @@ impl Events {
 
     /// Marks the open events as overlapped, and assesses their impact so far. Call this before the network changes.
     pub(crate) fn interrupt(&mut self, fleet: &Fleet) {
+        self.traffic.interrupt(fleet, self.open.iter().map(OpenEvent::id));
+        if self.open.is_empty() {
+            self.loads_before = Loads::new(fleet.lab_state()).map(|loads| {
+                let highest = load::max_utilization(fleet.network(), &loads);
+                (loads, highest)
+            });
+        }
         for open in &mut self.open {
             open.handle.borrow_mut().overlapped = true;
             open.assess(fleet, TimelineEnd::CutShort(fleet.runtime().now()));
@@ -98,6 +112,7 @@ impl Events {
     /// Opens an event, and starts its clock.
     pub(crate) fn open(&mut self, event: pb::Event, timeout: Duration, fleet: &Fleet) -> EventHandle {
         let now = fleet.runtime().now();
+        self.note_flows(fleet);
         // An earlier event cannot converge before this one does, so its deadline is extended to match.
         for open in &mut self.open {
             open.deadline = open.deadline.max(now + timeout);
@@ -113,6 +128,25 @@ impl Events {
             }
         }
         handle
+    }
+
+    /// Begins to count the packets of the flows that have started.
+    pub(crate) fn note_flows(&mut self, fleet: &Fleet) {
+        self.traffic.note_flows(fleet);
+    }
+
+    pub(crate) fn has_flows(&self) -> bool {
+        self.traffic.has_flows()
+    }
+
+    /// Makes the open events count the packets that were sent before `time`.
+    pub(crate) fn end_traffic_at(&mut self, time: Time) {
+        self.traffic_end = time;
+    }
+
+    /// Whether the routers have reported the end of each of those packets.
+    pub(crate) fn all_packets_have_ended(&self) -> bool {
+        self.traffic.have_ended_until(self.traffic_end)
     }
 
     /// Returns a list that collects every later event that no step asked for. A verdict cannot rely on the history
@@ -149,6 +183,7 @@ impl Events {
         report: &mut pb::ManageResponse,
         changes: &[RouteChange],
     ) {
+        self.traffic.add_report(fleet, &report.flow_packets);
         // If the protocol keeps no tables, an event ends with its last adjacency change.
         let adjacency_changed_at =
             (!fleet.network().protocol().keeps_tables).then(|| Time::from_nanos(report.adjacency_changed_ns));
@@ -216,7 +251,15 @@ impl Events {
         }
         let undeliverable_pairs = LazyCell::new(|| fleet.paths().undeliverable_pairs());
         let mut closed = Vec::new();
+        let loads = Loads::new(fleet.lab_state());
         for open in due {
+            {
+                let event = &mut *open.handle.borrow_mut();
+                event.traffic = self.traffic.close_event(fleet, event.id, self.traffic_end);
+                event.load = loads
+                    .as_ref()
+                    .map(|after| load::of_event(fleet.network(), self.loads_before.as_ref(), after));
+            }
             let injected = open.injected;
             let (trace, tree, replay) =
                 open.close(fleet, self.last_change, problems.into(), *undeliverable_pairs);
@@ -230,6 +273,9 @@ impl Events {
                 trace,
                 tree,
             });
+        }
+        if self.open.is_empty() {
+            self.traffic.forget_stopped_flows(fleet);
         }
         closed
     }

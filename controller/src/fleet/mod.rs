@@ -3,23 +3,26 @@
 //! | module | job |
 //! |---|---|
 //! | `truth` | the true network and settings, and the times and bounds that follow from them |
-//! | `configure`, `configure_ospf`, `configure_bgp` | a router's settings and ports |
+//! | `configure`, `configure_ospf`, `configure_bgp`, `flows` | a router's settings, ports and flows |
 //! | `control` | which commands a router has been sent, and which it has applied |
 //! | `reports`, `addresses` | a router's reports, translated into the lab's own names and numbers |
 //! | `routers` | [`Fleet`], which joins these to a runtime |
-//! | `judge`, `status` | the convergence checks, and the status shown to users |
+//! | `judge`, `status`, `load` | the convergence checks, and the status shown to users |
 
 mod addresses;
 mod configure;
 mod configure_bgp;
 mod configure_ospf;
 mod control;
+mod flows;
 pub(crate) mod judge;
+pub(crate) mod load;
 mod reports;
 mod routers;
 mod status;
 mod truth;
 
+pub(crate) use self::flows::FlowSchedule;
 pub(crate) use self::routers::Fleet;
 pub use self::status::COMMAND;
 pub(crate) use self::status::{protocol_name, status};

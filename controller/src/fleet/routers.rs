@@ -7,15 +7,15 @@ use std::time::Duration;
 use routefleet_proto::{self as pb, manage_request::Command};
 use routefleet_routing::Time;
 use routefleet_topology::step::Step;
-use routefleet_topology::{Effect, LinkId, Metric, Network, NodeId, NodeState, Settings, StepError};
+use routefleet_topology::{Effect, LinkId, Metric, Network, NodeId, NodeState, Settings, StepError, Target};
 use routefleet_verify::bgp::OscillationWatch;
 use routefleet_verify::oracle::{JudgedBy, Oracle};
-use routefleet_verify::{LabState, Paths, ReportedState, RouteChange, SharedRoutes, faults};
+use routefleet_verify::{LabState, Paths, ReportedState, RouteChange, SharedRoutes, delivery, faults};
 
 use super::control::ControlStream;
 use super::reports::ReportReader;
 use super::truth::GroundTruth;
-use super::{addresses, configure};
+use super::{addresses, configure, flows};
 use crate::error::Error;
 use crate::runtime::{QueueFull, Runtime, Signal};
 
@@ -50,6 +50,8 @@ pub(crate) struct Fleet {
     /// When the routers bring their ports up. Without a common instant, the routers configured first would take the
     /// CPUs from the controller, and the last would wait for their configuration until that work was done.
     ports_open_at: Time,
+    /// The lab's flows wait until its start has been judged.
+    flows_may_run: bool,
     /// The active captures, by capture number.
     captures: BTreeMap<u64, CapturedPorts>,
 }
@@ -80,6 +82,7 @@ impl Fleet {
             some_are_owed_configuration: false,
             ports_are_held_down: false,
             ports_open_at: Time::ZERO,
+            flows_may_run: false,
             captures: BTreeMap::new(),
         };
         fleet.add_entries_for_new_nodes();
@@ -269,6 +272,36 @@ impl Fleet {
         self.configure(self.network().ids(), Some(trace), None);
     }
 
+    pub(crate) fn flows_may_run(&self) -> bool {
+        self.flows_may_run
+    }
+
+    /// Lets the flows run from now on. Returns the routers that have been told to send any.
+    pub(crate) fn start_flows(&mut self) -> BTreeSet<NodeId> {
+        self.flows_may_run = true;
+        let network = self.network();
+        let senders: BTreeSet<NodeId> = network
+            .flows()
+            .filter_map(|(_, flow)| network.entry_router(flow.source))
+            .collect();
+        self.configure(senders.iter().copied(), None, Some(&BTreeSet::new()));
+        senders
+    }
+
+    /// Whether a path exists that the lab's protocol should find. Static routing finds only those of its tables.
+    pub(crate) fn should_deliver(&self, source: NodeId, target: Target) -> bool {
+        let paths = self.paths();
+        paths.gateways(source).any(|router| {
+            if !self.network().protocol().adapts {
+                paths.routers_deliver(router, target)
+            } else if self.network().is_flat() {
+                paths.connects_to_target(router, target)
+            } else {
+                delivery::expected(self.lab_state(), self.oracle(), router, target).on_some_path
+            }
+        })
+    }
+
     pub(crate) fn captures(&self) -> impl Iterator<Item = (u64, &CapturedPorts)> {
         self.captures.iter().map(|(number, ports)| (*number, ports))
     }
@@ -362,6 +395,11 @@ impl Fleet {
                 ports,
                 cause: trace.map(|trace| pb::TraceContext { trace, span: 0 }),
                 not_before_ns: pb::nanos(self.ports_open_at),
+                flows: if self.flows_may_run {
+                    flows::sent_by(self.network(), router)
+                } else {
+                    Vec::new()
+                },
             };
             match self.send(router, Command::Configure(configuration)) {
                 Ok(_) => self.streams[router.index()].note_configured(),

@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use routefleet_proto::{self as pb, LinkState, RouterState, millis};
 use routefleet_topology::bgp::Relation;
 use routefleet_topology::{LinkId, Network, NodeId, NodeState, Position, Wire};
+use routefleet_verify::load::Loads;
 
+use super::load;
 use super::routers::Fleet;
 
 /// The protocol name used when routers run the user's own program.
@@ -23,6 +25,7 @@ pub(crate) fn protocol_name(fleet: &Fleet) -> String {
 pub(crate) fn status(fleet: &Fleet) -> pb::GetStatusResponse {
     let network = fleet.network();
     let has_areas = network.has_areas();
+    let loads = Loads::new(fleet.lab_state());
     pb::GetStatusResponse {
         protocol: protocol_name(fleet),
         runtime: fleet.settings().runtime.to_string(),
@@ -35,7 +38,7 @@ pub(crate) fn status(fleet: &Fleet) -> pb::GetStatusResponse {
             .links()
             .map(|(link, wire)| pb::LinkStatus {
                 area: has_areas.then(|| network.link_area(link, wire).0),
-                ..link_status(network, link, wire)
+                ..link_status(network, link, wire, loads.as_ref())
             })
             .collect(),
         areas: if has_areas { areas(network) } else { Vec::new() },
@@ -116,7 +119,7 @@ fn router_status(fleet: &Fleet, router: NodeId) -> pb::RouterStatus {
     }
 }
 
-fn link_status(network: &Network, id: LinkId, wire: &Wire) -> pb::LinkStatus {
+fn link_status(network: &Network, id: LinkId, wire: &Wire, loads: Option<&Loads>) -> pb::LinkStatus {
     let subnet = network.interface(id, wire, wire.ends[0]).subnet();
     let subnet = subnet.filter(|subnet| network.links_with_subnet(*subnet).next().is_some());
     let state = match wire.blocked {
@@ -130,10 +133,9 @@ fn link_status(network: &Network, id: LinkId, wire: &Wire) -> pb::LinkStatus {
     let first = usize::from(wire.blocked == [false, true]);
     let link = wire.impairment;
     let relation = network.relation_of_neighbor(id, wire, wire.ends[1 - first]);
-    pb::LinkStatus {
-        ends: [first, 1 - first]
-            .map(|side| network.name(wire.ends[side]).into())
-            .into(),
+    let ends = [wire.ends[first], wire.ends[1 - first]];
+    let mut status = pb::LinkStatus {
+        ends: ends.map(|end| network.name(end).into()).into(),
         name: wire.name.clone(),
         state: state.into(),
         cost: wire.costs[first].units(),
@@ -144,7 +146,11 @@ fn link_status(network: &Network, id: LinkId, wire: &Wire) -> pb::LinkStatus {
         duplicate_percent: link.duplicate.percent(),
         reorder_percent: link.reorder.percent(),
         subnet: subnet.map(|subnet| subnet.to_string()),
-        area: None,
         relation: (relation != Relation::None).then(|| relation.to_string()),
+        ..Default::default()
+    };
+    if let Some(loads) = loads {
+        load::add_to_status(&mut status, network, loads, id, ends);
     }
+    status
 }

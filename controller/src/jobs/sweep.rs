@@ -41,6 +41,12 @@ pub struct Failure {
     pub mean_stretch: Option<f64>,
     pub max_stretch: Option<f64>,
     pub convergence_ms: f64,
+    /// In a lab with demands: the fullest link after the failure.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub worst_load: Option<pb::LinkLoad>,
+    /// In a lab with flows.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub traffic: Option<pb::Traffic>,
 }
 
 /// The failures to try, each with the step that repairs it.
@@ -136,6 +142,8 @@ fn assess(event: pb::Event, before: &[Option<PairState>], after: &[Option<PairSt
             .then(|| rounded(stretches.iter().sum::<f64>() / stretches.len() as f64)),
         max_stretch: stretches.into_iter().reduce(f64::max).map(rounded),
         convergence_ms: event.convergence_ms,
+        worst_load: event.load.and_then(|load| load.links.into_iter().next()),
+        traffic: event.traffic,
     }
 }
 
@@ -160,6 +168,10 @@ pub fn sweep(
     let harm = |failure: &Failure| {
         (
             failure.pairs_cut_off,
+            failure
+                .worst_load
+                .as_ref()
+                .map(|link| (link.utilization, link.utilization.is_none().then_some(link.mbps))),
             failure.routes_changed,
             failure.mean_stretch,
             failure.convergence_ms,

@@ -9,6 +9,7 @@ use routefleet_routing::Time;
 use super::floods::check_floods;
 use super::polling::hear_from_all;
 use super::state::State;
+use super::traffic::await_packets;
 use super::waiting::Session;
 use crate::events::EventsToClose;
 use crate::fleet::judge;
@@ -64,6 +65,24 @@ pub(super) async fn prove(session: &Session, deadline: Time) -> Result<(), Vec<S
     Err(judge::problems(&session.state().fleet))
 }
 
+/// Like `prove`, and then waits for the packets of flows. If routing stirs meanwhile, the proof starts again.
+async fn prove_and_await_packets(session: &Session, deadline: Time) -> Result<(), Vec<String>> {
+    loop {
+        let verdict = prove(session, deadline).await;
+        if !session.state().events.has_flows() {
+            return verdict;
+        }
+        let version = session.state().fleet.version();
+        let newest_event = session.state().events.newest_id();
+        await_packets(session).await;
+        let state = session.state();
+        if state.events.newest_id() == newest_event && (verdict.is_err() || state.fleet.version() == version)
+        {
+            return verdict;
+        }
+    }
+}
+
 /// Judges events for as long as the lab runs.
 pub(super) async fn judge_events(session: &Session) {
     loop {
@@ -78,7 +97,7 @@ pub(super) async fn judge_events(session: &Session) {
         let verdict = tokio::select! {
             biased;
             _ = session.until(None, |state| deadline(state) != Some(earliest_deadline)) => continue,
-            verdict = prove(session, earliest_deadline) => verdict,
+            verdict = prove_and_await_packets(session, earliest_deadline) => verdict,
         };
         let problems = verdict
             .err()

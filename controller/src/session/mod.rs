@@ -10,7 +10,7 @@
 //! | `waiting`, `tasks`, `driver` | [`Session`], the shared state that tasks wait on, and the loop that polls them |
 //! | `start`, `inject` | starting or adopting a lab, and steps that change it |
 //! | `polling`, `converge`, `floods` | the proof of convergence |
-//! | `probe`, `ping`, `inspect`, `capture` | steps that send packets, or read routers |
+//! | `probe`, `ping`, `inspect`, `capture`, `traffic` | steps that send packets, or read routers |
 //! | `expect`, `consistency` | the `expect` steps |
 //! | `run_steps`, `trace_links` | running a list of steps, and delivering their results |
 
@@ -31,6 +31,7 @@ mod start;
 mod state;
 mod tasks;
 mod trace_links;
+mod traffic;
 mod waiting;
 
 pub(crate) use self::capture::capture;

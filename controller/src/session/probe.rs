@@ -166,15 +166,7 @@ pub(super) fn should_arrive(fleet: &Fleet, pair: &Pair) -> bool {
     if !fleet.network().protocol().adapts {
         return routers_would_deliver(fleet, pair);
     }
-    let Some((source, target)) = ends_of(fleet, pair) else {
-        return false;
-    };
-    let paths = fleet.paths();
-    let mut gateways = paths.gateways(source);
-    if fleet.network().is_flat() {
-        return gateways.any(|router| paths.connects_to_target(router, target));
-    }
-    gateways.any(|router| delivery::expected(fleet.lab_state(), fleet.oracle(), router, target).on_some_path)
+    ends_of(fleet, pair).is_some_and(|(source, target)| fleet.should_deliver(source, target))
 }
 
 /// Whether a probe has to succeed, whichever of its equal-cost paths it takes. In a kernel that also needs a way back

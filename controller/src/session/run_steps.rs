@@ -112,6 +112,7 @@ async fn run_step(session: &Session, step: &Step, results: &ResultQueue<'_>) -> 
         | Step::Router { .. }
         | Step::Area { .. }
         | Step::Bgp { .. }
+        | Step::Traffic { .. }
         | Step::Partition { .. }
         | Step::Heal { .. }
         | Step::Announce { .. }

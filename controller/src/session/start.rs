@@ -8,6 +8,7 @@ use routefleet_topology::{NodeId, NodeState};
 use super::converge::prove;
 use super::polling::{ANSWER_TIMEOUT, hear_from_all};
 use super::state::State;
+use super::traffic::start_flows;
 use super::waiting::Session;
 use crate::error::Error;
 use crate::events::EventHandle;
@@ -61,6 +62,7 @@ pub(crate) async fn start(session: &Session, progress: &dyn Fn(usize)) -> Result
     session.state_mut().fleet.bring_ports_up(event.borrow().id);
     session.until(None, is_over).await;
     session.state_mut().check_starts()?;
+    start_flows(session).await;
     Ok(event.borrow().clone())
 }
 
@@ -129,6 +131,7 @@ fn take_over(state: &mut State, unfinished: Vec<UnfinishedEvent>) -> Result<(), 
         }
     }
     state.forget_failed_start();
+    state.start_flows();
     state.fleet.configure(state.fleet.network().ids(), None, None);
     Ok(())
 }

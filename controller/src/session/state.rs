@@ -1,6 +1,7 @@
 //! The state of a running lab, and the operations that span its parts: handling a report, a death or the end of an
 //! event.
 
+use std::collections::BTreeSet;
 use std::task::Context;
 use std::time::{Duration, SystemTime};
 
@@ -68,6 +69,13 @@ impl State {
         // The previous controller's probes may still be in flight, so number new ones from the clock to avoid
         // collisions.
         self.last_number = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as u64;
+    }
+
+    /// Lets the lab's flows run, and counts their packets. Returns the routers that send any.
+    pub(super) fn start_flows(&mut self) -> BTreeSet<NodeId> {
+        let senders = self.fleet.start_flows();
+        self.events.note_flows(&self.fleet);
+        senders
     }
 
     /// A number that no other probe, capture or trace of probes has.

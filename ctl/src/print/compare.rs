@@ -1,6 +1,7 @@
 //! A comparison of protocols, as a table and as CSV.
 
 use routefleet_controller::compare::{Comparison, ProtocolResult};
+use routefleet_proto as pb;
 
 /// One row of a comparison, with a value for each protocol. A value is `None` if the protocol has no such figure.
 pub(super) struct Measure {
@@ -45,6 +46,34 @@ pub(super) fn measures(comparison: &Comparison) -> Vec<Measure> {
         all.push(measure(&format!("{}: messages", event.step), "", &|result| {
             Some(result.events.get(index)?.messages as f64)
         }));
+    }
+    let traffic_of = |result: &ProtocolResult| -> Vec<pb::Traffic> {
+        result.events.iter().filter_map(|event| event.traffic).collect()
+    };
+    if comparison
+        .protocols
+        .iter()
+        .any(|result| !traffic_of(result).is_empty())
+    {
+        let total = |name, count: fn(&pb::Traffic) -> Option<u64>| {
+            measure(name, "", &|result| {
+                Some(traffic_of(result).iter().map(count).sum::<Option<u64>>()? as f64)
+            })
+        };
+        all.extend([
+            total("packets sent", |traffic| Some(traffic.sent)),
+            total("packets lost with a path", |traffic| {
+                Some(traffic.lost - traffic.cut_off)
+            }),
+            total("packets lost without a path", |traffic| Some(traffic.cut_off)),
+            total("packets looped", |traffic| traffic.looped),
+            measure("longest gap", "ms", &|result| {
+                traffic_of(result)
+                    .iter()
+                    .map(|traffic| traffic.longest_gap_ms)
+                    .reduce(f64::max)
+            }),
+        ]);
     }
     all.extend([
         measure("control messages", "", &|result| Some(result.messages as f64)),

@@ -10,6 +10,7 @@ mod progress;
 mod report;
 pub(crate) mod status;
 pub(crate) mod tables;
+mod traffic;
 pub(crate) mod waterfall;
 
 pub(crate) use routefleet_controller::stderr::{note, warning};

@@ -5,7 +5,7 @@ use routefleet_proto::{self as pb, run_response::Outcome};
 use routefleet_topology::printable;
 
 use super::output::{counted, line, ms};
-use super::tables;
+use super::{tables, traffic};
 
 const STEP_WIDTH: usize = 40;
 
@@ -106,6 +106,8 @@ fn event(prefix: &str, event: &pb::Event) {
     if !harm.is_empty() {
         detail(&harm.join("; "));
     }
+    optional_detail(&event.traffic.as_ref().map(traffic::packets));
+    optional_detail(&event.load.as_ref().and_then(traffic::load));
     for text in event.problems.iter().chain(&event.notes) {
         detail(text);
     }

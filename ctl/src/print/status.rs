@@ -5,6 +5,7 @@ use routefleet_topology::ospf::AreaId;
 
 use super::output::{counted, line, table};
 use super::tables::{or_dash, word};
+use super::traffic::{mbps, percent};
 
 fn areas(status: &pb::GetStatusResponse) {
     if status.areas.is_empty() {
@@ -26,6 +27,29 @@ fn areas(status: &pb::GetStatusResponse) {
             AreaId(link.area)
         ));
     }
+    line("");
+}
+
+fn loads(status: &pb::GetStatusResponse) {
+    let mut loaded: Vec<&pb::LinkStatus> = status
+        .links
+        .iter()
+        .filter(|link| link.load_mbps.is_some())
+        .collect();
+    if loaded.is_empty() {
+        return;
+    }
+    loaded.sort_by(|a, b| b.utilization().total_cmp(&a.utilization()));
+    let rows = loaded.into_iter().map(|link| {
+        vec![
+            link.ends.join(" - "),
+            or_dash(link.name.clone()),
+            mbps(link.load_mbps()),
+            mbps(link.reverse_load_mbps()),
+            or_dash(link.utilization.map(percent)),
+        ]
+    });
+    table(&["link", "name?", ">load", ">load back", ">utilization?"], rows);
     line("");
 }
 
@@ -106,6 +130,7 @@ pub(crate) fn status(status: &pb::GetStatusResponse) {
     );
     line("");
     areas(status);
+    loads(status);
     let (healthy, troubled): (Vec<_>, Vec<_>) = status
         .links
         .iter()

@@ -8,8 +8,8 @@ use routefleet_topology::Ipv4Net;
 use routefleet_topology::ospf::AreaId;
 use serde::Serialize;
 
-use super::bgp_tables;
 use super::output::{counted, line, ms, table};
+use super::{bgp_tables, traffic};
 
 /// Returns a state's name as it appears in JSON output.
 pub(super) fn word(state: impl Serialize) -> String {
@@ -295,6 +295,14 @@ pub(crate) fn sweep(sweep: &Sweep) {
             stretch(failure.mean_stretch),
             stretch(failure.max_stretch),
             time,
+            or_dash(failure.traffic.map(|traffic| traffic.lost.to_string())),
+            or_dash(
+                failure
+                    .traffic
+                    .and_then(|traffic| traffic.looped)
+                    .map(|looped| looped.to_string()),
+            ),
+            or_dash(failure.worst_load.as_ref().map(traffic::link_load)),
         ]
     });
     table(
@@ -305,6 +313,9 @@ pub(crate) fn sweep(sweep: &Sweep) {
             ">mean stretch",
             ">max stretch",
             ">convergence",
+            ">packets lost?",
+            ">looped?",
+            "worst load?",
         ],
         rows,
     );

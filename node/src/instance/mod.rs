@@ -5,6 +5,6 @@ mod ports;
 mod reporting;
 mod router;
 
-pub(crate) use self::reporting::REPORT_RETRY;
+pub(crate) use self::reporting::{REPORT_RETRY, TRAFFIC_REPORT_INTERVAL};
 pub use self::router::Protocols;
 pub(crate) use self::router::RouterInstance;

@@ -13,6 +13,8 @@ const DELAY_WHEN_BUSY: Duration = Duration::from_millis(250);
 /// A busy router delays its report by at least this many `pace` intervals, and a settled router by at least one.
 /// Routers that share a machine settle and wake many times, and would otherwise report each time.
 const PACES_WHEN_BUSY: u32 = 25;
+/// How often a router reports the packets of flows, unless it is asked.
+pub(crate) const TRAFFIC_REPORT_INTERVAL: Duration = Duration::from_secs(1);
 /// Past this many unsent items, a report is replaced by a full one.
 const MAX_BACKLOG: usize = 50_000;
 
@@ -109,7 +111,8 @@ impl NextReport {
         if self.backlog() > MAX_BACKLOG {
             self.restart(now, Some(router));
         }
-        if let Some(delay) = self.delay() {
+        let delay_for_traffic = router.flows().has_records().then_some(TRAFFIC_REPORT_INTERVAL);
+        if let Some(delay) = self.delay().or(delay_for_traffic) {
             let due = now + delay;
             self.due = Some(self.due.map_or(due, |earlier| earlier.min(due)));
         }
@@ -152,6 +155,7 @@ impl NextReport {
         };
         if let Some(router) = &mut router {
             router.complete(&mut report);
+            report.flow_packets = router.flows().take_records();
         }
         report
     }

@@ -126,6 +126,7 @@ impl RouterInstance {
         }
         let Some(router) = &mut self.router else { return };
         router.handle_settings_caused_by(now, &settings, configure.cause);
+        router.flows().set(now, configure.flows);
         self.next_report
             .set_pace(Duration::from_nanos(settings.timers.unwrap_or_default().pace_ns));
         let old_ports = std::mem::replace(&mut self.ports.list, PortList::new(configure.ports));

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use routefleet_proto::{self as pb, frame::Payload, trunk_item::Item};
+use routefleet_proto::{self as pb, frame::Payload, manage_request::Command, trunk_item::Item};
 
 /// How many recent readings are kept. One is taken every few seconds, so the clocks drift little over this window.
 pub(super) const READINGS: usize = 8;
@@ -50,6 +50,15 @@ pub(super) fn shift_report(report: &mut pb::ManageResponse, offset: u64) {
     // Zero means that no adjacency has changed.
     if report.adjacency_changed_ns > 0 {
         report.adjacency_changed_ns = report.adjacency_changed_ns.wrapping_add(offset);
+    }
+}
+
+/// Shifts the times by which the packets of flows are numbered.
+pub(super) fn shift_flows(request: &mut pb::ManageRequest, offset: u64) {
+    if let Some(Command::Configure(configure)) = &mut request.command {
+        for flow in &mut configure.flows {
+            flow.first_packet_ns = flow.first_packet_ns.wrapping_add_unsigned(offset);
+        }
     }
 }
 

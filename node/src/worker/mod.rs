@@ -164,7 +164,10 @@ impl Worker {
                 self.routers.attach(now);
             }
             Some(Action::Pause(paused)) => self.routers.pause(router, paused),
-            Some(Action::Manage(request)) => self.routers.command(router, request),
+            Some(Action::Manage(mut request)) => {
+                clock_offset::shift_flows(&mut request, self.clock_offset.wrapping_neg());
+                self.routers.command(router, request);
+            }
             _ => {}
         }
     }

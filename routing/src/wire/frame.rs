@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use routefleet_proto::{self as pb, frame::Payload};
 
-use crate::data_packet::{DataKind, DataPacket, Hop, MessageId};
+use crate::data_packet::{DataKind, DataPacket, FlowTag, Hop, MessageId};
 use crate::trace::SpanContext;
 use crate::units::{PortId, Time};
 
@@ -88,6 +88,11 @@ impl From<pb::Data> for DataPacket {
             text: data.text,
             hops: hops.collect(),
             preferred_path: data.steer,
+            flow: data.flow.map(|tag| FlowTag {
+                flow: tag.flow,
+                number: tag.number,
+                looked_up_by: tag.looked_up_by,
+            }),
         }
     }
 }
@@ -119,6 +124,26 @@ impl From<DataPacket> for pb::Data {
             text: packet.text,
             hops: hops.collect(),
             steer: packet.preferred_path,
+            flow: packet.flow.map(|tag| pb::FlowTag {
+                flow: tag.flow,
+                number: tag.number,
+                looked_up_by: tag.looked_up_by,
+            }),
         }
     }
+}
+
+pub(crate) fn packet_of_flow(flow: &pb::Flow, number: u64) -> DataPacket {
+    let tag = pb::FlowTag {
+        flow: flow.id,
+        number,
+        looked_up_by: Vec::new(),
+    };
+    DataPacket::from(pb::Data {
+        destination: flow.destination.clone(),
+        address: flow.address,
+        ttl: flow.ttl,
+        flow: Some(tag),
+        ..Default::default()
+    })
 }

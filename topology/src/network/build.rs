@@ -5,6 +5,7 @@ use ipnet::Ipv4Net;
 use super::bgp_state::assign_as_numbers;
 use super::limits::Limits;
 use super::parts::{NodeState, Wire};
+use super::plan_traffic::resolve_flow;
 use super::state::Network;
 use crate::addresses;
 use crate::bgp::{Clients, NeighborRule, RouterOptions};
@@ -48,7 +49,24 @@ impl Network {
         if network.protocol().has_autonomous_systems {
             network.take_bgp_options(lab);
         }
+        network.take_traffic(lab);
         network
+    }
+
+    /// Leaves out a flow or demand with an unknown end, which [`Lab::validate`] reports.
+    fn take_traffic(&mut self, lab: &Lab) {
+        for flow in &lab.traffic {
+            if let Ok(flow) = resolve_flow(self, flow) {
+                self.traffic_mut().add_flow(flow);
+            }
+        }
+        for demand in &lab.demands {
+            if let (Some(from), Some(to)) = (self.id(&demand.from), self.id(&demand.to)) {
+                self.traffic_mut()
+                    .demands
+                    .push((from, to, demand.rate.bits_per_second()));
+            }
+        }
     }
 
     fn add_links_of(&mut self, lab: &Lab) {
@@ -70,6 +88,11 @@ impl Network {
                 let wire = Wire::new([a, b], link.name.clone(), costs, link.impairment);
                 let id = self.add_link(Wire { segment, ..wire });
                 self.take_link_options(lab, index, id, places);
+                if let Some(capacity) = lab.bandwidths.get(&index).filter(|_| !lab.demands.is_empty()) {
+                    self.traffic_mut()
+                        .capacities
+                        .insert(id, capacity.bits_per_second());
+                }
             }
         }
     }

@@ -7,6 +7,7 @@ use ipnet::Ipv4Net;
 use super::parts::{NodeState, Wire};
 use super::select::links_joining;
 use super::state::Network;
+use super::traffic::{FlowId, RunningFlow};
 use crate::addresses;
 use crate::bgp::{NeighborRule, Relation};
 use crate::ids::{LinkId, NodeId, PrefixId};
@@ -95,6 +96,15 @@ pub(super) enum Change {
         router: NodeId,
         prefix: PrefixId,
     },
+    StartFlow(RunningFlow),
+    StopFlows(Vec<FlowId>),
+}
+
+fn effect_on_nodes(nodes: impl IntoIterator<Item = NodeId>) -> Effect {
+    Effect {
+        nodes: nodes.into_iter().collect(),
+        ..Effect::default()
+    }
 }
 
 fn effect_on_links(network: &Network, links: &[LinkId]) -> Effect {
@@ -151,6 +161,20 @@ impl Change {
         for as_number in ases {
             effect.nodes.extend(network.bgp().members(as_number));
         }
+        // A host's flows are sent by one of its routers, and may have to move to another.
+        let hosts: Vec<NodeId> = effect
+            .nodes
+            .iter()
+            .copied()
+            .filter(|node| network.is_host(*node))
+            .collect();
+        for host in hosts {
+            if matches!(self, Change::StartFlow(_)) || network.flows().any(|(_, flow)| flow.source == host) {
+                effect
+                    .nodes
+                    .extend(network.links_of(host).map(|(_, wire)| wire.far_end(host)));
+            }
+        }
         effect
     }
 
@@ -205,10 +229,11 @@ impl Change {
             | Change::SetLeaking(router, _)
             | Change::Announce { router, .. }
             | Change::Withdraw { router, .. }
-            | Change::SetDrained(router, _) => Effect {
-                nodes: [*router].into(),
-                ..Effect::default()
-            },
+            | Change::SetDrained(router, _) => effect_on_nodes([*router]),
+            Change::StartFlow(flow) => effect_on_nodes([flow.source]),
+            Change::StopFlows(ids) => {
+                effect_on_nodes(ids.iter().filter_map(|id| Some(network.flow(*id)?.source)))
+            }
         }
     }
 
@@ -306,6 +331,12 @@ impl Change {
                 origin,
             } => network.announce(router, prefix, cost, origin),
             Change::Withdraw { router, prefix } => network.prefixes_mut().withdraw(router, prefix),
+            Change::StartFlow(flow) => network.traffic_mut().add_flow(flow),
+            Change::StopFlows(ids) => {
+                for id in ids {
+                    network.traffic_mut().flows.remove(&id);
+                }
+            }
         }
         effect
     }

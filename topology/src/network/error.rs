@@ -8,6 +8,7 @@ use crate::bgp::RuleError;
 use crate::lab::NameError;
 use crate::ospf::AreaId;
 use crate::runtimes::RuntimeKind;
+use crate::traffic::PacketRate;
 use crate::units::{Cost, ValueError};
 
 /// Why a step is refused. A `hint` field is empty, or suggests the closest name.
@@ -132,6 +133,12 @@ pub enum StepError {
     AddressIsOnSegment(Ipv4Addr),
     #[error("a kernel does not route packets for {0}, so the netns runtime cannot probe it")]
     KernelDoesNotRoute(Ipv4Addr),
+    #[error("a flow from `{0}` has to go somewhere else")]
+    FlowToItself(String),
+    #[error("the flows of a lab can send {0} packets a second at most, all together")]
+    TooMuchTraffic(PacketRate),
+    #[error("no such flow is running; `traffic start` starts one")]
+    NoSuchFlow,
 }
 
 /// The step that was refused in a list of steps.

@@ -2,7 +2,7 @@
 //!
 //! A step is first validated and turned into a change (`plan`), and then the change is applied (`change`). So a refused
 //! step changes nothing. The journal stores the types in `state`, `parts`, `prefixes`, `ospf_state`,
-//! `bgp_state` and `limits`, so a new field in any of them needs a serde default.
+//! `bgp_state`, `traffic` and `limits`, so a new field in any of them needs a serde default.
 
 mod addressing;
 mod areas;
@@ -19,11 +19,13 @@ mod parts;
 mod plan;
 mod plan_bgp;
 mod plan_prefixes;
+mod plan_traffic;
 mod prefixes;
 mod select;
 mod state;
 mod steps;
 mod target;
+mod traffic;
 
 pub use self::change::Effect;
 pub use self::error::{RefusedStep, StepError};
@@ -33,7 +35,8 @@ pub use self::parts::{Node, NodeState, Wire};
 pub(crate) use self::plan::{check_limits, check_names};
 pub(crate) use self::plan_bgp::check_rule;
 pub(crate) use self::plan_prefixes::{check_holder, check_prefix};
+pub(crate) use self::plan_traffic::{check_flow_limits, resolve_flow};
 pub use self::prefixes::Prefixes;
 pub(crate) use self::prefixes::{MAX_PREFIXES, MAX_PREFIXES_PER_ROUTER};
 pub use self::state::Network;
-pub use self::target::Target;
+pub use self::traffic::{FlowId, RunningFlow};

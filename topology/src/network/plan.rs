@@ -8,6 +8,7 @@ use super::limits::{costs_in, link_values};
 use super::parts::{NodeState, Wire};
 use super::plan_bgp::plan_bgp_change;
 use super::plan_prefixes::{check_prefix, plan_announcement, plan_withdrawal};
+use super::plan_traffic::plan_traffic_change;
 use super::select::select;
 use super::state::Network;
 use super::target;
@@ -26,6 +27,7 @@ pub(super) fn plan(network: &Network, step: &Step) -> Result<Change, StepError> 
         Step::Router { change, .. } => plan_router_change(network, change),
         Step::Area { change, .. } => plan_area_change(network, change),
         Step::Bgp { change, .. } => plan_bgp_change(network, change),
+        Step::Traffic { change, .. } => plan_traffic_change(network, change),
         Step::Partition { routers, .. } => plan_partition(network, routers),
         Step::Heal { .. } => {
             let cut = network
@@ -176,6 +178,7 @@ pub(crate) fn check_names(network: &Network, step: &Step) -> Result<(), StepErro
         | Step::Router { .. }
         | Step::Area { .. }
         | Step::Bgp { .. }
+        | Step::Traffic { .. }
         | Step::Partition { .. }
         | Step::Heal { .. }
         | Step::Announce { .. }

@@ -13,6 +13,7 @@ use super::limits::Limits;
 use super::ospf_state::OspfState;
 use super::parts::{Node, NodeState, Wire};
 use super::prefixes::Prefixes;
+use super::traffic::{FlowId, RunningFlow, TrafficState};
 use crate::ids::{LinkId, NodeId};
 use crate::ospf::{AreaKind, PrefixOrigin};
 use crate::problem::did_you_mean;
@@ -36,6 +37,8 @@ pub struct Network {
     ospf: OspfState,
     #[serde(default, skip_serializing_if = "BgpState::is_default")]
     bgp: BgpState,
+    #[serde(default, skip_serializing_if = "TrafficState::is_default")]
+    traffic: TrafficState,
 }
 
 /// The same network is always stored as the same bytes.
@@ -180,6 +183,38 @@ impl Network {
         &mut self.bgp
     }
 
+    pub(super) fn traffic_mut(&mut self) -> &mut TrafficState {
+        &mut self.traffic
+    }
+
+    pub fn flows(&self) -> impl Iterator<Item = (FlowId, RunningFlow)> {
+        self.traffic.flows.iter().map(|(id, flow)| (*id, *flow))
+    }
+
+    pub fn flow(&self, id: FlowId) -> Option<RunningFlow> {
+        self.traffic.flows.get(&id).copied()
+    }
+
+    /// The source, the destination and the bits a second of each demand.
+    pub fn demands(&self) -> &[(NodeId, NodeId, u64)] {
+        &self.traffic.demands
+    }
+
+    /// The bits a second that a link carries in each direction. It is known only in a lab that has demands.
+    pub fn capacity(&self, link: LinkId) -> Option<u64> {
+        self.traffic.capacities.get(&link).copied()
+    }
+
+    /// Where a node's flows and demands enter the network: at the router itself, or over a host's cheapest working link.
+    pub fn entry_router(&self, node: NodeId) -> Option<NodeId> {
+        if !self.is_host(node) {
+            return self.node(node).state.is_active().then_some(node);
+        }
+        let working = self.links_of(node).filter(|(_, wire)| self.works(wire));
+        let (_, cheapest) = working.min_by_key(|(_, wire)| wire.costs[wire.side(node)])?;
+        Some(cheapest.far_end(node))
+    }
+
     /// `None` for a host, and where the protocol has no autonomous systems.
     pub fn as_number(&self, node: NodeId) -> Option<u32> {
         self.bgp.as_number(node)
@@ -219,6 +254,7 @@ impl Network {
             .chain(holders)
             .chain(self.ospf.nodes())
             .chain(self.bgp.nodes())
+            .chain(self.traffic.nodes())
             .all(|id| id.index() < self.nodes.len())
             && self.limits.metric_unit != Some(Cost::ZERO)
     }

@@ -11,8 +11,8 @@ use super::parts::NodeState;
 use super::plan::{check_limits, plan};
 use super::select::{is_named, links_joining, named_links};
 use super::state::Network;
-use super::target::{self, Target};
-use crate::ids::{LinkId, NodeId};
+use super::target;
+use crate::ids::{LinkId, NodeId, Target};
 use crate::lab::PlannedStep;
 use crate::step::{Selector, Step};
 

@@ -7,16 +7,8 @@ use ipnet::Ipv4Net;
 use super::error::StepError;
 use super::state::Network;
 use crate::addresses;
-use crate::ids::NodeId;
+use crate::ids::Target;
 use crate::units::read_prefix;
-
-/// Where a packet is sent.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Target {
-    Node(NodeId),
-    /// Routers forward the packet by longest match.
-    Address(Ipv4Addr),
-}
 
 /// The subnet that a shared segment was assigned, if an address is in it.
 pub(super) fn segment_containing(network: &Network, address: Ipv4Addr) -> Option<Ipv4Net> {

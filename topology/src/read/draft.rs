@@ -11,6 +11,7 @@ use super::name::{Name, Spellings};
 use super::options::Options;
 use super::ospf_draft::OspfDraft;
 use super::text::is_number;
+use super::traffic_draft::TrafficDraft;
 use crate::bandwidth::Bandwidth;
 use crate::bgp::Relation;
 use crate::bgp_doubts;
@@ -67,6 +68,7 @@ pub(super) struct Draft {
     pub(super) is_meant_for_bgp: bool,
     pub(super) ospf: OspfDraft,
     pub(super) bgp: BgpDraft,
+    pub(super) traffic: TrafficDraft,
     pub(super) warnings: Warnings,
     /// The file's own, which the option of that name replaces.
     pub(super) reference_bandwidth: Option<Bandwidth>,
@@ -355,10 +357,11 @@ impl Draft {
             bandwidths: self.bandwidths,
             prefixes: self.prefixes,
             segment_costs: self.segment_costs,
-            ospf: Default::default(),
             bgp: self.bgp.options(),
             steps: self.steps,
+            ..Lab::default()
         };
+        self.traffic.add_to(&mut lab);
         lab.links.shrink_to_fit();
         lab.ospf = self.ospf.finish(&lab)?;
         if !self.names_protocol
@@ -373,6 +376,7 @@ impl Draft {
                 self.warnings.add(Problem::general(doubt));
             }
         }
+        self.traffic.check(&network)?;
         network
             .try_steps(&lab.steps)
             .map_err(|refused| Problem::at(self.step_places[refused.index], refused.error))?;

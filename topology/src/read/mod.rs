@@ -5,7 +5,7 @@
 //! | `input`, `unsupported` | from bytes to text, or to the reason that a file of this kind cannot be read |
 //! | `formats` | tells the format, and has a reader for each |
 //! | `tree`, `node`, `json`, `xml`, `lexer`, `text` | the syntaxes that several formats share |
-//! | `graph`, `draft`, `ospf_draft`, `bgp_draft`, `name`, `position`, `steps` | what readers fill in, and the checks that make it a lab |
+//! | `graph`, `draft`, `ospf_draft`, `bgp_draft`, `traffic_draft`, `name`, `position`, `steps` | what readers fill in, and the checks that make it a lab |
 //! | `one_router`, `ospf_router` | the files of a router that runs by itself |
 
 mod bgp_draft;
@@ -26,11 +26,12 @@ mod steps;
 #[cfg(test)]
 mod tests;
 mod text;
+mod traffic_draft;
 mod tree;
 mod unsupported;
 mod xml;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use self::draft::{Draft, Warnings};
 use self::formats::TakenFor;
@@ -44,6 +45,7 @@ use self::text::lines;
 use crate::lab::{Lab, validate_name};
 use crate::problem::{Diagnostic, Problem};
 use crate::step::Step;
+use crate::traffic::Demand;
 
 #[derive(Debug)]
 pub struct Loaded {
@@ -53,20 +55,43 @@ pub struct Loaded {
 
 pub fn lab_from_file(path: &Path, options: &Options) -> Result<Loaded, Diagnostic> {
     let (name, bytes) = load(path)?;
-    lab_from_bytes(&name, &bytes, options)
+    read_with_demands(&name, &bytes, options, path.parent())
 }
 
-/// Sets `taken_for` as soon as the format is known.
+/// Reads a demand matrix for the routers and hosts of a lab.
+pub fn demands_from_file(path: &Path, lab: &Lab) -> Result<Vec<Demand>, Diagnostic> {
+    let (file, bytes) = load(path)?;
+    let input = Input::new(&file, &bytes, None).map_err(|problem| problem.locate(&file, ""))?;
+    formats::demands::read(&input.text, lab).map_err(|problem| problem.locate(&file, &input.text))
+}
+
+/// The path of the file of demands that a lab file names. `folder` is that of the lab file, if it is in one.
+fn path_of_demands(draft: &mut Draft, folder: Option<&Path>) -> Result<Option<PathBuf>, Problem> {
+    let Some(file) = draft.traffic.demands_file.take() else {
+        return Ok(None);
+    };
+    match folder.map(|folder| folder.join(&file.text)) {
+        Some(path) if path.is_file() => Ok(Some(path)),
+        _ => Err(Problem::at(
+            file.place,
+            format!("there is no file `{}` beside the lab file", file.text),
+        )),
+    }
+}
+
+/// Sets `taken_for` as soon as the format is known. Returns the lab, and the file of demands that it names.
 fn read_lab(
     input: &mut Input,
     options: &Options,
+    folder: Option<&Path>,
     taken_for: &mut Option<TakenFor>,
-) -> Result<(Lab, Warnings), Problem> {
+) -> Result<(Lab, Warnings, Option<PathBuf>), Problem> {
     let mut draft = Draft::new(options);
     for warning in input.warnings.drain(..) {
         draft.warnings.add(warning);
     }
     formats::read(input, options, &mut draft, taken_for)?;
+    let demands = path_of_demands(&mut draft, folder)?;
     let stem = input.stem.as_deref().filter(|stem| validate_name(stem).is_ok());
     let (mut lab, mut warnings) = draft.validate(stem.unwrap_or("lab"), options)?;
     if options.delay_from_distance
@@ -74,19 +99,31 @@ fn read_lab(
     {
         warnings.add(warning);
     }
-    Ok((lab, warnings))
+    Ok((lab, warnings, demands))
 }
 
 /// `file` names the source in messages, and gives the lab its default name.
 pub fn lab_from_bytes(file: &str, bytes: &[u8], options: &Options) -> Result<Loaded, Diagnostic> {
+    read_with_demands(file, bytes, options, None)
+}
+
+fn read_with_demands(
+    file: &str,
+    bytes: &[u8],
+    options: &Options,
+    folder: Option<&Path>,
+) -> Result<Loaded, Diagnostic> {
     let without_place = |problem: Problem| problem.locate(file, "");
     let mut input = Input::new(file, bytes, options.sheet.as_deref()).map_err(without_place)?;
     if options.format.is_none() {
         unsupported::check_text(&input.text).map_err(without_place)?;
     }
     let mut taken_for = None;
-    match read_lab(&mut input, options, &mut taken_for) {
-        Ok((lab, warnings)) => {
+    match read_lab(&mut input, options, folder, &mut taken_for) {
+        Ok((mut lab, warnings, demands)) => {
+            if let Some(path) = demands {
+                lab.demands = demands_from_file(&path, &lab)?;
+            }
             let warnings = warnings
                 .into_list()
                 .into_iter()

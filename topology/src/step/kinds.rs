@@ -9,6 +9,7 @@ use super::arguments::{Path, read_path, read_path_cost};
 use super::bgp::BgpChange;
 use crate::bgp::Relation;
 use crate::ospf::{AreaId, AreaKind, ExternalType, PrefixOrigin};
+use crate::traffic::PacketRate;
 use crate::units::{Cost, Impairment, Probability, read_duration, read_prefix};
 
 pub const MAX_TEXT_BYTES: usize = 16 * 1024;
@@ -40,6 +41,13 @@ pub enum Step {
     Bgp {
         #[command(subcommand)]
         change: BgpChange,
+        #[command(flatten)]
+        waiting: Waiting,
+    },
+    /// Start or stop a flow of numbered packets
+    Traffic {
+        #[command(subcommand)]
+        change: TrafficChange,
         #[command(flatten)]
         waiting: Waiting,
     },
@@ -139,6 +147,7 @@ impl Step {
             | Step::Router { waiting, .. }
             | Step::Area { waiting, .. }
             | Step::Bgp { waiting, .. }
+            | Step::Traffic { waiting, .. }
             | Step::Partition { waiting, .. }
             | Step::Announce { waiting, .. }
             | Step::Withdraw { waiting, .. }
@@ -228,6 +237,7 @@ impl Step {
         | Step::Router { waiting, .. }
         | Step::Area { waiting, .. }
         | Step::Bgp { waiting, .. }
+        | Step::Traffic { waiting, .. }
         | Step::Partition { waiting, .. }
         | Step::Announce { waiting, .. }
         | Step::Withdraw { waiting, .. }
@@ -470,6 +480,26 @@ pub enum AreaChange {
         /// The cost of the default route into a stub area or NSSA
         #[arg(long, value_parser = Cost::read_or_zero, value_name = "COST", allow_negative_numbers = true)]
         default_cost: Option<Cost>,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Subcommand)]
+#[non_exhaustive]
+pub enum TrafficChange {
+    /// Send packets at a steady rate; each later event says what became of them
+    Start {
+        #[command(flatten)]
+        pair: Pair,
+        /// Packets a second [default: 1000]
+        #[arg(long, value_parser = PacketRate::read, allow_negative_numbers = true)]
+        rate: Option<PacketRate>,
+    },
+    /// Stop flows
+    Stop {
+        /// Only the flows from this router or host [default: all]
+        from: Option<String>,
+        /// Only those to this destination
+        to: Option<String>,
     },
 }
 

@@ -9,5 +9,5 @@ pub use self::arguments::{Path, SyntaxError};
 pub use self::bgp::{BgpChange, PolicyChange, PolicyTarget};
 pub use self::kinds::{
     AreaChange, Expect, LinkChange, LinkValues, MAX_TEXT_BYTES, Pair, RouterChange, Scope, Selector, Step,
-    Subject, Waiting,
+    Subject, TrafficChange, Waiting,
 };

@@ -9,7 +9,9 @@ use clap::{FromArgMatches, Subcommand};
 
 use super::arguments::{SyntaxError, split_words};
 use super::bgp::{BgpChange, PolicyChange, PolicyTarget};
-use super::kinds::{AreaChange, Expect, LinkChange, LinkValues, Pair, RouterChange, Scope, Selector, Step};
+use super::kinds::{
+    AreaChange, Expect, LinkChange, LinkValues, Pair, RouterChange, Scope, Selector, Step, TrafficChange,
+};
 use crate::bgp::Rule;
 use crate::problem::did_you_mean;
 use crate::units::format_duration;
@@ -229,6 +231,12 @@ impl fmt::Display for Step {
                 .option("summaries", *summaries)
                 .option("default-cost", *default_cost),
             Step::Bgp { change, .. } => StepText::bgp(change),
+            Step::Traffic { change, .. } => match change {
+                TrafficChange::Start { pair, rate } => {
+                    StepText::pair("traffic start", pair).option("rate", *rate)
+                }
+                TrafficChange::Stop { from, to } => StepText::new("traffic stop", from).and(to),
+            },
             Step::Partition { routers, .. } => StepText::new("partition", routers),
             Step::Heal { .. } => StepText {
                 verb: "heal".into(),
@@ -312,6 +320,9 @@ mod tests {
             r"router kill 'O'\''Hare; $(rm -rf)'",
             "partition A B",
             "heal",
+            "traffic start A 10.1.0.0/16 --rate 0.5",
+            "traffic stop A B",
+            "traffic stop",
             "announce A 10.1.0.0/16 --cost 2.5 --no-wait",
             "announce A 10.1.0.0/16 --area 10.0.0.1",
             "announce A 0.0.0.0/0 --cost 3 --external 1",

@@ -5,6 +5,7 @@ mod yaml;
 mod yaml_bgp;
 mod yaml_ospf;
 mod yaml_text;
+mod yaml_traffic;
 mod yaml_values;
 
 use clap::ValueEnum;

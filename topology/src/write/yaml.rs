@@ -10,6 +10,7 @@ use serde::Serialize;
 
 use super::yaml_bgp::RouterKeys;
 use super::yaml_ospf::{self, AreaName, AreaSettings, External, LinkKeys, Prefix, VirtualLink};
+use super::yaml_traffic::{Demands, Flow};
 use super::yaml_values::{Amount, Name, Ordered, Share, Speed, Time, filled, unless};
 use crate::bgp::Relation;
 use crate::lab::LAB_FILE_VERSION;
@@ -63,6 +64,10 @@ pub(crate) struct LabFile {
     links: Option<Vec<Link>>,
     /// Links of OSPF's backbone that run through another area.
     virtual_links: Option<Vec<VirtualLink>>,
+    /// Flows of numbered packets, from the converged start to the end.
+    traffic: Option<Vec<Flow>>,
+    /// What routers and hosts send to each other, from which the links' loads are computed.
+    demands: Option<Demands>,
     /// ctl commands. Each waits for convergence before the next begins.
     steps: Option<Vec<Step>>,
 }
@@ -350,6 +355,8 @@ impl From<&Lab> for LabFile {
             links: filled((0..listed).map(|index| Link::new(lab, index)).collect()),
             areas: yaml_ospf::areas(&lab.ospf),
             virtual_links: filled(lab.ospf.virtual_links.iter().map(VirtualLink::new).collect()),
+            traffic: filled(lab.traffic.iter().map(Flow::new).collect()),
+            demands: Demands::new(&lab.demands),
             steps: filled(steps.collect()),
         }
     }

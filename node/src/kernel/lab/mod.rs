@@ -9,6 +9,7 @@ mod report;
 mod router;
 mod table;
 mod tcp_queues;
+mod traffic;
 mod wiring;
 
 pub use self::daemon::check_namespaces;

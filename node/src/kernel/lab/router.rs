@@ -14,10 +14,11 @@ use super::daemon::Daemon;
 use super::held_prefixes::{self, HeldPrefixes};
 use super::report::{self, EpochCounter};
 use super::table::KernelTable;
+use super::traffic::KernelTraffic;
 use super::{probe, tcp_queues, wiring};
 use crate::clock;
 use crate::event_loop::RouterHost;
-use crate::instance::REPORT_RETRY;
+use crate::instance::{REPORT_RETRY, TRAFFIC_REPORT_INTERVAL};
 use crate::kernel::devices;
 use crate::kernel::netlink::{Monitor, Netlink, OSPF_MARK};
 use crate::kernel::routes::RouteInstaller;
@@ -64,11 +65,13 @@ pub(crate) struct NamespaceRouter {
     ports_without_carrier: Vec<u32>,
     held_prefixes: HeldPrefixes,
     probes: JoinSet<pb::Sighting>,
+    traffic: KernelTraffic,
     capture: Option<PacketCapture>,
 
     controller: Option<ControllerStream>,
     report: pb::ManageResponse,
     report_due: Option<Time>,
+    traffic_report_due: Option<Time>,
     applied: u64,
     epochs: EpochCounter,
 }
@@ -91,10 +94,12 @@ impl NamespaceRouter {
             ports_without_carrier: Vec::new(),
             held_prefixes: HeldPrefixes::default(),
             probes: JoinSet::new(),
+            traffic: KernelTraffic::open()?,
             capture: None,
             controller: None,
             report: pb::ManageResponse::default(),
             report_due: None,
+            traffic_report_due: None,
             applied: 0,
             epochs: EpochCounter::default(),
         })
@@ -108,7 +113,8 @@ impl NamespaceRouter {
         }
     }
 
-    async fn configure(&mut self, now: Time, configure: pb::Configure) -> io::Result<()> {
+    async fn configure(&mut self, now: Time, mut configure: pb::Configure) -> io::Result<()> {
+        self.traffic.flows.set(now, std::mem::take(&mut configure.flows));
         match &mut self.software {
             Some(RoutingSoftware::Daemon(daemon)) => daemon.configure(&configure).await?,
             Some(RoutingSoftware::BuiltIn(_)) => {}
@@ -324,6 +330,8 @@ impl NamespaceRouter {
         let mut report = std::mem::take(&mut self.report);
         report.applied = self.applied;
         report.streams = self.wired;
+        self.traffic.send_and_receive(clock::now());
+        report.flow_packets = self.traffic.flows.take_records();
         report
             .ports_without_carrier
             .clone_from(&self.ports_without_carrier);
@@ -446,6 +454,11 @@ impl RouterHost for NamespaceRouter {
         if let Some(RoutingSoftware::BuiltIn(process)) = &mut self.software {
             process.poll(clock::now(), &self.netlink)?;
         }
+        self.traffic.send_and_receive(clock::now());
+        if self.traffic.flows.has_records() {
+            self.traffic_report_due
+                .get_or_insert(now + TRAFFIC_REPORT_INTERVAL);
+        }
         if self.table_due.is_some_and(|due| due <= now) {
             self.follow_kernel()?;
             self.read_table_if_changed()?;
@@ -455,7 +468,7 @@ impl RouterHost for NamespaceRouter {
         }
         let [_, built_in_report_due] = self.built_in_deadlines();
         let is_due = |due: Option<Time>| due.is_some_and(|due| due <= now);
-        if is_due(self.report_due) || is_due(built_in_report_due) {
+        if is_due(self.report_due) || is_due(built_in_report_due) || is_due(self.traffic_report_due) {
             let reports = self
                 .controller
                 .as_ref()
@@ -467,17 +480,24 @@ impl RouterHost for NamespaceRouter {
                 return Ok(Some(now + REPORT_RETRY));
             }
             self.report_due = None;
+            self.traffic_report_due = None;
             let report = self.make_report(now).await?;
             // A report that cannot be sent is dropped: the next controller to connect gets a full one.
             if let Some(reports) = reports {
                 let _ = reports.try_send(Box::new(report));
             }
         }
-        Ok([self.report_due, self.table_due, self.wiring_due]
-            .into_iter()
-            .chain(self.built_in_deadlines())
-            .flatten()
-            .min())
+        Ok([
+            self.report_due,
+            self.table_due,
+            self.wiring_due,
+            self.traffic_report_due,
+            self.traffic.flows.deadline(),
+        ]
+        .into_iter()
+        .chain(self.built_in_deadlines())
+        .flatten()
+        .min())
     }
 
     async fn wait_for_other_work(&mut self) -> io::Result<()> {
@@ -495,6 +515,7 @@ impl RouterHost for NamespaceRouter {
                     daemon.check()?;
                 }
             }
+            ready = self.traffic.wait() => ready?,
         }
         Ok(())
     }

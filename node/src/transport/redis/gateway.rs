@@ -358,9 +358,7 @@ impl RedisGateway {
             text: text(&packet.payload).unwrap_or_else(|| packet.payload.to_string()),
             source: packet.from,
             destination: packet.to,
-            steer: Vec::new(),
-            address: None,
-            source_address: None,
+            ..Default::default()
         };
         self.in_transit = Some((id, original));
         router.handle_frame(

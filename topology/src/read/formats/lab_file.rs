@@ -4,7 +4,7 @@ use std::collections::btree_map::Entry;
 use std::time::Duration;
 
 use super::lab_keys::{LAB_KEYS, LINK_FORMS, LINK_KEYS, ROUTER_KEYS, check_keys, misplaced};
-use super::{bgp_keys, ospf_keys};
+use super::{bgp_keys, ospf_keys, traffic_keys};
 use crate::bandwidth::Bandwidth;
 use crate::bfd::Bfd;
 use crate::lab::{LAB_FILE_VERSION, PlannedStep};
@@ -62,6 +62,12 @@ pub(super) fn read(root: &Node, options: &Options, draft: &mut Draft) -> Result<
             }
             draft.ospf.add_virtual_link(virtual_link)?;
         }
+    }
+    if let Some(flows) = root.get("traffic") {
+        traffic_keys::read_flows(flows, draft)?;
+    }
+    if let Some(demands) = root.get("demands") {
+        traffic_keys::read_demands(demands, draft)?;
     }
     if let Some(steps) = root.get("steps") {
         for step in steps.list("a list of steps, each on a line that begins with `- `")? {

@@ -23,6 +23,8 @@ pub(in crate::read) const LAB_KEYS: &[&str] = &[
     "hosts",
     "links",
     "virtual_links",
+    "traffic",
+    "demands",
     "steps",
 ];
 pub(in crate::read) const LINK_KEYS: &[&str] = &[

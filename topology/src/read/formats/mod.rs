@@ -5,6 +5,7 @@ mod caida;
 mod choose;
 mod containerlab;
 mod course;
+pub(super) mod demands;
 mod detect;
 mod dot;
 mod edge_list;
@@ -21,6 +22,7 @@ mod python;
 mod repetita;
 mod table;
 pub(super) mod topo;
+mod traffic_keys;
 mod variables;
 
 pub(super) use self::choose::{TakenFor, read};

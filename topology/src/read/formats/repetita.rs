@@ -1,4 +1,5 @@
-//! Repetita's `.graph` files: a section of nodes, and one of edges that refer to the nodes by position.
+//! Repetita's `.graph` files: a section of nodes, and one of edges that refer to the nodes by position. Its
+//! `.demands` files have one section of the same form.
 
 use crate::problem::{Place, Problem};
 use crate::read::graph::{Attributes, Direction, Graph};
@@ -141,4 +142,25 @@ pub(super) fn read(text: &str, graph: &mut Graph) -> Result<(), Problem> {
     let (node_lines, edge_lines) = lines.split_at(first_edge_line.unwrap_or(lines.len()));
     read_nodes(&Section::read("NODES", node_lines, text)?, text, graph)?;
     read_edges(&Section::read("EDGES", edge_lines, text)?, text, graph)
+}
+
+/// The source, the destination and the rate of each demand. `None` if the text is no `.demands` file.
+pub(super) fn read_demands(text: &str) -> Result<Option<Vec<[Name; 3]>>, Problem> {
+    let lines: Vec<&str> = content_lines(text).collect();
+    if lines
+        .first()
+        .and_then(|line| count_after(line, "DEMANDS"))
+        .is_none()
+    {
+        return Ok(None);
+    }
+    let section = Section::read("DEMANDS", &lines, text)?;
+    let columns = [
+        section.required_column("src")?,
+        section.required_column("dest")?,
+        section.required_column("bw")?,
+    ];
+    let cells_of =
+        |row: &Vec<&str>| columns.map(|column| Name::new(row[column], place_of(row[column], text)));
+    Ok(Some(section.rows.iter().map(cells_of).collect()))
 }

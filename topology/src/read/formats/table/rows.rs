@@ -4,9 +4,9 @@ use crate::problem::Place;
 use crate::read::name::Name;
 
 pub(in crate::read) struct Row {
-    pub(super) place: Place,
+    pub(in crate::read) place: Place,
     /// The last one is not empty.
-    pub(super) cells: Vec<Name>,
+    pub(in crate::read) cells: Vec<Name>,
 }
 
 impl Row {
@@ -16,7 +16,7 @@ impl Row {
     }
 
     /// Empty beyond the end of the row.
-    pub(super) fn cell(&self, column: usize) -> &str {
+    pub(in crate::read) fn cell(&self, column: usize) -> &str {
         self.cells.get(column).map_or("", |cell| &cell.text)
     }
 
@@ -24,7 +24,7 @@ impl Row {
         self.cells.get(column).map_or(self.place, |cell| cell.place)
     }
 
-    pub(super) fn texts(&self) -> impl Iterator<Item = &str> + Clone {
+    pub(in crate::read) fn texts(&self) -> impl Iterator<Item = &str> + Clone {
         self.cells.iter().map(|cell| cell.text.as_str())
     }
 
