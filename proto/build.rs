@@ -11,11 +11,11 @@ const FILES: [&str; 7] = ["link", "view", "node", "worker", "program", "peer", "
 /// Messages that ctl prints as JSON.
 const PRINTED: &str = "Route PrefixRoute Neighbor DatabaseEntry DatabaseLink Counters Expectation Ping Journey Snapshot \
     GetStatusResponse ControllerStatus RouterStatus LinkStatus GetLogsResponse GetTraceResponse RouterTimeline \
-    PathStep TimeSplit Outage GetReplayResponse Flight Trouble AreaStatus VirtualLinkStatus BgpPath";
+    PathStep TimeSplit Outage GetReplayResponse Flight Trouble AreaStatus VirtualLinkStatus BgpPath Backup";
 /// Messages that print as their one field.
 const WRAPPERS: &str = "Table PrefixTable Neighbors Database PathTable";
 /// Messages that the journal also reads back.
-const STORED: &str = "Event Impact Oscillation Traffic Load LinkLoad";
+const STORED: &str = "Event Impact Oscillation Traffic Load LinkLoad Protection UnprotectedRoute";
 /// Messages that the journal reads back as their one field.
 const STORED_WRAPPERS: &str = "AsPath";
 /// Enum fields, which print as words.
@@ -40,7 +40,8 @@ const SPARSE: &str = "Event.impact Event.pending Event.overlapped Event.unasked 
     Neighbor.prefixes_received Event.judged_by Event.oscillations Event.other_stable_state Event.drawn_ases Event.notes \
     Snapshot.paths RouterStatus.as_number RouterStatus.leaking LinkStatus.relation PathStep.prefix PathStep.as_path \
     Neighbor.bfd_state Event.traffic Event.load Traffic.looped LinkLoad.name LinkStatus.load_mbps \
-    LinkStatus.reverse_load_mbps LinkStatus.utilization";
+    LinkStatus.reverse_load_mbps LinkStatus.utilization Event.protection Route.backup \
+    PrefixRoute.backup Backup.path";
 
 fn path(name: &str) -> String {
     format!(".routefleet.v1.{name}")

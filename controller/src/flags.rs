@@ -104,6 +104,9 @@ pub struct Overrides {
     /// Watch each neighbour with BFD, at 3x20ms or as in --bfd=5x50ms
     #[arg(long, value_name = "TIMERS", value_parser = Bfd::read, num_args = 0..=1, require_equals = true, default_missing_value = "3x20ms")]
     bfd: Option<Bfd>,
+    /// Give each route a backup, and change tables without loops; --fast-reroute=false turns that off
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    fast_reroute: Option<bool>,
     /// Send this many packets a second in all, spread evenly over every pair of routers
     #[arg(long, value_name = "RATE", value_parser = PacketRate::read)]
     traffic: Option<PacketRate>,
@@ -178,6 +181,7 @@ impl Overrides {
         settings.span_budget = self.span_budget.or(settings.span_budget);
         settings.workers = self.workers.or(settings.workers);
         settings.timeout = self.timeout.or(settings.timeout);
+        settings.fast_reroute = self.fast_reroute.unwrap_or(settings.fast_reroute);
         settings.bfd = self.bfd.or(settings.bfd);
         settings.timers.0.extend(self.timer.iter().copied());
         settings

@@ -9,6 +9,7 @@ use routefleet_proto as pb;
 use crate::bfd::{BfdDatagram, BfdSessions};
 use crate::config::{ConfigError, PortConfig, RouterConfig};
 use crate::context::Context;
+use crate::fast_reroute::FastReroute;
 use crate::fib::IpRoutes;
 use crate::kernel_tcp::TcpEvent;
 use crate::protocol::RoutingProtocol;
@@ -160,6 +161,33 @@ impl<P: RoutingProtocol> Adapter<P> {
             self.protocol.handle_own_prefixes(context, cause);
         }
         self.protocol.handle_config(context, config);
+        match (config.fast_reroute, &mut context.fast_reroute) {
+            (Some(config), Some(running)) => running.set_config(config),
+            (config, absent) => *absent = config.map(|config| Box::new(FastReroute::new(config))),
+        }
+    }
+
+    /// Brings backups and steering in line with the protocol's last poll.
+    fn follow_routes(&mut self, context: &mut Context, has_computed: bool) {
+        let Some(mut fast_reroute) = context.fast_reroute.take() else {
+            return;
+        };
+        if has_computed {
+            let is_host = |neighbor| context.cheapest_port(neighbor).is_some_and(|(_, to)| to.is_host);
+            let changed = fast_reroute.note_computation(context.now, &context.fib, is_host);
+            if !changed.is_empty()
+                && let Some(map) = self.protocol.network_map(context)
+            {
+                fast_reroute.guard(&map, changed);
+            }
+        }
+        if fast_reroute.run_timers(context.now)
+            && self.protocol.is_settled()
+            && let Some(map) = self.protocol.network_map(context)
+        {
+            fast_reroute.end_transition(&map, &context.fib);
+        }
+        context.fast_reroute = Some(fast_reroute);
     }
 }
 
@@ -211,7 +239,9 @@ impl<P: RoutingProtocol> Protocol for Adapter<P> {
                 self.protocol.handle_bfd_failure(context, peer, reason);
             }
         }
+        let computations_before = context.counters.computations;
         self.protocol.poll(context);
+        self.follow_routes(context, context.counters.computations > computations_before);
         if let Some(bfd) = &mut self.bfd {
             bfd.set_peers(context, self.protocol.bfd_peers());
             bfd.transmit(context);

@@ -45,6 +45,14 @@ pub(crate) struct RouterConfig {
     pub(crate) restart: RestartSettings,
     pub(crate) bgp: BgpSettings,
     pub(crate) bfd: Option<BfdTimers>,
+    pub(crate) fast_reroute: Option<FastRerouteConfig>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct FastRerouteConfig {
+    /// How long after its last route computation a router takes it that all others have made theirs.
+    pub(crate) transition: Duration,
+    pub(crate) can_steer: bool,
 }
 
 #[derive(Clone, Copy)]

@@ -6,7 +6,8 @@ use bytes::Bytes;
 use ipnet::Ipv4Net;
 
 use crate::destinations::{DestinationId, Destinations, DestinationsInUse, with_ids};
-use crate::fib::{Fib, RouteKind};
+use crate::fast_reroute::FastReroute;
+use crate::fib::{Fib, IpRoutes, RouteKind};
 use crate::kernel_tcp::TcpRequest;
 use crate::link_addresses::LinkAddresses;
 use crate::log::LogRecord;
@@ -29,6 +30,7 @@ pub struct Context {
     pub(crate) now: Time,
     pub(crate) destinations: Destinations,
     pub(crate) fib: Fib,
+    pub(crate) fast_reroute: Option<Box<FastReroute>>,
     /// Routers and hosts are named by IPv4 addresses, and are reached by the routes to those /32 prefixes.
     pub(crate) names_are_addresses: bool,
     own_prefixes: BTreeMap<Ipv4Net, Cost>,
@@ -67,6 +69,7 @@ impl Context {
             now,
             destinations: Destinations::new(name),
             fib: Fib::default(),
+            fast_reroute: None,
             names_are_addresses: false,
             own_prefixes: BTreeMap::new(),
             attached_prefixes: BTreeMap::new(),
@@ -324,6 +327,21 @@ impl Context {
         }
     }
 
+    /// The routes for a kernel, if any has changed since the last call.
+    pub(crate) fn take_kernel_routes(&mut self) -> Option<IpRoutes> {
+        if let Some(fast_reroute) = &self.fast_reroute {
+            // In a kernel, a port's number is the index of its interface.
+            let alternates = fast_reroute.alternates_for_kernel(|neighbor, link| match link.gateway {
+                Some(gateway) if link.segment.is_none() => {
+                    self.adjacencies.contains_key(&PortId(gateway.interface))
+                }
+                _ => self.cheapest_port(neighbor).is_some(),
+            });
+            self.fib.set_kernel_alternates(alternates);
+        }
+        self.fib.take_kernel_routes(&self.destinations)
+    }
+
     /// Frees unreferenced destinations, if a garbage collection is due. Destinations in the FIB and the adjacencies are
     /// kept, and `mark` adds the ones that the protocol refers to. Every protocol that learns destinations calls this
     /// from `poll`.
@@ -333,6 +351,11 @@ impl Context {
         };
         in_use.mark(self.fib.destinations_in_use());
         in_use.mark(self.adjacencies.values().map(|adjacency| adjacency.neighbor));
+        in_use.mark(
+            self.fast_reroute
+                .iter()
+                .flat_map(|backups| backups.destinations_in_use()),
+        );
         mark(&mut in_use);
         self.destinations.finish_collection(self.now, &in_use);
     }

@@ -45,6 +45,10 @@ pub(crate) struct DataPacket {
     /// The path to take, source first. A router follows it only if the next name is one of its own next hops.
     pub(crate) preferred_path: Vec<String>,
     pub(crate) flow: Option<FlowTag>,
+    /// The routers that the packet is steered through, the last first. It is not looked up on the way.
+    pub(crate) source_route: Vec<String>,
+    /// A router has already replaced `source_route`, because its next hop was gone.
+    pub(crate) is_on_detour: bool,
 }
 
 /// What a packet of a flow carries in place of its hops.

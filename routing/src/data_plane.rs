@@ -3,14 +3,14 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::net::Ipv4Addr;
 
-use routefleet_proto::{PacketOutcome, mix, stable_hash};
-use smallvec::SmallVec;
+use routefleet_proto::{PacketOutcome, stable_hash};
 
 use crate::context::Context;
 use crate::data_packet::{DataKind, DataPacket, EndedPacket, Fate, Hop, MessageId};
 use crate::destinations::DestinationId;
 use crate::fib::Route;
 use crate::flows::Flows;
+use crate::next_hop::{self, Egress};
 use crate::units::PortId;
 use crate::wire::frame::{Transmit, packet_of_flow};
 
@@ -41,8 +41,7 @@ impl DuplicateFilter {
 
 enum ForwardingDecision {
     Deliver,
-    SendTo(DestinationId),
-    SendOn(PortId),
+    Send(Egress),
     Flood,
     NoRoute,
 }
@@ -138,15 +137,15 @@ impl DataPlane {
         }
         match self.decide(context, &mut packet) {
             ForwardingDecision::Deliver => self.deliver(context, packet),
-            ForwardingDecision::SendTo(neighbor) => self.send_to(context, neighbor, packet),
-            ForwardingDecision::SendOn(port) => self.send_on(context, port, packet),
+            ForwardingDecision::Send(Egress::Neighbor(neighbor)) => self.send_to(context, neighbor, packet),
+            ForwardingDecision::Send(Egress::Port(port)) => self.send_on(context, port, packet),
             ForwardingDecision::Flood => flood(context, ingress, &packet),
             ForwardingDecision::NoRoute => self.drop_unroutable(context, packet),
         }
     }
 
     fn decide(&mut self, context: &Context, packet: &mut DataPacket) -> ForwardingDecision {
-        use ForwardingDecision::{Deliver, Flood, NoRoute, SendTo};
+        use ForwardingDecision::{Deliver, Flood, NoRoute, Send};
         let destinations = &context.destinations;
         if packet.address.is_none() && packet.destination == destinations.own_name() {
             return Deliver;
@@ -157,14 +156,15 @@ impl DataPlane {
             return destinations
                 .find_name(&packet.destination)
                 .filter(is_own_host)
-                .map_or(Flood, SendTo);
+                .map_or(Flood, |host| Send(Egress::Neighbor(host)));
         }
-        let preferred = packet
-            .preferred_path
-            .get(packet.hops.len())
-            .and_then(|name| destinations.find_name(name));
         if self.floods {
-            return preferred.map_or(NoRoute, SendTo);
+            let wanted = packet.preferred_path.get(packet.hops.len());
+            let neighbor = wanted.and_then(|name| destinations.find_name(name));
+            return neighbor.map(Egress::Neighbor).map_or(NoRoute, Send);
+        }
+        if let Some(egress) = next_hop::by_source_route(context, packet) {
+            return Send(egress);
         }
         if let Some(address) = packet.address
             && let Some(decision) = decide_if_attached(context, address)
@@ -172,19 +172,10 @@ impl DataPlane {
             return decision;
         }
         self.note_look_up(packet);
-        let Some(route) = look_up(context, packet) else {
+        let Some((destination, route)) = look_up(context, packet) else {
             return NoRoute;
         };
-        if let Some(tag) = &packet.flow {
-            return next_hop_of_flow(context, route, mix(tag.flow.into(), self.own_hash));
-        }
-        let preferred = route.neighbors().find(|neighbor| Some(*neighbor) == preferred);
-        let first_by_name = || {
-            route
-                .neighbors()
-                .min_by_key(|neighbor| destinations.name(*neighbor))
-        };
-        preferred.or_else(first_by_name).map_or(NoRoute, SendTo)
+        next_hop::by_route(context, packet, destination, route, self.own_hash).map_or(NoRoute, Send)
     }
 
     /// A packet of a flow has looped if the same router looks it up twice.
@@ -241,6 +232,7 @@ impl DataPlane {
                 destination: packet.source,
                 address: packet.source_address,
                 source_address: None,
+                source_route: Vec::new(),
                 ..packet
             };
             self.originate(context, reply);
@@ -269,32 +261,6 @@ impl DataPlane {
     }
 }
 
-/// Gives each equal-cost link a hash of its own for the flow, and takes the lowest. So a flow moves only when its own
-/// link goes, or a new one wins it. `flow_hash` differs from router to router, or all would make the same choice.
-fn next_hop_of_flow(context: &Context, route: &Route, flow_hash: u64) -> ForwardingDecision {
-    let mut choices = SmallVec::<[(u64, ForwardingDecision); 4]>::new();
-    for neighbor in route.neighbors() {
-        let hash = mix(
-            flow_hash,
-            stable_hash(context.destinations.name(neighbor).as_bytes()),
-        );
-        match context.cheapest_port(neighbor) {
-            Some((_, cheapest)) if !cheapest.is_host => {
-                let parallel = context
-                    .adjacencies
-                    .iter()
-                    .filter(|(_, adjacency)| **adjacency == cheapest);
-                for (index, (port, _)) in (0..).zip(parallel) {
-                    choices.push((mix(hash, index), ForwardingDecision::SendOn(*port)));
-                }
-            }
-            _ => choices.push((mix(hash, 0), ForwardingDecision::SendTo(neighbor))),
-        }
-    }
-    let chosen = choices.into_iter().min_by_key(|(hash, _)| *hash);
-    chosen.map_or(ForwardingDecision::NoRoute, |(_, decision)| decision)
-}
-
 /// The decision for an address that this router holds or is attached to. It does not apply to a packet for a named
 /// router, which has not arrived just because a local prefix contains that router's address.
 fn decide_if_attached(context: &Context, address: Ipv4Addr) -> Option<ForwardingDecision> {
@@ -311,24 +277,24 @@ fn decide_if_attached(context: &Context, address: Ipv4Addr) -> Option<Forwarding
     }
     // The network's own address stands for the network as a whole, which the packet has reached.
     Some(match links.port_to(address) {
-        Some(port) => ForwardingDecision::SendOn(port),
+        Some(port) => ForwardingDecision::Send(Egress::Port(port)),
         None if address == prefix.network() => ForwardingDecision::Deliver,
         None => ForwardingDecision::NoRoute,
     })
 }
 
-fn look_up<'a>(context: &'a Context, packet: &DataPacket) -> Option<&'a Route> {
+fn look_up<'a>(context: &'a Context, packet: &DataPacket) -> Option<(DestinationId, &'a Route)> {
+    let destinations = &context.destinations;
     let address = match packet.address {
         Some(address) => address,
         None if context.names_are_addresses => packet.destination.parse().ok()?,
         None => {
-            return context
-                .fib
-                .get(context.destinations.find_name(&packet.destination)?);
+            let destination = destinations.find_name(&packet.destination)?;
+            return Some((destination, context.fib.get(destination)?));
         }
     };
-    let (_, route) = context.fib.longest_match(&context.destinations, address)?;
-    Some(route)
+    let (prefix, route) = context.fib.longest_match(destinations, address)?;
+    Some((destinations.find_prefix(prefix)?, route))
 }
 
 /// Sends a packet to every neighbouring router but the one that it came from.

@@ -130,6 +130,8 @@ pub(crate) struct Fib {
     learned_changes: u64,
     changes: u64,
     kernel_is_up_to_date: bool,
+    /// The alternates that the kernel has in place of some routes' next hops.
+    kernel_alternates: BTreeMap<DestinationId, Gateway>,
     /// The kernel keeps the routes that it has, because a graceful restart is under way.
     pub(crate) is_kernel_frozen: bool,
 }
@@ -311,6 +313,11 @@ impl Fib {
         std::mem::take(&mut self.unreported)
     }
 
+    pub(crate) fn set_kernel_alternates(&mut self, alternates: BTreeMap<DestinationId, Gateway>) {
+        self.kernel_is_up_to_date &= alternates == self.kernel_alternates;
+        self.kernel_alternates = alternates;
+    }
+
     /// The routes that have gateways and the discard routes, if any route has changed since the last call.
     pub(crate) fn take_kernel_routes(&mut self, destinations: &Destinations) -> Option<IpRoutes> {
         if self.kernel_is_up_to_date || self.is_kernel_frozen {
@@ -322,6 +329,13 @@ impl Fib {
             let mut gateways: Vec<Gateway> = route.next_hops.iter().filter_map(|hop| hop.gateway).collect();
             gateways.sort();
             gateways.dedup();
+            if let Some(alternate) = self
+                .kernel_alternates
+                .get(&destination)
+                .filter(|_| !gateways.is_empty())
+            {
+                gateways = vec![*alternate];
+            }
             if let Destination::Prefix(prefix) = destinations.get(destination)
                 && (route.is_discard() || !gateways.is_empty())
             {

@@ -8,7 +8,8 @@
 //! | `protocols` | the list of protocols, and a file or folder for each |
 //! | `protocol`, `config`, `ospf_config`, `bgp_config`, `view` | what a protocol implements, is told, and shows to users |
 //! | `context`, `trace`, `log` | what a protocol writes to |
-//! | `destinations`, `fib`, `path_attributes`, `link_addresses`, `data_plane` | the one forwarding table, and the packets that follow it |
+//! | `destinations`, `fib`, `path_attributes`, `link_addresses`, `data_plane`, `next_hop` | the one forwarding table, and the packets that follow it |
+//! | `fast_reroute` | backups, and convergence without loops |
 //! | `flows` | numbered packets at a steady rate, and what becomes of them |
 //! | `neighbors`, `liveness` | hellos, the two-way check, reliable delivery and measured costs |
 //! | `bfd` | fast detection of a silent neighbour, for any protocol |
@@ -26,6 +27,7 @@ mod context;
 mod data_packet;
 mod data_plane;
 mod destinations;
+mod fast_reroute;
 mod fib;
 mod fields;
 mod flows;
@@ -35,6 +37,7 @@ mod link_addresses;
 mod liveness;
 mod log;
 mod neighbors;
+mod next_hop;
 mod ospf_config;
 mod path_attributes;
 mod protocol;

@@ -3,6 +3,7 @@
 use crate::bfd::BfdPeer;
 use crate::config::{PortConfig, RouterConfig};
 use crate::context::Context;
+use crate::fast_reroute::NetworkMap;
 use crate::kernel_tcp::TcpEvent;
 use crate::trace::Cause;
 use crate::units::{PortId, Time};
@@ -32,6 +33,11 @@ pub(crate) trait RoutingProtocol: Send {
 
     /// BFD has found that one of those neighbours is gone.
     fn handle_bfd_failure(&mut self, _context: &mut Context, _peer: BfdPeer, _reason: &'static str) {}
+
+    /// The network from which the routes were last computed, for fast reroute. `None` if the protocol does not know it.
+    fn network_map(&self, _context: &mut Context) -> Option<NetworkMap> {
+        None
+    }
 
     /// Does all the work that is due.
     fn poll(&mut self, context: &mut Context);

@@ -163,18 +163,25 @@ impl Router {
 
     /// The routes for a kernel, if any has changed since the last call.
     pub fn take_ip_routes(&mut self) -> Option<IpRoutes> {
-        let context = &mut self.context;
         self.protocol
             .take_ip_routes()
-            .or_else(|| context.fib.take_kernel_routes(&context.destinations))
+            .or_else(|| self.context.take_kernel_routes())
     }
 
     pub fn deadline(&self) -> Option<Time> {
-        self.protocol
-            .deadline()
-            .into_iter()
-            .chain(self.data_plane.flows.deadline())
-            .min()
+        let of_transition = self
+            .context
+            .fast_reroute
+            .as_ref()
+            .and_then(|fast_reroute| fast_reroute.deadline());
+        [
+            self.protocol.deadline(),
+            self.data_plane.flows.deadline(),
+            of_transition,
+        ]
+        .into_iter()
+        .flatten()
+        .min()
     }
 
     pub fn failure(&self) -> Option<&str> {
@@ -193,18 +200,32 @@ impl Router {
             .unmeasured
             .keys()
             .any(|port| self.context.adjacencies.contains_key(port));
-        self.protocol.is_settled() && !awaits_measurement
+        let is_in_transition = self
+            .context
+            .fast_reroute
+            .as_ref()
+            .is_some_and(|fast_reroute| !fast_reroute.is_settled());
+        self.protocol.is_settled() && !awaits_measurement && !is_in_transition
     }
 
     /// Moves what the last poll did into `report`, stamped with the time at which it `finished`.
     /// Returns whether the FIB or an adjacency changed.
     pub fn collect(&mut self, finished: Time, report: &mut pb::ManageResponse) -> bool {
-        let context = &mut self.context;
-        if context.destinations.take_has_reused_id() {
+        if self.context.destinations.take_has_reused_id() {
             report.full = true;
             report.route_changes.clear();
-            self.reported.destinations = 0;
-            context.fib.mark_all_unreported();
+            self.mark_all_unreported();
+        }
+        let context = &mut self.context;
+        if let Some(fast_reroute) = &mut context.fast_reroute {
+            if let Some(backups) = fast_reroute.take_unreported_backups() {
+                report.backups = Some(wire::backups::report(backups, &context.destinations));
+            }
+            if let Some(steering) = fast_reroute.take_unreported_steering() {
+                report
+                    .steering
+                    .push(wire::backups::steering(steering, &context.destinations, finished));
+            }
         }
         let has_new_routes = context.fib.take_has_news();
         if has_new_routes {
@@ -285,8 +306,15 @@ impl Router {
     /// Makes the next report list every name and route, as a new controller needs.
     pub fn restart_reports(&mut self) {
         self.complete(&mut pb::ManageResponse::default());
+        self.mark_all_unreported();
+    }
+
+    fn mark_all_unreported(&mut self) {
         self.reported.destinations = 0;
         self.context.fib.mark_all_unreported();
+        if let Some(fast_reroute) = &mut self.context.fast_reroute {
+            fast_reroute.mark_all_unreported();
+        }
     }
 
     pub fn take_log_records(&mut self) -> Vec<LogRecord> {
@@ -308,12 +336,8 @@ impl Router {
         let adjacent_routers = wire::report::adjacencies(context).len();
         pb::InspectResponse {
             router: destinations.own_name().into(),
-            routes: request
-                .routes
-                .then(|| wire::view::routes(&context.fib, destinations, context.names_are_addresses)),
-            prefixes: request
-                .routes
-                .then(|| wire::view::prefixes(&context.fib, destinations)),
+            routes: request.routes.then(|| wire::view::routes(context)),
+            prefixes: request.routes.then(|| wire::view::prefixes(context)),
             neighbors: request.neighbors.then(|| pb::Neighbors {
                 neighbors: self.protocol.neighbors(context),
             }),

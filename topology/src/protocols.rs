@@ -36,6 +36,8 @@ pub struct ProtocolCapabilities {
     /// `router drain` can move traffic off a router.
     pub can_drain: bool,
     pub can_restart_gracefully: bool,
+    /// A lab may have `fast_reroute`, for which each router has to know the network's links.
+    pub has_fast_reroute: bool,
     /// A lab may have `metric: rtt`.
     pub accepts_measured_costs: bool,
     /// The protocol uses the settings `loop_avoidance` and `infinity`.
@@ -59,6 +61,7 @@ const SHORTEST_PATHS: ProtocolCapabilities = ProtocolCapabilities {
     has_autonomous_systems: false,
     can_drain: false,
     can_restart_gracefully: false,
+    has_fast_reroute: false,
     accepts_measured_costs: true,
     has_loop_avoidance: false,
     carries_trace_context: true,
@@ -99,6 +102,7 @@ const DECLARATIONS: &[(&str, ProtocolCapabilities)] = &[
         "link-state",
         ProtocolCapabilities {
             carries_prefixes: true,
+            has_fast_reroute: true,
             programs: ProgramSupport::OnEveryRouter,
             name_over_redis: "lsr",
             ..SHORTEST_PATHS
@@ -114,6 +118,7 @@ const DECLARATIONS: &[(&str, ProtocolCapabilities)] = &[
             has_areas: true,
             can_drain: true,
             can_restart_gracefully: true,
+            has_fast_reroute: true,
             accepts_measured_costs: false,
             carries_trace_context: false,
             ..SHORTEST_PATHS

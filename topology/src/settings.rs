@@ -290,6 +290,9 @@ pub struct Settings {
     /// `None`: only the protocol's own hellos watch the neighbours.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub bfd: Option<Bfd>,
+    /// Routes have backups, and tables change without loops.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub fast_reroute: bool,
 }
 
 impl Settings {
@@ -313,6 +316,7 @@ impl Default for Settings {
             workers: None,
             command_folder: None,
             bfd: None,
+            fast_reroute: false,
         }
     }
 }

@@ -15,6 +15,10 @@ use crate::runtimes::RuntimeKind;
 use crate::settings::{Metric, RouterKind, Timer, Timers};
 use crate::units::Impairment;
 
+/// Under fast reroute each router keeps a tree of paths for each of its links, so a lab's memory grows with its routers
+/// times its links.
+const MAX_PROTECTED_ROUTERS_TIMES_LINKS: usize = 5_000_000;
+
 /// Why a lab cannot run.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -56,6 +60,16 @@ pub enum LabError {
     NoUseForBfd(String),
     #[error("FRR and BIRD are given only a BFD interval of whole milliseconds, and of 10ms or more")]
     DaemonBfdInterval,
+    #[error("{0} has no fast reroute; that takes the protocol link-state or ospf")]
+    NoFastReroute(String),
+    #[error("a router that runs a program of its own has no fast reroute")]
+    FastRerouteInProgram,
+    #[error("fast reroute cannot be used with virtual links, whose paths the backbone's routers do not know")]
+    FastRerouteWithVirtualLinks,
+    #[error(
+        "under fast reroute, the number of routers times that of links is {MAX_PROTECTED_ROUTERS_TIMES_LINKS} at most, and here it is {0}"
+    )]
+    TooLargeForFastReroute(usize),
     #[error("an OSPF lab has {MAX_SEGMENTS} shared segments at most")]
     TooManySegments,
     #[error("the {0} runtime runs only OSPF and BGP; add --protocol ospf or bgp")]
@@ -226,6 +240,23 @@ fn check_runtime(lab: &Lab) -> Result<(), LabError> {
     Ok(())
 }
 
+fn check_fast_reroute(lab: &Lab, network: &Network) -> Result<(), LabError> {
+    if !network.protocol().has_fast_reroute {
+        return Err(LabError::NoFastReroute(lab.settings.protocol.clone()));
+    }
+    if lab.has_commands() {
+        return Err(LabError::FastRerouteInProgram);
+    }
+    if !network.virtual_links().is_empty() {
+        return Err(LabError::FastRerouteWithVirtualLinks);
+    }
+    let size = lab.routers.len() * network.links_between_routers().count();
+    if size > MAX_PROTECTED_ROUTERS_TIMES_LINKS {
+        return Err(LabError::TooLargeForFastReroute(size));
+    }
+    Ok(())
+}
+
 fn check_traffic(lab: &Lab, network: &Network) -> Result<(), StepError> {
     for flow in &lab.traffic {
         resolve_flow(network, flow)?;
@@ -246,6 +277,9 @@ impl Lab {
         check_protocol(self, &network)?;
         check_runtime(self)?;
         check_traffic(self, &network)?;
+        if self.settings.fast_reroute {
+            check_fast_reroute(self, &network)?;
+        }
         network.try_steps(&self.steps).map_err(|refused| LabError::Step {
             number: refused.index + 1,
             step: self.steps[refused.index].step.to_string(),

@@ -7,6 +7,7 @@
 //! | `reported` | the tables and adjacencies that routers have reported, beside the true network |
 //! | `oracle` | the right table of each router |
 //! | `faults` | the comparison of the two |
+//! | `protection`, `backups` | the backups that routers have reported, and the check that they are the best |
 //! | `bgp` | oscillations, other stable states, and the ASes that a hijack or a leak draws |
 //! | `round_trip` | the costs that a router may rightly measure |
 //! | `paths` | where packets would go by the reported tables |
@@ -14,6 +15,7 @@
 //! | `impact` | which packets would have looped or vanished while the tables changed |
 //! | `load` | how the reported tables spread the demands over the links |
 
+pub mod backups;
 pub mod bgp;
 pub mod delivery;
 pub mod faults;
@@ -21,6 +23,7 @@ pub mod impact;
 pub mod load;
 pub mod oracle;
 mod paths;
+pub mod protection;
 mod reported;
 pub mod round_trip;
 mod route;

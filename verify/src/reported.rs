@@ -8,6 +8,7 @@ use std::time::Duration;
 use routefleet_topology::ospf::AreaId;
 use routefleet_topology::{Cost, Destination, LinkId, Network, NodeId, Target, Wire};
 
+use crate::protection::{Backups, Steering};
 use crate::route::{BgpPath, NextHops, Route};
 use crate::shared_routes::RouteWithPath;
 
@@ -103,6 +104,8 @@ pub struct ReportedState {
     /// The names in this router's routes that the lab never had, keyed by the router's own id for the route's
     /// destination.
     pub unknown_names: BTreeMap<u32, Box<str>>,
+    pub backups: Arc<Backups>,
+    pub steering: Arc<Steering>,
     routes: ByDestination<Route>,
     /// Each with the address of the neighbour that sent it. These destinations have no entry in `routes`.
     bgp_routes: ByDestination<(Ipv4Addr, Arc<RouteWithPath>)>,

@@ -9,7 +9,6 @@ use prost::Message;
 use routefleet_proto as pb;
 use routefleet_routing::Time;
 use routefleet_topology::NodeId;
-use routefleet_verify::RouteChange;
 use routefleet_verify::bgp::StableStates;
 use routefleet_verify::impact::TimelineEnd;
 use routefleet_verify::load::Loads;
@@ -19,7 +18,7 @@ use super::bgp_findings;
 use super::causes::SpanTree;
 use super::open_event::{EventHandle, OpenEvent};
 use super::traffic::TrafficCounter;
-use crate::fleet::{Fleet, load};
+use crate::fleet::{Fleet, ForwardingChanges, load, protection};
 
 pub(crate) const MAX_HISTORY: usize = 1000;
 const MAX_TRACES: usize = 100;
@@ -181,9 +180,12 @@ impl Events {
         fleet: &Fleet,
         router: NodeId,
         report: &mut pb::ManageResponse,
-        changes: &[RouteChange],
+        changes: &ForwardingChanges,
     ) {
         self.traffic.add_report(fleet, &report.flow_packets);
+        if let Some(newest) = self.open.last_mut() {
+            newest.add_steering(router, &changes.steering);
+        }
         // If the protocol keeps no tables, an event ends with its last adjacency change.
         let adjacency_changed_at =
             (!fleet.network().protocol().keeps_tables).then(|| Time::from_nanos(report.adjacency_changed_ns));
@@ -193,7 +195,7 @@ impl Events {
         let changes = if report.full && all_are_recovered() {
             &[]
         } else {
-            changes
+            &changes.routes[..]
         };
         for change in changes {
             self.last_change = self.last_change.max(change.at);
@@ -252,9 +254,11 @@ impl Events {
         let undeliverable_pairs = LazyCell::new(|| fleet.paths().undeliverable_pairs());
         let mut closed = Vec::new();
         let loads = Loads::new(fleet.lab_state());
+        let protection = protection::of_event(fleet.lab_state(), due.len() + self.open.len() > 1);
         for open in due {
             {
                 let event = &mut *open.handle.borrow_mut();
+                event.protection.clone_from(&protection);
                 event.traffic = self.traffic.close_event(fleet, event.id, self.traffic_end);
                 event.load = loads
                     .as_ref()

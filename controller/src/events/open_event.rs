@@ -3,12 +3,14 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use routefleet_proto::{self as pb, millis};
 use routefleet_routing::Time;
 use routefleet_topology::NodeId;
 use routefleet_verify::RouteChange;
 use routefleet_verify::impact::{Timeline, TimelineEnd, TroublePeriod};
+use routefleet_verify::protection::Steering;
 
 use super::bgp_findings;
 use super::causes::{self, SpanTree};
@@ -126,6 +128,12 @@ impl OpenEvent {
         event.messages += report.messages;
         event.bytes += report.bytes;
         event.route_changes += changes.len() as u64;
+    }
+
+    pub(super) fn add_steering(&mut self, router: NodeId, changes: &[(Time, Arc<Steering>)]) {
+        if let Some(timeline) = &mut self.timeline {
+            timeline.add_steering(router, changes);
+        }
     }
 
     /// Assesses the event's impact up to `end`. Call this before the next event changes the network.

@@ -53,7 +53,7 @@ pub(super) fn resolve(network: &Network, text: &str, is_prefix: bool) -> Resolve
 }
 
 /// Resolves a destination that the router has not marked as a prefix.
-fn resolve_unmarked(network: &Network, text: &str) -> ResolvedDestination {
+pub(super) fn resolve_unmarked(network: &Network, text: &str) -> ResolvedDestination {
     let is_prefix = false;
     resolve(network, text, is_prefix)
 }
@@ -92,6 +92,18 @@ fn translate_next_hops(network: &Network, next_hops: &mut [String]) {
     next_hops.sort();
 }
 
+fn translate_backups(network: &Network, backups: &mut [pb::Backup]) {
+    for backup in backups.iter_mut() {
+        for router in [&mut backup.replaces, &mut backup.next_hop]
+            .into_iter()
+            .chain(&mut backup.path)
+        {
+            replace_address_with_name(network, router);
+        }
+    }
+    backups.sort_by(|a, b| a.replaces.cmp(&b.replaces));
+}
+
 fn translate_inspection(network: &Network, inspection: &mut pb::InspectResponse) {
     if let Some(table) = &mut inspection.routes {
         for (destination, mut route) in std::mem::take(&mut table.routes) {
@@ -103,6 +115,7 @@ fn translate_inspection(network: &Network, inspection: &mut pb::InspectResponse)
                 }
             };
             translate_next_hops(network, &mut route.next_hops);
+            translate_backups(network, &mut route.backup);
             table.routes.insert(name, route);
         }
     }
@@ -112,6 +125,7 @@ fn translate_inspection(network: &Network, inspection: &mut pb::InspectResponse)
         .flat_map(|table| table.routes.values_mut())
     {
         translate_next_hops(network, &mut route.next_hops);
+        translate_backups(network, &mut route.backup);
     }
     for path in inspection.paths.iter_mut().flat_map(|table| &mut table.paths) {
         for router in path.neighbor.iter_mut().chain(&mut path.next_hop) {

@@ -84,6 +84,10 @@ pub(super) fn settings(truth: &GroundTruth, router: NodeId, is_first: bool) -> p
             .map(|unit| configure_ospf::settings(truth, router, unit)),
         bgp,
         bfd: settings.bfd.map(Bfd::message),
+        fast_reroute: settings.fast_reroute.then(|| pb::FastRerouteSettings {
+            transition_ns: nanos(truth.transition()),
+            alternates_only: truth.runtime_capabilities().forwards_in_kernel,
+        }),
     }
 }
 

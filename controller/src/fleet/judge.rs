@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use routefleet_proto as pb;
 use routefleet_topology::{Metric, NodeId, NodeState, Timer};
+use routefleet_verify::backups;
 use routefleet_verify::bgp::describe_path;
 use routefleet_verify::faults::{self, Fault};
 
@@ -53,10 +54,23 @@ pub(crate) fn looks_settled(fleet: &Fleet) -> bool {
         && differing_databases(fleet).next().is_none()
 }
 
-pub(crate) fn tables_are_right(fleet: &Fleet) -> bool {
+fn routes_are_right(fleet: &Fleet) -> bool {
     faults::wrong_routes(fleet.lab_state(), fleet.oracle())
         .next()
         .is_none()
+}
+
+/// Empty without fast reroute. Backups can be judged only beside the right routes, so it is empty while a route is wrong.
+fn wrong_backups(fleet: &Fleet) -> impl Iterator<Item = String> {
+    let can_be_judged = fleet.settings().fast_reroute && routes_are_right(fleet);
+    can_be_judged
+        .then(|| backups::wrong_backups(fleet.lab_state(), fleet.oracle(), fleet.settings().metric))
+        .into_iter()
+        .flatten()
+}
+
+pub(crate) fn tables_are_right(fleet: &Fleet) -> bool {
+    routes_are_right(fleet) && wrong_backups(fleet).next().is_none()
 }
 
 /// Lists the users' programs that have failed. Each is a problem even if the other routers route around it.
@@ -209,6 +223,12 @@ pub(crate) fn problems(fleet: &Fleet) -> Vec<String> {
             MAX_OF_OTHER_KINDS,
             "databases that differ",
             describe,
+        ),
+        list(
+            wrong_backups(fleet),
+            MAX_WRONG_ROUTES,
+            "wrong backups",
+            |problem| problem,
         ),
     ]
     .concat();

@@ -5,7 +5,7 @@
 //! | `truth` | the true network and settings, and the times and bounds that follow from them |
 //! | `configure`, `configure_ospf`, `configure_bgp`, `flows` | a router's settings, ports and flows |
 //! | `control` | which commands a router has been sent, and which it has applied |
-//! | `reports`, `addresses` | a router's reports, translated into the lab's own names and numbers |
+//! | `reports`, `protection`, `addresses` | a router's reports, translated into the lab's own names and numbers |
 //! | `routers` | [`Fleet`], which joins these to a runtime |
 //! | `judge`, `status`, `load` | the convergence checks, and the status shown to users |
 
@@ -17,13 +17,14 @@ mod control;
 mod flows;
 pub(crate) mod judge;
 pub(crate) mod load;
+pub(crate) mod protection;
 mod reports;
 mod routers;
 mod status;
 mod truth;
 
 pub(crate) use self::flows::FlowSchedule;
-pub(crate) use self::routers::Fleet;
+pub(crate) use self::routers::{Fleet, ForwardingChanges};
 pub use self::status::COMMAND;
 pub(crate) use self::status::{protocol_name, status};
 pub use self::truth::check_size;

@@ -2,6 +2,7 @@
 
 use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 use std::time::Duration;
 
 use routefleet_proto::{self as pb, manage_request::Command};
@@ -10,12 +11,13 @@ use routefleet_topology::step::Step;
 use routefleet_topology::{Effect, LinkId, Metric, Network, NodeId, NodeState, Settings, StepError, Target};
 use routefleet_verify::bgp::OscillationWatch;
 use routefleet_verify::oracle::{JudgedBy, Oracle};
+use routefleet_verify::protection::Steering;
 use routefleet_verify::{LabState, Paths, ReportedState, RouteChange, SharedRoutes, delivery, faults};
 
 use super::control::ControlStream;
 use super::reports::ReportReader;
 use super::truth::GroundTruth;
-use super::{addresses, configure, flows};
+use super::{addresses, configure, flows, protection};
 use crate::error::Error;
 use crate::runtime::{QueueFull, Runtime, Signal};
 
@@ -26,6 +28,13 @@ const TIME_TO_CONFIGURE: Duration = Duration::from_micros(400);
 pub(crate) struct CapturedPorts {
     pub(crate) router: NodeId,
     pub(crate) links: BTreeSet<LinkId>,
+}
+
+/// What one report has changed in the way that its router forwards packets.
+pub(crate) struct ForwardingChanges {
+    pub(crate) routes: Vec<RouteChange>,
+    /// Each with the time from which it holds.
+    pub(crate) steering: Vec<(Time, Arc<Steering>)>,
 }
 
 pub(crate) struct Fleet {
@@ -183,7 +192,8 @@ impl Fleet {
         self.add_entries_for_new_nodes();
         let all_are_told_of_prefixes =
             !self.network().protocol().adapts && !self.network().prefixes().is_empty();
-        self.all_need_configuration = self.truth.raise_infinity() || all_are_told_of_prefixes;
+        self.all_need_configuration =
+            self.truth.raise_infinity() | self.truth.prolong_transition() | all_are_told_of_prefixes;
     }
 
     /// Makes the routers match the last change to the true network.
@@ -415,9 +425,9 @@ impl Fleet {
         }
     }
 
-    /// Applies a report to the controller's copy of the router's state, and returns the rows that changed.
-    pub(crate) fn take_report(&mut self, router: NodeId, report: &pb::ManageResponse) -> Vec<RouteChange> {
-        if self.streams[router.index()].note_report(report) {
+    /// Applies a report to the controller's copy of the router's state.
+    pub(crate) fn take_report(&mut self, router: NodeId, report: &pb::ManageResponse) -> ForwardingChanges {
+        if self.streams[router.index()].note_report(report) || report.backups.is_some() {
             self.version += 1;
         }
         let reported = &mut self.reported[router.index()];
@@ -430,6 +440,18 @@ impl Fleet {
             reported,
             &mut self.shared_routes,
         );
+        let network = self.truth.network();
+        if let Some(backups) = &report.backups {
+            reported.backups = Arc::new(protection::read_backups(network, backups));
+        }
+        let steering: Vec<_> = report
+            .steering
+            .iter()
+            .map(|steering| protection::read_steering(network, steering))
+            .collect();
+        if let Some((_, newest)) = steering.last() {
+            reported.steering = newest.clone();
+        }
         let has_new_adjacencies = reported.adjacencies != adjacencies_before;
         if has_new_adjacencies {
             self.adjacencies_are_right.take();
@@ -448,6 +470,9 @@ impl Fleet {
                 self.oscillations.note(self.truth.network(), change);
             }
         }
-        changes
+        ForwardingChanges {
+            routes: changes,
+            steering,
+        }
     }
 }

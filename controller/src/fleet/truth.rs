@@ -75,6 +75,8 @@ pub(crate) struct GroundTruth {
     /// Some router ran a program of the user's at the start.
     has_programs: bool,
     infinity: Cost,
+    /// Under fast reroute, the time within which every router follows a change that one has followed.
+    transition: Duration,
     oracle: OnceCell<Box<dyn Oracle>>,
     judged_by: OnceCell<JudgedBy>,
     wiring: OnceCell<Wiring>,
@@ -90,6 +92,7 @@ impl GroundTruth {
                 .then(|| starting_network.unwrap_or_else(|| network.clone())),
             has_programs: network.has_programs(),
             infinity: settings.infinity.unwrap_or(MIN_INFINITY),
+            transition: Duration::ZERO,
             oracle: OnceCell::new(),
             judged_by: OnceCell::new(),
             wiring: OnceCell::new(),
@@ -97,6 +100,7 @@ impl GroundTruth {
             network,
         };
         truth.raise_infinity();
+        truth.prolong_transition();
         truth
     }
 
@@ -214,6 +218,26 @@ impl GroundTruth {
         is_too_low
     }
 
+    pub(super) fn transition(&self) -> Duration {
+        self.transition
+    }
+
+    /// Keeps `transition` long enough for an advertisement to be held back, sent twice and flooded, for the last router's
+    /// computation to be held back, and for packets to drain. Returns whether it had to be prolonged.
+    pub(super) fn prolong_transition(&mut self) -> bool {
+        if !self.settings.fast_reroute {
+            return false;
+        }
+        let timer = |timer| self.settings.timers.get(timer);
+        let needed = timer(Timer::SpfMaxHold) * 2
+            + timer(Timer::MinInterval)
+            + timer(Timer::Retransmit)
+            + self.worst_delay() * 2;
+        let is_too_short = self.transition < needed;
+        self.transition = self.transition.max(needed);
+        is_too_short
+    }
+
     /// The spans that one router may record in one event.
     pub(crate) fn span_budget(&self) -> usize {
         let default = if self.is_large() { 0 } else { SPAN_BUDGET };
@@ -293,6 +317,7 @@ impl GroundTruth {
                 + Duration::from_secs(if self.daemon_count() == 0 { 0 } else { 30 })
                 + per_router * routers_in_turn
                 + self.time_for_bgp()
+                + self.transition * 2
                 + self.worst_delay() * 8
         })
     }

@@ -5,7 +5,9 @@ use std::time::Duration;
 use routefleet_proto as pb;
 use routefleet_routing::PROTOCOLS;
 use routefleet_topology::step::{Pair, Step};
-use routefleet_topology::{Destination, Lab, LoopAvoidance, NodeId, PlannedStep, ProtocolCapabilities};
+use routefleet_topology::{
+    Destination, Lab, LoopAvoidance, NodeId, PacketRate, PlannedStep, ProtocolCapabilities,
+};
 use serde::Serialize;
 
 use crate::error::Error;
@@ -53,6 +55,7 @@ impl ProtocolChoice {
         runnable
     }
 
+    /// The lab under this protocol, without what the protocol has no use for.
     fn adapt(&self, lab: &Lab) -> Lab {
         let mut lab = lab.clone();
         if self.protocol != COMMAND {
@@ -62,9 +65,9 @@ impl ProtocolChoice {
             }
         }
         lab.settings.loop_avoidance = self.loop_avoidance.unwrap_or(lab.settings.loop_avoidance);
-        lab.settings
-            .bfd
-            .take_if(|_| !ProtocolCapabilities::of(&self.protocol).adapts);
+        let capabilities = ProtocolCapabilities::of(&self.protocol);
+        lab.settings.bfd.take_if(|_| !capabilities.adapts);
+        lab.settings.fast_reroute &= capabilities.has_fast_reroute;
         lab
     }
 }
@@ -84,6 +87,8 @@ pub struct ProtocolResult {
     pub protocol: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub loop_avoidance: Option<LoopAvoidance>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub fast_reroute: bool,
     pub ok: bool,
     pub events: Vec<pb::Event>,
     pub messages: u64,
@@ -97,10 +102,11 @@ pub struct ProtocolResult {
 
 impl ProtocolResult {
     pub fn label(&self) -> String {
-        self.loop_avoidance.map_or_else(
-            || self.protocol.clone(),
-            |avoidance| format!("{}:{avoidance}", self.protocol),
-        )
+        match self.loop_avoidance {
+            Some(avoidance) => format!("{}:{avoidance}", self.protocol),
+            None if self.fast_reroute => format!("{}+fast-reroute", self.protocol),
+            None => self.protocol.clone(),
+        }
     }
 }
 
@@ -161,8 +167,7 @@ fn connected_pairs(run: &RunningLab, round: u64) -> Vec<Pair> {
         .collect()
 }
 
-fn run_under(lab: &Lab, choice: &ProtocolChoice, options: &RunOptions) -> Result<ProtocolResult, Error> {
-    let mut lab = choice.adapt(lab);
+fn run_under(mut lab: Lab, choice: &ProtocolChoice, options: &RunOptions) -> Result<ProtocolResult, Error> {
     // Keep only changes and waits. Expectations are written for one protocol, and another could fail them while
     // behaving correctly.
     lab.steps
@@ -187,6 +192,7 @@ fn run_under(lab: &Lab, choice: &ProtocolChoice, options: &RunOptions) -> Result
     Ok(ProtocolResult {
         protocol: choice.protocol.clone(),
         loop_avoidance: choice.loop_avoidance,
+        fast_reroute: lab.settings.fast_reroute,
         ok: report.ok,
         messages: report.events.iter().map(|event| event.messages).sum(),
         bytes: report.events.iter().map(|event| event.bytes).sum(),
@@ -215,8 +221,29 @@ pub fn compare(
         return Err(Error::Input("no protocol can run this lab".into()));
     }
     let mut protocols = Vec::new();
+    let mut lab = lab.clone();
+    let has_flows = !lab.traffic.is_empty()
+        || lab
+            .steps
+            .iter()
+            .any(|planned| matches!(planned.step, Step::Traffic { .. }));
+    if lab.settings.fast_reroute
+        && !has_flows
+        && lab.set_traffic_between_all_routers(PacketRate::DEFAULT).is_ok()
+    {
+        observer.note(&format!(
+            "the lab has no flows, so its routers send each other {} packets a second in all",
+            PacketRate::DEFAULT
+        ));
+    }
     for choice in choices {
-        protocols.push(run_under(lab, choice, options)?);
+        let adapted = choice.adapt(&lab);
+        if adapted.settings.fast_reroute {
+            let mut unprotected = adapted.clone();
+            unprotected.settings.fast_reroute = false;
+            protocols.push(run_under(unprotected, choice, options)?);
+        }
+        protocols.push(run_under(adapted, choice, options)?);
         observer.advanced();
     }
     let ok = protocols.iter().all(|result| result.ok);

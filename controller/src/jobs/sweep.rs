@@ -25,6 +25,9 @@ pub struct Sweep {
     pub runtime: String,
     /// The most harmful first.
     pub failures: Vec<Failure>,
+    /// Under fast reroute: how many routes have backups while nothing has failed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub protection: Option<pb::Protection>,
     /// The first event that did not converge.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub problem: Option<String>,
@@ -182,6 +185,11 @@ pub fn sweep(
         schema: 1,
         ok: report.ok,
         problem: report.failure(),
+        protection: report
+            .events
+            .into_iter()
+            .next()
+            .and_then(|start| start.protection),
         name: report.name,
         protocol: report.protocol,
         runtime: report.runtime,

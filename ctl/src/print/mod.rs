@@ -7,6 +7,7 @@ pub(crate) mod junit;
 mod outcome;
 mod output;
 mod progress;
+mod protection;
 mod report;
 pub(crate) mod status;
 pub(crate) mod tables;

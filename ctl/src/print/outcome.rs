@@ -5,7 +5,7 @@ use routefleet_proto::{self as pb, run_response::Outcome};
 use routefleet_topology::printable;
 
 use super::output::{counted, line, ms};
-use super::{tables, traffic};
+use super::{protection, tables, traffic};
 
 const STEP_WIDTH: usize = 40;
 
@@ -108,7 +108,11 @@ fn event(prefix: &str, event: &pb::Event) {
     }
     optional_detail(&event.traffic.as_ref().map(traffic::packets));
     optional_detail(&event.load.as_ref().and_then(traffic::load));
-    for text in event.problems.iter().chain(&event.notes) {
+    for text in protection::of_event(event)
+        .iter()
+        .chain(&event.problems)
+        .chain(&event.notes)
+    {
         detail(text);
     }
     optional_detail(&event.trace_url);

@@ -66,12 +66,13 @@ pub(super) fn ms(value: f64) -> String {
 }
 
 /// Prints a table. A heading that begins with `>` marks a right-aligned column of numbers. One that ends with `?`
-/// marks a column that is left out if it holds only dashes.
+/// marks a column that is left out if it holds nothing but dashes.
 pub(crate) fn table(headings: &[&str], rows: impl IntoIterator<Item = Vec<String>>) {
     let mut headings = headings.to_vec();
     let mut rows: Vec<Vec<String>> = rows.into_iter().collect();
     for column in (0..headings.len()).rev() {
-        if headings[column].ends_with('?') && rows.iter().all(|row| row[column] == "-") {
+        if headings[column].ends_with('?') && rows.iter().all(|row| matches!(row[column].as_str(), "" | "-"))
+        {
             headings.remove(column);
             for row in &mut rows {
                 row.remove(column);

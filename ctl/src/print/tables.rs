@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use routefleet_controller::sweep::Sweep;
 use routefleet_proto as pb;
-use routefleet_topology::Ipv4Net;
 use routefleet_topology::ospf::AreaId;
+use routefleet_topology::{Ipv4Net, printable};
 use serde::Serialize;
 
 use super::output::{counted, line, ms, table};
-use super::{bgp_tables, traffic};
+use super::{bgp_tables, protection, traffic};
 
 /// Returns a state's name as it appears in JSON output.
 pub(super) fn word(state: impl Serialize) -> String {
@@ -31,10 +31,11 @@ pub(super) fn routes(tables: &BTreeMap<String, pb::Table>) {
                 to.clone(),
                 route.cost.to_string(),
                 route.next_hops.join(", "),
+                protection::backups(&route.next_hops, &route.backup),
             ]
         })
     });
-    table(&["router", "destination", ">cost", "next hops"], rows);
+    table(&["router", "destination", ">cost", "next hops", "backup?"], rows);
 }
 
 pub(super) fn prefixes(tables: &BTreeMap<String, pb::PrefixTable>) {
@@ -59,20 +60,24 @@ pub(super) fn prefixes(tables: &BTreeMap<String, pb::PrefixTable>) {
                     .as_ref()
                     .map(ToString::to_string)
                     .unwrap_or_default(),
+                protection::backups(&route.next_hops, &route.backup),
             ]);
         }
     }
     if rows.is_empty() {
         line("there is no route to any prefix");
-    } else if rows.iter().any(|row| !row[5].is_empty()) {
-        table(
-            &["router", "prefix", "kind", ">cost", "next hops", "AS path"],
-            rows,
-        );
     } else {
         table(
-            &["router", "prefix", "kind", ">cost", "next hops"],
-            rows.into_iter().map(|row| row[..5].to_vec()),
+            &[
+                "router",
+                "prefix",
+                "kind",
+                ">cost",
+                "next hops",
+                "AS path?",
+                "backup?",
+            ],
+            rows,
         );
     }
 }
@@ -320,6 +325,9 @@ pub(crate) fn sweep(sweep: &Sweep) {
         rows,
     );
     line("");
+    if let Some(coverage) = &sweep.protection {
+        line(printable(&protection::coverage(coverage)));
+    }
     let success_message = || {
         format!(
             "{} converged under {}, and so did each repair",

@@ -87,9 +87,15 @@ impl NextReport {
             sightings,
             inspections,
             captured,
+            steering,
             ..
         } = &self.report;
-        route_changes.len() + spans.len() + sightings.len() + inspections.len() + captured.len()
+        route_changes.len()
+            + spans.len()
+            + sightings.len()
+            + inspections.len()
+            + captured.len()
+            + steering.len()
     }
 
     /// Adds the results of a poll to the report. The poll began at `now` and ended at `finished`.

@@ -46,6 +46,7 @@ pub(super) struct RoutingProcess {
     interfaces: BTreeMap<PortId, OpenInterface>,
     tcp: Option<TcpConnections>,
     bgp_neighbors: BTreeSet<Ipv4Addr>,
+    has_fast_reroute: bool,
     pub(super) installer: Option<RouteInstaller>,
     /// Routes are not installed again before this time. A large table would otherwise keep the router from its sessions.
     rests_until: Option<Time>,
@@ -59,6 +60,7 @@ impl RoutingProcess {
             interfaces: BTreeMap::new(),
             tcp: None,
             bgp_neighbors: BTreeSet::new(),
+            has_fast_reroute: false,
             installer,
             rests_until: None,
         }
@@ -98,6 +100,10 @@ impl RoutingProcess {
             .flat_map(|bgp| &bgp.neighbors)
             .map(|neighbor| neighbor.address.into())
             .collect();
+        self.has_fast_reroute = configure
+            .settings
+            .as_ref()
+            .is_some_and(|settings| settings.fast_reroute.is_some());
         let is_passive = |id: PortId| {
             let mut interfaces = configure.ports.iter().filter_map(|port| port.interface.as_ref());
             interfaces.any(|interface| interface.id == id.0 && interface.passive)
@@ -207,8 +213,16 @@ impl RoutingProcess {
     }
 
     pub(super) fn poll(&mut self, now: Time, netlink: &Netlink) -> io::Result<()> {
+        // The alternates for a link that has just failed go into the kernel before any route is computed.
+        if self.has_fast_reroute {
+            self.install_new_routes(now, netlink)?;
+        }
         let frames = self.instance.poll(now, clock::now);
         self.send(frames);
+        self.install_new_routes(now, netlink)
+    }
+
+    fn install_new_routes(&mut self, now: Time, netlink: &Netlink) -> io::Result<()> {
         if self.installer.is_none() || self.rests_until.is_some_and(|end| now < end) {
             return Ok(());
         }

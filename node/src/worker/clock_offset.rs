@@ -43,6 +43,7 @@ pub(super) fn shift_report(report: &mut pb::ManageResponse, offset: u64) {
                 .flat_map(|span| [&mut span.start_ns, &mut span.end_ns]),
         )
         .chain(report.captured.iter_mut().map(|packet| &mut packet.at_ns))
+        .chain(report.steering.iter_mut().map(|steering| &mut steering.at_ns))
         .chain(hops.map(|hop| &mut hop.at_ns));
     for instant in instants {
         *instant = instant.wrapping_add(offset);

@@ -88,6 +88,8 @@ impl From<pb::Data> for DataPacket {
             text: data.text,
             hops: hops.collect(),
             preferred_path: data.steer,
+            source_route: data.source_route,
+            is_on_detour: data.is_on_detour,
             flow: data.flow.map(|tag| FlowTag {
                 flow: tag.flow,
                 number: tag.number,
@@ -124,6 +126,8 @@ impl From<DataPacket> for pb::Data {
             text: packet.text,
             hops: hops.collect(),
             steer: packet.preferred_path,
+            source_route: packet.source_route,
+            is_on_detour: packet.is_on_detour,
             flow: packet.flow.map(|tag| pb::FlowTag {
                 flow: tag.flow,
                 number: tag.number,

@@ -1,5 +1,6 @@
 //! The protobuf boundary: validates messages and converts them to this crate's types, and converts back.
 
+pub(crate) mod backups;
 mod bgp_settings;
 pub(crate) mod frame;
 mod ospf_settings;

@@ -9,7 +9,8 @@ use routefleet_proto as pb;
 use super::bgp_settings;
 use super::ospf_settings::{self, read_authentication, read_prefix};
 use crate::config::{
-    BfdTimers, ConfigError, HeldPrefix, IpInterface, LoopAvoidance, MapLink, RouterConfig, Timers,
+    BfdTimers, ConfigError, FastRerouteConfig, HeldPrefix, IpInterface, LoopAvoidance, MapLink, RouterConfig,
+    Timers,
 };
 use crate::units::{Cost, PortId};
 
@@ -47,6 +48,10 @@ pub(crate) fn read(settings: &pb::Settings) -> Result<RouterConfig, ConfigError>
             .unwrap_or_default(),
         restart: ospf_settings::read_restart(settings),
         bfd: settings.bfd.map(read_bfd),
+        fast_reroute: settings.fast_reroute.map(|fast_reroute| FastRerouteConfig {
+            transition: Duration::from_nanos(fast_reroute.transition_ns),
+            can_steer: !fast_reroute.alternates_only,
+        }),
     })
 }
 

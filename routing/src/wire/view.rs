@@ -2,8 +2,10 @@
 
 use routefleet_proto as pb;
 
+use super::backups;
+use crate::context::Context;
 use crate::destinations::{Destination, Destinations};
-use crate::fib::{Fib, Route};
+use crate::fib::Route;
 use crate::view::{Counters, DatabaseRow, NeighborRow, NeighborStatus, PathRow};
 
 fn next_hop_names(route: &Route, destinations: &Destinations) -> Vec<String> {
@@ -17,17 +19,21 @@ fn next_hop_names(route: &Route, destinations: &Destinations) -> Vec<String> {
 
 /// The routes to routers and hosts. Where names are addresses, every learned prefix is listed, since any may belong to
 /// a router or host.
-pub(crate) fn routes(fib: &Fib, destinations: &Destinations, names_are_addresses: bool) -> pb::Table {
+pub(crate) fn routes(context: &Context) -> pb::Table {
+    let Context {
+        fib, destinations, ..
+    } = context;
     let mut table = pb::Table::default();
     for (id, route) in fib
         .rows()
         .filter(|(_, route)| !route.is_connected() && !route.is_discard())
     {
         let destination = destinations.get(id);
-        if names_are_addresses || matches!(destination, Destination::Name(_)) {
+        if context.names_are_addresses || matches!(destination, Destination::Name(_)) {
             let row = pb::Route {
                 cost: route.cost.units(),
                 next_hops: next_hop_names(route, destinations),
+                backup: backups::of_route(context, id, route),
             };
             table.routes.insert(destination.to_string(), row);
         }
@@ -35,13 +41,17 @@ pub(crate) fn routes(fib: &Fib, destinations: &Destinations, names_are_addresses
     table
 }
 
-pub(crate) fn prefixes(fib: &Fib, destinations: &Destinations) -> pb::PrefixTable {
+pub(crate) fn prefixes(context: &Context) -> pb::PrefixTable {
+    let Context {
+        fib, destinations, ..
+    } = context;
     let mut table = pb::PrefixTable::default();
     for (id, route) in fib.rows() {
         if let Destination::Prefix(prefix) = destinations.get(id) {
             let row = pb::PrefixRoute {
                 cost: route.cost.units(),
                 next_hops: next_hop_names(route, destinations),
+                backup: backups::of_route(context, id, route),
                 kind: route.kind.word().into(),
                 as_path: route.bgp_path.as_ref().map(|path| pb::AsPath {
                     numbers: path.attributes.as_path.numbers().collect(),

@@ -24,6 +24,8 @@ pub(super) struct Limits {
     pub(super) metric_unit: Option<Cost>,
     pub(super) protocol: String,
     pub(super) runtime: RuntimeKind,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(super) fast_reroute: bool,
 }
 
 fn gcd(a: u64, b: u64) -> u64 {
@@ -119,6 +121,7 @@ impl Limits {
                 .map(|max| metric_unit(lab, max)),
             protocol: settings.protocol.clone(),
             runtime: settings.runtime,
+            fast_reroute: settings.fast_reroute,
         }
     }
 

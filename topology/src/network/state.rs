@@ -267,6 +267,10 @@ impl Network {
         self.limits.runtime.capabilities()
     }
 
+    pub fn has_fast_reroute(&self) -> bool {
+        self.limits.fast_reroute
+    }
+
     /// Where the protocol's metrics are whole numbers: the cost that a metric of 1 stands for.
     pub fn metric_unit(&self) -> Option<Cost> {
         self.limits.metric_unit

@@ -40,6 +40,8 @@ pub(crate) struct LabFile {
     timers: Option<BTreeMap<Timer, Time>>,
     /// Watch each neighbour with BFD. `true` stands for 3x20ms.
     bfd: Option<BfdTimers>,
+    /// For link-state and OSPF: give each route a backup, and change tables without loops.
+    fast_reroute: Option<bool>,
     /// For distance-vector.
     loop_avoidance: Option<LoopAvoidance>,
     /// The cost at which distance-vector gives a route up, unless it uses feasibility.
@@ -344,6 +346,7 @@ impl From<&Lab> for LabFile {
             timeout: settings.timeout.map(time),
             timers: timers.map(BTreeMap::from_iter),
             bfd: settings.bfd.map(|bfd| BfdTimers(bfd.to_string())),
+            fast_reroute: unless(settings.fast_reroute, false),
             loop_avoidance: unless(settings.loop_avoidance, default.loop_avoidance),
             infinity: settings.infinity.map(amount),
             metric: unless(settings.metric, default.metric),

@@ -1,6 +1,6 @@
 //! Tracks incrementally whether the packets for one destination can loop or be dropped, as next hops change.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use petgraph::algo::kosaraju_scc;
 use petgraph::graphmap::DiGraphMap;
@@ -41,6 +41,8 @@ pub(super) struct Forwarding<'a> {
     routers: Vec<RouterForwarding>,
     /// Routers whose harm may have changed since the last `update`.
     changed: Vec<NodeId>,
+    /// For some routers, those that have steered packets to them without being their neighbours.
+    steered_from: BTreeMap<NodeId, BTreeSet<NodeId>>,
 }
 
 impl<'a> Forwarding<'a> {
@@ -51,6 +53,7 @@ impl<'a> Forwarding<'a> {
             destination,
             routers: vec![RouterForwarding::default(); nodes],
             changed: Vec::new(),
+            steered_from: BTreeMap::new(),
         }
     }
 
@@ -69,9 +72,6 @@ impl<'a> Forwarding<'a> {
     /// Sets a router's next hops. `uses_dead_link` says that it sends to one of them over a dead link, although a
     /// parallel link works.
     pub(super) fn set_route(&mut self, router: NodeId, next_hops: &[NodeId], uses_dead_link: bool) {
-        if self.destination == router.into() {
-            return;
-        }
         let working: NextHops = next_hops
             .iter()
             .copied()
@@ -80,7 +80,23 @@ impl<'a> Forwarding<'a> {
         let holds_prefix = next_hops == [router];
         let drops =
             !holds_prefix && (next_hops.is_empty() || working.len() < next_hops.len() || uses_dead_link);
+        self.set_onward(router, working, drops);
+    }
 
+    /// Like `set_route`, with the routers that look the packets up next, which may be far away.
+    pub(super) fn set_rerouted(&mut self, router: NodeId, next_routers: NextHops, drops: bool) {
+        for &next in &next_routers {
+            if !self.paths.neighbors(next).any(|neighbor| neighbor == router) {
+                self.steered_from.entry(next).or_default().insert(router);
+            }
+        }
+        self.set_onward(router, next_routers, drops);
+    }
+
+    fn set_onward(&mut self, router: NodeId, working: NextHops, drops: bool) {
+        if self.destination == router.into() {
+            return;
+        }
         // Most changes only remove a next hop. That cannot create a loop, so the remaining next hops show whether this
         // router's harm changes.
         let old = &self.routers[router.index()];
@@ -93,10 +109,12 @@ impl<'a> Forwarding<'a> {
         self.routers[router.index()].drops = drops;
     }
 
-    /// The neighbours that send their packets to a router.
+    /// The routers that send their packets to a router.
     fn upstream_of(&self, router: NodeId) -> NextHops {
-        let neighbors = self.paths.neighbors(router);
-        neighbors
+        let far_away = self.steered_from.get(&router).into_iter().flatten().copied();
+        self.paths
+            .neighbors(router)
+            .chain(far_away)
             .filter(|neighbor| self.routers[neighbor.index()].next_hops.contains(&router))
             .collect()
     }

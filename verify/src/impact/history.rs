@@ -8,8 +8,16 @@ use routefleet_topology::{Destination, NodeId};
 use crate::reported::{LabState, RouteChange};
 use crate::route::NextHops;
 
-/// The routers whose forwarding changes at one instant, each with its new next hops if those changed.
-pub(super) type Updates = Vec<(NodeId, Option<NextHops>)>;
+/// The route that a router uses for the destination: its own, or that of a prefix that covers it.
+#[derive(Default)]
+pub(super) struct LongestMatch {
+    /// `None` without a route.
+    pub(super) matched: Option<Destination>,
+    pub(super) next_hops: NextHops,
+}
+
+/// The routers whose forwarding changes at one instant, each with its new route if that changed.
+pub(super) type Updates = Vec<(NodeId, Option<LongestMatch>)>;
 
 pub(super) struct History<'a> {
     /// Holds the tables after all the changes.
@@ -48,17 +56,13 @@ impl<'a> History<'a> {
         destination: Destination,
         start: Duration,
         end: Duration,
-    ) -> (Vec<NextHops>, BTreeMap<Duration, Updates>) {
+    ) -> (Vec<LongestMatch>, BTreeMap<Duration, Updates>) {
         let nodes = self.lab.network.ids();
         // For the destination and then each prefix that covers it, the next hops at each node.
         let mut routes: Vec<Vec<Option<NextHops>>> = Vec::new();
         let mut places = Vec::new();
-        for (rank, candidate) in self
-            .lab
-            .with_covering_prefixes(destination)
-            .into_iter()
-            .enumerate()
-        {
+        let candidates = self.lab.with_covering_prefixes(destination);
+        for (rank, &candidate) in candidates.iter().enumerate() {
             let final_hops = |node| Some(self.lab.reported_by(node).route(candidate)?.next_hops.clone());
             routes.push(nodes.clone().map(final_hops).collect());
             places.extend(
@@ -74,7 +78,7 @@ impl<'a> History<'a> {
         let mut updates = BTreeMap::<Duration, Updates>::new();
         for (place, rank) in places.into_iter().rev() {
             let change = &self.changes[place];
-            let new = longest_match(&routes, change.router);
+            let new = longest_match(&candidates, &routes, change.router);
             routes[rank][change.router.index()].clone_from(&change.old_next_hops);
             updates
                 .entry(change.at.clamp(start, end))
@@ -84,18 +88,26 @@ impl<'a> History<'a> {
         for at_one_time in updates.values_mut() {
             at_one_time.reverse();
         }
-        (nodes.map(|node| longest_match(&routes, node)).collect(), updates)
+        (
+            nodes
+                .map(|node| longest_match(&candidates, &routes, node))
+                .collect(),
+            updates,
+        )
     }
 }
 
 /// A packet that ends at a router because that holds a covering prefix has not arrived, so it counts as dropped.
-fn longest_match(routes: &[Vec<Option<NextHops>>], node: NodeId) -> NextHops {
+fn longest_match(candidates: &[Destination], routes: &[Vec<Option<NextHops>>], node: NodeId) -> LongestMatch {
     let found = routes
         .iter()
         .enumerate()
         .find_map(|(rank, at_nodes)| Some((rank, at_nodes[node.index()].as_ref()?)));
     match found {
-        Some((rank, next_hops)) if rank == 0 || next_hops[..] != [node] => next_hops.clone(),
-        _ => NextHops::new(),
+        Some((rank, next_hops)) if rank == 0 || next_hops[..] != [node] => LongestMatch {
+            matched: Some(candidates[rank]),
+            next_hops: next_hops.clone(),
+        },
+        _ => LongestMatch::default(),
     }
 }

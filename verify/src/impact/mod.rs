@@ -8,19 +8,23 @@ mod dead_links;
 mod forwarding;
 mod history;
 mod periods;
+mod rerouting;
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
+use std::sync::Arc;
 use std::time::Duration;
 
 use routefleet_topology::{Destination, NodeId};
 
 use self::dead_links::DeadLinks;
 use self::forwarding::{Forwarding, Harm};
-use self::history::{History, Updates};
+use self::history::{History, LongestMatch, Updates};
 use self::periods::Periods;
 pub use self::periods::TroublePeriod;
+use self::rerouting::Rerouting;
 use crate::paths::Paths;
+use crate::protection::Steering;
 use crate::reported::{LabState, ReportedState, RouteChange};
 
 const WORST_CASES: usize = 10;
@@ -32,6 +36,7 @@ pub struct Timeline {
     start: Duration,
     changes: Vec<RouteChange>,
     dead_links: DeadLinks,
+    rerouting: Option<Rerouting>,
 }
 
 /// How an event's timeline ends.
@@ -69,6 +74,7 @@ struct Replay<'a> {
     lab: LabState<'a>,
     paths: &'a Paths<'a>,
     dead_links: &'a DeadLinks,
+    rerouting: Option<&'a Rerouting>,
     start: Duration,
     end: Duration,
     loops: Periods,
@@ -81,6 +87,7 @@ impl Timeline {
             start,
             changes: Vec::new(),
             dead_links: DeadLinks::find(lab),
+            rerouting: Rerouting::new(lab),
         }
     }
 
@@ -96,6 +103,16 @@ impl Timeline {
             .extend(changes.iter().filter(|change| change.moves_traffic).cloned());
         self.dead_links
             .note_adjacencies(router, reported, adjacencies_changed_at);
+        if let Some(rerouting) = &mut self.rerouting {
+            rerouting.note_adjacencies(router, reported, adjacencies_changed_at);
+        }
+    }
+
+    /// Records the changes of a router's steering, each with its time.
+    pub fn add_steering(&mut self, router: NodeId, changes: &[(Duration, Arc<Steering>)]) {
+        if let Some(rerouting) = &mut self.rerouting {
+            rerouting.add_steering(router, changes);
+        }
     }
 
     pub fn is_too_long(&self) -> bool {
@@ -119,6 +136,7 @@ impl Timeline {
             lab,
             paths,
             dead_links: &self.dead_links,
+            rerouting: self.rerouting.as_ref(),
             start: self.start,
             end: end_time.max(self.start),
             loops: Periods::default(),
@@ -156,6 +174,37 @@ impl Timeline {
 }
 
 impl Replay<'_> {
+    /// When the forwarding of each router may have changed although its table did not.
+    fn other_changes(&self) -> Vec<(Duration, NodeId)> {
+        let mut changes: Vec<_> = self.dead_links.endings().collect();
+        if let Some(rerouting) = self.rerouting {
+            changes.extend(rerouting.steering_changes().filter(|(at, _)| *at <= self.end));
+            for at in rerouting.times_of_notice().collect::<BTreeSet<_>>() {
+                changes.extend(self.lab.network.running().map(|router| (at, router)));
+            }
+        }
+        changes
+    }
+
+    fn set_route(
+        &self,
+        forwarding: &mut Forwarding,
+        at: Duration,
+        router: NodeId,
+        destination: Destination,
+        route: &LongestMatch,
+    ) {
+        let next_hops = &route.next_hops[..];
+        let uses_dead_link = self.dead_links.is_used(at, router, next_hops);
+        match (self.rerouting, route.matched) {
+            (Some(rerouting), Some(matched)) if !next_hops.is_empty() && next_hops != [router] => {
+                let onward = rerouting.onward(self.paths, at, router, [destination, matched], next_hops);
+                forwarding.set_rerouted(router, onward.nodes, onward.may_vanish || uses_dead_link);
+            }
+            _ => forwarding.set_route(router, next_hops, uses_dead_link),
+        }
+    }
+
     /// The outages of the sources that are connected to the destination, but whose packets looped or were dropped.
     /// `arrivals` narrows those sources down.
     fn outages(
@@ -164,16 +213,16 @@ impl Replay<'_> {
         history: &History,
         arrivals: Option<&[bool]>,
     ) -> Vec<Outage> {
-        let (mut next_hops, mut updates) = history.rewind(destination, self.start, self.end);
-        for (at, router) in self.dead_links.endings() {
+        let (mut routes, mut updates) = history.rewind(destination, self.start, self.end);
+        for (at, router) in self.other_changes() {
             updates
                 .entry(at.clamp(self.start, self.end))
                 .or_default()
                 .push((router, None));
         }
         // A source counts only once it has had a route: waiting for the first route is no outage.
-        let mut has_had_route: Vec<bool> = next_hops.iter().map(|hops| !hops.is_empty()).collect();
-        let mut forwarding = Forwarding::new(self.paths, destination, next_hops.len());
+        let mut has_had_route: Vec<bool> = routes.iter().map(|route| !route.next_hops.is_empty()).collect();
+        let mut forwarding = Forwarding::new(self.paths, destination, routes.len());
         let mut looped = Periods::default();
         let mut black_holed = Periods::default();
 
@@ -182,10 +231,9 @@ impl Replay<'_> {
             let mut touched = Vec::new();
             for (router, new) in updates {
                 if let Some(new) = new {
-                    next_hops[router.index()] = new;
+                    routes[router.index()] = new;
                 }
-                let hops = &next_hops[router.index()];
-                forwarding.set_route(router, hops, self.dead_links.is_used(at, router, hops));
+                self.set_route(&mut forwarding, at, router, destination, &routes[router.index()]);
                 touched.push(router);
             }
             touched.extend(forwarding.update());

@@ -1,5 +1,6 @@
 //! The interface that every oracle implements.
 
+use routefleet_topology::ospf::AreaId;
 use routefleet_topology::{Cost, Destination, Network, NodeId, PrefixId};
 
 use crate::route::{BgpPath, Route};
@@ -23,6 +24,14 @@ impl JudgedBy {
     }
 }
 
+/// A router at which packets for a destination can leave the links of an area, and the cost from there.
+#[derive(Clone, Copy)]
+pub struct AreaExit {
+    pub area: AreaId,
+    pub router: NodeId,
+    pub cost: Cost,
+}
+
 pub trait Oracle {
     /// The route that a running router should have, with every equal-cost next hop. `None`: it should have none.
     fn route(&self, router: NodeId, destination: Destination) -> Option<Route>;
@@ -30,6 +39,11 @@ pub trait Oracle {
     /// The path of that route, if BGP should have learned it.
     fn bgp_path(&self, _router: NodeId, _destination: Destination) -> Option<BgpPath> {
         None
+    }
+
+    /// For fast reroute: all the exits that a router could use for a destination, and not only the nearest.
+    fn area_exits(&self, _router: NodeId, _destination: Destination, _network: &Network) -> Vec<AreaExit> {
+        Vec::new()
     }
 
     /// Follows a change of the routers that hold a prefix, which is the network's only change since the last. Returns

@@ -10,7 +10,7 @@ use routefleet_topology::{Distances, Metric, Network};
 
 use self::bgp::BgpTables;
 pub(crate) use self::bgp::can_settle;
-pub use self::interface::{JudgedBy, Oracle};
+pub use self::interface::{AreaExit, JudgedBy, Oracle};
 use self::no_tables::NoTables;
 use self::ospf::OspfTables;
 use self::shortest_paths::ShortestPaths;

@@ -1,8 +1,9 @@
 //! The oracle of the protocols that find all shortest paths.
 
-use routefleet_topology::{Cost, Destination, Distances, NodeId, Prefixes};
+use routefleet_topology::ospf::AreaId;
+use routefleet_topology::{Cost, Destination, Distances, Network, NodeId, Prefixes};
 
-use super::interface::Oracle;
+use super::interface::{AreaExit, Oracle};
 use crate::route::{NextHops, Route};
 
 pub(super) struct ShortestPaths {
@@ -52,6 +53,24 @@ impl Oracle for ShortestPaths {
             }),
             Destination::Prefix(prefix) => self.route_to_prefix(router, self.holders.get(prefix.index())?),
         }
+    }
+
+    fn area_exits(&self, _: NodeId, destination: Destination, network: &Network) -> Vec<AreaExit> {
+        let last_routers = match destination {
+            Destination::Node(host) if network.is_host(host) => {
+                let links = network.links_of(host).filter(|(_, wire)| network.works(wire));
+                links
+                    .map(|(_, wire)| (wire.far_end(host), wire.costs[1 - wire.side(host)]))
+                    .collect()
+            }
+            Destination::Node(router) => vec![(router, Cost::ZERO)],
+            Destination::Prefix(prefix) => self.holders.get(prefix.index()).cloned().unwrap_or_default(),
+        };
+        let area = AreaId::BACKBONE;
+        last_routers
+            .into_iter()
+            .map(|(router, cost)| AreaExit { area, router, cost })
+            .collect()
     }
 
     fn highest_cost(&self) -> Cost {

@@ -344,6 +344,7 @@ impl NamespaceRouter {
                 spans_left_out,
                 messages,
                 bytes,
+                backups,
                 ..
             } = process.instance.take_report();
             report = pb::ManageResponse {
@@ -353,6 +354,7 @@ impl NamespaceRouter {
                 spans_left_out,
                 messages,
                 bytes,
+                backups,
                 ..report
             };
         }
@@ -406,7 +408,10 @@ impl RouterHost for NamespaceRouter {
 
     async fn handle(&mut self, now: Time, input: Input) -> io::Result<()> {
         match (input, &mut self.software) {
-            (Input::Attached(stream, reports), _) => {
+            (Input::Attached(stream, reports), software) => {
+                if let Some(RoutingSoftware::BuiltIn(process)) = software {
+                    process.instance.handle_attach(now);
+                }
                 self.controller = Some(ControllerStream { id: stream, reports });
                 self.applied = 0;
                 self.report = pb::ManageResponse {

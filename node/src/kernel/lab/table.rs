@@ -193,6 +193,7 @@ impl KernelTable {
                         pb::Route {
                             cost,
                             next_hops: hops.clone(),
+                            backup: own_route.map(|route| route.backup.clone()).unwrap_or_default(),
                         },
                     );
                     (own_route.map_or("", |route| &route.kind), hops.clone())

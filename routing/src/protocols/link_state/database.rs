@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 
 use crate::context::Context;
 use crate::destinations::{DestinationId, Destinations, with_ids};
+use crate::fast_reroute::{Exit, Link, NetworkMap};
 use crate::fib::Fib;
 use crate::neighbors::UpdateWriter;
 use crate::rejection::Rejection;
@@ -229,6 +230,52 @@ impl Database {
             }
         }
         paths
+    }
+
+    /// Each destination's id is also the number of its vertex.
+    pub(super) fn network_map(&self, destinations: &Destinations) -> NetworkMap {
+        let mut map = NetworkMap::default();
+        for id in destinations.ids() {
+            map.add_vertex(id);
+        }
+        for (origin, entry) in self.entries() {
+            let vertex = origin.index();
+            map.add_exit(
+                origin,
+                Exit {
+                    vertex,
+                    cost: Cost::ZERO,
+                },
+            );
+            for (link, neighbor) in entry.links() {
+                if link.is_host {
+                    map.add_exit(
+                        neighbor,
+                        Exit {
+                            vertex,
+                            cost: link.cost,
+                        },
+                    );
+                } else if self.link_back(origin, link, neighbor).is_some() {
+                    map.links[vertex].push(Link {
+                        to: neighbor.index(),
+                        cost: link.cost,
+                        segment: None,
+                        gateway: None,
+                    });
+                }
+            }
+            for prefix in entry.prefix_edges() {
+                map.add_exit(
+                    DestinationId(prefix.to as u32),
+                    Exit {
+                        vertex,
+                        cost: prefix.cost,
+                    },
+                );
+            }
+        }
+        map
     }
 
     fn age(&self, entry: &DatabaseEntry, now: Time) -> Duration {

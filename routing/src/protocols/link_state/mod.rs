@@ -11,6 +11,7 @@ use crate::bfd::BfdPeer;
 use crate::config::{PortConfig, RouterConfig};
 use crate::context::Context;
 use crate::destinations::DestinationId;
+use crate::fast_reroute::NetworkMap;
 use crate::neighbors::{AdjacencyChange, ChangeKind, Neighbors, SendReason};
 use crate::protocol::RoutingProtocol;
 use crate::rejection::Rejection;
@@ -73,7 +74,10 @@ impl LinkState {
         entry: DatabaseEntry,
         cause: Cause,
     ) -> bool {
-        let affects = self.spf.backoff.is_requested() || self.database.affects(&context.fib, origin, &entry);
+        // A link that no route uses may carry a backup.
+        let affects = context.fast_reroute.is_some()
+            || self.spf.backoff.is_requested()
+            || self.database.affects(&context.fib, origin, &entry);
         let differs = self.database.install(origin, entry);
         if differs && affects {
             self.spf.request(cause);
@@ -229,6 +233,10 @@ impl RoutingProtocol for LinkState {
 
     fn handle_bfd_failure(&mut self, context: &mut Context, peer: BfdPeer, reason: &'static str) {
         self.neighbors.declare_down(context, peer.port, reason);
+    }
+
+    fn network_map(&self, context: &mut Context) -> Option<NetworkMap> {
+        Some(self.database.network_map(&context.destinations))
     }
 
     fn poll(&mut self, context: &mut Context) {

@@ -37,6 +37,7 @@ use crate::backoff::ThrottledTask;
 use crate::bfd::BfdPeer;
 use crate::config::{ConfigError, PortConfig, RouterConfig, Timers};
 use crate::context::Context;
+use crate::fast_reroute::NetworkMap;
 use crate::ospf_config::{OspfSettings, RestartSettings};
 use crate::protocol::RoutingProtocol;
 use crate::trace::{Cause, Span, Stage};
@@ -323,6 +324,11 @@ impl RoutingProtocol for Ospf {
         {
             interface.handle_bfd_failure(context.now, &self.config, peer, reason);
         }
+    }
+
+    /// During a graceful restart the routes are older than the database.
+    fn network_map(&self, context: &mut Context) -> Option<NetworkMap> {
+        (!self.state.is_restarting()).then(|| routes::network_map(&self.state, context, &self.config))
     }
 
     fn poll(&mut self, context: &mut Context) {

@@ -114,6 +114,11 @@ fn read_settings(root: &Node, options: &Options, draft: &mut Draft) -> Result<()
     settings.workers = workers.transpose()?.map(u8::from);
     settings.timeout = root.get("timeout").map(duration).transpose()?;
     settings.bfd = root.get("bfd").map(read_bfd).transpose()?.flatten();
+    settings.fast_reroute = root
+        .get("fast_reroute")
+        .map(ospf_keys::yes_or_no)
+        .transpose()?
+        .unwrap_or(false);
 
     let Some(timers) = root.get("timers") else {
         return Ok(());

@@ -12,6 +12,7 @@ pub(in crate::read) const LAB_KEYS: &[&str] = &[
     "timeout",
     "timers",
     "bfd",
+    "fast_reroute",
     "loop_avoidance",
     "infinity",
     "metric",

@@ -31,7 +31,11 @@ impl AreaGraph {
     }
 
     /// A link is an exit towards a router if its metric and the rest of the way add up to the shortest distance.
-    fn routes(&self, area: AreaId) -> BTreeMap<NodeId, BTreeMap<NodeId, OspfRoute>> {
+    fn routes(
+        &self,
+        area: AreaId,
+        keeps_last_routers: bool,
+    ) -> BTreeMap<NodeId, BTreeMap<NodeId, OspfRoute>> {
         let distances_from = |router| dijkstra(&self.0, router, None, |(_, _, edge)| edge.metric);
         let distances: BTreeMap<_, _> = self
             .0
@@ -55,6 +59,7 @@ impl AreaGraph {
                     area,
                     metric,
                     exits,
+                    last_routers: Vec::from_iter(keeps_last_routers.then_some((area, to, 0))),
                 };
                 routes.entry(from).or_default().insert(to, route);
             }
@@ -100,7 +105,7 @@ impl AreaPaths {
         let mut backbone = graphs.remove(&AreaId::BACKBONE).unwrap_or_default();
         let mut paths = AreaPaths::default();
         for (area, graph) in graphs {
-            paths.add_area(area, &graph);
+            paths.add_area(network, area, &graph);
         }
         for link in network
             .virtual_links()
@@ -122,14 +127,14 @@ impl AreaPaths {
                 }
             }
         }
-        paths.add_area(AreaId::BACKBONE, &backbone);
+        paths.add_area(network, AreaId::BACKBONE, &backbone);
         paths
     }
 
-    fn add_area(&mut self, area: AreaId, graph: &AreaGraph) {
+    fn add_area(&mut self, network: &Network, area: AreaId, graph: &AreaGraph) {
         self.routes.extend(
             graph
-                .routes(area)
+                .routes(area, network.has_fast_reroute())
                 .into_iter()
                 .map(|(from, routes)| ((from, area), routes)),
         );

@@ -83,6 +83,7 @@ fn use_summaries(domain: &Domain, router: NodeId, table: &mut Table, summaries: 
             area,
             metric: 0,
             exits: Exits::new(),
+            last_routers: Vec::new(),
         };
         offer(&mut table.networks, range.prefix, discard);
     }

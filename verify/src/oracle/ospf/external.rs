@@ -210,8 +210,17 @@ fn best_choices(
             rank,
         });
     }
-    let best = choices.iter().map(|choice| choice.rank).min();
-    choices.retain(|choice| Some(choice.rank) == best);
+    let Some(best) = choices.iter().map(|choice| choice.rank).min() else {
+        return choices;
+    };
+    let differ_only_in_metric = choices
+        .iter()
+        .filter(|choice| (choice.rank.0, choice.rank.1) == (best.0, best.1));
+    let last_routers: Vec<_> = differ_only_in_metric
+        .flat_map(|choice| choice.route.last_routers.clone())
+        .collect();
+    choices.retain(|choice| choice.rank == best);
+    choices[0].route.last_routers = last_routers;
     choices
 }
 

@@ -13,15 +13,15 @@ mod within_areas;
 
 use std::collections::BTreeMap;
 
-use routefleet_topology::{Cost, Destination, Ipv4Net, NodeId};
+use routefleet_topology::{Cost, Destination, Ipv4Net, Network, NodeId};
 
 use self::domain::Domain;
 use self::route::{Preference, Table};
-use super::interface::Oracle;
+use super::interface::{AreaExit, Oracle};
 use crate::reported::LabState;
 use crate::route::{NextHops, Route};
 
-pub(super) struct OspfTables(BTreeMap<(NodeId, Destination), Route>);
+pub(super) struct OspfTables(BTreeMap<(NodeId, Destination), (Route, Vec<AreaExit>)>);
 
 impl OspfTables {
     pub(super) fn new(lab: LabState) -> Self {
@@ -52,7 +52,11 @@ impl OspfTables {
 }
 
 /// A connected route wins over whatever OSPF has found.
-fn forwarding_table(domain: &Domain, router: NodeId, table: Table) -> BTreeMap<Ipv4Net, Route> {
+fn forwarding_table(
+    domain: &Domain,
+    router: NodeId,
+    table: Table,
+) -> BTreeMap<Ipv4Net, (Route, Vec<AreaExit>)> {
     let facts = &domain.routers[&router];
     let mut routes = BTreeMap::new();
     for (prefix, found) in table.networks {
@@ -66,31 +70,40 @@ fn forwarding_table(domain: &Domain, router: NodeId, table: Table) -> BTreeMap<I
         if !is_own_address && !is_left_out {
             let mut next_hops: NextHops = found.exits.iter().map(|exit| exit.neighbor).collect();
             next_hops.dedup();
-            let cost = Cost(metric * routers::metric_unit(domain.network));
-            routes.insert(prefix, Route { cost, next_hops });
+            let cost_of = |metric| Cost(metric * routers::metric_unit(domain.network));
+            let exits = found.last_routers.iter().map(|&(area, router, rest)| AreaExit {
+                area,
+                router,
+                cost: cost_of(rest),
+            });
+            let cost = cost_of(metric);
+            routes.insert(prefix, (Route { cost, next_hops }, exits.collect()));
         }
     }
     for (prefix, cost) in &facts.connected {
-        routes.insert(
-            *prefix,
-            Route {
-                cost: *cost,
-                next_hops: NextHops::from_slice(&[router]),
-            },
-        );
+        let route = Route {
+            cost: *cost,
+            next_hops: NextHops::from_slice(&[router]),
+        };
+        routes.insert(*prefix, (route, Vec::new()));
     }
     routes
 }
 
 impl Oracle for OspfTables {
     fn route(&self, router: NodeId, destination: Destination) -> Option<Route> {
-        self.0.get(&(router, destination)).cloned()
+        self.0.get(&(router, destination)).map(|(route, _)| route.clone())
+    }
+
+    fn area_exits(&self, router: NodeId, destination: Destination, _: &Network) -> Vec<AreaExit> {
+        let found = self.0.get(&(router, destination));
+        found.map(|(_, exits)| exits.clone()).unwrap_or_default()
     }
 
     fn highest_cost(&self) -> Cost {
         self.0
             .values()
-            .map(|route| route.cost)
+            .map(|(route, _)| route.cost)
             .max()
             .unwrap_or(Cost::ZERO)
     }

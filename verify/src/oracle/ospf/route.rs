@@ -43,16 +43,21 @@ pub(super) struct OspfRoute {
     pub(super) area: AreaId,
     pub(super) metric: u64,
     pub(super) exits: Exits,
+    /// For all the paths of this preference: the area, the last router in it, and the metric from there. They are kept
+    /// only under fast reroute.
+    pub(super) last_routers: Vec<(AreaId, NodeId, u64)>,
 }
 
 impl OspfRoute {
     /// The same way, and `metric` further.
     pub(super) fn extended(&self, preference: Preference, metric: u64) -> OspfRoute {
-        OspfRoute {
-            preference,
-            metric: self.metric + metric,
-            ..self.clone()
+        let mut route = self.clone();
+        route.preference = preference;
+        route.metric += metric;
+        for (.., rest) in &mut route.last_routers {
+            *rest += metric;
         }
+        route
     }
 
     /// Whether the route is of the kind that external routes prefer (16.4.1).
@@ -62,15 +67,18 @@ impl OspfRoute {
 }
 
 /// Puts a route into a table if it is better than the one there, or adds its exits if it is as good.
-pub(super) fn offer<K: Ord>(table: &mut BTreeMap<K, OspfRoute>, key: K, new: OspfRoute) {
+pub(super) fn offer<K: Ord>(table: &mut BTreeMap<K, OspfRoute>, key: K, mut new: OspfRoute) {
     let Some(old) = table.get_mut(&key) else {
         table.insert(key, new);
         return;
     };
     match (new.preference, new.metric).cmp(&(old.preference, old.metric)) {
-        Ordering::Less => *old = new,
+        Ordering::Less => std::mem::swap(old, &mut new),
         Ordering::Equal => add_exits(&mut old.exits, &new.exits),
         Ordering::Greater => {}
+    }
+    if new.preference == old.preference {
+        old.last_routers.append(&mut new.last_routers);
     }
 }
 

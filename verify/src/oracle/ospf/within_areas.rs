@@ -42,6 +42,7 @@ fn add_area(domain: &Domain, router: NodeId, area: AreaId, table: &mut Table) {
             area,
             metric: own.metric,
             exits,
+            last_routers: Vec::new(),
         };
         offer(&mut table.networks, own.prefix, route);
     }

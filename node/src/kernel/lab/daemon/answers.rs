@@ -64,6 +64,7 @@ impl<'a> DaemonAnswers<'a> {
                 kind: if is_internal { "ibgp" } else { "ebgp" }.into(),
                 as_path: Some(pb::AsPath { numbers }),
                 learned_from: Some(neighbor.to_string()),
+                backup: Vec::new(),
             });
     }
 

@@ -7,7 +7,7 @@ use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
 
-use super::table::{PathType, Route, RoutingTable, prefix};
+use super::table::{AreaExit, PathType, Route, RoutingTable, prefix};
 use crate::destinations::Destinations;
 use crate::fib::{Gateway, NextHop};
 use crate::ospf_config::{AreaId, AreaKind};
@@ -33,15 +33,18 @@ impl Candidate {
     }
 
     /// Keeps the better of the two. Equal routes are all used, and that of the highest router id is translated.
-    fn merge(&mut self, other: Candidate) {
+    fn merge(&mut self, mut other: Candidate) {
         match other.rank().cmp(&self.rank()) {
-            Ordering::Less => *self = other,
+            Ordering::Less => std::mem::swap(self, &mut other),
             Ordering::Equal => {
                 self.route.add_next_hops(&other.route.path);
                 let both = self.to_translate.into_iter().chain(other.to_translate);
                 self.to_translate = both.max_by_key(|(origin, _)| *origin);
             }
             Ordering::Greater => {}
+        }
+        if other.route.path_type == self.route.path_type && other.is_preferred == self.is_preferred {
+            self.route.exits.append(&mut other.route.exits);
         }
     }
 }
@@ -124,11 +127,16 @@ impl ExternalCalculation<'_> {
         let Some(via) = self.route_to_exit(key.origin, external.forward_to, nssa) else {
             return;
         };
-        let route = if external.type_2 {
-            Route::beyond(&via.path, 0, PathType::External2(external.metric), via.area)
+        let (path_type, metric) = if external.type_2 {
+            (PathType::External2(external.metric), 0)
         } else {
-            Route::beyond(&via.path, external.metric, PathType::External1, via.area)
+            (PathType::External1, external.metric)
         };
+        let mut route = Route::beyond(&via.path, metric, path_type, via.area);
+        route.exits.extend(via.exits.iter().map(|exit| AreaExit {
+            metric: exit.metric + u64::from(metric),
+            ..*exit
+        }));
         let is_translated = asks_for_translation
             && !external.forward_to.is_unspecified()
             && nssa.is_some_and(|area| self.is_translator(area));
@@ -196,7 +204,11 @@ impl ExternalCalculation<'_> {
             cost: route.path.cost,
             first_hops: [next_hop][..].into(),
         };
-        Some(Route { path, ..*route })
+        Some(Route {
+            path,
+            exits: Vec::new(),
+            ..*route
+        })
     }
 
     /// Of the border routers of an NSSA that reach each other both inside and outside it, the highest id translates.

@@ -48,7 +48,11 @@ fn summary_routes(
         if let Some(destination) = destination {
             routes.push((
                 destination,
-                Route::beyond(&border_router.path, metric, PathType::InterArea, area),
+                Route::beyond(&border_router.path, metric, PathType::InterArea, area).with_exit(
+                    table.keeps_exits,
+                    key.origin,
+                    metric,
+                ),
             ));
         }
     }

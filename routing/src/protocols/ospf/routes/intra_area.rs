@@ -1,7 +1,9 @@
 //! The routes within one area (16.1).
 
-use super::table::{BorderRouter, PathType, Route, RoutingTable, consider, prefix};
-use super::tree::Tree;
+use std::collections::BTreeMap;
+
+use super::table::{AreaExit, BorderRouter, PathType, Route, RoutingTable, consider, prefix};
+use super::tree::{Tree, router_links};
 use crate::context::Context;
 use crate::ospf_config::{AreaId, PrefixOrigin};
 use crate::protocols::ospf::config::OspfConfig;
@@ -60,7 +62,14 @@ pub(super) fn add_own_networks(
 pub(super) fn add_tree(table: &mut RoutingTable, area: AreaId, tree: &Tree) {
     for (entry, path) in tree {
         let id = entry.key().id;
-        let route = |metric: u16| Route::beyond(path, metric.into(), PathType::IntraArea, area);
+        let keeps_exits = table.keeps_exits && matches!(entry.content(), LsaContent::Router { .. });
+        let route = |metric: u16| {
+            Route::beyond(path, metric.into(), PathType::IntraArea, area).with_exit(
+                keeps_exits,
+                id,
+                metric.into(),
+            )
+        };
         match entry.content() {
             LsaContent::Network { mask, .. } => {
                 if let Some(network) = prefix(id, *mask) {
@@ -92,6 +101,36 @@ pub(super) fn add_tree(table: &mut RoutingTable, area: AreaId, tree: &Tree) {
                 }
             }
             _ => {}
+        }
+    }
+    if table.keeps_exits {
+        add_exits_of_transit_networks(table, area, tree);
+    }
+}
+
+/// Each router on a transit network is an exit to it.
+fn add_exits_of_transit_networks(table: &mut RoutingTable, area: AreaId, tree: &Tree) {
+    let mut networks_by_dr = BTreeMap::new();
+    for (entry, _) in tree {
+        if let LsaContent::Network { mask, .. } = entry.content() {
+            networks_by_dr.extend(prefix(entry.key().id, *mask).map(|network| (entry.key().id, network)));
+        }
+    }
+    for (entry, _) in tree {
+        for link in router_links(entry)
+            .iter()
+            .filter(|link| link.kind == RouterLinkType::Transit)
+        {
+            if let Some(route) = networks_by_dr
+                .get(&link.id)
+                .and_then(|network| table.networks.get_mut(network))
+            {
+                route.exits.push(AreaExit {
+                    area,
+                    router: entry.key().id,
+                    metric: link.metric.into(),
+                });
+            }
         }
     }
 }

@@ -4,6 +4,7 @@ mod external;
 mod install;
 mod inter_area;
 mod intra_area;
+mod map;
 mod ranges;
 mod summaries;
 mod table;
@@ -24,6 +25,7 @@ use super::interface::VirtualPath;
 use super::state::ProtocolState;
 use super::wire::ExternalRoute;
 use crate::context::Context;
+use crate::fast_reroute::NetworkMap;
 use crate::ospf_config::{AreaId, BACKBONE, VirtualLinkId};
 
 /// The routes that an area border router passes on from one area to the others.
@@ -42,20 +44,17 @@ pub(super) struct Calculation {
     pub(super) forwarding: VirtualLinkForwarding,
 }
 
-/// Computes the routing table and, unless the router is in a graceful restart, writes it to the FIB.
-pub(super) fn compute_routes(
+/// Adds the routes within and between areas to an empty table.
+fn add_internal_routes(
+    table: &mut RoutingTable,
     state: &ProtocolState,
     context: &mut Context,
     config: &OspfConfig,
-) -> Calculation {
-    let areas = state.active_areas(config);
-    let mut table = RoutingTable {
-        areas: areas.clone(),
-        ..RoutingTable::default()
-    };
+) -> VirtualLinks {
+    table.areas = state.active_areas(config);
     let mut virtual_links = VirtualLinks::default();
     // The backbone comes last, because its virtual links need the paths through the other areas.
-    let mut backbone_last: Vec<AreaId> = areas.iter().copied().collect();
+    let mut backbone_last: Vec<AreaId> = table.areas.iter().copied().collect();
     backbone_last.sort_by_key(|area| *area == BACKBONE);
     for area in backbone_last {
         let tree = tree::shortest_path_tree(
@@ -65,18 +64,39 @@ pub(super) fn compute_routes(
             &virtual_links.transit_paths,
             &mut context.destinations,
         );
-        intra_area::add_own_networks(&mut table, state, context, config, area);
-        intra_area::add_tree(&mut table, area, &tree);
+        intra_area::add_own_networks(table, state, context, config, area);
+        intra_area::add_tree(table, area, &tree);
         if area != BACKBONE {
             virtual_links.add_tree(state, config, area, &tree);
         }
     }
-    inter_area::add_inter_area_routes(&mut table, state, config);
-    inter_area::take_short_cuts(&mut table, state, config);
+    inter_area::add_inter_area_routes(table, state, config);
+    inter_area::take_short_cuts(table, state, config);
+    virtual_links
+}
 
+/// Repeats the route calculation, to find the exits of each route.
+pub(super) fn network_map(state: &ProtocolState, context: &mut Context, config: &OspfConfig) -> NetworkMap {
+    let mut table = RoutingTable {
+        keeps_exits: true,
+        ..RoutingTable::default()
+    };
+    add_internal_routes(&mut table, state, context, config);
+    external::add_external_routes(&mut table, state, config, &mut context.destinations);
+    map::build(&table, state, config, &mut context.destinations)
+}
+
+/// Computes the routing table and, unless the router is in a graceful restart, writes it to the FIB.
+pub(super) fn compute_routes(
+    state: &ProtocolState,
+    context: &mut Context,
+    config: &OspfConfig,
+) -> Calculation {
+    let mut table = RoutingTable::default();
+    let virtual_links = add_internal_routes(&mut table, state, context, config);
     let mut border = BorderAdvertisements::default();
     if table.is_area_border() {
-        for area in areas {
+        for &area in &table.areas {
             border
                 .summaries
                 .insert(area, summaries::summaries_for(&table, state, config, area));

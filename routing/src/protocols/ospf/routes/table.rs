@@ -1,5 +1,6 @@
 //! The routing table (11), and the order of preference among paths.
 
+use std::cmp::Ordering;
 use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
@@ -25,6 +26,14 @@ pub(super) enum PathType {
     External2(u32),
 }
 
+/// A router at which packets for a destination can leave one of this router's areas, and the metric from there.
+#[derive(Clone, Copy)]
+pub(super) struct AreaExit {
+    pub(super) area: AreaId,
+    pub(super) router: Ipv4Addr,
+    pub(super) metric: u64,
+}
+
 #[derive(Clone)]
 pub(super) struct Route {
     pub(super) path_type: PathType,
@@ -32,6 +41,8 @@ pub(super) struct Route {
     pub(super) area: AreaId,
     /// Its cost is an OSPF metric. A network of this router itself has no first hop.
     pub(super) path: Path<NextHop>,
+    /// Those of all the paths of this type, not only of the cheapest. Empty unless the table keeps exits.
+    pub(super) exits: Vec<AreaExit>,
 }
 
 impl Route {
@@ -45,6 +56,7 @@ impl Route {
             path_type,
             area,
             path,
+            exits: Vec::new(),
         }
     }
 
@@ -57,6 +69,7 @@ impl Route {
             path_type,
             area,
             path,
+            exits: Vec::new(),
         }
     }
 
@@ -65,6 +78,18 @@ impl Route {
         hops.extend_from_slice(&other.first_hops);
         hops.sort();
         hops.dedup();
+    }
+
+    /// The same route, which leaves its area at `router` with `metric` still to go.
+    pub(super) fn with_exit(mut self, is_kept: bool, router: Ipv4Addr, metric: u32) -> Route {
+        if is_kept {
+            self.exits.push(AreaExit {
+                area: self.area,
+                router,
+                metric: metric.into(),
+            });
+        }
+        self
     }
 
     /// Whether the route stays within an area other than the backbone. Such a route to an AS boundary router or a
@@ -76,19 +101,23 @@ impl Route {
 
 /// Keeps the better of a new route and the one in `routes`. Of two equal routes it keeps the first one's area, and the
 /// next hops of both.
-pub(super) fn consider<K: Ord>(routes: &mut BTreeMap<K, Route>, destination: K, route: Route) {
+pub(super) fn consider<K: Ord>(routes: &mut BTreeMap<K, Route>, destination: K, mut route: Route) {
     let rank = |route: &Route| (route.path_type, route.path.cost);
     match routes.entry(destination) {
         Entry::Vacant(entry) => {
             entry.insert(route);
         }
-        Entry::Occupied(mut best) if rank(&route) < rank(best.get()) => {
-            best.insert(route);
+        Entry::Occupied(mut best) => {
+            let best = best.get_mut();
+            match rank(&route).cmp(&rank(best)) {
+                Ordering::Less => std::mem::swap(best, &mut route),
+                Ordering::Equal => best.add_next_hops(&route.path),
+                Ordering::Greater => {}
+            }
+            if route.path_type == best.path_type {
+                best.exits.append(&mut route.exits);
+            }
         }
-        Entry::Occupied(mut best) if rank(&route) == rank(best.get()) => {
-            best.get_mut().add_next_hops(&route.path)
-        }
-        Entry::Occupied(_) => {}
     }
 }
 
@@ -99,6 +128,8 @@ pub(super) struct BorderRouter {
 
 #[derive(Default)]
 pub(super) struct RoutingTable {
+    /// Only fast reroute needs the routes' exits.
+    pub(super) keeps_exits: bool,
     /// The areas that the router is attached to.
     pub(super) areas: BTreeSet<AreaId>,
     /// The areas that carry a virtual link.

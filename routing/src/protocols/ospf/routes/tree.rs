@@ -186,6 +186,72 @@ impl<'a> Vertices<'a> {
     }
 }
 
+/// A link between two routers of an area. A transit network has one for each pair of its routers.
+pub(super) struct AreaLink {
+    pub(super) ends: [Ipv4Addr; 2],
+    pub(super) metric: u64,
+    /// The DR's address, on a network of three or more routers.
+    pub(super) segment: Option<Ipv4Addr>,
+    /// Set on this router's own links.
+    pub(super) gateway: Option<Gateway>,
+}
+
+/// The links that pass the two-way check, in each direction.
+pub(super) fn links_of_area(
+    state: &ProtocolState,
+    config: &OspfConfig,
+    area: AreaId,
+    destinations: &mut Destinations,
+) -> Vec<AreaLink> {
+    let database = state.databases.of_area(area);
+    let routers = database.current_entries(LsaType::ROUTER);
+    let vertices = Vertices(
+        routers
+            .chain(database.current_entries(LsaType::NETWORK))
+            .collect(),
+    );
+    let id_of = |vertex: usize| vertices.0[vertex].key().id;
+    let segment_of =
+        |network: usize| (attached_routers(vertices.0[network]).len() > 2).then(|| id_of(network));
+
+    let mut links = Vec::new();
+    for (next_hop, edge) in vertices.own_edges(state, config, area, destinations) {
+        let interface = next_hop.gateway.and_then(|gateway| state.interface_to(gateway));
+        let network = interface.and_then(|interface| vertices.network(interface.advertised()?.dr, config.id));
+        links.push(AreaLink {
+            ends: [config.id, id_of(edge.to)],
+            metric: edge.cost.0 / 2,
+            segment: network.and_then(segment_of),
+            gateway: next_hop.gateway,
+        });
+    }
+    let is_router = |vertex: &usize| vertices.0[*vertex].key().kind == LsaType::ROUTER;
+    for from in (0..vertices.0.len())
+        .filter(is_router)
+        .filter(|from| id_of(*from) != config.id)
+    {
+        for edge in vertices.edges(from) {
+            let link_to = |to: usize, segment| AreaLink {
+                ends: [id_of(from), id_of(to)],
+                metric: edge.cost.0.div_ceil(2),
+                segment,
+                gateway: None,
+            };
+            if is_router(&edge.to) {
+                links.push(link_to(edge.to, None));
+            } else {
+                links.extend(
+                    vertices
+                        .edges(edge.to)
+                        .map(|onward| link_to(onward.to, segment_of(edge.to))),
+                );
+            }
+        }
+    }
+    links.retain(|link| link.ends[0] != link.ends[1]);
+    links
+}
+
 /// `transit_paths` is used only in the backbone.
 pub(super) fn shortest_path_tree<'a>(
     state: &'a ProtocolState,
