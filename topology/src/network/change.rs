@@ -162,12 +162,12 @@ impl Change {
             effect.nodes.extend(network.bgp().members(as_number));
         }
         // A host's flows are sent by one of its routers, and may have to move to another.
-        let hosts: Vec<NodeId> = effect
+        let existing = effect
             .nodes
             .iter()
             .copied()
-            .filter(|node| network.is_host(*node))
-            .collect();
+            .filter(|node| node.index() < network.ids().len());
+        let hosts: Vec<NodeId> = existing.filter(|node| network.is_host(*node)).collect();
         for host in hosts {
             if matches!(self, Change::StartFlow(_)) || network.flows().any(|(_, flow)| flow.source == host) {
                 effect
