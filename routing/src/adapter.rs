@@ -172,7 +172,9 @@ impl<P: RoutingProtocol> Adapter<P> {
         let Some(mut fast_reroute) = context.fast_reroute.take() else {
             return;
         };
-        if has_computed {
+        // A router that had no neighbour at rest, and still has none, has nobody to wait for.
+        let is_alone = !fast_reroute.has_links() && context.adjacencies.values().all(|to| to.is_host);
+        if has_computed && !is_alone {
             let is_host = |neighbor| context.cheapest_port(neighbor).is_some_and(|(_, to)| to.is_host);
             let changed = fast_reroute.note_computation(context.now, &context.fib, is_host);
             if !changed.is_empty()

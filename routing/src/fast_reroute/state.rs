@@ -54,6 +54,11 @@ impl FastReroute {
         &self.steering
     }
 
+    /// Whether the router had a link to another when it was last at rest.
+    pub(crate) fn has_links(&self) -> bool {
+        !self.backups.links.is_empty()
+    }
+
     /// Begins or prolongs a transition. Returns the routes whose packets another router may send back. If there are any,
     /// [`FastReroute::guard`] has to follow before a packet is forwarded.
     pub(crate) fn note_computation(
