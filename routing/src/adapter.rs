@@ -174,7 +174,8 @@ impl<P: RoutingProtocol> Adapter<P> {
         };
         // A router that had no neighbour at rest, and still has none, has nobody to wait for.
         let is_alone = !fast_reroute.has_links() && context.adjacencies.values().all(|to| to.is_host);
-        if has_computed && !is_alone {
+        let has_new_map = fast_reroute.take_has_new_map();
+        if (has_computed || has_new_map) && !is_alone {
             let is_host = |neighbor| context.cheapest_port(neighbor).is_some_and(|(_, to)| to.is_host);
             let changed = fast_reroute.note_computation(context.now, &context.fib, is_host);
             if !changed.is_empty()

@@ -26,6 +26,7 @@ pub(crate) struct FastReroute {
     backups: Backups,
     steering: Steering,
     transition: Option<Transition>,
+    has_new_map: bool,
     has_unreported_backups: bool,
     has_unreported_steering: bool,
 }
@@ -37,6 +38,7 @@ impl FastReroute {
             backups: Backups::default(),
             steering: Steering::default(),
             transition: None,
+            has_new_map: false,
             has_unreported_backups: false,
             has_unreported_steering: false,
         }
@@ -59,6 +61,15 @@ impl FastReroute {
         !self.backups.links.is_empty()
     }
 
+    /// Notes a change of the network that needs no route computation. A link that no route uses may carry a backup.
+    pub(crate) fn note_new_map(&mut self) {
+        self.has_new_map = true;
+    }
+
+    pub(crate) fn take_has_new_map(&mut self) -> bool {
+        std::mem::take(&mut self.has_new_map)
+    }
+
     /// Begins or prolongs a transition. Returns the routes whose packets another router may send back. If there are any,
     /// [`FastReroute::guard`] has to follow before a packet is forwarded.
     pub(crate) fn note_computation(
@@ -74,6 +85,10 @@ impl FastReroute {
             dead_neighbors: BTreeSet::new(),
         });
         transition.ends_at = ends_at;
+        // No router has an old route through one that had no links, so none sends it a packet back.
+        if !self.has_links() {
+            return Vec::new();
+        }
         let changed = routes_with_new_next_hops(fib, &self.backups, is_host);
         if changed.is_empty() {
             self.set_steering(Steering::default());

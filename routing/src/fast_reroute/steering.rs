@@ -14,20 +14,16 @@ pub(crate) struct Steering {
 }
 
 /// The routes that now lead to a router to which they did not lead at rest. That router may still send the packets back.
-/// A route that did not exist then has no packets to lose.
 pub(super) fn routes_with_new_next_hops(
     fib: &Fib,
     at_rest: &Backups,
     is_host: impl Fn(DestinationId) -> bool,
 ) -> Vec<DestinationId> {
     let mut destinations = Vec::new();
-    for old_hops in at_rest.next_hops.chunk_by(|a, b| a.destination == b.destination) {
-        let destination = old_hops[0].destination;
+    for (destination, route) in fib.rows() {
+        let old_hops = at_rest.of_route(destination);
         let is_new = |neighbor| old_hops.iter().all(|old| old.neighbor != neighbor) && !is_host(neighbor);
-        if fib
-            .get(destination)
-            .is_some_and(|route| route.neighbors().any(is_new))
-        {
+        if route.neighbors().any(is_new) {
             destinations.push(destination);
         }
     }

@@ -69,18 +69,17 @@ impl LinkState {
     /// that of the previous instance.
     fn install(
         &mut self,
-        context: &Context,
+        context: &mut Context,
         origin: DestinationId,
         entry: DatabaseEntry,
         cause: Cause,
     ) -> bool {
-        // A link that no route uses may carry a backup.
-        let affects = context.fast_reroute.is_some()
-            || self.spf.backoff.is_requested()
-            || self.database.affects(&context.fib, origin, &entry);
+        let affects = self.spf.backoff.is_requested() || self.database.affects(&context.fib, origin, &entry);
         let differs = self.database.install(origin, entry);
         if differs && affects {
             self.spf.request(cause);
+        } else if differs && let Some(fast_reroute) = &mut context.fast_reroute {
+            fast_reroute.note_new_map();
         }
         differs
     }
