@@ -19,7 +19,7 @@ const C: NodeId = NodeId(2);
 type Row = (&'static str, u64, &'static [&'static str]);
 
 /// The full report of a router at rest.
-fn report(adjacent_ports: &[u32], rows: &[Row]) -> pb::ManageResponse {
+pub(super) fn report(adjacent_ports: &[u32], rows: &[Row]) -> pb::ManageResponse {
     let names = ["A", "B", "C", "Unknown"];
     let number = |name: &&str| names.iter().position(|known| known == name).unwrap() as u32;
     let mut changes = pb::RouteChanges::default();
@@ -49,7 +49,7 @@ fn right_report_of_a() -> pb::ManageResponse {
     report(&[1], &[("B", 1, &["B"]), ("C", 2, &["B"])])
 }
 
-fn fleet_of(lab: &Lab) -> Fleet {
+pub(super) fn fleet_of(lab: &Lab) -> Fleet {
     Fleet::new(
         Box::new(Simulator::new(PROTOCOLS)),
         lab.settings.clone(),

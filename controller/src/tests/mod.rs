@@ -1,5 +1,6 @@
 //! Whole labs in the simulator.
 
+mod backup_judge;
 mod bgp_judge;
 mod chaos;
 mod expectations;
