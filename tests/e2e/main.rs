@@ -2,12 +2,15 @@
 
 mod api;
 mod areas;
+mod bfd;
 mod bgp;
 mod cleanup;
 mod collector;
 mod console;
 mod deploy;
+mod every_failure;
 mod export;
+mod fast_reroute;
 mod jobs;
 mod live;
 mod logs;
@@ -22,6 +25,7 @@ mod remote;
 mod support;
 mod system;
 mod tracing;
+mod traffic;
 mod user_programs;
 mod verdicts;
 mod web;

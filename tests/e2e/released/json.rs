@@ -62,9 +62,17 @@ fn add_jobs(fields: &mut Fields, otlp: &str) {
         &format!("{SQUARE}runtime: sim\nsteps: [link fail A B]"),
     );
     sandbox.write("warns.txt", "A B\nA A\n");
+    sandbox.write(
+        "protected.yaml",
+        "runtime: sim\nbfd: true\nfast_reroute: true\ntraffic: [[A, D]]\ndemands: [[A, D, 1Mbps]]\n\
+         links: [{ends: [A, B], name: thin, bandwidth: 100Mbps}, [B, D], [A, C], [C, D], [D, E]]\n\
+         steps: [neighbors, link fail A B, link restore A B]",
+    );
     fields.add_commands(
         &sandbox,
         &[
+            "run protected.yaml --routes",
+            "sweep protected.yaml",
             &format!("run lab.yaml --routes --trace --otlp {otlp}"),
             &format!("run '{}'", fixture("reproduction.yaml")),
             "run square.yaml --prefixes --step 'announce A 192.0.2.0/24' --step prefixes",

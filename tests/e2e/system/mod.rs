@@ -1,16 +1,19 @@
 //! Tests against outside data and real peers. One whose part is missing fails.
 
 mod areas;
+mod bfd;
 mod bgp_fleets;
 mod bgp_maps;
 mod bgp_peers;
 mod browser;
 mod engines;
+mod fast_reroute;
 mod formats;
 mod host;
 mod jaeger;
 mod kubernetes;
 mod labs;
+mod loads;
 mod mixed;
 mod namespace;
 mod peers;
