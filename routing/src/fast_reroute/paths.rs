@@ -65,6 +65,7 @@ impl Paths {
             best: vec![None; map.routers.len()],
         };
         let mut candidates = BinaryHeap::from([Reverse((false, Cost::ZERO, start, 0))]);
+        let mut best_offers = vec![None; map.routers.len()];
         while let Some(Reverse((passes_lost_neighbor, cost, vertex, previous))) = candidates.pop() {
             if paths.best[vertex].is_some() {
                 continue;
@@ -82,7 +83,9 @@ impl Paths {
                     || link
                         .segment
                         .is_some_and(|segment| lost_segments.contains(&segment));
-                if !is_lost && paths.best[link.to].is_none() {
+                let offer = (leaves_lost_neighbor, cost + link.cost);
+                if !is_lost && best_offers[link.to].is_none_or(|best| offer < best) {
+                    best_offers[link.to] = Some(offer);
                     candidates.push(Reverse((leaves_lost_neighbor, cost + link.cost, link.to, place)));
                 }
             }
