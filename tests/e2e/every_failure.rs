@@ -110,8 +110,11 @@ impl EveryFailure {
         for (step, event) in self.steps.iter().zip(events) {
             let [impact, traffic] = [&event["impact"], &event["traffic"]];
             harm.sent += count(&traffic["sent"]);
-            harm.looped_or_black_holed_pairs +=
-                count(&impact["looped_pairs"]) + count(&impact["black_holed_pairs"]);
+            harm.looped_or_black_holed_pairs += count(&impact["looped_pairs"]);
+            // After a router's start, the impact also counts pairs that had no path before. The flows leave those out.
+            if !step.text.starts_with("router start") {
+                harm.looped_or_black_holed_pairs += count(&impact["black_holed_pairs"]);
+            }
             harm.looped_packets += count(&traffic["looped"]);
             harm.dropped_packets += count(&traffic["dropped"]);
             // A gap runs from the packet before a loss to the packet after it.
