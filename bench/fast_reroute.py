@@ -75,7 +75,7 @@ def cost() -> None:
     for protocol, side in [("link-state", 10), ("ospf", 10), ("link-state", 22)]:
         results = [memory_and_times(side, "--protocol", protocol, flag) for flag in PROTECTION.values()]
         (plain_size, plain_times), (size, times) = results
-        slowdown = statistics.median(ours / plain for ours, plain in zip(times, plain_times, strict=True))
+        slowdown = sum(times) / sum(plain_times)
         sizes = [f"{plain_size:.0f}", f"{size:.0f}", f"{size / plain_size:.2f}"]
         rows.append([f"{side}×{side}, {protocol}", *sizes, spread(plain_times), spread(times), f"{slowdown:.2f}"])
     table(["lab", "PSS a router, KiB", "protected", "ratio", "a link fails, ms", "protected", "ratio"], rows)
