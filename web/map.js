@@ -21,7 +21,7 @@ let lastId = 0;
 /** The view shows it all, and goes on doing so when the room for it changes. */
 let isFitted = false;
 
-export const isImpaired = (link) => link.delay_ms + link.jitter_ms + link.loss_percent + link.duplicate_percent + link.reorder_percent > 0;
+export const isImpaired = (link) => link.delay_ms + link.jitter_ms + link.loss_percent + link.duplicate_percent + link.reorder_percent + (link.rate_mbps ?? 0) > 0;
 
 /** Tells a link from the others, parallel ones included, from one status to the next. */
 export function keyed(links) {

@@ -203,3 +203,26 @@ fn convert_keeps_flows_demands_and_protection() {
     );
     assert_eq!(copy, original);
 }
+
+#[test]
+fn a_rate_limits_what_a_link_carries_without_ending_its_adjacency() {
+    let steps = "[wait 10s, link set A B --rate 200kbps, wait 10s, link set A B --rate none, wait 10s, traffic stop, counters]";
+    let sandbox = Sandbox::with_lab(&format!(
+        "links: [{{ends: [A, B], rate: 100kbps}}]\ntraffic: [[A, B, 2000]]\nsteps: {steps}"
+    ));
+    for protocol in ["link-state", "ospf", "bgp"] {
+        let report = sandbox.json(&format!("run lab.yaml --runtime sim --protocol {protocol}"));
+        let share = |event: usize| {
+            figure(&report["events"][event], "traffic", "delivered")
+                / figure(&report["events"][event], "traffic", "sent")
+        };
+        assert!(
+            (0.05..0.5).contains(&share(1)) && (1.9..2.1).contains(&(share(2) / share(1))),
+            "{protocol}: {} {}",
+            share(1),
+            share(2)
+        );
+        assert_eq!(share(3), 1.0);
+        assert_eq!(report["snapshots"][0]["counters"]["B"]["adjacencies_lost"], 0);
+    }
+}

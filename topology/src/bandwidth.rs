@@ -1,6 +1,7 @@
 //! A link's speed, and the cost that OSPF's rule gives it.
 
 use std::fmt;
+use std::num::NonZeroU64;
 
 use crate::units::{Cost, ValueError};
 
@@ -63,6 +64,12 @@ impl Bandwidth {
     /// The reference divided by this bandwidth, rounded down, and from 1 to 65,535.
     pub fn cost(self, reference: Bandwidth) -> Cost {
         Cost((reference.0 / self.0).clamp(1, MAX_METRIC) * Cost::ONE.0)
+    }
+}
+
+impl From<NonZeroU64> for Bandwidth {
+    fn from(bits_per_second: NonZeroU64) -> Self {
+        Bandwidth(bits_per_second.get())
     }
 }
 

@@ -8,11 +8,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::bandwidth::Bandwidth;
 use crate::bgp::BgpOptions;
+use crate::impairment::Impairment;
 use crate::ospf::{OspfOptions, PrefixOrigin};
 use crate::settings::{RouterKind, Settings};
 use crate::step::Step;
 use crate::traffic::{Demand, Flow, MAX_FLOWS, PacketRate};
-use crate::units::{Cost, Impairment};
+use crate::units::Cost;
 
 /// The newest lab file that this program reads, and the one that it writes.
 pub(crate) const LAB_FILE_VERSION: u32 = 1;

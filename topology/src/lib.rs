@@ -2,7 +2,7 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | `lab`, `settings`, `units`, `bandwidth`, `bfd`, `traffic` | a lab as it was written |
+//! | `lab`, `settings`, `units`, `bandwidth`, `impairment`, `rate_limit`, `bfd`, `traffic` | a lab as it was written |
 //! | `ospf`, `design_mistakes` | a lab's areas and other OSPF options, and the mistakes that can be seen in them |
 //! | `bgp`, `bgp_doubts` | a lab's autonomous systems, relations and policy rules, and what is doubtful in them |
 //! | `protocols`, `runtimes`, `validate` | what each protocol and runtime can do, and labs that ask for more |
@@ -22,11 +22,13 @@ mod design_mistakes;
 mod distances;
 pub mod generate;
 mod ids;
+mod impairment;
 mod lab;
 mod network;
 pub mod ospf;
 mod problem;
 mod protocols;
+mod rate_limit;
 pub mod read;
 mod released;
 mod router_configuration;
@@ -42,6 +44,7 @@ pub use bandwidth::Bandwidth;
 pub use bfd::Bfd;
 pub use distances::Distances;
 pub use ids::{Destination, LinkId, NodeId, PrefixId, Target};
+pub use impairment::Impairment;
 pub use ipnet::Ipv4Net;
 pub use lab::{
     Lab, Link, NameError, PlannedStep, Position, Router, RouterPrefix, TooManyPairs, validate_name,
@@ -51,9 +54,10 @@ pub use network::{
 };
 pub use problem::{Diagnostic, did_you_mean, printable};
 pub use protocols::{ProgramSupport, ProtocolCapabilities};
+pub use rate_limit::RateLimit;
 pub use released::root::*;
 pub use runtimes::{RuntimeCapabilities, RuntimeKind};
 pub use settings::{LoopAvoidance, Metric, RouterKind, Settings, Timer, TimerError, TimerValue, Timers};
 pub use traffic::{Demand, Flow, PacketRate};
-pub use units::{Cost, Impairment, Probability, ValueError, format_duration, read_duration, read_prefix};
+pub use units::{Cost, Probability, ValueError, format_duration, read_duration, read_prefix};
 pub use validate::LabError;

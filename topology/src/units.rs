@@ -38,6 +38,8 @@ pub enum ValueError {
     DurationIsTooLong(String),
     #[error("`{0}` is not a bandwidth, such as 100Mbps or 10G")]
     NoBandwidth(String),
+    #[error("`{0}` is below the lowest rate of a link, which is 12kbps")]
+    RateIsTooLow(String),
     #[error("`{0}` is not a multiplier and an interval for BFD, such as 3x20ms")]
     NoBfdTimers(String),
     #[error("BFD cannot run at `{0}`: the multiplier is from 2 to 255, and the interval from 1ms to 60s")]
@@ -147,16 +149,6 @@ impl fmt::Display for Probability {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}%", self.percent())
     }
-}
-
-/// What a link does to the packets of each direction.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Impairment {
-    pub delay: Duration,
-    pub jitter: Duration,
-    pub loss: Probability,
-    pub duplicate: Probability,
-    pub reorder: Probability,
 }
 
 pub fn read_duration(text: &str) -> Result<Duration, ValueError> {

@@ -5,6 +5,7 @@ use std::time::Duration;
 use ipnet::Ipv4Net;
 
 use crate::addresses::{self, MAX_SEGMENTS};
+use crate::impairment::Impairment;
 use crate::lab::{Lab, Router};
 use crate::network::{
     Network, StepError, check_flow_limits, check_holder, check_prefix, links_with_metrics, resolve_flow,
@@ -13,7 +14,6 @@ use crate::ospf::Authentication;
 use crate::protocols::ProgramSupport;
 use crate::runtimes::RuntimeKind;
 use crate::settings::{Metric, RouterKind, Timer, Timers};
-use crate::units::Impairment;
 
 /// Under fast reroute each router keeps a tree of paths for each of its links, so a lab's memory grows with its routers
 /// times its links.

@@ -15,11 +15,12 @@ pub const HELLOS_TO_NOTICE: u32 = 16;
 /// The longest that a link holds a packet, in one direction.
 pub fn longest_delay(link: Impairment) -> Duration {
     let delay = link.delay + link.jitter;
-    if link.reorder > Probability::NEVER {
-        delay * 2 + REORDER_LAG
+    let reordering = if link.reorder > Probability::NEVER {
+        delay + REORDER_LAG
     } else {
-        delay
-    }
+        Duration::ZERO
+    };
+    link.rate.longest_delay() + delay + reordering
 }
 
 /// The range of costs that a correct router may measure on a link, to which its runtime adds up to `latency` each way.

@@ -126,6 +126,8 @@ pub(super) fn ports(truth: &GroundTruth, runtime: &dyn Runtime, router: NodeId) 
                 loss_ppm: wire.loss_from(router).0,
                 duplicate_ppm: wire.impairment.duplicate.0,
                 reorder_ppm: wire.impairment.reorder.0,
+                rate: wire.impairment.rate.bits_per_second().unwrap_or(0),
+                longest_wait_ns: nanos(wire.impairment.rate.longest_wait()),
             }),
             interface: has_interface.then(|| configure_ospf::interface(truth, id, wire, router)),
             built_in: truth.has_programs() && network.node(far).command.is_empty(),

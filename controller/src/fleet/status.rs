@@ -145,6 +145,7 @@ fn link_status(network: &Network, id: LinkId, wire: &Wire, loads: Option<&Loads>
         loss_percent: link.loss.percent(),
         duplicate_percent: link.duplicate.percent(),
         reorder_percent: link.reorder.percent(),
+        rate_mbps: link.rate.bits_per_second().map(|bits| bits as f64 / 1e6),
         subnet: subnet.map(|subnet| subnet.to_string()),
         relation: (relation != Relation::None).then(|| relation.to_string()),
         ..Default::default()

@@ -63,7 +63,8 @@ fn impairments(link: &pb::LinkStatus) -> Vec<String> {
     ];
     let all = times
         .into_iter()
-        .chain(shares.map(|(name, value)| (name, value, "%")));
+        .chain(shares.map(|(name, value)| (name, value, "%")))
+        .chain(link.rate_mbps.map(|rate| ("rate", rate, " Mbit/s")));
     all.filter(|(_, value, _)| *value > 0.0)
         .map(|(name, value, unit)| format!("{name} {value}{unit}"))
         .collect()

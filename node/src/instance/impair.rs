@@ -1,4 +1,4 @@
-//! Delay, jitter, loss, duplication and reordering, applied by the sender below the protocol.
+//! Delay, jitter, loss, duplication, reordering and a limit on the rate, applied by the sender below the protocol.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -18,6 +18,8 @@ pub(crate) struct Impairer {
     last_number: u64,
     /// When the last in-order frame on each port is due. No later frame leaves earlier, so jitter does not reorder.
     last_due: BTreeMap<PortId, Time>,
+    /// When each port with a rate will have sent the frames that it has been given.
+    busy_until: BTreeMap<PortId, Time>,
 }
 
 impl Impairer {
@@ -27,6 +29,7 @@ impl Impairer {
             held: BTreeMap::new(),
             last_number: 0,
             last_due: BTreeMap::new(),
+            busy_until: BTreeMap::new(),
         }
     }
 
@@ -56,11 +59,30 @@ impl Impairer {
         if self.held.len() >= limit {
             return Some(("queue-full", frame));
         }
+        let Some(sent_at) = self.take_turn(now, link, &frame) else {
+            return Some(("queue-full", frame));
+        };
         if self.happens(link.duplicate_ppm) {
-            self.hold(now, link, frame.clone());
+            self.hold(sent_at, link, frame.clone());
         }
-        self.hold(now, link, frame);
+        self.hold(sent_at, link, frame);
         None
+    }
+
+    /// When the frame's last bit leaves at the link's rate. `None` if it is data, and the queue is full. Routing packets
+    /// always get a place, or a flow above the rate would end the adjacency.
+    fn take_turn(&mut self, now: Time, link: &Impairment, frame: &Transmit) -> Option<Time> {
+        if link.rate == 0 {
+            return Some(now);
+        }
+        let busy_until = self.busy_until.entry(frame.port).or_default();
+        let wait = busy_until.saturating_sub(now);
+        if frame.priority == Priority::Data && wait > Duration::from_nanos(link.longest_wait_ns) {
+            return None;
+        }
+        let bits = frame.payload.encoded_len() as u64 * 8;
+        *busy_until = now + wait + Duration::from_nanos(bits * 1_000_000_000 / link.rate);
+        Some(*busy_until)
     }
 
     fn hold(&mut self, now: Time, link: &Impairment, frame: Transmit) {
@@ -88,6 +110,7 @@ impl Impairer {
     /// Removes and returns the frames that are in flight on a link that has failed.
     pub(crate) fn cut(&mut self, port: PortId) -> Vec<Transmit> {
         self.last_due.remove(&port);
+        self.busy_until.remove(&port);
         self.held
             .extract_if(.., |_, frame| frame.port == port)
             .map(|(_, frame)| frame)

@@ -48,7 +48,7 @@ pub enum StepError {
     #[error("`{host}` is a host, and a host's link cannot {action}")]
     HostLink { host: String, action: &'static str },
     #[error(
-        "say what to set: --cost, --reverse-cost, --delay, --jitter, --loss, --duplicate, --reorder, --area or --relation"
+        "say what to set: --cost, --reverse-cost, --delay, --jitter, --loss, --duplicate, --reorder, --rate, --area or --relation"
     )]
     NothingToSet,
     #[error("name the routers of one side only: this leaves none on the other")]

@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use crate::ids::{LinkId, NodeId};
+use crate::impairment::Impairment;
 use crate::lab::Position;
 use crate::settings::RouterKind;
-use crate::units::{Cost, Impairment, Probability};
+use crate::units::{Cost, Probability};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]

@@ -13,12 +13,13 @@ use super::select::select;
 use super::state::Network;
 use super::target;
 use crate::ids::{LinkId, NodeId};
+use crate::impairment::Impairment;
 use crate::lab::{MAX_LINKS, MAX_NODES, validate_name};
 use crate::ospf::{AreaId, AreaKind, LinkOptions, PrefixOrigin};
 use crate::step::{
     AreaChange, Expect, LinkChange, LinkValues, MAX_TEXT_BYTES, Pair, Path, RouterChange, Step,
 };
-use crate::units::{Cost, Impairment};
+use crate::units::Cost;
 
 pub(super) fn plan(network: &Network, step: &Step) -> Result<Change, StepError> {
     check_limits(network, step)?;

@@ -16,6 +16,7 @@ use crate::bandwidth::Bandwidth;
 use crate::bgp::Relation;
 use crate::bgp_doubts;
 use crate::design_mistakes;
+use crate::impairment::Impairment;
 use crate::lab::{
     Lab, Link, MAX_LINKS, MAX_NODES, PlannedStep, Position, Router, RouterPrefix, validate_name,
 };
@@ -25,7 +26,7 @@ use crate::problem::{Place, Problem, did_you_mean};
 use crate::protocols::{PROTOCOL_BETWEEN_ASES, PROTOCOL_WITH_AREAS};
 use crate::settings::Settings;
 use crate::step::Step;
-use crate::units::{Cost, Impairment};
+use crate::units::Cost;
 
 const MAX_STEPS: usize = 100_000;
 const MAX_WARNINGS: usize = 100;

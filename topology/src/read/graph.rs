@@ -9,9 +9,10 @@ use super::node::{Node, same_word};
 use super::position;
 use super::text::{is_number, without_cost_word};
 use crate::bandwidth::Bandwidth;
+use crate::impairment::Impairment;
 use crate::lab::{MAX_LINKS, MAX_NODES};
 use crate::problem::{Place, Problem, did_you_mean};
-use crate::units::{Cost, Impairment, Probability, ValueError, read_duration};
+use crate::units::{Cost, Probability, ValueError, read_duration};
 
 /// The key under which the attribute of `--cost-attribute` is kept.
 const CHOSEN: &str = "";
@@ -354,6 +355,7 @@ impl<'a> Graph<'a> {
             loss,
             duplicate,
             reorder,
+            ..Impairment::default()
         };
         let name = attributes.text("link_name").map(String::from);
         self.edges.push(Edge {

@@ -8,9 +8,11 @@ use ipnet::Ipv4Net;
 use super::arguments::{Path, read_path, read_path_cost};
 use super::bgp::BgpChange;
 use crate::bgp::Relation;
+use crate::impairment::Impairment;
 use crate::ospf::{AreaId, AreaKind, ExternalType, PrefixOrigin};
+use crate::rate_limit::RateLimit;
 use crate::traffic::PacketRate;
-use crate::units::{Cost, Impairment, Probability, read_duration, read_prefix};
+use crate::units::{Cost, Probability, read_duration, read_prefix};
 
 pub const MAX_TEXT_BYTES: usize = 16 * 1024;
 
@@ -395,6 +397,9 @@ pub struct LinkValues {
     /// The share of packets that later ones may overtake
     #[arg(long, value_parser = Probability::read, value_name = "PERCENT")]
     pub reorder: Option<Probability>,
+    /// The most that each direction carries, such as 10Mbps, or none
+    #[arg(long, value_parser = RateLimit::read, value_name = "BANDWIDTH")]
+    pub rate: Option<RateLimit>,
     /// Under OSPF, the link's area
     #[arg(long, value_parser = AreaId::read)]
     pub area: Option<AreaId>,
@@ -414,6 +419,7 @@ impl LinkValues {
             loss: self.loss.unwrap_or(old.loss),
             duplicate: self.duplicate.unwrap_or(old.duplicate),
             reorder: self.reorder.unwrap_or(old.reorder),
+            rate: self.rate.unwrap_or(old.rate),
         }
     }
 }

@@ -156,6 +156,7 @@ impl StepText {
             .option("loss", values.loss)
             .option("duplicate", values.duplicate)
             .option("reorder", values.reorder)
+            .option("rate", values.rate)
             .option("area", values.area)
             .option("subnet", values.subnet)
             .option("relation", values.relation)
@@ -317,6 +318,8 @@ mod tests {
             "link add A B --name x --cost 2.5 --reverse-cost 3",
             "link remove --no-wait -- -1 B",
             "link set A B --delay 5ms --jitter 250us --loss 0.5% --duplicate 1% --reorder 2%",
+            "link set A B --rate 1544kbps",
+            "link set A B --rate none",
             r"router kill 'O'\''Hare; $(rm -rf)'",
             "partition A B",
             "heal",

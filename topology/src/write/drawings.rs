@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use crate::impairment::Impairment;
 use crate::lab::{Lab, Link, Position};
-use crate::units::{Impairment, format_duration};
+use crate::units::format_duration;
 
 type Attributes = Vec<(&'static str, String)>;
 
@@ -44,6 +45,7 @@ fn attributes(link: &Link) -> Attributes {
         loss,
         duplicate,
         reorder,
+        ..
     } = link.impairment;
     let times = [("delay", delay), ("jitter", jitter)]
         .map(|(key, time)| (key, (!time.is_zero()).then(|| format_duration(time))));

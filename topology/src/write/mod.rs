@@ -12,9 +12,9 @@ use clap::ValueEnum;
 
 pub use self::drawings::escape_xml;
 pub use self::yaml_text::yaml;
+use crate::impairment::Impairment;
 use crate::lab::Lab;
 use crate::settings::Settings;
-use crate::units::Impairment;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Format {
@@ -52,6 +52,14 @@ pub fn convert(lab: &Lab, format: Format) -> (String, Vec<&'static str>) {
             "the costs onto shared segments, but for each one's first",
         ),
         (!lab.bandwidths.is_empty(), "the links' bandwidths"),
+        (
+            lab.links.iter().any(|link| !link.impairment.rate.is_none()),
+            "the links' rates",
+        ),
+        (
+            !lab.traffic.is_empty() || !lab.demands.is_empty(),
+            "the flows and demands",
+        ),
         (
             lab.settings != Settings::default(),
             "the protocol and its settings",

@@ -13,11 +13,12 @@ use super::yaml_ospf::{self, AreaName, AreaSettings, External, LinkKeys, Prefix,
 use super::yaml_traffic::{Demands, Flow};
 use super::yaml_values::{Amount, Name, Ordered, Share, Speed, Time, filled, unless};
 use crate::bgp::Relation;
+use crate::impairment::Impairment;
 use crate::lab::LAB_FILE_VERSION;
 use crate::lab::{self, Lab, Position};
 use crate::runtimes::RuntimeKind;
 use crate::settings::{LoopAvoidance, Metric, RouterKind, Settings, Timer};
-use crate::units::{Cost, Impairment, Probability, format_duration};
+use crate::units::{Cost, Probability, format_duration};
 
 /// A routefleet lab.
 #[derive(Serialize, JsonSchema)]
@@ -145,6 +146,8 @@ struct FullLink {
     loss: Option<Share>,
     duplicate: Option<Share>,
     reorder: Option<Share>,
+    /// The most that each direction carries.
+    rate: Option<Speed>,
     #[serde(flatten)]
     ospf: LinkKeys,
     /// Under BGP, what the first end is to the second.
@@ -197,6 +200,7 @@ impl Link {
             loss,
             duplicate,
             reorder,
+            rate,
         } = link.impairment;
         let [delay, jitter] = [delay, jitter].map(|duration| unless(duration, Duration::ZERO).map(time));
         let [loss, duplicate, reorder] = [loss, duplicate, reorder]
@@ -216,6 +220,7 @@ impl Link {
             loss,
             duplicate,
             reorder,
+            rate: (!rate.is_none()).then(|| Speed(rate.to_string())),
             ospf: options
                 .map(|options| LinkKeys::new(options, &link.ends))
                 .unwrap_or_default(),

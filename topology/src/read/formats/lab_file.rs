@@ -7,8 +7,10 @@ use super::lab_keys::{LAB_KEYS, LINK_FORMS, LINK_KEYS, ROUTER_KEYS, check_keys, 
 use super::{bgp_keys, ospf_keys, traffic_keys};
 use crate::bandwidth::Bandwidth;
 use crate::bfd::Bfd;
+use crate::impairment::Impairment;
 use crate::lab::{LAB_FILE_VERSION, PlannedStep};
 use crate::problem::Problem;
+use crate::rate_limit::RateLimit;
 use crate::read::draft::Draft;
 use crate::read::name::Name;
 use crate::read::node::{Node, Value};
@@ -16,7 +18,7 @@ use crate::read::options::Options;
 use crate::read::position;
 use crate::read::steps;
 use crate::settings::Timer;
-use crate::units::{Cost, Impairment, Probability, read_duration};
+use crate::units::{Cost, Probability, read_duration};
 
 fn duration(node: &Node) -> Result<Duration, Problem> {
     node.read("a length of time, such as 50ms", read_duration)
@@ -294,6 +296,10 @@ fn read_link(node: &Node, draft: &mut Draft) -> Result<(), Problem> {
         loss: share("loss")?,
         duplicate: share("duplicate")?,
         reorder: share("reorder")?,
+        rate: match node.get("rate") {
+            Some(rate) => rate.read("a bandwidth, such as 10Mbps", RateLimit::read)?,
+            None => RateLimit::default(),
+        },
     };
     if let Some(value) = node.get("bandwidth") {
         let bandwidth = draft.read_bandwidth(&Name::new(

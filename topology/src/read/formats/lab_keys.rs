@@ -40,6 +40,7 @@ pub(in crate::read) const LINK_KEYS: &[&str] = &[
     "loss",
     "duplicate",
     "reorder",
+    "rate",
     "area",
     "subnet",
     "addresses",
