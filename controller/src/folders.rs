@@ -1,7 +1,7 @@
 //! Where labs live on disk, and how one is removed with all its processes.
 //!
 //! ```text
-//! labs/NAME/   name  journal  controller.lock  controller.log  N.lock  N.log  sockets/{controller,N}
+//! labs/NAME/   name  journal  hosts  controller.lock  controller.log  N.lock  N.log  sockets/{controller,N}
 //! runs/PID-…/  the same, for a lab that lasts as long as one command
 //! ```
 //!
@@ -21,7 +21,7 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use crate::error::Error;
 
-/// In the netns runtime, the process whose namespace holds the bridges of shared segments.
+/// In the netns runtime, the process that holds the bridges of shared segments and, without root, the user namespace.
 pub(crate) const SWITCH: NodeId = NodeId(u32::MAX);
 
 /// Socket paths hold 103 bytes on macOS and 107 on Linux; this leaves room for the socket's own name.
@@ -218,6 +218,10 @@ impl LabFolder {
 
     pub(crate) fn journal(&self) -> PathBuf {
         self.0.join("journal")
+    }
+
+    pub(crate) fn hosts_file(&self) -> PathBuf {
+        self.0.join(routefleet_node::HOSTS_FILE)
     }
 
     pub fn controller_log(&self) -> PathBuf {

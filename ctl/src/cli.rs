@@ -6,7 +6,7 @@ use clap::{Parser, Subcommand};
 use routefleet_controller::program::ControllerArgs;
 use routefleet_topology::step::Step;
 
-use crate::commands::{capture, chaos, files, jobs, lifecycle, web};
+use crate::commands::{capture, chaos, exec, files, jobs, lifecycle, web};
 use crate::globals::Globals;
 use crate::source::Source;
 
@@ -75,7 +75,14 @@ pub(crate) enum Command {
     },
     /// Open a live map of the lab in the browser
     Web(web::WebArgs),
-    /// Write the OSPF packets on a link as a pcap file
+    /// Run a command in a router or host of the netns runtime
+    Exec(exec::ExecArgs),
+    /// Open a shell in a router or host of the netns runtime
+    Shell {
+        /// A router or a host
+        name: String,
+    },
+    /// Write the packets on a link as a pcap file
     Capture(capture::CaptureArgs),
     /// Run a lab under each protocol, and print one table
     Compare(jobs::CompareArgs),

@@ -24,7 +24,7 @@ use routefleet_controller::{Error, stderr};
 use routefleet_node::log::Log;
 
 use crate::cli::{Cli, Command};
-use crate::commands::{capture, chaos, files, jobs, lifecycle, live, web};
+use crate::commands::{capture, chaos, exec, files, jobs, lifecycle, live, web};
 use crate::globals::{Globals, Verdict};
 #[allow(deprecated)]
 pub use crate::released::controller_main;
@@ -47,6 +47,8 @@ fn dispatch(command: Command, globals: &Globals) -> Verdict {
         Command::Deploy(args) => deploy::deploy(&args, globals),
         Command::Health { address } => lifecycle::health(&address, globals),
         Command::Web(args) => web::web(&args, globals),
+        Command::Exec(args) => exec::exec(&args, globals),
+        Command::Shell { name } => exec::shell(&name, globals),
         Command::Capture(args) => capture::capture(&args, globals),
         Command::Run(args) => jobs::run(&args, globals),
         Command::Compare(args) => jobs::compare(&args, globals),

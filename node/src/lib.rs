@@ -9,7 +9,7 @@
 //! | `process`, `worker` | what the loop drives in a lab: one router, or many |
 //! | `kernel`, `console` | what else it drives: OSPF and BGP on Linux's own stack, or a router that is run by hand |
 //! | `user_program` | a user's routing program, as a child process |
-//! | `program`, `host_args`, `ospf_args`, `bgp_args`, `ospf_messages` | flags and start-up |
+//! | `program`, `host_args`, `ospf_args`, `bgp_args`, `namespace_args`, `ospf_messages` | flags and start-up |
 //! | `logging`, `log` | levels and formats, and a log file of bounded size |
 //! | `rpc`, `tls`, `clock`, `pid_lock`, `programs` | plumbing that the controller shares |
 
@@ -26,6 +26,7 @@ mod kernel;
 mod kernel;
 pub mod log;
 pub mod logging;
+mod namespace_args;
 mod ospf_args;
 pub mod ospf_messages;
 pub mod pid_lock;
@@ -41,8 +42,11 @@ mod user_program;
 mod worker;
 
 pub use instance::Protocols;
-pub use kernel::check_namespaces;
+pub use kernel::{check_namespaces, has_namespace_privileges};
 pub use program::{NodeArgs, exit_code, main, run};
 pub use released::*;
 pub use router_set::{RouterOutput, RouterSet};
 pub use user_program::{allow_commands, commands_are_allowed};
+
+/// The file in a lab's folder that the programs in its namespaces see as `/etc/hosts`.
+pub const HOSTS_FILE: &str = "hosts";

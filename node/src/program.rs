@@ -5,10 +5,12 @@ use std::io;
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixListener;
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 
 use clap::Parser;
+use rustix::process::{WaitOptions, wait};
+use tokio::net::unix::pipe;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::Level;
 
@@ -18,6 +20,7 @@ use crate::host_args::HostArgs;
 use crate::kernel::{self, NamespaceRouter, StandaloneBgp, StandaloneRouter};
 use crate::log::Log;
 use crate::logging::LogFlags;
+use crate::namespace_args::NamespaceArgs;
 use crate::ospf_args::OspfArgs;
 use crate::process::RouterProcess;
 use crate::transport::input::InputSender;
@@ -63,12 +66,8 @@ pub struct NodeArgs {
     /// A label that only serves to identify this process in a process list
     #[arg(long, hide = true)]
     label: Option<String>,
-    /// Make a network namespace, and be the router in it
-    #[arg(long, hide = true)]
-    namespace: bool,
-    /// Be the first process of a pid namespace, and end with the parent
-    #[arg(long, hide = true)]
-    keep_namespace: bool,
+    #[command(flatten)]
+    namespaces: NamespaceArgs,
     #[command(flatten)]
     host: HostArgs,
     #[command(flatten)]
@@ -110,13 +109,33 @@ fn ignores_hangup() -> bool {
     mask.is_some_and(|mask| mask & 1 == 1)
 }
 
-pub fn run(args: &NodeArgs) -> io::Result<()> {
-    if args.keep_namespace {
-        die_with_parent()?;
+/// The work of the first process of a pid namespace: to live as long as its parent, and to collect the programs that
+/// have gone into the background and ended.
+fn keep_namespace() -> io::Result<()> {
+    die_with_parent()?;
+    rpc::runtime()?.block_on(async {
+        let mut ended_children = signal(SignalKind::child())?;
+        let input = pipe::Receiver::from_owned_fd(io::stdin().as_fd().try_clone_to_owned()?)?;
+        loop {
+            tokio::select! {
+                _ = ended_children.recv() => while let Ok(Some(_)) = wait(WaitOptions::NOHANG) {},
+                // If the parent has already exited, no signal comes, but the standard input reaches its end.
+                closed = input.readable() => return closed,
+            }
+        }
+    })
+}
 
-        // If the parent has already exited, no signal comes, but the standard input reaches its end.
-        io::copy(&mut io::stdin(), &mut io::sink())?;
-        return Ok(());
+pub fn run(args: &NodeArgs) -> io::Result<()> {
+    if args.namespaces.enter.is_some() || args.namespaces.inside {
+        std::process::exit(kernel::run_command(&args.namespaces, &args.exec)?);
+    }
+    if args.namespaces.keep_namespace {
+        return keep_namespace();
+    }
+    // This comes before the lock is taken, since neighbours create links into the namespace of the lock's holder.
+    if args.namespaces.namespace {
+        kernel::enter_new_namespace(&args.namespaces)?;
     }
     if let Some(parent) = args.parent {
         die_with_parent()?;
@@ -136,10 +155,6 @@ pub fn run(args: &NodeArgs) -> io::Result<()> {
     }
     if args.allow_commands {
         user_program::allow_commands();
-    }
-    // Enter the namespace before taking the lock, since neighbours create links into the lock holder's namespace.
-    if args.namespace {
-        kernel::enter_new_namespace()?;
     }
     let taken = || io::Error::other("another process is already this router");
     let _lock = args
@@ -206,8 +221,13 @@ async fn run_routers(args: &NodeArgs, listener: Option<UnixListener>) -> io::Res
             .await
         } else if args.bgp.is_wanted() {
             event_loop::run(StandaloneBgp::start(&args.bgp, &args.host, inputs)?, queue, stop).await
-        } else if args.namespace {
-            event_loop::run(NamespaceRouter::start(inputs)?, queue, stop).await
+        } else if args.namespaces.namespace {
+            let lab_folder = args
+                .lock
+                .as_deref()
+                .and_then(Path::parent)
+                .unwrap_or(Path::new("."));
+            event_loop::run(NamespaceRouter::start(inputs, lab_folder)?, queue, stop).await
         } else {
             let ends_with_controller = args.parent.is_some();
             event_loop::run(RouterProcess::new(inputs, ends_with_controller), queue, stop).await

@@ -8,7 +8,7 @@
 //! | `protocols`, `runtimes`, `validate` | what each protocol and runtime can do, and labs that ask for more |
 //! | `step` | the one vocabulary of files, scripts and ctl |
 //! | `network`, `distances` | the true state of a lab as steps change it, and its shortest paths |
-//! | `addresses` | the addresses that a lab is given if its protocol speaks IP |
+//! | `addresses`, `hostnames` | the addresses and hostnames that a lab is given if its protocol speaks IP |
 //! | `read`, `problem` | files in, with errors that name the place |
 //! | `write`, `generate` | files out |
 
@@ -21,6 +21,7 @@ mod choice;
 mod design_mistakes;
 mod distances;
 pub mod generate;
+mod hostnames;
 mod ids;
 mod impairment;
 mod lab;
@@ -43,6 +44,7 @@ pub mod write;
 pub use bandwidth::Bandwidth;
 pub use bfd::Bfd;
 pub use distances::Distances;
+pub use hostnames::{hostname, hosts_file};
 pub use ids::{Destination, LinkId, NodeId, PrefixId, Target};
 pub use impairment::Impairment;
 pub use ipnet::Ipv4Net;

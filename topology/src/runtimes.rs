@@ -18,7 +18,7 @@ pub enum RuntimeKind {
     Packed,
     /// A seeded simulation on a virtual clock
     Sim,
-    /// OSPF or BGP in network namespaces, with kernel routes; needs root
+    /// OSPF or BGP in network namespaces, with kernel routes
     Netns,
 }
 

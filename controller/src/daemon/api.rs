@@ -107,6 +107,17 @@ impl ControllerService for Api {
         ask(&self.requests, Request::Status).await.map(Response::new)
     }
 
+    async fn prepare_command(
+        &self,
+        request: tonic::Request<pb::PrepareCommandRequest>,
+    ) -> Answer<pb::PrepareCommandResponse> {
+        let pid = ask(&self.requests, |reply| {
+            Request::PrepareCommand(request.into_inner().name, reply)
+        })
+        .await?;
+        Ok(Response::new(pb::PrepareCommandResponse { pid }))
+    }
+
     async fn get_logs(&self, request: tonic::Request<pb::GetLogsRequest>) -> Answer<pb::GetLogsResponse> {
         ask(&self.requests, |reply| {
             Request::Logs(request.into_inner().router, reply)

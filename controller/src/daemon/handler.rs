@@ -120,6 +120,9 @@ impl RequestHandler {
                 });
                 let _ = reply.send(response.map_err(Error::input));
             }
+            Request::PrepareCommand(name, reply) => {
+                let _ = reply.send(session::prepare_for_command(session, &name).await);
+            }
             Request::Events(reply) => {
                 session::await_links(session).await;
                 let events = &session.state().events;

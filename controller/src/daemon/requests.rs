@@ -17,6 +17,8 @@ pub(super) enum Request {
     ),
     Status(Reply<pb::GetStatusResponse>),
     Logs(String, Reply<pb::GetLogsResponse>),
+    /// Answered with a pid.
+    PrepareCommand(String, Reply<u32>),
     /// The events that were judged, and then those that are open.
     Events(Reply<Vec<pb::Event>>),
     /// The events that were judged, and a feed of the later ones.

@@ -2,7 +2,7 @@
 
 use routefleet_node::ospf_messages::held_prefix;
 use routefleet_proto::{self as pb, nanos};
-use routefleet_topology::{Bfd, LoopAvoidance, Metric, Network, NodeId};
+use routefleet_topology::{Bfd, LoopAvoidance, Metric, Network, NodeId, hostname};
 
 use super::addresses::name_among_routers;
 use super::truth::GroundTruth;
@@ -83,6 +83,12 @@ pub(super) fn settings(truth: &GroundTruth, router: NodeId, is_first: bool) -> p
             .filter(|_| needs_ospf)
             .map(|unit| configure_ospf::settings(truth, router, unit)),
         bgp,
+        kernel: truth
+            .runtime_capabilities()
+            .forwards_in_kernel
+            .then(|| pb::KernelSettings {
+                hostname: hostname(&node.name),
+            }),
         bfd: settings.bfd.map(Bfd::message),
         fast_reroute: settings.fast_reroute.then(|| pb::FastRerouteSettings {
             transition_ns: nanos(truth.transition()),

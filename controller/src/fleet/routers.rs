@@ -8,7 +8,9 @@ use std::time::Duration;
 use routefleet_proto::{self as pb, manage_request::Command};
 use routefleet_routing::Time;
 use routefleet_topology::step::Step;
-use routefleet_topology::{Effect, LinkId, Metric, Network, NodeId, NodeState, Settings, StepError, Target};
+use routefleet_topology::{
+    Effect, LinkId, Metric, Network, NodeId, NodeState, Settings, StepError, Target, hosts_file,
+};
 use routefleet_verify::bgp::OscillationWatch;
 use routefleet_verify::oracle::{JudgedBy, Oracle};
 use routefleet_verify::protection::Steering;
@@ -95,7 +97,14 @@ impl Fleet {
             captures: BTreeMap::new(),
         };
         fleet.add_entries_for_new_nodes();
+        fleet.publish_hostnames();
         fleet
+    }
+
+    fn publish_hostnames(&mut self) {
+        if self.truth.runtime_capabilities().forwards_in_kernel {
+            self.runtime.publish_hostnames(hosts_file(self.truth.network()));
+        }
     }
 
     fn add_entries_for_new_nodes(&mut self) {
@@ -190,6 +199,7 @@ impl Fleet {
         self.version += 1;
         self.oscillations = OscillationWatch::default();
         self.add_entries_for_new_nodes();
+        self.publish_hostnames();
         let all_are_told_of_prefixes =
             !self.network().protocol().adapts && !self.network().prefixes().is_empty();
         self.all_need_configuration =

@@ -74,6 +74,9 @@ pub(crate) trait Runtime {
     /// The address that the router's neighbours connect to.
     fn address(&self, router: NodeId) -> String;
 
+    /// Sets the text of `/etc/hosts` for the programs that run in the routers.
+    fn publish_hostnames(&mut self, _hosts_file: String) {}
+
     /// A command that is accepted reaches the router, in order, unless the router ends first.
     fn send(&mut self, router: NodeId, request: ManageRequest) -> Result<(), QueueFull>;
 

@@ -24,6 +24,7 @@ use crate::folders::{LabFolder, SWITCH};
 const COMMAND_QUEUE: usize = 16_384;
 const REPORT_QUEUE: usize = 256;
 const STOP_TIMEOUT: Duration = Duration::from_secs(2);
+const SWITCH_TIMEOUT: Duration = Duration::from_secs(20);
 const END_POLL_INTERVAL: Duration = Duration::from_millis(1);
 /// The file descriptors that a process needs besides one for each router or link.
 const SPARE_FILES: u64 = 48;
@@ -117,6 +118,9 @@ pub(crate) struct Processes {
     lifetime: Lifetime,
     /// Each process makes a network namespace of its own.
     has_namespaces: bool,
+    /// They do so in a user namespace, which the switch makes and holds.
+    has_user_namespace: bool,
+    hosts_file: String,
     processes: BTreeMap<NodeId, Process>,
     ending: BTreeMap<NodeId, EndingProcess>,
     messages: (mpsc::Sender<Message>, mpsc::Receiver<Message>),
@@ -164,6 +168,8 @@ impl Processes {
             folder,
             lifetime,
             has_namespaces: false,
+            has_user_namespace: false,
+            hosts_file: String::new(),
             processes: BTreeMap::new(),
             ending: BTreeMap::new(),
             messages: mpsc::channel(REPORT_QUEUE),
@@ -176,10 +182,29 @@ impl Processes {
         routefleet_node::check_namespaces(uses(RouterKind::Frr), uses(RouterKind::Bird))
             .map_err(Error::cannot("use the netns runtime"))?;
         self.has_namespaces = true;
-        if network.links().any(|(_, wire)| wire.segment.is_some()) && !self.adopt(SWITCH) {
+        self.has_user_namespace = !routefleet_node::has_namespace_privileges();
+        let has_segments = network.links().any(|(_, wire)| wire.segment.is_some());
+        if (has_segments || self.has_user_namespace) && !self.adopt(SWITCH) {
             self.start(SWITCH, "switch")?;
+            self.await_switch()?;
         }
         Ok(self)
+    }
+
+    /// Waits until the switch holds its lock, which it takes when it has its namespaces.
+    fn await_switch(&mut self) -> Result<(), Error> {
+        let deadline = Instant::now() + SWITCH_TIMEOUT;
+        while pid_lock::holder(&self.folder.router_lock(SWITCH)).is_none() {
+            if Instant::now() > deadline || !self.processes.get_mut(&SWITCH).is_some_and(Process::is_alive) {
+                let last_words = self.log(SWITCH).pop().unwrap_or_default();
+                let cause = last_words
+                    .split_once("cannot run: ")
+                    .map_or(&*last_words, |(_, cause)| cause);
+                return Err(Error::cannot("use the netns runtime")(cause));
+            }
+            std::thread::sleep(END_POLL_INTERVAL);
+        }
+        Ok(())
     }
 
     fn socket(&self, router: NodeId) -> PathBuf {
@@ -260,6 +285,13 @@ impl Runtime for Processes {
         if self.has_namespaces {
             command.arg("--namespace");
         }
+        if self.has_user_namespace && router == SWITCH {
+            command.arg("--new-user-namespace");
+        } else if self.has_user_namespace {
+            command
+                .arg("--user-namespace-of")
+                .arg(self.folder.router_lock(SWITCH));
+        }
         let files = [
             self.socket(router),
             self.folder.router_lock(router),
@@ -318,6 +350,16 @@ impl Runtime for Processes {
             self.socket(router)
         };
         path.to_string_lossy().into()
+    }
+
+    fn publish_hostnames(&mut self, hosts_file: String) {
+        // The file is written in place, because the routers have it mounted.
+        if hosts_file != self.hosts_file {
+            match std::fs::write(self.folder.hosts_file(), &hosts_file) {
+                Ok(()) => self.hosts_file = hosts_file,
+                Err(error) => tracing::warn!(%error, "cannot write the lab's hostnames"),
+            }
+        }
     }
 
     fn send(&mut self, router: NodeId, request: ManageRequest) -> Result<(), QueueFull> {

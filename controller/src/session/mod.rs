@@ -16,6 +16,7 @@
 
 mod awaited;
 mod capture;
+mod commands;
 mod consistency;
 mod converge;
 mod driver;
@@ -35,6 +36,7 @@ mod traffic;
 mod waiting;
 
 pub(crate) use self::capture::capture;
+pub(crate) use self::commands::prepare_for_command;
 pub(crate) use self::converge::settle;
 pub(crate) use self::driver::drive;
 pub(crate) use self::inspect::inspect;

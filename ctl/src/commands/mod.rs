@@ -2,6 +2,7 @@
 
 pub(crate) mod capture;
 pub(crate) mod chaos;
+pub(crate) mod exec;
 pub(crate) mod files;
 pub(crate) mod jobs;
 pub(crate) mod lifecycle;

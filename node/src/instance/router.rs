@@ -74,7 +74,7 @@ impl RouterInstance {
                 self.next_report.add_inspection(request.serial, answer);
                 self.next_report.make_due(now);
             }
-            None => self.next_report.make_due(now),
+            Some(Command::PrepareForCommand(_)) | None => self.next_report.make_due(now),
         }
     }
 

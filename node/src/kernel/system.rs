@@ -13,7 +13,6 @@ pub(super) fn require(needed: CapabilitySet) -> io::Result<()> {
             CapabilitySet::NET_ADMIN,
             "CAP_NET_ADMIN (to change routes and links)",
         ),
-        (CapabilitySet::SYS_ADMIN, "CAP_SYS_ADMIN (to make namespaces)"),
     ];
     let names: Vec<&str> = purposes
         .iter()

@@ -14,4 +14,3 @@ mod wiring;
 
 pub use self::daemon::check_namespaces;
 pub(crate) use self::router::NamespaceRouter;
-pub(crate) use self::wiring::enter_new_namespace;

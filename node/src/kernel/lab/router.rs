@@ -2,6 +2,7 @@
 
 use std::io;
 use std::net::Ipv4Addr;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use routefleet_proto::{self as pb, RouterKind, manage_request::Command};
@@ -20,6 +21,7 @@ use crate::clock;
 use crate::event_loop::RouterHost;
 use crate::instance::{REPORT_RETRY, TRAFFIC_REPORT_INTERVAL};
 use crate::kernel::devices;
+use crate::kernel::namespaces::ProgramNamespaces;
 use crate::kernel::netlink::{Monitor, Netlink, OSPF_MARK};
 use crate::kernel::routes::RouteInstaller;
 use crate::kernel::routing_process::RoutingProcess;
@@ -52,6 +54,9 @@ pub(crate) struct NamespaceRouter {
     configure: pb::Configure,
     /// `None` until the first `Configure` arrives.
     software: Option<RoutingSoftware>,
+    lab_folder: PathBuf,
+    /// `None` until a program has to run in the router.
+    program_namespaces: Option<ProgramNamespaces>,
     table: KernelTable,
     /// When the kernel last announced a change, or the router was last configured.
     last_activity: Time,
@@ -77,7 +82,7 @@ pub(crate) struct NamespaceRouter {
 }
 
 impl NamespaceRouter {
-    pub(crate) fn start(inputs: InputSender) -> io::Result<Self> {
+    pub(crate) fn start(inputs: InputSender, lab_folder: &Path) -> io::Result<Self> {
         Ok(NamespaceRouter {
             ended_children: signal(SignalKind::child())?,
             inputs,
@@ -85,6 +90,8 @@ impl NamespaceRouter {
             monitor: Monitor::open()?,
             configure: pb::Configure::default(),
             software: None,
+            lab_folder: lab_folder.into(),
+            program_namespaces: None,
             table: KernelTable::default(),
             last_activity: Time::ZERO,
             table_due: None,
@@ -113,6 +120,13 @@ impl NamespaceRouter {
         }
     }
 
+    fn prepare_for_programs(&mut self, settings: &pb::Settings) -> io::Result<()> {
+        if self.program_namespaces.is_none() {
+            self.program_namespaces = Some(ProgramNamespaces::enter(settings, &self.lab_folder)?);
+        }
+        Ok(())
+    }
+
     async fn configure(&mut self, now: Time, mut configure: pb::Configure) -> io::Result<()> {
         self.traffic.flows.set(now, std::mem::take(&mut configure.flows));
         match &mut self.software {
@@ -121,19 +135,22 @@ impl NamespaceRouter {
             None => {
                 let settings = configure.settings.clone().unwrap_or_default();
                 wiring::set_loopback(&self.netlink, settings.name.parse().map_err(io::Error::other)?)?;
-                self.software = Some(match settings.ospf.unwrap_or_default().kind() {
-                    kind @ (RouterKind::Frr | RouterKind::Bird) => {
-                        RoutingSoftware::Daemon(Box::new(Daemon::start(kind, &configure).await?))
-                    }
-                    _ => {
-                        let installer = RouteInstaller::new(OSPF_MARK);
-                        let mut process = RoutingProcess::new(self.inputs.clone(), Some(installer));
-                        if settings.bgp.is_some() {
-                            process.listen_for_bgp(Ipv4Addr::UNSPECIFIED)?;
+                self.software = Some(
+                    match settings.ospf.as_ref().map(|ospf| ospf.kind()).unwrap_or_default() {
+                        kind @ (RouterKind::Frr | RouterKind::Bird) => {
+                            self.prepare_for_programs(&settings)?;
+                            RoutingSoftware::Daemon(Box::new(Daemon::start(kind, &configure).await?))
                         }
-                        RoutingSoftware::BuiltIn(Box::new(process))
-                    }
-                });
+                        _ => {
+                            let installer = RouteInstaller::new(OSPF_MARK);
+                            let mut process = RoutingProcess::new(self.inputs.clone(), Some(installer));
+                            if settings.bgp.is_some() {
+                                process.listen_for_bgp(Ipv4Addr::UNSPECIFIED)?;
+                            }
+                            RoutingSoftware::BuiltIn(Box::new(process))
+                        }
+                    },
+                );
             }
         }
         let captures = configure.ports.iter().any(|port| port.capture);
@@ -440,6 +457,9 @@ impl RouterHost for NamespaceRouter {
                         if let Some(answer) = answer {
                             self.report.inspections.insert(request.serial, answer);
                         }
+                    }
+                    Some(Command::PrepareForCommand(_)) => {
+                        self.prepare_for_programs(&self.configure.settings.clone().unwrap_or_default())?;
                     }
                     None => {}
                 }

@@ -1,7 +1,7 @@
 //! Makes a namespace's interfaces match its ports. It keeps no state: each pass starts from what the kernel says.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File};
+use std::fs::File;
 use std::io;
 use std::net::Ipv4Addr;
 use std::os::fd::AsRawFd;
@@ -14,13 +14,13 @@ use netlink_packet_route::link::{
 };
 use netlink_packet_route::tc::{TcAttribute, TcHandle, TcMessage};
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
-use nix::sched::{CloneFlags, setns, unshare};
+use nix::sched::{CloneFlags, setns};
 use routefleet_proto as pb;
 
 use crate::kernel::devices::{Device, Devices};
+use crate::kernel::namespaces::namespace_of;
 use crate::kernel::netlink::Netlink;
 use crate::kernel::system::cannot;
-use crate::pid_lock;
 
 pub(super) const LOOPBACK: u32 = 1;
 /// A lab gives its interfaces indices far above those that the kernel chooses.
@@ -30,28 +30,6 @@ const BLOCKING_QDISC: &str = "pfifo";
 const TCA_OPTIONS: u16 = 2;
 /// A loss rate of 100%, in parts per million.
 const TOTAL_LOSS: u32 = 1_000_000;
-
-pub(crate) fn enter_new_namespace() -> io::Result<()> {
-    unshare(CloneFlags::CLONE_NEWNET).map_err(cannot("make a network namespace"))?;
-    let settings = [
-        ("ip_forward", "1"),
-        ("conf/all/rp_filter", "0"),
-        ("conf/default/rp_filter", "0"),
-        ("conf/all/send_redirects", "0"),
-        ("conf/default/send_redirects", "0"),
-        // A router that holds a prefix takes it for its own, and would refuse packets from a longer prefix within it.
-        ("conf/all/accept_local", "1"),
-        ("conf/all/ignore_routes_with_linkdown", "1"),
-        ("icmp_ratemask", "0"),
-    ];
-    for (name, value) in settings {
-        fs::write(format!("/proc/sys/net/ipv4/{name}"), value)
-            .map_err(cannot(format!("set net/ipv4/{name}")))?;
-    }
-    // A kernel may have no IPv6 to switch off.
-    let _ = fs::write("/proc/sys/net/ipv6/conf/default/disable_ipv6", "1");
-    Ok(())
-}
 
 /// Merges ports into one per interface, numbered with the interface's index. A shared segment has several ports on one
 /// interface.
@@ -111,22 +89,6 @@ pub(super) fn set_loopback(netlink: &Netlink, address: Ipv4Addr) -> io::Result<(
     add_address(netlink, LOOPBACK, [address; 2], 32)
 }
 
-/// Opens the network namespace of the process that holds a lock.
-fn namespace_of(lock: &Path) -> io::Result<File> {
-    let gone = || io::Error::new(io::ErrorKind::NotFound, "the other end is not running");
-    let pid = pid_lock::holder(lock).ok_or_else(gone)?;
-    // While that process is in the switch's namespace, it holds this lock. The caller tries again.
-    let process = File::open(format!("/proc/{pid}"))?;
-    process.try_lock_shared()?;
-    let namespace = File::open(format!("/proc/{pid}/ns/net"))?;
-    // Check again: if the holder has exited meanwhile, its pid may now belong to a process outside the lab.
-    if pid_lock::holder(lock) == Some(pid) {
-        Ok(namespace)
-    } else {
-        Err(gone())
-    }
-}
-
 fn create_veth(
     netlink: &Netlink,
     index: u32,
@@ -157,7 +119,7 @@ fn netlink_in(namespace: &File, own_namespace: &File) -> io::Result<Netlink> {
 
 /// Makes the veth pair of an interface: to the neighbour, or to the bridge of its segment.
 fn create_interface(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -> io::Result<()> {
-    let far = namespace_of(lock)?;
+    let far = namespace_of(lock, "net")?;
     let name = || LinkAttribute::IfName(interface.name.clone());
     if interface.bridge == 0 {
         let peer = link(

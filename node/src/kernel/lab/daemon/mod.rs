@@ -1,8 +1,4 @@
 //! Runs FRR or BIRD in this namespace, and queries its state.
-//!
-//! The daemons get a private folder, visible only to them and this process. They also get a pid namespace, which ends
-//! when this process does, for whatever reason. A parent-death signal would not do: it is cleared when FRR changes its
-//! user.
 
 mod answers;
 mod bgp_config;
@@ -12,11 +8,8 @@ mod frr;
 mod programs;
 
 use std::io;
-use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
-use nix::mount::{MsFlags, mount};
-use nix::sched::{CloneFlags, unshare};
 use routefleet_proto::{self as pb, RouterKind};
 
 use self::answers::DaemonAnswers;
@@ -24,7 +17,6 @@ use self::config::DaemonConfig;
 use self::frr::Frr;
 pub use self::programs::check_namespaces;
 use self::programs::{DaemonPrograms, START_TIMEOUT};
-use crate::kernel::system::cannot;
 
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -52,25 +44,11 @@ pub(super) struct Daemon {
     restart: Option<Restart>,
     software: Software,
     config: DaemonConfig,
-    /// The first process of the pid namespace.
-    init_process: Child,
     programs: DaemonPrograms,
 }
 
 impl Daemon {
     pub(super) async fn start(kind: RouterKind, configure: &pb::Configure) -> io::Result<Daemon> {
-        let mut init_process = crate::programs::command("node")?;
-        init_process.arg("--keep-namespace");
-        unshare(CloneFlags::CLONE_NEWNS | CloneFlags::CLONE_NEWPID)
-            .map_err(cannot("make namespaces for the daemon"))?;
-        mount(
-            None::<&str>,
-            "/",
-            None::<&str>,
-            MsFlags::MS_REC | MsFlags::MS_SLAVE,
-            None::<&str>,
-        )?;
-        let init_process = init_process.stdin(Stdio::piped()).spawn()?;
         let config = DaemonConfig::new(configure);
         let mut programs = DaemonPrograms::default();
         let software = if kind == RouterKind::Frr {
@@ -83,7 +61,6 @@ impl Daemon {
             restart: None,
             software,
             config,
-            init_process,
             programs,
         })
     }
@@ -174,9 +151,8 @@ impl Daemon {
         self.programs.check()
     }
 
-    /// Stops the routing program gracefully, then ends the pid namespace, which kills whatever is still running.
+    /// Stops the routing program gracefully.
     pub(super) async fn stop(mut self) {
         self.programs.stop().await;
-        drop(self.init_process.stdin.take());
     }
 }

@@ -5,12 +5,10 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use nix::mount::{MsFlags, mount};
 use rustix::process::{Pid, Signal, kill_process};
-use rustix::thread::CapabilitySet;
 use tokio::net::UnixStream;
 
-use crate::kernel::system::{cannot, require};
+use crate::kernel::system::cannot;
 
 pub(super) const START_TIMEOUT: Duration = Duration::from_secs(60);
 const STOP_TIMEOUT: Duration = Duration::from_secs(1);
@@ -36,26 +34,13 @@ fn find(program: &str) -> io::Result<PathBuf> {
     })
 }
 
-/// Fails if a privilege or a program is missing for a lab in network namespaces with these daemons.
+/// Fails if a program is missing for a lab in network namespaces with these daemons.
 pub fn check_namespaces(frr: bool, bird: bool) -> io::Result<()> {
-    require(CapabilitySet::NET_RAW | CapabilitySet::NET_ADMIN | CapabilitySet::SYS_ADMIN)?;
     let programs = [("zebra", frr), ("ospfd", frr), ("bgpd", frr), ("bird", bird)];
     for (program, _) in programs.into_iter().filter(|(_, is_used)| *is_used) {
         find(program)?;
     }
     Ok(())
-}
-
-/// Mounts an empty tmpfs over a folder, which hides the host's contents in this mount namespace.
-pub(super) fn make_private(folder: &str) -> io::Result<()> {
-    std::fs::create_dir_all(folder)?;
-    Ok(mount(
-        Some("tmpfs"),
-        folder,
-        Some("tmpfs"),
-        MsFlags::MS_NOSUID | MsFlags::MS_NODEV,
-        Some("mode=1777"),
-    )?)
 }
 
 /// A daemon's child processes with their names, in the order in which they were started.

@@ -13,14 +13,12 @@ use tokio::net::UnixStream;
 
 use super::answers::DaemonAnswers;
 use super::config::DaemonConfig;
-use super::programs::{DaemonPrograms, make_private};
+use super::programs::DaemonPrograms;
 
-const FOLDER: &str = "/run/bird";
 const FILE: &str = "/run/bird/bird.conf";
 const SOCKET: &str = "/run/bird/bird.ctl";
 
 pub(super) async fn start(config: &DaemonConfig, programs: &mut DaemonPrograms) -> io::Result<()> {
-    make_private(FOLDER)?;
     std::fs::write(FILE, configuration::file(config))?;
     programs
         .spawn("bird", &format!("-f -c {FILE} -s {SOCKET}"), Path::new(SOCKET))

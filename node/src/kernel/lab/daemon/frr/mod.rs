@@ -17,7 +17,7 @@ use self::bgp_configuration::BgpConfiguration;
 use self::configuration::Configuration;
 use super::answers::DaemonAnswers;
 use super::config::{BfdConfig, DaemonConfig};
-use super::programs::{DaemonPrograms, START_TIMEOUT, make_private};
+use super::programs::{DaemonPrograms, START_TIMEOUT};
 use crate::kernel::lab::held_prefixes::interface_name;
 
 const FOLDER: &str = "/run/frr";
@@ -66,8 +66,6 @@ fn bfd_profile(
 
 impl Frr {
     pub(super) async fn start(config: &DaemonConfig, programs: &mut DaemonPrograms) -> io::Result<Frr> {
-        make_private(FOLDER)?;
-        make_private("/var/tmp/frr")?;
         spawn(programs, "zebra", ZEBRA, "/run/frr/zserv").await?;
         if let Some(bfd) = config.bfd {
             spawn(programs, "bfdd", &bfd_profile(bfd), "/run/frr/bfdd.vty").await?;
