@@ -41,7 +41,7 @@ const SPARSE: &str = "Event.impact Event.pending Event.overlapped Event.unasked 
     Snapshot.paths RouterStatus.as_number RouterStatus.leaking LinkStatus.relation PathStep.prefix PathStep.as_path \
     Neighbor.bfd_state Event.traffic Event.load Traffic.looped LinkLoad.name LinkStatus.load_mbps \
     LinkStatus.reverse_load_mbps LinkStatus.utilization Event.protection Route.backup \
-    PrefixRoute.backup Backup.path LinkStatus.rate_mbps";
+    PrefixRoute.backup Backup.path LinkStatus.rate_mbps Event.by_hand Event.late_change";
 
 fn path(name: &str) -> String {
     format!(".routefleet.v1.{name}")

@@ -42,7 +42,7 @@ mod user_program;
 mod worker;
 
 pub use instance::Protocols;
-pub use kernel::{check_namespaces, has_namespace_privileges};
+pub use kernel::{address_commands, check_namespaces, frr_configuration, has_namespace_privileges};
 pub use program::{NodeArgs, exit_code, main, run};
 pub use released::*;
 pub use router_set::{RouterOutput, RouterSet};

@@ -91,15 +91,23 @@ impl RunRequest {
     }
 }
 
+/// How many times a probe through kernels sends each of its packets, if links may lose them.
+pub const LOSSY_PROBE_TRIES: u32 = 30;
+
 impl Event {
     /// Routers ended without having been asked to.
     pub fn is_death(&self) -> bool {
-        self.unasked && !self.worker_returned
+        self.unasked && !self.worker_returned && !self.by_hand && !self.late_change
+    }
+
+    /// It should not have happened, however routing has coped with it.
+    pub fn is_mishap(&self) -> bool {
+        self.is_death() || self.late_change
     }
 
     /// It makes its run fail.
     pub fn has_failed(&self) -> bool {
-        self.is_death() || !(self.converged || self.pending)
+        self.is_mishap() || !(self.converged || self.pending)
     }
 }
 

@@ -206,9 +206,9 @@ fn convert_keeps_flows_demands_and_protection() {
 
 #[test]
 fn a_rate_limits_what_a_link_carries_without_ending_its_adjacency() {
-    let steps = "[wait 10s, link set A B --rate 200kbps, wait 10s, link set A B --rate none, wait 10s, traffic stop, counters]";
+    let steps = "[wait 10s, link set A B --rate 1Mbps, wait 10s, link set A B --rate none, wait 10s, traffic stop, counters]";
     let sandbox = Sandbox::with_lab(&format!(
-        "links: [{{ends: [A, B], rate: 100kbps}}]\ntraffic: [[A, B, 2000]]\nsteps: {steps}"
+        "links: [{{ends: [A, B], rate: 500kbps}}]\ntraffic: [[A, B, 5000]]\nsteps: {steps}"
     ));
     for protocol in ["link-state", "ospf", "bgp"] {
         let report = sandbox.json(&format!("run lab.yaml --runtime sim --protocol {protocol}"));

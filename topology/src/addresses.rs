@@ -40,6 +40,11 @@ pub(crate) fn loopback(node: NodeId) -> Ipv4Addr {
     (FIRST_LOOPBACK + node.0).into()
 }
 
+/// What identifies a device whose lab gives it no `id`. No interface has this address, and no route leads to it.
+pub(crate) fn of_device_without_loopback(node: NodeId) -> Ipv4Addr {
+    (Ipv4Addr::new(127, 128, 0, 1).to_bits() + node.0).into()
+}
+
 /// The loopback addresses of a BGP lab with this many nodes, in rising order.
 pub(crate) fn loopbacks_for(nodes: usize) -> impl Iterator<Item = Ipv4Addr> {
     let first = if nodes < 60_000 {

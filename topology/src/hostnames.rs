@@ -1,6 +1,6 @@
 //! The names by which the programs in a lab's namespaces know its routers and hosts.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::fmt::Write;
 
 use unicode_normalization::UnicodeNormalization;
@@ -32,21 +32,33 @@ pub fn hostname(name: &str) -> String {
     hostname
 }
 
-/// The text of `/etc/hosts`. It ignores letter case, so a hostname that is taken already gets the node's number.
-pub fn hosts_file(network: &Network) -> String {
+/// A different hostname for each node. Letter case does not tell them apart, so one that is taken already gets the node's
+/// number.
+pub fn unique_hostnames(network: &Network) -> BTreeMap<NodeId, String> {
     let mut nodes: Vec<NodeId> = network
         .ids()
         .filter(|node| network.node(*node).state != NodeState::Removed)
         .collect();
     nodes.sort_by_cached_key(|node| hostname(network.name(*node)) != network.name(*node));
     let mut taken = HashSet::new();
-    let mut text = "127.0.0.1 localhost\n".to_owned();
+    let mut hostnames = BTreeMap::new();
     for node in nodes {
         let mut name = hostname(network.name(node));
         while !taken.insert(name.to_lowercase()) {
             name = format!("{name}-{}", node.0 + 1);
         }
-        let _ = writeln!(text, "{} {name}", network.loopback(node));
+        hostnames.insert(node, name);
+    }
+    hostnames
+}
+
+/// The text of `/etc/hosts`.
+pub fn hosts_file(network: &Network) -> String {
+    let mut text = "127.0.0.1 localhost\n".to_owned();
+    for (node, name) in unique_hostnames(network) {
+        if let Some(address) = network.address_of(node) {
+            let _ = writeln!(text, "{address} {name}");
+        }
     }
     text
 }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::bandwidth::Bandwidth;
 use crate::bgp::BgpOptions;
+use crate::device::Device;
 use crate::impairment::Impairment;
 use crate::ospf::{OspfOptions, PrefixOrigin};
 use crate::settings::{RouterKind, Settings};
@@ -39,6 +40,10 @@ pub struct Lab {
     pub segment_costs: BTreeMap<usize, Vec<Cost>>,
     pub ospf: OspfOptions,
     pub bgp: BgpOptions,
+    /// The routers and hosts that their user configures, by name.
+    pub devices: BTreeMap<String, Device>,
+    /// For the links that state them, by their index in `links`: the name of each end's interface.
+    pub interface_names: BTreeMap<usize, Vec<String>>,
     /// The flows that run from the converged start.
     pub traffic: Vec<Flow>,
     pub demands: Vec<Demand>,

@@ -5,6 +5,7 @@
 //! | `lab`, `settings`, `units`, `bandwidth`, `impairment`, `rate_limit`, `bfd`, `traffic` | a lab as it was written |
 //! | `ospf`, `design_mistakes` | a lab's areas and other OSPF options, and the mistakes that can be seen in them |
 //! | `bgp`, `bgp_doubts` | a lab's autonomous systems, relations and policy rules, and what is doubtful in them |
+//! | `device` | the routers and hosts that their user configures |
 //! | `protocols`, `runtimes`, `validate` | what each protocol and runtime can do, and labs that ask for more |
 //! | `step` | the one vocabulary of files, scripts and ctl |
 //! | `network`, `distances` | the true state of a lab as steps change it, and its shortest paths |
@@ -19,6 +20,7 @@ pub mod bgp;
 mod bgp_doubts;
 mod choice;
 mod design_mistakes;
+pub mod device;
 mod distances;
 pub mod generate;
 mod hostnames;
@@ -44,7 +46,7 @@ pub mod write;
 pub use bandwidth::Bandwidth;
 pub use bfd::Bfd;
 pub use distances::Distances;
-pub use hostnames::{hostname, hosts_file};
+pub use hostnames::{hostname, hosts_file, unique_hostnames};
 pub use ids::{Destination, LinkId, NodeId, PrefixId, Target};
 pub use impairment::Impairment;
 pub use ipnet::Ipv4Net;

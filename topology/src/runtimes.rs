@@ -38,11 +38,8 @@ pub struct RuntimeCapabilities {
     pub has_workers: bool,
     /// Kernels hold the tables and forward the packets, so the protocol has to speak IP. FRR and BIRD can take part.
     pub forwards_in_kernel: bool,
-    /// The runtime can add delay, jitter, loss, duplication and reordering to a link.
-    pub impairs_links: bool,
     /// A partition may run through a shared segment.
     pub splits_segments: bool,
-    pub has_hosts: bool,
     /// Each router is a separate process, and the controller configures them one after another.
     pub is_slow_to_configure: bool,
 }
@@ -53,9 +50,7 @@ impl RuntimeKind {
             has_virtual_clock: false,
             has_workers: false,
             forwards_in_kernel: false,
-            impairs_links: true,
             splits_segments: true,
-            has_hosts: true,
             is_slow_to_configure: false,
         };
         match self {
@@ -73,9 +68,7 @@ impl RuntimeKind {
             },
             RuntimeKind::Netns => RuntimeCapabilities {
                 forwards_in_kernel: true,
-                impairs_links: false,
                 splits_segments: false,
-                has_hosts: false,
                 ..emulated
             },
         }

@@ -5,10 +5,10 @@ use std::time::Duration;
 use ipnet::Ipv4Net;
 
 use crate::addresses::{self, MAX_SEGMENTS};
-use crate::impairment::Impairment;
 use crate::lab::{Lab, Router};
 use crate::network::{
-    Network, StepError, check_flow_limits, check_holder, check_prefix, links_with_metrics, resolve_flow,
+    Network, StepError, check_flow_limits, check_holder, check_host_impairment, check_prefix,
+    links_with_metrics, resolve_flow,
 };
 use crate::ospf::Authentication;
 use crate::protocols::ProgramSupport;
@@ -74,8 +74,10 @@ pub enum LabError {
     TooManySegments,
     #[error("the {0} runtime runs only OSPF and BGP; add --protocol ospf or bgp")]
     KernelNeedsIp(RuntimeKind),
-    #[error("the {0} runtime has no hosts; make them routers, or use another runtime")]
-    NoHosts(RuntimeKind),
+    #[error("`{0}` runs on its own configuration, which needs --runtime netns --protocol ospf or bgp")]
+    DeviceNeedsKernel(String),
+    #[error("fast reroute cannot be judged in a lab with routers that you configure yourself")]
+    FastRerouteWithDevices,
 }
 
 /// Checks that FRR or BIRD can use the timers. Hellos carry their intervals in seconds, and each daemon has its own
@@ -106,13 +108,17 @@ fn borders_range_with_cost(network: &Network, router: &str) -> bool {
 
 fn check_daemons(lab: &Lab, network: &Network) -> Result<(), LabError> {
     let settings = &lab.settings;
+    let is_in_kernel =
+        settings.runtime.capabilities().forwards_in_kernel && settings.protocol_capabilities().speaks_ip;
+    if let Some(name) = lab.devices.keys().next().filter(|_| !is_in_kernel) {
+        return Err(LabError::DeviceNeedsKernel(name.clone()));
+    }
     for router in lab
         .routers
         .iter()
-        .filter(|router| router.kind != RouterKind::Routefleet)
+        .filter(|router| router.kind != RouterKind::Routefleet && !lab.devices.contains_key(&router.name))
     {
-        if !settings.runtime.capabilities().forwards_in_kernel || !settings.protocol_capabilities().speaks_ip
-        {
+        if !is_in_kernel {
             return Err(LabError::DaemonNeedsKernel {
                 router: router.name.clone(),
                 kind: router.kind,
@@ -220,22 +226,14 @@ fn check_protocol(lab: &Lab, network: &Network) -> Result<(), LabError> {
     Ok(())
 }
 
-fn check_runtime(lab: &Lab) -> Result<(), LabError> {
+fn check_runtime(lab: &Lab, network: &Network) -> Result<(), LabError> {
     let runtime = lab.settings.runtime;
     let capabilities = runtime.capabilities();
     if capabilities.forwards_in_kernel && !lab.settings.protocol_capabilities().speaks_ip {
         return Err(LabError::KernelNeedsIp(runtime));
     }
-    if !capabilities.has_hosts && !lab.hosts.is_empty() {
-        return Err(LabError::NoHosts(runtime));
-    }
-    if !capabilities.impairs_links
-        && lab
-            .links
-            .iter()
-            .any(|link| link.impairment != Impairment::default())
-    {
-        return Err(StepError::CannotImpair(runtime).into());
+    for (_, wire) in network.links() {
+        check_host_impairment(network, &wire.ends, wire.impairment)?;
     }
     Ok(())
 }
@@ -243,6 +241,9 @@ fn check_runtime(lab: &Lab) -> Result<(), LabError> {
 fn check_fast_reroute(lab: &Lab, network: &Network) -> Result<(), LabError> {
     if !network.protocol().has_fast_reroute {
         return Err(LabError::NoFastReroute(lab.settings.protocol.clone()));
+    }
+    if network.has_devices() {
+        return Err(LabError::FastRerouteWithDevices);
     }
     if lab.has_commands() {
         return Err(LabError::FastRerouteInProgram);
@@ -275,7 +276,7 @@ impl Lab {
         check_daemons(self, &network)?;
         check_programs(self, &network)?;
         check_protocol(self, &network)?;
-        check_runtime(self)?;
+        check_runtime(self, &network)?;
         check_traffic(self, &network)?;
         if self.settings.fast_reroute {
             check_fast_reroute(self, &network)?;

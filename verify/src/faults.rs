@@ -54,8 +54,11 @@ pub fn wrong_adjacencies(lab: LabState) -> impl Iterator<Item = Fault> {
         .filter(|_| network.protocol().adapts);
     links.flat_map(move |(id, wire)| {
         let link_works = network.joins_neighbors(id, wire);
+        // A user's own configuration may or may not form an adjacency over a link that works.
+        let is_free = network.works(wire) && wire.ends.iter().any(|end| network.device(*end).is_some());
         let is_wrong = move |end: &NodeId| {
-            network.node(*end).state.is_active()
+            !is_free
+                && network.node(*end).state.is_active()
                 && lab.reported_by(*end).adjacencies.contains(id) != link_works
         };
         wire.ends

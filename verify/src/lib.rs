@@ -9,6 +9,7 @@
 //! | `faults` | the comparison of the two |
 //! | `protection`, `backups` | the backups that routers have reported, and the check that they are the best |
 //! | `bgp` | oscillations, other stable states, and the ASes that a hijack or a leak draws |
+//! | `stability` | loops and black holes, in a lab whose routers run on their users' own configurations |
 //! | `round_trip` | the costs that a router may rightly measure |
 //! | `paths` | where packets would go by the reported tables |
 //! | `delivery` | whether packets should arrive, by the right tables |
@@ -28,6 +29,7 @@ mod reported;
 pub mod round_trip;
 mod route;
 mod shared_routes;
+pub mod stability;
 
 pub use paths::{Paths, Wiring};
 pub use reported::{Adjacencies, LabState, ReportedState, RouteChange};

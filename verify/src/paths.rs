@@ -101,6 +101,9 @@ impl<'a> Paths<'a> {
                     .holders(id)
                     .any(|(holder, _)| is_within(holder))
                     || links.any(|(_, wire)| wire.has_carrier() && wire.ends.into_iter().any(is_within))
+                    || network
+                        .devices_in(network.prefixes().prefix(id))
+                        .any(|(device, _)| self.gateways(device).any(is_within))
             }
         }
     }

@@ -257,8 +257,12 @@ pub(crate) fn matching(network: &Network, target: Target) -> impl Iterator<Item 
     let (node, address) = match target {
         Target::Node(node) => (
             Some(node),
-            network.protocol().speaks_ip.then(|| network.loopback(node)),
+            network.address_of(node).filter(|_| network.protocol().speaks_ip),
         ),
+        // Without devices, a loopback address has already been taken for its node.
+        Target::Address(address) if network.has_devices() => {
+            (network.node_with_loopback(address), Some(address))
+        }
         Target::Address(address) => (None, Some(address)),
     };
     let prefixes = address

@@ -87,6 +87,7 @@ impl RequestHandler {
                     b,
                     name,
                     duration_ns,
+                    frames,
                 },
                 packets,
             ) => {
@@ -100,7 +101,7 @@ impl RequestHandler {
                 let link = Selector { a, b, name };
                 tokio::select! {
                     biased;
-                    ended = session::capture(session, &link, duration_ns.map(Duration::from_nanos), sink) => {
+                    ended = session::capture(session, &link, duration_ns.map(Duration::from_nanos), frames, sink) => {
                         ended.unwrap_or_else(|error| drop(packets.try_send(Err(error))));
                     }
                     () = packets.closed() => {}
@@ -111,7 +112,7 @@ impl RequestHandler {
                 let fleet = &session.state().fleet;
                 let network = fleet.network();
                 let found = match network.id(&router) {
-                    Some(id) if !network.is_host(id) => Ok(id),
+                    Some(id) if !network.is_host(id) || network.takes_commands(id) => Ok(id),
                     _ => network.lookup_router(&router),
                 };
                 let response = found.map(|id| pb::GetLogsResponse {

@@ -43,6 +43,10 @@ impl EventMetrics {
         };
         let kind = if event.worker_returned {
             "worker returned".into()
+        } else if event.by_hand {
+            "edit".into()
+        } else if event.late_change {
+            "late change".into()
         } else if event.unasked {
             "router died".into()
         } else {

@@ -12,7 +12,6 @@ use routefleet_topology::NodeId;
 use routefleet_verify::bgp::StableStates;
 use routefleet_verify::impact::TimelineEnd;
 use routefleet_verify::load::Loads;
-use routefleet_verify::oracle::JudgedBy;
 
 use super::bgp_findings;
 use super::causes::SpanTree;
@@ -244,7 +243,7 @@ impl Events {
             .collect();
         if let Some(newest) = due.last()
             && problems.is_empty()
-            && fleet.truth().judged_by() == JudgedBy::Stability
+            && fleet.truth().has_several_stable_states()
         {
             let event = &mut *newest.handle.borrow_mut();
             if let Some(other) = self.stable_states.note(fleet.lab_state(), &event.step) {

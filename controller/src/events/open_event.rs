@@ -201,7 +201,7 @@ impl OpenEvent {
         event.judged_by = fleet.truth().judged_by().word().into();
         if !event.converged {
             event.oscillations = judge::oscillations(fleet);
-        } else if fleet.network().protocol().has_autonomous_systems {
+        } else if fleet.network().protocol().has_autonomous_systems && !fleet.network().has_devices() {
             bgp_findings::add_drawn_ases(&mut event, fleet);
         }
         // If the event is a router's death, its problems already hold the router's last output.

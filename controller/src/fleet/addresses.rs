@@ -1,9 +1,9 @@
 //! Translates between the addresses by which IP routers know each other and the names that the controller uses.
 
-use std::net::Ipv4Addr;
-
 use routefleet_proto as pb;
-use routefleet_topology::{Destination, Ipv4Net, Network, NodeId};
+use routefleet_topology::{Destination, Network, NodeId};
+
+use super::devices::{self, parse_prefix};
 
 /// A destination in a router's table, resolved against the lab's network.
 #[derive(Clone)]
@@ -12,13 +12,6 @@ pub(super) enum ResolvedDestination {
     /// A subnet or interface address that a link was assigned. The judge ignores routes to these.
     Link(Box<str>),
     Unknown(Box<str>),
-}
-
-/// Routers write a /32 as its address alone.
-fn parse_prefix(text: &str) -> Option<Ipv4Net> {
-    text.parse()
-        .ok()
-        .or_else(|| text.parse::<Ipv4Addr>().ok().map(Ipv4Net::from))
 }
 
 /// Resolves a destination as a router wrote it. `is_prefix` says that the router marked it as a prefix. Under an IP
@@ -126,6 +119,17 @@ fn translate_inspection(network: &Network, inspection: &mut pb::InspectResponse)
     {
         translate_next_hops(network, &mut route.next_hops);
         translate_backups(network, &mut route.backup);
+    }
+    if let (Some(table), Some(prefixes)) = (&mut inspection.routes, &inspection.prefixes) {
+        let others = network
+            .device_ids()
+            .filter(|device| name_among_routers(network, *device) != inspection.router);
+        for device in others.filter(|device| network.node(*device).state.is_active()) {
+            table.routes.extend(
+                devices::route_to(network, device, prefixes)
+                    .map(|route| (network.name(device).into(), route)),
+            );
+        }
     }
     for path in inspection.paths.iter_mut().flat_map(|table| &mut table.paths) {
         for router in path.neighbor.iter_mut().chain(&mut path.next_hop) {

@@ -2,13 +2,13 @@
 
 use routefleet_node::ospf_messages::held_prefix;
 use routefleet_proto::{self as pb, nanos};
+use routefleet_topology::device::Device;
 use routefleet_topology::{Bfd, LoopAvoidance, Metric, Network, NodeId, hostname};
 
 use super::addresses::name_among_routers;
 use super::truth::GroundTruth;
 use super::{configure_bgp, configure_ospf};
 use crate::folders::SWITCH;
-use crate::runtime::Runtime;
 
 fn map_links(network: &Network) -> Vec<pb::MapLink> {
     let from = |router| {
@@ -39,6 +39,24 @@ fn held_prefixes(network: &Network, router: NodeId) -> Vec<pb::HeldPrefix> {
         }
     }
     held
+}
+
+/// A device's files may be large and never change, so they are sent only in the first configuration.
+fn kernel_settings(network: &Network, node: NodeId, is_first: bool) -> pb::KernelSettings {
+    let has_startup_lines = network.is_host(node) || network.device(node).is_some();
+    let device = has_startup_lines.then(|| pb::DeviceSettings {
+        startup: network.startup_lines(node),
+        ..network
+            .device(node)
+            .filter(|_| is_first)
+            .map(Device::message)
+            .unwrap_or_default()
+    });
+    pb::KernelSettings {
+        hostname: hostname(network.name(node)),
+        device,
+        lab_has_devices: network.has_devices(),
+    }
 }
 
 /// A router's settings. A static protocol's map is large and never changes, so it is sent only in the first
@@ -86,9 +104,7 @@ pub(super) fn settings(truth: &GroundTruth, router: NodeId, is_first: bool) -> p
         kernel: truth
             .runtime_capabilities()
             .forwards_in_kernel
-            .then(|| pb::KernelSettings {
-                hostname: hostname(&node.name),
-            }),
+            .then(|| kernel_settings(network, router, is_first)),
         bfd: settings.bfd.map(Bfd::message),
         fast_reroute: settings.fast_reroute.then(|| pb::FastRerouteSettings {
             transition_ns: nanos(truth.transition()),
@@ -97,8 +113,12 @@ pub(super) fn settings(truth: &GroundTruth, router: NodeId, is_first: bool) -> p
     }
 }
 
-/// A router's ports, with `touched` and `capture` left false for the caller to set.
-pub(super) fn ports(truth: &GroundTruth, runtime: &dyn Runtime, router: NodeId) -> Vec<pb::Port> {
+/// A router's ports, with `touched` and `capture` left false for the caller to set. `address_of` says where to dial a node.
+pub(super) fn ports(
+    truth: &GroundTruth,
+    address_of: impl Fn(NodeId) -> String,
+    router: NodeId,
+) -> Vec<pb::Port> {
     let network = truth.network();
     let is_in_kernel = truth.runtime_capabilities().forwards_in_kernel;
     let mut ports = Vec::new();
@@ -106,22 +126,22 @@ pub(super) fn ports(truth: &GroundTruth, runtime: &dyn Runtime, router: NodeId) 
         let far = wire.far_end(router);
         let is_host = network.is_host(far);
         // A veth pair is destroyed when the namespace at either end is.
-        if is_in_kernel && wire.segment.is_none() && !network.node(far).state.has_process() {
+        if is_in_kernel && wire.segment.is_none() && !is_host && !network.node(far).state.has_process() {
             continue;
         }
         // On its own TCP, eBGP has all that it needs in its settings.
         let has_interface =
-            network.protocol().speaks_ip && !is_host && (is_in_kernel || !network.is_between_ases(wire));
+            is_in_kernel || (network.protocol().speaks_ip && !is_host && !network.is_between_ases(wire));
         ports.push(pb::Port {
             id: id.0,
             cost_milli: wire.costs[wire.side(router)].0,
             enabled: wire.has_carrier(),
             dial: match wire.segment {
-                Some(_) if is_in_kernel => runtime.address(SWITCH),
-                _ if far < router && !is_host => runtime.address(far),
+                Some(_) if is_in_kernel => address_of(SWITCH),
+                _ if far < router && (is_in_kernel || !is_host) => address_of(far),
                 _ => String::new(),
             },
-            host: if is_host {
+            host: if is_host && network.device(far).is_none() {
                 name_among_routers(network, far)
             } else {
                 String::new()

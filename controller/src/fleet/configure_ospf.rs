@@ -1,5 +1,7 @@
 //! Builds the parts of a router's configuration that only OSPF has.
 
+use std::net::Ipv4Addr;
+
 use routefleet_node::ospf_messages;
 use routefleet_proto as pb;
 use routefleet_topology::ospf::{AreaId, Authentication};
@@ -51,9 +53,9 @@ pub(super) fn settings(truth: &GroundTruth, router: NodeId, metric_unit: Cost) -
         RouterKind::Bird => pb::RouterKind::Bird,
     };
     let area = |id: AreaId| ospf_messages::area(id, network.area(id), network.default_cost(id));
-    let to_hosts = network
-        .links_of(router)
-        .filter(|(_, wire)| network.is_host(wire.far_end(router)));
+    let to_hosts = network.links_of(router).filter(|(_, wire)| {
+        network.is_host(wire.far_end(router)) && network.device(wire.far_end(router)).is_none()
+    });
     let host_areas = to_hosts.map(|(link, wire)| pb::HostArea {
         host: network.loopback(wire.far_end(router)).into(),
         area: network.link_area(link, wire).0,
@@ -81,16 +83,31 @@ pub(super) fn interface(truth: &GroundTruth, link: LinkId, wire: &Wire, router: 
     let neighbor = wire.far_end(router);
     let own = network.interface(link, wire, router);
     let peer = network.interface(link, wire, neighbor);
+    let name_at = |end, id| match (network.interface_name(end, id), wire.segment) {
+        (Some(name), _) => name.to_owned(),
+        (None, Some(segment)) => format!("net{segment}"),
+        (None, None) => format!("link{}", link.0),
+    };
+    // A device gets its addresses from its start-up lines and its files.
+    let address = match network.device(router) {
+        Some(_) => Ipv4Addr::UNSPECIFIED.into(),
+        None => own.address,
+    };
+    let device_addresses =
+        network
+            .device_addresses_on(neighbor, peer.id)
+            .map(|addresses| pb::InterfaceAddresses {
+                addresses: addresses.into_iter().map(Ipv4Addr::to_bits).collect(),
+                ..Default::default()
+            });
     pb::Interface {
         // Interface ids are unique across the lab, because Linux reports carrier late on a veth that has the same index
         // as its peer.
         id: own.id,
-        name: wire
-            .segment
-            .map_or_else(|| format!("link{}", link.0), |segment| format!("net{segment}")),
-        address: own.address.addr().into(),
+        name: name_at(router, own.id),
+        address: address.addr().into(),
         address_is_unrouted: own.subnet().is_none() && !truth.runtime_capabilities().forwards_in_kernel,
-        prefix_length: own.address.prefix_len().into(),
+        prefix_length: address.prefix_len().into(),
         broadcast: own.is_broadcast,
         priority: own.priority.into(),
         mtu: MTU,
@@ -104,5 +121,8 @@ pub(super) fn interface(truth: &GroundTruth, link: LinkId, wire: &Wire, router: 
         secondary_networks: Vec::new(),
         bridge: wire.segment.map_or(0, |segment| FIRST_BRIDGE_INDEX + segment),
         area: Some(own.area.0),
+        peer_name: name_at(neighbor, peer.id),
+        device_addresses,
+        peer_runs_routing: network.runs_routing(neighbor),
     }
 }

@@ -37,10 +37,13 @@ impl FlowSchedule {
 pub(super) fn sent_by(network: &Network, router: NodeId) -> Vec<pb::Flow> {
     let own = network
         .flows()
-        .filter(|(_, flow)| network.entry_router(flow.source) == Some(router));
+        .filter(|(_, flow)| network.sender_for(flow.source) == Some(router));
     let message = |(id, flow): (FlowId, RunningFlow)| {
         let schedule = FlowSchedule::new(id, &flow);
         let (destination, address) = match flow.target {
+            Target::Node(node) if network.device(node).is_some() => {
+                (String::new(), network.address_of(node).map(Into::into))
+            }
             Target::Node(node) => (name_among_routers(network, node), None),
             Target::Address(address) => (String::new(), Some(address.into())),
         };

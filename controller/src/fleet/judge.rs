@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use routefleet_proto as pb;
 use routefleet_topology::{Metric, NodeId, NodeState, Timer};
-use routefleet_verify::backups;
 use routefleet_verify::bgp::describe_path;
 use routefleet_verify::faults::{self, Fault};
+use routefleet_verify::{backups, stability};
 
 use super::routers::Fleet;
 
@@ -17,7 +17,7 @@ const MAX_OF_OTHER_KINDS: usize = 5;
 const MAX_OSCILLATIONS: usize = 1000;
 
 fn routers_not_at_rest(fleet: &Fleet) -> impl Iterator<Item = NodeId> {
-    fleet.network().running().filter(|router| {
+    fleet.network().processes().filter(|router| {
         let stream = fleet.stream(*router);
         !stream.has_current_configuration() || !stream.is_settled()
     })
@@ -38,7 +38,8 @@ fn wrong_measurements(fleet: &Fleet) -> impl Iterator<Item = Fault> {
 /// FRR and BIRD do not report updates in flight, but such updates show as differences between link-state databases.
 fn differing_databases(fleet: &Fleet) -> impl Iterator<Item = Fault> {
     let may_have_daemons = fleet.truth().runtime_capabilities().forwards_in_kernel;
-    may_have_daemons
+    // Only a device's own files say which areas it is in.
+    (may_have_daemons && !fleet.network().has_devices())
         .then(|| faults::differing_databases(fleet.lab_state()))
         .into_iter()
         .flatten()
@@ -55,6 +56,9 @@ pub(crate) fn looks_settled(fleet: &Fleet) -> bool {
 }
 
 fn routes_are_right(fleet: &Fleet) -> bool {
+    if fleet.network().has_devices() {
+        return stability::forwarding_faults(&fleet.paths()).next().is_none();
+    }
     faults::wrong_routes(fleet.lab_state(), fleet.oracle())
         .next()
         .is_none()
@@ -71,6 +75,13 @@ fn wrong_backups(fleet: &Fleet) -> impl Iterator<Item = String> {
 
 pub(crate) fn tables_are_right(fleet: &Fleet) -> bool {
     routes_are_right(fleet) && wrong_backups(fleet).next().is_none()
+}
+
+/// Whether tables that are at rest will stay as they are, even if they are wrong. In a lab with devices they do, unless
+/// a timer has yet to tell a router of a failure, or a lost update has yet to be repeated.
+pub(crate) fn is_rest_final(fleet: &Fleet) -> bool {
+    let network = fleet.network();
+    network.has_devices() && !stability::has_silent_failure(network) && !fleet.truth().has_random_loss()
 }
 
 /// Lists the users' programs that have failed. Each is a problem even if the other routers route around it.
@@ -194,12 +205,21 @@ pub(crate) fn problems(fleet: &Fleet) -> Vec<String> {
                 )
             },
         ),
-        list(
-            faults::wrong_routes(fleet.lab_state(), fleet.oracle()),
-            MAX_WRONG_ROUTES,
-            "wrong routes",
-            describe,
-        ),
+        if network.has_devices() {
+            list(
+                stability::forwarding_faults(&fleet.paths()),
+                MAX_WRONG_ROUTES,
+                "loops and black holes",
+                |fault| fault,
+            )
+        } else {
+            list(
+                faults::wrong_routes(fleet.lab_state(), fleet.oracle()),
+                MAX_WRONG_ROUTES,
+                "wrong routes",
+                describe,
+            )
+        },
         list(
             faults::wrong_adjacencies(fleet.lab_state()),
             MAX_OF_OTHER_KINDS,
@@ -234,7 +254,7 @@ pub(crate) fn problems(fleet: &Fleet) -> Vec<String> {
     .concat();
     if problems.is_empty() {
         let late = network
-            .running()
+            .processes()
             .filter(|router| !fleet.stream(*router).has_applied_all());
         problems.extend(late.take(MAX_WRONG_ROUTES).map(describe_unresponsive));
     }

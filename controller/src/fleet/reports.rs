@@ -61,8 +61,17 @@ impl ReportReader {
         for &number in numbers {
             match self.destination(number) {
                 ResolvedDestination::Destination(Destination::Node(node)) => next_hops.push(node),
-                ResolvedDestination::Destination(prefix) => {
-                    return Err(network.destination_name(prefix).into());
+                // The loopback address of a device is a prefix too.
+                ResolvedDestination::Destination(Destination::Prefix(id)) => {
+                    let prefix = network.prefixes().prefix(id);
+                    if prefix.prefix_len() < 32 || !network.has_devices() {
+                        return Err(prefix.to_string().into());
+                    }
+                    next_hops.push(
+                        network
+                            .node_with_loopback(prefix.addr())
+                            .ok_or_else(|| prefix.addr().to_string())?,
+                    );
                 }
                 ResolvedDestination::Link(name) | ResolvedDestination::Unknown(name) => return Err(name),
             }
@@ -140,6 +149,17 @@ impl ReportReader {
                             }
                             (route, _) => state.set_route(at, router, destination, route),
                         });
+                    }
+                    // No neighbour takes the packets for this gateway.
+                    (ResolvedDestination::Destination(destination), Err(gateway))
+                        if network.has_devices() =>
+                    {
+                        state.unknown_names.insert(number, gateway);
+                        let discard = Route {
+                            cost: Cost(cost),
+                            next_hops: NextHops::new(),
+                        };
+                        changes.extend(state.set_route(at, router, destination, Some(discard)));
                     }
                     (ResolvedDestination::Unknown(name), _) | (_, Err(name)) => {
                         if exists {

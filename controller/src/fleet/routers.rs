@@ -12,14 +12,16 @@ use routefleet_topology::{
     Effect, LinkId, Metric, Network, NodeId, NodeState, Settings, StepError, Target, hosts_file,
 };
 use routefleet_verify::bgp::OscillationWatch;
-use routefleet_verify::oracle::{JudgedBy, Oracle};
+use routefleet_verify::oracle::Oracle;
 use routefleet_verify::protection::Steering;
-use routefleet_verify::{LabState, Paths, ReportedState, RouteChange, SharedRoutes, delivery, faults};
+use routefleet_verify::{
+    LabState, Paths, ReportedState, RouteChange, SharedRoutes, delivery, faults, stability,
+};
 
 use super::control::ControlStream;
 use super::reports::ReportReader;
 use super::truth::GroundTruth;
-use super::{addresses, configure, flows, protection};
+use super::{addresses, configure, devices, flows, protection};
 use crate::error::Error;
 use crate::runtime::{QueueFull, Runtime, Signal};
 
@@ -269,10 +271,11 @@ impl Fleet {
     /// The running routers that have not yet opened a stream, or made an interface, for each of their links.
     pub(super) fn routers_with_missing_links(&self) -> impl Iterator<Item = NodeId> {
         let network = self.network();
-        network.running().filter(|router| {
+        let has_process = |node| !network.is_host(node) || network.takes_commands(node);
+        network.processes().filter(move |router| {
             let links = network
                 .links_of(*router)
-                .filter(|(_, wire)| !network.is_host(wire.far_end(*router)));
+                .filter(|(_, wire)| has_process(wire.far_end(*router)));
             self.stream(*router).open_links() < links.count()
         })
     }
@@ -302,7 +305,7 @@ impl Fleet {
         let network = self.network();
         let senders: BTreeSet<NodeId> = network
             .flows()
-            .filter_map(|(_, flow)| network.entry_router(flow.source))
+            .filter_map(|(_, flow)| network.sender_for(flow.source))
             .collect();
         self.configure(senders.iter().copied(), None, Some(&BTreeSet::new()));
         senders
@@ -311,6 +314,9 @@ impl Fleet {
     /// Whether a path exists that the lab's protocol should find. Static routing finds only those of its tables.
     pub(crate) fn should_deliver(&self, source: NodeId, target: Target) -> bool {
         let paths = self.paths();
+        if self.network().has_devices() {
+            return stability::delivers(&paths, source, target);
+        }
         paths.gateways(source).any(|router| {
             if !self.network().protocol().adapts {
                 paths.routers_deliver(router, target)
@@ -396,10 +402,10 @@ impl Fleet {
     ) {
         let trace = trace.filter(|_| !self.truth.is_large() || self.truth.span_budget() > 0);
         for router in nodes {
-            if self.network().node(router).state != NodeState::Running {
+            if !self.network().takes_commands(router) {
                 continue;
             }
-            let mut ports = configure::ports(&self.truth, self.runtime(), router);
+            let mut ports = configure::ports(&self.truth, |node| self.runtime.address(node), router);
             for port in &mut ports {
                 let link = LinkId(port.id);
                 port.enabled &= !self.ports_are_held_down;
@@ -414,6 +420,7 @@ impl Fleet {
                 settings: Some(configure::settings(&self.truth, router, is_first)),
                 ports,
                 cause: trace.map(|trace| pb::TraceContext { trace, span: 0 }),
+                ports_are_held_down: self.ports_are_held_down,
                 not_before_ns: pb::nanos(self.ports_open_at),
                 flows: if self.flows_may_run {
                     flows::sent_by(self.network(), router)
@@ -425,6 +432,33 @@ impl Fleet {
                 Ok(_) => self.streams[router.index()].note_configured(),
                 Err(QueueFull) => self.owe_configuration(router),
             }
+        }
+    }
+
+    /// In a lab with devices, takes in the prefixes and addresses that only the routers know. Call this before the
+    /// report is read.
+    pub(crate) fn learn_from(&mut self, router: NodeId, report: &pb::ManageResponse) {
+        if !self.network().has_devices() {
+            return;
+        }
+        for prefix in devices::new_prefixes(self.network(), report) {
+            self.truth.network_mut().learn_prefix(prefix);
+        }
+        let addresses = devices::addresses(report);
+        if addresses.is_empty() || !self.network().are_new_addresses(router, &addresses) {
+            return;
+        }
+        let addresses_before = self.network().addresses_of(router);
+        self.truth.network_mut().learn_addresses(router, &addresses);
+        self.version += 1;
+        if self.network().addresses_of(router) != addresses_before {
+            self.publish_hostnames();
+            let neighbors: BTreeSet<NodeId> = self
+                .network()
+                .links_of(router)
+                .map(|(_, wire)| wire.far_end(router))
+                .collect();
+            self.configure(neighbors, None, Some(&BTreeSet::new()));
         }
     }
 
@@ -470,8 +504,7 @@ impl Fleet {
         let has_new_carrier = reported.without_carrier != without_carrier_before
             && self.truth.network().protocol().has_areas
             && !self.truth.network().is_flat();
-        let has_new_choices =
-            (report.full || !changes.is_empty()) && self.truth.judged_by() == JudgedBy::Stability;
+        let has_new_choices = (report.full || !changes.is_empty()) && self.truth.has_several_stable_states();
         if has_new_costs || has_new_carrier || has_new_choices {
             self.truth.forget_oracle();
         }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use routefleet_proto::{self as pb, LinkState, RouterState, millis};
 use routefleet_topology::bgp::Relation;
+use routefleet_topology::device::ONLY_KERNEL;
 use routefleet_topology::{LinkId, Network, NodeId, NodeState, Position, Wire};
 use routefleet_verify::load::Loads;
 
@@ -13,10 +14,20 @@ use super::routers::Fleet;
 /// The protocol name used when routers run the user's own program.
 pub const COMMAND: &str = "command";
 
+/// The protocol name used when every router runs on its user's own configuration.
+const OWN_CONFIGURATIONS: &str = "config";
+
 /// The name of the lab's protocol, as users see it.
 pub(crate) fn protocol_name(fleet: &Fleet) -> String {
     if fleet.truth().has_programs() && fleet.network().has_only_programs() {
         COMMAND.into()
+    } else if fleet.network().has_devices()
+        && fleet
+            .network()
+            .routers()
+            .all(|router| fleet.network().device(router).is_some())
+    {
+        OWN_CONFIGURATIONS.into()
     } else {
         fleet.settings().protocol.clone()
     }
@@ -94,14 +105,16 @@ fn router_status(fleet: &Fleet, router: NodeId) -> pb::RouterStatus {
         worker: fleet.runtime().worker(router),
         address: fleet
             .network()
-            .protocol()
-            .speaks_ip
-            .then(|| fleet.network().loopback(router).to_string()),
-        kind: fleet
-            .truth()
-            .runtime_capabilities()
-            .forwards_in_kernel
-            .then(|| node.kind.to_string()),
+            .address_of(router)
+            .filter(|_| fleet.network().protocol().speaks_ip)
+            .map(|address| address.to_string()),
+        kind: fleet.truth().runtime_capabilities().forwards_in_kernel.then(|| {
+            if fleet.network().runs_routing(router) {
+                node.kind.to_string()
+            } else {
+                ONLY_KERNEL.into()
+            }
+        }),
         ..Default::default()
     };
     match node.position {

@@ -3,6 +3,7 @@
 use std::cell::OnceCell;
 use std::time::Duration;
 
+use routefleet_topology::device::timers;
 use routefleet_topology::step::Step;
 use routefleet_topology::{
     Cost, Effect, LoopAvoidance, Metric, Network, Probability, RouterKind, RuntimeCapabilities, Settings,
@@ -177,6 +178,11 @@ impl GroundTruth {
         *self.judged_by.get_or_init(|| oracle::judged_by(&self.network))
     }
 
+    /// Whether BGP's policy may have more than one stable state, or none.
+    pub(crate) fn has_several_stable_states(&self) -> bool {
+        !self.network.has_devices() && self.judged_by() == JudgedBy::Stability
+    }
+
     /// Whether the lab is too large for the map, for impact, and for spans and logs of every router.
     pub(crate) fn is_large(&self) -> bool {
         self.network.ids().len() > MAX_NODES
@@ -294,6 +300,19 @@ impl GroundTruth {
         timers.get(Timer::Hold) * 2 + timers.get(Timer::Mrai) * rounds
     }
 
+    /// The time for the protocols in users' own configurations to notice a failure, and to pass it on in several rounds.
+    fn time_for_devices(&self) -> Duration {
+        const ROUNDS: u32 = 6;
+        let times = self.network.device_ids().filter_map(|node| {
+            let device = self.network.device(node)?;
+            Some(
+                timers::time_to_notice(device)
+                    + timers::time_to_rest(self.network.node(node).kind, device) * ROUNDS,
+            )
+        });
+        times.max().unwrap_or_default()
+    }
+
     /// How long an event may take unless a step says otherwise.
     pub(crate) fn timeout(&self) -> Duration {
         self.settings.timeout.unwrap_or_else(|| {
@@ -317,6 +336,7 @@ impl GroundTruth {
                 + Duration::from_secs(if self.daemon_count() == 0 { 0 } else { 30 })
                 + per_router * routers_in_turn
                 + self.time_for_bgp()
+                + self.time_for_devices()
                 + self.transition * 2
                 + self.worst_delay() * 8
         })

@@ -99,7 +99,9 @@ impl Report {
     pub fn failure(&self) -> Option<String> {
         if let Some(event) = self.events.iter().find(|event| event.has_failed()) {
             return Some(match event.problems.first() {
-                Some(problem) if !event.is_death() => format!("`{}` did not converge: {problem}", event.step),
+                Some(problem) if !event.is_mishap() => {
+                    format!("`{}` did not converge: {problem}", event.step)
+                }
                 _ => event.step.clone(),
             });
         }

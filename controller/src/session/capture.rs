@@ -1,4 +1,4 @@
-//! Captures the IP packets that one end of a link sends and receives.
+//! Captures the packets that one end of a link sends and receives.
 
 use std::time::{Duration, SystemTime};
 
@@ -28,9 +28,11 @@ impl<'a> ActiveCapture<'a> {
             )));
         }
         let (router, links) = network.near_end_and_links(link).map_err(Error::input)?;
-        network
-            .lookup_router(network.name(router))
-            .map_err(Error::input)?;
+        if !network.takes_commands(router) {
+            network
+                .lookup_router(network.name(router))
+                .map_err(Error::input)?;
+        }
         let number = state.take_number();
         state.captures.begin(number);
         state.fleet.begin_capture(number, router, links);
@@ -74,11 +76,18 @@ fn clock_offset(session: &Session) -> Duration {
         .saturating_sub(session.now())
 }
 
+fn ipv4_payload(frame: &[u8]) -> Option<&[u8]> {
+    const ADDRESS_BYTES: usize = 12;
+    const IPV4_TYPE: [u8; 2] = [0x08, 0x00];
+    frame.get(ADDRESS_BYTES..)?.strip_prefix(&IPV4_TYPE)
+}
+
 /// Gives `sink` an empty response once the capture has begun, and then each packet.
 pub(crate) async fn capture(
     session: &Session,
     link: &Selector,
     duration: Option<Duration>,
+    wants_frames: bool,
     sink: impl Fn(pb::CaptureResponse) -> Result<(), Error>,
 ) -> Result<(), Error> {
     let capture = ActiveCapture::begin(session, link)?;
@@ -90,7 +99,19 @@ pub(crate) async fn capture(
         .until(end, |state| !state.captures.received(capture.number).is_empty())
         .await
     {
-        for pb::CapturedPacket { at_ns, packet, .. } in capture.take_packets() {
+        for pb::CapturedPacket {
+            at_ns,
+            mut packet,
+            is_frame,
+            ..
+        } in capture.take_packets()
+        {
+            if is_frame && !wants_frames {
+                let Some(payload) = ipv4_payload(&packet) else {
+                    continue;
+                };
+                packet = payload.into();
+            }
             sink(pb::CaptureResponse {
                 time_ns: at_ns + offset,
                 packet,

@@ -27,6 +27,7 @@ pub(crate) async fn prepare_for_command(session: &Session, name: &str) -> Result
         let command = Command::PrepareForCommand(pb::PrepareForCommand {});
         (node, fleet.send(node, command).map_err(|_| does_not_answer())?)
     };
+    session.state_mut().note_command();
     let deadline = session.now() + ANSWER_TIMEOUT;
     let is_prepared = session
         .until(Some(deadline), |state| state.fleet.has_applied(node, serial))

@@ -26,10 +26,18 @@ fn draw_pairs(state: &mut State, count: usize) -> Vec<Pair> {
     let nodes = network
         .routers()
         .chain(network.hosts())
-        .filter(|node| network.can_have_routes_to(*node))
+        .filter(|node| network.can_have_routes_to(*node) || network.device(*node).is_some())
         .map(Destination::Node);
+    // Devices may have routes to prefixes outside the lab.
+    let is_of_lab = |prefix: &Destination| !network.has_devices() || network.is_live(*prefix);
     let destinations: Vec<Destination> = nodes
-        .chain(network.prefixes().ids().map(Destination::Prefix))
+        .chain(
+            network
+                .prefixes()
+                .ids()
+                .map(Destination::Prefix)
+                .filter(is_of_lab),
+        )
         .collect();
     let all = network
         .running()

@@ -43,10 +43,14 @@ pub(super) async fn prove(session: &Session, deadline: Time) -> Result<(), Vec<S
             break;
         }
         examined_version = Some(version());
-        if judge::tables_are_right(&session.state().fleet)
+        let tables_are_right = judge::tables_are_right(&session.state().fleet);
+        if (tables_are_right || judge::is_rest_final(&session.state().fleet))
             && hear_from_all(session, deadline).await
             && examined_version == Some(version())
         {
+            if !tables_are_right {
+                break;
+            }
             if !session.state().fleet.network().protocol().keeps_tables {
                 undelivered = check_floods(session).await;
             }

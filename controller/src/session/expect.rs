@@ -8,6 +8,7 @@ use std::time::Duration;
 use routefleet_proto::{self as pb, DataKind, Fate, millis};
 use routefleet_topology::step::{Expect, Pair, Path, Step, Subject};
 use routefleet_topology::{Cost, Ipv4Net, NodeId, StepError, Target, format_duration};
+use routefleet_verify::stability;
 
 use super::consistency::check_consistency;
 use super::converge::settle;
@@ -169,7 +170,11 @@ async fn kernels_allow(session: &Session, path: &[String], target: Target) -> bo
         .filter_map(|name| session.state().fleet.network().id(name))
         .collect();
     let has_fresh_tables = hear_from(session, hops.clone(), session.now() + ANSWER_TIMEOUT).await;
-    has_fresh_tables && session.state().fleet.paths().is_forwarding_path(&hops, target)
+    let fleet = &session.state().fleet;
+    if fleet.network().has_devices() {
+        return has_fresh_tables && stability::is_forwarding_path(&fleet.paths(), &hops, target);
+    }
+    has_fresh_tables && fleet.paths().is_forwarding_path(&hops, target)
 }
 
 /// Why a route's cost could not be read.
@@ -227,7 +232,9 @@ async fn read_cost(session: &Session, pair: &Pair) -> Result<Cost, CostError> {
         Target::Node(node) => {
             let state = session.state();
             let network = state.fleet.network();
-            (units.is_none() && !network.is_flat()).then(|| network.loopback(node))
+            network
+                .address_of(node)
+                .filter(|_| units.is_none() && !network.is_flat())
         }
     };
     if let Some(address) = address {
@@ -272,7 +279,7 @@ async fn expect_within(session: &Session, limit: Duration) -> pb::Expectation {
             false,
             format!("the controller died during `{step}`, so its time is not known"),
         )
-    } else if event.is_death() {
+    } else if event.unasked && !event.worker_returned {
         judged(
             false,
             format!("`{step}` was noticed after it began, so its time is not known"),

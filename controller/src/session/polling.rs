@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use routefleet_routing::Time;
-use routefleet_topology::{NodeId, NodeState};
+use routefleet_topology::NodeId;
 
 use super::waiting::Session;
 use crate::fleet::Fleet;
@@ -21,7 +21,7 @@ impl ReportRequest {
     /// Whether the report is still due. A router that has since stopped or been restarted will not answer.
     fn is_awaited(&self, fleet: &Fleet) -> bool {
         let node = fleet.network().node(self.router);
-        node.state == NodeState::Running
+        fleet.network().takes_commands(self.router)
             && node.incarnation == self.incarnation
             && !fleet.has_applied(self.router, self.serial)
     }
@@ -37,7 +37,7 @@ pub(super) async fn hear_from(
     for router in routers {
         let fleet = &mut session.state_mut().fleet;
         let node = fleet.network().node(router);
-        if node.state == NodeState::Running {
+        if fleet.network().takes_commands(router) {
             requests.push(ReportRequest {
                 router,
                 incarnation: node.incarnation,

@@ -8,7 +8,7 @@ use routefleet_proto::{self as pb, DataKind, Fate, manage_request::Command};
 use routefleet_routing::Time;
 use routefleet_topology::step::Pair;
 use routefleet_topology::{NodeId, StepError, Target};
-use routefleet_verify::delivery;
+use routefleet_verify::{delivery, stability};
 
 use super::state::State;
 use super::waiting::Session;
@@ -30,6 +30,8 @@ pub(super) enum LaunchError {
     SourceIsDown(String),
     #[error("{0} has no working link to a running router")]
     HostIsCutOff(String),
+    #[error("{0} has no address")]
+    NoAddress(String),
     #[error("{0} does not read its commands")]
     QueueIsFull(String),
 }
@@ -157,6 +159,9 @@ pub(super) fn routers_would_deliver(fleet: &Fleet, pair: &Pair) -> bool {
     let Some((source, target)) = ends_of(fleet, pair) else {
         return false;
     };
+    if fleet.network().has_devices() {
+        return stability::delivers(&fleet.paths(), source, target);
+    }
     first_router(fleet, source, target, None)
         .is_ok_and(|router| fleet.paths().routers_deliver(router, target))
 }
@@ -175,6 +180,10 @@ pub(super) fn must_arrive(fleet: &Fleet, pair: &Pair) -> bool {
     let (false, Some((source, target))) = (fleet.network().is_flat(), ends_of(fleet, pair)) else {
         return should_arrive(fleet, pair);
     };
+    if fleet.network().has_devices() {
+        return stability::choose_addresses(&fleet.paths(), source, target)
+            .is_some_and(|chosen| chosen.is_always_answered);
+    }
     let Ok(router) = first_router(fleet, source, target, None) else {
         return false;
     };
@@ -204,8 +213,12 @@ fn lacks_way_back(fleet: &Fleet, source: NodeId, target: Target, way: &BTreeSet<
     fleet.truth().runtime_capabilities().forwards_in_kernel && !way.iter().all(can_answer)
 }
 
-/// Whether a probe may arrive without anyone hearing of it.
+/// Whether a probe may rightly arrive without anyone hearing of it. Under users' own configurations, a missing way back is
+/// a mistake to be shown.
 pub(super) fn cannot_be_answered(fleet: &Fleet, pair: &Pair) -> bool {
+    if fleet.network().has_devices() {
+        return false;
+    }
     let (false, Some((source, target))) = (fleet.network().is_flat(), ends_of(fleet, pair)) else {
         return false;
     };
@@ -218,6 +231,10 @@ pub(super) fn cannot_be_answered(fleet: &Fleet, pair: &Pair) -> bool {
 /// Only the tables can then tell whether the answer came from the destination.
 fn is_answered_by_another_router(fleet: &Fleet, from: NodeId, target: Target) -> bool {
     let network = fleet.network();
+    if network.has_devices() {
+        // Two devices may have been given the same address.
+        return matches!(target, Target::Node(_)) && !stability::delivers(&fleet.paths(), from, target);
+    }
     let prefixes = network.prefixes();
     let is_in_held_prefix = |address| {
         prefixes
@@ -250,6 +267,23 @@ pub(super) fn packet(kind: DataKind, pair: &Pair) -> pb::Data {
     }
 }
 
+/// A kernel's probe is a traceroute: it makes a round trip to each hop, may wait in vain for one, and over lossy links
+/// repeats each. Tells the probe of the links, and returns how much longer it may take than a single packet.
+fn allow_for_kernels(fleet: &Fleet, data: &mut pb::Data) -> Duration {
+    const MAX_HOPS: usize = 30;
+    let round_trip = fleet.truth().worst_delay() * 2;
+    data.round_trip_ns = pb::nanos(round_trip);
+    data.may_be_lost = fleet.truth().has_random_loss();
+    let hops = fleet.network().ids().len().min(MAX_HOPS) as u32;
+    let repetitions = if data.may_be_lost {
+        pb::LOSSY_PROBE_TRIES * 2
+    } else {
+        1
+    };
+    let waits = if data.may_be_lost { hops } else { 1 };
+    PROBE_TIMEOUT * waits + round_trip * 2 * (hops + repetitions)
+}
+
 pub(super) fn launch(session: &Session, mut data: pb::Data) -> Result<Probe<'_>, LaunchError> {
     let state = &mut *session.state_mut();
     let fleet = &state.fleet;
@@ -263,11 +297,43 @@ pub(super) fn launch(session: &Session, mut data: pb::Data) -> Result<Probe<'_>,
             Target::Address(address) => data.address = Some(address.into()),
         }
     }
-    data.source_address = source_address(fleet, source, target).map(Into::into);
     let preferred = data.steer.get(1).and_then(|name| network.id(name));
-    let router = first_router(fleet, source, target, preferred)?;
-    let deadline = fleet.runtime().now() + PROBE_TIMEOUT + fleet.truth().worst_delay() * 2;
-    let is_misdelivered = is_answered_by_another_router(fleet, router, target);
+    let first_router = first_router(fleet, source, target, preferred)?;
+    let router = if network.takes_commands(source) {
+        source
+    } else {
+        first_router
+    };
+    let mut deadline = fleet.runtime().now() + PROBE_TIMEOUT + fleet.truth().worst_delay() * 2;
+    if network.runtime().forwards_in_kernel {
+        deadline += allow_for_kernels(fleet, &mut data);
+    }
+    if network.has_devices() {
+        let chosen = stability::choose_addresses(&fleet.paths(), source, target).ok_or_else(|| {
+            let lacks_address = network.address_of(source).is_none();
+            LaunchError::NoAddress(
+                if lacks_address {
+                    &data.source
+                } else {
+                    &data.destination
+                }
+                .clone(),
+            )
+        })?;
+        data.source_address = Some(chosen.source.into());
+        data.address = Some(chosen.destination.into());
+    } else {
+        data.source_address = source_address(fleet, source, target).map(Into::into);
+    }
+    let is_misdelivered = is_answered_by_another_router(
+        fleet,
+        if network.has_devices() {
+            source
+        } else {
+            first_router
+        },
+        target,
+    );
     let owners = match target {
         Target::Address(address) if !fleet.truth().runtime_capabilities().forwards_in_kernel => network
             .routers_with_address(address)
@@ -362,6 +428,13 @@ pub(super) async fn deliver(session: &Session, data: pb::Data, tries: usize) -> 
     if !session.state().fleet.truth().has_random_loss() {
         return best;
     }
+    // A kernel's probe repeats its own packets.
+    let is_in_kernel = session.state().fleet.network().runtime().forwards_in_kernel;
+    let tries = if is_in_kernel {
+        tries.div_ceil(pb::LOSSY_PROBE_TRIES as usize)
+    } else {
+        tries
+    };
     let is_flooded = !session.state().fleet.network().protocol().keeps_tables && data.steer.is_empty();
     if is_flooded && best.fate == Fate::Unspecified {
         return flood_together(session, &data, tries - 1).await.unwrap_or(best);

@@ -38,7 +38,7 @@ fn start_routers(state: &mut State, progress: &dyn Fn(usize)) -> Result<EventHan
         },
         None,
     );
-    let routers: Vec<NodeId> = state.fleet.network().running().collect();
+    let routers: Vec<NodeId> = state.fleet.network().processes().collect();
     for (index, router) in routers.into_iter().enumerate() {
         interrupt::check()?;
         state.fleet.start(router)?;
@@ -90,14 +90,17 @@ fn adopt_routers(fleet: &mut Fleet, unfinished: &[UnfinishedEvent]) -> Result<Ve
     let mut missing = Vec::new();
     for router in fleet.network().ids() {
         let wanted = fleet.network().node(router).state;
-        let is_alive = wanted != NodeState::Host && fleet.runtime_mut().adopt(router);
+        let needs_process = wanted.has_process() || fleet.network().takes_commands(router);
+        let is_alive = (wanted != NodeState::Host || needs_process) && fleet.runtime_mut().adopt(router);
         let was_starting = unfinished.last().is_some_and(|last| last.starts == Some(router));
-        match (is_alive, wanted.has_process()) {
+        match (is_alive, needs_process) {
             (true, false) => fleet.runtime_mut().signal(router, Signal::Kill),
-            (false, true) if restarts_all || was_starting => match fleet.restart(router) {
-                Err(_) if fleet.runtime().worker(router).is_some() => missing.push(router),
-                started => started?,
-            },
+            (false, true) if restarts_all || was_starting || wanted == NodeState::Host => {
+                match fleet.restart(router) {
+                    Err(_) if fleet.runtime().worker(router).is_some() => missing.push(router),
+                    started => started?,
+                }
+            }
             (false, true) => missing.push(router),
             _ => {}
         }

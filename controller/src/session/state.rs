@@ -38,7 +38,11 @@ pub(crate) struct State {
     /// The lab has been started or adopted.
     has_begun: bool,
     /// Why a router ended before it ever reported.
-    failed_start: Option<String>,
+    failed_start: Option<Error>,
+    /// The last verdict was that the lab has converged.
+    was_proved: bool,
+    /// A user's command has run inside a router or host.
+    has_run_commands: bool,
 }
 
 impl State {
@@ -57,6 +61,8 @@ impl State {
             data_packets: 0,
             has_begun: false,
             failed_start: None,
+            was_proved: false,
+            has_run_commands: false,
         }
     }
 
@@ -99,9 +105,11 @@ impl State {
 
     /// Fails if a router has exited before its first report. Each such error is returned only once.
     pub(super) fn check_starts(&mut self) -> Result<(), Error> {
-        self.failed_start
-            .take()
-            .map_or(Ok(()), |cause| Err(Error::Environment(cause)))
+        self.failed_start.take().map_or(Ok(()), Err)
+    }
+
+    pub(super) fn note_command(&mut self) {
+        self.has_run_commands = true;
     }
 
     pub(super) fn handle(&mut self, notice: Notice) -> Result<(), Error> {
@@ -117,14 +125,66 @@ impl State {
         Ok(())
     }
 
-    fn take_report(&mut self, router: NodeId, mut report: pb::ManageResponse) {
-        if !report.failure.is_empty() {
-            if self.fleet.network().node(router).state.has_process() {
-                self.fleet.runtime_mut().signal(router, Signal::Kill);
-                self.note_death(router, &report.failure);
-            }
+    fn note_failure(&mut self, router: NodeId, report: &pb::ManageResponse) {
+        if !self.fleet.network().node(router).state.has_process() {
             return;
         }
+        if report.has_rejected_configuration {
+            let name = self.fleet.network().name(router);
+            let cause = report.failure.replace('\n', "\n  ");
+            self.failed_start
+                .get_or_insert(Error::Input(format!("router `{name}` would not start: {cause}")));
+        }
+        self.fleet.runtime_mut().signal(router, Signal::Kill);
+        self.note_death(router, &report.failure);
+    }
+
+    /// Opens an event if a user has edited a router, or if a table has changed in a lab that was taken to be at rest.
+    /// Only a user's command or a lossy link excuses the latter.
+    fn note_change_without_step(&mut self, router: NodeId, report: &pb::ManageResponse) {
+        let network = self.fleet.network();
+        let has_changed_at_rest = network.has_devices()
+            && self.events.deadline().is_none()
+            && !report.full
+            && !report.route_changes.is_empty();
+        if !report.was_edited && !has_changed_at_rest {
+            return;
+        }
+        let name = network.name(router);
+        let (step, by_hand) = if report.was_edited {
+            (format!("the configuration of {name} was edited"), true)
+        } else if self.has_run_commands {
+            (format!("the table of {name} changed"), true)
+        } else if self.was_proved && !self.fleet.truth().has_random_loss() {
+            (
+                format!("the table of {name} changed after the lab had come to rest"),
+                false,
+            )
+        } else {
+            return;
+        };
+        let id = self.events.take_id();
+        self.events.interrupt(&self.fleet);
+        self.open_event(
+            pb::Event {
+                id,
+                step,
+                unasked: true,
+                by_hand,
+                late_change: !by_hand,
+                ..Default::default()
+            },
+            None,
+        );
+    }
+
+    fn take_report(&mut self, router: NodeId, mut report: pb::ManageResponse) {
+        if !report.failure.is_empty() {
+            self.note_failure(router, &report);
+            return;
+        }
+        self.note_change_without_step(router, &report);
+        self.fleet.learn_from(router, &report);
         self.fleet.translate(&mut report);
         let changes = self.fleet.take_report(router, &report);
         self.events
@@ -163,6 +223,7 @@ impl State {
     /// Closes open events, and passes each to the journal, the listener and the exporter. They have converged if
     /// `problems` is empty.
     pub(super) fn close_events(&mut self, problems: &[String], which: EventsToClose) {
+        self.was_proved = problems.is_empty();
         for judged in self.events.close(&self.fleet, problems, which) {
             let Some(event) = &judged.trace.event else {
                 continue;
@@ -223,37 +284,59 @@ impl State {
     /// its last output.
     pub(super) fn note_death(&mut self, router: NodeId, how: &str) {
         let name = self.fleet.network().name(router).to_owned();
+        let is_host = self.fleet.network().is_host(router);
+        let noun = if is_host { "host" } else { "router" };
+        let has_reported = self.fleet.has_reported(router);
         let mut lines = how.lines().map(String::from);
         let how = lines.next().unwrap_or_default();
         let mut problems: Vec<String> = lines.collect();
-        if !self.fleet.has_reported(router) {
+        if !has_reported {
             if self.fleet.network().node(router).command.is_empty() {
                 problems.extend(self.fleet.runtime().log(router).pop());
             }
             let last_output: String = problems.iter().map(|line| format!("\n  {line}")).collect();
-            self.failed_start
-                .get_or_insert(format!("router `{name}` would not start ({how}){last_output}"));
+            self.failed_start.get_or_insert(Error::Environment(format!(
+                "{noun} `{name}` would not start ({how}){last_output}"
+            )));
         }
         let id = self.events.take_id();
-        let step = format!("router {name} died ({how})");
+        let step = format!("{noun} {name} died ({how})");
+        let event = pb::Event {
+            id,
+            step: step.clone(),
+            unasked: true,
+            problems,
+            ..Default::default()
+        };
+        if is_host {
+            return self.replace_host(router, event, has_reported);
+        }
         if let Some(journal) = &mut self.journal {
             journal.note_death(id, &name, &step);
         }
         self.events.interrupt(&self.fleet);
         let effect = self.fleet.set_alive(&[router], false);
-        self.open_event(
-            pb::Event {
-                id,
-                step,
-                unasked: true,
-                problems,
-                ..Default::default()
-            },
-            None,
-        );
+        self.open_event(event, None);
         self.fleet.end(router, Signal::Stop);
         // `enact` can fail only when it starts a router, and this effect starts none.
         let _ = self.fleet.enact(&effect, id);
+    }
+
+    /// No step can start a host, so one whose process has ended gets a new one, unless it never got as far as a report.
+    fn replace_host(&mut self, host: NodeId, death: pb::Event, has_reported: bool) {
+        let id = death.id;
+        self.events.interrupt(&self.fleet);
+        self.open_event(death, None);
+        self.fleet.end(host, Signal::Stop);
+        if has_reported && self.fleet.restart(host).is_ok() {
+            let routers = self
+                .fleet
+                .network()
+                .links_of(host)
+                .map(|(_, wire)| wire.far_end(host));
+            let affected: Vec<NodeId> = routers.chain([host]).collect();
+            self.fleet.configure(affected, Some(id), None);
+        }
     }
 
     /// Records that a worker was lost, and these routers with it.

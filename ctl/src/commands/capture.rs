@@ -39,13 +39,16 @@ pub(crate) fn capture(args: &CaptureArgs, globals: &Globals) -> Verdict {
         ));
     }
     let Selector { a, b, name } = args.link.clone();
+    let mut client = Client::of(globals)?;
+    let runtime = RuntimeKind::from_str(&client.status.runtime, true).map(RuntimeKind::capabilities);
+    let has_ethernet = runtime.as_ref().is_ok_and(|runtime| runtime.forwards_in_kernel);
     let request = pb::CaptureRequest {
         a,
         b,
         name,
         duration_ns: args.duration.map(pb::nanos),
+        frames: has_ethernet,
     };
-    let mut client = Client::of(globals)?;
     let mut packets = client.call(async |api| api.capture(request).await)?;
     client.next(&mut packets)?;
 
@@ -57,15 +60,18 @@ pub(crate) fn capture(args: &CaptureArgs, globals: &Globals) -> Verdict {
     };
     let failed = || Error::cannot("write the capture");
     let header = PcapHeader {
-        datalink: DataLink::RAW,
+        datalink: if has_ethernet {
+            DataLink::ETHERNET
+        } else {
+            DataLink::RAW
+        },
         snaplen: u16::MAX.into(),
         ..Default::default()
     };
     let mut writer = PcapWriter::with_header(sink, header).map_err(failed())?;
     writer.flush().map_err(failed())?;
     print::note("capturing");
-    let runtime = RuntimeKind::from_str(&client.status.runtime, true);
-    if runtime.is_ok_and(|runtime| runtime.capabilities().has_virtual_clock) && args.duration.is_none() {
+    if runtime.is_ok_and(|runtime| runtime.has_virtual_clock) && args.duration.is_none() {
         print::note("a simulated lab stands still between steps; --duration lets its time pass");
     }
     let mut written = 0;

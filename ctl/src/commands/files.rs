@@ -3,8 +3,9 @@
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
+use clap::builder::PossibleValue;
 use clap::{Args, ValueEnum};
-use routefleet_controller::Error;
+use routefleet_controller::{Error, to_containerlab};
 use routefleet_topology::generate::Shape;
 use routefleet_topology::{Network, write};
 use serde_json::json;
@@ -71,11 +72,49 @@ pub(crate) fn validate(source: &Source, globals: &Globals) -> Verdict {
     Ok(true)
 }
 
+#[derive(Clone, Copy)]
+enum Output {
+    Document(write::Format),
+    Containerlab,
+}
+
+impl ValueEnum for Output {
+    fn value_variants<'a>() -> &'a [Self] {
+        use write::Format::{Dot, Graphml, Mermaid, Yaml};
+        &[
+            Output::Document(Yaml),
+            Output::Document(Dot),
+            Output::Document(Mermaid),
+            Output::Document(Graphml),
+            Output::Containerlab,
+        ]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        match self {
+            Output::Document(format) => format.to_possible_value(),
+            Output::Containerlab => Some(
+                PossibleValue::new("containerlab")
+                    .alias("clab")
+                    .help("A containerlab topology of FRR routers, with their configurations"),
+            ),
+        }
+    }
+}
+
+/// The format that a file's name stands for. containerlab's files end with `.clab.yml`.
+fn format_of_file(path: &Path) -> Option<Output> {
+    let by_extension = |path: &Path| Output::from_str(path.extension()?.to_str()?, true).ok();
+    by_extension(&path.with_extension(""))
+        .filter(|format| matches!(format, Output::Containerlab))
+        .or_else(|| by_extension(path))
+}
+
 #[derive(Args)]
 pub(crate) struct ConvertArgs {
     /// The format to write [default: that of --out, or yaml]
     #[arg(long, ignore_case = true, value_name = "FORMAT")]
-    to: Option<write::Format>,
+    to: Option<Output>,
     /// Write to this file [default: the standard output]
     #[arg(long, short, value_name = "FILE")]
     out: Option<PathBuf>,
@@ -84,11 +123,12 @@ pub(crate) struct ConvertArgs {
 }
 
 pub(crate) fn convert(args: &ConvertArgs, globals: &Globals) -> Verdict {
-    let by_extension = || write::Format::from_str(args.out.as_ref()?.extension()?.to_str()?, true).ok();
-    let (text, losses) = write::convert(
-        &args.source.read()?.lab,
-        args.to.or_else(by_extension).unwrap_or(write::Format::Yaml),
-    );
+    let lab = args.source.read()?.lab;
+    let format = args.to.or_else(|| format_of_file(args.out.as_ref()?));
+    let (text, losses) = match format.unwrap_or(Output::Document(write::Format::Yaml)) {
+        Output::Document(format) => write::convert(&lab, format),
+        Output::Containerlab => to_containerlab(&lab)?,
+    };
     for lost in &losses {
         print::warning(&format!("this format has no place for {lost}"));
     }

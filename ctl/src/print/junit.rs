@@ -48,7 +48,7 @@ pub(crate) fn of_report(report: &Report) -> String {
         kind: "event",
         name: format!("{}: {}", event.id, event.step),
         seconds: event.convergence_ms / 1000.0,
-        failure: (event.is_death() || !event.converged).then(|| {
+        failure: (event.is_mishap() || !event.converged).then(|| {
             if event.problems.is_empty() {
                 "no step asked for this".into()
             } else {

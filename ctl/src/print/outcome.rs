@@ -64,7 +64,7 @@ fn event(prefix: &str, event: &pb::Event) {
     if event.pending {
         headline(
             prefix,
-            event.is_death().then_some(false),
+            event.is_mishap().then_some(false),
             &event.step,
             if event.unasked {
                 "not judged yet"

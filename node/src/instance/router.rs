@@ -230,6 +230,7 @@ impl RouterInstance {
             && self.ports.list.get(id).is_some_and(PortSettings::is_captured)
         {
             self.next_report.add_captured(pb::CapturedPacket {
+                is_frame: false,
                 port: id.0,
                 at_ns: pb::nanos(now),
                 packet: packet.to_vec(),

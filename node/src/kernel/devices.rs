@@ -20,13 +20,17 @@ pub(super) struct Device {
     pub(super) has_carrier: bool,
     pub(super) is_point_to_point: bool,
     pub(super) mtu: u32,
-    /// The kind of the interface's queueing discipline.
-    pub(super) qdisc: String,
     /// The interface's first IPv4 address.
     pub(super) address: Option<Ipv4Net>,
     pub(super) further_addresses: Vec<Ipv4Net>,
     /// The networks to which the addresses give the kernel a connected route.
     pub(super) networks: Vec<Ipv4Net>,
+}
+
+impl Device {
+    pub(super) fn addresses(&self) -> impl Iterator<Item = Ipv4Net> {
+        self.address.iter().chain(&self.further_addresses).copied()
+    }
 }
 
 /// The interfaces, by interface index.
@@ -53,7 +57,6 @@ pub(super) fn read(netlink: &Netlink) -> io::Result<Devices> {
                 LinkAttribute::IfName(name) => device.name = name,
                 LinkAttribute::Address(address) => device.hardware_address = address,
                 LinkAttribute::Mtu(mtu) => device.mtu = mtu,
-                LinkAttribute::Qdisc(qdisc) => device.qdisc = qdisc,
                 _ => {}
             }
         }

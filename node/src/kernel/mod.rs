@@ -19,7 +19,7 @@ mod standalone_bgp;
 mod system;
 
 pub(crate) use self::lab::NamespaceRouter;
-pub use self::lab::check_namespaces;
+pub use self::lab::{address_commands, check_namespaces, frr_configuration};
 pub use self::namespaces::has_namespace_privileges;
 pub(crate) use self::namespaces::{enter_new_namespace, run_command};
 pub(crate) use self::standalone::StandaloneRouter;

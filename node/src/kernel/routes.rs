@@ -25,6 +25,11 @@ fn gateway(attributes: &[RouteAttribute], interface: u32) -> Option<Gateway> {
             interface,
             address: *address,
         }),
+        // BGP over unnumbered links has IPv6 gateways.
+        RouteAttribute::Via(_) => Some(Gateway {
+            interface,
+            address: Ipv4Addr::UNSPECIFIED,
+        }),
         _ => None,
     })
 }

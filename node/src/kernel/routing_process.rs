@@ -130,7 +130,8 @@ impl RoutingProcess {
             .settings
             .as_ref()
             .is_some_and(|settings| settings.bfd.is_some());
-        for id in configure.ports.iter().map(|port| PortId(port.id)) {
+        let to_routers = configure.ports.iter().filter(|port| port.host.is_empty());
+        for id in to_routers.map(|port| PortId(port.id)) {
             if self.interfaces.contains_key(&id) {
                 continue;
             }

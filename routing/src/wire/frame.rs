@@ -133,6 +133,7 @@ impl From<DataPacket> for pb::Data {
                 number: tag.number,
                 looked_up_by: tag.looked_up_by,
             }),
+            ..Default::default()
         }
     }
 }

@@ -18,11 +18,13 @@ pub struct BgpOptions {
     pub routers: BTreeMap<String, RouterOptions>,
     /// What a link's first end is to its second, by the link's index in the lab.
     pub relations: BTreeMap<usize, Relation>,
+    /// Whether each AS announces its routers' loopbacks. `None`: only in a lab that has no other prefix.
+    pub announce_loopbacks: Option<bool>,
 }
 
 impl BgpOptions {
     pub fn is_empty(&self) -> bool {
-        self.routers.is_empty() && self.relations.is_empty()
+        self.routers.is_empty() && self.relations.is_empty() && self.announce_loopbacks.is_none()
     }
 }
 

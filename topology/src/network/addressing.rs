@@ -21,10 +21,16 @@ impl Network {
         (self.protocol().speaks_ip && node.index() < self.ids().len()).then_some(node)
     }
 
-    /// One end of a link between two routers. A link between two ASes has a subnet, and OSPF does not run on it.
+    /// One end of a link. A link between two ASes has a subnet. OSPF runs neither on that, nor on a host's link.
     pub fn interface(&self, link: LinkId, wire: &Wire, end: NodeId) -> Interface<'_> {
         let mut interface = self.ospf().interface(link, wire, end);
-        if self.is_between_ases(wire) {
+        if wire.ends.iter().any(|end| self.is_host(*end)) {
+            interface.is_passive = true;
+            interface.area = self.link_area(link, wire);
+            if interface.subnet().is_none() && self.is_host(end) {
+                interface.address = self.loopback(end).into();
+            }
+        } else if self.is_between_ases(wire) {
             interface.is_passive = true;
             if interface.subnet().is_none() {
                 interface.address = addresses::on_numbered_link(link, wire.side(end));
@@ -88,6 +94,18 @@ impl Network {
         };
         let on_segment =
             || addresses::router_on_segment(address).filter(|node| node.index() < self.ids().len());
+        if self.has_devices() {
+            // The addresses that would be assigned to a device's interfaces may be anyone's.
+            let of_lab = || {
+                on_subnet()
+                    .or_else(on_unnumbered_link)
+                    .filter(|node| self.device(*node).is_none())
+            };
+            return self
+                .device_with_address(address)
+                .or(self.node_with_loopback(address))
+                .or_else(of_lab);
+        }
         self.node_with_loopback(address)
             .or_else(on_subnet)
             .or_else(|| self.owner_of_bgp_interface(address))

@@ -14,7 +14,7 @@ impl Network {
     /// Whether the right routes are simply the shortest paths over all working links. With areas, external routes,
     /// subnets or a drained router they are not, and neither are they between autonomous systems.
     pub fn is_flat(&self) -> bool {
-        if self.protocol().has_autonomous_systems {
+        if self.protocol().has_autonomous_systems || self.has_devices() {
             return false;
         }
         !self.protocol().has_areas || (self.ospf().is_flat() && !self.prefixes().have_origins())

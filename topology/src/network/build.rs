@@ -42,15 +42,33 @@ impl Network {
         for host in &lab.hosts {
             network.add_node(host, NodeState::Host);
         }
-        network.add_links_of(lab);
+        network.add_devices_of(lab);
+        let links_of_lab = network.add_links_of(lab);
         if network.protocol().has_areas {
             network.take_ospf_options(lab);
         }
         if network.protocol().has_autonomous_systems {
             network.take_bgp_options(lab);
         }
+        if network.has_devices() {
+            network.take_interfaces(lab, &links_of_lab);
+        }
         network.take_traffic(lab);
         network
+    }
+
+    /// The links that state their interfaces' names come first, so that no other takes one of those.
+    fn take_interfaces(&mut self, lab: &Lab, links_of_lab: &[Vec<LinkId>]) {
+        let mut order: Vec<usize> = (0..links_of_lab.len()).collect();
+        order.sort_by_key(|index| !lab.interface_names.contains_key(index));
+        for index in order {
+            let stated = lab.interface_names.get(&index);
+            let ends = lab.links[index].ends.iter().filter_map(|end| self.id(end));
+            let names = ends.zip(stated.into_iter().flatten().cloned()).collect();
+            self.name_interfaces(&links_of_lab[index], &names);
+            self.address_interfaces(&links_of_lab[index], stated.is_some());
+        }
+        self.expect_written_addresses();
     }
 
     /// Leaves out a flow or demand with an unknown end, which [`Lab::validate`] reports.
@@ -69,10 +87,12 @@ impl Network {
         }
     }
 
-    fn add_links_of(&mut self, lab: &Lab) {
+    /// In a lab with devices, returns the links that each of the lab's has become.
+    fn add_links_of(&mut self, lab: &Lab) -> Vec<Vec<LinkId>> {
         // Under BGP, each pair of routers on a shared segment has a link and addresses of its own.
         let keeps_segments = !self.protocol().has_autonomous_systems;
         let mut segment_count = 0;
+        let mut links_of_lab = vec![Vec::new(); if self.has_devices() { lab.links.len() } else { 0 }];
         for (index, link) in lab.links.iter().enumerate() {
             let segment = if link.ends.len() > 2 && keeps_segments {
                 segment_count += 1;
@@ -88,6 +108,9 @@ impl Network {
                 let wire = Wire::new([a, b], link.name.clone(), costs, link.impairment);
                 let id = self.add_link(Wire { segment, ..wire });
                 self.take_link_options(lab, index, id, places);
+                if let Some(links) = links_of_lab.get_mut(index) {
+                    links.push(id);
+                }
                 if let Some(capacity) = lab.bandwidths.get(&index).filter(|_| !lab.demands.is_empty()) {
                     self.traffic_mut()
                         .capacities
@@ -95,6 +118,7 @@ impl Network {
                 }
             }
         }
+        links_of_lab
     }
 
     /// `places` are those of the link's two ends among the ends that the lab lists.
@@ -169,7 +193,10 @@ impl Network {
             .any(|planned| matches!(planned.step, Step::Announce { .. }));
         let is_small = lab.routers.len() <= MAX_ROUTERS_TO_ANNOUNCE;
         self.bgp_mut().announces_hosts = is_small;
-        self.bgp_mut().announces_loopbacks = is_small && lab.prefixes.is_empty() && !has_announcement;
+        self.bgp_mut().announces_loopbacks = lab
+            .bgp
+            .announce_loopbacks
+            .unwrap_or(is_small && lab.prefixes.is_empty() && !has_announcement);
 
         self.take_stated_ids(lab);
         let mut nodes: Vec<NodeId> = self.ids().collect();

@@ -273,6 +273,10 @@ impl Change {
                     network.ospf_mut().links.insert(link, options);
                     network.add_subnet_of(link);
                 }
+                if network.has_devices() {
+                    network.name_interfaces(&[link], &Default::default());
+                    network.address_interfaces(&[link], false);
+                }
             }
             Change::RemoveLinks(_) => network.remove_links(&effect.links),
             Change::AddRouter(name) => {

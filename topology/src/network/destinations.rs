@@ -7,6 +7,7 @@ impl Network {
     /// Whether routers everywhere should learn a route to a router or host. Under BGP, its AS has to announce it.
     pub fn is_announced(&self, node: NodeId) -> bool {
         match self.as_number(node) {
+            _ if self.device(node).is_some() => false,
             _ if !self.protocol().has_autonomous_systems => true,
             Some(_) => self.bgp().announces_loopbacks,
             None => self.bgp().announces_hosts,
@@ -16,7 +17,8 @@ impl Network {
     /// Whether any router may rightly have a route to a router or host.
     pub fn can_have_routes_to(&self, node: NodeId) -> bool {
         let has_company = |as_number| !self.bgp().members(as_number).is_empty();
-        self.is_announced(node) || self.as_number(node).is_none_or(has_company)
+        self.is_announced(node)
+            || (self.device(node).is_none() && self.as_number(node).is_none_or(has_company))
     }
 
     /// Every prefix that the lab has ever had, and every node that can have routes to it.
@@ -50,6 +52,7 @@ impl Network {
                 let mut links = self.links_with_subnet(self.prefixes().prefix(id));
                 holders.any(|(router, _)| self.node(router).state.is_active())
                     || links.any(|(_, wire)| self.works(wire))
+                    || self.devices_in(self.prefixes().prefix(id)).next().is_some()
             }
         }
     }

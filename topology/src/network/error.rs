@@ -63,8 +63,10 @@ pub enum StepError {
     CostIsNoMetric { cost: Cost, unit: Cost, max: u64 },
     #[error("under OSPF a shared segment is one link, and has no direction")]
     SegmentHasNoDirection,
-    #[error("the {0} runtime cannot add delay, jitter, loss, duplication or reordering to a link")]
-    CannotImpair(RuntimeKind),
+    #[error("`{0}` runs on its own configuration, so change this there, or in `routefleet shell`")]
+    IsConfiguredByItsUser(String),
+    #[error("the link of host `{0}` can have delay, loss or a rate only with --runtime netns")]
+    HostLinkCannotBeImpaired(String),
     #[error("the {runtime} runtime cannot split the shared segment of `{a}` and `{b}`")]
     CannotSplitSegment {
         runtime: RuntimeKind,

@@ -75,7 +75,9 @@ impl OspfState {
     }
 
     pub(super) fn set_loopback(&mut self, node: NodeId, address: Ipv4Addr) {
-        self.loopbacks.insert(node, address);
+        if let Some(old) = self.loopbacks.insert(node, address) {
+            self.nodes_by_loopback.remove(&old);
+        }
         self.nodes_by_loopback.insert(address, node);
     }
 

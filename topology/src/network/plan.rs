@@ -7,6 +7,7 @@ use super::error::StepError;
 use super::limits::{costs_in, link_values};
 use super::parts::{NodeState, Wire};
 use super::plan_bgp::plan_bgp_change;
+use super::plan_devices::check_devices;
 use super::plan_prefixes::{check_prefix, plan_announcement, plan_withdrawal};
 use super::plan_traffic::plan_traffic_change;
 use super::select::select;
@@ -19,7 +20,7 @@ use crate::ospf::{AreaId, AreaKind, LinkOptions, PrefixOrigin};
 use crate::step::{
     AreaChange, Expect, LinkChange, LinkValues, MAX_TEXT_BYTES, Pair, Path, RouterChange, Step,
 };
-use crate::units::Cost;
+use crate::units::{Cost, Probability};
 
 pub(super) fn plan(network: &Network, step: &Step) -> Result<Change, StepError> {
     check_limits(network, step)?;
@@ -61,10 +62,6 @@ pub(super) fn plan(network: &Network, step: &Step) -> Result<Change, StepError> 
     }
 }
 
-fn impairs(values: &LinkValues) -> bool {
-    values.impair(Impairment::default()) != Impairment::default()
-}
-
 /// What a step asks for that the lab's protocol lacks.
 fn missing_capability(network: &Network, step: &Step) -> Option<&'static str> {
     let protocol = network.protocol();
@@ -103,9 +100,7 @@ pub(crate) fn check_limits(network: &Network, step: &Step) -> Result<(), StepErr
     if let Some((cost, origin)) = step.announced_cost() {
         network.check_prefix_cost(cost, origin)?;
     }
-    if link_values(step).is_some_and(impairs) && !runtime.capabilities().impairs_links {
-        return Err(StepError::CannotImpair(runtime));
-    }
+    check_devices(network, step)?;
     match step {
         Step::Link {
             change:
@@ -222,7 +217,7 @@ fn ends_of(network: &Network, links: &[LinkId]) -> Vec<NodeId> {
         .collect()
 }
 
-/// A host runs no protocol and no link layer, so its link can only be up or down.
+/// A host runs no protocol, so only a loss of carrier tells its router that their link has failed.
 fn refuse_hosts(network: &Network, ends: &[NodeId], action: &'static str) -> Result<(), StepError> {
     match ends.iter().find(|end| network.is_host(**end)) {
         Some(host) => Err(StepError::HostLink {
@@ -230,6 +225,21 @@ fn refuse_hosts(network: &Network, ends: &[NodeId], action: &'static str) -> Res
             action,
         }),
         None => Ok(()),
+    }
+}
+
+/// Only in a kernel does a host send its own packets over its link.
+pub(crate) fn check_host_impairment(
+    network: &Network,
+    ends: &[NodeId],
+    impairment: Impairment,
+) -> Result<(), StepError> {
+    match ends.iter().find(|end| network.is_host(**end)) {
+        Some(host) if impairment != Impairment::default() && !network.runtime().forwards_in_kernel => {
+            Err(StepError::HostLinkCannotBeImpaired(network.name(*host).into()))
+        }
+        _ if impairment.loss == Probability::ALWAYS => refuse_hosts(network, ends, "lose every packet"),
+        _ => Ok(()),
     }
 }
 
@@ -270,9 +280,11 @@ fn plan_link_change(network: &Network, change: &LinkChange) -> Result<Change, St
                 return Err(StepError::SubnetIsFixed);
             }
             let selection = select(network, link)?;
-            if impairs(values) {
-                refuse_hosts(network, &ends_of(network, &selection.links), "have delay or loss")?;
-            }
+            check_host_impairment(
+                network,
+                &ends_of(network, &selection.links),
+                values.impair(Impairment::default()),
+            )?;
             for wire in selection.links.iter().filter_map(|link| network.wire(*link)) {
                 check_relation(network, wire, values)?;
             }
@@ -317,9 +329,7 @@ fn plan_new_link(
             return Err(StepError::LinkNameIsTaken(name.into()));
         }
     }
-    if impairs(values) {
-        refuse_hosts(network, &ends, "have delay or loss")?;
-    }
+    check_host_impairment(network, &ends, values.impair(Impairment::default()))?;
     if let Some(subnet) = values.subnet {
         refuse_hosts(network, &ends, "have a subnet")?;
         check_prefix(network, subnet)?;

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::bgp_state::BgpState;
 use super::by_link::ByLink;
+use super::device_state::Devices;
 use super::error::StepError;
 use super::limits::Limits;
 use super::ospf_state::OspfState;
@@ -39,6 +40,8 @@ pub struct Network {
     bgp: BgpState,
     #[serde(default, skip_serializing_if = "TrafficState::is_default")]
     traffic: TrafficState,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    devices: Devices,
 }
 
 /// The same network is always stored as the same bytes.
@@ -66,12 +69,13 @@ impl Network {
         }
     }
 
-    /// Makes a link's subnet a destination of the lab, if the protocol advertises it everywhere.
+    /// Makes a link's subnet a destination of the lab, if the protocol advertises it everywhere. Devices report theirs.
     pub(super) fn add_subnet_of(&mut self, link: LinkId) {
         let Some(wire) = self.links.get(link) else { return };
         let leads_to_host = wire.ends.iter().any(|end| self.is_host(*end));
         if self.protocol().has_areas
             && !leads_to_host
+            && !wire.ends.iter().all(|end| self.devices.contains_key(end))
             && let Some(subnet) = self.ospf.interface(link, wire, wire.ends[0]).subnet()
         {
             self.prefixes.add(subnet);
@@ -183,6 +187,14 @@ impl Network {
         &mut self.bgp
     }
 
+    pub(super) fn devices(&self) -> &Devices {
+        &self.devices
+    }
+
+    pub(super) fn devices_mut(&mut self) -> &mut Devices {
+        &mut self.devices
+    }
+
     pub(super) fn traffic_mut(&mut self) -> &mut TrafficState {
         &mut self.traffic
     }
@@ -213,6 +225,15 @@ impl Network {
         let working = self.links_of(node).filter(|(_, wire)| self.works(wire));
         let (_, cheapest) = working.min_by_key(|(_, wire)| wire.costs[wire.side(node)])?;
         Some(cheapest.far_end(node))
+    }
+
+    /// The node whose process sends the packets of a router or host.
+    pub fn sender_for(&self, node: NodeId) -> Option<NodeId> {
+        if self.takes_commands(node) {
+            Some(node)
+        } else {
+            self.entry_router(node)
+        }
     }
 
     /// `None` for a host, and where the protocol has no autonomous systems.
@@ -255,6 +276,7 @@ impl Network {
             .chain(self.ospf.nodes())
             .chain(self.bgp.nodes())
             .chain(self.traffic.nodes())
+            .chain(self.devices.keys().copied())
             .all(|id| id.index() < self.nodes.len())
             && self.limits.metric_unit != Some(Cost::ZERO)
     }

@@ -54,6 +54,9 @@ fn longer_prefix_containing(network: &Network, prefix: Ipv4Net, address: Ipv4Add
 
 /// The first address of a prefix that no more specific prefix covers, if there is one.
 pub(super) fn address_within(network: &Network, prefix: Ipv4Net) -> Option<Ipv4Addr> {
+    if let Some((_, of_device)) = network.devices_in(prefix).last() {
+        return Some(of_device);
+    }
     let mut address = prefix.network();
     while let Some(longer) = longer_prefix_containing(network, prefix, address) {
         address = Ipv4Addr::from_bits(longer.broadcast().to_bits().checked_add(1)?);
@@ -75,6 +78,10 @@ pub(super) fn lookup(network: &Network, text: &str) -> Result<Target, StepError>
     }
     if special_block(network, address).is_some() {
         return Err(StepError::KernelDoesNotRoute(address));
+    }
+    // Which addresses a lab of devices has is known only when it runs.
+    if network.has_devices() {
+        return Ok(Target::Address(address));
     }
     if let Some(node) = network.node_with_loopback(address) {
         return network.lookup(network.name(node)).map(Target::Node);

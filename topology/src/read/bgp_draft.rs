@@ -62,6 +62,7 @@ pub(super) struct BgpDraft {
     routers: BTreeMap<String, RouterDraft>,
     /// Each with the index of its link.
     relations: Vec<(usize, Relation, Place)>,
+    pub(super) announce_loopbacks: Option<bool>,
 }
 
 impl BgpDraft {
@@ -89,6 +90,7 @@ impl BgpDraft {
         BgpOptions {
             routers: routers.collect(),
             relations: relations.collect(),
+            announce_loopbacks: self.announce_loopbacks,
         }
     }
 

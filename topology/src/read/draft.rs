@@ -1,12 +1,14 @@
 //! What every reader makes, and the one validator that turns it into a lab.
 
 use std::collections::{BTreeMap, HashSet};
+use std::path::Path;
 
 use foldhash::HashMap;
 use ipnet::Ipv4Net;
 use petgraph::unionfind::UnionFind;
 
 use super::bgp_draft::BgpDraft;
+use super::device_draft::DeviceDraft;
 use super::name::{Name, Spellings};
 use super::options::Options;
 use super::ospf_draft::OspfDraft;
@@ -16,7 +18,6 @@ use crate::bandwidth::Bandwidth;
 use crate::bgp::Relation;
 use crate::bgp_doubts;
 use crate::design_mistakes;
-use crate::impairment::Impairment;
 use crate::lab::{
     Lab, Link, MAX_LINKS, MAX_NODES, PlannedStep, Position, Router, RouterPrefix, validate_name,
 };
@@ -24,6 +25,7 @@ use crate::network::{MAX_PREFIXES, MAX_PREFIXES_PER_ROUTER, Network};
 use crate::ospf::LinkOptions;
 use crate::problem::{Place, Problem, did_you_mean};
 use crate::protocols::{PROTOCOL_BETWEEN_ASES, PROTOCOL_WITH_AREAS};
+use crate::runtimes::RuntimeKind;
 use crate::settings::Settings;
 use crate::step::Step;
 use crate::units::Cost;
@@ -62,6 +64,7 @@ pub(super) struct Draft {
     /// The file lists its routers, so a link to any other name is a mistake.
     pub(super) lists_routers: bool,
     pub(super) names_protocol: bool,
+    pub(super) names_runtime: bool,
     /// The file has `areas`, or names OSPF or BGP as its protocol. So keys such as `id` and `subnet` are ours, whatever
     /// its other spellings.
     pub(super) is_meant_for_ospf: bool,
@@ -69,6 +72,7 @@ pub(super) struct Draft {
     pub(super) is_meant_for_bgp: bool,
     pub(super) ospf: OspfDraft,
     pub(super) bgp: BgpDraft,
+    pub(super) devices: DeviceDraft,
     pub(super) traffic: TrafficDraft,
     pub(super) warnings: Warnings,
     /// The file's own, which the option of that name replaces.
@@ -102,8 +106,9 @@ pub(super) fn within(count: usize, limit: usize, what: &str, place: Place) -> Re
 }
 
 impl Draft {
-    pub(super) fn new(options: &Options) -> Draft {
+    pub(super) fn new(options: &Options, folder: Option<&Path>) -> Draft {
         Draft {
+            devices: DeviceDraft::in_folder(folder),
             spellings: options.ignore_case.then(Spellings::default),
             ..Draft::default()
         }
@@ -162,6 +167,11 @@ impl Draft {
     /// Gives the link that was added last its OSPF options.
     pub(super) fn set_link_options(&mut self, options: LinkOptions, place: Place) {
         self.ospf.add_link(self.links.len() - 1, options, place);
+    }
+
+    /// Names the interfaces at the ends of the link that was added last, unless `names` is empty.
+    pub(super) fn set_interface_names(&mut self, names: Vec<String>, place: Place) {
+        self.devices.add_interfaces(self.links.len() - 1, names, place);
     }
 
     /// Says what the first end of the link that was added last is to its second.
@@ -363,6 +373,12 @@ impl Draft {
             ..Lab::default()
         };
         self.traffic.add_to(&mut lab);
+        for warning in self.devices.add_to(&mut lab)? {
+            self.warnings.add(warning);
+        }
+        if !lab.devices.is_empty() && !self.names_runtime {
+            lab.settings.runtime = RuntimeKind::Netns;
+        }
         lab.links.shrink_to_fit();
         lab.ospf = self.ospf.finish(&lab)?;
         if !self.names_protocol
@@ -395,8 +411,10 @@ impl Draft {
                 "the network starts in {parts} parts that cannot reach each other"
             )));
         }
-        for mistake in design_mistakes::find(&network) {
-            self.warnings.add(Problem::general(mistake));
+        if !network.has_devices() {
+            for mistake in design_mistakes::find(&network) {
+                self.warnings.add(Problem::general(mistake));
+            }
         }
         Ok((lab, self.warnings))
     }
@@ -407,7 +425,7 @@ fn implied_protocol(lab: &Lab) -> Option<&'static str> {
     let steps = || lab.steps.iter().map(|planned| &planned.step);
     if !lab.bgp.is_empty() || steps().any(Step::is_for_bgp) {
         Some(PROTOCOL_BETWEEN_ASES)
-    } else if lab.has_ospf_options() || steps().any(Step::is_for_ospf) {
+    } else if lab.has_ospf_options() || !lab.devices.is_empty() || steps().any(Step::is_for_ospf) {
         Some(PROTOCOL_WITH_AREAS)
     } else {
         None
@@ -460,7 +478,6 @@ fn check_link(link: &Link, place: Place, is_host: impl Fn(&str) -> bool) -> Resu
             "a shared segment has no `reverse_cost`; give the cost from each end as `costs`"
         }
         (_, 2) => "two hosts cannot be linked; each attaches to a router",
-        (_, 1) if link.impairment != Impairment::default() => "a host's link cannot have delay or loss",
         _ => return Ok(()),
     };
     Err(Problem::at(place, mistake))

@@ -5,10 +5,11 @@
 //! | `input`, `unsupported` | from bytes to text, or to the reason that a file of this kind cannot be read |
 //! | `formats` | tells the format, and has a reader for each |
 //! | `tree`, `node`, `json`, `xml`, `lexer`, `text` | the syntaxes that several formats share |
-//! | `graph`, `draft`, `ospf_draft`, `bgp_draft`, `traffic_draft`, `name`, `position`, `steps` | what readers fill in, and the checks that make it a lab |
+//! | `graph`, `draft`, `ospf_draft`, `bgp_draft`, `device_draft`, `traffic_draft`, `name`, `position`, `steps` | what readers fill in, and the checks that make it a lab |
 //! | `one_router`, `ospf_router` | the files of a router that runs by itself |
 
 mod bgp_draft;
+mod device_draft;
 mod draft;
 mod formats;
 mod graph;
@@ -53,7 +54,10 @@ pub struct Loaded {
     pub warnings: Vec<Diagnostic>,
 }
 
+/// `path` may also be the folder of a Kathará lab.
 pub fn lab_from_file(path: &Path, options: &Options) -> Result<Loaded, Diagnostic> {
+    let of_kathara = path.join(formats::kathara::MAIN_FILE);
+    let path = if of_kathara.is_file() { &of_kathara } else { path };
     let (name, bytes) = load(path)?;
     read_with_demands(&name, &bytes, options, path.parent())
 }
@@ -86,7 +90,7 @@ fn read_lab(
     folder: Option<&Path>,
     taken_for: &mut Option<TakenFor>,
 ) -> Result<(Lab, Warnings, Option<PathBuf>), Problem> {
-    let mut draft = Draft::new(options);
+    let mut draft = Draft::new(options, folder);
     for warning in input.warnings.drain(..) {
         draft.warnings.add(warning);
     }

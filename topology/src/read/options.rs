@@ -45,6 +45,10 @@ pub enum Format {
     /// CAIDA's AS relationships, as in `1|11537|0`
     #[value(alias = "as-rel")]
     Caida,
+    /// A Kathará lab.conf, with the files beside it
+    Kathara,
+    /// A netlab topology
+    Netlab,
 }
 
 /// What the first line of an edge list or table is, where the file leaves a doubt.

@@ -88,7 +88,8 @@ impl OspfDraft {
             area: options.area,
             ..LinkOptions::NONE
         };
-        if ends.iter().any(|end| hosts.contains(end)) && *options != only_area {
+        let leads_to_device = ends.iter().any(|end| lab.devices.contains_key(end));
+        if ends.iter().any(|end| hosts.contains(end)) && *options != only_area && !leads_to_device {
             return Err(Problem::at(
                 place,
                 "a host's link can have an `area`, but none of OSPF's other keys",

@@ -59,21 +59,6 @@ pub(super) fn check_bytes(bytes: &[u8], extension: &str) -> Result<(), Problem> 
     }
 }
 
-/// A line of Kathará's `lab.conf`, such as `r1[0]="A"`.
-fn is_kathara_line(line: &str) -> bool {
-    let Some((device, rest)) = line.split_once('[') else {
-        return false;
-    };
-    let is_device = !device.is_empty()
-        && device
-            .chars()
-            .all(|character| character.is_ascii_alphanumeric() || character == '_');
-    is_device
-        && rest
-            .split_once("]=")
-            .is_some_and(|(interface, _)| interface.parse::<u32>().is_ok())
-}
-
 /// Refuses texts that some reader might take for a list of links. Each sign has to begin a line, since the same words
 /// may stand, indented, in a containerlab file.
 pub(super) fn check_text(text: &str) -> Result<(), Problem> {
@@ -87,13 +72,6 @@ pub(super) fn check_text(text: &str) -> Result<(), Problem> {
         refuse(
             "a Mininet script",
             "it is a program, and is never run. Write each `addLink(a, b)` as a line `a b` of a text file",
-        )
-    } else if has_line(&["nodes:"])
-        && has_line(&["module:", "provider:", "plugin:", "defaults:", "defaults."])
-    {
-        refuse(
-            "a netlab topology",
-            "to run only its routers and links, write each link as a line `r1 r2` of a text file",
         )
     } else if has_line(&["socs.network.router"]) {
         refuse(
@@ -110,11 +88,6 @@ pub(super) fn check_text(text: &str) -> Result<(), Problem> {
             "a Python program",
             "let it save its graph with `networkx.write_graphml`, and open that file",
         )
-    } else if text.lines().any(is_kathara_line) && !has_line(&["graph", "digraph", "flowchart"]) {
-        refuse(
-            "a Kathará `lab.conf`",
-            "write a lab file with a link `{ends: [r1, r2]}` for each collision domain",
-        )
     } else if has_line(&[
         "router ospf",
         "router bgp ",
@@ -125,7 +98,7 @@ pub(super) fn check_text(text: &str) -> Result<(), Problem> {
     ]) {
         refuse(
             "one router's configuration",
-            &format!("a lab describes the whole network, so {TYPE_THE_LINKS}"),
+            "a lab describes the whole network, so name this file in one, as in `routers: {r1: {kind: frr, config: r1.conf}}`",
         )
     } else {
         Ok(())

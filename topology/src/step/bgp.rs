@@ -57,3 +57,17 @@ pub struct PolicyTarget {
     #[arg(long, value_name = "NEIGHBOR")]
     pub to: Option<String>,
 }
+
+impl BgpChange {
+    /// The router that makes the change.
+    pub(crate) fn router(&self) -> &String {
+        match self {
+            BgpChange::Reset { router, .. } | BgpChange::Leak { router, .. } => router,
+            BgpChange::Policy(
+                PolicyChange::Add { target, .. }
+                | PolicyChange::Set { target, .. }
+                | PolicyChange::Clear { target },
+            ) => &target.router,
+        }
+    }
+}

@@ -3,6 +3,7 @@
 mod drawings;
 mod yaml;
 mod yaml_bgp;
+mod yaml_devices;
 mod yaml_ospf;
 mod yaml_text;
 mod yaml_traffic;
@@ -45,6 +46,7 @@ pub fn convert(lab: &Lab, format: Format) -> (String, Vec<&'static str>) {
     let losses = [
         (!lab.steps.is_empty(), "the steps"),
         (!lab.prefixes.is_empty(), "the prefixes"),
+        (!lab.devices.is_empty(), "the routers' own configurations"),
         (!lab.ospf.is_empty(), "OSPF's areas, addresses and other options"),
         (!lab.bgp.is_empty(), "BGP's AS numbers, relations and policy"),
         (

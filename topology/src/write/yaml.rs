@@ -9,6 +9,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::yaml_bgp::RouterKeys;
+use super::yaml_devices::{self, Config, Kind, Lines};
 use super::yaml_ospf::{self, AreaName, AreaSettings, External, LinkKeys, Prefix, VirtualLink};
 use super::yaml_traffic::{Demands, Flow};
 use super::yaml_values::{Amount, Name, Ordered, Share, Speed, Time, filled, unless};
@@ -17,7 +18,7 @@ use crate::impairment::Impairment;
 use crate::lab::LAB_FILE_VERSION;
 use crate::lab::{self, Lab, Position};
 use crate::runtimes::RuntimeKind;
-use crate::settings::{LoopAvoidance, Metric, RouterKind, Settings, Timer};
+use crate::settings::{LoopAvoidance, Metric, Settings, Timer};
 use crate::units::{Cost, Probability, format_duration};
 
 /// A routefleet lab.
@@ -56,6 +57,8 @@ pub(crate) struct LabFile {
     workers: Option<u8>,
     /// A link with a `bandwidth` and no `cost` costs this divided by its bandwidth. Default: 100Mbps.
     reference_bandwidth: Option<Speed>,
+    /// Under BGP, whether each AS announces its routers' loopbacks. Default: only in a lab that has no other prefix.
+    announce_loopbacks: Option<bool>,
     /// OSPF's areas, by their ids. An area that only links name is a normal one.
     #[schemars(with = "Option<BTreeMap<String, Option<AreaSettings>>>")]
     areas: Option<Ordered<AreaSettings>>,
@@ -67,6 +70,9 @@ pub(crate) struct LabFile {
     links: Option<Vec<Link>>,
     /// Links of OSPF's backbone that run through another area.
     virtual_links: Option<Vec<VirtualLink>>,
+    /// For hosts, and routers that you configure yourself: lines that set addresses and routes, as in a shell.
+    #[schemars(with = "Option<BTreeMap<String, Option<Lines>>>")]
+    startup: Option<Ordered<Lines>>,
     /// Flows of numbered packets, from the converged start to the end.
     traffic: Option<Vec<Flow>>,
     /// What routers and hosts send to each other, from which the links' loads are computed.
@@ -92,7 +98,11 @@ enum Routers {
 #[schemars(deny_unknown_fields)]
 struct RouterSettings {
     /// Other kinds need the netns runtime.
-    kind: Option<RouterKind>,
+    kind: Option<Kind>,
+    /// Your own configuration for FRR or BIRD.
+    config: Option<Config>,
+    /// The programs of FRR that run. Default: those that the configuration needs.
+    daemons: Option<Vec<String>>,
     /// A routing program of your own, with its arguments. It runs only with --allow-commands.
     command: Option<Vec<Name>>,
     /// The router id of OSPF and BGP, which is also the loopback address. Default: one is assigned.
@@ -148,6 +158,8 @@ struct FullLink {
     reorder: Option<Share>,
     /// The most that each direction carries.
     rate: Option<Speed>,
+    /// The name of each end's interface, for routers that you configure yourself. Default: eth0, eth1 and so on.
+    interfaces: Option<Vec<String>>,
     #[serde(flatten)]
     ospf: LinkKeys,
     /// Under BGP, what the first end is to the second.
@@ -180,6 +192,7 @@ impl Link {
         let bandwidth = lab.bandwidths.get(&index);
         let costs = lab.segment_costs.get(&index);
         let options = lab.ospf.links.get(&index);
+        let interfaces = lab.interface_names.get(&index).cloned();
         let relation = lab.bgp.relations.get(&index).copied();
         let name = |text: &String| Name(text.clone());
         let cost = (link.cost != Cost::ONE || bandwidth.is_some()).then(|| amount(link.cost));
@@ -188,6 +201,7 @@ impl Link {
             *link == lab::Link::new(link.ends.clone(), link.cost)
                 && bandwidth.is_none()
                 && options.is_none()
+                && interfaces.is_none()
                 && relation.is_none(),
         ) {
             return cost.map_or(Link::Plain(name(a), name(b)), |cost| {
@@ -221,6 +235,7 @@ impl Link {
             duplicate,
             reorder,
             rate: (!rate.is_none()).then(|| Speed(rate.to_string())),
+            interfaces,
             ospf: options
                 .map(|options| LinkKeys::new(options, &link.ends))
                 .unwrap_or_default(),
@@ -233,6 +248,7 @@ fn routers(lab: &Lab) -> Routers {
     if lab.prefixes.is_empty()
         && lab.ospf.routers.is_empty()
         && lab.bgp.routers.is_empty()
+        && lab.devices.is_empty()
         && lab
             .routers
             .iter()
@@ -272,7 +288,12 @@ fn routers(lab: &Lab) -> Routers {
         area: options(router).area.map(AreaName::new),
         prefixes: prefixes.remove(router.name.as_str()),
         external: externals.remove(router.name.as_str()),
-        kind: unless(router.kind, RouterKind::default()),
+        kind: Kind::new(router.kind, lab.devices.get(&router.name)),
+        config: lab.devices.get(&router.name).and_then(Config::new),
+        daemons: lab
+            .devices
+            .get(&router.name)
+            .and_then(|device| filled(device.daemons.clone())),
         command: filled(router.command.iter().cloned().map(Name).collect()),
         bgp: lab
             .bgp
@@ -302,8 +323,9 @@ fn hosts(lab: &Lab) -> (Vec<(String, Attachment)>, usize) {
         .iter()
         .any(|link| link.ends.iter().any(|end| names.contains(end)));
     let attached = || lab.hosts.iter().zip(&lab.links[listed..]);
-    let have_more_keys =
-        lab.bandwidths.range(listed..).next().is_some() || lab.ospf.links.range(listed..).next().is_some();
+    let have_more_keys = lab.bandwidths.range(listed..).next().is_some()
+        || lab.ospf.links.range(listed..).next().is_some()
+        || lab.interface_names.range(listed..).next().is_some();
     if apart && !have_more_keys && attached().filter(|pair| is_plain(*pair)).count() == lab.hosts.len() {
         (
             attached()
@@ -361,8 +383,10 @@ impl From<&Lab> for LabFile {
             routers: Some(routers(lab)),
             hosts: filled(hosts).map(Ordered),
             links: filled((0..listed).map(|index| Link::new(lab, index)).collect()),
+            announce_loopbacks: lab.bgp.announce_loopbacks,
             areas: yaml_ospf::areas(&lab.ospf),
             virtual_links: filled(lab.ospf.virtual_links.iter().map(VirtualLink::new).collect()),
+            startup: yaml_devices::startup(lab),
             traffic: filled(lab.traffic.iter().map(Flow::new).collect()),
             demands: Demands::new(&lab.demands),
             steps: filled(steps.collect()),

@@ -11,7 +11,8 @@ pub enum JudgedBy {
     /// The one right answer is known from the lab alone.
     Oracle,
     /// There may be several right answers. The oracle then depends on the routers' reports, and they agree with it if
-    /// each router has the best of what its neighbours offer.
+    /// each router has the best of what its neighbours offer. Under users' own configurations no answer is known, and
+    /// the tables have to be at rest, without loops or black holes.
     Stability,
 }
 

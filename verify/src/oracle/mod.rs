@@ -1,5 +1,6 @@
 //! Oracles compute the correct table of each router. Each oracle has a module here, and an arm in [`for_lab`].
 
+mod attached_hosts;
 mod bgp;
 mod interface;
 mod no_tables;
@@ -8,6 +9,7 @@ mod shortest_paths;
 
 use routefleet_topology::{Distances, Metric, Network};
 
+use self::attached_hosts::WithAttachedHosts;
 use self::bgp::BgpTables;
 pub(crate) use self::bgp::can_settle;
 pub use self::interface::{AreaExit, JudgedBy, Oracle};
@@ -17,7 +19,9 @@ use self::shortest_paths::ShortestPaths;
 use crate::reported::LabState;
 
 pub fn judged_by(network: &Network) -> JudgedBy {
-    if network.protocol().has_autonomous_systems {
+    if network.has_devices() {
+        JudgedBy::Stability
+    } else if network.protocol().has_autonomous_systems {
         bgp::judged_by(network)
     } else {
         JudgedBy::Oracle
@@ -27,7 +31,16 @@ pub fn judged_by(network: &Network) -> JudgedBy {
 /// The oracle for the lab's protocol. It stays valid until the network, a measured cost or a reported carrier
 /// changes. Where the lab is judged by stability, any change of a reported route ends that too.
 pub fn for_lab(lab: LabState, metric: Metric) -> Box<dyn Oracle> {
-    if !lab.network.protocol().keeps_tables {
+    let oracle = for_protocol(lab, metric);
+    if lab.network.runtime().forwards_in_kernel && lab.network.hosts().next().is_some() {
+        return Box::new(WithAttachedHosts::new(lab.network, oracle));
+    }
+    oracle
+}
+
+fn for_protocol(lab: LabState, metric: Metric) -> Box<dyn Oracle> {
+    // No route is expected of a lab with devices, which `stability` judges.
+    if !lab.network.protocol().keeps_tables || lab.network.has_devices() {
         return Box::new(NoTables);
     }
     if lab.network.protocol().has_autonomous_systems {

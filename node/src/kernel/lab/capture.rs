@@ -1,33 +1,49 @@
-//! Captures the OSPF and BGP packets on a namespace's interfaces, whichever program sends them.
+//! Captures the frames on a namespace's interfaces, whichever program sends them.
 
 use std::io;
 use std::os::fd::AsRawFd;
 
-use nix::libc::ETH_P_IP;
 use nix::sys::socket::{AddressFamily, LinkAddr, SockFlag, SockProtocol, SockType, recvfrom, socket};
-use routefleet_routing::BGP_PORT;
+use routefleet_proto as pb;
 use tokio::io::Interest;
 use tokio::net::UdpSocket;
 
+use crate::clock;
 use crate::transport::raw_socket::watched;
 
-const OSPF: u8 = 89;
-const TCP: u8 = 6;
-const PROTOCOL_OFFSET: usize = 9;
+/// What waits for one report. Further frames are left out of the capture.
+const MAX_WAITING_FRAMES: usize = 2000;
+const MAX_WAITING_BYTES: usize = 4 << 20;
 
-fn is_ospf_or_bgp(packet: &[u8]) -> bool {
-    let has_bgp_port = || {
-        let header_bytes = usize::from(packet[0] & 0x0f) * 4;
-        let (ports, _) = packet
-            .get(header_bytes..header_bytes + 4)
-            .unwrap_or_default()
-            .as_chunks();
-        ports.contains(&BGP_PORT.to_be_bytes())
-    };
-    match packet.get(PROTOCOL_OFFSET) {
-        Some(&OSPF) => true,
-        Some(&TCP) => has_bgp_port(),
-        _ => false,
+pub(super) struct CapturedFrame {
+    interface: u32,
+    bytes: Vec<u8>,
+}
+
+impl CapturedFrame {
+    /// Adds the frame for each port that captures its interface. Returns whether any does.
+    pub(super) fn add_to(self, waiting: &mut Vec<pb::CapturedPacket>, ports: &[pb::Port]) -> bool {
+        let is_wanted = |port: &&pb::Port| {
+            port.capture
+                && port
+                    .interface
+                    .as_ref()
+                    .is_some_and(|own| own.id == self.interface)
+        };
+        let count = waiting.len();
+        for port in ports.iter().filter(is_wanted) {
+            if count < MAX_WAITING_FRAMES
+                && waiting.iter().map(|frame| frame.packet.len()).sum::<usize>() < MAX_WAITING_BYTES
+            {
+                waiting.push(pb::CapturedPacket {
+                    port: port.id,
+                    at_ns: pb::nanos(clock::now()),
+                    packet: self.bytes.clone(),
+                    is_frame: true,
+                });
+            }
+        }
+        waiting.len() > count
     }
 }
 
@@ -38,28 +54,25 @@ impl PacketCapture {
         let flags = SockFlag::SOCK_NONBLOCK | SockFlag::SOCK_CLOEXEC;
         watched(socket(
             AddressFamily::Packet,
-            SockType::Datagram,
+            SockType::Raw,
             flags,
             SockProtocol::EthAll,
         )?)
         .map(PacketCapture)
     }
 
-    /// The next packet, with the index of its interface.
-    pub(super) async fn next(&self) -> (u32, Vec<u8>) {
+    pub(super) async fn next(&self) -> CapturedFrame {
         let receive = || {
-            let mut buffer = [0; 1 << 16];
+            let mut buffer = [0; u16::MAX as usize];
             let (length, from) = recvfrom::<LinkAddr>(self.0.as_raw_fd(), &mut buffer)?;
-            let is_wanted = |from: &LinkAddr| {
-                i32::from(u16::from_be(from.protocol())) == ETH_P_IP && is_ospf_or_bgp(&buffer[..length])
-            };
-            Ok(from
-                .filter(is_wanted)
-                .map(|from| (from.ifindex() as u32, buffer[..length].to_vec())))
+            Ok(from.map(|from| CapturedFrame {
+                interface: from.ifindex() as u32,
+                bytes: buffer[..length].to_vec(),
+            }))
         };
         loop {
-            if let Ok(Some(packet)) = self.0.async_io(Interest::READABLE, receive).await {
-                return packet;
+            if let Ok(Some(frame)) = self.0.async_io(Interest::READABLE, receive).await {
+                return frame;
             }
         }
     }

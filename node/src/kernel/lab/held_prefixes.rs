@@ -6,14 +6,13 @@ use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
 use netlink_packet_core::NLM_F_CREATE;
-use netlink_packet_route::link::{InfoKind, LinkAttribute, LinkInfo};
 use netlink_packet_route::route::{
     RouteAddress, RouteAttribute, RouteHeader, RouteMessage, RouteProtocol, RouteScope, RouteType,
 };
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
 use routefleet_proto::{self as pb, RouterKind};
 
-use super::wiring::{LOOPBACK, add_address, link, with_state};
+use super::wiring::{LOOPBACK, add_address, add_dummy_interface, link};
 use crate::kernel::devices::Devices;
 use crate::kernel::netlink::Netlink;
 
@@ -71,8 +70,7 @@ pub(super) fn subnet_of(interface: &pb::Interface) -> Option<Ipv4Net> {
     (address.prefix_len() < 32).then(|| address.trunc())
 }
 
-/// FRR advertises a network only as that of an interface, so each of its prefixes gets one: a bridge without
-/// ports, which has carrier from the start.
+/// FRR advertises a network only as that of an interface, so each of its prefixes gets one.
 pub(super) fn interface_name(prefix: Ipv4Net) -> String {
     format!(
         "{INTERFACE_STEM}{:08x}-{}",
@@ -161,14 +159,7 @@ fn set_interfaces(
         }
     }
     for name in wanted.into_keys() {
-        let attributes = vec![
-            LinkAttribute::IfName(name),
-            LinkAttribute::LinkInfo(vec![LinkInfo::Kind(InfoKind::Bridge)]),
-        ];
-        netlink.change(
-            Message::NewLink(with_state(link(0, attributes), true)),
-            NLM_F_CREATE,
-        )?;
+        add_dummy_interface(netlink, &name)?;
     }
     Ok(())
 }

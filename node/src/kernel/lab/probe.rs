@@ -13,6 +13,8 @@ use crate::transport::raw_socket::watched;
 
 /// Long enough for a second try at address resolution.
 const TIMEOUT: Duration = Duration::from_millis(1500);
+/// The name of a hop that gave no answer.
+const SILENT_HOP: &str = "*";
 const ECHO_REPLY: u8 = 0;
 const UNREACHABLE: u8 = 3;
 const ECHO_REQUEST: u8 = 8;
@@ -46,23 +48,46 @@ fn answer(packet: &[u8], tag: [u8; 4]) -> Option<IcmpAnswer> {
     })
 }
 
-async fn echo(socket: &UdpSocket, to: Ipv4Addr, data: &pb::Data, ttl: u8) -> io::Result<IcmpAnswer> {
+async fn listen(socket: &UdpSocket, tag: [u8; 4], buffer: &mut [u8]) -> io::Result<IcmpAnswer> {
+    loop {
+        let length = socket.recv(buffer).await?;
+        if let Some(answer) = answer(&buffer[..length], tag) {
+            return Ok(answer);
+        }
+    }
+}
+
+/// Returns the answer with its round trip. Over lossy links, the requests of any probe but a ping are repeated.
+async fn echo(
+    socket: &UdpSocket,
+    to: Ipv4Addr,
+    data: &pb::Data,
+    ttl: u8,
+) -> io::Result<(IcmpAnswer, Duration)> {
     let tag = ((data.probe as u32) << 8 | u32::from(ttl)).to_be_bytes();
     let mut request = [&[ECHO_REQUEST, 0, 0, 0], &tag, data.text.as_bytes()].concat();
     let sum = internet_checksum::checksum(&request);
     request[2..4].copy_from_slice(&sum);
     socket.set_ttl(ttl.into())?;
-    socket.send_to(&request, (to, 0)).await?;
     let mut buffer = vec![0; request.len() + 1024];
-    let listen = async {
-        loop {
-            let length = socket.recv(&mut buffer).await?;
-            if let Some(answer) = answer(&buffer[..length], tag) {
-                return Ok(answer);
-            }
-        }
+    // Each link on the way may first have to resolve an address.
+    let round_trip = Duration::from_nanos(data.round_trip_ns) * 2;
+    let (tries, patience) = if data.may_be_lost && data.kind() != DataKind::EchoRequest {
+        (
+            pb::LOSSY_PROBE_TRIES,
+            TIMEOUT / pb::LOSSY_PROBE_TRIES + round_trip,
+        )
+    } else {
+        (1, TIMEOUT + round_trip)
     };
-    tokio::time::timeout(TIMEOUT, listen).await?
+    for _ in 0..tries {
+        let sent = clock::now();
+        socket.send_to(&request, (to, 0)).await?;
+        if let Ok(answer) = tokio::time::timeout(patience, listen(socket, tag, &mut buffer)).await {
+            return Ok((answer?, clock::now() - sent));
+        }
+    }
+    Err(io::ErrorKind::TimedOut.into())
 }
 
 /// Sends one echo request for a ping. Any other probe is traced with rising TTLs, as traceroute does. A hop's timestamp
@@ -91,11 +116,26 @@ async fn ping_or_trace(data: &mut pb::Data) -> io::Result<Fate> {
         1
     };
     for ttl in first_ttl..=u8::MAX {
-        let sent = clock::now();
-        let IcmpAnswer { kind, from, payload } = echo(&socket, destination, data, ttl).await?;
+        let (IcmpAnswer { kind, from, payload }, round_trip) =
+            match echo(&socket, destination, data, ttl).await {
+                // A router on the way may have no route back, although the destination has.
+                Err(error)
+                    if error.kind() == io::ErrorKind::TimedOut
+                        && data.source_address.is_some()
+                        && ttl < u8::MAX =>
+                {
+                    let last = echo(&socket, destination, data, u8::MAX).await?;
+                    data.hops.push(pb::Hop {
+                        name: SILENT_HOP.into(),
+                        at_ns: nanos(start),
+                    });
+                    last
+                }
+                answered => answered?,
+            };
         let hop = pb::Hop {
             name: from.to_string(),
-            at_ns: nanos(start + (clock::now() - sent)),
+            at_ns: nanos(start + round_trip),
         };
         let is_loop = data.hops.iter().any(|earlier| earlier.name == hop.name);
         if data.source != data.destination {

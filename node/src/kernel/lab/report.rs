@@ -6,6 +6,8 @@ use std::net::Ipv4Addr;
 
 use routefleet_proto::{self as pb, NeighborState, Stage, UNKNOWN_TRACE};
 
+use crate::kernel::devices::{Device, Devices};
+
 const MAX_AGE_MS: u64 = 3_600_000;
 
 fn hash(value: impl Hash) -> u64 {
@@ -36,26 +38,48 @@ pub(super) fn add_digests(view: &pb::InspectResponse, report: &mut pb::ManageRes
         .collect();
 }
 
+/// Whether the other end of an interface has this address.
+pub(super) fn peer_has(interface: &pb::Interface, address: Ipv4Addr) -> bool {
+    match &interface.device_addresses {
+        Some(reported) => reported.addresses.contains(&address.into()),
+        None => interface.peer_address == address.to_bits(),
+    }
+}
+
 /// Sets each neighbour's port to the lab's port that leads to it, and returns the adjacencies that are up.
 pub(super) fn number_neighbors(view: &mut pb::InspectResponse, ports: &[pb::Port]) -> Vec<pb::Adjacency> {
     let mut adjacencies = Vec::new();
     for row in view.neighbors.iter_mut().flat_map(|list| &mut list.neighbors) {
         let leads_there = |interface: &pb::Interface| {
-            if row.bgp_state.is_some() {
-                return interface.passive
-                    && row.address().parse() == Ok(Ipv4Addr::from(interface.peer_address));
+            let has_address = row
+                .address()
+                .parse()
+                .is_ok_and(|address| peer_has(interface, address));
+            // A device chooses its router id itself. A session over an unnumbered link is named for its interface.
+            if interface.device_addresses.is_some() || interface.address == 0 {
+                return has_address || row.address() == interface.name;
             }
-            interface.name == row.interface()
-                && row
-                    .name
-                    .as_ref()
-                    .is_none_or(|name| name.parse() == Ok(Ipv4Addr::from(interface.peer_router)))
+            if row.bgp_state.is_some() {
+                return interface.passive && has_address;
+            }
+            let has_name = row
+                .name
+                .as_ref()
+                .is_none_or(|name| name.parse() == Ok(Ipv4Addr::from(interface.peer_router)));
+            interface.name == row.interface() && has_name
         };
         if let Some(port) = ports
             .iter()
             .find(|port| port.interface.as_ref().is_some_and(leads_there))
         {
             row.port = port.id;
+            if let Some(interface) = port
+                .interface
+                .as_ref()
+                .filter(|interface| interface.device_addresses.is_some())
+            {
+                row.name = Some(Ipv4Addr::from(interface.peer_router).to_string());
+            }
             if row.state() == NeighborState::Up {
                 adjacencies.push(pb::Adjacency {
                     port: port.id,
@@ -66,6 +90,34 @@ pub(super) fn number_neighbors(view: &mut pb::InspectResponse, ports: &[pb::Port
     }
     adjacencies.sort_by_key(|adjacency| adjacency.port);
     adjacencies
+}
+
+/// Takes what only the built-in router itself knows. Its routes are reported as the kernel has them.
+pub(super) fn add_report_of_built_in(own: pb::ManageResponse, report: &mut pb::ManageResponse) {
+    report.settled &= own.settled;
+    report.epoch = own.epoch;
+    report.spans = own.spans;
+    report.spans_left_out = own.spans_left_out;
+    report.messages = own.messages;
+    report.bytes = own.bytes;
+    report.backups = own.backups;
+}
+
+/// The addresses of each interface that has carrier.
+pub(super) fn addresses(devices: &Devices) -> Vec<pb::InterfaceAddresses> {
+    let working = devices.iter().filter(|(_, device)| device.has_carrier);
+    let of_interface = |(index, device): (&u32, &Device)| {
+        let routable = device.addresses().filter(|address| !address.addr().is_loopback());
+        let (addresses, prefix_lengths) = routable
+            .map(|address| (address.addr().to_bits(), u32::from(address.prefix_len())))
+            .unzip();
+        pb::InterfaceAddresses {
+            interface: *index,
+            addresses,
+            prefix_lengths,
+        }
+    };
+    working.map(of_interface).collect()
 }
 
 /// Makes a span for each batch of installed routes. FRR and BIRD record no spans, but the kernel shows these times.

@@ -1,19 +1,22 @@
-//! The router in a namespace, as its controller sees it: commands in, and reports of the kernel's table out.
+//! The router or host in a namespace, as its controller sees it: commands in, and reports of the kernel's table out.
 
 use std::io;
-use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use routefleet_proto::{self as pb, RouterKind, manage_request::Command};
+use routefleet_proto::{self as pb, manage_request::Command};
 use routefleet_routing::Time;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::JoinSet;
 
 use super::capture::PacketCapture;
-use super::daemon::Daemon;
-use super::held_prefixes::{self, HeldPrefixes};
+use super::daemon::{Inspection, Rejected};
+use super::edits::EditWatch;
+use super::links::Links;
 use super::report::{self, EpochCounter};
+use super::rest::RestWatch;
+use super::script::Script;
+use super::software::{self, RoutingSoftware};
 use super::table::KernelTable;
 use super::traffic::KernelTraffic;
 use super::{probe, tcp_queues, wiring};
@@ -22,8 +25,7 @@ use crate::event_loop::RouterHost;
 use crate::instance::{REPORT_RETRY, TRAFFIC_REPORT_INTERVAL};
 use crate::kernel::devices;
 use crate::kernel::namespaces::ProgramNamespaces;
-use crate::kernel::netlink::{Monitor, Netlink, OSPF_MARK};
-use crate::kernel::routes::RouteInstaller;
+use crate::kernel::netlink::{Monitor, Netlink};
 use crate::kernel::routing_process::RoutingProcess;
 use crate::transport::input::{ControllerStream, Input, InputSender};
 
@@ -31,20 +33,9 @@ use crate::transport::input::{ControllerStream, Input, InputSender};
 const TABLE_DELAY: Duration = Duration::from_millis(10);
 /// A daemon is not queried for a report until the kernel and the configuration have been quiet for this long.
 const DAEMON_QUIET_TIME: Duration = Duration::from_millis(100);
-const WIRING_RETRY: Duration = Duration::from_millis(10);
-const MAX_CAPTURED: usize = 10_000;
-const EVERYTHING: pb::InspectRequest = pb::InspectRequest {
-    routes: true,
-    neighbors: true,
-    database: true,
-    counters: true,
-    paths: false,
-};
-
-enum RoutingSoftware {
-    BuiltIn(Box<RoutingProcess>),
-    Daemon(Box<Daemon>),
-}
+/// In a lab with devices, a change of the table is reported unasked after this long. If an edit in another router has
+/// caused it, that is reported first.
+const UNASKED_REPORT_DELAY: Duration = Duration::from_secs(1);
 
 pub(crate) struct NamespaceRouter {
     ended_children: Signal,
@@ -52,23 +43,21 @@ pub(crate) struct NamespaceRouter {
     netlink: Netlink,
     monitor: Monitor,
     configure: pb::Configure,
-    /// `None` until the first `Configure` arrives.
+    /// `None` until the first `Configure` arrives, and if the software has rejected that.
     software: Option<RoutingSoftware>,
     lab_folder: PathBuf,
     /// `None` until a program has to run in the router.
     program_namespaces: Option<ProgramNamespaces>,
+    links: Links,
+    script: Script,
     table: KernelTable,
     /// When the kernel last announced a change, or the router was last configured.
     last_activity: Time,
     /// When to read the kernel's table next.
     table_due: Option<Time>,
-    /// When to retry the wiring after a failure.
-    wiring_due: Option<Time>,
-    wiring_failures: u32,
-    /// The number of ports whose interface exists.
-    wired: u32,
-    ports_without_carrier: Vec<u32>,
-    held_prefixes: HeldPrefixes,
+    /// Present in a lab with devices.
+    rest: Option<RestWatch>,
+    edits: EditWatch,
     probes: JoinSet<pb::Sighting>,
     traffic: KernelTraffic,
     capture: Option<PacketCapture>,
@@ -76,7 +65,6 @@ pub(crate) struct NamespaceRouter {
     controller: Option<ControllerStream>,
     report: pb::ManageResponse,
     report_due: Option<Time>,
-    traffic_report_due: Option<Time>,
     applied: u64,
     epochs: EpochCounter,
 }
@@ -92,32 +80,30 @@ impl NamespaceRouter {
             software: None,
             lab_folder: lab_folder.into(),
             program_namespaces: None,
+            links: Links::default(),
+            script: Script::default(),
             table: KernelTable::default(),
             last_activity: Time::ZERO,
             table_due: None,
-            wiring_due: None,
-            wiring_failures: 0,
-            wired: 0,
-            ports_without_carrier: Vec::new(),
-            held_prefixes: HeldPrefixes::default(),
+            rest: None,
+            edits: EditWatch::default(),
             probes: JoinSet::new(),
             traffic: KernelTraffic::open()?,
             capture: None,
             controller: None,
             report: pb::ManageResponse::default(),
             report_due: None,
-            traffic_report_due: None,
             applied: 0,
             epochs: EpochCounter::default(),
         })
     }
 
-    /// When the built-in router next has to be polled, and when its next report is due.
-    fn built_in_deadlines(&self) -> [Option<Time>; 2] {
-        match &self.software {
-            Some(RoutingSoftware::BuiltIn(process)) => [process.deadline(), process.instance.report_due()],
-            _ => [None; 2],
-        }
+    fn built_in(&mut self) -> Option<&mut RoutingProcess> {
+        self.software.as_mut()?.built_in()
+    }
+
+    fn report_by(&mut self, time: Time) {
+        self.report_due = Some(self.report_due.map_or(time, |due| due.min(time)));
     }
 
     fn prepare_for_programs(&mut self, settings: &pb::Settings) -> io::Result<()> {
@@ -127,31 +113,51 @@ impl NamespaceRouter {
         Ok(())
     }
 
+    async fn start_software(&mut self, configure: &pb::Configure, settings: &pb::Settings) -> io::Result<()> {
+        wiring::set_loopback(&self.netlink, settings.name.parse().map_err(io::Error::other)?)?;
+        let lab_has_devices = settings
+            .kernel
+            .as_ref()
+            .is_some_and(|kernel| kernel.lab_has_devices);
+        if let Some(device) = software::device_of(settings).filter(|_| lab_has_devices) {
+            wiring::enable_ipv6();
+            self.script = Script::new(settings, &device.startup);
+        }
+        if self.script.is_waiting() || software::is_daemon(software::kind_of(settings)) {
+            self.prepare_for_programs(settings)?;
+        }
+        match RoutingSoftware::start(configure, settings, &self.inputs)
+            .await
+            .map_err(io::Error::downcast::<Rejected>)
+        {
+            Ok(software) => {
+                self.rest = lab_has_devices.then(|| RestWatch::new(software.time_to_rest()));
+                self.software = Some(software);
+            }
+            Err(Ok(rejected)) => {
+                self.report.failure = rejected.to_string();
+                self.report.has_rejected_configuration = true;
+            }
+            Err(Err(error)) => return Err(error),
+        }
+        Ok(())
+    }
+
     async fn configure(&mut self, now: Time, mut configure: pb::Configure) -> io::Result<()> {
         self.traffic.flows.set(now, std::mem::take(&mut configure.flows));
+        let settings = configure.settings.clone().unwrap_or_default();
         match &mut self.software {
-            Some(RoutingSoftware::Daemon(daemon)) => daemon.configure(&configure).await?,
-            Some(RoutingSoftware::BuiltIn(_)) => {}
-            None => {
-                let settings = configure.settings.clone().unwrap_or_default();
-                wiring::set_loopback(&self.netlink, settings.name.parse().map_err(io::Error::other)?)?;
-                self.software = Some(
-                    match settings.ospf.as_ref().map(|ospf| ospf.kind()).unwrap_or_default() {
-                        kind @ (RouterKind::Frr | RouterKind::Bird) => {
-                            self.prepare_for_programs(&settings)?;
-                            RoutingSoftware::Daemon(Box::new(Daemon::start(kind, &configure).await?))
-                        }
-                        _ => {
-                            let installer = RouteInstaller::new(OSPF_MARK);
-                            let mut process = RoutingProcess::new(self.inputs.clone(), Some(installer));
-                            if settings.bgp.is_some() {
-                                process.listen_for_bgp(Ipv4Addr::UNSPECIFIED)?;
-                            }
-                            RoutingSoftware::BuiltIn(Box::new(process))
-                        }
-                    },
-                );
+            None if self.configure.settings.is_none() => self.start_software(&configure, &settings).await?,
+            Some(software @ RoutingSoftware::Daemon(_)) => {
+                software.configure_daemon(&configure).await?;
+                if self.edits.is_watching() {
+                    self.edits.restart(now, software).await;
+                }
             }
+            _ => {}
+        }
+        if let Some(device) = software::device_of(&settings) {
+            self.links.set_startup_lines(&device.startup);
         }
         let captures = configure.ports.iter().any(|port| port.capture);
         if !captures {
@@ -160,77 +166,37 @@ impl NamespaceRouter {
             self.capture = Some(PacketCapture::open()?);
         }
         self.configure = configure;
-        self.last_activity = now;
         // The cost of a connected route may have changed, of which the kernel knows nothing.
-        self.table_due = self.table_due.or(Some(now + TABLE_DELAY));
+        self.note_activity(now);
         self.rewire(now)
     }
 
-    fn rewire(&mut self, now: Time) -> io::Result<()> {
-        let devices = devices::read(&self.netlink)?;
-        let ports = wiring::by_interface(&self.configure.ports);
-        let is_wired = |port: &&pb::Port| {
-            port.interface
-                .as_ref()
-                .is_some_and(|interface| devices.contains_key(&interface.id))
-        };
-        let wired = self.configure.ports.iter().filter(is_wired).count() as u32;
-        let has_carrier = |port: &pb::Port| {
-            let device = port
-                .interface
-                .as_ref()
-                .and_then(|interface| devices.get(&interface.id));
-            device.is_some_and(|device| device.has_carrier)
-        };
-        let without_carrier = self
-            .configure
-            .ports
-            .iter()
-            .filter(|port| port.enabled && !has_carrier(port));
-        self.ports_without_carrier = without_carrier.map(|port| port.id).collect();
-        if self.wired != wired {
-            self.wired = wired;
-            self.report_due = self.report_due.or(Some(now + TABLE_DELAY));
+    async fn prepare_for_command(&mut self, now: Time) -> io::Result<()> {
+        self.prepare_for_programs(&self.configure.settings.clone().unwrap_or_default())?;
+        if let Some(software) = self.software.as_mut().filter(|_| !self.edits.is_watching()) {
+            software.prepare_for_edits().await?;
+            self.edits.restart(now, software).await;
         }
-        if let Some(RoutingSoftware::BuiltIn(process)) = &mut self.software {
-            // Like a daemon, the built-in router learns of a failed link from the kernel, so its ports look healthy.
-            let healthy_ports = ports
-                .iter()
-                .map(|port| pb::Port {
-                    enabled: true,
-                    impairment: None,
-                    ..port.clone()
-                })
-                .collect();
-            process.configure(
-                now,
-                pb::Configure {
-                    ports: healthy_ports,
-                    ..self.configure.clone()
-                },
-                &devices,
-            );
-            process.poll(now, &self.netlink)?;
-        }
-        let wiring = wiring::reconcile(&self.netlink, &ports, &devices);
-        let prefixes = self
-            .held_prefixes
-            .reconcile(&self.netlink, &self.configure, &devices);
-        self.wiring_due = match wiring.and(prefixes) {
-            Ok(()) => {
-                self.wiring_failures = 0;
-                None
-            }
-            Err(error) => {
-                self.wiring_failures += 1;
-                // A few failures are normal while a neighbour starts. Later ones are logged ever more rarely.
-                if self.wiring_failures >= 16 && self.wiring_failures.is_power_of_two() {
-                    tracing::warn!("{error}");
-                }
-                Some(now + WIRING_RETRY * self.wiring_failures.min(100))
-            }
-        };
+        Ok(())
+    }
 
+    fn note_activity(&mut self, now: Time) {
+        self.last_activity = now;
+        self.table_due = self.table_due.or(Some(now + TABLE_DELAY));
+    }
+
+    fn rewire(&mut self, now: Time) -> io::Result<()> {
+        let Some(software) = &mut self.software else {
+            return Ok(());
+        };
+        let devices = devices::read(&self.netlink)?;
+        software.follow_interfaces(now, &self.netlink, &self.configure, &devices)?;
+        let wired_before = self.links.wired();
+        self.links
+            .reconcile(now, &self.netlink, &self.configure, &devices);
+        if self.links.wired() != wired_before {
+            self.report_by(now + TABLE_DELAY);
+        }
         Ok(())
     }
 
@@ -238,185 +204,184 @@ impl NamespaceRouter {
         let changes = self.monitor.drain();
         let now = clock::now();
         if changes.routes || changes.devices {
-            self.last_activity = now;
-            self.table_due = self.table_due.or(Some(now + TABLE_DELAY));
+            self.note_activity(now);
         }
-        let is_retry_due = self.wiring_due.is_some_and(|due| due <= now);
-        if self.software.is_some() && (changes.devices || is_retry_due) {
+        if changes.devices || self.links.retry_at().is_some_and(|due| due <= now) {
             self.rewire(now)?;
         }
         Ok(())
     }
 
     fn read_table_if_changed(&mut self) -> io::Result<()> {
-        if self.table_due.is_none() {
-            return Ok(());
-        }
-        self.table_due = None;
-        self.table
-            .refresh(&self.netlink, &self.configure, self.last_activity)
-    }
-
-    /// Announces the addresses of idle interfaces again. FRR 8.4 receives interface and address notifications in two
-    /// threads, and forgets an address that arrives before its interface.
-    fn repeat_addresses(&self, idle_interfaces: &[String]) -> io::Result<()> {
-        if idle_interfaces.is_empty() {
-            return Ok(());
-        }
-        for (index, device) in devices::read(&self.netlink)? {
-            if !device.has_carrier || !idle_interfaces.contains(&device.name) {
-                continue;
-            }
-            let mut of_ports = self
-                .configure
-                .ports
-                .iter()
-                .filter_map(|port| port.interface.as_ref());
-            let outcome = match (of_ports.find(|interface| interface.id == index), device.address) {
-                (Some(interface), _) => wiring::set_address(&self.netlink, interface),
-                (None, Some(address)) => held_prefixes::set_address(&self.netlink, index, address.trunc()),
-                (None, None) => continue,
-            };
-            if outcome.is_ok() {
-                tracing::info!(
-                    interface = device.name,
-                    "FRR has no address for an interface, so it is announced again"
-                );
-            }
+        if self.table_due.take().is_some() {
+            self.table
+                .refresh(&self.netlink, &self.configure, self.last_activity)?;
         }
         Ok(())
     }
 
-    /// Returns the routing software's own view, and whether it is settled. `None` if it has not started or does not
-    /// answer.
-    async fn ask(&mut self) -> io::Result<Option<(pb::InspectResponse, bool)>> {
-        let view = match &mut self.software {
-            Some(RoutingSoftware::BuiltIn(process)) => {
-                Some((process.instance.inspect(clock::now(), EVERYTHING), true))
-            }
-            Some(RoutingSoftware::Daemon(daemon)) => match daemon.inspect().await {
-                Ok(inspection) => {
-                    self.repeat_addresses(&inspection.idle_interfaces)?;
-                    Some((inspection.view, inspection.seems_at_rest))
-                }
-                Err(error) => {
-                    tracing::warn!(%error, "the daemon gave no answer");
-                    None
-                }
-            },
+    /// Returns the routing software's own view. `None` if it has not started or does not answer.
+    async fn ask(&mut self) -> io::Result<Option<Inspection>> {
+        let ports = self.configure.ports.iter();
+        let working: Vec<&pb::Port> = ports
+            .filter(|port| port.enabled && !self.links.ports_without_carrier().contains(&port.id))
+            .collect();
+        let inspection = match &mut self.software {
+            Some(software) => software.inspect(&working).await,
             None => None,
         };
+        if let Some(inspection) = &inspection {
+            self.links
+                .repeat_addresses(&self.netlink, &self.configure.ports, &inspection.idle_interfaces)?;
+        }
         self.follow_kernel()?;
         self.read_table_if_changed()?;
-        Ok(view)
+        Ok(inspection)
     }
 
     async fn inspect(&mut self, what: pb::InspectRequest) -> io::Result<Option<pb::InspectResponse>> {
-        let Some((mut view, _)) = self.ask().await? else {
+        let Some(Inspection { mut view, .. }) = self.ask().await? else {
             return Ok(None);
         };
         report::number_neighbors(&mut view, &self.configure.ports);
         let (routes, prefixes) = self.table.view(&view.prefixes.take().unwrap_or_default());
         view.routes = what.routes.then_some(routes);
         view.prefixes = what.routes.then_some(prefixes);
-        if what.paths
-            && let Some(RoutingSoftware::BuiltIn(process)) = &mut self.software
-        {
+        if let Some(process) = self.built_in().filter(|_| what.paths) {
             view.paths = process.instance.inspect(clock::now(), what).paths;
         }
         view.paths.take_if(|_| !what.paths);
-        if !what.neighbors {
-            view.neighbors = None;
-        }
-        if !what.database {
-            view.database = None;
-        }
-        if !what.counters {
-            view.counters = None;
-        }
+        view.neighbors.take_if(|_| !what.neighbors);
+        view.database.take_if(|_| !what.database);
+        view.counters.take_if(|_| !what.counters);
         Ok(Some(view))
     }
 
+    /// Adds the table, the neighbours and the database to a report. Returns whether they are at rest.
+    fn add_inspection(&mut self, inspection: Inspection, report: &mut pb::ManageResponse) -> bool {
+        let Inspection {
+            mut view,
+            seems_at_rest,
+            time_for_neighbors,
+            ..
+        } = inspection;
+        self.table
+            .report(&view.router, &view.prefixes.take().unwrap_or_default(), report);
+        report.adjacencies = report::number_neighbors(&mut view, &self.configure.ports);
+        report::add_digests(&view, report);
+        let wants_spans = self
+            .configure
+            .settings
+            .as_ref()
+            .is_some_and(|settings| settings.span_budget > 0);
+        if wants_spans && self.software.as_ref().is_some_and(RoutingSoftware::is_daemon) {
+            report.spans = report::installation_spans(&view.router, &report.route_changes);
+        }
+        let now = clock::now();
+        let Some(rest) = &mut self.rest else {
+            return seems_at_rest;
+        };
+        rest.note_change(self.last_activity);
+        rest.note_state(
+            now,
+            &view.neighbors.unwrap_or_default().neighbors,
+            report.database_digest,
+        );
+        seems_at_rest && rest.is_at_rest(now, time_for_neighbors)
+    }
+
     async fn make_report(&mut self, now: Time) -> io::Result<pb::ManageResponse> {
-        let is_daemon = matches!(self.software, Some(RoutingSoftware::Daemon(_)));
-        let view = if is_daemon && now < self.last_activity + DAEMON_QUIET_TIME {
+        let is_daemon = self.software.as_ref().is_some_and(RoutingSoftware::is_daemon);
+        let inspection = if is_daemon && now < self.last_activity + DAEMON_QUIET_TIME {
             None
         } else {
             self.ask().await?
         };
         let mut report = std::mem::take(&mut self.report);
         report.applied = self.applied;
-        report.streams = self.wired;
+        report.streams = self.links.wired();
         self.traffic.send_and_receive(clock::now());
         report.flow_packets = self.traffic.flows.take_records();
-        report
-            .ports_without_carrier
-            .clone_from(&self.ports_without_carrier);
-        report.settled = self.wiring_due.is_none();
-        if let Some(RoutingSoftware::BuiltIn(process)) = &mut self.software {
-            let pb::ManageResponse {
-                settled,
-                epoch,
-                spans,
-                spans_left_out,
-                messages,
-                bytes,
-                backups,
-                ..
-            } = process.instance.take_report();
-            report = pb::ManageResponse {
-                settled: settled && report.settled,
-                epoch,
-                spans,
-                spans_left_out,
-                messages,
-                bytes,
-                backups,
-                ..report
-            };
+        report.ports_without_carrier = self.links.ports_without_carrier().into();
+        report.settled = self.links.retry_at().is_none() && self.script.is_settled(now);
+        if let Some(process) = self.built_in() {
+            report::add_report_of_built_in(process.instance.take_report(), &mut report);
         }
-        let runs_bgp = self
-            .configure
-            .settings
-            .as_ref()
-            .is_some_and(|settings| settings.bgp.is_some());
-        report.settled &= !(runs_bgp && tcp_queues::has_updates_in_flight());
-        report.settled &= view.as_ref().is_some_and(|(_, settled)| *settled);
-        if let Some((mut view, _)) = view {
-            self.table.report(
-                &view.router,
-                &view.prefixes.take().unwrap_or_default(),
-                &mut report,
-            );
-            report.adjacencies = report::number_neighbors(&mut view, &self.configure.ports);
-            report::add_digests(&view, &mut report);
-            let wants_spans = self
-                .configure
-                .settings
-                .as_ref()
-                .is_some_and(|settings| settings.span_budget > 0);
-            if is_daemon && wants_spans {
-                report.spans = report::installation_spans(&view.router, &report.route_changes);
-            }
+        let settings = self.configure.settings.as_ref();
+        if self.rest.is_some() && settings.and_then(software::device_of).is_some() {
+            report.addresses = report::addresses(&devices::read(&self.netlink)?);
         }
+        let may_run_bgp = self.rest.is_some() || settings.is_some_and(|settings| settings.bgp.is_some());
+        report.settled &= !(may_run_bgp && tcp_queues::has_updates_in_flight());
+        let is_at_rest = inspection.is_some_and(|inspection| self.add_inspection(inspection, &mut report));
+        report.settled &= is_at_rest;
         self.epochs.stamp(&mut report);
         Ok(report)
     }
 
-    fn note_packet(&mut self, interface: u32, packet: Vec<u8>) {
-        let now = clock::now();
-        let ports =
-            self.configure.ports.iter().filter(|port| {
-                port.capture && port.interface.as_ref().is_some_and(|each| each.id == interface)
-            });
-        for port in ports.take(MAX_CAPTURED.saturating_sub(self.report.captured.len())) {
-            self.report.captured.push(pb::CapturedPacket {
-                port: port.id,
-                at_ns: pb::nanos(now),
-                packet: packet.clone(),
-            });
-            self.report_due = self.report_due.or(Some(now + DAEMON_QUIET_TIME));
+    /// Starts the script when the lab's links have come up, and have their addresses.
+    fn start_script(&mut self, now: Time) -> io::Result<()> {
+        let ports = &self.configure.ports;
+        let are_up = self.links.wired() as usize == ports.len() && !self.configure.ports_are_held_down;
+        if self.script.is_waiting() && are_up && self.last_activity + DAEMON_QUIET_TIME <= now {
+            self.script.start(now)?;
         }
+        Ok(())
+    }
+
+    async fn look_for_edits(&mut self, now: Time) {
+        if let Some(software) = self
+            .software
+            .as_ref()
+            .filter(|_| self.edits.due().is_some_and(|due| due <= now))
+            && self.edits.look(now, software).await
+        {
+            self.report.was_edited = true;
+            self.note_activity(now);
+            self.report_by(now);
+        }
+    }
+
+    /// Returns false if the stream to the controller is full.
+    async fn send_report(&mut self, now: Time) -> io::Result<bool> {
+        let reports = self
+            .controller
+            .as_ref()
+            .map(|controller| controller.reports.clone());
+        if reports
+            .as_ref()
+            .is_some_and(|reports| !reports.is_closed() && reports.capacity() == 0)
+        {
+            return Ok(false);
+        }
+        self.report_due = None;
+        let report = self.make_report(now).await?;
+        // A report that cannot be sent is dropped: the next controller to connect gets a full one.
+        if let Some(reports) = reports {
+            let _ = reports.try_send(Box::new(report));
+        }
+        Ok(true)
+    }
+
+    async fn handle_command(&mut self, now: Time, request: pb::ManageRequest) -> io::Result<()> {
+        self.applied = request.serial;
+        match request.command {
+            Some(Command::Configure(configure)) => {
+                self.report_by(now + TABLE_DELAY);
+                return self.configure(now, configure).await;
+            }
+            Some(Command::Probe(data)) => drop(self.probes.spawn(probe::send(data))),
+            Some(Command::Inspect(what)) => {
+                let answer = self.inspect(what).await?;
+                self.report
+                    .inspections
+                    .extend(answer.map(|answer| (request.serial, answer)));
+            }
+            Some(Command::PrepareForCommand(_)) => self.prepare_for_command(now).await?,
+            None => {}
+        }
+        self.report_by(now);
+        Ok(())
     }
 }
 
@@ -424,9 +389,9 @@ impl RouterHost for NamespaceRouter {
     type Input = Input;
 
     async fn handle(&mut self, now: Time, input: Input) -> io::Result<()> {
-        match (input, &mut self.software) {
-            (Input::Attached(stream, reports), software) => {
-                if let Some(RoutingSoftware::BuiltIn(process)) = software {
+        match input {
+            Input::Attached(stream, reports) => {
+                if let Some(process) = self.built_in() {
                     process.instance.handle_attach(now);
                 }
                 self.controller = Some(ControllerStream { id: stream, reports });
@@ -437,39 +402,21 @@ impl RouterHost for NamespaceRouter {
                 };
                 self.table.restart_reports();
             }
-            (Input::Command(stream, request), _)
+            Input::Command(stream, request) => {
                 if self
                     .controller
                     .as_ref()
-                    .is_some_and(|controller| controller.id == stream) =>
-            {
-                self.applied = request.serial;
-                match request.command {
-                    Some(Command::Configure(configure)) => {
-                        self.report_due = self.report_due.or(Some(now + TABLE_DELAY));
-                        return self.configure(now, configure).await;
-                    }
-                    Some(Command::Probe(data)) => {
-                        let _ = self.probes.spawn(probe::send(data));
-                    }
-                    Some(Command::Inspect(what)) => {
-                        let answer = self.inspect(what).await?;
-                        if let Some(answer) = answer {
-                            self.report.inspections.insert(request.serial, answer);
-                        }
-                    }
-                    Some(Command::PrepareForCommand(_)) => {
-                        self.prepare_for_programs(&self.configure.settings.clone().unwrap_or_default())?;
-                    }
-                    None => {}
+                    .is_some_and(|controller| controller.id == stream)
+                {
+                    self.handle_command(now, *request).await?;
                 }
-                self.report_due = Some(now);
             }
-            (Input::Inspect(what, reply), _) => {
-                drop(reply.send(self.inspect(what).await?.unwrap_or_default()));
+            Input::Inspect(what, reply) => drop(reply.send(self.inspect(what).await?.unwrap_or_default())),
+            from_neighbor => {
+                if let Some(process) = self.built_in() {
+                    process.handle(now, from_neighbor);
+                }
             }
-            (from_neighbor, Some(RoutingSoftware::BuiltIn(process))) => process.handle(now, from_neighbor),
-            _ => {}
         }
         Ok(())
     }
@@ -479,50 +426,41 @@ impl RouterHost for NamespaceRouter {
         if let Some(RoutingSoftware::BuiltIn(process)) = &mut self.software {
             process.poll(clock::now(), &self.netlink)?;
         }
+        self.start_script(now)?;
+        self.look_for_edits(now).await;
         self.traffic.send_and_receive(clock::now());
         if self.traffic.flows.has_records() {
-            self.traffic_report_due
-                .get_or_insert(now + TRAFFIC_REPORT_INTERVAL);
+            self.report_by(now + TRAFFIC_REPORT_INTERVAL);
         }
-        if self.table_due.is_some_and(|due| due <= now) {
+        let is_due = |due: Option<Time>| due.is_some_and(|due| due <= now);
+        if is_due(self.table_due) {
             self.follow_kernel()?;
             self.read_table_if_changed()?;
-            if matches!(self.software, Some(RoutingSoftware::BuiltIn(_))) {
-                self.report_due = self.report_due.or(Some(now + DAEMON_QUIET_TIME));
+            if self.built_in().is_some() {
+                self.report_by(now + DAEMON_QUIET_TIME);
+            } else if self.rest.is_some() {
+                self.report_by(now + UNASKED_REPORT_DELAY);
             }
         }
-        let [_, built_in_report_due] = self.built_in_deadlines();
-        let is_due = |due: Option<Time>| due.is_some_and(|due| due <= now);
-        if is_due(self.report_due) || is_due(built_in_report_due) || is_due(self.traffic_report_due) {
-            let reports = self
-                .controller
-                .as_ref()
-                .map(|controller| controller.reports.clone());
-            let is_stream_full = reports
-                .as_ref()
-                .is_some_and(|reports| !reports.is_closed() && reports.capacity() == 0);
-            if is_stream_full {
-                return Ok(Some(now + REPORT_RETRY));
-            }
-            self.report_due = None;
-            self.traffic_report_due = None;
-            let report = self.make_report(now).await?;
-            // A report that cannot be sent is dropped: the next controller to connect gets a full one.
-            if let Some(reports) = reports {
-                let _ = reports.try_send(Box::new(report));
-            }
+        let built_in_report_due = self.built_in().and_then(|process| process.instance.report_due());
+        if (is_due(self.report_due) || is_due(built_in_report_due)) && !self.send_report(now).await? {
+            return Ok(Some(now + REPORT_RETRY));
         }
-        Ok([
+        let of_built_in = self
+            .built_in()
+            .map(|process| [process.deadline(), process.instance.report_due()]);
+        let deadlines = [
             self.report_due,
             self.table_due,
-            self.wiring_due,
-            self.traffic_report_due,
+            self.links.retry_at(),
+            self.edits.due(),
             self.traffic.flows.deadline(),
-        ]
-        .into_iter()
-        .chain(self.built_in_deadlines())
-        .flatten()
-        .min())
+        ];
+        Ok(deadlines
+            .into_iter()
+            .chain(of_built_in.into_iter().flatten())
+            .flatten()
+            .min())
     }
 
     async fn wait_for_other_work(&mut self) -> io::Result<()> {
@@ -532,12 +470,16 @@ impl RouterHost for NamespaceRouter {
             ready = self.monitor.wait() => ready?,
             Some(Ok(ended)) = self.probes.join_next() => {
                 self.report.sightings.push(ended);
-                self.report_due = Some(Time::ZERO);
+                self.report_by(Time::ZERO);
             }
-            Some((interface, packet)) = next_captured => self.note_packet(interface, packet),
+            Some(frame) = next_captured => {
+                if frame.add_to(&mut self.report.captured, &self.configure.ports) {
+                    self.report_by(clock::now() + DAEMON_QUIET_TIME);
+                }
+            }
             _ = self.ended_children.recv() => {
-                if let Some(RoutingSoftware::Daemon(daemon)) = &mut self.software {
-                    daemon.check()?;
+                if let Some(software) = &mut self.software {
+                    software.check()?;
                 }
             }
             ready = self.traffic.wait() => ready?,
@@ -547,10 +489,8 @@ impl RouterHost for NamespaceRouter {
 
     async fn shut_down(self) -> io::Result<()> {
         match self.software {
-            Some(RoutingSoftware::BuiltIn(process)) => process.shut_down(&self.netlink).await?,
-            Some(RoutingSoftware::Daemon(daemon)) => daemon.stop().await,
-            None => {}
+            Some(software) => software.stop(&self.netlink).await,
+            None => Ok(()),
         }
-        Ok(())
     }
 }

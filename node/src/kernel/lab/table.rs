@@ -11,6 +11,7 @@ use routefleet_proto::{self as pb, nanos};
 use routefleet_routing::{Gateway, Time};
 
 use super::held_prefixes::{held_by, subnet_of};
+use super::report::peer_has;
 use crate::kernel::devices;
 use crate::kernel::netlink::Netlink;
 use crate::kernel::routes::{self, KernelRoute};
@@ -22,6 +23,11 @@ const MAX_TIMELINE: usize = 50_000;
 enum Row {
     /// To these neighbours, by router id.
     Via(Vec<String>),
+    /// Straight to the host with this address.
+    ToHost {
+        host: String,
+        cost_milli: u64,
+    },
     Connected {
         cost_milli: u64,
     },
@@ -62,14 +68,30 @@ pub(super) struct KernelTable {
     reported: BTreeMap<Ipv4Net, ReportedRow>,
 }
 
+/// The router id of the neighbour that has a gateway's address, or that address if none does.
 fn neighbor(gateway: &Gateway, ports: &[pb::Port]) -> String {
-    let mut interfaces = ports.iter().filter_map(|port| port.interface.as_ref());
-    let known = interfaces.find(|interface| {
-        (interface.id, interface.peer_address) == (gateway.interface, gateway.address.into())
-    });
+    // These stand for an IPv6 address, which is that of the link's other end.
+    let is_unnumbered = gateway.address.is_unspecified() || gateway.address.is_link_local();
+    let mut on_link = ports
+        .iter()
+        .filter_map(|port| port.interface.as_ref())
+        .filter(|interface| interface.id == gateway.interface);
+    let known = on_link
+        .find(|interface| peer_has(interface, gateway.address) || (is_unnumbered && interface.bridge == 0));
     known
         .map_or(gateway.address, |interface| interface.peer_router.into())
         .to_string()
+}
+
+fn host_row(prefix: Ipv4Net, ports: &[pb::Port]) -> Option<Row> {
+    let to_host = ports
+        .iter()
+        .filter(|port| port.enabled && !port.host.is_empty() && port.host == name_of(&prefix));
+    let cheapest = to_host.min_by_key(|port| port.cost_milli)?;
+    Some(Row::ToHost {
+        host: cheapest.host.clone(),
+        cost_milli: cheapest.cost_milli,
+    })
 }
 
 /// A /32 is named by its address alone, as OSPF's own table names it.
@@ -108,6 +130,21 @@ fn connected_costs(netlink: &Netlink, configure: &pb::Configure) -> io::Result<B
             *lowest = cost.min(*lowest);
         }
     }
+    let kernel = configure
+        .settings
+        .as_ref()
+        .and_then(|settings| settings.kernel.as_ref());
+    if kernel.is_some_and(|kernel| kernel.lab_has_devices && kernel.device.is_some()) {
+        let networks = devices::read(netlink)?
+            .into_values()
+            .filter(|device| device.has_carrier)
+            .flat_map(|device| device.networks);
+        costs.extend(
+            networks
+                .filter(|network| !network.addr().is_loopback())
+                .map(|network| (network, 0)),
+        );
+    }
     if let Some(settings) = &configure.settings {
         costs.extend(
             settings
@@ -126,7 +163,7 @@ fn cost_milli(prefix: &Ipv4Net, row: &Row, own_table: &pb::PrefixTable) -> u64 {
             .routes
             .get(&prefix.to_string())
             .map_or(0, |route| (route.cost * 1000.0).round() as u64),
-        Row::Connected { cost_milli } => *cost_milli,
+        Row::Connected { cost_milli } | Row::ToHost { cost_milli, .. } => *cost_milli,
         Row::Discard => 0,
     }
 }
@@ -154,7 +191,8 @@ impl KernelTable {
                 }
                 KernelRoute::Connected => connected
                     .get(&prefix)
-                    .map(|cost| Row::Connected { cost_milli: *cost }),
+                    .map(|cost| Row::Connected { cost_milli: *cost })
+                    .or_else(|| host_row(prefix, &configure.ports)),
                 KernelRoute::Discard => Some(Row::Discard),
             };
             rows.extend(row.map(|row| (prefix, row)));
@@ -196,7 +234,17 @@ impl KernelTable {
                             backup: own_route.map(|route| route.backup.clone()).unwrap_or_default(),
                         },
                     );
-                    (own_route.map_or("", |route| &route.kind), hops.clone())
+                    (own_route.map_or("static", |route| &route.kind), hops.clone())
+                }
+                Row::ToHost { host, .. } => {
+                    let next_hops = vec![host.clone()];
+                    let route = pb::Route {
+                        cost,
+                        next_hops: next_hops.clone(),
+                        backup: Vec::new(),
+                    };
+                    routes.routes.insert(name_of(prefix), route);
+                    ("intra-area", next_hops)
                 }
                 Row::Connected { .. } => ("connected", Vec::new()),
                 Row::Discard => ("discard", Vec::new()),
@@ -243,6 +291,7 @@ impl KernelTable {
             let new_row = new.as_ref().map(|new| &new.row);
             let hops = match new_row {
                 Some(Row::Via(hops)) => hops.iter().map(|hop| number(hop)).collect(),
+                Some(Row::ToHost { host, .. }) => vec![number(host)],
                 Some(Row::Connected { .. }) => vec![number(router)],
                 Some(Row::Discard) | None => Vec::new(),
             };

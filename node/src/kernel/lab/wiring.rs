@@ -1,18 +1,17 @@
 //! Makes a namespace's interfaces match its ports. It keeps no state: each pass starts from what the kernel says.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io;
 use std::net::Ipv4Addr;
 use std::os::fd::AsRawFd;
 use std::path::Path;
 
-use netlink_packet_core::{DefaultNla, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE};
+use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE};
 use netlink_packet_route::address::{AddressAttribute, AddressMessage};
 use netlink_packet_route::link::{
     InfoData, InfoKind, InfoVeth, LinkAttribute, LinkFlags, LinkInfo, LinkMessage,
 };
-use netlink_packet_route::tc::{TcAttribute, TcHandle, TcMessage};
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
 use nix::sched::{CloneFlags, setns};
 use routefleet_proto as pb;
@@ -25,11 +24,17 @@ use crate::kernel::system::cannot;
 pub(super) const LOOPBACK: u32 = 1;
 /// A lab gives its interfaces indices far above those that the kernel chooses.
 const FIRST_LAB_INDEX: u32 = 1 << 24;
-/// With a limit of zero, this queueing discipline drops every packet while the carrier stays up.
-const BLOCKING_QDISC: &str = "pfifo";
-const TCA_OPTIONS: u16 = 2;
-/// A loss rate of 100%, in parts per million.
-const TOTAL_LOSS: u32 = 1_000_000;
+
+/// BGP over unnumbered links needs IPv6, even for IPv4 routes. A kernel may have none.
+pub(super) fn enable_ipv6() {
+    for (name, value) in [
+        ("default/disable_ipv6", "0"),
+        ("default/accept_dad", "0"),
+        ("all/forwarding", "1"),
+    ] {
+        let _ = std::fs::write(format!("/proc/sys/net/ipv6/conf/{name}"), value);
+    }
+}
 
 /// Merges ports into one per interface, numbered with the interface's index. A shared segment has several ports on one
 /// interface.
@@ -86,7 +91,23 @@ pub(super) fn add_address(
 
 pub(super) fn set_loopback(netlink: &Netlink, address: Ipv4Addr) -> io::Result<()> {
     netlink.change(Message::SetLink(with_state(link(LOOPBACK, Vec::new()), true)), 0)?;
+    if address.is_loopback() {
+        return Ok(());
+    }
     add_address(netlink, LOOPBACK, [address; 2], 32)
+}
+
+/// Adds an interface that leads nowhere: a bridge without ports, which has carrier from the start. Not every kernel has
+/// the kind `dummy`.
+pub(super) fn add_dummy_interface(netlink: &Netlink, name: &str) -> io::Result<()> {
+    let attributes = vec![
+        LinkAttribute::IfName(name.into()),
+        LinkAttribute::LinkInfo(vec![LinkInfo::Kind(InfoKind::Bridge)]),
+    ];
+    netlink.change(
+        Message::NewLink(with_state(link(0, attributes), true)),
+        NLM_F_CREATE,
+    )
 }
 
 fn create_veth(
@@ -124,7 +145,10 @@ fn create_interface(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -
     if interface.bridge == 0 {
         let peer = link(
             interface.peer_id,
-            vec![name(), LinkAttribute::NetNsFd(far.as_raw_fd())],
+            vec![
+                LinkAttribute::IfName(interface.peer_name.clone()),
+                LinkAttribute::NetNsFd(far.as_raw_fd()),
+            ],
         );
         return create_veth(netlink, interface.id, vec![name()], peer);
     }
@@ -133,7 +157,7 @@ fn create_interface(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -
     let bridge = interface.bridge;
     let kind = LinkAttribute::LinkInfo(vec![LinkInfo::Kind(InfoKind::Bridge)]);
     match switch.change(
-        Message::NewLink(with_state(link(bridge, vec![name(), kind]), true)),
+        Message::NewLink(with_state(link(bridge, vec![kind]), true)),
         NLM_F_CREATE | NLM_F_EXCL,
     ) {
         Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error),
@@ -154,19 +178,6 @@ fn create_interface(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -
     )
 }
 
-fn set_blocked(netlink: &Netlink, index: u32, blocked: bool) -> io::Result<()> {
-    let mut queue = TcMessage::with_index(index as i32);
-    queue.header.parent = TcHandle::ROOT;
-    if !blocked {
-        return netlink.change(Message::DelQueueDiscipline(queue), 0);
-    }
-    queue.attributes = vec![
-        TcAttribute::Kind(BLOCKING_QDISC.into()),
-        TcAttribute::Other(DefaultNla::new(TCA_OPTIONS, vec![0; 4])),
-    ];
-    netlink.change(Message::NewQueueDiscipline(queue), NLM_F_CREATE | NLM_F_REPLACE)
-}
-
 /// Sets an interface's address. The kernel sends a notification even if the interface already has that address.
 pub(super) fn set_address(netlink: &Netlink, interface: &pb::Interface) -> io::Result<()> {
     let peer = if interface.prefix_length < 32 {
@@ -182,8 +193,16 @@ pub(super) fn set_address(netlink: &Netlink, interface: &pb::Interface) -> io::R
     )
 }
 
-fn adjust(netlink: &Netlink, port: &pb::Port, interface: &pb::Interface, device: &Device) -> io::Result<()> {
+fn adjust(
+    netlink: &Netlink,
+    port: &pb::Port,
+    interface: &pb::Interface,
+    device: &Device,
+    is_taken_down: bool,
+) -> io::Result<()> {
     match device.address {
+        // A device sets its addresses itself.
+        _ if interface.address == 0 => {}
         // A new veth seems to have carrier for a moment when it comes up. FRR 8.4's zebra can crash if a subnet comes and
         // goes that fast.
         None if interface.prefix_length < 32 && !device.has_carrier => {}
@@ -198,11 +217,7 @@ fn adjust(netlink: &Netlink, port: &pb::Port, interface: &pb::Interface, device:
         }
         Some(_) => {}
     }
-    let blocked = port.impairment.is_some_and(|link| link.loss_ppm >= TOTAL_LOSS);
-    if blocked != (device.qdisc == BLOCKING_QDISC) {
-        set_blocked(netlink, port.id, blocked)?;
-    }
-    if port.enabled != device.is_up {
+    if port.enabled != device.is_up && !is_taken_down {
         netlink.change(
             Message::SetLink(with_state(link(port.id, Vec::new()), port.enabled)),
             0,
@@ -212,14 +227,20 @@ fn adjust(netlink: &Netlink, port: &pb::Port, interface: &pb::Interface, device:
 }
 
 /// Makes one pass over ports from `by_interface`. Each change causes a kernel notification, and so another pass. The
-/// caller must retry after an error, such as when a neighbour's previous namespace is still being torn down.
-pub(super) fn reconcile(netlink: &Netlink, ports: &[pb::Port], devices: &Devices) -> io::Result<()> {
+/// caller must retry after an error, such as when a neighbour's previous namespace is still being torn down. The interfaces
+/// in `taken_down` stay down.
+pub(super) fn reconcile(
+    netlink: &Netlink,
+    ports: &[pb::Port],
+    devices: &Devices,
+    taken_down: &BTreeSet<u32>,
+) -> io::Result<()> {
     let wanted = ports
         .iter()
         .filter_map(|port| Some((port, port.interface.as_ref()?)))
         .map(|(port, interface)| {
             let outcome = match devices.get(&port.id) {
-                Some(device) => adjust(netlink, port, interface, device),
+                Some(device) => adjust(netlink, port, interface, device, taken_down.contains(&port.id)),
                 None if port.dial.is_empty() => Ok(()),
                 None => create_interface(netlink, interface, Path::new(&port.dial)),
             };

@@ -6,8 +6,8 @@ use super::table::matrix::{self, Matrix};
 use super::table::rows::Row;
 use super::table::{self, split};
 use super::{
-    caida, containerlab, course, dot, edge_list, gml, graphml, lab_file, lab_keys, loose, mermaid, node_link,
-    python, repetita, topo, variables,
+    caida, containerlab, course, dot, edge_list, gml, graphml, kathara, lab_file, lab_keys, loose, mermaid,
+    netlab, node_link, python, repetita, topo, variables,
 };
 use crate::choice::word;
 use crate::problem::Problem;
@@ -46,6 +46,8 @@ impl TakenFor {
             Some(Format::Mermaid) => "a Mermaid flowchart",
             Some(Format::Repetita) => "a Repetita graph",
             Some(Format::Caida) => "AS relationships",
+            Some(Format::Kathara) => "a Kathará lab",
+            Some(Format::Netlab) => "a netlab topology",
         };
         let subject = sheet.map_or("the file".into(), |sheet| format!("the sheet `{sheet}`"));
         let name = self
@@ -112,6 +114,17 @@ impl Reader<'_> {
             self.take_for(Format::Containerlab, "it has `nodes` under `topology`");
             self.refuse_cost_attribute()?;
             return containerlab::read(&root, self.draft);
+        }
+        if options
+            .format
+            .map_or_else(|| netlab::is_netlab(&root), |format| format == Format::Netlab)
+        {
+            self.take_for(
+                Format::Netlab,
+                "it has `groups` of `members`, or a key such as `module` beside `nodes`",
+            );
+            self.refuse_cost_attribute()?;
+            return netlab::read(root, self.draft);
         }
         let root = loose::unwrap(root);
         let (mut format, mut by_keys) = detect::format_of(&root);
@@ -249,11 +262,23 @@ fn refuse_other_keys(root: &Node) -> Result<(), Problem> {
 /// The syntax that the user's choice of format leaves possible.
 fn syntax_for(format: Format, detected: Syntax, text: &str) -> Syntax {
     match (format, detected) {
-        (Format::Yaml | Format::Course | Format::Topo | Format::Containerlab | Format::NodeLink, _) => {
-            Syntax::Tree
-        }
         (
-            Format::Graphml | Format::Gml | Format::Dot | Format::Mermaid | Format::Repetita | Format::Caida,
+            Format::Yaml
+            | Format::Course
+            | Format::Topo
+            | Format::Containerlab
+            | Format::NodeLink
+            | Format::Netlab,
+            _,
+        ) => Syntax::Tree,
+        (
+            Format::Graphml
+            | Format::Gml
+            | Format::Dot
+            | Format::Mermaid
+            | Format::Repetita
+            | Format::Caida
+            | Format::Kathara,
             _,
         ) => Syntax::Own(format),
         (Format::Csv, _) => Syntax::Delimited,
@@ -294,6 +319,11 @@ pub(in crate::read) fn read(
             reader.take_for(Format::Caida, reason);
             reader.refuse_cost_attribute()?;
             caida::read(&input.text, reader.draft)
+        }
+        Syntax::Own(Format::Kathara) => {
+            reader.take_for(Format::Kathara, reason);
+            reader.refuse_cost_attribute()?;
+            kathara::read(&input.text, reader.draft)
         }
         Syntax::Own(format) => {
             reader.take_for(format, reason);

@@ -4,7 +4,7 @@ use std::collections::btree_map::Entry;
 use std::time::Duration;
 
 use super::lab_keys::{LAB_KEYS, LINK_FORMS, LINK_KEYS, ROUTER_KEYS, check_keys, misplaced};
-use super::{bgp_keys, ospf_keys, traffic_keys};
+use super::{bgp_keys, device_keys, ospf_keys, traffic_keys};
 use crate::bandwidth::Bandwidth;
 use crate::bfd::Bfd;
 use crate::impairment::Impairment;
@@ -65,6 +65,13 @@ pub(super) fn read(root: &Node, options: &Options, draft: &mut Draft) -> Result<
             draft.ospf.add_virtual_link(virtual_link)?;
         }
     }
+    draft.bgp.announce_loopbacks = root
+        .get("announce_loopbacks")
+        .map(ospf_keys::yes_or_no)
+        .transpose()?;
+    if let Some(lines) = root.get("startup") {
+        device_keys::read_startup(lines, draft)?;
+    }
     if let Some(flows) = root.get("traffic") {
         traffic_keys::read_flows(flows, draft)?;
     }
@@ -85,6 +92,7 @@ fn read_settings(root: &Node, options: &Options, draft: &mut Draft) -> Result<()
         settings.protocol = node.read("a protocol", |text| options.find_protocol(text))?;
         draft.names_protocol = true;
     }
+    draft.names_runtime = root.get("runtime").is_some();
     settings.runtime = root
         .get("runtime")
         .map(|node| node.choice("runtime"))
@@ -196,17 +204,16 @@ fn read_routers(routers: &Node, draft: &mut Draft) -> Result<(), Problem> {
                 .map(Node::as_text)
                 .map(Option::unwrap_or_default)
         });
-        let router = draft.add_router(Name::of(key)?, position.map_err(|cause| settings.problem(cause))?)?;
+        let mut name = Name::of(key)?;
+        draft.respell(&mut name.text);
+        let kind = device_keys::read_router(&name, settings, draft)?;
+        let router = draft.add_router(name, position.map_err(|cause| settings.problem(cause))?)?;
         router.command = settings
             .get("command")
             .map(read_command)
             .transpose()?
             .unwrap_or_default();
-        router.kind = settings
-            .get("kind")
-            .map(|node| node.choice("kind of router"))
-            .transpose()?
-            .unwrap_or_default();
+        router.kind = kind;
         let name = router.name.clone();
         let options = ospf_keys::read_router_options(settings)?;
         draft
@@ -268,6 +275,7 @@ fn read_link(node: &Node, draft: &mut Draft) -> Result<(), Problem> {
     }
     let options = ospf_keys::read_link_options(node, &names)?;
     let costs = read_costs_of_ends(node, names.len())?;
+    let interfaces = device_keys::read_interfaces(node, names.len())?;
     let link = draft.add_link(
         names,
         node.get("cost").map(cost).transpose()?.unwrap_or(Cost::ONE),
@@ -313,6 +321,7 @@ fn read_link(node: &Node, draft: &mut Draft) -> Result<(), Problem> {
         draft.set_bandwidth(bandwidth, has_cost);
     }
     draft.set_costs_of_ends(costs);
+    draft.set_interface_names(interfaces, node.place);
     draft.set_link_options(options, node.place);
     if let Some(relation) = node.get("relation") {
         draft.set_relation(relation.choice("relation")?, relation.place);

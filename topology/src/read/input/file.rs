@@ -26,7 +26,7 @@ pub(super) fn read_bounded(source: impl Read, what: &str) -> Result<Vec<u8>, Pro
     Ok(bytes)
 }
 
-fn read_file(path: &Path) -> Result<Vec<u8>, Problem> {
+pub(in crate::read) fn read_file(path: &Path) -> Result<Vec<u8>, Problem> {
     if path.is_dir() {
         return Err(Problem::general(
             "cannot read it: this is a folder; name the topology file in it",

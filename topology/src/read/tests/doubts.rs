@@ -304,8 +304,7 @@ fn a_word_is_suggested_only_when_it_is_near() {
 
 #[test]
 fn a_file_of_a_kind_that_cannot_be_read_is_named_with_a_remedy() {
-    let cases: [(&str, &[u8], &str); 16] = [("topology.yml", b"module: [ospf]\nnodes: [r1, r2]\nlinks: [r1-r2]", "a netlab topology"),
-        ("lab.conf", b"LAB_NAME=x\nr1[0]=\"A\"\nr2[0]=A", "a Kathar"),
+    let cases: [(&str, &[u8], &str); 14] = [
         ("topo.py", b"from mininet.topo import Topo\nclass T(Topo): pass", "a Mininet script"),
         ("topo", b"def build(self):\n    self.addLink(h1, s1, bw=10)\n    self.addLink(h2, s1)", "a Mininet script"),
         ("g.py", b"import networkx\nG = networkx.Graph()", "write_graphml"),

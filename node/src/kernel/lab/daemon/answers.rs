@@ -1,10 +1,25 @@
 //! Converts the output of FRR or BIRD into neighbours, routes and database entries.
 
 use std::net::Ipv4Addr;
+use std::time::Duration;
 
 use routefleet_proto::{self as pb, NeighborState};
 
 use super::config::DaemonConfig;
+
+pub(super) const ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// The state that routing software reports.
+#[derive(Default)]
+pub(in crate::kernel::lab) struct Inspection {
+    /// Its route costs, neighbours and database.
+    pub(in crate::kernel::lab) view: pb::InspectResponse,
+    pub(in crate::kernel::lab) seems_at_rest: bool,
+    /// The configured interfaces on which FRR is not running OSPF.
+    pub(in crate::kernel::lab) idle_interfaces: Vec<String>,
+    /// If a neighbour is missing: how long that may take to appear.
+    pub(in crate::kernel::lab) time_for_neighbors: Duration,
+}
 
 /// The parsed output of one inspection of a daemon.
 pub(super) struct DaemonAnswers<'a> {
@@ -13,7 +28,8 @@ pub(super) struct DaemonAnswers<'a> {
     pub(super) neighbors: Vec<pb::Neighbor>,
     pub(super) sessions: Vec<pb::Neighbor>,
     pub(super) entries: Vec<pb::DatabaseEntry>,
-    pub(super) is_retransmitting: bool,
+    /// It has updates to send again, or a computation to run.
+    pub(super) has_pending_work: bool,
     pub(super) idle_interfaces: Vec<String>,
 }
 
@@ -25,8 +41,47 @@ impl<'a> DaemonAnswers<'a> {
             neighbors: Vec::new(),
             sessions: Vec::new(),
             entries: Vec::new(),
-            is_retransmitting: false,
+            has_pending_work: false,
             idle_interfaces: Vec::new(),
+        }
+    }
+
+    pub(super) fn into_inspection(self) -> Inspection {
+        let seems_at_rest = self.is_settled();
+        let view = pb::InspectResponse {
+            paths: Some(self.paths()),
+            neighbors: Some(pb::Neighbors {
+                neighbors: [self.neighbors, self.sessions].concat(),
+            }),
+            database: Some(pb::Database {
+                entries: self.entries,
+            }),
+            prefixes: Some(self.routes),
+            router: self.config.id.clone(),
+            ..Default::default()
+        };
+        Inspection {
+            view,
+            seems_at_rest,
+            idle_interfaces: self.idle_interfaces,
+            time_for_neighbors: Duration::ZERO,
+        }
+    }
+
+    /// Gives a route of BGP that has been added its path. `as_path` has spaces between its numbers.
+    pub(super) fn add_as_path(&mut self, prefix: &str, as_path: &str) {
+        if let Some(route) = self
+            .routes
+            .routes
+            .get_mut(prefix)
+            .filter(|route| route.kind.ends_with("bgp"))
+        {
+            let numbers: Vec<u32> = as_path
+                .split_whitespace()
+                .filter_map(|number| number.parse().ok())
+                .collect();
+            route.cost = numbers.len() as f64;
+            route.as_path = Some(pb::AsPath { numbers });
         }
     }
 
@@ -51,28 +106,37 @@ impl<'a> DaemonAnswers<'a> {
         let is_internal = bgp
             .neighbor(neighbor)
             .is_some_and(|known| known.as_number == bgp.as_number);
-        let numbers: Vec<u32> = as_path
-            .split_whitespace()
-            .filter_map(|number| number.parse().ok())
-            .collect();
-        self.routes
-            .routes
-            .entry(prefix.into())
-            .or_insert(pb::PrefixRoute {
-                cost: numbers.len() as f64,
-                next_hops: Vec::new(),
+        if !self.routes.routes.contains_key(prefix) {
+            let route = pb::PrefixRoute {
                 kind: if is_internal { "ibgp" } else { "ebgp" }.into(),
-                as_path: Some(pb::AsPath { numbers }),
                 learned_from: Some(neighbor.to_string()),
-                backup: Vec::new(),
-            });
+                ..Default::default()
+            };
+            self.routes.routes.insert(prefix.into(), route);
+            self.add_as_path(prefix, as_path);
+        }
     }
 
-    /// Adds a BGP session. `state` is the RFC's name for it, as both daemons print it.
+    /// Adds a BGP session, if the lab has configured it.
     pub(super) fn add_session(&mut self, address: Ipv4Addr, state: &str, prefixes_received: Option<u32>) {
-        let Some(neighbor) = self.config.bgp.as_ref().and_then(|bgp| bgp.neighbor(address)) else {
-            return;
-        };
+        if let Some(neighbor) = self.config.bgp.as_ref().and_then(|bgp| bgp.neighbor(address)) {
+            self.add_any_session(
+                &address.to_string(),
+                Some(neighbor.as_number),
+                state,
+                prefixes_received,
+            );
+        }
+    }
+
+    /// `state` is the RFC's name for it, as both daemons print it.
+    pub(super) fn add_any_session(
+        &mut self,
+        address: &str,
+        as_number: Option<u32>,
+        state: &str,
+        prefixes_received: Option<u32>,
+    ) {
         let (summary, state) = match state {
             "Established" => (NeighborState::Up, "established"),
             "OpenConfirm" => (NeighborState::Synchronizing, "open-confirm"),
@@ -86,7 +150,7 @@ impl<'a> DaemonAnswers<'a> {
             address: Some(address.to_string()),
             state: summary.into(),
             bgp_state: Some(state.into()),
-            as_number: Some(neighbor.as_number),
+            as_number,
             prefixes_received,
             ..Default::default()
         });
@@ -106,7 +170,7 @@ impl<'a> DaemonAnswers<'a> {
     }
 
     /// A daemon shows only its chosen paths.
-    pub(super) fn paths(&self) -> pb::PathTable {
+    fn paths(&self) -> pb::PathTable {
         let paths = self.routes.routes.iter().filter_map(|(prefix, route)| {
             Some(pb::BgpPath {
                 prefix: prefix.clone(),
@@ -125,7 +189,10 @@ impl<'a> DaemonAnswers<'a> {
         let state = state.to_lowercase();
         let config = self.config.interfaces.get(interface);
         let is_virtual = interface.to_lowercase().starts_with("vlink");
-        let Some((state, role)) = state.split_once('/').filter(|_| config.is_some() || is_virtual) else {
+        let Some((state, role)) = state
+            .split_once('/')
+            .filter(|_| config.is_some() || is_virtual || self.config.is_users_own)
+        else {
             return;
         };
         let summary = match state {
@@ -149,7 +216,9 @@ impl<'a> DaemonAnswers<'a> {
             interface: Some(interface.into()),
             address: Some(address.into()),
             ospf_state: Some(state.into()),
-            role: config.is_some_and(|config| config.broadcast).then(|| role.into()),
+            role: config
+                .map_or(role != "other", |config| config.broadcast)
+                .then(|| role.into()),
             ..Default::default()
         });
     }
@@ -175,7 +244,7 @@ impl<'a> DaemonAnswers<'a> {
     /// Whether nothing is being retransmitted and no adjacency is forming. A 2-Way neighbour counts as stable only once
     /// its interface has a full adjacency, which shows that the DR election is over, or if this router may not be
     /// elected.
-    pub(super) fn is_settled(&self) -> bool {
+    fn is_settled(&self) -> bool {
         let has_full_adjacency_on_interface = |row: &pb::Neighbor| {
             let config = self.config.interfaces.get(row.interface());
             (row.ospf_state() == "2-way" && config.is_some_and(|config| config.priority == 0))
@@ -184,7 +253,7 @@ impl<'a> DaemonAnswers<'a> {
                     .iter()
                     .any(|other| other.interface == row.interface && other.ospf_state() == "full")
         };
-        !self.is_retransmitting
+        !self.has_pending_work
             && self.internal_sessions_are_settled()
             && self.neighbors.iter().all(|row| {
                 row.state() == NeighborState::OneWay

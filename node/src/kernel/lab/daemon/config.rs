@@ -45,6 +45,7 @@ pub(super) struct InterfaceConfig {
     pub(super) broadcast: bool,
     pub(super) priority: u32,
     pub(super) passive: bool,
+    pub(super) leads_to_host: bool,
     pub(super) secret: Option<Secret>,
 }
 
@@ -71,6 +72,8 @@ pub(super) struct BfdConfig {
 #[derive(Clone, Default, PartialEq)]
 pub(super) struct DaemonConfig {
     pub(super) id: String,
+    /// The daemon runs on its user's configuration, of which nothing is known here.
+    pub(super) is_users_own: bool,
     pub(super) hello: Duration,
     pub(super) dead: Duration,
     pub(super) bfd: Option<BfdConfig>,
@@ -105,7 +108,7 @@ impl DaemonConfig {
             let Some(interface) = &port.interface else {
                 continue;
             };
-            if interface.passive && config.bgp.is_some() {
+            if interface.passive && port.host.is_empty() && config.bgp.is_some() {
                 continue;
             }
             let settings = InterfaceConfig {
@@ -114,6 +117,7 @@ impl DaemonConfig {
                 broadcast: interface.broadcast,
                 priority: interface.priority,
                 passive: interface.passive,
+                leads_to_host: !port.host.is_empty(),
                 secret: Secret::of(&interface.authentication),
             };
             config.interfaces.insert(interface.name.clone(), settings);

@@ -5,6 +5,7 @@ mod bgp_config;
 mod bird;
 mod config;
 mod frr;
+mod own;
 mod programs;
 
 use std::io;
@@ -12,22 +13,18 @@ use std::time::{Duration, Instant};
 
 use routefleet_proto::{self as pb, RouterKind};
 
-use self::answers::DaemonAnswers;
+pub(super) use self::answers::Inspection;
+use self::answers::{ANSWER_TIMEOUT, DaemonAnswers};
 use self::config::DaemonConfig;
 use self::frr::Frr;
+pub use self::frr::files::{address_commands, frr_configuration};
+pub(super) use self::own::{OwnDaemon, Rejected};
 pub use self::programs::check_namespaces;
 use self::programs::{DaemonPrograms, START_TIMEOUT};
 
-const ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
-
-/// The state that a daemon reports.
-pub(super) struct Inspection {
-    /// The daemon's route costs, neighbours and database.
-    pub(super) view: pb::InspectResponse,
-    pub(super) seems_at_rest: bool,
-    /// The configured interfaces on which FRR is not running OSPF.
-    pub(super) idle_interfaces: Vec<String>,
-}
+/// The longest that a daemon holds a change back on the configuration that it is given.
+const FRR_TIME_TO_REST: Duration = Duration::from_secs(1);
+const BIRD_TIME_TO_REST: Duration = Duration::from_secs(7);
 
 enum Software {
     Frr(Frr),
@@ -116,34 +113,22 @@ impl Daemon {
         if let Some(restart) = &self.restart {
             answers.routes.clone_from(&restart.routes_before);
         }
-        let seems_at_rest = answers.is_settled() && self.restart.is_none();
-        let paths = Some(answers.paths());
-        let DaemonAnswers {
-            sessions,
-            routes,
-            neighbors,
-            entries,
-            idle_interfaces,
-            ..
-        } = answers;
-        let neighbors = Some(pb::Neighbors {
-            neighbors: [neighbors, sessions].concat(),
-        });
-        let database = Some(pb::Database { entries });
-        let view = pb::InspectResponse {
-            routes: None,
-            neighbors,
-            database,
-            counters: None,
-            paths,
-            prefixes: Some(routes),
-            router: self.config.id.clone(),
-        };
-        Ok(Inspection {
-            view,
-            seems_at_rest,
-            idle_interfaces,
-        })
+        answers.has_pending_work |= self.restart.is_some();
+        Ok(answers.into_inspection())
+    }
+
+    pub(super) fn time_to_rest(&self) -> Duration {
+        match self.software {
+            Software::Frr(_) => FRR_TIME_TO_REST,
+            Software::Bird => BIRD_TIME_TO_REST,
+        }
+    }
+
+    pub(super) async fn running_configuration(&self) -> io::Result<String> {
+        match self.software {
+            Software::Frr(_) => frr::running_configuration(&self.programs).await,
+            Software::Bird => bird::running_configuration().await,
+        }
     }
 
     /// Fails if one of the daemon's programs has exited.

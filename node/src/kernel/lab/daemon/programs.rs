@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use rustix::process::{Pid, Signal, kill_process};
 use tokio::net::UnixStream;
 
+use crate::kernel::namespaces::read_only_command;
 use crate::kernel::system::cannot;
 
 pub(super) const START_TIMEOUT: Duration = Duration::from_secs(60);
@@ -47,9 +48,35 @@ pub fn check_namespaces(frr: bool, bird: bool) -> io::Result<()> {
 #[derive(Default)]
 pub(super) struct DaemonPrograms {
     programs: Vec<(&'static str, Child)>,
+    are_read_only: bool,
 }
 
 impl DaemonPrograms {
+    /// For a user's configuration, which may name any file as a log.
+    pub(super) fn that_change_no_files() -> Self {
+        DaemonPrograms {
+            are_read_only: true,
+            ..DaemonPrograms::default()
+        }
+    }
+
+    pub(super) fn names(&self) -> impl Iterator<Item = &'static str> {
+        self.programs.iter().map(|(name, _)| *name)
+    }
+
+    pub(super) fn has(&self, program: &str) -> bool {
+        self.names().any(|name| name == program)
+    }
+
+    pub(super) fn command(&self, program: &str) -> io::Result<Command> {
+        let file = find(program)?;
+        if self.are_read_only {
+            read_only_command(file, &[])
+        } else {
+            Ok(Command::new(file))
+        }
+    }
+
     /// Starts a program, and waits until it listens on `socket`.
     pub(super) async fn spawn(
         &mut self,
@@ -57,7 +84,7 @@ impl DaemonPrograms {
         arguments: &str,
         socket: &Path,
     ) -> io::Result<()> {
-        let mut command = Command::new(find(program)?);
+        let mut command = self.command(program)?;
         command
             .args(arguments.split(' '))
             .stdin(Stdio::null())
@@ -66,6 +93,10 @@ impl DaemonPrograms {
             program,
             command.spawn().map_err(cannot(format!("start {program}")))?,
         ));
+        self.await_socket(program, socket).await
+    }
+
+    pub(super) async fn await_socket(&mut self, program: &str, socket: &Path) -> io::Result<()> {
         let began = Instant::now();
         while UnixStream::connect(socket).await.is_err() {
             self.check()?;
@@ -103,16 +134,18 @@ impl DaemonPrograms {
         child.wait().map(drop)
     }
 
-    /// Sends SIGTERM to the routing program (the last one started), and gives it time to notify its neighbours.
+    /// Sends SIGTERM to the routing programs, and gives them time to notify their neighbours.
     pub(super) async fn stop(&mut self) {
-        let Some((_, child)) = self.programs.last_mut() else {
-            return;
-        };
+        self.programs.retain(|(name, _)| *name != "zebra");
+        for (_, child) in &self.programs {
+            // The program may have exited already.
+            let _ = kill_process(Pid::from_child(child), Signal::TERM);
+        }
         let began = Instant::now();
-        // The program may have exited already.
-        let _ = kill_process(Pid::from_child(child), Signal::TERM);
-        while matches!(child.try_wait(), Ok(None)) && began.elapsed() < STOP_TIMEOUT {
-            tokio::time::sleep(Duration::from_millis(2)).await;
+        for (_, child) in &mut self.programs {
+            while matches!(child.try_wait(), Ok(None)) && began.elapsed() < STOP_TIMEOUT {
+                tokio::time::sleep(Duration::from_millis(2)).await;
+            }
         }
     }
 }

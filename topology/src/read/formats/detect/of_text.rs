@@ -3,7 +3,7 @@
 use crate::read::formats::lab_keys::LAB_KEYS;
 use crate::read::formats::link_text::is_interface;
 use crate::read::formats::loose::{LINK_LISTS, ROUTER_LISTS};
-use crate::read::formats::{caida, edge_list, mermaid, python, repetita};
+use crate::read::formats::{caida, edge_list, kathara, mermaid, python, repetita};
 use crate::read::lexer::{Lexer, Token};
 use crate::read::node::same_word;
 use crate::read::options::Format;
@@ -143,6 +143,8 @@ fn is_neighbors(lines: &[&str], text: &str, extension: &str) -> bool {
 fn own_syntax(text: &str, lines: &[&str]) -> Option<(Format, &'static str)> {
     if lines[0].starts_with('<') {
         Some((Format::Graphml, "it begins with `<`"))
+    } else if kathara::is_kathara(text) {
+        Some((Format::Kathara, "its lines are like `r1[0]=A`"))
     } else if let Some(format) = graph_language(text) {
         Some((format, "it begins with `graph` or `digraph`, and a bracket"))
     } else if mermaid::is_mermaid(text) {

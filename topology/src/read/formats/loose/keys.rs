@@ -69,6 +69,9 @@ pub(super) fn rename(entries: &mut Entries, others: &[&str], proper: &str) {
     }
 }
 
+/// Other tools have keys of these names too, so they count only beside `kind: frr` or `kind: bird`.
+const DEVICE_KEYS: [&str; 3] = ["config", "daemons", "interfaces"];
+
 /// Files in other spellings were written for other tools, and have keys such as `ip` or `description`.
 #[derive(Default)]
 pub(super) struct UnknownKeys {
@@ -84,6 +87,11 @@ impl UnknownKeys {
         may_hold_costs: bool,
         draft: &mut Draft,
     ) {
+        let is_daemon = entries
+            .iter()
+            .any(|(key, value)| key.is_one_of(&["kind"]) && value.is_one_of(&["frr", "bird"]));
+        let is_meant_here = |key: &&str| is_daemon || !DEVICE_KEYS.contains(key);
+        let known = &Vec::from_iter(known.iter().copied().filter(is_meant_here));
         entries.retain(|(key, value)| {
             let text = key.as_text().unwrap_or_default();
             let is_slip = || {

@@ -11,24 +11,28 @@ use routefleet_routing::lsa_type_name;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::UnixStream;
 
-use super::answers::DaemonAnswers;
+use super::answers::{ANSWER_TIMEOUT, DaemonAnswers};
 use super::config::DaemonConfig;
 use super::programs::DaemonPrograms;
 
-const FILE: &str = "/run/bird/bird.conf";
+pub(super) const FILE: &str = "/run/bird/bird.conf";
 const SOCKET: &str = "/run/bird/bird.ctl";
 
 pub(super) async fn start(config: &DaemonConfig, programs: &mut DaemonPrograms) -> io::Result<()> {
     std::fs::write(FILE, configuration::file(config))?;
+    spawn(programs).await
+}
+
+pub(super) async fn spawn(programs: &mut DaemonPrograms) -> io::Result<()> {
     programs
         .spawn("bird", &format!("-f -c {FILE} -s {SOCKET}"), Path::new(SOCKET))
         .await
 }
 
-struct Control(BufReader<UnixStream>);
+pub(super) struct Control(BufReader<UnixStream>);
 
 impl Control {
-    async fn connect() -> io::Result<Control> {
+    pub(super) async fn connect() -> io::Result<Control> {
         let mut control = Control(BufReader::new(UnixStream::connect(SOCKET).await?));
         // BIRD sends a banner first.
         control.answer().await?;
@@ -60,7 +64,7 @@ impl Control {
         }
     }
 
-    async fn ask(&mut self, command: &str) -> io::Result<Vec<String>> {
+    pub(super) async fn ask(&mut self, command: &str) -> io::Result<Vec<String>> {
         self.0.write_all(format!("{command}\n").as_bytes()).await?;
         self.answer().await
     }
@@ -90,7 +94,32 @@ pub(super) async fn restart_gracefully(
 
 pub(super) async fn inspect(answers: &mut DaemonAnswers<'_>) -> io::Result<()> {
     let mut control = Control::connect().await?;
-    for line in control.ask("show ospf neighbors").await? {
+    read_ospf(&mut control, "ospf1", answers).await?;
+    if answers.config.bgp.is_some() {
+        inspect_bgp(&mut control, answers).await?;
+    }
+    Ok(())
+}
+
+/// BIRD does not show its configuration. What stands for it is its file, and the protocols that are switched off.
+pub(super) async fn running_configuration() -> io::Result<String> {
+    let question = async { Control::connect().await?.ask("show protocols").await };
+    let mut text = std::fs::read_to_string(FILE)?;
+    for line in tokio::time::timeout(ANSWER_TIMEOUT, question).await?? {
+        if let [name, _, _, "down", ..] = line.split_whitespace().collect::<Vec<_>>()[..] {
+            text += name;
+        }
+    }
+    Ok(text)
+}
+
+/// Reads one instance of OSPF.
+pub(super) async fn read_ospf(
+    control: &mut Control,
+    instance: &str,
+    answers: &mut DaemonAnswers<'_>,
+) -> io::Result<()> {
+    for line in control.ask(&format!("show ospf neighbors {instance}")).await? {
         if let [id, _, state, _, interface, address] = line.split_whitespace().collect::<Vec<_>>()[..] {
             answers.add_neighbor(id, state, interface, address);
         }
@@ -113,7 +142,7 @@ pub(super) async fn inspect(answers: &mut DaemonAnswers<'_>) -> io::Result<()> {
         answers.add_route(words[0], kind, metric.unwrap_or_default());
     }
     let mut area = None;
-    for line in control.ask("show ospf lsadb").await? {
+    for line in control.ask(&format!("show ospf lsadb {instance}")).await? {
         match line.split_whitespace().collect::<Vec<_>>()[..] {
             ["Global"] => area = None,
             ["Area", id] => area = id.parse().ok(),
@@ -124,9 +153,6 @@ pub(super) async fn inspect(answers: &mut DaemonAnswers<'_>) -> io::Result<()> {
             }
             _ => {}
         }
-    }
-    if answers.config.bgp.is_some() {
-        inspect_bgp(&mut control, answers).await?;
     }
     Ok(())
 }

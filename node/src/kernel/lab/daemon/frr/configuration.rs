@@ -89,6 +89,9 @@ fn interface_settings(config: &DaemonConfig, interface: &InterfaceConfig) -> Vec
             "ip ospf network",
             if interface.broadcast {
                 "broadcast"
+            } else if interface.leads_to_host {
+                // With this word, FRR advertises the other end's address on an unnumbered link.
+                "point-to-point dmvpn"
             } else {
                 "point-to-point"
             },
