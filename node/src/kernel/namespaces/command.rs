@@ -88,6 +88,10 @@ fn become_program(args: &NamespaceArgs, program: &OsStr, arguments: &[OsString])
         // The working folder may now be covered by a writable mount of itself.
         let _ = std::env::current_dir().and_then(std::env::set_current_dir);
     }
+    if !user::can_change_user() {
+        // Without this, only the programs that change their user fail.
+        let _ = user::ignore_changes_of_groups();
+    }
     let mut path = std::env::var_os("PATH").unwrap_or_else(|| "/usr/bin:/bin".into());
     path.push(SYSTEM_FOLDERS);
     let error = Command::new(program).args(arguments).env("PATH", path).exec();

@@ -12,6 +12,7 @@ use nix::mount::{MsFlags, mount};
 use rustix::fs::{StatVfsMountFlags, statvfs};
 use rustix::process::{getegid, geteuid};
 
+use super::user::can_change_user;
 use crate::HOSTS_FILE;
 use crate::kernel::system::cannot;
 
@@ -48,32 +49,30 @@ fn replace_file(file: &str, text: &str) -> io::Result<()> {
     if file.exists() { bind(&own, file) } else { Ok(()) }
 }
 
-/// FRR changes to its own user and groups, which a user namespace does not have. So they become the present ones.
-fn become_frr() -> io::Result<()> {
-    let [user, group] = [geteuid().as_raw(), getegid().as_raw()];
-    let additions = [
-        (
-            "/etc/passwd",
-            format!("frr:x:{user}:{group}::/nonexistent:/bin/false\n"),
-        ),
-        ("/etc/group", format!("frr:x:{group}:\nfrrvty:x:{group}:frr\n")),
-    ];
-    for (file, addition) in additions {
-        let text = fs::read_to_string(file)?;
-        let others = text
-            .lines()
-            .filter(|line| !line.starts_with("frr:") && !line.starts_with("frrvty:"));
-        replace_file(
-            file,
-            &(others.map(|line| format!("{line}\n")).collect::<String>() + &addition),
-        )?;
+/// A line of `/etc/passwd` or `/etc/group`, with these ids in place of its own.
+fn with_ids(line: &str, ids: &[String]) -> String {
+    let mut fields: Vec<&str> = line.split(':').collect();
+    for (field, id) in fields.iter_mut().skip(2).zip(ids) {
+        *field = id;
     }
-    Ok(())
+    fields.join(":") + "\n"
 }
 
-fn can_change_user() -> bool {
-    let is_denied = fs::read_to_string("/proc/self/setgroups").is_ok_and(|setting| setting.trim() == "deny");
-    !is_denied && geteuid().is_root()
+/// FRR, tcpdump and servers change to users and groups of their own, which a user namespace does not have. So all of them
+/// become the present ones.
+fn merge_users() -> io::Result<()> {
+    let [user, group] = [geteuid().as_raw(), getegid().as_raw()].map(|id| id.to_string());
+    for (file, ids) in [
+        ("/etc/passwd", vec![user, group.clone()]),
+        ("/etc/group", vec![group]),
+    ] {
+        let text: String = fs::read_to_string(file)?
+            .lines()
+            .map(|line| with_ids(line, &ids))
+            .collect();
+        replace_file(file, &text)?;
+    }
+    Ok(())
 }
 
 fn is_private(path: &Path) -> bool {
@@ -133,7 +132,7 @@ pub(super) fn make_private(hostname: &str, lab_folder: &Path, kept_folders: &[&P
         bind(&lab_folder.join(HOSTS_FILE), Path::new("/etc/hosts"))?;
     }
     if !can_change_user() {
-        become_frr()?;
+        merge_users()?;
     }
     Ok(())
 }

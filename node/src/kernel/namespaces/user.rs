@@ -1,15 +1,17 @@
 //! Gives an ordinary user the privileges of a lab, within a user namespace that all its processes share.
 //!
-//! The user keeps their own id there. As root, a program such as tcpdump would try to change to another user, of which
-//! the namespace has none. So the capabilities are handed on to programs as ambient ones.
+//! The user is root there, as FRR demands. The namespace has no other user, so a program that gives up root, such as
+//! tcpdump, is left to believe that it has.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io;
 use std::path::Path;
 
 use nix::sched::{CloneFlags, setns, unshare};
 use rustix::process::{getegid, geteuid};
-use rustix::thread::{CapabilitySet, capabilities, configure_capability_in_ambient_set, set_capabilities};
+use rustix::thread::{CapabilitySet, capabilities};
+use seccompiler::{BpfProgram, SeccompAction, SeccompFilter};
 
 use crate::kernel::system::cannot;
 use crate::pid_lock;
@@ -45,11 +47,10 @@ pub(super) fn create() -> io::Result<()> {
     let make = || {
         unshare(CloneFlags::CLONE_NEWUSER)?;
         fs::write("/proc/self/setgroups", "deny")?;
-        fs::write("/proc/self/uid_map", format!("{user} {user} 1"))?;
-        fs::write("/proc/self/gid_map", format!("{group} {group} 1"))?;
+        fs::write("/proc/self/uid_map", format!("0 {user} 1"))?;
+        fs::write("/proc/self/gid_map", format!("0 {group} 1"))?;
         // AppArmor lets the namespace be made, and then denies every use of its capabilities.
-        unshare(CloneFlags::CLONE_NEWUTS)?;
-        hand_on_capabilities()
+        io::Result::Ok(unshare(CloneFlags::CLONE_NEWUTS)?)
     };
     make().map_err(|cause| {
         io::Error::other(format!(
@@ -59,18 +60,25 @@ pub(super) fn create() -> io::Result<()> {
 }
 
 pub(super) fn join(namespace: &File) -> io::Result<()> {
-    setns(namespace, CloneFlags::CLONE_NEWUSER).map_err(cannot("enter the lab's user namespace"))?;
-    hand_on_capabilities()
+    setns(namespace, CloneFlags::CLONE_NEWUSER).map_err(cannot("enter the lab's user namespace"))
 }
 
-fn hand_on_capabilities() -> io::Result<()> {
-    let mut sets = capabilities(None)?;
-    sets.inheritable = sets.permitted;
-    set_capabilities(None, sets)?;
-    for (_, capability) in sets.permitted.iter_names() {
-        configure_capability_in_ambient_set(capability, true)?;
-    }
-    Ok(())
+pub(super) fn can_change_user() -> bool {
+    let is_denied = fs::read_to_string("/proc/self/setgroups").is_ok_and(|setting| setting.trim() == "deny");
+    !is_denied && geteuid().is_root()
+}
+
+/// Makes `setgroups`, which the namespace denies, succeed and do nothing, in this process and the programs that it runs.
+pub(super) fn ignore_changes_of_groups() -> Result<(), seccompiler::Error> {
+    const SUCCESS: u32 = 0;
+    let calls = BTreeMap::from([(nix::libc::SYS_setgroups, Vec::new())]);
+    let filter = SeccompFilter::new(
+        calls,
+        SeccompAction::Allow,
+        SeccompAction::Errno(SUCCESS),
+        std::env::consts::ARCH.try_into()?,
+    )?;
+    seccompiler::apply_filter(&BpfProgram::try_from(filter)?)
 }
 
 /// Opens a namespace of the process that holds a lock. `kind` is its name in `/proc/PID/ns`.
