@@ -451,8 +451,8 @@ impl Fleet {
         let addresses_before = self.network().addresses_of(router);
         self.truth.network_mut().learn_addresses(router, &addresses);
         self.version += 1;
+        self.publish_hostnames();
         if self.network().addresses_of(router) != addresses_before {
-            self.publish_hostnames();
             let neighbors: BTreeSet<NodeId> = self
                 .network()
                 .links_of(router)

@@ -89,10 +89,14 @@ impl Network {
         }
     }
 
-    /// The one address that stands for a node. `None` for a device that has none.
+    /// The one address that stands for a node: for a device, the first that works. `None` for a device that has none.
     pub fn address_of(&self, node: NodeId) -> Option<Ipv4Addr> {
         match self.devices().get(&node) {
-            Some(state) => state.addresses.first().map(|own| own.address.addr()),
+            Some(state) => state
+                .addresses
+                .iter()
+                .min_by_key(|own| !own.is_up)
+                .map(|own| own.address.addr()),
             None => Some(self.loopback(node)),
         }
     }
