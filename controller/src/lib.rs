@@ -34,7 +34,7 @@ pub mod web;
 
 pub use error::Error;
 pub use export::Collector;
-pub use fleet::{check_size, to_containerlab};
+pub use fleet::{OWN_CONFIGURATIONS, check_size, to_containerlab};
 pub use jobs::report::Report;
 pub use jobs::run::{Observer, RunOptions, read_options, run};
 pub use jobs::{chaos, compare, sweep};

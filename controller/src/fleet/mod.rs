@@ -29,7 +29,7 @@ mod truth;
 pub use self::containerlab::to_containerlab;
 pub(crate) use self::flows::FlowSchedule;
 pub(crate) use self::routers::{Fleet, ForwardingChanges};
-pub use self::status::COMMAND;
+pub use self::status::{COMMAND, OWN_CONFIGURATIONS};
 pub(crate) use self::status::{protocol_name, status};
 pub use self::truth::check_size;
 pub(crate) use self::truth::check_size_with;

@@ -15,7 +15,7 @@ use super::routers::Fleet;
 pub const COMMAND: &str = "command";
 
 /// The protocol name used when every router runs on its user's own configuration.
-const OWN_CONFIGURATIONS: &str = "config";
+pub const OWN_CONFIGURATIONS: &str = "config";
 
 /// The name of the lab's protocol, as users see it.
 pub(crate) fn protocol_name(fleet: &Fleet) -> String {

@@ -42,6 +42,12 @@ impl ProgressPrinter {
         let is_all_commands = lab.routers.iter().all(|router| !router.command.is_empty());
         let protocol = if is_all_commands {
             COMMAND
+        } else if lab
+            .routers
+            .iter()
+            .all(|router| lab.devices.contains_key(&router.name))
+        {
+            routefleet_controller::OWN_CONFIGURATIONS
         } else {
             &lab.settings.protocol
         };
