@@ -1,4 +1,4 @@
-# Three makes of OSPF router in network namespaces. Needs root, FRR and BIRD.
+# Three makes of OSPF router in network namespaces. Needs FRR and BIRD.
 protocol: ospf
 runtime: netns
 routers: {A: {}, B: {kind: frr}, C: {kind: bird}, D: {}}

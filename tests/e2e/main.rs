@@ -14,6 +14,7 @@ mod fast_reroute;
 mod jobs;
 mod live;
 mod logs;
+mod other_tools;
 mod packed;
 mod prefixes;
 mod random_areas;

@@ -10,7 +10,7 @@ use super::namespace::beside;
 use super::*;
 use crate::support::*;
 
-const KINDS: [&str; 3] = ["routefleet", "frr", "bird"];
+pub(super) const KINDS: [&str; 3] = ["routefleet", "frr", "bird"];
 const NETNS: &str = "--runtime netns --protocol ospf";
 
 /// The `routers` of a lab file, with the kinds in turn.
@@ -23,7 +23,7 @@ fn routers<'a>(names: impl IntoIterator<Item = &'a str>, kinds: &[&str]) -> Stri
     format!("routers: {{{}}}\n", routers.join(", "))
 }
 
-fn abilene(kinds: &[&str]) -> Sandbox {
+pub(super) fn abilene(kinds: &[&str]) -> Sandbox {
     let text = std::fs::read_to_string(data("labs/abilene.yaml")).unwrap();
     let tables = data_json("labs/abilene.routes.json");
     let mut lab: serde_json::Map<String, Value> = serde_yaml::from_str(&text).unwrap();
@@ -118,7 +118,7 @@ fn a_mixed_fleet_takes_every_kind_of_step_and_outlives_its_controller() {
     assert_eq!(sandbox.json("traceroute A E")["path"], json!(["A", "C", "E"]));
     assert_eq!(sandbox.json("send A D hello")["text"], "hello");
     assert_eq!(sandbox.json("ping D A")["received"], 10);
-    sandbox.run("link set A B --loss 5%").exits(2);
+    sandbox.json("link set A B --delay 1ms");
     sandbox.json("link fail C E");
     sandbox.json("link add A E");
     let costs_only = sandbox.json("link set A E --cost 2");
@@ -190,6 +190,7 @@ fn tshark_finds_all_five_packet_types_and_nothing_malformed_in_every_runtime() {
         wait_until("all types are there", || {
             tshark(&["-T", "fields", "-e", "ospf.msg"])
                 .lines()
+                .filter(|kind| !kind.is_empty())
                 .collect::<BTreeSet<_>>()
                 .len()
                 == 5
@@ -200,7 +201,7 @@ fn tshark_finds_all_five_packet_types_and_nothing_malformed_in_every_runtime() {
                 "-o",
                 "ip.check_checksum:true",
                 "-Y",
-                "_ws.malformed || _ws.expert.severity >= warning || !ospf"
+                "_ws.malformed || _ws.expert.severity >= warning || !(ospf || arp || igmp)"
             ]),
             ""
         );

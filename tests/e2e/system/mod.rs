@@ -16,10 +16,13 @@ mod labs;
 mod loads;
 mod mixed;
 mod namespace;
+mod other_tools;
+mod own_configs;
 mod peers;
 mod python;
 mod redis;
 mod released;
+mod rootless;
 
 use std::path::PathBuf;
 
