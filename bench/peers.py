@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""routefleet, FRR and BIRD back to back, on the same grid and the same failed link. Needs root.
+"""routefleet, FRR and BIRD back to back, on the same grid and the same failed link.
 
 Usage: bench/peers.py [SIDE] [ROUNDS]
 
