@@ -6,7 +6,9 @@
 use std::net::Ipv4Addr;
 
 use routefleet_proto as pb;
-use routefleet_routing::{ConnectionId, Cost, Port, PortId, Router, TcpEvent, TcpRequest, Time, registration};
+use routefleet_routing::{
+    ConnectionId, Cost, Port, PortId, Router, TcpEvent, TcpRequest, Time, registration,
+};
 
 const OWN_AS: u16 = 100;
 const OWN_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 0, 0, 100);
@@ -29,12 +31,14 @@ fn connection(neighbor: u8) -> ConnectionId {
 
 /// A router whose neighbour N is in the Nth of these ASes, and has connected.
 fn router(neighbor_ases: [u16; 2]) -> Router {
-    let neighbors = (1..).zip(neighbor_ases).map(|(number, as_number)| pb::BgpNeighbor {
-        address: connection(number).remote.into(),
-        as_number: as_number.into(),
-        passive: true,
-        ..Default::default()
-    });
+    let neighbors = (1..)
+        .zip(neighbor_ases)
+        .map(|(number, as_number)| pb::BgpNeighbor {
+            address: connection(number).remote.into(),
+            as_number: as_number.into(),
+            passive: true,
+            ..Default::default()
+        });
     let settings = pb::Settings {
         name: OWN_ADDRESS.to_string(),
         bgp: Some(pb::BgpSettings {
@@ -79,7 +83,11 @@ fn send(router: &mut Router, neighbor: u8, bytes: Vec<u8>) -> Vec<u8> {
 
 fn opening(neighbor: u8, as_number: u16, has_four_octets: bool) -> Vec<u8> {
     let [high, low] = as_number.to_be_bytes();
-    let capabilities: &[u8] = if has_four_octets { &[8, 2, 6, 65, 4, 0, 0, high, low] } else { &[0] };
+    let capabilities: &[u8] = if has_four_octets {
+        &[8, 2, 6, 65, 4, 0, 0, high, low]
+    } else {
+        &[0]
+    };
     let body = [&[4, high, low, 0, 0][..], &[neighbor; 4], capabilities].concat();
     [message(OPEN, &body), message(KEEPALIVE, &[])].concat()
 }
@@ -95,12 +103,18 @@ fn inspect(router: &mut Router) -> pb::InspectResponse {
 
 // The bits of the first byte choose the kinds of the sessions, and what the rest is taken for.
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    let Some((choices, bytes)) = input.split_first() else { return };
+    let Some((choices, bytes)) = input.split_first() else {
+        return;
+    };
     let [is_internal, sends_four_octets, gets_four_octets] = [1, 2, 4].map(|bit| choices & bit != 0);
     let as_number = if is_internal { OWN_AS } else { 1 };
     let mut fuzzed = router([as_number, 2]);
     send(&mut fuzzed, 2, opening(2, 2, gets_four_octets));
-    let path: &[u8] = if gets_four_octets { &[6, 2, 1, 0, 0, 0, 2] } else { &[4, 2, 1, 0, 2] };
+    let path: &[u8] = if gets_four_octets {
+        &[6, 2, 1, 0, 0, 0, 2]
+    } else {
+        &[4, 2, 1, 0, 2]
+    };
     let attributes = [&[0x40, 1, 1, 0, 0x40, 3, 4, 10, 0, 0, 2, 0x40, 2][..], path].concat();
     let update = [&[0, 0, 0, attributes.len() as u8][..], &attributes, &[8, 20]].concat();
     send(&mut fuzzed, 2, message(UPDATE, &update));
@@ -116,6 +130,10 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     assert!(paths.iter().any(|path| path.neighbor() == "10.0.0.2"));
 
     let mut receiver = router([1, 2]);
-    send(&mut receiver, 2, [opening(2, 2, gets_four_octets), passed_on].concat());
+    send(
+        &mut receiver,
+        2,
+        [opening(2, 2, gets_four_octets), passed_on].concat(),
+    );
     assert!(inspect(&mut receiver).counters.unwrap().drops.is_empty());
 });
