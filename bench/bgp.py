@@ -58,7 +58,9 @@ def main() -> None:
             figures = [list(figure) for figure in zip(*runs, strict=True)]
             rows.append([f"{contest}: {name}", *map(spread, figures)])
             medians.append([statistics.median(figure) for figure in figures])
-        rows.append([f"{contest}: ratio", *(f"{ours / theirs:.2f}" for ours, theirs in zip(*medians, strict=True))])
+        rows.append(
+            [f"{contest}: ratio", *(f"{ours / theirs:.2f}" for ours, theirs in zip(*medians, strict=True))]
+        )
     table(["ten prefixes", "time, s", "processor time, s", "peak memory, MiB"], rows)
 
 

@@ -77,7 +77,9 @@ def cost() -> None:
         (plain_size, plain_times), (size, times) = results
         slowdown = sum(times) / sum(plain_times)
         sizes = [f"{plain_size:.0f}", f"{size:.0f}", f"{size / plain_size:.2f}"]
-        rows.append([f"{side}×{side}, {protocol}", *sizes, spread(plain_times), spread(times), f"{slowdown:.2f}"])
+        rows.append(
+            [f"{side}×{side}, {protocol}", *sizes, spread(plain_times), spread(times), f"{slowdown:.2f}"]
+        )
     table(["lab", "PSS a router, KiB", "protected", "ratio", "a link fails, ms", "protected", "ratio"], rows)
 
 
@@ -124,13 +126,20 @@ def every(file: str) -> None:
         links.append({**costs, "name": f"link{number}", "delay": f"{delay}ms", "x-delay-ms": delay})
     network = {"links": links, "traffic": [[*draw.sample(routers, 2), FLOW_RATE] for _ in range(FLOWS)]}
     pairs = failures_and_repairs(links, routers)
-    batches = [[step for pair in pairs[first : first + 100] for step in pair] for first in range(0, len(pairs), 100)]
+    batches = [
+        [step for pair in pairs[first : first + 100] for step in pair] for first in range(0, len(pairs), 100)
+    ]
     rows = []
     for name, flag in PROTECTION.items():
         with ThreadPoolExecutor(2) as pool:
             results = list(pool.map(harm, [network] * len(batches), batches, [flag] * len(batches)))
         rows.append([f"{name} protection", *(str(sum(figure)) for figure in zip(*results, strict=True))])
-    of_packets = ["packets sent", "looped", "dropped by routers", "events that lost more than the dead links held"]
+    of_packets = [
+        "packets sent",
+        "looped",
+        "dropped by routers",
+        "events that lost more than the dead links held",
+    ]
     table(["", "events", "pairs looped", "pairs black-holed", *of_packets], rows)
 
 

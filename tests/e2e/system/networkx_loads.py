@@ -53,7 +53,9 @@ def main():
     graph = networkx.DiGraph()
     for _, a, b, weight, kbps, _ in section(graph_file, "EDGES"):
         graph.add_edge(names[int(a)], names[int(b)], weight=int(weight), mbps=int(kbps) / 1000)
-    demands = [(names[int(a)], names[int(b)], int(kbps) / 1000) for _, a, b, kbps in section(demands_file, "DEMANDS")]
+    demands = [
+        (names[int(a)], names[int(b)], int(kbps) / 1000) for _, a, b, kbps in section(demands_file, "DEMANDS")
+    ]
     results = [loads(graph, demands)]
     for a, b in graph.to_undirected().edges:
         rest = networkx.restricted_view(graph, [], [(a, b), (b, a)])
