@@ -14,9 +14,9 @@ use crate::log::LogRecord;
 use crate::rejection::Rejection;
 use crate::spf::Path;
 use crate::trace::{Cause, Causes, Span, SpanContext, SpanRecorder, Stage};
+use crate::transmit::{Priority, Transmit};
 use crate::units::{Cost, PortId, Time};
 use crate::view::Counters;
-use crate::wire::frame::{Priority, Transmit};
 
 /// A neighbour that data may be sent to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -11,8 +11,9 @@ use crate::destinations::DestinationId;
 use crate::fib::Route;
 use crate::flows::Flows;
 use crate::next_hop::{self, Egress};
+use crate::transmit::Transmit;
 use crate::units::PortId;
-use crate::wire::frame::{Transmit, packet_of_flow};
+use crate::wire::frame::packet_of_flow;
 
 const REMEMBERED_FLOODS: usize = 16_384;
 

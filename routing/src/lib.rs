@@ -7,7 +7,7 @@
 //! |---|---|
 //! | `protocols` | the list of protocols, and a file or folder for each |
 //! | `protocol`, `config`, `ospf_config`, `bgp_config`, `view` | what a protocol implements, is told, and shows to users |
-//! | `context`, `trace`, `log` | what a protocol writes to |
+//! | `context`, `transmit`, `trace`, `log` | what a protocol writes to |
 //! | `destinations`, `fib`, `path_attributes`, `link_addresses`, `data_plane`, `next_hop` | the one forwarding table, and the packets that follow it |
 //! | `fast_reroute` | backups, and convergence without loops |
 //! | `flows` | numbered packets at a steady rate, and what becomes of them |
@@ -50,6 +50,7 @@ mod spf;
 #[cfg(test)]
 mod tests;
 mod trace;
+mod transmit;
 mod units;
 mod view;
 mod wire;
@@ -64,5 +65,5 @@ pub use log::{LogLevel, LogRecord};
 pub use protocols::{ExternalProgram, LSA_KINDS, PROTOCOLS, Program, lsa_type_name, registration};
 pub use released::*;
 pub use router::Router;
+pub use transmit::{Priority, Transmit};
 pub use units::{Cost, PortId, Time};
-pub use wire::frame::{Priority, Transmit};

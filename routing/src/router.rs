@@ -11,9 +11,9 @@ use crate::flows::Flows;
 use crate::kernel_tcp::{TcpEvent, TcpRequest};
 use crate::log::LogRecord;
 use crate::rejection::Rejection;
+use crate::transmit::Transmit;
 use crate::units::{PortId, Time};
 use crate::wire;
-use crate::wire::frame::Transmit;
 
 pub struct Router {
     context: Context,

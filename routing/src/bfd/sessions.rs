@@ -9,9 +9,9 @@ use super::session::Session;
 use crate::config::BfdTimers;
 use crate::context::Context;
 use crate::rejection::Rejection;
+use crate::transmit::Priority;
 use crate::units::{PortId, Time};
 use crate::view::NeighborRow;
-use crate::wire::frame::Priority;
 
 /// A packet with any other time to live has crossed a router, and so is not from a neighbour (RFC 5881, section 5).
 const TIME_TO_LIVE: u8 = 255;

@@ -17,9 +17,9 @@ use crate::context::{Adjacency, Context};
 use crate::destinations::DestinationId;
 use crate::rejection::Rejection;
 use crate::trace::Cause;
+use crate::transmit::Priority;
 use crate::units::{Cost, PortId, Time};
 use crate::view::{NeighborRow, NeighborStatus};
-use crate::wire::frame::Priority;
 use crate::wire::packet::{PacketHeader, ReceivedPacket, Update, UpdateBuilder};
 
 /// No more subjects are added to an update once it reaches this size.

@@ -1,46 +1,10 @@
-//! Frames that leave a router, and the data packets and causes that they carry.
+//! The data packets and causes that frames carry.
 
-use bytes::Bytes;
-use routefleet_proto::{self as pb, frame::Payload};
+use routefleet_proto as pb;
 
 use crate::data_packet::{DataKind, DataPacket, FlowTag, Hop, MessageId};
 use crate::trace::SpanContext;
-use crate::units::{PortId, Time};
-
-/// Which of a link's queues a frame joins.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Priority {
-    /// Hellos and acknowledgements, which must not wait behind anything.
-    Urgent,
-    Routing,
-    Data,
-}
-
-/// A frame to be sent.
-#[derive(Clone, Debug)]
-pub struct Transmit {
-    pub port: PortId,
-    pub priority: Priority,
-    pub payload: Payload,
-}
-
-impl Transmit {
-    pub(crate) fn routing(port: PortId, priority: Priority, packet: Bytes) -> Self {
-        Transmit {
-            port,
-            priority,
-            payload: Payload::Routing(packet),
-        }
-    }
-
-    pub(crate) fn data(port: PortId, packet: DataPacket) -> Self {
-        Transmit {
-            port,
-            priority: Priority::Data,
-            payload: Payload::Data(packet.into()),
-        }
-    }
-}
+use crate::units::Time;
 
 impl From<pb::TraceContext> for SpanContext {
     fn from(context: pb::TraceContext) -> Self {

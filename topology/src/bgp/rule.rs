@@ -7,7 +7,7 @@ use ipnet::Ipv4Net;
 use routefleet_proto::{self as pb, FROM_PROVIDER_OR_PEER, WELL_KNOWN_COMMUNITIES};
 use serde::{Deserialize, Serialize};
 
-use super::options::read_as_number;
+use super::as_number::read_as_number;
 use crate::units::read_prefix;
 
 pub(crate) const MAX_RULES_PER_NEIGHBOR: usize = 100;

@@ -47,9 +47,9 @@ use crate::kernel_tcp::TcpEvent;
 use crate::protocol::RoutingProtocol;
 use crate::rejection::Rejection;
 use crate::trace::Cause;
+use crate::transmit::Priority;
 use crate::units::{Cost, PortId, Time};
 use crate::view::{DatabaseRow, NeighborRow, PathRow};
-use crate::wire::frame::Priority;
 
 /// Room for all the prefixes of one neighbour, and as many again.
 const MAX_DESTINATIONS: usize = 2 * peer::MAX_PREFIXES as usize;

@@ -10,8 +10,8 @@ use smallvec::SmallVec;
 use crate::config::PortConfig;
 use crate::context::Context;
 use crate::fib::{Gateway, NextHop, Route};
+use crate::transmit::Priority;
 use crate::units::{Cost, PortId};
-use crate::wire::frame::Priority;
 
 /// OSPF's route to a loopback or a host.
 pub(super) fn igp_route(context: &Context, address: Ipv4Addr) -> Option<&Route> {

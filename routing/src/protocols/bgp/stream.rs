@@ -7,7 +7,7 @@ use super::tcp::{Addresses, Segment, TcpSocket};
 use crate::bgp_config::SessionConfig;
 use crate::context::Context;
 use crate::kernel_tcp::{ConnectionId, TcpRequest};
-use crate::wire::frame::Priority;
+use crate::transmit::Priority;
 
 pub(super) enum Stream {
     Own(TcpSocket),

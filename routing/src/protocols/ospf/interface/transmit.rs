@@ -11,8 +11,8 @@ use crate::protocols::ospf::scope::Databases;
 use crate::protocols::ospf::wire::{
     ALL_D_ROUTERS, ALL_SPF_ROUTERS, Hello, PacketBody, PacketHeader, options,
 };
+use crate::transmit::Priority;
 use crate::units::PortId;
-use crate::wire::frame::Priority;
 
 /// The packets of a virtual link cross the routers of its transit area.
 const VIRTUAL_LINK_TIME_TO_LIVE: u8 = 255;

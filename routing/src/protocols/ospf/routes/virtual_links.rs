@@ -14,8 +14,8 @@ use crate::protocols::ospf::interface::{Interface, VirtualPath};
 use crate::protocols::ospf::state::ProtocolState;
 use crate::protocols::ospf::wire::{LsaContent, LsaType, RouterLink, RouterLinkType};
 use crate::spf::Path;
+use crate::transmit::Priority;
 use crate::units::PortId;
-use crate::wire::frame::Priority;
 
 /// The port towards each interface address of each area's border routers. A router that has no kernel to forward the
 /// packets of other routers' virtual links does so by this table.
