@@ -57,7 +57,7 @@ fn router(neighbor_ases: [u16; 2]) -> Router {
     };
     let port = Port {
         interface: Some(interface),
-        ..Port::new(Cost::ONE, true)
+        ..Port::new(Cost(1000), true)
     };
     router.handle_port(Time::ZERO, PortId(1), Some(&port));
     for neighbor in [1, 2] {

@@ -85,12 +85,14 @@ impl DeviceStartup {
         let mut taken_down = BTreeSet::new();
         for port in ports {
             match devices.get(&port.id).filter(|_| port.enabled) {
-                None => drop(self.raised.remove(&port.id)),
+                None => {
+                    self.raised.remove(&port.id);
+                }
                 Some(device) if device.is_up => {
-                    drop(self.raised.insert(port.id, device.hardware_address.clone()))
+                    self.raised.insert(port.id, device.hardware_address.clone());
                 }
                 Some(device) if self.raised.get(&port.id) == Some(&device.hardware_address) => {
-                    drop(taken_down.insert(port.id))
+                    taken_down.insert(port.id);
                 }
                 Some(_) => {}
             }
