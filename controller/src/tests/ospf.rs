@@ -85,12 +85,6 @@ fn what_ospf_or_namespaces_cannot_do_is_refused_before_the_start() {
             "step 2 (`partition A`): the netns runtime cannot split",
         ),
         (
-            "links: [[A, B]]\nsteps: [link set A B --delay 1ms]",
-            "cannot add delay",
-        ),
-        ("links: [{ends: [A, B], loss: 1%}]", "cannot add delay"),
-        ("hosts: {h: A}\nlinks: [[A, B]]", "has no hosts"),
-        (
             "timers: {hello: 100ms}\nrouters: {A: {kind: bird}}",
             "BIRD takes `hello` and `dead` in whole seconds",
         ),

@@ -11,7 +11,7 @@ use crate::{Cost, Distances, Network, Timer, write};
 
 fn options() -> Options {
     Options {
-        protocols: vec![("link-state", &["lsr"]), ("distance-vector", &["dvr"])],
+        protocols: vec![("link-state", &["lsr"]), ("distance-vector", &["dvr"]), ("ospf", &[]), ("bgp", &[])],
         ..Options::default()
     }
 }
