@@ -320,5 +320,6 @@ fn flood(context: &mut Context, ingress: Option<PortId>, packet: &DataPacket) {
 fn send(context: &mut Context, port: PortId, mut packet: DataPacket) {
     packet.ttl -= 1;
     context.counters.data_packets_sent += 1;
+    context.counters.flow_packets_sent += u64::from(packet.flow.is_some());
     context.outgoing.push(Transmit::data(port, packet));
 }

@@ -294,12 +294,13 @@ impl Router {
         report.adjacencies = wire::report::adjacencies(&self.context);
         report.messages = counters.messages_sent - self.reported.messages;
         report.bytes = counters.bytes_sent - self.reported.bytes;
-        report.data_packets = counters.data_packets_sent - self.reported.data_packets;
+        let probe_packets = counters.data_packets_sent - counters.flow_packets_sent;
+        report.data_packets = probe_packets - self.reported.data_packets;
         self.reported = ReportedTotals {
             destinations: destinations.ids().len(),
             messages: counters.messages_sent,
             bytes: counters.bytes_sent,
-            data_packets: counters.data_packets_sent,
+            data_packets: probe_packets,
         };
     }
 

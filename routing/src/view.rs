@@ -115,6 +115,8 @@ pub(crate) struct Counters {
     pub(crate) retransmissions: u64,
     pub(crate) packets_received: u64,
     pub(crate) data_packets_sent: u64,
+    /// Those of the data packets that belong to flows.
+    pub(crate) flow_packets_sent: u64,
     /// SPF runs, or recomputations of the vector.
     pub(crate) computations: u64,
     pub(crate) adjacencies_lost: u64,
