@@ -45,6 +45,12 @@ pub(crate) fn of_device_without_loopback(node: NodeId) -> Ipv4Addr {
     (Ipv4Addr::new(127, 128, 0, 1).to_bits() + node.0).into()
 }
 
+/// Whether a node may have been given this address without its lab file stating it.
+pub(crate) fn is_assigned_loopback(address: Ipv4Addr) -> bool {
+    const ASSIGNED: Ipv4Net = Ipv4Net::new_assert(Ipv4Addr::new(10, 248, 0, 0), 13);
+    ASSIGNED.contains(&address) || address.is_loopback()
+}
+
 /// The loopback addresses of a BGP lab with this many nodes, in rising order.
 pub(crate) fn loopbacks_for(nodes: usize) -> impl Iterator<Item = Ipv4Addr> {
     let first = if nodes < 60_000 {

@@ -12,7 +12,7 @@ use crate::ospf::{AreaId, AreaKind, ExternalType, PrefixOrigin};
 const MAX_NAMES: usize = 3;
 
 /// Each mistake in a sentence, with its remedy.
-pub(crate) fn find(network: &Network) -> Vec<String> {
+pub fn find(network: &Network) -> Vec<String> {
     if network.is_flat() || !network.protocol().has_areas {
         return Vec::new();
     }

@@ -45,6 +45,7 @@ pub mod write;
 
 pub use bandwidth::Bandwidth;
 pub use bfd::Bfd;
+pub use design_mistakes::find as design_mistakes;
 pub use distances::Distances;
 pub use hostnames::{hostname, hosts_file, unique_hostnames};
 pub use ids::{Destination, LinkId, NodeId, PrefixId, Target};
@@ -54,7 +55,8 @@ pub use lab::{
     Lab, Link, NameError, PlannedStep, Position, Router, RouterPrefix, TooManyPairs, validate_name,
 };
 pub use network::{
-    Effect, FlowId, Interface, Network, Node, NodeState, Prefixes, RefusedStep, RunningFlow, StepError, Wire,
+    Edit, EditError, EditPlan, Effect, FlowId, Interface, Network, Node, NodeState, Prefixes, RefusedStep,
+    Revision, RunningFlow, StepError, Wire,
 };
 pub use problem::{Diagnostic, did_you_mean, printable};
 pub use protocols::{ProgramSupport, ProtocolCapabilities};

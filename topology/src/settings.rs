@@ -199,6 +199,14 @@ impl Timers {
         timers
     }
 
+    /// These timers, without those that [`Timers::for_shared_machine`] may have added.
+    pub fn without_scaling(&self) -> Timers {
+        let mut timers = self.clone();
+        timers.0.remove(&Timer::Pace);
+        timers.0.remove(&Timer::SpfMaxHold);
+        timers
+    }
+
     /// The timers as the protobuf message that a router is sent.
     pub fn message(&self) -> pb::Timers {
         let timer = |timer| pb::nanos(self.get(timer));

@@ -1,5 +1,9 @@
 //! The numbers of autonomous systems.
 
+use std::ops::Range;
+
+const PRIVATE: [Range<u32>; 2] = [64_512..65_535, 4_200_000_000..u32::MAX];
+
 #[derive(Debug, thiserror::Error)]
 #[error("`{0}` is not an AS number, which is a whole number from 1 to 4294967294")]
 pub struct AsNumberError(String);
@@ -31,7 +35,11 @@ pub(crate) fn as_number_in_name(name: &str) -> Option<u32> {
         .filter(|number| (1..u32::MAX).contains(number))
 }
 
+pub(crate) fn is_private_as_number(number: u32) -> bool {
+    PRIVATE.iter().any(|range| range.contains(&number))
+}
+
 /// The AS numbers for private use (RFC 6996), in rising order.
 pub(crate) fn private_as_numbers() -> impl Iterator<Item = u32> {
-    (64_512..=65_534).chain(4_200_000_000..u32::MAX)
+    PRIVATE.into_iter().flatten()
 }

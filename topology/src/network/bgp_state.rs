@@ -50,7 +50,21 @@ impl BgpState {
         self.as_numbers[router.index()] = Some(as_number);
         let first = *self.first_members.entry(as_number).or_insert(router);
         if first != router {
-            self.members.entry(as_number).or_insert(vec![first]).push(router);
+            let members = self.members.entry(as_number).or_insert(vec![first]);
+            members.insert(members.partition_point(|member| *member < router), router);
+        }
+    }
+
+    /// Takes a removed router out of its AS, so that its name can come back in another, or as a host.
+    pub(super) fn leave_as(&mut self, router: NodeId) {
+        let Some(as_number) = self.as_numbers.get_mut(router.index()).and_then(Option::take) else {
+            return;
+        };
+        self.first_members.remove(&as_number);
+        for member in self.members.remove(&as_number).unwrap_or_default() {
+            if member != router {
+                self.set_as_number(member, as_number);
+            }
         }
     }
 

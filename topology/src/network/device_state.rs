@@ -39,6 +39,16 @@ pub(super) struct DeviceState {
 pub(super) type Devices = BTreeMap<NodeId, DeviceState>;
 
 impl DeviceState {
+    /// Adds an interface. That of a removed link gives way if it has the same name.
+    pub(super) fn put_interface(&mut self, id: u32, interface: DeviceInterface) {
+        let is_replaced =
+            |old_id: &u32, old: &mut DeviceInterface| *old_id != id && old.name == interface.name;
+        for (old_id, _) in self.interfaces.extract_if(.., is_replaced) {
+            self.addresses.retain(|own| own.interface != old_id);
+        }
+        self.interfaces.insert(id, interface);
+    }
+
     /// The first of `eth0`, `eth1` and so on that no interface has.
     pub(super) fn free_interface_name(&self) -> String {
         let is_taken = |name: &String| self.interfaces.values().any(|interface| interface.name == *name);

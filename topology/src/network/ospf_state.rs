@@ -98,14 +98,26 @@ impl OspfState {
 
     /// Gives a node a spare loopback address, if the lab file has given its assigned one to another router.
     pub(super) fn avoid_taken_loopback(&mut self, node: NodeId) {
-        let is_taken = |address: &Ipv4Addr| self.nodes_by_loopback.contains_key(address);
-        if self.loopbacks.contains_key(&node) || !is_taken(&addresses::loopback(node)) {
-            return;
+        if !self.loopbacks.contains_key(&node)
+            && self.nodes_by_loopback.contains_key(&addresses::loopback(node))
+        {
+            self.set_loopback(node, self.spare_loopback());
         }
+    }
+
+    fn spare_loopback(&self) -> Ipv4Addr {
         let mut spares = (0..=LAST_SPARE_LOOPBACK.to_bits()).rev().map(Ipv4Addr::from);
-        if let Some(spare) = spares.find(|address| !is_taken(address)) {
-            self.set_loopback(node, spare);
+        let free = spares.find(|address| !self.nodes_by_loopback.contains_key(address));
+        free.unwrap_or(LAST_SPARE_LOOPBACK)
+    }
+
+    /// Gives a node an address that no present node has. If a removed one among the `node_count` has it, that gets a spare.
+    pub(super) fn move_loopback(&mut self, node: NodeId, address: Ipv4Addr, node_count: usize) {
+        let holder = self.node_with_loopback(address);
+        if let Some(holder) = holder.filter(|holder| *holder != node && holder.index() < node_count) {
+            self.set_loopback(holder, self.spare_loopback());
         }
+        self.set_loopback(node, address);
     }
 
     pub(super) fn loopback(&self, node: NodeId) -> Ipv4Addr {

@@ -11,3 +11,4 @@ pub use self::kinds::{
     AreaChange, Expect, LinkChange, LinkValues, MAX_TEXT_BYTES, Pair, RouterChange, Scope, Selector, Step,
     Subject, TrafficChange, Waiting,
 };
+pub(crate) use self::words::quote;
