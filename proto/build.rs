@@ -11,9 +11,10 @@ const FILES: [&str; 7] = ["link", "view", "node", "worker", "program", "peer", "
 /// Messages that ctl prints as JSON.
 const PRINTED: &str = "Route PrefixRoute Neighbor DatabaseEntry DatabaseLink Counters Expectation Ping Journey Snapshot \
     GetStatusResponse ControllerStatus RouterStatus LinkStatus GetLogsResponse GetTraceResponse RouterTimeline \
-    PathStep TimeSplit Outage GetReplayResponse Flight Trouble AreaStatus VirtualLinkStatus BgpPath Backup";
+    PathStep TimeSplit Outage GetReplayResponse Flight Trouble AreaStatus VirtualLinkStatus BgpPath Backup \
+    Explanation ExplainedHop Alternative Reachability Changes GetLabResponse";
 /// Messages that print as their one field.
-const WRAPPERS: &str = "Table PrefixTable Neighbors Database PathTable";
+const WRAPPERS: &str = "Table PrefixTable Neighbors Database PathTable ReachabilityRow";
 /// Messages that the journal also reads back.
 const STORED: &str = "Event Impact Oscillation Traffic Load LinkLoad Protection UnprotectedRoute";
 /// Messages that the journal reads back as their one field.
@@ -41,7 +42,9 @@ const SPARSE: &str = "Event.impact Event.pending Event.overlapped Event.unasked 
     Snapshot.paths RouterStatus.as_number RouterStatus.leaking LinkStatus.relation PathStep.prefix PathStep.as_path \
     Neighbor.bfd_state Event.traffic Event.load Traffic.looped LinkLoad.name LinkStatus.load_mbps \
     LinkStatus.reverse_load_mbps LinkStatus.utilization Event.protection Route.backup \
-    PrefixRoute.backup Backup.path LinkStatus.rate_mbps Event.by_hand Event.late_change";
+    PrefixRoute.backup Backup.path LinkStatus.rate_mbps Event.by_hand Event.late_change Snapshot.why \
+    Snapshot.reachability ExplainedHop.kind ExplainedHop.next_hop ExplainedHop.link_cost ExplainedHop.area \
+    ExplainedHop.as_path Alternative.path Alternative.cost Alternative.as_path Changes.notes";
 
 fn path(name: &str) -> String {
     format!(".routefleet.v1.{name}")

@@ -13,6 +13,7 @@ use routefleet_topology::{
 use crate::error::Error;
 use crate::export::Collector;
 use crate::jobs::run::read_options;
+use crate::start_settings::{ROUTER_COMMAND, TRAFFIC, timer_key};
 use crate::stderr;
 
 #[derive(Args)]
@@ -134,6 +135,28 @@ pub fn parse_protocol(text: &str) -> Result<String, UnknownProtocol> {
 }
 
 impl Overrides {
+    /// The keys of a lab file that these flags replace.
+    pub fn keys(&self) -> Vec<String> {
+        let flags = [
+            ("protocol", self.protocol.is_some()),
+            ("runtime", self.runtime.is_some()),
+            ("workers", self.workers.is_some()),
+            ("seed", self.seed.is_some()),
+            ("loop_avoidance", self.loop_avoidance.is_some()),
+            ("infinity", self.infinity.is_some()),
+            ("metric", self.metric.is_some()),
+            ("span_budget", self.span_budget.is_some()),
+            ("bfd", self.bfd.is_some()),
+            ("fast_reroute", self.fast_reroute.is_some()),
+            ("timeout", self.timeout.is_some()),
+            (TRAFFIC, self.traffic.is_some()),
+            (ROUTER_COMMAND, self.router_command.is_some()),
+        ];
+        let given = flags.into_iter().filter(|(_, is_given)| *is_given);
+        let timers = self.timer.iter().map(|(timer, _)| timer_key(*timer));
+        given.map(|(key, _)| key.into()).chain(timers).collect()
+    }
+
     pub fn apply(
         &self,
         Loaded { mut lab, .. }: Loaded,

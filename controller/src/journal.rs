@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use routefleet_proto as pb;
 use routefleet_topology::step::{Step, SyntaxError};
-use routefleet_topology::{Network, NodeId, NodeState, Settings, StepError};
+use routefleet_topology::{Network, NodeId, NodeState, Revision, Settings, StepError};
 use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
@@ -73,6 +73,9 @@ enum Entry {
     Step {
         id: u64,
         step: String,
+        /// For a change by `apply` that no step can make. `step` then only describes it.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        revision: Option<Box<Revision>>,
     },
     Death {
         id: u64,
@@ -134,9 +137,15 @@ impl Checkpoint {
 
     fn replay(&mut self, entry: Entry) -> Result<(), LineError> {
         let unfinished = match entry {
-            Entry::Step { id, step } => {
-                let router = self.network.carry_out(&Step::read(&step)?)?.router;
-                let starts = router.filter(|(router, before)| {
+            Entry::Step { id, step, revision } => {
+                let effect = match &revision {
+                    Some(revision) => revision.apply(&mut self.network)?,
+                    None => self.network.carry_out(&Step::read(&step)?)?,
+                };
+                if revision.is_some_and(|revision| revision.renews_static_map()) {
+                    self.starting_network = Some(self.network.clone());
+                }
+                let starts = effect.router.filter(|(router, before)| {
                     !before.has_process() && self.network.node(*router).state == NodeState::Running
                 });
                 UnfinishedEvent {
@@ -322,10 +331,16 @@ impl Journal {
     }
 
     /// Records a step on disk before it takes effect. If this fails, the step must not be carried out.
-    pub(crate) fn append_step(&mut self, id: u64, step: &str) -> Result<(), Error> {
+    pub(crate) fn append_step(
+        &mut self,
+        id: u64,
+        step: &str,
+        revision: Option<&Revision>,
+    ) -> Result<(), Error> {
         let written = json_line(&Entry::Step {
             id,
             step: step.into(),
+            revision: revision.cloned().map(Box::new),
         })
         .and_then(|line| self.append(&line, Durability::Synced));
         written.map_err(Error::cannot(

@@ -27,6 +27,7 @@ mod released;
 mod runtime;
 mod services;
 mod session;
+mod start_settings;
 pub mod stderr;
 #[cfg(test)]
 mod tests;

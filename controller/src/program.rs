@@ -56,6 +56,9 @@ pub struct ControllerArgs {
     /// Detach from the terminal, and report start-up progress to the parent on standard output
     #[arg(long, hide = true)]
     detach: bool,
+    /// The keys that the flags of `up` have replaced in the lab that it passes on
+    #[arg(long, hide = true)]
+    overridden: Vec<String>,
     #[command(flatten)]
     reading: Reading,
     #[command(flatten)]
@@ -123,14 +126,16 @@ fn serve(args: &ControllerArgs, name: Option<&str>, credentials: Option<&Path>) 
                     has_workers: args.remote_workers,
                 })
             };
-            let services = Services::new(
+            let mut services = Services::new(
                 args.tracing.collector()?,
                 args.metrics,
                 args.listen.map(remote).transpose()?,
             );
             let mut lab = args.overrides.apply(loaded, file, name)?;
+            services.start.overridden = [args.overrides.keys(), args.overridden.clone()].concat();
             if args.remote_workers {
                 lab.settings.runtime = RuntimeKind::Packed;
+                services.start.overridden.push("runtime".into());
             }
             daemon::start(&lab, services, &on_progress)
         }),

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::export::Collector;
 use crate::runtime::Placement;
+use crate::start_settings::StartSettings;
 
 /// How a lab is reached from other machines.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -28,6 +29,7 @@ pub struct Services {
     pub(crate) placement: Placement,
     /// A hash of the lab as it was started, by which a restarted controller recognises its own journal.
     pub(crate) fingerprint: u64,
+    pub(crate) start: StartSettings,
 }
 
 impl Services {

@@ -6,16 +6,17 @@ use clap::{Parser, Subcommand};
 use routefleet_controller::program::ControllerArgs;
 use routefleet_topology::step::Step;
 
-use crate::commands::{capture, chaos, exec, files, jobs, lifecycle, web};
+use crate::commands::{apply, capture, chaos, examples, exec, files, jobs, lifecycle, web};
 use crate::globals::Globals;
 use crate::source::Source;
 
 const EXAMPLES: &str = "\
 Examples:
-  routefleet run examples/abilene.yaml      start, run the steps, report, stop
-  routefleet up examples/abilene.yaml       start, and leave it running
+  routefleet examples abilene --out abilene.yaml
+  routefleet run abilene.yaml               start, run the steps, report, stop
+  routefleet up abilene.yaml                start, and leave it running
   routefleet link fail Denver Kansas-City
-  routefleet traceroute Seattle New-York
+  routefleet why Seattle New-York
   routefleet down
 
 Exit status:
@@ -38,6 +39,16 @@ pub(crate) enum Command {
     Run(jobs::RunArgs),
     /// Start a lab, and leave it running
     Up(lifecycle::UpArgs),
+    /// Make the running lab match its edited file, and leave the other routers running
+    Apply(apply::ApplyArgs),
+    /// Write the running lab as a lab file
+    Save {
+        /// The file to write [default: the standard output]
+        file: Option<PathBuf>,
+        /// The same, as a flag
+        #[arg(long, short, value_name = "FILE", conflicts_with = "file")]
+        out: Option<PathBuf>,
+    },
     /// Stop a lab, and remove all that is left of it
     Down {
         /// Stop every lab that is up
@@ -92,6 +103,8 @@ pub(crate) enum Command {
     Chaos(chaos::ChaosArgs),
     /// Write the files that run a lab on Compose, Swarm or Kubernetes
     Deploy(crate::deploy::DeployArgs),
+    /// List the example labs, or write one out
+    Examples(examples::ExamplesArgs),
     /// Check a lab file without running it
     Validate(Source),
     /// Write any topology file as a lab file, DOT, Mermaid or GraphML

@@ -24,7 +24,7 @@ use routefleet_controller::{Error, stderr};
 use routefleet_node::log::Log;
 
 use crate::cli::{Cli, Command};
-use crate::commands::{capture, chaos, exec, files, jobs, lifecycle, live, web};
+use crate::commands::{apply, capture, chaos, examples, exec, files, jobs, lifecycle, live, web};
 use crate::globals::{Globals, Verdict};
 #[allow(deprecated)]
 pub use crate::released::controller_main;
@@ -55,6 +55,9 @@ fn dispatch(command: Command, globals: &Globals) -> Verdict {
         Command::Sweep(args) => jobs::sweep(&args, globals),
         Command::Chaos(args) => chaos::chaos(&args, globals),
         Command::Up(args) => lifecycle::up(&args, globals),
+        Command::Apply(args) => apply::apply(&args, globals),
+        Command::Save { file, out } => apply::save(file.or(out).as_deref(), globals),
+        Command::Examples(args) => examples::examples(&args, globals),
         Command::Down { all } => lifecycle::down(all, globals),
         Command::List => lifecycle::list(globals),
         Command::Status => live::status(globals),
@@ -79,10 +82,6 @@ fn dispatch(command: Command, globals: &Globals) -> Verdict {
     }
 }
 
-fn print_json_error(cause: &str) {
-    print::json(&serde_json::json!({"schema": 1, "ok": false, "error": cause}));
-}
-
 fn exit_code(verdict: Verdict, json: bool) -> ExitCode {
     let error = match verdict.and_then(|held| print::check_stdout().map(|()| held)) {
         Ok(true) => return ExitCode::SUCCESS,
@@ -90,7 +89,7 @@ fn exit_code(verdict: Verdict, json: bool) -> ExitCode {
         Err(error) => error,
     };
     if json {
-        print_json_error(&error.to_string());
+        print::json_error(&error.to_string());
     }
     stderr::fail(&error)
 }
@@ -113,7 +112,7 @@ pub fn main() -> ExitCode {
                 .next()
                 .unwrap_or_default()
                 .trim_start_matches("error: ");
-            print_json_error(cause);
+            print::json_error(cause);
         }
         error.exit()
     });

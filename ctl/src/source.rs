@@ -1,6 +1,6 @@
 //! The lab file that a command is given, with the flags that adjust it.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use routefleet_controller::Error;
@@ -32,6 +32,10 @@ pub(crate) struct LabArgs {
 }
 
 impl LabArgs {
+    pub(crate) fn file(&self) -> &Path {
+        &self.source.file
+    }
+
     pub(crate) fn load(&self, name: Option<&str>) -> Result<Lab, Error> {
         self.overrides.apply(self.source.read()?, &self.source.file, name)
     }

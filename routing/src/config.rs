@@ -39,6 +39,8 @@ pub(crate) struct RouterConfig {
     pub(crate) measure_costs: bool,
     /// The whole topology, for a protocol that learns nothing from its neighbours.
     pub(crate) map: Vec<MapLink>,
+    /// `map` replaces any earlier one.
+    pub(crate) has_map: bool,
     /// This router's prefixes and, with a map, those of every other router.
     pub(crate) prefixes: Vec<HeldPrefix>,
     pub(crate) ospf: OspfSettings,
@@ -61,7 +63,7 @@ pub(crate) struct BfdTimers {
     pub(crate) multiplier: u8,
 }
 
-/// `docs/lab-file.md` says what each timer does.
+/// `docs/protocols.md` says what each timer does.
 #[derive(Clone, Copy)]
 pub(crate) struct Timers {
     pub(crate) hello: Duration,
@@ -90,6 +92,7 @@ pub(crate) enum LoopAvoidance {
 }
 
 /// One direction of a link.
+#[derive(Hash)]
 pub(crate) struct MapLink {
     pub(crate) port: PortId,
     pub(crate) from: String,

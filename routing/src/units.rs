@@ -20,7 +20,7 @@ impl fmt::Display for PortId {
 }
 
 /// A cost in thousandths, so that ties are exact.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Cost(pub u64);
 
 impl Cost {

@@ -13,12 +13,14 @@
 //! | `round_trip` | the costs that a router may rightly measure |
 //! | `paths` | where packets would go by the reported tables |
 //! | `delivery` | whether packets should arrive, by the right tables |
+//! | `explain` | why a route is as it is, or is missing |
 //! | `impact` | which packets would have looped or vanished while the tables changed |
 //! | `load` | how the reported tables spread the demands over the links |
 
 pub mod backups;
 pub mod bgp;
 pub mod delivery;
+pub mod explain;
 pub mod faults;
 pub mod impact;
 pub mod load;
@@ -32,6 +34,6 @@ mod shared_routes;
 pub mod stability;
 
 pub use paths::{Paths, Wiring};
-pub use reported::{Adjacencies, LabState, ReportedState, RouteChange};
+pub use reported::{Adjacencies, ByDestination, LabState, ReportedState, RouteChange};
 pub use route::{BgpPath, NextHops, Route};
 pub use shared_routes::{RouteWithPath, SharedRoutes};

@@ -173,7 +173,7 @@ impl<'a> Paths<'a> {
     }
 
     /// Whether a packet has arrived when it is at this node.
-    fn ends_at(&self, node: NodeId, target: Target) -> bool {
+    pub(crate) fn ends_at(&self, node: NodeId, target: Target) -> bool {
         let Target::Address(address) = target else {
             return target == Target::Node(node);
         };

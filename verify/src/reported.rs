@@ -13,7 +13,7 @@ use crate::route::{BgpPath, NextHops, Route};
 use crate::shared_routes::RouteWithPath;
 
 /// A value for each destination that has one.
-struct ByDestination<T> {
+pub struct ByDestination<T> {
     of_nodes: Vec<Option<T>>,
     of_prefixes: Vec<Option<T>>,
 }
@@ -28,7 +28,7 @@ impl<T> Default for ByDestination<T> {
 }
 
 impl<T> ByDestination<T> {
-    fn get(&self, destination: Destination) -> Option<&T> {
+    pub fn get(&self, destination: Destination) -> Option<&T> {
         match destination {
             Destination::Node(node) => self.of_nodes.get(node.index())?.as_ref(),
             Destination::Prefix(prefix) => self.of_prefixes.get(prefix.index())?.as_ref(),
@@ -36,7 +36,7 @@ impl<T> ByDestination<T> {
     }
 
     /// Returns the old value.
-    fn replace(&mut self, destination: Destination, new: Option<T>) -> Option<T> {
+    pub fn replace(&mut self, destination: Destination, new: Option<T>) -> Option<T> {
         let (values, index) = match destination {
             Destination::Node(node) => (&mut self.of_nodes, node.index()),
             Destination::Prefix(prefix) => (&mut self.of_prefixes, prefix.index()),
@@ -226,6 +226,18 @@ impl<'a> LabState<'a> {
     pub(crate) fn has_carrier(self, router: NodeId, link: LinkId, wire: &Wire) -> bool {
         let known = self.network.carrier_at(wire, router);
         known.unwrap_or_else(|| !self.reported_by(router).without_carrier.contains(&link))
+    }
+
+    /// The cost of a link from a router: the one that it reports for its adjacency there, or else the lab's.
+    pub(crate) fn link_cost(self, router: NodeId, link: LinkId, wire: &Wire) -> Cost {
+        let reported = self.reported_by(router).adjacencies.cost(link);
+        let measured = reported.filter(|_| self.network.protocol().accepts_measured_costs);
+        measured.unwrap_or(wire.costs[wire.side(router)])
+    }
+
+    /// The destinations whose routes may carry a packet, the longest match first.
+    pub fn matching(self, target: Target) -> impl Iterator<Item = Destination> {
+        matching(self.network, target)
     }
 
     /// The reported route that a packet follows at a router: the longest match.

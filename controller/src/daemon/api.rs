@@ -10,7 +10,7 @@ use routefleet_proto::controller_service_server::{ControllerService, ControllerS
 use routefleet_topology::PlannedStep;
 use routefleet_topology::step::Step;
 use tokio::sync::{Mutex, mpsc};
-use tokio_stream::wrappers::{BroadcastStream, ReceiverStream};
+use tokio_stream::wrappers::{BroadcastStream, ReceiverStream, UnboundedReceiverStream};
 use tokio_stream::{Stream, StreamExt};
 use tonic::{Response, Status};
 
@@ -61,9 +61,24 @@ fn parse(step: &pb::PlannedStep) -> Result<PlannedStep, Status> {
     })
 }
 
+impl Api {
+    /// If the lab goes down during a call, its stream ends with an error, so that it does not look complete.
+    fn failing_if_lab_goes_down<T: Send + 'static>(
+        &self,
+        responses: impl Stream<Item = Result<T, Status>> + Send + 'static,
+    ) -> Responses<T> {
+        let requests = self.requests.clone();
+        let ending = tokio_stream::once(()).filter_map(move |()| {
+            (interrupt::check().is_err() || requests.is_closed()).then(|| Err(status(Error::Interrupted)))
+        });
+        Box::pin(responses.chain(ending))
+    }
+}
+
 #[tonic::async_trait]
 impl ControllerService for Api {
     type RunStream = Responses<pb::RunResponse>;
+    type ApplyStream = Responses<pb::ApplyResponse>;
     type ListEventsStream = Responses<pb::ListEventsResponse>;
     type CaptureStream = Responses<pb::CaptureResponse>;
 
@@ -95,12 +110,24 @@ impl ControllerService for Api {
                 })
                 .map_err(status)
         });
-        // If the lab goes down during the call, the stream ends with an error, so that it does not look complete.
-        let requests = self.requests.clone();
-        let ending = tokio_stream::once(()).filter_map(move |()| {
-            (interrupt::check().is_err() || requests.is_closed()).then(|| Err(status(Error::Interrupted)))
+        Ok(Response::new(self.failing_if_lab_goes_down(responses)))
+    }
+
+    async fn apply(&self, request: tonic::Request<pb::ApplyRequest>) -> Answer<Self::ApplyStream> {
+        let (caller, outcomes) = mpsc::unbounded_channel();
+        self.requests
+            .send(Request::Apply(request.into_inner(), caller))
+            .await
+            .map_err(|_| status(Error::Interrupted))?;
+        let responses = UnboundedReceiverStream::new(outcomes).map(|result| {
+            let outcome = Some(result.map_err(status)?);
+            Ok(pb::ApplyResponse { outcome })
         });
-        Ok(Response::new(Box::pin(responses.chain(ending))))
+        Ok(Response::new(self.failing_if_lab_goes_down(responses)))
+    }
+
+    async fn get_lab(&self, _: tonic::Request<pb::GetLabRequest>) -> Answer<pb::GetLabResponse> {
+        ask(&self.requests, Request::Lab).await.map(Response::new)
     }
 
     async fn get_status(&self, _: tonic::Request<pb::GetStatusRequest>) -> Answer<pb::GetStatusResponse> {

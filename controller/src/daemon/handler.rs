@@ -8,19 +8,22 @@ use routefleet_proto as pb;
 use routefleet_topology::step::{Selector, Subject};
 use tokio::sync::{broadcast, mpsc};
 
+use super::lab_file;
 use super::metrics::{self, EventMetrics};
 use super::requests::Request;
 use crate::error::Error;
 use crate::export::WaitingResults;
 use crate::fleet;
 use crate::session::{self, Session, State, Tasks};
+use crate::start_settings::StartSettings;
 
 /// How many events a client that follows the feed may leave unread.
 const FOLLOW_QUEUE: usize = 1024;
 
 pub(super) struct RequestHandler {
     name: String,
-    metrics_url: Option<String>,
+    own_status: pb::ControllerStatus,
+    start: StartSettings,
     feed: broadcast::Sender<pb::Event>,
     /// Judged events that have not been put on the feed yet.
     unannounced: Rc<WaitingResults<pb::Event>>,
@@ -28,10 +31,16 @@ pub(super) struct RequestHandler {
 }
 
 impl RequestHandler {
-    pub(super) fn new(name: String, metrics_url: Option<String>, state: &mut State) -> Self {
+    pub(super) fn new(
+        name: String,
+        own_status: pb::ControllerStatus,
+        start: StartSettings,
+        state: &mut State,
+    ) -> Self {
         let handler = RequestHandler {
             name,
-            metrics_url,
+            own_status,
+            start,
             feed: broadcast::Sender::new(FOLLOW_QUEUE),
             unannounced: Rc::default(),
             totals: Rc::default(),
@@ -81,6 +90,14 @@ impl RequestHandler {
     async fn answer(&self, session: &Session, request: Request) {
         match request {
             Request::Run(script) => script.run(session).await,
+            Request::Apply(request, caller) => lab_file::apply(session, &self.start, request, caller).await,
+            Request::Lab(reply) => {
+                let _ = reply.send(Ok(lab_file::save(
+                    &self.name,
+                    &session.state().fleet,
+                    &self.start,
+                )));
+            }
             Request::Capture(
                 pb::CaptureRequest {
                     a,
@@ -166,10 +183,7 @@ impl RequestHandler {
             lab: self.name.clone(),
             converged: state.events.deadline().is_none()
                 && state.events.history().back().is_some_and(|event| event.converged),
-            controller: Some(pb::ControllerStatus {
-                pid: std::process::id(),
-                metrics_url: self.metrics_url.clone(),
-            }),
+            controller: Some(self.own_status.clone()),
             ..fleet::status(&state.fleet)
         }
     }

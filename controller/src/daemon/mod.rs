@@ -2,6 +2,7 @@
 
 mod api;
 mod handler;
+mod lab_file;
 mod listen;
 mod metrics;
 mod requests;
@@ -9,7 +10,7 @@ mod script;
 
 use std::net::SocketAddr;
 
-use routefleet_proto::stable_hash;
+use routefleet_proto::{self as pb, stable_hash};
 use routefleet_routing::PROTOCOLS;
 use routefleet_topology::{Lab, Network, Settings, write};
 
@@ -17,7 +18,7 @@ use self::handler::RequestHandler;
 use self::listen::Listeners;
 use crate::error::Error;
 use crate::events::Events;
-use crate::export::{Collector, Exporter};
+use crate::export::Exporter;
 use crate::fleet::{Fleet, check_size};
 use crate::folders::{LabFolder, StateFolder};
 use crate::journal::{Journal, UnfinishedEvent};
@@ -75,6 +76,7 @@ pub fn start(lab: &Lab, mut services: Services, on_progress: ProgressCallback) -
     let home = StateFolder::locate()?;
     let network = lab.validate().map_err(Error::input)?;
     services.placement = Placement::new(&network, &lab.settings);
+    services.start.timers = Some(lab.settings.timers.clone());
     services.fingerprint = stable_hash(write::yaml(lab).as_bytes());
     if let Ok(folder) = home.find(Some(&lab.name))
         && services.has_remote_workers()
@@ -99,7 +101,7 @@ pub fn start(lab: &Lab, mut services: Services, on_progress: ProgressCallback) -
         )?;
         let mut state = State::new(Fleet::new(runtime, lab.settings.clone(), network));
         state.journal = Some(Journal::create(folder.journal(), &state.fleet, services.clone())?);
-        serve(&folder, state, services.collector, listeners, None, on_progress)
+        serve(&folder, state, services, listeners, None, on_progress)
     };
     let outcome = run();
     outcome.and(folder.delete())
@@ -141,7 +143,7 @@ pub fn resume(folder: &LabFolder, new: Option<Services>, on_progress: ProgressCa
     serve(
         folder,
         state,
-        services.collector,
+        services,
         listeners,
         Some(checkpoint.unfinished),
         on_progress,
@@ -152,16 +154,22 @@ pub fn resume(folder: &LabFolder, new: Option<Services>, on_progress: ProgressCa
 fn serve(
     folder: &LabFolder,
     mut state: State,
-    collector: Option<Collector>,
+    services: Services,
     listeners: Listeners,
     unfinished: Option<Vec<UnfinishedEvent>>,
     on_progress: ProgressCallback,
 ) -> Result<(), Error> {
     let name = folder.name();
-    state.exporter = collector
+    state.exporter = services
+        .collector
         .map(|collector| Exporter::for_lab_that_stays_up(collector, &name, state.fleet.runtime().now()))
         .transpose()?;
-    let handler = RequestHandler::new(name, listeners.metrics_url(), &mut state);
+    let own_status = pb::ControllerStatus {
+        pid: std::process::id(),
+        metrics_url: listeners.metrics_url(),
+        socket: folder.controller_socket().to_string_lossy().into(),
+    };
+    let handler = RequestHandler::new(name, own_status, services.start, &mut state);
     if let Some(address) = listeners.remote_address() {
         on_progress(Progress::Listening(address))?;
     }

@@ -11,6 +11,12 @@ type Reply<T> = oneshot::Sender<Result<T, Error>>;
 
 pub(super) enum Request {
     Run(Script),
+    /// The queue needs no bound, since it gets one short message for each edit.
+    Apply(
+        pb::ApplyRequest,
+        mpsc::UnboundedSender<Result<pb::apply_response::Outcome, Error>>,
+    ),
+    Lab(Reply<pb::GetLabResponse>),
     Capture(
         pb::CaptureRequest,
         mpsc::Sender<Result<pb::CaptureResponse, Error>>,

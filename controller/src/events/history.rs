@@ -8,13 +8,14 @@ use std::time::Duration;
 use prost::Message;
 use routefleet_proto as pb;
 use routefleet_routing::Time;
-use routefleet_topology::NodeId;
+use routefleet_topology::{Destination, NodeId};
 use routefleet_verify::bgp::StableStates;
 use routefleet_verify::impact::TimelineEnd;
 use routefleet_verify::load::Loads;
 
 use super::bgp_findings;
 use super::causes::SpanTree;
+use super::last_changes::{LastChange, LastChanges};
 use super::open_event::{EventHandle, OpenEvent};
 use super::traffic::TrafficCounter;
 use crate::fleet::{Fleet, ForwardingChanges, load, protection};
@@ -47,6 +48,9 @@ pub(crate) struct Events {
     traces: VecDeque<(pb::GetTraceResponse, Vec<u8>)>,
     open: Vec<OpenEvent>,
     last_change: Time,
+    last_changes: LastChanges,
+    /// An earlier controller judged the first events.
+    was_resumed: bool,
     stable_states: StableStates,
     traffic: TrafficCounter,
     /// The open events count the packets that were sent before this time.
@@ -75,6 +79,7 @@ impl Events {
         Events {
             next_id,
             history: history.into(),
+            was_resumed: true,
             ..Events::default()
         }
     }
@@ -85,6 +90,22 @@ impl Events {
 
     pub(crate) fn history(&self) -> &VecDeque<pb::Event> {
         &self.history
+    }
+
+    pub(crate) fn was_resumed(&self) -> bool {
+        self.was_resumed
+    }
+
+    /// `None` if the route has not changed since the lab started, or since this controller took it over.
+    pub(crate) fn last_change(&self, router: NodeId, destination: Destination) -> Option<LastChange> {
+        self.last_changes.get(router, destination)
+    }
+
+    /// The step of an event that is open, or still in the history.
+    pub(crate) fn step_of(&self, id: u64) -> Option<String> {
+        let judged = self.history.iter().rfind(|event| event.id == id).cloned();
+        let event = judged.or_else(|| self.pending().find(|event| event.id == id))?;
+        Some(event.step)
     }
 
     pub(crate) fn take_id(&mut self) -> u64 {
@@ -196,6 +217,8 @@ impl Events {
         } else {
             &changes.routes[..]
         };
+        self.last_changes
+            .note(changes, self.open.last().map(OpenEvent::id));
         for change in changes {
             self.last_change = self.last_change.max(change.at);
         }

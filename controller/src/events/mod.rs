@@ -7,8 +7,10 @@ mod bgp_findings;
 mod causes;
 mod flow_packets;
 mod history;
+mod last_changes;
 mod open_event;
 mod traffic;
 
 pub(crate) use self::history::{Events, EventsToClose, JudgedEvent, MAX_HISTORY, UnaskedEvents};
+pub(crate) use self::last_changes::LastChange;
 pub(crate) use self::open_event::EventHandle;

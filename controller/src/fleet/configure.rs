@@ -41,14 +41,14 @@ fn held_prefixes(network: &Network, router: NodeId) -> Vec<pb::HeldPrefix> {
     held
 }
 
-/// A device's files may be large and never change, so they are sent only in the first configuration.
-fn kernel_settings(network: &Network, node: NodeId, is_first: bool) -> pb::KernelSettings {
+/// A device's files may be large and never change while it runs, so they are sent only `with_files`.
+fn kernel_settings(network: &Network, node: NodeId, with_files: bool) -> pb::KernelSettings {
     let has_startup_lines = network.is_host(node) || network.device(node).is_some();
     let device = has_startup_lines.then(|| pb::DeviceSettings {
         startup: network.startup_lines(node),
         ..network
             .device(node)
-            .filter(|_| is_first)
+            .filter(|_| with_files)
             .map(Device::message)
             .unwrap_or_default()
     });
@@ -59,9 +59,8 @@ fn kernel_settings(network: &Network, node: NodeId, is_first: bool) -> pb::Kerne
     }
 }
 
-/// A router's settings. A static protocol's map is large and never changes, so it is sent only in the first
-/// configuration.
-pub(super) fn settings(truth: &GroundTruth, router: NodeId, is_first: bool) -> pb::Settings {
+/// A router's settings. A static protocol's map is large, so it is sent only `with_files`.
+pub(super) fn settings(truth: &GroundTruth, router: NodeId, with_files: bool) -> pb::Settings {
     let settings = truth.settings();
     let network = truth.network();
     let node = network.node(router);
@@ -73,7 +72,7 @@ pub(super) fn settings(truth: &GroundTruth, router: NodeId, is_first: bool) -> p
         LoopAvoidance::None => pb::LoopAvoidance::None,
     };
     let map = match truth.starting_network() {
-        Some(starting_network) if is_first => map_links(starting_network),
+        Some(starting_network) if with_files => map_links(starting_network),
         _ => Vec::new(),
     };
     let bgp = configure_bgp::settings(truth, router);
@@ -94,6 +93,7 @@ pub(super) fn settings(truth: &GroundTruth, router: NodeId, is_first: bool) -> p
         measure_costs: settings.metric == Metric::Rtt,
         span_budget: truth.span_budget() as u32,
         brief: truth.is_large(),
+        has_map: with_files && truth.starting_network().is_some(),
         map,
         prefixes: held_prefixes(network, router),
         ospf: network
@@ -104,7 +104,7 @@ pub(super) fn settings(truth: &GroundTruth, router: NodeId, is_first: bool) -> p
         kernel: truth
             .runtime_capabilities()
             .forwards_in_kernel
-            .then(|| kernel_settings(network, router, is_first)),
+            .then(|| kernel_settings(network, router, with_files)),
         bfd: settings.bfd.map(Bfd::message),
         fast_reroute: settings.fast_reroute.then(|| pb::FastRerouteSettings {
             transition_ns: nanos(truth.transition()),

@@ -10,6 +10,8 @@ pub(super) struct ControlStream {
     last_applied: u64,
     /// A configuration has to be sent again, because the router's command queue was full.
     is_owed_configuration: bool,
+    /// The router has been sent the large parts of its configuration: a static map, or a device's files.
+    has_files: bool,
     /// Incremented whenever the router takes up work. `None` until the router's first report.
     epoch: Option<u64>,
     is_settled: bool,
@@ -28,10 +30,16 @@ impl ControlStream {
     /// Records that the command just sent was a configuration.
     pub(super) fn note_configured(&mut self) {
         self.last_configuration = self.last_sent;
+        self.has_files = true;
     }
 
-    pub(super) fn was_ever_configured(&self) -> bool {
-        self.last_configuration > 0
+    pub(super) fn has_files(&self) -> bool {
+        self.has_files
+    }
+
+    /// Has the next configuration include the large parts again.
+    pub(super) fn owe_files(&mut self) {
+        self.has_files = false;
     }
 
     pub(super) fn is_owed_configuration(&self) -> bool {

@@ -34,24 +34,37 @@ fn bgp_paths(batch: &pb::RouteChanges) -> impl Iterator<Item = (u32, Ipv4Addr, &
 pub(super) struct ReportReader {
     /// `None` for a name that is no destination of the lab. Those are few, and are in `other_names`.
     destinations: Vec<Option<Destination>>,
-    other_names: BTreeMap<u32, ResolvedDestination>,
+    /// Each with whether the router marked it as a prefix. The lab may get such a destination later.
+    other_names: BTreeMap<u32, (Box<str>, bool)>,
 }
 
 impl ReportReader {
-    fn destination(&self, number: u32) -> ResolvedDestination {
+    fn destination(&self, number: u32, network: &Network) -> ResolvedDestination {
         if let Some(Some(destination)) = self.destinations.get(number as usize) {
             return ResolvedDestination::Destination(*destination);
         }
-        let other = self.other_names.get(&number).cloned();
-        other.unwrap_or_else(|| ResolvedDestination::Unknown(format!("#{number}").into()))
+        match self.other_names.get(&number) {
+            Some((name, is_prefix)) => addresses::resolve(network, name, *is_prefix),
+            None => ResolvedDestination::Unknown(format!("#{number}").into()),
+        }
     }
 
-    fn add_name(&mut self, resolved: ResolvedDestination) {
-        if let ResolvedDestination::Destination(destination) = resolved {
+    fn add_name(&mut self, name: &str, is_prefix: bool, network: &Network) {
+        if let ResolvedDestination::Destination(destination) = addresses::resolve(network, name, is_prefix) {
             self.destinations.push(Some(destination));
         } else {
-            self.other_names.insert(self.destinations.len() as u32, resolved);
+            self.other_names
+                .insert(self.destinations.len() as u32, (name.into(), is_prefix));
             self.destinations.push(None);
+        }
+    }
+
+    /// Call this when a node has been given another address, since its old one may now be another node's.
+    pub(super) fn forget_node(&mut self, node: NodeId, old_name: &str) {
+        for (number, destination) in (0..).zip(&mut self.destinations) {
+            if destination.take_if(|known| *known == node.into()).is_some() {
+                self.other_names.insert(number, (old_name.into(), false));
+            }
         }
     }
 
@@ -59,7 +72,7 @@ impl ReportReader {
     fn next_hops(&self, numbers: &[u32], network: &Network) -> Result<NextHops, Box<str>> {
         let mut next_hops = NextHops::new();
         for &number in numbers {
-            match self.destination(number) {
+            match self.destination(number, network) {
                 ResolvedDestination::Destination(Destination::Node(node)) => next_hops.push(node),
                 // The loopback address of a device is a prefix too.
                 ResolvedDestination::Destination(Destination::Prefix(id)) => {
@@ -112,7 +125,7 @@ impl ReportReader {
             .collect();
         for (index, name) in (0..).zip(&report.names) {
             let is_prefix = report.prefix_places.binary_search(&index).is_ok();
-            self.add_name(addresses::resolve(network, name, is_prefix));
+            self.add_name(name, is_prefix, network);
         }
         let mut changes = Vec::new();
         for batch in &report.route_changes {
@@ -131,7 +144,7 @@ impl ReportReader {
                 let exists = count > 0 || batch.discard_rows.binary_search(&place).is_ok();
                 let bgp_path = bgp_paths.next_if(|(row, ..)| *row == place);
                 state.unknown_names.remove(&number);
-                match (self.destination(number), self.next_hops(hops, network)) {
+                match (self.destination(number, network), self.next_hops(hops, network)) {
                     (ResolvedDestination::Link(_), _) => {}
                     (ResolvedDestination::Destination(destination), Ok(next_hops)) => {
                         let route = Route {

@@ -9,7 +9,7 @@ use routefleet_proto::{self as pb, manage_request::Command};
 use routefleet_routing::Time;
 use routefleet_topology::step::Step;
 use routefleet_topology::{
-    Effect, LinkId, Metric, Network, NodeId, NodeState, Settings, StepError, Target, hosts_file,
+    Effect, LinkId, Metric, Network, NodeId, NodeState, Revision, Settings, StepError, Target, hosts_file,
 };
 use routefleet_verify::bgp::OscillationWatch;
 use routefleet_verify::oracle::Oracle;
@@ -183,6 +183,32 @@ impl Fleet {
         Ok(effect)
     }
 
+    /// Like [`Fleet::carry_out`], for a change that `apply` makes.
+    pub(crate) fn revise(&mut self, revision: &Revision) -> Result<Effect, StepError> {
+        let network = self.network();
+        let old_names: Vec<String> = network
+            .ids()
+            .map(|node| addresses::name_among_routers(network, node))
+            .collect();
+        let effect = self.truth.revise(revision)?;
+        let network = self.truth.network();
+        for (node, old_name) in network.ids().zip(old_names) {
+            if addresses::name_among_routers(network, node) != old_name {
+                for reader in &mut self.readers {
+                    reader.forget_node(node, &old_name);
+                }
+            }
+        }
+        if revision.renews_static_map() {
+            for stream in &mut self.streams {
+                stream.owe_files();
+            }
+        }
+        self.adjacencies_are_right.take();
+        self.note_new_truth();
+        Ok(effect)
+    }
+
     /// Records that routers died, or came back, without a step asking for it. [`Fleet::enact`] then tells the other
     /// routers.
     pub(crate) fn set_alive(&mut self, routers: &[NodeId], alive: bool) -> Effect {
@@ -218,6 +244,12 @@ impl Fleet {
                     self.start(router)?;
                 }
                 (_, NodeState::Running) => self.start(router)?,
+                (_, NodeState::Host) => {
+                    self.end(router, Signal::Stop);
+                    if self.network().takes_commands(router) {
+                        self.start(router)?;
+                    }
+                }
                 (_, NodeState::Paused) => self.runtime.signal(router, Signal::Pause),
                 (_, NodeState::Killed) => self.end(router, Signal::Kill),
                 _ => self.end(router, Signal::Stop),
@@ -415,9 +447,9 @@ impl Fleet {
                     .values()
                     .any(|captured| captured.router == router && captured.links.contains(&link));
             }
-            let is_first = !self.stream(router).was_ever_configured();
+            let with_files = !self.stream(router).has_files();
             let configuration = pb::Configure {
-                settings: Some(configure::settings(&self.truth, router, is_first)),
+                settings: Some(configure::settings(&self.truth, router, with_files)),
                 ports,
                 cause: trace.map(|trace| pb::TraceContext { trace, span: 0 }),
                 ports_are_held_down: self.ports_are_held_down,

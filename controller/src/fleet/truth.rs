@@ -6,8 +6,8 @@ use std::time::Duration;
 use routefleet_topology::device::timers;
 use routefleet_topology::step::Step;
 use routefleet_topology::{
-    Cost, Effect, LoopAvoidance, Metric, Network, Probability, RouterKind, RuntimeCapabilities, Settings,
-    StepError, Timer,
+    Cost, Effect, LoopAvoidance, Metric, Network, Probability, Revision, RouterKind, RuntimeCapabilities,
+    Settings, StepError, Timer,
 };
 use routefleet_verify::oracle::{self, JudgedBy, Oracle};
 use routefleet_verify::{LabState, Paths, ReportedState, Wiring, round_trip};
@@ -71,7 +71,7 @@ pub(crate) fn check_size_with(
 pub(crate) struct GroundTruth {
     settings: Settings,
     network: Network,
-    /// The network as it was at the start, which is all that a static protocol knows. `None` for other protocols.
+    /// The network as it was at the start or the last `apply`, which is all that a static protocol knows. `None` for other protocols.
     starting_network: Option<Network>,
     /// Some router ran a program of the user's at the start.
     has_programs: bool,
@@ -145,6 +145,14 @@ impl GroundTruth {
         if !has_followed {
             self.forget_oracle();
             self.judged_by.take();
+        }
+        Ok(effect)
+    }
+
+    pub(super) fn revise(&mut self, revision: &Revision) -> Result<Effect, StepError> {
+        let effect = revision.apply(self.network_mut())?;
+        if revision.renews_static_map() {
+            self.starting_network = Some(self.network.clone());
         }
         Ok(effect)
     }

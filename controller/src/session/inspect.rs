@@ -77,8 +77,20 @@ impl Drop for Inspection<'_> {
 
 /// Inspects the router `only`, or else all running routers.
 pub(crate) async fn inspect(session: &Session, subject: Subject, only: Option<NodeId>) -> pb::Snapshot {
-    let mut routers: Vec<NodeId> = session.state().fleet.network().running().collect();
-    routers.retain(|router| only.is_none_or(|only| only == *router));
+    let routers = only.map_or_else(
+        || session.state().fleet.network().ids().collect(),
+        |router| vec![router],
+    );
+    inspect_each(session, subject, routers).await
+}
+
+/// Inspects those of the nodes that are running routers.
+pub(super) async fn inspect_each(
+    session: &Session,
+    subject: Subject,
+    mut routers: Vec<NodeId>,
+) -> pb::Snapshot {
+    routers.retain(|router| session.state().fleet.network().node(*router).state == NodeState::Running);
     let inspections: Vec<Inspection> = routers
         .into_iter()
         .map(|router| Inspection::ask(session, router, inspect_request(subject)))

@@ -10,7 +10,7 @@
 //! | `waiting`, `tasks`, `driver` | [`Session`], the shared state that tasks wait on, and the loop that polls them |
 //! | `start`, `inject` | starting or adopting a lab, and steps that change it |
 //! | `polling`, `converge`, `floods` | the proof of convergence |
-//! | `probe`, `ping`, `inspect`, `capture`, `traffic` | steps that send packets, or read routers |
+//! | `probe`, `ping`, `ping_all`, `inspect`, `why`, `capture`, `traffic` | steps that send packets, or read routers |
 //! | `expect`, `consistency` | the `expect` steps |
 //! | `run_steps`, `trace_links` | running a list of steps, and delivering their results |
 
@@ -25,6 +25,7 @@ mod floods;
 mod inject;
 mod inspect;
 mod ping;
+mod ping_all;
 mod polling;
 mod probe;
 mod run_steps;
@@ -34,11 +35,13 @@ mod tasks;
 mod trace_links;
 mod traffic;
 mod waiting;
+mod why;
 
 pub(crate) use self::capture::capture;
 pub(crate) use self::commands::prepare_for_command;
 pub(crate) use self::converge::settle;
 pub(crate) use self::driver::drive;
+pub(crate) use self::inject::carry_out_edits;
 pub(crate) use self::inspect::inspect;
 pub use self::inspect::{inspect_request, keep_subject};
 pub(crate) use self::ping::{round_trips, summarize};

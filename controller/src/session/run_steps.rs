@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 
-use routefleet_proto::run_response::Outcome;
+use routefleet_proto::{self as pb, run_response::Outcome};
 use routefleet_topology::PlannedStep;
 use routefleet_topology::step::Step;
 
@@ -10,8 +10,10 @@ use super::expect::expect;
 use super::inject::inject;
 use super::inspect::snapshot;
 use super::ping::{journey, ping};
+use super::ping_all::ping_all;
 use super::tasks::Tasks;
 use super::waiting::Session;
+use super::why::why;
 use crate::error::Error;
 use crate::events::EventHandle;
 
@@ -94,6 +96,16 @@ async fn run_step(session: &Session, step: &Step, results: &ResultQueue<'_>) -> 
         .preview(step)
         .map_err(Error::input)?;
     let outcome = match step {
+        Step::Why(pair) => Outcome::Snapshot(pb::Snapshot {
+            step: step.to_string(),
+            why: Some(why(session, pair).await),
+            ..Default::default()
+        }),
+        Step::Ping { pair, .. } if pair.is_all() => Outcome::Snapshot(pb::Snapshot {
+            step: step.to_string(),
+            reachability: Some(ping_all(session).await),
+            ..Default::default()
+        }),
         Step::Ping {
             pair,
             count,

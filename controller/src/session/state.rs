@@ -6,8 +6,8 @@ use std::task::Context;
 use std::time::{Duration, SystemTime};
 
 use routefleet_proto as pb;
-use routefleet_topology::step::{Step, Waiting};
-use routefleet_topology::{LinkId, NodeId, NodeState};
+use routefleet_topology::step::Waiting;
+use routefleet_topology::{Edit, LinkId, NodeId, NodeState};
 
 use super::awaited::Awaited;
 use crate::error::Error;
@@ -90,7 +90,7 @@ impl State {
         self.last_number
     }
 
-    /// How many data packets the routers have sent.
+    /// How many data packets the routers have sent, those of flows aside.
     pub(crate) fn data_packets(&self) -> u64 {
         self.data_packets
     }
@@ -250,17 +250,25 @@ impl State {
         }
     }
 
-    /// Carries out a step that changes the lab, as event `id`. The step is written to the journal before it takes
-    /// effect.
-    pub(super) fn carry_out(&mut self, id: u64, step: &Step) -> Result<EventHandle, Error> {
-        self.fleet.network().preview(step).map_err(Error::input)?;
-        let text = step.clone().with_waiting(Waiting::default()).to_string();
+    /// Changes the lab, as event `id`. The change is written to the journal before it takes effect.
+    pub(super) fn carry_out(&mut self, id: u64, edit: &Edit) -> Result<EventHandle, Error> {
+        edit.preview(self.fleet.network()).map_err(Error::input)?;
+        let (text, revision, timeout) = match edit {
+            Edit::Step(step) => {
+                let text = step.clone().with_waiting(Waiting::default()).to_string();
+                (text, None, step.waiting().and_then(|waiting| waiting.timeout))
+            }
+            Edit::Revision(text, revision) => (text.clone(), Some(revision), None),
+        };
         if let Some(journal) = &mut self.journal {
-            journal.append_step(id, &text)?;
+            journal.append_step(id, &text, revision)?;
         }
         self.events.interrupt(&self.fleet);
-        let effect = self.fleet.carry_out(step).map_err(Error::input)?;
-        let timeout = step.waiting().and_then(|waiting| waiting.timeout);
+        let effect = match edit {
+            Edit::Step(step) => self.fleet.carry_out(step),
+            Edit::Revision(_, revision) => self.fleet.revise(revision),
+        };
+        let effect = effect.map_err(Error::input)?;
         let event = self.open_event(
             pb::Event {
                 id,

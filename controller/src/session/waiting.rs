@@ -39,12 +39,12 @@ impl Session {
     }
 
     /// Has every future polled again, because a condition that one waits for may have changed.
-    pub(super) fn note_change(&self) {
+    pub(crate) fn note_change(&self) {
         self.has_changed.set(true);
     }
 
     /// Takes the lock that makes steps change the lab one at a time, in the order in which they ask for it.
-    pub(super) async fn lock_for_change(&self) -> tokio::sync::MutexGuard<'_, ()> {
+    pub(crate) async fn lock_for_change(&self) -> tokio::sync::MutexGuard<'_, ()> {
         self.change_lock.lock().await
     }
 

@@ -31,7 +31,8 @@ pub(crate) struct ChaosArgs {
     duration: Option<Duration>,
     /// The faults, each with an optional weight, as in fail=3,kill [default: all of fail, silent, one-way, flap,
     /// cost, loss, delay, kill, pause, restart, partition and
-    /// prefix; in a lab with areas also drain, graceful and area]
+    /// prefix; in a lab with areas also drain, graceful and area; under BGP also reset and policy; with BFD, neither
+    /// loss nor delay]
     #[arg(long, value_name = "LIST", value_parser = Mix::read)]
     mix: Option<Mix>,
     /// Try every seed from A to B in the simulator, on all cores

@@ -16,6 +16,7 @@ use serde_json::json;
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_client::HealthClient;
 
+use super::watch::{WatchedFiles, watch};
 use crate::client::{self, Client};
 use crate::globals::{Globals, Verdict};
 use crate::print::{self, ProgressPrinter, counted};
@@ -29,6 +30,9 @@ pub(crate) struct UpArgs {
     /// Also run the file's steps
     #[arg(long)]
     steps: bool,
+    /// Stay, and apply the file each time that it is saved
+    #[arg(long)]
+    watch: bool,
     /// Also show the tables, read from the routers
     #[arg(long)]
     routes: bool,
@@ -50,7 +54,14 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
             "`up` starts a lab on this machine; `routefleet deploy` prepares one for others".into(),
         ));
     }
+    let mut watched = args
+        .watch
+        .then(|| WatchedFiles::new(args.lab.file()))
+        .transpose()?;
     let lab = args.lab.load(globals.lab.as_deref())?;
+    if let Some(files) = &mut watched {
+        files.add_files_of(&lab);
+    }
     let steps = &lab.steps;
     args.tracing.collector()?;
     let flags = [
@@ -68,6 +79,9 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
         .collect();
     if lab.settings.command_folder.is_some() {
         flags.push("--allow-commands".into());
+    }
+    for key in args.lab.overrides.keys() {
+        flags.push(format!("--overridden={key}").into());
     }
     let printer = ProgressPrinter::of_lab(&lab, globals.json);
     if !program::launch(flags, &write::yaml(&lab), |routers| printer.started(routers))? {
@@ -120,7 +134,10 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
         print::note(&format!("metrics are at {url}"));
     }
     print::note(&format!("{} is up, until `routefleet down`", lab.name));
-    Ok(report.ok)
+    match watched {
+        Some(files) => watch(files, &args.lab, &lab.name, globals),
+        None => Ok(report.ok),
+    }
 }
 
 /// Reads the routers' tables by running `step`. A router that does not answer marks the report as failed.

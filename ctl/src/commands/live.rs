@@ -35,6 +35,8 @@ pub(crate) fn step(step: &Step, globals: &Globals) -> Verdict {
             (Some(Outcome::Expectation(expectation)), _) => print::json(expectation),
             (Some(Outcome::Ping(ping)), _) => print::json(ping),
             (Some(Outcome::Journey(journey)), _) => print::json(journey),
+            (Some(Outcome::Snapshot(snapshot)), Step::Why(_)) => print::json(&snapshot.why),
+            (Some(Outcome::Snapshot(snapshot)), Step::Ping { .. }) => print::json(&snapshot.reachability),
             (Some(Outcome::Snapshot(snapshot)), Step::Routes(_)) => print::json(&snapshot.routes),
             (Some(Outcome::Snapshot(snapshot)), Step::Prefixes { all: true, .. }) => {
                 print::json(&snapshot.paths)
@@ -53,6 +55,10 @@ pub(crate) fn step(step: &Step, globals: &Globals) -> Verdict {
         Some(Outcome::Expectation(expectation)) => expectation.ok,
         Some(Outcome::Ping(ping)) => ping.received > 0,
         Some(Outcome::Journey(journey)) => journey.delivered,
+        Some(Outcome::Snapshot(pb::Snapshot {
+            reachability: Some(matrix),
+            ..
+        })) => matrix.received == matrix.sent,
         Some(Outcome::Snapshot(snapshot)) => {
             // In text mode, `print::outcome` has already warned of the routers that did not answer.
             if globals.json {

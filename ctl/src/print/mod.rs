@@ -8,15 +8,19 @@ mod outcome;
 mod output;
 mod progress;
 mod protection;
+mod reachability;
 mod report;
 pub(crate) mod status;
 pub(crate) mod tables;
 mod traffic;
 pub(crate) mod waterfall;
+mod why;
 
 pub(crate) use routefleet_controller::stderr::{note, warning};
 
 pub(crate) use self::outcome::{numbered_event, outcome, unanswered};
-pub(crate) use self::output::{check_stdout, counted, is_stdout_open, json, line, table, verdict};
+pub(crate) use self::output::{
+    check_stdout, counted, is_stdout_open, json, json_error, line, table, verdict,
+};
 pub(crate) use self::progress::ProgressPrinter;
 pub(crate) use self::report::report_summary;

@@ -5,7 +5,7 @@ use routefleet_proto::{self as pb, run_response::Outcome};
 use routefleet_topology::printable;
 
 use super::output::{counted, line, ms};
-use super::{protection, tables, traffic};
+use super::{protection, reachability, tables, traffic, why};
 
 const STEP_WIDTH: usize = 40;
 
@@ -123,6 +123,16 @@ pub(crate) fn numbered_event(numbered: &pb::Event) {
     event(&format!("{:>3}  ", numbered.id), numbered);
 }
 
+/// What was found goes on a line of its own if the step would push it out of its column.
+fn expectation(pb::Expectation { step, ok, detail, .. }: &pb::Expectation) {
+    if console::measure_text_width(step) <= STEP_WIDTH {
+        headline("", Some(*ok), step, detail);
+    } else {
+        headline("", Some(*ok), step, "");
+        headline("", None, "", detail);
+    }
+}
+
 fn ping(ping: &pb::Ping) {
     headline(
         "",
@@ -195,11 +205,16 @@ pub(super) fn late_trace(outcome: &Outcome) {
 pub(crate) fn outcome(outcome: &Outcome) {
     match outcome {
         Outcome::Event(judged) => event("", judged),
-        Outcome::Expectation(expectation) => {
-            headline("", Some(expectation.ok), &expectation.step, &expectation.detail);
-        }
+        Outcome::Expectation(checked) => expectation(checked),
         Outcome::Ping(result) => ping(result),
         Outcome::Journey(result) => journey(result),
+        Outcome::Snapshot(pb::Snapshot {
+            why: Some(answer), ..
+        }) => why::explanation(answer),
+        Outcome::Snapshot(pb::Snapshot {
+            reachability: Some(matrix),
+            ..
+        }) => reachability::reachability(matrix),
         Outcome::Snapshot(snapshot) => {
             tables::snapshot(snapshot);
             unanswered(snapshot);

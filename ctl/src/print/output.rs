@@ -37,6 +37,10 @@ pub(crate) fn json(document: &impl Serialize) {
     line(serde_json::to_string(document).expect("results have only text keys"));
 }
 
+pub(crate) fn json_error(cause: &str) {
+    json(&serde_json::json!({"schema": 1, "ok": false, "error": cause}));
+}
+
 pub(crate) fn verdict(ok: bool, text: &str) {
     line(format!(
         "{} {text}",

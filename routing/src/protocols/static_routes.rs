@@ -1,7 +1,8 @@
-//! Static routing: shortest paths over the topology that the router was given at start-up. It sends no packets, and
+//! Static routing: shortest paths over the topology that the router was given. It sends no packets, and
 //! never routes around a failure. Announcing or withdrawing a prefix changes every router's configuration.
 
 use std::collections::BTreeMap;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use crate::config::{HeldPrefix, MapLink, PortConfig, RouterConfig};
 use crate::context::{Adjacency, Context};
@@ -13,13 +14,26 @@ use crate::trace::{Causes, Stage};
 use crate::units::{Cost, PortId, Time};
 use crate::view::{NeighborRow, NeighborStatus};
 
+#[derive(Clone, Copy, Default)]
+struct PortState {
+    is_host: bool,
+    has_carrier: bool,
+}
+
+fn hash_of(map: &[MapLink]) -> u64 {
+    BuildHasherDefault::<DefaultHasher>::default().hash_one(map)
+}
+
 #[derive(Default)]
 pub(super) struct StaticRoutes {
     /// The links that leave each router. The first poll consumes them to compute `paths`.
     map: Option<Vec<Vec<Edge>>>,
     /// The path to each router and host, indexed by destination.
     paths: Vec<Option<Path<DestinationId>>>,
+    /// Tells whether a map that is sent again is a new one.
+    map_hash: u64,
     own_links: BTreeMap<PortId, Edge>,
+    ports: BTreeMap<PortId, PortState>,
     prefixes: Vec<HeldPrefix>,
     is_up_to_date: bool,
     causes: Causes,
@@ -28,16 +42,31 @@ pub(super) struct StaticRoutes {
 
 impl StaticRoutes {
     pub(super) fn new(context: &mut Context, config: &RouterConfig) -> Self {
-        let mut routes = StaticRoutes {
-            map: Some(Vec::new()),
-            ..StaticRoutes::default()
-        };
-        for link in &config.map {
-            if let Err(rejection) = routes.add_link(context, link) {
+        let mut routes = StaticRoutes::default();
+        routes.take_map(context, &config.map);
+        routes
+    }
+
+    fn take_map(&mut self, context: &mut Context, map: &[MapLink]) {
+        self.map = Some(Vec::new());
+        self.map_hash = hash_of(map);
+        self.is_up_to_date = false;
+        self.neighbor_rows.clear();
+        let old_links = std::mem::take(&mut self.own_links);
+        for link in map {
+            if let Err(rejection) = self.add_link(context, link) {
                 context.warn(format!("left a link out of the map: {rejection}"));
             }
         }
-        routes
+        for port in old_links
+            .into_keys()
+            .filter(|port| !self.own_links.contains_key(port))
+        {
+            context.set_adjacency(port, None, "left the map");
+        }
+        for (port, state) in self.ports.clone() {
+            self.show_port(context, port, state);
+        }
     }
 
     fn add_link(&mut self, context: &mut Context, link: &MapLink) -> Result<(), Rejection> {
@@ -54,6 +83,39 @@ impl StaticRoutes {
             from.entry_in(map).push(edge);
         }
         Ok(())
+    }
+
+    /// Sets the adjacency and the row in `neighbors` of a port that is on the map.
+    fn show_port(&mut self, context: &mut Context, id: PortId, state: PortState) {
+        let Some(link) = self.own_links.get(&id) else {
+            return;
+        };
+        let neighbor = DestinationId(link.to as u32);
+        let PortState { is_host, has_carrier } = state;
+        context.set_adjacency(
+            id,
+            has_carrier.then_some(Adjacency {
+                neighbor,
+                cost: link.cost,
+                is_host,
+            }),
+            "carrier",
+        );
+
+        let status = if has_carrier {
+            NeighborStatus::Up
+        } else {
+            NeighborStatus::NoCarrier
+        };
+        let name = Some(context.destinations.name(neighbor).into());
+        self.neighbor_rows.insert(
+            id,
+            NeighborRow {
+                name,
+                is_host,
+                ..NeighborRow::new(id, status, link.cost)
+            },
+        );
     }
 
     fn install_routes(&mut self, context: &mut Context) {
@@ -87,36 +149,15 @@ impl StaticRoutes {
 
 impl RoutingProtocol for StaticRoutes {
     fn handle_port(&mut self, context: &mut Context, id: PortId, port: Option<&PortConfig>) {
-        let Some(link) = self.own_links.get(&id) else {
-            return;
+        let state = PortState {
+            is_host: port.is_some_and(|port| port.host.is_some()),
+            has_carrier: port.is_some_and(|port| port.carrier),
         };
-        let neighbor = DestinationId(link.to as u32);
-        let is_host = port.is_some_and(|port| port.host.is_some());
-        let has_carrier = port.is_some_and(|port| port.carrier);
-        context.set_adjacency(
-            id,
-            has_carrier.then_some(Adjacency {
-                neighbor,
-                cost: link.cost,
-                is_host,
-            }),
-            "carrier",
-        );
-
-        let status = if has_carrier {
-            NeighborStatus::Up
-        } else {
-            NeighborStatus::NoCarrier
+        match port {
+            Some(_) => self.ports.insert(id, state),
+            None => self.ports.remove(&id),
         };
-        let name = Some(context.destinations.name(neighbor).into());
-        self.neighbor_rows.insert(
-            id,
-            NeighborRow {
-                name,
-                is_host,
-                ..NeighborRow::new(id, status, link.cost)
-            },
-        );
+        self.show_port(context, id, state);
     }
 
     fn handle_packet(&mut self, context: &mut Context, port: PortId, _: &[u8]) {
@@ -124,6 +165,10 @@ impl RoutingProtocol for StaticRoutes {
     }
 
     fn handle_config(&mut self, context: &mut Context, config: &RouterConfig) {
+        if config.has_map && hash_of(&config.map) != self.map_hash {
+            self.take_map(context, &config.map);
+            self.causes.add(context.settings_cause);
+        }
         if self.prefixes != config.prefixes {
             self.prefixes = config.prefixes.clone();
             self.is_up_to_date = false;

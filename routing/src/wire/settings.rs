@@ -34,6 +34,7 @@ pub(crate) fn read(settings: &pb::Settings) -> Result<RouterConfig, ConfigError>
         infinity: Cost(settings.infinity_milli),
         measure_costs: settings.measure_costs,
         map: map.collect(),
+        has_map: settings.has_map,
         prefixes: settings
             .prefixes
             .iter()

@@ -1,7 +1,7 @@
 //! The queries of a [`Network`] about the destinations to which routers have routes.
 
 use super::state::Network;
-use crate::ids::{Destination, NodeId};
+use crate::ids::{Destination, NodeId, PrefixId};
 
 impl Network {
     /// Whether routers everywhere should learn a route to a router or host. Under BGP, its AS has to announce it.
@@ -55,6 +55,27 @@ impl Network {
                     || self.devices_in(self.prefixes().prefix(id)).next().is_some()
             }
         }
+    }
+
+    /// The rows of `ping --all`: the running routers, and the hosts.
+    pub fn ping_sources(&self) -> impl Iterator<Item = NodeId> {
+        self.running().chain(self.hosts())
+    }
+
+    /// The columns of `ping --all`: the same nodes if routes to them are announced, and the prefixes that a router holds.
+    pub fn ping_destinations(&self) -> impl Iterator<Item = Destination> {
+        let nodes = self
+            .ping_sources()
+            .filter(|node| self.is_announced(*node) || self.device(*node).is_some());
+        let is_held = |id: &PrefixId| {
+            let mut holders = self.prefixes().holders(*id);
+            holders.any(|(router, _)| self.node(router).state.is_active())
+                && self.prefixes().prefix(*id).prefix_len() > 0
+        };
+        let prefixes = self.prefixes().ids().filter(is_held);
+        nodes
+            .map(Destination::Node)
+            .chain(prefixes.map(Destination::Prefix))
     }
 
     /// A destination's name or prefix, as users write it.

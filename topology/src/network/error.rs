@@ -53,6 +53,10 @@ pub enum StepError {
     NothingToSet,
     #[error("name the routers of one side only: this leaves none on the other")]
     PartitionHasOneSide,
+    #[error(
+        "{pairs} pairs are above the limit of {limit} for `ping --all`; `expect consistent` checks a lab of any size"
+    )]
+    TooManyPairs { pairs: usize, limit: usize },
     #[error("the text is above the limit of {0} bytes")]
     TextIsTooLong(usize),
     #[error("each --or path has to begin and end where the first path does")]

@@ -156,7 +156,10 @@ pub(crate) fn check_names(network: &Network, step: &Step) -> Result<(), StepErro
         Step::Expect(Expect::Unreachable(pair)) if network.id(&pair.to).is_some() => {
             network.lookup(&pair.from).map(drop)
         }
+        Step::Ping { pair, .. } if pair.is_all() => check_all_pairs(network),
+        Step::Why(pair) if network.id(&pair.to).is_some() => network.lookup(&pair.from).map(drop),
         Step::Ping { pair, .. }
+        | Step::Why(pair)
         | Step::Traceroute(pair)
         | Step::Send { pair, .. }
         | Step::Expect(Expect::Reachable(pair) | Expect::Unreachable(pair) | Expect::Cost { pair, .. }) => {
@@ -180,6 +183,18 @@ pub(crate) fn check_names(network: &Network, step: &Step) -> Result<(), StepErro
         | Step::Announce { .. }
         | Step::Withdraw { .. } => Ok(()),
     }
+}
+
+fn check_all_pairs(network: &Network) -> Result<(), StepError> {
+    const MAX_PAIRS: usize = 250_000;
+    let pairs = network.ping_sources().count() * network.ping_destinations().count();
+    if pairs > MAX_PAIRS {
+        return Err(StepError::TooManyPairs {
+            pairs,
+            limit: MAX_PAIRS,
+        });
+    }
+    Ok(())
 }
 
 fn check_pair(network: &Network, pair: &Pair) -> Result<(), StepError> {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use clap::{Args, Subcommand};
+use clap::{Arg, ArgAction, Args, Subcommand};
 use ipnet::Ipv4Net;
 
 use super::arguments::{Path, read_path, read_path_cost};
@@ -109,7 +109,10 @@ pub enum Step {
     Lsdb(Scope),
     /// Show packets sent, drops by reason and route computations
     Counters(Scope),
+    /// Explain a route: its path, the next best and why that lost, or why there is none
+    Why(Pair),
     /// Send echo requests through the routers' tables
+    #[command(arg(all_pairs_flag()), mut_args(unless_all_pairs))]
     Ping {
         #[command(flatten)]
         pair: Pair,
@@ -139,6 +142,27 @@ pub enum Step {
         #[arg(value_parser = read_duration)]
         duration: Duration,
     },
+}
+
+const ALL_PAIRS: &str = "all";
+
+fn all_pairs_flag() -> Arg {
+    Arg::new(ALL_PAIRS)
+        .long(ALL_PAIRS)
+        .action(ArgAction::SetTrue)
+        .conflicts_with_all(["from", "to", "count", "interval"])
+        .help("Ping once between all routers and hosts, and print who reaches whom")
+}
+
+/// Lets `ping --all` leave out the two names, which are then empty.
+fn unless_all_pairs(argument: Arg) -> Arg {
+    if !argument.is_positional() {
+        return argument;
+    }
+    argument
+        .required(false)
+        .required_unless_present(ALL_PAIRS)
+        .default_value_if(ALL_PAIRS, "true", "")
 }
 
 impl Step {
@@ -311,6 +335,13 @@ pub struct Pair {
     pub from: String,
     /// A router, a host, an address or a prefix
     pub to: String,
+}
+
+impl Pair {
+    /// Whether this stands for every pair, as in `ping --all`. No router has an empty name.
+    pub fn is_all(&self) -> bool {
+        self.from.is_empty() && self.to.is_empty()
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Args)]

@@ -90,7 +90,8 @@ fn explain(error: &clap::Error, parser: &clap::Command, words: &[String]) -> Str
     }
 }
 
-fn quote(word: &str) -> Cow<'_, str> {
+/// A name as a step writes it.
+pub(crate) fn quote(word: &str) -> Cow<'_, str> {
     let is_plain = |c: char| c.is_alphanumeric() || "+,-./:=@_%".contains(c);
     if !word.is_empty() && word.chars().all(is_plain) {
         word.into()
@@ -261,6 +262,11 @@ impl fmt::Display for Step {
             Step::Neighbors(scope) => scoped("neighbors", scope),
             Step::Lsdb(scope) => scoped("lsdb", scope),
             Step::Counters(scope) => scoped("counters", scope),
+            Step::Why(pair) => StepText::pair("why", pair),
+            Step::Ping { pair, .. } if pair.is_all() => StepText {
+                verb: "ping --all".into(),
+                ..StepText::default()
+            },
             Step::Ping {
                 pair,
                 count,
@@ -338,6 +344,8 @@ mod tests {
             "routes",
             "lsdb A",
             "ping A B --count 3 --interval 1s",
+            "ping --all",
+            "why A 10.1.0.0/16",
             "send A B hello '#there'",
             "expect path A B D --or 'A C D'",
             "expect cost A B 5000000000",
@@ -357,6 +365,8 @@ mod tests {
             ("link", "one of fail, restore"),
             ("", "one of link, router"),
             ("router kill", "<ROUTER>"),
+            ("ping A", "TO"),
+            ("ping A B --all", "cannot be used with"),
             ("link set A B --cost -1", "not positive"),
             ("router kill O'Hare", "quote is not closed"),
             ("heal --help", "--help"),

@@ -11,7 +11,12 @@ use crate::{Cost, Distances, Network, Timer, write};
 
 fn options() -> Options {
     Options {
-        protocols: vec![("link-state", &["lsr"]), ("distance-vector", &["dvr"]), ("ospf", &[]), ("bgp", &[])],
+        protocols: vec![
+            ("link-state", &["lsr"]),
+            ("distance-vector", &["dvr"]),
+            ("ospf", &[]),
+            ("bgp", &[]),
+        ],
         ..Options::default()
     }
 }
