@@ -313,9 +313,11 @@ impl GroundTruth {
         const ROUNDS: u32 = 6;
         let times = self.network.device_ids().filter_map(|node| {
             let device = self.network.device(node)?;
+            let kind = self.network.node(node).kind;
             Some(
-                timers::time_to_notice(device)
-                    + timers::time_to_rest(self.network.node(node).kind, device) * ROUNDS,
+                timers::time_to_start(kind, device)
+                    + timers::time_to_notice(device)
+                    + timers::time_to_rest(kind, device) * ROUNDS,
             )
         });
         times.max().unwrap_or_default()

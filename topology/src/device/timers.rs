@@ -20,6 +20,8 @@ const BIRD_SECONDS: u64 = 7;
 const BGP_SECONDS: u64 = 3;
 /// RIP holds a triggered update back for up to 5 s.
 const RIP_TRIGGER_SECONDS: u64 = 6;
+/// IS-IS waits this long between two instances of an LSP, unless it is told otherwise.
+const LSP_GENERATION_SECONDS: u64 = 30;
 const LONGEST_TIMER_SECONDS: u64 = 3600;
 
 /// The words of a device's files, without comments and punctuation.
@@ -83,7 +85,9 @@ fn frr_rest(program: &str, words: &Words) -> u64 {
                     .or(words.highest(name, 1))
                     .unwrap_or(default)
             };
-            timer("lsp-gen-interval", 30) + timer("spf-interval", 1) + timer("hello-interval", 3) * 2
+            // `lsp-timers gen-interval` is another spelling.
+            let generation = timer("lsp-gen-interval", timer("gen-interval", LSP_GENERATION_SECONDS));
+            generation + timer("spf-interval", 1) + timer("hello-interval", 3) * 2
         }
         "babeld" | "eigrpd" => 20,
         _ => 0,
@@ -106,6 +110,18 @@ pub fn time_to_rest(kind: RouterKind, device: &Device) -> Duration {
         RouterKind::Routefleet => 0,
     };
     Duration::from_secs(seconds)
+}
+
+/// How long after its start a device may hold its first changes back, whatever its timers say. FRR's IS-IS schedules an
+/// LSP with the default interval before it has read the line that sets another.
+pub fn time_to_start(kind: RouterKind, device: &Device) -> Duration {
+    let programs = frr::programs(device);
+    let runs_is_is = programs.contains(&"isisd") || programs.contains(&"fabricd");
+    if kind == RouterKind::Frr && runs_is_is {
+        Duration::from_secs(LSP_GENERATION_SECONDS)
+    } else {
+        Duration::ZERO
+    }
 }
 
 /// The longest that a device may take to give up a silent neighbour, or its routes.
@@ -172,6 +188,11 @@ fn the_time_to_rest_follows_the_slowest_timer_of_the_protocols_in_use() {
             RouterKind::Bird,
             "protocol rip { interface \"*\" { update time 4; }; }",
             12,
+        ),
+        (
+            RouterKind::Frr,
+            "router isis core\n lsp-timers gen-interval 60",
+            67,
         ),
         (RouterKind::Routefleet, "", 0),
     ] {

@@ -15,9 +15,11 @@ pub(super) struct RestWatch {
 }
 
 impl RestWatch {
-    pub(super) fn new(time_to_rest: Duration) -> Self {
+    /// Until `start_ends`, the router counts as changing.
+    pub(super) fn new(start_ends: Time, time_to_rest: Duration) -> Self {
         RestWatch {
             time_to_rest,
+            last_change: start_ends,
             ..RestWatch::default()
         }
     }

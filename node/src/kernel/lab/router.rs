@@ -131,7 +131,8 @@ impl NamespaceRouter {
             .map_err(io::Error::downcast::<Rejected>)
         {
             Ok(software) => {
-                self.rest = lab_has_devices.then(|| RestWatch::new(software.time_to_rest()));
+                let start_ends = clock::now() + software.time_to_start();
+                self.rest = lab_has_devices.then(|| RestWatch::new(start_ends, software.time_to_rest()));
                 self.software = Some(software);
             }
             Err(Ok(rejected)) => {

@@ -94,6 +94,13 @@ impl RoutingSoftware {
         }
     }
 
+    pub(super) fn time_to_start(&self) -> Duration {
+        match self {
+            RoutingSoftware::OwnDaemon(daemon) => daemon.time_to_start(),
+            _ => Duration::ZERO,
+        }
+    }
+
     pub(super) fn time_to_rest(&self) -> Duration {
         match self {
             RoutingSoftware::BuiltIn(_) => BUILT_IN_TIME_TO_REST,

@@ -30,6 +30,7 @@ pub(in crate::kernel::lab) struct OwnDaemon {
     is_frr: bool,
     /// It has none of the daemon's settings, but only what it takes to read its answers.
     config: DaemonConfig,
+    time_to_start: Duration,
     time_to_rest: Duration,
     programs: DaemonPrograms,
 }
@@ -43,12 +44,12 @@ impl OwnDaemon {
         let device = Device::from_message(settings);
         let is_frr = kind == RouterKind::Frr;
         let mut programs = DaemonPrograms::that_change_no_files();
-        let time_to_rest = if is_frr {
+        let kind = if is_frr {
             frr::start(&device, &mut programs).await?;
-            timers::time_to_rest(routefleet_topology::RouterKind::Frr, &device)
+            routefleet_topology::RouterKind::Frr
         } else {
             bird::start(&device, &mut programs).await?;
-            timers::time_to_rest(routefleet_topology::RouterKind::Bird, &device)
+            routefleet_topology::RouterKind::Bird
         };
         let config = DaemonConfig {
             id: name.into(),
@@ -59,9 +60,14 @@ impl OwnDaemon {
         Ok(OwnDaemon {
             is_frr,
             config,
-            time_to_rest,
+            time_to_start: timers::time_to_start(kind, &device),
+            time_to_rest: timers::time_to_rest(kind, &device),
             programs,
         })
+    }
+
+    pub(in crate::kernel::lab) fn time_to_start(&self) -> Duration {
+        self.time_to_start
     }
 
     pub(in crate::kernel::lab) fn time_to_rest(&self) -> Duration {
