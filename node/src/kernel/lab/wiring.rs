@@ -8,7 +8,7 @@ use std::os::fd::AsRawFd;
 use std::path::Path;
 
 use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE};
-use netlink_packet_route::address::{AddressAttribute, AddressMessage};
+use netlink_packet_route::address::{AddressAttribute, AddressMessage, AddressScope};
 use netlink_packet_route::link::{
     InfoData, InfoKind, InfoVeth, LinkAttribute, LinkFlags, LinkInfo, LinkMessage,
 };
@@ -180,17 +180,15 @@ fn create_interface(netlink: &Netlink, interface: &pb::Interface, lock: &Path) -
 
 /// Sets an interface's address. The kernel sends a notification even if the interface already has that address.
 pub(super) fn set_address(netlink: &Netlink, interface: &pb::Interface) -> io::Result<()> {
-    let peer = if interface.prefix_length < 32 {
-        interface.address
-    } else {
-        interface.peer_address
-    };
-    add_address(
-        netlink,
-        interface.id,
-        [interface.address.into(), peer.into()],
-        interface.prefix_length as u8,
-    )
+    let address = interface.address.into();
+    if interface.prefix_length < 32 {
+        return add_address(netlink, interface.id, [address; 2], interface.prefix_length as u8);
+    }
+    // No other router has a route to the address of an unnumbered link. With this scope, the kernel sends a program's
+    // packets from the loopback address instead, so that their answers get back.
+    let mut request = address_message(interface.id, [address, interface.peer_address.into()], 32);
+    request.header.scope = AddressScope::Link;
+    netlink.change(Message::NewAddress(request), NLM_F_CREATE | NLM_F_REPLACE)
 }
 
 fn adjust(
