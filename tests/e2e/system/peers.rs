@@ -278,9 +278,8 @@ fn a_missing_privilege_is_named() {
     let sandbox = Sandbox::with_lab(SQUARE);
     let space = Namespace::new(&sandbox);
     let node = format!("{NODE} --ospf --interface lo --router-id 1.1.1.1 --install-routes");
-    let lab = format!("{PROGRAM} run lab.yaml --runtime netns --protocol ospf");
-    for (privilege, line) in [("net_raw", &node), ("net_admin", &node), ("sys_admin", &lab)] {
-        let error = Output::of(&mut space.command(&format!("setpriv --bounding-set -{privilege} {line}")))
+    for privilege in ["net_raw", "net_admin"] {
+        let error = Output::of(&mut space.command(&format!("setpriv --bounding-set -{privilege} {node}")))
             .exits(3)
             .stderr;
         assert!(
@@ -289,4 +288,7 @@ fn a_missing_privilege_is_named() {
             "{error}"
         );
     }
+    // A lab makes a user namespace, in which it has what it needs.
+    let lab = format!("{PROGRAM} run lab.yaml --runtime netns --protocol ospf");
+    Output::of(&mut space.command(&format!("setpriv --bounding-set -sys_admin {lab}"))).exits(0);
 }

@@ -59,7 +59,10 @@ fn it_is_traced_compared_and_weathers_chaos_also_among_built_in_routers() {
             .ends_with(&["program-run", "routes-installed"])
     );
     let comparison = sandbox.json(&format!("compare steps.yaml {flag} --runtime sim"));
-    assert_eq!(comparison["protocols"][5]["protocol"], "command");
+    assert_eq!(
+        column(&comparison["protocols"], "protocol").last(),
+        Some(&"command")
+    );
     assert_eq!(
         sandbox.json(&format!("chaos lab.yaml {flag} --seeds 1..4 --steps 25"))["passed"],
         4
