@@ -1,6 +1,6 @@
 //! The link-state database: the newest advertisement of each origin.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -200,13 +200,21 @@ impl Database {
         self.next_expiry
     }
 
-    /// The links of `origin` that end at a host, or that their other end advertises too.
-    fn usable_links(&self, origin: DestinationId) -> impl Iterator<Item = Edge> {
-        let (links, neighbors) = match self.get(origin) {
+    /// The links of `origin` that end at a host, or that their other end advertises too. Those hosts are added to
+    /// `hosts`, and a host has no links: an advertisement under its name is left over from a router that has been removed.
+    fn usable_links<'a>(
+        &'a self,
+        origin: DestinationId,
+        hosts: &'a [Cell<bool>],
+    ) -> impl Iterator<Item = Edge> {
+        let (links, neighbors) = match self.get(origin).filter(|_| !hosts[origin.index()].get()) {
             Some(entry) => (&entry.links[..], &entry.ids[..]),
             None => Default::default(),
         };
         links.iter().zip(neighbors).filter_map(move |(link, &neighbor)| {
+            if link.is_host && neighbor != DestinationId::OWN {
+                hosts[neighbor.index()].set(true);
+            }
             let is_usable = neighbor != DestinationId::OWN
                 && (link.is_host || self.link_back(origin, link, neighbor).is_some());
             is_usable.then_some(Edge {
@@ -218,13 +226,14 @@ impl Database {
 
     /// The shortest path to each destination, indexed by its id.
     pub(super) fn run_spf(&self, destination_count: usize) -> Vec<Option<Path<DestinationId>>> {
+        let hosts = vec![Cell::new(false); destination_count];
         let own_edges = self
-            .usable_links(DestinationId::OWN)
+            .usable_links(DestinationId::OWN, &hosts)
             .map(|edge| (DestinationId(edge.to as u32), edge));
         let mut paths = shortest_paths(destination_count, own_edges, |origin| {
-            self.usable_links(DestinationId(origin as u32))
+            self.usable_links(DestinationId(origin as u32), &hosts)
         });
-        for (origin, entry) in self.entries() {
+        for (origin, entry) in self.entries().filter(|(origin, _)| !hosts[origin.index()].get()) {
             for prefix in entry.prefix_edges() {
                 add_prefix(&mut paths, origin.index(), prefix);
             }
