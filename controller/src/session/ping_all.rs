@@ -3,7 +3,7 @@
 use routefleet_proto::{self as pb, DataKind, Fate};
 use routefleet_topology::step::Pair;
 
-use super::probe::{TRIES, deliver, deliver_together, packet};
+use super::probe::{TRIES, deliver, deliver_together, packet, routers_would_deliver};
 use super::waiting::Session;
 
 /// How many requests are in flight at once. More could overflow a link's queue, and look like a missing route.
@@ -53,9 +53,11 @@ pub(super) async fn ping_all(session: &Session) -> pb::Reachability {
             let row = matrix.answered.entry(pair.from.clone()).or_default();
             row.destinations.insert(pair.to.clone(), failure.is_none());
             if let Some(failure) = failure.filter(|_| matrix.problems.len() < MAX_PROBLEMS) {
-                matrix
-                    .problems
-                    .push(format!("{} to {}: {failure}", pair.from, pair.to));
+                let lacks_way_back =
+                    result.fate == Fate::NoRoute && routers_would_deliver(&session.state().fleet, pair);
+                let place = if lacks_way_back { " on the way back" } else { "" };
+                let problem = format!("{} to {}: {failure}{place}", pair.from, pair.to);
+                matrix.problems.push(problem);
             }
         }
     }
