@@ -5,7 +5,7 @@
 //! | `instance` | one router with its ports, impairments and reports; no I/O |
 //! | `router_set` | many instances in one thread, with the links between them; no I/O |
 //! | `event_loop` | the one loop that drives routers on a real clock |
-//! | `transport` | how packets reach a neighbour: gRPC, raw sockets, TCP or Redis |
+//! | `transport` | how packets reach a neighbour: gRPC, raw sockets, TCP, Redis or XMPP |
 //! | `process`, `worker` | what the loop drives in a lab: one router, or many |
 //! | `kernel`, `console` | what else it drives: OSPF and BGP on Linux's own stack, or a router that is run by hand |
 //! | `user_program` | a user's routing program, as a child process |

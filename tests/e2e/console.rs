@@ -60,6 +60,11 @@ impl Console {
         self
     }
 
+    /// Whether a line that has been printed since the last look holds `text`.
+    pub(crate) fn has_said(&self, text: &str) -> bool {
+        self.lines.try_iter().any(|line| line.contains(text))
+    }
+
     /// The lines before the next one that holds `text`, and that one.
     #[track_caller]
     fn read_to(&self, text: &str) -> Vec<String> {

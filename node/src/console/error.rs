@@ -40,7 +40,7 @@ pub(super) enum CommandError {
     Link(#[from] LinkError),
     #[error(transparent)]
     Cost(#[from] ValueError),
-    #[error("over Redis, the links are those of the topo file")]
+    #[error("over Redis or XMPP, the links are those of the topo file")]
     LinksAreFixed,
     #[error("`{0}` is not a port")]
     NoPort(String),

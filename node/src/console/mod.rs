@@ -6,12 +6,12 @@
 //! | `router` | the router with its links, shared by the tasks below |
 //! | `terminal`, `commands` | terminal input and output, and the commands |
 //! | `peers` | links over gRPC, which the far end has to accept |
-//! | `redis_links` | links over Redis |
+//! | `broker_links` | links over Redis or XMPP |
 
+mod broker_links;
 mod commands;
 mod error;
 mod peers;
-mod redis_links;
 mod router;
 mod setup;
 mod terminal;
@@ -43,7 +43,12 @@ pub(crate) async fn run(args: &ConsoleArgs) -> io::Result<()> {
     let console = Console::new(setup, terminal);
     let links = match transport {
         Transport::Grpc(address) => spawn_local(peers::listen(&console, address)?),
-        Transport::Redis(server) => spawn_local(redis_links::join(&console, *server).await?),
+        Transport::Redis(server, settings) => {
+            spawn_local(broker_links::join(&console, *server, settings).await?)
+        }
+        Transport::Xmpp(server, settings) => {
+            spawn_local(broker_links::join(&console, server, settings).await?)
+        }
     };
     let quit = async {
         commands::serve(&console, lines, args.console).await;

@@ -18,14 +18,14 @@ use super::terminal::Terminal;
 use crate::clock;
 use crate::event_loop::RouterHost;
 use crate::logging::log_router_records;
+use crate::transport::json::JsonGateway;
 use crate::transport::named_link::{NamedLink, port_between};
-use crate::transport::redis::RedisGateway;
 
 pub(super) struct ConsoleState {
     pub(super) setup: Setup,
     pub(super) router: Router,
     pub(super) links: BTreeMap<PortId, NamedLink>,
-    pub(super) gateway: Option<RedisGateway>,
+    pub(super) gateway: Option<JsonGateway>,
     terminal: Terminal,
     /// The TCP port that this router listens on.
     pub(super) own_port: u16,
@@ -80,9 +80,9 @@ impl ConsoleState {
         }
     }
 
-    pub(super) fn receive_from_redis(&mut self, bytes: &[u8]) {
+    pub(super) fn receive_json(&mut self, sender: Option<&str>, bytes: &[u8]) {
         if let Some(gateway) = &mut self.gateway {
-            gateway.receive(&mut self.router, &self.links, bytes);
+            gateway.receive(&mut self.router, &self.links, sender, bytes);
         }
     }
 
@@ -171,7 +171,7 @@ impl ConsoleState {
     }
 
     fn poll(&mut self) {
-        // The Redis gateway acknowledges updates for its peers at once, which may give the router more to send.
+        // The JSON gateway acknowledges updates for its peers at once, which may give the router more to send.
         while let frames = self.router.poll(clock::now())
             && !frames.is_empty()
         {

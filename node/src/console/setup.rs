@@ -6,21 +6,22 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use crate::clock;
-use redis::IntoConnectionInfo;
 use routefleet_proto as pb;
 use routefleet_routing::{PROTOCOLS, Registration, registration};
 use routefleet_topology::{
     Cost, Diagnostic, NameError, Network, ProtocolCapabilities, StepError, Timer, TimerError, Timers, read,
     validate_name,
 };
+use tokio_xmpp::jid::BareJid;
 
+use crate::transport::json::{Dialect, InfoForm, JsonSettings};
 use crate::transport::named_link::port_between;
-use crate::transport::redis::{InfoForm, RedisServer};
+use crate::transport::redis::RedisServer;
+use crate::transport::xmpp::{self, XmppServer};
 
 /// The default port limit with `--config`. Routers have four ports in the course that this file format comes from.
 const PORTS_WITH_CONFIG: usize = 4;
 const MAX_PORTS: u16 = 256;
-const PASSWORD_VARIABLE: &str = "ROUTEFLEET_REDIS_PASSWORD";
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "A router by hand")]
@@ -53,16 +54,22 @@ pub(crate) struct ConsoleArgs {
     /// Take the neighbours from this file
     #[arg(long, value_name = "FILE", requires_all = ["names", "name"], conflicts_with = "config")]
     topo: Option<PathBuf>,
-    /// A file that gives each router's Redis channel, or its port
+    /// A file that gives each router's Redis channel, its XMPP account, or its port
     #[arg(long, value_name = "FILE", requires = "topo")]
     names: Option<PathBuf>,
-    /// Link over this Redis server, as in redis://HOST:6379; its password may be in ROUTEFLEET_REDIS_PASSWORD
+    /// Link over this Redis server, as in redis://HOST:6379 or, with TLS, rediss://; its password may be in ROUTEFLEET_REDIS_PASSWORD
     #[arg(long, value_name = "URL", requires = "topo")]
     redis: Option<String>,
-    /// The form of the link-state packets that are sent over Redis
+    /// Link over XMPP, at this HOST[:PORT] or else the accounts' own domain; the password is in ROUTEFLEET_XMPP_PASSWORD
+    #[arg(long, value_name = "SERVER", requires = "topo", conflicts_with = "redis", num_args = 0..=1, default_missing_value = "")]
+    xmpp: Option<String>,
+    /// Over Redis or XMPP, how packets are spelled for a neighbour until its own show another way
+    #[arg(long, default_value = "usual")]
+    dialect: Dialect,
+    /// The form of the link-state packets that are sent over Redis or XMPP
     #[arg(long, value_name = "FORM", default_value = "neighbors")]
     info_form: InfoForm,
-    /// Over Redis, the cost at which distance-vector treats a route as unreachable
+    /// Over Redis or XMPP, the cost at which distance-vector treats a route as unreachable
     #[arg(long, value_name = "COST", value_parser = Cost::read, default_value = "1000")]
     infinity: Cost,
     /// Set a timer, as in hello=100ms; may be repeated
@@ -74,7 +81,7 @@ pub(crate) struct ConsoleArgs {
 #[derive(Clone)]
 pub(super) struct ListedNeighbor {
     pub(super) cost: Cost,
-    /// The neighbour's Redis channel, or its HOST:PORT.
+    /// The neighbour's Redis channel, its XMPP account, or its HOST:PORT.
     pub(super) address: String,
 }
 
@@ -88,7 +95,8 @@ pub(super) struct Setup {
 
 pub(super) enum Transport {
     Grpc(SocketAddr),
-    Redis(Box<RedisServer>),
+    Redis(Box<RedisServer>, JsonSettings),
+    Xmpp(XmppServer, JsonSettings),
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -106,11 +114,17 @@ pub(super) enum SetupError {
     #[error("{} has no entry for `{name}`", file.display())]
     NoEntry { file: PathBuf, name: String },
     #[error(
-        "the names file gives `{name}` the address `{address}`, which is no port; for channels, add --redis URL"
+        "the names file gives `{name}` the address `{address}`, which is no port; for channels, add --redis URL, and for accounts, --xmpp"
     )]
     AddressIsNoPort { name: String, address: String },
-    #[error("--redis: write it as in redis://HOST:6379 (TLS is not supported)")]
+    #[error("--redis: write it as in redis://HOST:6379, or rediss://HOST:6379 for TLS")]
     RedisUrl,
+    #[error(
+        "the names file gives `{name}` the address `{address}`, which is no XMPP account such as a@example.org"
+    )]
+    AddressIsNoAccount { name: String, address: String },
+    #[error("--xmpp needs the account's password in {}", xmpp::PASSWORD_VARIABLE)]
+    NoXmppPassword,
     #[error("the router needs a name: give --name, or --config with socs.network.router.ip")]
     NoName,
     #[error("OSPF runs by itself on real interfaces, with --ospf")]
@@ -165,6 +179,13 @@ fn socket_address(name: &str, address: &str) -> Result<(String, u16), SetupError
     Ok((format!("{host}:{port}"), port))
 }
 
+fn account_of(name: &str, address: &str) -> Result<BareJid, SetupError> {
+    xmpp::account(address).ok_or_else(|| SetupError::AddressIsNoAccount {
+        name: name.into(),
+        address: address.into(),
+    })
+}
+
 impl ConsoleArgs {
     pub(crate) fn is_wanted(&self) -> bool {
         self.console || self.name.is_some() || self.config.is_some()
@@ -172,8 +193,8 @@ impl ConsoleArgs {
 
     fn settings(&self, name: String, protocol: &str) -> Result<pb::Settings, SetupError> {
         validate_name(&name)?;
-        // Third-party routers send no acknowledgements, so over Redis only periodic resending repairs a loss.
-        let over_redis = [
+        // Third-party routers send no acknowledgements, so there only periodic resending repairs a loss.
+        let with_other_routers = [
             (Timer::Hello, 3),
             (Timer::Dead, 15),
             (Timer::Refresh, 10),
@@ -181,13 +202,14 @@ impl ConsoleArgs {
             (Timer::Update, 10),
         ];
         let mut intervals = Vec::new();
-        if self.redis.is_some() {
-            intervals.extend(over_redis.map(|(timer, seconds)| (timer, Duration::from_secs(seconds))));
+        if self.speaks_json() {
+            intervals
+                .extend(with_other_routers.map(|(timer, seconds)| (timer, Duration::from_secs(seconds))));
         }
         intervals.extend(self.timer.iter().copied());
         let timers = Timers(intervals.into_iter().collect());
         timers.validate()?;
-        let avoidance = if self.redis.is_some() {
+        let avoidance = if self.speaks_json() {
             pb::LoopAvoidance::PoisonedReverse
         } else {
             pb::LoopAvoidance::Feasibility
@@ -204,29 +226,47 @@ impl ConsoleArgs {
         })
     }
 
-    fn server(
-        &self,
-        url: &str,
-        channel: String,
-        names: BTreeMap<String, String>,
-    ) -> Result<RedisServer, SetupError> {
-        // The URL may contain the password, so no error message quotes it.
-        let url = if url.contains("://") {
-            url.into()
-        } else {
-            format!("redis://{url}")
-        };
-        let mut connection = url.into_connection_info().map_err(|_| SetupError::RedisUrl)?;
-        if let Ok(password) = std::env::var(PASSWORD_VARIABLE) {
-            let settings = connection.redis_settings().clone().set_password(password);
-            connection = connection.set_redis_settings(settings);
+    fn speaks_json(&self) -> bool {
+        self.redis.is_some() || self.xmpp.is_some()
+    }
+
+    /// Each router's address, by name.
+    fn addresses(&self, names_file: &Path) -> Result<BTreeMap<String, String>, SetupError> {
+        let mut addresses = read::names_from_file(names_file)?;
+        for (name, address) in addresses.iter_mut().filter(|_| self.xmpp.is_some()) {
+            *address = account_of(name, address)?.to_string();
         }
-        Ok(RedisServer {
-            connection,
-            channel,
-            names,
+        Ok(addresses)
+    }
+
+    fn transport(
+        &self,
+        name: &str,
+        own_address: String,
+        addresses: BTreeMap<String, String>,
+    ) -> Result<Transport, SetupError> {
+        let json = JsonSettings {
+            addresses,
             form: self.info_form,
-        })
+            dialect: self.dialect,
+        };
+        if let Some(url) = &self.redis {
+            // The URL may contain the password, so no error message quotes it.
+            let server = RedisServer::new(url, own_address).ok_or(SetupError::RedisUrl)?;
+            return Ok(Transport::Redis(Box::new(server), json));
+        }
+        if let Some(server) = &self.xmpp {
+            let password = std::env::var(xmpp::PASSWORD_VARIABLE).map_err(|_| SetupError::NoXmppPassword)?;
+            return Ok(Transport::Xmpp(
+                XmppServer::new(server, account_of(name, &own_address)?, password),
+                json,
+            ));
+        }
+        let port = match self.port {
+            Some(port) => port,
+            None => socket_address(name, &own_address)?.1,
+        };
+        Ok(Transport::Grpc((self.bind, port).into()))
     }
 
     pub(super) fn read(&self) -> Result<(Setup, Transport), SetupError> {
@@ -263,7 +303,7 @@ impl ConsoleArgs {
         };
 
         let network = read_network(topo)?;
-        let names = read::names_from_file(names_file)?;
+        let names = self.addresses(names_file)?;
         let own = network
             .lookup(&name)
             .map_err(|source| SetupError::NotInTopology {
@@ -279,7 +319,7 @@ impl ConsoleArgs {
         for (_, wire) in network.links_of(own) {
             let far = network.name(wire.far_end(own));
             let cost = wire.costs[wire.side(own)];
-            let address = if self.redis.is_some() {
+            let address = if self.speaks_json() {
                 address(far)?
             } else {
                 socket_address(far, &address(far)?)?.0
@@ -293,16 +333,14 @@ impl ConsoleArgs {
         if !ProtocolCapabilities::of(protocol.name).adapts {
             setup.settings.map = map_links(&network);
         }
-        let transport = match &self.redis {
-            Some(url) => Transport::Redis(Box::new(self.server(url, address(&name)?, names.clone())?)),
-            None => {
-                let port = match self.port {
-                    Some(port) => port,
-                    None => socket_address(&name, &address(&name)?)?.1,
-                };
-                Transport::Grpc((self.bind, port).into())
-            }
+        // With --port, a router that links over gRPC needs no entry of its own.
+        let needs_own_address = self.speaks_json() || self.port.is_none();
+        let own_address = if needs_own_address {
+            address(&name)?
+        } else {
+            String::new()
         };
+        let transport = self.transport(&name, own_address, names)?;
         Ok((setup, transport))
     }
 }

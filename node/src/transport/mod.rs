@@ -7,12 +7,14 @@
 //! | `raw_socket` | OSPF on an interface of the kernel |
 //! | `tcp` | BGP on the kernel's TCP |
 //! | `bfd_socket` | BFD on the kernel's UDP |
-//! | `peer`, `redis`, `named_link` | the links of a router that is run by hand |
+//! | `peer`, `named_link` | the links of a router that is run by hand |
+//! | `json`, `redis`, `xmpp` | those links, where they lead through a class's server |
 
 #[cfg(target_os = "linux")]
 pub(crate) mod bfd_socket;
 pub(crate) mod grpc;
 pub(crate) mod input;
+pub(crate) mod json;
 pub(crate) mod named_link;
 pub(crate) mod peer;
 #[cfg(target_os = "linux")]
@@ -22,3 +24,4 @@ pub(crate) mod send_queues;
 pub(crate) mod services;
 #[cfg(target_os = "linux")]
 pub(crate) mod tcp;
+pub(crate) mod xmpp;

@@ -12,7 +12,7 @@ pub(crate) struct NamedLink {
     pub(crate) address: String,
     pub(crate) is_started: bool,
     pub(crate) is_up: bool,
-    /// The gRPC stream, which closes when this sender is dropped. `None` if the link goes over Redis.
+    /// The gRPC stream, which closes when this sender is dropped. `None` if the link goes over Redis or XMPP.
     pub(crate) stream: Option<mpsc::Sender<Content>>,
 }
 

@@ -44,11 +44,20 @@ pub(super) struct Packet {
     pub(super) payload: Value,
 }
 
-/// Parses JSON, and also accepts `Infinity`, which Python writes for an infinite cost although JSON does not allow it.
+/// Parses JSON. It also accepts what Python writes in its place: `Infinity` for an infinite cost, and single quotes.
 fn parse(text: &str) -> Option<Value> {
+    let without_infinity = || text.replace("Infinity", "null");
     serde_json::from_str(text)
-        .or_else(|_| serde_json::from_str(&text.replace("Infinity", "null")))
+        .or_else(|_| serde_json::from_str(&without_infinity()))
+        .or_else(|_| serde_json::from_str(&without_infinity().replace('\'', "\"")))
         .ok()
+}
+
+pub(super) fn parse_packet(bytes: &[u8]) -> Option<Value> {
+    let text = str::from_utf8(bytes)
+        .ok()
+        .filter(|text| text.len() <= MAX_BYTES)?;
+    parse(text).filter(Value::is_object)
 }
 
 pub(super) fn text(value: &Value) -> Option<String> {
@@ -59,7 +68,7 @@ pub(super) fn text(value: &Value) -> Option<String> {
     }
 }
 
-fn number(value: &Value) -> Option<f64> {
+pub(super) fn number(value: &Value) -> Option<f64> {
     text(value)?
         .trim()
         .parse()
@@ -80,13 +89,8 @@ fn cost_value(milli: u64) -> Value {
 }
 
 impl Packet {
-    pub(super) fn read(bytes: &[u8]) -> Option<Packet> {
-        let mut packet = parse(
-            str::from_utf8(bytes)
-                .ok()
-                .filter(|text| text.len() <= MAX_BYTES)?,
-        )
-        .filter(Value::is_object)?;
+    /// `neighbor` is the router that sent the packet over its last link, if that is known.
+    pub(super) fn from_json(mut packet: Value, neighbor: Option<&str>) -> Option<Packet> {
         // `headers` may be an object, a list of small objects, or a list of the routers on the path.
         let mut headers = Map::new();
         let mut path = Vec::new();
@@ -113,7 +117,7 @@ impl Packet {
         Some(Packet {
             proto: text(&packet["proto"]).unwrap_or_default(),
             kind: text(&packet["type"])?.to_lowercase(),
-            from: text(&packet["from"])?,
+            from: text(&packet["from"]).or(neighbor.map(String::from))?,
             to: text(&packet["to"]).unwrap_or_default(),
             ttl: match number(&packet["ttl"]) {
                 Some(ttl) => ttl.min(255.0) as u32,
@@ -126,8 +130,8 @@ impl Packet {
         })
     }
 
-    /// Serialises the packet, with `sender` added to its path as the previous hop.
-    pub(super) fn write(mut self, sender: &str) -> String {
+    /// The packet in the usual spelling, with `sender` added to its path as the previous hop.
+    pub(super) fn into_json(mut self, sender: &str) -> Value {
         self.path.push(sender.into());
         self.headers.insert("prev".into(), sender.into());
         self.headers.insert(
@@ -144,7 +148,7 @@ impl Packet {
             payload,
             ..
         } = self;
-        json!({"proto": proto, "type": kind, "from": from, "to": to, "ttl": ttl, "headers": headers, "payload": payload}).to_string()
+        json!({"proto": proto, "type": kind, "from": from, "to": to, "ttl": ttl, "headers": headers, "payload": payload})
     }
 
     pub(super) fn id(&self) -> Option<String> {
@@ -153,10 +157,32 @@ impl Packet {
             .find_map(|key| text(self.headers.get(*key)?))
     }
 
+    /// The sequence number and the links of a link-state packet.
+    pub(super) fn links_as_json(&self) -> Option<(u64, Map<String, Value>)> {
+        let Info::Links { sequence, links, .. } = self.info()? else {
+            return None;
+        };
+        Some((
+            sequence,
+            links
+                .into_iter()
+                .map(|(name, cost)| (name, cost_value(cost)))
+                .collect(),
+        ))
+    }
+
     pub(super) fn info(&self) -> Option<Info> {
         let inner = self.payload.as_str().and_then(parse);
         let payload = inner.as_ref().unwrap_or(&self.payload);
-        if let Some(vector) = payload["dv"].as_object() {
+        let is_only_costs = |map: &&Map<String, Value>| {
+            !map.is_empty()
+                && !map.contains_key("seq")
+                && map.values().all(|value| value.is_number() || value.is_null())
+        };
+        if let Some(vector) = payload["dv"]
+            .as_object()
+            .or(payload.as_object().filter(is_only_costs))
+        {
             let entry = |(name, value): (&String, &Value)| {
                 (
                     name.clone(),
@@ -233,8 +259,12 @@ impl Info {
 mod tests {
     use super::*;
 
+    fn read(bytes: &[u8]) -> Option<Packet> {
+        Packet::from_json(parse_packet(bytes)?, None)
+    }
+
     fn packet(headers: &str, payload: &str) -> Packet {
-        Packet::read(
+        read(
             format!(
                 r#"{{"type": "INFO", "from": "A", "ttl": "5", "headers": {headers}, "payload": {payload}}}"#
             )
@@ -287,10 +317,11 @@ mod tests {
                 ("1".into(), &vec!["B".into(), "C".into()], 5)
             );
             assert_eq!(
-                Packet::read(
-                    Packet::read(packet.write("D").as_bytes())
+                read(
+                    read(packet.into_json("D").to_string().as_bytes())
                         .unwrap()
-                        .write("E")
+                        .into_json("E")
+                        .to_string()
                         .as_bytes()
                 )
                 .unwrap()
@@ -301,7 +332,7 @@ mod tests {
         assert!(
             [&b"[]"[..], b"7", b"{}", b"\xff", br#"{"type": {}, "from": "A"}"#]
                 .iter()
-                .all(|bytes| Packet::read(bytes).is_none())
+                .all(|bytes| read(bytes).is_none())
         );
     }
 }

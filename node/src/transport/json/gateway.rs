@@ -1,4 +1,4 @@
-//! Translates between the router and its Redis peers. The gateway completes the two-way check and acknowledges updates
+//! Translates between the router and its peers that speak JSON. The gateway completes the two-way check and acknowledges updates
 //! on the peers' behalf, so the router sees them as ordinary neighbours.
 
 use std::collections::{BTreeMap, VecDeque};
@@ -12,9 +12,8 @@ use routefleet_topology::ProtocolCapabilities;
 use serde_json::{Map, Value};
 use tokio::sync::mpsc;
 
-use super::connection::RedisServer;
-use super::json::{Info, InfoForm, Packet, text};
-
+use super::dialect::{Dialect, Habits};
+use super::packet::{Info, InfoForm, Packet, parse_packet, text};
 use crate::transport::named_link::{NamedLink, port_between};
 
 const TTL: u32 = 16;
@@ -22,8 +21,17 @@ const BROADCAST: &str = "broadcast";
 const REMEMBERED_BROADCASTS: usize = 4096;
 const MAX_VECTOR: usize = 65_536;
 
+pub(crate) struct JsonSettings {
+    /// Each router's channel or account, by name. Some peers write that where a router's name belongs.
+    pub(crate) addresses: BTreeMap<String, String>,
+    pub(crate) form: InfoForm,
+    /// How packets are written for a peer that has not yet shown its own way.
+    pub(crate) dialect: Dialect,
+}
+
 #[derive(Default)]
 struct Peer {
+    habits: Habits,
     /// This router's session number on the link.
     own_session: u64,
     /// The peer's session number. Only routefleet's hellos carry one.
@@ -36,16 +44,16 @@ struct Peer {
     received: Vec<String>,
 }
 
-pub(crate) struct RedisGateway {
+pub(crate) struct JsonGateway {
     name: String,
     proto: &'static str,
     keeps_neighbors: bool,
-    form: InfoForm,
+    json: JsonSettings,
     dead: Duration,
     /// Added to this router's sequence numbers, so that they keep rising across a restart. A peer would not send the
     /// router its own old advertisements.
     first_sequence: u64,
-    /// Router names, by channel.
+    /// Router names, by address.
     names: BTreeMap<String, String>,
     peers: BTreeMap<PortId, Peer>,
     /// The message that the router is forwarding, kept so that it goes out in its original form.
@@ -58,26 +66,26 @@ pub(crate) struct RedisGateway {
 type DropReason = &'static str;
 type Links = BTreeMap<PortId, NamedLink>;
 
-impl RedisGateway {
+impl JsonGateway {
     pub(crate) fn new(
         settings: &pb::Settings,
-        server: RedisServer,
+        json: JsonSettings,
         publish: mpsc::Sender<(String, String)>,
     ) -> Self {
         let protocol = ProtocolCapabilities::of(&settings.protocol);
-        RedisGateway {
+        JsonGateway {
             name: settings.name.clone(),
             proto: protocol.name_over_redis,
             keeps_neighbors: protocol.adapts,
-            form: server.form,
             dead: Duration::from_nanos(settings.timers.unwrap_or_default().dead_ns),
             first_sequence: settings.incarnation.into(),
-            names: server
-                .names
+            names: json
+                .addresses
                 .iter()
-                .filter(|(_, channel)| !server.names.contains_key(*channel))
-                .map(|(name, channel)| (channel.clone(), name.clone()))
+                .filter(|(_, address)| !json.addresses.contains_key(*address))
+                .map(|(name, address)| (address.clone(), name.clone()))
                 .collect(),
+            json,
             peers: BTreeMap::new(),
             in_transit: None,
             broadcasts: VecDeque::new(),
@@ -100,10 +108,16 @@ impl RedisGateway {
     }
 
     fn publish(&self, link: &NamedLink, packet: Packet) {
-        // A full queue drops the packet. Redis itself does not guarantee delivery either.
-        let _ = self
-            .publish
-            .try_send((link.address.clone(), packet.write(&self.name)));
+        let peer = self.peers.get(&port_between(&self.name, &link.name));
+        let habits = peer.map(|peer| peer.habits).unwrap_or_default();
+        let text = habits.write(
+            self.json.dialect,
+            packet,
+            [&self.name, &link.name],
+            &self.json.addresses,
+        );
+        // A full queue drops the packet. The server does not guarantee delivery either.
+        let _ = self.publish.try_send((link.address.clone(), text));
     }
 
     /// Gives the router a packet as if the peer had sent it.
@@ -150,7 +164,7 @@ impl RedisGateway {
                 sequence,
                 links: links.collect(),
             }
-            .write(self.form, age_ms / 1000);
+            .write(self.json.form, age_ms / 1000);
             self.publish(
                 link,
                 Packet {
@@ -167,7 +181,7 @@ impl RedisGateway {
                     .into_iter()
                     .map(|entry| (entry.destination, entry.cost_milli)),
             );
-            let payload = Info::Vector(sent.clone()).write(self.form, 0);
+            let payload = Info::Vector(sent.clone()).write(self.json.form, 0);
             self.publish(link, self.packet("info", &link.name, fresh_id(), payload));
         }
     }
@@ -234,9 +248,14 @@ impl RedisGateway {
         }
     }
 
-    /// Replaces a channel with its router's name, since a peer may write either.
+    /// Replaces an address with its router's name, since a peer may write either. An account may come with a resource,
+    /// and in capitals.
     fn resolve(&self, name: &mut String) {
-        if let Some(known) = self.names.get(name) {
+        let as_account = || {
+            let account = name.split('/').next().filter(|account| account.contains('@'))?;
+            self.names.get(&account.to_lowercase())
+        };
+        if let Some(known) = self.names.get(name).or_else(as_account) {
             name.clone_from(known);
         }
     }
@@ -271,7 +290,7 @@ impl RedisGateway {
                                 host: false,
                             }
                         });
-                let mut links: Vec<_> = links.collect();
+                let mut links: Vec<_> = links.filter(|link| link.neighbor != origin).collect();
                 links.sort_by_key(|link| link.port);
                 let links = pb::AdvertisedLinks { links }.encode_to_vec();
                 update.advertisements.push(pb::Advertisement {
@@ -388,8 +407,49 @@ impl RedisGateway {
         }
     }
 
-    fn admit(&mut self, router: &mut Router, links: &Links, bytes: &[u8]) -> Result<(), DropReason> {
-        let original = Packet::read(bytes).ok_or("undecodable")?;
+    /// The neighbour that has sent a packet, as far as the server or the packet itself tells.
+    fn neighbor_of(&self, links: &Links, sender: Option<&str>, packet: &Value) -> Option<String> {
+        if let Some(address) = sender {
+            return Some(links.values().find(|link| link.address == address)?.name.clone());
+        }
+        let candidates = [
+            &packet["headers"]["prev"],
+            &packet["from"],
+            &packet["headers"]["from"],
+        ];
+        let mut name = candidates.into_iter().find_map(text)?;
+        self.resolve(&mut name);
+        links
+            .contains_key(&port_between(&self.name, &name))
+            .then_some(name)
+    }
+
+    /// Reads a packet in any dialect.
+    fn read(&mut self, links: &Links, sender: Option<&str>, bytes: &[u8]) -> Result<Packet, DropReason> {
+        let mut json = parse_packet(bytes).ok_or("undecodable")?;
+        let neighbor = self.neighbor_of(links, sender, &json);
+        let is_name = |text: &str| self.json.addresses.contains_key(text);
+        match &neighbor {
+            Some(name) => self
+                .peers
+                .entry(port_between(&self.name, name))
+                .or_default()
+                .habits
+                .read(&mut json, is_name),
+            None if sender.is_some() => return Err("not-a-neighbor"),
+            None => Habits::default().read(&mut json, is_name),
+        }
+        let mut packet = Packet::from_json(json, neighbor.as_deref()).ok_or("undecodable")?;
+        if packet.to.is_empty() && packet.kind == "message" {
+            packet.to.clone_from(&self.name);
+        }
+        if let Some(name) = neighbor.filter(|name| sender.is_some() && packet.path.last() != Some(name)) {
+            packet.path.push(name);
+        }
+        Ok(packet)
+    }
+
+    fn admit(&mut self, router: &mut Router, links: &Links, original: Packet) -> Result<(), DropReason> {
         let mut packet = original.clone();
         for name in packet.path.iter_mut().chain([&mut packet.from, &mut packet.to]) {
             self.resolve(name);
@@ -454,8 +514,12 @@ impl RedisGateway {
         Ok(())
     }
 
-    pub(crate) fn receive(&mut self, router: &mut Router, links: &Links, bytes: &[u8]) {
-        if let Err(reason) = self.admit(router, links, bytes) {
+    /// `sender` is the address from which the server says that the packet came.
+    pub(crate) fn receive(&mut self, router: &mut Router, links: &Links, sender: Option<&str>, bytes: &[u8]) {
+        let outcome = self
+            .read(links, sender, bytes)
+            .and_then(|packet| self.admit(router, links, packet));
+        if let Err(reason) = outcome {
             router.count_drop(reason);
         }
     }
