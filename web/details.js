@@ -139,6 +139,16 @@ async function hopsBetween(from, to, status) {
   return hops;
 }
 
+function explanation({ summary, alternatives, reasons }) {
+  const others = alternatives.map((other) => [other.next_hop, other.as_path ? `[${other.as_path.join(" ")}]` : (other.cost ?? "–"), other.reason]);
+  return [
+    element("h3", {}, "Why"),
+    text("", summary),
+    others.length > 0 && table(["not through", alternatives[0].as_path ? "AS path" : "cost", "because"], others),
+    reasons.map((reason) => text("quiet", reason)),
+  ];
+}
+
 export function pair(from, to, status) {
   const [outcome, run] = runner();
   const way = element("p", { id: "way" }, "…");
@@ -152,9 +162,15 @@ export function pair(from, to, status) {
     },
     (error) => Object.assign(way, { className: "bad", textContent: error.message }),
   );
+  const why = element("div", { id: "why" });
+  source.run(["why", "--", from, to]).then(
+    ({ snapshots }) => why.append(...explanation(snapshots[0].why).flat().filter(Boolean)),
+    // The line above it shows the same error.
+    () => {},
+  );
   const describe = ({ pings: [ping] }) =>
     `${ping.received} of ${counted(ping.sent, "ping")} answered${ping.received ? `, in a median of ${milliseconds(ping.p50_ms)}` : `: ${ping.detail}`}`;
-  return [element("h2", {}, `${from} → ${to}`), way, element("div", { className: "row" }, button("Ping", () => run(["ping", "--", from, to], describe), "primary")), outcome];
+  return [element("h2", {}, `${from} → ${to}`), way, element("div", { className: "row" }, button("Ping", () => run(["ping", "--", from, to], describe), "primary")), outcome, why];
 }
 
 export function overview() {

@@ -157,6 +157,7 @@ byId("search").onsubmit = (event) => {
 };
 byId("map").onkeydown = (event) => !event.ctrlKey && !event.metaKey && map.press(event.key) && event.preventDefault();
 byId("zoom").onclick = ({ target }) => map.press(target.dataset.key);
+Object.assign(byId("edit"), { hidden: !source.isLive, href: `/draw${location.search}` });
 byId("leave").onclick = () => choose({});
 byId("theme").onclick = () => setDark(!document.documentElement.classList.contains("dark"));
 document.onkeydown = (event) => {

@@ -1,23 +1,16 @@
 // Where the page gets its facts: from the controller, or from the report that it was saved with.
 
+import { callApi } from "routefleet/api";
 import { byId } from "routefleet/dom";
 
 function live() {
-  const authorization = `Bearer ${new URLSearchParams(location.search).get("token")}`;
-  async function call(path, body) {
-    const request = body ? { method: "POST", body: JSON.stringify(body) } : {};
-    const response = await fetch(`/api/${path}`, { ...request, headers: { authorization, "content-type": "application/json" } });
-    const answer = await response.json();
-    if (!response.ok) throw new Error(answer.error);
-    return answer;
-  }
   return {
     isLive: true,
-    status: () => call("status"),
-    events: async (from) => (await call(`events?from=${from}`)).events,
-    replay: (id) => call(`events/${id}`),
+    status: () => callApi("status"),
+    events: async (from) => (await callApi(`events?from=${from}`)).events,
+    replay: (id) => callApi(`events/${id}`),
     /** Each step is a list of words. */
-    run: (...steps) => call("steps", { steps }),
+    run: (...steps) => callApi("steps", { steps }),
   };
 }
 

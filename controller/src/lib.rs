@@ -36,7 +36,7 @@ pub mod web;
 pub use error::Error;
 pub use export::Collector;
 pub use fleet::{OWN_CONFIGURATIONS, check_size, to_containerlab};
-pub use jobs::report::Report;
+pub use jobs::report::{ApplyReport, Report};
 pub use jobs::run::{Observer, RunOptions, read_options, run};
 pub use jobs::{chaos, compare, sweep};
 pub use released::home;

@@ -6,7 +6,7 @@ use clap::{Parser, Subcommand};
 use routefleet_controller::program::ControllerArgs;
 use routefleet_topology::step::Step;
 
-use crate::commands::{apply, capture, chaos, examples, exec, files, jobs, lifecycle, web};
+use crate::commands::{apply, capture, chaos, draw, examples, exec, files, jobs, lifecycle, web};
 use crate::globals::Globals;
 use crate::source::Source;
 
@@ -86,6 +86,8 @@ pub(crate) enum Command {
     },
     /// Open a live map of the lab in the browser
     Web(web::WebArgs),
+    /// Draw a lab in the browser, and download its file
+    Draw(draw::DrawArgs),
     /// Run a command in a router or host of the netns runtime
     Exec(exec::ExecArgs),
     /// Open a shell in a router or host of the netns runtime
@@ -113,6 +115,8 @@ pub(crate) enum Command {
     Schema,
     /// Write a lab of a standard shape
     Generate(files::GenerateArgs),
+    /// Serve an assistant over the Model Context Protocol, on the standard input and output
+    Mcp(crate::mcp::McpArgs),
     /// Print a script that completes commands in a shell
     Completions { shell: clap_complete::Shell },
     /// Exit with 0 if the controller or worker that owns these credentials answers on this address

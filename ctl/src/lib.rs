@@ -6,6 +6,7 @@
 //! | `commands` | one module for each group of commands |
 //! | `client` | reaching a controller, and starting one |
 //! | `deploy` | the files that run a lab on Compose, Swarm or Kubernetes |
+//! | `mcp` | the server through which an assistant analyses labs |
 //! | `print` | results as text, JSON, JUnit XML, CSV and SVG |
 
 mod cli;
@@ -13,6 +14,7 @@ mod client;
 mod commands;
 mod deploy;
 mod globals;
+mod mcp;
 mod print;
 mod released;
 mod source;
@@ -24,7 +26,7 @@ use routefleet_controller::{Error, stderr};
 use routefleet_node::log::Log;
 
 use crate::cli::{Cli, Command};
-use crate::commands::{apply, capture, chaos, examples, exec, files, jobs, lifecycle, live, web};
+use crate::commands::{apply, capture, chaos, draw, examples, exec, files, jobs, lifecycle, live, web};
 use crate::globals::{Globals, Verdict};
 #[allow(deprecated)]
 pub use crate::released::controller_main;
@@ -47,6 +49,7 @@ fn dispatch(command: Command, globals: &Globals) -> Verdict {
         Command::Deploy(args) => deploy::deploy(&args, globals),
         Command::Health { address } => lifecycle::health(&address, globals),
         Command::Web(args) => web::web(&args, globals),
+        Command::Draw(args) => draw::draw(&args, globals),
         Command::Exec(args) => exec::exec(&args, globals),
         Command::Shell { name } => exec::shell(&name, globals),
         Command::Capture(args) => capture::capture(&args, globals),
@@ -58,6 +61,7 @@ fn dispatch(command: Command, globals: &Globals) -> Verdict {
         Command::Apply(args) => apply::apply(&args, globals),
         Command::Save { file, out } => apply::save(file.or(out).as_deref(), globals),
         Command::Examples(args) => examples::examples(&args, globals),
+        Command::Mcp(args) => mcp::mcp(&args, globals),
         Command::Down { all } => lifecycle::down(all, globals),
         Command::List => lifecycle::list(globals),
         Command::Status => live::status(globals),

@@ -118,3 +118,30 @@ impl Report {
         ))
     }
 }
+
+/// The result of `apply`: a report with an event for each change, and the list of the changes.
+#[derive(Serialize)]
+#[non_exhaustive]
+pub struct ApplyReport {
+    #[serde(flatten)]
+    pub report: Report,
+    #[serde(flatten)]
+    pub planned: pb::Changes,
+}
+
+impl ApplyReport {
+    pub fn new(status: &pb::GetStatusResponse) -> Self {
+        ApplyReport {
+            report: Report::new(status),
+            planned: pb::Changes::default(),
+        }
+    }
+
+    pub fn add(&mut self, response: pb::ApplyResponse) {
+        match response.outcome {
+            Some(pb::apply_response::Outcome::Changes(planned)) => self.planned = planned,
+            Some(pb::apply_response::Outcome::Event(event)) => self.report.add(Outcome::Event(event)),
+            None => {}
+        }
+    }
+}

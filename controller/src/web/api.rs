@@ -9,13 +9,15 @@ use axum::{Json, Router};
 use prost::Message;
 use routefleet_proto as pb;
 use routefleet_proto::controller_service_client::ControllerServiceClient;
+use routefleet_topology::{read, write};
 use serde::Deserialize;
 use serde_json::json;
 use tokio_stream::StreamExt;
 use tonic::transport::Channel;
 use tonic::{Code, Status};
 
-use crate::jobs::report::Report;
+use crate::jobs::report::{ApplyReport, Report};
+use crate::jobs::run::read_options;
 
 const MAX_BODY_BYTES: usize = 1 << 20;
 /// The limit on a report's results, measured as protobuf. A report is held in memory until its last step is done.
@@ -152,12 +154,45 @@ async fn steps(controller: Controller, script: Result<Json<Script>, JsonRejectio
     Ok(Json(report))
 }
 
+/// The steps of the saved lab repeat its failures, which are no part of a drawing.
+async fn lab(State(mut controller): Controller) -> Answer<serde_json::Value> {
+    let saved = controller.get_lab(pb::GetLabRequest {}).await?.into_inner();
+    let mut lab = read::lab_from_bytes("lab.yaml", saved.text.as_bytes(), &read_options())
+        .map_err(bad_request)?
+        .lab;
+    lab.steps.clear();
+    Ok(Json(json!({"lab": write::json(&lab), "notes": saved.notes})))
+}
+
+#[derive(Deserialize)]
+struct LabText {
+    lab: String,
+}
+
+async fn apply(
+    mut controller: Controller,
+    text: Result<Json<LabText>, JsonRejection>,
+) -> Answer<ApplyReport> {
+    let request = pb::ApplyRequest {
+        lab: text.map_err(bad_request)?.0.lab,
+        ..Default::default()
+    };
+    let mut report = ApplyReport::new(&status(controller.clone()).await?.0);
+    let mut responses = controller.0.apply(request).await?.into_inner();
+    while let Some(response) = responses.message().await? {
+        report.add(response);
+    }
+    Ok(Json(report))
+}
+
 pub(super) fn routes(controller: Channel) -> Router {
     Router::new()
         .route("/api/status", get(status))
         .route("/api/events", get(events))
         .route("/api/events/{id}", get(replay))
         .route("/api/steps", post(steps))
+        .route("/api/lab", get(lab))
+        .route("/api/apply", post(apply))
         .fallback(async || refusal(StatusCode::NOT_FOUND, "there is no such path"))
         .method_not_allowed_fallback(async || {
             refusal(StatusCode::METHOD_NOT_ALLOWED, "this path takes another method")

@@ -16,7 +16,7 @@ use subtle::ConstantTimeEq;
 use tokio::net::TcpListener;
 use tonic::transport::Channel;
 
-pub use self::page::saved_report;
+pub use self::page::{drawing_page, saved_report};
 use crate::error::Error;
 #[allow(deprecated)]
 pub use crate::released::Site;
@@ -123,7 +123,9 @@ impl WebServer {
     }
 
     pub async fn serve(self) -> std::io::Result<()> {
-        let routes = api::routes(self.controller).route("/", get(async || Html(page::live())));
+        let routes = api::routes(self.controller)
+            .route("/", get(async || Html(page::live())))
+            .route("/draw", get(async || Html(page::live_drawing())));
         axum::serve(
             self.listener,
             routes.layer(middleware::from_fn_with_state(Arc::new(self.access), guard)),

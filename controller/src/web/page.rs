@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
+use routefleet_topology::{Lab, write};
 use serde_json::{Map, Value, json};
 
 use crate::jobs::report::Report;
@@ -14,8 +15,12 @@ macro_rules! asset {
 }
 
 /// The page's JavaScript modules, each with the name by which the others import it.
-const MODULES: [(&str, &str); 9] = [
+const MODULES: [(&str, &str); 13] = [
     ("cytoscape", asset!("vendor/cytoscape-3.35.1.min.mjs")),
+    ("routefleet/api", asset!("api.js")),
+    ("routefleet/canvas", asset!("canvas.js")),
+    ("routefleet/draw", asset!("draw.js")),
+    ("routefleet/lab-file", asset!("lab-file.js")),
     ("routefleet/details", asset!("details.js")),
     ("routefleet/dom", asset!("dom.js")),
     ("routefleet/layout", asset!("layout.js")),
@@ -34,7 +39,7 @@ fn script(attributes: &str, document: &Value) -> String {
     )
 }
 
-fn page(saved: Option<Value>) -> String {
+fn page(html: &str, saved: Option<Value>) -> String {
     let url = |source| {
         format!(
             "data:text/javascript;charset=utf-8;base64,{}",
@@ -57,11 +62,20 @@ fn page(saved: Option<Value>) -> String {
             .map(|saved| script(r#"type="application/json" id="saved""#, &saved))
             .unwrap_or_default(),
     ];
-    asset!("index.html").replacen("<!-- assets -->", &head.concat(), 1)
+    html.replacen("<!-- assets -->", &head.concat(), 1)
 }
 
 pub(super) fn live() -> String {
-    page(None)
+    page(asset!("index.html"), None)
+}
+
+pub(super) fn live_drawing() -> String {
+    page(asset!("draw.html"), None)
+}
+
+/// Returns a standalone page on which a lab is drawn, starting from this one.
+pub fn drawing_page(lab: &Lab) -> String {
+    page(asset!("draw.html"), Some(write::json(lab)))
 }
 
 /// Returns a standalone page with the map and the replays of a report, which must have been made with replays. Maps
@@ -82,5 +96,8 @@ pub fn saved_report(report: &Report) -> String {
             }
         }
     }
-    page(Some(json!({"report": report, "replays": replays, "pool": pool})))
+    page(
+        asset!("index.html"),
+        Some(json!({"report": report, "replays": replays, "pool": pool})),
+    )
 }

@@ -3,10 +3,9 @@
 use std::path::Path;
 
 use clap::Args;
-use routefleet_controller::Report;
+use routefleet_controller::ApplyReport;
 use routefleet_proto::{self as pb, apply_response, run_response::Outcome};
 use routefleet_topology::{Lab, printable, write};
-use serde::Serialize;
 
 use super::files::deliver;
 use crate::client::Client;
@@ -21,14 +20,6 @@ pub(crate) struct ApplyArgs {
     dry_run: bool,
     #[command(flatten)]
     lab: LabArgs,
-}
-
-#[derive(Serialize)]
-struct ApplyReport {
-    #[serde(flatten)]
-    report: Report,
-    #[serde(flatten)]
-    changes: pb::Changes,
 }
 
 pub(crate) fn apply(args: &ApplyArgs, globals: &Globals) -> Verdict {
@@ -52,42 +43,36 @@ pub(super) fn request_for(lab: &Lab, flags: &LabArgs) -> pb::ApplyRequest {
 /// Sends the request, and prints what comes of it.
 pub(super) fn send(mut client: Client, request: pb::ApplyRequest, as_json: bool) -> Verdict {
     let dry_run = request.dry_run;
-    let mut report = Report::new(&client.status);
-    let mut changes = pb::Changes::default();
+    let mut result = ApplyReport::new(&client.status);
     let mut responses = client.call(async |api| api.apply(request).await)?;
     while let Some(response) = client.next(&mut responses)? {
-        match response.outcome {
-            Some(apply_response::Outcome::Changes(planned)) => changes = planned,
-            Some(apply_response::Outcome::Event(event)) => {
-                let outcome = Outcome::Event(event);
-                if !as_json {
-                    print::outcome(&outcome);
-                }
-                report.add(outcome);
-            }
-            None => {}
+        if let Some(apply_response::Outcome::Event(event)) = &response.outcome
+            && !as_json
+        {
+            print::outcome(&Outcome::Event(event.clone()));
         }
+        result.add(response);
     }
-    for note in &changes.notes {
+    let pb::Changes { changes, notes } = &result.planned;
+    for note in notes {
         print::warning(note);
     }
-    let ok = report.ok;
     if as_json {
-        print::json(&ApplyReport { report, changes });
-    } else if changes.changes.is_empty() {
-        print::line(format!("{} matches the file already", printable(&report.name)));
+        print::json(&result);
+    } else if changes.is_empty() {
+        print::line(format!(
+            "{} matches the file already",
+            printable(&result.report.name)
+        ));
     } else if dry_run {
-        for change in &changes.changes {
+        for change in changes {
             print::line(printable(change));
         }
-        print::note(&format!(
-            "{} would be made",
-            counted(changes.changes.len(), "change")
-        ));
+        print::note(&format!("{} would be made", counted(changes.len(), "change")));
     } else {
-        print::report_summary(&report);
+        print::report_summary(&result.report);
     }
-    Ok(ok)
+    Ok(result.report.ok)
 }
 
 pub(crate) fn save(out: Option<&Path>, globals: &Globals) -> Verdict {

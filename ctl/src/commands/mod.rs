@@ -3,6 +3,7 @@
 pub(crate) mod apply;
 pub(crate) mod capture;
 pub(crate) mod chaos;
+pub(crate) mod draw;
 pub(crate) mod examples;
 pub(crate) mod exec;
 pub(crate) mod files;

@@ -1,5 +1,6 @@
 //! `routefleet web`.
 
+use std::ffi::OsStr;
 use std::io::IsTerminal;
 use std::process::{Command, Stdio};
 
@@ -28,20 +29,28 @@ fn show(url: &str, args: &WebArgs, globals: &Globals) {
         return;
     }
     print::line(url);
-    if !args.no_open && std::io::stdout().is_terminal() {
-        let mut opener = Command::new(if cfg!(target_os = "macos") {
-            "open"
-        } else {
-            "xdg-open"
-        });
-        // A failure to start a browser is ignored, since the URL has already been printed.
-        let _ = opener
-            .arg(url)
-            .stdin(Stdio::null())
-            .stdout(Stdio::null())
-            .stderr(Stdio::null())
-            .spawn();
+    if !args.no_open {
+        open_in_browser(url);
     }
+}
+
+/// Does nothing unless a person is at the terminal.
+pub(super) fn open_in_browser(page: impl AsRef<OsStr>) {
+    if !std::io::stdout().is_terminal() {
+        return;
+    }
+    let opener = if cfg!(target_os = "macos") {
+        "open"
+    } else {
+        "xdg-open"
+    };
+    // A failure to start a browser is ignored, since the page's address has already been printed.
+    let _ = Command::new(opener)
+        .arg(page)
+        .stdin(Stdio::null())
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .spawn();
 }
 
 pub(crate) fn web(args: &WebArgs, globals: &Globals) -> Verdict {

@@ -12,7 +12,7 @@ mod yaml_values;
 use clap::ValueEnum;
 
 pub use self::drawings::escape_xml;
-pub use self::yaml_text::yaml;
+pub use self::yaml_text::{json, yaml};
 use crate::impairment::Impairment;
 use crate::lab::Lab;
 use crate::settings::Settings;

@@ -41,7 +41,7 @@ fn inline(value: &Value, in_brackets: bool) -> String {
             join(items.iter().map(|item| inline(item, true)).collect())
         ),
         Value::Object(entries) => {
-            let entries = entries.iter().filter(|(_, value)| !value.is_null());
+            let entries = entries.iter();
             format!(
                 "{{{}}}",
                 join(
@@ -59,29 +59,48 @@ fn key_text(key: &str) -> String {
     if key == "y" { key.into() } else { scalar(key, true) }
 }
 
+fn remove_nulls(value: &mut Value) {
+    match value {
+        Value::Array(items) => {
+            for item in items {
+                remove_nulls(item);
+            }
+        }
+        Value::Object(entries) => entries.retain(|_, value| {
+            remove_nulls(value);
+            !value.is_null()
+        }),
+        _ => {}
+    }
+}
+
+/// The keys of a lab file, with their values.
+pub fn json(lab: &Lab) -> Value {
+    let mut file = serde_json::json!(LabFile::from(lab));
+    remove_nulls(&mut file);
+    file
+}
+
 /// A lab file that reads back as the same lab.
 pub fn yaml(lab: &Lab) -> String {
-    let Ok(Value::Object(file)) = serde_json::to_value(LabFile::from(lab)) else {
+    let Value::Object(file) = json(lab) else {
         unreachable!("a lab file is a map with text keys")
     };
-    let entries = file
-        .iter()
-        .filter(|(_, value)| !value.is_null())
-        .map(|(key, value)| {
-            let line = format!("{key}: {}\n", inline(value, false));
-            let rows: String = match value {
-                _ if line.len() <= 100 && key != "links" && key != "steps" => return line,
-                Value::Array(items) => items
-                    .iter()
-                    .map(|item| format!("  - {}\n", inline(item, false)))
-                    .collect(),
-                Value::Object(entries) => entries
-                    .iter()
-                    .map(|(key, value)| format!("  {}: {}\n", scalar(key, false), inline(value, false)))
-                    .collect(),
-                _ => return line,
-            };
-            format!("{key}:\n{rows}")
-        });
+    let entries = file.iter().map(|(key, value)| {
+        let line = format!("{key}: {}\n", inline(value, false));
+        let rows: String = match value {
+            _ if line.len() <= 100 && key != "links" && key != "steps" => return line,
+            Value::Array(items) => items
+                .iter()
+                .map(|item| format!("  - {}\n", inline(item, false)))
+                .collect(),
+            Value::Object(entries) => entries
+                .iter()
+                .map(|(key, value)| format!("  {}: {}\n", scalar(key, false), inline(value, false)))
+                .collect(),
+            _ => return line,
+        };
+        format!("{key}:\n{rows}")
+    });
     entries.collect()
 }
