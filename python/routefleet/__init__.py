@@ -1,4 +1,7 @@
-"""Write a router for routefleet: subclass Router, fill in its four methods, and call run()."""
+"""Write a router for routefleet: subclass Router, fill in its four methods, and call run().
+
+To drive a whole lab, use `routefleet.client`.
+"""
 
 import os
 import queue
