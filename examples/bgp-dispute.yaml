@@ -1,4 +1,4 @@
-# Each of three ASes prefers the route through its next neighbour to its own direct one, so routing never settles.
+# A policy that never settles. Each of three ASes prefers the route through its next neighbour to its own direct one.
 # This is Griffin and Wilfong's BAD GADGET. The run fails, and names the routers and the paths that they cycle through.
 protocol: bgp
 routers:

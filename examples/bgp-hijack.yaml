@@ -1,4 +1,4 @@
-# AS 64666 announces the prefix of AS 64500. The same prefix draws the ASes that are nearer to it; a longer one draws all.
+# A hijack: AS 64666 announces the prefix of AS 64500. The same prefix draws the ASes that are nearer to it; a longer one draws all.
 protocol: bgp
 routers:
   AS64500: {prefixes: [203.0.113.0/24]}

@@ -1,4 +1,4 @@
-# A customer of two providers passes the routes of one to the other, which prefers a customer's routes (RFC 7908).
+# A route leak (RFC 7908). A customer of two providers passes the routes of one to the other, which prefers a customer's routes.
 protocol: bgp
 routers:
   content: {as: 65001, prefixes: [192.0.2.0/24]}

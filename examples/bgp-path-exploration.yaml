@@ -1,4 +1,4 @@
-# Good news is quick, and bad news slow. After a withdrawal, the ASes of a clique try each other's ever longer paths,
+# BGP spreads good news quickly, and bad news slowly. After a withdrawal, the ASes of a clique try each other's ever longer paths,
 # and wait for the advertisement interval between tries. See `routefleet run --trace`.
 protocol: bgp
 runtime: sim

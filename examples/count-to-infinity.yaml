@@ -1,6 +1,6 @@
-# D is cut off. Without feasibility, A, B and C go on offering each other routes to it, each dearer than the
-# last, until the cost reaches `infinity`. Poisoned reverse stops loops of two routers, but not this one of three.
-#
+# Distance-vector counts to infinity when D is cut off. Without feasibility, A, B and C go on offering each other
+# routes to D, each dearer than the last, until the cost reaches `infinity`.
+# Poisoned reverse stops loops of two routers, but not this one of three.
 #   routefleet compare examples/count-to-infinity.yaml --protocols dv:none,dv:poisoned-reverse,dv:feasibility
 protocol: distance-vector
 runtime: sim

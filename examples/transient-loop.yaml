@@ -1,5 +1,5 @@
-# When B loses D, it turns to A at once. But news from B takes 50 ms to reach A, which until then still sends
-# to B. Watch it with: routefleet run examples/transient-loop.yaml --trace
+# A loop that lasts 50 ms. When B loses D, it turns to A at once. But news from B takes 50 ms to reach A, which
+# until then still sends to B. Watch it with: routefleet run examples/transient-loop.yaml --trace
 links:
   - {ends: [A, B], delay: 50ms}
   - [B, D]

@@ -1,6 +1,7 @@
 //! Tests that drive the built programs. Those marked `ignore` are the system tier, which `.ci/system-tests` runs.
 
 mod api;
+mod apply;
 mod areas;
 mod bfd;
 mod bgp;
@@ -8,17 +9,20 @@ mod cleanup;
 mod collector;
 mod console;
 mod deploy;
+mod docs;
 mod every_failure;
 mod export;
 mod fast_reroute;
 mod jobs;
 mod live;
 mod logs;
+mod mcp;
 mod other_tools;
 mod packed;
 mod prefixes;
 mod random_areas;
 mod random_bgp;
+mod random_edits;
 mod recorded;
 mod recovery;
 mod released;
@@ -30,3 +34,4 @@ mod traffic;
 mod user_programs;
 mod verdicts;
 mod web;
+mod why;

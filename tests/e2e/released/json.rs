@@ -89,6 +89,8 @@ fn add_jobs(fields: &mut Fields, otlp: &str) {
             "generate ring 3 --out ring.yaml",
             "deploy swarm square.yaml --out deployed",
             "completions bash",
+            "examples",
+            "draw",
         ],
     );
     fields.add(
@@ -110,6 +112,10 @@ fn add_live_commands(fields: &mut Fields, otlp: &str) {
             "link fail A B --silent --no-wait",
             "link restore A B",
             "expect path A B D",
+            "why A D",
+            "ping --all",
+            "save",
+            "apply lab.yaml --dry-run",
             "ping A D",
             "traceroute A D",
             "send A D hello",

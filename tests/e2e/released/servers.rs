@@ -50,6 +50,9 @@ fn every_released_http_route_is_there_with_its_fields() {
         ("GET /api/events/1", ""),
         ("GET /api/events/2", ""),
         ("GET /api/events/99", ""),
+        ("GET /draw", ""),
+        ("GET /api/lab", ""),
+        ("POST /api/apply", r#"{"lab": "links: [[A, A]]"}"#),
     ] {
         let headers =
             format!("Host: {address}\nAuthorization: Bearer {token}\nContent-Type: application/json");

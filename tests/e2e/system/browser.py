@@ -1,6 +1,7 @@
 """Uses the map in Chromium as a person would.
 
 Usage: browser.py live URL ROUTEFLEET | saved FILE | released FILE | markup URL NAME | ases URL ROUTEFLEET
+    | draw FILE | edit URL
 """
 
 import re
@@ -59,6 +60,7 @@ def live(page, routefleet):
     expect(page.locator("#events li").first).to_contain_text(re.compile("link fail.*✓"))
     expect(details).to_contain_text("failed")
     way().to_contain_text("IS → DK")
+    expect(page.locator("#why")).to_contain_text("the link between IS and UK has failed")
     details.get_by_role("button", name="Ping").click()
     expect(details).to_contain_text("10 of 10")
     replay(page, "link fail")
@@ -113,6 +115,54 @@ def ases(page, routefleet):
     expect(page.locator("#details")).to_contain_text("this hijacks a prefix of AS 65003")
 
 
+def draw(page):
+    """Draws a triangle, with a detour by a fourth router that is removed again, and downloads it."""
+    for x, y in [(200, 150), (500, 150), (350, 400), (600, 400)]:
+        routers = count(page, "node")
+        page.locator("#map").click(position={"x": x, "y": y})
+        expect(page.locator("#summary")).to_contain_text(f"{routers + 1} router")
+    page.get_by_role("button", name="Add links").click()
+    for number, (a, b) in enumerate([("R3", "R4"), ("R1", "R2"), ("R2", "R3"), ("R1", "R3")]):
+        click(page, [a])
+        expect(page.locator("#details h2")).to_have_text(a)
+        click(page, [b])
+        expect(page.locator("#summary")).to_contain_text(f"{number + 1} link")
+    for cost, answer in [("-1", "A cost is a positive number"), ("5", "Click one router")]:
+        page.get_by_label("Cost").fill(cost)
+        page.keyboard.press("Enter")
+        expect(page.locator("#message")).to_contain_text(answer)
+
+    page.get_by_role("button", name="Select").click()
+    click(page, ["R4"])
+    page.get_by_role("button", name="Remove").click()
+    click(page, ["R2"])
+    page.get_by_label("Name").fill('<b>"no": 007')
+    page.keyboard.press("Enter")
+    corner = page.locator("#map").bounding_box()
+    page.mouse.move(corner["x"] + 200, corner["y"] + 150)
+    page.mouse.down()
+    page.mouse.move(corner["x"] + 100, corner["y"] + 250, steps=5)
+    page.mouse.up()
+    click(page, ["R3"])
+    expect(page.locator("#details h2")).to_have_text("R3")
+    page.keyboard.press("Delete")
+    page.get_by_role("button", name="Undo").click()
+    expect(page.locator("#summary")).to_have_text("3 routers · 3 links")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download").click()
+    download.value.save_as(download.value.suggested_filename)
+
+
+def edit(page):
+    page.get_by_role("link", name="Edit").click()
+    page.get_by_label("New router").fill("new")
+    page.keyboard.press("Enter")
+    page.get_by_label("Link to").fill("core1")
+    page.keyboard.press("Enter")
+    page.get_by_role("button", name="Apply").click()
+    expect(page.locator("#message")).to_contain_text("matches the drawing, after 3 changes")
+
+
 errors = []
 with sync_playwright() as playwright:
     scene, target, *rest = sys.argv[1:]
@@ -121,6 +171,6 @@ with sync_playwright() as playwright:
     page.on("pageerror", lambda error: errors.append(error))
     expect.set_options(timeout=20_000)
     page.goto(target)
-    scenes = {"live": live, "saved": saved, "released": released, "markup": markup, "ases": ases}
+    scenes = {scene.__name__: scene for scene in [live, saved, released, markup, ases, draw, edit]}
     scenes[scene](page, *rest)
     assert not errors, errors

@@ -62,3 +62,37 @@ fn the_routers_of_each_as_share_a_box() {
         &["ases", sandbox.json("web")["url"].as_str().unwrap(), PROGRAM],
     );
 }
+
+#[test]
+#[ignore = "needs Chromium"]
+fn a_triangle_is_drawn_downloaded_and_run() {
+    let sandbox = Sandbox::new();
+    sandbox.json("draw");
+    play(
+        &sandbox,
+        &[
+            "draw",
+            &format!("file://{}", sandbox.path("drawing.html").display()),
+        ],
+    );
+    let report = sandbox.json("run lab.yaml --routes");
+    assert_eq!((&report["routers"], &report["links"]), (&json!(3), &json!(3)));
+    assert_eq!(
+        report["routes"]["R1"]["R3"],
+        json!({"cost": 2.0, "next_hops": [r#"<b>"no": 007"#]})
+    );
+    assert!(sandbox.read("lab.yaml").contains(r#""R1": {"x":100,"y":250}"#));
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn a_running_lab_is_edited_on_the_map_and_keeps_its_areas() {
+    let sandbox = Sandbox::new();
+    sandbox.json(&format!("up {} --runtime sim", example("areas")));
+    play(&sandbox, &["edit", sandbox.json("web")["url"].as_str().unwrap()]);
+    let events = sandbox.json("events");
+    assert_eq!(
+        column(&events["events"], "step")[1..],
+        ["router add new", "link add new core1", "move routers on the map"]
+    );
+}

@@ -41,7 +41,7 @@ fn read_trace(query: &str, id: &str) -> Option<Vec<Span>> {
 }
 
 /// Returns Jaeger, and its addresses for OTLP over gRPC, for OTLP over HTTP, and for queries.
-fn start_jaeger(sandbox: &Sandbox) -> (Running, [String; 3]) {
+pub(super) fn start_jaeger(sandbox: &Sandbox) -> (Running, [String; 3]) {
     let free = [(); 4]
         .map(|()| TcpListener::bind("127.0.0.1:0").unwrap())
         .map(|listener| listener.local_addr().unwrap().to_string());

@@ -3,10 +3,12 @@
 import inspect
 
 import routefleet
+from routefleet import client
 from routefleet.v1 import program_pb2
 
-for class_name in routefleet.__all__:
-    exported = getattr(routefleet, class_name)
+classes = {name: getattr(routefleet, name) for name in routefleet.__all__}
+classes |= {f"client.{name}": getattr(client, name) for name in client.__all__}
+for class_name, exported in classes.items():
     for name in [*vars(exported), *inspect.get_annotations(exported)]:
         if name.startswith("_"):
             continue

@@ -1,11 +1,13 @@
 //! Tests against outside data and real peers. One whose part is missing fails.
 
+mod apply;
 mod areas;
 mod bfd;
 mod bgp_fleets;
 mod bgp_maps;
 mod bgp_peers;
 mod browser;
+mod clients;
 mod engines;
 mod fast_reroute;
 mod formats;
@@ -23,6 +25,7 @@ mod python;
 mod redis;
 mod released;
 mod rootless;
+mod xmpp;
 
 use std::path::PathBuf;
 
