@@ -13,8 +13,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from bgpy.as_graphs import CAIDAASGraph, CAIDAASGraphConstructor  # type: ignore[import-not-found]
-from bgpy.simulation_engine import BGP, Announcement, SimulationEngine  # type: ignore[import-not-found]
+from bgpy.as_graphs import CAIDAASGraph, CAIDAASGraphConstructor
+from bgpy.simulation_engine import BGP, Announcement, SimulationEngine
 
 
 class PlainBgp:
