@@ -19,7 +19,7 @@ fn seeds(usual: u64) -> std::ops::Range<u64> {
 /// Any of the names may be a router, a host, or absent.
 pub(crate) fn flat_lab(seed: u64, has_prefixes: bool) -> Value {
     let random = &mut Rng::with_seed(seed);
-    let mut names = vec!["A", "B", "C", "D", "São Paulo", "-1", "007", "h"];
+    let mut names = ["A", "B", "C", "D", "São Paulo", "-1", "007", "h"];
     names.swap(random.usize(..8), random.usize(..8));
     let (routers, hosts) = names[..random.usize(6..=8)].split_at(random.usize(4..=6));
     let mut settings = Map::new();

@@ -55,9 +55,10 @@ fn keep_what_flags_replaced(
 fn plan(fleet: &Fleet, start: &StartSettings, request: &pb::ApplyRequest) -> Result<EditPlan, Error> {
     let mut lab = read_lab(request)?;
     keep_what_flags_replaced(&mut lab, fleet, start, request)?;
+    let wanted = lab.validate().map_err(Error::input)?;
     let plan = fleet
         .network()
-        .edits_towards(&lab, fleet.truth().starting_network())
+        .edits_towards(&lab, &wanted, fleet.truth().starting_network())
         .map_err(Error::input)?;
     check_size(&plan.result)?;
     // A lab that was started without --allow-commands runs no command at all.

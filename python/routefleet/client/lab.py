@@ -4,6 +4,7 @@ import secrets
 import shlex
 import subprocess
 from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
 from routefleet.client import program
 from routefleet.client.connection import Connection
@@ -20,6 +21,9 @@ from routefleet.client.results import (
     read_routes,
 )
 from routefleet.v1 import controller_pb2 as pb
+
+if TYPE_CHECKING:
+    from typing import Self
 
 MAX_EXPLAINED_ROUTES = 5
 
@@ -74,7 +78,7 @@ class Lab:
             stop_guard(self._guard)
             self._guard = None
 
-    def __enter__(self) -> "Lab":
+    def __enter__(self) -> "Self":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -184,7 +188,9 @@ class Lab:
                     self.why(router, destination)
                 if essentials(found) == essentials(wanted):
                     continue
-                line = f"{router} to {destination}: {found or 'no route'}, but expected {wanted or 'no route'}"
+                line = (
+                    f"{router} to {destination}: {found or 'no route'}, but expected {wanted or 'no route'}"
+                )
                 if len(wrong) < MAX_EXPLAINED_ROUTES:
                     line += self._explain(router, destination)
                 wrong.append(line)

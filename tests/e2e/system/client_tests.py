@@ -1,6 +1,5 @@
 """Tests of the Python client, which pytest runs with the package's own fixture."""
 
-import os
 import signal
 import subprocess
 import sys
@@ -59,4 +58,4 @@ def test_the_lab_of_a_failing_test_is_taken_down(start_lab):
 
 def test_the_lab_of_a_killed_python_is_taken_down():
     script = f"from routefleet.client import Lab; import os; Lab.start({SQUARE!r}); os.kill(os.getpid(), 9)"
-    assert subprocess.run([sys.executable, "-c", script], env=os.environ).returncode == -signal.SIGKILL
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == -signal.SIGKILL

@@ -25,7 +25,9 @@ async def main():
         rows = [line.split() for line in (await call("sweep")).splitlines() if line.startswith("link fail")]
         for row in rows:
             a, b = row[2:4]
-            if f"{a} has no route to {b}" in await call("simulate", steps=[f"link fail {a} {b}", f"why {a} {b}"]):
+            if f"{a} has no route to {b}" in await call(
+                "simulate", steps=[f"link fail {a} {b}", f"why {a} {b}"]
+            ):
                 print(a, b, "of", len(rows), "at rank", rows.index(row))
 
 

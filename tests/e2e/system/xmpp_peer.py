@@ -42,7 +42,9 @@ class Router(ClientXMPP):
                 self.tell(type="echo_response")
             case "echo_response":
                 self.version += 1
-                self.tell(type="weights", table={neighbor: float(cost)}, version=self.version, **{"from": account})
+                self.tell(
+                    type="weights", table={neighbor: float(cost)}, version=self.version, **{"from": account}
+                )
             case "weights":
                 self.tables[packet["from"]] = packet["table"]
                 print("knows", *sorted(self.tables), flush=True)

@@ -7,7 +7,6 @@ use crate::network::change::Effect;
 use crate::network::error::StepError;
 use crate::network::state::Network;
 use crate::step::Step;
-use crate::validate::LabError;
 
 /// One change to a running lab. It becomes one event.
 #[derive(Clone, Debug)]
@@ -40,8 +39,6 @@ impl Edit {
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum EditError {
-    #[error(transparent)]
-    Lab(#[from] LabError),
     #[error("`{edit}`: {source}")]
     Refused { edit: String, source: StepError },
     #[error(

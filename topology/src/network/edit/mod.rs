@@ -34,36 +34,40 @@ pub struct EditPlan {
 }
 
 impl Network {
-    /// Compares this network with a lab that has the same settings. `static_map` is the network that the routers were
-    /// given, if their protocol does not adapt.
+    /// Compares this network with a lab that has the same settings. `wanted` is that lab's network, from
+    /// [`Lab::validate`]. `static_map` is the network that the routers were given, if their protocol does not adapt.
     ///
     /// What goes away is edited first, since a new router or link may take its name or its addresses. Policy comes
     /// before links, so that a new session leaks nothing.
-    pub fn edits_towards(&self, lab: &Lab, static_map: Option<&Network>) -> Result<EditPlan, EditError> {
-        let wanted = lab.validate()?;
+    pub fn edits_towards(
+        &self,
+        lab: &Lab,
+        wanted: &Network,
+        static_map: Option<&Network>,
+    ) -> Result<EditPlan, EditError> {
         if wanted.has_programs() != self.has_programs() || wanted.has_devices() != self.has_devices() {
             return Err(EditError::OtherKindOfLab);
         }
         let mut list = EditList::new(self.clone());
-        traffic::stop_flows(&mut list, &wanted)?;
-        nodes::remove(&mut list, &wanted, lab)?;
-        links::remove(&mut list, &wanted)?;
-        routing::withdraw_prefixes(&mut list, &wanted)?;
-        nodes::add(&mut list, &wanted, lab)?;
-        routing::set_areas(&mut list, &wanted)?;
-        routing::set_policy(&mut list, &wanted)?;
-        links::add_and_set(&mut list, &wanted)?;
-        nodes::update(&mut list, &wanted)?;
-        routing::announce_prefixes(&mut list, &wanted)?;
+        traffic::stop_flows(&mut list, wanted)?;
+        nodes::remove(&mut list, wanted, lab)?;
+        links::remove(&mut list, wanted)?;
+        routing::withdraw_prefixes(&mut list, wanted)?;
+        nodes::add(&mut list, wanted, lab)?;
+        routing::set_areas(&mut list, wanted)?;
+        routing::set_policy(&mut list, wanted)?;
+        links::add_and_set(&mut list, wanted)?;
+        nodes::update(&mut list, wanted)?;
+        routing::announce_prefixes(&mut list, wanted)?;
         if let Some(map) = static_map {
             links::renew_static_map(&mut list, map)?;
         }
-        traffic::start_flows(&mut list, &wanted)?;
-        traffic::set_demands(&mut list, &wanted)?;
+        traffic::start_flows(&mut list, wanted)?;
+        traffic::set_demands(&mut list, wanted)?;
         let (edits, result) = list.finish();
         Ok(EditPlan {
             edits,
-            notes: identifiers::differences(&result, &wanted),
+            notes: identifiers::differences(&result, wanted),
             result,
         })
     }
