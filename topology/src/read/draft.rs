@@ -9,6 +9,7 @@ use petgraph::unionfind::UnionFind;
 
 use super::bgp_draft::BgpDraft;
 use super::device_draft::DeviceDraft;
+use super::doubtful_names;
 use super::name::{Name, Spellings};
 use super::options::Options;
 use super::ospf_draft::OspfDraft;
@@ -32,6 +33,7 @@ use crate::units::Cost;
 
 const MAX_STEPS: usize = 100_000;
 const MAX_WARNINGS: usize = 100;
+const MAX_NAMED_PARTS: usize = 5;
 
 #[derive(Default)]
 pub(super) struct Warnings {
@@ -354,7 +356,10 @@ impl Draft {
                 "there is no router in this file; a lab needs `links` or `routers`",
             ));
         }
-        warn_of_doubtful_names(&routers, &first_places, self.lists_routers, &mut self.warnings);
+        let links = self.links.iter().map(|(link, _)| link);
+        for doubt in doubtful_names::find(&routers, &first_places, links, self.lists_routers) {
+            self.warnings.add(doubt);
+        }
         if let Some(name) = &self.name {
             named(&name.text, name.place)?;
         }
@@ -399,16 +404,28 @@ impl Draft {
             .map_err(|refused| Problem::at(self.step_places[refused.index], refused.error))?;
         for (host, name) in network.hosts().zip(&self.hosts) {
             if network.links_of(host).next().is_none() {
+                let hint = if name.text.contains(':') {
+                    "; put a space after the colon"
+                } else {
+                    ""
+                };
                 self.warnings.add(Problem::at(
                     name.place,
-                    format!("host `{}` is attached to no router", name.text),
+                    format!("host `{}` is attached to no router{hint}", name.text),
                 ));
             }
         }
-        let parts = count_parts(&network);
-        if parts > 1 {
+        let parts = first_of_each_part(&network);
+        if parts.len() > 1 {
+            let named = parts[..parts.len().min(MAX_NAMED_PARTS)].join("`, `");
+            let rest = if parts.len() > MAX_NAMED_PARTS {
+                " and more"
+            } else {
+                ""
+            };
             self.warnings.add(Problem::general(format!(
-                "the network starts in {parts} parts that cannot reach each other"
+                "the network starts in {} parts that cannot reach each other: those of `{named}`{rest}",
+                parts.len()
             )));
         }
         if !network.has_devices() {
@@ -432,38 +449,22 @@ fn implied_protocol(lab: &Lab) -> Option<&'static str> {
     }
 }
 
-/// The groups of routers that working links join.
-fn count_parts(network: &Network) -> usize {
+/// The first router of each group that working links join.
+fn first_of_each_part(network: &Network) -> Vec<&str> {
     let mut parts = UnionFind::new(network.ids().len());
-    let mut count = network.routers().count();
     for (_, wire) in network.links_between_routers() {
-        if network.works(wire) && parts.union(wire.ends[0].index(), wire.ends[1].index()) {
-            count -= 1;
+        if network.works(wire) {
+            parts.union(wire.ends[0].index(), wire.ends[1].index());
         }
     }
-    count
-}
-
-/// Names that look like a slip. A file that lists its routers has said that each is one of its own.
-fn warn_of_doubtful_names(routers: &[Router], places: &[Place], are_listed: bool, warnings: &mut Warnings) {
-    let mut spellings = Spellings::default();
-    for (Router { name, .. }, place) in routers.iter().zip(places) {
-        if name.contains("${") || name.contains("{{") {
-            warnings.add(Problem::at(*place, format!("`{name}` is taken for a name as it stands; if it is a variable, set it or render the file first")));
-        }
-        if are_listed {
-            continue;
-        }
-        let first = spellings.first(name);
-        if first != name {
-            warnings.add(Problem::at(
-                *place,
-                format!(
-                    "`{first}` and `{name}` are taken for two routers; if they are one, add --ignore-case"
-                ),
-            ));
+    let mut seen = HashSet::new();
+    let mut firsts = Vec::new();
+    for router in network.routers() {
+        if seen.insert(parts.find_mut(router.index())) {
+            firsts.push(network.name(router));
         }
     }
+    firsts
 }
 
 fn check_link(link: &Link, place: Place, is_host: impl Fn(&str) -> bool) -> Result<(), Problem> {

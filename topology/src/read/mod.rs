@@ -5,11 +5,12 @@
 //! | `input`, `unsupported` | from bytes to text, or to the reason that a file of this kind cannot be read |
 //! | `formats` | tells the format, and has a reader for each |
 //! | `tree`, `node`, `json`, `xml`, `lexer`, `text` | the syntaxes that several formats share |
-//! | `graph`, `draft`, `ospf_draft`, `bgp_draft`, `device_draft`, `traffic_draft`, `name`, `position`, `steps` | what readers fill in, and the checks that make it a lab |
+//! | `graph`, `draft`, `ospf_draft`, `bgp_draft`, `device_draft`, `traffic_draft`, `name`, `doubtful_names`, `position`, `steps` | what readers fill in, and the checks that make it a lab |
 //! | `one_router`, `ospf_router` | the files of a router that runs by itself |
 
 mod bgp_draft;
 mod device_draft;
+mod doubtful_names;
 mod draft;
 mod formats;
 mod graph;

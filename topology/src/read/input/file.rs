@@ -32,7 +32,15 @@ pub(in crate::read) fn read_file(path: &Path) -> Result<Vec<u8>, Problem> {
             "cannot read it: this is a folder; name the topology file in it",
         ));
     }
-    let file = File::open(path).map_err(|error| Problem::general(format!("cannot read it: {error}")))?;
+    let file = File::open(path).map_err(|error| {
+        let with_extension = path.with_extension("yaml");
+        let hint = if with_extension != path && with_extension.is_file() {
+            format!("; did you mean {}?", with_extension.display())
+        } else {
+            String::new()
+        };
+        Problem::general(format!("cannot read it: {error}{hint}"))
+    })?;
     if file
         .metadata()
         .is_ok_and(|metadata| metadata.len() > MAX_FILE_BYTES as u64)
