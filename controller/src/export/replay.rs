@@ -126,7 +126,8 @@ impl Replayer {
         })?;
         self.catcher.lock().finished.take().map(|span| SpanData {
             start_time: work.start,
-            end_time: work.end,
+            // Jaeger warns of a span without length, and in the simulator work takes no time.
+            end_time: work.end.max(work.start + std::time::Duration::from_nanos(1)),
             ..span
         })
     }

@@ -128,7 +128,10 @@ impl Sender {
             "spans are being lost on the way to {}, and routing goes on: {cause}",
             self.collector.url()
         ));
-        self.send_receipt(trace, Status::Lost(cause.into()));
+        self.send_receipt(
+            trace,
+            Status::Lost(format!("{cause}, on the way to {}", self.collector.url())),
+        );
     }
 
     fn lose_first(&self, count: usize, cause: &str) {
