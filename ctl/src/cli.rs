@@ -48,6 +48,9 @@ pub(crate) enum Command {
         /// The same, as a flag
         #[arg(long, short, value_name = "FILE", conflicts_with = "file")]
         out: Option<PathBuf>,
+        /// Replace the file if it exists
+        #[arg(long)]
+        force: bool,
     },
     /// Stop a lab, and remove all that is left of it
     Down {

@@ -59,7 +59,7 @@ fn dispatch(command: Command, globals: &Globals) -> Verdict {
         Command::Chaos(args) => chaos::chaos(&args, globals),
         Command::Up(args) => lifecycle::up(&args, globals),
         Command::Apply(args) => apply::apply(&args, globals),
-        Command::Save { file, out } => apply::save(file.or(out).as_deref(), globals),
+        Command::Save { file, out, force } => apply::save(file.or(out).as_deref(), force, globals),
         Command::Examples(args) => examples::examples(&args, globals),
         Command::Mcp(args) => mcp::mcp(&args, globals),
         Command::Down { all } => lifecycle::down(all, globals),

@@ -145,3 +145,13 @@ fn a_watched_file_is_applied_at_each_save_until_the_lab_is_down() {
     sandbox.json("down");
     assert!(reports.next().is_none());
 }
+
+#[test]
+fn save_replaces_a_file_only_by_force_and_keeps_hosts_short() {
+    let sandbox = Sandbox::up("# Mine.\nlinks: [[A, B], [B, C]]\nhosts: {pc: A}");
+    sandbox.json("link add A C");
+    sandbox.run("save lab.yaml").exits(2);
+    assert!(sandbox.read("lab.yaml").contains("# Mine."));
+    sandbox.json("save lab.yaml --force");
+    assert!(sandbox.read("lab.yaml").contains("pc: A"));
+}

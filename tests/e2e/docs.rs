@@ -12,8 +12,8 @@ const SYSTEM_MARKER: &str = "system";
 pub(crate) struct OutsideParts {
     /// A Python environment, with the kit in it.
     pub(crate) tools: PathBuf,
-    /// It stands in for the usual address, on which something else may listen.
-    pub(crate) jaeger_address: String,
+    /// It stands in for the usual port, on which something else may listen.
+    pub(crate) jaeger_port: String,
 }
 
 struct Block {
@@ -88,7 +88,7 @@ fn run_in_shell(sandbox: &Sandbox, script: &str, parts: Option<&OutsideParts>) -
     folders.extend(parts.map(|parts| parts.tools.join("bin")));
     folders.extend(std::env::split_paths(&std::env::var_os("PATH").unwrap()));
     let script = match parts {
-        Some(parts) => script.replace("localhost:4317", &parts.jaeger_address),
+        Some(parts) => script.replace(":4317", &format!(":{}", parts.jaeger_port)),
         None => script.into(),
     };
     let mut shell = sandbox.program("bash");

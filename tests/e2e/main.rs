@@ -13,6 +13,7 @@ mod docs;
 mod every_failure;
 mod export;
 mod fast_reroute;
+mod grading;
 mod jobs;
 mod live;
 mod logs;

@@ -145,7 +145,7 @@ pub(crate) fn edit_at_random(seed: u64, flags: &str, lab_of: impl Fn(u64) -> Val
         assert_eq!(edited, fresh, "{context}: {changes}");
         sandbox.json("expect consistent");
         assert_eq!(sandbox.json("apply lab.yaml")["changes"], json!([]), "{context}");
-        sandbox.json("save saved.yaml");
+        sandbox.json("save saved.yaml --force");
         assert_eq!(
             sandbox.json("apply saved.yaml")["changes"],
             json!([]),

@@ -28,7 +28,7 @@ pub struct Sweep {
     /// Under fast reroute: how many routes have backups while nothing has failed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub protection: Option<pb::Protection>,
-    /// The first event that did not converge.
+    /// Why it failed, such as the first event that did not converge.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub problem: Option<String>,
 }

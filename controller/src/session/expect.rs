@@ -13,12 +13,14 @@ use routefleet_verify::stability;
 use super::consistency::check_consistency;
 use super::converge::settle;
 use super::inspect::inspect;
+use super::ping_all::ping_all;
 use super::polling::{ANSWER_TIMEOUT, hear_from, hear_from_all};
 use super::probe::{
     LaunchError, ProbeResult, TRIES, cannot_be_answered, deliver, first_router, packet,
     routers_would_deliver, should_arrive,
 };
 use super::waiting::Session;
+use super::why::ties_between;
 use crate::fleet::Fleet;
 
 fn judged_by_probe(ok: bool, result: &ProbeResult) -> pb::Expectation {
@@ -49,6 +51,8 @@ pub(super) async fn expect(session: &Session, step: &Step, expectation: &Expect)
         Expect::Reachable(pair) => expect_reachable(session, pair).await,
         Expect::Unreachable(pair) => expect_unreachable(session, pair).await,
         Expect::Path { hops, or } => expect_path(session, hops, or).await,
+        Expect::OnlyPath { hops } => expect_only_path(session, hops).await,
+        Expect::Connected => expect_connected(session).await,
         Expect::Cost { pair, cost } => match read_cost(session, pair).await {
             Ok(found) => judged(found == *cost, format!("cost {found}")),
             Err(error) => judged(false, error.to_string()),
@@ -151,6 +155,42 @@ async fn expect_path(session: &Session, first: &[String], others: &[Path]) -> pb
         }
     }
     judged_by_probe(false, &result)
+}
+
+/// One packet cannot show that no other path is in use, so this also reads the tables.
+async fn expect_only_path(session: &Session, hops: &[String]) -> pb::Expectation {
+    if !session.state().fleet.network().protocol().keeps_tables {
+        return judged(false, "flooding sends a packet along every path");
+    }
+    let mut result = expect_path(session, hops, &[]).await;
+    if !result.ok {
+        return result;
+    }
+    let pair = Pair {
+        from: hops[0].clone(),
+        to: hops[hops.len() - 1].clone(),
+    };
+    if !hear_from_all(session, session.now() + ANSWER_TIMEOUT).await {
+        return judged(false, "a router does not answer");
+    }
+    match ties_between(&session.state().fleet, &pair) {
+        Err(error) => return judged(false, error.to_string()),
+        Ok(ties) if ties.is_empty() => {}
+        Ok(ties) => {
+            result.ok = false;
+            result.detail += &format!(", but {}", ties.join(", and "));
+        }
+    }
+    result
+}
+
+async fn expect_connected(session: &Session) -> pb::Expectation {
+    let matrix = ping_all(session).await;
+    let count = format!("{} of {} pairs answered", matrix.received, matrix.sent);
+    match matrix.problems.first() {
+        None => judged(true, count),
+        Some(problem) => judged(false, format!("{count}; {problem}")),
+    }
 }
 
 /// Whether the kernels could forward along `path`. Linux chooses among equal-cost next hops by a hash, and a probe

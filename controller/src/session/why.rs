@@ -2,7 +2,7 @@
 
 use routefleet_proto as pb;
 use routefleet_topology::step::{Pair, Subject};
-use routefleet_topology::{Destination, Ipv4Net, Network, NodeId, Target};
+use routefleet_topology::{Cost, Destination, Ipv4Net, Network, NodeId, Target};
 use routefleet_verify::explain::{self, Ending, Hop, Walk};
 use routefleet_verify::stability;
 
@@ -57,6 +57,56 @@ fn names(network: &Network, nodes: &[NodeId]) -> Vec<String> {
     nodes.iter().map(|node| network.name(*node).into()).collect()
 }
 
+/// A clause for each host or router on the way that has a choice between equally cheap next hops.
+fn ties(fleet: &Fleet, question: Question, walk: &Walk) -> Vec<String> {
+    let network = fleet.network();
+    let mut choices = Vec::new();
+    if question.source != question.first_router {
+        // A host's packets go to the router that a probe prefers, if that is among the cheapest.
+        let is_among_cheapest = |router: &NodeId| {
+            first_router(fleet, question.source, question.target, Some(*router))
+                .is_ok_and(|first| first == *router)
+        };
+        let attached = network
+            .links_of(question.source)
+            .map(|(_, wire)| wire.far_end(question.source));
+        choices.push((question.source, attached.filter(is_among_cheapest).collect()));
+    }
+    for hop in &walk.hops {
+        choices.push((hop.router, hop.route.next_hops.to_vec()));
+    }
+    let mut clauses = Vec::new();
+    for (node, next_hops) in choices {
+        let mut next_hops = names(network, &next_hops);
+        next_hops.sort();
+        next_hops.dedup();
+        if next_hops.len() > 1 {
+            let name = network.name(node);
+            clauses.push(format!(
+                "{name} has equally cheap paths through {}",
+                next_hops.join(" and ")
+            ));
+        }
+    }
+    clauses
+}
+
+/// The ties on the way between a pair, in the routers' last reported tables.
+pub(super) fn ties_between(fleet: &Fleet, pair: &Pair) -> Result<Vec<String>, LaunchError> {
+    let question = Question::new(fleet, pair)?;
+    let walk = Walk::new(&fleet.paths(), question.first_router, question.target);
+    Ok(ties(fleet, question, &walk))
+}
+
+/// The cost of the link from a host to its first router.
+fn cost_from_host(network: &Network, question: Question) -> Option<Cost> {
+    let links = network.links_of(question.source).map(|(_, wire)| wire);
+    links
+        .filter(|wire| wire.far_end(question.source) == question.first_router && network.works(wire))
+        .map(|wire| wire.costs[wire.side(question.source)])
+        .min()
+}
+
 fn describe_hop(fleet: &Fleet, hop: &Hop, tables: &pb::Snapshot) -> pb::ExplainedHop {
     let network = fleet.network();
     let router = network.name(hop.router);
@@ -103,14 +153,26 @@ fn summarize(
     let fate = match walk.ending {
         Ending::Arrives => {
             let measure = match first {
-                _ if question.source != question.first_router || network.has_devices() => String::new(),
+                _ if network.has_devices() => String::new(),
                 Some(pb::ExplainedHop {
                     as_path: Some(path), ..
                 }) => {
                     let numbers: Vec<String> = path.numbers.iter().map(u32::to_string).collect();
                     format!(", with the AS path [{}]", numbers.join(" "))
                 }
-                Some(hop) => format!(", at cost {}", hop.cost),
+                Some(hop) => {
+                    let first_link = cost_from_host(network, question);
+                    let cost = Cost(Cost::from_units(hop.cost).0 + first_link.map_or(0, |cost| cost.0));
+                    // A range or a default route leads only part of the way, and a longer prefix takes over.
+                    let first_match = walk.hops[0].destination;
+                    if walk.hops.iter().any(|later| later.destination != first_match) {
+                        format!("; {}'s route to {} costs {}", hop.router, hop.route, hop.cost)
+                    } else if let Some(first_link) = first_link {
+                        format!(", at cost {cost}, of which {first_link} is the link from {from}")
+                    } else {
+                        format!(", at cost {cost}")
+                    }
+                }
                 None => String::new(),
             };
             return format!("{from} reaches {to} by {path}{measure}.");
@@ -215,15 +277,15 @@ fn add_history(explanation: &mut pb::Explanation, state: &State, question: Quest
     };
     explanation.changed_by = changes.iter().copied().filter_map(id_of).max();
     let sentence = match explanation.changed_by {
-        Some(id) => format!("The route of {name} was last changed by {}.", describe(id)),
-        None if !changes.is_empty() => format!("The route of {name} last changed between two events."),
+        Some(id) => format!("{name}'s route was last changed by {}.", describe(id)),
+        None if !changes.is_empty() => format!("{name}'s route last changed between two events."),
         None if state.events.was_resumed() => {
-            format!("The route of {name} has not changed under this controller.")
+            format!("{name}'s route has not changed under this controller.")
         }
         None if walk.hops.is_empty() => format!("{name} has never had a route there."),
         None => {
             explanation.changed_by = Some(0);
-            format!("The route of {name} has not changed since the start.")
+            format!("{name}'s route has not changed since the start.")
         }
     };
     explanation.reasons.push(sentence);
@@ -233,7 +295,7 @@ fn add_history(explanation: &mut pb::Explanation, state: &State, question: Quest
     });
     if let Some((id, router)) = further.max().filter(|(id, _)| Some(*id) > explanation.changed_by) {
         let sentence = format!(
-            "Further on, the route of {} was changed by {}.",
+            "Further on, {}'s route was changed by {}.",
             network.name(router),
             describe(id)
         );
@@ -278,6 +340,9 @@ fn explain(
         explanation
             .reasons
             .push("Routing has not converged yet, so this may still change.".into());
+    }
+    for tie in ties(fleet, question, &walk) {
+        explanation.reasons.push(format!("{tie}."));
     }
     match walk.ending {
         Ending::NoRoute | Ending::Discarded => {

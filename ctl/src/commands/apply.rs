@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use clap::Args;
-use routefleet_controller::ApplyReport;
+use routefleet_controller::{ApplyReport, Error};
 use routefleet_proto::{self as pb, apply_response, run_response::Outcome};
 use routefleet_topology::{Lab, printable, write};
 
@@ -23,9 +23,13 @@ pub(crate) struct ApplyArgs {
 }
 
 pub(crate) fn apply(args: &ApplyArgs, globals: &Globals) -> Verdict {
+    let lab = args.lab.load(None)?;
+    if !lab.steps.is_empty() && !globals.json {
+        print::note("apply does not run the file's steps");
+    }
     let request = pb::ApplyRequest {
         dry_run: args.dry_run,
-        ..request_for(&args.lab.load(None)?, &args.lab)
+        ..request_for(&lab, &args.lab)
     };
     send(Client::of(globals)?, request, globals.json)
 }
@@ -75,10 +79,17 @@ pub(super) fn send(mut client: Client, request: pb::ApplyRequest, as_json: bool)
     Ok(result.report.ok)
 }
 
-pub(crate) fn save(out: Option<&Path>, globals: &Globals) -> Verdict {
+pub(crate) fn save(out: Option<&Path>, force: bool, globals: &Globals) -> Verdict {
+    let out = out.filter(|path| *path != Path::new("-"));
+    if let Some(path) = out.filter(|path| path.is_file() && !force) {
+        return Err(Error::Input(format!(
+            "{} exists already, and would lose its comments and steps; name another file, or add --force",
+            path.display()
+        )));
+    }
     let lab = Client::of(globals)?.call(async |api| api.get_lab(pb::GetLabRequest {}).await)?;
     for note in &lab.notes {
         print::warning(note);
     }
-    deliver(&lab.text, out.filter(|path| *path != Path::new("-")), globals)
+    deliver(&lab.text, out, globals)
 }

@@ -74,7 +74,7 @@ impl SavedReproduction {
         folder: &Path,
     ) -> SavedReproduction {
         let text = format!(
-            "# Found by `routefleet chaos --seed {seed}`: {}\n{}",
+            "# Cut down from `routefleet chaos --seed {seed}`, whose first failure was: {}\n{}",
             printable(failure),
             write::yaml(lab)
         );

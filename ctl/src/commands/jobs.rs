@@ -7,10 +7,12 @@ use routefleet_controller::compare::{self, ProtocolChoice};
 use routefleet_controller::flags::{Tracing, parse_protocol};
 use routefleet_controller::sweep::{self, Target};
 use routefleet_controller::{Error, Report, RunOptions, interrupt, web};
+use routefleet_proto::run_response::Outcome;
 use routefleet_topology::read::UnknownProtocol;
 use routefleet_topology::step::Step;
 use routefleet_topology::{LoopAvoidance, PlannedStep, ProtocolCapabilities};
 
+use super::checks;
 use super::files::save;
 use crate::globals::{Globals, Verdict};
 use crate::print::{self, ProgressPrinter};
@@ -61,6 +63,9 @@ pub(crate) struct RunArgs {
     /// Run this step after those of the file, as in "link fail A B"; may be repeated
     #[arg(long, value_name = "STEP", value_parser = Step::read)]
     step: Vec<Step>,
+    /// Run the steps of this file, one on each line, in place of those of the lab file; for grading
+    #[arg(long, value_name = "FILE")]
+    checks: Option<PathBuf>,
     /// Also show how each event converged, as `trace` does
     #[arg(long)]
     trace: bool,
@@ -74,13 +79,27 @@ pub(crate) struct RunArgs {
 
 pub(crate) fn run(args: &RunArgs, globals: &Globals) -> Verdict {
     let mut lab = args.lab.load(globals.lab.as_deref())?;
+    if let Some(file) = &args.checks {
+        lab.steps = checks::read_checks(file)?;
+    }
     lab.steps.extend(args.step.iter().cloned().map(PlannedStep::from));
+    let failed_checks = match args.checks {
+        Some(_) => checks::remove_steps_that_cannot_run(&mut lab),
+        None => Vec::new(),
+    };
     let mut options = run_options(&args.tracing)?;
     options.prefixes = args.prefixes;
     options.routes = args.routes;
     options.traces = args.trace;
     options.replays = args.files.html.is_some();
-    let report = routefleet_controller::run(&lab, &options, &ProgressPrinter::of_lab(&lab, globals.json))?;
+    let mut report =
+        routefleet_controller::run(&lab, &options, &ProgressPrinter::of_lab(&lab, globals.json))?;
+    for outcome in failed_checks.into_iter().map(Outcome::Expectation) {
+        if !globals.json {
+            print::outcome(&outcome);
+        }
+        report.add(outcome);
+    }
     let saved = args.files.save(&report);
     if !globals.json {
         print::report_summary(&report);
@@ -187,6 +206,9 @@ pub(crate) struct SweepArgs {
     /// Kill each router instead of failing each link
     #[arg(long)]
     routers: bool,
+    /// Fail if any failure cuts a pair off
+    #[arg(long)]
+    expect_redundant: bool,
     #[command(flatten)]
     lab: LabArgs,
     #[command(flatten)]
@@ -201,8 +223,17 @@ pub(crate) fn sweep(args: &SweepArgs, globals: &Globals) -> Verdict {
         Target::Links
     };
     let progress = ProgressPrinter::of_parts(sweep::trials(&lab, target).len() as u64, "failures");
-    let sweep = sweep::sweep(&lab, target, &run_options(&args.tracing)?, &progress)?;
+    let mut sweep = sweep::sweep(&lab, target, &run_options(&args.tracing)?, &progress)?;
     drop(progress);
+    let cut = sweep.failures.iter().find(|failure| failure.pairs_cut_off > 0);
+    if let Some(cut) = cut.filter(|_| args.expect_redundant && sweep.ok) {
+        sweep.problem = Some(format!(
+            "`{}` cuts off {}",
+            cut.step,
+            print::counted(cut.pairs_cut_off as usize, "pair")
+        ));
+        sweep.ok = false;
+    }
     if globals.json {
         print::json(&sweep);
     } else {

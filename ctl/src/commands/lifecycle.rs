@@ -60,7 +60,7 @@ pub(crate) fn up(args: &UpArgs, globals: &Globals) -> Verdict {
         .transpose()?;
     let lab = args.lab.load(globals.lab.as_deref())?;
     if let Some(files) = &mut watched {
-        files.add_files_of(&lab);
+        files.note_lab(&lab);
     }
     let steps = &lab.steps;
     args.tracing.collector()?;

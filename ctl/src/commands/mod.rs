@@ -3,6 +3,7 @@
 pub(crate) mod apply;
 pub(crate) mod capture;
 pub(crate) mod chaos;
+mod checks;
 pub(crate) mod draw;
 pub(crate) mod examples;
 pub(crate) mod exec;

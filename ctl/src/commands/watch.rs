@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use routefleet_controller::folders::StateFolder;
 use routefleet_controller::{Error, stderr};
-use routefleet_topology::Lab;
+use routefleet_topology::{Lab, write};
 
 use super::apply;
 use crate::client::Client;
@@ -24,6 +24,8 @@ pub(super) struct WatchedFiles {
     paths: Vec<PathBuf>,
     /// As they were when they were last read.
     stamps: Stamps,
+    /// The network that the files last described, as text. `None` if it could not be applied.
+    network: Option<String>,
 }
 
 fn stamps_of(paths: &[PathBuf]) -> Stamps {
@@ -49,10 +51,25 @@ impl WatchedFiles {
             file.into()
         }];
         let stamps = stamps_of(&paths);
-        Ok(WatchedFiles { paths, stamps })
+        Ok(WatchedFiles {
+            paths,
+            stamps,
+            network: None,
+        })
     }
 
-    pub(super) fn add_files_of(&mut self, lab: &Lab) {
+    /// Notes the lab that the files now hold. Returns whether more than their comments and steps have changed.
+    pub(super) fn note_lab(&mut self, lab: &Lab) -> bool {
+        self.add_files_of(lab);
+        let network = Some(write::yaml(&Lab {
+            name: String::new(),
+            steps: Vec::new(),
+            ..lab.clone()
+        }));
+        std::mem::replace(&mut self.network, network.clone()) != network
+    }
+
+    fn add_files_of(&mut self, lab: &Lab) {
         let folder = self.paths[0].parent().unwrap_or(Path::new("")).to_owned();
         for (name, device) in &lab.devices {
             let configurations = device.files.iter().map(|file| folder.join(&file.name));
@@ -94,7 +111,10 @@ pub(super) fn watch(mut files: WatchedFiles, source: &LabArgs, name: &str, globa
             print::line("");
         }
         let outcome = source.load(None).and_then(|lab| {
-            files.add_files_of(&lab);
+            if !files.note_lab(&lab) {
+                print::note("the file's network has not changed, so the lab is left as it is");
+                return Ok(true);
+            }
             apply::send(
                 Client::connect(Some(name))?,
                 apply::request_for(&lab, source),
@@ -102,6 +122,7 @@ pub(super) fn watch(mut files: WatchedFiles, source: &LabArgs, name: &str, globa
             )
         });
         if let Err(error) = outcome {
+            files.network = None;
             if globals.json {
                 print::json_error(&error.to_string());
             }

@@ -31,7 +31,7 @@ pub(super) fn explanation(explanation: &pb::Explanation) {
         table(
             &[
                 "router",
-                "route",
+                "route to",
                 "kind?",
                 ">cost",
                 "AS path?",

@@ -37,6 +37,6 @@ fn the_manuals_examples_with_outside_parts_run() {
     let (_jaeger, [jaeger_address, ..]) = start_jaeger(&sandbox);
     assert_pages_run(Some(&OutsideParts {
         tools: needed("ROUTEFLEET_TEST_TOOLS"),
-        jaeger_address,
+        jaeger_port: jaeger_address.rsplit(':').next().unwrap().into(),
     }));
 }

@@ -166,6 +166,8 @@ pub(crate) fn check_names(network: &Network, step: &Step) -> Result<(), StepErro
             check_pair(network, pair)
         }
         Step::Expect(Expect::Path { hops, or }) => check_paths(network, hops, or),
+        Step::Expect(Expect::OnlyPath { hops }) => check_paths(network, hops, &[]),
+        Step::Expect(Expect::Connected) => check_all_pairs(network),
         Step::Expect(Expect::Within { .. } | Expect::Consistent) | Step::Wait { .. } => Ok(()),
         // The names in these were checked above, or are when the change is planned.
         Step::Routes(_)

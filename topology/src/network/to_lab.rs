@@ -47,7 +47,11 @@ impl Network {
         };
         let mut losses = Vec::new();
         self.write_nodes(&mut lab);
-        let links = self.links_for_file(&mut losses);
+        let mut links = self.links_for_file(&mut losses);
+        if !self.protocol().speaks_ip {
+            // Last and in the hosts' order, such links can be written under `hosts`. Addresses depend on the order.
+            links.sort_by_key(|pairs| pairs[0].1.ends.into_iter().find(|end| self.is_host(*end)));
+        }
         for pairs in &links {
             self.write_link(&mut lab, pairs);
         }

@@ -542,7 +542,7 @@ pub enum TrafficChange {
 
 #[derive(Clone, Debug, PartialEq, Subcommand)]
 pub enum Expect {
-    /// A packet can take exactly these hops, first to last
+    /// A packet can take exactly these hops, first to last; `only-path` also rules out a tie
     Path {
         /// Source, routers on the way, destination; an address or a prefix comes after the router that holds it
         #[arg(required = true, num_args = 2..)]
@@ -571,4 +571,12 @@ pub enum Expect {
     },
     /// Tables are right, databases agree, probes arrive where a path exists, and no router died unasked
     Consistent,
+    /// Every packet takes exactly these hops: no other path is equally cheap
+    OnlyPath {
+        /// Source, routers on the way, destination
+        #[arg(required = true, num_args = 2..)]
+        hops: Vec<String>,
+    },
+    /// Every pair of `ping --all` is answered
+    Connected,
 }

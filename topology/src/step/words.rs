@@ -37,6 +37,10 @@ impl Step {
                 words.remove(0);
             }
         }
+        // A path may be pasted from a report, with its arrows. After `--`, an arrow is a name.
+        if words.first().is_some_and(|first| first == "expect") && !words.iter().any(|word| word == "--") {
+            words.retain(|word| word != "->");
+        }
         PARSER.with_borrow_mut(|parser| {
             let step = parser
                 .try_get_matches_from_mut(&words)
@@ -74,6 +78,13 @@ fn explain(error: &clap::Error, parser: &clap::Command, words: &[String]) -> Str
             format!(
                 "the step is not complete: it goes on with one of {}",
                 verbs.join(", ")
+            )
+        }
+        // YAML joins a line that is indented too far to the one before it.
+        (ErrorKind::UnknownArgument, _) if words.iter().any(|word| word == "-") => {
+            format!(
+                "`{}` looks like several steps; indent each `-` alike",
+                words.join(" ")
             )
         }
         _ => {
@@ -281,6 +292,11 @@ impl fmt::Display for Step {
                     words.option("or", Some(quote_all(&path.0).join(" ")))
                 })
             }
+            Step::Expect(Expect::OnlyPath { hops }) => StepText::new("expect only-path", hops),
+            Step::Expect(Expect::Connected) => StepText {
+                verb: "expect connected".into(),
+                ..StepText::default()
+            },
             Step::Expect(Expect::Reachable(pair)) => StepText::pair("expect reachable", pair),
             Step::Expect(Expect::Unreachable(pair)) => StepText::pair("expect unreachable", pair),
             Step::Expect(Expect::Cost { pair, cost }) => StepText::pair("expect cost", pair).and([cost]),
