@@ -16,7 +16,7 @@ use super::inspect::inspect;
 use super::ping_all::ping_all;
 use super::polling::{ANSWER_TIMEOUT, hear_from, hear_from_all};
 use super::probe::{
-    LaunchError, ProbeResult, TRIES, cannot_be_answered, deliver, first_router, packet,
+    LaunchError, ProbeResult, TRIES, cannot_be_answered, cost_to_first_router, deliver, first_router, packet,
     routers_would_deliver, should_arrive,
 };
 use super::waiting::Session;
@@ -240,16 +240,8 @@ fn ingress_router(fleet: &Fleet, source: &str, target: Target) -> Result<(NodeId
     }
     let source = network.lookup(source)?;
     let router = first_router(fleet, source, target, None)?;
-    let links = network
-        .links_of(source)
-        .filter(|(_, wire)| wire.far_end(source) == router && network.works(wire));
-    Ok((
-        router,
-        links
-            .map(|(_, wire)| wire.costs[wire.side(source)])
-            .min()
-            .unwrap_or(Cost::ZERO),
-    ))
+    let first_link = cost_to_first_router(network, source, router);
+    Ok((router, first_link.unwrap_or(Cost::ZERO)))
 }
 
 async fn read_cost(session: &Session, pair: &Pair) -> Result<Cost, CostError> {

@@ -7,7 +7,7 @@ use std::time::Duration;
 use routefleet_proto::{self as pb, DataKind, Fate, manage_request::Command};
 use routefleet_routing::Time;
 use routefleet_topology::step::Pair;
-use routefleet_topology::{NodeId, StepError, Target};
+use routefleet_topology::{Cost, Network, NodeId, StepError, Target};
 use routefleet_verify::{delivery, stability};
 
 use super::state::State;
@@ -147,6 +147,15 @@ pub(super) fn first_router(
         .min()
         .map(|(.., router)| router)
         .ok_or_else(|| LaunchError::HostIsCutOff(name.into()))
+}
+
+/// The cost of the cheapest working link from a host to its first router. `None` if the source is that router.
+pub(super) fn cost_to_first_router(network: &Network, source: NodeId, router: NodeId) -> Option<Cost> {
+    network
+        .links_of(source)
+        .filter(|(_, wire)| wire.far_end(source) == router && network.works(wire))
+        .map(|(_, wire)| wire.costs[wire.side(source)])
+        .min()
 }
 
 fn ends_of(fleet: &Fleet, pair: &Pair) -> Option<(NodeId, Target)> {

@@ -7,7 +7,7 @@ use routefleet_verify::explain::{self, Ending, Hop, Walk};
 use routefleet_verify::stability;
 
 use super::inspect::inspect_each;
-use super::probe::{LaunchError, first_router, routers_would_deliver, target_of};
+use super::probe::{LaunchError, cost_to_first_router, first_router, routers_would_deliver, target_of};
 use super::state::State;
 use super::waiting::Session;
 use crate::events::LastChange;
@@ -98,15 +98,6 @@ pub(super) fn ties_between(fleet: &Fleet, pair: &Pair) -> Result<Vec<String>, La
     Ok(ties(fleet, question, &walk))
 }
 
-/// The cost of the link from a host to its first router.
-fn cost_from_host(network: &Network, question: Question) -> Option<Cost> {
-    let links = network.links_of(question.source).map(|(_, wire)| wire);
-    links
-        .filter(|wire| wire.far_end(question.source) == question.first_router && network.works(wire))
-        .map(|wire| wire.costs[wire.side(question.source)])
-        .min()
-}
-
 fn describe_hop(fleet: &Fleet, hop: &Hop, tables: &pb::Snapshot) -> pb::ExplainedHop {
     let network = fleet.network();
     let router = network.name(hop.router);
@@ -161,7 +152,7 @@ fn summarize(
                     format!(", with the AS path [{}]", numbers.join(" "))
                 }
                 Some(hop) => {
-                    let first_link = cost_from_host(network, question);
+                    let first_link = cost_to_first_router(network, question.source, question.first_router);
                     let cost = Cost(Cost::from_units(hop.cost).0 + first_link.map_or(0, |cost| cost.0));
                     // A range or a default route leads only part of the way, and a longer prefix takes over.
                     let first_match = walk.hops[0].destination;
